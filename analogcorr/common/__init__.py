@@ -1,0 +1,1 @@
+"""Errors, units and file access, shared by every layer."""

@@ -1,0 +1,56 @@
+"""The package's exceptions. Each message names the thing, the value and the way out."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class AnalogCorrError(Exception):
+    """Base of every error that analogcorr raises on purpose."""
+
+
+class InputError(AnalogCorrError, ValueError):
+    """An argument or a file is wrong (exit status 2)."""
+
+
+class NotInvertibleError(InputError):
+    """g(R) is not monotonic on the R grid, so a reading does not determine R."""
+
+
+class SetupError(AnalogCorrError):
+    """ngspice, a PDK or an optional package is missing (exit status 2)."""
+
+
+class SimulationError(AnalogCorrError):
+    """ngspice gave no answer (exit status 1). `deck` is a file that reproduces the failure."""
+
+    def __init__(self, reason: str, deck: str | None = None) -> None:
+        super().__init__(f"{reason}\nReproduce it with: ngspice -b '{deck}'" if deck else reason)
+        self.reason = reason
+        self.deck = deck
+
+
+class AnalogCorrWarning(UserWarning):
+    """A result stands, with a caveat that the designer should read."""
+
+
+def shown(value: object, limit: int = 60) -> str:
+    """A user's value, quoted, on one line and short enough for a message."""
+    text = repr(value)
+    return text if len(text) <= limit else text[: limit - 1] + "…"
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
+    """The error for a misspelt name, with the nearest known one."""
+    names = list(known)
+    nearest = difflib.get_close_matches(str(name).lower(), names, n=1, cutoff=0.5)
+    hint = f"; did you mean '{nearest[0]}'?" if nearest else "."
+    choices = f"Choose from: {', '.join(names)}." if names else "There are none to choose from."
+    return InputError(f"unknown {kind} {shown(name)}{hint} {choices}")
+
+
+def choose(kind: str, name: object, known: Iterable[str]) -> str:
+    """`name` in lower case if it is one of `known`; otherwise an error that suggests one."""
+    names = list(known)
+    if isinstance(name, str) and name.lower() in names:
+        return name.lower()
+    raise unknown(kind, name, names)

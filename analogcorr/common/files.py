@@ -1,0 +1,95 @@
+"""Reading what users saved, and writing without ever leaving half a file."""
+
+import codecs
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TypeAlias
+
+from analogcorr.common.errors import InputError
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+MAX_FILE_BYTES = 256 * 2**20
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: PathLike, limit: int = MAX_FILE_BYTES) -> bytes:
+    """The contents of a regular file of at most `limit` bytes."""
+    file = Path(path)
+    try:
+        if not file.exists():
+            raise InputError(f"{file} does not exist; check the path")
+        if not file.is_file():
+            raise InputError(f"{file} is a folder or a device; name a file")
+        if (size := file.stat().st_size) > limit:
+            raise InputError(
+                f"{file} is {size / 2**20:,.0f} MiB and the limit is {limit / 2**20:,.0f} MiB; "
+                "keep only the part that is needed"
+            )
+        return file.read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot read {file}: {error.strerror}") from None
+
+
+def decode(data: bytes, name: PathLike) -> str:
+    """Text with `\\n` line ends from UTF-8, UTF-16 or UTF-32, or else from Windows-1252."""
+    encoding = next((label for mark, label in _MARKS if data.startswith(mark)), None)
+    head = data[:200]
+    if encoding is None and head.count(0) > len(head) // 3:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        text = data.decode(encoding or "utf-8-sig")
+    except UnicodeDecodeError:
+        if encoding:
+            raise InputError(f"{name} is cut short or is not text; save it again") from None
+        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+    if "\0" in text:
+        raise InputError(f"{name} holds binary data where text was expected; save it as text")
+    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def read_text(path: PathLike, limit: int = MAX_FILE_BYTES) -> str:
+    """A text file in whichever encoding it was saved."""
+    return decode(read_bytes(path, limit), path)
+
+
+@contextmanager
+def replacing(path: PathLike) -> Iterator[Path]:
+    """Yield a temporary file beside `path` that takes its place only if the block succeeds."""
+    target = Path(os.path.realpath(path))
+    temporary = target.with_name(f".{uuid.uuid4().hex}{target.suffix}")
+    try:
+        if target.exists() and not target.is_file():
+            raise InputError(f"cannot write {path}: it is a folder or a device; name a file")
+        target.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            yield temporary
+            temporary.replace(target)
+        finally:
+            temporary.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror or error}") from None
+
+
+def write_text(path: PathLike, text: str) -> None:
+    """Write UTF-8 text atomically."""
+    with replacing(path) as temporary:
+        temporary.write_text(text, encoding="utf-8")
+
+
+def cache_folder() -> Path:
+    """Where PDKs, cached simulations and the decks of failed runs are kept."""
+    if chosen := os.environ.get("ANALOGCORR_CACHE"):
+        return Path(chosen).absolute()
+    import platformdirs
+
+    return platformdirs.user_cache_path("analogcorr")

@@ -1,0 +1,1 @@
+"""Curve and sample files in, results out."""

@@ -1,0 +1,1 @@
+"""Plots, schematics and the HTML report."""

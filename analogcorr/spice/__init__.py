@@ -1,0 +1,1 @@
+"""Cells, processes, decks, and the worker processes that run ngspice."""

@@ -1,0 +1,1 @@
+"""The public commands and their results."""

@@ -1,0 +1,53 @@
+"""What the rest of the package needs from a transfer function h: values and Gaussian moments."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from analogcorr.common.arrays import Array
+
+# At R = ±1 one input has no variance. This stands in for zero, so that nothing divides by it.
+SMALLEST_STD = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Moments:
+    """Statistics of h(u) for u ~ N(0, std²), at K values of std. Leading axes are a batch.
+
+    mean, variance: E h(u) and Var h(u), shape (..., K).
+    slope: d mean / d(std²), which is ½ E h″(u) by Price's theorem, shape (..., K).
+    baseline: h(0), shape (..., 1).
+
+    The moments of a row of cells are the average of its cells' moments. That holds for
+    `variance` too: each cell takes a fixed share of the samples, so offsets between cells
+    add no noise.
+    """
+
+    mean: Array
+    variance: Array
+    slope: Array
+    baseline: Array
+
+    def pack(self) -> Array:
+        """All four in one array of shape (..., 3K + 1), to average or to regress."""
+        return np.concatenate([self.mean, self.variance, self.slope, self.baseline], axis=-1)
+
+    @classmethod
+    def unpack(cls, packed: Array) -> "Moments":
+        """The inverse of `pack`. A fitted variance can dip below zero, so it is floored."""
+        mean, variance, slope = np.split(packed[..., :-1], 3, axis=-1)
+        return cls(mean, np.maximum(variance, 0.0), slope, packed[..., -1:])
+
+
+class Transfer(ABC):
+    """A memoryless function h(x), with x and h in signal units."""
+
+    @abstractmethod
+    def __call__(self, x: ArrayLike) -> Array:
+        """h at every element of x."""
+
+    @abstractmethod
+    def moments(self, std: Array) -> Moments:
+        """The Gaussian moments for inputs of standard deviation `std`, shape (K,)."""

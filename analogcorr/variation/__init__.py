@@ -1,0 +1,1 @@
+"""Device mismatch: populations of cells, chips, sensitivity and yield."""
