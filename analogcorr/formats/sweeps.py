@@ -1,0 +1,115 @@
+"""From rows in the order of measurement to sweeps, and from their passes to one trace each."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from analogcorr.common.arrays import Array
+from analogcorr.common.errors import InputError
+
+MIN_POINTS = 3
+# A measured x may step back by this share of its span without the sweep having turned.
+_JITTER = 0.01
+# Values of x closer than this share of the span are one point, told apart by rounding alone.
+SAME_X = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Pass:
+    """One pass over x in one direction, sorted, with repeated readings averaged."""
+
+    x: Array
+    y: Array
+    rising: bool
+    readings: int
+
+
+def _pass(x: Array, y: Array) -> Pass:
+    order = np.argsort(x, kind="stable")
+    starts = np.flatnonzero(np.diff(x[order], prepend=-np.inf) > SAME_X * np.ptp(x))
+    counts = np.diff(starts, append=len(x))
+    mean = np.add.reduceat(y[order], starts) / counts
+    return Pass(x[order][starts], mean, bool(x[-1] > x[0]), int(np.median(counts)))
+
+
+def _restarts(x: Array) -> Array:
+    """The rows at which x leaps back to begin anew, as opposed to turning round."""
+    moves = np.flatnonzero(np.diff(x))
+    step = np.diff(x)[moves]
+    before, here, after = step[:-2], step[1:-1], step[2:]
+    leap = np.abs(here) > 5 * np.maximum(np.abs(before), np.abs(after))
+    back = (here * before < 0) & ((here * after < 0) | leap)
+    return moves[1:-1][back & (np.abs(here) > 10 * _JITTER * np.ptp(x))] + 1
+
+
+def _turns(x: Array) -> list[int]:
+    """The first row, the rows at which x turns round, and the last row."""
+    sign = np.sign(np.diff(x))
+    candidates = [*(np.flatnonzero(sign[1:] != sign[:-1]) + 1).tolist(), len(x) - 1]
+    slack = _JITTER * np.ptp(x)
+    turns, farthest, direction = [0], 0, 0.0
+    for row in candidates:
+        move = x[row] - x[farthest]
+        if move * direction > 0:
+            farthest = row
+        elif abs(move) > slack:
+            turns += [farthest] * bool(direction)
+            farthest, direction = row, np.sign(move)
+    return [*turns, len(x) - 1]
+
+
+def split_sweeps(x: Array, y: Array, rows: Array) -> tuple[list[list[Pass]], bool]:
+    """The passes of each sweep, and whether the rows were in no order and had to be sorted."""
+    if (distinct := len(np.unique(x))) < MIN_POINTS:
+        raise InputError(
+            f"x has {distinct} distinct value(s) and a curve needs at least {MIN_POINTS}; "
+            "the file may be cut short, or have its traces in rows instead of columns"
+        )
+    restarts = _restarts(x)
+    if len(restarts) > len(x) / 8 and distinct == len(x):
+        return [[_pass(x, y)]], True
+    sweeps: list[list[Pass]] = []
+    for start, stop in pairwise([0, *restarts.tolist(), len(x)]):
+        passes = []
+        for first, last in pairwise(start + row for row in _turns(x[start:stop])):
+            passes.append(_pass(x[first : last + 1], y[first : last + 1]))
+            if len(passes[-1].x) < MIN_POINTS:
+                raise InputError(
+                    f"x is out of order near row {rows[last if first else first]}; "
+                    "correct or remove that row, or check that --x is the swept column"
+                )
+        # Two halves, each swept outwards from the middle, are one curve.
+        if sweeps and _overlap(sweeps[-1], passes) <= _JITTER * np.ptp(x):
+            sweeps[-1] += passes
+        else:
+            sweeps.append(passes)
+    return sweeps, False
+
+
+def _overlap(these: list[Pass], those: list[Pass]) -> float:
+    low = max(min(one.x[0] for one in group) for group in (these, those))
+    high = min(max(one.x[-1] for one in group) for group in (these, those))
+    return float(high - low)
+
+
+def union(grids: list[Array]) -> Array:
+    """Every x of several sorted grids, once."""
+    x = np.unique(np.concatenate(grids))
+    return x[np.diff(x, prepend=-np.inf) > SAME_X * (x[-1] - x[0])]
+
+
+def average(passes: list[Pass]) -> tuple[Array, Array, float | None]:
+    """x, the mean of both directions, and the largest gap between them if they overlap."""
+    if len(passes) == 1:
+        return passes[0].x, passes[0].y, None
+    x = union([one.x for one in passes])
+    slack = SAME_X * (x[-1] - x[0])
+    total, count = np.zeros((2, 2, len(x)))
+    for one in passes:
+        inside = (x >= one.x[0] - slack) & (x <= one.x[-1] + slack)
+        total[int(one.rising)] += inside * np.interp(x, one.x, one.y)
+        count[int(one.rising)] += inside
+    mean, directions = total / np.maximum(count, 1), (count > 0).sum(axis=0)
+    gaps = np.abs(mean[0] - mean[1])[directions == 2]
+    return x, mean.sum(axis=0) / directions, float(gaps.max()) if len(gaps) > 1 else None

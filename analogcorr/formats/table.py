@@ -1,0 +1,317 @@
+"""The table that every format is read into, and how one is found among rows of cells."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from analogcorr.common.arrays import Array
+from analogcorr.common.errors import InputError, shown
+from analogcorr.formats.cells import Cell, Spelling, find_spelling, is_number
+from analogcorr.formats.headings import Heading, heading, unit_of
+
+MAX_ROWS = 10_000_000
+MAX_CELLS = 40_000_000
+MAX_TITLE_ROWS = 5_000
+# SCPI instruments write 9.9e37 and above for a reading that overflowed or is missing.
+_OVERFLOW = 9.9e37
+_SAMPLED_CELLS = 4_000
+_CHUNK_CELLS = 100_000
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Columns of numbers as the file gives them.
+
+    values: (rows, columns), NaN where a cell holds no number. rows: each row's number in the file.
+    words: by column and row number, the text of the cells that are neither blank nor finite.
+    label: the step or plot. paired: each column of y follows its own column of x.
+    """
+
+    headings: tuple[Heading, ...]
+    values: Array
+    rows: Array
+    words: dict[int, dict[int, str]] = field(default_factory=dict)
+    label: str = ""
+    paired: bool = False
+    notes: tuple[str, ...] = ()
+
+    def part(self, rows: slice | Array, label: str) -> "Table":
+        """Some of the rows."""
+        return replace(self, values=self.values[rows], rows=self.rows[rows], label=label)
+
+    def title(self, column: int) -> str:
+        """A column as messages name it."""
+        text = self.headings[column].text
+        return f"column {column + 1}" + (f" ({shown(text)})" if text else "")
+
+    def numbers(self, column: int) -> Array:
+        """A column in SI units, down to its last filled cell. Any gap or word is an error."""
+        values, words = self.values[:, column], self.words.get(column, {})
+        filled = ~np.isnan(values)
+        if words:
+            filled |= np.isin(self.rows, list(words))
+        values = values[: len(values) - np.argmax(filled[::-1]) if filled.any() else 0]
+        good = np.abs(values) < _OVERFLOW
+        if good.all():
+            return values * self.headings[column].scale
+        first = int(np.argmin(good))
+        row = int(self.rows[first])
+        if row in words:
+            fault = f"holds {shown(words[row])}, which is not a finite number"
+            if is_number(words[row]) and any(map(str.isdigit, words[row])):
+                fault += " as this column spells them (see its unit, and --decimal)"
+        elif np.isnan(values[first]):
+            fault = "is blank"
+        else:
+            fault = f"holds {values[first]:g}, the mark of an overflow"
+        raise InputError(f"row {row}, {self.title(column)} {fault}; correct or remove that row")
+
+    def pair(self, first: int, second: int) -> tuple[Array, Array]:
+        """`numbers` of two columns that must be equally long."""
+        a, b = self.numbers(first), self.numbers(second)
+        if len(a) != len(b):
+            raise InputError(
+                f"unequal lengths: {self.title(first)} has {len(a):,} values and "
+                f"{self.title(second)} has {len(b):,}, so row {self.rows[min(len(a), len(b))]} is "
+                "incomplete; the file may be cut short"
+            )
+        return a, b
+
+
+def numeric_table(headings: tuple[Heading, ...], values: Array) -> Table:
+    """A table from a binary array, in which NaN is a value and never a blank."""
+    rows = np.arange(1, len(values) + 1)
+    return Table(headings, values, rows, _nans(values, rows))
+
+
+def _nans(values: Array, rows: Array) -> dict[int, dict[int, str]]:
+    missing = np.isnan(values)
+    return {
+        int(column): dict.fromkeys(rows[missing[:, column]].tolist(), "NaN")
+        for column in np.flatnonzero(missing.any(axis=0))
+    }
+
+
+def check_size(rows: int, columns: int) -> None:
+    """Refuse a table before memory is spent on it."""
+    if rows > MAX_ROWS or rows * columns > MAX_CELLS:
+        size = f"{rows:,} rows" + (f" of {columns:,} cells" if columns > 1 else "")
+        raise InputError(
+            f"it has {size}, and the limits are {MAX_ROWS:,} rows and {MAX_CELLS:,} cells; "
+            "keep only the part that is needed"
+        )
+
+
+class Rows:
+    """The rows of a file that are not empty, with their `numbers` in the file."""
+
+    separator = ""
+
+    def __init__(self, cells: list[list[Cell]], numbers: Array) -> None:
+        self._cells = cells
+        self.numbers = numbers
+
+    def cells(self, index: int) -> list[Cell]:
+        """A row without its trailing blanks."""
+        return self._cells[index]
+
+    def header_splits(self, index: int) -> Iterator[list[str]]:
+        """The ways to read a row as headings, the most literal first."""
+        yield [cell if isinstance(cell, str) else f"{cell:g}" for cell in self.cells(index)]
+
+    def is_remark(self, index: int) -> bool:
+        """Whether the row is a comment or a ruled line."""
+        return False
+
+    def quick(self, start: int, stop: int, spelling: Spelling) -> Array | None:
+        """A run of rows at once, if they hold nothing but plain numbers."""
+        return None
+
+
+class NoTableError(InputError):
+    """The rows hold no two columns of numbers."""
+
+
+def spread(count: int, wanted: int) -> list[int]:
+    """About `wanted` indices from all over range(count), at uneven steps that match no period."""
+    if count <= wanted:
+        return list(range(count))
+    return np.unique((np.arange(wanted) * 0.6180339887 % 1 * count).astype(int)).tolist()
+
+
+def _sample(rows: Rows) -> dict[int, list[Cell]]:
+    """Rows that look like data, from all over the file."""
+    count = len(rows.numbers)
+    width = len(rows.cells(count // 2)) if count else 0
+    picked = spread(count, max(_SAMPLED_CELLS // max(width, 2), 12))
+    found = {index: rows.cells(index) for index in picked if not rows.is_remark(index)}
+    return {index: row for index, row in found.items() if sum(map(is_number, row)) >= 2}
+
+
+def _first_data_row(rows: Rows, solid: list[int]) -> int:
+    """`solid` are the columns that hold a number in most rows."""
+
+    def numeric(index: int) -> list[bool]:
+        row = [] if rows.is_remark(index) else rows.cells(index)
+        return [column < len(row) and is_number(row[column]) for column in solid]
+
+    head = range(min(len(rows.numbers), MAX_TITLE_ROWS + 1))
+    start = next((index for index in head if all(numeric(index))), None)
+    if start is None:
+        raise NoTableError(f"no full row of numbers in its first {MAX_TITLE_ROWS:,} rows")
+    # A damaged first row must be reported, and so must not pass for a header or a title.
+    while start and any(found := numeric(start - 1)):
+        row = rows.cells(start - 1)
+        named_above = start > 1 and len(rows.cells(start - 2)) >= len(row)
+        named_above = named_above and not any(numeric(start - 2))
+        numbered_header = len(solid) > 2 and not found[0] and all(found[1:])
+        if numbered_header and (row[solid[0]] == "" or not named_above or _counts(row[1:])):
+            break
+        if not found[0] and len(row) != len(rows.cells(start)):
+            break
+        start -= 1
+    return start
+
+
+def _counts(cells: list[Cell]) -> bool:
+    values = [Spelling().number(cell) for cell in cells]
+    return values in (list(range(len(cells))), list(range(1, len(cells) + 1)))
+
+
+def _names(rows: Rows, index: int, data: list[Cell]) -> list[str]:
+    """A row above the data as one text per column, or nothing if it is a title."""
+    splits = list(rows.header_splits(index))
+    if fitting := [names for names in splits if len(names) == len(data)]:
+        return fitting[0]
+    names = splits[0]
+    if len(names) == len(data) - 1 > 1 and data[0] in ("1", 1):
+        return ["", *names]  # R leaves its row counter unnamed.
+    if rows.separator == "," and 1 < len(names) < len(data) and not rows.is_remark(index):
+        raise InputError(
+            f"row {rows.numbers[index]} names {len(names)} columns but the rows below have "
+            f"{len(data)}; name every column, or separate with ; if the commas are decimal marks"
+        )
+    if len(names) > 1 and rows.separator != " ":
+        return names + [""] * (len(data) - len(names))
+    if sum(heading(name).scale != 1 for name in splits[-1]) and len(splits[-1]) > 1:
+        raise InputError(
+            f"the units in row {rows.numbers[index]} cannot be matched to the {len(data)} columns; "
+            "separate the headings like the numbers"
+        )
+    return []
+
+
+def _headings(rows: Rows, start: int) -> tuple[list[Heading], int]:
+    """The headings, joined with a row of units if there is one, and the row that they are in."""
+    data = rows.cells(start)
+    above = [
+        index
+        for index in range(start - 1, max(start - 50, -1), -1)
+        if any(char.isalnum() for cell in rows.cells(index) for char in str(cell))
+    ]
+    # A comment may stand between the header and the data, or may be the header itself.
+    plain = [index for index in above if not rows.is_remark(index)]
+    if plain and any(len(names) == len(data) for names in rows.header_splits(plain[0])):
+        above = plain
+    for place, index in enumerate(above[:2]):
+        units = next((u for u in rows.header_splits(index) if 0 < len(u) <= len(data)), [])
+        given = [text for text in units if text not in ("", "-")]
+        if given and all(map(unit_of, given)) and place + 1 < len(above):
+            header = above[place + 1]
+            names = next((n for n in rows.header_splits(header) if len(n) == len(data)), [])
+            if names and (len(units) == len(data) or rows.separator != " "):
+                units += [""] * (len(names) - len(units))
+                return [
+                    heading(f"{name} [{unit.strip('()[]{}')}]" if unit_of(unit) else name)
+                    for name, unit in zip(names, units, strict=True)
+                ], header
+    names = _names(rows, above[0], data) if above else []
+    return [heading(name) for name in names or [""] * len(data)], above[0] if names else start
+
+
+def find_table(rows: Rows, decimal: str | None) -> Table:
+    """The table below any title rows. Cells are judged later, and only in the columns used."""
+    sample = _sample(rows)
+    if not sample:
+        raise NoTableError("it holds no two columns of numbers")
+    tally = Counter(c for row in sample.values() for c, cell in enumerate(row) if is_number(cell))
+    most = max(tally.values())
+    start = _first_data_row(rows, sorted(c for c, count in tally.items() if 2 * count > most))
+    typical = max((rows.cells(start), sample[max(sample)]), key=len)
+    headings, header = _headings(rows, start)
+    headings += [Heading()] * (len(typical) - len(headings))
+    count, width = len(rows.numbers), len(headings)
+    check_size(count - start, width)
+    cells = ((rows.numbers[i], cell) for i, row in sample.items() if i >= start for cell in row)
+    spelling = find_spelling(cells, decimal, rows.separator == ";")
+
+    stop = count
+    while stop > start + 1 and _is_footer(rows, stop - 1):
+        stop -= 1
+    repeats = [rows.cells(index) for index in range(header, start)]
+    values = np.full((stop - start, width), np.nan)
+    keep = np.ones(stop - start, dtype=bool)
+    words: dict[int, dict[int, str]] = {}
+    step = max(_CHUNK_CELLS // width, 1)
+    for low in range(start, stop, step):
+        high = min(low + step, stop)
+        block = rows.quick(low, high, spelling)
+        if block is not None and block.shape == (high - low, width) and not np.isnan(block).any():
+            values[low - start : high - start] = block
+            continue
+        for index in range(low, high):
+            row = rows.cells(index)
+            if rows.is_remark(index) or row in repeats:
+                keep[index - start] = False
+            else:
+                found = _read_row(rows, index, row, headings, spelling, words)
+                values[index - start, : len(found)] = found
+    left_out = [index for index in range(stop, count) if not rows.is_remark(index)]
+    notes = [f"the text from row {rows.numbers[index]} on was ignored" for index in left_out[:1]]
+    numbers = rows.numbers[start:stop]
+    return Table(tuple(headings), values[keep], numbers[keep], words, notes=tuple(notes))
+
+
+def _is_footer(rows: Rows, index: int) -> bool:
+    """Prose below the table. A row such as `NA,NA` or `1.5e` is damaged data instead."""
+    row = rows.cells(index)
+    if rows.is_remark(index):
+        return True
+    first = str(row[0])
+    if is_number(row[0]) or not first[:1].isalpha():
+        return False
+    if rows.separator == " ":
+        return len(set(row)) > 1 and not all(map(is_number, row[1:])) and len(row) > 2
+    return len(row) == 1 or (" " in first and not any(map(is_number, row)))
+
+
+def _read_row(
+    rows: Rows,
+    index: int,
+    row: list[Cell],
+    headings: list[Heading],
+    spelling: Spelling,
+    words: dict[int, dict[int, str]],
+) -> list[float]:
+    """The numbers of one row; its other cells are added to `words`."""
+    number, width = int(rows.numbers[index]), len(headings)
+    # With these separators a stray or missing cell moves the others into the wrong columns.
+    if (rows.separator == " " and len(row) != width) or (
+        rows.separator == "," and any(map(is_number, row[width:]))
+    ):
+        raise InputError(
+            f"row {number} has {len(row)} cell{'s' * (len(row) != 1)} where the table has {width}; "
+            "the file is cut short or that row is damaged"
+        )
+    found = []
+    for column, (cell, head) in enumerate(zip(row, headings, strict=False)):
+        # `5 mV` under `Vin (mV)` must not be scaled twice.
+        value = spelling.number(cell, suffixes=head.scale == 1)
+        if value is None or value != value:
+            value = np.nan
+            if cell != "":
+                words.setdefault(column, {})[number] = str(cell)
+        found.append(value)
+    return found
