@@ -8,6 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from analogcorr.common.errors import InputError, shown
+from analogcorr.formats.sweeps import MIN_POINTS, turns
 from analogcorr.formats.table import Table
 
 Choice: TypeAlias = str | int | Sequence[str | int]
@@ -81,16 +82,15 @@ def counts_rows(table: Table, column: int) -> bool:
 def data_columns(table: Table) -> list[int]:
     """The columns of numbers, without a row counter that its heading gives away."""
     headed = any(head.text for head in table.headings)
-    present = np.isin(np.arange(len(table.headings)), list(table.words))
     numbers = np.count_nonzero(~np.isnan(table.values), axis=0)
     columns: list[int] = []
     for column, head in enumerate(table.headings):
-        if not numbers[column] or (present[column] and _mostly_words(table, column)):
+        if not numbers[column] or (column in table.words and _mostly_words(table, column)):
             continue
         # pandas leaves its index unnamed, and sorting or filtering leaves it in any order.
         unnamed = headed and not head.text and not columns
         counter = head.is_index or unnamed or (head.is_label and counts_rows(table, column))
-        if not (counter and (np.nan_to_num(table.values[:, column], posinf=0) % 1 == 0).all()):
+        if not (counter and table.is_whole(column)):
             columns.append(column)
     return columns
 
@@ -102,12 +102,10 @@ def _mostly_words(table: Table, column: int) -> bool:
 
 
 def _is_paired(table: Table, columns: list[int]) -> bool:
-    """Whether the columns go x, y, x, y, as ViVA and wrdata write them."""
+    """Whether the columns go x, y, x, y, as wrdata writes them."""
     if len(columns) % 2 or len(columns) < 4:
         return False
     heads = [table.headings[column] for column in columns]
-    if all(head.text.endswith(f" {'XY'[place % 2]}") for place, head in enumerate(heads)):
-        return True
     if any(head.text for head in heads):
         of_x, of_y = ({head.quantity(True) for head in heads[side::2]} for side in (0, 1))
         return len(of_x) == 1 and not of_x & of_y
@@ -118,6 +116,21 @@ def _is_paired(table: Table, columns: list[int]) -> bool:
     return bool((np.abs(ends - ends[:, :1]) <= reach).all()) and _sweeps_once(table, columns[2])
 
 
+def _own_x(table: Table, columns: list[int]) -> dict[int, int]:
+    """The column of x that belongs to each column of y, if every trace has its own."""
+    of_x, of_y = (
+        sorted((h.text[:-2], c) for c, h in enumerate(table.headings) if h.text.endswith(axis))
+        for axis in (" X", " Y")
+    )
+    if len(of_x) > 1 and of_y:  # ViVA, in CSV or .vcsv
+        if [name for name, _ in of_x] != [name for name, _ in of_y]:
+            raise InputError(f"its X and Y columns do not pair up: {listing(table)}")
+        return dict(sorted((y, x) for (_, x), (_, y) in zip(of_x, of_y, strict=True)))
+    if _is_paired(table, columns):
+        return dict(zip(columns[1::2], columns[::2], strict=True))
+    return {}
+
+
 def _sweeps_once(table: Table, column: int) -> bool:
     """Whether the column moves one way for most of its rows, or just as the first column does."""
     values = table.values[:, column]
@@ -126,20 +139,40 @@ def _sweeps_once(table: Table, column: int) -> bool:
 
 
 def _varies(table: Table, column: int) -> bool:
-    return bool(np.nanmin(table.values[:, column]) != np.nanmax(table.values[:, column]))
+    values = table.values[:, column]
+    return bool(np.fmin.reduce(values) != np.fmax.reduce(values))
 
 
-def _default_x(table: Table, columns: list[int]) -> int:
+def _repeats(table: Table, column: int) -> bool:
+    """Whether the column mostly keeps its value from row to row, as an outer sweep does."""
+    return bool(np.mean(table.values[1:, column] == table.values[:-1, column]) > 0.6)
+
+
+def _is_clock(table: Table, column: int) -> bool:
+    head = table.headings[column]
+    return head.unit == "s" or bool(re.match(r"(time|timestamp|t|elapsed)(?![a-z])", head.signal))
+
+
+def _passes(table: Table, column: int) -> int:
+    values = table.values[:, column]
+    values = values[np.isfinite(values)]
+    return len(turns(values)) - 1 if len(values) else 1
+
+
+def _default_x(table: Table, columns: list[int], asked: list[int]) -> int:
     """The first column that varies, unless it may be something other than the input."""
     varying = [column for column in columns if _varies(table, column)]
+    several = len(varying) > 2
+    # A column that is asked for by itself as the output is no candidate.
+    varying = [column for column in varying if [column] != asked]
     if not varying:
-        raise InputError("no column varies; a curve needs a swept input")
+        raise InputError("no column but the output varies; a curve needs a swept input")
     first = varying[0]
-    head, values = table.headings[first], table.values[:, first]
-    counter = not head.text and counts_rows(table, first)
-    outer_sweep = np.mean(values[1:] == values[:-1]) > 0.6
-    clock = re.match(r"(time|timestamp|t|elapsed)(?![a-z])", head.signal) or head.unit == "s"
-    if len(varying) > 2 and (counter or outer_sweep or clock):
+    counter = not table.headings[first].text and counts_rows(table, first)
+    doubtful = several and (counter or _repeats(table, first) or _is_clock(table, first))
+    # An output turns round where its input does not, so the columns may be in another order.
+    rivals = [c for c in varying[1:4] if not (_repeats(table, c) or _is_clock(table, c))]
+    if doubtful or any(2 * _passes(table, c) <= _passes(table, first) for c in rivals):
         raise InputError(
             f"{table.title(first)} may not be the cell's input; "
             f"choose the input with --x from: {listing(table, columns)}"
@@ -174,14 +207,17 @@ def _default_y(table: Table, pairs: dict[int, int]) -> list[int]:
 
 def curve_columns(table: Table, x: Choice | None, y: Choice | None) -> list[tuple[int, int]]:
     """The column of x and the column of y of each trace."""
-    columns = [c for c in data_columns(table) if not table.headings[c].is_label]
+    if len(table.rows) < MIN_POINTS:
+        raise InputError(
+            f"a curve needs at least {MIN_POINTS} rows and {table.label or 'the table'} has "
+            f"{len(table.rows)}; the file may be cut short, or have its traces in rows"
+        )
+    columns = [c for c in data_columns(table) if not table.is_label(c)]
     if len(columns) < 2 and (x is None or y is None):
         raise InputError(
             f"a curve needs two columns of numbers; choose --x and --y from: {listing(table)}"
         )
-    own_x: dict[int, int] = {}
-    if table.paired or _is_paired(table, columns):
-        own_x = dict(zip(columns[1::2], columns[::2], strict=False))
+    own_x = _own_x(table, columns)
     across = None
     if x is not None:
         found = find_columns(table, x, "--x", columns)
@@ -189,9 +225,8 @@ def curve_columns(table: Table, x: Choice | None, y: Choice | None) -> list[tupl
             across = find_column(table, x, "--x", list(own_x) or columns)
     outputs = [column for column in (own_x or columns) if column != across]
     if across is None and not own_x:
-        # A column that is asked for by itself is no candidate for x.
         asked = find_columns(table, y, "--y", columns) if y is not None else []
-        across = _default_x(table, [c for c in columns if [c] != asked])
+        across = _default_x(table, columns, asked)
         outputs.remove(across)
     if y is None:
         # A named column without one number is a failed trace, which must not vanish unnoticed.
@@ -202,7 +237,7 @@ def curve_columns(table: Table, x: Choice | None, y: Choice | None) -> list[tupl
                 raise InputError(f"{table.title(column)} is empty; remove it or choose with --y")
         chosen = _default_y(table, {c: own_x[c] if across is None else across for c in outputs})
     else:
-        failed = [c for c in table.words if c not in columns and not table.headings[c].is_label]
+        failed = [c for c in table.words if c not in columns and not table.is_label(c)]
         chosen = find_columns(table, y, "--y", sorted(outputs + failed))
     pairs = [(own_x.get(c, c) if across is None else across, c) for c in chosen]
     for x_column, y_column in pairs:

@@ -3,7 +3,7 @@
 import hashlib
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -49,14 +49,14 @@ class _Trace:
     passes: int
     readings: int
     hysteresis: float | None
-    removed: list[float] = field(default_factory=list)
-    left_in: list[float] = field(default_factory=list)
-    spikes: list[float] = field(default_factory=list)
+    removed: list[float]
+    left_in: list[float]
+    spikes: list[float]
 
 
 def _by_label(table: Table) -> list[Table]:
     """A table per die, where columns such as `die` say whose each row is."""
-    labels = [c for c, head in enumerate(table.headings) if head.is_label]
+    labels = [c for c in range(len(table.headings)) if table.is_label(c)]
     labels = [column for column in labels if not counts_rows(table, column)]
     if not labels:
         return [table]
@@ -80,8 +80,6 @@ def _select(
     """Each table with a column of x and one of y. Plots that lack the named ones are skipped."""
     picks, lacking = [], []
     for table in tables:
-        if not len(table.rows):
-            raise InputError(f"{shown(table.label)} has no rows; the file may be cut short")
         try:
             picks.append((table, curve_columns(table, x, y)))
         except NoSuchColumnError as error:
@@ -153,6 +151,7 @@ def _treatment(names: list[str], traces: list[_Trace]) -> Iterator[str]:
     span = float(np.median([np.ptp(trace.h) for trace in traces])) or 1.0
 
     def size(value: float) -> str:
+        value = value if value > 1e-12 * span else 0.0
         return f"{value:.2g} in h ({100 * value / span:.2g}% of its range)"
 
     def among(some: Sequence[object]) -> str:

@@ -17,7 +17,7 @@ _SEPARATORS = ("\t", ";", "|", ",", " ")
 _EMPTY = ' \t,;|"\f\u00a0\ufeff'
 # A spreadsheet's #N/A or #DIV/0! is a damaged cell, not a comment.
 _REMARK = re.compile(
-    r"""\s*"?(?:#(?!N/A|NV|[A-Z/0]+[!?]|###+[,;\t])|%|//|!|\* |[-=_]{4}[-=_\s]*$)"""
+    r"""\s*"?(?:#(?!N/A|NV|[A-Z/0]+[!?]|###+[,;\t])|%|//|!|```|\* |[-=_]{4}[-=_\s]*$)"""
 )
 _BRACKETED = r"\([^()]*\)|\[[^\[\]]*\]"
 
@@ -107,7 +107,7 @@ class _TextRows(Rows):
             yield _split(line, self.separator)
         # ViVA leaves the commas in `io (a=1,b=2) X` unquoted.
         for mark in ",;":
-            if mark in line and (mark == self.separator or self.separator == " "):
+            if mark in line and (mark == ";" or self.separator in ", "):
                 names = re.findall(rf"(?:{_BRACKETED}|[^{mark}])+", line)
                 yield [name.strip() for name in names]
         yield re.split(r"\s{2,}|\t", line.strip())
@@ -158,7 +158,7 @@ def _check_commas(rows: _TextRows) -> None:
         if re.search(r"^-0,\d|^-?[1-9]\d*,0\d|^0,0\d", rows.texts[index]):
             raise InputError(
                 f"row {rows.numbers[index]} ({shown(rows.texts[index])}) seems to have decimal "
-                "commas and no other separator; two columns are needed, separated with ;"
+                "commas; separate the columns with ; or, if it has none, give --decimal ."
             )
 
 

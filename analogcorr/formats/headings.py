@@ -1,5 +1,6 @@
 """What a column's heading says: its name, its unit and the quantity that it repeats."""
 
+import math
 import re
 from dataclasses import dataclass
 
@@ -18,9 +19,13 @@ _PREFIXES = {
 _UNIT = re.compile(
     f"({'|'.join(_PREFIXES)}) ?([VvAa]|[sSWFCΩΩ]|Hz|(?i:volts?|amps?|amperes?|ohms?))"
 )
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _STRICT_UNIT = r"[fpnuµμmk]?[VA]"
 _BRACKETS = re.compile(r"\s*[(\[{]\s*(?:in )?([^()\[\]{}]*?)\s*[)\]}]")
-_TRAILING = re.compile(rf"(?:^|\s+in\s+|\s*[/_,]\s*|\s+)({_STRICT_UNIT})$")
+# After a number, as in `Id at 50 mV`, the unit belongs to that number.
+_TRAILING = re.compile(
+    r"(?:^|\s+in\s+|\s*[/,]\s*|_|(?<!\d)\s)([fpnuµμmk][VA]|(?<=_)(?:[mun][va]|[MUN][VA]))$"
+)
 _PROBE = re.compile(r"(?:v|i[a-z]?)\(.*\)", re.IGNORECASE)
 _PARAMETERS = re.compile(r"\s*\([^()]*=.*\)")
 _MEMBER_WORDS = "die|chip|dut|device|dev|run|trial|iteration|mcparamset|mc|trace|wafer|corner|step"
@@ -31,7 +36,10 @@ _INDEX = re.compile(r"index|idx|unnamed: 0|#|no\.?|nr\.?|row|point|sample")
 
 @dataclass(frozen=True)
 class Heading:
-    """`text` as written and `name` without its unit; a value times `scale` is in `unit`."""
+    """`text` as written and `name` without its unit; a value times `scale` is in `unit`.
+
+    `scale` is NaN where a change of letter case has left it open, as in `VIN (MV)`.
+    """
 
     text: str = ""
     name: str = ""
@@ -45,7 +53,7 @@ class Heading:
 
     @property
     def is_label(self) -> bool:
-        """Whether the column says which die or run a row belongs to."""
+        """Whether the column is named like a list of dies or runs."""
         return bool(_LABEL.fullmatch(self.signal))
 
     @property
@@ -62,7 +70,7 @@ class Heading:
         name = self.signal
         if not (_PROBE.fullmatch(name) or name.startswith(("/", "net"))):
             name = _MEMBER.sub(r"\1", re.sub(r"\.\d+$", "", name))
-            name = re.sub(r"\d+", "", name) if many else name
+            name = re.sub(r"\d+", "", name) if many or name.isdigit() else name
         return name, self.unit
 
 
@@ -75,16 +83,21 @@ def unit_of(text: str) -> tuple[str, float] | None:
 
 def heading(text: str) -> Heading:
     """Read `Vin (mV)`, `Iout [µA]`, `Iout/nA` or `Iout_nA`. In `v(na)`, na is a node."""
-    text = " ".join(text.split())
+    text = " ".join(text.translate(_FULL_WIDTH).split())
     for match in reversed(list(_BRACKETS.finditer(text))):
         if _PROBE.match(text) and match.start() <= 2 and not re.fullmatch(_STRICT_UNIT, match[1]):
             continue
         if unit := unit_of(match[1]):
-            return Heading(text, (text[: match.start()] + text[match.end() :]).strip(), *unit)
-    # A lone A or V that ends a name is as likely to be `die A`, and changes no value.
-    if (end := _TRAILING.search(text)) and len(end[1]) > 1 and (unit := unit_of(end[1])):
-        return Heading(text, text[: end.start()] or text, *unit)
+            name = (text[: match.start()] + text[match.end() :]).strip()
+            return _with_unit(text, name, match[1], unit)
+    if (end := _TRAILING.search(text)) and (unit := unit_of(end[1])):
+        return _with_unit(text, text[: end.start()] or text, end[1], unit)
     return Heading(text, text)
+
+
+def _with_unit(text: str, name: str, written: str, unit: tuple[str, float]) -> Heading:
+    recased = written in ("Mv", "Ma", "M V", "M A") or (written in ("MV", "MA") and text.isupper())
+    return Heading(text, name, unit[0], math.nan if recased else unit[1])
 
 
 def unit_caveat(column: Heading) -> str | None:

@@ -40,23 +40,25 @@ def _restarts(x: Array) -> Array:
     before, here, after = step[:-2], step[1:-1], step[2:]
     leap = np.abs(here) > 5 * np.maximum(np.abs(before), np.abs(after))
     back = (here * before < 0) & ((here * after < 0) | leap)
+    # One mistyped x also leaps back, but the sweep then carries on from where it was.
+    back &= (before + here + after) * before <= 0
     return moves[1:-1][back & (np.abs(here) > 10 * _JITTER * np.ptp(x))] + 1
 
 
-def _turns(x: Array) -> list[int]:
+def turns(x: Array) -> list[int]:
     """The first row, the rows at which x turns round, and the last row."""
     sign = np.sign(np.diff(x))
     candidates = [*(np.flatnonzero(sign[1:] != sign[:-1]) + 1).tolist(), len(x) - 1]
     slack = _JITTER * np.ptp(x)
-    turns, farthest, direction = [0], 0, 0.0
+    found, farthest, direction = [0], 0, 0.0
     for row in candidates:
         move = x[row] - x[farthest]
         if move * direction > 0:
             farthest = row
         elif abs(move) > slack:
-            turns += [farthest] * bool(direction)
+            found += [farthest] * bool(direction)
             farthest, direction = row, np.sign(move)
-    return [*turns, len(x) - 1]
+    return [*found, len(x) - 1]
 
 
 def split_sweeps(x: Array, y: Array, rows: Array) -> tuple[list[list[Pass]], bool]:
@@ -64,15 +66,15 @@ def split_sweeps(x: Array, y: Array, rows: Array) -> tuple[list[list[Pass]], boo
     if (distinct := len(np.unique(x))) < MIN_POINTS:
         raise InputError(
             f"x has {distinct} distinct value(s) and a curve needs at least {MIN_POINTS}; "
-            "the file may be cut short, or have its traces in rows instead of columns"
+            "check that --x is the swept column"
         )
-    restarts = _restarts(x)
-    if len(restarts) > len(x) / 8 and distinct == len(x):
+    leaping = np.median(np.abs(np.diff(x))) > 10 * _JITTER * np.ptp(x)
+    if leaping and distinct == len(x) and len(turns(x)) > len(x) / 3 + 2:
         return [[_pass(x, y)]], True
     sweeps: list[list[Pass]] = []
-    for start, stop in pairwise([0, *restarts.tolist(), len(x)]):
+    for start, stop in pairwise([0, *_restarts(x).tolist(), len(x)]):
         passes = []
-        for first, last in pairwise(start + row for row in _turns(x[start:stop])):
+        for first, last in pairwise(start + row for row in turns(x[start:stop])):
             passes.append(_pass(x[first : last + 1], y[first : last + 1]))
             if len(passes[-1].x) < MIN_POINTS:
                 raise InputError(

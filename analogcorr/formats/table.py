@@ -26,7 +26,7 @@ class Table:
 
     values: (rows, columns), NaN where a cell holds no number. rows: each row's number in the file.
     words: by column and row number, the text of the cells that are neither blank nor finite.
-    label: the step or plot. paired: each column of y follows its own column of x.
+    label: the step or plot that the rows belong to.
     """
 
     headings: tuple[Heading, ...]
@@ -34,12 +34,20 @@ class Table:
     rows: Array
     words: dict[int, dict[int, str]] = field(default_factory=dict)
     label: str = ""
-    paired: bool = False
     notes: tuple[str, ...] = ()
 
     def part(self, rows: slice | Array, label: str) -> "Table":
         """Some of the rows."""
         return replace(self, values=self.values[rows], rows=self.rows[rows], label=label)
+
+    def is_label(self, column: int) -> bool:
+        """Whether the column says, in words or whole numbers, which die or run a row is of."""
+        return self.headings[column].is_label and self.is_whole(column)
+
+    def is_whole(self, column: int) -> bool:
+        """Whether the column is free of fractions."""
+        values = self.values[:, column]
+        return bool((np.isnan(values) | (values == np.round(values))).all())
 
     def title(self, column: int) -> str:
         """A column as messages name it."""
@@ -48,6 +56,10 @@ class Table:
 
     def numbers(self, column: int) -> Array:
         """A column in SI units, down to its last filled cell. Any gap or word is an error."""
+        if np.isnan(self.headings[column].scale):
+            raise InputError(
+                f"the M in {self.title(column)} could be mega or milli; write mV or mA"
+            )
         values, words = self.values[:, column], self.words.get(column, {})
         filled = ~np.isnan(values)
         if words:
@@ -167,7 +179,7 @@ def _first_data_row(rows: Rows, solid: list[int]) -> int:
         named_above = start > 1 and len(rows.cells(start - 2)) >= len(row)
         named_above = named_above and not any(numeric(start - 2))
         numbered_header = len(solid) > 2 and not found[0] and all(found[1:])
-        if numbered_header and (row[solid[0]] == "" or not named_above or _counts(row[1:])):
+        if numbered_header and (not named_above or _counts(row[1:])):
             break
         if not found[0] and len(row) != len(rows.cells(start)):
             break
@@ -216,7 +228,8 @@ def _headings(rows: Rows, start: int) -> tuple[list[Heading], int]:
     if plain and any(len(names) == len(data) for names in rows.header_splits(plain[0])):
         above = plain
     for place, index in enumerate(above[:2]):
-        units = next((u for u in rows.header_splits(index) if 0 < len(u) <= len(data)), [])
+        splits = [split for split in rows.header_splits(index) if len(split) <= len(data)]
+        units = next((split for split in splits if len(split) == len(data)), (splits or [[]])[0])
         given = [text for text in units if text not in ("", "-")]
         if given and all(map(unit_of, given)) and place + 1 < len(above):
             header = above[place + 1]
@@ -227,6 +240,14 @@ def _headings(rows: Rows, start: int) -> tuple[list[Heading], int]:
                     heading(f"{name} [{unit.strip('()[]{}')}]" if unit_of(unit) else name)
                     for name, unit in zip(names, units, strict=True)
                 ], header
+    if (
+        above
+        and rows.separator != " "
+        and not rows.is_remark(above[0])
+        and len(rows.cells(above[0])) == 1
+    ):
+        # A line of prose may stand between the header and the data too.
+        above = [index for index in above[:3] if len(rows.cells(index)) == len(data)] or above
     names = _names(rows, above[0], data) if above else []
     return [heading(name) for name in names or [""] * len(data)], above[0] if names else start
 
@@ -235,7 +256,10 @@ def find_table(rows: Rows, decimal: str | None) -> Table:
     """The table below any title rows. Cells are judged later, and only in the columns used."""
     sample = _sample(rows)
     if not sample:
-        raise NoTableError("it holds no two columns of numbers")
+        raise NoTableError(
+            "it holds no two columns of numbers; put them side by side, separated by commas, "
+            "semicolons, tabs or spaces"
+        )
     tally = Counter(c for row in sample.values() for c, cell in enumerate(row) if is_number(cell))
     most = max(tally.values())
     start = _first_data_row(rows, sorted(c for c, count in tally.items() if 2 * count > most))
@@ -263,7 +287,9 @@ def find_table(rows: Rows, decimal: str | None) -> Table:
             continue
         for index in range(low, high):
             row = rows.cells(index)
-            if rows.is_remark(index) or row in repeats:
+            # Files joined end to end repeat the header, each below a title of its own.
+            title = index + 1 < stop and not is_number(row[0]) and rows.cells(index + 1) in repeats
+            if rows.is_remark(index) or row in repeats or title:
                 keep[index - start] = False
             else:
                 found = _read_row(rows, index, row, headings, spelling, words)

@@ -34,4 +34,4 @@ def read_vcsv(lines: Lines, decimal: str | None) -> Table:
         for axis, unit in zip("XY", pair.partition(",")[::2], strict=True):
             text = f"{name.strip()} {axis}"
             headings.append(Heading(text, text, *(unit_of(unit) or ("", 1.0))))
-    return replace(table, headings=tuple(headings), paired=True)
+    return replace(table, headings=tuple(headings))
