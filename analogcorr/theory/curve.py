@@ -15,6 +15,9 @@ from analogcorr.theory.transfer import SMALLEST_STD, Moments, Transfer
 # segment would be a poor guide.
 _END_SHARE = 0.03
 
+# A region that inputs reach more often than this is worth a warning.
+NOTABLE_PROBABILITY = 1e-3
+
 
 def normal_cdf(z: ArrayLike) -> Array:
     """Φ(z). scipy.special has it too, but importing that takes longer than most analyses."""

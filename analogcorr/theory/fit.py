@@ -69,7 +69,7 @@ def _fit_one(x: Array, h: Array, weight: Array, name: str) -> Fit:
 
 def fit_shape(curve: Curve, name: str | None = None) -> Fit:
     """Fit the shape called `name`, or else whichever shape fits best."""
-    inside = np.abs(curve.x) <= FIT_RANGE * (1 + 1e-9)
+    inside = np.abs(curve.x) <= FIT_RANGE * (1 + 1e-6)
     if inside.sum() < 5:
         inside[:] = True
     x, h = curve.x[inside], curve.h[inside]

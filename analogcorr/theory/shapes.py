@@ -53,7 +53,7 @@ class Shape(Transfer):
         rows = np.array([self._moments_at(s) for s in std])
         return Moments(rows[:, 0], rows[:, 1], rows[:, 2], np.array([self.baseline]))
 
-    def _moments_at(self, std: float) -> tuple[float, float, float]:
+    def _moments_at(self, std: float) -> tuple[Array, Array, Array]:
         edges = np.union1d(_PANELS, np.minimum(np.array(self.bends) / std, _PANELS[-1]))
         half = np.diff(edges)[:, None] / 2
         z = (edges[:-1, None] + half * (1 + _NODES)).ravel()

@@ -1,0 +1,72 @@
+"""TOML files checked against a pydantic model, with errors that name the key."""
+
+import tomllib
+from typing import Any, TypeVar, get_args
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from analogcorr.common.errors import InputError, shown, unknown
+from analogcorr.common.files import PathLike, read_text
+
+MAX_TOML_BYTES = 2**20
+
+
+class Table(BaseModel):
+    """A TOML table that allows no unknown keys and converts no types."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True)
+
+
+T = TypeVar("T", bound=Table)
+
+
+def _tables_in(annotation: Any) -> list[type[Table]]:
+    if isinstance(annotation, type) and not get_args(annotation) and issubclass(annotation, Table):
+        return [annotation]
+    return [table for part in get_args(annotation) for table in _tables_in(part)]
+
+
+def _keys_at(model: type[Table], place: tuple[int | str, ...]) -> list[str]:
+    for step in place:
+        fields = {field.alias or name: field for name, field in model.model_fields.items()}
+        if step in fields:
+            model = next(iter(_tables_in(fields[str(step)].annotation)), model)
+    return [field.alias or name for name, field in model.model_fields.items()]
+
+
+def _explain(error: ValidationError, model: type[Table]) -> str:
+    # A misspelt key also makes the real one missing; the misspelling is the one to report.
+    first = min(error.errors(), key=lambda e: e["type"] != "extra_forbidden")
+    # pydantic adds the names of a union's members to the location.
+    place = tuple(s for s in first["loc"] if s not in ("str", "int", "float") and "[" not in str(s))
+    parts = (f"[{step + 1}]" if isinstance(step, int) else f".{step}" for step in place)
+    key = "".join(parts).lstrip(".")
+    if first["type"] == "extra_forbidden":
+        return f"{key}: {unknown('key', place[-1], _keys_at(model, place[:-1]))}"
+    if first["type"] == "missing":
+        return f"the key {key} is missing; add it"
+    wanted = "a table" if first["type"] == "model_type" else first["msg"].split("should be ")[-1]
+    return f"{key} = {shown(first['input'])} should be {wanted}"
+
+
+def read_toml(path: PathLike, model: type[T], version: int) -> T:
+    """The file as `model`. Its optional `format` key must not be above `version`."""
+    try:
+        data = tomllib.loads(read_text(path, MAX_TOML_BYTES).replace("\xa0", " "))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{path} is not valid TOML: {error}. Use decimal points and straight quotes, put "
+            'values with a suffix in quotes ("10n"), and start comments with #'
+        ) from None
+    except RecursionError:
+        raise InputError(f"{path} nests too deeply to be read") from None
+    found = data.pop("format", 1)
+    if found not in range(1, version + 1):
+        raise InputError(
+            f"{path} has format = {shown(found)} and this analogcorr reads up to {version}; "
+            "upgrade analogcorr"
+        )
+    try:
+        return model.model_validate(data)
+    except ValidationError as error:
+        raise InputError(f"{path}: {_explain(error, model)}") from None

@@ -1,0 +1,260 @@
+"""A cell: one SPICE file, the values of its parameters, and what its comments declare."""
+
+import ast
+import hashlib
+import operator
+import os
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from analogcorr.common.errors import InputError, choose, shown, unknown
+from analogcorr.common.files import PathLike, read_text
+from analogcorr.common.units import parse_number, spice_number, thermal_voltage
+from analogcorr.spice.hierarchy import Item, flatten, nest, one_parameter_each, subcircuits
+from analogcorr.spice.reader import Card, Reader
+from analogcorr.theory.shapes import SHAPES, Shape, ideal, parameter_names
+
+_PACKAGE = Path(__file__).parents[1]
+# A wheel carries the netlists inside the package; a checkout keeps them beside it.
+NETLISTS = (
+    _PACKAGE / "netlists" if (_PACKAGE / "netlists").is_dir() else _PACKAGE.parent / "netlists"
+)
+
+SUFFIXES = (".cir", ".sp", ".spice", ".spi", ".ckt", ".net", ".sub", ".subckt")
+REGIONS = ("weak-inversion", "saturated")
+GOALS = ("area", "power")
+SIZE_RANGE = (1e-9, 1e-2)
+
+_NOTE = re.compile(
+    r";\s*(?:\[(?P<unit>[^\]]*)\])?\s*(?:(?P<low>\S+)\.\.(?P<high>\S+))?(?P<text>.*)"
+)
+_TAG = re.compile(r"\s*\*\s*@(shape|output|within|expect|size)\s+(.*)", re.IGNORECASE)
+_OPERATORS: dict[type, Callable[..., float]] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+    ast.USub: operator.neg,
+}
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A top-level `.param`. `default` is None when the file derives it from others."""
+
+    default: float | None
+    unit: str = ""
+    low: float | None = None
+    high: float | None = None
+    description: str = ""
+
+    def parse(self, name: str, given: object) -> float:
+        """`given` as a number in the valid range."""
+        value = parse_number(given, name)
+        stated = f"{name}={spice_number(value)}"
+        low, high = SIZE_RANGE if self.unit == "m" and self.low is None else (self.low, self.high)
+        if low is None or high is None or low <= value <= high:
+            return value
+        if self.unit == "m" and low <= value * 1e-6 <= high:
+            raise InputError(f"{stated} is {value:g} metres; did you mean {value:g}u?")
+        span = f"from {spice_number(low)} to {spice_number(high)} {self.unit}".rstrip()
+        problem = "must be positive" if value <= 0 < low else "is out of range"
+        raise InputError(f"{stated} {problem}; give a value {span}")
+
+
+@dataclass(frozen=True)
+class Tags:
+    """What `* @tag` comments declare. Each is optional."""
+
+    shape: str | None = None
+    shape_parameter: str = ""
+    output: str | None = None
+    within: str | None = None
+    expect: tuple[tuple[str, str], ...] = ()  # (region, device)
+    size: tuple[tuple[str, str, float, float], ...] = ()  # (goal, parameter, low, high)
+
+
+@dataclass(frozen=True, eq=False)
+class Cell:
+    """A netlist as it stood when it was read, with chosen parameter values. See `cell`."""
+
+    name: str
+    description: str
+    overrides: Mapping[str, float]
+    path: Path = field(repr=False)
+    declared: Mapping[str, Parameter] = field(repr=False)
+    tags: Tags = field(repr=False)
+    items: tuple[Item, ...] = field(repr=False)
+    notes: tuple[str, ...] = field(repr=False)
+    sha256: str = field(repr=False)
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """Every parameter that has a number, in SI units."""
+        values = {name: self.overrides.get(name, p.default) for name, p in self.declared.items()}
+        return {name: value for name, value in values.items() if value is not None}
+
+    @property
+    def built_in(self) -> bool:
+        return self.path.parent == NETLISTS
+
+    def with_parameters(self, /, **parameters: float | str) -> "Cell":
+        """A copy with other values."""
+        overrides = dict(self.overrides)
+        for key, given in parameters.items():
+            name = choose(f"{self.name} parameter", key, self.declared)
+            overrides[name] = self.declared[name].parse(name, given)
+        return replace(self, overrides=overrides)
+
+    def evaluate(self, expression: str, temp: float) -> float:
+        """Arithmetic on the parameters and `ut`, the thermal voltage at `temp` in °C."""
+        names = {"ut": thermal_voltage(temp), **self.parameters}
+
+        def value(node: ast.expr) -> float:
+            if isinstance(node, ast.Constant) and isinstance(node.value, int | float):
+                return float(node.value)
+            if isinstance(node, ast.Name):
+                return names[node.id]
+            if isinstance(node, ast.UnaryOp):
+                return _OPERATORS[type(node.op)](value(node.operand))
+            if isinstance(node, ast.BinOp):
+                return _OPERATORS[type(node.op)](value(node.left), value(node.right))
+            raise SyntaxError
+
+        try:
+            return value(ast.parse(expression.strip("{} "), mode="eval").body)
+        except (SyntaxError, KeyError, ZeroDivisionError, RecursionError):
+            raise InputError(
+                f"{self.path}: cannot evaluate {shown(expression)} in an @ comment; use plain "
+                "numbers, numeric parameters, ut, and + - * /"
+            ) from None
+
+    def intended(self, temp: float) -> Shape | None:
+        """The ideal shape that the cell is designed to compute at `temp`, if its file says."""
+        if self.tags.shape is None:
+            return None
+        names = parameter_names(self.tags.shape)
+        values = {name: self.evaluate(self.tags.shape_parameter, temp) for name in names}
+        return ideal(self.tags.shape, **values)
+
+
+def _tags(lines: list[str], path: Path, declared: Mapping[str, Parameter]) -> Tags:
+    found: dict[str, Any] = {"expect": (), "size": ()}
+    for number, line in enumerate(lines, 1):
+        if not (match := _TAG.fullmatch(line.lower().rstrip())):
+            continue
+        tag, (first, *rest) = match[1], match[2].split()
+        try:
+            if tag == "shape":
+                found |= {
+                    "shape": choose("shape", first, SHAPES),
+                    "shape_parameter": " ".join(rest),
+                }
+            elif tag == "output":
+                found["output"] = choose("output", first, ("current", "voltage"))
+            elif tag == "within":
+                found["within"] = match[2]
+            elif tag == "expect":
+                found["expect"] += tuple((choose("region", first, REGIONS), d) for d in rest)
+            else:
+                for name, _, span in (entry.partition("=") for entry in rest):
+                    parameter = declared[choose("parameter", name, declared)]
+                    low, high = (parameter.parse(name, end) for end in span.partition("..")[::2])
+                    found["size"] += ((choose("goal", first, GOALS), name, low, high),)
+        except InputError as error:
+            raise InputError(f"{path}, line {number}: {error}") from None
+    return Tags(**found)
+
+
+def _parameter(card: Card, lines: list[str]) -> tuple[str, Parameter]:
+    ((name, text),) = card.values.items()
+    try:
+        default = parse_number(text.strip("{}'"), name)
+    except InputError:
+        default = None
+    note = _NOTE.search(lines[card.line - 1])
+    if note is None:
+        return name, Parameter(default)
+    try:
+        ends = [parse_number(note[end], end) if note[end] else None for end in ("low", "high")]
+    except InputError:  # Dots in a free comment are no range.
+        return name, Parameter(default, description=note[0][1:].strip())
+    parameter = Parameter(default, note["unit"] or "", ends[0], ends[1], note["text"].strip())
+    if default is not None:
+        try:
+            parameter.parse(name, default)
+        except InputError as error:
+            raise InputError(f"{card.where}: {error}") from None
+    return name, parameter
+
+
+def _ignored(what: str, cards: list[Card]) -> list[str]:
+    if not cards:
+        return []
+    more = f" and {len(cards) - 1} more" if len(cards) > 1 else ""
+    return [f"ignored {what}: {shown(cards[0].written, 40)} at {cards[0].where}{more}"]
+
+
+def _read(path: Path) -> Cell:
+    lines = read_text(path).split("\n")
+    reader = Reader()
+    reader.read(path)
+    items, bench = [], []
+    for item in one_parameter_each(nest(reader.cards)):
+        outside = isinstance(item, Card) and (
+            not item.keyword.startswith(".") or item.keyword in (".ic", ".nodeset")
+        )
+        if isinstance(item, Card) and outside:
+            bench.append(item)
+        else:
+            items.append(item)
+
+    entry = subcircuits(items).get("cell")
+    if entry is None:
+        raise InputError(
+            f"{path} has no `.subckt cell x h vdd`; add one that takes the input on x and "
+            "gives the output on h, both at 1 V for each signal unit"
+        )
+    if len(entry.ports) != 3:
+        raise InputError(f"{entry.header.where}: `cell` must have exactly three ports: x h vdd")
+
+    own = [
+        c for c in items if isinstance(c, Card) and c.keyword == ".param" and c.file == str(path)
+    ]
+    declared = dict(_parameter(card, lines) for card in own if "(" not in next(iter(card.values)))
+    notes = (
+        _ignored("a .control block, which is never run", reader.controls)
+        + _ignored("analysis and output commands", reader.commands)
+        + _ignored("what stands outside every subcircuit", bench)
+    )
+    first = lines[0].strip()
+    description = first.strip("* ") if first.startswith("*") and "@" not in first else ""
+    digest = hashlib.sha256("\n".join(card.text for card in flatten(items)).encode()).hexdigest()
+    tags = _tags(lines, path, declared)
+    return Cell(
+        path.stem, description, {}, path, declared, tags, tuple(items), tuple(notes), digest
+    )
+
+
+def built_in_names() -> list[str]:
+    return sorted(path.stem for path in NETLISTS.glob("*.cir"))
+
+
+def cell(source: PathLike, /, **parameters: float | str) -> Cell:
+    """A built-in cell by name, or a SPICE file. Parameters take SPICE suffixes: `w="2u"`."""
+    name = os.fspath(source)
+    if name.lower() in built_in_names():
+        path = NETLISTS / f"{name.lower()}.cir"
+    elif os.sep in name or Path(name).suffix or os.path.isfile(name):  # noqa: PTH113
+        path = Path(name)
+    else:
+        raise unknown("cell", name, built_in_names())
+    return _read(path).with_parameters(**parameters)
+
+
+def cells() -> list[Cell]:
+    """The built-in cells, at their defaults."""
+    return [cell(name) for name in built_in_names()]

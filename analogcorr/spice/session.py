@@ -1,0 +1,161 @@
+"""The ngspice inside this process, through PySpice. Only worker processes import this module."""
+
+import contextlib
+import logging
+import re
+import time
+from collections.abc import Callable
+
+import numpy as np
+from PySpice.Spice.NgSpice.Shared import NgSpiceShared, ffi
+
+from analogcorr.common.arrays import Array
+from analogcorr.spice.job import FILL_DEFAULTS, PREAMBLE, Job, Outcome, alter_command
+
+# PySpice takes any line on stderr for an error, even a note that gmin stepping succeeded.
+_FAILURE = re.compile(
+    r"^\s*(fatal |internal )?error\b|^\s*fatal\b|aborted|unknown subckt|undefined parameter"
+    r"|timestep too small|cannot compute substitute|^doanalyses|could not find|can't find model",
+    re.IGNORECASE,
+)
+_CHATTER = re.compile(
+    r"^\s*(note:|trying gmin|supplies reduced|circuit:|reference value|doing analysis|using )", re.I
+)
+
+# First more iterations, then a tolerance that still leaves h good to about 1e-5.
+_RETRY_OPTIONS = (
+    ".options itl1=1000 itl2=1000 itl4=100",
+    ".options itl1=1000 itl2=1000 itl4=100 reltol=1e-4 abstol=1e-14",
+)
+
+
+class _Failed(Exception):
+    pass
+
+
+class _Rejected(_Failed):
+    pass
+
+
+class Session:
+    """Runs jobs, and keeps the last circuit loaded for the next job that wants it."""
+
+    def __init__(self) -> None:
+        logging.disable(logging.CRITICAL)
+        self._ngspice = NgSpiceShared.new_instance()
+        self._loaded: tuple[str, tuple[str, ...]] | None = None
+        self._setters: list[str] = []
+        self._base = np.zeros(0)
+        self._solve_seconds = 0.0
+        self.version = str(self._ngspice.ngspice_version)
+        # A netlist error can corrupt ngspice's parser for good, so the process must then end.
+        self.poisoned = False
+        for command in PREAMBLE:
+            self._quietly(command)
+
+    def _quietly(self, command: str) -> None:
+        with contextlib.suppress(NameError):
+            self._ngspice.exec_command(command, join_lines=False)
+
+    def _checked(self, call: Callable[[str], object], text: str) -> None:
+        try:
+            call(text)
+        except NameError as error:
+            # A plain NameError, not one of PySpice's subclasses, is a non-zero return code.
+            if type(error) is NameError:
+                self.poisoned = True
+                raise _Failed(self._complaint() or "ngspice gave up") from None
+        if any(map(_FAILURE.search, self._ngspice._stderr + self._ngspice._stdout[:50])):
+            raise _Failed(self._complaint())
+
+    def _complaint(self) -> str:
+        lines = self._ngspice._stderr + self._ngspice._stdout
+        kept = dict.fromkeys(" ".join(line.split())[:200] for line in lines)
+        useful = [line for line in kept if line and not _CHATTER.match(line)]
+        errors = [i for i, line in enumerate(useful) if _FAILURE.search(line)]
+        start = max(errors[0] - 2, 0) if errors else 0
+        return " | ".join(useful[start : start + 6])
+
+    def _vector(self, name: str) -> Array:
+        # PySpice's own plot() copies every vector and costs forty times as much.
+        info = self._ngspice._ngspice_shared.ngGet_Vec_Info(name.encode())
+        if info == ffi.NULL or info.v_realdata == ffi.NULL:
+            raise _Failed(f"ngspice returned no value for {name}")
+        return np.frombuffer(ffi.buffer(info.v_realdata, 8 * info.v_length)).copy()
+
+    def _load(self, circuit: str, targets: tuple[str, ...]) -> None:
+        if self._loaded == (circuit, targets):
+            return
+        # With the old circuit gone, a load that fails in silence cannot return the old answer.
+        if self._loaded is not None:
+            self._quietly("destroy all")
+            self._quietly("remcirc")
+        self._loaded = None
+        try:
+            self._checked(self._ngspice.load_circuit, circuit + "\n.end")
+            self._quietly(PREAMBLE[-1])
+            changes = [alter_command(target) for target in targets]
+            if changes:
+                self._quietly(FILL_DEFAULTS)
+                self._quietly("destroy all")
+            self._base = np.array([self._vector(name)[0] for _, name in changes])
+        except _Failed as error:
+            self.poisoned = True
+            raise _Rejected(str(error)) from None
+        self._setters = [f"{command} {name}=" for command, name in changes]
+        self._loaded = (circuit, targets)
+
+    def _solve(self, job: Job, run: int, circuit: str) -> Array:
+        self._load(circuit, job.targets)
+        execute = self._ngspice.exec_command
+        try:
+            values = (self._base + job.shifts[run]).tolist()
+            for setter, value in zip(self._setters, values, strict=True):
+                self._checked(execute, f"{setter}{value!r}")
+            start = time.perf_counter()
+            for command in job.commands:
+                self._checked(execute, command)
+            self._solve_seconds += time.perf_counter() - start
+            vectors = [self._vector(name) for name in job.vectors]
+        finally:
+            self._quietly("destroy all")
+        wanted = job.points or len(vectors[0])
+        if short := [len(vector) for vector in vectors if len(vector) != wanted]:
+            raise _Failed(f"the analysis stopped after {short[0]} of {wanted} points")
+        result = np.array(vectors)
+        if not np.isfinite(result).all():
+            raise _Failed("the analysis returned NaN or infinity")
+        return result
+
+    def _retry(self, job: Job, run: int, first: _Failed) -> Array:
+        for options in _RETRY_OPTIONS:
+            if not self.poisoned:
+                with contextlib.suppress(_Failed):
+                    return self._solve(job, run, f"{job.circuit}\n{options}")
+        raise first
+
+    def run(self, job: Job) -> Outcome:
+        """Do a job. A run that fails is retried, and then reported with its reason."""
+        try:
+            self._load(job.circuit, job.targets)
+        except _Rejected as error:
+            return Outcome.failed(job, str(error), rejected=True)
+        if not job.commands:
+            self._quietly("listing expand")
+            return Outcome(np.zeros((1, 0, 0)), listing=tuple(self._ngspice._stdout))
+
+        self._solve_seconds, retried = 0.0, 0
+        rows, failures = [], {}
+        for run in range(job.runs):
+            try:
+                try:
+                    rows.append(self._solve(job, run, job.circuit))
+                except _Failed as error:
+                    retried += 1
+                    rows.append(self._retry(job, run, error))
+            except _Failed as error:
+                failures[run] = str(error)
+                rows.append(np.full((len(job.vectors), job.points or 0), np.nan))
+                if self.poisoned and job.runs > 1:
+                    raise SystemExit(1) from None  # The pool gives each run a fresh process.
+        return Outcome(np.array(rows), failures, retried=retried, solve_seconds=self._solve_seconds)
