@@ -1,1 +1,45 @@
-"""analogcorr"""
+"""From a transistor-level MP or LSE cell to the SNR and yield of correlator chips.
+
+    import analogcorr as ac
+
+    cell = ac.cell("mp", gamma=1, i_unit="10n", w="2u", l="4u")
+    ac.analyze(cell).plot()
+    ac.mismatch(cell, chips=1000, seed=1).to_xarray()
+
+The names below are the whole public interface. Each is imported when first used, so that the
+command line starts quickly.
+"""
+
+import importlib
+from typing import TYPE_CHECKING
+
+from analogcorr.common.version import __version__ as __version__
+
+_EXPORTS = {
+    "common.errors": "AnalogCorrError AnalogCorrWarning InputError SetupError SimulationError",
+    "theory.curve": "curve",
+    "theory.shapes": "ideal",
+    "spice.cell": "cell cells",
+    "spice.pdk": "install_pdk",
+    "spice.processes": "process",
+    "formats.curves": "read_curves",
+    "studies.analysis": "analyze",
+    "studies.montecarlo": "mismatch",
+    "studies.replaying": "netlist replay",
+    "studies.costs": "cost",
+    "studies.verification": "verify",
+    "studies.result": "load",
+}
+_HOMES = {name: module for module, names in _EXPORTS.items() for name in names.split()}
+
+__all__ = sorted(_HOMES)
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'analogcorr' has no attribute {name!r}")
+        return getattr(importlib.import_module(f"analogcorr.{_HOMES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

@@ -1,0 +1,59 @@
+"""An SNR that a share of the chips must reach, and the verdict on it."""
+
+from dataclasses import dataclass
+
+from analogcorr.common.errors import InputError
+from analogcorr.common.units import parse_number
+from analogcorr.variation.yields import Yield
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """`achieved` is the share of chips at or above `snr_db`; `required` is the share asked for."""
+
+    snr_db: float
+    required: float | None
+    calibration: str
+    achieved: Yield
+
+    @property
+    def met(self) -> bool:
+        """Whether the estimate reaches the required yield; true if none was required."""
+        return self.required is None or self.achieved.estimate >= self.required
+
+    @property
+    def proven(self) -> bool:
+        """Whether the whole confidence interval does."""
+        return self.required is None or self.achieved.low >= self.required
+
+    def __str__(self) -> str:
+        found = self.achieved
+        text = (
+            f"{found.estimate:.2%} of chips reach {self.snr_db:g} dB with {self.calibration} "
+            f"calibration (95 % interval {found.low:.2%} to {found.high:.2%})"
+        )
+        if self.required is None:
+            return text
+        return f"{text}; {100 * self.required:g}% is {'met' if self.met else 'missed'}"
+
+
+def parse_yield(value: object) -> float:
+    """A share between 0 and 1, from `0.99` or `99%`."""
+    percent = isinstance(value, str) and value.strip().endswith("%")
+    share = parse_number(str(value).strip()[:-1] if percent else value, "yield") / (
+        100 if percent else 1
+    )
+    if not 0 < share < 1:
+        hint = f"; did you mean {share:g}%?" if 1 < share < 100 else ""
+        raise InputError(f"yield={value} must lie strictly between 0 and 1, like 0.99 or 99%{hint}")
+    return share
+
+
+def parse_spec(snr: object, yield_: object) -> tuple[float | None, float | None]:
+    """The SNR in dB and the yield; either may be None, but a yield needs an SNR."""
+    if snr is None and yield_ is not None:
+        raise InputError("a yield needs the SNR that chips must reach; add --snr")
+    return (
+        None if snr is None else parse_number(snr, "snr"),
+        None if yield_ is None else parse_yield(yield_),
+    )

@@ -1,0 +1,123 @@
+"""A quadratic model of a cell's Gaussian moments in its mismatch variables.
+
+The moments are smooth even where the curve has a kink. The model is linear in every variable
+and quadratic in the few combinations that really move the curve: in weak inversion, say, a
+threshold shift and a β shift of one transistor are one and the same.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from analogcorr.common.arrays import Array
+from analogcorr.common.errors import SimulationError
+from analogcorr.variation.draws import Block, Stream, generator
+from analogcorr.variation.population import Population, Sample
+
+STAGES = 4
+
+# At each stage, a direction is quadratic if it moves the curve this much, relative to the
+# strongest one. Runs for each coefficient grow too.
+_THRESHOLDS = (3e-2, 1e-3, 1e-4, 1e-4)
+_MAX_DIRECTIONS = (10, 14, 20, 20)
+_RUNS_PER_TERM = (4, 8, 16, 32)
+_MIN_RUNS = 96
+_HELD_OUT_EVERY = 4
+
+
+def _terms(mean: Array, products: Array) -> Array:
+    upper = np.triu_indices(products.shape[-1])
+    return np.concatenate([np.ones((*mean.shape[:-1], 1)), mean, products[..., *upper]], axis=-1)
+
+
+def _directions(population: Population, stage: int) -> Array:
+    """The combinations of variables that change h most, shape (D + G, A)."""
+    up, down = population.axial
+    x = population.sweep.x / (2 * population.grid.input_level)
+    level = np.sqrt(np.gradient(x) * np.exp(-x * x / 2))
+    change = (up.h - down.h) * level
+    if not np.isfinite(change).all():
+        return np.eye(len(change))
+    # A shift of the whole curve is often the largest change, and would hide those of shape.
+    shift = change @ level / (level @ level)
+    shape = change - shift[:, None] * level
+    parts = [part / max(np.linalg.norm(part), 1e-300) for part in (shape, shift[:, None])]
+    vectors, strength, _ = np.linalg.svd(np.hstack(parts), full_matrices=False)
+    return vectors[:, strength > _THRESHOLDS[stage] * strength[0]][:, : _MAX_DIRECTIONS[stage]]
+
+
+def training_runs(population: Population, stage: int) -> int:
+    """How many cells a stage simulates, the earlier stages' included."""
+    size, active = _directions(population, stage).shape
+    terms = 1 + size + active * (active + 1) // 2
+    return 16 * -(-max(_RUNS_PER_TERM[stage] * terms, _MIN_RUNS << stage) // 16)
+
+
+@dataclass(frozen=True, eq=False)
+class Surrogate:
+    """moments ≈ terms(z) @ coefficients.
+
+    held_out: the errors, shape (runs, F), on runs that a trial fit never saw.
+    held_out_error: their rms in the means, as a share of the means' spread between cells.
+    """
+
+    directions: Array
+    coefficients: Array
+    solver: Array
+    residuals: Array
+    held_out: Array
+    held_out_error: float
+    sample: Sample
+
+    def _chip_terms(self, block: Block) -> Array:
+        return _terms(*block.averages(self.directions))
+
+    def chips(self, block: Block) -> Array:
+        """The packed moments of a block of chips, shape (BLOCK, 2, F)."""
+        return self._chip_terms(block) @ self.coefficients
+
+    def perturbed(self, block: Block, rng: np.random.Generator) -> Array:
+        """`chips` as they might be instead: refitted by a wild bootstrap, and with errors like
+        the held-out ones added to every cell."""
+        signs = rng.choice([-1.0, 1.0], (len(self.residuals), 1))
+        chips = self._chip_terms(block) @ (
+            self.coefficients + self.solver @ (signs * self.residuals)
+        )
+        mix = rng.standard_normal((*chips.shape[:2], len(self.held_out))) / np.sqrt(block.lanes)
+        if block.die.size:  # An error in the die's variables is the same in all of its cells.
+            mix += rng.standard_normal((len(chips), 1, len(self.held_out)))
+        return chips + mix @ self.held_out / np.sqrt(len(self.held_out))
+
+
+def train(population: Population, seed: int, stage: int, earlier: Surrogate | None) -> Surrogate:
+    """Fit the surrogate of a stage, adding to the runs of the one before."""
+    directions = _directions(population, stage)
+    done = len(earlier.sample.h) if earlier else 0
+    shape = (max(training_runs(population, stage), done), len(directions))
+    z = generator(seed, Stream.TRAINING).standard_normal(shape)
+    sample = population.simulate(z[done:], lambda row: f"training run {done + row}")
+    if earlier:
+        old = earlier.sample
+        sample = Sample(np.vstack([old.moments, sample.moments]), np.vstack([old.h, sample.h]))
+
+    z, moments = z[sample.ok], sample.moments[sample.ok]
+    y = z @ directions
+    terms = _terms(z, y[:, :, None] * y[:, None, :])
+    if len(terms) < 2 * terms.shape[1]:
+        first = population.failures[0]
+        raise SimulationError(
+            f"{len(population.failures)} of {population.runs} runs failed, too many to go on; "
+            f"the first was {first.run}: {first.reason}",
+            first.deck,
+        )
+    held = np.arange(len(terms)) % _HELD_OUT_EVERY == 0
+    trial = np.linalg.lstsq(terms[~held], moments[~held])[0]
+    held_out = moments[held] - terms[held] @ trial
+    means = slice(len(population.grid.std))
+    share = np.sqrt(np.mean(held_out[:, means] ** 2) / (moments[:, means].var(0).mean() + 1e-300))
+
+    solver = np.linalg.pinv(terms)
+    coefficients = solver @ moments
+    leverage = np.einsum("ij,ji->i", terms, solver)
+    residuals = (moments - terms @ coefficients) / (1 - leverage)[:, None]
+    return Surrogate(directions, coefficients, solver, residuals, held_out, float(share), sample)
