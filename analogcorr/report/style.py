@@ -1,0 +1,79 @@
+"""The look of every plot: Okabe-Ito colours, each with one meaning, and matplotlib settings."""
+
+import unicodedata
+from contextlib import AbstractContextManager
+from typing import Any
+
+import matplotlib as mpl
+
+BLUE = "#0072B2"
+ORANGE = "#E69F00"
+GREEN = "#009E73"
+PURPLE = "#CC79A7"
+SKY = "#56B4E9"
+VERMILION = "#D55E00"
+BLACK = "#000000"
+GREY = "#767676"
+
+# For series with no meaning of their own. Yellow is left out, as it vanishes on white.
+CYCLE = (BLUE, ORANGE, GREEN, PURPLE, SKY, VERMILION, BLACK)
+MARKERS = ("o", "s", "^", "D", "v", "P", "*")
+HEAT_MAP = "cividis"
+
+LEVEL_COLORS = {"theory": PURPLE, "design": ORANGE, "offset": GREEN, "gain": SKY, "chip": BLACK}
+
+# Keyword arguments of `Axes.plot`. Each role has its own dashes too, for print in grey.
+ROLES: dict[str, dict[str, Any]] = {
+    "simulated": {"color": BLUE, "linewidth": 2.0},
+    "ideal": {"color": BLACK, "linewidth": 1.1, "linestyle": (0, (4, 3))},
+    "bound": {"color": GREY, "linewidth": 1.5, "linestyle": (0, (1, 1.5))},
+    "spec": {"color": VERMILION, "linewidth": 1.5, "linestyle": (0, (6, 2, 1, 2))},
+    "failed": {"color": VERMILION, "linestyle": "none", "marker": "x", "markeredgewidth": 1.8},
+}
+BAND: dict[str, Any] = {"alpha": 0.25, "linewidth": 0}
+
+# The width and height of one panel, in inches.
+PANEL = (4.8, 3.6)
+
+_RC: dict[Any, Any] = {
+    "axes.axisbelow": True,
+    "axes.edgecolor": "#444444",
+    "axes.formatter.limits": (-4, 5),
+    "axes.formatter.useoffset": False,
+    "axes.grid": True,
+    "axes.prop_cycle": mpl.rcsetup.cycler(color=CYCLE),
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 10,
+    "axes.titleweight": "bold",
+    "figure.titlesize": 11,
+    # Text in an SVG is set by the viewer. Verdana has nearly the widths of DejaVu Sans.
+    "font.sans-serif": ["DejaVu Sans", "Verdana"],
+    "font.size": 9.5,
+    "grid.color": "#E4E4E4",
+    "legend.edgecolor": "none",
+    "legend.fontsize": 8.5,
+    "legend.framealpha": 0.85,
+    "lines.markersize": 4.5,
+    "pdf.fonttype": 42,
+    "savefig.dpi": 150,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "analogcorr",
+}
+
+
+def context() -> AbstractContextManager[None]:
+    """Draw and save inside this. It sets the user's own settings aside, and restores them."""
+    from matplotlib import style
+
+    return style.context(["default", _RC])
+
+
+def plain(name: object, limit: int = 60) -> str:
+    """A user's name as a label: on one line, at most `limit` long, and never read as maths."""
+    text = "".join(" " if unicodedata.category(c)[0] == "C" else c for c in str(name))
+    if len(text) > limit:
+        # Generated names differ at their ends, so the middle goes.
+        text = f"{text[: limit // 2]}…{text[-((limit - 1) // 2) :]}"
+    return text.replace("$", r"\$")
