@@ -28,6 +28,17 @@ _EXPORTS = {
     "studies.replaying": "netlist replay",
     "studies.costs": "cost",
     "studies.verification": "verify",
+    "studies.sampling": "sample",
+    "studies.calibrating": "calibrate",
+    "studies.estimation": "estimate",
+    "studies.decomposition": "decompose",
+    "theory.mixture": "mixture",
+    "theory.hadamard": "hadamard",
+    "theory.signals": "correlated",
+    "studies.sweeps": "sweep",
+    "studies.sizing": "size",
+    "studies.study": "run",
+    "studies.doctor": "doctor",
     "studies.result": "load",
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names.split()}

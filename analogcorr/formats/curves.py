@@ -14,6 +14,7 @@ from analogcorr.common.units import parse_number
 from analogcorr.formats.columns import Choice, NoSuchColumnError, counts_rows, curve_columns
 from analogcorr.formats.detect import naming, read_tables
 from analogcorr.formats.headings import unit_caveat
+from analogcorr.formats.measured import Measured
 from analogcorr.formats.noise import denoise, noise_level, spike
 from analogcorr.formats.resample import common_grid
 from analogcorr.formats.sweeps import Pass, average, split_sweeps
@@ -21,23 +22,6 @@ from analogcorr.formats.table import Table
 from analogcorr.theory.curve import Curve
 
 MAX_TRACES = 20_000
-
-
-@dataclass(frozen=True, eq=False)
-class Measured:
-    """The traces of a file, in signal units.
-
-    curve: h has shape (M,) for one trace, and (traces, M) on one common grid for several.
-    names: one per trace. options: those that differ from their defaults, as given.
-    notes: caveats for the designer, such as the noise that was removed.
-    """
-
-    curve: Curve
-    names: tuple[str, ...]
-    path: str
-    sha256: str
-    options: dict[str, object]
-    notes: tuple[str, ...]
 
 
 @dataclass(frozen=True, eq=False)

@@ -26,6 +26,16 @@ class Failure:
     reason: str
     deck: str | None
 
+    @classmethod
+    def of(cls, run: str, error: Exception) -> "Failure":
+        """The record of an error that ended one part of a larger piece of work."""
+        if isinstance(error, SimulationError):
+            return cls(run, error.reason, error.deck)
+        return cls(run, str(error), None)
+
+    def __str__(self) -> str:
+        return f"{self.run} failed: {self.reason}" + (f" (deck: {self.deck})" if self.deck else "")
+
 
 class Engine:
     """Use it in a `with` block: leaving on an exception, Ctrl-C included, stops all its work.

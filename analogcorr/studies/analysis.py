@@ -10,7 +10,7 @@ import numpy as np
 
 from analogcorr.common.arrays import Array
 from analogcorr.common.errors import NotInvertibleError
-from analogcorr.formats.curves import Measured
+from analogcorr.formats.measured import Measured
 from analogcorr.spice.cell import Cell
 from analogcorr.studies.costs import Cost, measure_cost
 from analogcorr.studies.options import OPTIONS, Options, Setup, prepare

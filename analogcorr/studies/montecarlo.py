@@ -11,13 +11,13 @@ import numpy as np
 from analogcorr.common.arrays import Array
 from analogcorr.common.errors import InputError, choose
 from analogcorr.common.units import parse_number
-from analogcorr.formats.curves import Measured
+from analogcorr.formats.measured import Measured
 from analogcorr.spice.cell import Cell
 from analogcorr.spice.engine import Failure
 from analogcorr.spice.variables import find_variables
 from analogcorr.studies.analysis import Analysis, analysis_of
 from analogcorr.studies.costs import Cost
-from analogcorr.studies.options import CHIP_OPTIONS, ChipOptions, Setup, prepare
+from analogcorr.studies.options import CHIP_OPTIONS, OPTIONS, ChipOptions, Setup, prepare
 from analogcorr.studies.provenance import describe, flags
 from analogcorr.studies.result import Result, announced
 from analogcorr.studies.spec import Verdict, parse_spec
@@ -178,6 +178,11 @@ def population_of(subject: Subject, levels: Sequence[str] = LEVELS) -> Populatio
     return Population(nominals, variables, setup.grid, engine)
 
 
+def wants_chips(setup: Setup, yield_: float | None) -> bool:
+    """In a sweep or a study, a yield or any Monte-Carlo option switches mismatch on."""
+    return yield_ is not None or any(v for k, v in setup.given.items() if k not in OPTIONS)
+
+
 def check_chips(target: Loaded, setup: Setup) -> None:
     """Refuse a Monte-Carlo that has nothing to vary or could never finish."""
     traces = len(np.atleast_2d(target.curve.h)) if isinstance(target, Measured) else 0
@@ -256,13 +261,14 @@ def mismatch_of(
     snr: float | None = None,
     yield_: float | None = None,
     cost: Cost | None = None,
+    levels: Sequence[str] = LEVELS,
 ) -> Mismatch:
     """The Monte-Carlo of a subject, judged against a spec if there is one."""
     setup, target = subject.setup, subject.target
     check_chips(target, setup)
     nominal = analysis_of(subject, cost)
-    judge = judge_of(subject, nominal.cost)
-    population = population_of(subject) if isinstance(target, Cell) else None
+    judge = judge_of(subject, nominal.cost, levels)
+    population = population_of(subject, levels) if isinstance(target, Cell) else None
     found = _chips(subject, judge, population)
 
     level, shares, verdict = setup.calibration, {}, None

@@ -82,6 +82,16 @@ def _settings(setup: Setup, circuit: bool, chips: bool) -> dict[str, Any]:
     return {name: list(v) if isinstance(v, tuple) else v for name, v in values.items()}
 
 
+def versions(engine: Engine | None) -> dict[str, str]:
+    """The software behind a result; `engine` is None if nothing was simulated."""
+    found = {
+        "analogcorr": __version__,
+        "python": platform.python_version(),
+        "numpy": np.__version__,
+    }
+    return found | ({"ngspice": engine.version} if engine else {})
+
+
 def describe(
     command: str,
     target: Loaded,
@@ -98,23 +108,17 @@ def describe(
     words = target_words(target)
     given = {k: v for k, v in setup.given.items() if chips or k in OPTIONS}
     line = ["analogcorr", command, *words, *flags(given), *(arguments or [])]
-    versions = {
-        "analogcorr": __version__,
-        "python": platform.python_version(),
-        "numpy": np.__version__,
-    }
     common: dict[str, Any] = {
         "command": shlex.join(line) if words else "",
         "target": name_of(target),
         "source": words[0] if words else "",
         "settings": _settings(setup, isinstance(target, Cell), chips),
-        "versions": versions,
+        "versions": versions(engine if isinstance(target, Cell) else None),
     }
     if isinstance(target, Shape):
         return Provenance(**common, parameters=target.parameters)
     if not isinstance(target, Cell):
         return Provenance(**common, sha256=target.sha256)
-    versions["ngspice"] = engine.version
     return Provenance(
         **common,
         description=target.description,

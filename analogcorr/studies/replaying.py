@@ -12,7 +12,7 @@ from analogcorr.common.arrays import Array
 from analogcorr.common.errors import AnalogCorrWarning, InputError, SimulationError
 from analogcorr.common.progress import progress_bar
 from analogcorr.common.units import parse_count
-from analogcorr.formats.curves import Measured
+from analogcorr.formats.measured import Measured
 from analogcorr.spice.cell import Cell
 from analogcorr.spice.circuit import build
 from analogcorr.spice.transfer import FINE, Sweep

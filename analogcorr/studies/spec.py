@@ -1,9 +1,10 @@
 """An SNR that a share of the chips must reach, and the verdict on it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from analogcorr.common.errors import InputError
-from analogcorr.common.units import parse_number
+from analogcorr.common.units import format_si, parse_number, parse_positive
 from analogcorr.variation.yields import Yield
 
 
@@ -57,3 +58,38 @@ def parse_spec(snr: object, yield_: object) -> tuple[float | None, float | None]
         None if snr is None else parse_number(snr, "snr"),
         None if yield_ is None else parse_yield(yield_),
     )
+
+
+_LIMIT_UNITS = {"power": "W", "settling": "s", "energy": "J"}
+
+
+@dataclass(frozen=True)
+class Limits:
+    """Upper limits by name: `area` in µm² and `power` of one cell, `settling`, and `energy` of
+    one correlation."""
+
+    values: dict[str, float]
+
+    @classmethod
+    def of(cls, **given: object) -> "Limits":
+        """From keywords like `max_power="1u"`; None means no limit."""
+        pairs = ((name, value) for name, value in given.items() if value is not None)
+        return cls(
+            {name.removeprefix("max_"): parse_positive(value, name) for name, value in pairs}
+        )
+
+    @property
+    def need_timing(self) -> bool:
+        return bool(self.values.keys() & {"settling", "energy"})
+
+    def broken(self, costs: Mapping[str, float]) -> list[str]:
+        """The names of the limits that `costs` exceed."""
+        return [name for name, most in self.values.items() if not costs[name] <= most]
+
+    def compare(self, name: str, value: float) -> str:
+        """`power is 1.2 µW against a limit of 1 µW`."""
+        found, most = (
+            format_si(v, _LIMIT_UNITS[name]) if name in _LIMIT_UNITS else f"{v:.4g} µm²"
+            for v in (value, self.values[name])
+        )
+        return f"{name} is {found} against a limit of {most}"

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from analogcorr.common.errors import InputError
-from analogcorr.formats.curves import Measured
+from analogcorr.formats.measured import Measured
 from analogcorr.spice.cell import Cell
 from analogcorr.spice.circuit import Condition, build
 from analogcorr.spice.engine import Engine
@@ -23,6 +23,18 @@ from analogcorr.theory.transfer import Transfer
 MAX_OUTSIDE = 0.05
 
 
+def _coverage(target: Measured, setup: Setup, allowed: float) -> str:
+    """What the curve covers, if more than the share `allowed` of inputs fall beyond it."""
+    widest = setup.input_level * np.sqrt(2 * (1 + np.abs(setup.grid.r).max()))
+    outside, x = target.curve.probability_outside(widest), target.curve.x
+    if outside <= allowed:
+        return ""
+    return (
+        f"{name_of(target)} covers x from {x[0]:.3g} to {x[-1]:.3g} signal units and up to "
+        f"{outside:.1%} of inputs fall beyond that"
+    )
+
+
 @dataclass(frozen=True, eq=False)
 class Subject:
     """Whatever the target was, it offers curves and responses. Each is computed on demand."""
@@ -33,19 +45,23 @@ class Subject:
     _simulated: dict[tuple[Condition, bool], Nominal] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        if isinstance(self.target, Cell):
+        self.check(self.target, self.setup)
+
+    @staticmethod
+    def check(target: Loaded, setup: Setup) -> None:
+        """Refuse options that do not apply to the target, and a curve that is too narrow."""
+        if isinstance(target, Cell):
             return
         for name in CIRCUIT_OPTIONS:
-            if self.setup.given.get(name, False) is not False:
+            if setup.given.get(name, False) is not False:
                 raise InputError(
-                    f"{name} applies to a simulated cell, and {name_of(self.target)} is a fixed "
+                    f"{name} applies to a simulated cell, and {name_of(target)} is a fixed "
                     "curve; leave it out"
                 )
-        if isinstance(self.target, Measured) and self._outside > MAX_OUTSIDE:
+        if isinstance(target, Measured) and (gap := _coverage(target, setup, MAX_OUTSIDE)):
             raise InputError(
-                f"{self._coverage}, too narrow for the signal. Sweep over ±"
-                f"{7 * self.setup.input_level:g}, or map the file's units with --x-unit and "
-                "--x-center, or lower --input-level"
+                f"{gap}, too narrow for the signal. Sweep over ±{7 * setup.input_level:g}, or "
+                "map the file's units with --x-unit and --x-center, or lower --input-level"
             )
 
     def nominal(self, condition: Condition | None = None, die: bool = False) -> Nominal:
@@ -138,23 +154,11 @@ class Subject:
         return Response.from_moments(self.setup.grid, scaled, scaled)
 
     @property
-    def _outside(self) -> float:
-        widest = self.setup.input_level * np.sqrt(2 * (1 + np.abs(self.setup.grid.r).max()))
-        return self.curve.probability_outside(widest)
-
-    @property
-    def _coverage(self) -> str:
-        return (
-            f"{name_of(self.target)} covers x from {self.curve.x[0]:.3g} to {self.curve.x[-1]:.3g} "
-            f"signal units and up to {self._outside:.1%} of inputs fall beyond that"
-        )
-
-    @property
     def warnings(self) -> tuple[str, ...]:
         """The caveats of everything computed so far."""
         found = [message for nominal in self._simulated.values() for message in nominal.warnings]
         if isinstance(self.target, Measured):
             found += self.target.notes
-            if self._outside > NOTABLE_PROBABILITY:
-                found.append(f"{self._coverage}, where h is taken to go on in a straight line")
+            if gap := _coverage(self.target, self.setup, NOTABLE_PROBABILITY):
+                found.append(f"{gap}, where h is taken to go on in a straight line")
         return tuple(dict.fromkeys(found))

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 
 from analogcorr.common.errors import InputError, shown, unknown
 from analogcorr.common.files import PathLike
-from analogcorr.formats.curves import Measured, read_curves
+from analogcorr.formats.measured import Measured
 from analogcorr.spice.cell import SUFFIXES, Cell, built_in_names, cell
 from analogcorr.theory.curve import Curve
 from analogcorr.theory.shapes import SHAPES, Shape, ideal
@@ -46,6 +46,8 @@ def _from_text(text: str, columns: Mapping[str, Any]) -> Loaded:
     if text.lower() in built_in_names() or Path(text).suffix.lower() in SUFFIXES:
         return cell(text)
     if os.path.isfile(text) or os.sep in text or Path(text).suffix:  # noqa: PTH113
+        from analogcorr.formats.curves import read_curves
+
         return read_curves(text, **columns)
     raise unknown("cell", text, [*built_in_names(), *(f"ideal:{name}" for name in SHAPES)])
 

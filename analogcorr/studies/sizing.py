@@ -1,0 +1,357 @@
+"""`size`: the least area or power that meets an SNR at a yield."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Unpack
+
+from analogcorr.common.errors import InputError, choose, shown
+from analogcorr.common.progress import progress_bar
+from analogcorr.common.units import format_si
+from analogcorr.spice.cell import GOALS, Cell
+from analogcorr.spice.engine import Engine
+from analogcorr.studies.concurrency import concurrently
+from analogcorr.studies.costs import measure_cost, supply_power
+from analogcorr.studies.diagnosis import diagnose
+from analogcorr.studies.montecarlo import Mismatch, check_chips, mismatch_of
+from analogcorr.studies.options import CHIP_OPTIONS, MAX_CHIPS, ChipOptions, Setup, prepare
+from analogcorr.studies.provenance import describe, flags, word
+from analogcorr.studies.ranges import Axes
+from analogcorr.studies.result import Result, announced
+from analogcorr.studies.search import Search
+from analogcorr.studies.spec import Limits, Verdict, parse_spec
+from analogcorr.studies.subject import Subject
+from analogcorr.studies.targets import Target, load_target, require_cell
+from analogcorr.variation.yields import percentiles
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+MAX_YIELD = 0.9995
+MAX_CONDITIONS = 200
+
+_CONDITION_AXES = ("corner", "temp", "vdd", "input_level")
+# The confirmation has enough chips for about this many to fall in the allowed tail.
+_TAIL_CHIPS = 400
+_CONFIRMATIONS = 5
+_FRONT_FACTORS = (0.125, 0.25, 0.5, 0.7, 1.4, 2.0, 4.0, 8.0)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The chosen design at one condition. `snr_db` is what the required share of chips reach."""
+
+    condition: str
+    snr_db: float
+    verdict: Verdict
+
+
+@dataclass(frozen=True)
+class FrontPoint:
+    """A simulated design on the front; `snr_db` is its worst over the limiting conditions."""
+
+    parameters: dict[str, float]
+    area_um2: float
+    power_w: float
+    snr_db: float
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Sizing(Result):
+    """The best design that was found. Area and power are for one cell, at its worst condition.
+
+    parameters: all of the cell's; `bounds` names those that were varied.
+    limit: None if the spec is met. Otherwise what stands in the way: `n`, `shape`, `drift`,
+        `noise`, `mismatch`, `power`, `settling` or `energy`; `explanation` says more.
+    confirmation: the Monte-Carlo on fresh SPICE runs at the worst condition, at one level.
+    costs: `area`, `power`, and `settling` and `energy` if they were simulated.
+    """
+
+    kind = "sizing"
+
+    goal: str
+    parameters: dict[str, float]
+    bounds: dict[str, tuple[float, float]]
+    costs: dict[str, float]
+    limit: str | None
+    explanation: str
+    outcomes: tuple[Outcome, ...]
+    confirmation: Mismatch
+    front: tuple[FrontPoint, ...]
+    spice_runs: int
+
+    @property
+    def area_um2(self) -> float:
+        return self.costs["area"]
+
+    @property
+    def power_w(self) -> float:
+        return self.costs["power"]
+
+    @property
+    def verdict(self) -> Verdict:
+        """The verdict at the worst condition."""
+        assert self.confirmation.verdict is not None
+        return self.confirmation.verdict
+
+    @property
+    def snr_db(self) -> float:
+        """The SNR that the required share of chips reach at the worst condition."""
+        return min(outcome.snr_db for outcome in self.outcomes)
+
+    @property
+    def ok(self) -> bool:
+        return self.limit is None and not self.confirmation.failures
+
+    def headline(self) -> str:
+        if self.limit:
+            return f"the spec is out of reach: {self.explanation}"
+        return (
+            f"{self.area_um2:.4g} µm² and {format_si(self.power_w, 'W')} for a cell; {self.verdict}"
+        )
+
+    def _summary(self) -> dict[str, Any]:
+        names = ["parameters", "area_um2", "power_w", "snr_db", "goal", "limit", "explanation"]
+        names += ["bounds", "costs", "outcomes", "front", "spice_runs"]
+        summary = {name: getattr(self, name) for name in names}
+        return summary | {"yield": self.verdict.achieved, "met": self.limit is None}
+
+    def _dataset(self) -> xr.Dataset:
+        import xarray as xr
+
+        columns = {
+            k: [getattr(p, k) for p in self.front] for k in ("area_um2", "power_w", "snr_db")
+        }
+        columns = {k: [p.parameters[k] for p in self.front] for k in self.bounds} | columns
+        return xr.Dataset({name: ("design", values) for name, values in columns.items()})
+
+
+def _bounds(
+    cell: Cell, vary: Mapping[str, object] | None, goals: Sequence[str]
+) -> dict[str, tuple[float, float]]:
+    if not vary:
+        tagged = {name: (low, high) for goal, name, low, high in cell.tags.size if goal in goals}
+        if not tagged:
+            raise InputError(
+                f"{cell.name} does not say what may be varied; add bounds like --vary w=1u..20u"
+            )
+        return tagged
+    bounds = {}
+    for key, given in vary.items():
+        name = choose(f"{cell.name} parameter", key, cell.declared)
+        ends = given.split("..") if isinstance(given, str) else given
+        if not isinstance(ends, Sequence) or len(ends) != 2:
+            raise InputError(f"the bounds {name}={shown(given)} must be written LOW..HIGH")
+        low, high = (cell.declared[name].parse(name, end) for end in ends)
+        if not 0 < low < high:
+            raise InputError(
+                f"the bounds {name}={shown(given)} are empty; they need 0 < LOW < HIGH"
+            )
+        bounds[name] = (low, high)
+    return bounds
+
+
+@dataclass(frozen=True, eq=False)
+class SizingPlan:
+    """A sizing that has been checked and not yet run."""
+
+    cell: Cell
+    axes: Axes
+    snr: float
+    yield_: float
+    goal: str
+    bounds: dict[str, tuple[float, float]]
+    limits: Limits
+
+    @classmethod
+    def of(
+        cls,
+        cell: Cell,
+        setup: Setup,
+        spec: tuple[float | None, float | None],
+        minimize: str,
+        vary: Mapping[str, object] | None,
+        over: Mapping[str, object] | None,
+        limits: Limits,
+    ) -> SizingPlan:
+        snr, yield_ = spec
+        if snr is None or yield_ is None:
+            raise InputError("sizing needs a spec; give both the SNR in dB and the yield")
+        if not 0.5 <= yield_ <= MAX_YIELD:
+            raise InputError(f"yield={yield_:g}: sizing can confirm yields from 0.5 to {MAX_YIELD}")
+        goal, axes = choose("goal", minimize, GOALS), Axes.of(cell, setup, over or {})
+        for name in axes.values:
+            choose("condition to size over", name, _CONDITION_AXES)
+        if len(axes.points()) > MAX_CONDITIONS:
+            raise InputError(f"sizing takes at most {MAX_CONDITIONS} conditions; keep the extremes")
+        # Biases matter to the least area only when something other than mismatch depends on them.
+        biased = goal == "power" or setup.noise or limits.values.keys() - {"area"}
+        bounds = _bounds(cell, vary, GOALS if biased else ["area"])
+        plan = cls(cell, axes, snr, yield_, goal, bounds, limits)
+        check_chips(cell, setup.changed(chips=plan.chips))
+        if plan.tail <= 0:
+            raise InputError(
+                f"{plan.chips:,} chips cannot confirm a yield of {yield_:g}; use at least "
+                f"{math.ceil(10 / (1 - yield_)):,}, or leave --chips out"
+            )
+        return plan
+
+    @property
+    def chips(self) -> int:
+        default = min(max(round(_TAIL_CHIPS / (1 - self.yield_)), 4000), MAX_CHIPS)
+        return int(self.axes.setup.given.get("chips", default))
+
+    @property
+    def tail(self) -> float:
+        """The failing share to aim for: three standard errors inside the allowed one, so that
+        the confirmation's whole interval is likely to clear the yield."""
+        allowed = 1 - self.yield_
+        return allowed - 3 * math.sqrt(allowed * self.yield_ / self.chips)
+
+    def _confirm(
+        self, cell: Cell, setups: Sequence[Setup], attempt: int, engine: Engine
+    ) -> list[tuple[Mismatch, dict[str, float]]]:
+        """A Monte-Carlo at each condition, on a seed that nothing before it has seen."""
+
+        def one(setup: Setup) -> tuple[Mismatch, dict[str, float]]:
+            fresh = setup.changed(seed=setup.seed + attempt, chips=self.chips)
+            subject = Subject(cell, fresh, engine)
+            cost = measure_cost(subject) if self.limits.need_timing else None
+            found = mismatch_of(subject, self.snr, self.yield_, cost, [setup.calibration])
+            costs = {"area": subject.nominal().circuit.area_um2, "power": supply_power(subject)}
+            if cost := found.nominal.cost:
+                costs |= {"settling": cost.settling_s, "energy": cost.energy_j}
+            return found, costs
+
+        return concurrently(engine, one, setups)
+
+    def _arguments(self) -> list[str]:
+        words = flags({"snr": self.snr, "yield": self.yield_, "minimize": self.goal})
+        for name, (low, high) in self.bounds.items():
+            words += ["--vary", f"{name}={word(low)}..{word(high)}"]
+        return words + flags(
+            self.axes.values | {f"max_{k}": v for k, v in self.limits.values.items()}
+        )
+
+    def run(self, engine: Engine) -> Sizing:
+        """Search, then confirm; if the confirmation disagrees, correct by that much and repeat."""
+        setups = [self.axes.at(point)[1] for point in self.axes.points()]
+        level, runs = self.axes.setup.calibration, 0
+
+        def reached(found: Mismatch, share: float) -> float:
+            snr = float(percentiles(found.snr_db[level], 100 * share))
+            return -math.inf if math.isnan(snr) else snr
+
+        with progress_bar("Sizing", None, engine.progress) as advance:
+            search = Search(
+                self.cell,
+                setups,
+                self.bounds,
+                self.goal,
+                self.snr,
+                self.tail,
+                self.limits,
+                engine,
+                advance,
+            )
+            u, model = search.best()
+            for attempt in range(1, _CONFIRMATIONS + 1):
+                cell = search.design(u)
+                checks = self._confirm(cell, setups, attempt, engine)
+                runs += sum(found.spice_runs for found, _ in checks)
+                proven = all(found.verdict and found.verdict.proven for found, _ in checks)
+                short = self.snr - min(
+                    reached(found, self.tail) - 2 * found.uncertainty_db[level]
+                    for found, _ in checks
+                )
+                # The first confirmation also corrects the search's own small sample of chips.
+                if (proven and attempt > 1) or math.isinf(short):
+                    break
+                step = search.moved(u, model, short if proven else max(short, 0.002 * attempt))
+                if abs(step - u).max() < (0.03 if proven else 1e-3) or attempt == _CONFIRMATIONS:
+                    break
+                u = step
+            front = search.front(u, model, _FRONT_FACTORS)
+
+        outcomes = [
+            Outcome(_condition(setup), reached(found, 1 - self.yield_), found.verdict)
+            for setup, (found, _) in zip(setups, checks, strict=True)
+            if found.verdict
+        ]
+        worst = min(
+            range(len(outcomes)),
+            key=lambda k: (outcomes[k].verdict.achieved.low, outcomes[k].snr_db),
+        )
+        confirmation = checks[worst][0]
+        costs = {name: max(own[name] for _, own in checks) for name in checks[0][1]}
+        limit, explanation = None, ""
+        if broken := self.limits.broken(costs):
+            limit = broken[0]
+            explanation = (
+                f"in the closest design, {self.limits.compare(limit, costs[limit])} and the SNR is "
+                f"{outcomes[worst].snr_db:.2f} dB; relax a limit or widen the bounds"
+            )
+        elif not all(outcome.verdict.met for outcome in outcomes):
+            limit, explanation = diagnose(confirmation, outcomes[worst].snr_db, self.snr)
+        notes = [note for found, _ in checks for note in found.warnings]
+        if search.errors:
+            notes.append(
+                f"{len(search.errors)} trial designs did not work and were avoided; the first: "
+                f"{search.errors[0]}"
+            )
+        provenance = describe(
+            "size", self.cell, self.axes.setup, engine, self._arguments(), chips=True
+        )
+        return Sizing(
+            provenance=replace(provenance, parameters=cell.parameters),
+            warnings=tuple(dict.fromkeys(notes)),
+            goal=self.goal,
+            parameters=cell.parameters,
+            bounds=self.bounds,
+            costs=costs,
+            limit=limit,
+            explanation=explanation,
+            outcomes=tuple(outcomes),
+            confirmation=confirmation,
+            front=tuple(
+                FrontPoint(
+                    design.parameters, trial.costs["area"], trial.costs["power"], trial.snr_db
+                )
+                for design, trial in front
+            ),
+            spice_runs=runs + search.runs,
+        )
+
+
+def _condition(setup: Setup) -> str:
+    level = f", input level {setup.input_level:g}" if setup.input_level != 1 else ""
+    return f"{setup.operating}{level}"
+
+
+def size(
+    target: Target,
+    *,
+    snr: float,
+    yield_: float | str,
+    minimize: str = "area",
+    vary: Mapping[str, object] | None = None,
+    over: Mapping[str, object] | None = None,
+    max_power: float | str | None = None,
+    max_settling: float | str | None = None,
+    max_energy: float | str | None = None,
+    **options: Unpack[ChipOptions],
+) -> Sizing:
+    """The least `area` or `power` with which a share `yield_` of chips reach `snr` dB.
+
+    `vary` gives bounds, like {"w": ("1u", "20u")}; the default is what the cell's file allows.
+    `over` lists the conditions at which the spec must hold, like {"temp": [-40, 125]}. The limits
+    are on one cell's power, its settling time, and the energy of one correlation.
+    """
+    spec = parse_spec(snr, yield_)
+    limits = Limits.of(max_power=max_power, max_settling=max_settling, max_energy=max_energy)
+    setup, engine = prepare(options, CHIP_OPTIONS)
+    with engine:
+        cell = require_cell(load_target(target), "size")
+        return announced(SizingPlan.of(cell, setup, spec, minimize, vary, over, limits).run(engine))

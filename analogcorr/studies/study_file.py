@@ -1,0 +1,60 @@
+"""The keys of a study file."""
+
+from pathlib import Path
+from typing import Any
+
+from pydantic import Field
+
+from analogcorr.common.toml import Table, read_toml
+
+FORMAT = 1
+
+Number = float | str
+
+
+class SpecTable(Table):
+    snr: Number | None = None
+    yield_: Number | None = Field(None, alias="yield")
+    max_area: Number | None = None
+    max_power: Number | None = None
+    max_settling: Number | None = None
+    max_energy: Number | None = None
+
+
+class SizeTable(Table):
+    minimize: str = "area"
+    vary: dict[str, Any] = Field(default_factory=dict)
+    over: dict[str, Any] = Field(default_factory=dict)
+
+
+class ColumnsTable(Table):
+    x: str | int | None = None
+    y: str | int | list[str | int] | None = None
+    x_unit: Number | None = None
+    x_center: Number | None = None
+    y_unit: Number | None = None
+    decimal: str | None = None
+    sheet: str | None = None
+
+
+class CellTable(Table):
+    target: str
+    name: str | None = None
+    parameters: dict[str, Number] = Field(default_factory=dict)
+    columns: ColumnsTable = ColumnsTable()
+    options: dict[str, Any] = Field(default_factory=dict)
+    spec: SpecTable | None = None
+    size: SizeTable | None = None
+    sweep: dict[str, Any] | None = None
+    cost: bool = False
+
+
+class StudyTable(Table):
+    title: str | None = None
+    options: dict[str, Any] = Field(default_factory=dict)
+    spec: SpecTable = SpecTable()
+    cell: list[CellTable]
+
+
+def read_study(path: Path) -> StudyTable:
+    return read_toml(path, StudyTable, FORMAT)
