@@ -99,7 +99,8 @@ def simulate_chip(population: Population, setup: Setup, chip: int) -> tuple[Curv
     return Curve(population.sweep.x, sample.h), sample.moments
 
 
-def _cells(subject: Subject, chip: int) -> tuple[Curve, Array]:
+def chip_cells(subject: Subject, chip: int) -> tuple[Curve, Array]:
+    """The same for a cell or for a file of many traces."""
     setup, target = subject.setup, subject.target
     if isinstance(target, Cell):
         return simulate_chip(population_of(subject), setup, chip)
@@ -118,7 +119,7 @@ def replay(target: Target, *, chip: int, **options: Unpack[ChipOptions]) -> Chip
     with engine:
         subject = Subject(load_target(target), setup, engine)
         nominal = analysis_of(subject)
-        curves, moments = _cells(subject, index)
+        curves, moments = chip_cells(subject, index)
         sides = moments.reshape(1, 2, setup.lanes, -1).mean(axis=2)
         found = judge_of(subject, nominal.cost)(sides, index)
         arguments = ["--chip", str(index)]

@@ -18,6 +18,7 @@ TRIM_R = np.array([-0.5, 0.0, 0.5])
 # bias the joint estimate; only a negative variance is impossible.
 _JOINT_LIMITS = ((-1.0, 3.0), (-3.0, 1.0))
 _JOINT_ROUNDS = 3
+JOINT_HOLD = 0.95
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +94,7 @@ class Estimator:
         # though it is what shows that |R| is close to 1.
         r = (by_plus + by_minus) / 2
         for _ in range(_JOINT_ROUNDS):
-            weight = interpolate(np.clip(r, -0.95, 0.95), self.r, self.plus_weight)
+            weight = interpolate(np.clip(r, -JOINT_HOLD, JOINT_HOLD), self.r, self.plus_weight)
             r = weight * by_plus + (1 - weight) * by_minus
         return np.clip(r, -1.0, 1.0), [weight, 1 - weight]
 

@@ -61,6 +61,12 @@ class Curve(Transfer):
         piece = np.searchsorted(self.x, x)
         return intercept[..., piece] + slope[..., piece] * x
 
+    def each(self, rows: Array, x: Array) -> Array:
+        """For `h` of shape (curves, M): curve number `rows[i]` at `x[..., i]`."""
+        intercept, slope = self._pieces
+        piece = rows * slope.shape[-1] + np.searchsorted(self.x, x)
+        return intercept.take(piece) + slope.take(piece) * x
+
     def moments(self, std: Array) -> Moments:
         """Closed-form integrals over each piece; the slope sums h″, a comb of deltas."""
         std = np.maximum(std, SMALLEST_STD)

@@ -15,6 +15,7 @@ from analogcorr.theory.transfer import SMALLEST_STD, Moments, Transfer
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
 _PANELS = np.linspace(0.0, 12.0, 13)
+_PANELS_AT_ONCE = 4096
 
 
 class Shape(Transfer):
@@ -50,18 +51,22 @@ class Shape(Transfer):
         The slope is Stein's form E[h·(z² − 1)] / (2·std²), which needs no derivative of h.
         """
         std = np.maximum(std, SMALLEST_STD)
-        rows = np.array([self._moments_at(s) for s in std])
-        return Moments(rows[:, 0], rows[:, 1], rows[:, 2], np.array([self.baseline]))
+        step = max(_PANELS_AT_ONCE // (len(_PANELS) + len(self.bends)), 1)
+        parts = [self._moments_at(std[i : i + step, None]) for i in range(0, len(std), step)]
+        mean, variance, slope = np.hstack(parts)
+        return Moments(self.baseline + mean, variance, slope, np.array([self.baseline]))
 
-    def _moments_at(self, std: float) -> tuple[Array, Array, Array]:
-        edges = np.union1d(_PANELS, np.minimum(np.array(self.bends) / std, _PANELS[-1]))
-        half = np.diff(edges)[:, None] / 2
-        z = (edges[:-1, None] + half * (1 + _NODES)).ravel()
-        weight = (half * _WEIGHTS).ravel() * np.exp(-z * z / 2) * math.sqrt(2 / math.pi)
+    def _moments_at(self, std: Array) -> Array:
+        """Mean, variance and slope of the rise, shape (3, K), for `std` of shape (K, 1)."""
+        bends = np.minimum(np.array(self.bends) / std, _PANELS[-1])
+        edges = np.sort(np.hstack([np.tile(_PANELS, (len(std), 1)), bends]))
+        half = np.diff(edges)[..., None] / 2
+        z = (edges[:, :-1, None] + half * (1 + _NODES)).reshape(len(std), -1)
+        weight = (half * _WEIGHTS).reshape(z.shape) * np.exp(-z * z / 2) * math.sqrt(2 / math.pi)
         rise = self.rise(std * z)
-        mean = weight @ rise
-        slope = weight @ (rise * (z * z - 1)) / (2 * std * std)
-        return self.baseline + mean, weight @ (rise - mean) ** 2, slope
+        mean = np.vecdot(weight, rise)
+        slope = np.vecdot(weight, rise * (z * z - 1)) / (2 * std[:, 0] ** 2)
+        return np.array([mean, np.vecdot(weight, (rise - mean[:, None]) ** 2), slope])
 
 
 @dataclass(frozen=True)

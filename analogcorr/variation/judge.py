@@ -54,14 +54,16 @@ class Judge:
         chosen = normal[:, start : start + len(known.plus.mean)]
         return known.at(DEFAULT_R).measured(self.cal_samples, chosen)
 
-    def __call__(self, packed: Array, first_chip: int = 0) -> dict[str, Accuracy]:
-        """Accuracy by level for up to one block of chips. A chip that cannot be judged is NaN."""
+    def calibrated(
+        self, packed: Array, first_chip: int = 0
+    ) -> tuple[Response, Response, dict[str, Estimator]]:
+        """The chips' responses where they work and where they were trimmed, on the grid's R, and
+        each level's estimator."""
         width = 3 * len(self.grid.std) + 1
         operating = self._response(packed[..., :width])
         true = operating if packed.shape[-1] == width else self._response(packed[..., width:])
         known = self._learned(true, *divmod(first_chip, BLOCK))
-        chip = operating.at(self.grid.r)
-        result = {}
+        estimators = {}
         for level in self.levels:
             if level in self._shared:
                 estimator = self._shared[level]
@@ -69,9 +71,17 @@ class Judge:
                 estimator = exact_estimator(known, self.readout, self.degree)
             else:
                 estimator = self._shared["design"].trimmed(self.design, known, gain=level == "gain")
+            estimators[level] = estimator
+        return operating.at(self.grid.r), true.at(self.grid.r), estimators
+
+    def __call__(self, packed: Array, first_chip: int = 0) -> dict[str, Accuracy]:
+        """Accuracy by level for up to one block of chips. A chip that cannot be judged is NaN."""
+        chip, true, estimators = self.calibrated(packed, first_chip)
+        result = {}
+        for level, estimator in estimators.items():
             accuracy = first_order(chip, estimator, self.n)
             if level == "chip":
-                usable = invertible(true.at(self.grid.r), self.readout).all(axis=-1, keepdims=True)
+                usable = invertible(true, self.readout).all(axis=-1, keepdims=True)
                 accuracy = Accuracy(accuracy.bias, np.where(usable, accuracy.sigma, np.nan))
             result[level] = accuracy
         return result
