@@ -43,9 +43,40 @@ _EXPORTS = {
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names.split()}
 
-__all__ = sorted(_HOMES)
-
-if not TYPE_CHECKING:
+if TYPE_CHECKING:
+    # ruff: noqa: F401
+    from analogcorr.common.errors import (
+        AnalogCorrError,
+        AnalogCorrWarning,
+        InputError,
+        SetupError,
+        SimulationError,
+    )
+    from analogcorr.formats.curves import read_curves
+    from analogcorr.spice.cell import cell, cells
+    from analogcorr.spice.pdk import install_pdk
+    from analogcorr.spice.processes import process
+    from analogcorr.studies.analysis import analyze
+    from analogcorr.studies.calibrating import calibrate
+    from analogcorr.studies.costs import cost
+    from analogcorr.studies.decomposition import decompose
+    from analogcorr.studies.doctor import doctor
+    from analogcorr.studies.estimation import estimate
+    from analogcorr.studies.montecarlo import mismatch
+    from analogcorr.studies.replaying import netlist, replay
+    from analogcorr.studies.result import load
+    from analogcorr.studies.sampling import sample
+    from analogcorr.studies.sizing import size
+    from analogcorr.studies.study import run
+    from analogcorr.studies.sweeps import sweep
+    from analogcorr.studies.verification import verify
+    from analogcorr.theory.curve import curve
+    from analogcorr.theory.hadamard import hadamard
+    from analogcorr.theory.mixture import mixture
+    from analogcorr.theory.shapes import ideal
+    from analogcorr.theory.signals import correlated
+else:
+    __all__ = sorted(_HOMES)
 
     def __getattr__(name: str) -> object:
         if name not in _HOMES:

@@ -62,7 +62,7 @@ def _engineering(value: float, digits: int) -> tuple[str, int]:
 
 def spice_number(value: float, digits: int = 15) -> str:
     """The way a designer would type it: 2e-6 gives `2u` and 0.5 gives `0.5`."""
-    if 0.1 <= abs(value) < 1e4 or not math.isfinite(value):
+    if 0.01 <= abs(value) < 1e4 or not math.isfinite(value):
         return f"{value:.{digits}g}"
     mantissa, exponent = _engineering(value, digits)
     return mantissa + next((s for s, e in _EXPONENTS.items() if e == exponent), "")

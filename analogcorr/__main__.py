@@ -1,0 +1,5 @@
+"""`python -m analogcorr`."""
+
+from analogcorr.cli.main import main
+
+main()

@@ -1,0 +1,240 @@
+"""Results as tables for a terminal."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from analogcorr.common.units import format_si, spice_number
+from analogcorr.studies.provenance import word
+from analogcorr.theory.shapes import SHAPES, parameter_names
+
+if TYPE_CHECKING:
+    from analogcorr.spice.cell import Cell
+    from analogcorr.studies.analysis import Analysis
+    from analogcorr.studies.costs import Cost
+    from analogcorr.studies.montecarlo import Mismatch
+    from analogcorr.studies.replaying import Chip
+    from analogcorr.studies.result import Result
+    from analogcorr.studies.sizing import Sizing
+    from analogcorr.studies.study import Study
+    from analogcorr.studies.sweeps import Point, Sweep
+
+_MOST_ROWS = 200
+_MOST_DEVICES = 12
+
+
+def _print(item: object = "") -> None:
+    # Markup is off, so that a user's `[name]` stays text; and a pipe must not cut a table short.
+    console = Console(markup=False, highlight=False, emoji=False)
+    if not console.is_terminal:
+        console.width = 250
+    console.print(item, soft_wrap=isinstance(item, str))
+
+
+def _table(heads: Sequence[str], rows: Iterable[Sequence[str]], text: Sequence[int] = (0,)) -> None:
+    """Columns whose number is in `text` align left; the others hold numbers."""
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, show_header=any(heads), pad_edge=False)
+    for number, head in enumerate(heads):
+        table.add_column(head, justify="left" if number in text else "right", overflow="fold")
+    for row in rows:
+        table.add_row(*row)
+    _print()
+    _print(table)
+
+
+def _db(value: float) -> str:
+    return f"{value:.2f}" if math.isfinite(value) else "n/a"
+
+
+def _heading(result: Result) -> None:
+    origin, settings = result.provenance, result.provenance.settings
+    swept = getattr(result, "axes", ())
+    parts = [origin.target, origin.process]
+    labels = {"corner": "{}", "temp": "{:g} °C", "vdd": "{:g} V", "n": "N = {:,}"}
+    labels |= {"readout": "{} readout"}
+    if getattr(result, "outcomes", ()):  # A sizing lists its conditions itself.
+        swept = ("corner", "temp", "vdd")
+    parts += [
+        form.format(settings[k]) for k, form in labels.items() if k in settings and k not in swept
+    ]
+    _print(", ".join(filter(None, parts)))
+
+
+def _analysis(result: Analysis) -> None:
+    fit, budget = result.fit, result.budget_db
+    held = abs(budget["drift"]) > 0
+    rows = [("Cramér–Rao bound", result.crb_snr_db)]
+    if not result.provenance.target.startswith("ideal:"):
+        rows.append((f"ideal {result.ideal_label}", result.ideal_snr_db))
+    name = "this curve" if not result.provenance.process else "this cell"
+    name += ", with device noise" if "noise" in budget else ""
+    if held:
+        rows.append((f"{name}, recalibrated here", result.recalibrated_snr_db))
+    rows.append((f"{name}, calibration held" if held else name, result.snr_db))
+    _table(["", "SNR (dB)"], [(label, _db(value)) for label, value in rows])
+    if fit.max_error and fit.shape in SHAPES:
+        shape = "".join(f", {key} = {fit.parameter:.3f}" for key in parameter_names(fit.shape))
+        _print(
+            f"\nfit: {fit.shape}{shape}, gain {fit.gain:.3f}, offset {fit.offset:.3f}, "
+            f"largest residual {fit.max_error:.2g}"
+        )
+    if result.area_um2:
+        _print(f"area: {result.area_um2:.4g} µm² in {len(result.transistors)} transistors")
+
+
+def _method(result: Mismatch) -> str:
+    error = f"standard error at most {max(result.uncertainty_db.values()):.3f} dB"
+    runs = f"{result.spice_runs:,} SPICE runs, {len(result.failures)} failed"
+    return {
+        "surrogate": f"a surrogate from {runs}; {error}",
+        "exact": f"every cell simulated: {runs}",
+        "resampled": f"the file's traces, resampled; {error}",
+        "nominal": "no device mismatch",
+    }[result.method]
+
+
+def _mismatch(result: Mismatch) -> None:
+    nominal, verdict = result.nominal, result.verdict
+    lanes = result.provenance.settings["lanes"]
+    _print(f"{result.chips:,} chips of {lanes:,} lanes; {_method(result)}")
+    _print(f"ideal {_db(nominal.ideal_snr_db)} dB, nominal {_db(nominal.snr_db)} dB")
+    heads = ["calibration", "5 % (dB)", "median (dB)", "95 % (dB)"]
+    rows = [[level, *map(_db, result.percentiles(level).values())] for level in result.snr_db]
+    if verdict:
+        heads.append(f"yield at {verdict.snr_db:g} dB")
+        rows = [[*row, f"{result.yield_at(verdict.snr_db, row[0]).estimate:.1%}"] for row in rows]
+    _table(heads, rows)
+    if any(result.sensitivity.values()):
+        shares = list(result.sensitivity.items())[:_MOST_DEVICES]
+        rows = [
+            [name, f"{share:.1%}", "█" * round(30 * share if share > 0 else 0)]
+            for name, share in shares
+        ]
+        _table(["device", f"share of {result.calibration} error", ""], rows, text=(0, 2))
+    worst = ", ".join(f"{chip} ({_db(snr)} dB)" for chip, snr in result.worst().items())
+    _print(f"\nworst chips, for `analogcorr replay --chip`: {worst}")
+    if verdict:
+        _print(str(verdict))
+
+
+def _chip(result: Chip) -> None:
+    rows = [(level, _db(snr)) for level, snr in result.snr_db.items()]
+    _table(["calibration", f"SNR of chip {result.index} (dB)"], rows)
+
+
+def _cost(result: Cost) -> None:
+    old, new = result.worst_step
+    band = f"{format_si(result.frequency[0], 'Hz')} to {format_si(result.bandwidth_hz, 'Hz')}"
+    rows = [
+        ("gate area", f"{result.area_um2:.4g} µm²", f"one cell of {result.cells:,}"),
+        ("supply power", format_si(result.power_w, "W"), "one cell"),
+        ("worst settling", format_si(result.settling_s, "s"), f"x from {old:.2f} to {new:.2f}"),
+        (
+            "mean settling",
+            format_si(result.mean_settling_s, "s"),
+            f"to ±{result.settling_tolerance:g}",
+        ),
+        ("sample rate", format_si(result.sample_rate_hz, "Hz"), ""),
+        ("energy", format_si(result.energy_j, "J"), "one correlation"),
+        ("noise", f"{result.noise_rms:.3g} rms", f"signal units, {band}"),
+    ]
+    _table(["", "", ""], rows, text=(0, 2))
+    _print(f"\n{result.to_dict()['left_out']}")
+
+
+def _sweep(result: Sweep) -> None:
+    level = result.calibration
+    columns: dict[str, Callable[[Point], str]] = {"SNR (dB)": lambda p: _db(p.snr_db)}
+    working = [point for point in result.points if point.metrics]
+    if any(p.metrics["recalibrated_snr_db"] != p.snr_db for p in working):
+        columns["recalibrated"] = lambda p: _db(p.metrics["recalibrated_snr_db"])
+    if working[0].chips:
+        columns[f"{level} 5 %"] = lambda p: _db(p.chips[level]["p5"])
+        columns["median"] = lambda p: _db(p.chips[level]["median"])
+    if working[0].achieved:
+        columns["yield"] = lambda p: f"{p.achieved.estimate:.1%}" if p.achieved else ""
+    if "area_um2" in working[0].metrics:
+        columns["area (µm²)"] = lambda p: f"{p.metrics['area_um2']:.4g}"
+        columns["power"] = lambda p: format_si(p.metrics["power_w"], "W")
+    if "energy_j" in working[0].metrics:
+        columns["settling"] = lambda p: format_si(p.metrics["settling_s"], "s")
+        columns["energy"] = lambda p: format_si(p.metrics["energy_j"], "J")
+
+    def row(point: Point) -> list[str]:
+        cells = [cell(point) if point.metrics else "" for cell in columns.values()]
+        state = "failed" if point.failure else "misses" if point.met is False else ""
+        return [*map(word, point.parameters.values()), *cells, state]
+
+    _table([*result.axes, *columns, ""], map(row, result.points[:_MOST_ROWS]), text=())
+    if len(result.points) > _MOST_ROWS:
+        _print(f"… and {len(result.points) - _MOST_ROWS:,} more; save them with --out FILE.csv")
+    _print(f"\n{result.headline()}")
+
+
+def _sizing(result: Sizing) -> None:
+    def row(name: str, low: float, high: float) -> list[str]:
+        value = result.parameters[name]
+        edge = "at its bound" if not 1.01 * low < value < high / 1.01 else ""
+        return [name, spice_number(value), f"{spice_number(low)}..{spice_number(high)}", edge]
+
+    _table(["parameter", "value", "bounds", ""], [row(k, *v) for k, v in result.bounds.items()])
+    share = f"{100 * (result.verdict.required or 0):g}% of chips (dB)"
+    rows = [
+        [o.condition, _db(o.snr_db), f"{y.estimate:.2%}", f"{y.low:.2%} to {y.high:.2%}"]
+        for o in result.outcomes
+        for y in [o.verdict.achieved]
+    ]
+    _table(["confirmed at", share, "yield", "95 % interval"], rows)
+    front = [[f"{p.area_um2:.4g}", format_si(p.power_w, "W"), _db(p.snr_db)] for p in result.front]
+    _table(["front: area (µm²)", "power", share], front, text=())
+    _print(f"\n{result.headline()}")
+    _print(f"to confirm it again: {result.confirmation.provenance.command}")
+
+
+def _study(result: Study) -> None:
+    heads = ["cell", "ideal (dB)", "nominal (dB)", "mismatched median", "mismatched 5 %"]
+    heads += ["area (µm²)", "energy"]
+    rows = []
+    for entry in result.entries:
+        found = entry.figures()
+        snr = [_db(found[k]) for k in ("ideal_snr_db", "snr_db", "snr_median_db", "snr_p5_db")]
+        area = f"{found['area_um2']:.4g}".replace("nan", "n/a")
+        rows.append([entry.name, *snr, area, format_si(found["energy_j"], "J")])
+    _table(heads, rows)
+    _print()
+    for entry in result.entries:
+        for check in entry.checks:
+            _print(f"{'pass' if check.met else 'FAIL'}  {entry.name}: {check.text}")
+        if entry.failure:
+            _print(f"FAIL  {entry.failure}")
+    _print(result.headline())
+
+
+_VIEWS: dict[str, Callable[[Any], None]] = {
+    "analysis": _analysis,
+    "mismatch": _mismatch,
+    "chip": _chip,
+    "cost": _cost,
+    "sweep": _sweep,
+    "sizing": _sizing,
+    "study": _study,
+}
+
+
+def show(result: Result) -> None:
+    """Print a result. One with no table of its own gives its headline."""
+    _heading(result)
+    _VIEWS.get(result.kind, lambda result: _print(result.headline()))(result)
+
+
+def show_cells(cells: Sequence[Cell]) -> None:
+    for cell in cells:
+        _print(f"{cell.name}: {cell.description}")
+        _print("  " + " ".join(f"{k}={spice_number(v)}" for k, v in cell.parameters.items()))
+    _print("\n`analogcorr cells NAME` prints a netlist, with the meaning of each parameter.")

@@ -1,0 +1,68 @@
+"""The `analogcorr` command: exit status 0 when done, 1 when a simulation failed or a spec was
+missed, and 2 on bad input."""
+
+import os
+import sys
+import warnings
+from typing import NoReturn
+
+import click
+
+from analogcorr.cli import setup, simulate
+from analogcorr.cli.request import print_json
+from analogcorr.common.errors import AnalogCorrError, AnalogCorrWarning, SimulationError
+from analogcorr.common.version import __version__
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        """In the order in which a designer meets them."""
+        return list(self.commands)
+
+
+@click.group(
+    cls=_Commands,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(__version__, prog_name="analogcorr")
+def cli() -> None:
+    """From a transistor-level MP or LSE cell to the SNR and yield of correlator chips.
+
+    Start with `analogcorr demo` or `analogcorr analyze mp`.
+    """
+
+
+for _command in (
+    *(simulate.demo, simulate.analyze, simulate.mismatch, simulate.replay, simulate.netlist),
+    *(simulate.sweep, simulate.size, simulate.cost, simulate.verify, simulate.run),
+    *(setup.cells, setup.pdk, setup.cache, setup.doctor),
+):
+    cli.add_command(_command)
+
+
+def _fail(message: str, status: int) -> NoReturn:
+    click.echo(f"error: {message}", err=True)
+    if "--json" in sys.argv:
+        print_json({"error": message})
+    sys.exit(status)
+
+
+def main() -> None:
+    """Run the command line, and turn every expected failure into a message and a status."""
+    # The matrices are small, and a spinning BLAS thread would take a core from ngspice.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    warnings.simplefilter("always", AnalogCorrWarning)
+    warnings.formatwarning = lambda message, *_: f"warning: {message}\n"  # type: ignore[assignment]
+    try:
+        sys.exit(cli.main(prog_name="analogcorr", standalone_mode=False) or 0)
+    except click.exceptions.NoArgsIsHelpError as error:
+        click.echo(error.format_message())
+    except click.UsageError as error:
+        path = error.ctx.command_path if error.ctx else "analogcorr"
+        _fail(f"{error.format_message()} See `{path} --help`.", 2)
+    except AnalogCorrError as error:
+        _fail(str(error), 1 if isinstance(error, SimulationError) else 2)
+    except (click.Abort, KeyboardInterrupt):
+        _fail("interrupted; finished simulations are kept in the cache", 130)
+    except MemoryError:
+        _fail("out of memory; use fewer chips, lanes or points", 1)

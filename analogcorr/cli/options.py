@@ -1,0 +1,114 @@
+"""The options that commands share. Values stay text here; the API checks and converts them."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+import click
+
+from analogcorr.common.errors import InputError, shown
+
+F = TypeVar("F", bound=Callable[..., Any])
+Decorator = Callable[[Any], Any]
+
+
+def value(flags: str, metavar: str, text: str, **settings: Any) -> Decorator:
+    return click.option(*flags.split(), metavar=metavar, help=text, **settings)
+
+
+def flag(flags: str, text: str) -> Decorator:
+    return click.option(*flags.split(), is_flag=True, default=None, help=text)
+
+
+def using(*groups: Sequence[Decorator]) -> Callable[[F], F]:
+    """Apply groups of options, in the order in which help should list them."""
+
+    def decorate(function: F) -> F:
+        for option in reversed([option for group in groups for option in group]):
+            function = option(function)
+        return function
+
+    return decorate
+
+
+def assignments(pairs: Sequence[str], form: str = "-p NAME=VALUE") -> dict[str, str]:
+    """`NAME=VALUE` words as a dict."""
+    found: dict[str, str] = {}
+    for pair in pairs:
+        name, equals, text = (part.strip(" ") for part in pair.partition("="))
+        if not equals or not name:
+            raise InputError(f"{shown(pair)} needs a name and a value; write {form}")
+        if name.lower() in found:
+            raise InputError(f"{shown(name)} is given twice; keep one")
+        found[name.lower()] = text
+    return found
+
+
+PARAMETERS = [
+    value("-p --param", "NAME=VALUE", "Set a parameter; SPICE suffixes work.", multiple=True)
+]
+TARGET = [click.argument("target"), *PARAMETERS]
+CONDITIONS = [
+    value("--process", "NAME", "generic (default), sky130, gf180, or a TOML file."),
+    value("--corner", "NAME", "tt (default), ff, ss, fs or sf."),
+    value("--temp", "°C", "Operating temperature (default 27)."),
+    value("--vdd", "VOLTS", "Supply (default: the process's)."),
+]
+CORRELATOR = [
+    value("-n", "N", "Samples in one estimate (default 256)."),
+    value("--lanes", "L", "Pairs of cells in a chip (default N)."),
+    value("--readout", "NAME", "difference (default), ratio or joint."),
+    value("--input-level", "RMS", "Standard deviation of x and y (default 1)."),
+    value("--r", "R,R,...", "The R grid (default 39 points from -0.95 to 0.95)."),
+    value("--degree", "D", "Invert g by a polynomial, not by interpolation."),
+    value("--cal-corner", "NAME", "Corner of the shared calibration (default tt)."),
+    value("--cal-temp", "°C", "Temperature at calibration (default 27)."),
+    value("--cal-vdd", "VOLTS", "Supply at calibration (default: the process's)."),
+    flag("--noise", "Include device noise."),
+    value("--bandwidth", "HZ", "Noise bandwidth (default: the sample rate)."),
+    value("--seed", "S", "Seed of everything random (default 0)."),
+]
+STATISTICS = [
+    value("--devices", "A,B", "Mismatch only these devices; * matches anything."),
+    flag("--die-to-die", "Add variation that all cells of a chip share."),
+    value("--avt", "mV·µm", "Threshold mismatch of one device."),
+    value("--abeta", "%·µm", "Current-factor mismatch of one device."),
+    value("--sigma-is", "%", "Saturation-current mismatch of the unit npn."),
+]
+LEVEL = [
+    value("--calibration", "LEVEL", "theory, design (default), offset, gain or chip."),
+    value("--cal-samples", "M", "Learn each chip's calibration from M samples at each known R."),
+]
+CHIPS = [
+    value("--chips", "C", "Number of chips (default 1000)."),
+    flag("--exact", "Simulate every cell; use no surrogate."),
+    *LEVEL,
+    *STATISTICS,
+]
+SPEC = [
+    value("--snr", "DB", "The SNR to reach."),
+    value("--yield yield_", "P", "The share of chips that must reach it: 0.99 or 99%."),
+]
+TABLE = [
+    value("--x", "COLUMN", "The file's input column, by name or number."),
+    value("--y", "COLUMNS", "The file's output column or columns."),
+    value("--decimal", "MARK", "The file's decimal mark, if it is ambiguous."),
+    value("--sheet", "NAME", "The sheet of a workbook."),
+]
+COLUMNS = [
+    *TABLE,
+    value("--x-unit", "SI", "The file's input for one signal unit."),
+    value("--x-center", "SI", "The file's input at x = 0."),
+    value("--y-unit", "SI", "The file's output for one signal unit."),
+]
+RUNNING = [
+    value("--jobs", "J", "Worker processes (default: all cores)."),
+    flag("--no-cache", "Neither read nor write cached simulations."),
+    value("--scheduler", "ADDRESS", "Run the simulations on a Dask cluster."),
+    value("--timeout", "SECONDS", "Give up on a job after this long (default 120)."),
+]
+JSON = [flag("--json as_json", "Print one JSON object.")]
+OUTPUT = [
+    *RUNNING,
+    value("--out", "FILE", "Save as .html, .png, .svg, .pdf, .json, .nc or .csv.", multiple=True),
+    *JSON,
+]

@@ -1,0 +1,151 @@
+"""From a command's raw options to arguments of the API, and from its result to the user."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import os
+import sys
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from analogcorr.cli.options import assignments
+from analogcorr.common.errors import AnalogCorrError, AnalogCorrWarning, InputError, SetupError
+from analogcorr.spice import pool
+
+if TYPE_CHECKING:
+    from analogcorr.studies.result import Result
+    from analogcorr.studies.targets import Loaded
+
+_COLUMNS = ("x", "y", "x_unit", "x_center", "y_unit", "decimal", "sheet")
+_COEFFICIENTS = ("avt", "abeta", "sigma_is")
+_REVIEW_TEMPS = (-40, 27, 125)
+_MOST_WARMED = 8
+
+
+def print_json(document: dict[str, Any]) -> None:
+    click.echo(json.dumps(document, allow_nan=False))
+
+
+def refuse_overwriting(outputs: Iterable[str], inputs: Iterable[str]) -> None:
+    """An output must not take the place of a file that the command reads."""
+    read = {os.path.realpath(path) for path in inputs}
+    for path in outputs:
+        if os.path.realpath(path) in read:
+            raise InputError(f"writing {path} would overwrite an input; choose another name")
+
+
+class Request:
+    """One command's options. `options` ends up as the keyword arguments of its API function."""
+
+    def __init__(self, raw: dict[str, Any], *, parallel: bool = False) -> None:
+        self.options = {name: value for name, value in raw.items() if value not in (None, ())}
+        self.as_json = self.options.pop("as_json", False)
+        self.outputs: tuple[str, ...] = self.options.pop("out", ())
+        self.parameters = assignments(self.options.pop("param", ()))
+        self.columns = {name: self.options.pop(name) for name in _COLUMNS if name in self.options}
+        self._source: str = self.options.pop("target", "")
+        self._target: Loaded | None = None
+        if self.options.pop("no_cache", False):
+            self.options["cache"] = False
+        self._warm(parallel)
+
+        from analogcorr.spice.processes import process
+        from analogcorr.studies.result import check_output
+
+        for path in self.outputs:
+            check_output(path)
+        self.protect(self.outputs)
+        coefficients = {k: self.options.pop(k) for k in _COEFFICIENTS if k in self.options}
+        if coefficients:
+            self.options["process"] = process(
+                self.options.get("process", "generic"), **coefficients
+            )
+
+    def _warm(self, parallel: bool) -> None:
+        """Let the workers import while we do. A cell's name has no suffix and no colon."""
+        likely = ":" not in self._source and Path(self._source).suffix in ("", ".cir")
+        if likely and "scheduler" not in self.options:
+            jobs = str(self.options.get("jobs", pool.available_cores()))
+            with contextlib.suppress(SetupError, ValueError):  # Both are reported in their turn.
+                pool.warm(min(int(jobs), _MOST_WARMED) if parallel else 1)
+
+    def protect(self, outputs: Iterable[str], *inputs: str) -> None:
+        """Refuse outputs that are the target, the process file, or one of `inputs`."""
+        named = (self._source, self.options.get("process"), *inputs)
+        refuse_overwriting(outputs, (path for path in named if isinstance(path, str)))
+
+    @property
+    def target(self) -> Loaded:
+        from analogcorr.studies.targets import load_target
+
+        if self._target is None:
+            self._target = load_target(self._source, self.parameters, self.columns)
+        return self._target
+
+    def take_ranges(self, names: Iterable[str], *, parameters: bool) -> dict[str, str]:
+        """Remove the options of these names, and parameters, that hold several values."""
+        from analogcorr.studies.ranges import OPTION_AXES, PARAMETER_PREFIX, is_range
+
+        over = {}
+        swept = [k for k, v in self.parameters.items() if parameters and (is_range(v) or not v)]
+        values = {name: self.parameters.pop(name) for name in swept}
+        for name, text in values.items():
+            clashes = name in OPTION_AXES and name in getattr(self.target, "declared", ())
+            over[PARAMETER_PREFIX * clashes + name] = text
+        for name in names:
+            if is_range(self.options.get(name, "")):
+                over[name] = self.options.pop(name)
+        return over
+
+    def _review(self, result: Result) -> list[Result]:
+        """What a report on one cell shows beyond the result itself: corners and costs."""
+        from analogcorr.spice.cell import Cell
+        from analogcorr.studies.costs import cost
+        from analogcorr.studies.options import OPTIONS
+        from analogcorr.studies.sweeps import sweep
+
+        if result.kind not in ("analysis", "mismatch") or not isinstance(self.target, Cell):
+            return []
+        options = {name: value for name, value in self.options.items() if name in OPTIONS}
+        extras: list[Result] = []
+        corners = {"corner": "all", "temp": _REVIEW_TEMPS}
+        for name, compute in (
+            ("corners", lambda: sweep(self.target, corners, **options)),
+            ("costs", lambda: cost(self.target, **options)),
+        ):
+            try:
+                with warnings.catch_warnings(action="ignore", category=AnalogCorrWarning):
+                    extras.append(compute())
+            except AnalogCorrError as error:
+                warnings.warn(f"the report has no {name}: {error}", AnalogCorrWarning, stacklevel=1)
+        return extras
+
+    def finish(self, result: Result) -> None:
+        """Show the result, save it, and exit with its status."""
+        if not self.as_json:
+            from analogcorr.cli.display import show
+
+            show(result)
+        try:
+            for path in self.outputs:
+                if Path(path).suffix.lower() == ".html":
+                    from analogcorr.report.page import write_report
+
+                    write_report(Path(path), result, *self._review(result))
+                else:
+                    result.save(path)
+                click.echo(f"wrote {path}", err=True)
+        except InputError as error:
+            # The result must still reach the user.
+            if self.as_json:
+                print_json(result.to_dict() | {"error": str(error)})
+            click.echo(f"error: {error}", err=True)
+            sys.exit(2)
+        if self.as_json:
+            print_json(result.to_dict())
+        sys.exit(0 if result.ok else 1)

@@ -1,0 +1,105 @@
+"""What the benchmarks share. Every figure is a ratio of two measurements from one run."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+import analogcorr as ac
+from analogcorr.common.files import cache_folder
+from analogcorr.spice.engine import Engine
+from analogcorr.spice.pool import available_cores
+from analogcorr.studies.montecarlo import population_of
+from analogcorr.studies.options import Setup
+from analogcorr.studies.subject import Subject
+
+CORES = available_cores()
+MISSED = []
+
+
+def report(what, value, unit="", *, at_least=None, at_most=None, detail=""):
+    """Print one figure against its target."""
+    met = (at_least is None or value >= at_least) and (at_most is None or value <= at_most)
+    target = "" if at_least is None else f"at least {at_least:,g}"
+    target += "" if at_most is None else f"at most {at_most:,g}"
+    verdict = f" [{target}: {'met' if met else 'MISSED'}]" if target else ""
+    shown = f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+    print(f"{what}: {shown}{unit}{verdict}" + (f" ({detail})" if detail else ""), flush=True)
+    if not met:
+        MISSED.append(what)
+
+
+def seconds(function, repeats=1):
+    """The median wall time of a call."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        function()
+        times.append(time.perf_counter() - start)
+    return float(np.median(times))
+
+
+def mismatch_jobs(runs):
+    """The engine's own jobs for this many mismatched `mp` cells."""
+    with Engine(cache=False) as engine:
+        population = population_of(Subject(ac.cell("mp"), Setup(), engine))
+    z = np.random.default_rng(0).standard_normal((runs, population.local))
+    return list(population.sweep.jobs(population.nominals[0].circuit, population.variables[0], z))
+
+
+def single_decks(jobs, folder):
+    """One plain deck for each run, with the mismatch written out and one sweep to a raw file."""
+    paths = []
+    for job in jobs:
+        for shifts in job.shifts:
+            values = [s + t.endswith("[mulu0]") for t, s in zip(job.targets, shifts, strict=True)]
+            alters = [f"alter {t} = {v:.12g}" for t, v in zip(job.targets, values, strict=True)]
+            plain = replace(
+                job, commands=(*alters, *job.commands), targets=(), shifts=np.zeros((1, 0))
+            )
+            paths.append(Path(folder, f"cell{len(paths)}.cir"))
+            paths[-1].write_text(plain.deck(output=(f"write {paths[-1].with_suffix('.raw')} h",)))
+    return paths
+
+
+def seconds_per_process(runs=400):
+    """Wall time for each run with one `ngspice -b` process for each, on all cores."""
+    with tempfile.TemporaryDirectory() as folder:
+        decks = single_decks(mismatch_jobs(runs), folder)
+
+        def run(deck):
+            subprocess.run(["ngspice", "-b", deck], capture_output=True, check=True)
+
+        with ThreadPoolExecutor(CORES) as threads:
+            elapsed = seconds(lambda: list(threads.map(run, decks)))
+        assert all(deck.with_suffix(".raw").stat().st_size for deck in decks)
+    return elapsed / runs
+
+
+def whole_process(*words, watch=False):
+    """Run a command on an empty cache. Returns its wall time, or with `watch` the peak memory
+    of it and its workers together, in MB."""
+    with tempfile.TemporaryDirectory() as cache:
+        Path(cache, "pdk").symlink_to(cache_folder() / "pdk")
+        start, peak = time.perf_counter(), 0
+        process = subprocess.Popen(
+            [sys.executable, "-m", "analogcorr", *map(str, words)],
+            env=os.environ | {"ANALOGCORR_CACHE": cache},
+            stdout=subprocess.DEVNULL,
+        )
+        while watch and process.poll() is None:
+            try:
+                parent = psutil.Process(process.pid)
+                peak = max(peak, sum(p.memory_info().rss for p in [parent, *parent.children()]))
+            except psutil.NoSuchProcess:
+                continue
+            time.sleep(0.01)
+        assert process.wait() == 0
+        return peak / 1e6 if watch else time.perf_counter() - start

@@ -1,0 +1,34 @@
+"""The surrogate against simulating every cell of the same chips."""
+
+from common import report
+
+import analogcorr as ac
+
+CHIPS = 200
+SIZES = {"0.5 µm²": {"w": "0.5u", "l": "1u"}, "8 µm²": {"w": "2u", "l": "4u"}}
+
+
+def main():
+    for area, size in SIZES.items():
+        cell, options = ac.cell("mp", **size), {"chips": CHIPS, "seed": 1, "cache": False}
+        fast, exact = ac.mismatch(cell, **options), ac.mismatch(cell, exact=True, **options)
+        print(
+            f"{area}: {fast.spice_runs:,} runs against {exact.spice_runs:,}; held-out error "
+            f"{fast.held_out_error:.1%}; stated standard error {max(fast.uncertainty_db.values()):.3f} dB"
+        )
+        for key, limit in (("median", 0.1), ("p5", 0.25)):
+            gaps = {
+                k: abs(fast.percentiles(k)[key] - exact.percentiles(k)[key]) for k in fast.snr_db
+            }
+            level = max(gaps, key=gaps.get)
+            report(
+                f"{area}, largest gap in the {key}",
+                gaps[level],
+                " dB",
+                at_most=limit,
+                detail=f"{level} level",
+            )
+
+
+if __name__ == "__main__":
+    main()
