@@ -4,7 +4,7 @@ import unicodedata
 from contextlib import AbstractContextManager
 from typing import Any
 
-import matplotlib as mpl
+from matplotlib import rcsetup, style
 
 BLUE = "#0072B2"
 ORANGE = "#E69F00"
@@ -28,6 +28,7 @@ ROLES: dict[str, dict[str, Any]] = {
     "ideal": {"color": BLACK, "linewidth": 1.1, "linestyle": (0, (4, 3))},
     "bound": {"color": GREY, "linewidth": 1.5, "linestyle": (0, (1, 1.5))},
     "spec": {"color": VERMILION, "linewidth": 1.5, "linestyle": (0, (6, 2, 1, 2))},
+    "percentile": {"color": "white", "markeredgecolor": BLACK, "linestyle": "none", "marker": "v"},
     "failed": {"color": VERMILION, "linestyle": "none", "marker": "x", "markeredgewidth": 1.8},
 }
 BAND: dict[str, Any] = {"alpha": 0.25, "linewidth": 0}
@@ -41,7 +42,7 @@ _RC: dict[Any, Any] = {
     "axes.formatter.limits": (-4, 5),
     "axes.formatter.useoffset": False,
     "axes.grid": True,
-    "axes.prop_cycle": mpl.rcsetup.cycler(color=CYCLE),
+    "axes.prop_cycle": rcsetup.cycler(color=CYCLE),
     "axes.spines.right": False,
     "axes.spines.top": False,
     "axes.titlelocation": "left",
@@ -54,7 +55,7 @@ _RC: dict[Any, Any] = {
     "grid.color": "#E4E4E4",
     "legend.edgecolor": "none",
     "legend.fontsize": 8.5,
-    "legend.framealpha": 0.85,
+    "legend.framealpha": 0.95,
     "lines.markersize": 4.5,
     "pdf.fonttype": 42,
     "savefig.dpi": 150,
@@ -65,8 +66,6 @@ _RC: dict[Any, Any] = {
 
 def context() -> AbstractContextManager[None]:
     """Draw and save inside this. It sets the user's own settings aside, and restores them."""
-    from matplotlib import style
-
     return style.context(["default", _RC])
 
 

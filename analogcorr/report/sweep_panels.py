@@ -1,0 +1,327 @@
+"""Panels of a sweep: lines along one axis, a line for each value of a second, and heat maps."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from itertools import product
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.ticker import EngFormatter, NullFormatter, PercentFormatter
+
+from analogcorr.common.arrays import Array
+from analogcorr.report import style
+from analogcorr.report.design_panels import snr_limits
+from analogcorr.report.panels import Panel, legend_above_data
+from analogcorr.report.style import BAND, BLACK, BLUE, LEVEL_COLORS, ROLES, VERMILION
+from analogcorr.report.wording import number, quantity
+from analogcorr.studies.sweeps import Point, Sweep
+
+_MOST_FACETS = 9
+_MOST_TICKS = 8
+_MOST_MARKERS = 25
+# A quantity that moves by less than this share over the sweep gets no panel.
+_FLAT = 0.02
+_SIDE_METRICS = {
+    "fit_parameter": ("Fitted shape", "shape parameter γ, δ or a", ""),
+    "area_um2": ("Area", "gate area of a cell", "µm²"),
+    "power_w": ("Power", "power of a cell", "W"),
+    "settling_s": ("Settling", "worst settling time", "s"),
+    "energy_j": ("Energy", "energy of a correlation", "J"),
+}
+
+
+@dataclass(frozen=True)
+class Metric:
+    """A number that every point has, or NaN."""
+
+    title: str
+    label: str
+    unit: str
+    of: Callable[[Point], float]
+
+
+def _stored(name: str, point: Point) -> float:
+    return point.metrics.get(name, math.nan)
+
+
+def _chips(level: str, key: str, point: Point) -> float:
+    return point.chips[level][key] if point.chips else math.nan
+
+
+def _yield(key: str, point: Point) -> float:
+    return getattr(point.achieved, key, math.nan)
+
+
+@dataclass(frozen=True, eq=False)
+class _View:
+    """The points arranged as (series, x, rest). Over `rest` the lowest value is shown."""
+
+    sweep: Sweep
+    x: str
+    series: str | None
+    index: Any
+    caption: str = ""
+
+    def values(self, of: Callable[[Point], float]) -> Array:
+        """Shape (series, x)."""
+        points = self.sweep.points
+        flat = np.array([of(points[k]) for k in self.index.flat], dtype=float)
+        return np.fmin.reduce(flat.reshape(self.index.shape), axis=-1)
+
+    def any(self, test: Callable[[Point], object]) -> Array:
+        return self.values(lambda point: not test(point)) == 0
+
+    def failed(self, metric: Metric) -> Array:
+        return self.any(lambda point: point.failure or math.isnan(metric.of(point)))
+
+    def title(self, metric: Metric) -> str:
+        return f"{metric.title}\n{self.caption}" if self.caption else metric.title
+
+
+def _numeric(sweep: Sweep, name: str) -> bool:
+    return not isinstance(sweep.axes[name][0], str)
+
+
+def _ordered(sweep: Sweep, name: str) -> list[Any]:
+    return sorted(sweep.axes[name]) if _numeric(sweep, name) else list(sweep.axes[name])
+
+
+def _named(sweep: Sweep, name: str, value: float | str) -> str:
+    text = value if isinstance(value, str) else f"{name} = {quantity(value, sweep.units[name])}"
+    return style.plain(text, 30)
+
+
+def _axis_label(name: str, unit: str) -> str:
+    return style.plain(f"{name} ({unit})" if unit else name)
+
+
+def _tick(value: float | str, digits: int = 3) -> str:
+    if isinstance(value, str):
+        return style.plain(value, 12)
+    if value and not 0.1 <= abs(value) < 1e5:
+        return EngFormatter(sep="")(float(f"{value:.{digits}g}"))
+    return number(value, ".0f" if value == int(value) else f".{digits}g")
+
+
+def _format_ticks(axis: Axis, digits: int) -> None:
+    """SI prefixes for small and large values, as a designer writes them."""
+    largest = np.abs(axis.get_view_interval()).max()
+    if axis.get_scale() == "log" or not 0.01 <= largest < 1e5:
+        axis.set_major_formatter(lambda value, _: _tick(round(value, 24), digits))
+
+
+def is_logarithmic(values: Array) -> bool:
+    """Whether sorted values lie more evenly on a log axis than on a linear one."""
+    if len(values) < 3 or values[0] <= 0:
+        return False
+    linear, log = (np.std(d) / np.mean(d) for d in (np.diff(values), np.diff(np.log(values))))
+    return bool(log < linear and (log < 1e-6 or values[-1] >= 8 * values[0]))
+
+
+def _x_axis(ax: Axes, view: _View) -> tuple[Array, dict[str, Any]]:
+    """Set up the axis. Gives the points' places, and how to mark and join them."""
+    sweep = view.sweep
+    values = _ordered(sweep, view.x)
+    ax.set_xlabel(_axis_label(view.x, sweep.units[view.x]))
+    if not _numeric(sweep, view.x):
+        ax.set_xticks(range(len(values)), map(_tick, values))
+        ax.set_xlim(-0.5, len(values) - 0.5)
+        # Nothing lies between two corners, so no line joins them.
+        return np.arange(len(values), dtype=float), {"linestyle": "none", "markersize": 7}
+    x = np.array(values, dtype=float)
+    if is_logarithmic(x):
+        ax.set_xscale("log")
+        ax.xaxis.set_minor_formatter(NullFormatter())
+        if len(x) <= _MOST_TICKS or x[-1] < 100 * x[0]:
+            ax.set_xticks(x[:: math.ceil(len(x) / _MOST_TICKS)])
+            ax.set_xticks([], minor=True)
+    return x, {} if len(x) <= _MOST_MARKERS else {"marker": ""}
+
+
+def _finish(ax: Axes, view: _View, metric: Metric, x: Array, columns: int = 2) -> None:
+    """The y axis, the spec, the failed points and the legend."""
+    sweep = view.sweep
+    ax.set(title=view.title(metric), ylabel=_axis_label(metric.label, metric.unit.strip("%")))
+    spec = {"dB": sweep.spec_snr_db, "%": sweep.spec_yield}.get(metric.unit)
+    if spec is not None:
+        ax.axhline(spec, label="spec", **ROLES["spec"])
+    low, high = ax.dataLim.intervaly
+    if metric.unit == "dB":
+        # Panels that differ only in a third axis share one scale.
+        others = [metric.of(point) for point in sweep.points] if view.caption else []
+        ax.set_ylim(snr_limits([low, high, math.nan if spec is None else spec, *others]))
+    elif metric.unit == "%":
+        ax.yaxis.set_major_formatter(PercentFormatter(1))
+        ax.set_yticks([tick for tick in ax.get_yticks() if ax.get_ylim()[0] <= tick <= 1 + 1e-9])
+    else:
+        if 0 < 20 * low < high:
+            ax.set_yscale("log")
+            ax.yaxis.set_minor_formatter(NullFormatter())
+        _format_ticks(ax.yaxis, 5)
+    if (failed := view.failed(metric).any(axis=0)).any():
+        floor = ROLES["failed"] | {"transform": ax.get_xaxis_transform(), "clip_on": False}
+        ax.plot(x[failed], np.zeros(failed.sum()), label="failed", markersize=8, **floor)
+    if _numeric(sweep, view.x):
+        _format_ticks(ax.xaxis, 3 if ax.get_xscale() == "log" else 5)
+    if ax.get_legend_handles_labels()[0]:
+        legend_above_data(ax, columns)
+
+
+def lines(ax: Axes, view: _View, metric: Metric) -> None:
+    """One metric along the x axis, with a line for each value of the series."""
+    x, joined = _x_axis(ax, view)
+    rows = view.values(metric.of)
+    names = _ordered(view.sweep, view.series) if view.series else []
+    labelled = np.linspace(0, len(rows) - 1, len(style.CYCLE) - 1).round()
+    few = len(rows) <= len(style.CYCLE)
+    for k, row in enumerate(rows):
+        color = style.CYCLE[k] if few else mpl.colormaps[style.HEAT_MAP](0.9 * k / len(rows))
+        look = {"color": color, "marker": style.MARKERS[k] if few else "."} | joined
+        if view.series and (few or k in labelled):
+            # Hollow markers let lines that coincide all show.
+            look |= {"markerfacecolor": "none", "markersize": 7} if few else {}
+            look["label"] = f" {_named(view.sweep, view.series, names[k])}"
+        ax.plot(x, row, **look)
+    if metric.unit == "%" and not view.series:
+        low, high = (view.values(partial(_yield, end))[0] for end in ("low", "high"))
+        ax.vlines(x, low, high, color=BLUE, linewidth=1, label="95% interval")
+    _finish(ax, view, metric, x, 2 if view.series and _numeric(view.sweep, view.series) else 3)
+
+
+def _snr_in_context(ax: Axes, view: _View, metric: Metric) -> None:
+    """Along a single axis there is room for the ideal, the bound and the chips as well."""
+    x, joined = _x_axis(ax, view)
+    for name, label, role, marker in (
+        ("snr_db", "nominal", "simulated", "o"),
+        ("ideal_snr_db", "ideal", "ideal", "_" if "markersize" in joined or len(x) < 2 else ""),
+        ("crb_snr_db", "Cramér–Rao", "bound", "1" if "markersize" in joined or len(x) < 2 else ""),
+    ):
+        look = ROLES[role] | {"marker": marker} | joined
+        ax.plot(x, view.values(partial(_stored, name))[0], label=label, **look)
+    if any(point.chips for point in view.sweep.points):
+        level = view.sweep.calibration
+        low, median, high = (
+            view.values(partial(_chips, level, key))[0] for key in ("p5", "median", "p95")
+        )
+        color = LEVEL_COLORS[level]
+        ax.plot(x, median, label=f"median, {level}", **{"color": color, "marker": "s"} | joined)
+        if "linestyle" in joined or len(x) < 2:
+            ax.vlines(x, low, high, color=color, label="5–95% of chips")
+        else:
+            ax.fill_between(x, low, high, color=color, label="5–95% of chips", **BAND)
+    _finish(ax, view, Metric("SNR", "SNR", "dB", metric.of), x)
+
+
+def _levels(ax: Axes, view: _View, metric: Metric) -> None:
+    x, joined = _x_axis(ax, view)
+    levels = next(point.chips for point in view.sweep.points if point.chips)
+    for level, marker in zip(levels, style.MARKERS, strict=False):
+        look = {"color": LEVEL_COLORS[level], "marker": marker} | joined
+        ax.plot(x, view.values(partial(_chips, level, "p5"))[0], label=level, **look)
+    _finish(ax, view, Metric("5th percentile by calibration", "SNR", "dB", metric.of), x, 3)
+
+
+def heat_map(ax: Axes, view: _View, metric: Metric) -> None:
+    """The SNR over two axes, one tile for each point, on one scale for the whole sweep."""
+    assert view.series
+    sweep, values = view.sweep, view.values(metric.of)
+    low, high = snr_limits([metric.of(point) for point in sweep.points])
+    rows, columns = values.shape
+    tiles = ax.pcolormesh(
+        np.arange(columns + 1) - 0.5,
+        np.arange(rows + 1) - 0.5,
+        np.ma.masked_invalid(values),
+        cmap=style.HEAT_MAP,
+        vmin=low,
+        vmax=high,
+        rasterized=values.size > 400,
+    )
+    ax.figure.colorbar(tiles, ax=ax, label=f"{metric.label} (dB)")
+    for axis, name in ((ax.xaxis, view.x), (ax.yaxis, view.series)):
+        ticks, step = _ordered(sweep, name), math.ceil(len(sweep.axes[name]) / _MOST_TICKS)
+        labels = [_tick(value) for value in ticks[::step]]
+        if len(set(labels)) < len(labels):
+            labels = [_tick(value, 6) for value in ticks[::step]]
+        axis.set_ticks(range(0, len(ticks), step), labels)
+        axis.set_label_text(_axis_label(name, sweep.units[name]))
+    written = columns <= 7 and rows <= 8
+    for row, column in np.argwhere(np.isfinite(values)) if written else ():
+        value = values[row, column]
+        color = "white" if value < (low + high) / 2 else BLACK
+        ax.text(column, row, number(value), ha="center", va="center", size=8, color=color)
+    size = min(8.0, 130 / max(rows, columns))
+    failed, missed = view.failed(metric), view.any(lambda point: point.met is False)
+    missing = {"color": VERMILION, "markeredgecolor": "white", "marker": "v", "linestyle": "none"}
+    for label, where, look in (
+        ("failed", failed, ROLES["failed"]),
+        ("misses the spec", missed & ~failed, missing),
+    ):
+        if where.any():
+            y, x = np.nonzero(where)
+            aside = 0.3 * written * np.isfinite(values[where])
+            ax.plot(x + aside, y + aside, label=label, markersize=size, **look)
+    if failed.any() or missed.any():
+        ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=2)
+    ax.set_title(view.title(metric))
+    ax.grid(visible=False)
+
+
+def _views(sweep: Sweep) -> list[_View]:
+    """The longest numeric axis runs along x. Axes beyond the second get a panel for each value."""
+    names = [name for name in sweep.axes if len(sweep.axes[name]) > 1] or list(sweep.axes)[:1]
+    x, *others = sorted(names, key=lambda k: (not _numeric(sweep, k), -len(sweep.axes[k])))
+    series, rest = (others[0] if others else None), others[1:]
+    index = np.arange(len(sweep.points)).reshape([len(values) for values in sweep.axes.values()])
+    for axis, (name, values) in enumerate(sweep.axes.items()):
+        index = index.take([values.index(value) for value in _ordered(sweep, name)], axis)
+    leading = [list(sweep.axes).index(name) for name in (*others[:1], x, *rest)]
+    index = np.moveaxis(index, leading, range(len(leading)))
+    index = index.reshape(len(sweep.axes[series]) if series else 1, len(sweep.axes[x]), -1)
+    if index.shape[-1] > _MOST_FACETS:
+        return [_View(sweep, x, series, index, style.plain(f"lowest over {', '.join(rest)}", 40))]
+    facets = product(*([_named(sweep, k, value) for value in _ordered(sweep, k)] for k in rest))
+    return [
+        _View(sweep, x, series, index[..., k : k + 1], ", ".join(facet))
+        for k, facet in enumerate(facets)
+    ]
+
+
+def _varies(sweep: Sweep, name: str) -> bool:
+    values = np.array([_stored(name, point) for point in sweep.points])
+    values = values[np.isfinite(values)]
+    return bool(values.size and np.ptp(values) > _FLAT * np.abs(values).max())
+
+
+def sweep_panels(sweep: Sweep) -> list[Panel]:
+    """The SNR first; then the yield, and whichever costs change over the sweep."""
+    views, level = _views(sweep), sweep.calibration
+    first = views[0]
+    main = nominal = Metric("Nominal SNR", "SNR", "dB", partial(_stored, "snr_db"))
+    if any(point.chips for point in sweep.points):
+        title = f"5th percentile, {level} calibration"
+        main = Metric(title, "SNR", "dB", partial(_chips, level, "p5"))
+    side = [
+        Metric(*words, partial(_stored, name))
+        for name, words in _SIDE_METRICS.items()
+        if _varies(sweep, name)
+    ]
+    if any(point.achieved for point in sweep.points):
+        title = f"Yield at {sweep.spec_snr_db:g} dB, {level} calibration"
+        side.insert(0, Metric(title, "chips that pass", "%", partial(_yield, "estimate")))
+
+    drawn: list[tuple[Callable[..., None], _View, Metric]]
+    if first.series is None:
+        drawn = [(_snr_in_context, first, main), *([(_levels, first, main)] * (main != nominal))]
+    else:
+        drawn = [(lines, view, main) for view in views]
+        if _numeric(sweep, first.series):
+            drawn += [(heat_map, view, main) for view in views]
+    if not first.caption:
+        drawn += [(lines, first, nominal)] if first.series and main != nominal else []
+        drawn += [(lines, first, metric) for metric in side]
+    return [partial(draw, view=view, metric=metric) for draw, view, metric in drawn]

@@ -1,0 +1,120 @@
+"""The first section of a page: what was asked for, and whether it was met."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+from analogcorr.report.blocks import Banner, Block, Mark, Section, Table
+from analogcorr.report.records import caveats_of, failures_of
+from analogcorr.report.wording import number, sentence, setting
+from analogcorr.studies.montecarlo import Mismatch
+from analogcorr.studies.result import Result
+from analogcorr.studies.sizing import Sizing
+from analogcorr.studies.study import Check, Entry, Study
+from analogcorr.studies.sweeps import Sweep
+from analogcorr.studies.verification import Verification
+
+
+def mark(met: bool) -> Mark:
+    return Mark("met" if met else "missed", met)
+
+
+def _checks(result: Result) -> Iterator[Check]:
+    match result:
+        case Mismatch(verdict=verdict) if verdict and verdict.required:
+            yield Check(str(verdict), verdict.met)
+        case Sizing():
+            yield Check(result.headline(), result.limit is None)
+        case Verification():
+            yield Check(result.headline(), result.ok)
+        case Sweep(points=points) if any(point.met is not None for point in points):
+            met = sum(point.met is True for point in points)
+            spec = f"{result.spec_snr_db:g} dB"
+            if result.spec_yield:
+                spec += f" on {100 * result.spec_yield:g}% of chips"
+            yield Check(f"{met:,} of {len(points):,} points reach {spec}", met == len(points))
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def _caveats(results: Sequence[Result]) -> list[Block]:
+    warnings = len(caveats_of(results))
+    counts = {"warning": warnings, "failed run": sum(len(failures_of(r)) for r in results)}
+    listed = " and ".join(_counted(count, noun) for noun, count in counts.items() if count)
+    return [f"Read this with the {listed} listed near the end."] if listed else []
+
+
+def _banner(results: Sequence[Result], checks: Sequence[Check], detail: str) -> Banner:
+    if not all(check.met for check in checks):
+        return Banner("Spec missed", detail, False)
+    if not all(result.ok for result in results):
+        return Banner("Incomplete: some runs failed", detail, False)
+    return Banner("Spec met", detail, True)
+
+
+def _why_no_verdict(result: Result) -> str:
+    if not isinstance(result, Mismatch | Sweep):
+        return ""
+    spec = result.verdict if isinstance(result, Mismatch) else result.spec_snr_db
+    return "No spec was given." if spec is None else "No yield was required."
+
+
+def _spread(sweep: Sweep) -> str:
+    worst = min(sweep.points, key=lambda p: math.inf if math.isnan(p.snr_db) else p.snr_db)
+    return (
+        f"Over {_counted(len(sweep.points), 'condition')} the nominal SNR is lowest at "
+        f"{worst.label}: {number(worst.snr_db)} dB."
+    )
+
+
+def verdict_section(result: Result, context: Sequence[Result]) -> Section:
+    """The verdict on a result, or its headline figure if it has no spec."""
+    results, headline = [result, *context], sentence(result.headline())
+    checks = [check for each in results for check in _checks(each)]
+    own = next(_checks(result), None)
+    detail = sentence(own.text) if own else headline
+    blocks: list[Block]
+    if isinstance(result, Verification) and len(checks) == 1:
+        agreement = "agrees with" if result.ok else "departs from"
+        blocks = [Banner(f"The array {agreement} its cells' curves", detail, result.ok)]
+    elif checks or not all(each.ok for each in results):
+        blocks = [_banner(results, checks, detail)]
+    elif isinstance(result, Mismatch) and result.verdict:
+        blocks = [Banner(sentence(str(result.verdict)), _why_no_verdict(result), None)]
+    else:
+        blocks = [Banner(headline, _why_no_verdict(result), None)]
+    if len(checks) > bool(own):
+        blocks.append(Table(("Result", "Check"), [(mark(c.met), c.text) for c in checks], "lt"))
+    if isinstance(result, Mismatch) and result.verdict:
+        blocks.append(headline)
+    if where := setting(result):
+        blocks.append(f"Conditions: {where}.")
+    blocks += [_spread(each) for each in context if isinstance(each, Sweep)]
+    return Section("Verdict", [*blocks, *_caveats(results)])
+
+
+def _entry_rows(entry: Entry) -> Iterator[tuple[str, Mark | str, str]]:
+    if entry.failure:
+        yield entry.name, Mark("failed", False), entry.failure.reason
+    elif count := sum(len(failures_of(result)) for result in entry.results):
+        yield entry.name, Mark("incomplete", False), _counted(count, "failed run")
+    for check in entry.checks:
+        yield entry.name, mark(check.met), check.text
+    if not entry.checks and (main := entry.mismatch or entry.analysis):
+        yield entry.name, "no spec", main.headline()
+
+
+def study_verdict_section(study: Study) -> Section:
+    """Every check of every cell."""
+    checks = [check for entry in study.entries for check in entry.checks]
+    banner = _banner([study], checks, sentence(study.headline()))
+    if not checks and study.ok:
+        nominal = {e.name: e.analysis.snr_db for e in study.entries if e.analysis}
+        low, high = number(min(nominal.values())), number(max(nominal.values()))
+        span = low if low == high else f"{low} to {high}"
+        text = f"{_counted(len(nominal), 'cell')}, nominal SNR {span} dB."
+        banner = Banner(text, "No spec was given.", None)
+    rows = [row for entry in study.entries for row in _entry_rows(entry)]
+    table = Table(("Cell", "Result", "Check"), rows, "llt")
+    return Section("Verdict", [banner, table, *_caveats([study])])
