@@ -18,7 +18,7 @@ TRIM_R = np.array([-0.5, 0.0, 0.5])
 # bias the joint estimate; only a negative variance is impossible.
 _JOINT_LIMITS = ((-1.0, 3.0), (-3.0, 1.0))
 _JOINT_ROUNDS = 3
-JOINT_HOLD = 0.95
+_JOINT_HOLD = np.array([-0.95, 0.95])
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +62,11 @@ class Estimator:
         )
         information = _information(known, readout)
         weight = information[0] / np.maximum(sum(information), 1e-300)
+        # Beyond ±0.95 the small sum keeps at least the share that it has there. On MP's flat
+        # bottom it seems to say nothing, though it is what shows that |R| is close to 1.
+        low, high = np.split(interpolate(_JOINT_HOLD, known.r, weight), 2, axis=-1)
+        weight = np.where(known.r < _JOINT_HOLD[0], np.maximum(weight, low), weight)
+        weight = np.where(known.r > _JOINT_HOLD[1], np.minimum(weight, high), weight)
         return cls(readout, baselines, channels, known.r, weight)
 
     def trimmed(self, design: Response, chip: Response, *, gain: bool) -> "Estimator":
@@ -90,11 +95,9 @@ class Estimator:
             np.clip(r, *ends) for r, ends in zip(alone, _JOINT_LIMITS, strict=True)
         )
         # The best weights depend on R, so each round takes them at the last round's estimate.
-        # They are held beyond ±0.95: on MP's flat bottom the small sum seems to say nothing,
-        # though it is what shows that |R| is close to 1.
         r = (by_plus + by_minus) / 2
         for _ in range(_JOINT_ROUNDS):
-            weight = interpolate(np.clip(r, -JOINT_HOLD, JOINT_HOLD), self.r, self.plus_weight)
+            weight = interpolate(r, self.r, self.plus_weight)
             r = weight * by_plus + (1 - weight) * by_minus
         return np.clip(r, -1.0, 1.0), [weight, 1 - weight]
 

@@ -15,7 +15,7 @@ from statistics import NormalDist
 import numpy as np
 
 from analogcorr.common.arrays import Array
-from analogcorr.theory.calibration import JOINT_HOLD, exact_estimator
+from analogcorr.theory.calibration import exact_estimator
 from analogcorr.theory.hadamard import transform
 from analogcorr.theory.response import Grid, Response
 from analogcorr.theory.transfer import Transfer
@@ -76,8 +76,7 @@ class Pivot:
         elif readout == "ratio":
             weight = np.array([minus.mean - minus.baseline, plus.baseline - plus.mean])
         else:
-            held = np.clip(r, -JOINT_HOLD, JOINT_HOLD)
-            share = np.interp(held, whole.r, exact_estimator(whole, readout).plus_weight)
+            share = exact_estimator(whole, readout).plus_weight[1:-1]
             weight = np.array([share * minus.slope, (1 - share) * plus.slope])
         rate = (weight * slope).sum(axis=0)
         weight = weight * np.sign(np.median(rate))
