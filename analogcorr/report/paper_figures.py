@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from analogcorr.common.arrays import Array
-from analogcorr.report.style import BAND, BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, ROLES
+from analogcorr.report.style import BAND, BLACK, BLUE, GREEN, GREY, ORANGE, PANEL, PURPLE, ROLES
 from analogcorr.studies.calibrating import Calibration
 from analogcorr.studies.decomposition import Decomposition
 from analogcorr.studies.estimation import Estimate
@@ -18,6 +18,12 @@ _TRUE_R = "true correlation R"
 _SIGNAL = "(signal units)"
 _REFERENCES = {"pearson": ("sample Pearson", GREEN), "sign": ("sign correlator", PURPLE)}
 _READINGS = {"difference": ["S₊ − S₋"], "ratio": ["contrast"], "joint": ["S₊", "S₋"]}
+
+
+def _panels(figure: Figure, count: int) -> list[Axes]:
+    """A row of panels, with room for a title above it."""
+    figure.set_size_inches(count * PANEL[0], PANEL[1] + 0.6)
+    return list(figure.subplots(1, count))
 
 
 def _points(axes: Axes, r: Array, values: Array, error: Array, label: str) -> None:
@@ -33,7 +39,7 @@ def _above(axes: Axes, room: float) -> None:
 
 def draw_sampling(result: Sampling, figure: Figure) -> None:
     """Two panels: the rms error with the bound and the reference lines, and the bias."""
-    errors, biases = figure.subplots(1, 2)
+    errors, biases = _panels(figure, 2)
     r, gaussian = result.r, result.distribution == "gaussian"
     note = "" if gaussian else " (Gaussian)"
     sampled = f"sampled, {result.snr_db:.2f} ± {result.snr_se_db:.2f} dB"
@@ -64,7 +70,7 @@ def draw_sampling(result: Sampling, figure: Figure) -> None:
 
 def draw_calibration(result: Calibration, figure: Figure) -> None:
     """Two panels: the learned inverse through its points, and its residual."""
-    inverse, misses = figure.subplots(1, 2)
+    inverse, misses = _panels(figure, 2)
     names = _READINGS[result.readout] if result.samples else ["reading"]
     for k, (name, color) in enumerate(zip(names, (BLUE, ORANGE), strict=False)):
         known = result.readings[k]
@@ -89,7 +95,7 @@ def draw_calibration(result: Calibration, figure: Figure) -> None:
 
 def draw_estimate(result: Estimate, figure: Figure) -> None:
     """Two panels: the samples as the cells saw them, and the estimate beside the references."""
-    cloud, estimates = figure.subplots(1, 2)
+    cloud, estimates = _panels(figure, 2)
     cloud.plot(*result.points, "o", color=BLUE, markersize=2.5, alpha=0.5, markeredgewidth=0)
     cloud.set_aspect("equal", adjustable="datalim")
     cloud.set(xlabel=f"x {_SIGNAL}", ylabel=f"y {_SIGNAL}")
@@ -112,7 +118,7 @@ def draw_estimate(result: Estimate, figure: Figure) -> None:
 
 def draw_decomposition(result: Decomposition, figure: Figure) -> None:
     """Three panels: the curve and its mixture, the weights at their knots, and the residual."""
-    curves, terms, rest = figure.subplots(1, 3)
+    curves, terms, rest = _panels(figure, 3)
     curves.plot(result.x, result.h, label="curve", **ROLES["simulated"])
     curves.plot(result.x, result.h - result.residual, label="mixture", **ROLES["ideal"])
     curves.set(xlabel=f"x {_SIGNAL}", ylabel=f"h {_SIGNAL}", title="Transfer curve")

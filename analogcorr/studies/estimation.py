@@ -37,6 +37,8 @@ if TYPE_CHECKING:
 MIN_SAMPLES = 8
 
 _FEW_SAMPLES = 32
+# With the transform the interval rests on fourth moments, which take more samples to learn.
+_FEW_TRANSFORMED = 128
 # Gaussian data fails the test of one of x, y, x + y and x − y about once in 1,000 records.
 _NOT_GAUSSIAN_P = 1e-5
 _SURPRISE = 5.0
@@ -162,9 +164,9 @@ def looks_gaussian(pair: Array) -> bool:
     return not len(varying) or bool(normaltest(varying, axis=1).pvalue.min() >= _NOT_GAUSSIAN_P)
 
 
-def _data_caveats(pair: Array, standardized: bool) -> list[str]:
+def _data_caveats(pair: Array, standardized: bool, hadamard: bool) -> list[str]:
     n, notes = pair.shape[1], []
-    if n < _FEW_SAMPLES:
+    if n < (_FEW_TRANSFORMED if hadamard else _FEW_SAMPLES):
         notes.append(f"with only {n} pairs the interval is rough")
     lag = pearson(pair[:, 1:], pair[:, :-1])
     if lag.prod() > 0.05 and np.abs(lag).min() > 4 / math.sqrt(n):
@@ -261,7 +263,7 @@ def estimate(
     gaussian = not flip and looks_gaussian(pair)
     r, (low, high), sums = meter.read(pair, gaussian)
 
-    notes = _data_caveats(pair, standardized)
+    notes = _data_caveats(pair, standardized, flip)
     if not flip and not gaussian:
         notes.append(
             "the samples are not Gaussian, which biases every correlator but a multiplier, and "
