@@ -1,0 +1,69 @@
+"""Quadrature against sampling to 0.05 dB, as a ratio of times within one run.
+
+Both sides go from the same curve to the SNR on the default grid at N = 256. Sampling is timed
+bare, without the reference lines that `sample` adds. It takes enough trials to be within 0.05 dB
+95% of the time; the last column is the ratio if one standard error of 0.05 dB is enough.
+"""
+
+import math
+import sys
+import time
+
+import numpy as np
+
+import analogcorr as ac
+from analogcorr.theory.accuracy import first_order, snr_db
+from analogcorr.theory.calibration import exact_estimator
+from analogcorr.theory.response import DEFAULT_R, Grid, Response
+from analogcorr.theory.trials import Correlator, Source
+
+N = 256
+TOLERANCE_DB = 0.05
+Z_95 = 1.96
+TARGET = 100
+
+
+def by_quadrature(h):
+    response = Response.of(h, Grid())
+    return first_order(response.at(DEFAULT_R), exact_estimator(response, "difference"), N).snr_db
+
+
+def by_sampling(h, estimator, trials):
+    rng, source, correlator = np.random.default_rng(0), Source(N, "gaussian"), Correlator(h, h)
+    error = []
+    for r in DEFAULT_R:
+        sums = np.hstack([correlator.sums(x, y, rng) for x, y in source.records(r, trials, rng)])
+        error.append(np.sqrt(np.mean((estimator(*sums) - r) ** 2)))
+    return snr_db(np.array(error))
+
+
+def best_of(repeats, work, *arguments):
+    seconds = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        value = work(*arguments)
+        seconds.append(time.perf_counter() - start)
+    return value, min(seconds)
+
+
+def main():
+    curves = {name: ac.ideal(name) for name in ("rectifier", "mp", "lse")}
+    curves["mp cell"] = ac.analyze("mp").curve
+    print("curve      quadrature         sampling           trials  ratio  at 1 s.e.")
+    ratios = []
+    for name, h in curves.items():
+        pilot = ac.sample(h, trials=300)
+        trials = math.ceil(pilot.trials * (Z_95 * pilot.snr_se_db / TOLERANCE_DB) ** 2)
+        exact, quick = best_of(30, by_quadrature, h)
+        estimator = exact_estimator(Response.of(h, Grid()), "difference")
+        sampled, slow = best_of(3, by_sampling, h, estimator, trials)
+        ratios.append(slow / quick)
+        print(
+            f"{name:10} {exact:.2f} dB {quick * 1e3:5.2f} ms  {sampled:.2f} dB {slow * 1e3:5.0f} ms"
+            f"  {trials:6} {ratios[-1]:5.0f}x {ratios[-1] / Z_95**2:9.0f}x"
+        )
+    return 0 if min(ratios) >= TARGET else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
