@@ -1,5 +1,6 @@
 """Panels of many chips, of a sizing and of a study."""
 
+import textwrap
 from collections.abc import Sequence
 
 import numpy as np
@@ -127,6 +128,11 @@ def front(ax: Axes, result: Sizing) -> None:
     ax.legend(loc="best")
 
 
+def _row_label(entry: Entry) -> str:
+    lines = textwrap.wrap(entry.name, 14, max_lines=3, placeholder="…")
+    return "\n".join([*map(style.plain, lines), *["(failed)"] * bool(entry.failure)])
+
+
 def compare_snr(ax: Axes, entries: Sequence[Entry]) -> None:
     """Each cell's ideal, nominal and mismatched SNR, on a row of its own."""
     rows, figures = np.arange(len(entries)), [entry.figures() for entry in entries]
@@ -144,7 +150,7 @@ def compare_snr(ax: Axes, entries: Sequence[Entry]) -> None:
         ax.plot(tail, rows + 0.2, label="5th percentile", markersize=6, **ROLES["percentile"])
     if np.isfinite(specs).any():
         ax.vlines(specs, rows - 0.5, rows + 0.5, label="spec", **ROLES["spec"])
-    names = [style.plain(e.name, 20) + "\n(failed)" * bool(e.failure) for e in entries]
+    names = [_row_label(entry) for entry in entries]
     ax.set_yticks(rows, names)
     ax.set(title="SNR side by side", xlabel="SNR (dB)", ylim=(len(rows) - 0.5, -0.5))
     ax.set_xlim(snr_limits(np.concatenate([ideal, nominal, median, tail, specs])))

@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import EngFormatter, PercentFormatter
+from matplotlib.ticker import EngFormatter, PercentFormatter, SymmetricalLogLocator
 
 from analogcorr.common.arrays import Array
 from analogcorr.common.units import format_si
@@ -145,7 +145,7 @@ def error(ax: Axes, result: Analysis, chips: Mismatch | None = None) -> None:
     if chips:
         low, median, high = chips.error_band[chips.calibration]
         color = LEVEL_COLORS[chips.calibration]
-        ax.plot(r, median, color=color, label=f"median chip, {chips.calibration}", marker=marker)
+        ax.plot(r, median, color=color, label=f"median, {chips.calibration} level", marker=marker)
         ax.fill_between(r, low, high, color=color, label="5–95% of chips", **BAND)
     _bound(ax, result)
     ax.set_title("Error against the bound")
@@ -189,7 +189,13 @@ def step_response(ax: Axes, result: Cost) -> None:
     ax.axvline(result.settling_s, label=label, **ROLES["bound"])
     old, new = (number(level, ".2g") for level in result.worst_step)
     ax.set(title=f"Slowest step: x from {old} to {new}", xlabel="time after the step")
-    ax.set(ylabel="h − final value (signal units)", xlim=(0, 2 * result.settling_s))
+    ax.set(ylabel="h − final (signal units, asinh scale)", xlim=(0, 2 * result.settling_s))
+    # Linear near zero and logarithmic beyond, so that both the step and a slow tail show.
+    ax.set_yscale("asinh", linear_width=3 * tolerance)
+    ax.yaxis.set_major_locator(SymmetricalLogLocator(base=10, linthresh=5 * tolerance))
+    ax.minorticks_off()
+    ax.yaxis.set_major_formatter(lambda value, _: number(value, "g"))
+    ax.autoscale(axis="y")
     ax.xaxis.set_major_formatter(EngFormatter("s"))
     ax.locator_params(axis="x", nbins=5)
     legend_above_data(ax, 2)

@@ -18,7 +18,7 @@ from analogcorr.studies.sweeps import Sweep
 
 MOST_ROWS = 200
 
-_MOST_FAILURES = 30
+_MOST_LISTED = 30
 
 
 def _built_in(origin: Provenance) -> Cell | None:
@@ -102,10 +102,26 @@ def failures_of(result: Result) -> list[Failure]:
     return []
 
 
+def _warnings(result: Result) -> Sequence[str]:
+    """A sweep's own list is cut short for a terminal. A page has room for more."""
+    if not isinstance(result, Sweep):
+        return result.warnings
+    where: dict[str, list[str]] = {}
+    for point in result.points:
+        for message in point.warnings:
+            where.setdefault(message, []).append(point.label)
+    notes = [
+        f"at {first}{f' and {len(others):,} more' if others else ''}: {message}"
+        for message, (first, *others) in where.items()
+    ]
+    left = len(notes) - _MOST_LISTED
+    return [*notes[:_MOST_LISTED], *[f"{left:,} more are kept with their points"] * (left > 0)]
+
+
 def caveats_of(results: Sequence[Result]) -> list[str]:
     """Each warning once, less those that only repeat a failure."""
     failures = {str(failure) for result in results for failure in failures_of(result)}
-    notes = dict.fromkeys(note for result in results for note in result.warnings)
+    notes = dict.fromkeys(note for result in results for note in _warnings(result))
     return [note for note in notes if note not in failures]
 
 
@@ -115,10 +131,10 @@ def warnings_section(results: Sequence[Result]) -> Section:
     notes = caveats_of(results)
     blocks: list[Block] = [Notes(notes)] if notes else []
     if failures:
-        rows = [(f.run, f.reason, f.deck or "none") for f in failures[:_MOST_FAILURES]]
+        rows = [(f.run, f.reason, f.deck or "none") for f in failures[:_MOST_LISTED]]
         blocks.append(Table(("Failed run", "Reason", "Deck"), rows, "ttt"))
-    if len(failures) > _MOST_FAILURES:
-        blocks.append(f"{len(failures) - _MOST_FAILURES:,} more are kept with the saved result.")
+    if len(failures) > _MOST_LISTED:
+        blocks.append(f"{len(failures) - _MOST_LISTED:,} more are kept with the saved result.")
     return Section("Warnings and failed runs", blocks or ["No warnings, and no run failed."])
 
 

@@ -34,6 +34,8 @@ _LEVELS = {
     "chip": "each chip's own inverse",
 }
 _NOT_SIMULATED = "not simulated"
+# The options of `mismatch` that `replay` does not take, and how many words each has.
+_NOT_FOR_REPLAY = {"--chips": 2, "--exact": 1, "--snr": 2, "--yield": 2}
 
 
 def _share(value: float) -> str:
@@ -138,11 +140,11 @@ def _method(chips: Mismatch) -> str:
 
 def replay_command(chips: Mismatch, chip: int) -> str:
     """The command that simulates every cell of one of these chips."""
-    _, _, *words = shlex.split(chips.provenance.command)
-    # The spec comes last, and `replay` takes none.
-    while len(words) > 2 and words[-2] in ("--snr", "--yield"):
-        del words[-2:]
-    return shlex.join(["analogcorr", "replay", *words, "--chip", str(chip)])
+    _, _, target, *words = shlex.split(chips.provenance.command)
+    for flag, length in _NOT_FOR_REPLAY.items():
+        if flag in words:
+            del words[words.index(flag) : words.index(flag) + length]
+    return shlex.join(["analogcorr", "replay", target, *words, "--chip", str(chip)])
 
 
 def yield_section(chips: Mismatch) -> Section:
@@ -269,7 +271,7 @@ def sizing_section(sizing: Sizing) -> Section:
     text = (
         f"The search for the least {sizing.goal} took {sizing.spice_runs:,} SPICE runs. The table "
         f"is from a fresh Monte-Carlo of {sizing.confirmation.chips:,} chips at each condition. "
-        f"The worst is {condition(sizing.confirmation.provenance)}."
+        f"The sections below are for the worst: {condition(sizing.confirmation.provenance)}."
     )
     return Section("Sizing", [pictures(drawn), Table(heads, rows, "lrrrl"), text])
 

@@ -194,13 +194,17 @@ def lines(ax: Axes, view: _View, metric: Metric) -> None:
 
 
 def _snr_in_context(ax: Axes, view: _View, metric: Metric) -> None:
-    """Along a single axis there is room for the ideal, the bound and the chips as well."""
+    """Along a single axis there is room for the ideal and the chips as well."""
     x, joined = _x_axis(ax, view)
-    for name, label, role, marker in (
+    apart = "linestyle" in joined or len(x) < 2
+    curves = [
         ("snr_db", "nominal", "simulated", "o"),
-        ("ideal_snr_db", "ideal", "ideal", "_" if "markersize" in joined or len(x) < 2 else ""),
-        ("crb_snr_db", "Cramér–Rao", "bound", "1" if "markersize" in joined or len(x) < 2 else ""),
-    ):
+        ("ideal_snr_db", "ideal", "ideal", "_" * apart),
+    ]
+    # A level line some decibels higher would only flatten the rest.
+    if view.x == "n":
+        curves.append(("crb_snr_db", "Cramér–Rao", "bound", "_" * apart))
+    for name, label, role, marker in curves:
         look = ROLES[role] | {"marker": marker} | joined
         ax.plot(x, view.values(partial(_stored, name))[0], label=label, **look)
     if any(point.chips for point in view.sweep.points):
@@ -210,7 +214,7 @@ def _snr_in_context(ax: Axes, view: _View, metric: Metric) -> None:
         )
         color = LEVEL_COLORS[level]
         ax.plot(x, median, label=f"median, {level}", **{"color": color, "marker": "s"} | joined)
-        if "linestyle" in joined or len(x) < 2:
+        if apart:
             ax.vlines(x, low, high, color=color, label="5–95% of chips")
         else:
             ax.fill_between(x, low, high, color=color, label="5–95% of chips", **BAND)
@@ -308,7 +312,7 @@ def sweep_panels(sweep: Sweep) -> list[Panel]:
     side = [
         Metric(*words, partial(_stored, name))
         for name, words in _SIDE_METRICS.items()
-        if _varies(sweep, name)
+        if _varies(sweep, name) and sweep.provenance.process
     ]
     if any(point.achieved for point in sweep.points):
         title = f"Yield at {sweep.spec_snr_db:g} dB, {level} calibration"

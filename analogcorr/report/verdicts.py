@@ -60,11 +60,13 @@ def _why_no_verdict(result: Result) -> str:
     return "No spec was given." if spec is None else "No yield was required."
 
 
-def _spread(sweep: Sweep) -> str:
+def _spread(sweep: Sweep, result: Result) -> str:
     worst = min(sweep.points, key=lambda p: math.inf if math.isnan(p.snr_db) else p.snr_db)
+    verdict = result.verdict if isinstance(result, Mismatch) else None
+    short = " That is below the spec." if verdict and worst.snr_db < verdict.snr_db else ""
     return (
         f"Over {_counted(len(sweep.points), 'condition')} the nominal SNR is lowest at "
-        f"{worst.label}: {number(worst.snr_db)} dB."
+        f"{worst.label}: {number(worst.snr_db)} dB.{short}"
     )
 
 
@@ -90,7 +92,7 @@ def verdict_section(result: Result, context: Sequence[Result]) -> Section:
         blocks.append(headline)
     if where := setting(result):
         blocks.append(f"Conditions: {where}.")
-    blocks += [_spread(each) for each in context if isinstance(each, Sweep)]
+    blocks += [_spread(each, result) for each in context if isinstance(each, Sweep)]
     return Section("Verdict", [*blocks, *_caveats(results)])
 
 

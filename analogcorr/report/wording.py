@@ -55,7 +55,11 @@ def swept_names(result: Result) -> Collection[str]:
         own = result.confirmation.provenance
         fixed = len(result.outcomes) == 1 and condition(own) == condition(result.provenance)
         return () if fixed else ("corner", "temp", "vdd")
-    return result.axes.keys() if isinstance(result, Sweep) else ()
+    if not isinstance(result, Sweep):
+        return ()
+    settings = result.provenance.settings
+    follows = "n" in result.axes and settings["lanes"] == settings["n"]
+    return [*result.axes, *["lanes"] * follows]
 
 
 def setting(result: Result) -> str:
@@ -63,6 +67,8 @@ def setting(result: Result) -> str:
     origin, swept = result.provenance, swept_names(result)
     given = {k: v for k, v in origin.settings.items() if k not in swept and v is not None}
     parts = [origin.process and f"{origin.process} process", condition(origin, swept=swept)]
+    if swept and isinstance(result, Sizing):
+        parts.append(f"worst case {condition(result.confirmation.provenance)}")
     if "n" in given:
         parts.append(f"N = {given['n']}")
         if given.get("lanes", given["n"]) != given["n"]:
