@@ -61,7 +61,9 @@ def read_toml(path: PathLike, model: type[T], version: int) -> T:
     except RecursionError:
         raise InputError(f"{path} nests too deeply to be read") from None
     found = data.pop("format", 1)
-    if found not in range(1, version + 1):
+    if type(found) is not int or found < 1:
+        raise InputError(f"{path}: format = {shown(found)} should be a whole number, such as 1")
+    if found > version:
         raise InputError(
             f"{path} has format = {shown(found)} and this analogcorr reads up to {version}; "
             "upgrade analogcorr"

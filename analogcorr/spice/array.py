@@ -73,7 +73,7 @@ def array_job(circuit: Circuit, variables: Variables, z: Array, inputs: Array, l
     """
     joined, local = wiring(circuit), len(variables)
     _, steps, lanes = inputs.shape
-    bench = ["vstep step 0 0", ".save sum_p sum_n"]
+    bench = ["vstep step 0 0", "vonce once 0 0", ".save sum_p sum_n"]
     for side, values in zip(_SIDES, inputs, strict=True):
         bench += _row(side, values, joined, load)
     targets = tuple(
@@ -84,7 +84,9 @@ def array_job(circuit: Circuit, variables: Variables, z: Array, inputs: Array, l
     )
     return Job(
         circuit.definitions.deck(bench, die=z[0, local:].tolist()),
-        (f"dc vstep 0 {steps - 1} 1",),
+        # As the outer loop of a sweep, each step is solved afresh. Starting from the previous
+        # one, whose inputs are unrelated, took up to five times the iterations.
+        (f"dc vonce 0 0 1 vstep 0 {steps - 1} 1",),
         ("sum_p", "sum_n"),
         steps,
         targets,

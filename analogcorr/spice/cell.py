@@ -1,6 +1,8 @@
 """A cell: one SPICE file, the values of its parameters, and what its comments declare."""
 
 import ast
+import contextlib
+import difflib
 import hashlib
 import operator
 import os
@@ -14,7 +16,7 @@ from analogcorr.common.errors import InputError, choose, shown, unknown
 from analogcorr.common.files import PathLike, read_text
 from analogcorr.common.units import parse_number, spice_number, thermal_voltage
 from analogcorr.spice.hierarchy import Item, flatten, nest, one_parameter_each, subcircuits
-from analogcorr.spice.reader import Card, Reader
+from analogcorr.spice.reader import INCLUDES, KEPT, Card, Reader
 from analogcorr.theory.shapes import SHAPES, Shape, ideal, parameter_names
 
 _PACKAGE = Path(__file__).parents[1]
@@ -31,7 +33,14 @@ SIZE_RANGE = (1e-9, 1e-2)
 _NOTE = re.compile(
     r";\s*(?:\[(?P<unit>[^\]]*)\])?\s*(?:(?P<low>\S+)\.\.(?P<high>\S+))?(?P<text>.*)"
 )
-_TAG = re.compile(r"\s*\*\s*@(shape|output|within|expect|size)\s+(.*)", re.IGNORECASE)
+_TAG = re.compile(r"\s*\*\s*@(\w+)\s*(.*)")
+_TAGS = ("shape", "output", "within", "expect", "size")
+_DECIMAL_COMMA = re.compile(r"[{']?[+-]?\d+,\d+(e[+-]?\d+)?[a-z]*[}']?")
+# What a test bench may hold. Any other dot command is a slip, or would change the circuit.
+_BENCH = re.compile(
+    r"\.(op|dc|ac|tran|noise|tf|pz|sens|disto|pss|sp|four|temp|step|save|print|plot|probe|width"
+    r"|meas|measure|csparam|protect|unprotect|prot|unprot)"
+)
 _OPERATORS: dict[type, Callable[..., float]] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
@@ -146,8 +155,14 @@ def _tags(lines: list[str], path: Path, declared: Mapping[str, Parameter]) -> Ta
     for number, line in enumerate(lines, 1):
         if not (match := _TAG.fullmatch(line.lower().rstrip())):
             continue
-        tag, (first, *rest) = match[1], match[2].split()
+        # Comments such as `@author` are not ours, but a near miss is a slip.
+        if not difflib.get_close_matches(match[1], _TAGS, cutoff=0.8):
+            continue
         try:
+            tag = choose("tag", match[1], _TAGS)
+            first, *rest = match[2].split() or [""]
+            if not first or (not rest and tag in ("expect", "size")):
+                raise InputError(f"@{tag} is incomplete; see a built-in cell for its form")
             if tag == "shape":
                 found |= {
                     "shape": choose("shape", first, SHAPES),
@@ -175,7 +190,9 @@ def _parameter(card: Card, lines: list[str]) -> tuple[str, Parameter]:
         default = parse_number(text.strip("{}'"), name)
     except InputError:
         default = None
-    note = _NOTE.search(lines[card.line - 1])
+    # The note is on the line of the name, which may be a continuation line.
+    named = re.compile(rf"\s*[.+][^;]*\b{name}\s*=", re.IGNORECASE)
+    note = _NOTE.search(next(filter(named.match, lines[card.line - 1 :]), ""))
     if note is None:
         return name, Parameter(default)
     try:
@@ -198,19 +215,63 @@ def _ignored(what: str, cards: list[Card]) -> list[str]:
     return [f"ignored {what}: {shown(cards[0].written, 40)} at {cards[0].where}{more}"]
 
 
+def _refuse_slips(reader: Reader) -> None:
+    """What ngspice would read as something else without a word."""
+    for card in reader.commands:
+        if not _BENCH.fullmatch(card.keyword):
+            problem = str(unknown("command", card.keyword, sorted([*KEPT, *INCLUDES])))
+            raise InputError(f"{card.where}: {problem.split(' Choose from')[0]}")
+    for card in reader.cards:
+        if card.keyword == ".param" and len(card.words) > 1:
+            raise InputError(f"{card.where}: write a parameter as .param name=value")
+        if card.text.count("{") != card.text.count("}"):
+            raise InputError(f"{card.where}: the braces {{ }} do not pair up")
+        plain = card.words[3:] if card.keyword[0] in "rclvi" else []
+        for value in filter(_DECIMAL_COMMA.fullmatch, [*card.values.values(), *plain]):
+            raise InputError(f"{card.where}: {value} has a decimal comma; write a point")
+    opened, closed = ([c for c in reader.cards if c.keyword == word] for word in (".if", ".endif"))
+    if len(opened) != len(closed):
+        raise InputError(f"{(opened or closed)[-1].where}: each .if needs one .endif")
+
+
+def _refuse_bench_supplies(items: list[Item], bench: list[Card]) -> None:
+    """A global node that only the test bench drives would float once the bench is gone."""
+    cards = list(flatten(items))
+    shared = {node for card in cards if card.keyword == ".global" for node in card.words[1:]}
+    used = {word for card in cards if card.keyword[0] != "." for word in card.words[1:]}
+    for card in bench:
+        floating = (shared & used).intersection(card.words[1:3]) - {"0", "gnd", "vdd"}
+        if floating and card.keyword[0] in "vieb":
+            raise InputError(
+                f"{card.where}: {card.keyword} drives the global node {min(floating)}, but only "
+                "subcircuits are used; connect that node to 0 or vdd, or make it a port and "
+                "drive it inside `cell`"
+            )
+
+
+def _plain(item: Item) -> Item:
+    """A numeric `.param` in the form that ngspice is sure to read as we do: not `10 nA`."""
+    if isinstance(item, Card) and item.keyword == ".param":
+        ((name, text),) = item.values.items()
+        with contextlib.suppress(InputError):
+            return item.saying(f".param {name}={spice_number(parse_number(text, name))}")
+    return item
+
+
 def _read(path: Path) -> Cell:
     lines = read_text(path).split("\n")
-    reader = Reader()
+    reader = Reader(skip_foundry=True)
     reader.read(path)
+    _refuse_slips(reader)
     items, bench = [], []
     for item in one_parameter_each(nest(reader.cards)):
-        outside = isinstance(item, Card) and (
-            not item.keyword.startswith(".") or item.keyword in (".ic", ".nodeset")
-        )
-        if isinstance(item, Card) and outside:
+        if isinstance(item, Card) and (
+            item.keyword[0] != "." or item.keyword in (".ic", ".nodeset")
+        ):
             bench.append(item)
         else:
-            items.append(item)
+            items.append(_plain(item))
+    _refuse_bench_supplies(items, bench)
 
     entry = subcircuits(items).get("cell")
     if entry is None:
@@ -220,6 +281,9 @@ def _read(path: Path) -> Cell:
         )
     if len(entry.ports) != 3:
         raise InputError(f"{entry.header.where}: `cell` must have exactly three ports: x h vdd")
+    for port in entry.ports[:2]:
+        if not any(port in re.split(r"[\s(),]", card.text)[1:] for card in entry.elements):
+            raise InputError(f"{entry.header.where}: nothing connects to the port {port} of `cell`")
 
     own = [
         c for c in items if isinstance(c, Card) and c.keyword == ".param" and c.file == str(path)
@@ -228,10 +292,11 @@ def _read(path: Path) -> Cell:
     notes = (
         _ignored("a .control block, which is never run", reader.controls)
         + _ignored("analysis and output commands", reader.commands)
+        + _ignored("the PDK's library, for which --process and --corner stand", reader.foundry)
         + _ignored("what stands outside every subcircuit", bench)
     )
     first = lines[0].strip()
-    description = first.strip("* ") if first.startswith("*") and "@" not in first else ""
+    description = first.strip("* ") if re.match(r"\*(?!\* sch_path|.*@)", first) else ""
     digest = hashlib.sha256("\n".join(card.text for card in flatten(items)).encode()).hexdigest()
     tags = _tags(lines, path, declared)
     return Cell(

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from analogcorr.common.errors import InputError
-from analogcorr.spice import bins, gaussians, hierarchy
+from analogcorr.spice import bins, checks, gaussians, hierarchy
 from analogcorr.spice.cell import Cell
 from analogcorr.spice.devices import Device, check_size, expanded, find_devices
 from analogcorr.spice.engine import Engine
 from analogcorr.spice.hierarchy import Item, definition, flatten
 from analogcorr.spice.job import Job
-from analogcorr.spice.process import PORTS, WRAPPERS, Process
+from analogcorr.spice.process import WRAPPERS, Process
 from analogcorr.spice.reader import Card
 
 # The defaults suit milliamps: gmin alone would add 0.5 pA to every node.
@@ -97,7 +97,7 @@ def _merge(cell: Cell, process: Process, library: list[Item]) -> tuple[list[Item
     """The cell's items with its parameters set, less whatever the process already defines."""
     supplied = set(map(definition, library)) - {None}
     items: list[Item] = []
-    shadowed = []
+    shadowed, notes = [], []
     for item in cell.items:
         what = definition(item)
         card = item if isinstance(item, Card) else item.header
@@ -112,42 +112,17 @@ def _merge(cell: Cell, process: Process, library: list[Item]) -> tuple[list[Item
         elif what is not None and own and what[1] in cell.overrides:
             items.append(card.saying(f".param {what[1]}={cell.overrides[what[1]]!r}"))
         elif card.keyword.startswith(".opt"):  # The condition sets the temperature.
-            items.append(card.saying(re.sub(r"\btemp\s*=\s*\S+", "", card.text)))
+            text, found = re.subn(r"\btemp\s*=\s*\S+", "", card.text)
+            items.append(card.saying(text))
+            notes += [f"ignored the temperature at {card.where}; use --temp"] * bool(found)
         else:
             items.append(item)
-    if not shadowed:
-        return items, []
-    return items, [
-        f"the process {process.name} supplies its own models, so {len(shadowed)} definitions of "
-        f"the same names were ignored, the first at {shadowed[0].where}"
-    ]
-
-
-def _missing(name: str, process: Process) -> str:
-    if name in PORTS:
-        return f"the process {process.name} has no {name}; use another process or another cell"
-    for prefixes, owner in ((("sky130_",), "sky130"), (("nfet_0", "pfet_0"), "gf180")):
-        if name.startswith(prefixes) and process.name != owner:
-            return f"{name} is not a device of the process {process.name}; add --process {owner}"
-    return ""
-
-
-def _blame(reason: str, outline: Definitions, deck: str, library: set[str], cell: Cell) -> str:
-    """ngspice's complaint about a netlist, pointed at the user's own file and line."""
-    mine = [card for card in outline.cards if card.file not in library]
-    if missing := re.search(r"undefined parameter \[(\w+)\]", reason, re.IGNORECASE):
-        word = re.compile(rf"\b{missing[1]}\b(?!\s*=[^=])", re.IGNORECASE)
-        if card := next((card for card in mine if word.search(card.text)), None):
-            return f"{card.where}: {missing[1]} is not defined; add a .param line or correct it"
-    lines = deck.split("\n")
-    numbered = [int(n) - 1 for n in re.findall(r"line (?:no\. )?(\d+)", reason, re.IGNORECASE)]
-    quoted = [lines[n] for n in numbered if n < len(lines)]
-    words = set(re.split(r"[\s.|]+", reason.lower()))
-    suspects = [card for card in mine if card.keyword in words and card.text in quoted]
-    suspects += [card for card in mine if card.text in quoted]
-    suspects += [card for card in mine if card.keyword in words]
-    where = f"{suspects[0].where}: ngspice refuses `{suspects[0].written[:80]}`" if suspects else ""
-    return f"{where or f'{cell.path}: ngspice refuses the netlist'}. It says: {reason}"
+    if shadowed:
+        notes.append(
+            f"the process {process.name} supplies its own models, so {len(shadowed)} definitions "
+            f"of the same names were ignored, the first at {shadowed[0].where}"
+        )
+    return items, notes
 
 
 def _caveats(cards: Sequence[Card], library: set[str], process: Process) -> list[str]:
@@ -176,7 +151,13 @@ def build(
     wrappers = [item for item in process.wrappers(library) if definition(item) not in taken]
     files = {WRAPPERS, *((i if isinstance(i, Card) else i.header).file for i in library)}
     known = hierarchy.subcircuits([*own, *wrappers, *library])
-    hierarchy.check_instances(known, "cell", lambda name: _missing(name, process))
+    everything = [*library, *wrappers, *own]
+    models = {
+        hierarchy.without_bin(hierarchy.model_name(c))
+        for c in flatten(everything)
+        if c.keyword == ".model"
+    }
+    checks.check_hierarchy(known, models, files, process)
     name = re.sub(r"[^\w.+-]", "_", f"{cell.name}@{process.name}", flags=re.ASCII)
 
     def finish(items: list[Item]) -> tuple[Definitions, list[Card]]:
@@ -184,21 +165,25 @@ def build(
         multiplied = hierarchy.apply_multipliers(used, process.count_parameter)
         tamed = gaussians.tame(multiplied, files, local=process.own_statistics, die=die)
         cards = tuple(flatten(tamed.items))
-        title = f"* analogcorr {name}"
-        return Definitions(title, condition, cards, tamed.local_count, tamed.die_count), list(
-            flatten(used)
-        )
+        counts = tamed.local_count, tamed.die_count
+        return Definitions(f"* analogcorr {name}", condition, cards, *counts), list(flatten(used))
 
-    everything = [*library, *wrappers, *own]
     outline, written = finish(bins.with_stand_ins(everything))
     job, outcome = next(engine.map([outline.survey()]))
     if outcome.rejected:
-        raise InputError(_blame(outcome.failures[0], outline, job.circuit, files, cell))
+        mine = [card for card in outline.cards if card.file not in files]
+        raise InputError(checks.blame(outcome.failures[0], mine, job.circuit, str(cell.path)))
     listing = expanded(engine.require(job, outcome, f"loading {cell.name}").listing)
     devices = find_devices(listing, known, files, process)
     for device in devices:
         check_size(device, process)
+    checks.check_gates(devices, listing)
     definitions, _ = finish(bins.with_used_bins(everything, devices))
+    if die and not definitions.die_count:
+        raise InputError(
+            f"no agauss or gauss in the die-to-die models of {process.name} reaches {cell.name}, "
+            "so every die would be the same; check the `die` sections, or sweep the corners"
+        )
     notes += _caveats(written, files, process)
     if not devices:
         notes.append("the cell holds no transistor")

@@ -106,7 +106,7 @@ def find_devices(
             raise InputError(f"{origin.where}: no .model is defined for {origin.keyword}")
         model = models[card.words[at]]
         value = {key: number(text) for key, text in card.values.items()}
-        count, width, length = value.get("m") or 1.0, 0.0, 0.0
+        count, width, length = 1.0 if (m := value.get("m")) is None else m, 0.0, 0.0
         if instance.startswith("m"):
             width, length = (
                 _DEFAULT_SIZE if (size := value.get(key)) is None else size * scale for key in "wl"

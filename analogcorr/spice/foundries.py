@@ -5,6 +5,20 @@ from pathlib import Path
 from analogcorr.common.files import read_bytes
 from analogcorr.spice.process import CORNERS, DeviceType, Process, Source
 
+# σ(V_th) from die to die, in volts. The files give it only in a comment, written for Spectre.
+_SKY130_DIE_VTH = {
+    "nfet_01v8": 0.006,
+    "nfet_01v8_lvt": 0.006,
+    "nfet_01v8_nat": 0.006,
+    "nfet_g5v0d10v5": 0.010,
+    "nfet_g5v0d16v0": 0.035,
+    "pfet_01v8": 0.009,
+    "pfet_01v8_lvt": 0.023,
+    "pfet_01v8_hvt": 0.009,
+    "pfet_g5v0d10v5": 0.020,
+    "pfet_g5v0d16v0": 0.030,
+}
+
 
 def sky130(folder: Path, origin: str) -> Process:
     """From the folder of the continuous models. The full `.lib` would take seconds to load."""
@@ -38,11 +52,10 @@ def sky130(folder: Path, origin: str) -> Process:
         own_statistics=True,
         count_parameter="mult",
         die=files("tt"),
-        # The files give these two threshold spreads only in a comment, written for Spectre.
-        die_settings={
-            "mc_pr_switch": "1",
-            "sw_vth0_sky130_fd_pr__nfet_01v8_mc": "{agauss(0,0.006,1)}",
-            "sw_vth0_sky130_fd_pr__pfet_01v8_mc": "{agauss(0,0.009,1)}",
+        die_settings={"mc_pr_switch": "1"}
+        | {
+            f"sw_vth0_sky130_fd_pr__{device}_mc": f"{{agauss(0,{sigma},1)}}"
+            for device, sigma in _SKY130_DIE_VTH.items()
         },
     )
 

@@ -41,7 +41,9 @@ def _rewrite(card: Card, names: Iterator[str] | None) -> Card:
             position = call.end()
             continue
         value = f"({arguments[0]})"
-        if names is not None and call[1].endswith("gauss") and len(arguments) == 3:
+        # SKY130 has many a `gauss(0, …)`: a relative spread about zero, which is no spread.
+        spreads = call[1] == "agauss" or (call[1] == "gauss" and arguments[0].strip() != "0")
+        if names is not None and spreads and len(arguments) == 3:
             step = f"({arguments[1]})/({arguments[2]})*{next(names)}"
             value = f"({value}+{step})" if call[1] == "agauss" else f"({value}*(1+{step}))"
         text, position = text[: call.start()] + value + text[end:], call.start()

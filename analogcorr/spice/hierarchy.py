@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeAlias
 
-from analogcorr.common.errors import InputError, unknown
+from analogcorr.common.errors import InputError
 from analogcorr.spice.reader import Card
 
 _NAME = re.compile(r"[a-z_]\w*")
 _COUNT = "ac_m"
-_MAX_DEPTH = 64
+MAX_DEPTH = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,8 +51,8 @@ def nest(cards: Iterable[Card]) -> list[Item]:
         if card.keyword == ".subckt":
             if len(card.words) < 2:
                 raise InputError(f"{card.where}: .subckt needs a name and its ports")
-            if len(stack) > _MAX_DEPTH:
-                raise InputError(f"{card.where}: definitions nest deeper than {_MAX_DEPTH}")
+            if len(stack) > MAX_DEPTH:
+                raise InputError(f"{card.where}: definitions nest deeper than {MAX_DEPTH}")
             stack.append((card, []))
         elif card.keyword == ".ends":
             header, body = stack.pop()
@@ -154,37 +154,10 @@ def prune(items: list[Item], roots: Iterable[str]) -> list[Item]:
     return [item for item in items if item in kept]
 
 
-def check_instances(known: dict[str, Subcircuit], name: str, hint: Callable[[str], str]) -> None:
-    """Refuse unknown subcircuits, wrong port counts and recursion below the subcircuit `name`."""
-    checked = set()
-
-    def visit(parent: Subcircuit, above: tuple[str, ...]) -> None:
-        for card in parent.elements:
-            if not card.keyword.startswith("x"):
-                continue
-            target, nodes = card.words[-1], card.words[1:-1]
-            if target not in known:
-                nearest = str(unknown("subcircuit", target, known)).split(" Choose from")[0]
-                raise InputError(f"{card.where}: {hint(target) or nearest}")
-            if len(nodes) != len(known[target].ports):
-                raise InputError(
-                    f"{card.where}: {card.keyword} has {len(nodes)} nodes, but {target} has the "
-                    f"ports {' '.join(known[target].ports)}"
-                )
-            if target in above or len(above) > _MAX_DEPTH:
-                raise InputError(
-                    f"{card.where}: {target} contains itself, or nests deeper than {_MAX_DEPTH}"
-                )
-            if target not in checked:
-                visit(known[target], (*above, target))
-                checked.add(target)
-
-    visit(known[name], (name,))
-
-
 def _times(value: str | None, factor: str | None) -> str:
-    terms = [f"({term.strip('{}' + chr(39))})" for term in (value, factor) if term]
-    return "{" + "*".join(terms) + "}"
+    terms = [term.strip("{}'") for term in (value, factor) if term]
+    # Brackets only where needed: on a Q line they make ngspice 39 miscount the nodes.
+    return "{" + "*".join(t if re.fullmatch(r"[\w.*/]+", t) else f"({t})" for t in terms) + "}"
 
 
 def apply_multipliers(items: list[Item], count_parameter: str | None) -> list[Item]:
@@ -208,6 +181,11 @@ def apply_multipliers(items: list[Item], count_parameter: str | None) -> list[It
 
     def element(card: Card, outer: str | None) -> Card:
         kind = card.keyword[0]
+        if outer and (kind not in "xmqdjrcligbvef" or re.search(r"\bi\(|@", card.text)):
+            raise InputError(
+                f"{card.where}: m= cannot multiply {card.keyword}; write the copies of its "
+                "subcircuit out one by one"
+            )
         # Voltage sources in parallel are one source, and an F source already senses the total.
         scales = kind in "xmqdjrclig" or (kind == "b" and "i" in card.values)
         if not scales or not (outer or "m" in card.values):

@@ -7,9 +7,14 @@ from pathlib import Path
 from analogcorr.common.errors import InputError, choose, shown
 from analogcorr.common.toml import Table, read_toml
 from analogcorr.common.units import parse_number, parse_positive
+from analogcorr.spice.cell import Parameter
 from analogcorr.spice.process import PORTS, DeviceType, Process, Source, coefficient
 
 FORMAT = 1
+
+_LENGTH = Parameter(None, "m")
+_SUPPLY = Parameter(None, "V", 0.05, 100.0)
+_UNIT = Parameter(None, "", 1e-9, 1.0)
 
 
 class _Device(Table):
@@ -17,9 +22,9 @@ class _Device(Table):
     avt: float | None = None
     abeta: float | None = None
     sigma_is: float | None = None
-    area_um2: float = 0.0
-    min_w: float | str = 0.0
-    min_l: float | str = 0.0
+    area_um2: float | None = None
+    min_w: float | str | None = None
+    min_l: float | str | None = None
 
 
 class _File(Table):
@@ -42,6 +47,11 @@ def _spice_name(text: str, what: str) -> str:
 
 
 def _device(kind: str, table: _Device) -> DeviceType:
+    foreign = {"avt", "abeta", "min_w", "min_l"} if kind == "npn" else {"sigma_is", "area_um2"}
+    for key in sorted(foreign & table.model_fields_set):
+        raise InputError(f"devices.{kind}.{key} does not apply to an {kind}; remove it")
+    if kind == "npn" and table.area_um2 is None:
+        raise InputError("the key devices.npn.area_um2 is missing; give the emitter's area in µm²")
     given = {"avt": table.avt, "abeta": table.abeta, "sigma_is": table.sigma_is}
     values = {key: None if v is None else coefficient(key, v) for key, v in given.items()}
     return DeviceType(
@@ -49,15 +59,15 @@ def _device(kind: str, table: _Device) -> DeviceType:
         values["avt"],
         values["abeta"],
         values["sigma_is"],
-        parse_number(table.area_um2, "area_um2"),
-        parse_number(table.min_w, "min_w"),
-        parse_number(table.min_l, "min_l"),
+        0.0 if table.area_um2 is None else parse_positive(table.area_um2, "area_um2"),
+        0.0 if table.min_w is None else _LENGTH.parse("min_w", table.min_w),
+        0.0 if table.min_l is None else _LENGTH.parse("min_l", table.min_l),
     )
 
 
 def _describe(table: _File, path: Path) -> Process:
     def locate(name: str) -> Path:
-        file = path.parent / os.path.expanduser(os.path.expandvars(name))  # noqa: PTH111
+        file = path.parent / os.path.expanduser(os.path.expandvars(name).replace("\\", "/"))  # noqa: PTH111
         if not os.path.isfile(file):  # noqa: PTH113
             raise InputError(f"there is no model file {file}; paths start at the TOML's folder")
         return file.absolute()
@@ -69,14 +79,28 @@ def _describe(table: _File, path: Path) -> Process:
 
     if not table.corners or not table.devices:
         raise InputError("[corners] and [devices] each need at least one entry")
-    unit = parse_positive(table.length_unit, "length_unit")
-    scale = unit if table.scale is None else parse_positive(table.scale, "scale")
+    for key, names in (
+        ("corners", table.corners),
+        ("devices", table.devices),
+        ("parameters", table.parameters),
+    ):
+        if len({name.lower() for name in names}) < len(names):
+            raise InputError(f"two names in [{key}] differ only in case; remove one")
+    # In TOML, a key below a [table] line belongs to that table.
+    for key in sorted(_File.model_fields.keys() & {*table.corners, *table.parameters} - {"vdd"}):
+        raise InputError(f"{key} stands inside a table; move it above the first [table] line")
+    if not all(sections != [] for sections in table.corners.values()):
+        raise InputError('a corner has no sections; write "" for a library that has none')
+    unit = _UNIT.parse("length_unit", table.length_unit)
+    scale = unit if table.scale is None else _UNIT.parse("scale", table.scale)
     return Process(
-        name=table.name or path.stem,
+        name=" ".join((table.name or path.stem).split()),
         models=Path(table.library).name,
-        vdd=parse_positive(table.vdd, "vdd"),
+        vdd=_SUPPLY.parse("vdd", table.vdd),
         corners={name.lower(): sources(sections) for name, sections in table.corners.items()},
-        devices={choose("device", k, PORTS): _device(k, d) for k, d in table.devices.items()},
+        devices={
+            choose("device", k, PORTS): _device(k.lower(), d) for k, d in table.devices.items()
+        },
         settings={
             _spice_name(name, "the parameter"): repr(parse_number(value, name))
             for name, value in table.parameters.items()

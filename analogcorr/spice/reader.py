@@ -19,12 +19,20 @@ MAX_STATEMENTS = 2_000_000
 
 # A line that starts a statement, and the continuation, comment and blank lines that follow it.
 _STATEMENT = re.compile(r"^[ \t]*([^*+;$\s].*(?:\n[ \t]*(?:[+*;$].*)?$)*)", re.MULTILINE)
-_COMMENT = re.compile(r";|\s\$(?:\s|$)|^\$|(?:^|\s)//")
+_COMMENT = re.compile(r";|(?:^|\s)(?:\$|//)")
+# In a path, `$NAME` is an environment variable and `//server` is a folder.
+_PATH_COMMENT = re.compile(r";|(?:^|\s)(?:\$|//)(?:\s|$)|^\$")
+# What editors and web pages leave behind: no-break spaces, form feeds, marks of no width.
+_ODD_SPACE = re.compile(r"[^\S \t\n]|[\u200b\ufeff]")
+_FOUNDRY_LIBRARY = re.compile(
+    r"(sky130[ab]|gf180mcu[a-d])/libs\.tech/|/(sky130\.lib\.spice|sm141064\.ngspice)$", re.I
+)
 _ASSIGNMENT = re.compile(r"(?<![\w.])([a-z_]\w*(?:\([\w\s,]*\))?)\s*=(?!=)")
 _WORD = re.compile(r"""'[^']*'|"[^"]*"|\S+""")
 
-_KEPT = {".param", ".func", ".model", ".subckt", ".ends", ".global", ".option", ".options"}
-_KEPT |= {".if", ".elseif", ".else", ".endif", ".nodeset", ".ic"}
+KEPT = {".param", ".func", ".model", ".subckt", ".ends", ".global", ".option", ".options"}
+KEPT |= {".if", ".elseif", ".else", ".endif", ".nodeset", ".ic"}
+INCLUDES = (".include", ".inc", ".lib")
 _HARMLESS = {".end", ".title", ".backanno"}
 
 
@@ -40,13 +48,14 @@ class Card:
     def written(self) -> str:
         """On one line and without comments."""
         lines = (line.strip() for line in self.raw.split("\n"))
-        code = (_COMMENT.split(s, 1)[0].removeprefix("+") for s in lines if not s.startswith("*"))
+        comment = _PATH_COMMENT if self.keyword in INCLUDES else _COMMENT
+        code = (comment.split(s, 1)[0].removeprefix("+") for s in lines if not s.startswith("*"))
         return " ".join(" ".join(code).split())
 
     @cached_property
     def text(self) -> str:
         """`written`, in lower case, as ngspice reads it."""
-        return self.written.lower().replace("µ", "u").replace("μ", "u")
+        return self.written.lower().replace("µ", "u").replace("μ", "u").replace("−", "-")
 
     @cached_property
     def keyword(self) -> str:
@@ -84,6 +93,8 @@ class Card:
 def split(text: str, file: str) -> tuple[Card, ...]:
     """The statements of one file's text."""
     cards, line, position = [], 1, 0
+    if not text.isascii() or "\f" in text or "\v" in text:
+        text = _ODD_SPACE.sub(" ", text)
     for match in _STATEMENT.finditer(text):
         line += text.count("\n", position, match.start(1))
         position = match.start(1)
@@ -100,20 +111,26 @@ def _split_file(data: bytes, file: str) -> tuple[Card, ...]:
 
 @dataclass
 class Reader:
-    """Collects `cards`, and notes what it leaves out."""
+    """Collects `cards`, and notes what it leaves out.
 
+    With `skip_foundry`, includes of an open PDK go to `foundry` unread: a schematic export names
+    them by a path on its author's machine, and the process brings them anyway.
+    """
+
+    skip_foundry: bool = False
+    foundry: list[Card] = field(default_factory=list)
     cards: list[Card] = field(default_factory=list)
     controls: list[Card] = field(default_factory=list)
     commands: list[Card] = field(default_factory=list)
     _files: dict[Path, tuple[Card, ...]] = field(default_factory=dict)
-    _open: list[tuple[Path, str | None]] = field(default_factory=list)
+    _open: list[tuple[str, str | None]] = field(default_factory=list)
     _includes: int = 0
 
     def read(self, path: Path, section: str | None = None) -> None:
         """Add a whole file, or one `.lib` section of it."""
         if path not in self._files:
             self._files[path] = _split_file(read_bytes(path), str(path))
-        self._open.append((path.resolve(), section))
+        self._open.append((os.path.realpath(path), section))
         self.add(_section(self._files[path], section, path), path.parent)
         self._open.pop()
 
@@ -127,9 +144,9 @@ class Reader:
             elif keyword == ".control":
                 control = card
                 self.controls.append(card)
-            elif keyword in (".include", ".inc", ".lib"):
+            elif keyword in INCLUDES:
                 self._include(card, folder)
-            elif keyword in _KEPT or not keyword.startswith("."):
+            elif keyword in KEPT or not keyword.startswith("."):
                 self.cards.append(card)
             elif keyword not in _HARMLESS:
                 self.commands.append(card)
@@ -141,8 +158,11 @@ class Reader:
         section = words.pop().lower() if card.keyword == ".lib" and len(words) > 1 else None
         name = os.path.expandvars(" ".join(words)).replace("\\", "/")
         path = folder / os.path.expanduser(name)  # noqa: PTH111 - Path's raises on a stranger's ~
+        if self.skip_foundry and _is_foundry_library(path):
+            self.foundry.append(card)
+            return
         self._includes += 1
-        if (path.resolve(), section) in self._open:
+        if (os.path.realpath(path), section) in self._open:
             raise InputError(f"{card.where}: {path} includes itself; remove the loop")
         if len(self._open) >= MAX_INCLUDE_DEPTH:
             raise InputError(f"{card.where}: includes nest deeper than {MAX_INCLUDE_DEPTH} files")
@@ -153,7 +173,20 @@ class Reader:
             )
         if not os.path.isfile(path):  # noqa: PTH113 - Path.is_file raises on an over-long name
             raise InputError(f"{card.where}: there is no file {path}; correct the path")
-        self.read(path, section)
+        try:
+            self.read(path, section)
+        except _NoSection as error:
+            raise InputError(f"{card.where}: {error}") from None
+
+
+class _NoSection(InputError):
+    pass
+
+
+def _is_foundry_library(path: Path) -> bool:
+    if path.name == "design.ngspice":  # GF180's switches, unless the user has a file of that name
+        return not os.path.isfile(path) or path.with_name("sm141064.ngspice").exists()  # noqa: PTH113
+    return bool(_FOUNDRY_LIBRARY.search(f"/{path}"))
 
 
 def _section(cards: tuple[Card, ...], wanted: str | None, path: Path) -> tuple[Card, ...]:
@@ -170,5 +203,5 @@ def _section(cards: tuple[Card, ...], wanted: str | None, path: Path) -> tuple[C
         else:
             sections[current].append(card)
     if wanted not in sections:
-        raise InputError(f"{path}: {unknown('.lib section', wanted, filter(None, sections))}")
+        raise _NoSection(f"{path}: {unknown('.lib section', wanted, filter(None, sections))}")
     return tuple(sections[wanted])

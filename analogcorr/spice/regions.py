@@ -30,7 +30,7 @@ def _quantities(region: str, device: Device) -> tuple[str, ...]:
     if not device.is_mos:
         names: tuple[str, ...] = ("vbc",) if region == "saturated" else ()
     else:
-        names = ("vds", "vdsat") if region == "saturated" else ("vgs", "vth")
+        names = ("vds", "vdsat") if region == "saturated" else ("vgs", "vds", "vth")
     return tuple(f"@{device.instance}[{name}]" for name in names)
 
 
@@ -69,11 +69,10 @@ def _violations(circuit: Circuit, values: dict[str, Array]) -> Iterator[tuple[st
             low = np.abs(found[0]) < np.maximum(np.abs(found[1]), floor)
             yield "out of saturation|give it more headroom", device, low
         elif found:
-            yield (
-                "out of weak inversion|lower the current or raise W/L",
-                device,
-                found[0] > found[1],
-            )
+            vgs, vds, vth = found
+            # With vds below zero, the terminal written as the drain acts as the source.
+            strong = vgs - np.minimum(vds, 0) > vth
+            yield "out of weak inversion|lower the current or raise W/L", device, strong
 
 
 def region_warnings(

@@ -65,7 +65,9 @@ class Session:
             if type(error) is NameError:
                 self.poisoned = True
                 raise _Failed(self._complaint() or "ngspice gave up") from None
-        if any(map(_FAILURE.search, self._ngspice._stderr + self._ngspice._stdout[:50])):
+        # The line that echoes the title holds the name of the user's file.
+        printed = [line for line in self._ngspice._stdout[:50] if not line.startswith("Circuit:")]
+        if any(map(_FAILURE.search, self._ngspice._stderr + printed)):
             raise _Failed(self._complaint())
 
     def _complaint(self) -> str:
@@ -74,7 +76,9 @@ class Session:
         useful = [line for line in kept if line and not _CHATTER.match(line)]
         errors = [i for i, line in enumerate(useful) if _FAILURE.search(line)]
         start = max(errors[0] - 2, 0) if errors else 0
-        return " | ".join(useful[start : start + 6])
+        # This line names the floating node or the loop, but comes long before the error.
+        singular = [line for line in useful[:start] if "singular matrix" in line][:1]
+        return " | ".join(singular + useful[start : start + 6])
 
     def _vector(self, name: str) -> Array:
         # PySpice's own plot() copies every vector and costs forty times as much.

@@ -1,8 +1,7 @@
-"""Settling time, from transient steps between every pair of seven input levels."""
+"""Settling time, from transient steps between input levels, with a search for the slowest."""
 
 import math
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
@@ -10,18 +9,19 @@ from analogcorr.common.arrays import Array
 from analogcorr.common.errors import InputError, SimulationError
 from analogcorr.spice.engine import Engine
 from analogcorr.spice.job import Job
-from analogcorr.spice.transfer import Nominal
+from analogcorr.spice.transfer import Nominal, Sweep
 
 # The output has settled once it stays this close to its DC value, in units of the input level.
 TOLERANCE = 0.02
 
-# Gauss-Hermite nodes for x + y at R = 0. Their number is prime, which `_tour` relies on.
+# Gauss-Hermite nodes for x + y at R = 0.
 _LEVELS, _WEIGHTS = np.polynomial.hermite_e.hermegauss(7)
+_POINTS = 201
 _EDGE_SHARE = 1e-4
-_STEPS_PER_HOLD = 100
-# A hold of 3 to 20 times the worst settling lets hidden nodes settle too, and still resolves it.
-_HOLD_RATIO = (3.0, 6.0, 20.0)
-_ATTEMPTS = 8
+# A step is watched for 2 to 5 times its settling: long enough to see it stay, and resolved.
+_WATCH_RATIO = (2.0, 3.0, 5.0)
+_ATTEMPTS = 12
+_ZOOMS = 2
 # ngspice's default charge tolerance is more than the whole charge on a small gate.
 _OPTIONS = ".options method=gear reltol=1e-4 chgtol=1e-19 abstol=1e-15"
 
@@ -30,23 +30,15 @@ _OPTIONS = ".options method=gear reltol=1e-4 chgtol=1e-19 abstol=1e-15"
 class Settling:
     """`seconds[i, j]` is the time to settle after a step from `levels[i]` to `levels[j]`.
 
-    `time` and `error` trace the slowest step: seconds after the edge, and h less its DC value.
+    `mean` is the average over pairs of independent samples. `time` and `error` trace the slowest
+    step: seconds after the edge, and h less its DC value.
     """
 
     levels: Array
     seconds: Array
+    mean: float
     time: Array
     error: Array
-
-    @property
-    def mean(self) -> float:
-        """The average over pairs of independent samples."""
-        return float(_WEIGHTS @ self.seconds @ _WEIGHTS / _WEIGHTS.sum() ** 2)
-
-
-def _tour(count: int) -> list[int]:
-    """A walk that takes every step between two of `count` levels once."""
-    return [0] + [stride * k % count for stride in range(1, count) for k in range(1, count + 1)]
 
 
 def _last_crossing(time: Array, error: Array, tolerance: float) -> float:
@@ -56,54 +48,111 @@ def _last_crossing(time: Array, error: Array, tolerance: float) -> float:
     last = outside[-1]
     if last == len(time) - 1:
         return math.inf
-    before, after = np.abs(error[last : last + 2])
+    before, after = error[last : last + 2] * np.sign(error[last])
     return float(
         time[last] + (time[last + 1] - time[last]) * (before - tolerance) / (before - after)
     )
 
 
-def _step_through(nominal: Nominal, input_level: float, hold: float, engine: Engine) -> Settling:
-    levels, tour = math.sqrt(2) * input_level * _LEVELS, _tour(len(_LEVELS))
-    corners = [f"0 {levels[tour[0]]:.9g}"]
-    for k, (old, new) in enumerate(pairwise(tour), 1):
-        corners.append(f"{k * hold:.12g} {levels[old]:.9g}")
-        corners.append(f"{(k + _EDGE_SHARE) * hold:.12g} {levels[new]:.9g}")
-    bench = [f"vx x 0 pwl({' '.join(corners)})", "xcell x h vdd cell", ".save h", _OPTIONS]
-    step, stop = hold / _STEPS_PER_HOLD, len(tour) * hold
-    command = f"tran {step:.9g} {stop:.12g} 0 {step:.9g}"
-    job = Job(nominal.circuit.definitions.deck(bench), (command,), ("time", "h"))
-    time, h = engine.run(job, f"the step response of {nominal.circuit}").values[0]
-    if time[-1] < stop * (1 - 1e-6):
-        raise SimulationError(f"the step response of {nominal.circuit} stopped early")
+@dataclass(frozen=True, eq=False)
+class _Stepper:
+    """Runs `steps`, rows of (old, new) inputs. Each starts from the DC state at `old`."""
 
-    seconds, slowest = np.zeros((len(levels), len(levels))), (time[:0], h[:0])
-    for k, (old, new) in enumerate(pairwise(tour), 1):
-        window = (time >= k * hold * (1 - 1e-11)) & (time <= (k + 1) * hold * (1 - 1e-11))
-        trace = time[window] - k * hold, h[window] - nominal.curve(levels[new])
-        seconds[old, new] = _last_crossing(*trace, TOLERANCE * input_level)
-        slowest = trace if seconds[old, new] >= seconds.max() else slowest
-    return Settling(levels, seconds, *slowest)
+    nominal: Nominal
+    tolerance: float
+    engine: Engine
+
+    def trace(self, steps: Array, watch: float) -> tuple[Array, Array]:
+        """The times, and h less its DC value at those, shape (len(steps), times)."""
+        # Two digits keep the deck, and so the cache key, clear of rounding noise.
+        watch, circuit = float(f"{watch:.2g}"), self.nominal.circuit
+        bench = [
+            "vold old 0 0",
+            "vnew new 0 0",
+            f"vedge edge 0 pwl(0 0 {_EDGE_SHARE * watch:.9g} 1)",
+            "bstep x 0 v=v(old)+(v(new)-v(old))*v(edge)",
+            "xcell x h vdd cell",
+            ".save h",
+            _OPTIONS,
+        ]
+        tick = watch / (_POINTS - 1)
+        commands = (f"tran {tick:.9g} {watch:.9g} 0 {tick:.9g}", "linearize h")
+        deck, targets = circuit.definitions.deck(bench), ("@vold[dc]", "@vnew[dc]")
+        job = Job(deck, commands, ("h",), _POINTS, targets, np.round(steps, 9))
+        h = self.engine.run(job, f"the step response of {circuit}").values[:, 0]
+        return np.linspace(0, watch, _POINTS), h - self.nominal.curve(steps[:, 1])[:, None]
+
+    def _once(self, steps: Array, watch: float) -> Array:
+        time, errors = self.trace(steps, watch)
+        return np.array([_last_crossing(time, error, self.tolerance) for error in errors])
+
+    def _unsettled(self, watch: float) -> SimulationError:
+        return SimulationError(
+            f"{self.nominal.circuit} does not settle to its DC curve within {watch:.2g} s; it may "
+            "oscillate or latch"
+        )
+
+    def scale(self, steps: Array, watch: float) -> float:
+        """A time to watch for that suits the slowest of `steps`, by trial from a guess."""
+        shortest, best, longest = _WATCH_RATIO
+        for _ in range(_ATTEMPTS):
+            tried, worst = watch, self._once(steps, watch).max()
+            if shortest * worst <= watch <= longest * worst:
+                return watch
+            watch = 10 * watch if math.isinf(worst) else best * max(worst, watch / _POINTS)
+            if watch < 1e-13:
+                raise InputError(
+                    f"{self.nominal.circuit.cell.name} responds at once, so it has no settling "
+                    "time; give its nodes their capacitance"
+                )
+        raise self._unsettled(tried)
+
+    def seconds(self, steps: Array, watch: float) -> Array:
+        """The settling time of each step. Slow ones are run again for longer."""
+        found, pending = np.zeros(len(steps)), steps[:, 0] != steps[:, 1]
+        for longer in watch * _WATCH_RATIO[1] ** np.arange(_ATTEMPTS):
+            found[pending] = self._once(steps[pending], longer)
+            pending &= _WATCH_RATIO[0] * found > longer
+            if not pending.any():
+                return found
+        raise self._unsettled(longer)
+
+
+def _pairs(old: Array, new: Array) -> Array:
+    return np.stack(np.meshgrid(old, new, indexing="ij"), axis=-1).reshape(-1, 2)
+
+
+def _slowest_level(stepper: _Stepper, ends: Array, candidates: Array, watch: float) -> float:
+    """The input that takes longest to reach from either of `ends`.
+
+    An MP branch that was off recovers on its excess current alone, so it is slowest just inside
+    the kink. No fixed set of levels finds that narrow peak.
+    """
+    for _ in range(_ZOOMS + 1):
+        seconds = stepper.seconds(_pairs(ends, candidates), watch).reshape(len(ends), -1)
+        row, best = np.unravel_index(seconds.argmax(), seconds.shape)
+        level, near = candidates[best], candidates[max(best - 1, 0) : best + 2]
+        ends, watch = ends[row : row + 1], max(watch, 3 * seconds.max())
+        candidates = np.linspace(near[0], near[-1], 7)
+    return float(level)
 
 
 def simulate_settling(nominal: Nominal, input_level: float, engine: Engine) -> Settling:
-    """Find the time scale by trial, starting from the cell's gate charge over its current."""
+    """Steps between seven levels that span the signal, and the level that is slowest to reach."""
+    stepper = _Stepper(nominal, TOLERANCE * input_level, engine)
+    spread = math.sqrt(2) * input_level * _LEVELS
+    ends = spread[[0, -1]]
+    # The first guess is the cell's gate charge over its current.
     charge = 1e-15 * (nominal.circuit.area_um2 + 10)
-    hold = 10 * charge / max(float(np.abs(nominal.supply_current).mean()), 1e-12)
-    shortest, best, longest = _HOLD_RATIO
-    for _ in range(_ATTEMPTS):
-        # Two digits keep the deck, and so the cache key, clear of rounding noise.
-        hold = float(f"{hold:.2g}")
-        found = _step_through(nominal, input_level, hold, engine)
-        worst = found.seconds.max()
-        if shortest * worst <= hold <= longest * worst:
-            return found
-        hold = 10 * hold if math.isinf(worst) else best * max(worst, _EDGE_SHARE * hold)
-        if hold < 1e-13:
-            raise InputError(
-                f"{nominal.circuit.cell.name} responds at once, so it has no settling time; "
-                "give its nodes their capacitance"
-            )
-    raise SimulationError(
-        f"{nominal.circuit} does not settle to its DC curve within {hold / 10:g} s; it may "
-        "oscillate or latch"
-    )
+    guess = 10 * charge / max(float(np.abs(nominal.supply_current).mean()), 1e-12)
+    watch = stepper.scale(_pairs(ends, spread[::3]), guess)
+
+    x = Sweep(input_level).x
+    slowest = _slowest_level(stepper, ends, x[np.abs(x) < ends[1]], watch)
+    levels = np.unique(np.round([*spread, slowest], 9))
+    steps = _pairs(levels, levels)
+    seconds = stepper.seconds(steps, watch).reshape(len(levels), -1)
+    nodes = np.searchsorted(levels, np.round(spread, 9))
+    mean = _WEIGHTS @ seconds[np.ix_(nodes, nodes)] @ _WEIGHTS / _WEIGHTS.sum() ** 2
+    time, error = stepper.trace(steps[[seconds.argmax()]], 3 * seconds.max())
+    return Settling(levels, seconds, float(mean), time, error[0])

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import groupby
 
 import numpy as np
@@ -19,45 +20,45 @@ from analogcorr.theory.curve import Curve
 SPAN = 8.0
 FINE = 8
 
-_HALF_STEPS = 32
-_RUNS_PER_JOB = 16
+_HALF_STEPS = 24
+# Small jobs share a short batch evenly among workers; large ones cost less to hand over.
+_SHORT_BATCH, _SMALL_JOB, _LARGE_JOB = 512, 16, 64
 
 
 @dataclass(frozen=True)
 class Sweep:
-    """x = input_level·sinh(rate·step) for steps from −32 to 32.
+    """x = input_level·sinh(t) at even steps of t.
 
     The points crowd near zero, where the kinks are and where most of the probability is. A
-    mismatched cell takes whole steps (65 points); the nominal one takes eighths (513 points).
+    mismatched cell takes 49 points; the nominal one has FINE for each step, 385 in all.
     """
 
     input_level: float = 1.0
     per_step: int = 1
 
-    @property
-    def _scale_and_rate(self) -> tuple[float, float]:
-        # ngspice keeps ten digits of a constant in a B source.
-        scale = float(f"{self.input_level:.8g}")
-        return scale, float(f"{math.asinh(SPAN * max(scale, 1) / scale) / _HALF_STEPS:.8g}")
-
-    @property
+    @cached_property
     def x(self) -> Array:
-        scale, rate = self._scale_and_rate
-        steps = np.linspace(-_HALF_STEPS, _HALF_STEPS, 2 * _HALF_STEPS * self.per_step + 1)
-        return scale * np.sinh(rate * steps)
+        end = math.asinh(SPAN * max(self.input_level, 1) / self.input_level)
+        half = _HALF_STEPS * self.per_step
+        exact = self.input_level * np.sinh(end * (np.arange(-half, half + 1) / half))
+        # ngspice keeps only ten digits of a constant in a B source.
+        return np.array([float(f"{value:.8g}") for value in exact])
 
     def job(
         self, circuit: Circuit, vectors: tuple[str, ...] = ("h",), die: Iterable[float] = ()
     ) -> Job:
         """One sweep of the nominal cell."""
-        scale, rate = self._scale_and_rate
+        # A table, not sinh(): along a straight piece, Newton's first step lands on the next x.
+        pairs = [f",{step},{x!r}" for step, x in enumerate(self.x.tolist())]
         bench = [
             "vstep step 0 0",
-            f"bsweep x 0 v={scale!r}*sinh({rate!r}*v(step))",
+            "bsweep x 0 v=pwl(v(step)",
+            *("+ " + "".join(pairs[k : k + 6]) for k in range(0, len(pairs), 6)),
+            "+ )",
             "xcell x h vdd cell",
             *(f".save {vector}" for vector in vectors),
         ]
-        command = f"dc vstep {-_HALF_STEPS} {_HALF_STEPS} {1 / self.per_step}"
+        command = f"dc vstep 0 {len(self.x) - 1} 1"
         return Job(circuit.definitions.deck(bench, die=list(die)), (command,), vectors, len(self.x))
 
     def jobs(self, circuit: Circuit, variables: Variables, z: Array) -> Iterator[Job]:
@@ -65,12 +66,12 @@ class Sweep:
 
         The split into jobs depends on `z` alone, so the number of workers cannot change a result.
         """
-        local = len(variables)
+        local, size = len(variables), _SMALL_JOB if len(z) <= _SHORT_BATCH else _LARGE_JOB
         start = 0
         for die, rows in groupby(map(tuple, z[:, local:].tolist())):
             base, stop = self.job(circuit, die=die), start + len(list(rows))
-            for first in range(start, stop, _RUNS_PER_JOB):
-                shifts = z[first : min(first + _RUNS_PER_JOB, stop), :local] @ variables.matrix
+            for first in range(start, stop, size):
+                shifts = z[first : min(first + size, stop), :local] @ variables.matrix
                 yield replace(base, targets=variables.targets, shifts=shifts)
             start = stop
 

@@ -12,6 +12,7 @@ from analogcorr.common.errors import InputError, unknown
 from analogcorr.spice.circuit import Circuit
 from analogcorr.spice.devices import Device, expanded, number
 from analogcorr.spice.engine import Engine
+from analogcorr.spice.process import DeviceType
 from analogcorr.spice.reader import Card
 
 # What +1σ of one variable adds to each target.
@@ -61,9 +62,10 @@ def _from_library(circuit: Circuit, engine: Engine) -> dict[str, list[Effect]]:
 
 def _from_pelgrom(device: Device, circuit: Circuit) -> Effect:
     """σ of each parameter that has a coefficient. Each is an independent variable."""
-    kind = circuit.process.devices.get(device.kind)
-    if kind is None:
-        return {}
+    given = circuit.process.overrides.get
+    kind = circuit.process.devices.get(device.kind) or DeviceType(
+        device.kind, given("avt"), given("abeta"), given("sigma_is")
+    )
     values = circuit.listing[device.instance].values
     if not device.is_mos:
         unit_area = device.count / (number(values.get("m")) or 1.0)

@@ -66,6 +66,7 @@ def main() -> None:
     os.dup2(2, 1)
     # An init file of our own keeps ngspice from running whichever .spiceinit the user has.
     os.chdir(folder)
+    os.environ.pop("SPICE_USERINIT_DIR", None)
     Path(".spiceinit").write_text("* analogcorr\n")
     try:
         _serve(replies)
