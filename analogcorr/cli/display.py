@@ -17,10 +17,14 @@ from analogcorr.theory.shapes import SHAPES, parameter_names
 if TYPE_CHECKING:
     from analogcorr.spice.cell import Cell
     from analogcorr.studies.analysis import Analysis
+    from analogcorr.studies.calibrating import Calibration
     from analogcorr.studies.costs import Cost
+    from analogcorr.studies.decomposition import Decomposition
+    from analogcorr.studies.estimation import Estimate
     from analogcorr.studies.montecarlo import Mismatch
     from analogcorr.studies.replaying import Chip
     from analogcorr.studies.result import Result
+    from analogcorr.studies.sampling import Sampling
     from analogcorr.studies.sizing import Sizing
     from analogcorr.studies.study import Study
     from analogcorr.studies.sweeps import Point, Sweep
@@ -89,11 +93,11 @@ def _analysis(result: Analysis) -> None:
 
 
 def _method(result: Mismatch) -> str:
-    error = f"standard error at most {max(result.uncertainty_db.values()):.3f} dB"
+    error = f"standard error at most {max(map(result.error_db, result.snr_db)):.3f} dB"
     runs = f"{result.spice_runs:,} SPICE runs, {len(result.failures)} failed"
     return {
         "surrogate": f"a surrogate from {runs}; {error}",
-        "exact": f"every cell simulated: {runs}",
+        "exact": f"every cell simulated: {runs}; {error}",
         "resampled": f"the file's traces, resampled; {error}",
         "nominal": "no device mismatch",
     }[result.method]
@@ -216,6 +220,43 @@ def _study(result: Study) -> None:
     _print(result.headline())
 
 
+def _estimate(result: Estimate) -> None:
+    others = result.references
+    _print(result.headline())
+    _print(f"sample Pearson {others['pearson']:.3f}, sign correlator {others['sign']:.3f}")
+
+
+def _sampling(result: Sampling) -> None:
+    others = result.reference_snr_db
+    inputs = f"{result.distribution} inputs" + ", transformed" * result.hadamard
+    _print(f"{result.trials:,} records at each of {len(result.r)} values of R; {inputs}")
+    rows = [
+        ("sampled", _db(result.snr_db), f"± {result.snr_se_db:.2f}"),
+        ("first order, Gaussian", _db(result.first_order_snr_db), ""),
+        ("Cramér–Rao bound, Gaussian", _db(result.crb_snr_db), ""),
+        ("sample Pearson", _db(others["pearson"]), ""),
+        ("sign correlator", _db(others["sign"]), ""),
+    ]
+    _table(["", "SNR (dB)", ""], rows)
+
+
+def _calibration(result: Calibration) -> None:
+    _print(result.headline())
+    names = ("S₊", "S₋") if result.readout == "joint" else ("reading",)
+    _print()
+    for name, center, half in zip(names, result.center, result.half_span, strict=True):
+        _print(f"R = Σ cₖ·tᵏ with t = ({name} − {center:.6g})/{half:.6g}")
+    rows = [[str(k), *(f"{c:.6g}" for c in row)] for k, row in enumerate(result.coefficients.T)]
+    _table(["k", *(f"cₖ of {name}" for name in names)], rows)
+
+
+def _decomposition(result: Decomposition) -> None:
+    _print(result.headline())
+    terms = zip(result.weights, result.knots, strict=True)
+    _table(["weight w", "knot α"], [(f"{w:.4f}", f"{knot:.4f}") for w, knot in terms], text=())
+    _print(f"\nSNR {_db(result.snr_db)} dB; of the mixture, {_db(result.mixture_snr_db)} dB")
+
+
 _VIEWS: dict[str, Callable[[Any], None]] = {
     "analysis": _analysis,
     "mismatch": _mismatch,
@@ -224,6 +265,10 @@ _VIEWS: dict[str, Callable[[Any], None]] = {
     "sweep": _sweep,
     "sizing": _sizing,
     "study": _study,
+    "estimate": _estimate,
+    "sampling": _sampling,
+    "calibration": _calibration,
+    "decomposition": _decomposition,
 }
 
 

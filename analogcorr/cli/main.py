@@ -8,7 +8,7 @@ from typing import NoReturn
 
 import click
 
-from analogcorr.cli import setup, simulate
+from analogcorr.cli import samples, setup, simulate
 from analogcorr.cli.request import print_json
 from analogcorr.common.errors import AnalogCorrError, AnalogCorrWarning, SimulationError
 from analogcorr.common.version import __version__
@@ -35,6 +35,7 @@ def cli() -> None:
 for _command in (
     *(simulate.demo, simulate.analyze, simulate.mismatch, simulate.replay, simulate.netlist),
     *(simulate.sweep, simulate.size, simulate.cost, simulate.verify, simulate.run),
+    *(samples.estimate, samples.sample, samples.calibrate, samples.decompose),
     *(setup.cells, setup.pdk, setup.cache, setup.doctor),
 ):
     cli.add_command(_command)

@@ -53,20 +53,27 @@ CONDITIONS = [
     value("--temp", "°C", "Operating temperature (default 27)."),
     value("--vdd", "VOLTS", "Supply (default: the process's)."),
 ]
-CORRELATOR = [
+SIZE = [
     value("-n", "N", "Samples in one estimate (default 256)."),
     value("--lanes", "L", "Pairs of cells in a chip (default N)."),
+    value("--r", "R,R,...", "The R grid (default 39 points from -0.95 to 0.95)."),
+]
+READING = [
     value("--readout", "NAME", "difference (default), ratio or joint."),
     value("--input-level", "RMS", "Standard deviation of x and y (default 1)."),
-    value("--r", "R,R,...", "The R grid (default 39 points from -0.95 to 0.95)."),
     value("--degree", "D", "Invert g by a polynomial, not by interpolation."),
+]
+HELD = [
     value("--cal-corner", "NAME", "Corner of the shared calibration (default tt)."),
     value("--cal-temp", "°C", "Temperature at calibration (default 27)."),
     value("--cal-vdd", "VOLTS", "Supply at calibration (default: the process's)."),
+]
+NOISE = [
     flag("--noise", "Include device noise."),
     value("--bandwidth", "HZ", "Noise bandwidth (default: the sample rate)."),
-    value("--seed", "S", "Seed of everything random (default 0)."),
 ]
+SEED = [value("--seed", "S", "Seed of everything random (default 0).")]
+CORRELATOR = [*SIZE, *READING, *HELD, *NOISE, *SEED]
 STATISTICS = [
     value("--devices", "A,B", "Mismatch only these devices; * matches anything."),
     flag("--die-to-die", "Add variation that all cells of a chip share."),
@@ -94,12 +101,12 @@ TABLE = [
     value("--decimal", "MARK", "The file's decimal mark, if it is ambiguous."),
     value("--sheet", "NAME", "The sheet of a workbook."),
 ]
-COLUMNS = [
-    *TABLE,
+UNITS = [
     value("--x-unit", "SI", "The file's input for one signal unit."),
     value("--x-center", "SI", "The file's input at x = 0."),
     value("--y-unit", "SI", "The file's output for one signal unit."),
 ]
+COLUMNS = [*TABLE, *UNITS]
 RUNNING = [
     value("--jobs", "J", "Worker processes (default: all cores)."),
     flag("--no-cache", "Neither read nor write cached simulations."),

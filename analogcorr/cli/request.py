@@ -40,9 +40,14 @@ def refuse_overwriting(outputs: Iterable[str], inputs: Iterable[str]) -> None:
 
 
 class Request:
-    """One command's options. `options` ends up as the keyword arguments of its API function."""
+    """One command's options. `options` ends up as the keyword arguments of its API function.
 
-    def __init__(self, raw: dict[str, Any], *, parallel: bool = False) -> None:
+    `reads` is a file that the command reads besides its target.
+    """
+
+    def __init__(
+        self, raw: dict[str, Any], *, parallel: bool = False, reads: str | None = None
+    ) -> None:
         self.options = {name: value for name, value in raw.items() if value not in (None, ())}
         self.as_json = self.options.pop("as_json", False)
         self.outputs: tuple[str, ...] = self.options.pop("out", ())
@@ -59,7 +64,7 @@ class Request:
 
         for path in self.outputs:
             check_output(path)
-        self.protect(self.outputs)
+        self.protect(self.outputs, reads)
         coefficients = {k: self.options.pop(k) for k in _COEFFICIENTS if k in self.options}
         if coefficients:
             self.options["process"] = process(
@@ -74,9 +79,9 @@ class Request:
             with contextlib.suppress(SetupError, ValueError):  # Both are reported in their turn.
                 pool.warm(min(int(jobs), _MOST_WARMED) if parallel else 1)
 
-    def protect(self, outputs: Iterable[str], *inputs: str) -> None:
-        """Refuse outputs that are the target, the process file, or one of `inputs`."""
-        named = (self._source, self.options.get("process"), *inputs)
+    def protect(self, outputs: Iterable[str], reads: str | None = None) -> None:
+        """Refuse outputs that are the target, the process file, or the file `reads`."""
+        named = (self._source, self.options.get("process"), reads)
         refuse_overwriting(outputs, (path for path in named if isinstance(path, str)))
 
     @property

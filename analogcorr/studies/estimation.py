@@ -213,8 +213,13 @@ def _saved(using: Any, setup: Setup) -> _Using:
     return _Using(curve, estimator_of(saved), saved.input_level, origin, words, saved.warnings)
 
 
+def names_calibration(using: object) -> bool:
+    """Whether `using` is a calibration or the file of one, and not a target."""
+    return isinstance(using, Calibration) or Path(path_of(using)).suffix.lower() in LOADABLE
+
+
 def _correlator(using: Any, setup: Setup, engine: Engine, n: int) -> _Using:
-    if isinstance(using, Calibration) or Path(path_of(using)).suffix.lower() in LOADABLE:
+    if names_calibration(using):
         return _saved(using, setup)
     subject = Subject(load_target(using), setup, engine)
     require_invertible(subject.design_response.at(setup.grid.r), setup.readout)
