@@ -121,9 +121,9 @@ def _take(library: str) -> Worker:
 
 
 @contextlib.contextmanager
-def borrowed() -> Iterator[Worker]:
+def borrowed(library: str) -> Iterator[Worker]:
     """An idle worker, or a new one. It goes back to the pool only after a clean run."""
-    worker = _take(find_library())
+    worker = _take(library)
     try:
         yield worker
     except BaseException:

@@ -3,11 +3,13 @@
 import contextlib
 import threading
 from concurrent.futures import CancelledError
+from functools import cached_property
 from typing import Any
 
 from analogcorr.common.errors import InputError, SetupError, SimulationError, shown
 from analogcorr.spice import pool
 from analogcorr.spice.job import Job, Outcome
+from analogcorr.spice.locate import find_library
 
 # After this many runs of one job have hung, the rest are not given the chance.
 _HANGS_PER_JOB = 2
@@ -22,16 +24,20 @@ class LocalRunner:
         self._aborted = False
         self._lock = threading.Lock()
 
+    @cached_property
+    def _library(self) -> str:
+        return find_library()
+
     def version(self) -> str:
         """ngspice's version."""
         try:
-            with pool.borrowed() as worker:
+            with pool.borrowed(self._library) as worker:
                 return worker.version
         except pool.WorkerLost as lost:
             raise SetupError(f"{lost} on starting; run `analogcorr doctor`") from None
 
     def _attempt(self, job: Job) -> Outcome:
-        with pool.borrowed() as worker:
+        with pool.borrowed(self._library) as worker:
             with self._lock:
                 if self._aborted:
                     raise CancelledError

@@ -2,9 +2,11 @@
 
 import contextlib
 import logging
+import math
 import re
 import time
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 from PySpice.Spice.NgSpice.Shared import NgSpiceShared, ffi
@@ -22,11 +24,21 @@ _CHATTER = re.compile(
     r"^\s*(note:|trying gmin|supplies reduced|circuit:|reference value|doing analysis|using )", re.I
 )
 
+# ngspice cuts a line off at 1,024 characters, so whole commands are packed into shorter ones.
+_LINE = re.compile(rb"(.{1,1000}|[^;]+)(?:;|$)")
+
 # First more iterations, then a tolerance that still leaves h good to about 1e-5.
 _RETRY_OPTIONS = (
     ".options itl1=1000 itl2=1000 itl4=100",
     ".options itl1=1000 itl2=1000 itl4=100 reltol=1e-4 abstol=1e-14",
 )
+
+
+@lru_cache(maxsize=64)
+def _is_failure(line: str) -> bool:
+    """Remembered, since every run prints the same lines."""
+    # The line that echoes the title holds the name of the user's file.
+    return not line.startswith("Circuit:") and _FAILURE.search(line) is not None
 
 
 class _Failed(Exception):
@@ -55,7 +67,14 @@ class Session:
 
     def _quietly(self, command: str) -> None:
         with contextlib.suppress(NameError):
-            self._ngspice.exec_command(command, join_lines=False)
+            self._send(command)
+
+    def _send(self, commands: str) -> None:
+        """Commands, joined by `;`. PySpice's own wrapper takes longer than an `alter` does."""
+        self._ngspice.clear_output()
+        for line in _LINE.findall(commands.encode()):
+            if self._ngspice._ngspice_shared.ngSpice_Command(line):
+                raise NameError(line)
 
     def _checked(self, call: Callable[[str], object], text: str) -> None:
         try:
@@ -65,27 +84,25 @@ class Session:
             if type(error) is NameError:
                 self.poisoned = True
                 raise _Failed(self._complaint() or "ngspice gave up") from None
-        # The line that echoes the title holds the name of the user's file.
-        printed = [line for line in self._ngspice._stdout[:50] if not line.startswith("Circuit:")]
-        if any(map(_FAILURE.search, self._ngspice._stderr + printed)):
+        if any(map(_is_failure, self._ngspice._stderr + self._ngspice._stdout[:50])):
             raise _Failed(self._complaint())
 
     def _complaint(self) -> str:
         lines = self._ngspice._stderr + self._ngspice._stdout
         kept = dict.fromkeys(" ".join(line.split())[:200] for line in lines)
         useful = [line for line in kept if line and not _CHATTER.match(line)]
-        errors = [i for i, line in enumerate(useful) if _FAILURE.search(line)]
+        errors = [i for i, line in enumerate(useful) if _is_failure(line)]
         start = max(errors[0] - 2, 0) if errors else 0
         # This line names the floating node or the loop, but comes long before the error.
         singular = [line for line in useful[:start] if "singular matrix" in line][:1]
         return " | ".join(singular + useful[start : start + 6])
 
-    def _vector(self, name: str) -> Array:
+    def _vector(self, name: str) -> list[float]:
         # PySpice's own plot() copies every vector and costs forty times as much.
         info = self._ngspice._ngspice_shared.ngGet_Vec_Info(name.encode())
         if info == ffi.NULL or info.v_realdata == ffi.NULL:
             raise _Failed(f"ngspice returned no value for {name}")
-        return np.frombuffer(ffi.buffer(info.v_realdata, 8 * info.v_length)).copy()
+        return list(ffi.unpack(info.v_realdata, info.v_length))
 
     def _load(self, circuit: str, targets: tuple[str, ...]) -> None:
         if self._loaded == (circuit, targets):
@@ -111,14 +128,13 @@ class Session:
 
     def _solve(self, job: Job, run: int, circuit: str) -> Array:
         self._load(circuit, job.targets)
-        execute = self._ngspice.exec_command
         try:
             values = (self._base + job.shifts[run]).tolist()
-            for setter, value in zip(self._setters, values, strict=True):
-                self._checked(execute, f"{setter}{value!r}")
+            changes = (f"{setter}{v!r}" for setter, v in zip(self._setters, values, strict=True))
+            self._checked(self._send, ";".join(changes))
             start = time.perf_counter()
             for command in job.commands:
-                self._checked(execute, command)
+                self._checked(self._send, command)
             self._solve_seconds += time.perf_counter() - start
             vectors = [self._vector(name) for name in job.vectors]
         finally:
@@ -126,10 +142,9 @@ class Session:
         wanted = job.points or len(vectors[0])
         if short := [len(vector) for vector in vectors if len(vector) != wanted]:
             raise _Failed(f"the analysis stopped after {short[0]} of {wanted} points")
-        result = np.array(vectors)
-        if not np.isfinite(result).all():
+        if not all(math.isfinite(sum(vector)) for vector in vectors):
             raise _Failed("the analysis returned NaN or infinity")
-        return result
+        return np.array(vectors)
 
     def _retry(self, job: Job, run: int, first: _Failed) -> Array:
         for options in _RETRY_OPTIONS:

@@ -10,6 +10,7 @@ from analogcorr.common.errors import InputError, SimulationError
 from analogcorr.spice.engine import Engine
 from analogcorr.spice.job import Job
 from analogcorr.spice.transfer import Nominal, Sweep
+from analogcorr.theory.curve import Curve
 
 # The output has settled once it stays this close to its DC value, in units of the input level.
 TOLERANCE = 0.02
@@ -122,8 +123,20 @@ def _pairs(old: Array, new: Array) -> Array:
     return np.stack(np.meshgrid(old, new, indexing="ij"), axis=-1).reshape(-1, 2)
 
 
-def _slowest_level(stepper: _Stepper, ends: Array, candidates: Array, watch: float) -> float:
-    """The input that takes longest to reach from either of `ends`.
+def _candidates(curve: Curve, input_level: float, reach: float) -> Array:
+    """Levels all over the signal, and as many again where the curve bends."""
+    x = Sweep(input_level).x
+    x, inside = x[np.abs(x) < reach], np.abs(curve.x[1:-1]) < reach
+    bent = np.cumsum(np.abs(np.diff(np.diff(curve.h) / np.diff(curve.x)))[inside])
+    shares = (np.arange(len(x)) + 0.5) / len(x)
+    kinks = np.interp(shares * bent[-1], bent, curve.x[1:-1][inside])
+    return np.unique(np.round([*x, *kinks], 6))
+
+
+def _slowest_level(
+    stepper: _Stepper, ends: Array, candidates: Array, watch: float
+) -> tuple[float, float]:
+    """The input that takes longest to reach from either of `ends`, and a time to watch it for.
 
     An MP branch that was off recovers on its excess current alone, so it is slowest just inside
     the kink. No fixed set of levels finds that narrow peak.
@@ -134,7 +147,7 @@ def _slowest_level(stepper: _Stepper, ends: Array, candidates: Array, watch: flo
         level, near = candidates[best], candidates[max(best - 1, 0) : best + 2]
         ends, watch = ends[row : row + 1], max(watch, 3 * seconds.max())
         candidates = np.linspace(near[0], near[-1], 7)
-    return float(level)
+    return float(np.round(level, 9)), watch
 
 
 def simulate_settling(nominal: Nominal, input_level: float, engine: Engine) -> Settling:
@@ -147,11 +160,13 @@ def simulate_settling(nominal: Nominal, input_level: float, engine: Engine) -> S
     guess = 10 * charge / max(float(np.abs(nominal.supply_current).mean()), 1e-12)
     watch = stepper.scale(_pairs(ends, spread[::3]), guess)
 
-    x = Sweep(input_level).x
-    slowest = _slowest_level(stepper, ends, x[np.abs(x) < ends[1]], watch)
+    candidates = _candidates(nominal.curve, input_level, ends[1])
+    slowest, longer = _slowest_level(stepper, ends, candidates, watch)
     levels = np.unique(np.round([*spread, slowest], 9))
     steps = _pairs(levels, levels)
     seconds = stepper.seconds(steps, watch).reshape(len(levels), -1)
+    # A step to that level can seem settled, and only later drift out of the tolerance.
+    seconds[:, levels == slowest] = stepper.seconds(steps[steps[:, 1] == slowest], longer)[:, None]
     nodes = np.searchsorted(levels, np.round(spread, 9))
     mean = _WEIGHTS @ seconds[np.ix_(nodes, nodes)] @ _WEIGHTS / _WEIGHTS.sum() ** 2
     time, error = stepper.trace(steps[[seconds.argmax()]], 3 * seconds.max())

@@ -18,9 +18,9 @@ from analogcorr.theory.curve import Curve
 
 # x + y has a standard deviation of at most 2·input_level, so this is 4σ at the least.
 SPAN = 8.0
-FINE = 8
+FINE = 12
 
-_HALF_STEPS = 24
+_HALF_STEPS = 16
 # Small jobs share a short batch evenly among workers; large ones cost less to hand over.
 _SHORT_BATCH, _SMALL_JOB, _LARGE_JOB = 512, 16, 64
 
@@ -30,36 +30,60 @@ class Sweep:
     """x = input_level·sinh(t) at even steps of t.
 
     The points crowd near zero, where the kinks are and where most of the probability is. A
-    mismatched cell takes 49 points; the nominal one has FINE for each step, 385 in all.
+    mismatched cell takes 33 points; the nominal one has FINE for each step, 385 in all.
+
+    ngspice sweeps from 0 to each end in turn, so every point follows from the cell's state at
+    rest. Coming in from an overdriven end, it can land on a false solution and stay there.
     """
 
     input_level: float = 1.0
     per_step: int = 1
 
+    @property
+    def _half(self) -> int:
+        return _HALF_STEPS * self.per_step
+
     @cached_property
     def x(self) -> Array:
         end = math.asinh(SPAN * max(self.input_level, 1) / self.input_level)
-        half = _HALF_STEPS * self.per_step
-        exact = self.input_level * np.sinh(end * (np.arange(-half, half + 1) / half))
+        exact = self.input_level * np.sinh(np.linspace(0, end, self._half + 1))
         # ngspice keeps only ten digits of a constant in a B source.
-        return np.array([float(f"{value:.8g}") for value in exact])
+        side = np.array([float(f"{value:.8g}") for value in exact])
+        return np.concatenate([-side[:0:-1], side])
+
+    def ordered(self, values: Array) -> Array:
+        """A job's vectors, along the last axis, in the order of `x`."""
+        return np.concatenate([values[..., self._half : 0 : -1], values[..., self._half + 1 :]], -1)
+
+    def printing(self) -> tuple[str, ...]:
+        """The commands with which plain ngspice prints the nodes x and h in that order."""
+        half, lines = self._half, ["set swept = $curplot", "setplot new"]
+        for name in ("x", "h"):
+            lines += [
+                f"let {name} = vector({2 * half + 1})",
+                f"let {name}[0:{half}] = {{$swept}}.{name}[{half},0]",
+                f"let {name}[{half}:{2 * half}] = {{$swept}}.{name}[{half + 1},{2 * half + 1}]",
+            ]
+        return (*lines, "set nobreak", "print x h")
 
     def job(
         self, circuit: Circuit, vectors: tuple[str, ...] = ("h",), die: Iterable[float] = ()
     ) -> Job:
         """One sweep of the nominal cell."""
         # A table, not sinh(): along a straight piece, Newton's first step lands on the next x.
-        pairs = [f",{step},{x!r}" for step, x in enumerate(self.x.tolist())]
+        pairs = [f",{step},{x!r}" for step, x in enumerate(self.x[self._half :].tolist())]
         bench = [
             "vstep step 0 0",
-            "bsweep x 0 v=pwl(v(step)",
+            "vside side 0 0",
+            "bsweep x 0 v=v(side)*pwl(v(step)",
             *("+ " + "".join(pairs[k : k + 6]) for k in range(0, len(pairs), 6)),
             "+ )",
             "xcell x h vdd cell",
+            ".options bypass=1",  # Devices that the input does not move are not evaluated again.
             *(f".save {vector}" for vector in vectors),
         ]
-        command = f"dc vstep 0 {len(self.x) - 1} 1"
-        return Job(circuit.definitions.deck(bench, die=list(die)), (command,), vectors, len(self.x))
+        deck = circuit.definitions.deck(bench, die=list(die))
+        return Job(deck, (f"dc vstep 0 {self._half} 1 vside -1 1 2",), vectors, len(self.x) + 1)
 
     def jobs(self, circuit: Circuit, variables: Variables, z: Array) -> Iterator[Job]:
         """Sweeps of mismatched cells. A row of `z` holds the local variables, then the die's.
@@ -91,6 +115,6 @@ def simulate_nominal(circuit: Circuit, input_level: float, engine: Engine) -> No
     sweep = Sweep(input_level, FINE)
     vectors = ("h", "i(vsupply)", *watched_vectors(circuit))
     outcome = engine.run(sweep.job(circuit, vectors), f"the sweep of {circuit}")
-    values = dict(zip(vectors, outcome.values[0], strict=True))
+    values = dict(zip(vectors, sweep.ordered(outcome.values[0]), strict=True))
     warnings = (*circuit.notes, *region_warnings(circuit, sweep.x, values, input_level))
     return Nominal(circuit, Curve(sweep.x, values["h"]), -values["i(vsupply)"], warnings)

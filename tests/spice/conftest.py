@@ -54,7 +54,7 @@ def curves(engine):
         variables = find_variables(built, engine, devices)
         rows = z(len(variables) + built.definitions.die_count)
         done = engine.map(Sweep().jobs(built, variables, rows))
-        return np.concatenate([engine.require(*pair, "test").values[:, 0] for pair in done])
+        return Sweep().ordered(np.vstack([engine.require(*d, "test").values[:, 0] for d in done]))
 
     return run
 

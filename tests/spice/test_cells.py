@@ -5,6 +5,7 @@ import pytest
 
 import analogcorr as ac
 from analogcorr.spice.process import CORNERS
+from analogcorr.spice.transfer import FINE
 from analogcorr.theory.fit import fit_shape
 
 PROCESSES = ("generic", "sky130", "gf180")
@@ -67,13 +68,27 @@ def test_the_exported_deck_gives_the_same_curve(pdks, printed_table, process):
     np.testing.assert_allclose(table[:, -2:].T, [ours.x, ours.h], atol=1e-7)
 
 
+def test_what_the_exported_deck_prints_is_a_curve_file(plain_ngspice, tmp_path):
+    (tmp_path / "printed.txt").write_text(plain_ngspice(ac.netlist("lse")))
+    assert ac.analyze(tmp_path / "printed.txt").snr_db == pytest.approx(ac.analyze("lse").snr_db)
+
+
+@pytest.mark.filterwarnings("ignore::analogcorr.AnalogCorrWarning")
+@pytest.mark.parametrize("level", [1.3, 2, 8])
+def test_an_overdriven_end_does_not_spoil_the_middle(level):
+    """Past its pedestal the squarer has a false solution, with a node at kilovolts."""
+    driven, quiet = ac.analyze("squarer", input_level=level).curve, ac.analyze("squarer").curve
+    x = np.linspace(-7, 7, 29)
+    np.testing.assert_allclose(driven(x), quiet(x), atol=0.01)
+
+
 @pytest.mark.parametrize(
     ("name", "process", "die"),
     [("mp", "generic", True), ("lse-bjt", "sky130", False), ("mp-mirrored", "gf180", True)],
 )
 def test_the_exported_deck_of_a_mismatched_cell(pdks, printed_table, name, process, die):
     options = {"process": process, "die_to_die": die, "n": 256, "lanes": 2, "seed": 3, "chip": 7}
-    h = printed_table(ac.netlist(name, cell=3, **options))[::8, -1]
+    h = printed_table(ac.netlist(name, cell=3, **options))[::FINE, -1]
     chip = ac.replay(name, **options)
     np.testing.assert_allclose(h, chip.h[1, 1], atol=2e-4)
     assert np.abs(h - chip.h[1, 0]).max() > 5e-3

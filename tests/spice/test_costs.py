@@ -97,6 +97,13 @@ def test_the_worst_mp_step_wakes_a_branch_that_was_off(fine_step):
     assert 0.7 * cost.settling_s < max(others) < 1.05 * cost.settling_s
 
 
+@pytest.mark.parametrize("gamma", [0.6, 2])
+def test_the_search_finds_that_step_wherever_the_kink_is(gamma):
+    assert abs(ac.cost(ac.cell("mp", gamma=gamma)).worst_step[1]) == pytest.approx(
+        gamma / 2, abs=0.05
+    )
+
+
 def test_power_and_energy_follow_kirchhoff():
     """`mp` draws two pedestals, γ, and the output's pedestal + h; `lse` draws its tail twice."""
     rng, r = np.random.default_rng(0), np.linspace(-0.95, 0.95, 39)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import analogcorr as ac
+from analogcorr.spice.transfer import FINE
 
 UT = 0.025865
 DRAWS = 200
@@ -104,7 +105,7 @@ def test_a_pnp_takes_the_coefficient_that_the_message_asks_for(structure, circui
 def test_zero_mismatch_gives_the_nominal_curve(nominal, curves, process):
     found = nominal("mp-mirrored", process, "ss")
     h = curves(found.circuit, lambda size: np.zeros((1, size)))
-    np.testing.assert_allclose(h[0], found.curve.h[::8], atol=1e-4)
+    np.testing.assert_allclose(h[0], found.curve.h[::FINE], atol=1e-4)
 
 
 @pytest.mark.parametrize(
