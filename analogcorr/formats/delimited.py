@@ -18,6 +18,7 @@ _EMPTY = ' \t,;|"\f\u00a0\ufeff'
 # A spreadsheet's #N/A or #DIV/0! is a damaged cell, not a comment.
 _REMARK = re.compile(
     r"""\s*"?(?:#(?!N/A|NV|[A-Z/0]+[!?]|###+[,;\t])|%|//|!|```|\* |[-=_]{4}[-=_\s]*$)"""
+    r"|ngspice-\S+ done$"
 )
 _BRACKETED = r"\([^()]*\)|\[[^\[\]]*\]"
 
