@@ -54,7 +54,7 @@ def mismatch_jobs(runs):
     return list(population.sweep.jobs(population.nominals[0].circuit, population.variables[0], z))
 
 
-def single_decks(jobs, folder):
+def single_decks(jobs, folder, raw=None):
     """One plain deck for each run, with the mismatch written out and one sweep to a raw file."""
     paths = []
     for job in jobs:
@@ -65,7 +65,9 @@ def single_decks(jobs, folder):
                 job, commands=(*alters, *job.commands), targets=(), shifts=np.zeros((1, 0))
             )
             paths.append(Path(folder, f"cell{len(paths)}.cir"))
-            paths[-1].write_text(plain.deck(output=(f"write {paths[-1].with_suffix('.raw')} h",)))
+            paths[-1].write_text(
+                plain.deck(output=(f"write {raw or paths[-1].with_suffix('.raw')} h",))
+            )
     return paths
 
 

@@ -1,6 +1,5 @@
 """SPICE runs per second: against a process for each run, against spicelib, and by workers."""
 
-import logging
 import os
 import tempfile
 from pathlib import Path
@@ -13,7 +12,8 @@ from spicelib.simulators.ngspice_simulator import NGspiceSimulator
 
 from analogcorr.spice.engine import Engine
 
-RUNS = 3200
+RUNS = 1280
+ROUNDS = 15
 
 
 def engine_time(jobs, workers):
@@ -30,20 +30,18 @@ def engine_time(jobs, workers):
 
 def spicelib_time(jobs):
     """Wall time for each run through spicelib's SimRunner, reading each raw file as a user must."""
-    logging.disable(logging.WARNING)
     with tempfile.TemporaryDirectory() as folder:
-        decks = single_decks(jobs, folder)
+        decks = single_decks(jobs, folder, "$rawfile")
         runner = SimRunner(
             simulator=NGspiceSimulator, parallel_sims=CORES, output_folder=Path(folder, "out")
         )
         curves = []
 
         def run():
-            for deck in decks:
-                runner.run(deck)
+            tasks = [runner.run(deck, exe_log=True) for deck in decks]
             runner.wait_completion()
-            for deck in decks:
-                raw = RawRead(deck.with_suffix(".raw"), dialect="ngspice", verbose=False)
+            for task in tasks:
+                raw = RawRead(task.raw_file, dialect="ngspice", verbose=False)
                 curves.append(raw.get_trace("v(h)").get_wave())
 
         elapsed = seconds(run)
@@ -61,31 +59,34 @@ def main():
             *engine_time(jobs, 1),
             engine_time(jobs, 2)[0],
             engine_time(jobs, CORES)[0],
-            seconds_per_process(),
+            seconds_per_process(128),
         ]
-        for _ in range(3)
+        for _ in range(ROUNDS)
     ]
-    one, solve, two, ours, plain = np.median(rounds, axis=0)
-    rates = f"{1 / ours:,.0f} against {1 / plain:,.0f} runs/s on {CORES} cores"
+    # Each ratio is taken within a round, while the machine's speed stands still.
+    one, solve, two, ours, plain = np.transpose(rounds)
+    rates = (
+        f"{1 / np.median(ours):,.0f} against {1 / np.median(plain):,.0f} runs/s on {CORES} cores"
+    )
     report(
         "runs per second against one ngspice -b for each",
-        plain / ours,
+        np.median(plain / ours),
         "×",
         at_least=5,
         detail=rates,
     )
     report(
         "overhead over ngspice's solve time",
-        100 * (one / solve - 1),
+        100 * (np.median(one / solve) - 1),
         " %",
         at_most=15,
-        detail=f"{1e3 * solve:.2f} ms for a solve",
+        detail=f"{1e3 * np.median(solve):.2f} ms for a solve",
     )
-    report("two workers against one", one / two, "×", at_least=1.7)
+    report("two workers against one", np.median(one / two), "×", at_least=1.7)
     other = spicelib_time(jobs[:8])
     report(
         "runs per second against spicelib's runner",
-        other / ours,
+        other / np.median(ours),
         "×",
         detail=f"{1 / other:,.0f} runs/s",
     )

@@ -2,14 +2,14 @@
 
 Both sides go from the same curve to the SNR on the default grid at N = 256. Sampling is timed
 bare, without the reference lines that `sample` adds. It takes enough trials to be within 0.05 dB
-95% of the time; the last column is the ratio if one standard error of 0.05 dB is enough.
+95% of the time; if one standard error of 0.05 dB is enough, the ratio is 3.84 times smaller.
 """
 
 import math
-import sys
 import time
 
 import numpy as np
+from common import report
 
 import analogcorr as ac
 from analogcorr.theory.accuracy import first_order, snr_db
@@ -20,7 +20,6 @@ from analogcorr.theory.trials import Correlator, Source
 N = 256
 TOLERANCE_DB = 0.05
 Z_95 = 1.96
-TARGET = 100
 
 
 def by_quadrature(h):
@@ -49,21 +48,20 @@ def best_of(repeats, work, *arguments):
 def main():
     curves = {name: ac.ideal(name) for name in ("rectifier", "mp", "lse")}
     curves["mp cell"] = ac.analyze("mp").curve
-    print("curve      quadrature         sampling           trials  ratio  at 1 s.e.")
-    ratios = []
     for name, h in curves.items():
         pilot = ac.sample(h, trials=300)
         trials = math.ceil(pilot.trials * (Z_95 * pilot.snr_se_db / TOLERANCE_DB) ** 2)
         exact, quick = best_of(30, by_quadrature, h)
         estimator = exact_estimator(Response.of(h, Grid()), "difference")
         sampled, slow = best_of(3, by_sampling, h, estimator, trials)
-        ratios.append(slow / quick)
-        print(
-            f"{name:10} {exact:.2f} dB {quick * 1e3:5.2f} ms  {sampled:.2f} dB {slow * 1e3:5.0f} ms"
-            f"  {trials:6} {ratios[-1]:5.0f}x {ratios[-1] / Z_95**2:9.0f}x"
+        detail = (
+            f"{exact:.2f} dB in {quick * 1e3:.2f} ms against {sampled:.2f} dB in {slow:.2f} s, "
+            f"from {trials:,} trials"
         )
-    return 0 if min(ratios) >= TARGET else 1
+        report(
+            f"quadrature against sampling, {name}", slow / quick, "×", at_least=100, detail=detail
+        )
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

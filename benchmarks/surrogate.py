@@ -14,7 +14,7 @@ def main():
         fast, exact = ac.mismatch(cell, **options), ac.mismatch(cell, exact=True, **options)
         print(
             f"{area}: {fast.spice_runs:,} runs against {exact.spice_runs:,}; held-out error "
-            f"{fast.held_out_error:.1%}; stated standard error {max(fast.uncertainty_db.values()):.3f} dB"
+            f"{fast.held_out_error:.1%}; stated error {max(fast.uncertainty_db.values()):.3f} dB"
         )
         for key, limit in (("median", 0.1), ("p5", 0.25)):
             gaps = {
