@@ -53,7 +53,7 @@ def main() -> None:
     # The matrices are small, and a spinning BLAS thread would take a core from ngspice.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     warnings.simplefilter("always", AnalogCorrWarning)
-    warnings.formatwarning = lambda message, *_: f"warning: {message}\n"  # type: ignore[assignment]
+    warnings.formatwarning = lambda message, *_: f"warning: {message}\n"
     try:
         sys.exit(cli.main(prog_name="analogcorr", standalone_mode=False) or 0)
     except click.exceptions.NoArgsIsHelpError as error:

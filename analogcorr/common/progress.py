@@ -34,7 +34,10 @@ def progress_bar(
         from rich.progress import MofNCompleteColumn, Progress
 
         columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-        bar = stack.enter_context(Progress(*columns, console=Console(stderr=True), transient=True))
+        # A notebook draws a bar from terminal codes too; rich's own way there needs ipywidgets.
+        in_notebook = "ipykernel" in sys.modules
+        console = Console(stderr=True, force_jupyter=False, force_terminal=in_notebook or None)
+        bar = stack.enter_context(Progress(*columns, console=console, transient=True))
         task = bar.add_task(title, total=total, completed=done)
         return lambda: bar.update(task, completed=done)
 

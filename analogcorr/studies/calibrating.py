@@ -82,7 +82,7 @@ class Calibration(Result):
     @property
     def residual(self) -> Array:
         """The estimate from each known reading, less its R."""
-        return estimator_of(self).estimate(list(self.readings))[0] - self.r
+        return estimator_of(self).estimate(list(self.readings)) - self.r
 
     @property
     def rms_residual(self) -> float:
@@ -110,7 +110,7 @@ class Calibration(Result):
                 f"{far.sum()} reading(s) lie far outside the calibrated range; check the units"
             )
             warnings.warn(message, AnalogCorrWarning, stacklevel=2)
-        return estimator.estimate(list(flat))[0].reshape(values[0].shape)[()]
+        return estimator.estimate(list(flat)).reshape(values[0].shape)[()]
 
     def headline(self) -> str:
         return (

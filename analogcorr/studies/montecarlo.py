@@ -46,6 +46,7 @@ class Mismatch(Result):
     snr_db: one value for each chip; NaN for a chip that failed or cannot be calibrated.
     uncertainty_db: the standard error that `method` adds to a percentile. The error from the
         finite number of chips is apart from that, and is in the interval of a yield.
+    sweep_error_db: how far the spacing of each cell's sweep points may move the SNR.
     held_out_error: the surrogate's rms miss on unseen runs, as a share of the cells' spread.
     error_band: 5th, 50th and 95th percentile of error(R) over chips, shape (3, len(nominal.r)).
     band_x, band_h: the same percentiles of h(x) over cells, shape (3, len(band_x)).
@@ -59,6 +60,7 @@ class Mismatch(Result):
     calibration: str
     snr_db: dict[str, Array]
     uncertainty_db: dict[str, float]
+    sweep_error_db: float = 0.0
     held_out_error: float | None = None
     error_band: dict[str, Array]
     band_x: Array
@@ -90,9 +92,11 @@ class Mismatch(Result):
     def yield_at(self, snr: float, level: str | None = None) -> Yield:
         """The share of chips that reach `snr` dB. Its interval includes the method's error."""
         level = self._level(level)
-        return estimate_yield(
-            self.snr_db[level], parse_number(snr, "snr"), self.uncertainty_db[level]
-        )
+        return estimate_yield(self.snr_db[level], parse_number(snr, "snr"), self.error_db(level))
+
+    def error_db(self, level: str | None = None) -> float:
+        """`uncertainty_db` and `sweep_error_db` together."""
+        return float(np.hypot(self.uncertainty_db[self._level(level)], self.sweep_error_db))
 
     def worst(self, count: int = 5, level: str | None = None) -> dict[int, float]:
         """The SNR of the worst chips, by the index that `replay` takes."""
@@ -116,7 +120,7 @@ class Mismatch(Result):
 
     def _summary(self) -> dict[str, Any]:
         names = ["chips", "method", "calibration", "uncertainty_db", "held_out_error", "budget_db"]
-        names += ["sensitivity", "spice_runs", "retried_runs", "failures"]
+        names += ["sweep_error_db", "sensitivity", "spice_runs", "retried_runs", "failures"]
         summary = {
             "snr_db": {level: self.percentiles(level) for level in self.snr_db},
             "nominal_snr_db": self.nominal.snr_db,
@@ -274,8 +278,10 @@ def mismatch_of(
     level, shares, verdict = setup.calibration, {}, None
     if population and population.owners:
         shares = sensitivity(population, judge, setup.lanes, level)
+    sweep_error = assembly.sweep_error_db(population, judge, found.h) if population else 0.0
     if snr is not None:
-        achieved = estimate_yield(found.snr_db[level], snr, found.uncertainty_db[level])
+        error = float(np.hypot(found.uncertainty_db[level], sweep_error))
+        achieved = estimate_yield(found.snr_db[level], snr, error)
         verdict = Verdict(snr, yield_, level, achieved)
     cells = Curve(population.sweep.x if population else nominal.x, found.h)
     arguments = flags({"snr": snr, "yield": yield_})
@@ -288,6 +294,7 @@ def mismatch_of(
         calibration=level,
         snr_db=found.snr_db,
         uncertainty_db=found.uncertainty_db,
+        sweep_error_db=sweep_error,
         held_out_error=found.held_out_error,
         error_band={name: _band(rows, len(nominal.r)) for name, rows in found.error.items()},
         band_x=cells.x,

@@ -166,6 +166,4 @@ def netlist(
             job = next(sweep.jobs(circuit, variables, z[row : row + 1]))
     for note in circuit.notes:
         warnings.warn(note, AnalogCorrWarning, stacklevel=2)
-    return replace(job, circuit=f"{job.circuit}\n.save x").deck(
-        output=("set nobreak", "print v(x) v(h)")
-    )
+    return replace(job, circuit=f"{job.circuit}\n.save x").deck(output=sweep.printing())

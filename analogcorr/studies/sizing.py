@@ -263,8 +263,7 @@ class SizingPlan:
                 runs += sum(found.spice_runs for found, _ in checks)
                 proven = all(found.verdict and found.verdict.proven for found, _ in checks)
                 short = self.snr - min(
-                    reached(found, self.tail) - 2 * found.uncertainty_db[level]
-                    for found, _ in checks
+                    reached(found, self.tail) - 2 * found.error_db() for found, _ in checks
                 )
                 # The first confirmation also corrects the search's own small sample of chips.
                 if (proven and attempt > 1) or math.isinf(short):

@@ -47,7 +47,7 @@ def first_order(chip: Response, estimator: Estimator, n: int) -> Accuracy:
     of the calibration's inverse: √(Var f / n)/|dg/dR| when the calibration fits the chip.
     """
     parts = readings(estimator.readout, chip, estimator.baselines)
-    estimate, weights = estimator.estimate([part.mean for part in parts])
+    estimate, weights = estimator.estimate([part.mean for part in parts]), estimator.weights(chip.r)
     variance = np.zeros_like(estimate)
     for channel, part, weight in zip(estimator.channels, parts, weights, strict=True):
         slope = channel.inverse.sensitivity(channel.trim(part.mean), chip.r)

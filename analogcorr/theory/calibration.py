@@ -84,22 +84,29 @@ class Estimator:
 
     def __call__(self, plus: Array, minus: Array) -> Array:
         """Estimates of R, clipped to [−1, 1], from sums of shape (..., J)."""
-        return self.estimate(read(self.readout, plus, minus, self.baselines))[0]
+        return self.estimate(read(self.readout, plus, minus, self.baselines))
 
-    def estimate(self, values: list[Array]) -> tuple[Array, list[Array | float]]:
-        """Estimates of R from the readout's readings, and the weight that each reading got."""
+    def estimate(self, values: list[Array]) -> Array:
+        """Estimates of R from the readout's readings."""
         alone = [c.inverse(c.trim(v)) for c, v in zip(self.channels, values, strict=True)]
         if len(alone) == 1:
-            return np.clip(alone[0], -1.0, 1.0), [1.0]
+            return np.clip(alone[0], -1.0, 1.0)
         by_plus, by_minus = (
             np.clip(r, *ends) for r, ends in zip(alone, _JOINT_LIMITS, strict=True)
         )
         # The best weights depend on R, so each round takes them at the last round's estimate.
         r = (by_plus + by_minus) / 2
         for _ in range(_JOINT_ROUNDS):
-            weight = interpolate(r, self.r, self.plus_weight)
-            r = weight * by_plus + (1 - weight) * by_minus
-        return np.clip(r, -1.0, 1.0), [weight, 1 - weight]
+            for_plus, for_minus = self.weights(r)
+            r = for_plus * by_plus + for_minus * by_minus
+        return np.clip(r, -1.0, 1.0)
+
+    def weights(self, r: Array) -> list[Array]:
+        """The share that each reading has in an estimate near `r`."""
+        if len(self.channels) == 1:
+            return [np.ones_like(r)]
+        weight = interpolate(r, self.r, self.plus_weight)
+        return [weight, 1 - weight]
 
 
 def exact_estimator(response: Response, readout: str, degree: int | None = None) -> Estimator:
@@ -113,7 +120,7 @@ def _information(response: Response, readout: str) -> list[Array]:
     result = []
     for part in readings(readout, response, baselines):
         # Where an MP cell never leaves its flat bottom, slope and variance are both rounding.
-        floor = 1e-12 * part.variance.max(axis=-1, keepdims=True) + 1e-300
+        floor = 1e-12 * part.variance.max(axis=-1, keepdims=True) + 1e-100
         result.append(np.maximum(part.direction * part.slope, 0.0) ** 2 / (part.variance + floor))
     return result
 

@@ -1,7 +1,7 @@
 """What the rest of the package needs from a transfer function h: values and Gaussian moments."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -34,11 +34,18 @@ class Moments:
         """All four in one array of shape (..., 3K + 1), to average or to regress."""
         return np.concatenate([self.mean, self.variance, self.slope, self.baseline], axis=-1)
 
+    def possible(self, std: Array) -> "Moments":
+        """With the variance raised to 2·std⁴·slope² where a fit has put it lower.
+
+        That is a parabola's, and no h has less (Cramér–Rao).
+        """
+        return replace(self, variance=np.maximum(self.variance, 2 * (std**2 * self.slope) ** 2))
+
     @classmethod
     def unpack(cls, packed: Array) -> "Moments":
-        """The inverse of `pack`. A fitted variance can dip below zero, so it is floored."""
+        """The inverse of `pack`."""
         mean, variance, slope = np.split(packed[..., :-1], 3, axis=-1)
-        return cls(mean, np.maximum(variance, 0.0), slope, packed[..., -1:])
+        return cls(mean, variance, slope, packed[..., -1:])
 
 
 class Transfer(ABC):

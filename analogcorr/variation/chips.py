@@ -1,6 +1,6 @@
 """Monte-Carlo over chips: from every cell in SPICE, from a surrogate, or from measured traces."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -14,7 +14,7 @@ from analogcorr.variation import surrogate
 from analogcorr.variation.draws import BLOCK, Block, Stream, blocks, generator
 from analogcorr.variation.judge import Judge
 from analogcorr.variation.population import Population
-from analogcorr.variation.yields import percentiles
+from analogcorr.variation.yields import PERCENTILES, percentiles
 
 # The surrogate grows until its standard error in every percentile is below this.
 TOLERANCE_DB = 0.05
@@ -58,20 +58,34 @@ def _judge_all(
     )
 
 
-def _spread(reference: Array, replicates: Iterable[Array]) -> float:
-    """The rms shift of the worst-determined percentile."""
-    shifts = np.array([percentiles(snr) - percentiles(reference) for snr in replicates])
-    return float(np.sqrt(np.mean(np.nan_to_num(shifts) ** 2, axis=0)).max())
+def _landmarks(judge: Judge, *batches: Array) -> Array:
+    """Each level's percentiles over the batches' chips together, shape (levels, 3).
+
+    Each is a mean over nearby ranks, so that two chips changing places do not pass for an error.
+    """
+    judged = [judge(batch) for batch in batches]
+    around = np.array(list(PERCENTILES.values()))[:, None] + np.linspace(-3, 3, 25)
+    pooled = (np.concatenate([found[level].snr_db for found in judged]) for level in judge.levels)
+    return np.array([percentiles(snr, around).mean(axis=1) for snr in pooled])
 
 
-def _uncertainty(
-    judge: Judge, chips: Array, replicates: Iterable[tuple[Judge, Array]]
+def _by_level(judge: Judge, variance: Array) -> dict[str, float]:
+    """The standard error of each level's worst-determined percentile."""
+    worst = np.sqrt(np.nan_to_num(variance)).max(axis=1)
+    return dict(zip(judge.levels, worst.tolist(), strict=True))
+
+
+def _surrogate_uncertainty(
+    judge: Judge, model: surrogate.Surrogate, block: Block
 ) -> dict[str, float]:
-    others = [other(moments) for other, moments in replicates]
-    return {
-        level: _spread(accuracy.snr_db, (other[level].snr_db for other in others))
-        for level, accuracy in judge(chips).items()
-    }
+    """The fit's own uncertainty, and the effect of the spread that the fit does not explain."""
+    rng, chips = generator(judge.seed, Stream.BOOTSTRAP), model.chips(block)
+    reference, missed = _landmarks(judge, chips), model.missed(block, rng)
+    refits = [
+        _landmarks(judge, model.refitted(rng).chips(block)) for _ in range(_SURROGATE_REPLICATES)
+    ]
+    widened = _landmarks(judge, chips + missed, chips - missed)
+    return _by_level(judge, np.mean((refits - reference) ** 2, axis=0) + (widened - reference) ** 2)
 
 
 def draw_block(population: Population, seed: int, number: int, lanes: int) -> Block:
@@ -122,7 +136,6 @@ def adaptive_chips(population: Population, judge: Judge, chips: int, lanes: int)
     """Use a surrogate if that saves runs and it proves good enough; add runs while it is not."""
     cells, model = 2 * lanes * chips, None
     block = draw_block(population, judge.seed, 0, lanes)
-    rng = generator(judge.seed, Stream.BOOTSTRAP)
     for stage in range(surrogate.STAGES):
         runs = surrogate.training_runs(population, stage)
         if cells <= 2 * runs:
@@ -130,8 +143,7 @@ def adaptive_chips(population: Population, judge: Judge, chips: int, lanes: int)
         total = (runs - (len(model.sample.h) if model else 0)) * len(population.nominals)
         with progress_bar("Training", total, population.engine.progress) as population.advance:
             model = surrogate.train(population, judge.seed, stage, model)
-        others = [(judge, model.perturbed(block, rng)) for _ in range(_SURROGATE_REPLICATES)]
-        uncertainty = _uncertainty(judge, model.chips(block), others)
+        uncertainty = _surrogate_uncertainty(judge, model, block)
         if max(uncertainty.values()) <= TOLERANCE_DB:
             break
     else:
@@ -140,6 +152,16 @@ def adaptive_chips(population: Population, judge: Judge, chips: int, lanes: int)
     assert model is not None
     result = surrogate_chips(population, judge, chips, lanes, model)
     return replace(result, uncertainty_db=uncertainty)
+
+
+def sweep_error_db(population: Population, judge: Judge, h: Array) -> float:
+    """The most that the short sweeps of cells with the curves `h` move a typical chip's SNR."""
+    if not h.size:
+        return 0.0
+    shifts = np.array([0.0, 1.0])[:, None, None] * population.sweep_error(h)
+    chips = np.repeat(population.nominal + shifts, 2, axis=1)
+    found = replace(judge, cal_samples=None)(chips)
+    return max(float(np.nan_to_num(np.ptp(accuracy.snr_db))) for accuracy in found.values())
 
 
 def trace_counts(traces: int, seed: int, number: int, lanes: int) -> Array:
@@ -156,19 +178,21 @@ def resampled_chips(traces: Curve, judge: Judge, chips: int, lanes: int) -> Chip
     def assemble(number: int, count: int) -> Array:
         return trace_counts(size, judge.seed, number, lanes) @ moments / lanes
 
-    def replicate(rng: np.random.Generator) -> tuple[Judge, Array]:
+    def replicate(rng: np.random.Generator) -> Array:
         other = moments[rng.integers(size, size=size)]
         mean = Moments.unpack(other.mean(axis=0))
         # Another sample of traces would have brought its own mean curve to calibrate with.
         design = Response.from_moments(judge.grid, mean, mean)
-        return replace(judge, design=design), first @ other
+        return _landmarks(replace(judge, design=design), first @ other)
 
     first = trace_counts(size, judge.seed, 0, lanes) / lanes
     rng = generator(judge.seed, Stream.BOOTSTRAP)
-    others = (replicate(rng) for _ in range(_TRACE_REPLICATES))
-    uncertainty = _uncertainty(judge, first @ moments, others)
+    others = np.array([replicate(rng) for _ in range(_TRACE_REPLICATES)])
+    variance = np.mean((others - _landmarks(judge, first @ moments)) ** 2, axis=0)
     snr, error = _judge_all(judge, chips, assemble)
-    return Chips("resampled", snr, error, np.atleast_2d(traces.h)[:_KEPT], uncertainty)
+    return Chips(
+        "resampled", snr, error, np.atleast_2d(traces.h)[:_KEPT], _by_level(judge, variance)
+    )
 
 
 def identical_chips(nominal: Array, judge: Judge, chips: int) -> Chips:

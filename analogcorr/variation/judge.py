@@ -43,7 +43,7 @@ class Judge:
         return {k: exact_estimator(r, self.readout, self.degree) for k, r in responses.items()}
 
     def _response(self, packed: Array) -> Response:
-        sides = Moments.unpack(packed[:, 0]), Moments.unpack(packed[:, 1])
+        sides = (Moments.unpack(packed[:, side]).possible(self.grid.std) for side in (0, 1))
         return Response.from_moments(self.grid, *sides).with_noise(self.noise)
 
     def _learned(self, known: Response, block: int, start: int) -> Response:

@@ -63,7 +63,7 @@ class Population:
         """The number of die-to-die variables."""
         return self.nominals[0].circuit.definitions.die_count
 
-    @property
+    @cached_property
     def sweep(self) -> Sweep:
         return Sweep(self.grid.input_level)
 
@@ -102,7 +102,7 @@ class Population:
                     f"{first.run}: {first.reason}",
                     first.deck,
                 )
-            rows.append(outcome.values[:, 0])
+            rows.append(self.sweep.ordered(outcome.values[:, 0]))
             self.advance(job.runs)
         return np.concatenate(rows) if rows else np.zeros((0, len(self.sweep.x)))
 
@@ -111,6 +111,15 @@ class Population:
         curves = [self._curves(index, z, name) for index in range(len(self.nominals))]
         moments = np.hstack([self._moments(Curve(self.sweep.x, h)) for h in curves])
         return Sample(moments + self._correction, curves[0])
+
+    def sweep_error(self, h: Array) -> Array:
+        """How far the short sweep moves the mean moments of cells with these curves, shape (F,).
+
+        The error grows with the square of the step, so it is a third of what thinning adds.
+        """
+        curves = Curve(self.sweep.x, np.vstack([self.nominals[0].curve.h[::FINE], h]))
+        added = self._moments(curves.thinned()) - self._moments(curves)
+        return np.tile((added[1:] - added[0]).mean(axis=0) / 3, len(self.nominals))
 
     @cached_property
     def owners(self) -> tuple[str, ...]:

@@ -5,13 +5,13 @@ and quadratic in the few combinations that really move the curve: in weak invers
 threshold shift and a β shift of one transistor are one and the same.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from analogcorr.common.arrays import Array
 from analogcorr.common.errors import SimulationError
-from analogcorr.variation.draws import Block, Stream, generator
+from analogcorr.variation.draws import BLOCK, Block, Stream, generator
 from analogcorr.variation.population import Population, Sample
 
 STAGES = 4
@@ -69,24 +69,22 @@ class Surrogate:
     held_out_error: float
     sample: Sample
 
-    def _chip_terms(self, block: Block) -> Array:
-        return _terms(*block.averages(self.directions))
-
     def chips(self, block: Block) -> Array:
         """The packed moments of a block of chips, shape (BLOCK, 2, F)."""
-        return self._chip_terms(block) @ self.coefficients
+        return _terms(*block.averages(self.directions)) @ self.coefficients
 
-    def perturbed(self, block: Block, rng: np.random.Generator) -> Array:
-        """`chips` as they might be instead: refitted by a wild bootstrap, and with errors like
-        the held-out ones added to every cell."""
+    def refitted(self, rng: np.random.Generator) -> "Surrogate":
+        """The fit as other runs might have made it, by a wild bootstrap."""
         signs = rng.choice([-1.0, 1.0], (len(self.residuals), 1))
-        chips = self._chip_terms(block) @ (
-            self.coefficients + self.solver @ (signs * self.residuals)
-        )
-        mix = rng.standard_normal((*chips.shape[:2], len(self.held_out))) / np.sqrt(block.lanes)
+        change = self.solver @ (signs * self.residuals)
+        return replace(self, coefficients=self.coefficients + change)
+
+    def missed(self, block: Block, rng: np.random.Generator) -> Array:
+        """What `chips` would gain if every cell erred as the held-out ones do."""
+        mix = rng.standard_normal((BLOCK, 2, len(self.held_out))) / np.sqrt(block.lanes)
         if block.die.size:  # An error in the die's variables is the same in all of its cells.
-            mix += rng.standard_normal((len(chips), 1, len(self.held_out)))
-        return chips + mix @ self.held_out / np.sqrt(len(self.held_out))
+            mix += rng.standard_normal((BLOCK, 1, len(self.held_out)))
+        return mix @ self.held_out / np.sqrt(len(self.held_out))
 
 
 def train(population: Population, seed: int, stage: int, earlier: Surrogate | None) -> Surrogate:

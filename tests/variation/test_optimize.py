@@ -1,0 +1,43 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from analogcorr.variation.optimize import descend
+
+LOW, HIGH = np.full(3, -6.0), np.full(3, 6.0)
+weights = st.lists(st.floats(0.1, 10), min_size=3, max_size=3).map(np.array)
+
+
+@given(weights, weights)
+def test_finds_the_lagrange_optimum(area, mismatch):
+    def evaluate(points):
+        return np.array([[area @ np.exp(u), mismatch @ np.exp(-u)] for u in points])
+
+    best, _ = descend(evaluate, np.zeros(3), LOW, HIGH)
+    expected = np.sqrt(mismatch / area) * np.sqrt(mismatch * area).sum()
+    assert np.exp(best) == pytest.approx(expected, rel=0.02)
+
+
+def test_closes_in_on_a_bias_with_an_inner_optimum():
+    def evaluate(points):
+        return np.array([[np.exp(u[0]), np.exp(-u[0]) * (1 + (u[1] - 0.7) ** 2)] for u in points])
+
+    best, _ = descend(evaluate, np.zeros(2), LOW[:2], HIGH[:2])
+    assert best == pytest.approx([0, 0.7], abs=0.15)
+
+
+def test_steps_around_designs_that_do_not_work():
+    def evaluate(points):
+        return np.array([[np.exp(u[0]), 0.5] if u[0] > -1.3 else [np.nan] * 2 for u in points])
+
+    best, _ = descend(evaluate, np.zeros(1), LOW[:1], HIGH[:1])
+    assert -1.3 < best[0] < -1.2
+
+
+def test_an_unreachable_constraint_gives_the_nearest_point():
+    def evaluate(points):
+        return np.array([[np.exp(u[0]), 2 + np.exp(-u[0])] for u in points])
+
+    best, _ = descend(evaluate, np.zeros(1), LOW[:1], np.array([2.0]))
+    assert best[0] == pytest.approx(2.0, abs=1e-3)
