@@ -4,7 +4,7 @@ from common import report
 
 import analogcorr as ac
 
-CHIPS = 200
+CHIPS = 400
 SIZES = {"0.5 µm²": {"w": "0.5u", "l": "1u"}, "8 µm²": {"w": "2u", "l": "4u"}}
 
 

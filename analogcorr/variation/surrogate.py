@@ -6,6 +6,7 @@ threshold shift and a β shift of one transistor are one and the same.
 """
 
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
@@ -21,6 +22,7 @@ STAGES = 4
 _THRESHOLDS = (3e-2, 1e-3, 1e-4, 1e-4)
 _MAX_DIRECTIONS = (10, 14, 20, 20)
 _RUNS_PER_TERM = (4, 8, 16, 32)
+_CONTROLLED_DIRECTIONS = (0, 3, 4, 4)
 _MIN_RUNS = 96
 _HELD_OUT_EVERY = 4
 
@@ -28,6 +30,18 @@ _HELD_OUT_EVERY = 4
 def _terms(mean: Array, products: Array) -> Array:
     upper = np.triu_indices(products.shape[-1])
     return np.concatenate([np.ones((*mean.shape[:-1], 1)), mean, products[..., *upper]], axis=-1)
+
+
+def _controls(y: Array) -> Array:
+    """The Hermite polynomials of degree 3 and 4 in the columns of `y`, shape (runs, C).
+
+    They average to zero and are orthogonal to the model's terms. Fitted with those and then left
+    out, they keep what the model lacks from leaking into its coefficients.
+    """
+    powers = np.polynomial.hermite_e.hermevander(y, 4)
+    columns = np.arange(y.shape[1])
+    degrees = np.array([d for d in product(range(5), repeat=len(columns)) if sum(d) in (3, 4)], int)
+    return powers[:, columns, degrees].prod(axis=-1) if degrees.size else np.zeros((len(y), 0))
 
 
 def _directions(population: Population, stage: int) -> Array:
@@ -101,6 +115,8 @@ def train(population: Population, seed: int, stage: int, earlier: Surrogate | No
     z, moments = z[sample.ok], sample.moments[sample.ok]
     y = z @ directions
     terms = _terms(z, y[:, :, None] * y[:, None, :])
+    used = terms.shape[1]
+    terms = np.hstack([terms, _controls(y[:, : _CONTROLLED_DIRECTIONS[stage]])])
     if len(terms) < 2 * terms.shape[1]:
         first = population.failures[0]
         raise SimulationError(
@@ -110,7 +126,7 @@ def train(population: Population, seed: int, stage: int, earlier: Surrogate | No
         )
     held = np.arange(len(terms)) % _HELD_OUT_EVERY == 0
     trial = np.linalg.lstsq(terms[~held], moments[~held])[0]
-    held_out = moments[held] - terms[held] @ trial
+    held_out = moments[held] - terms[held, :used] @ trial[:used]
     means = slice(len(population.grid.std))
     share = np.sqrt(np.mean(held_out[:, means] ** 2) / (moments[:, means].var(0).mean() + 1e-300))
 
@@ -118,4 +134,4 @@ def train(population: Population, seed: int, stage: int, earlier: Surrogate | No
     coefficients = solver @ moments
     leverage = np.einsum("ij,ji->i", terms, solver)
     residuals = (moments - terms @ coefficients) / (1 - leverage)[:, None]
-    return Surrogate(directions, coefficients, solver, residuals, held_out, float(share), sample)
+    return Surrogate(directions, coefficients[:used], solver[:used], residuals, held_out, float(share), sample)
