@@ -136,8 +136,10 @@ def _squarer(sheet: Sheet) -> None:
     sheet.wire((6.5, 2.5), (6.5, 2))
     sheet.net("tail", (6.5, 2.5), 0)
     sheet.transistor("xservo", "nmos", (6.5, 1), LEFT)
-    sheet.port("diff", (5.25, 1), LEFT)
-    sheet.ground((-3.5, 0), (6.5, 0))
+    sheet.wire((5.25, 1), (4.25, 1), (4.25, 2), (1.25, 2))
+    sheet.port("diff", (1.25, 2), LEFT)
+    sheet.ideal("ccomp", "c_comp", (2.5, 2), LEFT)
+    sheet.ground((-3.5, 0), (2.5, 0), (6.5, 0))
     _held_output(sheet, (9, 5), 11.25)
     _key(sheet, -10.5, "h = (pedestal − I(xout)/i_unit)·pedestal/4")
 

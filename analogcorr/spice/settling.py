@@ -23,6 +23,7 @@ _EDGE_SHARE = 1e-4
 _WATCH_RATIO = (2.0, 3.0, 5.0)
 _ATTEMPTS = 12
 _ZOOMS = 2
+_SWINGS = 6
 # ngspice's default charge tolerance is more than the whole charge on a small gate.
 _OPTIONS = ".options method=gear reltol=1e-4 chgtol=1e-19 abstol=1e-15"
 
@@ -55,6 +56,15 @@ def _last_crossing(time: Array, error: Array, tolerance: float) -> float:
     )
 
 
+def _oscillates(error: Array, tolerance: float) -> bool:
+    """Whether the second half of a trace swings to and fro, and no less at its end."""
+    middle, end = np.array_split(error[len(error) // 2 :], 2)
+    late = np.concatenate([middle, end])
+    late -= late.mean()
+    swings = np.count_nonzero(np.diff(np.sign(late[np.abs(late) > tolerance])))
+    return bool(swings >= _SWINGS and np.ptp(end) > 0.9 * np.ptp(middle))
+
+
 @dataclass(frozen=True, eq=False)
 class _Stepper:
     """Runs `steps`, rows of (old, new) inputs. Each starts from the DC state at `old`."""
@@ -85,12 +95,19 @@ class _Stepper:
 
     def _once(self, steps: Array, watch: float) -> Array:
         time, errors = self.trace(steps, watch)
+        # Watching an oscillation for longer would take minutes, and show nothing new.
+        for (old, new), error in zip(steps, errors, strict=True):
+            if _oscillates(error, self.tolerance):
+                raise SimulationError(
+                    f"{self.nominal.circuit} oscillates after a step from x = {old:.2g} to "
+                    f"{new:.2g}, so its DC curve does not describe it; compensate its feedback loop"
+                )
         return np.array([_last_crossing(time, error, self.tolerance) for error in errors])
 
     def _unsettled(self, watch: float) -> SimulationError:
         return SimulationError(
             f"{self.nominal.circuit} does not settle to its DC curve within {watch:.2g} s; it may "
-            "oscillate or latch"
+            "latch"
         )
 
     def scale(self, steps: Array, watch: float) -> float:

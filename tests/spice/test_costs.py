@@ -104,6 +104,13 @@ def test_the_search_finds_that_step_wherever_the_kink_is(gamma):
     )
 
 
+def test_an_oscillation_is_named_and_compensation_ends_it(pdks):
+    large = ac.cell("squarer", area_input=4, area_out=4)
+    with pytest.raises(ac.SimulationError, match="oscillates after a step"):
+        ac.cost(large.with_parameters(c_comp=0), process="sky130")
+    assert ac.cost(large, process="sky130").settling_s < 1e-4
+
+
 def test_power_and_energy_follow_kirchhoff():
     """`mp` draws two pedestals, γ, and the output's pedestal + h; `lse` draws its tail twice."""
     rng, r = np.random.default_rng(0), np.linspace(-0.95, 0.95, 39)
