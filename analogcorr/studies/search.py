@@ -143,17 +143,30 @@ class Search:
         self.active += new
         return bool(new)
 
-    def best(self) -> tuple[Array, optimize.Model]:
-        """Descend from the cell's own values, until no other condition limits."""
+    @property
+    def _own(self) -> Array:
+        """The cell's own values, as a point."""
         own = [self.cell.parameters.get(name) for name in self.bounds]
         middle = np.exp((self.low + self.high) / 2)
         start = [value if value and value > 0 else m for value, m in zip(own, middle, strict=True)]
-        u = np.clip(np.log(start), self.low, self.high)
+        return np.asarray(np.clip(np.log(start), self.low, self.high))
+
+    def _minimize(self, evaluate: optimize.Evaluate, u: Array) -> tuple[Array, optimize.Model]:
+        """A spec is out of reach only if the cell's own and its largest values lead nowhere too."""
+        return optimize.minimize(evaluate, [u, self._own, self.high], self.low, self.high)
+
+    def best(self) -> tuple[Array, optimize.Model]:
+        """Descend from the cell's own values, until no other condition limits."""
+        u = self._own
         self._activate(u)
         while True:
-            u, model = optimize.descend(self.evaluate, u, self.low, self.high)
+            u, model = self._minimize(self.evaluate, u)
             if not self._activate(u):
                 return u, model
+
+    def meets(self, u: Array) -> bool:
+        """Whether the design meets the spec on the search's own chips."""
+        return optimize.violation(self.evaluate([u])[0]) <= optimize.MET
 
     def moved(self, u: Array, model: optimize.Model, by_db: float) -> Array:
         """The best design whose tail lies `by_db` above that of `u`."""
@@ -163,9 +176,15 @@ class Search:
         )
         limits = np.ones((len(self.active), 1 + len(self.limits.values)))
         limits[:, 0] = values[1:].reshape(limits.shape)[:, 0].max() * 10 ** (-by_db / 10)
-        return shifted.solve(
+        step = shifted.solve(
             np.maximum(self.low, u - 1), np.minimum(self.high, u + 1), limits.ravel()
         )
+
+        def relative(points: Sequence[Array]) -> Array:
+            return self.evaluate(points) / np.append(1.0, limits)
+
+        trusted = optimize.violation(relative([step])[0]) <= optimize.MET
+        return step if trusted else self._minimize(relative, u)[0]
 
     def front(
         self, u: Array, model: optimize.Model, factors: Sequence[float]

@@ -257,6 +257,7 @@ class SizingPlan:
                 advance,
             )
             u, model = search.best()
+            reachable, kept = search.meets(u), None
             for attempt in range(1, _CONFIRMATIONS + 1):
                 cell = search.design(u)
                 checks = self._confirm(cell, setups, attempt, engine)
@@ -265,13 +266,15 @@ class SizingPlan:
                 short = self.snr - min(
                     reached(found, self.tail) - 2 * found.error_db() for found, _ in checks
                 )
+                kept = (u, cell, checks) if proven else kept
                 # The first confirmation also corrects the search's own small sample of chips.
-                if (proven and attempt > 1) or math.isinf(short):
+                if (attempt > 1 if proven else not reachable) or math.isinf(short):
                     break
                 step = search.moved(u, model, short if proven else max(short, 0.002 * attempt))
                 if abs(step - u).max() < (0.03 if proven else 1e-3) or attempt == _CONFIRMATIONS:
                     break
                 u = step
+            u, cell, checks = kept or (u, cell, checks)
             front = search.front(u, model, _FRONT_FACTORS)
 
         outcomes = [

@@ -6,7 +6,8 @@ its slope (convex linearisation). That model is nearly exact, and a few steps co
 Variables are logarithms throughout.
 """
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +17,10 @@ from analogcorr.common.arrays import Array
 # Takes points and returns a row for each: the objective, then constraints that must be ≤ 1.
 # A row of NaN marks a design that does not work.
 Evaluate = Callable[[Sequence[Array]], Array]
+
+# A constraint that is broken by this share counts as met, and by the second as within reach.
+MET = 0.01
+_SLACK = 0.15
 
 _PROBE = 0.15
 _FIRST_REACH = 2.0
@@ -46,7 +51,7 @@ class Model:
     def solve(self, low: Array, high: Array, limits: Array | float = 1.0, goal: int = 0) -> Array:
         """The model's least function `goal` with the others ≤ `limits`, or else the point
         that comes nearest to that."""
-        from scipy.optimize import minimize
+        from scipy.optimize import minimize as slsqp
 
         others = np.arange(len(self.values)) != goal
         start = np.clip(self.center, low, high)
@@ -55,7 +60,7 @@ class Model:
         def excess(u: Array) -> Array:
             return np.asarray(self(u)[others] / limits - 1)
 
-        result = minimize(
+        result = slsqp(
             lambda v: self(v[:-1])[goal] / scale + _VIOLATION_PRICE * v[-1],
             np.append(start, max(excess(start).max(), 0.0)),
             method="SLSQP",
@@ -66,22 +71,72 @@ class Model:
         return np.asarray(np.clip(result.x[:-1], low, high))
 
 
+def violation(values: Array) -> float:
+    """By what share the worst constraint is broken; infinite for a design that does not work."""
+    return math.inf if np.isnan(values).any() else max(float(values[1:].max()) - 1, 0.0)
+
+
+def _better(new: Array, old: Array) -> bool:
+    """Nearer to meeting the constraints, or else cheaper and still near enough to recover."""
+    return violation(new) < violation(old) or (violation(new) <= _SLACK and new[0] < old[0])
+
+
 def descend(evaluate: Evaluate, start: Array, low: Array, high: Array) -> tuple[Array, Model]:
-    """The best point within the bounds, and the last model. `start` must be a working design."""
+    """A locally best point within the bounds, and the last model. `start` must be a working design.
+
+    Leakage and narrow-width effects can bend a function against its model, so a step is taken
+    only once it has proved better.
+    """
     center, values = start, evaluate([start])[0]
     reach, last = np.full(len(start), _FIRST_REACH), np.zeros(len(start))
     for _ in range(_MAX_STEPS):
         model = Model.around(evaluate, center, values, high)
-        step = (
-            model.solve(np.maximum(low, center - reach), np.minimum(high, center + reach)) - center
-        )
-        if np.abs(step).max() < _SETTLED:
-            return center + step, model
-        while np.isnan(found := evaluate([center + step])[0]).any():
-            step, reach = step / 2, np.minimum(reach, np.abs(step).max() / 2)
+        while True:
+            box = np.maximum(low, center - reach), np.minimum(high, center + reach)
+            step = model.solve(*box) - center
             if np.abs(step).max() < _SETTLED:
-                return center, model
+                return center + step, model
+            if _better(found := evaluate([center + step])[0], values):
+                break
+            reach = np.minimum(reach, np.abs(step).max() / 2)
         # A variable that turns back has an optimum that the model cannot see; close in on it.
-        reach = np.where(step * last < 0, np.minimum(reach, np.abs(step)) / 2, reach)
+        # One that keeps going may go further.
+        onward = np.clip(2 * np.abs(step), reach, _FIRST_REACH)
+        reach = np.where(step * last < 0, np.maximum(np.abs(step), reach / 2) / 2, onward)
         center, values, last = center + step, found, step
     return center, model
+
+
+def minimize(
+    evaluate: Evaluate, starts: Iterable[Array], low: Array, high: Array
+) -> tuple[Array, Model]:
+    """Descend from each start in turn until the constraints are met; failing that, the nearest.
+
+    A descent can stall on a ridge just short of them. It then backs off towards the cheapest
+    point seen that meets them, so they are missed only if no point tried has met them.
+    """
+    meeting: list[tuple[float, Array]] = []
+
+    def watched(points: Sequence[Array]) -> Array:
+        rows = evaluate(points)
+        meeting.extend((v[0], u) for u, v in zip(points, rows, strict=True) if violation(v) <= MET)
+        return rows
+
+    def missed(point: Array) -> float:
+        return violation(watched([point])[0])
+
+    found = []
+    for start in {tuple(start): start for start in starts}.values():
+        if missed(start) == math.inf:
+            continue
+        point, model = descend(watched, start, low, high)
+        if missed(point) <= MET:
+            return point, model
+        if meeting:
+            safe = min(meeting, key=lambda pair: pair[0])[1]
+            while np.abs(safe - point).max() > _SETTLED:
+                middle = (safe + point) / 2
+                safe, point = (middle, point) if missed(middle) <= MET else (safe, middle)
+            return safe, model
+        found.append((point, model))
+    return min(found, key=lambda pair: missed(pair[0]))

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from analogcorr.variation.optimize import descend
+from analogcorr.variation.optimize import MET, descend, minimize
 
 LOW, HIGH = np.full(3, -6.0), np.full(3, 6.0)
 weights = st.lists(st.floats(0.1, 10), min_size=3, max_size=3).map(np.array)
@@ -33,6 +33,20 @@ def test_steps_around_designs_that_do_not_work():
 
     best, _ = descend(evaluate, np.zeros(1), LOW[:1], HIGH[:1])
     assert -1.3 < best[0] < -1.2
+
+
+@given(st.floats(2, 12), st.floats(-0.5, 0.5))
+def test_a_ridge_does_not_make_a_reachable_constraint_unreachable(steepness, shift):
+    """Drift vanishes where two sizes match, as it does in a translinear loop."""
+
+    def evaluate(points):
+        ridge = [steepness * abs(u[0] - u[1] - shift) + np.exp(-u).sum() for u in points]
+        return np.column_stack([np.exp(points).sum(axis=1), ridge])
+
+    best, _ = minimize(evaluate, [np.zeros(2), np.array([2 + shift, 2])], LOW[:2], HIGH[:2])
+    area, error = evaluate([best])[0]
+    assert error <= 1 + MET
+    assert area <= np.exp([2 + shift, 2]).sum()
 
 
 def test_an_unreachable_constraint_gives_the_nearest_point():
