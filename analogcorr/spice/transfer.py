@@ -109,6 +109,16 @@ class Nominal:
     supply_current: Array
     warnings: tuple[str, ...]
 
+    @property
+    def coarse(self) -> Curve:
+        """The curve at the points of a mismatched cell's sweep."""
+        return Curve(self.curve.x[::FINE], self.curve.h[::FINE])
+
+    @property
+    def detail(self) -> Curve:
+        """What `coarse` misses between its points, to be added to a mismatched cell's curve."""
+        return Curve(self.curve.x, self.curve.h - self.coarse(self.curve.x))
+
 
 def simulate_nominal(circuit: Circuit, input_level: float, engine: Engine) -> Nominal:
     """Sweep finely, and check that each device stays in the region that the cell relies on."""

@@ -10,7 +10,6 @@ from analogcorr.common.arrays import Array
 from analogcorr.common.errors import InputError, shown
 from analogcorr.formats.curves import Measured
 from analogcorr.spice.cell import Cell
-from analogcorr.spice.transfer import FINE
 from analogcorr.studies.costs import Cost, measure_cost
 from analogcorr.studies.options import Setup
 from analogcorr.studies.replaying import chip_cells
@@ -90,10 +89,8 @@ class Bench:
             notes += mean_curve_note(subject)
         else:
             cells, packed = chip_cells(subject, chip)
-            detail = None
-            if isinstance(subject.target, Cell):
-                fine = subject.nominal(die=setup.die_to_die).curve
-                detail = Curve(fine.x, fine.h - Curve(cells.x, fine.h[::FINE])(fine.x))
+            simulated = isinstance(subject.target, Cell)
+            detail = subject.nominal(die=setup.die_to_die).detail if simulated else None
             plus, minus = (Lanes(Curve(cells.x, h), detail) for h in np.split(cells.h, 2))
             correlator = Correlator(plus, minus, noise)
             moments = packed.reshape(1, 2, setup.lanes, -1).mean(axis=2)

@@ -94,11 +94,11 @@ def _inputs(setup: Setup, r: Array) -> Array:
     return (std[..., None] * normal).reshape(2, -1, setup.lanes)
 
 
-def _predict(curves: Curve, inputs: Array) -> Array:
+def _predict(curves: Curve, detail: Curve, inputs: Array) -> Array:
     """Each side's mean output at each step, from the cells' own curves."""
     columns = np.concatenate(inputs, axis=1).T
     outputs = [Curve(curves.x, h)(column) for h, column in zip(curves.h, columns, strict=True)]
-    return np.reshape(outputs, (2, inputs.shape[2], -1)).mean(axis=1)
+    return np.reshape(outputs + detail(columns), (2, inputs.shape[2], -1)).mean(axis=1)
 
 
 def _caveats(output: str, load: float, error: float) -> list[str]:
@@ -162,7 +162,8 @@ def verify(
         if deck is not None:
             write_text(deck, job.deck())
         curves, _ = simulate_chip(population, setup, index)
-        steps = engine.run(job, f"the array of {circuit}").values[0], _predict(curves, inputs)
+        expected = _predict(curves, population.nominals[0].detail, inputs)
+        steps = engine.run(job, f"the array of {circuit}").values[0], expected
         provenance = describe("verify", subject.target, setup, engine, arguments, chips=True)
 
     simulated, predicted = (values.reshape(2, count, -1).mean(axis=2) for values in steps)

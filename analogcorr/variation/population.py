@@ -9,7 +9,7 @@ import numpy as np
 from analogcorr.common.arrays import Array
 from analogcorr.common.errors import SimulationError
 from analogcorr.spice.engine import Engine, Failure
-from analogcorr.spice.transfer import FINE, Nominal, Sweep
+from analogcorr.spice.transfer import Nominal, Sweep
 from analogcorr.spice.variables import Variables
 from analogcorr.theory.curve import Curve
 from analogcorr.theory.response import Grid
@@ -78,8 +78,7 @@ class Population:
     @cached_property
     def _correction(self) -> Array:
         """What the short sweep of a mismatched cell loses, as measured on the nominal one."""
-        short = [Curve(self.sweep.x, nominal.curve.h[::FINE]) for nominal in self.nominals]
-        return self.nominal - np.concatenate([self._moments(curve) for curve in short])
+        return self.nominal - np.concatenate([self._moments(n.coarse) for n in self.nominals])
 
     def _curves(self, index: int, z: Array, name: Callable[[int], str]) -> Array:
         circuit, rows = self.nominals[index].circuit, []
@@ -117,7 +116,7 @@ class Population:
 
         The error grows with the square of the step, so it is a third of what thinning adds.
         """
-        curves = Curve(self.sweep.x, np.vstack([self.nominals[0].curve.h[::FINE], h]))
+        curves = Curve(self.sweep.x, np.vstack([self.nominals[0].coarse.h, h]))
         added = self._moments(curves.thinned()) - self._moments(curves)
         return np.tile((added[1:] - added[0]).mean(axis=0) / 3, len(self.nominals))
 

@@ -134,4 +134,6 @@ def train(population: Population, seed: int, stage: int, earlier: Surrogate | No
     coefficients = solver @ moments
     leverage = np.einsum("ij,ji->i", terms, solver)
     residuals = (moments - terms @ coefficients) / (1 - leverage)[:, None]
-    return Surrogate(directions, coefficients[:used], solver[:used], residuals, held_out, float(share), sample)
+    return Surrogate(
+        directions, coefficients[:used], solver[:used], residuals, held_out, float(share), sample
+    )
