@@ -21,9 +21,11 @@ if TYPE_CHECKING:
     from analogcorr.studies.result import Result
     from analogcorr.studies.targets import Loaded
 
+# The conditions that a report shows beside its result.
+REVIEW = {"corner": "all", "temp": (-40, 27, 125)}
+
 _COLUMNS = ("x", "y", "x_unit", "x_center", "y_unit", "decimal", "sheet")
 _COEFFICIENTS = ("avt", "abeta", "sigma_is")
-_REVIEW_TEMPS = (-40, 27, 125)
 _MOST_WARMED = 8
 
 
@@ -118,9 +120,8 @@ class Request:
             return []
         options = {name: value for name, value in self.options.items() if name in OPTIONS}
         extras: list[Result] = []
-        corners = {"corner": "all", "temp": _REVIEW_TEMPS}
         for name, compute in (
-            ("corners", lambda: sweep(self.target, corners, **options)),
+            ("corners", lambda: sweep(self.target, REVIEW, **options)),
             ("costs", lambda: cost(self.target, **options)),
         ):
             try:

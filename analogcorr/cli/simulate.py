@@ -7,7 +7,7 @@ import click
 
 import analogcorr as ac
 from analogcorr.cli import options as o
-from analogcorr.cli.request import Request, print_json
+from analogcorr.cli.request import REVIEW, Request, print_json
 from analogcorr.common.files import write_text
 
 _CELL = (o.TARGET, o.CONDITIONS, o.CORRELATOR)
@@ -151,9 +151,9 @@ def demo(out: str, **raw: Any) -> None:
     from dataclasses import replace
 
     study = ac.run(Path(__file__).with_name("demo.toml"), **request.options)
-    study = replace(
-        study, provenance=replace(study.provenance, command="analogcorr demo", source="")
-    )
+    entries = (replace(e, sweep=ac.sweep(e.name, REVIEW, **request.options)) for e in study.entries)
+    origin = replace(study.provenance, command="analogcorr demo", source="")
+    study = replace(study, entries=tuple(entries), provenance=origin)
     for entry in study.entries:
         if entry.mismatch:
             entry.mismatch.save(path := Path(out, f"{entry.name}.png"))
