@@ -25,7 +25,6 @@ if TYPE_CHECKING:
 REVIEW = {"corner": "all", "temp": (-40, 27, 125)}
 
 _COLUMNS = ("x", "y", "x_unit", "x_center", "y_unit", "decimal", "sheet")
-_COEFFICIENTS = ("avt", "abeta", "sigma_is")
 _MOST_WARMED = 8
 
 
@@ -61,13 +60,14 @@ class Request:
             self.options["cache"] = False
         self._warm(parallel)
 
+        from analogcorr.spice.process import COEFFICIENTS
         from analogcorr.spice.processes import process
         from analogcorr.studies.result import check_output
 
         for path in self.outputs:
             check_output(path)
         self.protect(self.outputs, reads)
-        coefficients = {k: self.options.pop(k) for k in _COEFFICIENTS if k in self.options}
+        coefficients = {k: self.options.pop(k) for k in COEFFICIENTS if k in self.options}
         if coefficients:
             self.options["process"] = process(
                 self.options.get("process", "generic"), **coefficients

@@ -133,8 +133,8 @@ def _method(chips: Mismatch) -> str:
         text = "The chips are assembled by drawing from the file's traces."
     else:
         text = "Nothing is mismatched, so every cell is the nominal one."
-    if error := chips.uncertainty_db[chips.calibration]:
-        text += f" That adds a standard error of {error:.2g} dB to a percentile."
+    if error := chips.error_db():
+        text += f" The method adds a standard error of {error:.2g} dB to a percentile."
     return text + (f" {chips.retried_runs:,} runs needed a retry." if chips.retried_runs else "")
 
 

@@ -16,7 +16,7 @@ WRAPPERS = "<process devices>"
 
 # Length of a source or drain diffusion, which sets junction capacitance and leakage.
 _DIFFUSION = 0.4e-6
-_COEFFICIENT_UNITS = {"avt": "mV·µm", "abeta": "%·µm", "sigma_is": "%"}
+COEFFICIENTS = {"avt": "mV·µm", "abeta": "%·µm", "sigma_is": "%"}
 
 
 @dataclass(frozen=True)
@@ -152,7 +152,7 @@ class Process:
 
 def coefficient(name: str, given: object) -> float:
     """A Pelgrom coefficient, checked for the usual slip of giving it in SI units."""
-    value, unit = parse_number(given, name), _COEFFICIENT_UNITS[name]
+    value, unit = parse_number(given, name), COEFFICIENTS[name]
     if value != 0 and not 0.02 <= value <= 100:
         raise InputError(
             f"{name}={spice_number(value)} is not plausible; give it in {unit}, "

@@ -10,7 +10,6 @@ import numpy as np
 
 from analogcorr.common.arrays import Array
 from analogcorr.common.errors import NotInvertibleError
-from analogcorr.formats.measured import Measured
 from analogcorr.spice.cell import Cell
 from analogcorr.studies.costs import Cost, measure_cost
 from analogcorr.studies.options import OPTIONS, Options, Setup, prepare
@@ -138,7 +137,8 @@ def _accuracy(chip: Response, known: Response, setup: Setup) -> Accuracy:
     return first_order(chip.at(setup.grid.r), estimator, setup.n)
 
 
-def _own_snr_db(response: Response, setup: Setup) -> float:
+def own_snr_db(response: Response, setup: Setup) -> float:
+    """The SNR of a response that is calibrated on itself; NaN if it cannot be."""
     usable = invertible(response.at(setup.grid.r), setup.readout).all()
     return float(_accuracy(response, response, setup).snr_db) if usable else math.nan
 
@@ -148,9 +148,7 @@ def _interpolation_error_db(subject: Subject) -> float:
     if not isinstance(subject.design, Curve):
         return 0.0
     coarse = Response.of(subject.design.thinned(), subject.setup.grid)
-    change = _own_snr_db(coarse, subject.setup) - _own_snr_db(
-        subject.design_response, subject.setup
-    )
+    change = own_snr_db(coarse, subject.setup) - own_snr_db(subject.design_response, subject.setup)
     return abs(change) / 3
 
 
@@ -186,7 +184,7 @@ def analysis_of(subject: Subject, cost: Cost | None = None) -> Analysis:
     response = subject.response
     held = quiet = _accuracy(response, design, setup)
     bound = cramer_rao(grid.r, setup.n)
-    steps = {"sampling": float(snr_db(bound)), "shape": _own_snr_db(design, setup)}
+    steps = {"sampling": float(snr_db(bound)), "shape": own_snr_db(design, setup)}
     steps["drift"] = float(quiet.snr_db)
     if setup.noise:
         cost = cost or measure_cost(subject)
@@ -200,8 +198,6 @@ def analysis_of(subject: Subject, cost: Cost | None = None) -> Analysis:
     )
     interpolation_db = _interpolation_error_db(subject)
     notes = [*_caveats(subject, held, interpolation_db), *(cost.warnings if cost else ())]
-    if isinstance(target, Measured) and target.curve.h.ndim > 1:
-        notes.append(f"the nominal curve is the mean of {len(target.curve.h)} traces")
     devices = subject.nominal().circuit.devices if isinstance(target, Cell) else ()
     here = response.at(grid.r)
     return Analysis(
@@ -225,8 +221,8 @@ def analysis_of(subject: Subject, cost: Cost | None = None) -> Analysis:
         ideal_sigma=_accuracy(ideal, ideal, setup).sigma,
         snr_db=float(held.snr_db),
         crb_snr_db=steps["sampling"],
-        ideal_snr_db=_own_snr_db(ideal, setup),
-        recalibrated_snr_db=_own_snr_db(response, setup),
+        ideal_snr_db=own_snr_db(ideal, setup),
+        recalibrated_snr_db=own_snr_db(response, setup),
         interpolation_error_db=interpolation_db,
         budget_db=dict(zip(steps, np.diff([0.0, *steps.values()]).tolist(), strict=True)),
         transistors=tuple(

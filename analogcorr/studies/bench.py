@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 
 from analogcorr.common.arrays import Array
-from analogcorr.common.errors import InputError, shown
-from analogcorr.formats.curves import Measured
+from analogcorr.common.errors import InputError
 from analogcorr.spice.cell import Cell
 from analogcorr.studies.costs import Cost, measure_cost
-from analogcorr.studies.options import Setup
+from analogcorr.studies.options import Setup, check_flag
 from analogcorr.studies.replaying import chip_cells
 from analogcorr.studies.subject import Subject
 from analogcorr.theory.curve import Curve
@@ -41,12 +40,6 @@ def refuse_idle(setup: Setup, chip: int | None) -> None:
         refuse(setup.given, names, "without a chip's index, the cells have no mismatch")
 
 
-def check_flag(value: object, name: str) -> bool:
-    if not isinstance(value, bool | np.bool_):
-        raise InputError(f"{name}={shown(value)} must be true or false")
-    return bool(value)
-
-
 def source_of(setup: Setup, distribution: str | Sampler, hadamard: bool) -> Source:
     """The checked source of a setup. The transform's sign flips come from its seed."""
     distribution_name(distribution)
@@ -54,14 +47,6 @@ def source_of(setup: Setup, distribution: str | Sampler, hadamard: bool) -> Sour
         raise InputError(f"n={setup.n:,} is too long to sample; the limit is {MAX_RECORD:,}")
     signs = sign_flips(setup.n, setup.seed) if check_flag(hadamard, "hadamard") else None
     return Source(setup.n, distribution, setup.input_level, signs)
-
-
-def mean_curve_note(subject: Subject) -> list[str]:
-    """Say so when the curve in use is the mean of a file's traces."""
-    target = subject.target
-    if isinstance(target, Measured) and target.curve.h.ndim > 1:
-        return [f"the nominal curve is the mean of {len(target.curve.h)} traces"]
-    return []
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +71,6 @@ class Bench:
                 transfers.append(subject.nominal(setup.trimming).curve)
             packed = np.concatenate([h.moments(setup.grid.std).pack() for h in transfers])
             correlator, moments = Correlator(nominal, nominal, noise), np.tile(packed, (1, 2, 1))
-            notes += mean_curve_note(subject)
         else:
             cells, packed = chip_cells(subject, chip)
             simulated = isinstance(subject.target, Cell)

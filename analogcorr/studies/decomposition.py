@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Unpack
 
@@ -11,14 +10,13 @@ import numpy as np
 from analogcorr.common.arrays import Array
 from analogcorr.common.errors import InputError
 from analogcorr.common.units import parse_count
-from analogcorr.studies.bench import CAL_CONDITIONS, mean_curve_note, refuse
-from analogcorr.studies.options import OPTIONS, Options, Setup, prepare
+from analogcorr.studies.analysis import own_snr_db
+from analogcorr.studies.bench import CAL_CONDITIONS, refuse
+from analogcorr.studies.options import OPTIONS, Options, prepare
 from analogcorr.studies.provenance import describe, flags
 from analogcorr.studies.result import Result, announced
 from analogcorr.studies.subject import Subject
 from analogcorr.studies.targets import Target, load_target
-from analogcorr.theory.accuracy import first_order
-from analogcorr.theory.calibration import exact_estimator, invertible
 from analogcorr.theory.mixture import Mixture, mixture
 from analogcorr.theory.response import Response
 from analogcorr.theory.unmixing import MAX_TERMS, unmix
@@ -92,14 +90,6 @@ class Decomposition(Result):
         return self._table().assign_coords(x=self.x, r=self.r).assign(data)
 
 
-def _snr_db(response: Response, setup: Setup) -> float:
-    here = response.at(setup.grid.r)
-    if not invertible(here, setup.readout).all():
-        return math.nan
-    estimator = exact_estimator(response, setup.readout, setup.degree)
-    return float(first_order(here, estimator, setup.n).snr_db)
-
-
 def decompose(
     target: Target, *, terms: int | None = None, **options: Unpack[Options]
 ) -> Decomposition:
@@ -127,7 +117,7 @@ def decompose(
     errors = dict(zip(_PARTS, (residual, parts.odd, parts.concave), strict=True))
     result = Decomposition(
         provenance=origin,
-        warnings=(*subject.warnings, *mean_curve_note(subject)),
+        warnings=subject.warnings,
         weights=np.array(parts.shape.weights),
         knots=np.array(parts.shape.knots),
         gain=parts.gain,
@@ -140,7 +130,7 @@ def decompose(
         r=setup.grid.r,
         g=response.at(setup.grid.r).g,
         mixture_g=parts.gain * fitted.at(setup.grid.r).g,
-        snr_db=_snr_db(response, setup),
-        mixture_snr_db=_snr_db(fitted, setup),
+        snr_db=own_snr_db(response, setup),
+        mixture_snr_db=own_snr_db(fitted, setup),
     )
     return announced(result)

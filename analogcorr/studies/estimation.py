@@ -15,9 +15,9 @@ from analogcorr.common.errors import InputError, shown
 from analogcorr.common.units import parse_positive
 from analogcorr.formats.results import LOADABLE
 from analogcorr.spice.engine import Engine
-from analogcorr.studies.bench import check_flag, mean_curve_note, refuse
+from analogcorr.studies.bench import refuse
 from analogcorr.studies.calibrating import Calibration, estimator_of
-from analogcorr.studies.options import OPTIONS, Options, Setup, prepare
+from analogcorr.studies.options import OPTIONS, Options, Setup, check_flag, prepare
 from analogcorr.studies.pairs import Pairs, path_of, read_pairs
 from analogcorr.studies.provenance import Provenance, describe, flags, target_words
 from analogcorr.studies.result import Result, announced, load
@@ -230,7 +230,7 @@ def _correlator(using: Any, setup: Setup, engine: Engine, n: int) -> _Using:
         setup.input_level,
         describe("estimate", subject.target, setup, engine),
         target_words(subject.target),
-        (*subject.warnings, *mean_curve_note(subject)),
+        subject.warnings,
     )
 
 

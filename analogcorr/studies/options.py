@@ -86,7 +86,7 @@ def _within(low: float, high: float, unit: str) -> Any:
     return parse
 
 
-def _flag(value: object, name: str) -> bool:
+def check_flag(value: object, name: str) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise InputError(f"{name}={shown(value)} must be true or false")
     return bool(value)
@@ -113,7 +113,7 @@ _PARSERS: dict[str, Any] = {
     **dict.fromkeys(("temp", "cal_temp"), _within(-200, 300, " °C")),
     **dict.fromkeys(("vdd", "cal_vdd"), _within(0.05, 100, " V")),
     **dict.fromkeys(("n", "lanes"), lambda value, name: parse_count(value, name, 1, MAX_N)),
-    **dict.fromkeys(("noise", "exact", "die_to_die", "cache", "progress"), _flag),
+    **dict.fromkeys(("noise", "exact", "die_to_die", "cache", "progress"), check_flag),
     **dict.fromkeys(("bandwidth", "timeout"), parse_positive),
     "readout": lambda value, name: choose(name, value, READOUTS),
     "calibration": lambda value, _: choose("calibration level", value, LEVELS),

@@ -14,6 +14,7 @@ from analogcorr.common.errors import InputError, SimulationError, unknown
 from analogcorr.common.files import PathLike, read_bytes
 from analogcorr.spice.cell import Cell
 from analogcorr.spice.engine import Engine, Failure
+from analogcorr.spice.process import COEFFICIENTS
 from analogcorr.spice.processes import process
 from analogcorr.studies.analysis import Analysis, analysis_of
 from analogcorr.studies.costs import Cost, measure_cost, supply_power
@@ -36,8 +37,7 @@ if TYPE_CHECKING:
 MAX_CELLS = 1000
 
 _RUN_OPTIONS = tuple(RunOptions.__annotations__)
-_COEFFICIENTS = ("avt", "abeta", "sigma_is")
-_FILE_OPTIONS = (*(name for name in CHIP_OPTIONS if name not in _RUN_OPTIONS), *_COEFFICIENTS)
+_FILE_OPTIONS = (*(name for name in CHIP_OPTIONS if name not in _RUN_OPTIONS), *COEFFICIENTS)
 _SWEPT_COSTS = {
     "area": "area_um2",
     "power": "power_w",
@@ -142,8 +142,8 @@ def _setup(options: Mapping[str, Any], folder: Path) -> Setup:
     for name in options:
         if name not in _FILE_OPTIONS:
             raise unknown("option", name, _FILE_OPTIONS)
-    values = {name: value for name, value in options.items() if name not in _COEFFICIENTS}
-    coefficients = {name: options[name] for name in _COEFFICIENTS if name in options}
+    values = {name: value for name, value in options.items() if name not in COEFFICIENTS}
+    coefficients = {name: options[name] for name in COEFFICIENTS if name in options}
     if coefficients or "process" in values:
         source = values.get("process", "generic")
         in_file = isinstance(source, str) and source.lower().endswith(".toml")

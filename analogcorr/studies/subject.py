@@ -159,6 +159,8 @@ class Subject:
         found = [message for nominal in self._simulated.values() for message in nominal.warnings]
         if isinstance(self.target, Measured):
             found += self.target.notes
+            if self.target.curve.h.ndim > 1:
+                found.append(f"the nominal curve is the mean of {len(self.target.curve.h)} traces")
             if gap := _coverage(self.target, self.setup, NOTABLE_PROBABILITY):
                 found.append(f"{gap}, where h is taken to go on in a straight line")
         return tuple(dict.fromkeys(found))
