@@ -171,11 +171,11 @@ def test_picoamps_are_not_swamped_by_gmin(engine):
 def test_a_worker_starts_no_threads_and_does_not_leak(engine, circuit):
     worker = sole_worker(engine)
     threads = worker.num_threads()
-    job = replace(Sweep(1.0, 8).job(circuit("lse"), ("h",)), shifts=np.zeros((10, 0)))
+    job = replace(Sweep(1.0, 8).job(circuit("lse"), ("h",)), shifts=np.zeros((100, 0)))
     job = replace(job, circuit=job.circuit.replace(".save h", ""))
-    engine.run(job, "warming")
+    engine.run(job, "filling the buffers")
     before = worker.memory_info().rss
-    engine.run(replace(job, shifts=np.zeros((100, 0))), "many")
+    engine.run(job, "the same again")
     assert worker.memory_info().rss - before < 100 * 10_000  # each plot alone is 100 kB
     assert worker.num_threads() == threads
 
