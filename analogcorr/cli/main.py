@@ -1,6 +1,7 @@
 """The `analogcorr` command: exit status 0 when done, 1 when a simulation failed or a spec was
 missed, and 2 on bad input."""
 
+import io
 import os
 import sys
 import warnings
@@ -52,6 +53,8 @@ def main() -> None:
     """Run the command line, and turn every expected failure into a message and a status."""
     # The matrices are small, and a spinning BLAS thread would take a core from ngspice.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):  # An ASCII locale has no µ.
+        sys.stdout.reconfigure(errors="replace")
     warnings.simplefilter("always", AnalogCorrWarning)
     warnings.formatwarning = lambda message, *_: f"warning: {message}\n"
     try:

@@ -90,6 +90,12 @@ def test_a_copied_cell_and_its_deck_run(command, tmp_path, plain_ngspice):
     assert found["snr_db"] == pytest.approx(ac.analyze("mp").snr_db, abs=1e-6)
 
 
+def test_an_ascii_terminal_still_gets_its_table(command):
+    done = command("analyze", "mp", env={"PYTHONIOENCODING": "ascii"})
+    assert (done.returncode, done.stderr) == (0, "")
+    assert "24.40" in done.stdout
+
+
 def test_estimate_reads_through_a_saved_calibration(command):
     assert command("calibrate", "ideal:lse", "--out", "cal.json").returncode == 0
     found = strict(command("estimate", "samples.csv", "--using", "cal.json", "--json").stdout)
