@@ -85,7 +85,7 @@ def _analysis(result: Analysis) -> None:
     if fit.max_error and fit.shape in SHAPES:
         shape = "".join(f", {key} = {fit.parameter:.3f}" for key in parameter_names(fit.shape))
         _print(
-            f"\nfit: {fit.shape}{shape}, gain {fit.gain:.3f}, offset {fit.offset:.3f}, "
+            f"\nfit: {fit.shape}{shape}, gain {fit.gain:.3g}, offset {fit.offset:.3g}, "
             f"largest residual {fit.max_error:.2g}"
         )
     if result.area_um2:
@@ -194,7 +194,7 @@ def _sizing(result: Sizing) -> None:
         for o in result.outcomes
         for y in [o.verdict.achieved]
     ]
-    _table(["confirmed at", share, "yield", "95 % interval"], rows)
+    _table(["confirmed at", share, "yield", "95% interval"], rows)
     front = [[f"{p.area_um2:.4g}", format_si(p.power_w, "W"), _db(p.snr_db)] for p in result.front]
     _table(["front: area (µm²)", "power", share], front, text=())
     _print(f"\n{result.headline()}")
@@ -245,7 +245,7 @@ def _calibration(result: Calibration) -> None:
     names = ("S₊", "S₋") if result.readout == "joint" else ("reading",)
     _print()
     for name, center, half in zip(names, result.center, result.half_span, strict=True):
-        _print(f"R = Σ cₖ·tᵏ with t = ({name} − {center:.6g})/{half:.6g}")
+        _print(f"R = Σ cₖ·tᵏ with t = ({name} {-center:+.6g})/{half:.6g}")
     rows = [[str(k), *(f"{c:.6g}" for c in row)] for k, row in enumerate(result.coefficients.T)]
     _table(["k", *(f"cₖ of {name}" for name in names)], rows)
 

@@ -11,7 +11,17 @@ F = TypeVar("F", bound=Callable[..., Any])
 Decorator = Callable[[Any], Any]
 
 
-def value(flags: str, metavar: str, text: str, **settings: Any) -> Decorator:
+def _once(context: click.Context, option: click.Parameter, given: tuple[str, ...]) -> str | None:
+    if len(given) > 1:
+        raise InputError(f"{option.opts[0]} is given twice; keep one, or write a list as A,B")
+    return given[0] if given else None
+
+
+def value(
+    flags: str, metavar: str, text: str, *, repeats: bool = False, **settings: Any
+) -> Decorator:
+    """Left to itself, click would keep the last of a repeated option and drop the others."""
+    settings |= {"multiple": True, "callback": None if repeats else _once}
     return click.option(*flags.split(), metavar=metavar, help=text, **settings)
 
 
@@ -44,7 +54,7 @@ def assignments(pairs: Sequence[str], form: str = "-p NAME=VALUE") -> dict[str, 
 
 
 PARAMETERS = [
-    value("-p --param", "NAME=VALUE", "Set a parameter; SPICE suffixes work.", multiple=True)
+    value("-p --param", "NAME=VALUE", "Set a parameter; SPICE suffixes work.", repeats=True)
 ]
 TARGET = [click.argument("target"), *PARAMETERS]
 CONDITIONS = [
@@ -116,6 +126,6 @@ RUNNING = [
 JSON = [flag("--json as_json", "Print one JSON object.")]
 OUTPUT = [
     *RUNNING,
-    value("--out", "FILE", "Save as .html, .png, .svg, .pdf, .json, .nc or .csv.", multiple=True),
+    value("--out", "FILE", "Save as .html, .png, .svg, .pdf, .json, .nc or .csv.", repeats=True),
     *JSON,
 ]

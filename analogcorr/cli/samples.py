@@ -23,7 +23,7 @@ _SIGNALS = [
 @o.value("--scale", "SX[,SY]", "The known standard deviation (default: standardise).")
 @o.using(o.TABLE, o.CONDITIONS, o.READING, o.HELD, o.SEED, o.UNITS, o.OUTPUT)
 def estimate(file: str, **raw: Any) -> None:
-    """R of two columns of samples, with a 95 % interval.
+    """R of two columns of samples, with a 95% interval.
 
     FILE is CSV, .xlsx or .npy; --x, --y, --decimal and --sheet say how to read it. --x-unit,
     --x-center and --y-unit belong to a curve file given to --using.

@@ -91,7 +91,7 @@ def sweep(**raw: Any) -> None:
 @click.command()
 @o.using(o.TARGET, o.SPEC)
 @o.value("--minimize", "GOAL", "area (default) or power.")
-@o.value("--vary", "NAME=LOW..HIGH", "Vary these, not the cell's own list.", multiple=True)
+@o.value("--vary", "NAME=LOW..HIGH", "Vary these, not the cell's own list.", repeats=True)
 @o.value("--max-power", "WATTS", "Limit on one cell's supply power.")
 @o.value("--max-settling", "SECONDS", "Limit on the worst settling time.")
 @o.value("--max-energy", "JOULES", "Limit on the energy of one correlation.")
@@ -143,7 +143,7 @@ def run(study: str, **raw: Any) -> None:
 
 
 @click.command()
-@o.value("--out", "FOLDER", "Where the plots and the report go.", default="demo-output")
+@o.value("--out", "FOLDER", "Where the plots and the report go.", default=["demo-output"])
 @o.using(o.RUNNING, o.JSON)
 def demo(out: str, **raw: Any) -> None:
     """Compare simulated MP and LSE correlators with theory."""

@@ -30,9 +30,10 @@ def parse_number(value: object, name: str) -> float:
     elif isinstance(value, numbers.Real) and not isinstance(value, bool):
         number = float(value) if abs(value) < 1e308 else math.nan  # type: ignore[operator]
     if not math.isfinite(number):
-        raise InputError(
-            f"{name}={shown(value)} is not a finite number; write it like 1.5, 2e-6, 10n or 1meg"
-        )
+        advice = "write it like 1.5, 2e-6, 10n or 1meg"
+        if re.search(r"(, ?|:|\.\.)-?\d", shown(value)):
+            advice += ". Only `sweep` takes several, as A,B,C or START:STOP:POINTS"
+        raise InputError(f"{name}={shown(value)} is not a finite number; {advice}")
     return number
 
 

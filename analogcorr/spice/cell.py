@@ -281,6 +281,11 @@ def _read(path: Path) -> Cell:
         )
     if len(entry.ports) != 3:
         raise InputError(f"{entry.header.where}: `cell` must have exactly three ports: x h vdd")
+    if sorted(entry.ports) == ["h", "vdd", "x"] and list(entry.ports) != ["x", "h", "vdd"]:
+        raise InputError(f"{entry.header.where}: the ports of `cell` go in the order x h vdd")
+    for card in entry.elements:
+        if card.keyword[0] == "v" and {*card.words[1:3]} - {"0", "gnd"} == {entry.ports[2]}:
+            raise InputError(f"{card.where}: the supply comes from --vdd; remove {card.keyword}")
     for port in entry.ports[:2]:
         if not any(port in re.split(r"[\s(),]", card.text)[1:] for card in entry.elements):
             raise InputError(f"{entry.header.where}: nothing connects to the port {port} of `cell`")

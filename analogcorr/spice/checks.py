@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from analogcorr.common.errors import InputError, shown, unknown
 from analogcorr.spice.devices import Device
-from analogcorr.spice.hierarchy import MAX_DEPTH, Subcircuit
+from analogcorr.spice.hierarchy import MAX_DEPTH, Subcircuit, flatten
 from analogcorr.spice.process import PORTS, WRAPPERS, Process
 from analogcorr.spice.reader import Card
 
@@ -14,6 +14,8 @@ MAX_ELEMENTS = 20_000
 _FOUNDRY_PREFIXES = {"sky130": ("sky130_",), "gf180": ("nfet_0", "pfet_0", "npn_0", "npn_1")}
 # Schematic symbols repeat `m` under these names, whether or not the model reads them.
 _COUNTS = {"m", "mf", "mult"}
+_RAIL = re.compile(r"[ad]?(vss|vcc|vee|vdd|gnd|vgnd|vpwr)[ad!]?")
+_BIPOLAR_TERMINALS = ("collector", "base", "emitter")
 
 
 def _missing(name: str, process: Process, known: Iterable[str]) -> str:
@@ -68,8 +70,14 @@ def check_hierarchy(
     sizes: dict[str, int] = {}
 
     def visit(parent: Subcircuit, above: tuple[str, ...]) -> int:
-        size = len(parent.elements)
+        size, names = len(parent.elements), set()
+        branching = any(card.keyword == ".if" for card in flatten([parent]))
         for card in parent.elements:
+            if card.keyword in names and not branching:
+                raise InputError(
+                    f"{card.where}: {parent.name} has {card.keyword} twice; rename one"
+                )
+            names.add(card.keyword)
             if card.keyword[0] in "mq" and card.file not in library:
                 _check_transistor(card, models, known)
             if not card.keyword.startswith("x"):
@@ -95,15 +103,23 @@ def check_hierarchy(
     visit(known["cell"], ("cell",))
 
 
-def check_gates(devices: Iterable[Device], listing: dict[str, Card]) -> None:
-    """Refuse a gate that nothing drives. ngspice would only fail to converge."""
-    driven = {"0", "vdd"}
+def check_floating(devices: Iterable[Device], listing: dict[str, Card]) -> None:
+    """Refuse a gate, a bulk or a rail that nothing drives. ngspice would let leakage set it."""
+    sourced, channels = {"0", "vdd"}, set()
     for name, card in listing.items():
-        driven.update(card.words[1:2] + card.words[3:] if name[0] == "m" else card.words[1:])
+        if name[0] in "mq":
+            channels.update(card.words[1:4:2] if name[0] == "m" else card.words[1:])
+        else:
+            sourced.update(card.words[1:])
     for device in devices:
-        if device.is_mos and device.nodes[1] not in driven:
-            node = device.nodes[1].removeprefix("xcell.")
-            raise InputError(f"{device.where}: nothing drives {node}, the gate of {device.name}")
+        terminals = ("drain", "gate", "source", "bulk") if device.is_mos else _BIPOLAR_TERMINALS
+        for terminal, node in zip(terminals, device.nodes, strict=False):
+            rail = _RAIL.fullmatch(node.rpartition(".")[2])
+            if node not in sourced and (rail or node not in channels):
+                raise InputError(
+                    f"{device.where}: nothing drives {node.removeprefix('xcell.')}, the {terminal} "
+                    f"of {device.name}" + "; the rails are the node 0 and the port vdd" * bool(rail)
+                )
 
 
 def blame(reason: str, mine: list[Card], deck: str, path: str) -> str:

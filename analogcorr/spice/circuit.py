@@ -17,6 +17,7 @@ from analogcorr.spice.reader import Card
 # The defaults suit milliamps: gmin alone would add 0.5 pA to every node.
 OPTIONS = ".options gmin=1e-15 abstol=1e-16 reltol=1e-6"
 
+_OVERVOLTAGE = 1.25
 _ENTRIES = ("cell", "lane", "sense")
 _SURVEY_BENCH = ("vx x 0 0", "xcell x h vdd cell")
 
@@ -177,7 +178,7 @@ def build(
     devices = find_devices(listing, known, files, process)
     for device in devices:
         check_size(device, process)
-    checks.check_gates(devices, listing)
+    checks.check_floating(devices, listing)
     definitions, _ = finish(bins.with_used_bins(everything, devices))
     if die and not definitions.die_count:
         raise InputError(
@@ -185,6 +186,8 @@ def build(
             "so every die would be the same; check the `die` sections, or sweep the corners"
         )
     notes += _caveats(written, files, process)
+    if condition.vdd > _OVERVOLTAGE * process.vdd:
+        notes.append(f"vdd={condition.vdd:g} is far above the {process.vdd:g} V of {process.name}")
     if not devices:
         notes.append("the cell holds no transistor")
     return Circuit(

@@ -29,6 +29,8 @@ if TYPE_CHECKING:
 # First-order theory treats the inverse as straight over the spread of an estimate.
 _FIRST_ORDER_SIGMA = 0.3
 _COARSE_DB = 0.05
+# A cell's g spans about 2·input_level. Below the first share of that it is the solver's rounding.
+_DEAD_SPAN, _FAINT_SPAN = 1e-6, 1e-2
 
 
 @dataclass(frozen=True)
@@ -152,8 +154,21 @@ def _interpolation_error_db(subject: Subject) -> float:
     return abs(change) / 3
 
 
+def _faintness(subject: Subject) -> list[str]:
+    """The SNR does not depend on gain, so by itself it would pass a cell that is all but dead."""
+    grid = subject.setup.grid
+    span = float(np.ptp(subject.response.g))
+    if not isinstance(subject.target, Cell) or span > _FAINT_SPAN * grid.input_level:
+        return []
+    problem = f"the output barely moves: g(R) spans {span:.2g} signal units"
+    if span < _DEAD_SPAN * grid.input_level:
+        advice = f"{problem}; check the wiring and the bias, and scale h to 1 V for each unit"
+        raise NotInvertibleError("\n".join([advice, *subject.warnings]))
+    return [f"{problem}, which noise and mismatch may swamp; check --noise and `mismatch`"]
+
+
 def _caveats(subject: Subject, held: Accuracy, interpolation_db: float) -> list[str]:
-    setup, notes = subject.setup, []
+    setup, notes = subject.setup, _faintness(subject)
     try:
         require_invertible(subject.response.at(setup.grid.r), setup.readout)
     except NotInvertibleError as error:
@@ -198,6 +213,8 @@ def analysis_of(subject: Subject, cost: Cost | None = None) -> Analysis:
     )
     interpolation_db = _interpolation_error_db(subject)
     notes = [*_caveats(subject, held, interpolation_db), *(cost.warnings if cost else ())]
+    if setup.bandwidth and not cost:
+        notes.append("the bandwidth has no effect on the SNR without --noise")
     devices = subject.nominal().circuit.devices if isinstance(target, Cell) else ()
     here = response.at(grid.r)
     return Analysis(

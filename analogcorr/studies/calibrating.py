@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import hashlib
 import shlex
 import warnings
@@ -189,6 +190,9 @@ def _fitted(origin: Provenance, r: Array, readings: Array, degree: int, **rest: 
 def _from_readings(data: Pairs, degree: int) -> Calibration:
     path = path_of(data)
     r, values = read_pairs(data, ("r", "reading"), **({"x": 1, "y": 2} if path else {}))
+    with contextlib.suppress(InputError):  # No column need be called R.
+        if np.array_equal(read_pairs(data, ("r", "reading"), x="r", y=1)[0], values):
+            r, values = values, r
     _check_points(r, degree)
     if np.abs(r).max() > 1:
         raise InputError(

@@ -152,9 +152,12 @@ def measure_cost(subject: Subject) -> Cost:
         f"a bandwidth of {format_si(bandwidth, 'Hz')} would not let the output settle at "
         f"{format_si(1 / period, 'Hz')}; the noise is that of a slower, dearer correlator"
     )
+    notes = [*nominal.warnings, *([narrow] if bandwidth < 0.5 / period else [])]
+    if nominal.circuit.devices and not power:
+        notes.append("the cell draws nothing from its vdd port, so power and energy read as 0")
     return Cost(
         provenance=describe("cost", subject.target, setup, engine),
-        warnings=(*nominal.warnings, *([narrow] if bandwidth < 0.5 / period else [])),
+        warnings=tuple(notes),
         cells=2 * setup.lanes,
         area_um2=nominal.circuit.area_um2,
         power_w=power,

@@ -10,7 +10,7 @@ import numpy as np
 
 from analogcorr.common.arrays import Array
 from analogcorr.common.errors import InputError, choose
-from analogcorr.common.units import parse_number
+from analogcorr.common.units import parse_count, parse_number
 from analogcorr.formats.measured import Measured
 from analogcorr.spice.cell import Cell
 from analogcorr.spice.engine import Failure
@@ -100,7 +100,7 @@ class Mismatch(Result):
 
     def worst(self, count: int = 5, level: str | None = None) -> dict[int, float]:
         """The SNR of the worst chips, by the index that `replay` takes."""
-        values = self.snr_db[self._level(level)]
+        values, count = self.snr_db[self._level(level)], parse_count(count, "count")
         return {int(i): float(values[i]) for i in np.argsort(ranked(values), kind="stable")[:count]}
 
     @property

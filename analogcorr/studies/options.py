@@ -14,7 +14,7 @@ from analogcorr.common.files import PathLike
 from analogcorr.common.units import parse_count, parse_number, parse_positive
 from analogcorr.spice.circuit import Condition
 from analogcorr.spice.engine import Engine
-from analogcorr.spice.process import Process
+from analogcorr.spice.process import COEFFICIENTS, Process
 from analogcorr.spice.processes import process
 from analogcorr.theory.calibration import LEVELS
 from analogcorr.theory.readouts import READOUTS
@@ -93,6 +93,8 @@ def check_flag(value: object, name: str) -> bool:
 
 
 def _r_grid(value: Any, name: str) -> Array:
+    if isinstance(value, str) and ":" in value:
+        raise InputError(f"r={shown(value)} must be a list, like -0.5,0,0.5")
     points = value.split(",") if isinstance(value, str) else np.ravel(np.array(value, object))
     r = np.unique(np.round([parse_number(point, name) for point in points], 12))
     if not 1 <= len(r) <= MAX_R_POINTS or np.abs(r).max() > 0.999:
@@ -205,8 +207,11 @@ class Setup:
 def prepare(options: Mapping[str, Any], allowed: Collection[str]) -> tuple[Setup, Engine]:
     """Split a command's keyword arguments into what to compute and the engine to do it on."""
     for name in options:
+        if name in COEFFICIENTS:
+            raise InputError(f"{name} belongs to the process; write process=ac.process({name}=...)")
         if name not in allowed:
-            raise unknown("option", name, allowed)
+            hint = "A cell's parameters go to ac.cell(NAME, ...)."
+            raise InputError(f"{unknown('option', name, allowed)} {hint}")
     running = {k: v for k, v in options.items() if k in RunOptions.__annotations__}
     setup = Setup.of({k: v for k, v in options.items() if k not in running})
     return setup, Engine(**{k: _PARSERS[k](v, k) for k, v in running.items() if v is not None})

@@ -191,7 +191,7 @@ class Search:
     ) -> list[tuple[Cell, Trial]]:
         """For multiples of the objective at `u`, the design with the best SNR, each simulated.
 
-        Only designs that no cheaper one beats are returned, cheapest first.
+        Beside `u`, only designs within the limits that no cheaper one beats are returned.
         """
         stride = 1 + len(self.limits.values)
         snr_rows = np.arange(1, len(model.values), stride)
@@ -209,6 +209,7 @@ class Search:
                 designs.append((self.design(point), Trial(min(t.snr_db for t in working), costs)))
         front: list[tuple[Cell, Trial]] = []
         for design in sorted(designs, key=lambda pair: pair[1].costs[self.goal]):
-            if not front or design[1].snr_db > front[-1][1].snr_db:
+            better = not front or design[1].snr_db > front[-1][1].snr_db
+            if design is designs[0] or (better and not self.limits.broken(design[1].costs)):
                 front.append(design)
         return front

@@ -108,9 +108,14 @@ class Sizing(Result):
     def headline(self) -> str:
         if self.limit:
             return f"the spec is out of reach: {self.explanation}"
-        return (
-            f"{self.area_um2:.4g} µm² and {format_si(self.power_w, 'W')} for a cell; {self.verdict}"
-        )
+        text = f"{self.area_um2:.4g} µm² and {format_si(self.power_w, 'W')} for a cell"
+        if "settling" in self.costs:
+            time, energy = (
+                format_si(self.costs["settling"], "s"),
+                format_si(self.costs["energy"], "J"),
+            )
+            text += f", settling in {time}, at {energy} for a correlation"
+        return f"{text}; {self.verdict}"
 
     def _summary(self) -> dict[str, Any]:
         names = ["parameters", "area_um2", "power_w", "snr_db", "goal", "limit", "explanation"]
@@ -298,6 +303,11 @@ class SizingPlan:
         elif not all(outcome.verdict.met for outcome in outcomes):
             limit, explanation = diagnose(confirmation, outcomes[worst].snr_db, self.snr)
         notes = [note for found, _ in checks for note in found.warnings]
+        if started := [name for name in self.bounds if name in self.cell.overrides]:
+            notes.append(
+                f"{', '.join(started)}: the value given was only a starting point; to hold it, "
+                "name the parameters to vary with --vary"
+            )
         if search.errors:
             notes.append(
                 f"{len(search.errors)} trial designs did not work and were avoided; the first: "

@@ -31,7 +31,7 @@ class Verdict:
         found = self.achieved
         text = (
             f"{found.estimate:.2%} of chips reach {self.snr_db:g} dB with {self.calibration} "
-            f"calibration (95 % interval {found.low:.2%} to {found.high:.2%})"
+            f"calibration (95% interval {found.low:.2%} to {found.high:.2%})"
         )
         if self.required is None:
             return text
@@ -74,17 +74,20 @@ class Limits:
     def of(cls, **given: object) -> "Limits":
         """From keywords like `max_power="1u"`; None means no limit."""
         pairs = ((name, value) for name, value in given.items() if value is not None)
-        return cls(
-            {name.removeprefix("max_"): parse_positive(value, name) for name, value in pairs}
-        )
+        values = {name.removeprefix("max_"): parse_positive(value, name) for name, value in pairs}
+        if values.get("area", 1) < 1e-3:
+            raise InputError(f"max_area={given['max_area']} is in µm²; write it without a suffix")
+        return cls(values)
 
     @property
     def need_timing(self) -> bool:
         return bool(self.values.keys() & {"settling", "energy"})
 
     def broken(self, costs: Mapping[str, float]) -> list[str]:
-        """The names of the limits that `costs` exceed."""
-        return [name for name, most in self.values.items() if not costs[name] <= most]
+        """The names of the limits that `costs` exceed. A cost of 0 was not measured."""
+        return [
+            k for k, cost in costs.items() if k in self.values and not 0 < cost <= self.values[k]
+        ]
 
     def compare(self, name: str, value: float) -> str:
         """`power is 1.2 µW against a limit of 1 µW`."""
@@ -92,4 +95,7 @@ class Limits:
             format_si(v, _LIMIT_UNITS[name]) if name in _LIMIT_UNITS else f"{v:.4g} µm²"
             for v in (value, self.values[name])
         )
-        return f"{name} is {found} against a limit of {most}"
+        unknown = (
+            "" if value or name == "area" else ", which proves nothing: feed the cell from vdd"
+        )
+        return f"{name} is {found} against a limit of {most}{unknown}"

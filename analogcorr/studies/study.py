@@ -215,7 +215,7 @@ class _Plan:
             own = supply_power(subject) if name == "power" else entry.figures()[key]
             swept = [p.metrics[key] for p in entry.sweep.points if p.metrics] if entry.sweep else []
             worst = max([own, *swept])
-            yield Check(self.limits.compare(name, worst), worst <= self.limits.values[name])
+            yield Check(self.limits.compare(name, worst), not self.limits.broken({name: worst}))
 
     def run(self, engine: Engine) -> Entry:
         entry, target = Entry(self.name), self.target

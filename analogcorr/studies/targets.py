@@ -17,6 +17,11 @@ from analogcorr.theory.shapes import SHAPES, Shape, ideal
 Loaded: TypeAlias = Cell | Shape | Measured
 Target: TypeAlias = Loaded | Curve | PathLike
 
+_NO_TARGETS = {
+    ".toml": "a study goes to `run`, and a process to --process",
+    **dict.fromkeys((".json", ".nc"), "a saved result opens with ac.load in Python"),
+}
+
 
 def load_target(
     target: Target,
@@ -45,6 +50,8 @@ def _from_text(text: str, columns: Mapping[str, Any]) -> Loaded:
         return ideal(text[len("ideal:") :])
     if text.lower() in built_in_names() or Path(text).suffix.lower() in SUFFIXES:
         return cell(text)
+    if what := _NO_TARGETS.get(Path(text).suffix.lower()):
+        raise InputError(f"{text} is not a cell or a curve; {what}")
     if os.path.isfile(text) or os.sep in text or Path(text).suffix:  # noqa: PTH113
         from analogcorr.formats.curves import read_curves
 

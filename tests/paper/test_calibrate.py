@@ -84,3 +84,12 @@ def test_the_first_stored_format_still_gives_the_same_numbers(root):
         saved.apply(0.3)
     with pytest.raises(ac.InputError, match="NaN"):
         saved.apply(0.3, np.nan)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_column_called_r_is_r(tmp_path, order):
+    rows = [("R", "Vout"), *((r, r / 2) for r in np.linspace(-0.9, 0.9, 10).tolist())]
+    (path := tmp_path / "r.csv").write_text(
+        "".join(f"{a},{b}\n" for a, b in (r[::order] for r in rows))
+    )
+    assert ac.calibrate(readings=path).apply(0.2) == pytest.approx(0.4)

@@ -265,3 +265,27 @@ def test_a_runaway_hierarchy_is_refused(pair, write, circuit):
 def test_a_file_without_a_cell_states_the_contract(write, text):
     with pytest.raises(ac.InputError, match=r"has no `\.subckt cell x h vdd`"):
         ac.cell(write(text))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "said"),
+    [
+        ("in_p out vdd pmos", "in_p out well pmos", "line 14: nothing drives well, the bulk"),
+        ("xpair_p  0", "xpair_p  vss", "nothing drives vss, the drain.*the rails are"),
+        ("cell x h vdd", "cell h x vdd", "line 9: .* in the order x h vdd"),
+        ("itail", "vs vdd 0 1.8\nitail", "line 13: the supply comes from --vdd"),
+        ("xpair_n", "xpair_p", "line 15: cell has xpair_p twice"),
+        ("{1/v_unit}", "1n", "barely moves.*scale h"),
+    ],
+)
+def test_a_cell_that_cannot_work_gets_no_snr(root, write, old, new, said):
+    with pytest.raises(ac.InputError, match=said):
+        ac.analyze(write((root / "examples/cells/pair.cir").read_text().replace(old, new)))
+
+
+def test_a_supply_of_its_own_cannot_pass_a_power_limit(root, write):
+    text = (root / "examples/cells/pair.cir").read_text().replace(" vdd ", " own ")
+    write(text.replace("itail", "vs own 0 1.8\nitail"))
+    study = write('[[cell]]\ntarget = "mine.cir"\ncost = true\nspec.max_power = "1u"', "study.toml")
+    with pytest.warns(ac.AnalogCorrWarning, match="draws nothing from its vdd port"):
+        assert not ac.run(study).ok

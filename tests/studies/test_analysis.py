@@ -61,3 +61,16 @@ def test_a_g_that_turns_back_is_refused_with_the_place():
     for flat in (np.full_like(x, 3.0), x):
         with pytest.raises(ac.InputError, match=r"from -0\.95 to 0\.95"):
             ac.analyze(ac.curve(x, flat))
+
+
+@pytest.mark.parametrize(
+    ("options", "said"),
+    [
+        ({"input_level": 0.03}, "barely moves"),
+        ({"vdd": 18}, "far above"),
+        ({"bandwidth": 1e6}, "no effect"),
+    ],
+)
+def test_a_figure_that_would_mislead_is_flagged(options, said):
+    with pytest.warns(ac.AnalogCorrWarning, match=said):
+        ac.analyze("mp", **options)

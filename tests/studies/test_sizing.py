@@ -49,6 +49,7 @@ def test_least_power_meets_a_settling_limit():
     assert found.ok
     settling = ac.cost(ac.cell("lse", i_tail=found.parameters["i_tail"])).settling_s
     assert 0.9e-6 < settling <= 1e-6
+    assert min(point.power_w for point in found.front) > 0.9 * found.power_w
 
 
 @pytest.mark.parametrize(
