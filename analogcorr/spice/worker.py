@@ -15,9 +15,11 @@ from typing import BinaryIO
 _GROWTH_LIMIT_BYTES = 32 * 2**20
 
 
-def _peak_memory() -> int:
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return peak if sys.platform == "darwin" else peak * 1024
+def _memory() -> int:
+    """Resident bytes. Linux's own peak figure starts at the parent's size, so it hides growth."""
+    if sys.platform == "linux":
+        return int(Path("/proc/self/statm").read_text().split()[1]) * resource.getpagesize()
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
 def _follow(parent: int, folder: str) -> None:
@@ -49,8 +51,8 @@ def _serve(replies: BinaryIO) -> None:
         except EOFError:
             return
         outcome = session.run(job)
-        settled = settled or _peak_memory()
-        retiring = session.poisoned or _peak_memory() - settled > _GROWTH_LIMIT_BYTES
+        settled = settled or _memory()
+        retiring = session.poisoned or _memory() - settled > _GROWTH_LIMIT_BYTES
         _send(replies, (outcome, retiring))
         if retiring:
             return

@@ -123,11 +123,12 @@ def surrogate_chips(
     population: Population, judge: Judge, chips: int, lanes: int, model: surrogate.Surrogate
 ) -> Chips:
     """Assemble chips from a surrogate, without judging how far it can be trusted."""
-    snr, error = _judge_all(
-        judge,
-        chips,
-        lambda number, _: model.chips(draw_block(population, judge.seed, number, lanes)),
-    )
+
+    def assemble(number: int, count: int) -> Array:
+        block = draw_block(population, judge.seed, number, lanes)
+        return model.chips(block) + model.refinement(block, count)
+
+    snr, error = _judge_all(judge, chips, assemble)
     curves = model.sample.h[model.sample.ok][:_KEPT]
     return Chips("surrogate", snr, error, curves, held_out_error=model.held_out_error)
 

@@ -23,6 +23,7 @@ _THRESHOLDS = (3e-2, 1e-3, 1e-4, 1e-4)
 _MAX_DIRECTIONS = (10, 14, 20, 20)
 _RUNS_PER_TERM = (4, 8, 16, 32)
 _CONTROLLED_DIRECTIONS = (0, 3, 4, 4)
+_REFINED_CELLS = 2**19
 _MIN_RUNS = 96
 _HELD_OUT_EVERY = 4
 
@@ -35,8 +36,8 @@ def _terms(mean: Array, products: Array) -> Array:
 def _controls(y: Array) -> Array:
     """The Hermite polynomials of degree 3 and 4 in the columns of `y`, shape (runs, C).
 
-    They average to zero and are orthogonal to the model's terms. Fitted with those and then left
-    out, they keep what the model lacks from leaking into its coefficients.
+    They average to zero and are orthogonal to the quadratic's terms. So fitting them keeps what
+    it lacks from leaking into its coefficients, even where they are then left out.
     """
     powers = np.polynomial.hermite_e.hermevander(y, 4)
     columns = np.arange(y.shape[1])
@@ -71,12 +72,15 @@ def training_runs(population: Population, stage: int) -> int:
 class Surrogate:
     """moments ≈ terms(z) @ coefficients.
 
+    controlled, control_coefficients: the directions of `_controls`, and what those add.
     held_out: the errors, shape (runs, F), on runs that a trial fit never saw.
     held_out_error: their rms in the means, as a share of the means' spread between cells.
     """
 
     directions: Array
     coefficients: Array
+    controlled: Array
+    control_coefficients: Array
     solver: Array
     residuals: Array
     held_out: Array
@@ -86,6 +90,19 @@ class Surrogate:
     def chips(self, block: Block) -> Array:
         """The packed moments of a block of chips, shape (BLOCK, 2, F)."""
         return _terms(*block.averages(self.directions)) @ self.coefficients
+
+    def refinement(self, block: Block, count: int) -> Array:
+        """What the cubic and quartic terms add to the first `count` of `chips`.
+
+        They need every cell's variables, so only the first chips of a seed get them. They move
+        single chips, and leave a percentile of many chips where it is.
+        """
+        added = np.zeros((BLOCK, 2, self.coefficients.shape[1]))
+        affordable = _REFINED_CELLS // (2 * block.lanes) - block.number * BLOCK
+        for chip in range(min(count, affordable) if self.controlled.size else 0):
+            controls = _controls(block.cells(chip) @ self.controlled)
+            added[chip] = controls.reshape(2, block.lanes, -1).mean(1) @ self.control_coefficients
+        return added
 
     def refitted(self, rng: np.random.Generator) -> "Surrogate":
         """The fit as other runs might have made it, by a wild bootstrap."""
@@ -116,7 +133,8 @@ def train(population: Population, seed: int, stage: int, earlier: Surrogate | No
     y = z @ directions
     terms = _terms(z, y[:, :, None] * y[:, None, :])
     used = terms.shape[1]
-    terms = np.hstack([terms, _controls(y[:, : _CONTROLLED_DIRECTIONS[stage]])])
+    controlled = directions[:, : _CONTROLLED_DIRECTIONS[stage]]
+    terms = np.hstack([terms, _controls(z @ controlled)])
     if len(terms) < 2 * terms.shape[1]:
         first = population.failures[0]
         raise SimulationError(
@@ -135,5 +153,13 @@ def train(population: Population, seed: int, stage: int, earlier: Surrogate | No
     leverage = np.einsum("ij,ji->i", terms, solver)
     residuals = (moments - terms @ coefficients) / (1 - leverage)[:, None]
     return Surrogate(
-        directions, coefficients[:used], solver[:used], residuals, held_out, float(share), sample
+        directions,
+        coefficients[:used],
+        controlled,
+        coefficients[used:],
+        solver[:used],
+        residuals,
+        held_out,
+        float(share),
+        sample,
     )
