@@ -20,10 +20,11 @@ def main():
             alive = [p for p in psutil.Process().children() if p.status() != psutil.STATUS_ZOMBIE]
             workers |= {p.pid for p in alive}
             sizes.append(max((p.memory_info().rss for p in alive), default=0) / 1e6)
-    first, last = (max(part) for part in np.array_split(sizes, 10)[::9])
+    # A worker grows until it is replaced, so each part must span several workers' lives.
+    first, last = (max(part) for part in np.array_split(sizes, 2))
     detail = f"{last:.0f} MB against {first:.0f} MB; {len(workers)} worker processes in all"
     report(
-        f"a worker in the last tenth of {RUNS:,} runs against the first",
+        f"a worker in the second half of {RUNS:,} runs against the first",
         last / first,
         "×",
         at_most=1.1,

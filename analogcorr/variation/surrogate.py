@@ -23,7 +23,7 @@ _THRESHOLDS = (3e-2, 1e-3, 1e-4, 1e-4)
 _MAX_DIRECTIONS = (10, 14, 20, 20)
 _RUNS_PER_TERM = (4, 8, 16, 32)
 _CONTROLLED_DIRECTIONS = (0, 3, 4, 4)
-_REFINED_CELLS = 2**19
+_REFINED_CELLS, _REFINED_LANES = 2**19, 4096
 _MIN_RUNS = 96
 _HELD_OUT_EVERY = 4
 
@@ -99,7 +99,8 @@ class Surrogate:
         """
         added = np.zeros((BLOCK, 2, self.coefficients.shape[1]))
         affordable = _REFINED_CELLS // (2 * block.lanes) - block.number * BLOCK
-        for chip in range(min(count, affordable) if self.controlled.size else 0):
+        wanted = self.controlled.size and block.lanes <= _REFINED_LANES
+        for chip in range(min(count, affordable) if wanted else 0):
             controls = _controls(block.cells(chip) @ self.controlled)
             added[chip] = controls.reshape(2, block.lanes, -1).mean(1) @ self.control_coefficients
         return added
