@@ -39,11 +39,13 @@ class Assembly:
 
 
 def _with_overrides(cell: Cell) -> list[Item]:
+    values = cell.changed
+
     def chosen(item: Item) -> Item:
         kind, name = definition(item) or ("", "")
-        if kind != ".param" or name not in cell.overrides:
+        if kind != ".param" or name not in values:
             return item
-        return heading(item).saying(f".param {name}={cell.overrides[name]!r}")
+        return heading(item).saying(f".param {name}={values[name]!r}")
 
     return list(map(chosen, cell.items))
 

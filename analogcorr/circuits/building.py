@@ -5,13 +5,7 @@ from dataclasses import replace
 
 from analogcorr.circuits import bins, caveats, handles
 from analogcorr.circuits.assembly import ENTRIES, Assembly, assemble
-from analogcorr.circuits.circuit import (
-    PORTS,
-    Circuit,
-    Condition,
-    Definitions,
-    run_job,
-)
+from analogcorr.circuits.circuit import Circuit, Condition, Definitions, run_job
 from analogcorr.circuits.devices import check_size, find_parts, with_sizes
 from analogcorr.circuits.floating import find_floating
 from analogcorr.common.errors import InputError
@@ -25,10 +19,10 @@ from analogcorr.spice.listing import Listing, probe, trace
 from analogcorr.spice.names import MARK
 
 
-def _global_ports(assembly: Assembly) -> dict[str, str]:
+def _global_ports(assembly: Assembly, ports: tuple[str, ...]) -> dict[str, str]:
     """ngspice does not connect a port that is also a global node, so the bench has to."""
     shared = global_nodes(assembly.items)
-    pairs = zip(PORTS, assembly.cell.own.ports, strict=True)
+    pairs = zip(ports, assembly.cell.own.ports, strict=True)
     return {ours: theirs for ours, theirs in pairs if theirs in shared and theirs != ours}
 
 
@@ -45,7 +39,7 @@ def build(
         tamed = random_functions.tame(used, assembly.library, local=process.own_statistics, die=die)
         counts = tamed.local_count, tuple(tamed.die_laws)
         cards = tuple(flatten(tamed.items))
-        return Definitions(f"* analogcorr {name}", condition, cards, *counts), tamed
+        return Definitions(f"* analogcorr {name}", condition, cards, *counts, cell.ports), tamed
 
     defined = set(map(definition, assembly.items))
     computed = [k for k in cell.declared if (".param", k) in defined and k not in cell.parameters]
@@ -59,7 +53,7 @@ def build(
     for device in devices:
         if device.w or not device.is_mos:
             check_size(device, process)
-    shared = _global_ports(assembly)
+    shared = _global_ports(assembly, cell.ports)
     floating = find_floating(
         elements, devices, {*shared.values(), *listing.outer_nodes}, assembly.names
     )
@@ -83,6 +77,7 @@ def build(
         listing,
         devices,
         passives,
+        tuple(e for e in elements if e.card.letter in "vibefgh" and not e.layers),
         floating,
         {ours: f"v{MARK}{ours} {theirs} {ours} 0" for ours, theirs in shared.items()},
         {k: value for k in computed if (value := listing.value("", f"param_{k}")) is not None},
@@ -98,7 +93,7 @@ def _with_default_sizes(circuit: Circuit, engine: Engine) -> Circuit:
     if not unsized:
         return circuit
     vectors = tuple(vector for device in unsized for vector in device.size_vectors)
-    job = Job(circuit.definitions.deck(["vx x 0 0", *circuit.instance], dc=True), targets=vectors)
+    job = Job(circuit.resting(), targets=vectors)
     values = circuit.run(job, f"reading the sizes of {circuit}", engine).values.ravel().tolist()
     found = {d: with_sizes(d, dict(zip(vectors, values, strict=True))) for d in unsized}
     for device in found.values():

@@ -1,6 +1,6 @@
 """A cell in a process at one condition, as self-contained SPICE text with its devices known."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -14,13 +14,11 @@ from analogcorr.processes.process import Condition, Process
 from analogcorr.spice import messages, random_functions
 from analogcorr.spice.cell import Cell
 from analogcorr.spice.hierarchy import global_nodes
-from analogcorr.spice.listing import TOP, Listing
+from analogcorr.spice.listing import TOP, Element, Listing
 from analogcorr.spice.statements import Card
 
 # The defaults suit milliamps: gmin alone would add 0.5 pA to every node.
 OPTIONS = ".options gmin=1e-15 abstol=1e-16 reltol=1e-6"
-PORTS = ("x", "h", "vdd")
-INSTANCE = f"{TOP} {' '.join(PORTS)} cell"
 
 # A layout's coupling capacitors fill ngspice's matrix, and a DC sweep can do without them.
 _MANY_CAPACITORS = 100
@@ -35,6 +33,7 @@ class Definitions:
     cards: tuple[Card, ...]
     local_count: int
     die_laws: tuple[str, ...]
+    ports: tuple[str, ...]
 
     @property
     def die_count(self) -> int:
@@ -86,9 +85,20 @@ class Definitions:
             ]
         )
 
+    @property
+    def call(self) -> str:
+        """The line that puts the cell on the nodes with its ports' names."""
+        return f"{TOP} {' '.join(self.ports)} cell"
+
+    @property
+    def at_rest(self) -> list[str]:
+        """Sources that hold the inputs and any shared nodes at 0 V."""
+        return [f"v{port} {port} 0 0" for port in self.ports if port in ("x", "y", "zp", "zn")]
+
     def survey(self, local: int | None = None, probes: Sequence[str] = ()) -> Job:
         """The job that lists one cell, expanded."""
-        return Job(self.deck(["vx x 0 0", INSTANCE, *probes], local=local, dc=local is not None))
+        bench = [*self.at_rest, self.call, *probes]
+        return Job(self.deck(bench, local=local, dc=local is not None))
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,8 +106,11 @@ class Circuit:
     """`definitions` simulate; `outline` has stand-ins for the MOS models and serves to list.
 
     passives: every part that is no MOS or bipolar transistor and no source.
+    sources: the cell's own ideal sources, of every kind.
     links: by port of `cell`, the source that joins it to the bench if it is a global node.
     derived: the values that ngspice gave to the parameters that the file computes.
+    driven, feeding: for a bench with one input, the node that it drives, and the lines that take
+        that to the cell's inputs.
     """
 
     cell: Cell
@@ -109,10 +122,13 @@ class Circuit:
     listing: Listing
     devices: tuple[Device, ...]
     passives: tuple[Part, ...]
+    sources: tuple[Element, ...]
     floating: Floating
     links: dict[str, str]
     derived: dict[str, float]
     notes: tuple[str, ...] = ()
+    driven: str = "x"
+    feeding: tuple[str, ...] = ()
 
     @property
     def area_um2(self) -> float:
@@ -121,8 +137,23 @@ class Circuit:
 
     @cached_property
     def instance(self) -> list[str]:
-        """One cell on the nodes x, h and vdd of a test bench."""
-        return [INSTANCE, *self.links.values(), *self.floating.holding()]
+        """One cell on a test bench, whose nodes have the names of its ports."""
+        held = self.floating.holding()
+        return [self.definitions.call, *self.links.values(), *held, *self.feeding]
+
+    @property
+    def output(self) -> str:
+        """The node that a cell with one output is read at."""
+        return self.cell.ports[-2]
+
+    def resting(self) -> str:
+        """A deck for DC analyses of one cell with no signal."""
+        return self.definitions.deck([*self.definitions.at_rest, *self.instance], dc=True)
+
+    def evaluate(self, expression: str) -> float:
+        """Arithmetic from one of the cell's comments."""
+        known = self.derived | {"vdd": self.condition.vdd}
+        return self.cell.evaluate(expression, self.condition.temp, known)
 
     @cached_property
     def shared_nodes(self) -> list[str]:
@@ -133,9 +164,23 @@ class Circuit:
         shared = set(global_nodes(self.assembly.items)) & used - outer
         return sorted(map(self.assembly.names.restore, shared))
 
+    def require_copyable(self) -> None:
+        """Refuse a cell whose copies in an array would not be independent."""
+        if shared := self.shared_nodes:
+            raise InputError(
+                f"{self.cell.path}: the global node {shared[0]} would join all cells of the array, "
+                "which their curves do not allow for; take it off the .global line, and pass it to "
+                "subcircuits as a port"
+            )
+
     def run(self, job: Job, name: str, engine: Engine) -> Outcome:
         """Do a job on `definitions`, all of whose runs must succeed."""
         return run_job(job, name, self.definitions, self.assembly, self.cell, engine)
+
+    def run_all(self, jobs: Iterable[Job], name: str, engine: Engine) -> Iterator[Outcome]:
+        """The same for several jobs, in parallel."""
+        for job, outcome in engine.map(jobs):
+            yield _required(job, outcome, name, self.definitions, self.assembly, self.cell, engine)
 
     def warnings_in(self, outcome: Outcome) -> list[str]:
         """What ngspice had to say about the user's own text."""
@@ -150,8 +195,20 @@ class Circuit:
 def run_job(
     job: Job, name: str, loaded: Definitions, assembly: Assembly, cell: Cell, engine: Engine
 ) -> Outcome:
-    """Do a job that must succeed. Its errors speak in the names and lines of the user's files."""
-    job, outcome = next(engine.map([job]))
+    """Do a job that must succeed."""
+    return _required(*next(engine.map([job])), name, loaded, assembly, cell, engine)
+
+
+def _required(
+    job: Job,
+    outcome: Outcome,
+    name: str,
+    loaded: Definitions,
+    assembly: Assembly,
+    cell: Cell,
+    engine: Engine,
+) -> Outcome:
+    """Its errors speak in the names and lines of the user's files."""
     if outcome.rejected:
         reason, path = outcome.failures[0], str(cell.path)
         cards = [card for card in loaded.cards if card.file not in assembly.trusted]

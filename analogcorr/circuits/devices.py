@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from analogcorr.common.errors import InputError
 from analogcorr.common.units import spice_number
 from analogcorr.processes.process import Process
-from analogcorr.spice.cell import SIZE_RANGE
+from analogcorr.spice.comments import SIZE_RANGE
 from analogcorr.spice.hierarchy import model_type
 from analogcorr.spice.listing import Element, Listing, number
 

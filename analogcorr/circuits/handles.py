@@ -43,7 +43,8 @@ def is_behavioural_resistor(element: Element) -> bool:
     return behavioural and bool(element.layers) and "r" in element.card.values
 
 
-def _place(card: Card) -> tuple[str, int, str]:
+def place(card: Card) -> tuple[str, int, str]:
+    """What a statement is known by, however it has been rewritten."""
     return card.file, card.line, card.keyword
 
 
@@ -55,18 +56,18 @@ def with_sources(
     In series with the gate of a MOS transistor without `delvto`, it shifts the threshold. Beside
     a behavioural resistor among `elements`, its voltage is the relative change of resistance.
     """
-    gated = {_place(d.elements[0].card) for d in devices if d.is_mos and not d.shiftable}
-    scaled = {_place(e.card) for e in elements if is_behavioural_resistor(e)}
+    gated = {place(d.elements[0].card) for d in devices if d.is_mos and not d.shiftable}
+    scaled = {place(e.card) for e in elements if is_behavioural_resistor(e)}
 
     def extended(card: Card) -> list[Card]:
-        node, place = MARK + card.keyword, _place(card)
-        if place in gated:
+        node = MARK + card.keyword
+        if place(card) in gated:
             name, drain, gate, rest = card.text.split(" ", 3)
             return [
                 card.saying(f"v{node} {gate} {node} 0"),
                 card.saying(f"{name} {drain} {node} {rest}"),
             ]
-        if place in scaled:
+        if place(card) in scaled:
             resistance = card.values["r"].strip("{}' ")
             values = card.values | {"r": f"{{({resistance})*(1+v({node}))}}"}
             return [card.saying(f"v{node} {node} 0 0"), card.with_values(values)]

@@ -50,8 +50,7 @@ def prove(
     if not vectors:
         return
     shifts = np.vstack([np.zeros(len(targets)), _STEP_SIGMAS * matrix[rows]])
-    deck = circuit.definitions.deck(["vx x 0 0", *circuit.instance], dc=True)
-    job = Job(deck, ("op",), tuple(vectors), 1, targets, shifts)
+    job = Job(circuit.resting(), ("op",), tuple(vectors), 1, targets, shifts)
     values = circuit.run(job, f"the check of the mismatch of {circuit}", engine).values[..., 0]
     found = dict(zip(vectors, values.T, strict=True))
 

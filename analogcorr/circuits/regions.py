@@ -4,20 +4,22 @@ from collections.abc import Collection, Iterator
 
 import numpy as np
 
+from analogcorr.circuits.benches import voltmeters
 from analogcorr.circuits.circuit import Circuit
 from analogcorr.circuits.devices import Device
 from analogcorr.common.arrays import Array
 from analogcorr.common.errors import InputError, listed, unknown
 from analogcorr.common.units import thermal_voltage
 from analogcorr.spice.listing import users_node
-from analogcorr.spice.names import MARK, is_plain
 from analogcorr.theory.curve import NOTABLE_PROBABILITY, normal_cdf
+
+# Inputs beyond this many standard deviations are not usual.
+USUAL_STD = 3.3
 
 _RAIL_MARGIN_V = 0.05
 # In weak inversion the drain current is within 5 % of saturation from 3·U_T on.
 _SATURATION_UT = 3.0
 _BEYOND_RAIL = "out of headroom, beyond a supply rail|change the bias or vdd"
-_USUAL_STD = 3.3
 _FORWARD_COLLECTOR_V = 0.3
 
 
@@ -39,17 +41,15 @@ def _quantities(region: str, device: Device) -> tuple[str, ...]:
 
 
 def _terminals(device: Device) -> list[str]:
-    return [node for node in device.nodes if node not in ("0", "vdd", "x", "h")]
+    return [node for node in device.nodes if node not in ("0", "vdd", "x", "y", "h", "f")]
 
 
 def watched_vectors(circuit: Circuit) -> tuple[dict[str, str], list[str]]:
     """ngspice's vector for each thing that `region_warnings` reads, and the lines that the test
-    bench needs for them: a node with an odd name is read through a voltmeter of our own."""
-    nodes = dict.fromkeys(node for device in circuit.devices for node in _terminals(device))
-    odd = {node: f"{MARK}meter{k}" for k, node in enumerate(nodes) if not is_plain(node)}
-    vectors = {node: f"v({odd.get(node, node)})" for node in nodes}
+    bench needs for them."""
+    vectors, meters = voltmeters(node for device in circuit.devices for node in _terminals(device))
     vectors |= {v: v for region, device in _expected(circuit) for v in _quantities(region, device)}
-    return vectors, [f"e{meter} {meter} 0 {node} 0 1" for node, meter in odd.items()]
+    return vectors, meters
 
 
 def _violations(circuit: Circuit, values: dict[str, Array]) -> Iterator[tuple[str, Device, Array]]:
@@ -88,12 +88,18 @@ def _furthest(
     return f"{users_node(node, circuit.assembly.names)} reaches {volts:.2g} V"
 
 
+def chances(x: Array, std: float) -> Array:
+    """The probability that a Gaussian input lies nearest to each of the points `x`."""
+    return np.diff(normal_cdf((x[1:] + x[:-1]) / 2 / std), prepend=0.0, append=1.0)
+
+
 def region_warnings(
-    circuit: Circuit, x: Array, values: dict[str, Array], input_level: float
+    circuit: Circuit, values: dict[str, Array], weight: Array, usual: Array
 ) -> list[str]:
-    """One warning for each kind of trouble. Probabilities are those of x + y at R = 1."""
-    widest = 2 * input_level
-    weight = np.diff(normal_cdf((x[1:] + x[:-1]) / 2 / widest), prepend=0.0, append=1.0)
+    """One warning for each kind of trouble.
+
+    weight: the probability of each point of `values`. usual: which points are not far out.
+    """
     troubles: dict[str, dict[str, float]] = {}
     for trouble, device, where in _violations(circuit, values):
         if (probability := weight[where].sum()) > NOTABLE_PROBABILITY:
@@ -102,19 +108,23 @@ def region_warnings(
     for trouble, devices in troubles.items():
         problem, remedy = trouble.split("|")
         if trouble == _BEYOND_RAIL:
-            remedy = (
-                f"{_furthest(circuit, devices, values, np.abs(x) <= _USUAL_STD * widest)}; {remedy}"
-            )
+            remedy = f"{_furthest(circuit, devices, values, usual)}; {remedy}"
         warnings.append(
             f"{listed(devices)}: {problem} for up to {max(devices.values()):.1%} of inputs at "
             f"{circuit.condition}; {remedy}"
         )
-    if within := circuit.cell.tags.within:
-        limit = circuit.cell.evaluate(within, circuit.condition.temp)
-        if (probability := 2 * float(normal_cdf(-limit / widest))) > NOTABLE_PROBABILITY:
-            warnings.append(
-                f"|x| exceeds {within} = {limit:g} for up to {probability:.1%} of inputs, which is "
-                f"the range that the cell's @within comment gives; raise {within} or lower the "
-                "input level"
-            )
     return warnings
+
+
+def range_warnings(circuit: Circuit, std: float) -> list[str]:
+    """Whether an input of this deviation passes what the cell's `@within` comment allows."""
+    if not (within := circuit.cell.tags.within):
+        return []
+    limit = circuit.evaluate(within)
+    if (probability := 2 * float(normal_cdf(-limit / std))) <= NOTABLE_PROBABILITY:
+        return []
+    return [
+        f"|x| exceeds {within} = {limit:g} for up to {probability:.1%} of inputs, which is "
+        f"the range that the cell's @within comment gives; raise {within} or lower the "
+        "input level"
+    ]

@@ -1,6 +1,5 @@
 """What the kinds share that sum h(x + y) − h(x − y): all follows from the curve h."""
 
-import math
 from abc import abstractmethod
 from dataclasses import replace
 from functools import cached_property
@@ -10,6 +9,7 @@ import numpy as np
 from analogcorr.common.arrays import Array
 from analogcorr.correlators.interface import Correlator, Design, Portrait
 from analogcorr.processes.process import Condition
+from analogcorr.theory.axis import signal_points
 from analogcorr.theory.curve import Curve
 from analogcorr.theory.fit import Fit
 from analogcorr.theory.response import Grid, Response
@@ -17,23 +17,13 @@ from analogcorr.theory.shapes import Shape
 from analogcorr.theory.transfer import Moments, Transfer
 from analogcorr.theory.trials import Datapath, Lanes, TwoSums
 
-# x + y has a standard deviation of at most 2·input_level, so this is 4σ at the least.
-_SPAN = 8.0
 HALF_STEPS = 16
 FINE = 12
 
 
 def sweep_points(input_level: float, per_step: int) -> Array:
-    """x = input_level·sinh(t) at even steps of t.
-
-    The points crowd near zero, where the kinks are and where most of the probability is. A
-    mismatched cell takes 33 points; the nominal one has FINE for each step, 385 in all.
-    """
-    end = math.asinh(_SPAN * max(input_level, 1) / input_level)
-    exact = input_level * np.sinh(np.linspace(0, end, HALF_STEPS * per_step + 1))
-    # ngspice keeps only ten digits of a constant in a B source.
-    side = np.array([float(f"{value:.8g}") for value in exact])
-    return np.concatenate([-side[:0:-1], side])
+    """A mismatched cell takes 33 points; the nominal one has FINE for each step, 385 in all."""
+    return signal_points(input_level, HALF_STEPS * per_step)
 
 
 class ByCurve(Correlator[Design]):
@@ -98,9 +88,7 @@ class ByCurve(Correlator[Design]):
 
     @property
     def ideal(self) -> tuple[str, Response]:
-        shape = self.intended
-        label = ", ".join([shape.name, *(f"{k}={v:.3g}" for k, v in shape.parameters.items())])
-        return label, Response.of(shape, self.setup.grid)
+        return self.intended.label, Response.of(self.intended, self.setup.grid)
 
     @cached_property
     def theory_response(self) -> Response:

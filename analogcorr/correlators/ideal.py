@@ -6,7 +6,7 @@ from typing import Any
 from analogcorr.correlators.by_curve import FINE, ByCurve, sweep_points
 from analogcorr.correlators.interface import Portrait
 from analogcorr.processes.process import Condition
-from analogcorr.spice.cell import Parameter
+from analogcorr.spice.comments import Parameter
 from analogcorr.theory.curve import Curve
 from analogcorr.theory.fit import Fit
 from analogcorr.theory.shapes import SHAPES, Shape, ideal

@@ -6,7 +6,7 @@ in S₊. It can be asked in two ways:
 - By moments. Each cell has a vector of numbers that add over the lanes, so a chip is the mean of
   its cells' vectors, and `respond` turns that mean into the sums' mean, variance and slope at
   each R. For a cell with one or two inputs they are Gaussian moments. For cells that share a
-  node they would be moments at each voltage of that node, and `respond` would solve for it.
+  node they are tables of current and charge, from which `respond` solves for that node.
 - By samples. A `datapath` takes records of x and y, and gives the sums of each.
 
 What only some kinds can do has a default here, which refuses with the reason.
@@ -18,8 +18,8 @@ import shlex
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import Any, Generic, Self, TypeVar
+from functools import cached_property, partial
+from typing import Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
 
@@ -31,15 +31,16 @@ from analogcorr.correlators.costs import Costs
 from analogcorr.correlators.options import CIRCUIT_OPTIONS, OPTION_AXES, OPTIONS, Setup
 from analogcorr.correlators.provenance import Provenance, Spelling, settings, versions, word
 from analogcorr.engine.engine import Engine
-from analogcorr.spice.cell import Parameter
+from analogcorr.spice.comments import Parameter
 from analogcorr.theory.calibration import LEVELS
 from analogcorr.theory.curve import Curve
 from analogcorr.theory.fit import Fit
 from analogcorr.theory.response import Grid, Response
+from analogcorr.theory.surface import Surface
 from analogcorr.theory.transfer import Transfer
-from analogcorr.theory.trials import Datapath
+from analogcorr.theory.trials import BATCH, Datapath, Model
 from analogcorr.variation.chips import Chips, identical_chips
-from analogcorr.variation.population import Population
+from analogcorr.variation.population import Population, Sample
 from analogcorr.variation.scoring import Judge
 
 # Marks a parameter whose name is also an option's, in a sweep.
@@ -51,7 +52,7 @@ Design = TypeVar("Design")
 
 @dataclass(frozen=True)
 class Transistor:
-    """A device of the cell, or `count` in parallel; `w` and `l` in metres, 0 for a bipolar."""
+    """A device of the cell, or `count` in parallel; `w` and `l` in metres, 0 unless it is a MOS."""
 
     name: str
     kind: str
@@ -61,35 +62,79 @@ class Transistor:
     area_um2: float
 
 
+_empty = partial(np.zeros, 0)
+
+
+@dataclass(frozen=True, eq=False)
+class NodeTraces:
+    """Two shared nodes. `levels` are zp and zn when they are read, shape (2, len(r)).
+
+    If that is at a set time, `z` has both against `time` at R = 0.5, and `snr_db` is the SNR if
+    they were read at each of `read_times` instead. The `ideal_*` are those of the ideal form.
+    """
+
+    levels: Array
+    read_s: float = 0.0
+    time: Array = field(default_factory=_empty)
+    z: Array = field(default_factory=_empty)
+    ideal_z: Array = field(default_factory=_empty)
+    read_times: Array = field(default_factory=_empty)
+    snr_db: Array = field(default_factory=_empty)
+    ideal_snr_db: Array = field(default_factory=_empty)
+
+
 @dataclass(frozen=True, eq=False)
 class Portrait:
-    """The curve that shows what a correlator computes, and the ideal shape nearest to it."""
+    """The curve that shows what a correlator computes, and the ideal shape nearest to it.
+
+    ideal_gain: what takes the ideal g(R) to its own, if not the fit's gain.
+    model_error: how far its model misses several lanes that were simulated together, as a share
+        of the span.
+    """
 
     curve: Curve
     fit: Fit
     fitted_h: Array
+    ideal_gain: float | None = None
+    surface: Surface | None = None
+    nodes: NodeTraces | None = None
+    model_error: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class OneChip:
-    """Every cell of one chip: the plus side's, and then the minus side's.
+    """Every cell of one chip.
 
-    curves: h has shape (2·lanes, M). moments: the means of the two sides, shape (1, 2, F).
+    curves: a row for each lane, for S₊ and then for any S₋.
+    moments: the mean of each side's cells, shape (1, sides, F). cells: as they were simulated.
     """
 
     curves: Curve
     moments: Array
+    cells: Sample | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Transient:
+    """zp and zn against time, shape (2, len(time)), and the time of each reading."""
+
+    time: Array
+    z: Array
+    reads: Array
 
 
 @dataclass(frozen=True, eq=False)
 class ArrayRun:
     """S₊ and S₋ at each time step, shape (2, steps), from a whole chip at transistor level and
-    from its cells' models. `output` says how the cells are joined."""
+    from its cells' models. `output` says how the cells are joined, and `tolerance` by what share
+    of the span the two may differ."""
 
     output: str
     load_ohm: float
     simulated: Array
     predicted: Array
+    tolerance: float = 0.005
+    transient: Transient | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,9 +142,16 @@ class Correlator(ABC, Generic[Design]):
     """A design, such as a cell or an ideal shape, under one setup. Nothing is simulated until it
     is asked for, and then only once."""
 
+    # The cells in a lane, and the samples that `datapath` is given at a time.
+    sides: ClassVar[int] = 2
+    batch: ClassVar[int] = BATCH
+
     design: Design
     setup: Setup
     engine: Engine = field(repr=False)
+
+    def __post_init__(self) -> None:
+        """A kind may fit its design to the setup here."""
 
     # What it is called, and what can be changed.
 
@@ -163,7 +215,11 @@ class Correlator(ABC, Generic[Design]):
 
     @abstractmethod
     def respond(self, moments: Array) -> Response:
-        """The response of chips at one condition, from moments of shape (..., 2, F)."""
+        """The response of chips where they work, from moments of shape (..., sides, F)."""
+
+    def respond_trimmed(self, moments: Array) -> Response:
+        """The same at the condition where chips are trimmed, if the moments do not say it all."""
+        return self.respond(moments)
 
     @property
     @abstractmethod
@@ -213,11 +269,15 @@ class Correlator(ABC, Generic[Design]):
         """h at the operating condition, if it `has_curve`."""
         raise InputError(f"{command} needs a correlator with one curve h, and {self.name} has none")
 
+    def model(self) -> Model | None:
+        """The nominal lane at the operating condition, if it takes x and y themselves."""
+        return None
+
     # Chips.
 
     def judge(self, levels: Sequence[str] = LEVELS) -> Judge:
         """What gives the accuracy of its chips, with device noise if that is on."""
-        setup, std = self.setup, self.setup.grid.std
+        setup = self.setup
         return Judge(
             setup.grid,
             setup.n,
@@ -225,8 +285,9 @@ class Correlator(ABC, Generic[Design]):
             setup.degree,
             self.design_response,
             self.theory_response if "theory" in levels else self.design_response,
-            self.costs.noise_variance(std) if setup.noise else np.zeros_like(std),
+            self.noise if setup.noise else np.zeros((2, 1)),
             self.respond,
+            self.respond_trimmed,
             len(self.moments),
             setup.cal_samples,
             setup.seed,
@@ -282,19 +343,30 @@ class Correlator(ABC, Generic[Design]):
         return ()
 
     @property
+    def passives(self) -> tuple[Transistor, ...]:
+        """The resistors and capacitors that count in its area."""
+        return ()
+
+    @property
     def area_um2(self) -> float:
-        """The gate and emitter area of one cell."""
-        return sum(transistor.area_um2 for transistor in self.transistors)
+        """The gate and emitter area of one cell, and that of its `passives`."""
+        return sum(device.area_um2 for device in (*self.transistors, *self.passives))
 
     @property
     def power_w(self) -> float:
-        """What one cell draws from vdd, averaged over the signal."""
+        """What one cell draws, averaged over the signal."""
         raise self._no_circuit("cost")
 
     @property
     def costs(self) -> Costs:
         """Its speed, energy and noise."""
         raise self._no_circuit("cost")
+
+    @property
+    def noise(self) -> Array:
+        """What device noise adds to each sum's per-sample variance, shape (2, K)."""
+        variance = self.costs.noise_variance(self.setup.grid.std)
+        return np.array([variance, variance[::-1]])
 
     @property
     def sizes(self) -> tuple[tuple[str, str, float, float], ...]:

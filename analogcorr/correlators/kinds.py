@@ -14,16 +14,20 @@ from analogcorr.engine.engine import Engine
 from analogcorr.formats.curves.measured import Measured
 from analogcorr.spice.cell import SUFFIXES, Cell, built_in_names, cell
 from analogcorr.theory.curve import Curve
-from analogcorr.theory.shapes import SHAPES, Shape, ideal
+from analogcorr.theory.shapes import IDEALS, Shape, ideal
+from analogcorr.theory.shared_forms import SharedForm
 
 # The first that accepts a design takes it. The later ones are then not even imported.
 KINDS = (
     "analogcorr.correlators.ideal:Ideal",
     "analogcorr.correlators.one_input.kind:OneInput",
     "analogcorr.correlators.measured:MeasuredCurves",
+    "analogcorr.correlators.shared_node.ideal:IdealShared",
+    "analogcorr.correlators.shared_node.kind:SharedNode",
+    "analogcorr.correlators.two_inputs.kind:TwoInputs",
 )
 
-Target: TypeAlias = Cell | Shape | Measured | Curve | PathLike
+Target: TypeAlias = Cell | Shape | SharedForm | Measured | Curve | PathLike
 
 _NO_TARGETS = {
     ".toml": "a study goes to `run`, and a process to --process",
@@ -46,7 +50,9 @@ def is_curve_file(target: object) -> bool:
 
 def _from_text(text: str, columns: Mapping[str, Any]) -> Target:
     if _names_model(text):
-        model = ideal(text[len("ideal:") :]) if text.lower().startswith("ideal:") else cell(text)
+        model: Target = (
+            ideal(text[len("ideal:") :]) if text.lower().startswith("ideal:") else cell(text)
+        )
         for name in columns:
             raise InputError(f"--{name.replace('_', '-')} applies only to a curve file")
         return model
@@ -59,7 +65,7 @@ def _from_text(text: str, columns: Mapping[str, Any]) -> Target:
     for suffix in SUFFIXES:
         if os.path.isfile(text + suffix):  # noqa: PTH113
             raise InputError(f"unknown cell {shown(text)}; did you mean {text}{suffix}?")
-    raise unknown("cell", text, [*built_in_names(), *(f"ideal:{name}" for name in SHAPES)])
+    raise unknown("cell", text, [*built_in_names(), *(f"ideal:{name}" for name in IDEALS)])
 
 
 def correlator_of(

@@ -15,9 +15,10 @@ from analogcorr.common.units import parse_count, parse_number, parse_positive
 from analogcorr.engine.engine import Engine
 from analogcorr.processes.choosing import process
 from analogcorr.processes.process import COEFFICIENTS, Condition, Process
-from analogcorr.theory.calibration import LEVELS
+from analogcorr.theory.accuracy import first_order
+from analogcorr.theory.calibration import LEVELS, exact_estimator, invertible
 from analogcorr.theory.readouts import READOUTS
-from analogcorr.theory.response import DEFAULT_R, Grid
+from analogcorr.theory.response import DEFAULT_R, Grid, Response
 
 ROOM_TEMP = 27.0
 MAX_N = 2**30
@@ -191,6 +192,14 @@ class Setup:
     def most_chips(self) -> int:
         """The limit on the chips of one Monte-Carlo."""
         return min(MAX_CHIPS, MAX_EXACT_CELLS // (2 * self.lanes)) if self.exact else MAX_CHIPS
+
+    def own_snr_db(self, response: Response) -> float:
+        """The SNR of a response that is calibrated on itself; NaN if it cannot be."""
+        here = response.at(self.grid.r)
+        if not invertible(here, self.readout).all():
+            return float("nan")
+        estimator = exact_estimator(response, self.readout, self.degree)
+        return float(first_order(here, estimator, self.n).snr_db)
 
     def wants_chips(self, yield_: float | None) -> bool:
         """In a sweep or a study, a yield or any Monte-Carlo option switches mismatch on."""

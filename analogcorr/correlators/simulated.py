@@ -1,24 +1,28 @@
 """What the kinds share that are a cell's netlist, run in ngspice."""
 
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 from analogcorr.circuits.building import build
 from analogcorr.circuits.circuit import Circuit
+from analogcorr.circuits.variables import find_variables
+from analogcorr.common.arrays import Array
 from analogcorr.common.errors import InputError, SimulationError
+from analogcorr.common.units import parse_count
 from analogcorr.correlators.interface import Correlator, OneChip, Transistor
 from analogcorr.correlators.options import MAX_EXACT_CELLS, MAX_EXACT_LANES
 from analogcorr.correlators.provenance import path_word
+from analogcorr.engine.job import Job
 from analogcorr.processes.process import Condition
-from analogcorr.spice.cell import Cell, Parameter
+from analogcorr.spice.cell import Cell
+from analogcorr.spice.comments import Parameter
 from analogcorr.theory.calibration import LEVELS
-from analogcorr.theory.curve import Curve
 from analogcorr.variation.chips import Chips, adaptive_chips, exact_chips, identical_chips
 from analogcorr.variation.draws import chip_variables
-from analogcorr.variation.population import Population
+from analogcorr.variation.population import Population, mismatched_jobs
 from analogcorr.variation.scoring import Judge
 from analogcorr.variation.sensitivity import sensitivity
 from analogcorr.variation.trust import sweep_error_db
@@ -26,6 +30,10 @@ from analogcorr.variation.trust import sweep_error_db
 
 class Simulated(Correlator[Cell]):
     """A subclass supplies the test benches: the nominal response, a population, costs and decks."""
+
+    def __post_init__(self) -> None:
+        in_process = replace(self.design, process=self.setup.process.name.lower())
+        object.__setattr__(self, "design", in_process)
 
     @property
     def name(self) -> str:
@@ -90,14 +98,18 @@ class Simulated(Correlator[Cell]):
     def _population(self, conditions: Sequence[Condition]) -> Population:
         """Mismatched cells at the operating condition, and at any other after it."""
 
-    def population(self, levels: Sequence[str] = LEVELS) -> Population:
+    def _conditions(self, levels: Sequence[str] = LEVELS) -> list[Condition]:
+        """Where a chip works, and where it is trimmed if these levels do that elsewhere."""
         setup = self.setup
         trimmed = setup.trimming != setup.operating and set(levels) - {"theory", "design"}
-        return self._population([setup.operating, *[setup.trimming] * bool(trimmed)])
+        return [setup.operating, *[setup.trimming] * bool(trimmed)]
+
+    def population(self, levels: Sequence[str] = LEVELS) -> Population:
+        return self._population(self._conditions(levels))
 
     def check_chips(self) -> None:
         setup = self.setup
-        cells = 2 * setup.lanes * setup.chips
+        cells = self.sides * setup.lanes * setup.chips
         if setup.exact and (cells > MAX_EXACT_CELLS or setup.lanes > MAX_EXACT_LANES):
             raise InputError(
                 f"an exact run of {cells:,} cells is over the limit of {MAX_EXACT_CELLS:,} cells "
@@ -106,17 +118,18 @@ class Simulated(Correlator[Cell]):
 
     def _why_alike(self, population: Population) -> str:
         """Why the cells of a chip are all alike, with the way out; empty if they are not."""
-        chosen = self.setup.devices
+        chosen, output = self.setup.devices, " or ".join(self.design.outputs)
         if population.mismatched:
             return ""
         if not self.transistors:
             why = "the cell has no transistor; build it from the process's devices"
         elif chosen:
-            why = f"the mismatch of {', '.join(chosen)} does not move h; choose other --devices"
+            why = f"the mismatch of {', '.join(chosen)} does not move {output}; "
+            why += "choose other --devices"
         elif not population.local:
             why = "every mismatch coefficient is 0; give --avt or --abeta a value"
         else:
-            why = "no device's mismatch moves h; check the wiring and the coefficients"
+            why = f"no device's mismatch moves {output}; check the wiring and the coefficients"
         return "die-to-die variation moves all cells alike, and " * bool(population.shared) + why
 
     def chips(self, judge: Judge) -> Chips:
@@ -135,16 +148,31 @@ class Simulated(Correlator[Cell]):
             population=population,
         )
 
+    def _chip_variables(self, population: Population, index: int) -> Array:
+        seed, lanes = self.setup.seed, self.setup.lanes
+        return chip_variables(seed, index, lanes, population.local, population.shared, self.sides)
+
+    def _one_cell(
+        self, circuit: Circuit, job: Callable[[tuple[float, ...]], Job], chip: int | None, cell: int
+    ) -> Job:
+        """The `job` of a die for the nominal cell, or for one cell of a chip."""
+        if chip is None:
+            return job(())
+        setup, shared = self.setup, circuit.definitions.die_count
+        variables = find_variables(circuit, self.engine, setup.devices)
+        z = chip_variables(setup.seed, chip, setup.lanes, len(variables), shared, self.sides)
+        row = parse_count(cell, "cell", 0, len(z) - 1)
+        return next(mismatched_jobs(job, variables, z[row : row + 1]))
+
     def _simulate_chip(self, population: Population, index: int) -> OneChip:
         """Every run must succeed."""
-        lanes = self.setup.lanes
-        z = chip_variables(self.setup.seed, index, lanes, population.local, population.shared)
+        z = self._chip_variables(population, index)
         with population.progress("Simulating cells", len(z)):
             sample = population.simulate(z, lambda row: f"chip {index}, cell {row}")
         for failure in population.failures:
             raise SimulationError(f"{failure.run} failed: {failure.reason}", failure.deck)
-        sides = sample.moments.reshape(1, 2, lanes, -1).mean(axis=2)
-        return OneChip(Curve(population.x, sample.h), sides)
+        sides = sample.moments.reshape(1, self.sides, self.setup.lanes, -1).mean(axis=2)
+        return OneChip(population.curves(sample.h), sides, sample)
 
     def chip(self, index: int) -> OneChip:
         return self._simulate_chip(self.population(), index)

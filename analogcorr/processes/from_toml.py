@@ -8,7 +8,7 @@ from analogcorr.common.errors import InputError, choose, shown
 from analogcorr.common.toml import Table, read_toml
 from analogcorr.common.units import parse_number, parse_positive
 from analogcorr.processes.process import PORTS, DeviceType, Process, Source, coefficient
-from analogcorr.spice.cell import Parameter
+from analogcorr.spice.comments import Parameter
 
 FORMAT = 1
 

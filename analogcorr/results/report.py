@@ -72,7 +72,8 @@ def _transistors(devices: Sequence[Transistor]) -> Iterator[Block]:
     rows.append(
         ("total", "", "", "", "", number(sum(device.area_um2 for device in devices), ".4g"))
     )
-    heads = ("Transistor", "Type", "W (µm)", "L (µm)", "Count", "Area (µm²)")
+    whole = any(device.kind in ("resistor", "capacitor") for device in devices)
+    heads = ("Device" if whole else "Transistor", "Type", "W (µm)", "L (µm)", "Count", "Area (µm²)")
     yield Table(heads, rows, "llrrrr", len(rows) - 1)
     if len(devices) > MOST_ROWS:
         yield f"The first {MOST_ROWS} of {len(devices):,} are listed; the total is of all."

@@ -48,8 +48,11 @@ def first_order(chip: Response, estimator: Estimator, n: int) -> Accuracy:
     """
     parts = readings(estimator.readout, chip, estimator.baselines)
     estimate, weights = estimator.estimate([part.mean for part in parts]), estimator.weights(chip.r)
-    variance = np.zeros_like(estimate)
+    variance, rates = np.zeros_like(estimate), []
     for channel, part, weight in zip(estimator.channels, parts, weights, strict=True):
-        slope = channel.inverse.sensitivity(channel.trim(part.mean), chip.r)
-        variance += (weight * channel.gain * slope) ** 2 * part.variance / n
+        rate = weight * channel.gain * channel.inverse.sensitivity(channel.trim(part.mean), chip.r)
+        variance += rate**2 * part.variance / n
+        rates.append(rate * part.direction)
+    if len(rates) > 1 and chip.covariance is not None:
+        variance = chip.variance_of(*rates) / n
     return Accuracy(estimate - chip.r, np.sqrt(variance))

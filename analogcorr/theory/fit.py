@@ -1,13 +1,18 @@
 """The ideal shape that a curve comes closest to."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from analogcorr.common.arrays import Array
 from analogcorr.theory.curve import Curve
-from analogcorr.theory.shapes import SHAPES, Shape, parameter_names
+from analogcorr.theory.response import Grid
+from analogcorr.theory.shapes import IDEALS, SHAPES, parameter_names
+from analogcorr.theory.shared_forms import SharedMP
 
 FIT_RANGE = 8.0
 
@@ -31,20 +36,19 @@ class Fit:
     rms_error: float
 
     @property
-    def ideal(self) -> Shape:
+    def ideal(self) -> Any:
         """The fitted shape, before gain and offset."""
         return _shape(self.shape, self.parameter)
 
     def __call__(self, x: ArrayLike) -> Array:
-        return self.gain * self.ideal(x) + self.offset
+        return np.asarray(self.gain * self.ideal(x) + self.offset)
 
 
-def _shape(name: str, parameter: float | None) -> Shape:
-    return SHAPES[name](**dict.fromkeys(parameter_names(name), parameter))
+def _shape(name: str, parameter: float | None) -> Any:
+    return IDEALS[name](**dict.fromkeys(parameter_names(name), parameter))
 
 
-def _project(x: Array, h: Array, weight: Array, name: str, parameter: float | None) -> Fit:
-    basis = _shape(name, parameter)(x)
+def _project(basis: Array, h: Array, weight: Array, name: str, parameter: float | None) -> Fit:
     centered = basis - weight @ basis
     power = weight @ centered**2
     gain = weight @ (centered * h) / power if power > 1e-20 else 0.0
@@ -54,26 +58,71 @@ def _project(x: Array, h: Array, weight: Array, name: str, parameter: float | No
     return Fit(name, parameter, float(gain), float(offset), *map(float, errors))
 
 
-def _fit_one(x: Array, h: Array, weight: Array, name: str) -> Fit:
+def _fit_one(
+    basis: Callable[[Any], Array],
+    h: Array,
+    weight: Array,
+    name: str,
+    bounds: tuple[float, float] = _PARAMETER_RANGE,
+    grids: Sequence[int] = (33, *[7] * 10),
+) -> Fit:
+    """`basis` gives the curve of an ideal."""
+
+    def tried(parameter: float | None) -> Fit:
+        return _project(basis(_shape(name, parameter)), h, weight, name, parameter)
+
     if not parameter_names(name):
-        return _project(x, h, weight, name, None)
+        return tried(None)
     # A grid that closes in finds the global minimum, which a kinked shape hides from gradients.
-    low, high = _PARAMETER_RANGE
-    for points in (33, *[7] * 10):
+    low, high = bounds
+    for points in grids:
         trials = np.geomspace(low, high, points)
-        fits = [_project(x, h, weight, name, float(trial)) for trial in trials]
+        fits = [tried(float(trial)) for trial in trials]
         best = int(np.argmin([fit.rms_error for fit in fits]))
         low, high = trials[max(best - 1, 0)], trials[min(best + 1, points - 1)]
     return fits[best]
 
 
-def fit_shape(curve: Curve, name: str | None = None) -> Fit:
-    """Fit the shape called `name`, or else whichever shape fits best."""
-    inside = np.abs(curve.x) <= FIT_RANGE * (1 + 1e-6)
-    if inside.sum() < 5:
-        inside[:] = True
-    x, h = curve.x[inside], curve.h[inside]
+def _weights(x: Array, std: float | None) -> Array:
     # Weighting by the step makes the fit independent of where the points were placed.
     weight = np.diff(np.concatenate([x[:1], (x[1:] + x[:-1]) / 2, x[-1:]])) / (x[-1] - x[0])
-    fits = [_fit_one(x, h, weight, shape) for shape in ([name] if name else SHAPES)]
+    if std is None:
+        return weight
+    weight *= np.exp(-((x / std) ** 2) / 2)
+    return np.asarray(weight / weight.sum())
+
+
+def fit_shape(curve: Curve, name: str | None = None, std: float | None = None) -> Fit:
+    """Fit the shape called `name`, or else whichever shape fits best. With `std`, each point
+    counts as often as a Gaussian input of that deviation falls on it."""
+    inside = np.abs(curve.x) <= FIT_RANGE * (1 + 1e-6)
+    if inside.sum() < 5 or std:
+        inside[:] = True
+    x, h = curve.x[inside], curve.h[inside]
+    names, weight = [name] if name else SHAPES, _weights(x, std)
+    fits = [_fit_one(lambda shape: shape(x), h, weight, each) for each in names]
     return min(fits, key=lambda f: f.rms_error * (_PARAMETER_WORTH if f.parameter is None else 1))
+
+
+def fit_form(curve: Curve, name: str, grid: Grid, g: Array) -> Fit:
+    """Fit the shared-node form called `name` to a node's effective curve.
+
+    At steady state a γ that holds z above 0 has a twin that holds it below, with the same curve.
+    Of those two, the one whose g(R) at `grid.nodes` is more like `g` is taken.
+    """
+    std, (low, high) = np.sqrt(2) * grid.input_level, _PARAMETER_RANGE
+    ends = [low, high]
+    if name == SharedMP.name:
+        ends = [max(grid.input_level * end, 1e-3) for end in (low, 2 / np.sqrt(np.pi), high)]
+    fits = [
+        _fit_one(
+            lambda form: form.effect(curve.x, std),
+            curve.h,
+            _weights(curve.x, std),
+            name,
+            bounds,
+            (9, *[5] * 8),
+        )
+        for bounds in pairwise(ends)
+    ]
+    return max(fits, key=lambda fit: abs(np.corrcoef(fit.ideal.response(grid).g, g)[0, 1]))

@@ -6,7 +6,8 @@ and variance at that R, so the interval stays right where the inverse bends or c
 Each h(u) is split into κ·u², with κ = d E h/d Var u, and a rest that is uncorrelated with u².
 The quadratic parts depend only on the record's covariance matrix. So standardising turns them
 into sample Pearson, and the Hadamard transform leaves them with the fourth moments that the
-data had before it. The rest is Gaussian once the data is.
+data had before it. The rest is Gaussian once the data is. A lane that takes x and y themselves
+has such a part in u and one in v, in either sum.
 """
 
 from dataclasses import dataclass
@@ -19,6 +20,7 @@ from analogcorr.theory.calibration import exact_estimator
 from analogcorr.theory.hadamard import transform
 from analogcorr.theory.response import Grid, Response
 from analogcorr.theory.transfer import Transfer
+from analogcorr.theory.trials import Model
 
 CONFIDENCE = 0.95
 
@@ -48,26 +50,41 @@ def _linear_variance(transfer: Transfer, std: Array) -> Array:
     return np.asarray((transfer(std[:, None] * z) @ (z * weight / weight.sum())) ** 2)
 
 
+def _kappas(model: Model, grid: Grid, response: Response) -> Array:
+    """d mean/d Var of each sum by u and by v, shape (2, 2, K), from its slopes with R and with
+    the input level."""
+    louder, softer = (
+        model.response(Grid(grid.r, grid.input_level * np.exp(k))) for k in (0.01, -0.01)
+    )
+    growth = np.array([louder.plus.mean - softer.plus.mean, louder.minus.mean - softer.minus.mean])
+    growth, r = growth[:, 1:-1] / 0.04, response.r
+    slope = np.array([response.plus.slope, response.minus.slope])
+    return np.stack([growth + (1 - r) * slope, growth - (1 + r) * slope], axis=1) / 4
+
+
 @dataclass(frozen=True, eq=False)
 class Pivot:
     """Σ weight·(S − mean) over both sums, which has zero mean at the true R and falls with R.
 
-    r has shape (K,); weight, mean and kappa (2, K), for x + y and x − y at unit input level.
+    r has shape (K,); weight and mean (2, K), for S₊ and S₋.
+    factor: of (x + y)² and of (x − y)² in the pivot, at unit input level, shape (2, K).
     quadratic, rest: the per-sample variance of each part for Gaussian data, shape (K,).
     """
 
     r: Array
     weight: Array
     mean: Array
-    kappa: Array
+    factor: Array
     quadratic: Array
     rest: Array
     standardized: bool
 
     @classmethod
-    def of(cls, transfer: Transfer, grid: Grid, readout: str, standardized: bool) -> "Pivot":
+    def of(cls, nominal: Transfer | Model, grid: Grid, readout: str, standardized: bool) -> "Pivot":
         """The test that looks at what `readout` looks at."""
-        whole = Response.of(transfer, grid)
+        whole = (
+            Response.of(nominal, grid) if isinstance(nominal, Transfer) else nominal.response(grid)
+        )
         response = whole.at(whole.r[1:-1])
         r, plus, minus = response.r, response.plus, response.minus
         mean, slope = np.array([plus.mean, minus.mean]), np.array([plus.slope, minus.slope])
@@ -81,18 +98,23 @@ class Pivot:
         rate = (weight * slope).sum(axis=0)
         weight = weight * np.sign(np.median(rate))
 
-        kappa, power = slope * [[0.5], [-0.5]], 2 * np.array([1 + r, 1 - r])
-        parts = 2 * (kappa * power) ** 2
-        rest = np.array([plus.variance, minus.variance]) - parts
-        quadratic = (weight**2 * parts).sum(axis=0)
-        if standardized:
-            linear = _linear_variance(transfer, grid.std[1:-1])
-            rest -= [linear, linear[::-1]]
-            quadratic = (rate * (1 - r * r)) ** 2
+        power = 2 * np.array([1 + r, 1 - r])
+        if isinstance(nominal, Transfer):
+            kappa = slope * [[0.5], [-0.5]]
+            rest = np.array([plus.variance, minus.variance]) - 2 * (kappa * power) ** 2
+            if standardized:
+                linear = _linear_variance(nominal, grid.std[1:-1])
+                rest -= [linear, linear[::-1]]
+            factor, rest = weight * kappa, (weight**2 * np.maximum(rest, 0.0)).sum(axis=0)
+        else:
+            factor = (weight[:, None] * _kappas(nominal, grid, response)).sum(axis=0)
+            rest = response.variance_of(*weight) - 2 * ((factor * power) ** 2).sum(axis=0)
+        quadratic = (
+            (rate * (1 - r * r)) ** 2 if standardized else 2 * ((factor * power) ** 2).sum(0)
+        )
         # On MP's flat bottom both a sum's offset and its variance are rounding, and say nothing.
         floor = 1e-14 * plus.variance.max() * (weight**2).sum(axis=0) + 1e-300
-        rest = (weight**2 * np.maximum(rest, 0.0)).sum(axis=0) + floor
-        return cls(r, weight, mean, kappa, quadratic, rest, standardized)
+        return cls(r, weight, mean, factor, quadratic, np.maximum(rest, 0.0) + floor, standardized)
 
     def _tails(self, x: Array, y: Array) -> tuple[float, float, float]:
         """The variance of the quadratic part in this data over that in Gaussian data of the
@@ -100,7 +122,7 @@ class Pivot:
         pair = np.array([x + y, x - y])
         power = np.mean(pair**2, axis=1)
         node = min(np.searchsorted(self.r, (power[0] - power[1]) / power.sum()), len(self.r) - 1)
-        factor = self.weight[:, node] * self.kappa[:, node]
+        factor = self.factor[:, node]
         if self.standardized:
             factor = power[::-1] * [1, -1]
         gaussian = 2 * factor @ (pair @ pair.T / len(x)) ** 2 @ factor

@@ -62,7 +62,7 @@ def readings(readout: str, response: Response, baselines: Baselines) -> list[Rea
     return [
         Reading(
             mean,
-            by_plus**2 * plus.variance + by_minus**2 * minus.variance,
+            response.variance_of(by_plus, by_minus),
             by_plus * plus.slope + by_minus * minus.slope,
         )
         for mean, (by_plus, by_minus) in zip(means, gradients, strict=True)

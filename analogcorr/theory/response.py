@@ -53,11 +53,15 @@ class Sum:
 
 @dataclass(frozen=True, eq=False)
 class Response:
-    """Both sums of one chip, or of a batch of chips, at the correlations `r`, shape (K,)."""
+    """Both sums of one chip, or of a batch of chips, at the correlations `r`, shape (K,).
+
+    covariance: of the two sums, for one sample. None if each follows its own input alone.
+    """
 
     r: Array
     plus: Sum
     minus: Sum
+    covariance: Array | None = None
 
     @classmethod
     def from_moments(cls, grid: Grid, plus: Moments, minus: Moments) -> "Response":
@@ -83,23 +87,35 @@ class Response:
     def at(self, r: ArrayLike) -> "Response":
         """The same at some of its correlations; each of `r` must be among `self.r`."""
         index = np.searchsorted(self.r, np.asarray(r) - 1e-12)
-        return Response(self.r[index], self.plus.take(index), self.minus.take(index))
+        shared = None if self.covariance is None else self.covariance[..., index]
+        return Response(self.r[index], self.plus.take(index), self.minus.take(index), shared)
 
     def with_noise(self, variance: Array) -> "Response":
-        """The same with device noise, given as a per-sample variance at `grid.std`."""
-        return Response(
-            self.r,
-            replace(self.plus, variance=self.plus.variance + variance),
-            replace(self.minus, variance=self.minus.variance + variance[::-1]),
+        """The same with device noise, as each sum's per-sample variance at `r`, shape (2, K)."""
+        return replace(
+            self,
+            plus=replace(self.plus, variance=self.plus.variance + variance[0]),
+            minus=replace(self.minus, variance=self.minus.variance + variance[1]),
         )
 
     def measured(self, samples: int, normal: Array) -> "Response":
         """The means as read from `samples` samples; `normal` is standard noise, (2, ..., K)."""
+        if self.covariance is not None:
+            scale = np.sqrt(self.plus.variance * self.minus.variance) + 1e-300
+            rho = np.clip(self.covariance / scale, -1.0, 1.0)
+            normal = np.array([normal[0], rho * normal[0] + np.sqrt(1 - rho**2) * normal[1]])
         plus, minus = (
             replace(side, mean=side.mean + np.sqrt(side.variance / samples) * z)
             for side, z in zip((self.plus, self.minus), normal, strict=True)
         )
-        return Response(self.r, plus, minus)
+        return replace(self, plus=plus, minus=minus)
+
+    def variance_of(self, by_plus: Array | float, by_minus: Array | float) -> Array:
+        """The per-sample variance of by_plus·S₊ + by_minus·S₋."""
+        apart = by_plus**2 * self.plus.variance + by_minus**2 * self.minus.variance
+        if self.covariance is None:
+            return apart
+        return np.maximum(apart + 2 * by_plus * by_minus * self.covariance, 0.0)
 
     @property
     def g(self) -> Array:
@@ -113,5 +129,5 @@ class Response:
 
     @property
     def var_f(self) -> Array:
-        """Var f = Var h₊ + Var h₋, since x + y and x − y are independent."""
-        return self.plus.variance + self.minus.variance
+        """n times the variance of S₊ − S₋. For curves it is Var h₊ + Var h₋."""
+        return self.variance_of(1.0, -1.0)

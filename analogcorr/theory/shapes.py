@@ -3,7 +3,7 @@
 import math
 from abc import abstractmethod
 from dataclasses import dataclass, fields
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from analogcorr.common.arrays import Array
 from analogcorr.common.errors import InputError, choose, unknown
 from analogcorr.common.units import parse_number
+from analogcorr.theory.shared_forms import FORMS, SharedForm
 from analogcorr.theory.transfer import SMALLEST_STD, Moments, Transfer
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
@@ -41,6 +42,11 @@ class Shape(Transfer):
     def parameters(self) -> dict[str, float]:
         """The shape's parameter by name; empty if it has none."""
         return {name: value for name, value in vars(self).items() if np.isscalar(value)}  # type: ignore[misc]
+
+    @property
+    def label(self) -> str:
+        """`mp, gamma=1`."""
+        return ", ".join([self.name, *(f"{k}={v:.3g}" for k, v in self.parameters.items())])
 
     def __call__(self, x: ArrayLike) -> Array:
         return self.baseline + self.rise(np.abs(np.asarray(x, dtype=float)))
@@ -150,20 +156,26 @@ SHAPES: dict[str, type[Shape]] = {
 }
 
 
+IDEALS: dict[str, type[Shape | SharedForm]] = {**SHAPES, **FORMS}
+
+
 def parameter_names(name: str) -> list[str]:
     """The parameter of the shape called `name`, as a list of one or none."""
-    return [field.name for field in fields(SHAPES[name])]  # type: ignore[arg-type]
+    return [field.name for field in fields(IDEALS[name])]  # type: ignore[arg-type]
 
 
-def ideal(name: str, /, **parameters: float | str) -> Shape:
-    """An ideal shape: `empirical`, `rectifier`, `mp` (gamma), `huber` (delta) or `lse` (a)."""
-    name = choose("ideal shape", name, SHAPES)
+def ideal(name: str, /, **parameters: float | str) -> Any:
+    """An ideal shape: `empirical`, `rectifier`, `mp` (gamma), `huber` (delta) or `lse` (a).
+
+    Or an ideal correlator with shared nodes: `mp-shared` (gamma) or `mp-charge` (time).
+    """
+    name = choose("ideal shape", name, IDEALS)
     values = {}
     for key, given in parameters.items():
         if key not in parameter_names(name):
             raise unknown(f"ideal:{name} parameter", key, parameter_names(name))
         values[key] = parse_number(given, key)
-        low = 1e-6 if key == "a" else 0.0
-        if not low <= values[key] <= 1e6:
-            raise InputError(f"{key}={values[key]:g} must lie between {low:g} and 1e6")
-    return SHAPES[name](**values)
+        low, high = (1e-3, "1e3") if name in FORMS else (1e-6 * (key == "a"), "1e6")
+        if not low <= values[key] <= float(high):
+            raise InputError(f"{key}={values[key]:g} must lie between {low:g} and {high}")
+    return IDEALS[name](**values)

@@ -9,11 +9,12 @@ import numpy as np
 from analogcorr.common.arrays import Array
 from analogcorr.theory.curve import Curve
 from analogcorr.theory.hadamard import transform
+from analogcorr.theory.response import Grid, Response
 from analogcorr.theory.signals import Sampler, draw
 from analogcorr.theory.transfer import Transfer
 
 # Samples in one batch. It is part of what a seed means, and small enough to stay in the cache.
-_BATCH = 2**14
+BATCH = 2**14
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,12 +25,13 @@ class Source:
     distribution: str | Sampler
     input_level: float = 1.0
     signs: Array | None = None
+    batch: int = BATCH
 
     def records(
         self, r: float, trials: int, rng: np.random.Generator
     ) -> Iterator[tuple[Array, Array]]:
         """x and y as the cells see them, in batches of shape (some trials, samples)."""
-        step = max(_BATCH // self.n, 1)
+        step = max(self.batch // self.n, 1)
         for start in range(0, trials, step):
             x, y = draw(r, (min(step, trials - start), self.n), self.distribution, rng)
             if self.signs is not None:
@@ -57,6 +59,16 @@ class Datapath(Protocol):
 
     def sums(self, x: Array, y: Array, rng: np.random.Generator) -> Array:
         """S₊ and S₋ of each record, shape (2, trials). `rng` draws any device noise."""
+
+
+class Model(Protocol):
+    """A nominal, noiseless correlator that takes x and y themselves."""
+
+    def response(self, grid: Grid) -> Response:
+        """Its two sums, for Gaussian inputs."""
+
+    def sums(self, x: Array, y: Array, rng: np.random.Generator | None = None) -> Array:
+        """S₊ and S₋ of each record, shape (2, trials)."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,7 +19,7 @@ FALLBACK_CELLS = 20_000
 # For chips that the surrogate leaves without an SNR: this many cells, or two for each chip.
 SPARE_CELLS = 40_000
 
-_CELLS_PER_BATCH = 8192
+_CELLS_PER_BATCH, _NUMBERS_PER_BATCH = 8192, 2**23
 # Enough chips or cells to draw a band from.
 _KEPT = 1024
 
@@ -83,20 +83,20 @@ def _judge_all(
 
 
 def draw_block(population: Population, seed: int, number: int, lanes: int) -> Block:
-    return Block.draw(seed, number, lanes, population.local, population.shared)
+    return Block.draw(seed, number, lanes, population.local, population.shared, population.sides)
 
 
 def _simulated(population: Population, block: Block, offsets: Array) -> Iterator[Sample]:
     """These chips of a block from all their cells, in batches. The moments are the chips'."""
-    size = 2 * block.lanes
-    step = max(_CELLS_PER_BATCH // size, 1)
+    size = block.sides * block.lanes
+    step = max(min(_CELLS_PER_BATCH, _NUMBERS_PER_BATCH // len(population.nominal)) // size, 1)
     for batch in np.split(offsets, range(step, len(offsets), step)):
 
         def name(row: int, chips: Array = block.number * BLOCK + batch) -> str:
             return f"chip {chips[row // size]}, cell {row % size}"
 
         cells = population.simulate(np.vstack([block.cells(int(k)) for k in batch]), name)
-        sides = cells.moments.reshape(len(batch), 2, block.lanes, -1).mean(axis=2)
+        sides = cells.moments.reshape(len(batch), block.sides, block.lanes, -1).mean(axis=2)
         yield Sample(sides, cells.h[cells.ok][:_KEPT])
 
 
@@ -112,7 +112,7 @@ def exact_chips(population: Population, judge: Judge, chips: int, lanes: int) ->
                 curves.append(batch.h)
         return np.concatenate(parts)
 
-    with population.progress("Simulating cells", 2 * lanes * chips):
+    with population.progress("Simulating cells", population.sides * lanes * chips):
         snr, error = _judge_all(judge, chips, simulate)
     return Chips("exact", snr, error, curves[0], dict.fromkeys(snr, 0.0))
 
@@ -138,7 +138,9 @@ def surrogate_chips(
         return model.chips(block) + model.refinement(block, count)
 
     def simulate(number: int, packed: Array, doubtful: Array) -> None:
-        chosen, rest = np.split(doubtful, [spare_cells // (2 * lanes) - len(simulated)])
+        chosen, rest = np.split(
+            doubtful, [spare_cells // (population.sides * lanes) - len(simulated)]
+        )
         simulated.extend(number * BLOCK + chosen)
         skipped.extend(number * BLOCK + rest)
         if chosen.size:
@@ -163,7 +165,7 @@ def surrogate_chips(
 
 def adaptive_chips(population: Population, judge: Judge, chips: int, lanes: int) -> Chips:
     """Use a surrogate if that saves runs and it proves good enough; add runs while it is not."""
-    cells, model = 2 * lanes * chips, None
+    cells, model = population.sides * lanes * chips, None
     block = draw_block(population, judge.seed, 0, lanes)
     for stage in range(surrogate.STAGES):
         runs = surrogate.training_runs(population, stage)

@@ -5,9 +5,10 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from itertools import groupby
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from analogcorr.common.errors import SimulationError
 from analogcorr.common.progress import progress_bar
 from analogcorr.engine.engine import Engine, Failure
 from analogcorr.engine.job import Job, Outcome
+from analogcorr.theory.curve import Curve
 from analogcorr.theory.response import Grid
 
 if TYPE_CHECKING:
@@ -29,6 +31,26 @@ _HOPELESS_AFTER = 16
 _MAX_DECKS = 100
 # Curves that differ by less than this share of their span are one curve, rounded differently.
 _ROUNDING = 1e-7
+# Small jobs share a short batch evenly among workers; large ones cost less to hand over.
+_SHORT_BATCH, _SMALL_JOB, _LARGE_JOB = 512, 16, 64
+
+
+def mismatched_jobs(
+    nominal: Callable[[tuple[float, ...]], Job], variables: Variables, z: Array
+) -> Iterator[Job]:
+    """A run for each row of `z`, which holds the local variables and then the die's. `nominal`
+    gives the job of a die.
+
+    The split into jobs depends on `z` alone, so the number of workers cannot change a result.
+    """
+    local, size = len(variables), _SMALL_JOB if len(z) <= _SHORT_BATCH else _LARGE_JOB
+    start = 0
+    for die, rows in groupby(map(tuple, z[:, local:].tolist())):
+        base, stop = nominal(die), start + len(list(rows))
+        for first in range(start, stop, size):
+            shifts = z[first : min(first + size, stop), :local] @ variables.matrix
+            yield replace(base, targets=variables.targets, shifts=shifts)
+        start = stop
 
 
 def differ(h: Array) -> bool:
@@ -41,7 +63,7 @@ class Sample:
     """Simulated cells. A failed one is NaN.
 
     moments: the conditions side by side, shape (cells, F). Each begins with the means over R.
-    h: what was simulated at the operating condition, shape (cells, M).
+    h: what each cell computes at the operating condition, shape (cells, M).
     """
 
     moments: Array
@@ -59,6 +81,9 @@ class Population(ABC):
     It counts its runs and keeps its failures.
     """
 
+    # The cells in a lane.
+    sides: ClassVar[int] = 1
+
     circuits: Sequence[Circuit]
     variables: Sequence[Variables]
     grid: Grid
@@ -68,27 +93,31 @@ class Population(ABC):
     retried: int = field(default=0, kw_only=True)
     failures: list[Failure] = field(default_factory=list, kw_only=True)
 
-    @property
     @abstractmethod
-    def x(self) -> Array:
-        """The input at each of the M points of a cell's table."""
+    def curves(self, h: Array) -> Curve:
+        """The curves that show the cells of a `Sample`, side after side."""
+
+    @property
+    def readings(self) -> int:
+        """How many of the moments, at their start, are a cell's mean output at some R."""
+        return len(self.grid.std)
 
     @property
     @abstractmethod
     def weights(self) -> Array:
-        """How much of the signal falls on each of those points, in any unit."""
+        """How much of the signal falls on each of the M points of a `Sample`, in any unit."""
 
     @abstractmethod
     def jobs(self, index: int, z: Array) -> Iterator[Job]:
         """One run for each row of `z`, in the circuit of that index."""
 
     @abstractmethod
-    def tables(self, outcome: Outcome) -> Array:
-        """What those runs found, shape (runs, M)."""
+    def tables(self, index: int, outcome: Outcome) -> Array:
+        """What those runs found, a row for each."""
 
     @abstractmethod
-    def moments(self, tables: Sequence[Array]) -> Array:
-        """From the cells' tables at each condition, shape (cells, F)."""
+    def sample(self, tables: Sequence[Array]) -> Sample:
+        """From the cells' tables at each condition."""
 
     @property
     @abstractmethod
@@ -97,7 +126,7 @@ class Population(ABC):
 
     @abstractmethod
     def sweep_error(self, h: Array) -> Array:
-        """How far the spacing of the points moves the mean moments of these cells, shape (F,)."""
+        """How far the spacing of the points moves the mean moments of cells like these, (F,)."""
 
     @property
     def local(self) -> int:
@@ -139,14 +168,13 @@ class Population(ABC):
                     f"{first.run}: {first.reason}",
                     first.deck,
                 )
-            rows.append(self.tables(outcome))
+            rows.append(self.tables(index, outcome))
             self.advance(job.runs)
-        return np.concatenate(rows) if rows else np.zeros((0, len(self.x)))
+        return np.concatenate(rows)
 
     def simulate(self, z: Array, name: Callable[[int], str]) -> Sample:
         """Run the cells whose variables are the rows of `z`; `name` labels a row that fails."""
-        tables = [self._run(index, z, name) for index in range(len(self.circuits))]
-        return Sample(self.moments(tables), tables[0])
+        return self.sample([self._run(index, z, name) for index in range(len(self.circuits))])
 
     @cached_property
     def owners(self) -> tuple[str, ...]:

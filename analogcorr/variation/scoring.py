@@ -17,12 +17,13 @@ from analogcorr.variation.draws import BLOCK, Stream, generator
 class Judge:
     """Holds the calibrations that all chips share, and makes those that each chip has.
 
-    Chips come as packed moments, shape (chips, 2, F): the plus and the minus side. F holds
+    Chips come as packed moments, shape (chips, sides, F), the plus side first. F holds
     the operating condition, and after it the calibration condition if that is another one.
 
     design, theory: the nominal response and the ideal one, at the calibration condition.
-    noise: device noise as a per-sample variance at `grid.std`.
-    respond: the response of chips from their moments at one condition, of which there are `width`.
+    noise: device noise as each sum's per-sample variance at `grid.nodes`, shape (2, K).
+    respond: the response of chips from their `width` moments at the operating condition.
+    respond_trimmed: the same from the rest.
     cal_samples: samples at each known R from which a chip's own calibration is learned.
     """
 
@@ -34,6 +35,7 @@ class Judge:
     theory: Response
     noise: Array
     respond: Callable[[Array], Response]
+    respond_trimmed: Callable[[Array], Response]
     width: int
     cal_samples: int | None = None
     seed: int = 0
@@ -43,9 +45,6 @@ class Judge:
     def _shared(self) -> dict[str, Estimator]:
         responses = {"theory": self.theory, "design": self.design}
         return {k: exact_estimator(r, self.readout, self.degree) for k, r in responses.items()}
-
-    def _response(self, packed: Array) -> Response:
-        return self.respond(packed).with_noise(self.noise)
 
     def _learned(self, known: Response, block: int, start: int) -> Response:
         if self.cal_samples is None:
@@ -60,9 +59,9 @@ class Judge:
     ) -> tuple[Response, Response, dict[str, Estimator]]:
         """The chips' responses where they work and where they were trimmed, on the grid's R, and
         each level's estimator."""
-        width = self.width
-        operating = self._response(packed[..., :width])
-        true = operating if packed.shape[-1] == width else self._response(packed[..., width:])
+        operating = true = self.respond(packed[..., : self.width]).with_noise(self.noise)
+        if packed.shape[-1] > self.width:
+            true = self.respond_trimmed(packed[..., self.width :]).with_noise(self.noise)
         known = self._learned(true, *divmod(first_chip, BLOCK))
         estimators = {}
         for level in self.levels:

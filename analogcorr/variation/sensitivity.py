@@ -25,23 +25,24 @@ def sensitivity(population: Population, judge: Judge, lanes: int, level: str) ->
     bend = (up.moments + down.moments - 2 * population.nominal) / (2 * AXIAL_STEP**2)
     judge = replace(judge, levels=(level,), cal_samples=None)
 
-    def bias(shifts: Array, sides: tuple[int, int]) -> Array:
-        return judge(population.nominal + shifts[:, None] * np.array(sides)[:, None])[level].bias
+    def bias(shifts: Array, sides: Array) -> Array:
+        return judge(population.nominal + shifts[:, None] * sides[:, None])[level].bias
 
-    unmoved = bias(np.zeros((1, len(population.nominal))), (0, 0))
+    every = np.ones(population.sides)
+    unmoved = bias(np.zeros((1, len(population.nominal))), every)
 
-    def power(shifts: Array, sides: tuple[int, int]) -> float:
-        return float(np.mean((bias(shifts, sides) - unmoved) ** 2, axis=-1).sum())
+    def power(shifts: Array, sides: Array) -> Array:
+        return np.asarray(np.mean((bias(shifts, sides) - unmoved) ** 2, axis=-1))
 
-    owners, parts = np.array(population.owners), {}
-    for owner in dict.fromkeys(population.owners):
-        mine = owners == owner
-        random = np.vstack([linear[mine], np.sqrt(2) * bend[mine]])
-        parts[owner] = power(bend[mine].sum(axis=0, keepdims=True), (1, 1))
-        if np.argmax(mine) < population.local:
-            parts[owner] += sum(power(random / np.sqrt(lanes), side) for side in ((1, 0), (0, 1)))
-        else:
-            parts[owner] += power(random, (1, 1))
+    names, local = list(dict.fromkeys(population.owners)), population.local
+    mine = np.array(names)[:, None] == np.array(population.owners)
+    powers = power(mine @ bend, every)
+    for random in (linear, np.sqrt(2) * bend):
+        for side in np.eye(population.sides) if local else ():
+            powers += mine[:, :local] @ power(random[:local] / np.sqrt(lanes), side)
+        if population.shared:
+            powers += mine[:, local:] @ power(random[local:], every)
+    parts = dict(zip(names, powers.tolist(), strict=True))
     total = sum(parts.values())
     scale = 0.0 if total < _NEGLIGIBLE**2 else 1 / total
     return {owner: parts[owner] * scale for owner in sorted(parts, key=lambda o: -parts[o])}

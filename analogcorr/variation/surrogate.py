@@ -101,7 +101,7 @@ class Surrogate:
     sample: Sample
 
     def chips(self, block: Block) -> Array:
-        """The packed moments of a block of chips, shape (BLOCK, 2, F)."""
+        """The packed moments of a block of chips, shape (BLOCK, sides, F)."""
         return _terms(*block.averages(self.directions)) @ self.coefficients
 
     def refinement(self, block: Block, count: int) -> Array:
@@ -110,11 +110,12 @@ class Surrogate:
         They need every cell's variables, so only the first chips of a seed get them. They move
         single chips, and leave a percentile of many chips where it is.
         """
-        added = np.zeros((BLOCK, 2, self.coefficients.shape[1]))
+        added = np.zeros((BLOCK, block.sides, self.coefficients.shape[1]))
         affordable = refined_chips(block.lanes) - block.number * BLOCK
         for chip in range(min(count, affordable) if self.controlled.size else 0):
             controls = _controls(block.cells(chip) @ self.controlled)
-            added[chip] = controls.reshape(2, block.lanes, -1).mean(1) @ self.control_coefficients
+            means = controls.reshape(block.sides, block.lanes, -1).mean(axis=1)
+            added[chip] = means @ self.control_coefficients
         return added
 
     def refitted(self, rng: np.random.Generator) -> "Surrogate":
@@ -125,7 +126,7 @@ class Surrogate:
 
     def missed(self, block: Block, rng: np.random.Generator) -> Array:
         """What `chips` would gain if every cell erred as the held-out ones do."""
-        mix = rng.standard_normal((BLOCK, 2, len(self.held_out))) / np.sqrt(block.lanes)
+        mix = rng.standard_normal((BLOCK, block.sides, len(self.held_out))) / np.sqrt(block.lanes)
         if block.die.size:  # An error in the die's variables is the same in all of its cells.
             mix += rng.standard_normal((BLOCK, 1, len(self.held_out)))
         return mix @ self.held_out / np.sqrt(len(self.held_out))
@@ -135,9 +136,9 @@ class Surrogate:
         this keeps the rare large errors, which decide how far off a chip of few lanes can be."""
         errors = self.residuals if refined else self.residuals + self.higher_order
         errors, runs = errors - errors.mean(axis=0), len(errors)
-        mix = rng.multinomial(block.lanes, np.full(runs, 1 / runs), (BLOCK, 2)) / block.lanes
+        mix = rng.multinomial(block.lanes, np.full(runs, 1 / runs), (BLOCK, block.sides))
         shared = errors[rng.integers(runs, size=(BLOCK, 1))] if block.die.size else 0.0
-        return (mix.reshape(2 * BLOCK, runs) @ errors).reshape(BLOCK, 2, -1) + shared
+        return (mix.reshape(-1, runs) / block.lanes @ errors).reshape(*mix.shape[:2], -1) + shared
 
 
 def train(population: Population, seed: int, stage: int, earlier: Surrogate | None) -> Surrogate:
@@ -167,7 +168,7 @@ def train(population: Population, seed: int, stage: int, earlier: Surrogate | No
     held = np.arange(len(terms)) % _HELD_OUT_EVERY == 0
     trial = np.linalg.lstsq(terms[~held], moments[~held])[0]
     held_out = moments[held] - terms[held, :used] @ trial[:used]
-    means = slice(len(population.grid.std))
+    means = slice(population.readings)
     share = np.sqrt(np.mean(held_out[:, means] ** 2) / (moments[:, means].var(0).mean() + 1e-300))
 
     solver = np.linalg.pinv(terms)

@@ -35,7 +35,7 @@ def lies_on(point: Point, start: Point, end: Point) -> bool:
 
 
 class Sheet:
-    """Transistors are black and ideal elements blue. Wires that merely cross are not joined.
+    """Devices are black and ideal elements blue. Wires that merely cross are not joined.
 
     pins: each element's terminals, in the order of its netlist line, without a bulk.
     nets: the points that carry a net's name. Points of one name are joined.
@@ -110,17 +110,31 @@ class Sheet:
         self.pins[name] = (bottom, control, top) if kind == "pmos" else (top, control, bottom)
         self.text((x - 0.2 * gate, y), name, -gate)
 
-    def ideal(self, name: str, value: str, top: Point, side: Side) -> None:
-        """A source or capacitor, by its first letter, from `top` to 2 below.
+    def passive(self, name: str, kind: str, first: Point, second: Point, side: Side) -> None:
+        """The process's `res` or `cap`, upright between its two pins."""
+        self.pins[name] = (first, second)
+        symbol = elements.Resistor() if kind == "res" else elements.Capacitor()
+        self._drawing.add(symbol.endpoints(first, second))
+        self.text((first[0] + 0.45 * side, (first[1] + second[1]) / 2), name, side)
+
+    def ideal(self, name: str, value: str, top: Point, side: Side, like: str = "") -> None:
+        """A source or capacitor, by its first letter or by `like`, from `top` to 2 below.
 
         A current flows down, and a voltage is positive at the top.
         """
         x, y = top
         ends = (top, (x, y - 2))
         self.pins[name] = ends
-        symbol = _SOURCES[name[0]](color=BLUE)
-        self._drawing.add(symbol.endpoints(*(ends[::-1] if name[0] in "ve" else ends)))
+        letter = like or name[0]
+        symbol = _SOURCES[letter](color=BLUE)
+        self._drawing.add(symbol.endpoints(*(ends[::-1] if letter in "ve" else ends)))
         self.text((x + 0.65 * side, y - 1), f"{name}\n{value}", side, BLUE)
+
+    def key(self, left: float, output: str, devices: str = "transistors") -> None:
+        """Below the drawing: what is read, and what the colours mean."""
+        self.text((left, -1.5), output)
+        self.text((left, -2.1), f"Black: {devices}, with each bulk on its rail.", color=BLACK)
+        self.text((left + 8.2, -2.1), "Blue: ideal elements.", color=BLUE)
 
     def junctions(self) -> list[Point]:
         """Where three or more conductors meet."""

@@ -3,17 +3,11 @@
 from collections.abc import Callable
 from functools import cache, partial
 
+from analogcorr.views import whole_schematics as whole
 from analogcorr.views.schematic_sheet import LEFT, RIGHT, Point, Sheet, Side
-from analogcorr.views.style import BLACK, BLUE
 
 _BRANCHES: tuple[tuple[str, Side, str], ...] = (("p", LEFT, "+"), ("n", RIGHT, "−"))
 _PEDESTAL = "pedestal·i_unit"
-
-
-def _key(sheet: Sheet, left: float, output: str) -> None:
-    sheet.text((left, -1.5), output)
-    sheet.text((left, -2.1), "Black: transistors, with each bulk on its rail.", color=BLACK)
-    sheet.text((left + 8.2, -2.1), "Blue: ideal elements.", color=BLUE)
 
 
 def _tail_mirror(sheet: Sheet, x: float, current: str) -> None:
@@ -58,7 +52,7 @@ def _mp_core(sheet: Sheet) -> None:
     sheet.transistor("xout", "nmos", (9, 1), LEFT)
     sheet.ground((9, 0))
     _held_output(sheet, (9, 2), 11.25)
-    _key(sheet, -14.5, "h = I(xout)/i_unit − pedestal")
+    sheet.key(-14.5, "h = I(xout)/i_unit − pedestal")
 
 
 def _mp(sheet: Sheet) -> None:
@@ -108,7 +102,7 @@ def _lse(kind: str, sheet: Sheet) -> None:
     sheet.ideal("cload", "c_load", (3, 2), RIGHT)
     sheet.port("out", (5.5, 3), RIGHT)
     sheet.ground((-8, 0), (3, 0))
-    _key(sheet, -10, "h = (V(out) − v_cm)/v_unit")
+    sheet.key(-10, "h = (V(out) − v_cm)/v_unit")
 
 
 def _squarer(sheet: Sheet) -> None:
@@ -141,7 +135,7 @@ def _squarer(sheet: Sheet) -> None:
     sheet.ideal("ccomp", "c_comp", (2.5, 2), LEFT)
     sheet.ground((-3.5, 0), (2.5, 0), (6.5, 0))
     _held_output(sheet, (9, 5), 11.25)
-    _key(sheet, -10.5, "h = (pedestal − I(xout)/i_unit)·pedestal/4")
+    sheet.key(-10.5, "h = (pedestal − I(xout)/i_unit)·pedestal/4")
 
 
 DRAWINGS: dict[str, Callable[[Sheet], None]] = {
@@ -150,6 +144,10 @@ DRAWINGS: dict[str, Callable[[Sheet], None]] = {
     "lse": partial(_lse, "nmos"),
     "lse-bjt": partial(_lse, "npn"),
     "squarer": _squarer,
+    "mp-charge": whole.mp_charge,
+    "lse-shared": whole.lse_shared,
+    "mp-lane": whole.mp_lane,
+    "gilbert": whole.gilbert,
 }
 
 

@@ -4,7 +4,7 @@ import math
 
 from analogcorr.common.units import format_si, spice_number
 from analogcorr.theory.fit import Fit
-from analogcorr.theory.shapes import SHAPES, parameter_names
+from analogcorr.theory.shapes import IDEALS, parameter_names
 
 MISSING = "n/a"
 _PREFIXED_UNITS = ("A", "V", "W", "F", "m", "s", "Hz", "J", "Ω", "ohm")
@@ -38,7 +38,7 @@ def percentile_name(share: float) -> str:
 
 def fitted(fit: Fit, digits: int = 3) -> str:
     """`mp, gamma=1.03`."""
-    names = parameter_names(fit.shape) if fit.shape in SHAPES else []
+    names = parameter_names(fit.shape) if fit.shape in IDEALS else []
     return ", ".join([fit.shape, *(f"{name}={fit.parameter:.{digits}g}" for name in names)])
 
 

@@ -7,7 +7,7 @@ import pytest
 from scipy.signal import fftconvolve
 
 import analogcorr as ac
-from analogcorr.correlators.one_input.noise_spectra import simulate_noise
+from analogcorr.correlators.noise_spectra import simulate_noise
 from analogcorr.theory.sampled_noise import sample_variance
 
 CHARGE, KT = 1.602177e-19, 1.380649e-23 * 300.15
@@ -41,7 +41,7 @@ def test_shot_noise_in_weak_inversion(write, nominal, engine, process, kind, rat
     body = SOURCE[kind].format(f"{kind} w=10u l=1u")
     text = f".subckt cell x h vdd\nrx x 0 1\n{body}\nc1 g 0 1\nh1 h 0 vd 1e9\n.ends\n"
     found = nominal(write(text), process)
-    density = simulate_noise(found.circuit, np.zeros(1), 1e6, 2e6, engine).density[0, 0] * 1e-18
+    density = simulate_noise(found.circuit, {"x": np.zeros(1)}, 1e6, 2e6, engine)[1][0, 0] * 1e-18
     assert density / (2 * CHARGE * found.curve(0.0) * 1e-9) == pytest.approx(ratio, rel=tolerance)
 
 

@@ -141,7 +141,7 @@ def test_a_bad_parameter_gets_one_short_line(parameters, said):
 def test_an_unknown_cell_suggests_the_nearest():
     with pytest.raises(ac.InputError, match="did you mean 'squarer'"):
         ac.cell("squarrer")
-    assert sorted(cell.name for cell in ac.cells()) == sorted(CELLS)
+    assert sorted(cell.name for cell in ac.cells() if cell.outputs == ("h",)) == sorted(CELLS)
 
 
 @pytest.mark.parametrize(

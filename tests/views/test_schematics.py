@@ -15,14 +15,15 @@ CELLS = {cell.name: cell for cell in ac.cells()}
 
 
 def netlist_pins(name):
-    """The net of each (element, terminal) of `core` and `lane`, whose nets share their names."""
+    """The net of each (element, terminal), but for the readout. Subcircuits share their names."""
     pins = {}
     for body in re.findall(
-        r"subckt (?:core|lane) .*?\n(.*?)\.ends", CELLS[name].path.read_text(), re.S
+        r"subckt (?:core|lane|cell) .*?\n(.*?)\.ends", CELLS[name].path.read_text(), re.S
     ):
         for element, *nets in (line.split() for line in body.splitlines()):
-            if element not in ("*", "xcore"):
-                pins |= {(element, k): nets[k] for k in range(3 if element[0] == "x" else 2)}
+            if element not in ("*", "xcore", "xlane", "xsense"):
+                count = 3 if element[0] == "x" and nets[2] not in ("res", "cap") else 2
+                pins |= {(element, k): nets[k] for k in range(count)}
     return pins
 
 

@@ -1,6 +1,5 @@
 """From a correlator to its g(R), error and SNR."""
 
-import math
 from typing import Any, Unpack
 
 import numpy as np
@@ -15,7 +14,7 @@ from analogcorr.correlators.provenance import Spelling
 from analogcorr.processes.process import COEFFICIENTS
 from analogcorr.results.result import announced
 from analogcorr.theory.accuracy import Accuracy, cramer_rao, first_order, snr_db
-from analogcorr.theory.calibration import exact_estimator, invertible, require_invertible
+from analogcorr.theory.calibration import exact_estimator, require_invertible
 from analogcorr.theory.response import Response
 
 SPELLING = Spelling("analyze", idle=COEFFICIENTS)
@@ -32,18 +31,12 @@ def _accuracy(chip: Response, known: Response, setup: Setup) -> Accuracy:
     return first_order(chip.at(setup.grid.r), estimator, setup.n)
 
 
-def own_snr_db(response: Response, setup: Setup) -> float:
-    """The SNR of a response that is calibrated on itself; NaN if it cannot be."""
-    usable = invertible(response.at(setup.grid.r), setup.readout).all()
-    return float(_accuracy(response, response, setup).snr_db) if usable else math.nan
-
-
 def _interpolation_error_db(correlator: Correlator[Any]) -> float:
     """The error falls with the square of the step, so it is a third of what thinning adds."""
     if (coarse := correlator.coarse_response) is None:
         return 0.0
     setup = correlator.setup
-    return abs(own_snr_db(coarse, setup) - own_snr_db(correlator.design_response, setup)) / 3
+    return abs(setup.own_snr_db(coarse) - setup.own_snr_db(correlator.design_response)) / 3
 
 
 def _faintness(correlator: Correlator[Any]) -> list[str]:
@@ -54,7 +47,7 @@ def _faintness(correlator: Correlator[Any]) -> list[str]:
         return []
     problem = f"the output barely moves: g(R) spans {span:.2g} signal units"
     if span < _DEAD_SPAN * grid.input_level:
-        advice = f"{problem}; check the wiring and the bias, and scale h to 1 V for each unit"
+        advice = f"{problem}; check the wiring and the bias, and scale h or f to 1 V for each unit"
         raise NotInvertibleError("\n".join([advice, *correlator.warnings]))
     return [f"{problem}, which noise and mismatch may swamp; check --noise and `mismatch`"]
 
@@ -92,11 +85,11 @@ def analysis_of(correlator: Correlator[Any], with_cost: bool = False) -> Analysi
     response = correlator.response
     held = quiet = _accuracy(response, design, setup)
     bound = cramer_rao(grid.r, setup.n)
-    steps = {"sampling": float(snr_db(bound)), "shape": own_snr_db(design, setup)}
+    steps = {"sampling": float(snr_db(bound)), "shape": setup.own_snr_db(design)}
     steps["drift"] = float(quiet.snr_db)
     if setup.noise:
         cost = cost or cost_of(correlator)
-        response = response.with_noise(cost.noise_variance(grid.std))
+        response = response.with_noise(correlator.noise)
         held = _accuracy(response, design, setup)
         steps["noise"] = float(held.snr_db)
 
@@ -125,12 +118,17 @@ def analysis_of(correlator: Correlator[Any], with_cost: bool = False) -> Analysi
         ideal_sigma=_accuracy(ideal, ideal, setup).sigma,
         snr_db=float(held.snr_db),
         crb_snr_db=steps["sampling"],
-        ideal_snr_db=own_snr_db(ideal, setup),
-        recalibrated_snr_db=own_snr_db(response, setup),
+        ideal_snr_db=setup.own_snr_db(ideal),
+        recalibrated_snr_db=setup.own_snr_db(response),
         interpolation_error_db=interpolation_db,
         budget_db=dict(zip(steps, np.diff([0.0, *steps.values()]).tolist(), strict=True)),
         transistors=correlator.transistors,
         cost=cost,
+        passives=correlator.passives,
+        ideal_gain=portrait.ideal_gain,
+        surface=portrait.surface,
+        nodes=portrait.nodes,
+        model_error=portrait.model_error,
     )
 
 

@@ -8,17 +8,19 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from analogcorr.commands.analyze import whole
 from analogcorr.commands.cost.result import Cost, cost_section
 from analogcorr.common.arrays import Array
 from analogcorr.common.text import counted
 from analogcorr.common.units import format_si
-from analogcorr.correlators.interface import Transistor
+from analogcorr.correlators.interface import NodeTraces, Transistor
 from analogcorr.results.result import Result
 from analogcorr.results.view import View, condition
 from analogcorr.theory.accuracy import Accuracy
 from analogcorr.theory.curve import Curve
 from analogcorr.theory.fit import FIT_RANGE, Fit
-from analogcorr.theory.shapes import SHAPES
+from analogcorr.theory.shapes import IDEALS
+from analogcorr.theory.surface import Surface
 from analogcorr.views.axes import ERROR_LABEL, X_LABEL, legend_above_data, r_axis
 from analogcorr.views.blocks import Panel, Panels, Section, Table, bound
 from analogcorr.views.style import BAND, BLUE, LEVEL_COLORS, ROLES
@@ -45,6 +47,11 @@ class Analysis(Result):
     interpolation_error_db: how much the spacing of the curve's points may move the SNR.
     budget_db: `sampling` is the bound for n samples, and `shape`, `drift` and `noise` are the
         steps from there to `snr_db`. `noise` is absent unless it was simulated.
+
+    A whole lane has no curve of its own, and `h` is its effective one: what one sample adds to the
+    reading, against x + y. It also has its `passives`, and `ideal_gain`, which takes `ideal_g` to
+    `g`. A two-input cell has its `surface`. Shared nodes have `nodes`, and `model_error`: how far
+    one lane's tables miss several lanes simulated together, as a share of the span.
     """
 
     kind = "analysis"
@@ -71,6 +78,21 @@ class Analysis(Result):
     budget_db: dict[str, float]
     transistors: tuple[Transistor, ...] = ()
     cost: Cost | None = None
+    passives: tuple[Transistor, ...] = ()
+    ideal_gain: float | None = None
+    surface: Surface | None = None
+    nodes: NodeTraces | None = None
+    model_error: float | None = None
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether the correlator takes x and y themselves."""
+        return self.ideal_gain is not None
+
+    @property
+    def devices(self) -> tuple[Transistor, ...]:
+        """Everything that counts in the area."""
+        return (*self.transistors, *self.passives)
 
     @property
     def curve(self) -> Curve:
@@ -84,8 +106,8 @@ class Analysis(Result):
 
     @property
     def area_um2(self) -> float | None:
-        """The gate area of one cell, or None if the target is no circuit."""
-        return sum(t.area_um2 for t in self.transistors) if self.transistors else None
+        """The area of one cell's `devices`, or None if it has none."""
+        return sum(device.area_um2 for device in self.devices) if self.devices else None
 
     def headline(self) -> str:
         return (
@@ -95,26 +117,33 @@ class Analysis(Result):
     def _summary(self) -> dict[str, Any]:
         found = self._named(f"{_SNRS} budget_db interpolation_error_db fit area_um2 transistors")
         found |= self._named("r g dg_dr var_f sigma bias error crb_sigma curve")
+        found |= self._named("passives") if self.is_whole else {}
+        found |= self._named("nodes model_error") if self.nodes else {}
         return found | ({"cost": self.cost.to_dict()} if self.cost else {})
 
-    def _data(self) -> dict[str, Any]:
-        data = self._along("r", "g dg_dr var_f sigma bias error crb_sigma ideal_g ideal_sigma r")
-        return data | self._along("x", "h fitted_h x") | self._named(_SNRS)
-
     def _table(self) -> dict[str, Any]:
-        return {k: v for k, v in self._data().items() if k not in ("h", "fitted_h", "x")}
+        data = self._along("r", "g dg_dr var_f sigma bias error crb_sigma ideal_g ideal_sigma r")
+        data |= (
+            dict(zip(("zp", "zn"), (("r", z) for z in self.nodes.levels), strict=True))
+            if self.nodes
+            else {}
+        )
+        return data | self._named(_SNRS)
+
+    def _data(self) -> dict[str, Any]:
+        return (
+            self._table()
+            | self._along("x", "h fitted_h x")
+            | whole.variables(self.surface, self.nodes)
+        )
 
     def _view(self) -> View:
-        area = (
-            self.area_um2
-            and f"area: {self.area_um2:.4g} µm² in {counted(len(self.transistors), 'transistor')}"
-        )
-        fit = _fit_in_words(self.fit) if self.fit.max_error and self.fit.shape in SHAPES else ""
+        fit = _fit_in_words(self.fit) if self.fit.max_error and self.fit.shape in IDEALS else ""
         return View(
-            brief=[_snr_table(self), fit, _misfit(self), area or ""],
+            brief=[_snr_table(self), fit, _misfit(self), _reading(self), _area(self)],
             panels=nominal_panels(self),
             sections=nominal_sections(self),
-            transistors=self.transistors,
+            transistors=self.devices,
         )
 
 
@@ -148,6 +177,32 @@ def _snr_table(result: Analysis) -> Table:
         rows.append((f"{name}, recalibrated here", result.recalibrated_snr_db))
     rows.append((f"{name}, calibration held" if held else name, result.snr_db))
     return Table(["", "SNR (dB)"], [(label, number(value)) for label, value in rows], "lr")
+
+
+def _area(result: Analysis) -> str:
+    gates, passives = (
+        sum(d.area_um2 for d in each) for each in (result.transistors, result.passives)
+    )
+    parts = [f"{gates:.4g} µm² in {counted(len(result.transistors), 'transistor')}"] * bool(gates)
+    parts += [f"{passives:.4g} µm² in {counted(len(result.passives), 'passive')}"] * bool(passives)
+    return f"area: {', and '.join(parts)}" if parts else ""
+
+
+def _reading(result: Analysis) -> str:
+    """Where shared nodes are, and how well their model holds."""
+    if not result.nodes or result.model_error is None:
+        return ""
+    levels, read_s = result.nodes.levels, result.nodes.read_s
+    when = f"after {format_si(read_s, 's')}" if read_s else "at steady state"
+    return (
+        f"nodes: {number(levels.min(), '.3g')} to {number(levels.max(), '.3g')} V {when}; the "
+        f"model is within {result.model_error:.2%} of span of several lanes simulated together"
+    )
+
+
+def _unit(result: Analysis) -> str:
+    """Of the reading."""
+    return "V" if result.nodes and result.provenance.process else "signal units"
 
 
 def _misfit(result: Analysis) -> str:
@@ -204,18 +259,31 @@ def _budget(analysis: Analysis, cells: Spread | None) -> Table:
 
 
 def nominal_panels(result: Analysis, cells: Spread | None = None) -> list[Panel]:
-    """The curve, its residual, g(R), and the error."""
+    """The curve and its residual, or what else shows the cell; and last g(R) and the error."""
     curve, residual, error = bound(result, _curve, _residual, _error, cells=cells)
-    return [curve, residual, *bound(result, _response), error]
+    own = whole.panels(result.surface, result.nodes, result.r, _unit(result)) or [residual]
+    return [curve, *own, *bound(result, _response), error]
 
 
 def nominal_sections(
     result: Analysis, cells: Spread | None = None, *more: Section
 ) -> list[Section]:
     """The curve, the error and the budget; then `more`, and the cost if it was measured."""
-    r, (curve, _, *errors) = result.r, nominal_panels(result, cells)
-    fit = sentence(f"{_fit_in_words(result.fit)} signal units ({result.fit.rms_error:.2g} rms)")
+    r, panels = result.r, nominal_panels(result, cells)
+    shown, errors = (
+        panels[:-2] if result.is_whole else [panels[0], *bound(result, _residual)],
+        panels[-2:],
+    )
+    fit = sentence(f"{_fit_in_words(result.fit)} {_unit(result)} ({result.fit.rms_error:.2g} rms)")
     fit += f" {sentence(far)}" if (far := _misfit(result)) else ""
+    cell = Section("Transfer curve h(x)", [Panels(shown), fit])
+    if result.is_whole:
+        notes = [
+            whole.MEANING,
+            *[fit] * bool(result.fit.max_error),
+            *map(sentence, filter(None, [_reading(result)])),
+        ]
+        cell = Section("What a lane computes", [Panels(shown), " ".join(notes)])
     text = (
         f"The error is √(bias² + σ²), and the SNR is −20·log₁₀ of its mean over "
         f"{counted(len(r), 'value')} of R from {number(r[0], 'g')} to {number(r[-1], 'g')}. "
@@ -223,7 +291,7 @@ def nominal_sections(
         "biased one can dip below it."
     )
     return [
-        Section("Transfer curve h(x)", [Panels([curve, *bound(result, _residual)]), fit]),
+        cell,
         Section("Response g(R), and error against the bound", [Panels(errors), text]),
         Section("SNR budget", [_budget(result, cells)]),
         *more,
@@ -233,7 +301,8 @@ def nominal_sections(
 
 def _in_view(x: Array, result: Analysis) -> Array:
     """The part of a sweep that the signal reaches."""
-    inside = np.abs(x) <= FIT_RANGE * result.provenance.settings.get("input_level", 1) * 1.000001
+    reach = FIT_RANGE * result.provenance.settings.get("input_level", 1)
+    inside = np.abs(x) <= (result.x[-1] if result.is_whole else reach) * 1.000001
     return inside if inside.sum() > 4 else np.ones_like(inside)
 
 
@@ -246,6 +315,9 @@ def _curve(ax: Axes, result: Analysis, cells: Spread | None = None) -> None:
     if cells:
         _band(ax, result, cells, 0.0)
     ax.set(title="Transfer curve", xlabel=X_LABEL, ylabel="h(x) (signal units)")
+    if result.is_whole:
+        ax.set(title="Effective curve", xlabel="x + y (signal units)")
+        ax.set_ylabel(f"N × a sample's effect ({_unit(result)})")
     ax.legend(loc="upper center" if result.fit.gain >= 0 else "lower center")
 
 
@@ -264,12 +336,12 @@ def _residual(ax: Axes, result: Analysis, cells: Spread | None = None) -> None:
 
 def _response(ax: Axes, result: Analysis) -> None:
     """g(R) against the intended shape's. That is scaled, since calibration removes a gain."""
-    gain = result.fit.gain
+    gain = result.fit.gain if result.ideal_gain is None else result.ideal_gain
     scaled = "" if gain == 1 else f", × gain {number(gain, '.3g')}"
     ax.plot(result.r, result.g, label="nominal", **ROLES["simulated"], marker=marker_of(result))
     label = f"ideal {result.ideal_label}{scaled}"
     ax.plot(result.r, gain * result.ideal_g, label=label, **ROLES["ideal"])
-    ax.set(title="Mean output of the correlator", ylabel="g(R) (signal units)")
+    ax.set(title="Mean output of the correlator", ylabel=f"g(R) ({_unit(result)})")
     r_axis(ax)
     ax.legend(loc="upper left" if gain >= 0 else "lower left")
 

@@ -16,6 +16,7 @@ from analogcorr.common.files import read_bytes
 from analogcorr.common.progress import progress_bar
 from analogcorr.common.text import counted
 from analogcorr.common.version import __version__
+from analogcorr.correlators.interface import Correlator
 from analogcorr.correlators.kinds import Target, correlator_of
 from analogcorr.correlators.options import (
     CAL_CONDITIONS,
@@ -32,8 +33,11 @@ from analogcorr.formats.samples import read_readings
 from analogcorr.results.result import announced
 from analogcorr.theory.calibration import Estimator, require_invertible
 from analogcorr.theory.inverse import Polynomial
+from analogcorr.theory.lane import Lane
 from analogcorr.theory.readouts import read
+from analogcorr.theory.shared_forms import SharedForm
 from analogcorr.theory.signals import Sampler, distribution_name
+from analogcorr.theory.surface import Surface
 from analogcorr.theory.trials import Datapath, Source
 from analogcorr.variation.draws import Stream, generator
 
@@ -124,6 +128,20 @@ def _mean_sums(
     return total / records
 
 
+def _kept_model(correlator: Correlator[Any]) -> dict[str, Any]:
+    """The fields of a Calibration that let `estimate` pass samples through the same correlator."""
+    if correlator.has_curve:
+        return {"x": correlator.portrait.curve.x, "h": correlator.portrait.curve.h}
+    model = correlator.model()
+    if isinstance(model, SharedForm):
+        return {"form": (model.name, *model.parameters.values())}
+    return {
+        name: model
+        for name, kind in (("surface", Surface), ("lane", Lane))
+        if isinstance(model, kind)
+    }
+
+
 def calibrate(
     target: Target | None = None,
     *,
@@ -167,13 +185,13 @@ def calibrate(
         datapath, moments = correlator.datapath(index)
         arguments = flags({"distribution": name, "hadamard": hadamard, "chip": index})
         origin = given.provenance(SPELLING, arguments, chips=True)
-    exact = correlator.respond(moments[0]).at(grid.r)
+        exact = correlator.respond(moments[0]).at(grid.r)
+        kept = _kept_model(correlator) if index is None else {}
     ideal = Estimator.fit(exact, setup.readout)
-    plus, minus = _mean_sums(datapath, source, records, setup, engine)
+    plus, minus = _mean_sums(
+        datapath, replace(source, batch=correlator.batch), records, setup, engine
+    )
     gaussian = name == "gaussian" or hadamard
-    table = correlator.portrait.curve
-    reusable = gaussian and index is None and correlator.has_curve
-    curve = {"x": table.x, "h": table.h} if reusable else {}
     settings = {k: v for k, v in origin.settings.items() if k not in CAL_CONDITIONS}
     settings |= {"degree": degree, "cal_samples": records * setup.n}
     result = _fitted(
@@ -191,7 +209,7 @@ def calibrate(
         distribution=name,
         hadamard=bool(hadamard),
         input_level=setup.input_level,
-        **curve,
+        **(kept if gaussian else {}),
     )
     if gaussian:
         result = replace(

@@ -16,8 +16,14 @@ from analogcorr.formats.pairs import finite
 from analogcorr.results.result import Result
 from analogcorr.results.view import View
 from analogcorr.theory.calibration import Channel, Estimator
+from analogcorr.theory.curve import Curve
 from analogcorr.theory.inverse import Polynomial
+from analogcorr.theory.lane import Lane
 from analogcorr.theory.readouts import read
+from analogcorr.theory.shapes import ideal, parameter_names
+from analogcorr.theory.surface import Surface
+from analogcorr.theory.transfer import Transfer
+from analogcorr.theory.trials import Model
 from analogcorr.views.axes import R_LABEL, legend_above_data
 from analogcorr.views.blocks import Table, bound
 from analogcorr.views.style import BLACK, BLUE, GREY, ORANGE, ROLES
@@ -39,6 +45,8 @@ class Calibration(Result):
     samples: at each R; None for a user's own readings.
     bias: the calibration's true error over `r`, where quadrature knows the exact readings.
     x, h: the curve that it was learned through, where `estimate` can use it.
+    surface, lane, form: in place of those, the table of a two-input cell, the tables of a
+        shared-node cell, or the name and the parameter of an ideal one.
     """
 
     kind = "calibration"
@@ -58,6 +66,9 @@ class Calibration(Result):
     bias: Array | None = None
     x: Array | None = None
     h: Array | None = None
+    surface: Surface | None = None
+    lane: Lane | None = None
+    form: tuple[str, float] | None = None
 
     @property
     def degree(self) -> int:
@@ -138,6 +149,18 @@ def estimator_of(calibration: Calibration) -> Estimator:
     return Estimator(c.readout, baselines, channels, c.r, weight)
 
 
+def correlator_in(calibration: Calibration) -> Transfer | Model | None:
+    """What the calibration was learned through, if it holds that."""
+    c = calibration
+    if c.x is not None and c.h is not None:
+        return Curve(c.x, c.h)
+    if c.form:
+        name, value = c.form
+        form: Model = ideal(name, **dict.fromkeys(parameter_names(name), value))
+        return form
+    return c.surface or c.lane
+
+
 def _inverse(ax: Axes, result: Calibration) -> None:
     """The learned inverse through its points."""
     names = _READINGS[result.readout] if result.samples else ["reading"]
@@ -148,7 +171,11 @@ def _inverse(ax: Axes, result: Calibration) -> None:
         ax.plot(known, result.r, "o", color=color, markersize=3.5, label=f"{name} at known R")
         label = f"polynomial of degree {result.degree}" if k == len(names) - 1 else None
         ax.plot(span, fitted, label=label, **ROLES["ideal"])
-    unit = " (signal units)" if result.samples and result.readout != "ratio" else ""
+    unit = (
+        f" ({'V' if result.lane else 'signal units'})"
+        if result.samples and result.readout != "ratio"
+        else ""
+    )
     ax.set(xlabel=" and ".join(names) + unit, ylabel=R_LABEL, title="Learned inverse")
     ax.legend()
 

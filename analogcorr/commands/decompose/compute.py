@@ -4,7 +4,6 @@ from typing import Unpack
 
 import numpy as np
 
-from analogcorr.commands.analyze.compute import own_snr_db
 from analogcorr.commands.decompose.result import Decomposition
 from analogcorr.common.errors import InputError, refuse
 from analogcorr.common.units import parse_count
@@ -64,7 +63,7 @@ def decompose(
         r=setup.grid.r,
         g=response.at(setup.grid.r).g,
         mixture_g=parts.gain * fitted.at(setup.grid.r).g,
-        snr_db=own_snr_db(response, setup),
-        mixture_snr_db=own_snr_db(fitted, setup),
+        snr_db=setup.own_snr_db(response),
+        mixture_snr_db=setup.own_snr_db(fitted),
     )
     return announced(result)

@@ -11,7 +11,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from analogcorr.commands.calibrate.result import Calibration, estimator_of
+from analogcorr.commands.calibrate.result import Calibration, correlator_in, estimator_of
 from analogcorr.commands.estimate.result import Estimate
 from analogcorr.common.arrays import Array
 from analogcorr.common.errors import InputError, refuse, shown
@@ -29,11 +29,11 @@ from analogcorr.processes.process import COEFFICIENTS
 from analogcorr.results.files import LOADABLE, read_result
 from analogcorr.results.result import announced, restored
 from analogcorr.theory.calibration import Estimator, exact_estimator, require_invertible
-from analogcorr.theory.curve import Curve
 from analogcorr.theory.hadamard import sign_flips, transform
 from analogcorr.theory.interval import CONFIDENCE, Pivot, fine_grid, padding_factor
 from analogcorr.theory.signals import pearson, sign_correlator
 from analogcorr.theory.transfer import Transfer
+from analogcorr.theory.trials import Model
 
 SPELLING = Spelling("estimate", idle=COEFFICIENTS)
 
@@ -52,7 +52,7 @@ _POINTS_KEPT = 500
 class Meter:
     """A correlator that is ready for records of one length. With `signs` it transforms them."""
 
-    transfer: Transfer
+    nominal: Transfer | Model
     estimator: Estimator
     pivot: Pivot
     input_level: float
@@ -61,14 +61,19 @@ class Meter:
 
     @classmethod
     def of(
-        cls, transfer: Transfer, estimator: Estimator, setup: Setup, standardized: bool, flip: bool
+        cls,
+        nominal: Transfer | Model,
+        estimator: Estimator,
+        setup: Setup,
+        standardized: bool,
+        flip: bool,
     ) -> Meter:
         """For records of `setup.n` pairs."""
         grid = fine_grid(setup.n, setup.input_level)
-        pivot = Pivot.of(transfer, grid, estimator.readout, standardized)
+        pivot = Pivot.of(nominal, grid, estimator.readout, standardized)
         signs = sign_flips(setup.n, setup.seed) if flip else None
         padding = padding_factor(setup.n) if flip else 1.0
-        return cls(transfer, estimator, pivot, setup.input_level, signs, padding)
+        return cls(nominal, estimator, pivot, setup.input_level, signs, padding)
 
     def inputs(self, pair: Array) -> Array:
         """What the cells see of a record at unit level, shape (2, n)."""
@@ -77,7 +82,10 @@ class Meter:
     def read(self, pair: Array, gaussian: bool) -> tuple[float, tuple[float, float], Array]:
         """The estimate, its interval and the two sums."""
         x, y = self.inputs(pair)
-        sums = np.array([self.transfer(x + y).mean(), self.transfer(x - y).mean()])
+        if isinstance(h := self.nominal, Transfer):
+            sums = np.array([h(x + y).mean(), h(x - y).mean()])
+        else:
+            sums = h.sums(x[None], y[None])[:, 0]
         interval = self.pivot.interval(sums, *pair, gaussian=gaussian, padding=self.padding)
         return self.estimator(sums[:1], sums[1:]).item(), interval, sums
 
@@ -156,7 +164,7 @@ def _data_caveats(pair: Array, standardized: bool, hadamard: bool) -> list[str]:
 class _Using:
     """A correlator, its calibration, and the words that name it on the command line."""
 
-    transfer: Transfer
+    nominal: Transfer | Model
     estimator: Estimator
     input_level: float
     origin: Provenance
@@ -173,14 +181,14 @@ def _saved(using: Any, setup: Setup) -> _Using:
             raise InputError(f"{path} holds no calibration; make one with calibrate")
         saved = restored(path, Calibration, record)
     refuse(setup.given, sorted(set(setup.given) - {"seed"}), "the calibration has fixed it")
-    if saved.x is None or saved.h is None:
+    if (nominal := correlator_in(saved)) is None:
         raise InputError(
             "this calibration holds no curve to pass samples through, as it was learned from "
             "readings, a chip or non-Gaussian inputs; apply it to readings instead"
         )
-    curve, words = Curve(saved.x, saved.h), [path] if path else []
+    words = [path] if path else []
     origin = replace(saved.provenance, settings=saved.provenance.settings | {"seed": setup.seed})
-    return _Using(curve, estimator_of(saved), saved.input_level, origin, words, saved.warnings)
+    return _Using(nominal, estimator_of(saved), saved.input_level, origin, words, saved.warnings)
 
 
 def names_calibration(using: object) -> bool:
@@ -195,7 +203,7 @@ def _correlator(using: Any, setup: Setup, engine: Engine, n: int) -> _Using:
     require_invertible(correlator.design_response.at(setup.grid.r), setup.readout)
     known = correlator.design_response_on(fine_grid(n, setup.input_level))
     return _Using(
-        correlator.transfer("estimate"),
+        correlator.model() or correlator.transfer("estimate"),
         exact_estimator(known, setup.readout, setup.degree),
         setup.input_level,
         correlator.provenance(SPELLING),
@@ -255,7 +263,7 @@ def estimate(
     with engine:
         used = _correlator(using, setup, engine, n)
     sized = setup.changed(n=n, input_level=used.input_level)
-    meter = Meter.of(used.transfer, used.estimator, sized, standardized, flip)
+    meter = Meter.of(used.nominal, used.estimator, sized, standardized, flip)
     gaussian = not flip and looks_gaussian(pair)
     r, (low, high), sums = meter.read(pair, gaussian)
 

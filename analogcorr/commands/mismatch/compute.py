@@ -112,7 +112,9 @@ def mismatch_of(
     nominal = analysis_of(correlator, with_cost)
     found = correlator.chips(correlator.judge(levels))
     population, level, notes = found.population, setup.calibration, _caveats(found)
-    cells = Curve(population.x if population else nominal.x, found.h)
+    cells = Curve(nominal.x, found.h)
+    if population and found.h.size:
+        cells = population.curves(found.h)
     arguments = flags({"snr": snr, "yield": yield_})
     result = Mismatch(
         provenance=correlator.provenance(SPELLING, arguments, chips=True),

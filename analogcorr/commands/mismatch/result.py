@@ -231,7 +231,7 @@ class Mismatch(Result):
             caption=[*filter(None, (str(replace(verdict, reason="")), verdict.reason))]
             if verdict
             else [],
-            transistors=nominal.transistors,
+            transistors=nominal.devices,
             failures=self.failures,
             spec_snr_db=verdict.snr_db if verdict else None,
         )
@@ -400,7 +400,10 @@ def sensitivity(ax: Axes, result: Mismatch) -> None:
 
 def device_areas(ax: Axes, result: Mismatch) -> None:
     """Each device's gate area, in the order of `sensitivity` so that the two compare."""
-    areas = {device.name: device.area_um2 for device in result.nominal.transistors}
+    areas = {device.name: device.area_um2 for device in result.nominal.devices}
     order = [name for name in result.sensitivity if name in areas]
     bars(ax, {name: areas[name] for name in [*order, *areas]}, ".3g")
-    ax.set(title="Area by device", xlabel="gate area (µm²)")
+    ax.set(
+        title="Area by device",
+        xlabel="area (µm²)" if result.nominal.passives else "gate area (µm²)",
+    )

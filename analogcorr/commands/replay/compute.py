@@ -27,7 +27,7 @@ def replay(target: Target, *, chip: int, **options: Unpack[ChipOptions]) -> Chip
             index=index,
             calibration=setup.calibration,
             x=curves.x,
-            h=curves.h.reshape(2, setup.lanes, -1),
+            h=curves.h.reshape(-1, setup.lanes, len(curves.x)),
             snr_db={level: float(accuracy.snr_db[0]) for level, accuracy in found.items()},
             bias={level: accuracy.bias[0] for level, accuracy in found.items()},
             sigma={level: accuracy.sigma[0] for level, accuracy in found.items()},

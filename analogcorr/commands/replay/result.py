@@ -33,6 +33,7 @@ class Chip(Result):
     """One chip with every cell simulated.
 
     h: its cells' curves at `x`, shape (2, lanes, len(x)): the plus side, then the minus side.
+        A whole lane has its effective curves here: one for an output f, or those of zp and zn.
     snr_db, bias, sigma: by calibration level; the last two are over `nominal.r`.
     """
 
@@ -63,7 +64,7 @@ class Chip(Result):
     def _data(self) -> dict[str, Any]:
         return (
             self._table()
-            | {"side": ["plus", "minus"], "x": self.x}
+            | {"side": ["plus", "minus"][: len(self.h)], "x": self.x}
             | self._along("side lane x", "h")
         )
 
@@ -79,7 +80,7 @@ class Chip(Result):
             self.x,
             self.h.min(axis=(0, 1)),
             self.h.max(axis=(0, 1)),
-            f"all {2 * self.h.shape[1]:,} cells",
+            f"all {self.h.shape[1] * (1 if self.nominal.is_whole else 2):,} cells",
             self.snr_db[level] - self.nominal.snr_db,
             f"chip {self.index} with {level} calibration",
             level,
@@ -89,7 +90,7 @@ class Chip(Result):
             brief=[table],
             panels=[*nominal_panels(self.nominal, cells)[:2], *own],
             sections=nominal_sections(self.nominal, cells, section),
-            transistors=self.nominal.transistors,
+            transistors=self.nominal.devices,
         )
 
 

@@ -127,7 +127,7 @@ def sample(
         correlator = correlator_of(target, setup, engine).checked()
         require_invertible(correlator.design_response.at(grid.r), setup.readout)
         datapath, moments = correlator.datapath(index)
-        judge = correlator.judge([level])
+        judge, source = correlator.judge([level]), replace(source, batch=correlator.batch)
         arguments = {"trials": count, "distribution": name, "hadamard": hadamard, "chip": index}
         origin = correlator.provenance(SPELLING, flags(arguments), chips=True)
     theory = judge(moments, index or 0)[level]

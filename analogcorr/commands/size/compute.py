@@ -22,7 +22,7 @@ from analogcorr.correlators.options import CHIP_OPTIONS, MAX_CHIPS, ChipOptions,
 from analogcorr.correlators.provenance import Spelling, flags, word
 from analogcorr.engine.concurrency import concurrently
 from analogcorr.results.result import announced
-from analogcorr.spice.cell import GOALS
+from analogcorr.spice.comments import GOALS
 from analogcorr.variation.spec import (
     MET,
     MISSED,

@@ -14,7 +14,7 @@ import numpy as np
 from analogcorr.commands.sweep.points import Point, Points
 from analogcorr.common.arrays import Array
 from analogcorr.common.units import format_si
-from analogcorr.theory.shapes import SHAPES, parameter_names
+from analogcorr.theory.shapes import IDEALS, parameter_names
 from analogcorr.variation.spec import MISSED, NOT_SHOWN
 from analogcorr.views import style
 from analogcorr.views.axes import in_percent, legend_above_data, snr_limits
@@ -34,7 +34,7 @@ _MOST_MARKERS = 25
 _FLAT = 0.02
 _SIDE_METRICS = {
     "fit_parameter": ("Fitted shape", "", ""),
-    "area_um2": ("Area", "gate area of a cell", "µm²"),
+    "area_um2": ("Area", "area of a cell", "µm²"),
     "power_w": ("Power", "power of a cell", "W"),
     "settling_s": ("Settling", "worst settling time", "s"),
     "energy_j": ("Energy", "energy of a correlation", "J"),
@@ -352,7 +352,7 @@ def _varies(sweep: Points, name: str) -> bool:
 
 def _shape_label(sweep: Points) -> str:
     """`fitted gamma (mp shape)`; several are named if the nearest shape changes."""
-    shapes = dict.fromkeys(point.fit_shape for point in sweep.points if point.fit_shape in SHAPES)
+    shapes = dict.fromkeys(point.fit_shape for point in sweep.points if point.fit_shape in IDEALS)
     named = [f"{name} ({shape} shape)" for shape in shapes for name in parameter_names(shape)]
     return f"fitted {' or '.join(named)}" if named else "shape parameter"
 

@@ -10,6 +10,7 @@ from analogcorr.common.arrays import Array
 from analogcorr.common.errors import InputError
 from analogcorr.common.files import PathLike
 from analogcorr.common.units import format_si, parse_count, parse_positive
+from analogcorr.correlators.interface import ArrayRun
 from analogcorr.correlators.kinds import Target, opened
 from analogcorr.correlators.options import CHIP_OPTIONS, ChipOptions, Setup
 from analogcorr.correlators.provenance import Spelling, flags
@@ -19,7 +20,6 @@ from analogcorr.variation.draws import Stream, generator
 
 SPELLING = Spelling("verify", idle=("chips", "exact", "calibration", "cal_samples"))
 
-TOLERANCE = 0.005
 DEFAULT_VECTORS = 19
 MAX_LANES = 1024
 MAX_STEPS = 8192
@@ -34,18 +34,21 @@ def _inputs(setup: Setup, r: Array) -> Array:
     return (std[..., None] * normal).reshape(2, -1, setup.lanes)
 
 
-def _caveats(output: str, load: float, error: float) -> list[str]:
+def _caveats(run: ArrayRun, error: float) -> list[str]:
     notes = []
-    if output == "buffered":
+    if run.output == "buffered":
         notes.append(
             "the cell has no `lane` and `sense` subcircuits with an @output comment, so its "
             "outputs were joined after its ideal buffer and the load cannot show"
         )
-    if error > TOLERANCE:
-        remedy = "lower" if output == "current" else "raise"
+    if error > run.tolerance:
+        remedy = "lower" if run.output == "current" else "raise"
+        remedy = f"{remedy} the {format_si(run.load_ohm, 'Ω')} load"
+        if run.output == "shared":
+            remedy = "look at the transient for a reset that is too short, or a node that is slow"
         notes.append(
             f"the array disagrees with its cells' curves by {error:.2%} of span, so their SNR "
-            f"does not hold for it; {remedy} the {format_si(load, 'Ω')} load"
+            f"does not hold for it; {remedy}"
         )
     return notes
 
@@ -62,7 +65,8 @@ def verify(
     """Simulate a whole mismatched chip as one netlist, and compare it with its cells' curves.
 
     Current outputs share a wire into `load` ohms; voltage outputs are averaged through `load`
-    ohms each. The default load disturbs nothing. `deck` is a file to write the netlist to.
+    ohms each. The default load disturbs nothing. Shared nodes take no load, and are simulated in
+    a transient, record after record. `deck` is a file to write the netlist to.
     """
     given = {name: value for name, value in options.items() if value is not None}
     correlator = opened(target, {"timeout": _ARRAY_TIMEOUT_S} | given, CHIP_OPTIONS)
@@ -95,12 +99,12 @@ def verify(
     estimator = exact_estimator(correlator.design_response, setup.readout, setup.degree)
     result = Verification(
         provenance=provenance,
-        warnings=(*nominal.warnings, *_caveats(run.output, run.load_ohm, error)),
+        warnings=(*nominal.warnings, *_caveats(run, error)),
         nominal=nominal,
         chip=index,
         output=run.output,
         load_ohm=run.load_ohm,
-        transistors=2 * setup.lanes * len(nominal.transistors),
+        transistors=correlator.sides * setup.lanes * len(nominal.transistors),
         r=r,
         simulated=simulated,
         predicted=predicted,
@@ -108,6 +112,7 @@ def verify(
         r_predicted=estimator(*predicted),
         span=span,
         max_error=error,
-        tolerance=TOLERANCE,
+        tolerance=run.tolerance,
+        transient=run.transient,
     )
     return announced(result)

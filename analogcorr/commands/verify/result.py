@@ -5,19 +5,24 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from analogcorr.commands.analyze.result import Analysis, nominal_sections
 from analogcorr.common.arrays import Array
 from analogcorr.common.text import counted
 from analogcorr.common.units import format_si
+from analogcorr.correlators.interface import Transient
 from analogcorr.results.result import Result
 from analogcorr.results.view import View
-from analogcorr.views.axes import in_percent, legend_above_data, r_axis
+from analogcorr.views.axes import in_percent, legend_above_data, r_axis, with_prefixes
 from analogcorr.views.blocks import Banner, Panels, Section, bound
-from analogcorr.views.style import BLUE, ROLES
+from analogcorr.views.style import BLUE, ORANGE, ROLES
 from analogcorr.views.wording import sentence
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_SHOWN_RECORDS = 5
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -28,7 +33,8 @@ class Verification(Result):
     r_simulated, r_predicted: the estimates of R from those, with the design's calibration.
     max_error: the largest disagreement in what the readout uses, as a share of `span`, the
         range of g(R) over the R grid.
-    output: `current`, `voltage`, or `buffered` for a cell that offers no raw output.
+    output: `current`, `voltage`, `shared` nodes, or `buffered` for a cell with no raw output.
+    transient: of shared nodes, over all the records.
     """
 
     kind = "verification"
@@ -46,6 +52,7 @@ class Verification(Result):
     span: float
     max_error: float
     tolerance: float
+    transient: Transient | None = None
 
     @property
     def ok(self) -> bool:
@@ -53,8 +60,8 @@ class Verification(Result):
 
     def headline(self) -> str:
         return (
-            f"an array of {self.transistors:,} transistors with a {format_si(self.load_ohm, 'Ω')} "
-            f"load is off by at most {self.max_error:.3%} of span, "
+            f"an array of {self.transistors:,} transistors {_joined(self)} "
+            f"is off by at most {self.max_error:.3%} of span, "
             f"{'within' if self.ok else 'over'} the {self.tolerance:.1%} allowed"
         )
 
@@ -68,11 +75,15 @@ class Verification(Result):
 
     def _view(self) -> View:
         panels, samples = bound(self, _readings, _disagreement), self.provenance.settings["n"]
+        panels += bound(self, _waveforms) if self.transient else []
+        how = f"with {self.output} outputs and a {format_si(self.load_ohm, 'Ω')} load"
+        if self.output == "shared":
+            how = "on their shared nodes, with the highest and the lowest R in turn"
         text = (
             f"All {self.transistors:,} mismatched transistors of chip {self.chip} were simulated "
-            f"as one netlist, with {self.output} outputs and a {format_si(self.load_ohm, 'Ω')} "
-            "load, and compared with what the same cells' DC curves predict. The estimates scatter "
-            f"about the true R because each rests on {counted(samples, 'sample')}."
+            f"as one netlist, {how}, and compared with what the same cells predict from being "
+            "simulated one by one. The estimates scatter about the true R because each rests on "
+            f"{counted(samples, 'sample')}."
         )
         verdict = f"The array {'agrees with' if self.ok else 'departs from'} its cells' curves"
         own = Section("The whole array", [Panels(panels), text])
@@ -81,8 +92,30 @@ class Verification(Result):
             panels=panels,
             sections=[own, *nominal_sections(self.nominal)],
             banner=Banner(verdict, sentence(self.headline()), self.ok),
-            transistors=self.nominal.transistors,
+            transistors=self.nominal.devices,
         )
+
+
+def _joined(result: Verification) -> str:
+    if result.output == "shared":
+        return f"over {counted(len(result.r), 'consecutive record')}"
+    return f"with a {format_si(result.load_ohm, 'Ω')} load"
+
+
+def _waveforms(ax: Axes, result: Verification) -> None:
+    """The shared nodes over the first records, and what was predicted for each reading."""
+    assert result.transient is not None
+    time, reads = result.transient.time, result.transient.reads
+    end = np.sort(reads)[:_SHOWN_RECORDS][-1]
+    shown, early = time <= 1.03 * end, reads <= end
+    for name, z, color in zip(("zp", "zn"), result.transient.z, (BLUE, ORANGE), strict=True):
+        ax.plot(time[shown], z[shown], color=color, linewidth=1.5, label=name)
+    at, levels = np.tile(reads[early], 2), result.predicted[:, early].ravel()
+    ax.plot(at, levels, "ko", label="predicted", fillstyle="none", markersize=7)
+    ax.set(title="The first records", xlabel="time", ylabel="node (V)")
+    with_prefixes(ax.xaxis, "s")
+    ax.locator_params(axis="x", nbins=5)
+    legend_above_data(ax, 3)
 
 
 def _readings(ax: Axes, result: Verification) -> None:
@@ -109,6 +142,6 @@ def _disagreement(ax: Axes, result: Verification) -> None:
     ax.axhline(-result.tolerance, **ROLES["spec"])
     ax.set_ylabel("array − prediction (share of span)")
     r_axis(ax)
-    ax.set_title(f"Disagreement with a {format_si(result.load_ohm, 'Ω')} load")
+    ax.set_title(f"Disagreement {_joined(result)}")
     in_percent(ax.yaxis)
     legend_above_data(ax, 3)

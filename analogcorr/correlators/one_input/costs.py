@@ -3,20 +3,18 @@
 import numpy as np
 
 from analogcorr.common.arrays import Array
-from analogcorr.common.errors import InputError
-from analogcorr.common.units import format_si
 from analogcorr.correlators.costs import Costs
+from analogcorr.correlators.noise_spectra import noise_band, simulate_noise
 from analogcorr.correlators.one_input.dc_sweep import Nominal, Sweep
-from analogcorr.correlators.one_input.noise_spectra import simulate_noise
-from analogcorr.correlators.one_input.settling import TOLERANCE, simulate_settling
+from analogcorr.correlators.one_input.settling import simulate_settling
 from analogcorr.correlators.options import Setup
 from analogcorr.engine.engine import Engine
 from analogcorr.theory.curve import Curve
 from analogcorr.theory.response import Grid
 from analogcorr.theory.sampled_noise import sample_variance
 
-# Slower noise is taken for drift, which calibration has to remove.
-_SLOWEST_NOISE_HZ = 1.0
+# The output has settled once it stays this close to its DC value, in units of the input level.
+TOLERANCE = 0.02
 
 
 def _over_signal(x: Array, values: Array, grid: Grid) -> Array:
@@ -34,27 +32,17 @@ def supply_power(nominal: Nominal, grid: Grid) -> float:
 def measure_costs(nominal: Nominal, setup: Setup, engine: Engine) -> Costs:
     """Run the step response and the noise analysis."""
     power = supply_power(nominal, setup.grid)
-    settling = simulate_settling(nominal, setup.input_level, engine)
+    settling = simulate_settling(nominal, setup.input_level, TOLERANCE * setup.input_level, engine)
     period, samples = float(settling.seconds.max()), setup.n // setup.lanes
 
-    # An output filter that settles within a sample has about this noise bandwidth.
-    bandwidth = setup.bandwidth or 1 / period
-    low = min(_SLOWEST_NOISE_HZ, 0.1 / (samples * period))
-    if not 10 * low <= bandwidth <= 1e12:
-        raise InputError(f"bandwidth={bandwidth:g} must lie between {10 * low:.3g} and 1e12 Hz")
-    spectra = simulate_noise(
-        nominal.circuit, Sweep(setup.input_level).x[::2], low, bandwidth, engine
-    )
+    low, bandwidth, narrow = noise_band(setup.bandwidth, period, samples)
+    x = Sweep(setup.input_level).x[::2]
+    frequency, density = simulate_noise(nominal.circuit, {"x": x}, low, bandwidth, engine)
     single, in_lane = (
-        sample_variance(spectra.frequency, spectra.density, bandwidth, 1 / period, count)
-        for count in (1, samples)
+        sample_variance(frequency, density, bandwidth, 1 / period, count) for count in (1, samples)
     )
-    variance, summed = _over_signal(spectra.x, np.array([single, in_lane]), setup.grid)
-    narrow = (
-        f"a bandwidth of {format_si(bandwidth, 'Hz')} would not let the output settle at "
-        f"{format_si(1 / period, 'Hz')}; the noise is that of a slower, dearer correlator"
-    )
-    notes = [*nominal.warnings, *([narrow] if bandwidth < 0.5 / period else [])]
+    variance, summed = _over_signal(x, np.array([single, in_lane]), setup.grid)
+    notes = [*nominal.warnings, *narrow]
     if nominal.circuit.devices and not power:
         notes.append("the cell draws nothing from its vdd port, so power and energy read as 0")
     return Costs(
@@ -73,8 +61,8 @@ def measure_costs(nominal: Nominal, setup: Setup, engine: Engine) -> Costs:
         bandwidth_hz=bandwidth,
         noise_rms=float(np.sqrt(variance)),
         flicker_factor=float(summed / variance),
-        noise_x=spectra.x,
+        noise_x=x,
         noise_by_x=in_lane,
-        frequency=spectra.frequency,
-        noise_density=_over_signal(spectra.x, spectra.density.T, setup.grid),
+        frequency=frequency,
+        noise_density=_over_signal(x, density.T, setup.grid),
     )

@@ -3,13 +3,18 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import groupby
 
 import numpy as np
 
 from analogcorr.circuits.circuit import Circuit
 from analogcorr.circuits.floating import HOLDER
-from analogcorr.circuits.regions import region_warnings, watched_vectors
+from analogcorr.circuits.regions import (
+    USUAL_STD,
+    chances,
+    range_warnings,
+    region_warnings,
+    watched_vectors,
+)
 from analogcorr.circuits.variables import Variables
 from analogcorr.common.arrays import Array
 from analogcorr.common.errors import InputError
@@ -17,14 +22,13 @@ from analogcorr.correlators.by_curve import FINE, HALF_STEPS, sweep_points
 from analogcorr.engine.engine import Engine
 from analogcorr.engine.job import Job
 from analogcorr.theory.curve import Curve
+from analogcorr.variation.population import mismatched_jobs
 
 # In signal units.
 _UNMOVED = 1e-3
-# Small jobs share a short batch evenly among workers; large ones cost less to hand over.
-_SHORT_BATCH, _SMALL_JOB, _LARGE_JOB = 512, 16, 64
 
 
-def _may_bypass(circuit: Circuit) -> bool:
+def may_bypass(circuit: Circuit) -> bool:
     """Whether devices that the input does not move can go without being evaluated again. With
     BSIM3 3.0 and 3.1, ngspice then gives such a device the multiplier of another."""
     known = all(device.shiftable for device in circuit.devices if device.is_mos)
@@ -78,30 +82,20 @@ class Sweep:
         bench = [
             "vstep step 0 0",
             "vside side 0 0",
-            "bsweep x 0 v=v(side)*pwl(v(step)",
+            f"bsweep {circuit.driven} 0 v=v(side)*pwl(v(step)",
             *("+ " + "".join(pairs[k : k + 6]) for k in range(0, len(pairs), 6)),
             "+ )",
             *circuit.instance,
             *meters,
-            f".options bypass={_may_bypass(circuit):d}",
+            f".options bypass={may_bypass(circuit):d}",
             *(f".save {vector}" for vector in vectors),
         ]
         deck = circuit.definitions.deck(bench, die=list(die), dc=True)
         return Job(deck, (f"dc vstep 0 {self._half} 1 vside -1 1 2",), vectors, len(self.x) + 1)
 
     def jobs(self, circuit: Circuit, variables: Variables, z: Array) -> Iterator[Job]:
-        """Sweeps of mismatched cells. A row of `z` holds the local variables, then the die's.
-
-        The split into jobs depends on `z` alone, so the number of workers cannot change a result.
-        """
-        local, size = len(variables), _SMALL_JOB if len(z) <= _SHORT_BATCH else _LARGE_JOB
-        start = 0
-        for die, rows in groupby(map(tuple, z[:, local:].tolist())):
-            base, stop = self.job(circuit, die=die), start + len(list(rows))
-            for first in range(start, stop, size):
-                shifts = z[first : min(first + size, stop), :local] @ variables.matrix
-                yield replace(base, targets=variables.targets, shifts=shifts)
-            start = stop
+        """Sweeps of mismatched cells, one for each row of `z`."""
+        return mismatched_jobs(lambda die: self.job(circuit, die=die), variables, z)
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,10 +118,12 @@ class Nominal:
         return Curve(self.curve.x, self.curve.h - self.coarse(self.curve.x))
 
 
-def _refuse_open_inputs(circuit: Circuit, engine: Engine) -> None:
+def refuse_open_inputs(circuit: Circuit, sweep: Job, engine: Engine) -> None:
     """A gate that floats may be a dummy's. If its voltage moves the curve, it is a slip."""
+    if not circuit.floating.sensed:
+        return
     levels = np.array([[0.0], [0.5], [1.0]]) * circuit.condition.vdd
-    job = replace(Sweep().job(circuit), targets=(f"@{HOLDER}[dc]",), shifts=levels)
+    job = replace(sweep, targets=(f"@{HOLDER}[dc]",), shifts=levels)
     _, outcome = next(engine.map([job]))
     if not outcome.rejected and not np.ptp(outcome.values, axis=0).max() < _UNMOVED:
         first, *others = circuit.floating.sensed
@@ -137,15 +133,16 @@ def _refuse_open_inputs(circuit: Circuit, engine: Engine) -> None:
 
 def simulate_nominal(circuit: Circuit, input_level: float, engine: Engine) -> Nominal:
     """Sweep finely, and check that each device stays in the region that the cell relies on."""
-    if circuit.floating.sensed:
-        _refuse_open_inputs(circuit, engine)
+    refuse_open_inputs(circuit, Sweep().job(circuit), engine)
     sweep = Sweep(input_level, FINE)
     watched, meters = watched_vectors(circuit)
     job = sweep.job(circuit, ("h", "i(vsupply)", *watched.values()), meters=meters)
     outcome = circuit.run(job, f"the sweep of {circuit}", engine)
     h, supply, *others = sweep.ordered(outcome.values[0])
-    regions = region_warnings(
-        circuit, sweep.x, dict(zip(watched, others, strict=True)), input_level
-    )
+    # The probabilities are those of x + y at R = 1.
+    values, widest = dict(zip(watched, others, strict=True)), 2 * input_level
+    usual = np.abs(sweep.x) <= USUAL_STD * widest
+    regions = region_warnings(circuit, values, chances(sweep.x, widest), usual)
+    regions += range_warnings(circuit, widest)
     warnings = (*circuit.notes, *circuit.warnings_in(outcome), *regions)
     return Nominal(circuit, Curve(sweep.x, h), -supply, warnings)

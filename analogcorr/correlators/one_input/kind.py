@@ -9,21 +9,20 @@ import numpy as np
 from analogcorr.circuits.variables import find_variables
 from analogcorr.common.arrays import Array
 from analogcorr.common.files import PathLike, write_text
-from analogcorr.common.units import parse_count
 from analogcorr.correlators.by_curve import FINE, ByCurve
 from analogcorr.correlators.costs import Costs
+from analogcorr.correlators.dc_array import IDEAL_LOAD, array_job, wiring
 from analogcorr.correlators.interface import ArrayRun
-from analogcorr.correlators.one_input.array import IDEAL_LOAD, array_job, wiring
 from analogcorr.correlators.one_input.costs import measure_costs, supply_power
 from analogcorr.correlators.one_input.dc_sweep import Nominal, Sweep, simulate_nominal
 from analogcorr.correlators.one_input.population import SweptCells
 from analogcorr.correlators.simulated import Simulated
 from analogcorr.processes.process import Condition
 from analogcorr.spice.cell import Cell
+from analogcorr.spice.comments import ONE_INPUT
 from analogcorr.theory.curve import Curve
 from analogcorr.theory.fit import Fit, fit_shape
 from analogcorr.theory.shapes import Shape
-from analogcorr.variation.draws import chip_variables
 
 
 class OneInput(Simulated, ByCurve[Cell]):
@@ -31,7 +30,7 @@ class OneInput(Simulated, ByCurve[Cell]):
 
     @staticmethod
     def accepts(design: object) -> bool:
-        return isinstance(design, Cell)
+        return isinstance(design, Cell) and design.ports == ONE_INPUT
 
     @cached_property
     def _swept(self) -> dict[tuple[Condition, bool], Nominal]:
@@ -59,7 +58,8 @@ class OneInput(Simulated, ByCurve[Cell]):
 
     @cached_property
     def intended(self) -> Shape:
-        return self.design.intended(self.setup.design.temp) or self._design_fit.ideal
+        shape: Shape = self.design.intended(self.setup.design.temp) or self._design_fit.ideal
+        return shape
 
     @property
     def _detail(self) -> Curve:
@@ -82,13 +82,7 @@ class OneInput(Simulated, ByCurve[Cell]):
     def deck(self, chip: int | None, cell: int) -> tuple[str, tuple[str, ...]]:
         setup, sweep = self.setup, Sweep(self.setup.input_level, FINE)
         circuit = self.circuit(setup.operating, setup.die_to_die)
-        job = sweep.job(circuit)
-        if chip is not None:
-            variables = find_variables(circuit, self.engine, setup.devices)
-            shared = circuit.definitions.die_count
-            z = chip_variables(setup.seed, chip, setup.lanes, len(variables), shared)
-            row = parse_count(cell, "cell", 0, len(z) - 1)
-            job = next(sweep.jobs(circuit, variables, z[row : row + 1]))
+        job = self._one_cell(circuit, lambda die: sweep.job(circuit, die=die), chip, cell)
         job = replace(job, circuit=f"{job.circuit}\n.save x")
         return job.deck(output=sweep.printing()), circuit.notes
 
@@ -99,8 +93,8 @@ class OneInput(Simulated, ByCurve[Cell]):
         (circuit,), (variables,) = population.circuits, population.variables
         output = wiring(circuit).output
         ohms = load or IDEAL_LOAD[output]
-        z = chip_variables(setup.seed, chip, setup.lanes, population.local, population.shared)
-        job = array_job(circuit, variables, z, inputs, ohms)
+        rows = {"p": inputs[:1], "n": inputs[1:]}
+        job = array_job(circuit, variables, self._chip_variables(population, chip), rows, ohms)
         if deck is not None:
             write_text(deck, job.deck())
         curves = self._simulate_chip(population, chip).curves

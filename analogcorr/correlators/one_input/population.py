@@ -10,12 +10,14 @@ from analogcorr.common.arrays import Array
 from analogcorr.correlators.one_input.dc_sweep import Nominal, Sweep
 from analogcorr.engine.job import Job, Outcome
 from analogcorr.theory.curve import Curve
-from analogcorr.variation.population import Population
+from analogcorr.variation.population import Population, Sample
 
 
 @dataclass(eq=False)
 class SweptCells(Population):
     """`nominals` are the fine sweeps of the same circuits without mismatch."""
+
+    sides = 2
 
     nominals: Sequence[Nominal]
 
@@ -27,10 +29,13 @@ class SweptCells(Population):
     def x(self) -> Array:
         return self.sweep.x
 
+    def curves(self, h: Array) -> Curve:
+        return Curve(self.x, h)
+
     def jobs(self, index: int, z: Array) -> Iterator[Job]:
         return self.sweep.jobs(self.circuits[index], self.variables[index], z)
 
-    def tables(self, outcome: Outcome) -> Array:
+    def tables(self, index: int, outcome: Outcome) -> Array:
         return self.sweep.ordered(outcome.values[:, 0])
 
     def _packed(self, curve: Curve) -> Array:
@@ -45,8 +50,9 @@ class SweptCells(Population):
         """What the short sweep of a mismatched cell loses, as measured on the nominal one."""
         return self.nominal - np.concatenate([self._packed(n.coarse) for n in self.nominals])
 
-    def moments(self, tables: Sequence[Array]) -> Array:
-        return np.hstack([self._packed(Curve(self.x, h)) for h in tables]) + self._correction
+    def sample(self, tables: Sequence[Array]) -> Sample:
+        moments = np.hstack([self._packed(Curve(self.x, h)) for h in tables])
+        return Sample(moments + self._correction, tables[0])
 
     @property
     def weights(self) -> Array:

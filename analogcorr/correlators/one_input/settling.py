@@ -1,20 +1,17 @@
 """Settling time, from transient steps between input levels, with a search for the slowest."""
 
 import math
-import re
 from dataclasses import dataclass
 
 import numpy as np
 
+from analogcorr.circuits.clocks import changing
 from analogcorr.common.arrays import Array
 from analogcorr.common.errors import InputError, SimulationError
 from analogcorr.correlators.one_input.dc_sweep import Nominal, Sweep
 from analogcorr.engine.engine import Engine
 from analogcorr.engine.job import Job
 from analogcorr.theory.curve import Curve
-
-# The output has settled once it stays this close to its DC value, in units of the input level.
-TOLERANCE = 0.02
 
 # Gauss-Hermite nodes for x + y at R = 0.
 _LEVELS, _WEIGHTS = np.polynomial.hermite_e.hermegauss(7)
@@ -25,13 +22,8 @@ _WATCH_RATIO = (2.0, 3.0, 5.0)
 _ATTEMPTS = 12
 _ZOOMS = 2
 _SWINGS = 6
-# A waveform on an independent source, and the time in a behavioural one.
-_CLOCKED = (
-    re.compile(r"^\S+ \S+ (.* )?(pwl|pulse|sine?|exp|sffm|am|trnoise|trrandom)[ (]"),
-    re.compile(r"=.*(?<![\w.(,])time\b|=.*[^vi]\(time\b"),
-)
 # ngspice's default charge tolerance is more than the whole charge on a small gate.
-_OPTIONS = ".options method=gear reltol=1e-4 chgtol=1e-19 abstol=1e-15"
+TRANSIENT_OPTIONS = ".options method=gear reltol=1e-4 chgtol=1e-19 abstol=1e-15"
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +41,7 @@ class Settling:
     error: Array
 
 
-def _last_crossing(time: Array, error: Array, tolerance: float) -> float:
+def last_crossing(time: Array, error: Array, tolerance: float) -> float:
     outside = np.flatnonzero(np.abs(error) > tolerance)
     if not outside.size:
         return 0.0
@@ -87,15 +79,15 @@ class _Stepper:
             "vold old 0 0",
             "vnew new 0 0",
             f"vedge edge 0 pwl(0 0 {_EDGE_SHARE * watch:.9g} 1)",
-            "bstep x 0 v=v(old)+(v(new)-v(old))*v(edge)",
+            f"bstep {circuit.driven} 0 v=v(old)+(v(new)-v(old))*v(edge)",
             *circuit.instance,
-            ".save h",
-            _OPTIONS,
+            f".save {circuit.output}",
+            TRANSIENT_OPTIONS,
         ]
         tick = watch / (_POINTS - 1)
-        commands = (f"tran {tick:.9g} {watch:.9g} 0 {tick:.9g}", "linearize h")
+        commands = (f"tran {tick:.9g} {watch:.9g} 0 {tick:.9g}", f"linearize {circuit.output}")
         deck, targets = circuit.definitions.deck(bench), ("@vold[dc]", "@vnew[dc]")
-        job = Job(deck, commands, ("h",), _POINTS, targets, np.round(steps, 9))
+        job = Job(deck, commands, (circuit.output,), _POINTS, targets, np.round(steps, 9))
         h = self.engine.run(job, f"the step response of {circuit}").values[:, 0]
         return np.linspace(0, watch, _POINTS), h - self.nominal.curve(steps[:, 1])[:, None]
 
@@ -108,7 +100,7 @@ class _Stepper:
                     f"{self.nominal.circuit} oscillates after a step from x = {old:.2g} to "
                     f"{new:.2g}, so its DC curve does not describe it; compensate its feedback loop"
                 )
-        return np.array([_last_crossing(time, error, self.tolerance) for error in errors])
+        return np.array([last_crossing(time, error, self.tolerance) for error in errors])
 
     def _unsettled(self, watch: float) -> SimulationError:
         return SimulationError(
@@ -173,17 +165,25 @@ def _slowest_level(
     return float(np.round(level, 9)), watch
 
 
-def simulate_settling(nominal: Nominal, input_level: float, engine: Engine) -> Settling:
+def slowest_long_step(
+    nominal: Nominal, input_level: float, tolerance: float, watch: float, engine: Engine
+) -> float:
+    """A quick look: the worst time from either end of the signal to one of seven levels."""
+    spread = math.sqrt(2) * input_level * _LEVELS
+    stepper = _Stepper(nominal, tolerance, engine)
+    return float(stepper.seconds(_pairs(spread[[0, -1]], spread), watch).max())
+
+
+def simulate_settling(
+    nominal: Nominal, input_level: float, tolerance: float, engine: Engine
+) -> Settling:
     """Steps between seven levels that span the signal, and the level that is slowest to reach."""
-    for card in nominal.circuit.definitions.cards:
-        if card.letter in "vib" and _CLOCKED[card.letter == "b"].search(
-            card.text.partition(" ")[2]
-        ):
-            raise InputError(
-                f"{card.where}: {card.keyword} changes with time, which would pass for the cell's "
-                "own settling; give it a constant value"
-            )
-    stepper = _Stepper(nominal, TOLERANCE * input_level, engine)
+    for card in changing(nominal.circuit):
+        raise InputError(
+            f"{card.where}: {card.keyword} changes with time, which would pass for the cell's "
+            "own settling; give it a constant value"
+        )
+    stepper = _Stepper(nominal, tolerance, engine)
     spread = math.sqrt(2) * input_level * _LEVELS
     ends = spread[[0, -1]]
     # The first guess is the cell's gate charge over its current.

@@ -1,0 +1,1 @@
+"""Cells that stand in parallel on two nodes: `.subckt cell x y zp zn vdd`."""

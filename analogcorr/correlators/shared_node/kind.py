@@ -1,0 +1,221 @@
+"""A cell whose copies stand in parallel on two nodes. A chip reads v(zp) − v(zn)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from analogcorr.circuits.variables import find_variables
+from analogcorr.common.arrays import Array
+from analogcorr.common.errors import InputError
+from analogcorr.common.files import PathLike, write_text
+from analogcorr.correlators.costs import Costs
+from analogcorr.correlators.interface import ArrayRun, Portrait, Transient
+from analogcorr.correlators.shared_node.array import Records
+from analogcorr.correlators.shared_node.costs import (
+    NO_NOISE,
+    Measured,
+    measure_costs,
+    record_timing,
+)
+from analogcorr.correlators.shared_node.ideal import OnSharedNodes
+from analogcorr.correlators.shared_node.population import CoarseTable, TabulatedLanes
+from analogcorr.correlators.shared_node.stairs import CURRENTS, NODES
+from analogcorr.correlators.shared_node.tables import Nominal, simulate_nominal
+from analogcorr.correlators.whole import TOLERANCE, WholeLane
+from analogcorr.processes.process import Condition
+from analogcorr.spice.cell import Cell
+from analogcorr.spice.comments import SHARED_NODE
+from analogcorr.theory.curve import Curve
+from analogcorr.theory.fit import Fit, fit_form
+from analogcorr.theory.lane import Lane
+from analogcorr.theory.lane_chips import LaneChips
+from analogcorr.theory.lane_noise import LaneNoise
+from analogcorr.theory.nodes import Motion
+from analogcorr.theory.response import Response
+from analogcorr.theory.trials import Datapath
+
+# The points of a chip's transient that its result keeps.
+_KEPT_POINTS = 1500
+
+
+@dataclass(frozen=True, eq=False)
+class _Nodes:
+    """The datapath of nominal lanes, or of the chip whose `cells` have these moments.
+
+    noise: n times each node's variance, against its nominal `levels`.
+    """
+
+    chips: LaneChips
+    cells: Array | None
+    levels: Array
+    noise: Array | None
+
+    def sums(self, x: Array, y: Array, rng: np.random.Generator) -> Array:
+        chips = self.chips
+        z = chips.nominal.sums(x, y) if self.cells is None else chips.read(self.cells, x, y)
+        if self.noise is None:
+            return z
+        orders = np.argsort(self.levels)
+        rows = zip(z, self.levels, self.noise, orders, strict=True)
+        variance = np.array([np.interp(at, level[k], noise[k]) for at, level, noise, k in rows])
+        return z + np.sqrt(variance / x.shape[-1]) * rng.standard_normal(z.shape)
+
+
+class SharedNode(WholeLane, OnSharedNodes[Cell]):
+    """`.subckt cell x y zp zn vdd`."""
+
+    @staticmethod
+    def accepts(design: object) -> bool:
+        return isinstance(design, Cell) and design.ports == SHARED_NODE
+
+    def checked(self) -> Self:
+        if self.setup.bandwidth and self.design.tags.read:
+            raise InputError(
+                f"{self.name} integrates its noise until it is read, which sets the bandwidth; "
+                "leave out --bandwidth"
+            )
+        return super().checked()
+
+    @cached_property
+    def _tables(self) -> dict[tuple[Condition, bool], CoarseTable]:
+        return {}
+
+    def _coarse(self, condition: Condition, die: bool = False) -> CoarseTable:
+        if (condition, die) not in self._tables:
+            grid, engine = self.setup.grid, self.engine
+            nominal = simulate_nominal(self.circuit(condition, die), grid, engine)
+            self._tables[condition, die] = CoarseTable(nominal, grid, engine)
+        return self._tables[condition, die]
+
+    def nominal(self, condition: Condition) -> Nominal:
+        """The cell without mismatch."""
+        return self._coarse(condition).nominal
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(w for t in self._tables.values() for w in t.nominal.warnings))
+
+    def model_at(self, condition: Condition) -> Lane:
+        return self.nominal(condition).lane
+
+    def _effective(self, condition: Condition) -> Curve:
+        both = self.model_at(condition).effective_curves(self.setup.input_level)
+        return Curve(both.x, both.h[0])
+
+    def _fit(self, curve: Curve, condition: Condition) -> tuple[Fit, Array]:
+        tags = self.design.tags
+        name = tags.shape or ("mp-charge" if tags.read else "mp-shared")
+        grid = self.setup.grid
+        fit = fit_form(curve, name, grid, self.model_at(condition).response(grid).g)
+        return fit, fit.gain * fit.ideal.effect(curve.x, np.sqrt(2) * grid.input_level) + fit.offset
+
+    @property
+    def portrait(self) -> Portrait:
+        def noise(motion: Motion, end: int) -> Array:
+            return np.sum(list(self._lane_noise.in_motion(motion, grid, end).values()), axis=0)
+
+        nominal, grid = self.nominal(self.setup.operating), self.setup.grid
+        nodes = self._tracer.of_lane(nominal.lane, noise if self.setup.noise else None)
+        return replace(super().portrait, nodes=nodes, model_error=nominal.model_error)
+
+    @property
+    def coarse_response(self) -> Response:
+        return self.nominal(self.setup.design).thinned.response(self.setup.grid)
+
+    def _chips_at(self, condition: Condition) -> LaneChips:
+        return self._coarse(condition, self.setup.die_to_die).chips
+
+    @property
+    def moments(self) -> Array:
+        return np.zeros(self._chips_at(self.setup.operating).width)
+
+    def respond(self, moments: Array) -> Response:
+        return self._chips_at(self.setup.operating).respond(moments[..., 0, :])
+
+    def respond_trimmed(self, moments: Array) -> Response:
+        return self._chips_at(self.setup.trimming).respond(moments[..., 0, :])
+
+    @property
+    def power_w(self) -> float:
+        return float(self.nominal(self.setup.operating).trial.watts.sum())
+
+    @cached_property
+    def _measured(self) -> Measured:
+        return measure_costs(self.nominal(self.setup.operating), self.setup, self.engine)
+
+    @property
+    def costs(self) -> Costs:
+        return self._with_areas(self._measured.costs)
+
+    @property
+    def _lane_noise(self) -> LaneNoise:
+        if self._measured.noise is None:
+            raise InputError(f"{NO_NOISE}; leave out --noise")
+        return self._measured.noise
+
+    @property
+    def noise(self) -> Array:
+        _ = self._lane_noise
+        return np.asarray(np.sum(list(self._measured.parts.values()), axis=0))
+
+    def _population(self, conditions: Sequence[Condition]) -> TabulatedLanes:
+        setup, engine = self.setup, self.engine
+        coarse = [self._coarse(condition, setup.die_to_die) for condition in conditions]
+        circuits = [each.nominal.circuit for each in coarse]
+        variables = [find_variables(circuit, engine, setup.devices) for circuit in circuits]
+        return TabulatedLanes(circuits, variables, setup.grid, engine, coarse)
+
+    def datapath(self, chip: int | None) -> tuple[Datapath, Array]:
+        chips, cells = self._chips_at(self.setup.operating), None
+        moments = np.zeros((1, 1, sum(self._chips_at(c).width for c in self._conditions())))
+        if chip is not None:
+            found = self.chip(chip)
+            assert found.cells is not None
+            cells, moments = found.cells.moments[:, : chips.width], found.moments
+        levels = np.array([self.response.plus.mean, self.response.minus.mean])
+        return _Nodes(chips, cells, levels, self.noise if self.setup.noise else None), moments
+
+    def deck(self, chip: int | None, cell: int) -> tuple[str, tuple[str, ...]]:
+        coarse = self._coarse(self.setup.operating, self.setup.die_to_die)
+        circuit, stairs = coarse.nominal.circuit, coarse.stairs
+        # Two steps at each state, so that the second shows the current alone.
+        stairs = replace(stairs, dwell=np.maximum(stairs.dwell, 2))
+        job = self._one_cell(circuit, lambda die: stairs.job(die, NODES), chip, cell)
+        named = [f"let i_{node} = {v}" for node, v in zip(NODES[2:], CURRENTS, strict=True)]
+        printing = ("set nobreak", "set width=200", f"print {' '.join(NODES)} i_zp i_zn")
+        return job.deck(output=(*named, *printing)), circuit.notes
+
+    def run_array(
+        self, chip: int, inputs: Array, load: float | None, deck: PathLike | None
+    ) -> ArrayRun:
+        if load:
+            raise InputError(
+                f"{self.name} has no load but its own share of the nodes; leave out --load, and "
+                "put any other in the cell"
+            )
+        population = self._population([self.setup.operating])
+        (coarse,), (variables,) = population.coarse, population.variables
+        circuit, count = coarse.nominal.circuit, inputs.shape[1]
+        # The highest R and the lowest in turn, so that what a record leaves behind shows.
+        order = np.argsort(np.minimum(2 * np.arange(count) + 1, 2 * np.arange(count)[::-1]))
+        u, v = inputs[:, order]
+        timing = record_timing(coarse.nominal, self.setup.input_level, self.engine)
+        records = Records(circuit, np.array([u + v, u - v]) / 2, timing)
+        job = records.of_chip(variables, self._chip_variables(population, chip))
+        if deck is not None:
+            write_text(deck, job.deck())
+        cells = self._simulate_chip(population, chip).cells
+        assert cells is not None
+        predicted = coarse.chips.read(cells.moments, *records.inputs)
+        time, *paths = self.engine.run(job, f"the array of {circuit}").values[0]
+        simulated = np.array([records.readings(time, path) for path in paths])
+        back, kept = np.argsort(order), slice(None, None, -(-len(time) // _KEPT_POINTS))
+        transient = (
+            Transient(time[kept], np.array(paths)[:, kept], records.reads[1:][back])
+            if timing
+            else None
+        )
+        return ArrayRun("shared", 0.0, simulated[:, back], predicted[:, back], TOLERANCE, transient)

@@ -1,0 +1,147 @@
+"""The power, speed, energy and noise of a two-input cell."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from analogcorr.circuits.benches import waveform
+from analogcorr.circuits.power import Wattmeter, supply_and_rest
+from analogcorr.common.arrays import Array
+from analogcorr.correlators.by_curve import FINE
+from analogcorr.correlators.costs import Costs
+from analogcorr.correlators.noise_spectra import noise_band, simulate_noise
+from analogcorr.correlators.one_input import dc_sweep as line_sweep
+from analogcorr.correlators.one_input.settling import (
+    TRANSIENT_OPTIONS,
+    Settling,
+    simulate_settling,
+    slowest_long_step,
+)
+from analogcorr.correlators.options import Setup
+from analogcorr.correlators.records import typical_inputs
+from analogcorr.correlators.two_inputs.dc_sweep import Nominal
+from analogcorr.engine.engine import Engine
+from analogcorr.engine.job import Job
+from analogcorr.theory.axis import signal_points
+from analogcorr.theory.curve import Curve
+from analogcorr.theory.response import DEFAULT_R, Grid
+from analogcorr.theory.sampled_noise import sample_variance
+from analogcorr.theory.surface import Surface
+
+# The output has settled once it stays within this share of the span of g(R) of its DC value. For
+# MP that is what a cell with one input is held to.
+TOLERANCE = 0.009
+
+_LINES = {"x + y": 0.5, "x − y": -0.5}
+_SAMPLES = 32
+_STEPS_IN_A_SAMPLE = 20
+_NOISE_STEPS = 4
+# The search along a second line is skipped unless a quick look finds it this much slower.
+_WORTH_A_SEARCH = 1.05
+
+
+def over_signal(surface: Surface, grid: Grid) -> Array:
+    """The mean over both inputs and the R grid, for each surface of a batch."""
+    return surface.mean(grid)[..., np.searchsorted(grid.nodes, grid.r - 1e-12)].mean(axis=-1)
+
+
+def _along(nominal: Nominal, line: str, level: float, engine: Engine) -> line_sweep.Nominal:
+    """The cell as one with the single input x + y or x − y, and the other at 0."""
+    feeding = ("ex x 0 line 0 0.5", f"ey y 0 line 0 {_LINES[line]}")
+    circuit = replace(nominal.circuit, driven="line", feeding=feeding)
+    sweep = line_sweep.Sweep(level, FINE)
+    outcome = circuit.run(
+        sweep.job(circuit, ("f", "i(vsupply)")), f"the sweep of {circuit}", engine
+    )
+    f, supply = sweep.ordered(outcome.values[0])
+    return line_sweep.Nominal(circuit, Curve(sweep.x, f), -supply, ())
+
+
+def _settling(
+    nominal: Nominal, level: float, tolerance: float, engine: Engine
+) -> tuple[str, Settling]:
+    """The slower of the two lines, and its steps."""
+    (first, along), (second, across) = ((k, _along(nominal, k, level, engine)) for k in _LINES)
+    found = simulate_settling(along, level, tolerance, engine)
+    watch = 3 * float(found.seconds.max())
+    one, other = (
+        slowest_long_step(line, level, tolerance, watch, engine) for line in (along, across)
+    )
+    if other <= _WORTH_A_SEARCH * one:
+        return first, found
+    both = {first: found, second: simulate_settling(across, level, tolerance, engine)}
+    return max(both.items(), key=lambda pair: pair[1].seconds.max())
+
+
+def _switching_energy(nominal: Nominal, level: float, period: float, engine: Engine) -> Array:
+    """What the supply and the other sources give for each sample, beyond their DC power."""
+    circuit = nominal.circuit
+    x, y = typical_inputs(np.zeros(1), _SAMPLES, level)[:, 0]
+    period = float(f"{period:.3g}")
+    times = period * (np.arange(_SAMPLES)[:, None] + [0.01, 1.0]).ravel()
+    meter = Wattmeter.of(circuit).with_drivers(vx="x", vy="y")
+    bench = [*circuit.instance, *meter.lines, *(f".save {v}" for v in meter.vectors)]
+    for name, values in (("x", x), ("y", y)):
+        held = np.append(values[-1], np.repeat(values, 2))
+        bench += waveform(f"v{name} {name} 0", np.append(0.0, times), held)
+    step = period / _STEPS_IN_A_SAMPLE
+    command = f"tran {step:.9g} {times[-1]:.12g} 0 {step:.9g}"
+    job = Job(
+        circuit.definitions.deck([*bench, TRANSIENT_OPTIONS]), (command,), ("time", *meter.vectors)
+    )
+    time, *values = circuit.run(job, f"the transient of {circuit}", engine).values[0]
+    watts = meter.watts(dict(zip(meter.vectors, values, strict=True)), circuit.condition.vdd)
+    static = [Surface(nominal.power.nodes, part)(x, y).mean() for part in nominal.power.f]
+    return np.trapezoid(supply_and_rest(watts), time) / _SAMPLES - period * np.array(static)
+
+
+def measure_costs(nominal: Nominal, setup: Setup, engine: Engine) -> tuple[Costs, Surface]:
+    """Run the steps, a record and the noise analysis. The surface is the variance that each sample
+    adds to a sum. The areas are left at 0."""
+    circuit, grid, level = nominal.circuit, setup.grid, setup.input_level
+    watts = over_signal(nominal.power, grid)
+    span = np.ptp(nominal.surface.response(grid).at(DEFAULT_R).g)
+    tolerance = float(f"{TOLERANCE * span:.2g}")
+    line, settling = _settling(nominal, level, tolerance, engine)
+    period, samples = float(settling.seconds.max()), setup.n // setup.lanes
+    joules = setup.n * np.maximum(
+        watts * period + _switching_energy(nominal, level, period, engine), 0
+    )
+
+    low, bandwidth, notes = noise_band(setup.bandwidth, period, samples)
+    nodes = signal_points(level, _NOISE_STEPS)
+    u, v = (each.ravel() for each in np.meshgrid(nodes, nodes, indexing="ij"))
+    inputs = {"x": (u + v) / 2, "y": (u - v) / 2}
+    frequency, density = simulate_noise(circuit, inputs, low, bandwidth, engine)
+
+    def tabulated(values: Array) -> Surface:
+        return Surface(nodes, values.reshape(*values.shape[:-1], len(nodes), len(nodes)))
+
+    single, in_lane = (
+        sample_variance(frequency, density, bandwidth, 1 / period, count) for count in (1, samples)
+    )
+    variance, summed = np.maximum(over_signal(tabulated(np.array([single, in_lane])), grid), 1e-300)
+    costs = Costs(
+        warnings=(*nominal.warnings, *notes),
+        cells=setup.lanes,
+        area_um2=0.0,
+        power_w=float(watts.sum()),
+        settling_s=period,
+        mean_settling_s=settling.mean,
+        settling_tolerance=tolerance,
+        energy_j=float(joules.sum()),
+        levels=settling.levels,
+        step_seconds=settling.seconds,
+        step_time=settling.time,
+        step_error=settling.error,
+        bandwidth_hz=bandwidth,
+        noise_rms=float(np.sqrt(variance)),
+        flicker_factor=float(summed / variance),
+        noise_x=nodes,
+        noise_by_x=tabulated(in_lane).f[:, _NOISE_STEPS],
+        frequency=frequency,
+        noise_density=np.maximum(over_signal(tabulated(density.T), grid), 0.0),
+        stepped=line,
+        energy_parts_j=dict(zip(("supply", "sources"), joules.tolist(), strict=True)),
+    )
+    return costs, tabulated(in_lane)

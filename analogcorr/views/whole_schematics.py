@@ -1,0 +1,129 @@
+"""Schematics of the built-in cells that are a whole lane."""
+
+from analogcorr.views.schematic_sheet import LEFT, RIGHT, Sheet
+
+# Each gate of the bridge, with the driver of x and the driver of y that it lies between.
+_BRIDGE = {
+    "sum_p": ("x_p", "y_p"),
+    "sum_n": ("x_n", "y_n"),
+    "diff_p": ("x_p", "y_n"),
+    "diff_n": ("x_n", "y_p"),
+}
+_PITCH = 6.0
+# Where the two halves of a bridge cell come down to, at the height _RAIL.
+_HALVES, _RAIL = (5.25, 17.25), 3.5
+
+
+def _drivers(sheet: Sheet, biases: tuple[str, str] = ("v_over", "v_over"), top: float = 14) -> None:
+    for k, (name, sign) in enumerate((("x_p", "+"), ("x_n", "−"), ("y_p", "+"), ("y_n", "−"))):
+        x, value = _PITCH * k - 1, f"V(ref) + {biases[k // 2]}\n{sign} {name[0]}·v_unit"
+        sheet.ideal(f"b{name}", value, (x, top), RIGHT, like="e")
+        sheet.port(name, (x, top), LEFT)
+        sheet.ground((x, top - 2))
+
+
+def _bridge(sheet: Sheet, nodes: tuple[str, str], diodes: bool = False) -> None:
+    """Two resistors and a follower or a diode for each gate, and the two nodes that they feed."""
+    for k, (gate, (of_x, of_y)) in enumerate(_BRIDGE.items()):
+        x = _PITCH * k
+        channel = x + 2.25
+        sheet.passive(f"x{gate}x", "res", (x, 9.5), (x, 7.5), LEFT)
+        sheet.passive(f"x{gate}y", "res", (x, 5.5), (x, 7.5), LEFT)
+        sheet.port(of_x, (x, 9.5), LEFT)
+        sheet.port(of_y, (x, 5.5), LEFT)
+        sheet.transistor(f"x{gate}", "nmos", (channel, 7.5), LEFT)
+        sheet.wire((x, 7.5), (x + 1, 7.5))
+        if diodes:
+            sheet.wire((x + 0.75, 7.5), (x + 0.75, 8.75), (channel, 8.75), (channel, 8.5))
+            sheet.net(gate, (x + 0.75, 8.75))
+        else:
+            sheet.net(gate, (x, 7.5))
+            sheet.supply((channel, 8.5))
+        sheet.wire((channel, 6.5), (channel, _RAIL))
+    for node, middle in zip(nodes, _HALVES, strict=True):
+        sheet.wire((middle - 3, _RAIL), (middle + 4.5, _RAIL))
+        sheet.port(node, (middle + 4.5, _RAIL), RIGHT)
+
+
+def _diode(sheet: Sheet, name: str, current: str, x: float) -> None:
+    """The transistor that turns the reference current into the voltage `ref`."""
+    sheet.transistor(name, "nmos", (x, 1), LEFT)
+    sheet.ideal("iref", current, (x, 4.25), LEFT)
+    sheet.wire((x, 2.25), (x, 2))
+    sheet.wire((x, 2), (x - 1.75, 2), (x - 1.75, 1), (x - 1.25, 1))
+    sheet.net("ref", (x - 1.75, 1), LEFT)
+    sheet.supply((x, 4.25))
+    sheet.ground((x, 0))
+
+
+def _sink(sheet: Sheet, name: str, gate: str, x: float) -> None:
+    """A transistor from the rail above to ground."""
+    sheet.transistor(name, "nmos", (x, 1), LEFT)
+    sheet.wire((x, 2), (x, _RAIL))
+    sheet.port(gate, (x - 1.25, 1), LEFT)
+    sheet.ground((x, 0))
+
+
+def _tails(sheet: Sheet) -> None:
+    for side, middle in zip("pn", _HALVES, strict=True):
+        _sink(sheet, f"xtail_{side}", "ref", middle)
+    _diode(sheet, "xref", "share·i_tail", -2.5)
+
+
+def mp_charge(sheet: Sheet) -> None:
+    _drivers(sheet)
+    _bridge(sheet, ("zp", "zn"))
+    for side, middle in zip("pn", _HALVES, strict=True):
+        _sink(sheet, f"xreset_{side}", "clock", middle - 1.5)
+        sheet.passive(f"xcap_{side}", "cap", (middle + 2, 2), (middle + 2, 0), RIGHT)
+        sheet.wire((middle + 2, 2), (middle + 2, _RAIL))
+        sheet.ground((middle + 2, 0))
+    _diode(sheet, "xreplica", "i_ref", -2.5)
+    for name, value, y in (("phase", "1 until\nt_reset", 14), ("clock", "V(phase)\n·vdd", 8.5)):
+        letter = "v" if name == "phase" else "b"
+        sheet.ideal(letter + name, value, (24.5, y), RIGHT, like=letter.replace("b", "e"))
+        sheet.port(name, (24.5, y), LEFT)
+        sheet.ground((24.5, y - 2))
+    sheet.key(-5, "N lanes share zp and zn. The reading is V(zp) − V(zn).", "devices")
+
+
+def lse_shared(sheet: Sheet) -> None:
+    _drivers(sheet)
+    _bridge(sheet, ("zp", "zn"))
+    _tails(sheet)
+    sheet.key(-5, "N lanes share zp and zn. The reading is V(zp) − V(zn).", "devices")
+
+
+def mp_lane(sheet: Sheet) -> None:
+    _drivers(sheet)
+    _bridge(sheet, ("out_p", "out_n"), diodes=True)
+    _tails(sheet)
+    sheet.key(-5, "f = 2·(V(out_p) − V(out_n))/v_unit", "devices")
+
+
+def gilbert(sheet: Sheet) -> None:
+    _drivers(sheet, ("v_upper", "v_lower"), 16)
+    for half, x in (("p", 4.0), ("n", 14.0)):
+        for other, place in ((half, x - 2.5), ("n" if half == "p" else "p", x + 2.5)):
+            sheet.transistor(f"xupper_{half}{other}", "nmos", (place, 7), LEFT)
+            sheet.port(f"x_{other}", (place - 1.25, 7), LEFT)
+            sheet.wire((place, 8), (place, 8.75 if other == half else 9.5))
+        sheet.wire((x - 2.5, 6), (x - 2.5, 5.5), (x + 2.5, 5.5), (x + 2.5, 6))
+        sheet.net(f"half_{half}", (x, 5.5), 0)
+        sheet.transistor(f"xlower_{half}", "nmos", (x, 4), LEFT)
+        sheet.port(f"y_{half}", (x - 1.25, 4), LEFT)
+        sheet.wire((x, 5), (x, 5.5))
+        sheet.wire((x, 3), (x, 2.5), (9, 2.5))
+    for side, y, start, load in (("n", 8.75, 1.5, 1.5), ("p", 9.5, 6.5, 16.5)):
+        sheet.wire((start, y), (start + 10, y))
+        sheet.wire((load, y), (load, 10))
+        sheet.passive(f"xload_{side}", "res", (load, 12), (load, 10), RIGHT)
+        sheet.supply((load, 12))
+        sheet.net(f"out_{side}", (load, y), LEFT if side == "n" else RIGHT)
+    sheet.transistor("xtail", "nmos", (9, 1), LEFT)
+    sheet.wire((9, 2), (9, 2.5))
+    sheet.net("tail", (9, 2.5), 0)
+    sheet.port("ref", (7.75, 1), LEFT)
+    sheet.ground((9, 0))
+    _diode(sheet, "xref", "share·i_tail", -1)
+    sheet.key(-4, "f = (V(out_p) − V(out_n))/v_out", "devices")
