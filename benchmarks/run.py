@@ -5,7 +5,7 @@ import sys
 
 from common import MISSED
 
-NAMES = ("engine", "commands", "netlists", "memory", "surrogate", "quadrature")
+NAMES = ("engine", "commands", "netlists", "memory", "surrogate", "whole", "quadrature")
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(NAMES):

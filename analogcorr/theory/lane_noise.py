@@ -20,7 +20,8 @@ class LaneNoise:
     density: one-sided, in A²/Hz, shape (2, M·O, Z, len(frequency)). kt: in joules.
 
     Each result is by source, and has the shape (2, K): n times the variance of zp and of zn at the
-    grid's nodes.
+    grid's nodes. The two nodes' noise is taken to be independent, which overstates what they
+    have in common.
     """
 
     mesh: Mesh
@@ -30,7 +31,7 @@ class LaneNoise:
     kt: float
 
     def _split(self, grid: Grid, corner_hz: float) -> tuple[Array, Array]:
-        """The white density, and the variance of the current that flicker adds below the corner.
+        """The white density, and the variance of the current that slower noise adds below the corner.
         Both are logarithms, since weak inversion is exponential in z; shape (2, K, Z)."""
         weight, _ = self.mesh.gaussian(grid.std, grid.input_level)
         last = max(int(np.searchsorted(self.frequency, corner_hz)), 1)
@@ -56,7 +57,7 @@ class LaneNoise:
         band = corner * np.arctan((bandwidth or np.inf) / corner)
         white, slow = (self._along(t, weights.z)[0] for t in self._split(grid, np.median(band)))
         gain = weights.current[0] ** 2
-        return {"white": (gain * white * band[:, None]).sum(0), "flicker": (gain * slow).sum(0)}
+        return {"white": (gain * white * band[:, None]).sum(0), "slow": (gain * slow).sum(0)}
 
     def in_motion(self, motion: Motion, grid: Grid, end: int | None = None) -> Parts:
         """When read at `motion.times[end]`. The nodes start with kT/C, and a switch that the
@@ -82,5 +83,5 @@ class LaneNoise:
         return {
             "kT/C": start.sum(axis=0) + summed(4 * self.kt * np.maximum(switch, 0)[:, :, None]),
             "white": summed(self._along(white, weights.z) * motion.gate[: count + 1, :, None]),
-            "flicker": (held**2).sum(axis=0),
+            "slow": (held**2).sum(axis=0),
         }

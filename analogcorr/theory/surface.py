@@ -66,11 +66,12 @@ class Surface:
     def effective_curve(self, input_level: float) -> Curve:
         """The h for which h(x + y) − h(x − y) comes nearest to f, for uncorrelated inputs.
 
-        It is f averaged over v, less f averaged over u, halved, with h(0) = 0 for an even cell.
+        It is f averaged over v, less f averaged over u, halved; and h(0) is f(0, 0).
         """
         (weight,), _ = self._axis.gaussian(np.array([np.sqrt(2) * input_level]))
         h = (self.f @ weight - weight @ self.f) / 2
-        return Curve(self.nodes, h + (h @ weight)[..., None])
+        middle = len(self.nodes) // 2
+        return Curve(self.nodes, h + (self.f[..., middle, middle] - h[..., middle])[..., None])
 
 
 def one_output(grid: Grid, moments: Moments) -> Response:

@@ -117,8 +117,8 @@ def test_a_seed_names_the_same_lanes_everywhere(plain_ngspice, printed_table):
 
 def test_the_array_feels_its_load():
     assert ac.verify("mp-lane", n=4, vectors=3).max_error < 0.001
-    loaded = pytest.warns(ac.AnalogCorrWarning, ac.verify, "mp-lane", n=4, vectors=3, load="10k")
-    assert not loaded.ok
+    with pytest.warns(ac.AnalogCorrWarning, match="raise the 10 kΩ load"):
+        assert not ac.verify("mp-lane", n=4, vectors=3, load="10k").ok
 
 
 def test_estimate_and_its_saved_calibration(behavioural, tmp_path):

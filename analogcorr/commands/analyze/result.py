@@ -207,7 +207,9 @@ def _unit(result: Analysis) -> str:
 
 def _misfit(result: Analysis) -> str:
     """A curve that is far from every shape still has an SNR, and is more often a slip."""
-    if result.fit.max_error <= _FAR_FROM_FIT * np.ptp(result.h[_in_view(result.x, result)]):
+    # A whole lane is fitted where its inputs usually are, and may compress beyond that.
+    miss = 3 * result.fit.rms_error if result.is_whole else result.fit.max_error
+    if miss <= _FAR_FROM_FIT * np.ptp(result.h[_in_view(result.x, result)]):
         return ""
     return "the curve is far from that shape; if it should not be, check the signs and the bias"
 
