@@ -28,6 +28,7 @@ _EXPORTS = {
     "commands.replay.compute": "replay",
     "commands.netlist.compute": "netlist",
     "commands.cost.compute": "cost",
+    "commands.tolerance.compute": "tolerance",
     "commands.verify.compute": "verify",
     "commands.sample.compute": "sample",
     "commands.calibrate.compute": "calibrate",
@@ -59,6 +60,7 @@ if TYPE_CHECKING:
     from analogcorr.commands.sample.compute import sample
     from analogcorr.commands.size.compute import size
     from analogcorr.commands.sweep.compute import sweep
+    from analogcorr.commands.tolerance.compute import tolerance
     from analogcorr.commands.verify.compute import verify
     from analogcorr.common.errors import (
         AnalogCorrError,

@@ -22,21 +22,29 @@ class Listed(NamedTuple):
 
 TASKS = {
     "Get started": (
-        Listed("demo", "Simulated MP and LSE correlators against theory", "demo"),
+        Listed("demo", "Three simulated correlators against theory", "demo"),
         Listed("doctor", "Check the set-up, and say how to mend it", "doctor"),
         Listed("cells", "List the built-in cells, or print one to copy", "cells mp"),
     ),
     "Judge a cell or a measured curve": (
         Listed("analyze", "The curve, the error and the SNR", "analyze mp --temp 85", "analysis"),
-        Listed("mismatch", "SNR and yield of many chips", "mismatch mp --snr 21 --yield 0.95"),
+        Listed("mismatch", "SNR, HDR and yield of many chips", "mismatch mp --snr 21 --yield 0.95"),
         Listed("replay", "One of those chips, cell by cell", "replay mp --chip 3", "chip"),
         Listed("cost", "Area, power, settling time, energy and noise", "cost lse"),
+        Listed(
+            "tolerance", "The errors outside the cells that a spec bears", "tolerance lse --snr 23"
+        ),
         Listed("verify", "A whole chip as one netlist", "verify mp -n 16", "verification"),
         Listed("netlist", "A deck that plain ngspice runs", "netlist mp --out deck.cir"),
     ),
     "Choose a design": (
         Listed("sweep", "SNR over parameters and conditions", "sweep mp -p gamma=0.5,1,2"),
-        Listed("size", "The least area for a spec", "size lse --snr 24 --yield 0.95", "sizing"),
+        Listed(
+            "size",
+            "The least area or energy for a spec",
+            "size lse --snr 24 --yield 0.95",
+            "sizing",
+        ),
         Listed("run", "A whole study from a TOML file", "run study.toml", "study"),
     ),
     "Work with samples, and with the theory": (

@@ -1,4 +1,4 @@
-"""`demo`: simulated MP and LSE correlators against theory."""
+"""`demo`: simulated MP, LSE and charge-domain correlators against theory."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -14,13 +14,13 @@ from analogcorr.frontend.request import Request, tell
 @o.value("--out", "FOLDER", "Where the plots and the report go.", default=["demo-output"])
 @o.using(o.RUNNING, o.JSON)
 def command(out: str, **raw: Any) -> None:
-    """Compare simulated MP and LSE correlators with theory."""
+    """Compare simulated MP, LSE and charge-domain correlators with theory."""
     request = Request(raw | {"out": (str(Path(out, "report.html")),)}, parallel=True)
     from analogcorr.commands.run.compute import run
     from analogcorr.commands.sweep.compute import sweep
     from analogcorr.commands.sweep.review import REVIEW
 
-    study = run(Path(__file__).with_name("demo.toml"), **request.options)
+    study = run(Path(__file__).with_name("demo.toml"), tolerances=True, **request.options)
     entries = (replace(e, sweep=sweep(e.name, REVIEW, **request.options)) for e in study.entries)
     origin = replace(study.provenance, command="analogcorr demo", source="")
     study = replace(study, entries=tuple(entries), provenance=origin)

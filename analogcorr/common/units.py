@@ -38,6 +38,40 @@ def parse_number(value: object, name: str) -> float:
     return number
 
 
+class Amount(float):
+    """A number that was written with its unit, `V` or `A`, where a plain one means another."""
+
+    unit: str
+
+    @classmethod
+    def of(cls, value: float, unit: str) -> float:
+        """A plain number if there is no unit."""
+        if not unit:
+            return float(value)
+        amount = cls(value)
+        amount.unit = unit
+        return amount
+
+    @property
+    def text(self) -> str:
+        """As it is typed."""
+        return spice_number(self) + self.unit
+
+
+def unit_in(value: object) -> str:
+    """`V` or `A` if a number is written with one."""
+    last = value.strip()[-1:].upper() if isinstance(value, str) else getattr(value, "unit", "")
+    return last if last in ("V", "A") else ""
+
+
+def parse_share(value: object, name: str) -> float:
+    """`parse_number`, or a percentage."""
+    percent = isinstance(value, str) and value.strip().endswith("%")
+    return (
+        parse_number(str(value).strip()[:-1], name) / 100 if percent else parse_number(value, name)
+    )
+
+
 def parse_positive(value: object, name: str) -> float:
     """`parse_number`, above zero."""
     number = parse_number(value, name)

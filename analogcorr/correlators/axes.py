@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from analogcorr.common.errors import InputError, shown, unknown
-from analogcorr.common.units import parse_count, parse_number
+from analogcorr.common.units import Amount, parse_count, parse_number, parse_share, unit_in
 from analogcorr.correlators.interface import PARAMETER_PREFIX, Correlator
-from analogcorr.correlators.options import OPTION_AXES
+from analogcorr.correlators.options import OUTSIDE_OPTIONS, option_axes
 
 MAX_POINTS = 100_000
 
@@ -30,7 +30,10 @@ def _range(name: str, text: str) -> list[float]:
     logarithmic = parts[-1].strip().lower() == "log"
     if len(parts) != 3 + logarithmic:
         raise InputError(f"{name}={shown(text)} is not a range; {_FORM}")
-    start, stop = (parse_number(part, name) for part in parts[:2])
+    start, stop = (
+        (parse_share if name == "gain_error" else parse_number)(p, name) for p in parts[:2]
+    )
+    unit = (unit_in(parts[0]) or unit_in(parts[1])) * (name in OUTSIDE_OPTIONS)
     try:
         count = parse_count(parts[2], "POINTS", 2, MAX_POINTS)
     except InputError as error:
@@ -41,7 +44,7 @@ def _range(name: str, text: str) -> list[float]:
         raise InputError(f"the log range {name}={text} must not reach or cross 0")
     values = (np.geomspace if logarithmic else np.linspace)(start, stop, count)
     # Rounding lets `sel(gamma=0.3)` find its point.
-    return [float(f"{value:.12g}") for value in values]
+    return [Amount.of(float(f"{value:.12g}"), unit) for value in values]
 
 
 def _listed(name: str, given: object) -> list[Any]:
@@ -81,15 +84,24 @@ class Axes:
             name: tuple(dict.fromkeys(_checked(base, name, value) for value in given))
             for name, given in listed.items()
         }
+        for name, found in values.items():
+            if len({unit_in(value) for value in found if value and isinstance(value, float)}) > 1:
+                raise InputError(f"{name} mixes values with a unit and without; give each its unit")
         for n, lanes in product(*(values.get(k, [setup.given.get(k)]) for k in ("n", "lanes"))):
             setup.changed(n=n, lanes=lanes)
         return cls(base, values)
 
     @property
+    def options(self) -> dict[str, str]:
+        """The names that are options and not parameters, with their units."""
+        return option_axes(self.base.declared)
+
+    @property
     def units(self) -> dict[str, str]:
         declared = self.base.declared
         known = {PARAMETER_PREFIX + name: p.unit for name, p in declared.items()}
-        known |= {name: p.unit for name, p in declared.items()} | OPTION_AXES
+        known |= {name: p.unit for name, p in declared.items()} | self.options
+        known |= {k: unit_in(v[-1]) for k, v in self.values.items() if isinstance(v[-1], Amount)}
         return {name: known.get(name, "") for name in self.values}
 
     def points(self) -> list[dict[str, Value]]:
@@ -98,13 +110,13 @@ class Axes:
 
     def at(self, point: Mapping[str, Value]) -> Correlator[Any]:
         """The correlator of one point."""
-        options = {name: value for name, value in point.items() if name in OPTION_AXES}
+        options = {name: value for name, value in point.items() if name in self.options}
         own = {k.removeprefix(PARAMETER_PREFIX): v for k, v in point.items() if k not in options}
         return self.base.changed(own, **options)
 
 
 def _checked(base: Correlator[Any], name: str, value: object) -> Value:
-    if name in OPTION_AXES:
+    if name in option_axes(base.declared):
         # n and lanes are checked against each other later, in all their pairs.
         others = {"n": value, "lanes": None} if name in ("n", "lanes") else {}
         changed = base.setup.changed(**others | {name: value})
@@ -112,6 +124,6 @@ def _checked(base: Correlator[Any], name: str, value: object) -> Value:
         return checked
     key = name.removeprefix(PARAMETER_PREFIX)
     if key not in base.declared:
-        raise unknown("name to sweep", name, [*base.declared, *OPTION_AXES])
+        raise unknown("name to sweep", name, [*base.declared, *option_axes(base.declared)])
     base.design_with({key: value})
     return parse_number(value, key)

@@ -63,7 +63,10 @@ class ByCurve(Correlator[Design]):
         return self.h(self.setup.operating)
 
     def _packed(self, condition: Condition) -> Array:
-        return self.h(condition).moments(self.setup.grid.std).pack()
+        setup = self.setup
+        if condition == setup.design:
+            return self.h(condition).moments(setup.grid.std).pack()
+        return self.table(condition).packed(setup.grid.std, self.table(setup.design))
 
     def respond(self, moments: Array) -> Response:
         grid = self.setup.grid
@@ -79,8 +82,8 @@ class ByCurve(Correlator[Design]):
         moments = Moments.unpack(self.moments)
         return Response.from_moments(self.setup.grid, moments, moments)
 
-    def design_response_on(self, grid: Grid) -> Response:
-        return Response.of(self.h(self.setup.design), grid)
+    def response_on(self, grid: Grid, condition: Condition) -> Response:
+        return Response.of(self.h(condition), grid)
 
     @property
     def coarse_response(self) -> Response | None:
@@ -93,7 +96,7 @@ class ByCurve(Correlator[Design]):
     @cached_property
     def theory_response(self) -> Response:
         gain, baseline = self._design_fit.gain, self.design_response.plus.baseline
-        ideal = self.intended.moments(self.setup.grid.std)
+        ideal = self.intended.moments(self.setup.cal_grid.std)
         scaled = replace(
             ideal,
             mean=gain * (ideal.mean - ideal.baseline) + baseline,
@@ -101,7 +104,7 @@ class ByCurve(Correlator[Design]):
             slope=gain * ideal.slope,
             baseline=baseline,
         )
-        return Response.from_moments(self.setup.grid, scaled, scaled)
+        return Response.from_moments(self.setup.cal_grid, scaled, scaled)
 
     @property
     def portrait(self) -> Portrait:

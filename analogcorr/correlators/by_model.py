@@ -32,6 +32,12 @@ def gap_db(fine: Response, coarse: Response, grid: Grid) -> float:
     return float(max(abs(20 * np.log10(first / second)), 10 * apart)) * bool(moves)
 
 
+def _gain_between(ideal: Response, found: Response) -> float:
+    """What takes the ideal g(R) nearest to the other."""
+    first, second = (r.g - r.at([0.0]).g for r in (ideal, found))
+    return float(first @ second / (first @ first))
+
+
 class ByModel(Correlator[Design]):
     """A subclass supplies the model at a condition, and the curve that stands for it."""
 
@@ -76,24 +82,25 @@ class ByModel(Correlator[Design]):
     def response(self) -> Response:
         return self.model().response(self.setup.grid)
 
-    def design_response_on(self, grid: Grid) -> Response:
-        return self.model_at(self.setup.design).response(grid)
+    def response_on(self, grid: Grid, condition: Condition) -> Response:
+        return self.model_at(condition).response(grid)
+
+    def _ideal_on(self, grid: Grid) -> Response:
+        form = self.intended
+        return form.response(grid) if isinstance(form, SharedForm) else Response.of(form, grid)
 
     @cached_property
     def ideal(self) -> tuple[str, Response]:
-        form, grid = self.intended, self.setup.grid
-        response = form.response(grid) if isinstance(form, SharedForm) else Response.of(form, grid)
-        return form.label, response
+        return self.intended.label, self._ideal_on(self.setup.grid)
 
-    def _gain(self, response: Response) -> float:
-        """What takes the ideal g(R) nearest to that of a response."""
-        ideal, found = (r.g - r.at([0.0]).g for r in (self.ideal[1], response))
-        return float(ideal @ found / (ideal @ ideal))
+    @property
+    def _gain(self) -> float:
+        return _gain_between(self.ideal[1], self.response)
 
     @cached_property
     def theory_response(self) -> Response:
-        ideal, design = self.ideal[1], self.design_response
-        gain, middle = self._gain(design), len(ideal.r) // 2
+        ideal, design = self._ideal_on(self.setup.cal_grid), self.known_response
+        gain, middle = _gain_between(ideal, design), len(ideal.r) // 2
 
         def aligned(form: Sum, own: Sum) -> Sum:
             shift = own.mean[middle] - gain * form.mean[middle]
@@ -106,4 +113,4 @@ class ByModel(Correlator[Design]):
 
     @property
     def portrait(self) -> Portrait:
-        return replace(self._operating_portrait, ideal_gain=self._gain(self.response))
+        return replace(self._operating_portrait, ideal_gain=self._gain)

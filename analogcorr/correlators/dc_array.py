@@ -8,6 +8,7 @@ import numpy as np
 from analogcorr.circuits.circuit import Circuit
 from analogcorr.circuits.variables import Variables
 from analogcorr.common.arrays import Array
+from analogcorr.engine.engine import Engine
 from analogcorr.engine.job import Job
 
 # Loads in ohms that disturb nothing, for each kind of output.
@@ -42,6 +43,23 @@ def wiring(circuit: Circuit) -> Wiring:
         if in_order and all(p.startswith(prefix) for p in places if p.startswith("xcell.")):
             return Wiring(output, "lane", prefix, len(raw))
     return Wiring("buffered", "cell", "xcell.")
+
+
+def raw_unit(circuit: Circuit, engine: Engine) -> tuple[float, str]:
+    """One signal unit of a cell's output, in the volts or amps that its `sense` is given."""
+    joined = wiring(circuit) if not circuit.shared_nodes else None
+    if joined is None or joined.output == "buffered":
+        return 1.0, "V"
+    source, unit, step = ("v", "V", 1e-3) if joined.output == "voltage" else ("i", "A", 1e-10)
+    wires = [f"raw{k}" for k in range(joined.wires)]
+    bench = [
+        *(f"{source}{wire} {wire} 0 0" for wire in wires),
+        f"xsense {' '.join(wires)} read vdd sense",
+    ]
+    sweep = f"dc {source}raw0 0 {1.5 * step!r} {step!r}"
+    job = Job(circuit.definitions.deck(bench, dc=True), (sweep,), ("read",), 2)
+    before, after = circuit.run(job, f"the readout of {circuit}", engine).values[0, 0]
+    return (float(f"{step / abs(after - before):.6g}"), unit) if after != before else (1.0, "V")
 
 
 def _row(side: str, inputs: Array, joined: Wiring, load: float) -> list[str]:

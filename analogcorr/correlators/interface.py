@@ -14,6 +14,7 @@ What only some kinds can do has a default here, which refuses with the reason.
 
 from __future__ import annotations
 
+import copy
 import shlex
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping, Sequence
@@ -28,13 +29,16 @@ from analogcorr.common.errors import InputError
 from analogcorr.common.files import PathLike
 from analogcorr.common.text import readable
 from analogcorr.correlators.costs import Costs
-from analogcorr.correlators.options import CIRCUIT_OPTIONS, OPTION_AXES, OPTIONS, Setup
+from analogcorr.correlators.options import CIRCUIT_OPTIONS, OPTIONS, Setup, option_axes
+from analogcorr.correlators.outside import Shifts, apart_in_temperature, outside_of
 from analogcorr.correlators.provenance import Provenance, Spelling, settings, versions, word
 from analogcorr.engine.engine import Engine
+from analogcorr.processes.process import Condition
 from analogcorr.spice.comments import Parameter
 from analogcorr.theory.calibration import LEVELS
 from analogcorr.theory.curve import Curve
 from analogcorr.theory.fit import Fit
+from analogcorr.theory.outside import Outside
 from analogcorr.theory.response import Grid, Response
 from analogcorr.theory.surface import Surface
 from analogcorr.theory.transfer import Transfer
@@ -46,6 +50,8 @@ from analogcorr.variation.scoring import Judge
 # Marks a parameter whose name is also an option's, in a sweep.
 PARAMETER_PREFIX = "cell."
 MIN_TRACES = 3
+# Tables hold for inputs up to this many times those that they were made for.
+_COVERED = 1.25
 
 Design = TypeVar("Design")
 
@@ -142,8 +148,9 @@ class Correlator(ABC, Generic[Design]):
     """A design, such as a cell or an ideal shape, under one setup. Nothing is simulated until it
     is asked for, and then only once."""
 
-    # The cells in a lane, and the samples that `datapath` is given at a time.
+    # The cells in a lane, whether there is an S₋, and the samples that `datapath` takes at a time.
     sides: ClassVar[int] = 2
+    two_sums: ClassVar[bool] = True
     batch: ClassVar[int] = BATCH
 
     design: Design
@@ -232,13 +239,39 @@ class Correlator(ABC, Generic[Design]):
         """At the operating condition, without device noise."""
 
     @abstractmethod
-    def design_response_on(self, grid: Grid) -> Response:
-        """At the condition of the calibration that all chips share."""
+    def response_on(self, grid: Grid, condition: Condition) -> Response:
+        """The same on any grid, at any condition."""
 
     @cached_property
     def design_response(self) -> Response:
-        drifts = self.setup.operating != self.setup.design
-        return self.design_response_on(self.setup.grid) if drifts else self.response
+        """At the condition of the calibration that all chips share, for the same inputs."""
+        setup = self.setup
+        return (
+            self.response
+            if setup.operating == setup.design
+            else self.response_on(setup.grid, setup.design)
+        )
+
+    @cached_property
+    def calibrator(self) -> Self:
+        """One whose tables cover the input level of the calibration."""
+        level = self.setup.cal_grid.input_level
+        return (
+            self if level <= _COVERED * self.setup.input_level else self.changed(input_level=level)
+        )
+
+    @cached_property
+    def known_response(self) -> Response:
+        """What that calibration inverts: `design_response`, at its own input level."""
+        setup = self.setup
+        if setup.cal_grid is setup.grid:
+            return self.design_response
+        return self.calibrator.response_on(setup.cal_grid, setup.design)
+
+    @property
+    def nominal_chip(self) -> Response:
+        """`response`, with its deviation from the design's."""
+        return self.respond(np.tile(self.moments, (self.sides, 1)))
 
     @property
     def coarse_response(self) -> Response | None:
@@ -253,7 +286,7 @@ class Correlator(ABC, Generic[Design]):
     @property
     @abstractmethod
     def theory_response(self) -> Response:
-        """That form, with the gain and the baseline of the nominal correlator."""
+        """That form, with the gain and the baseline of `known_response`."""
 
     @property
     @abstractmethod
@@ -273,9 +306,37 @@ class Correlator(ABC, Generic[Design]):
         """The nominal lane at the operating condition, if it takes x and y themselves."""
         return None
 
+    # Errors outside the cells.
+
+    @cached_property
+    def outside(self) -> Outside:
+        return outside_of(self)
+
+    def with_errors(self, **options: Any) -> Self:
+        """The same with other errors outside the cells, or another number of chips. It keeps all
+        that has been simulated."""
+        other = copy.copy(self)
+        vars(other)["setup"] = self.setup.changed(**options)
+        for name in ("outside", "calibrator", "known_response", "theory_response"):
+            vars(other).pop(name, None)
+        return other.checked()
+
+    @property
+    def reading_unit(self) -> tuple[float, str]:
+        """One unit of the reading, in volts (`V`) or in amps a lane (`A`), if it has a size."""
+        return 1.0, ""
+
+    def temperature_shifts(self) -> Shifts:
+        """What the temperature difference does where the chip works, and where it is trimmed."""
+        return apart_in_temperature(self)
+
+    def gradient_shifts(self) -> Shifts:
+        """The same for the gradient."""
+        raise self._no_circuit("a gradient")
+
     # Chips.
 
-    def judge(self, levels: Sequence[str] = LEVELS) -> Judge:
+    def judge(self, levels: Sequence[str] = LEVELS, hdr_spec: bool = False) -> Judge:
         """What gives the accuracy of its chips, with device noise if that is on."""
         setup = self.setup
         return Judge(
@@ -283,8 +344,9 @@ class Correlator(ABC, Generic[Design]):
             setup.n,
             setup.readout,
             setup.degree,
-            self.design_response,
-            self.theory_response if "theory" in levels else self.design_response,
+            self.known_response,
+            self.theory_response if "theory" in levels else self.known_response,
+            self.outside,
             self.noise if setup.noise else np.zeros((2, 1)),
             self.respond,
             self.respond_trimmed,
@@ -292,6 +354,7 @@ class Correlator(ABC, Generic[Design]):
             setup.cal_samples,
             setup.seed,
             levels,
+            hdr_level=setup.calibration if hdr_spec else None,
         )
 
     def check_chips(self) -> None:
@@ -363,6 +426,11 @@ class Correlator(ABC, Generic[Design]):
         raise self._no_circuit("cost")
 
     @property
+    def timing(self) -> tuple[float, float]:
+        """The settling time and the energy alone, which may take less to find than `costs`."""
+        return self.costs.settling_s, self.costs.energy_j
+
+    @property
     def noise(self) -> Array:
         """What device noise adds to each sum's per-sample variance, shape (2, K)."""
         variance = self.costs.noise_variance(self.setup.grid.std)
@@ -414,7 +482,7 @@ class Correlator(ABC, Generic[Design]):
         With `chips` it records the Monte-Carlo options too; without, the command leaves them out.
         `swept` names the options and parameters whose values `arguments` give instead.
         """
-        axes = {name for name in swept if name in OPTION_AXES}
+        axes = {name for name in swept if name in option_axes(self.declared)}
         words = self.words({name.removeprefix(PARAMETER_PREFIX) for name in {*swept} - axes})
         given = {k: v for k, v in self.setup.given.items() if chips or k in OPTIONS}
         options = command.options({k: v for k, v in given.items() if k not in axes})

@@ -147,6 +147,6 @@ class MeasuredCurves(ByCurve[Measured]):
         setup, traces, (number, offset) = self.setup, self.design.curve, divmod(index, BLOCK)
         counts = trace_counts(self._traces, setup.seed, number, setup.lanes)[offset]
         chosen = np.concatenate([np.repeat(np.arange(self._traces), side) for side in counts])
-        moments = traces.moments(setup.grid.std).pack()[chosen]
+        moments = traces.packed(setup.grid.std, self._mean)[chosen]
         sides = moments.reshape(1, 2, setup.lanes, -1).mean(axis=2)
         return OneChip(Curve(traces.x, traces.h[chosen]), sides)

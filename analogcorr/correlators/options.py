@@ -9,9 +9,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from analogcorr.common.arrays import Array
-from analogcorr.common.errors import InputError, choose, shown, unknown
+from analogcorr.common.errors import InputError, choose, refuse, shown, unknown
 from analogcorr.common.files import PathLike
-from analogcorr.common.units import parse_count, parse_number, parse_positive
+from analogcorr.common.units import (
+    Amount,
+    parse_count,
+    parse_number,
+    parse_positive,
+    parse_share,
+    unit_in,
+)
+from analogcorr.correlators.baselines import parse_constants
 from analogcorr.engine.engine import Engine
 from analogcorr.processes.choosing import process
 from analogcorr.processes.process import COEFFICIENTS, Condition, Process
@@ -58,6 +66,17 @@ class Options(RunOptions, total=False):
     noise: bool
     bandwidth: float | str | None
     seed: int
+    recalibrate: bool
+    cal_input_level: float | str | None
+    offset: float | str
+    gain_error: float | str
+    temp_difference: float | str
+    gradient: float | str
+    layout: str
+    adc_bits: int | None
+    adc_range: float | str | None
+    adc_noise: float | str
+    baseline: Mapping[str, float | str] | None
 
 
 class ChipOptions(Options, total=False):
@@ -73,14 +92,64 @@ class ChipOptions(Options, total=False):
 
 # The options that can be swept, with their units.
 OPTION_AXES = {"corner": "", "temp": "°C", "vdd": "V", "n": "", "lanes": "", "input_level": ""}
-OPTION_AXES |= {"readout": ""}
+# The errors outside the cells, in the order of the SNR budget.
+OUTSIDE_OPTIONS = {"cal_input_level": "", "temp_difference": "K", "gradient": "V", "layout": ""}
+OUTSIDE_OPTIONS |= dict.fromkeys(("gain_error", "offset", "adc_noise", "adc_range", "adc_bits"), "")
+OPTION_AXES |= {"readout": "", **OUTSIDE_OPTIONS}
+# Those among them that a designer does not choose.
+CONDITION_AXES = (
+    "corner",
+    "temp",
+    "vdd",
+    "input_level",
+    "cal_input_level",
+    "temp_difference",
+    "gradient",
+    "gain_error",
+    "offset",
+)
+SIDE_BY_SIDE, INTERLEAVED = "side-by-side", "interleaved"
 CURVE_OPTIONS = ("x", "y", "x_unit", "x_center", "y_unit", "decimal", "sheet", "where")
 CAL_CONDITIONS = ("cal_corner", "cal_temp", "cal_vdd")
 # Options that mean something only for a simulated cell.
 CIRCUIT_OPTIONS = (
     *("process", "corner", "temp", "vdd", "cal_corner", "cal_temp", "cal_vdd"),
     *("noise", "bandwidth", "devices", "die_to_die", "exact"),
+    *("recalibrate", "temp_difference", "gradient", "layout"),
 )
+
+
+def option_axes(parameters: Collection[str]) -> dict[str, str]:
+    """The options that a sweep knows by name. A cell's own `offset` or the like keeps its name."""
+    return {
+        k: unit
+        for k, unit in OPTION_AXES.items()
+        if k not in OUTSIDE_OPTIONS or k not in parameters
+    }
+
+
+def _amount(least: float) -> Any:
+    def parse(value: object, name: str) -> float:
+        number = parse_number(value, name)
+        if not least <= number <= 1e6:
+            raise InputError(f"{name}={number:g} must lie between {least:g} and 1e6")
+        return Amount.of(number, unit_in(value))
+
+    return parse
+
+
+def _gain_error(value: object, name: str) -> float:
+    if abs(share := parse_share(value, name)) >= 1:
+        raise InputError(
+            f"{name}={value} is a share, and must be below 1; did you mean {share:g}%?"
+        )
+    return share
+
+
+def _kelvin(value: object, name: str) -> float:
+    """SPICE would read the K of `2K` as a thousand."""
+    plain = value.strip().rstrip("K") if isinstance(value, str) else value
+    return float(_within(-100, 100, " K")(plain, name))
 
 
 def _within(low: float, high: float, unit: str) -> Any:
@@ -122,11 +191,22 @@ _PARSERS: dict[str, Any] = {
     **dict.fromkeys(("temp", "cal_temp"), _within(-200, 300, " °C")),
     **dict.fromkeys(("vdd", "cal_vdd"), _within(0.05, 100, " V")),
     **dict.fromkeys(("n", "lanes"), lambda value, name: parse_count(value, name, 1, MAX_N)),
-    **dict.fromkeys(("noise", "exact", "die_to_die", "cache", "progress"), check_flag),
+    **dict.fromkeys(
+        ("noise", "exact", "die_to_die", "cache", "progress", "recalibrate"), check_flag
+    ),
     **dict.fromkeys(("bandwidth", "timeout"), parse_positive),
     "readout": lambda value, name: choose(name, value, READOUTS),
     "calibration": lambda value, _: choose("calibration level", value, LEVELS),
-    "input_level": _within(1e-3, 1e3, ""),
+    **dict.fromkeys(("input_level", "cal_input_level"), _within(1e-3, 1e3, "")),
+    "offset": _amount(-1e6),
+    "adc_noise": _amount(0.0),
+    "adc_range": _amount(1e-15),
+    "adc_bits": lambda value, name: parse_count(value, name, 1, 32),
+    "gain_error": _gain_error,
+    "temp_difference": _kelvin,
+    "gradient": _within(-0.3, 0.3, " V; write millivolts like 2m"),
+    "layout": lambda value, name: choose(name, value, (SIDE_BY_SIDE, INTERLEAVED)),
+    "baseline": parse_constants,
     "r": _r_grid,
     "degree": lambda value, name: parse_count(value, name, 1, 9),
     "seed": lambda value, name: parse_count(value, name, 0),
@@ -156,6 +236,17 @@ class Setup:
     die_to_die: bool = False
     cal_samples: int | None = None
     calibration: str = "design"
+    recalibrate: bool = False
+    cal_input_level: float | None = None
+    offset: float = 0.0
+    gain_error: float = 0.0
+    temp_difference: float = 0.0
+    gradient: float = 0.0
+    layout: str = SIDE_BY_SIDE
+    adc_bits: int | None = None
+    adc_range: float | None = None
+    adc_noise: float = 0.0
+    baseline: Mapping[str, float] = field(default_factory=dict)
 
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> "Setup":
@@ -169,6 +260,10 @@ class Setup:
             )
         if setup.die_to_die and setup.operating.corner != setup.process.typical:
             raise InputError("die-to-die variation takes the place of a corner; give only one")
+        if setup.recalibrate:
+            refuse(
+                given, CAL_CONDITIONS, "--recalibrate makes the calibration where the chip works"
+            )
         _ = setup.operating, setup.design
         return setup
 
@@ -187,6 +282,18 @@ class Setup:
     @cached_property
     def grid(self) -> Grid:
         return Grid(self.given.get("r", DEFAULT_R), self.input_level)
+
+    @cached_property
+    def cal_grid(self) -> Grid:
+        """`grid` itself, unless the calibration is made at another input level."""
+        level = self.cal_input_level or self.input_level
+        return self.grid if level == self.input_level else Grid(self.grid.r, level)
+
+    @property
+    def errors(self) -> list[str]:
+        """The names of the errors outside the cells that are on."""
+        idle = {"layout", *["cal_input_level"] * (self.cal_grid is self.grid)}
+        return [name for name in OUTSIDE_OPTIONS if name not in idle and getattr(self, name)]
 
     @property
     def most_chips(self) -> int:
@@ -226,12 +333,12 @@ class Setup:
     @property
     def design(self) -> Condition:
         """Where the calibration that all chips share was simulated."""
-        return self._condition("cal_corner", "cal_")
+        return self.operating if self.recalibrate else self._condition("cal_corner", "cal_")
 
     @property
     def trimming(self) -> Condition:
         """Where each chip is trimmed. A die keeps its corner on the tester."""
-        return self._condition("corner", "cal_")
+        return self.operating if self.recalibrate else self._condition("corner", "cal_")
 
 
 def prepare(options: Mapping[str, Any], allowed: Collection[str]) -> tuple[Setup, Engine]:

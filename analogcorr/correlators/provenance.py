@@ -7,11 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from analogcorr.common.units import spice_number
+from analogcorr.common.units import Amount, spice_number
 from analogcorr.common.version import __version__
-from analogcorr.correlators.options import CHIP_OPTIONS, OPTIONS, Setup
+from analogcorr.correlators.options import CHIP_OPTIONS, OPTIONS, OUTSIDE_OPTIONS, Setup
 from analogcorr.engine.engine import Engine
 from analogcorr.processes.process import Process
+
+# Left out of the settings unless they were given.
+_IF_GIVEN = (*OUTSIDE_OPTIONS, "recalibrate", "baseline")
 
 
 @dataclass(frozen=True)
@@ -38,8 +41,12 @@ class Provenance:
 
 def word(value: Any) -> str:
     """A value as it is typed on the command line."""
+    if isinstance(value, Mapping):
+        return " ".join(f"{key}={word(one)}" for key, one in value.items())
     if isinstance(value, list | tuple | np.ndarray):
         return ",".join(map(word, value))
+    if isinstance(value, Amount):
+        return value.text
     return spice_number(value) if isinstance(value, float) else str(value)
 
 
@@ -86,7 +93,9 @@ def path_word(path: object) -> str:
 def settings(setup: Setup, circuit: bool, chips: bool) -> dict[str, Any]:
     """Every option that bears on a result, defaults included."""
     names = [f.name for f in fields(setup) if f.name in (CHIP_OPTIONS if chips else OPTIONS)]
+    names = [name for name in names if name not in _IF_GIVEN or name in setup.given]
     values = {name: getattr(setup, name) for name in (*names, "lanes")}
+    values |= {name: value.text for name, value in values.items() if isinstance(value, Amount)}
     if circuit:
         values |= {**vars(setup.operating), **setup.process.overrides}
         values |= {f"cal_{name}": value for name, value in vars(setup.design).items()}

@@ -6,26 +6,34 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from analogcorr.circuits.building import build
 from analogcorr.circuits.circuit import Circuit
-from analogcorr.circuits.variables import find_variables
+from analogcorr.circuits.halves import thresholds
+from analogcorr.circuits.variables import Variables, find_variables
 from analogcorr.common.arrays import Array
 from analogcorr.common.errors import InputError, SimulationError
 from analogcorr.common.units import parse_count
+from analogcorr.correlators.dc_array import raw_unit
 from analogcorr.correlators.interface import Correlator, OneChip, Transistor
 from analogcorr.correlators.options import MAX_EXACT_CELLS, MAX_EXACT_LANES
+from analogcorr.correlators.outside import Shifts, gradient_places
 from analogcorr.correlators.provenance import path_word
 from analogcorr.engine.job import Job
 from analogcorr.processes.process import Condition
 from analogcorr.spice.cell import Cell
 from analogcorr.spice.comments import Parameter
 from analogcorr.theory.calibration import LEVELS
+from analogcorr.theory.outside import Shift
 from analogcorr.variation.chips import Chips, adaptive_chips, exact_chips, identical_chips
 from analogcorr.variation.draws import chip_variables
 from analogcorr.variation.population import Population, mismatched_jobs
 from analogcorr.variation.scoring import Judge
 from analogcorr.variation.sensitivity import sensitivity
 from analogcorr.variation.trust import sweep_error_db
+
+Finder = Callable[[Circuit], Variables]
 
 
 class Simulated(Correlator[Cell]):
@@ -95,8 +103,48 @@ class Simulated(Correlator[Cell]):
         }
 
     @abstractmethod
-    def _population(self, conditions: Sequence[Condition]) -> Population:
-        """Mismatched cells at the operating condition, and at any other after it."""
+    def _population(
+        self, conditions: Sequence[Condition], find: Finder | None = None
+    ) -> Population:
+        """Mismatched cells at the operating condition, and at any other after it. `find` gives
+        other variables than those of mismatch."""
+
+    def _variables(self, circuit: Circuit) -> Variables:
+        return find_variables(circuit, self.engine, self.setup.devices)
+
+    @cached_property
+    def reading_unit(self) -> tuple[float, str]:
+        return raw_unit(self.circuit(self.setup.operating), self.engine)
+
+    def _moved(self, volts: Array) -> Shifts:
+        """What it does to raise each transistor's threshold, shape (sides, cells, transistors)."""
+        population = self._population(self._conditions(), thresholds)
+        z = np.pad(volts.reshape(-1, volts.shape[-1]), ((0, 0), (0, population.shared)))
+        moments = population.simulate(z, lambda _: "a cell with moved thresholds").moments
+        for failure in population.failures:
+            raise SimulationError(f"{failure.run} failed: {failure.reason}", failure.deck)
+        after = moments.reshape(*volts.shape[:2], -1).mean(axis=1)
+        both, width = (
+            np.array([np.tile(population.nominal, (self.sides, 1)), after]),
+            len(self.moments),
+        )
+        working = Shift(*(self.respond(each[:, :width]) for each in both))
+        if both.shape[-1] == width:
+            return working, working
+        return working, Shift(*(self.respond_trimmed(each[:, width:]) for each in both))
+
+    def _halves(self) -> Array | None:
+        """Of each side's transistors: 1 in the plus half and −1 in the minus half, shape
+        (sides, transistors)."""
+        return np.outer([1, -1], np.ones(len(self.transistors)))
+
+    def gradient_shifts(self) -> Shifts:
+        if not self.transistors:
+            raise InputError(f"a gradient moves thresholds, and {self.name} has no transistor")
+        halves = self._halves()
+        middle, places = gradient_places(self.setup, halves is not None)
+        sides = np.zeros((1, len(self.transistors))) if halves is None else halves
+        return self._moved(middle * sides[:, None] + places[:, None])
 
     def _conditions(self, levels: Sequence[str] = LEVELS) -> list[Condition]:
         """Where a chip works, and where it is trimmed if these levels do that elsewhere."""
@@ -159,7 +207,7 @@ class Simulated(Correlator[Cell]):
         if chip is None:
             return job(())
         setup, shared = self.setup, circuit.definitions.die_count
-        variables = find_variables(circuit, self.engine, setup.devices)
+        variables = self._variables(circuit)
         z = chip_variables(setup.seed, chip, setup.lanes, len(variables), shared, self.sides)
         row = parse_count(cell, "cell", 0, len(z) - 1)
         return next(mismatched_jobs(job, variables, z[row : row + 1]))

@@ -90,6 +90,30 @@ HELD = [
     value("--cal-corner", "NAME", "Corner of the shared calibration (default tt)."),
     value("--cal-temp", "°C", "Temperature at calibration (default 27)."),
     value("--cal-vdd", "VOLTS", "Supply at calibration (default: the process's)."),
+    flag("--recalibrate", "Calibrate at the corner, temperature and supply where the chip works."),
+]
+OUTSIDE = [
+    value("--cal-input-level", "RMS", "Input level at calibration (default: --input-level)."),
+    value("--offset", "SIZE", "Added to S+ − S−: in the reading's units, or like 1mV or 0.3nA."),
+    value("--gain-error", "SHARE", "Between the two halves: 0.01 or 1%."),
+    value("--temp-difference", "KELVIN", "By which the plus half is the warmer."),
+    value(
+        "--gradient", "VOLTS", "Change of the thresholds from one end of the array to the other."
+    ),
+    value(
+        "--layout", "NAME", "Of the halves in a gradient: side-by-side (default) or interleaved."
+    ),
+    value("--adc-bits", "B", "Quantise the reading."),
+    value("--adc-range", "SIZE", "Half the converter's range (default: the readings, and 4σ)."),
+    value("--adc-noise", "SIZE", "The converter's rms noise."),
+]
+BASELINES = [
+    value(
+        "--baseline",
+        "NAME=VALUE",
+        "Set multiply, add, xnor or walden in joules, or bits, of the digital rivals.",
+        repeats=True,
+    )
 ]
 NOISE = [
     flag("--noise", "Include device noise."),
@@ -97,7 +121,7 @@ NOISE = [
 ]
 SEED = [value("--seed", "S", "Seed of everything random (default 0).")]
 CORRELATOR = [*SIZE, *READING, *HELD, *NOISE, *SEED]
-CELL = [*TARGET, *CONDITIONS, *CORRELATOR]
+CELL = [*TARGET, *CONDITIONS, *CORRELATOR, *OUTSIDE]
 STATISTICS = [
     value("--devices", "A,B", "Mismatch only these devices; * matches anything."),
     flag("--die-to-die", "Add variation that all cells of a chip share."),
@@ -128,6 +152,7 @@ CHIPS = [
 ]
 SPEC = [
     value("--snr", "DB", "The SNR to reach."),
+    value("--hdr", "DB", "The HDR to reach, in place of the SNR or beside it."),
     value("--yield yield_", "SHARE", "The share of chips that must reach it: 0.99 or 99%."),
 ]
 TABLE = [

@@ -60,6 +60,10 @@ class Request:
         self._target: Target | None = None
         if self.options.pop("no_cache", False):
             self.options["cache"] = False
+        if "baseline" in self.options:
+            self.options["baseline"] = assignments(
+                self.options["baseline"], "--baseline NAME=VALUE"
+            )
         self._warm(parallel)
 
         from analogcorr.correlators.options import CURVE_OPTIONS
@@ -102,16 +106,22 @@ class Request:
         """Remove the options of these names, and parameters, that hold several values."""
         from analogcorr.correlators.axes import is_range
         from analogcorr.correlators.interface import PARAMETER_PREFIX
-        from analogcorr.correlators.options import OPTION_AXES
+        from analogcorr.correlators.options import OPTION_AXES, OUTSIDE_OPTIONS
 
         over = {}
         swept = [k for k, v in self.parameters.items() if parameters and (is_range(v) or not v)]
         values = {name: self.parameters.pop(name) for name in swept}
         for name, text in values.items():
-            clashes = name in OPTION_AXES and name in getattr(self.target, "declared", ())
+            clashes = name in OPTION_AXES.keys() - OUTSIDE_OPTIONS and name in getattr(
+                self.target, "declared", ()
+            )
             over[PARAMETER_PREFIX * clashes + name] = text
         for name in names:
             if is_range(self.options.get(name, "")):
+                if name in OUTSIDE_OPTIONS and name in getattr(self.target, "declared", ()):
+                    raise InputError(
+                        f"the cell has a parameter {name}; rename it to sweep the option"
+                    )
                 over[name] = self.options.pop(name)
         return over
 

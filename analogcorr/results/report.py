@@ -5,7 +5,7 @@ from typing import Any
 
 from analogcorr.common.text import counted
 from analogcorr.correlators.interface import PARAMETER_PREFIX, Transistor
-from analogcorr.correlators.options import OPTION_AXES
+from analogcorr.correlators.options import option_axes
 from analogcorr.correlators.provenance import Provenance, word
 from analogcorr.engine.engine import Failure
 from analogcorr.results.view import Described
@@ -41,7 +41,11 @@ def at_bound(value: float, bounds: tuple[float, float]) -> bool:
 
 def _parameters(result: Described, built_in: Cell | None) -> Table:
     origin = result.origin
-    swept = {k.removeprefix(PARAMETER_PREFIX) for k in result.view.varied if k not in OPTION_AXES}
+    swept = {
+        k.removeprefix(PARAMETER_PREFIX)
+        for k in result.view.varied
+        if k not in option_axes(origin.parameters)
+    }
     bounds = result.view.bounds
     rows = []
     for name, value in origin.parameters.items():

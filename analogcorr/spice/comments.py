@@ -16,7 +16,8 @@ from analogcorr.theory.shapes import SHAPES
 from analogcorr.theory.shared_forms import FORMS
 
 REGIONS = ("weak-inversion", "saturated")
-GOALS = ("area", "power")
+# What a parameter that `size` may vary bears on.
+GOALS = ("area", "power", "accuracy")
 ONE_INPUT, TWO_INPUTS = ("x", "h", "vdd"), ("x", "y", "f", "vdd")
 SHARED_NODE = ("x", "y", "zp", "zn", "vdd")
 SIZE_RANGE = (1e-9, 1e-2)

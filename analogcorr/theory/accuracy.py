@@ -24,10 +24,14 @@ def cramer_rao(r: ArrayLike, n: int) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Accuracy:
-    """Bias and standard deviation of the estimate at each R, shape (..., K)."""
+    """Bias and standard deviation of the estimate at each R, shape (..., K).
+
+    hdr_db: of each chip, shape (...), if it was asked for.
+    """
 
     bias: Array
     sigma: Array
+    hdr_db: Array | None = None
 
     @property
     def error(self) -> Array:

@@ -87,10 +87,18 @@ class Estimator:
         return self.estimate(read(self.readout, plus, minus, self.baselines))
 
     def estimate(self, values: list[Array]) -> Array:
-        """Estimates of R from the readout's readings."""
+        """The same from the readout's readings."""
         alone = [c.inverse(c.trim(v)) for c, v in zip(self.channels, values, strict=True)]
+        return np.clip(self._combined(alone), -1.0, 1.0)
+
+    def unclipped(self, plus: Array, minus: Array) -> Array:
+        """Estimates that go on beyond ±1."""
+        pairs = zip(self.channels, read(self.readout, plus, minus, self.baselines), strict=True)
+        return self._combined([c.inverse.extended(c.trim(v)) for c, v in pairs])
+
+    def _combined(self, alone: list[Array]) -> Array:
         if len(alone) == 1:
-            return np.clip(alone[0], -1.0, 1.0)
+            return alone[0]
         by_plus, by_minus = (
             np.clip(r, *ends) for r, ends in zip(alone, _JOINT_LIMITS, strict=True)
         )
@@ -99,7 +107,7 @@ class Estimator:
         for _ in range(_JOINT_ROUNDS):
             for_plus, for_minus = self.weights(r)
             r = for_plus * by_plus + for_minus * by_minus
-        return np.clip(r, -1.0, 1.0)
+        return r
 
     def weights(self, r: Array) -> list[Array]:
         """The share that each reading has in an estimate near `r`."""

@@ -1,7 +1,7 @@
 """Tabulated curves, simulated or measured."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -88,6 +88,11 @@ class Curve(Transfer):
             np.diff(slope) @ (density / (2 * std)),
             baseline,
         )
+
+    def packed(self, std: Array, design: "Curve | None" = None) -> Array:
+        """The moments, with the deviation from a `design` that has the same points."""
+        apart = Curve(self.x, self.h - design.h).moments(std).variance if design else None
+        return replace(self.moments(std), deviation=apart).pack()
 
     def probability_outside(self, std: float) -> float:
         """The chance that an input of this standard deviation falls beyond the table."""

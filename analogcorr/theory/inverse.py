@@ -12,6 +12,7 @@ from analogcorr.common.arrays import Array
 from analogcorr.theory.readouts import Reading
 
 _TINY = 1e-150
+_OUTER = 0.1 - 1e-9
 
 
 def _pick(table: Array, index: Array) -> Array:
@@ -69,6 +70,17 @@ class Interpolant:
         bow = t * (1 - t) * ((first - 1) * (1 - t) - (last - 1) * t)
         return self.r[left] + step * (position + bow)
 
+    def extended(self, reading: Array) -> Array:
+        """The same, but beyond each end with the slope of the outer tenth of R. That of the last
+        step rests on a sliver of the curve around 0, which says little of a record's reading."""
+        r, inner = self(reading), np.searchsorted(self.r, self.r[0] + _OUTER)
+        value = self.direction * reading
+        for end, other, sign in ((0, inner, -1), (-1, -1 - inner, 1)):
+            last, before = self.reading[..., [end]], self.reading[..., [other]]
+            rate = abs(self.r[end] - self.r[other]) / np.maximum(sign * (last - before), _TINY)
+            r = np.where(sign * (value - last) > 0, self.r[end] + rate * (value - last), r)
+        return r
+
     def sensitivity(self, reading: Array, r: Array) -> Array:
         """|dR/d reading| for a chip whose true correlation is `r`."""
         return 1 / interpolate(r, self.r, self.slope)
@@ -102,6 +114,8 @@ class Polynomial:
 
     def __call__(self, reading: Array) -> Array:
         return self._evaluate(reading)[0]
+
+    extended = __call__
 
     def sensitivity(self, reading: Array, r: Array) -> Array:
         """|dR/d reading| at the chip's mean reading."""

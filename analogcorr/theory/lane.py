@@ -190,10 +190,10 @@ class Lane:
         mean, _ = self.mesh.gaussian(grid.std, grid.input_level)
         return self.response_by(self.weights(self.averaged(mean), times), grid)
 
-    def response_by(self, weights: Weights, grid: Grid) -> Response:
-        """`response`, from the weights that go with the grid."""
+    def response_by(self, weights: Weights, grid: Grid, effects: Array | None = None) -> Response:
+        """`response`, from the weights that go with the grid, and their `effects` if known."""
         mean, rate = self.mesh.gaussian(grid.std, grid.input_level)
-        z, effects = weights.z[-1], self.effects(weights)
+        z, effects = weights.z[-1], self.effects(weights) if effects is None else effects
         *variance, covariance = self.mesh.covariance(effects, mean)
         slope = np.einsum("no...kp,nkp->o...k", effects, rate)
         # A node's baseline is where it rests if its own input is 0, which is at R = ∓1.

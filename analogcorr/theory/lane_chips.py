@@ -5,7 +5,7 @@ nominal one plus the mean of those shifts, and its nodes are solved afresh from 
 of the cells about their mean adds to the variance.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -52,7 +52,7 @@ class Shifts:
 
 @dataclass(frozen=True, eq=False)
 class LaneChips:
-    """`mesh` and `z` are where the shifts are known.
+    """`mesh` and `z` are where the shifts are known. `design` is what deviations are from.
 
     A cell's moments are its own readings at a few R, the variance of what its shift does to each
     node at those R, and then the shift itself.
@@ -62,6 +62,7 @@ class LaneChips:
     grid: Grid
     mesh: Mesh
     z: Array
+    design: Callable[[], Lane]
 
     @cached_property
     def _shapes(self) -> list[tuple[int, ...]]:
@@ -187,21 +188,34 @@ class LaneChips:
         thinned = replace(shifts, current=current).packed()[0]
         return np.append(np.zeros(3 * READINGS), thinned - moments[3 * READINGS :])
 
+    @cached_property
+    def _design_effects(self) -> Array:
+        if (design := self.design()) is self.nominal:
+            return self._nominal_effects
+        lane, times = design.on(self._base.mesh), design.times(_STEPS) if design.read_s else None
+        return lane.effects(lane.weights(lane.averaged(self._mean), times))[:, :, None]
+
     def _departures(self, moments: Array) -> Array:
-        """Of each node's mean, slope and log variance, and their covariance; (7, chips, K)."""
+        """Each node's change of mean, slope and log variance, that of their covariance, and the
+        three parts of the deviation; shape (10, chips, K)."""
         scatter, packed = moments[:, READINGS : 3 * READINGS], moments[:, 3 * READINGS :]
-        chips, moved = self._lanes(packed).response(self._few, self._times), self._moved(packed)
+        lanes, moved = self._lanes(packed), self._moved(packed)
+        weights = lanes.weights(lanes.averaged(self._mean), self._times)
+        effects = lanes.effects(weights)
+        chips = lanes.response_by(weights, self._few, effects)
+        apart = self._base.mesh.covariance(effects - self._design_effects, self._mean)
         # The mean shift is in the chip's own lane already.
         rest = np.array(np.split(scatter, 2, axis=1)) - self._variances(moved)
         whole = self._variances(self._nominal_effects + moved)
         rows = []
         for k, (own, base) in enumerate(zip(_sums(chips), _sums(self._coarse), strict=True)):
             floor = 1e-6 * base.variance.max() + 1e-300
-            ratio = (own.variance + floor) / (base.variance + floor)
-            ratio *= 1 + np.maximum(rest[k], 0.0) / (whole[k] + floor)
+            added = own.variance * np.maximum(rest[k], 0.0) / (whole[k] + floor)
+            ratio = (own.variance + added + floor) / (base.variance + floor)
             rows += [own.mean - base.mean, own.slope - base.slope, np.log(ratio)]
+            apart[k] += added
         assert chips.covariance is not None
-        return np.array([*rows, chips.covariance - self._coarse.covariance])
+        return np.array([*rows, chips.covariance - self._coarse.covariance, *apart])
 
     @cached_property
     def _to_nodes(self) -> Array:
@@ -210,10 +224,10 @@ class LaneChips:
     def respond(self, moments: Array) -> Response:
         """The response of chips whose cells' moments average to these, shape (..., F)."""
         rows, fine = moments.reshape(-1, moments.shape[-1]), self._fine
-        changes = np.zeros((7, len(rows), READINGS))
-        if rows.any():
-            changes = np.concatenate(list(map(self._departures, self._batches(rows))), axis=1)
-        changes = (changes @ self._to_nodes).reshape(7, *moments.shape[:-1], -1)
+        batches = self._batches(rows if rows.any() else rows[:1])
+        changes = np.concatenate(list(map(self._departures, batches)), axis=1) @ self._to_nodes
+        changes = np.broadcast_to(changes, (len(changes), len(rows), len(fine.r)))
+        changes = changes.reshape(len(changes), *moments.shape[:-1], -1)
         sums = []
         for base, (mean, slope, log), rest in zip(
             _sums(fine), (changes[:3], changes[3:6]), (slice(1), slice(-1, None)), strict=True
@@ -222,7 +236,8 @@ class LaneChips:
             sums.append(
                 Sum(level, base.variance * np.exp(log), base.slope + slope, level[..., rest])
             )
-        return Response(fine.r, sums[0], sums[1], fine.covariance + changes[6])
+        apart = np.maximum(changes[7], 0.0), np.maximum(changes[8], 0.0), changes[9]
+        return Response(fine.r, sums[0], sums[1], fine.covariance + changes[6], apart)
 
     def read(self, cells: Array, x: Array, y: Array) -> Array:
         """Both nodes for each record, shape (2, records), of the chip whose cells have these

@@ -31,7 +31,7 @@ class LaneNoise:
     kt: float
 
     def _split(self, grid: Grid, corner_hz: float) -> tuple[Array, Array]:
-        """The white density, and the variance of the current that slower noise adds below the corner.
+        """The white density, and the variance that slower noise adds below the corner.
         Both are logarithms, since weak inversion is exponential in z; shape (2, K, Z)."""
         weight, _ = self.mesh.gaussian(grid.std, grid.input_level)
         last = max(int(np.searchsorted(self.frequency, corner_hz)), 1)

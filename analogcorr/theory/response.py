@@ -56,12 +56,15 @@ class Response:
     """Both sums of one chip, or of a batch of chips, at the correlations `r`, shape (K,).
 
     covariance: of the two sums, for one sample. None if each follows its own input alone.
+    deviation: for one sample, the variance of what each sum has that the design's lacks, and the
+        covariance of those two. None stands for zero.
     """
 
     r: Array
     plus: Sum
     minus: Sum
     covariance: Array | None = None
+    deviation: tuple[Array, Array, Array] | None = None
 
     @classmethod
     def from_moments(cls, grid: Grid, plus: Moments, minus: Moments) -> "Response":
@@ -76,6 +79,7 @@ class Response:
                 -rate * minus.slope[..., ::-1],
                 minus.baseline,
             ),
+            deviation=(plus.apart, minus.apart[..., ::-1], np.zeros_like(grid.nodes)),
         )
 
     @classmethod
@@ -88,12 +92,20 @@ class Response:
         """The same at some of its correlations; each of `r` must be among `self.r`."""
         index = np.searchsorted(self.r, np.asarray(r) - 1e-12)
         shared = None if self.covariance is None else self.covariance[..., index]
-        return Response(self.r[index], self.plus.take(index), self.minus.take(index), shared)
+        apart = None
+        if self.deviation:
+            first, second, both = (part[..., index] for part in self.deviation)
+            apart = first, second, both
+        return Response(self.r[index], self.plus.take(index), self.minus.take(index), shared, apart)
 
     def with_noise(self, variance: Array) -> "Response":
         """The same with device noise, as each sum's per-sample variance at `r`, shape (2, K)."""
+        if not variance.any():
+            return self
+        first, second, both = self.deviation or np.zeros((3, len(self.r)))
         return replace(
             self,
+            deviation=(first + variance[0], second + variance[1], both),
             plus=replace(self.plus, variance=self.plus.variance + variance[0]),
             minus=replace(self.minus, variance=self.minus.variance + variance[1]),
         )
@@ -116,6 +128,13 @@ class Response:
         if self.covariance is None:
             return apart
         return np.maximum(apart + 2 * by_plus * by_minus * self.covariance, 0.0)
+
+    def deviation_of(self, by_plus: Array | float, by_minus: Array | float) -> Array:
+        """The same, of what that has beyond the design's."""
+        first, second, both = self.deviation or np.zeros((3, len(self.r)))
+        return np.maximum(
+            by_plus**2 * first + by_minus**2 * second + 2 * by_plus * by_minus * both, 0.0
+        )
 
     @property
     def g(self) -> Array:

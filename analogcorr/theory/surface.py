@@ -3,7 +3,7 @@
 For Gaussian x and y those two are independent, so each moment is W_u·F·W_vᵀ.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -51,6 +51,18 @@ class Surface:
         variance = np.maximum(np.vecdot(weight @ rise**2, weight[::-1]) - mean**2, 0.0)
         return Moments(mean + baseline, variance, 2 * grid.input_level**2 * slope, baseline)
 
+    def packed(self, grid: Grid, design: "Surface | None" = None) -> Array:
+        """The moments, with the deviation from a `design`."""
+        apart = None
+        if design:
+            to_nodes = design._axis.matrix(self.nodes)
+            apart = (
+                Surface(self.nodes, self.f - to_nodes @ design.f @ to_nodes.T)
+                .moments(grid)
+                .variance
+            )
+        return replace(self.moments(grid), deviation=apart).pack()
+
     def response(self, grid: Grid) -> Response:
         """Of a chip whose lanes all compute this."""
         return one_output(grid, self.moments(grid))
@@ -80,7 +92,8 @@ def one_output(grid: Grid, moments: Moments) -> Response:
     # No f has less variance than this (Cramér–Rao), though a fit can put it lower.
     least = (moments.slope * (1 - r * r)) ** 2 / (1 + r * r)
     plus = Sum(moments.mean, np.maximum(moments.variance, least), moments.slope, moments.baseline)
-    return Response(r, plus, Sum(*map(np.zeros_like, vars(plus).values())))
+    minus = Sum(*map(np.zeros_like, vars(plus).values()))
+    return Response(r, plus, minus, None, (moments.apart, minus.mean, minus.mean))
 
 
 @dataclass(frozen=True, eq=False)

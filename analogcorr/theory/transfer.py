@@ -19,6 +19,7 @@ class Moments:
     mean, variance: E h(u) and Var h(u), shape (..., K).
     slope: d mean / d(std²), which is ½ E h″(u) by Price's theorem, shape (..., K).
     baseline: h(0), shape (..., 1).
+    deviation: Var (h − the design's h), shape (..., K); None stands for zero.
 
     The moments of a row of cells are the average of its cells' moments. That holds for
     `variance` too: each cell takes a fixed share of the samples, so offsets between cells
@@ -29,10 +30,17 @@ class Moments:
     variance: Array
     slope: Array
     baseline: Array
+    deviation: Array | None = None
+
+    @property
+    def apart(self) -> Array:
+        """`deviation`, which a fit may have put below zero."""
+        return 0 * self.variance if self.deviation is None else np.maximum(self.deviation, 0.0)
 
     def pack(self) -> Array:
-        """All four in one array of shape (..., 3K + 1), to average or to regress."""
-        return np.concatenate([self.mean, self.variance, self.slope, self.baseline], axis=-1)
+        """All in one array of shape (..., 4K + 1), to average or to regress."""
+        parts = [self.mean, self.variance, self.slope, self.apart, self.baseline]
+        return np.concatenate(parts, axis=-1)
 
     def possible(self, std: Array) -> "Moments":
         """With the variance raised to 2·std⁴·slope² where a fit has put it lower.
@@ -44,8 +52,9 @@ class Moments:
     @classmethod
     def unpack(cls, packed: Array) -> "Moments":
         """The inverse of `pack`."""
-        mean, variance, slope = np.split(packed[..., :-1], 3, axis=-1)
-        return cls(mean, variance, slope, packed[..., -1:])
+        size = packed.shape[-1] // 4
+        mean, variance, slope, apart = (packed[..., k * size : (k + 1) * size] for k in range(4))
+        return cls(mean, variance, slope, packed[..., -1:], apart)
 
 
 class Transfer(ABC):

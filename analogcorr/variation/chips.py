@@ -1,5 +1,6 @@
 """Monte-Carlo over chips: from every cell in SPICE, from a surrogate, or from measured traces."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 
@@ -14,10 +15,14 @@ from analogcorr.variation.scoring import Judge
 
 # The surrogate grows until its standard error in every percentile is below this.
 TOLERANCE_DB = 0.05
+# The same for an HDR that has a spec.
+HDR_TOLERANCE_DB = 0.15
 # If it never gets there, up to this many cells are simulated one by one instead.
 FALLBACK_CELLS = 20_000
 # For chips that the surrogate leaves without an SNR: this many cells, or two for each chip.
 SPARE_CELLS = 40_000
+
+CHIPS_AT_ONCE = 512
 
 _CELLS_PER_BATCH, _NUMBERS_PER_BATCH = 8192, 2**23
 # Enough chips or cells to draw a band from.
@@ -26,8 +31,9 @@ _KEPT = 1024
 
 @dataclass(frozen=True, eq=False)
 class Chips:
-    """By level: each chip's SNR, error(R) of the first chips, and the standard error in dB that
-    the method adds to a percentile. `h` holds some of the cells' curves.
+    """By level: each chip's SNR and HDR, error(R) of the first chips, and the standard error in dB
+    that the method adds to a percentile. `h` holds some of the cells' curves. The errors of the HDR
+    stand beside those of the SNR, as `trust.apart` reads them.
 
     chip_error_db: how far the surrogate may be off for a single chip.
     tail_error_db: the standard error that it adds to a percentile among the worst chips.
@@ -39,6 +45,7 @@ class Chips:
 
     method: str
     snr_db: dict[str, Array]
+    hdr_db: dict[str, Array]
     error: dict[str, Array]
     h: Array
     uncertainty_db: dict[str, float] = field(default_factory=dict)
@@ -52,6 +59,7 @@ class Chips:
     sweep_error_db: float = 0.0
     alike: str = ""
     population: Population | None = None
+    model: surrogate.Surrogate | None = None
 
 
 def _judge_all(
@@ -59,10 +67,13 @@ def _judge_all(
     chips: int,
     moments: Callable[[int, int], Array],
     correct: Callable[[int, Array, Array], None] | None = None,
-) -> tuple[dict[str, Array], dict[str, Array]]:
-    """`moments(block, count)` supplies the chips a block at a time, which bounds the memory.
+) -> tuple[dict[str, Array], dict[str, Array], dict[str, Array]]:
+    """The SNR, the HDR and the error, by level.
+
+    `moments(block, count)` supplies the chips a block at a time, which bounds the memory.
     `correct(block, moments, offsets)` may overwrite those that come out without an SNR."""
     snr: dict[str, list[Array]] = {level: [] for level in judge.levels}
+    hdr: dict[str, list[Array]] = {level: [] for level in judge.levels}
     error: dict[str, list[Array]] = {level: [] for level in judge.levels}
     for number, count in blocks(chips):
         packed = moments(number, count)[:count]
@@ -72,12 +83,16 @@ def _judge_all(
             correct(number, packed, np.flatnonzero(~np.isfinite(values).all(axis=0)))
             judged = judge(packed, number * BLOCK)
             values = [accuracy.snr_db for accuracy in judged.values()]
+        if judge.kept is not None:
+            judge.kept.append((judge.cells_of(packed), judge.learning(number * BLOCK, count)))
         for (level, accuracy), value in zip(judged.items(), values, strict=True):
             snr[level].append(value)
+            hdr[level].append(np.nan * value if accuracy.hdr_db is None else accuracy.hdr_db)
             if number * BLOCK < _KEPT:
                 error[level].append(accuracy.error)
     return (
         {level: np.concatenate(parts) for level, parts in snr.items()},
+        {level: np.concatenate(parts) for level, parts in hdr.items()},
         {level: np.concatenate(parts) for level, parts in error.items()},
     )
 
@@ -113,8 +128,8 @@ def exact_chips(population: Population, judge: Judge, chips: int, lanes: int) ->
         return np.concatenate(parts)
 
     with population.progress("Simulating cells", population.sides * lanes * chips):
-        snr, error = _judge_all(judge, chips, simulate)
-    return Chips("exact", snr, error, curves[0], dict.fromkeys(snr, 0.0))
+        snr, hdr, error = _judge_all(judge, chips, simulate)
+    return Chips("exact", snr, hdr, error, curves[0], dict.fromkeys(snr, 0.0))
 
 
 def surrogate_chips(
@@ -150,37 +165,53 @@ def surrogate_chips(
             packed[chosen] = np.concatenate([batch.moments for batch in batches])
 
     with population.progress("Simulating doubtful chips", None):
-        snr, error = _judge_all(judge, chips, assemble, simulate)
+        snr, hdr, error = _judge_all(judge, chips, assemble, simulate)
     unknown = {level: np.count_nonzero(~np.isfinite(snr[level][skipped])) for level in snr}
     return Chips(
         "surrogate",
         snr,
+        hdr,
         error,
         model.sample.h[model.sample.ok][:_KEPT],
         held_out_error=model.held_out_error,
         simulated=len(simulated),
+        model=model,
         unknown={level: int(count) for level, count in unknown.items() if count},
     )
 
 
-def adaptive_chips(population: Population, judge: Judge, chips: int, lanes: int) -> Chips:
-    """Use a surrogate if that saves runs and it proves good enough; add runs while it is not."""
-    cells, model = population.sides * lanes * chips, None
-    block = draw_block(population, judge.seed, 0, lanes)
+def good_enough(uncertainty: dict[str, float], hdr_level: str | None) -> bool:
+    """Whether the errors of a surrogate's percentiles are within what is asked of it."""
+    of_snr, of_hdr = trust.apart(uncertainty)
+    return (
+        max(of_snr.values()) <= TOLERANCE_DB and of_hdr.get(hdr_level or "", 0) <= HDR_TOLERANCE_DB
+    )
+
+
+def trained(
+    population: Population, judge: Judge, lanes: int, cells: float = math.inf
+) -> tuple[surrogate.Surrogate, trust.Trial, dict[str, float]] | None:
+    """A surrogate with its trial and its uncertainty, with runs added while it is not good enough.
+    None if simulating the `cells` themselves is the better way."""
+    model, block = None, draw_block(population, judge.seed, 0, lanes)
     for stage in range(surrogate.STAGES):
         runs = surrogate.training_runs(population, stage)
         if cells <= 2 * runs:
-            return exact_chips(population, judge, chips, lanes)
+            return None
         with population.progress("Training", runs - (len(model.sample.h) if model else 0)):
             model = surrogate.train(population, judge.seed, stage, model)
         trial = trust.Trial(judge, model, block)
-        uncertainty = trial.uncertainty_db()
-        if max(uncertainty.values()) <= TOLERANCE_DB:
-            break
-    else:
-        if cells <= FALLBACK_CELLS:
-            return exact_chips(population, judge, chips, lanes)
+        if good_enough(uncertainty := trial.uncertainty_db(), judge.hdr_level):
+            return model, trial, uncertainty
     assert model is not None
+    return None if cells <= FALLBACK_CELLS else (model, trial, uncertainty)
+
+
+def adaptive_chips(population: Population, judge: Judge, chips: int, lanes: int) -> Chips:
+    """Use a surrogate if that saves runs and it proves good enough."""
+    if not (found := trained(population, judge, lanes, population.sides * lanes * chips)):
+        return exact_chips(population, judge, chips, lanes)
+    model, trial, uncertainty = found
     result = surrogate_chips(population, judge, chips, lanes, model, max(SPARE_CELLS, 2 * chips))
     single, tail = trial.extremes_db(refined=chips <= surrogate.refined_chips(lanes))
     return replace(result, uncertainty_db=uncertainty, chip_error_db=single, tail_error_db=tail)
@@ -194,7 +225,8 @@ def trace_counts(traces: int, seed: int, number: int, lanes: int) -> Array:
 
 def resampled_chips(traces: Curve, judge: Judge, chips: int, lanes: int) -> Chips:
     """Build chips from traces drawn with replacement; a bootstrap of the traces gives the error."""
-    moments = np.atleast_2d(traces.moments(judge.grid.std).pack())
+    mean = Curve(traces.x, np.atleast_2d(traces.h).mean(axis=0))
+    moments = np.atleast_2d(traces.packed(judge.grid.std, mean))
     size = len(moments)
 
     def assemble(number: int, count: int) -> Array:
@@ -202,11 +234,13 @@ def resampled_chips(traces: Curve, judge: Judge, chips: int, lanes: int) -> Chip
 
     first = trace_counts(size, judge.seed, 0, lanes) / lanes
     uncertainty = trust.trace_uncertainty_db(judge, moments, first)
-    snr, error = _judge_all(judge, chips, assemble)
-    return Chips("resampled", snr, error, np.atleast_2d(traces.h)[:_KEPT], uncertainty, traces=size)
+    snr, hdr, error = _judge_all(judge, chips, assemble)
+    return Chips(
+        "resampled", snr, hdr, error, np.atleast_2d(traces.h)[:_KEPT], uncertainty, traces=size
+    )
 
 
 def identical_chips(nominal: Array, judge: Judge, chips: int) -> Chips:
     """Chips without mismatch, from packed moments. Only a learned calibration sets them apart."""
-    snr, error = _judge_all(judge, chips, lambda _, count: np.tile(nominal, (count, 2, 1)))
-    return Chips("nominal", snr, error, np.zeros((0, 0)), dict.fromkeys(snr, 0.0))
+    snr, hdr, error = _judge_all(judge, chips, lambda _, count: np.tile(nominal, (count, 2, 1)))
+    return Chips("nominal", snr, hdr, error, np.zeros((0, 0)), dict.fromkeys(snr, 0.0))

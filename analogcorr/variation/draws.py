@@ -11,6 +11,7 @@ and an exact run sees the same chips.
 import math
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import cached_property
 
 import numpy as np
 
@@ -29,6 +30,7 @@ class Stream(IntEnum):
     CALIBRATION = 4
     BOOTSTRAP = 5
     SIGNALS = 6
+    TAIL = 7
 
 
 def generator(seed: int, stream: Stream, index: int = 0) -> np.random.Generator:
@@ -72,12 +74,22 @@ class Block:
     def sides(self) -> int:
         return int(self.mean.shape[1])
 
+    @cached_property
+    def _whole_mean(self) -> Array:
+        die = np.repeat(self.die[:, None], self.sides, axis=1)
+        return np.concatenate([self.mean, die], axis=-1)
+
+    @cached_property
+    def mean_and_square(self) -> tuple[Array, Array]:
+        """Over each side's cells, the mean of z and of z², shape (BLOCK, sides, D + G)."""
+        square = self._whole_mean**2
+        square[..., : self.mean.shape[-1]] += (self.factor**2).sum(axis=-2) / self.lanes
+        return self._whole_mean, square
+
     def averages(self, directions: Array) -> tuple[Array, Array]:
         """Over each side's cells, the mean of z, shape (BLOCK, sides, D + G), and of y·yᵀ with
         y = z @ directions, shape (BLOCK, sides, A, A)."""
-        mean = np.concatenate(
-            [self.mean, np.repeat(self.die[:, None], self.sides, axis=1)], axis=-1
-        )
+        mean = self._whole_mean
         center = mean @ directions
         spread = self.factor @ directions[: self.mean.shape[-1]]
         scatter = spread.swapaxes(-1, -2) @ spread / self.lanes

@@ -83,6 +83,8 @@ class Population(ABC):
 
     # The cells in a lane.
     sides: ClassVar[int] = 1
+    # The runs of a search of the far tail, and the chips in each of their levels.
+    tail_runs: ClassVar[tuple[int, int]] = (16, 1000)
 
     circuits: Sequence[Circuit]
     variables: Sequence[Variables]

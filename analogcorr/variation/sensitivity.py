@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from analogcorr.common.arrays import Array
-from analogcorr.variation.population import AXIAL_STEP, Population
+from analogcorr.variation.population import Population
 from analogcorr.variation.scoring import Judge
+from analogcorr.variation.surrogate import Rough
 
 # Below this rms shift of the estimate, what is left is rounding.
 _NEGLIGIBLE = 1e-9
@@ -20,10 +21,9 @@ def sensitivity(population: Population, judge: Judge, lanes: int, level: str) ->
     nominal + a·z + q·z², so a side of L cells moves by q on average, and about that at random
     by a/√L and q·√(2/L).
     """
-    up, down = population.axial
-    linear = (up.moments - down.moments) / (2 * AXIAL_STEP)
-    bend = (up.moments + down.moments - 2 * population.nominal) / (2 * AXIAL_STEP**2)
-    judge = replace(judge, levels=(level,), cal_samples=None)
+    rough = Rough.of(population)
+    linear, bend = rough.linear, rough.bend
+    judge = replace(judge, levels=(level,), cal_samples=None, with_hdr=False)
 
     def bias(shifts: Array, sides: Array) -> Array:
         return judge(population.nominal + shifts[:, None] * sides[:, None])[level].bias

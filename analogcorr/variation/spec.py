@@ -1,12 +1,14 @@
-"""An SNR that a share of the chips must reach, and the verdict on it."""
+"""An SNR or an HDR that a share of the chips must reach, and the verdict on it."""
 
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from analogcorr.common.errors import InputError
-from analogcorr.common.units import format_si, parse_number, parse_positive
+from analogcorr.common.units import format_si, parse_number, parse_positive, parse_share
 from analogcorr.variation.yields import Yield
 
 MET, MISSED, NOT_SHOWN = "met", "missed", "not shown"
@@ -29,21 +31,65 @@ def joint_state(states: Iterable[str]) -> str:
 
 
 @dataclass(frozen=True)
+class Spec:
+    """The SNR and the HDR to reach, in dB, and the share of chips that must. Each may be None."""
+
+    snr: float | None = None
+    yield_: float | None = None
+    hdr: float | None = None
+
+    def __bool__(self) -> bool:
+        return self.snr is not None or self.hdr is not None
+
+    @property
+    def figure(self) -> str:
+        """What `score` is on the scale of."""
+        return "HDR" if self.snr is None and self.hdr is not None else "SNR"
+
+    @property
+    def threshold(self) -> float:
+        """The least `score` that passes."""
+        return (self.hdr if self.snr is None else self.snr) or 0.0
+
+    def score(self, snr_db: Any, hdr_db: Any) -> Any:
+        """The figure that has a spec. With both, the SNR's spec plus the lesser of two margins."""
+        if self.hdr is None:
+            return snr_db
+        return hdr_db if self.snr is None else np.minimum(snr_db, hdr_db - self.hdr + self.snr)
+
+    @property
+    def flags(self) -> dict[str, float | None]:
+        """By the names of their options."""
+        return {"snr": self.snr, "hdr": self.hdr, "yield": self.yield_}
+
+    def __str__(self) -> str:
+        """`21 dB`, or `21 dB and an HDR of 40 dB`."""
+        parts = ((self.snr, "{:g} dB"), (self.hdr, "an HDR of {:g} dB"))
+        return " and ".join(text.format(value) for value, text in parts if value is not None)
+
+
+@dataclass(frozen=True)
 class Verdict:
-    """`achieved` is the share of chips at or above `snr_db`; `required` is the share asked for.
+    """`achieved` is the share of chips at or above `snr_db` and `hdr_db`, of which one may be None;
+    `required` is the share asked for.
 
     mismatched: whether any mismatch sets the cells of a chip apart.
     reason: why the yield is not shown and what to do, or which other chips show it.
     chips_needed: about how many chips would settle it; None if it is settled or none would.
     """
 
-    snr_db: float
+    snr_db: float | None
     required: float | None
     calibration: str
     achieved: Yield
     mismatched: bool = True
     reason: str = ""
     chips_needed: int | None = None
+    hdr_db: float | None = None
+
+    @property
+    def spec(self) -> Spec:
+        return Spec(self.snr_db, self.required, self.hdr_db)
 
     @property
     def met(self) -> bool:
@@ -76,7 +122,7 @@ class Verdict:
     def __str__(self) -> str:
         estimate, interval = self.achieved.in_percent(self.required)
         text = (
-            f"{estimate} of chips reach {self.snr_db:g} dB with {self.calibration} "
+            f"{estimate} of chips reach {self.spec} with {self.calibration} "
             f"calibration (95% interval {interval})"
         )
         if self.required is not None:
@@ -92,25 +138,25 @@ class Verdict:
 
 def parse_yield(value: object) -> float:
     """A share between 0 and 1, from `0.99` or `99%`."""
-    percent = isinstance(value, str) and value.strip().endswith("%")
-    share = parse_number(str(value).strip()[:-1] if percent else value, "yield") / (
-        100 if percent else 1
-    )
+    share = parse_share(value, "yield")
     if not 0 < share < 1:
         hint = f"; did you mean {share:g}%?" if 1 < share < 100 else ""
         raise InputError(f"yield={value} must lie strictly between 0 and 1, like 0.99 or 99%{hint}")
     return share
 
 
-def parse_spec(snr: object, yield_: object) -> tuple[float | None, float | None]:
-    """The SNR in dB and the yield; either may be None, but a yield needs an SNR."""
-    snr = re.sub(r" ?db *$", "", snr, flags=re.IGNORECASE) if isinstance(snr, str) else snr
-    if snr is None and yield_ is not None:
-        raise InputError("a yield needs the SNR that chips must reach; add --snr")
-    return (
-        None if snr is None else parse_number(snr, "snr"),
-        None if yield_ is None else parse_yield(yield_),
-    )
+def parse_spec(snr: object, yield_: object, hdr: object = None) -> Spec:
+    """A yield needs an SNR or an HDR."""
+
+    def decibels(value: object, name: str) -> float | None:
+        if isinstance(value, str):
+            value = re.sub(r" ?db *$", "", value, flags=re.IGNORECASE)
+        return None if value is None else parse_number(value, name)
+
+    if snr is None and hdr is None and yield_ is not None:
+        raise InputError("a yield needs the SNR that chips must reach; add --snr, or --hdr")
+    share = None if yield_ is None else parse_yield(yield_)
+    return Spec(decibels(snr, "snr"), share, decibels(hdr, "hdr"))
 
 
 _LIMIT_UNITS = {"power": "W", "settling": "s", "energy": "J"}

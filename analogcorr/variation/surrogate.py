@@ -14,7 +14,7 @@ import numpy as np
 from analogcorr.common.arrays import Array
 from analogcorr.common.errors import SimulationError
 from analogcorr.variation.draws import BLOCK, Block, Stream, generator
-from analogcorr.variation.population import Population, Sample
+from analogcorr.variation.population import AXIAL_STEP, Population, Sample
 
 STAGES = 4
 
@@ -139,6 +139,27 @@ class Surrogate:
         mix = rng.multinomial(block.lanes, np.full(runs, 1 / runs), (BLOCK, block.sides))
         shared = errors[rng.integers(runs, size=(BLOCK, 1))] if block.die.size else 0.0
         return (mix.reshape(-1, runs) / block.lanes @ errors).reshape(*mix.shape[:2], -1) + shared
+
+
+@dataclass(frozen=True, eq=False)
+class Rough:
+    """The quadratic through the `axial` runs alone. It lacks the products of two variables, which
+    average away over many lanes, and it does not know its own error."""
+
+    nominal: Array
+    linear: Array
+    bend: Array
+
+    @classmethod
+    def of(cls, population: Population) -> "Rough":
+        up, down = (side.moments for side in population.axial)
+        bend = (up + down - 2 * population.nominal) / (2 * AXIAL_STEP**2)
+        return cls(population.nominal, (up - down) / (2 * AXIAL_STEP), bend)
+
+    def chips(self, block: Block) -> Array:
+        """The packed moments of a block of chips, shape (BLOCK, sides, F)."""
+        mean, square = block.mean_and_square
+        return self.nominal + mean @ self.linear + square @ self.bend
 
 
 def train(population: Population, seed: int, stage: int, earlier: Surrogate | None) -> Surrogate:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from analogcorr.common.arrays import Array
+from analogcorr.theory.outside import Shift
 from analogcorr.theory.response import Response
 from analogcorr.theory.transfer import Moments
 from analogcorr.variation.draws import Block, Stream, generator
@@ -15,6 +16,8 @@ from analogcorr.variation.yields import OUTERMOST, PERCENTILES
 
 # The share of chips that lie within the error stated for a single chip.
 CHIP_COVERAGE = 0.99
+# An error is listed under its level, with this in front if it is that of the HDR.
+HDR = "hdr:"
 
 _SURROGATE_REPLICATES = 6
 _CHIP_REPLICATES = 4
@@ -27,8 +30,19 @@ _ALLOWANCE = 4 / 3
 
 
 def _snr(judge: Judge, chips: Array) -> Array:
-    """Shape (levels, chips)."""
-    return np.array([accuracy.snr_db for accuracy in judge(chips).values()])
+    """Shape (`_rows`, chips)."""
+    found = judge(chips).values()
+    return np.array([*(a.snr_db for a in found), *(a.hdr_db for a in found if judge.with_hdr)])
+
+
+def _rows(judge: Judge) -> list[str]:
+    return [*judge.levels, *(HDR + level for level in judge.levels if judge.with_hdr)]
+
+
+def apart(figures: dict[str, float]) -> tuple[dict[str, float], dict[str, float]]:
+    """Those of the SNR and those of the HDR, each by level."""
+    of_hdr = {k.removeprefix(HDR): v for k, v in figures.items() if k.startswith(HDR)}
+    return {k: v for k, v in figures.items() if not k.startswith(HDR)}, of_hdr
 
 
 def _percentile(values: Array, q: Array | float) -> Array:
@@ -53,7 +67,7 @@ def _worst(snr_db: Array) -> float:
 
 def _by_level(judge: Judge, variance: Array) -> dict[str, float]:
     """The standard error of each level's worst-determined percentile."""
-    return dict(zip(judge.levels, np.sqrt(variance).max(axis=1).tolist(), strict=True))
+    return dict(zip(_rows(judge), np.sqrt(variance).max(axis=1).tolist(), strict=True))
 
 
 class Trial:
@@ -92,7 +106,7 @@ class Trial:
         error of a percentile among the worst chips.
         """
         single, tail, erring = {}, {}, self._erring(refined)
-        for k, level in enumerate(self._judge.levels):
+        for k, level in enumerate(_rows(self._judge)):
             fitted, refitted = self._fitted[k], self._refitted[:, k]
             own = _percentile(np.abs(erring[:, k] - fitted), 100 * CHIP_COVERAGE)
             shared = _FIT_SIGMAS * _percentile(np.abs(refitted - fitted), 68.3)
@@ -114,7 +128,9 @@ def trace_uncertainty_db(judge: Judge, moments: Array, weights: Array) -> dict[s
         mean = Moments.unpack(other.mean(axis=0))
         # Another sample of traces would have brought its own mean curve to calibrate with.
         design = Response.from_moments(judge.grid, mean, mean)
-        return _landmarks(_snr(replace(judge, design=design), weights @ other))
+        outside = replace(judge.outside, nominal=design)
+        known = Shift(judge.outside.nominal, design)(judge.design)
+        return _landmarks(_snr(replace(judge, design=known, outside=outside), weights @ other))
 
     rng = generator(judge.seed, Stream.BOOTSTRAP)
     others = np.array([replicate() for _ in range(_TRACE_REPLICATES)])
@@ -128,5 +144,5 @@ def sweep_error_db(population: Population, judge: Judge, h: Array) -> float:
         return 0.0
     shifts = np.array([0.0, 1.0])[:, None, None] * population.sweep_error(h)
     chips = np.repeat(population.nominal + shifts, 2, axis=1)
-    found = replace(judge, cal_samples=None)(chips)
+    found = replace(judge, cal_samples=None, with_hdr=False)(chips)
     return max(float(np.nan_to_num(np.ptp(accuracy.snr_db))) for accuracy in found.values())

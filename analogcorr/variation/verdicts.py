@@ -4,8 +4,9 @@ import math
 from dataclasses import replace
 
 from analogcorr.common.text import counted
-from analogcorr.variation.spec import NOT_SHOWN, Verdict, percent
-from analogcorr.variation.yields import Evidence, chips_to_settle, most_shown
+from analogcorr.variation.far_tail import FarTail
+from analogcorr.variation.spec import NOT_SHOWN, Spec, Verdict, percent
+from analogcorr.variation.yields import Evidence, Yield, chips_to_settle, most_shown
 
 _MORE_MARGIN = "give the design more margin"
 
@@ -28,7 +29,7 @@ def _obstacle(
     """Why an interval holds the required yield, and how many chips would settle it."""
     assert verdict.required is not None
     required, chips = verdict.required, len(evidence.snr_db)
-    surely, passed, maybe = evidence.shares(verdict.snr_db)
+    surely, passed, maybe = evidence.shares(verdict.spec.threshold)
     fewest = chips_to_settle(1.0, required)
     if surely > required or maybe < required:
         needed = chips_to_settle(surely if surely > required else maybe, required)
@@ -41,7 +42,7 @@ def _obstacle(
         needed = chips_to_settle(max(required - blur, 0.0), required)
         close = (
             f"the spec lies within the method's error, ±{evidence.margin_db(passed):.2g} dB, of "
-            f"the SNR that {percent(required)} of chips reach"
+            f"the {verdict.spec.figure} that {percent(required)} of chips reach"
         )
         if maybe > surely and needed <= chips:
             ways = ", or ".join(filter(None, (remedy, _MORE_MARGIN)))
@@ -65,8 +66,7 @@ def _obstacle(
 
 def verdict_on(
     evidence: Evidence,
-    snr_db: float,
-    required: float | None,
+    spec: Spec,
     level: str,
     *,
     unmismatched: str,
@@ -78,7 +78,14 @@ def verdict_on(
     unmismatched: why no mismatch was applied, if none was.
     remedy: what lowers the method's error, if anything does.
     """
-    verdict = Verdict(snr_db, required, level, evidence.yield_at(snr_db), not unmismatched)
+    verdict = Verdict(
+        spec.snr,
+        spec.yield_,
+        level,
+        evidence.yield_at(spec.threshold),
+        not unmismatched,
+        hdr_db=spec.hdr,
+    )
     if verdict.state != NOT_SHOWN:
         return verdict
     if unmismatched:
@@ -86,3 +93,16 @@ def verdict_on(
         return replace(verdict, reason=reason)
     reason, needed = _obstacle(evidence, verdict, most_chips, remedy)
     return replace(verdict, reason=reason, chips_needed=needed)
+
+
+def verdict_from(tail: FarTail, plain: Verdict) -> Verdict:
+    """The verdict of the far tail, where the `plain` one could not tell."""
+    rate = tail.rate
+    achieved = Yield(1 - rate.estimate, 1 - rate.high, 1 - rate.low)
+    verdict = replace(plain, achieved=achieved, reason="", chips_needed=None)
+    if verdict.state != NOT_SHOWN:
+        return verdict
+    reason = (
+        f"the far tail puts the failures at {rate}, too near to the share allowed; {_MORE_MARGIN}"
+    )
+    return replace(verdict, reason=reason)

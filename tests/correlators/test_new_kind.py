@@ -45,12 +45,12 @@ class Multiplier(Correlator):
         plus = Sum(gain * r, square * (1 + r**2), gain + 0 * r, 0 * gain)
         return Response(r, plus, Sum(*(0 * part for part in vars(plus).values())))
 
-    def design_response_on(self, grid):
+    def response_on(self, grid, condition):
         return self.respond(np.tile(self.moments, (2, 1)), grid)
 
     @property
     def response(self):
-        return self.design_response_on(self.setup.grid)
+        return self.response_on(self.setup.grid, None)
 
     theory_response = response
 

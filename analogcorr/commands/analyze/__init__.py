@@ -10,7 +10,7 @@ from analogcorr.frontend.request import Request
 
 
 @click.command()
-@o.using(o.CELL, o.COLUMNS, o.OUTPUT)
+@o.using(o.CELL, o.BASELINES, o.COLUMNS, o.OUTPUT)
 def command(**raw: Any) -> None:
     """Curve, g(R), error and SNR of one correlator.
 

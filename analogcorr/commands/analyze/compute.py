@@ -1,5 +1,6 @@
 """From a correlator to its g(R), error and SNR."""
 
+from dataclasses import replace
 from typing import Any, Unpack
 
 import numpy as np
@@ -22,6 +23,8 @@ SPELLING = Spelling("analyze", idle=COEFFICIENTS)
 # First-order theory treats the inverse as straight over the spread of an estimate.
 _FIRST_ORDER_SIGMA = 0.3
 _COARSE_DB = 0.05
+# In standard deviations of a reading.
+_COARSE_STEP = 3.0
 # A cell's g spans about 2·input_level. Below the first share of that it is the solver's rounding.
 _DEAD_SPAN, _FAINT_SPAN = 1e-6, 1e-2
 
@@ -64,12 +67,50 @@ def _caveats(correlator: Correlator[Any], held: Accuracy, interpolation_db: floa
             f"σ reaches {held.sigma[worst]:.2g} at R = {setup.grid.r[worst]:g}, where first-order "
             "theory is rough; `sample` measures the error directly"
         )
+    converter = correlator.outside.converter
+    if converter and converter.step.max() > _COARSE_STEP * np.sqrt(
+        correlator.response.at(setup.grid.r).var_f.mean() / setup.n
+    ):
+        notes.append(
+            "the converter's step is larger than the scatter of a reading, so its error is not the "
+            "even noise that it is taken for; `sample` measures it directly"
+        )
+    if "layout" in setup.given and not setup.gradient:
+        notes.append("the layout has no effect without --gradient")
     if not interpolation_db <= _COARSE_DB:
         notes.append(
             f"the curve's points are far apart, which may move the SNR by {interpolation_db:.2f} "
             "dB; sweep with a finer step"
         )
     return notes
+
+
+def _chip(correlator: Correlator[Any], noise: bool) -> Response:
+    """The nominal correlator, as its calibration is given it."""
+    response = correlator.response
+    return correlator.outside(response.with_noise(correlator.noise) if noise else response)
+
+
+def _steps(correlator: Correlator[Any]) -> dict[str, float]:
+    """The SNR after each term of the budget from the drift on, in the order of the signal."""
+    setup = correlator.setup
+    terms = [name for name in setup.errors if not name.startswith("adc")] + ["noise"] * setup.noise
+    terms += [name for name in setup.errors if name.startswith("adc")]
+    steps = {}
+    for count, name in enumerate(["drift", *terms]):
+        later = dict.fromkeys(term for term in terms[count:] if term != "noise")
+        so_far = correlator.with_errors(**later) if later else correlator
+        chip = _chip(so_far, "noise" in terms[:count])
+        steps[name] = float(_accuracy(chip, so_far.known_response, setup).snr_db)
+    return steps
+
+
+def nominal_hdr_db(correlator: Correlator[Any]) -> float:
+    """Of a chip without mismatch."""
+    judge = replace(correlator.judge(["design"]), cal_samples=None)
+    hdr_db = judge(np.tile(correlator.moments, (1, correlator.sides, 1)))["design"].hdr_db
+    assert hdr_db is not None
+    return float(hdr_db[0])
 
 
 def analysis_of(correlator: Correlator[Any], with_cost: bool = False) -> Analysis:
@@ -82,16 +123,13 @@ def analysis_of(correlator: Correlator[Any], with_cost: bool = False) -> Analysi
     except NotInvertibleError as error:
         raise NotInvertibleError("\n".join([str(error), *correlator.warnings])) from None
 
-    response = correlator.response
-    held = quiet = _accuracy(response, design, setup)
-    bound = cramer_rao(grid.r, setup.n)
-    steps = {"sampling": float(snr_db(bound)), "shape": setup.own_snr_db(design)}
-    steps["drift"] = float(quiet.snr_db)
     if setup.noise:
         cost = cost or cost_of(correlator)
-        response = response.with_noise(correlator.noise)
-        held = _accuracy(response, design, setup)
-        steps["noise"] = float(held.snr_db)
+    response, bound = _chip(correlator, setup.noise), cramer_rao(grid.r, setup.n)
+    held = _accuracy(response, correlator.known_response, setup)
+    steps = {"sampling": float(snr_db(bound)), "shape": setup.own_snr_db(design)}
+    steps |= _steps(correlator) if setup.errors or setup.noise else {"drift": float(held.snr_db)}
+    departs = setup.errors or setup.noise or setup.operating != setup.design
 
     (label, ideal), portrait = correlator.ideal, correlator.portrait
     interpolation_db = _interpolation_error_db(correlator)
@@ -124,6 +162,7 @@ def analysis_of(correlator: Correlator[Any], with_cost: bool = False) -> Analysi
         budget_db=dict(zip(steps, np.diff([0.0, *steps.values()]).tolist(), strict=True)),
         transistors=correlator.transistors,
         cost=cost,
+        hdr_db=nominal_hdr_db(correlator) if departs else None,
         passives=correlator.passives,
         ideal_gain=portrait.ideal_gain,
         surface=portrait.surface,

@@ -14,11 +14,13 @@ from analogcorr.common.arrays import Array
 from analogcorr.common.text import counted
 from analogcorr.common.units import format_si
 from analogcorr.correlators.interface import NodeTraces, Transistor
+from analogcorr.correlators.provenance import word
 from analogcorr.results.result import Result
 from analogcorr.results.view import View, condition
 from analogcorr.theory.accuracy import Accuracy
 from analogcorr.theory.curve import Curve
 from analogcorr.theory.fit import FIT_RANGE, Fit
+from analogcorr.theory.hdr import enob
 from analogcorr.theory.shapes import IDEALS
 from analogcorr.theory.surface import Surface
 from analogcorr.views.axes import ERROR_LABEL, X_LABEL, legend_above_data, r_axis
@@ -34,6 +36,17 @@ _SNRS = "snr_db crb_snr_db ideal_snr_db recalibrated_snr_db"
 # As a share of the curve's range.
 _FAR_FROM_FIT = 0.25
 _NOT_SIMULATED = "not simulated"
+# The budget's name for each error outside the cells, and what to say of its value.
+_OUTSIDE = {
+    "cal_input_level": ("Input level", "calibrated at an input level of {}"),
+    "temp_difference": ("Temperature difference", "{} K between the halves"),
+    "gradient": ("Gradient", "thresholds that change by {}V across the array"),
+    "gain_error": ("Gain error", "a share of {} between the halves"),
+    "offset": ("Offset", "{} between the halves"),
+    "adc_noise": ("Converter noise", "{} rms"),
+    "adc_range": ("Converter range", "clipping at ±{}"),
+    "adc_bits": ("Converter bits", "quantisation to {} bits"),
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -46,7 +59,9 @@ class Analysis(Result):
     recalibrated_snr_db: with the calibration made at the operating condition instead.
     interpolation_error_db: how much the spacing of the curve's points may move the SNR.
     budget_db: `sampling` is the bound for n samples, and `shape`, `drift` and `noise` are the
-        steps from there to `snr_db`. `noise` is absent unless it was simulated.
+        steps from there to `snr_db`. `noise` is absent unless it was simulated. Each error outside
+        the cells that is on has a step too, under the name of its option.
+    hdr_db: with no mismatch; None if nothing sets the correlator apart from the design.
 
     A whole lane has no curve of its own, and `h` is its effective one: what one sample adds to the
     reading, against x + y. It also has its `passives`, and `ideal_gain`, which takes `ideal_g` to
@@ -78,6 +93,7 @@ class Analysis(Result):
     budget_db: dict[str, float]
     transistors: tuple[Transistor, ...] = ()
     cost: Cost | None = None
+    hdr_db: float | None = None
     passives: tuple[Transistor, ...] = ()
     ideal_gain: float | None = None
     surface: Surface | None = None
@@ -117,6 +133,7 @@ class Analysis(Result):
     def _summary(self) -> dict[str, Any]:
         found = self._named(f"{_SNRS} budget_db interpolation_error_db fit area_um2 transistors")
         found |= self._named("r g dg_dr var_f sigma bias error crb_sigma curve")
+        found |= {} if self.hdr_db is None else {"hdr_db": self.hdr_db, "enob": enob(self.hdr_db)}
         found |= self._named("passives") if self.is_whole else {}
         found |= self._named("nodes model_error") if self.nodes else {}
         return found | ({"cost": self.cost.to_dict()} if self.cost else {})
@@ -140,7 +157,14 @@ class Analysis(Result):
     def _view(self) -> View:
         fit = _fit_in_words(self.fit) if self.fit.max_error and self.fit.shape in IDEALS else ""
         return View(
-            brief=[_snr_table(self), fit, _misfit(self), _reading(self), _area(self)],
+            brief=[
+                _snr_table(self),
+                *_outside_brief(self),
+                fit,
+                _misfit(self),
+                _reading(self),
+                _area(self),
+            ],
             panels=nominal_panels(self),
             sections=nominal_sections(self),
             transistors=self.devices,
@@ -168,6 +192,7 @@ class Spread:
 
 def _snr_table(result: Analysis) -> Table:
     origin, held = result.provenance, abs(result.budget_db["drift"]) > 0
+    held = held or bool(result.budget_db.keys() & {k for k in _OUTSIDE if not k.startswith("adc")})
     rows = [("Cramér–Rao bound", result.crb_snr_db)]
     if not origin.target.startswith("ideal:"):
         rows.append((f"ideal {result.ideal_label}", result.ideal_snr_db))
@@ -177,6 +202,19 @@ def _snr_table(result: Analysis) -> Table:
         rows.append((f"{name}, recalibrated here", result.recalibrated_snr_db))
     rows.append((f"{name}, calibration held" if held else name, result.snr_db))
     return Table(["", "SNR (dB)"], [(label, number(value)) for label, value in rows], "lr")
+
+
+def _outside_brief(result: Analysis) -> list[str]:
+    budget, hdr_db = result.budget_db, result.hdr_db
+    steps = [
+        f"{_OUTSIDE[k][0].lower()} {number(v, '+.2f')} dB"
+        for k, v in budget.items()
+        if k in _OUTSIDE
+    ]
+    lines = [f"outside the cells: {', '.join(steps)}"] * bool(steps)
+    if hdr_db is not None:
+        lines.append(f"HDR without mismatch: {hdr_db:.1f} dB, or {float(enob(hdr_db)):.1f} bits")
+    return lines
 
 
 def _area(result: Analysis) -> str:
@@ -234,12 +272,19 @@ def _steps(analysis: Analysis, cells: Spread | None) -> Iterator[tuple[str, floa
         yield "Drift", budget["drift"], f"none, as it is calibrated where it works: {here}"
     else:
         yield "Drift", budget["drift"], f"calibrated at {calibrated}; working at {here}"
+    outside = [
+        (k.startswith("adc"), (name, budget[k], text.format(word(origin.settings[k]))))
+        for k, (name, text) in _OUTSIDE.items()
+        if k in budget
+    ]
+    yield from (step for late, step in outside if not late)
     if analysis.cost and "noise" in budget:
         bandwidth = format_si(analysis.cost.bandwidth_hz, "Hz")
         yield "Noise", budget["noise"], f"device noise up to {bandwidth}"
     else:
         way = "--noise adds it" if origin.process else "the target is a fixed curve"
         yield "Noise", None, f"device noise is not in any SNR here; {way}"
+    yield from (step for late, step in outside if late)
     if cells:
         yield "Mismatch", cells.step_db, cells.step_label
     else:

@@ -14,7 +14,7 @@ from analogcorr.frontend.request import Request
 @o.value("--readings", "FILE", "Learn from your own two columns: the known R, and the reading.")
 @o.value("--cal-samples", "M", "Samples at each known R (default 131072).")
 @o.using(o.PARAMETERS, o.SIGNALS, o.CONDITIONS, o.SIZE, o.READING, o.NOISE, o.SEED)
-@o.using(o.STATISTICS, o.COLUMNS, o.OUTPUT)
+@o.using(o.OUTSIDE[1:], o.STATISTICS, o.COLUMNS, o.OUTPUT)
 def command(**raw: Any) -> None:
     """Learn R as a polynomial in the reading, of --degree 5 by default.
 

@@ -170,7 +170,11 @@ def calibrate(
 
     index = None if chip is None else setup.chip_index(chip)
     refuse_idle(setup, index)
-    refuse(setup.given, CAL_CONDITIONS, "the calibration is learned at corner, temp and vdd")
+    refuse(
+        setup.given,
+        [*CAL_CONDITIONS, "cal_input_level", "recalibrate"],
+        "the calibration is learned at corner, temp and vdd",
+    )
     refuse(setup.given, ["calibration"], "the whole inverse is learned from these cells")
     source, grid = source_of(setup, distribution, hadamard), setup.grid
     _check_points(grid.r, degree)
@@ -182,11 +186,12 @@ def calibrate(
         here = {name: setup.given.get(name.removeprefix("cal_")) for name in CAL_CONDITIONS}
         correlator = given.changed(**here)
         require_invertible(correlator.response.at(grid.r), setup.readout)
-        datapath, moments = correlator.datapath(index)
+        cells, moments = correlator.datapath(index)
+        datapath = correlator.outside.after(cells)
         arguments = flags({"distribution": name, "hadamard": hadamard, "chip": index})
         origin = given.provenance(SPELLING, arguments, chips=True)
-        exact = correlator.respond(moments[0]).at(grid.r)
-        kept = _kept_model(correlator) if index is None else {}
+        exact = correlator.outside(correlator.respond(moments[0])).at(grid.r)
+        kept = _kept_model(correlator) if index is None and not setup.errors else {}
     ideal = Estimator.fit(exact, setup.readout)
     plus, minus = _mean_sums(
         datapath, replace(source, batch=correlator.batch), records, setup, engine

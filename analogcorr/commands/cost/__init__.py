@@ -9,9 +9,9 @@ from analogcorr.frontend.request import Request
 
 
 @click.command()
-@o.using(o.CELL, o.OUTPUT)
+@o.using(o.CELL, o.BASELINES, o.OUTPUT)
 def command(**raw: Any) -> None:
-    """Area, power, settling time, energy and noise of a cell."""
+    """Area, power, settling time, energy and noise of a cell, beside digital rivals."""
     request = Request(raw)
     from analogcorr.commands.cost.compute import cost
 

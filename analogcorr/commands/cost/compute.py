@@ -3,6 +3,7 @@
 from typing import Any, Unpack
 
 from analogcorr.commands.cost.result import Cost
+from analogcorr.correlators.baselines import baselines, constants, conversion_j
 from analogcorr.correlators.interface import Correlator
 from analogcorr.correlators.kinds import Target, opened
 from analogcorr.correlators.options import OPTIONS, Options
@@ -15,12 +16,25 @@ SPELLING = Spelling("cost", idle=COEFFICIENTS)
 
 def cost_of(correlator: Correlator[Any]) -> Cost:
     """The costs of a correlator that is a circuit."""
-    costs = vars(correlator.costs)
-    return Cost(provenance=correlator.provenance(SPELLING), **costs)
+    setup, costs = correlator.setup, vars(correlator.costs)
+    given, bits = setup.baseline, setup.adc_bits or int(constants(setup.baseline)["bits"].value)
+    return Cost(
+        provenance=correlator.provenance(SPELLING),
+        **costs,
+        converter_bits=bits,
+        converter_j=conversion_j(bits, given) * (1 if setup.readout == "difference" else 2),
+        snr_db=setup.own_snr_db(correlator.response),
+        baselines=baselines(setup.n, setup.grid.r, given),
+        constants={name: (c.value, c.source) for name, c in constants(given).items()},
+    )
 
 
 def cost(target: Target, **options: Unpack[Options]) -> Cost:
-    """Area, supply power, settling time, energy for each correlation, and noise of a cell."""
+    """Area, supply power, settling time, energy for each correlation, and noise of a cell.
+
+    Its TOPS/W stand beside those of a digital and a sign correlator, whose constants `baseline` can
+    replace: `multiply`, `add`, `xnor` and `walden` in joules, and `bits`.
+    """
     correlator = opened(target, options, OPTIONS)
     with correlator.engine:
         return announced(cost_of(correlator))

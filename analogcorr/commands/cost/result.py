@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from analogcorr.common.units import format_si
+from analogcorr.correlators.baselines import Baseline, tops_per_w
 from analogcorr.correlators.costs import Costs
 from analogcorr.results.result import Result
 from analogcorr.results.view import View
@@ -34,9 +35,24 @@ WHOLE_LEFT_OUT = (
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Cost(Result, Costs):
-    """The nominal cell's area, power, settling time, energy and noise."""
+    """The nominal cell's area, power, settling time, energy and noise.
+
+    converter_j: what `converter_bits` bits of its reading would add. snr_db: the nominal cell's.
+    baselines: its digital rivals, from `constants`, which are (value, source) by name.
+    """
 
     kind = "cost"
+
+    converter_bits: int = 0
+    converter_j: float = 0.0
+    snr_db: float | None = None
+    baselines: tuple[Baseline, ...] = ()
+    constants: dict[str, tuple[float, str]] = field(default_factory=dict)
+
+    @property
+    def tops_per_w(self) -> float:
+        """2N operations over `energy_j`, in units of 10¹² for each joule."""
+        return tops_per_w(self.provenance.settings["n"], self.energy_j)
 
     def headline(self) -> str:
         return (
@@ -48,12 +64,19 @@ class Cost(Result, Costs):
     def _summary(self) -> dict[str, Any]:
         found = {**self._table(), "worst_step": self.worst_step, "left_out": _left_out(self)}
         whole = "gate_area_um2 energy_parts_j stepped noise_parts" if self.energy_parts_j else ""
-        return found | self._named(whole)
+        n = self.provenance.settings["n"]
+        found["baselines"] = [
+            vars(each) | {"tops_per_w": tops_per_w(n, each.energy_j)} for each in self.baselines
+        ]
+        found["constants"] = {
+            k: {"value": v, "source": text} for k, (v, text) in self.constants.items()
+        }
+        return found | self._named(f"converter_bits converter_j {whole}")
 
     def _table(self) -> dict[str, Any]:
         return self._named(
             "cells area_um2 power_w settling_s mean_settling_s sample_rate_hz settling_tolerance "
-            "energy_j bandwidth_hz noise_rms flicker_factor"
+            "energy_j bandwidth_hz noise_rms flicker_factor tops_per_w"
         )
 
     def _data(self) -> dict[str, Any]:
@@ -62,7 +85,7 @@ class Cost(Result, Costs):
         return data | self._along("frequency", "noise_density frequency")
 
     def _view(self) -> View:
-        brief: list[str | Table] = [_figures(self), _left_out(self)]
+        brief: list[str | Table] = [_figures(self), _left_out(self), *_rivals(self)]
         return View(brief=brief, panels=_panels(self), sections=[cost_section(self)])
 
 
@@ -124,8 +147,41 @@ def _figures(cost: Cost) -> Table:
     return Table(("", "One cell", f"Chip of {cells:,} cells", ""), rows, "lrrl")
 
 
+def _rivals(cost: Cost) -> list[str | Table]:
+    """A digital correlator converts its 2N inputs, and an analog one its reading."""
+    if not cost.baselines:
+        return []
+    origin, n = cost.provenance, cost.provenance.settings["n"]
+    own = Baseline(
+        origin.target,
+        cost.energy_j,
+        cost.converter_j,
+        cost.snr_db,
+        None,
+        f"simulated in {origin.process}",
+    )
+    rows = []
+    for each in (own, *cost.baselines):
+        energies = (each.energy_j, each.energy_j + each.converters_j)
+        figures = [
+            text for e in energies for text in (format_si(e, "J"), _efficiency(tops_per_w(n, e)))
+        ]
+        rows.append((each.name, number(each.snr_db), *figures, each.source))
+    heads = ("Correlator", "SNR (dB)", "Energy", "TOPS/W", "With converters", "TOPS/W", "Source")
+    walden, source = cost.constants["walden"]
+    text = (
+        f"A digital correlator converts its {2 * n:,} inputs, and this one its reading, to "
+        f"{cost.converter_bits} bits. Converters take {format_si(walden, 'J')} a step ({source})."
+    )
+    return [Table(heads, rows, "lrrrrrt"), text]
+
+
+def _efficiency(value: float) -> str:
+    return number(value, ",.0f" if value >= 100 else ".3g")
+
+
 def cost_section(cost: Cost) -> Section:
-    blocks: list[Block] = [_figures(cost), _left_out(cost), Panels(_panels(cost))]
+    blocks: list[Block] = [_figures(cost), _left_out(cost), Panels(_panels(cost)), *_rivals(cost)]
     if cost.flicker_factor > 1.05:
         blocks.append(
             "Flicker noise does not average out over a lane's samples, so the noise weighs "

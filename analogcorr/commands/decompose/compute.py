@@ -8,7 +8,7 @@ from analogcorr.commands.decompose.result import Decomposition
 from analogcorr.common.errors import InputError, refuse
 from analogcorr.common.units import parse_count
 from analogcorr.correlators.kinds import Target, opened
-from analogcorr.correlators.options import CAL_CONDITIONS, OPTIONS, Options
+from analogcorr.correlators.options import CAL_CONDITIONS, OPTIONS, OUTSIDE_OPTIONS, Options
 from analogcorr.correlators.provenance import Spelling, flags
 from analogcorr.processes.process import COEFFICIENTS
 from analogcorr.results.result import announced
@@ -36,6 +36,7 @@ def decompose(
     refuse(setup.given, CAL_CONDITIONS, "the curve is taken at corner, temp and vdd")
     refuse(setup.given, ["lanes", "noise", "bandwidth"], "only the nominal curve is decomposed")
     count = None if terms is None else parse_count(terms, "terms", 1, MAX_TERMS)
+    refuse(correlator.setup.given, OUTSIDE_OPTIONS, "decompose takes the curve alone")
     with correlator.engine:
         transfer, table = correlator.transfer("decompose"), correlator.portrait.curve
         response = correlator.response

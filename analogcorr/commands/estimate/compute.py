@@ -18,7 +18,14 @@ from analogcorr.common.errors import InputError, refuse, shown
 from analogcorr.common.text import counted
 from analogcorr.common.units import parse_positive
 from analogcorr.correlators.kinds import Target, correlator_of, is_curve_file, load_target
-from analogcorr.correlators.options import OPTIONS, Options, Setup, check_flag, prepare
+from analogcorr.correlators.options import (
+    OPTIONS,
+    OUTSIDE_OPTIONS,
+    Options,
+    Setup,
+    check_flag,
+    prepare,
+)
 from analogcorr.correlators.provenance import Provenance, Spelling, flags, path_word
 from analogcorr.engine.engine import Engine
 from analogcorr.formats.curves.faults import clipped_samples
@@ -201,7 +208,7 @@ def _correlator(using: Any, setup: Setup, engine: Engine, n: int) -> _Using:
         return _saved(using, setup)
     correlator = correlator_of(using, setup, engine).checked()
     require_invertible(correlator.design_response.at(setup.grid.r), setup.readout)
-    known = correlator.design_response_on(fine_grid(n, setup.input_level))
+    known = correlator.response_on(fine_grid(n, setup.input_level), setup.design)
     return _Using(
         correlator.model() or correlator.transfer("estimate"),
         exact_estimator(known, setup.readout, setup.degree),
@@ -250,7 +257,11 @@ def estimate(
     """
     setup, engine = prepare(options, OPTIONS)
     refuse(setup.given, ["n", "r"], "the data sets it")
-    refuse(setup.given, ["lanes", "noise", "bandwidth"], "estimate uses nominal, noiseless cells")
+    refuse(
+        setup.given,
+        ["lanes", "noise", "bandwidth", *OUTSIDE_OPTIONS],
+        "estimate uses nominal, noiseless cells",
+    )
     flip, standardized = check_flag(hadamard, "hadamard"), scale is None
     columns: dict[str, Any] = {"x": x, "y": y, "decimal": decimal, "sheet": sheet, "where": where}
     columns["where"], of_curve = share_selection(data, using, columns)

@@ -10,9 +10,9 @@ from analogcorr.frontend.request import Request
 
 
 @click.command()
-@o.using(o.CELL, o.CHIPS, o.SPEC, o.COLUMNS, o.OUTPUT)
+@o.using(o.CELL, o.CHIPS, o.SPEC, o.BASELINES, o.COLUMNS, o.OUTPUT)
 def command(**raw: Any) -> None:
-    """Monte-Carlo over chips: SNR, yield and sensitivity.
+    """Monte-Carlo over chips: SNR, HDR, yield and sensitivity.
 
     TARGET is a built-in cell, a .cir file, or a curve file of many traces.
     """

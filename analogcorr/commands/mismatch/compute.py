@@ -16,42 +16,72 @@ from analogcorr.correlators.provenance import Spelling, flags
 from analogcorr.results.result import announced
 from analogcorr.theory.calibration import LEVELS
 from analogcorr.theory.curve import Curve
-from analogcorr.variation.chips import TOLERANCE_DB, Chips
-from analogcorr.variation.spec import Verdict, parse_spec
-from analogcorr.variation.verdicts import verdict_on
+from analogcorr.variation import trust
+from analogcorr.variation.chips import HDR_TOLERANCE_DB, TOLERANCE_DB, Chips, trained
+from analogcorr.variation.far_tail import ChipSpace, far_tail
+from analogcorr.variation.population import Population
+from analogcorr.variation.scoring import Judge
+from analogcorr.variation.spec import NOT_SHOWN, Spec, Verdict, parse_spec
+from analogcorr.variation.surrogate import Surrogate
+from analogcorr.variation.verdicts import verdict_from, verdict_on
 from analogcorr.variation.yields import PERCENTILES
 
 SPELLING = Spelling("mismatch")
 
+_NO_SPEC = Spec()
 
-def _judged(
-    result: Mismatch, setup: Setup, unmismatched: str, snr: float, yield_: float | None
-) -> Verdict:
+# Plain chips do as well as the far tail if they are this many, with so many in the allowed tail.
+_MANY_CHIPS, _TAIL_CHIPS = 16_000, 100
+
+
+def chip_space(
+    correlator: Correlator[Any],
+    judge: Judge,
+    spec: Spec,
+    population: Population,
+    model: Surrogate | None = None,
+) -> ChipSpace:
+    """Where the far tail of a correlator is searched, at its own calibration level."""
+    setup = correlator.setup
+    if model is None:
+        found = trained(population, judge, setup.lanes)
+        assert found is not None
+        model = found[0]
+    own = replace(judge, levels=(setup.calibration,), with_hdr=spec.hdr is not None)
+    return ChipSpace(population, model, own, setup.lanes, spec)
+
+
+def _judged(result: Mismatch, setup: Setup, unmismatched: str, spec: Spec) -> Verdict:
     level, remedy = result.calibration, ""
+    evidence = evidence_of(result, level, spec)
     if result.method == "resampled":
         remedy = "measure more cells"
     elif result.method == "surrogate":
-        own = max(result.uncertainty_db[level], result.tail_uncertainty_db[level])
-        remedy = "use --exact" if own > result.sweep_error_db or result.unknown_chips else ""
+        own = max(evidence.error_db, evidence.tail_error_db)
+        remedy = (
+            "use --exact" if own > 2**0.5 * result.sweep_error_db or result.unknown_chips else ""
+        )
     return verdict_on(
-        evidence_of(result, level),
-        snr,
-        yield_,
-        level,
-        unmismatched=unmismatched,
-        most_chips=setup.most_chips,
-        remedy=remedy,
+        evidence, spec, level, unmismatched=unmismatched, most_chips=setup.most_chips, remedy=remedy
     )
+
+
+def _needs_far_tail(verdict: Verdict, setup: Setup) -> bool:
+    """Whether the chips are too few to tell."""
+    if verdict.state != NOT_SHOWN or setup.exact or verdict.required is None:
+        return False
+    return setup.chips < max(_MANY_CHIPS, _TAIL_CHIPS / (1 - verdict.required))
 
 
 def _by_level(counts: dict[str, int]) -> str:
     return ", ".join(f"{count:,} at {level}" for level, count in counts.items() if count)
 
 
-def _caveats(found: Chips) -> list[str]:
+def _caveats(found: Chips, hdr_level: str | None) -> list[str]:
     population = found.population
     notes = list(population.variables[0].notes) if population else []
-    level, largest = max(found.uncertainty_db.items(), key=lambda pair: pair[1])
+    of_snr, of_hdr = trust.apart(found.uncertainty_db)
+    level, largest = max(of_snr.items(), key=lambda pair: pair[1])
     if found.method == "resampled":
         notes.append(
             f"the chips are built from a small sample of traces, which leaves a standard error of "
@@ -61,6 +91,11 @@ def _caveats(found: Chips) -> list[str]:
     elif largest > TOLERANCE_DB:
         notes.append(
             f"the surrogate leaves a standard error of {largest:.2f} dB at the {level} level; "
+            "--exact removes it"
+        )
+    if found.method == "surrogate" and hdr_level and of_hdr[hdr_level] > HDR_TOLERANCE_DB:
+        notes.append(
+            f"the surrogate leaves a standard error of {of_hdr[hdr_level]:.2f} dB in the HDR; "
             "--exact removes it"
         )
     if population and population.failures:
@@ -101,31 +136,40 @@ def _band(rows: Array, width: int) -> Array:
 
 def mismatch_of(
     correlator: Correlator[Any],
-    snr: float | None = None,
-    yield_: float | None = None,
+    spec: Spec = _NO_SPEC,
     with_cost: bool = False,
     levels: Sequence[str] = LEVELS,
+    far: bool | None = None,
 ) -> Mismatch:
-    """The Monte-Carlo, judged against a spec if there is one."""
+    """The Monte-Carlo, judged against a spec if there is one. `far` says whether to search the far
+    tail; by default that is done if the chips cannot resolve the yield."""
     setup = correlator.setup
     correlator.check_chips()
-    nominal = analysis_of(correlator, with_cost)
-    found = correlator.chips(correlator.judge(levels))
-    population, level, notes = found.population, setup.calibration, _caveats(found)
+    nominal, judge = (
+        analysis_of(correlator, with_cost),
+        correlator.judge(levels, spec.hdr is not None),
+    )
+    found = correlator.chips(judge)
+    population, level = found.population, setup.calibration
+    errors = [
+        trust.apart(each)
+        for each in (found.uncertainty_db, found.tail_error_db, found.chip_error_db)
+    ]
     cells = Curve(nominal.x, found.h)
     if population and found.h.size:
         cells = population.curves(found.h)
-    arguments = flags({"snr": snr, "yield": yield_})
     result = Mismatch(
-        provenance=correlator.provenance(SPELLING, arguments, chips=True),
-        warnings=tuple(dict.fromkeys([*nominal.warnings, *correlator.warnings, *notes])),
+        provenance=correlator.provenance(SPELLING, flags(spec.flags), chips=True),
         nominal=nominal,
         method=found.method,
         calibration=level,
         snr_db=found.snr_db,
-        uncertainty_db=found.uncertainty_db,
-        tail_uncertainty_db=found.tail_error_db,
-        chip_error_db=found.chip_error_db,
+        hdr_db=found.hdr_db,
+        uncertainty_db=errors[0][0],
+        tail_uncertainty_db=errors[1][0],
+        chip_error_db=errors[2][0],
+        hdr_uncertainty_db=dict.fromkeys(found.hdr_db, 0.0) | errors[0][1],
+        hdr_tail_uncertainty_db=errors[1][1],
         simulated_chips=found.simulated,
         unknown_chips=found.unknown,
         traces=found.traces,
@@ -136,29 +180,46 @@ def mismatch_of(
         band_h=_band(cells.h if cells.h.size else nominal.curve(cells.x)[None], len(cells.x)),
         sensitivity=found.sensitivity,
         unvaried=population.variables[0].unvaried if population else (),
+    )
+    verdict, tail = _judged(result, setup, found.alike, spec) if spec else None, None
+    searchable = population and not found.alike and not population.failures
+    if (
+        verdict
+        and population
+        and searchable
+        and (_needs_far_tail(verdict, setup) if far is None else far)
+    ):
+        space = chip_space(correlator, judge, spec, population, found.model)
+        tail = far_tail(space, 1 - (spec.yield_ or 0.5), evidence_of(result, level, spec).error_db)
+        verdict = verdict_from(tail, verdict)
+    notes = _caveats(found, judge.hdr_level)
+    return replace(
+        result,
+        warnings=tuple(dict.fromkeys([*nominal.warnings, *correlator.warnings, *notes])),
         spice_runs=population.runs if population else 0,
         retried_runs=population.retried if population else 0,
         failures=tuple(population.failures) if population else (),
+        verdict=verdict,
+        far_tail=tail,
     )
-    if snr is None:
-        return result
-    return replace(result, verdict=_judged(result, setup, found.alike, snr, yield_))
 
 
 def mismatch(
     target: Target,
     *,
     snr: float | None = None,
+    hdr: float | None = None,
     yield_: float | str | None = None,
     **options: Unpack[ChipOptions],
 ) -> Mismatch:
     """Monte-Carlo over `chips` chips of `lanes` independently mismatched pairs of cells.
 
-    The target is a cell, or a file of many traces. With `snr` in dB the result holds the yield
-    at the level `calibration`, and with `yield_` a verdict: met, missed, or not shown. By
-    default the chips come from a checked surrogate; `exact=True` simulates every cell of them.
+    The target is a cell, or a file of many traces. With `snr` or `hdr` in dB the result holds the
+    yield at the level `calibration`, and with `yield_` a verdict: met, missed, or not shown. If the
+    chips are too few for that, the far tail is searched. By default the chips come from a checked
+    surrogate; `exact=True` simulates every cell of them.
     """
-    spec = parse_spec(snr, yield_)
+    spec = parse_spec(snr, yield_, hdr)
     correlator = opened(target, options, CHIP_OPTIONS)
     with correlator.engine:
-        return announced(mismatch_of(correlator, *spec))
+        return announced(mismatch_of(correlator, spec))

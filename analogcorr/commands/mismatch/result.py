@@ -4,23 +4,27 @@ from __future__ import annotations
 
 import math
 import shlex
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from analogcorr.commands.analyze.result import Analysis, Spread, nominal_panels, nominal_sections
 from analogcorr.common.arrays import Array
-from analogcorr.common.errors import choose, listed
+from analogcorr.common.errors import InputError, choose, listed
 from analogcorr.common.text import counted
-from analogcorr.common.units import parse_count, parse_number
+from analogcorr.common.units import parse_count
 from analogcorr.correlators.options import MAX_EXACT_LANES
 from analogcorr.engine.engine import Failure
 from analogcorr.results.result import Result
 from analogcorr.results.view import View
+from analogcorr.theory.hdr import enob
 from analogcorr.variation import trust
 from analogcorr.variation.chips import TOLERANCE_DB
-from analogcorr.variation.spec import Verdict, percent
+from analogcorr.variation.far_tail import FarTail
+from analogcorr.variation.spec import Spec, Verdict, parse_spec, percent
 from analogcorr.variation.yields import PERCENTILES, Evidence, Yield, percentiles, ranked
 from analogcorr.views.axes import (
     bars,
@@ -45,8 +49,14 @@ LEVEL_MEANINGS = {
     "gain": "design, offset and gain trimmed",
     "chip": "each chip's own inverse",
 }
+HDR_MEANING = (
+    "HDR is how closely a chip repeats the nominal, noiseless correlator on the same record: "
+    "−20·log₁₀ of the rms difference of their estimates. ENOB is (HDR − 1.76)/6.02."
+)
+# In place of a chip's index.
+LIKELIEST = "likeliest"
 # The options of `mismatch` that `replay` does not take, and how many words each has.
-_NOT_FOR_REPLAY = {"--chips": 2, "--exact": 1, "--snr": 2, "--yield": 2}
+_NOT_FOR_REPLAY = {"--chips": 2, "--exact": 1, "--snr": 2, "--hdr": 2, "--yield": 2}
 
 _BINS = 70
 
@@ -58,6 +68,8 @@ class Mismatch(Result):
     """A Monte-Carlo over chips. Dicts are by calibration level unless they say otherwise.
 
     snr_db: one value for each chip; NaN for a chip that failed or cannot be calibrated.
+    hdr_db: the same for the HDR, whose errors are `hdr_uncertainty_db` and the like.
+    far_tail: its search, if the chips could not resolve the yield. The verdict then rests on it.
     uncertainty_db: the standard error that `method` adds to a percentile. The error from the
         finite number of chips is apart from that, and is in the interval of a yield.
     tail_uncertainty_db: the same among the worst 2% of chips, where a surrogate is weakest.
@@ -97,6 +109,15 @@ class Mismatch(Result):
     retried_runs: int = 0
     failures: tuple[Failure, ...] = ()
     verdict: Verdict | None = None
+    hdr_db: dict[str, Array] = field(default_factory=dict)
+    hdr_uncertainty_db: dict[str, float] = field(default_factory=dict)
+    hdr_tail_uncertainty_db: dict[str, float] = field(default_factory=dict)
+    far_tail: FarTail | None = None
+
+    @property
+    def enob(self) -> dict[str, Array]:
+        """Each chip's effective bits, (HDR − 1.76)/6.02."""
+        return {level: enob(hdr_db) for level, hdr_db in self.hdr_db.items()}
 
     @property
     def chips(self) -> int:
@@ -116,18 +137,30 @@ class Mismatch(Result):
         values = percentiles(self.snr_db[self._level(level)])
         return dict(zip(PERCENTILES, values.tolist(), strict=True))
 
-    def yield_at(self, snr: float, level: str | None = None) -> Yield:
-        """The share of chips that reach `snr` dB. Its interval includes the method's error."""
-        return evidence_of(self, self._level(level)).yield_at(parse_number(snr, "snr"))
+    def hdr_percentiles(self, level: str | None = None) -> dict[str, float]:
+        """The same of the HDR; NaN for a stored result that has none."""
+        values = percentiles(self.hdr_db.get(self._level(level), np.full(1, np.nan)))
+        return dict(zip(PERCENTILES, values.tolist(), strict=True))
+
+    def yield_at(
+        self, snr: float | None = None, level: str | None = None, hdr: float | None = None
+    ) -> Yield:
+        """The share of these chips that reach `snr` and `hdr` dB. Its interval includes the
+        method's error."""
+        if not (spec := parse_spec(snr, None, hdr)) or (hdr is not None and not self.hdr_db):
+            raise InputError("a yield needs an snr, or an hdr and a result that holds those")
+        return evidence_of(self, self._level(level), spec).yield_at(spec.threshold)
 
     def error_db(self, level: str | None = None) -> float:
         """`uncertainty_db` and `sweep_error_db` together."""
         return float(np.hypot(self.uncertainty_db[self._level(level)], self.sweep_error_db))
 
     def worst(self, count: int = 5, level: str | None = None) -> dict[int, float]:
-        """The SNR of the worst chips, by the index that `replay` takes."""
-        values, count = self.snr_db[self._level(level)], parse_count(count, "count")
-        return {int(i): float(values[i]) for i in np.argsort(ranked(values), kind="stable")[:count]}
+        """The SNR of the worst chips, by the index that `replay` takes. If the HDR has a spec,
+        they are the worst against the spec."""
+        level, count = self._level(level), parse_count(count, "count")
+        order = np.argsort(ranked(scores_of(self, level)), kind="stable")[:count]
+        return {int(i): float(self.snr_db[level][i]) for i in order}
 
     @property
     def tail_share(self) -> float:
@@ -135,8 +168,8 @@ class Mismatch(Result):
         return self.verdict.required if self.verdict and self.verdict.required else 0.95
 
     def tail_db(self, level: str | None = None) -> float:
-        """The SNR that the share `tail_share` of these chips reach."""
-        return float(percentiles(self.snr_db[self._level(level)], 100 * (1 - self.tail_share)))
+        """The SNR that the share `tail_share` of chips reach."""
+        return reached_db(self, 1 - self.tail_share, Spec(snr=0.0), self._level(level))
 
     @property
     def budget_db(self) -> dict[str, float]:
@@ -174,8 +207,14 @@ class Mismatch(Result):
         return {level: self.chip_error_db.get(level, absent) for level in self.snr_db}
 
     def _summary(self) -> dict[str, Any]:
+        hdr = {level: self.hdr_percentiles(level) for level in self.hdr_db}
         summary = {
             "snr_db": {level: self.percentiles(level) for level in self.snr_db},
+            "hdr_db": hdr,
+            "enob": {
+                k: {name: float(enob(v)) for name, v in row.items()} for k, row in hdr.items()
+            },
+            "hdr_uncertainty_db": self.hdr_uncertainty_db,
             "nominal_snr_db": self.nominal.snr_db,
             "area_um2": self.nominal.area_um2,
             "chip_error_db": self._chip_errors(),
@@ -185,10 +224,12 @@ class Mismatch(Result):
             "failed_runs": len(self.failures),
             "worst_chips": [{"chip": chip, "snr_db": snr} for chip, snr in self.worst().items()],
         }
+        if self.far_tail:
+            summary |= {"failure_rate": self.far_tail.rate, "far_tail": self.far_tail}
         return summary | (self.verdict.summary() if self.verdict else {})
 
     def _table(self) -> dict[str, Any]:
-        return self._along("level chip", "snr_db") | {
+        return self._along("level chip", "snr_db hdr_db enob" if self.hdr_db else "snr_db") | {
             "level": list(self.snr_db),
             "chip": np.arange(self.chips),
         }
@@ -206,8 +247,9 @@ class Mismatch(Result):
     def _view(self) -> View:
         verdict, nominal, cells = self.verdict, self.nominal, _spread(self)
         own = [_yield_section(self), *([_sensitivity_section(self)] if self.sensitivity else [])]
-        last = sensitivity if self.sensitivity else _yields
-        worst = ", ".join(f"{chip} ({number(snr)} dB)" for chip, snr in self.worst().items())
+        last = [sensitivity if self.sensitivity else _yields, *[_far_tail] * bool(self.far_tail)]
+        scores = _shown_scores(self)
+        worst = ", ".join(f"{chip} ({number(scores[chip])} dB)" for chip in self.worst())
         lanes = counted(self.provenance.settings["lanes"], "lane")
         banner = Banner(sentence(self.headline()), "No spec was given.", None)
         if verdict:
@@ -221,9 +263,10 @@ class Mismatch(Result):
                 _by_level(self),
                 _by_device(self) if any(self.sensitivity.values()) else "",
                 f"worst chip{'s' * (self.chips > 1)}, for `analogcorr replay --chip`: {worst}",
+                *_tail_notes(self),
                 str(verdict or ""),
             ],
-            panels=[*nominal_panels(nominal, cells), *bound(self, histograms, last)],
+            panels=[*nominal_panels(nominal, cells), *bound(self, histograms, *last)],
             sections=nominal_sections(nominal, cells, *own),
             checks=[Check.of(str(verdict), verdict.state)] if verdict and verdict.required else [],
             banner=banner,
@@ -237,17 +280,44 @@ class Mismatch(Result):
         )
 
 
-def evidence_of(result: Mismatch, level: str) -> Evidence:
+def spec_of(result: Mismatch) -> Spec:
+    """That of its verdict; an empty one without."""
+    return result.verdict.spec if result.verdict else Spec()
+
+
+def scores_of(result: Mismatch, level: str, spec: Spec | None = None) -> Array:
+    """Each chip's figure against a spec, by default its own."""
+    spec = spec_of(result) if spec is None else spec
+    return np.asarray(spec.score(result.snr_db[level], result.hdr_db.get(level)))
+
+
+def _shown_scores(result: Mismatch) -> Array:
+    figures = result.hdr_db if spec_of(result).figure == "HDR" else result.snr_db
+    return figures[result.calibration]
+
+
+def reached_db(result: Mismatch, failing: float, spec: Spec, level: str) -> float:
+    """The score against a spec that all but the share `failing` of chips reach."""
+    own, tail = spec_of(result), result.far_tail
+    alike = (spec.snr is None, spec.hdr is None) == (own.snr is None, own.hdr is None)
+    if tail and alike and level == result.calibration:
+        return tail.reached_db(failing)
+    return float(percentiles(scores_of(result, level, spec), 100 * failing))
+
+
+def evidence_of(result: Mismatch, level: str, spec: Spec) -> Evidence:
     """What a Monte-Carlo says about yield at one level.
 
     T traces make T/2 independent chips of one lane, however often they are drawn. With more
     lanes a chip depends less on any rare cell that the file lacks, so they count for more.
     """
-    tail_error = np.hypot(result.tail_uncertainty_db.get(level, 0.0), result.sweep_error_db)
+    errors = [(result.uncertainty_db, result.tail_uncertainty_db)] * (spec.figure == "SNR")
+    errors += [(result.hdr_uncertainty_db, result.hdr_tail_uncertainty_db)] * (spec.hdr is not None)
+    usual, tail = (max(each.get(level, 0.0) for each in kind) for kind in zip(*errors, strict=True))
     return Evidence(
-        result.snr_db[level],
-        result.error_db(level),
-        float(tail_error),
+        scores_of(result, level, spec),
+        float(np.hypot(usual, result.sweep_error_db)),
+        float(np.hypot(tail, result.sweep_error_db)),
         result.unknown_chips.get(level, 0),
         result.traces * result.provenance.settings["lanes"] / 2 or np.inf,
     )
@@ -255,7 +325,8 @@ def evidence_of(result: Mismatch, level: str) -> Evidence:
 
 def _has_tail(result: Mismatch) -> bool:
     """With less than one chip in the tail, its percentile is only the worst chip's SNR."""
-    return result.chips * (1 - result.tail_share) > 1 - 1e-9
+    searched = result.far_tail is not None and spec_of(result).hdr is None
+    return searched or result.chips * (1 - result.tail_share) > 1 - 1e-9
 
 
 def _spread(result: Mismatch) -> Spread:
@@ -273,7 +344,7 @@ def _method(result: Mismatch) -> str:
     runs = f"{counted(result.spice_runs, 'SPICE run')}, {len(result.failures)} failed"
     runs += f", {result.retried_runs:,} retried" * bool(result.retried_runs)
     how = {
-        "surrogate": f"a surrogate from {runs}",
+        "surrogate": f"a surrogate{' and its far tail' * bool(result.far_tail)} from {runs}",
         "exact": f"every cell simulated: {runs}",
         "resampled": "the file's traces, resampled",
     }[result.method]
@@ -287,19 +358,45 @@ def _unvaried(result: Mismatch) -> str:
 
 
 def _by_level(chips: Mismatch) -> Table:
-    verdict, rows = chips.verdict, []
+    verdict, rows, spec = chips.verdict, [], spec_of(chips)
     heads = ["Calibration", "5th pct. (dB)", "Median (dB)", "95th pct. (dB)"]
-    heads += [f"Yield at {verdict.snr_db:g}\N{NBSP}dB", "95% interval"] if verdict else []
+    heads += ["HDR, 5th pct. (dB)", "ENOB"] if chips.hdr_db else []
+    at = "Yield" if spec.hdr is not None else f"Yield at {spec.threshold:g}\N{NBSP}dB"
+    heads += [at, "95% interval"] if verdict else []
     heads += ["Single chip (±dB)"] if chips.chip_error_db else []
     for level in chips.snr_db:
         row = [level, *map(number, chips.percentiles(level).values())]
+        if chips.hdr_db:
+            hdr_db = chips.hdr_percentiles(level)["p5"]
+            row += [number(hdr_db, ".1f"), number(float(enob(hdr_db)), ".1f")]
         if verdict:
-            row += chips.yield_at(verdict.snr_db, level).in_percent(verdict.required)
+            found = chips.yield_at(spec.snr, level, spec.hdr)
+            searched = chips.far_tail and level == chips.calibration
+            plain = found.in_percent(None if chips.far_tail else verdict.required)
+            row += verdict.achieved.in_percent(verdict.required) if searched else plain
         if chips.chip_error_db:
             row.append(number(chips.chip_error_db[level], ".2g"))
         rows.append([*row, LEVEL_MEANINGS[level]])
     align, used = f"l{'r' * (len(heads) - 1)}t", list(chips.snr_db).index(chips.calibration)
     return Table([*heads, "Uses"], rows, align, used, ("95% interval", "Single chip (±dB)", "Uses"))
+
+
+def _tail_notes(result: Mismatch) -> list[str]:
+    if not (tail := result.far_tail):
+        return []
+    text = (
+        f"far tail, from {tail.samples:,} chips of the surrogate: the failure rate is {tail.rate}; "
+    )
+    if tail.confirmed:
+        text += f"{counted(tail.confirmed, 'deciding chip')} came out "
+        text += f"{number(tail.gap_db, '+.2g')} dB from that in ngspice, which is allowed for"
+    else:
+        text += "its chips have too many lanes to confirm in ngspice"
+    likeliest = (
+        f"the likeliest failure lies {tail.sigmas or 0:.1f}σ out; `analogcorr replay --chip "
+        "likeliest` with the same spec simulates it"
+    )
+    return [text, *[likeliest] * bool(tail.sigmas)]
 
 
 def _by_device(result: Mismatch) -> Table:
@@ -310,29 +407,52 @@ def _by_device(result: Mismatch) -> Table:
     return Table(["Device", f"Share of error ({result.calibration})", ""], rows, "lrl")
 
 
-def _replay_command(chips: Mismatch, chip: int) -> str:
+def _replay_command(chips: Mismatch, chip: int | str) -> str:
     """The command that simulates every cell of one of these chips."""
     _, _, target, *words = shlex.split(chips.provenance.command)
     for flag, length in _NOT_FOR_REPLAY.items():
-        if flag in words:
+        if flag in words and not (chip == LIKELIEST and flag in ("--snr", "--hdr")):
             del words[words.index(flag) : words.index(flag) + length]
     return shlex.join(["analogcorr", "replay", target, *words, "--chip", str(chip)])
 
 
 def _yield_section(chips: Mismatch) -> Section:
-    worst, miss = chips.worst(), chips.held_out_error
-    values = ["no SNR" if math.isnan(snr) else number(snr) for snr in worst.values()]
+    worst, miss, scores = chips.worst(), chips.held_out_error, _shown_scores(chips)
+    values = ["no SNR" if math.isnan(scores[chip]) else number(scores[chip]) for chip in worst]
     held_out = "" if miss is None else f"it misses held-out runs by {miss:.2%} of the cells' spread"
-    notes = (_method(chips), held_out, chips.single_chip_note(), _unvaried(chips))
+    notes = (
+        _method(chips),
+        held_out,
+        chips.single_chip_note(),
+        _unvaried(chips),
+        *_tail_notes(chips)[:1],
+    )
+    other = _snr_histograms if spec_of(chips).figure == "HDR" else _hdr_histograms
+    panels: list[Callable[..., None]] = [
+        histograms,
+        _yields,
+        *[other] * bool(chips.hdr_db),
+        *[_far_tail] * bool(chips.far_tail),
+    ]
     blocks: list[Block] = [
-        Panels(bound(chips, histograms, _yields)),
+        Panels(bound(chips, *panels)),
         _by_level(chips),
+        *[HDR_MEANING] * bool(chips.hdr_db),
         " ".join(sentence(note) for note in notes if note),
-        Table(["Worst chips", *map(str, worst)], [["SNR (dB)", *values]], "l" + "r" * len(worst)),
+        Table(
+            ["Worst chips", *map(str, worst)],
+            [[f"{spec_of(chips).figure} (dB)", *values]],
+            "l" + "r" * len(worst),
+        ),
     ]
     replayable = chips.method != "nominal" and chips.provenance.settings["lanes"] <= MAX_EXACT_LANES
     if chips.provenance.command and replayable:
         blocks += ["To look at the worst:", Code([_replay_command(chips, next(iter(worst)))])]
+        if chips.far_tail and chips.far_tail.sigmas:
+            text = (
+                f"And at the likeliest failure, {chips.far_tail.sigmas:.1f}σ from the nominal chip:"
+            )
+            blocks += [text, Code([_replay_command(chips, LIKELIEST)])]
     return Section("Yield and worst chips", blocks)
 
 
@@ -345,45 +465,112 @@ def _sensitivity_section(chips: Mismatch) -> Section:
     return Section("Sensitivity", [Panels(drawn), text])
 
 
-def _marks(result: Mismatch) -> list[float]:
-    return [result.nominal.snr_db, *([result.verdict.snr_db] if result.verdict else [])]
+def _marks(result: Mismatch, figure: str) -> dict[str, float]:
+    """The nominal chip and the spec, on an axis of that figure."""
+    spec = spec_of(result)
+    found = (
+        {"nominal": result.nominal.snr_db, "spec": spec.snr}
+        if figure == "SNR"
+        else {"spec": spec.hdr}
+    )
+    return {name: value for name, value in found.items() if value is not None}
 
 
-def histograms(ax: Axes, result: Mismatch) -> None:
-    """The chips' SNR at each calibration level."""
-    limits = snr_limits(np.concatenate([*result.snr_db.values(), _marks(result)]))
-    rows = [(level, snr, LEVEL_COLORS[level]) for level, snr in result.snr_db.items()]
+def _histograms(ax: Axes, result: Mismatch, figure: str) -> None:
+    values, marks = result.snr_db if figure == "SNR" else result.hdr_db, _marks(result, figure)
+    own = Spec(snr=0.0) if figure == "SNR" else Spec(hdr=0.0)
+    tails = [reached_db(result, 1 - result.tail_share, own, level) for level in values]
+    limits = snr_limits(np.concatenate([*values.values(), list(marks.values()), tails]))
+    rows = [(level, each, LEVEL_COLORS[level]) for level, each in values.items()]
     absent = "no SNR" if result.unknown_chips else "failed"
     histogram_rows(ax, rows, np.linspace(*limits, _BINS + 1), absent)
-    tails = [result.tail_db(level) for level in result.snr_db]
     rise = 0.04 * len(rows) - np.arange(len(rows))
-    label = percentile_name(result.tail_share) + " (too few chips)" * (not _has_tail(result))
+    label = percentile_name(result.tail_share)
+    label += " (too few chips)" * (result.chips * (1 - result.tail_share) < 1 - 1e-9)
     ax.plot(tails, rise, label=label, **ROLES["percentile"])
-    ax.axvline(result.nominal.snr_db, color=BLUE, linewidth=1, zorder=0.9, label="nominal")
-    if result.verdict:
-        ax.axvline(result.verdict.snr_db, label="spec", **ROLES["spec"])
-    chips = counted(result.chips, "chip")
-    ax.set(title=f"SNR of {chips}", ylabel="calibration (each scaled to its peak)")
+    if "nominal" in marks:
+        ax.axvline(marks["nominal"], color=BLUE, linewidth=1, zorder=0.9, label="nominal")
+    if "spec" in marks:
+        ax.axvline(marks["spec"], label="spec", **ROLES["spec"])
+    ax.set(title=f"{figure} of {counted(result.chips, 'chip')}", xlabel=f"{figure} of a chip (dB)")
+    ax.set_ylabel("calibration (each scaled to its peak)")
     legend_above_data(ax, 3 if len(label) < 20 else 2)
 
 
+_snr_histograms, _hdr_histograms = (partial(_histograms, figure=name) for name in ("SNR", "HDR"))
+
+
+def histograms(ax: Axes, result: Mismatch) -> None:
+    """The figure that has the spec, or else the SNR, at each calibration level."""
+    _histograms(ax, result, spec_of(result).figure)
+
+
 def _yields(ax: Axes, result: Mismatch) -> None:
-    """The share of chips that would pass, for every SNR spec."""
-    verdict = result.verdict
-    low, high = snr_limits(np.concatenate([*result.snr_db.values(), _marks(result)]))
-    specs = np.union1d(np.linspace(low, high, 400), _marks(result))
-    for level, snr_db in result.snr_db.items():
-        passing = 1 - np.searchsorted(np.sort(ranked(snr_db)), specs) / result.chips
+    """The share of chips that would pass, for every spec."""
+    spec = spec_of(result)
+    scores, marks = (
+        {k: scores_of(result, k) for k in result.snr_db},
+        list(_marks(result, spec.figure).values()),
+    )
+    low, high = snr_limits(np.concatenate([*scores.values(), marks]))
+    specs = np.union1d(np.linspace(low, high, 400), marks)
+    for level, values in scores.items():
+        passing = 1 - np.searchsorted(np.sort(ranked(values)), specs) / result.chips
         width = 2.2 if level == result.calibration else 1.2
         ax.plot(specs, passing, color=LEVEL_COLORS[level], linewidth=width, label=level)
-    if verdict:
-        ax.axvline(verdict.snr_db, label="spec", **ROLES["spec"])
-    if verdict and verdict.required:
-        ax.axhline(verdict.required, **ROLES["spec"])
-    ax.set(title="Yield by calibration", xlabel="SNR spec (dB)", ylabel="chips that reach it")
+    if spec:
+        ax.axvline(spec.threshold, label="spec", **ROLES["spec"])
+    if spec.yield_:
+        ax.axhline(spec.yield_, **ROLES["spec"])
+    ax.set(title="Yield by calibration", xlabel=_spec_label(spec), ylabel="chips that reach it")
     ax.set(xlim=(low, high), ylim=(0, 1.03))
     in_percent(ax.yaxis)
     ax.legend(loc="lower left")
+
+
+def _spec_label(spec: Spec) -> str:
+    both = spec.snr is not None and spec.hdr is not None
+    return f"{spec.figure} spec (dB){', with that of the HDR in step' * both}"
+
+
+def _far_tail(ax: Axes, result: Mismatch) -> None:
+    """The failure rate against the spec, beside that of the plain chips."""
+    tail, spec, level = result.far_tail, spec_of(result), result.calibration
+    assert tail is not None
+    plain = np.sort(ranked(scores_of(result, level)))[: max(result.chips // 2, 1)]
+    shares = (np.arange(len(plain)) + 0.5) / result.chips
+    alive = tail.scores_db > spec.threshold - 30
+    ax.semilogy(
+        tail.scores_db[alive],
+        tail.shares[alive],
+        color=LEVEL_COLORS[level],
+        linewidth=2.2,
+        label="far tail",
+    )
+    ax.semilogy(
+        plain[plain > -1e4],
+        shares[plain > -1e4],
+        label=counted(result.chips, "plain chip"),
+        **ROLES["ideal"],
+    )
+    ax.axvline(spec.threshold, label="spec", **ROLES["spec"])
+    ax.axhline(1 - result.tail_share, **ROLES["spec"])
+    if tail.rate.low:
+        ends = [[tail.rate.estimate - tail.rate.low], [tail.rate.high - tail.rate.estimate]]
+        ax.errorbar(
+            [spec.threshold],
+            [tail.rate.estimate],
+            ends,
+            fmt="ko",
+            markersize=4,
+            label="95% interval",
+        )
+    ax.set(
+        title=f"Failure rate, {level} calibration",
+        xlabel=_spec_label(spec),
+        ylabel="chips that miss it",
+    )
+    ax.legend(loc="upper left")
 
 
 def sensitivity(ax: Axes, result: Mismatch) -> None:

@@ -3,9 +3,9 @@
 import warnings
 from typing import Unpack
 
-from analogcorr.common.errors import AnalogCorrWarning, InputError
+from analogcorr.common.errors import AnalogCorrWarning, InputError, refuse
 from analogcorr.correlators.kinds import Target, opened
-from analogcorr.correlators.options import CHIP_OPTIONS, ChipOptions
+from analogcorr.correlators.options import CHIP_OPTIONS, OUTSIDE_OPTIONS, ChipOptions
 
 
 def netlist(
@@ -21,6 +21,7 @@ def netlist(
     lanes − 1 take x + y, and the rest take x − y.
     """
     correlator = opened(target, options, CHIP_OPTIONS)
+    refuse(correlator.setup.given, OUTSIDE_OPTIONS, "a deck holds one cell alone")
     if chip is None and cell is not None:
         raise InputError("a cell's index needs the chip that it belongs to; add --chip")
     index = None if chip is None else correlator.setup.chip_index(chip)

@@ -1,25 +1,69 @@
 """Simulating every cell of one chip."""
 
-from typing import Unpack
+from typing import Any, Unpack
+
+import numpy as np
 
 from analogcorr.commands.analyze.compute import analysis_of
+from analogcorr.commands.mismatch.compute import chip_space
+from analogcorr.commands.mismatch.result import LIKELIEST
 from analogcorr.commands.replay.result import Chip
+from analogcorr.common.arrays import Array
+from analogcorr.common.errors import InputError, refuse
+from analogcorr.correlators.interface import Correlator, OneChip
 from analogcorr.correlators.kinds import Target, opened
 from analogcorr.correlators.options import CHIP_OPTIONS, ChipOptions
-from analogcorr.correlators.provenance import Spelling
+from analogcorr.correlators.provenance import Spelling, flags
 from analogcorr.results.result import announced
+from analogcorr.theory.calibration import LEVELS
+from analogcorr.variation.spec import Spec, parse_spec
 
 SPELLING = Spelling("replay", idle=("chips", "exact"))
 
 
-def replay(target: Target, *, chip: int, **options: Unpack[ChipOptions]) -> Chip:
-    """Simulate every cell of one chip of a `mismatch` run. Give that run's options."""
-    correlator = opened(target, options, CHIP_OPTIONS)
-    setup, index = correlator.setup, correlator.setup.chip_index(chip)
+def _likeliest(correlator: Correlator[Any], spec: Spec) -> tuple[OneChip, Array | None, float]:
+    """The chip, the noise that it learns its calibration with, and its distance in σ."""
+    if not spec:
+        raise InputError("the likeliest failure needs the spec that it fails; add --snr or --hdr")
+    correlator.setup.chip_index(0)
+    population = correlator.require_circuit(f"--chip {LIKELIEST}").population()
+    if not population.mismatched:
+        raise InputError(f"no mismatch moves {correlator.name}, so it has no likeliest failure")
+    space = chip_space(correlator, correlator.judge(LEVELS, spec.hdr is not None), spec, population)
+    if (point := space.likeliest()) is None:
+        raise InputError(
+            f"no chip of {correlator.name} lies just short of {spec}: either the typical one fails "
+            "too, or none within 12σ does; `mismatch` shows which"
+        )
+    cells, moments, learning = space.simulate(point[None])
+    return OneChip(population.curves(cells.h), moments), learning, float(np.linalg.norm(point))
+
+
+def replay(
+    target: Target,
+    *,
+    chip: int | str,
+    snr: float | None = None,
+    hdr: float | None = None,
+    **options: Unpack[ChipOptions],
+) -> Chip:
+    """Simulate every cell of one chip of a `mismatch` run. Give that run's options.
+
+    `chip="likeliest"` is the chip nearest to the nominal one that just fails `snr` or `hdr`.
+    """
+    correlator, spec = opened(target, options, CHIP_OPTIONS), parse_spec(snr, None, hdr)
+    setup, sought = correlator.setup, str(chip).lower() == LIKELIEST
+    index, learning, sigmas = -1 if sought else setup.chip_index(chip), None, None
+    if not sought:
+        refuse(spec.flags, spec.flags, f"only --chip {LIKELIEST} depends on a spec")
     with correlator.engine:
-        nominal, cells = analysis_of(correlator), correlator.chip(index)
-        curves, found = cells.curves, correlator.judge()(cells.moments, index)
-        arguments = ["--chip", str(index)]
+        nominal = analysis_of(correlator)
+        if sought:
+            cells, learning, sigmas = _likeliest(correlator, spec)
+        else:
+            cells = correlator.chip(index)
+        curves, found = cells.curves, correlator.judge()(cells.moments, index, learning)
+        arguments = flags(spec.flags | {"chip": LIKELIEST if sought else index})
         result = Chip(
             provenance=correlator.provenance(SPELLING, arguments, chips=True),
             warnings=nominal.warnings,
@@ -31,5 +75,7 @@ def replay(target: Target, *, chip: int, **options: Unpack[ChipOptions]) -> Chip
             snr_db={level: float(accuracy.snr_db[0]) for level, accuracy in found.items()},
             bias={level: accuracy.bias[0] for level, accuracy in found.items()},
             sigma={level: accuracy.sigma[0] for level, accuracy in found.items()},
+            hdr_db={k: float(a.hdr_db[0]) for k, a in found.items() if a.hdr_db is not None},
+            sigmas=sigmas,
         )
     return announced(result)

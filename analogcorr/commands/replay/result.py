@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -19,6 +19,7 @@ from analogcorr.commands.mismatch.result import LEVEL_MEANINGS
 from analogcorr.common.arrays import Array
 from analogcorr.results.result import Result
 from analogcorr.results.view import View
+from analogcorr.theory.hdr import enob
 from analogcorr.views.axes import legend_above_data, r_axis
 from analogcorr.views.blocks import Panels, Section, Table, bound
 from analogcorr.views.style import LEVEL_COLORS
@@ -34,7 +35,8 @@ class Chip(Result):
 
     h: its cells' curves at `x`, shape (2, lanes, len(x)): the plus side, then the minus side.
         A whole lane has its effective curves here: one for an output f, or those of zp and zn.
-    snr_db, bias, sigma: by calibration level; the last two are over `nominal.r`.
+    snr_db, hdr_db, bias, sigma: by calibration level; the last two are over `nominal.r`.
+    sigmas: for the likeliest failure, whose `index` is −1, its distance from the nominal chip.
     """
 
     kind = "chip"
@@ -47,14 +49,22 @@ class Chip(Result):
     snr_db: dict[str, float]
     bias: dict[str, Array]
     sigma: dict[str, Array]
+    hdr_db: dict[str, float] = field(default_factory=dict)
+    sigmas: float | None = None
+
+    @property
+    def _name(self) -> str:
+        return f"chip {self.index}" if self.sigmas is None else "the likeliest failure"
 
     def headline(self) -> str:
         level = self.calibration
-        return f"chip {self.index}, SNR {self.snr_db[level]:.2f} dB with {level} calibration"
+        return f"{self._name}, SNR {self.snr_db[level]:.2f} dB with {level} calibration"
 
     def _summary(self) -> dict[str, Any]:
-        return {"chip": self.index, "snr_db": self.snr_db, "r": self.nominal.r} | self._named(
-            "bias sigma"
+        return (
+            {"chip": self.index, "snr_db": self.snr_db, "r": self.nominal.r}
+            | self._named("bias sigma hdr_db" + " sigmas" * (self.sigmas is not None))
+            | {"enob": {k: enob(v) for k, v in self.hdr_db.items()}}
         )
 
     def _table(self) -> dict[str, Any]:
@@ -71,23 +81,32 @@ class Chip(Result):
     def _view(self) -> View:
         level, own = self.calibration, bound(self, _bias, _error)
         rows = [
-            (name, number(snr), number(np.abs(self.bias[name]).max(), ".4f"), LEVEL_MEANINGS[name])
+            (
+                name,
+                number(snr),
+                number(self.hdr_db.get(name), ".1f"),
+                number(np.abs(self.bias[name]).max(), ".4f"),
+                LEVEL_MEANINGS[name],
+            )
             for name, snr in self.snr_db.items()
         ]
-        heads = ("Calibration", f"SNR of chip {self.index} (dB)", "Largest bias", "Uses")
-        table = Table(heads, rows, "lrrt", list(self.snr_db).index(level), ["Uses"])
+        heads = ("Calibration", f"SNR of {self._name} (dB)", "HDR (dB)", "Largest bias", "Uses")
+        table = Table(heads, rows, "lrrrt", list(self.snr_db).index(level), ["Uses"])
         cells = Spread(
             self.x,
             self.h.min(axis=(0, 1)),
             self.h.max(axis=(0, 1)),
             f"all {self.h.shape[1] * (1 if self.nominal.is_whole else 2):,} cells",
             self.snr_db[level] - self.nominal.snr_db,
-            f"chip {self.index} with {level} calibration",
+            f"{self._name} with {level} calibration",
             level,
         )
-        section = Section(f"Chip {self.index}", [Panels(own), table])
+        section = Section(self._name.capitalize(), [Panels(own), table])
         return View(
-            brief=[table],
+            brief=[
+                table,
+                f"it lies {self.sigmas:.1f}σ from the nominal chip" if self.sigmas else "",
+            ],
             panels=[*nominal_panels(self.nominal, cells)[:2], *own],
             sections=nominal_sections(self.nominal, cells, section),
             transistors=self.nominal.devices,
@@ -106,7 +125,7 @@ def _error(ax: Axes, result: Chip) -> None:
             label=f"{level}, {number(result.snr_db[level])} dB",
         )
     draw_bound(ax, result.nominal)
-    ax.set_title(f"Error of chip {result.index}, by calibration")
+    ax.set_title(f"Error of {result._name}, by calibration")
     legend_above_data(ax, 2)
 
 
@@ -115,6 +134,6 @@ def _bias(ax: Axes, result: Chip) -> None:
     for level, bias in result.bias.items():
         color, marker = LEVEL_COLORS[level], marker_of(result.nominal)
         ax.plot(result.nominal.r, bias, color=color, marker=marker, label=level)
-    ax.set(title=f"Bias of chip {result.index}", ylabel="mean estimate − R")
+    ax.set(title=f"Bias of {result._name}", ylabel="mean estimate − R")
     r_axis(ax)
     legend_above_data(ax, 3)

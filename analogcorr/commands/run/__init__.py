@@ -20,4 +20,5 @@ def command(study: str, **raw: Any) -> None:
     request = Request(raw | {"out": raw["out"] or (f"{Path(study).stem}.html",)}, parallel=True)
     from analogcorr.commands.run.compute import run
 
-    request.finish(run(study, **request.options))
+    paged = any(path.lower().endswith(".html") for path in request.outputs)
+    request.finish(run(study, tolerances=paged, **request.options))

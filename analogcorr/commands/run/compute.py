@@ -13,22 +13,24 @@ from analogcorr.commands.analyze.compute import analysis_of
 from analogcorr.commands.mismatch.compute import mismatch_of
 from analogcorr.commands.run.result import Entry, Study
 from analogcorr.commands.run.study_file import CellTable, StudyTable
-from analogcorr.commands.size.compute import CONDITION_AXES, SizingPlan, condition_of
+from analogcorr.commands.size.compute import SizingPlan, condition_of
 from analogcorr.commands.sweep.compute import SweepPlan
 from analogcorr.commands.sweep.points import Point, sweep_check
+from analogcorr.commands.tolerance.compute import tolerance_of
 from analogcorr.common.errors import InputError, SimulationError, unknown
 from analogcorr.common.files import PathLike, read_bytes
 from analogcorr.common.text import readable
 from analogcorr.correlators.axes import Axes
 from analogcorr.correlators.interface import Correlator
 from analogcorr.correlators.kinds import correlator_of, load_target
-from analogcorr.correlators.options import CHIP_OPTIONS, RunOptions, Setup, prepare
+from analogcorr.correlators.options import CHIP_OPTIONS, CONDITION_AXES, RunOptions, Setup, prepare
 from analogcorr.correlators.provenance import Provenance, path_word, versions
 from analogcorr.engine.engine import Engine, Failure
 from analogcorr.processes.choosing import process
 from analogcorr.processes.process import COEFFICIENTS
 from analogcorr.results.result import announced
-from analogcorr.variation.spec import NOT_SHOWN, Limits, Verdict, parse_spec
+from analogcorr.theory.hdr import MOST_DB
+from analogcorr.variation.spec import NOT_SHOWN, Limits, Spec, Verdict, parse_spec
 from analogcorr.views.blocks import Check
 
 MAX_CELLS = 1000
@@ -63,7 +65,7 @@ class _Plan:
 
     name: str
     correlator: Correlator[Any]
-    spec: tuple[float | None, float | None]
+    spec: Spec
     limits: Limits
     with_cost: bool
     sizing: SizingPlan | None
@@ -81,13 +83,13 @@ class _Plan:
         wanted = study.spec.model_dump() | (
             table.spec.model_dump(exclude_none=True) if table.spec else {}
         )
-        spec = parse_spec(wanted.pop("snr"), wanted.pop("yield_"))
+        spec = parse_spec(wanted.pop("snr"), wanted.pop("yield_"), wanted.pop("hdr"))
         limits = Limits.of(**wanted)
         with_cost = table.cost or limits.need_timing
         if with_cost or limits.values:
             correlator.require_circuit("a cost")
         correlator.checked()
-        if setup.wants_chips(spec[1]):
+        if setup.wants_chips(spec.yield_):
             correlator.check_chips()
         sizing = sweep = None
         if size := table.size:
@@ -95,7 +97,9 @@ class _Plan:
             free = correlator.changed(chips=None)
             sizing = SizingPlan.of(free, spec, size.minimize, size.vary, size.over, limits)
         if table.sweep is not None:
-            sweep = SweepPlan(Axes.of(correlator, table.sweep), with_cost, *spec)
+            sweep = SweepPlan(
+                Axes.of(correlator, table.sweep), with_cost, spec, far=False if sizing else None
+            )
         return cls(
             table.name or readable(correlator.name),
             correlator,
@@ -105,6 +109,10 @@ class _Plan:
             sizing,
             sweep,
         )
+
+    def _is_confirmed(self, entry: Entry) -> bool:
+        outcomes = entry.sizing.outcomes if entry.sizing else ()
+        return condition_of(self.correlator.setup) in [outcome.condition for outcome in outcomes]
 
     def _with_confirmations(self, entry: Entry) -> Entry:
         """A sized cell has just the margin that its confirmation can show, so the study's fewer
@@ -131,16 +139,23 @@ class _Plan:
         return entry
 
     def _checks(self, entry: Entry) -> Iterator[Check]:
-        snr, yield_ = self.spec
+        spec = self.spec
         assert entry.analysis is not None
         if sizing := entry.sizing:
             yield Check(f"sizing: {sizing.headline()}", sizing.ok, sizing.state != NOT_SHOWN)
-        if entry.mismatch and entry.mismatch.verdict and yield_:
+        if entry.mismatch and entry.mismatch.verdict and spec.yield_:
             yield Check.of(str(entry.mismatch.verdict), entry.mismatch.verdict.state)
-        elif snr is not None:
-            text = f"the nominal SNR is {entry.analysis.snr_db:.2f} dB against {snr:g} dB"
-            yield Check(text, entry.analysis.snr_db >= snr)
-        if entry.sweep and snr is not None:
+        else:
+            hdr_db = MOST_DB if entry.analysis.hdr_db is None else entry.analysis.hdr_db
+            for name, found, least in (
+                ("SNR", entry.analysis.snr_db, spec.snr),
+                ("HDR", hdr_db, spec.hdr),
+            ):
+                if least is not None:
+                    yield Check(
+                        f"the nominal {name} is {found:.2f} dB against {least:g} dB", found >= least
+                    )
+        if entry.sweep and spec:
             check = sweep_check(entry.sweep)
             yield replace(check, text=f"sweep: {check.text}")
         for name in self.limits.values:
@@ -150,15 +165,19 @@ class _Plan:
             worst = max([own, *swept])
             yield Check(self.limits.compare(name, worst), not self.limits.broken({name: worst}))
 
-    def run(self) -> Entry:
+    def run(self, tolerances: bool) -> Entry:
         entry, correlator = Entry(self.name), self.correlator
         try:
             if self.sizing:
                 sizing = self.sizing.run()
                 entry = replace(entry, sizing=sizing)
                 correlator = correlator.changed({k: sizing.parameters[k] for k in sizing.bounds})
-            if correlator.setup.wants_chips(self.spec[1]):
-                entry = replace(entry, mismatch=mismatch_of(correlator, *self.spec, self.with_cost))
+            if correlator.setup.wants_chips(self.spec.yield_):
+                # A sized cell's confirmation settles what the study's own chips cannot.
+                far = False if self._is_confirmed(entry) else None
+                entry = replace(
+                    entry, mismatch=mismatch_of(correlator, self.spec, self.with_cost, far=far)
+                )
             analysis = (
                 entry.mismatch.nominal
                 if entry.mismatch
@@ -169,6 +188,9 @@ class _Plan:
             if self.sweep:
                 plan = replace(self.sweep, axes=replace(self.sweep.axes, base=correlator.changed()))
                 entry = replace(entry, sweep=plan.run())
+            if tolerances and self.spec:
+                borne = tolerance_of(correlator.with_errors(chips=None, exact=None), self.spec)
+                entry = replace(entry, tolerance=borne)
             entry = self._with_confirmations(entry)
             return replace(entry, checks=tuple(self._checks(entry)))
         except (SimulationError, InputError) as error:
@@ -195,9 +217,13 @@ def _plans(path: Path, notes: list[str], engine: Engine) -> tuple[str, list[_Pla
     return study.title or readable(path.stem), list(plans.values())
 
 
-def run(path: PathLike, **options: Unpack[RunOptions]) -> Study:
+def run(path: PathLike, *, tolerances: bool = False, **options: Unpack[RunOptions]) -> Study:
     """Run a study file. All of it is checked before anything is simulated, and a cell that
-    fails does not stop the others. `ok` says whether every spec was met."""
+    fails does not stop the others. `ok` says whether every spec was met.
+
+    With `tolerances`, each cell that has a spec also gets its `tolerance`, as in a report from the
+    command line.
+    """
     file = Path(path)
     notes: list[str] = []
     _, engine = prepare(options, _RUN_OPTIONS)
@@ -205,7 +231,7 @@ def run(path: PathLike, **options: Unpack[RunOptions]) -> Study:
     # The file may be edited while its study runs.
     sha256 = hashlib.sha256(read_bytes(file)).hexdigest()
     with engine:
-        entries = [plan.run() for plan in plans]
+        entries = [plan.run(bool(tolerances)) for plan in plans]
         simulated = any(plan.correlator.simulates for plan in plans)
         provenance = Provenance(
             command=shlex.join(["analogcorr", "run", path_word(file)]),

@@ -14,8 +14,10 @@ import numpy as np
 from analogcorr.commands.analyze.result import Analysis
 from analogcorr.commands.cost.result import Cost
 from analogcorr.commands.mismatch.result import Mismatch
+from analogcorr.commands.run.efficiency import EFFICIENCY_NOTE, energy_against_bits
 from analogcorr.commands.size.result import Sizing
 from analogcorr.commands.sweep.result import Sweep
+from analogcorr.commands.tolerance.result import Tolerance
 from analogcorr.common.arrays import Array
 from analogcorr.common.errors import unknown
 from analogcorr.common.text import counted
@@ -56,6 +58,7 @@ class Entry:
     checks: tuple[Check, ...] = ()
     failure: Failure | None = None
     power_w: float | None = None
+    tolerance: Tolerance | None = None
 
     @property
     def results(self) -> list[Result]:
@@ -80,9 +83,13 @@ class Entry:
             "snr_db": getattr(self.analysis, "snr_db", None),
             "snr_median_db": chips.get("median"),
             "snr_p5_db": chips.get("p5"),
+            "hdr_p5_db": self.mismatch.hdr_percentiles()["p5"] if self.mismatch else None,
             "area_um2": getattr(self.analysis, "area_um2", None),
             "power_w": getattr(self.cost, "power_w", self.power_w),
-            **{name: getattr(self.cost, name, None) for name in ("settling_s", "energy_j")},
+            **{
+                name: getattr(self.cost, name, None)
+                for name in ("settling_s", "energy_j", "tops_per_w")
+            },
         }
         return {name: math.nan if value is None else value for name, value in found.items()}
 
@@ -120,7 +127,7 @@ class Study(Result):
         cells = [
             {"name": e.name, "ok": e.ok, "verdict": e.state, **e.figures(), "failure": e.failure}
             | {"checks": [{"text": c.text, "met": c.met, "verdict": c.state} for c in e.checks]}
-            | {result.kind: result.to_dict() for result in e.results}
+            | {result.kind: result.to_dict() for result in [*e.results, e.tolerance] if result}
             for e in self.entries
         ]
         return {"title": self.title, "ok": self.ok, "cells": cells}
@@ -140,12 +147,19 @@ class Study(Result):
             for start in range(0, len(entries), _CELLS_IN_A_PANEL)
             for draw in (_compare_snr, _compare_error)
         ]
+        costed = [
+            (e.name, e.mismatch, e.sizing, e.cost)
+            for e in entries
+            if e.cost and e.mismatch and e.mismatch.hdr_db
+        ]
+        panels += [partial(energy_against_bits, cells=costed)] * bool(costed)
         lines = [f"{_CHECK_MARKS[c.state]}  {e.name}: {c.text}" for e in entries for c in e.checks]
         lines += [f"FAIL  {entry.failure}" for entry in entries if entry.failure]
         nominal = sorted(entry.analysis.snr_db for entry in entries if entry.analysis)
         span = " to ".join(dict.fromkeys(map(number, nominal[:1] + nominal[-1:])))
         basis = "Area and power are for one cell, and energy is for one correlation."
         side_by_side: list[Block] = [table, *[basis] * ("Energy" in table.heads), Panels(panels)]
+        side_by_side += [EFFICIENCY_NOTE] * bool(costed)
         failures = [entry.failure for entry in entries if entry.failure]
         sections = [Section("Side by side", side_by_side)]
         rows: list[tuple[str, Mark | str, str]] = []
@@ -188,6 +202,7 @@ def _entry_section(entry: Entry, parts: Mapping[Result, Described]) -> Section:
     # An analysis that a Monte-Carlo holds needs no sections and no command of its own.
     found = (entry.sizing, entry.mismatch or entry.analysis, entry.sweep, entry.cost)
     results = [parts[result] for result in found if result]
+    results += [described(entry.tolerance)] if entry.tolerance else []
     main = parts[entry.mismatch or entry.analysis or entry.results[0]]
     where = f"Target: {main.origin.target}. Conditions: {main.setting}."
     return Section(entry.name, [where], [*body(results), provenance_section(results)])
@@ -199,6 +214,7 @@ def _comparison(entries: Sequence[Entry]) -> Table:
         "snr_db": ("Nominal (dB)", number),
         "snr_median_db": ("Median chip (dB)", number),
         "snr_p5_db": ("5th pct. (dB)", number),
+        "hdr_p5_db": ("HDR, 5th pct. (dB)", partial(number, spec=".1f")),
         "area_um2": ("Area (µm²)", partial(number, spec=".4g")),
         "power_w": ("Power", partial(format_si, unit="W")),
         "settling_s": ("Settling", partial(format_si, unit="s")),
@@ -237,7 +253,7 @@ def _compare_snr(ax: Axes, entries: Sequence[Entry]) -> None:
     tail = np.array([entry.mismatch.tail_db() if entry.mismatch else np.nan for entry in entries])
     shares = {entry.mismatch.tail_share for entry in entries if entry.mismatch}
     verdicts = [entry.mismatch.verdict if entry.mismatch else None for entry in entries]
-    specs = np.array([verdict.snr_db if verdict else np.nan for verdict in verdicts])
+    specs = np.array([verdict and verdict.snr_db for verdict in verdicts], dtype=float)
     ax.plot(ideal, rows - 0.2, "ko", markerfacecolor="none", markersize=7, label="ideal")
     ax.plot(nominal, rows, "o", color=BLUE, markersize=7, label="nominal")
     if np.isfinite(median).any():

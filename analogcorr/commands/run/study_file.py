@@ -15,6 +15,7 @@ Number = float | str
 
 class SpecTable(Table):
     snr: Number | None = None
+    hdr: Number | None = None
     yield_: Number | None = Field(default=None, alias="yield")
     max_area: Number | None = None
     max_power: Number | None = None

@@ -18,8 +18,9 @@ from analogcorr.correlators.options import CHIP_OPTIONS, ChipOptions, Setup, che
 from analogcorr.correlators.provenance import Spelling, flags
 from analogcorr.results.result import announced
 from analogcorr.theory.accuracy import cramer_rao, snr_db
-from analogcorr.theory.calibration import Estimator, require_invertible
+from analogcorr.theory.calibration import Estimator, exact_estimator, require_invertible
 from analogcorr.theory.hadamard import sign_flips
+from analogcorr.theory.hdr import hdr_of
 from analogcorr.theory.signals import REFERENCES, Sampler, distribution_name
 from analogcorr.theory.trials import Datapath, Source, root_mean_square
 from analogcorr.variation.draws import Stream, generator
@@ -63,17 +64,22 @@ def _measure(
     source: Source,
     datapath: Datapath,
     estimator: Estimator,
+    yardstick: tuple[Datapath, Estimator] | None,
     r: float,
     trials: int,
     rng: np.random.Generator,
     advance: Callable[[int], None],
 ) -> dict[str, float]:
-    """The statistics at one R. Only a few numbers of each record are kept."""
-    kept, start = np.empty((3 + len(REFERENCES), trials)), 0
+    """The statistics at one R. Only a few numbers of each record are kept.
+
+    yardstick: the nominal correlator and its calibration, to measure the HDR against.
+    """
+    kept, start, nominal = np.empty((3 + len(REFERENCES), trials)), 0, []
     for x, y in source.records(r, trials, rng):
         others = [reference(x, y) for reference in REFERENCES.values()]
         power = np.vecdot(x, x) / x.shape[-1] / source.input_level**2
         kept[:, start : start + len(x)] = [*datapath.sums(x, y, rng), power, *others]
+        nominal += [yardstick[0].sums(x, y, rng)] if yardstick else []
         start += len(x)
         advance(len(x))
     plus, minus, power, *others = kept
@@ -81,10 +87,26 @@ def _measure(
     found = {"g": f.mean(), "g_se": f.std(ddof=1) / root, "var_f": source.n * f.var(ddof=1)}
     found |= {"bias": miss.mean(), "bias_se": miss.std(ddof=1) / root}
     found |= {"power": power.mean(), "power_se": power.std(ddof=1) / root}
+    found["apart"] = 0.0
+    if yardstick:
+        apart = estimator.unclipped(plus[None], minus[None])[0] - yardstick[1].unclipped(
+            *np.hstack(nominal)
+        )
+        found["apart"] = np.mean(apart**2)
     spread = (miss - miss.mean()) * math.sqrt(trials / (trials - 1))
     found["sigma"], found["sigma_se"] = root_mean_square(spread)
     found["error"], found["error_se"] = root_mean_square(miss)
     return found | {k: root_mean_square(v - r)[0] for k, v in zip(REFERENCES, others, strict=True)}
+
+
+def _yardstick(correlator: Correlator[Any], chip: int | None) -> tuple[Datapath, Estimator] | None:
+    """None if the correlator is the nominal one itself."""
+    setup = correlator.setup
+    if chip is None and not (setup.errors or setup.noise or setup.operating != setup.design):
+        return None
+    where = vars(setup.design) if correlator.simulates else {}
+    datapath, _ = correlator.changed(**where, noise=None, bandwidth=None).datapath(None)
+    return datapath, exact_estimator(correlator.known_response, setup.readout, setup.degree)
 
 
 def _power_note(power: Array, error: Array) -> list[str]:
@@ -126,20 +148,26 @@ def sample(
     with engine:
         correlator = correlator_of(target, setup, engine).checked()
         require_invertible(correlator.design_response.at(grid.r), setup.readout)
-        datapath, moments = correlator.datapath(index)
+        cells, moments = correlator.datapath(index)
+        datapath, yardstick = correlator.outside.after(cells), _yardstick(correlator, index)
         judge, source = correlator.judge([level]), replace(source, batch=correlator.batch)
         arguments = {"trials": count, "distribution": name, "hadamard": hadamard, "chip": index}
         origin = correlator.provenance(SPELLING, flags(arguments), chips=True)
-    theory = judge(moments, index or 0)[level]
-    response, _, estimators = judge.calibrated(moments, index or 0)
+        theory = judge(moments, index or 0)[level]
+        response, _, estimators = judge.calibrated(
+            judge.cells_of(moments), judge.learning(index or 0, 1)
+        )
 
     rows = []
     with progress_bar("Sampling", count * len(grid.r), engine.progress) as advance:
         for k, r in enumerate(grid.r):
             rng = generator(setup.seed, Stream.SIGNALS, k)
-            rows.append(_measure(source, datapath, estimators[level], r, count, rng, advance))
+            rows.append(
+                _measure(source, datapath, estimators[level], yardstick, r, count, rng, advance)
+            )
     found = {key: np.array([row[key] for row in rows]) for key in rows[0]}
     notes = _power_note(found.pop("power"), found.pop("power_se"))
+    hdr_db = float(hdr_of(found.pop("apart").mean()))
     references = {key: found.pop(key) for key in REFERENCES}
     bound, error = cramer_rao(grid.r, setup.n), found["error"]
     result = Sampling(
@@ -162,5 +190,9 @@ def sample(
         snr_se_db=float(20 / math.log(10) * np.linalg.norm(found["error_se"]) / error.sum()),
         first_order_snr_db=float(theory.snr_db[0]),
         crb_snr_db=float(snr_db(bound)),
+        hdr_db=hdr_db if yardstick else None,
+        first_order_hdr_db=float(theory.hdr_db[0])
+        if yardstick and theory.hdr_db is not None
+        else None,
     )
     return announced(result)

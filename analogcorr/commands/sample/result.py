@@ -34,6 +34,7 @@ class Sampling(Result):
     first_order_*, crb_*: from quadrature, and so for Gaussian inputs whatever `distribution` is.
     reference_error: the rms error of `pearson` and of the `sign` correlator on the same records.
     chip: the mismatched chip that was sampled, or None for nominal cells.
+    hdr_db: measured against the nominal correlator on the same records; None if this is that one.
     """
 
     kind = "sampling"
@@ -63,6 +64,8 @@ class Sampling(Result):
     snr_se_db: float
     first_order_snr_db: float
     crb_snr_db: float
+    hdr_db: float | None = None
+    first_order_hdr_db: float | None = None
 
     @property
     def reference_snr_db(self) -> dict[str, float]:
@@ -77,6 +80,7 @@ class Sampling(Result):
 
     def _summary(self) -> dict[str, Any]:
         found = self._named(f"{_SCALARS} reference_snr_db n trials distribution hadamard chip")
+        found |= self._named("" if self.hdr_db is None else "hdr_db first_order_hdr_db")
         return found | self._named(f"calibration r {_OVER_R} reference_error")
 
     def _data(self) -> dict[str, Any]:
@@ -94,7 +98,12 @@ class Sampling(Result):
         ]
         records = f"{self.trials:,} records at {where} of R; {inputs}"
         table = Table(["", "SNR (dB)", ""], rows, "lrr")
-        return View(brief=[records, table], panels=bound(self, _errors, _biases))
+        sampled, theory = (number(each, ".1f") for each in (self.hdr_db, self.first_order_hdr_db))
+        hdr = f"HDR: sampled {sampled} dB, first order {theory} dB"
+        return View(
+            brief=[records, table, hdr * (self.hdr_db is not None)],
+            panels=bound(self, _errors, _biases),
+        )
 
 
 def _points(ax: Axes, r: Array, values: Array, error: Array, label: str) -> None:

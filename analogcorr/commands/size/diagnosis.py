@@ -1,9 +1,11 @@
-"""Why an SNR is out of reach."""
+"""Why an SNR or an HDR is out of reach."""
 
 import math
 from itertools import accumulate
 
 from analogcorr.commands.mismatch.result import Mismatch
+from analogcorr.commands.size.result import Outcome
+from analogcorr.variation.spec import Spec
 
 # For each step of the budget: the name of the limit, and what to say about it.
 _LIMITS = {
@@ -27,10 +29,26 @@ _LIMITS = {
         "mismatch limits it, as the nominal cell gives {level}; widen the bounds or calibrate more",
     ),
 }
+_OUTSIDE = "--{option} leaves {level} before any mismatch; lower it, or trim each chip"
 
 
-def diagnose(best: Mismatch, reached_db: float, spec_db: float) -> tuple[str, str]:
+def _for_hdr(best: Mismatch, reached_db: float, spec_db: float) -> tuple[str, str]:
+    nominal, own = best.nominal, f"the best HDR within the bounds is {reached_db:.2f} dB"
+    if nominal.hdr_db is None or nominal.hdr_db >= spec_db:
+        return "mismatch", f"mismatch limits it; widen the bounds or calibrate more; {own}"
+    steps = {k: v for k, v in nominal.budget_db.items() if k not in ("sampling", "shape")}
+    limit = max(steps, key=lambda name: abs(steps[name]))
+    return limit, (
+        f"even without mismatch the HDR is {nominal.hdr_db:.2f} dB, most of all from the "
+        f"{limit.replace('_', ' ')}; lower that, or calibrate where the chip works; {own}"
+    )
+
+
+def diagnose(best: Mismatch, outcome: Outcome, spec: Spec) -> tuple[str, str]:
     """The limit and an explanation: the step of the budget from which the SNR stays below."""
+    if spec.hdr is not None and (spec.snr is None or outcome.snr_db >= spec.snr):
+        return _for_hdr(best, outcome.hdr_db or outcome.score_db, spec.hdr)
+    reached_db, spec_db = outcome.snr_db, spec.threshold
     budget, n = best.nominal.budget_db, best.provenance.settings["n"]
     levels = dict(zip(budget, accumulate(budget.values()), strict=True))
     step, level = "mismatch", best.nominal.snr_db
@@ -38,7 +56,7 @@ def diagnose(best: Mismatch, reached_db: float, spec_db: float) -> tuple[str, st
         if levels[name] >= spec_db:
             break
         step, level = name, levels[name]
-    limit, text = _LIMITS[step]
+    limit, text = _LIMITS.get(step, (step, _OUTSIDE))
     needed = math.ceil(n * 10 ** (min(spec_db - levels["shape"], 1000) / 10))
-    reason = text.format(level=f"{level:.2f} dB", n=n, needed=needed)
+    reason = text.format(level=f"{level:.2f} dB", n=n, needed=needed, option=step.replace("_", "-"))
     return limit, f"{reason}; the best within the bounds is {reached_db:.2f} dB"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -20,24 +21,39 @@ from analogcorr.views.wording import number
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_GOALS = {
+    "area": ("area_um2", "area of a cell", "µm²"),
+    "power": ("power_w", "power of a cell", "W"),
+    "energy": ("energy_j", "energy of a correlation", "J"),
+}
+
 
 @dataclass(frozen=True)
 class Outcome:
-    """The chosen design at one condition. `snr_db` is what the required share of chips reach."""
+    """The chosen design at one condition. `snr_db` and `hdr_db` are what the required share of
+    chips reach, and `judged_db` is the same of the figure that is held against the spec."""
 
     condition: str
     snr_db: float
     verdict: Verdict
+    hdr_db: float | None = None
+    judged_db: float | None = None
+
+    @property
+    def score_db(self) -> float:
+        return self.snr_db if self.judged_db is None else self.judged_db
 
 
 @dataclass(frozen=True)
 class FrontPoint:
-    """A simulated design on the front; `snr_db` is its worst over the limiting conditions."""
+    """A simulated design on the front; `snr_db` is its worst over the limiting conditions. If the
+    HDR alone has a spec, it is the HDR."""
 
     parameters: dict[str, float]
     area_um2: float
     power_w: float
     snr_db: float
+    energy_j: float | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -46,8 +62,8 @@ class Sizing(Result):
 
     parameters: all of the cell's; `bounds` names those that were varied.
     limit: None if the spec is met. Otherwise what stands in the way: `n`, `shape`, `drift`,
-        `noise`, `mismatch`, `power`, `settling` or `energy`, or `evidence` if the yield is
-        neither met nor missed; `explanation` says more.
+        `noise`, `mismatch`, an error outside the cells, `power`, `settling` or `energy`; or
+        `evidence` if the yield is neither met nor missed. `explanation` says more.
     confirmation: the Monte-Carlo on fresh SPICE runs at the worst condition, at one level.
     costs: `area`, `power`, and `settling` and `energy` if they were simulated.
     """
@@ -85,6 +101,11 @@ class Sizing(Result):
         return min(outcome.snr_db for outcome in self.outcomes)
 
     @property
+    def hdr_db(self) -> float:
+        """The same of the HDR."""
+        return min(math.nan if each.hdr_db is None else each.hdr_db for each in self.outcomes)
+
+    @property
     def ok(self) -> bool:
         return self.limit is None and not self.confirmation.failures
 
@@ -109,18 +130,22 @@ class Sizing(Result):
 
     def _summary(self) -> dict[str, Any]:
         found = self._named(
-            "parameters area_um2 power_w snr_db goal limit explanation bounds costs"
+            "parameters area_um2 power_w snr_db hdr_db goal limit explanation bounds costs"
         )
         found |= self._named("outcomes front spice_runs") | self.verdict.summary()
         return found | {"met": self.limit is None, "verdict": self.state}
 
     def _data(self) -> dict[str, Any]:
         data = {k: ("design", [p.parameters[k] for p in self.front]) for k in self.bounds}
-        figures = ("area_um2", "power_w", "snr_db")
-        return data | {k: ("design", [getattr(p, k) for p in self.front]) for k in figures}
+        names = {k: k for k in ("area_um2", "power_w", *["energy_j"] * _timed(self))}
+        names[f"{self.verdict.spec.figure.lower()}_db"] = "snr_db"
+        return data | {
+            k: ("design", [getattr(p, own) for p in self.front]) for k, own in names.items()
+        }
 
     def _view(self) -> View:
         chips, share = self.confirmation, f"{percent(self.verdict.required or 0)} of chips (dB)"
+        share = f"HDR, {share}" if self.verdict.spec.figure == "HDR" else share
         worst, confirmed = condition(chips.provenance), described(chips).view
         fixed = len(self.outcomes) == 1 and worst == condition(self.provenance)
         values = [
@@ -129,18 +154,23 @@ class Sizing(Result):
             for edge in ["at its bound" * at_bound(self.parameters[name], ends)]
         ]
         rows = [
-            (o.condition, number(o.snr_db), *v.achieved.in_percent(v.required), mark(v.state))
+            (o.condition, number(o.score_db), *v.achieved.in_percent(v.required), mark(v.state))
             for o in self.outcomes
             for v in [o.verdict]
         ]
         outcomes = Table(("Confirmed at", share, "Yield", "95% interval", "Result"), rows, "lrrrl")
         front = [
-            (number(p.area_um2, ".4g"), format_si(p.power_w, "W"), number(p.snr_db))
+            (
+                number(p.area_um2, ".4g"),
+                format_si(p.power_w, "W"),
+                *[format_si(p.energy_j or 0, "J")] * _timed(self),
+                number(p.snr_db),
+            )
             for p in self.front
         ]
         text = (
             f"The search for the least {self.goal} took {self.spice_runs:,} SPICE runs. The table "
-            f"is from a fresh Monte-Carlo of {chips.chips:,} chips at each condition. "
+            "is from a fresh Monte-Carlo at each condition. "
             f"The sections below are for the worst: {worst}."
         )
         panels = [*bound(self, _front), *bound(chips, histograms, device_areas, sensitivity)]
@@ -148,7 +178,11 @@ class Sizing(Result):
             brief=[
                 Table(("Parameter", "Value", "Bounds", ""), values, "lrrl"),
                 outcomes,
-                Table(("Front: area (µm²)", "Power", share), front, "rrr"),
+                Table(
+                    ("Front: area (µm²)", "Power", *["Energy"] * _timed(self), share),
+                    front,
+                    "rrr" + "r" * _timed(self),
+                ),
                 self.headline(),
                 f"to confirm it again: {typeable(chips.provenance.command)}",
             ],
@@ -166,24 +200,27 @@ class Sizing(Result):
         )
 
 
+def _timed(result: Sizing) -> bool:
+    return any(point.energy_j for point in result.front)
+
+
 def _front(ax: Axes, result: Sizing) -> None:
     """The best SNR for each area, or each power, and the design that was chosen."""
     from matplotlib.ticker import EngFormatter, LogLocator
 
-    by_area, verdict = result.goal == "area", result.verdict
-    spent = [point.area_um2 if by_area else point.power_w for point in result.front]
-    snr_db = [point.snr_db for point in result.front]
-    chosen = result.costs[result.goal]
-    ax.semilogx(spent, snr_db, marker="o", label="best designs found", **ROLES["simulated"])
-    amount = f"{chosen:.3g} µm²" if by_area else format_si(chosen, "W")
+    goal, spec, (attribute, what, unit) = result.goal, result.verdict.spec, _GOALS[result.goal]
+    spent = [getattr(point, attribute) for point in result.front]
+    scores, chosen = [point.snr_db for point in result.front], result.costs[goal]
+    reached, by_area = min(outcome.score_db for outcome in result.outcomes), goal == "area"
+    ax.semilogx(spent, scores, marker="o", label="best designs found", **ROLES["simulated"])
+    amount = f"{chosen:.3g} µm²" if by_area else format_si(chosen, unit)
     name = NOT_SHOWN if result.state == NOT_SHOWN else "closest" if result.limit else "chosen"
-    label = f"{name}: {amount}, {number(result.snr_db)} dB"
-    ax.plot([chosen], [result.snr_db], "*", label=label, color=ORANGE, mec=BLACK, markersize=14)
-    ax.axhline(verdict.snr_db, label=f"spec {verdict.snr_db:g} dB", **ROLES["spec"])
-    ax.set_title(f"SNR against {result.goal}")
-    ax.set_xlabel("gate area of a cell (µm²)" if by_area else "power of a cell (W)")
-    ax.set_ylabel(f"SNR that {percent(verdict.required or 0)} of chips reach (dB)")
-    ax.set_ylim(snr_limits([*snr_db, result.snr_db, verdict.snr_db]))
+    label = f"{name}: {amount}, {number(reached)} dB"
+    ax.plot([chosen], [reached], "*", label=label, color=ORANGE, mec=BLACK, markersize=14)
+    ax.axhline(spec.threshold, label=f"spec {spec.threshold:g} dB", **ROLES["spec"])
+    ax.set(title=f"{spec.figure} against {goal}", xlabel=f"{what} ({unit})")
+    ax.set_ylabel(f"{spec.figure} that {percent(spec.yield_ or 0)} of chips reach (dB)")
+    ax.set_ylim(snr_limits([*scores, reached, spec.threshold]))
     low, high = min([chosen, *spent]), max([chosen, *spent])
     ax.set_xlim(low / 1.6, high * 1.6)
     ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 200 * low else (1,)))

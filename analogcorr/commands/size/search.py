@@ -2,22 +2,31 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from analogcorr.commands.sweep.points import OUT_OF_RANGE
 from analogcorr.common.arrays import Array
 from analogcorr.common.errors import InputError, SimulationError
-from analogcorr.correlators.costs import Costs
 from analogcorr.correlators.interface import Correlator
+from analogcorr.correlators.options import Setup
 from analogcorr.engine.concurrency import concurrently
 from analogcorr.theory.calibration import require_invertible
 from analogcorr.variation import optimize, surrogate
-from analogcorr.variation.chips import identical_chips, surrogate_chips
-from analogcorr.variation.spec import Limits
+from analogcorr.variation.chips import draw_block, identical_chips, surrogate_chips
+from analogcorr.variation.draws import BLOCK, Block, blocks
+from analogcorr.variation.far_tail import ChipSpace
+from analogcorr.variation.population import Population
+from analogcorr.variation.scoring import Judge
+from analogcorr.variation.spec import Limits, Spec
 from analogcorr.variation.yields import ranked
 
+FAR_TAIL = 1.5e-3
+
+# From this many lanes on, a design is judged by `surrogate.Rough`.
+_MANY_LANES = 16
 # Each design is judged on enough chips to have about this many in the failing tail.
 _TAIL_CHIPS = 32
 # For each design, this many cells may go to chips that the surrogate leaves without an SNR.
@@ -32,16 +41,24 @@ _LIMIT_MARGIN = 1.01
 
 @dataclass(frozen=True)
 class Trial:
-    """One design at one condition: the SNR in the failing tail, and its costs by name."""
+    """One design at one condition: the spec's figure in the failing tail, and its costs by name.
+    `in_range` is whether it draws no warning that it has left its range."""
 
     snr_db: float
     costs: dict[str, float]
+    in_range: bool = True
 
 
-def costs_of(correlator: Correlator[Any], timing: Costs | None) -> dict[str, float]:
+def is_far(spec: Spec) -> bool:
+    """Whether its yield is judged in the far tail, and not among plain chips."""
+    return 1 - (spec.yield_ or 0.0) < FAR_TAIL
+
+
+def costs_of(correlator: Correlator[Any], timed: bool) -> dict[str, float]:
     """The costs by the names of their limits."""
     costs = {"area": correlator.area_um2, "power": correlator.power_w}
-    return costs | ({"settling": timing.settling_s, "energy": timing.energy_j} if timing else {})
+    timing = correlator.timing if timed else ()
+    return costs | dict(zip(("settling", "energy"), timing, strict=False))
 
 
 @dataclass(eq=False)
@@ -50,20 +67,24 @@ class Search:
 
     conditions: the correlator at each condition where the spec must hold.
     bounds: for each varied parameter. tail: the share of chips that may fall below the spec.
+    timed: whether settling and energy are needed.
     active: the conditions that have been seen to limit; only those are simulated at each step.
     """
 
     conditions: Sequence[Correlator[Any]]
     bounds: dict[str, tuple[float, float]]
     goal: str
-    snr_db: float
+    spec: Spec
     tail: float
     limits: Limits
+    timed: bool
     advance: Callable[[int], None]
     active: list[int] = field(default_factory=list)
     runs: int = 0
     errors: list[SimulationError | InputError] = field(default_factory=list)
     _trials: dict[tuple[tuple[float, ...], int], Trial | None] = field(default_factory=dict)
+    _blocks: dict[tuple[int, int, int], Block] = field(default_factory=dict)
+    _guarded: set[int] = field(default_factory=set)
 
     def __post_init__(self) -> None:
         self.low, self.high = np.log(list(self.bounds.values())).T
@@ -74,26 +95,52 @@ class Search:
         within = (min(max(v, a), b) for v, (a, b) in zip(values, self.bounds.values(), strict=True))
         return dict(zip(self.bounds, within, strict=True))
 
-    def _simulate(self, correlator: Correlator[Any]) -> tuple[Trial, int]:
-        setup, levels = correlator.setup, [correlator.setup.calibration]
-        require_invertible(correlator.design_response.at(setup.grid.r), setup.readout)
-        cost = correlator.costs if setup.noise or self.limits.need_timing else None
-        judge, population = correlator.judge(levels), correlator.population(levels)
-        count = max(math.ceil(_TAIL_CHIPS / self.tail), 1024)
-        if population.owners:
+    def _block(self, population: Population, setup: Setup, number: int) -> Block:
+        key = number, population.local, population.shared
+        if key not in self._blocks:
+            self._blocks[key] = draw_block(population, setup.seed, number, setup.lanes)
+        return self._blocks[key]
+
+    def _scores(self, setup: Setup, judge: Judge, population: Population) -> Array:
+        count, level = (
+            max(math.ceil(_TAIL_CHIPS / max(self.tail, FAR_TAIL / 2)), 1024),
+            setup.calibration,
+        )
+        if not population.owners:
+            chips = identical_chips(population.nominal, judge, count)
+        elif setup.lanes < _MANY_LANES or setup.die_to_die:
             model = surrogate.train(population, setup.seed, 0, None)
             chips = surrogate_chips(population, judge, count, setup.lanes, model, _SPARE_CELLS)
         else:
-            chips = identical_chips(population.nominal, judge, count)
+            rough = surrogate.Rough.of(population)
+            found = [
+                judge(rough.chips(self._block(population, setup, k))[:size], k * BLOCK)[level]
+                for k, size in blocks(count)
+            ]
+            return np.concatenate([self.spec.score(each.snr_db, each.hdr_db) for each in found])
+        return np.asarray(self.spec.score(chips.snr_db[level], chips.hdr_db[level]))
+
+    def _simulate(self, correlator: Correlator[Any]) -> tuple[Trial, int]:
+        setup, levels = correlator.setup, [correlator.setup.calibration]
+        require_invertible(correlator.design_response.at(setup.grid.r), setup.readout)
+        judge = replace(correlator.judge(levels), with_hdr=self.spec.hdr is not None)
+        population = correlator.population(levels)
+        if is_far(self.spec) and population.mismatched:
+            model = surrogate.train(population, setup.seed, 0, None)
+            score = ChipSpace(population, model, judge, setup.lanes, self.spec).smooth_quantile(
+                self.tail
+            )
+        else:
+            # A mean over the ranks around the quantile moves smoothly; one chip's score would not.
+            scores = np.sort(ranked(self._scores(setup, judge, population)))
+            rank = self.tail * len(scores)
+            score = float(scores[int(0.6 * rank) : int(1.4 * rank) + 1].mean())
         for failure in population.failures:
             raise SimulationError(f"{failure.run} failed: {failure.reason}", failure.deck)
-        # A mean over the ranks around the quantile moves smoothly; one chip's SNR would not.
-        rank = self.tail * count
-        around = np.sort(ranked(chips.snr_db[setup.calibration]))[
-            int(0.6 * rank) : int(1.4 * rank) + 1
-        ]
-        costs = costs_of(correlator, cost)
-        return Trial(max(float(around.mean()), -100.0), costs), population.runs
+        in_range = not any(map(OUT_OF_RANGE.search, correlator.warnings))
+        return Trial(
+            max(score, -100.0), costs_of(correlator, self.timed), in_range
+        ), population.runs
 
     def trials(
         self, points: Sequence[Array], conditions: Sequence[int]
@@ -106,10 +153,11 @@ class Search:
 
         def attempt(key: tuple[tuple[float, ...], int]) -> tuple[Trial | None, int]:
             try:
-                return self._simulate(self.conditions[key[1]].changed(new[key]))
+                trial, runs = self._simulate(self.conditions[key[1]].changed(new[key]))
             except (SimulationError, InputError) as error:
                 self.errors.append(error)
                 return None, 0
+            return trial if trial.in_range or key[1] not in self._guarded else None, runs
 
         found = concurrently(self.conditions[0].engine, attempt, new, self.advance)
         for key, (trial, runs) in zip(new, found, strict=True):
@@ -120,14 +168,14 @@ class Search:
     def _pressures(self, trial: Trial) -> list[float]:
         """Error power and each limited cost, relative to what is allowed."""
         shares = [_LIMIT_MARGIN * trial.costs[k] / most for k, most in self.limits.values.items()]
-        return [10 ** ((self.snr_db - trial.snr_db) / 10), *shares]
+        return [10 ** ((self.spec.threshold - trial.snr_db) / 10), *shares]
 
     def _row(self, trials: Sequence[Trial | None]) -> list[float]:
         working = [trial for trial in trials if trial]
         if len(working) < len(trials):
             return [math.nan] * (1 + len(trials) * (1 + len(self.limits.values)))
-        area, power = (max(max(t.costs[k] for t in working), 1e-30) for k in ("area", "power"))
-        main, other = (area, power) if self.goal == "area" else (power, area)
+        tie = "power" if self.goal == "area" else "area"
+        main, other = (max(max(t.costs[k] for t in working), 1e-30) for k in (self.goal, tie))
         return [main * other**_TIE_BREAK, *(p for t in working for p in self._pressures(t))]
 
     def evaluate(self, points: Sequence[Array]) -> Array:
@@ -137,8 +185,12 @@ class Search:
     def _activate(self, u: Array) -> bool:
         """Add the conditions that limit at `u`, and say whether any was new."""
         (found,) = self.trials([u], range(len(self.conditions)))
-        if None in found:
-            raise self.errors[-1]
+        if broken := [k for k, trial in enumerate(found) if not trial]:
+            if not self.active:
+                raise self.errors[-1]
+            added = sorted(set(broken) - set(self.active))[:1]
+            self.active += added
+            return bool(added)
         pressures = np.array([self._pressures(trial) for trial in found if trial])
         held = np.maximum(pressures[self.active].max(axis=0), 1.0) if self.active else 0.0
         worst = pressures.argmax(axis=0)[pressures.max(axis=0) > 1.002 * held]
@@ -162,6 +214,9 @@ class Search:
         """Descend from the cell's own values, until no other condition limits."""
         u = self._own
         self._activate(u)
+        # A bias may not take the cell out of a range that its own values keep it in.
+        (own,) = self.trials([u], range(len(self.conditions)))
+        self._guarded = {k for k, trial in enumerate(own) if trial and trial.in_range}
         while True:
             u, model = self._minimize(self.evaluate, u)
             if not self._activate(u):

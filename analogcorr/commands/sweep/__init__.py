@@ -15,9 +15,9 @@ from analogcorr.frontend.request import Request
 def command(**raw: Any) -> None:
     """SNR over a grid of parameters and conditions.
 
-    Give -p, --corner, --temp, --vdd, -n, --lanes, --input-level or --readout several values:
-    a list (1,2,5), a range (START:STOP:POINTS), a log range (1n:1u:4:log), or `--corner all`.
-    --chips adds mismatch at each point.
+    Give -p, --corner, --temp, --vdd, -n, --lanes, --input-level, --readout or an error outside the
+    cells several values: a list (1,2,5), a range (START:STOP:POINTS), a log range (1n:1u:4:log),
+    or `--corner all`. --chips adds mismatch at each point.
     """
     request = Request(raw, parallel=True)
     from analogcorr.correlators.options import OPTION_AXES

@@ -9,6 +9,7 @@ import numpy as np
 
 from analogcorr.commands.analyze.compute import analysis_of
 from analogcorr.commands.mismatch.compute import mismatch_of
+from analogcorr.commands.mismatch.result import reached_db
 from analogcorr.commands.sweep.points import Point, grouped_warnings, label_of
 from analogcorr.commands.sweep.result import Sweep
 from analogcorr.common.errors import InputError, SimulationError
@@ -16,19 +17,20 @@ from analogcorr.common.progress import progress_bar
 from analogcorr.correlators.axes import Axes, Value
 from analogcorr.correlators.interface import PARAMETER_PREFIX
 from analogcorr.correlators.kinds import Target, correlator_of
-from analogcorr.correlators.options import CHIP_OPTIONS, OPTION_AXES, ChipOptions, prepare
+from analogcorr.correlators.options import CHIP_OPTIONS, ChipOptions, prepare
 from analogcorr.correlators.provenance import Spelling, flags, word
 from analogcorr.engine.concurrency import concurrently
 from analogcorr.engine.engine import Failure
 from analogcorr.results.result import announced
-from analogcorr.variation.spec import parse_spec
+from analogcorr.theory.hdr import MOST_DB
+from analogcorr.variation.spec import Spec, parse_spec
 
 SPELLING = Spelling("sweep")
 
 # If this many points from all over the grid fail, the rest are not tried.
 _PROBES = 8
 _LISTED_WARNINGS = 8
-_COST_METRICS = ("settling_s", "sample_rate_hz", "energy_j", "noise_rms")
+_COST_METRICS = ("settling_s", "sample_rate_hz", "energy_j", "noise_rms", "tops_per_w")
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,9 +38,9 @@ class SweepPlan:
     """A sweep that has been checked and not yet run."""
 
     axes: Axes
-    cost: bool = False
-    snr: float | None = None
-    yield_: float | None = None
+    cost: bool
+    spec: Spec
+    far: bool | None = None
 
     def __post_init__(self) -> None:
         if not self.axes.values:
@@ -52,11 +54,11 @@ class SweepPlan:
 
     @property
     def with_chips(self) -> bool:
-        return self.axes.base.setup.wants_chips(self.yield_)
+        return self.axes.base.setup.wants_chips(self.spec.yield_)
 
     def _measure(self, point: dict[str, Value]) -> Point:
-        correlator, cost = self.axes.at(point), self.cost
-        chips = mismatch_of(correlator, self.snr, self.yield_, cost) if self.with_chips else None
+        correlator, cost, spec = self.axes.at(point), self.cost, self.spec
+        chips = mismatch_of(correlator, spec, cost, far=self.far) if self.with_chips else None
         nominal = chips.nominal if chips else analysis_of(correlator, cost)
         names = ("snr_db", "recalibrated_snr_db", "ideal_snr_db", "crb_snr_db")
         metrics = {name: getattr(nominal, name) for name in names}
@@ -67,17 +69,24 @@ class SweepPlan:
             metrics |= {"area_um2": nominal.area_um2, "power_w": correlator.power_w}
         if nominal.cost:
             metrics |= {name: getattr(nominal.cost, name) for name in _COST_METRICS}
-        met = None if self.snr is None else nominal.snr_db >= self.snr
+        if spec.hdr is not None or nominal.hdr_db is not None:
+            metrics["hdr_db"] = MOST_DB if nominal.hdr_db is None else nominal.hdr_db
+        met = (
+            bool(spec.score(nominal.snr_db, metrics.get("hdr_db")) >= spec.threshold)
+            if spec
+            else None
+        )
         if chips is None:
             return Point(point, metrics, met=met, warnings=nominal.warnings, fit_shape=fit.shape)
         levels = {
             level: chips.percentiles(level)
             | {"uncertainty_db": uncertainty, "chip_error_db": chips.chip_error_db.get(level, 0.0)}
-            | ({"tail": chips.tail_db(level)} if self.yield_ else {})
+            | {f"hdr_{key}": value for key, value in chips.hdr_percentiles(level).items()}
+            | ({"tail": reached_db(chips, 1 - spec.yield_, spec, level)} if spec.yield_ else {})
             for level, uncertainty in chips.uncertainty_db.items()
         }
         verdict, failure = chips.verdict, next(iter(chips.failures), None)
-        met = verdict.met if verdict and self.yield_ else None
+        met = verdict.met if verdict and spec.yield_ else None
         achieved = verdict.achieved if verdict else None
         return Point(
             point, metrics, levels, achieved, met, failure, chips.warnings, verdict, fit.shape
@@ -90,8 +99,8 @@ class SweepPlan:
         for name, once in self.axes.values.items():
             values = once * repeats
             own = ["-p", f"{name.removeprefix(PARAMETER_PREFIX)}={word(values)}"]
-            words += flags({name: values}) if name in OPTION_AXES else own
-        return words + flags({"cost": self.cost, "snr": self.snr, "yield": self.yield_})
+            words += flags({name: values}) if name in self.axes.options else own
+        return words + flags({"cost": self.cost, **self.spec.flags})
 
     def run(self) -> Sweep:
         """Run every point. One that fails is recorded, and the rest go on."""
@@ -127,8 +136,9 @@ class SweepPlan:
             units=self.axes.units,
             points=points,
             calibration=setup.calibration,
-            spec_snr_db=self.snr,
-            spec_yield=self.yield_,
+            spec_snr_db=self.spec.snr,
+            spec_yield=self.spec.yield_,
+            spec_hdr_db=self.spec.hdr,
         )
 
 
@@ -146,18 +156,20 @@ def sweep(
     *,
     cost: bool = False,
     snr: float | None = None,
+    hdr: float | None = None,
     yield_: float | str | None = None,
     **options: Unpack[ChipOptions],
 ) -> Sweep:
     """The SNR at every combination of the values in `over`.
 
-    Its keys are the target's parameters, `corner`, `temp`, `vdd`, `n`, `lanes`, `input_level` or
-    `readout`. A value is a list, or text like "1,2,5", "0.5:2:4" or "1n:1u:4:log" (start, stop,
-    points). `chips` adds mismatch at each point, and `cost` adds settling, energy and noise.
-    With `snr`, and `yield_` for chips, each point gets a verdict.
+    Its keys are the target's parameters, `corner`, `temp`, `vdd`, `n`, `lanes`, `input_level`,
+    `readout`, or an error outside the cells. A value is a list, or text like "1,2,5", "0.5:2:4" or
+    "1n:1u:4:log" (start, stop, points). `chips` adds mismatch at each point, and `cost` adds
+    settling, energy and noise. With `snr` or `hdr`, and `yield_` for chips, each point gets a
+    verdict. The result's `best` is the cheapest design that meets it, or else the most accurate.
     """
-    spec = parse_spec(snr, yield_)
+    spec = parse_spec(snr, yield_, hdr)
     # Only its points have to suit the target, so the base is not checked.
     base = correlator_of(target, *prepare(options, CHIP_OPTIONS))
     with base.engine:
-        return announced(SweepPlan(Axes.of(base, over), bool(cost), *spec).run())
+        return announced(SweepPlan(Axes.of(base, over), bool(cost), spec).run())

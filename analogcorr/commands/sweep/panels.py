@@ -56,7 +56,7 @@ def _stored(name: str, point: Point) -> float:
 
 
 def _chips(level: str, key: str, point: Point) -> float:
-    return point.chips[level][key] if point.chips else math.nan
+    return point.chips[level].get(key, math.nan) if point.chips else math.nan
 
 
 def _tail(sweep: Points) -> tuple[str, str]:
@@ -64,7 +64,7 @@ def _tail(sweep: Points) -> tuple[str, str]:
     stored = any("tail" in values for point in sweep.points for values in point.chips.values())
     if sweep.spec_yield and stored:
         return "tail", percentile_name(sweep.spec_yield)
-    return "p5", "5th percentile"
+    return "hdr_p5" if sweep.spec.figure == "HDR" else "p5", "5th percentile"
 
 
 def _yield(key: str, point: Point) -> float:
@@ -181,7 +181,8 @@ def _finish(ax: Axes, layout: _Layout, metric: Metric, x: Array, columns: int = 
     sweep = layout.sweep
     _mark_points(ax, layout, metric, x)
     ax.set(title=layout.title(metric), ylabel=_axis_label(metric.label, metric.unit.strip("%")))
-    spec = {"dB": sweep.spec_snr_db, "%": sweep.spec_yield}.get(metric.unit)
+    specs = {"SNR": sweep.spec_snr_db, "HDR": sweep.spec_hdr_db}
+    spec = sweep.spec_yield if metric.unit == "%" else specs.get(metric.label)
     if spec is not None:
         ax.axhline(spec, label="spec", **ROLES["spec"])
     low, high = ax.dataLim.intervaly
@@ -269,7 +270,7 @@ def _levels(ax: Axes, layout: _Layout, metric: Metric) -> None:
     for level, marker in zip(levels, style.MARKERS, strict=False):
         look: dict[str, Any] = {"color": LEVEL_COLORS[level], "marker": marker, **joined}
         ax.plot(x, layout.values(partial(_chips, level, key))[0], label=level, **look)
-    _finish(ax, layout, Metric(f"{name} by calibration", "SNR", "dB", metric.of), x, 3)
+    _finish(ax, layout, Metric(f"{name} by calibration", metric.label, "dB", metric.of), x, 3)
 
 
 def _heat_map(ax: Axes, layout: _Layout, metric: Metric) -> None:
@@ -364,14 +365,19 @@ def sweep_panels(sweep: Points, simulated: bool) -> list[Panel]:
     main = nominal = Metric("Nominal SNR", "SNR", "dB", partial(_stored, "snr_db"))
     if any(point.chips for point in sweep.points):
         key, name = _tail(sweep)
-        main = Metric(f"{name}, {level} calibration", "SNR", "dB", partial(_chips, level, key))
+        main = Metric(
+            f"{name}, {level} calibration", sweep.spec.figure, "dB", partial(_chips, level, key)
+        )
     side = [
         Metric(title, label or _shape_label(sweep), unit, partial(_stored, name))
         for name, (title, label, unit) in _SIDE_METRICS.items()
         if _varies(sweep, name) and simulated
     ]
+    if sweep.spec_hdr_db is not None and main == nominal:
+        side.insert(0, Metric("HDR without mismatch", "HDR", "dB", partial(_stored, "hdr_db")))
     if any(point.achieved for point in sweep.points):
-        title = f"Yield at {sweep.spec_snr_db:g} dB, {level} calibration"
+        at = f" at {sweep.spec}" * (sweep.spec_hdr_db is None)
+        title = f"Yield{at}, {level} calibration"
         side.insert(0, Metric(title, "chips that pass", "%", partial(_yield, "estimate")))
 
     drawn: list[tuple[Any, _Layout, Metric]]

@@ -13,6 +13,7 @@ from analogcorr.variation.spec import (
     MET,
     MISSED,
     NOT_SHOWN,
+    Spec,
     Verdict,
     joint_state,
     percent,
@@ -22,9 +23,11 @@ from analogcorr.variation.yields import Yield
 from analogcorr.views.blocks import Check
 
 # The warnings that say a point lies outside what its circuit, its curve or the theory is good
-# for: a device out of its region, inputs beyond the range, a faint or folded g(R), a large σ.
-_OUT_OF_RANGE = re.compile(
+# for: a device out of its region, inputs beyond the range, a faint or folded g(R), a large σ,
+# or a model that misses its own trial.
+OUT_OF_RANGE = re.compile(
     r"% of inputs|is far above the|output barely moves|is flat or turns back|theory is rough"
+    r"|results may not hold|reaches a rail"
 )
 
 
@@ -34,7 +37,8 @@ class Point:
 
     metrics: `snr_db` of the nominal cell with the calibration held, and other single numbers.
     chips: by calibration level, the `p5`, `median` and `p95` SNR and their `uncertainty_db`;
-        `chip_error_db`; and `tail`, the SNR that the required share of chips reach.
+        `chip_error_db`; the same percentiles of the HDR, as `hdr_p5` and so on; and `tail`, the
+        spec's figure that the required share of chips reach.
     met: whether the point is shown to meet the spec; None without one.
     verdict: on its yield, if it has one.
     fit_shape: the ideal shape that `fit_parameter` belongs to.
@@ -67,7 +71,7 @@ class Point:
     @property
     def out_of_range(self) -> tuple[str, ...]:
         """The warnings that the point has left the range in which its figures hold."""
-        return tuple(filter(_OUT_OF_RANGE.search, self.warnings))
+        return tuple(filter(OUT_OF_RANGE.search, self.warnings))
 
 
 def label_of(point: Mapping[str, Value]) -> str:
@@ -85,6 +89,11 @@ class Points:
     calibration: str = "design"
     spec_snr_db: float | None = None
     spec_yield: float | None = None
+    spec_hdr_db: float | None = None
+
+    @property
+    def spec(self) -> Spec:
+        return Spec(self.spec_snr_db, self.spec_yield, self.spec_hdr_db)
 
     @property
     def failed(self) -> list[Point]:
@@ -116,11 +125,14 @@ def sweep_check(sweep: Points) -> Check:
     """Whether every point meets the spec. Without a yield, that applies to the nominal cell."""
 
     def state(point: Point) -> str:
-        reached = point.snr_db >= (sweep.spec_snr_db or 0.0)
+        reached = (
+            sweep.spec.score(point.snr_db, point.metrics.get("hdr_db", math.nan))
+            >= sweep.spec.threshold
+        )
         return point.state or state_of(reached, shown=bool(point.metrics))
 
     states = [state(point) for point in sweep.points]
-    spec = f"{sweep.spec_snr_db:g} dB"
+    spec = str(sweep.spec)
     spec += f" on {percent(sweep.spec_yield)} of chips" if sweep.spec_yield else ""
     met, points = states.count(MET), counted(len(states), "point")
     text = f"{met:,} of {points} {'reaches' if met == 1 else 'reach'} {spec}"

@@ -10,6 +10,13 @@ from typing import Any
 
 import numpy as np
 
+from analogcorr.commands.sweep.best import (
+    accuracy_against_cost,
+    best,
+    best_in_words,
+    cost_among,
+    designs,
+)
 from analogcorr.commands.sweep.panels import sweep_panels
 from analogcorr.commands.sweep.points import Point, Points, grouped_warnings, sweep_check
 from analogcorr.common.text import counted, readable
@@ -29,12 +36,20 @@ class Sweep(Result, Points):
     """`points` covers the grid `axes`, the last axis varying fastest.
 
     In `to_xarray` every metric is a variable over the axes. With mismatch, so are
-    `snr_p5_db`, `snr_median_db` and `snr_p95_db`, which have a `level` dimension too, and
-    `yield_estimate`, `yield_low` and `yield_high` at the level `calibration`. A spec adds
-    `verdict`, and a yield `chips_needed`. `out_of_range` marks the points with such a warning.
+    `snr_p5_db`, `snr_median_db` and `snr_p95_db`, and `hdr_p5_db` and so on, which have a `level`
+    dimension too, and `yield_estimate`, `yield_low` and `yield_high` at the level `calibration`.
+    A spec adds `verdict`, and a yield `chips_needed`. `out_of_range` marks the points with such a
+    warning.
     """
 
     kind = "sweep"
+
+    @property
+    def best(self) -> dict[str, float | str] | None:
+        """The cheapest design that meets the spec at all its conditions, or else the most accurate.
+        One that is out of range counts only if all are."""
+        found = best(self)
+        return found[0].parameters if found else None
 
     @property
     def ok(self) -> bool:
@@ -74,7 +89,13 @@ class Sweep(Result, Points):
             f"{name}_points": len(getattr(self, name))
             for name in ("failed", "missed", "not_shown", "out_of_range")
         }
-        return {"axes": self.axes, "points": points, **counts}
+        found = best(self)
+        chosen = found and {
+            "parameters": found[0].parameters,
+            "accuracy_db": found[0].accuracy_db,
+            "reason": found[1],
+        }
+        return {"axes": self.axes, "points": points, "best": chosen, **counts}
 
     def _data(self) -> dict[str, Any]:
         dims, shape = tuple(self.axes), tuple(map(len, self.axes.values()))
@@ -95,9 +116,11 @@ class Sweep(Result, Points):
             names = {key: f"snr_{key}_db" for key in PERCENTILES} | {
                 "uncertainty_db": "uncertainty_db"
             }
+            names |= {f"hdr_{key}": f"hdr_{key}_db" for key in PERCENTILES}
             for key, name in names.items():
                 rows = [
-                    [p.chips[k][key] if p.chips else math.nan for k in levels] for p in self.points
+                    [p.chips[k].get(key, math.nan) if p.chips else math.nan for k in levels]
+                    for p in self.points
                 ]
                 add(name, rows, "level")
         if any(point.achieved for point in self.points):
@@ -119,17 +142,21 @@ class Sweep(Result, Points):
             self.provenance.settings,
             sweep_panels(self, bool(self.provenance.process)),
         )
+        if cost_among(designs(self)):
+            panels += [partial(accuracy_against_cost, sweep=self)]
         follows = "n" in self.axes and settings["lanes"] == settings["n"]
         judged = any(point.met is not None for point in self.points)
         table, rest = _by_point(self)
-        why = "No spec was given." if self.spec_snr_db is None else "No yield was required."
+        why = "No spec was given." if not self.spec else "No yield was required."
         return View(
-            brief=[table, rest, self.headline(), self.why_not_shown()],
+            brief=[table, rest, self.headline(), best_in_words(self), self.why_not_shown()],
             panels=panels,
             sections=[_section(self, Panels(panels), table, rest)],
             checks=[sweep_check(self)] if judged else [],
             banner=Banner(sentence(self.headline()), why, None),
-            remarks=[sentence(self.headline())] if judged else [],
+            remarks=[
+                sentence(text) for text in (self.headline() * judged, best_in_words(self)) if text
+            ],
             varied=[*self.axes, *["lanes"] * follows],
             where=f"{self.calibration} calibration" * any(point.chips for point in self.points),
             failures=[point.failure for point in self.points if point.failure],
@@ -167,7 +194,7 @@ def _columns(sweep: Sweep) -> dict[str, Callable[[Point], str]]:
         return number(value, spec) if spec.startswith(".") else format_si(value, spec)
 
     def chips(key: str, point: Point) -> str:
-        return number(point.chips[sweep.calibration][key] if point.chips else None)
+        return number(point.chips[sweep.calibration].get(key) if point.chips else None)
 
     def achieved(part: int, point: Point) -> str:
         return point.achieved.in_percent(sweep.spec_yield)[part] if point.achieved else MISSING
@@ -181,6 +208,8 @@ def _columns(sweep: Sweep) -> dict[str, Callable[[Point], str]]:
         "Recalibrated (dB)": partial(metric, "recalibrated_snr_db", ".2f"),
         "Median (dB)": partial(chips, "median"),
         "5th pct. (dB)": partial(chips, "p5"),
+        "HDR (dB)": partial(metric, "hdr_db", ".1f"),
+        "HDR, 5th pct. (dB)": partial(chips, "hdr_p5"),
         "Yield": partial(achieved, 0),
         "95% interval": partial(achieved, 1),
         "Chips needed": lambda point: needed(point) if point.state == NOT_SHOWN else "",
@@ -191,6 +220,10 @@ def _columns(sweep: Sweep) -> dict[str, Callable[[Point], str]]:
     }
     if not any(p.metrics and p.metrics["recalibrated_snr_db"] != p.snr_db for p in sweep.points):
         del columns["Recalibrated (dB)"]
+    if sweep.spec_hdr_db is None or any(point.chips for point in sweep.points):
+        del columns["HDR (dB)"]
+    if sweep.spec_hdr_db is None:
+        del columns["HDR, 5th pct. (dB)"]
     return {k: of for k, of in columns.items() if {*map(of, sweep.points)} - {MISSING, ""}}
 
 

@@ -7,12 +7,12 @@ import numpy as np
 from analogcorr.commands.analyze.compute import analysis_of
 from analogcorr.commands.verify.result import Verification
 from analogcorr.common.arrays import Array
-from analogcorr.common.errors import InputError
+from analogcorr.common.errors import InputError, refuse
 from analogcorr.common.files import PathLike
 from analogcorr.common.units import format_si, parse_count, parse_positive
 from analogcorr.correlators.interface import ArrayRun
 from analogcorr.correlators.kinds import Target, opened
-from analogcorr.correlators.options import CHIP_OPTIONS, ChipOptions, Setup
+from analogcorr.correlators.options import CHIP_OPTIONS, OUTSIDE_OPTIONS, ChipOptions, Setup
 from analogcorr.correlators.provenance import Spelling, flags
 from analogcorr.results.result import announced
 from analogcorr.theory.calibration import exact_estimator
@@ -71,6 +71,7 @@ def verify(
     given = {name: value for name, value in options.items() if value is not None}
     correlator = opened(target, {"timeout": _ARRAY_TIMEOUT_S} | given, CHIP_OPTIONS)
     setup = correlator.require_circuit("verify").setup
+    refuse(correlator.setup.given, OUTSIDE_OPTIONS, "verify compares the cells alone")
     index, count = setup.chip_index(chip), parse_count(vectors, "vectors", 2, MAX_STEPS)
     ohms = None if load is None else parse_positive(load, "load")
     if setup.lanes > MAX_LANES or count * setup.n // setup.lanes > MAX_STEPS:

@@ -6,7 +6,6 @@ from functools import cached_property
 
 import numpy as np
 
-from analogcorr.circuits.variables import find_variables
 from analogcorr.common.arrays import Array
 from analogcorr.common.files import PathLike, write_text
 from analogcorr.correlators.by_curve import FINE, ByCurve
@@ -16,7 +15,7 @@ from analogcorr.correlators.interface import ArrayRun
 from analogcorr.correlators.one_input.costs import measure_costs, supply_power
 from analogcorr.correlators.one_input.dc_sweep import Nominal, Sweep, simulate_nominal
 from analogcorr.correlators.one_input.population import SweptCells
-from analogcorr.correlators.simulated import Simulated
+from analogcorr.correlators.simulated import Finder, Simulated
 from analogcorr.processes.process import Condition
 from analogcorr.spice.cell import Cell
 from analogcorr.spice.comments import ONE_INPUT
@@ -73,11 +72,20 @@ class OneInput(Simulated, ByCurve[Cell]):
     def costs(self) -> Costs:
         return measure_costs(self.nominal(self.setup.operating), self.setup, self.engine)
 
-    def _population(self, conditions: Sequence[Condition]) -> SweptCells:
+    def _population(
+        self, conditions: Sequence[Condition], find: Finder | None = None
+    ) -> SweptCells:
         setup, engine = self.setup, self.engine
         nominals = [self.nominal(condition, setup.die_to_die) for condition in conditions]
-        variables = [find_variables(n.circuit, engine, setup.devices) for n in nominals]
-        return SweptCells([n.circuit for n in nominals], variables, setup.grid, engine, nominals)
+        variables = [(find or self._variables)(n.circuit) for n in nominals]
+        return SweptCells(
+            [n.circuit for n in nominals],
+            variables,
+            setup.grid,
+            engine,
+            nominals,
+            self.nominal(setup.design),
+        )
 
     def deck(self, chip: int | None, cell: int) -> tuple[str, tuple[str, ...]]:
         setup, sweep = self.setup, Sweep(self.setup.input_level, FINE)

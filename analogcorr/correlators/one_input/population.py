@@ -15,11 +15,13 @@ from analogcorr.variation.population import Population, Sample
 
 @dataclass(eq=False)
 class SweptCells(Population):
-    """`nominals` are the fine sweeps of the same circuits without mismatch."""
+    """`nominals` are the fine sweeps of the same circuits without mismatch, and `design` is
+    that at the condition of the calibration."""
 
     sides = 2
 
     nominals: Sequence[Nominal]
+    design: Nominal
 
     @cached_property
     def sweep(self) -> Sweep:
@@ -39,7 +41,8 @@ class SweptCells(Population):
         return self.sweep.ordered(outcome.values[:, 0])
 
     def _packed(self, curve: Curve) -> Array:
-        return curve.moments(self.grid.std).pack()
+        design = self.design.curve
+        return curve.packed(self.grid.std, Curve(curve.x, design(curve.x)))
 
     @cached_property
     def nominal(self) -> Array:

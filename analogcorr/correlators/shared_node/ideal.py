@@ -41,7 +41,7 @@ class OnSharedNodes(ByModel[Design]):
     @property
     def _tracer(self) -> Tracer:
         assert isinstance(self.intended, SharedForm)
-        return Tracer(self.setup, self.response, self.intended, self._gain(self.response))
+        return Tracer(self.setup, self.response, self.intended, self._gain)
 
 
 class IdealShared(OnSharedNodes[SharedForm]):

@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from analogcorr.circuits.variables import find_variables
+from analogcorr.circuits.circuit import Circuit
 from analogcorr.common.arrays import Array
 from analogcorr.common.errors import InputError
 from analogcorr.common.files import PathLike, write_text
@@ -24,6 +24,7 @@ from analogcorr.correlators.shared_node.ideal import OnSharedNodes
 from analogcorr.correlators.shared_node.population import CoarseTable, TabulatedLanes
 from analogcorr.correlators.shared_node.stairs import CURRENTS, NODES
 from analogcorr.correlators.shared_node.tables import Nominal, simulate_nominal
+from analogcorr.correlators.simulated import Finder
 from analogcorr.correlators.whole import TOLERANCE, WholeLane
 from analogcorr.processes.process import Condition
 from analogcorr.spice.cell import Cell
@@ -87,7 +88,9 @@ class SharedNode(WholeLane, OnSharedNodes[Cell]):
         if (condition, die) not in self._tables:
             grid, engine = self.setup.grid, self.engine
             nominal = simulate_nominal(self.circuit(condition, die), grid, engine)
-            self._tables[condition, die] = CoarseTable(nominal, grid, engine)
+            self._tables[condition, die] = CoarseTable(
+                nominal, grid, engine, lambda: self.model_at(self.setup.design)
+            )
         return self._tables[condition, die]
 
     def nominal(self, condition: Condition) -> Nominal:
@@ -142,6 +145,23 @@ class SharedNode(WholeLane, OnSharedNodes[Cell]):
     def power_w(self) -> float:
         return float(self.nominal(self.setup.operating).trial.watts.sum())
 
+    @property
+    def timing(self) -> tuple[float, float]:
+        if timing := self.nominal(self.setup.operating).bench.timing:
+            return timing.cycle_s, self.setup.n * self.power_w * timing.cycle_s
+        return super().timing
+
+    @property
+    def reading_unit(self) -> tuple[float, str]:
+        return 1.0, "V"
+
+    def _biased(self, circuit: Circuit) -> tuple[Circuit, list[str]]:
+        bench = self.nominal(circuit.condition).bench
+        if bench.clocks:
+            circuit = replace(circuit, definitions=bench.clocks.stopped(circuit))
+        z = float(self.response.at([0.0]).plus.mean[0])
+        return circuit, [f"v{node} {node} 0 {z:.4g}" for node in ("zp", "zn")]
+
     @cached_property
     def _measured(self) -> Measured:
         return measure_costs(self.nominal(self.setup.operating), self.setup, self.engine)
@@ -161,11 +181,13 @@ class SharedNode(WholeLane, OnSharedNodes[Cell]):
         _ = self._lane_noise
         return np.asarray(np.sum(list(self._measured.parts.values()), axis=0))
 
-    def _population(self, conditions: Sequence[Condition]) -> TabulatedLanes:
+    def _population(
+        self, conditions: Sequence[Condition], find: Finder | None = None
+    ) -> TabulatedLanes:
         setup, engine = self.setup, self.engine
         coarse = [self._coarse(condition, setup.die_to_die) for condition in conditions]
         circuits = [each.nominal.circuit for each in coarse]
-        variables = [find_variables(circuit, engine, setup.devices) for circuit in circuits]
+        variables = [(find or self._variables)(circuit) for circuit in circuits]
         return TabulatedLanes(circuits, variables, setup.grid, engine, coarse)
 
     def datapath(self, chip: int | None) -> tuple[Datapath, Array]:

@@ -1,6 +1,6 @@
 """Mismatched shared-node cells, each from a coarse table."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -13,7 +13,7 @@ from analogcorr.engine.engine import Engine
 from analogcorr.engine.job import Job, Outcome
 from analogcorr.theory.axis import signal_points
 from analogcorr.theory.curve import Curve
-from analogcorr.theory.lane import Mesh
+from analogcorr.theory.lane import Lane, Mesh
 from analogcorr.theory.lane_chips import READINGS, LaneChips, Shifts
 from analogcorr.theory.response import Grid
 from analogcorr.variation.population import Population, Sample, mismatched_jobs
@@ -30,6 +30,7 @@ class CoarseTable:
     nominal: Nominal
     grid: Grid
     engine: Engine
+    design: Callable[[], Lane]
 
     @cached_property
     def chips(self) -> LaneChips:
@@ -39,7 +40,7 @@ class CoarseTable:
         mesh = Mesh(
             own, own if lane.mesh.is_full else np.round(level * np.sqrt(2) * np.array([-1, 1]), 6)
         )
-        return LaneChips(lane, self.grid, mesh, self.nominal.bench.levels(_LEVELS))
+        return LaneChips(lane, self.grid, mesh, self.nominal.bench.levels(_LEVELS), self.design)
 
     @cached_property
     def _order(self) -> Array:
@@ -100,6 +101,9 @@ class CoarseTable:
 @dataclass(eq=False)
 class TabulatedLanes(Population):
     """`coarse` has the table of each circuit. A cell's `h` is what `LaneChips.cells` shows."""
+
+    # Each chip's nodes have to be solved, which is some twenty times the work.
+    tail_runs = (8, 500)
 
     coarse: Sequence[CoarseTable]
 

@@ -7,13 +7,13 @@ from typing import Self
 
 import numpy as np
 
-from analogcorr.circuits.variables import find_variables
 from analogcorr.common.arrays import Array
 from analogcorr.common.errors import InputError
 from analogcorr.common.files import PathLike, write_text
 from analogcorr.correlators.costs import Costs
 from analogcorr.correlators.dc_array import IDEAL_LOAD, array_job, wiring
 from analogcorr.correlators.interface import ArrayRun, Portrait
+from analogcorr.correlators.simulated import Finder
 from analogcorr.correlators.two_inputs.costs import measure_costs, over_signal
 from analogcorr.correlators.two_inputs.dc_sweep import COARSE, Nominal, Quadrants, simulate_nominal
 from analogcorr.correlators.two_inputs.population import SweptLanes
@@ -33,6 +33,8 @@ _SHOWN_STEPS = 16
 
 class TwoInputs(WholeLane):
     """`.subckt cell x y f vdd`. Its one output is S₊, and S₋ is 0."""
+
+    two_sums = False
 
     @staticmethod
     def accepts(design: object) -> bool:
@@ -82,7 +84,7 @@ class TwoInputs(WholeLane):
         return self.model_at(self.setup.design).every(2).response(self.setup.grid)
 
     def _packed(self, condition: Condition) -> Array:
-        return self.model_at(condition).moments(self.setup.grid).pack()
+        return self.model_at(condition).packed(self.setup.grid, self.model_at(self.setup.design))
 
     @cached_property
     def moments(self) -> Array:
@@ -108,11 +110,20 @@ class TwoInputs(WholeLane):
         variance = np.maximum(self._measured[1].mean(self.setup.grid), 0.0)
         return np.array([variance, 0 * variance])
 
-    def _population(self, conditions: Sequence[Condition]) -> SweptLanes:
+    def _population(
+        self, conditions: Sequence[Condition], find: Finder | None = None
+    ) -> SweptLanes:
         setup, engine = self.setup, self.engine
         nominals = [self.nominal(condition, setup.die_to_die) for condition in conditions]
-        variables = [find_variables(n.circuit, engine, setup.devices) for n in nominals]
-        return SweptLanes([n.circuit for n in nominals], variables, setup.grid, engine, nominals)
+        variables = [(find or self._variables)(n.circuit) for n in nominals]
+        return SweptLanes(
+            [n.circuit for n in nominals],
+            variables,
+            setup.grid,
+            engine,
+            nominals,
+            self.nominal(setup.design),
+        )
 
     def _lanes(self, population: SweptLanes, chip: int) -> tuple[SurfaceLanes, Array]:
         found = self._simulate_chip(population, chip)

@@ -18,10 +18,11 @@ from analogcorr.variation.population import Population, Sample, mismatched_jobs
 
 @dataclass(eq=False)
 class SweptLanes(Population):
-    """`nominals` are the fine sweeps of the same circuits without mismatch. A cell's `h` is its
-    surface, row after row."""
+    """`nominals` are the fine sweeps of the same circuits without mismatch, and `design` is
+    that at the condition of the calibration. A cell's `h` is its surface, row after row."""
 
     nominals: Sequence[Nominal]
+    design: Nominal
 
     @cached_property
     def sweep(self) -> Quadrants:
@@ -52,7 +53,7 @@ class SweptLanes(Population):
         return Curve(nominal.x, nominal.h + added.h @ Axis(added.x).matrix(nominal.x).T)
 
     def _packed(self, surface: Surface) -> Array:
-        return surface.moments(self.grid).pack()
+        return surface.packed(self.grid, self.design.surface)
 
     @cached_property
     def nominal(self) -> Array:

@@ -1,0 +1,24 @@
+"""`tolerance`: how much of each error outside the cells a spec can bear."""
+
+from typing import Any
+
+import click
+
+from analogcorr.frontend import options as o
+from analogcorr.frontend.request import Request
+
+
+@click.command()
+@o.using(o.CELL, o.SPEC)
+@o.value("--chips", "C", "Chips that a yield is judged on (default: as it needs).")
+@o.using(o.LEVEL, o.STATISTICS, o.COLUMNS, o.OUTPUT)
+def command(**raw: Any) -> None:
+    """The largest of each error outside the cells, alone, that keeps a spec.
+
+    Without --yield the spec is for the nominal correlator. An error that you set stays on while
+    each of the others is tried.
+    """
+    request = Request(raw, parallel=True)
+    from analogcorr.commands.tolerance.compute import tolerance
+
+    request.finish(tolerance(request.target, **request.options))
