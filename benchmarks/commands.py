@@ -1,26 +1,11 @@
 """Whole commands, start-up included, each on an empty cache."""
 
-import numpy as np
-from common import report, seconds_per_process, whole_process
+from common import median_time, report
 
 import analogcorr as ac
 
 
-def median_time(*words, repeats=5):
-    return float(np.median([whole_process(*words) for _ in range(repeats)]))
-
-
 def main():
-    ours, plain = median_time("mismatch", "mp", "--chips", 1000), 512_000 * seconds_per_process()
-    detail = f"{ours:.2f} s against {plain:,.0f} s, extrapolated from 400 timed processes"
-    report(
-        "mismatch mp --chips 1000 against a process for each cell",
-        plain / ours,
-        "×",
-        at_least=2000,
-        detail=detail,
-    )
-
     ac.install_pdk("sky130")
     generic, sky130 = (median_time("analyze", "mp", "--process", p) for p in ("generic", "sky130"))
     report(
@@ -46,11 +31,6 @@ def main():
         "×",
         at_most=11,
         detail=f"{many:.1f} s against {few:.1f} s",
-    )
-    report(
-        "size mp --snr 23 --yield 0.99",
-        whole_process("size", "mp", "--snr", 23, "--yield", 0.99),
-        " s",
     )
 
 

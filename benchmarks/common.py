@@ -103,3 +103,8 @@ def whole_process(*words, watch=False):
             time.sleep(0.01)
         assert process.wait() == 0
         return peak / 1e6 if watch else time.perf_counter() - start
+
+
+def median_time(*words, repeats=5):
+    """Of a whole command."""
+    return float(np.median([whole_process(*words) for _ in range(repeats)]))

@@ -5,7 +5,8 @@ import sys
 
 from common import MISSED
 
-NAMES = ("engine", "commands", "netlists", "memory", "surrogate", "whole", "quadrature")
+NAMES = ("rival", "engine", "commands", "signoff", "netlists", "memory", "surrogate", "whole")
+NAMES += ("quadrature",)
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(NAMES):

@@ -2,11 +2,11 @@
 
 from abc import abstractmethod
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
 from analogcorr.common.arrays import Array
+from analogcorr.common.caching import cached_property
 from analogcorr.correlators.interface import Correlator, Design, Portrait
 from analogcorr.processes.process import Condition
 from analogcorr.theory.axis import signal_points
@@ -23,7 +23,7 @@ FINE = 12
 
 def sweep_points(input_level: float, per_step: int) -> Array:
     """A mismatched cell takes 33 points; the nominal one has FINE for each step, 385 in all."""
-    return signal_points(input_level, HALF_STEPS * per_step)
+    return signal_points(input_level, HALF_STEPS * per_step).copy()
 
 
 class ByCurve(Correlator[Design]):

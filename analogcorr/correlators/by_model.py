@@ -2,11 +2,11 @@
 
 from abc import abstractmethod
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
 from analogcorr.common.arrays import Array
+from analogcorr.common.caching import cached_property
 from analogcorr.correlators.interface import Correlator, Design, Portrait
 from analogcorr.processes.process import Condition
 from analogcorr.theory.curve import Curve

@@ -3,12 +3,12 @@
 import math
 from collections.abc import Collection
 from dataclasses import replace
-from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 
+from analogcorr.common.caching import cached_property
 from analogcorr.common.errors import InputError
 from analogcorr.common.text import counted
 from analogcorr.common.units import parse_number, spice_number

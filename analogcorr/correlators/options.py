@@ -2,13 +2,13 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any, TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from analogcorr.common.arrays import Array
+from analogcorr.common.caching import cached_property
 from analogcorr.common.errors import InputError, choose, refuse, shown, unknown
 from analogcorr.common.files import PathLike
 from analogcorr.common.units import (
@@ -325,17 +325,17 @@ class Setup:
             self.given.get(f"{prefix}vdd", self.process.vdd),
         )
 
-    @property
+    @cached_property
     def operating(self) -> Condition:
         """Where the chip works."""
         return self._condition("corner", "")
 
-    @property
+    @cached_property
     def design(self) -> Condition:
         """Where the calibration that all chips share was simulated."""
         return self.operating if self.recalibrate else self._condition("cal_corner", "cal_")
 
-    @property
+    @cached_property
     def trimming(self) -> Condition:
         """Where each chip is trimmed. A die keeps its corner on the tester."""
         return self.operating if self.recalibrate else self._condition("corner", "cal_")

@@ -3,7 +3,6 @@
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from analogcorr.circuits.circuit import Circuit
 from analogcorr.circuits.halves import thresholds
 from analogcorr.circuits.variables import Variables, find_variables
 from analogcorr.common.arrays import Array
+from analogcorr.common.caching import cached_property
 from analogcorr.common.errors import InputError, SimulationError
 from analogcorr.common.units import parse_count
 from analogcorr.correlators.dc_array import raw_unit

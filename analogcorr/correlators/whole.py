@@ -1,7 +1,6 @@
 """What the cells share that are a whole lane, with nothing ideal that computes."""
 
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ from analogcorr.circuits.areas import drawn_um2
 from analogcorr.circuits.circuit import Circuit
 from analogcorr.circuits.halves import halves, volts_per_kelvin
 from analogcorr.common.arrays import Array
+from analogcorr.common.caching import cached_property
 from analogcorr.common.errors import InputError, listed
 from analogcorr.correlators.by_model import ByModel
 from analogcorr.correlators.costs import Costs

@@ -18,7 +18,7 @@ def concurrently(
     advance: Callable[[int], None] = lambda steps: None,
 ) -> list[B]:
     """`function` of each item, in order. An exception, Ctrl-C included, stops the engine."""
-    width = engine.slots + 1
+    width = engine.slots + 3
     results: list[B] = []
     window: deque[Future[B]] = deque()
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from pathlib import Path
 
 from analogcorr.common.errors import InputError, choose, listed, unknown
@@ -226,7 +227,7 @@ class Process:
         """Those of the subcircuits in `PORTS` that are `called`, with sizes in metres."""
         top = Scope(tuple(library))
         lines = [line for kind in self.devices if kind in called for line in self._wrap(kind, top)]
-        return nest(split("\n".join(lines), WRAPPERS))
+        return list(_generated("\n".join(lines), WRAPPERS))
 
     def _wrap(self, kind: str, library: Scope) -> list[str]:
         device, nodes, unit = self.devices[kind], PORTS[kind], self.length_unit
@@ -273,6 +274,12 @@ class Process:
             f"{letter}1 {nodes} {device.name} {assigned}",
             ".ends",
         ]
+
+
+@lru_cache(maxsize=32)
+def _generated(text: str, origin: str) -> tuple[Item, ...]:
+    """Every point of a sweep asks for the same text."""
+    return tuple(nest(split(text, origin)))
 
 
 def _parameter_names(items: list[Item]) -> set[str]:

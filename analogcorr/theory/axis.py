@@ -20,6 +20,7 @@ _PANELS = np.linspace(-8.0, 8.0, 17)
 _LEAST_STD = 1e-6
 
 
+@lru_cache(maxsize=32)
 def signal_points(input_level: float, steps: int) -> Array:
     """x = input_level·sinh(t), at so many even steps of t to each side of zero.
 
@@ -29,7 +30,9 @@ def signal_points(input_level: float, steps: int) -> Array:
     exact = input_level * np.sinh(np.linspace(0, end, steps + 1))
     # ngspice keeps only ten digits of a constant in a B source.
     side = np.array([float(f"{value:.8g}") for value in exact])
-    return np.concatenate([-side[:0:-1], side])
+    points = np.concatenate([-side[:0:-1], side])
+    points.flags.writeable = False
+    return points
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +14,8 @@ from analogcorr.theory.transfer import SMALLEST_STD, Moments, Transfer
 # Beyond each end h goes on straight, with the slope of this share of the span. One noisy
 # segment would be a poor guide.
 _END_SHARE = 0.03
+# The largest table of integrals that is worth its memory.
+_REMEMBERED = 50_000
 
 # A region that inputs reach more often than this is worth a warning.
 NOTABLE_PROBABILITY = 1e-3
@@ -24,6 +26,21 @@ def normal_cdf(z: ArrayLike) -> Array:
     scaled = -np.asarray(z, dtype=float) / math.sqrt(2)
     values = np.fromiter(map(math.erfc, scaled.ravel().tolist()), float, scaled.size)
     return values.reshape(scaled.shape) / 2
+
+
+@lru_cache(maxsize=16)
+def _integrals(points: bytes, deviations: bytes) -> tuple[Array, Array, Array, Array]:
+    """∫φ, ∫uφ and ∫u²φ over each piece, shape (M + 1, K), and φ/2 at each point, (M, K).
+
+    The curves of a sweep or a sizing share their points, so these are remembered.
+    """
+    std = np.maximum(np.frombuffer(deviations), SMALLEST_STD)
+    z = np.frombuffer(points)[:, None] / std
+    density = np.exp(-z * z / 2) / math.sqrt(2 * math.pi)
+    zeroth = np.diff(normal_cdf(z), axis=0, prepend=0.0, append=1.0)
+    first = -std * np.diff(density, axis=0, prepend=0.0, append=0.0)
+    second = std * std * (zeroth - np.diff(z * density, axis=0, prepend=0.0, append=0.0))
+    return zeroth, first, second, density / (2 * std)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,14 +86,12 @@ class Curve(Transfer):
 
     def moments(self, std: Array) -> Moments:
         """Closed-form integrals over each piece; the slope sums h″, a comb of deltas."""
-        std = np.maximum(std, SMALLEST_STD)
-        z = self.x[:, None] / std
-        density = np.exp(-z * z / 2) / math.sqrt(2 * math.pi)
-        # ∫φ, ∫uφ and ∫u²φ over each piece, shape (M + 1, K).
-        zeroth = np.diff(normal_cdf(z), axis=0, prepend=0.0, append=1.0)
-        first = -std * np.diff(density, axis=0, prepend=0.0, append=0.0)
-        second = std * std * (zeroth - np.diff(z * density, axis=0, prepend=0.0, append=0.0))
-
+        integrals = (
+            _integrals if self.x.size * np.size(std) < _REMEMBERED else _integrals.__wrapped__
+        )
+        zeroth, first, second, density = integrals(
+            *(np.asarray(values, float).tobytes() for values in (self.x, std))
+        )
         baseline = self([0.0])
         intercept, slope = self._pieces
         intercept = intercept - baseline
@@ -85,7 +100,7 @@ class Curve(Transfer):
         return Moments(
             mean + baseline,
             np.maximum(square - mean * mean, 0.0),
-            np.diff(slope) @ (density / (2 * std)),
+            np.diff(slope) @ density,
             baseline,
         )
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -44,43 +45,46 @@ class Fit:
         return np.asarray(self.gain * self.ideal(x) + self.offset)
 
 
-def _shape(name: str, parameter: float | None) -> Any:
+def _shape(name: str, parameter: Array | float | None) -> Any:
     return IDEALS[name](**dict.fromkeys(parameter_names(name), parameter))
 
 
-def _project(basis: Array, h: Array, weight: Array, name: str, parameter: float | None) -> Fit:
-    centered = basis - weight @ basis
-    power = weight @ centered**2
-    gain = weight @ (centered * h) / power if power > 1e-20 else 0.0
-    offset = weight @ (h - gain * basis)
-    residual = h - gain * basis - offset
-    errors = np.abs(residual).max(), np.sqrt(weight @ residual**2)
-    return Fit(name, parameter, float(gain), float(offset), *map(float, errors))
+def _project(bases: Array, h: Array, weight: Array) -> tuple[Array, Array, Array]:
+    """For each row of `bases`: the gain and the offset that fit it to h, and the residual."""
+    mean = bases @ weight
+    centered = bases - mean[:, None]
+    power = centered**2 @ weight
+    gain = np.where(power > 1e-20, centered @ (weight * h) / np.maximum(power, 1e-20), 0.0)
+    offset = weight @ h - gain * mean
+    return gain, offset, h - gain[:, None] * bases - offset[:, None]
 
 
 def _fit_one(
-    basis: Callable[[Any], Array],
+    bases_of: Callable[[Any], Array],
     h: Array,
     weight: Array,
     name: str,
     bounds: tuple[float, float] = _PARAMETER_RANGE,
     grids: Sequence[int] = (33, *[7] * 10),
 ) -> Fit:
-    """`basis` gives the curve of an ideal."""
+    """`bases_of` gives the curves of the ideal, a row for each value of its parameter."""
 
-    def tried(parameter: float | None) -> Fit:
-        return _project(basis(_shape(name, parameter)), h, weight, name, parameter)
+    def best_of(trials: Sequence[float | None]) -> tuple[int, Fit]:
+        gain, offset, residual = _project(bases_of(trials), h, weight)
+        rms = np.sqrt(residual**2 @ weight)
+        k = int(rms.argmin())
+        figures = gain[k], offset[k], np.abs(residual[k]).max(), rms[k]
+        return k, Fit(name, trials[k], *map(float, figures))
 
     if not parameter_names(name):
-        return tried(None)
+        return best_of([None])[1]
     # A grid that closes in finds the global minimum, which a kinked shape hides from gradients.
     low, high = bounds
     for points in grids:
-        trials = np.geomspace(low, high, points)
-        fits = [tried(float(trial)) for trial in trials]
-        best = int(np.argmin([fit.rms_error for fit in fits]))
+        trials = [low * (high / low) ** (k / (points - 1)) for k in range(points - 1)] + [high]
+        best, fit = best_of(trials)
         low, high = trials[max(best - 1, 0)], trials[min(best + 1, points - 1)]
-    return fits[best]
+    return fit
 
 
 def _weights(x: Array, std: float | None) -> Array:
@@ -100,7 +104,12 @@ def fit_shape(curve: Curve, name: str | None = None, std: float | None = None) -
         inside[:] = True
     x, h = curve.x[inside], curve.h[inside]
     names, weight = [name] if name else SHAPES, _weights(x, std)
-    fits = [_fit_one(lambda shape: shape(x), h, weight, each) for each in names]
+
+    def bases_of(each: str, trials: Sequence[float | None]) -> Array:
+        column = None if trials[0] is None else np.array(trials)[:, None]
+        return np.atleast_2d(_shape(each, column)(x))
+
+    fits = [_fit_one(partial(bases_of, each), h, weight, each) for each in names]
     return min(fits, key=lambda f: f.rms_error * (_PARAMETER_WORTH if f.parameter is None else 1))
 
 
@@ -116,7 +125,7 @@ def fit_form(curve: Curve, name: str, grid: Grid, g: Array) -> Fit:
         ends = [max(grid.input_level * end, 1e-3) for end in (low, 2 / np.sqrt(np.pi), high)]
     fits = [
         _fit_one(
-            lambda form: form.effect(curve.x, std),
+            lambda trials: np.array([_shape(name, each).effect(curve.x, std) for each in trials]),
             curve.h,
             _weights(curve.x, std),
             name,

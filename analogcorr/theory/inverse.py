@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from analogcorr.common.arrays import Array
+from analogcorr.common.caching import cached_property
 from analogcorr.theory.readouts import Reading
 
 _TINY = 1e-150
@@ -51,24 +52,28 @@ class Interpolant:
         table = np.concatenate([lower[..., :0:-1], upper], axis=-1)
         return cls(r, table, np.maximum(direction * reading.slope, _TINY), direction)
 
+    @cached_property
+    def _pieces(self) -> tuple[Array, Array, Array]:
+        """The rise of each piece, and by how much its slope at either end exceeds the secant."""
+        rise = np.maximum(np.diff(self.reading), _TINY)
+        # End slopes of up to three times the secant keep a cubic monotone (Fritsch-Carlson).
+        secant = rise / np.diff(self.r)
+        ends = self.slope[..., :-1], self.slope[..., 1:]
+        first, last = (np.minimum(secant / slope, 3.0) - 1 for slope in ends)
+        return rise, first, last
+
     def __call__(self, reading: Array) -> Array:
         value = self.direction * reading
         if self.reading.ndim == 1:
             above = np.searchsorted(self.reading, value)
         else:
-            above = np.count_nonzero(self.reading[..., None, :] < value[..., None], axis=-1)
+            above = (self.reading[..., None, :] < value[..., None]).sum(axis=-1, dtype=np.int16)
         left = np.clip(above - 1, 0, len(self.r) - 2)
-        start = _pick(self.reading, left)
-        rise = np.maximum(_pick(self.reading, left + 1) - start, _TINY)
-        step = np.diff(self.r)[left]
+        start, rise, first, last = (_pick(table, left) for table in (self.reading, *self._pieces))
         position = (value - start) / rise
         t = np.clip(position, 0.0, 1.0)
-        # End slopes of up to three times the secant keep a cubic monotone (Fritsch-Carlson).
-        secant = rise / step
-        first = np.minimum(secant / _pick(self.slope, left), 3.0)
-        last = np.minimum(secant / _pick(self.slope, left + 1), 3.0)
-        bow = t * (1 - t) * ((first - 1) * (1 - t) - (last - 1) * t)
-        return self.r[left] + step * (position + bow)
+        bow = t * (1 - t) * (first * (1 - t) - last * t)
+        return self.r[left] + np.diff(self.r)[left] * (position + bow)
 
     def extended(self, reading: Array) -> Array:
         """The same, but beyond each end with the slope of the outer tenth of R. That of the last

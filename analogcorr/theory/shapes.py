@@ -127,7 +127,7 @@ class Huber(Shape):
 
     def rise(self, size: Array) -> Array:
         inner = np.minimum(size, self.delta)
-        return size - inner + (inner * inner / (2 * self.delta) if self.delta else 0.0)
+        return size - inner + inner * inner / np.maximum(2 * self.delta, 1e-300)
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -148,8 +149,13 @@ def surrogate_chips(
     simulated: list[int] = []
     skipped: list[int] = []
 
+    ahead: dict[int, Future[Block]] = {}
+
     def assemble(number: int, count: int) -> Array:
-        block = draw_block(population, judge.seed, number, lanes)
+        """Drawing leaves Python free, so the next block is drawn while this one is judged."""
+        for each in {number, min(number + 1, (chips - 1) // BLOCK)} - ahead.keys():
+            ahead[each] = drawing.submit(draw_block, population, judge.seed, each, lanes)
+        block = ahead.pop(number).result()
         return model.chips(block) + model.refinement(block, count)
 
     def simulate(number: int, packed: Array, doubtful: Array) -> None:
@@ -164,7 +170,7 @@ def surrogate_chips(
             )
             packed[chosen] = np.concatenate([batch.moments for batch in batches])
 
-    with population.progress("Simulating doubtful chips", None):
+    with ThreadPoolExecutor(1) as drawing, population.progress("Simulating doubtful chips", None):
         snr, hdr, error = _judge_all(judge, chips, assemble, simulate)
     unknown = {level: np.count_nonzero(~np.isfinite(snr[level][skipped])) for level in snr}
     return Chips(

@@ -11,11 +11,11 @@ and an exact run sees the same chips.
 import math
 from dataclasses import dataclass
 from enum import IntEnum
-from functools import cached_property
 
 import numpy as np
 
 from analogcorr.common.arrays import Array
+from analogcorr.common.caching import cached_property
 
 BLOCK = 256
 

@@ -5,12 +5,12 @@ searched. The chips that decide the rate are then simulated cell by cell, and co
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from statistics import NormalDist
 
 import numpy as np
 
 from analogcorr.common.arrays import Array
+from analogcorr.common.caching import cached_property
 from analogcorr.common.errors import SimulationError
 from analogcorr.theory.response import DEFAULT_R
 from analogcorr.variation.chips import CHIPS_AT_ONCE

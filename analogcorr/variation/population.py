@@ -6,13 +6,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from itertools import groupby
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
 from analogcorr.common.arrays import Array
+from analogcorr.common.caching import cached_property
 from analogcorr.common.errors import SimulationError
 from analogcorr.common.progress import progress_bar
 from analogcorr.engine.engine import Engine, Failure

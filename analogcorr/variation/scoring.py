@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from analogcorr.common.arrays import Array
+from analogcorr.common.caching import cached_property
 from analogcorr.theory.accuracy import Accuracy, first_order
 from analogcorr.theory.calibration import LEVELS, Estimator, exact_estimator, invertible
 from analogcorr.theory.hdr import Yardstick
@@ -29,6 +29,7 @@ class Judge:
     respond_trimmed: the same from the rest.
     cal_samples: samples at each known R from which a chip's own calibration is learned.
     with_hdr: whether chips get an HDR too. hdr_level: the level, if any, whose HDR has a spec.
+    hdr_step: the HDR is taken at every so many R of the grid.
     kept: a list to which a Monte-Carlo adds the arguments of `accuracy`, block by block.
     """
 
@@ -48,6 +49,7 @@ class Judge:
     levels: Sequence[str] = LEVELS
     with_hdr: bool = True
     hdr_level: str | None = None
+    hdr_step: int = 1
     kept: list[tuple[tuple[Response, Response], Array | None]] | None = None
 
     @cached_property
@@ -57,7 +59,8 @@ class Judge:
 
     @cached_property
     def _yardstick(self) -> Yardstick:
-        return Yardstick.of(self.outside.nominal.at(self.grid.r), self._shared["design"], self.n)
+        nominal = self.outside.nominal.at(self.grid.r[:: self.hdr_step])
+        return Yardstick.of(nominal, self._shared["design"], self.n)
 
     def learning(self, first_chip: int, count: int) -> Array | None:
         """The noise with which these chips of one block learn their calibrations, if they do."""
@@ -101,13 +104,11 @@ class Judge:
     ) -> dict[str, Accuracy]:
         """By level. A chip that cannot be judged is NaN."""
         chip, true, estimators = self.calibrated(cells, learning)
-        result = {}
+        result, some = {}, chip if self.hdr_step == 1 else chip.at(chip.r[:: self.hdr_step])
         for level, estimator in estimators.items():
             accuracy = first_order(chip, estimator, self.n)
-            sigma, hdr_db = (
-                accuracy.sigma,
-                self._yardstick.hdr_db(chip, estimator) if self.with_hdr else None,
-            )
+            sigma = accuracy.sigma
+            hdr_db = self._yardstick.hdr_db(some, estimator) if self.with_hdr else None
             if level == "chip":
                 usable = np.asarray(invertible(true, self.readout).all(axis=-1))
                 sigma = np.where(usable[..., None], sigma, np.nan)

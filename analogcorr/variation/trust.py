@@ -22,6 +22,8 @@ HDR = "hdr:"
 _SURROGATE_REPLICATES = 6
 _CHIP_REPLICATES = 4
 _TRACE_REPLICATES = 24
+# So many R are enough to tell how far an HDR moves.
+_HDR_POINTS = 9
 # The fit's error is one draw that all chips share, so it is taken at this many standard errors.
 _FIT_SIGMAS = 3
 # The training runs hold too few of the rare cells that err most. Against exact runs of rough
@@ -74,6 +76,7 @@ class Trial:
     """A surrogate's errors, as they would fall on one block of chips."""
 
     def __init__(self, judge: Judge, model: Surrogate, block: Block) -> None:
+        judge = replace(judge, hdr_step=max(len(judge.grid.r) // _HDR_POINTS, 1))
         self._judge, self._model, self._block = judge, model, block
         self._rng, self._chips = generator(judge.seed, Stream.BOOTSTRAP), model.chips(block)
         self._missed = model.missed(block, self._rng)

@@ -34,12 +34,11 @@ def _accuracy(chip: Response, known: Response, setup: Setup) -> Accuracy:
     return first_order(chip.at(setup.grid.r), estimator, setup.n)
 
 
-def _interpolation_error_db(correlator: Correlator[Any]) -> float:
+def _interpolation_error_db(correlator: Correlator[Any], own_db: float) -> float:
     """The error falls with the square of the step, so it is a third of what thinning adds."""
     if (coarse := correlator.coarse_response) is None:
         return 0.0
-    setup = correlator.setup
-    return abs(setup.own_snr_db(coarse) - setup.own_snr_db(correlator.design_response)) / 3
+    return abs(correlator.setup.own_snr_db(coarse) - own_db) / 3
 
 
 def _faintness(correlator: Correlator[Any]) -> list[str]:
@@ -127,12 +126,13 @@ def analysis_of(correlator: Correlator[Any], with_cost: bool = False) -> Analysi
         cost = cost or cost_of(correlator)
     response, bound = _chip(correlator, setup.noise), cramer_rao(grid.r, setup.n)
     held = _accuracy(response, correlator.known_response, setup)
-    steps = {"sampling": float(snr_db(bound)), "shape": setup.own_snr_db(design)}
-    steps |= _steps(correlator) if setup.errors or setup.noise else {"drift": float(held.snr_db)}
     departs = setup.errors or setup.noise or setup.operating != setup.design
+    own_db = setup.own_snr_db(design) if departs else float(held.snr_db)
+    steps = {"sampling": float(snr_db(bound)), "shape": own_db}
+    steps |= _steps(correlator) if setup.errors or setup.noise else {"drift": float(held.snr_db)}
 
     (label, ideal), portrait = correlator.ideal, correlator.portrait
-    interpolation_db = _interpolation_error_db(correlator)
+    interpolation_db = _interpolation_error_db(correlator, own_db)
     notes = [*_caveats(correlator, held, interpolation_db), *(cost.warnings if cost else ())]
     if setup.bandwidth and not cost:
         notes.append("the bandwidth has no effect on the SNR without --noise")
@@ -157,7 +157,7 @@ def analysis_of(correlator: Correlator[Any], with_cost: bool = False) -> Analysi
         snr_db=float(held.snr_db),
         crb_snr_db=steps["sampling"],
         ideal_snr_db=setup.own_snr_db(ideal),
-        recalibrated_snr_db=setup.own_snr_db(response),
+        recalibrated_snr_db=setup.own_snr_db(response) if departs else own_db,
         interpolation_error_db=interpolation_db,
         budget_db=dict(zip(steps, np.diff([0.0, *steps.values()]).tolist(), strict=True)),
         transistors=correlator.transistors,

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, Unpack
 
 import numpy as np
@@ -12,6 +11,7 @@ from analogcorr.commands.analyze.compute import analysis_of
 from analogcorr.commands.mismatch.compute import chip_space
 from analogcorr.commands.tolerance.result import Tolerance
 from analogcorr.common.arrays import Array
+from analogcorr.common.caching import cached_property
 from analogcorr.common.errors import InputError, SimulationError, refuse
 from analogcorr.common.progress import progress_bar
 from analogcorr.correlators.interface import Correlator

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -17,6 +16,7 @@ from analogcorr.circuits.regions import (
 )
 from analogcorr.circuits.variables import Variables
 from analogcorr.common.arrays import Array
+from analogcorr.common.caching import cached_property
 from analogcorr.common.errors import InputError
 from analogcorr.correlators.by_curve import FINE, HALF_STEPS, sweep_points
 from analogcorr.engine.engine import Engine

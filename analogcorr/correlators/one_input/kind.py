@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
 from analogcorr.common.arrays import Array
+from analogcorr.common.caching import cached_property
 from analogcorr.common.files import PathLike, write_text
 from analogcorr.correlators.by_curve import FINE, ByCurve
 from analogcorr.correlators.costs import Costs

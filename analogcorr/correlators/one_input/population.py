@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from analogcorr.common.arrays import Array
+from analogcorr.common.caching import cached_property
 from analogcorr.correlators.one_input.dc_sweep import Nominal, Sweep
 from analogcorr.engine.job import Job, Outcome
 from analogcorr.theory.curve import Curve

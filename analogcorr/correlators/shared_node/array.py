@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from analogcorr.circuits.clocks import EDGE_SHARE, Clocks
 from analogcorr.circuits.power import Wattmeter, supply_and_rest
 from analogcorr.circuits.variables import Variables
 from analogcorr.common.arrays import Array
+from analogcorr.common.caching import cached_property
 from analogcorr.engine.job import Job
 from analogcorr.spice.listing import TOP
 

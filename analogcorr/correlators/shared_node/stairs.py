@@ -9,7 +9,6 @@ only capacitors drive keeps its charge. Where no charge is wanted, a DC sweep do
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -17,6 +16,7 @@ from analogcorr.circuits.benches import lookup
 from analogcorr.circuits.circuit import Circuit
 from analogcorr.circuits.clocks import Clocks
 from analogcorr.common.arrays import Array
+from analogcorr.common.caching import cached_property
 from analogcorr.correlators.one_input.dc_sweep import may_bypass
 from analogcorr.engine.engine import Engine
 from analogcorr.engine.job import Job

@@ -1,13 +1,13 @@
 """The tables of a nominal lane: its current and its charge against the inputs and z."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from analogcorr.circuits.circuit import Circuit
 from analogcorr.circuits.clocks import Clocks
 from analogcorr.common.arrays import Array
+from analogcorr.common.caching import cached_property
 from analogcorr.correlators.by_model import gap_db
 from analogcorr.correlators.shared_node.array import Timing
 from analogcorr.correlators.shared_node.stairs import Stairs, states_of

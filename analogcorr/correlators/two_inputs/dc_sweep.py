@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -17,6 +16,7 @@ from analogcorr.circuits.regions import (
     watched_vectors,
 )
 from analogcorr.common.arrays import Array
+from analogcorr.common.caching import cached_property
 from analogcorr.correlators.by_model import gap_db
 from analogcorr.correlators.one_input.dc_sweep import may_bypass, refuse_open_inputs
 from analogcorr.engine.engine import Engine

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from analogcorr.circuits.regions import chances
 from analogcorr.common.arrays import Array
+from analogcorr.common.caching import cached_property
 from analogcorr.correlators.two_inputs.dc_sweep import COARSE, Nominal, Quadrants
 from analogcorr.engine.job import Job, Outcome
 from analogcorr.theory.axis import Axis
