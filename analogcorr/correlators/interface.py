@@ -295,6 +295,11 @@ class Correlator(ABC, Generic[Design]):
         """At the operating condition."""
 
     @property
+    def model_error(self) -> float | None:
+        """As in `Portrait`; None for a kind whose lanes do not act on each other."""
+        return None
+
+    @property
     def has_curve(self) -> bool:
         """Whether it sums h(x + y) − h(x − y), so that its portrait is all there is to it."""
         return False

@@ -71,18 +71,21 @@ class Spelling:
     """A command's name, and the keywords of its function for which it has no flag.
 
     idle: these change nothing. python_only: with these, no command gives the same result.
+    shows_baselines: whether `baseline` has a flag; if not, it is idle.
     """
 
     name: str
     idle: Collection[str] = ()
     python_only: Collection[str] = ()
+    shows_baselines: bool = False
 
     def options(self, given: Mapping[str, Any]) -> list[str] | None:
         """The options of a setup as words; None if no command line can give them."""
         if any(given.get(name, False) is not False for name in self.python_only):
             return None
         options = {**given, **(given["process"].overrides if "process" in given else {})}
-        return flags({k: v for k, v in options.items() if k not in self.idle})
+        idle = {*self.idle, *["baseline"] * (not self.shows_baselines)}
+        return flags({k: v for k, v in options.items() if k not in idle})
 
 
 def path_word(path: object) -> str:

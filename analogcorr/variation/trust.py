@@ -68,8 +68,10 @@ def _worst(snr_db: Array) -> float:
 
 
 def _by_level(judge: Judge, variance: Array) -> dict[str, float]:
-    """The standard error of each level's worst-determined percentile."""
-    return dict(zip(_rows(judge), np.sqrt(variance).max(axis=1).tolist(), strict=True))
+    """The standard error of each level's worst-determined percentile. The HDR's 95th is left out:
+    no yield depends on it, and it belongs to chips whose errors happen to cancel."""
+    rows = zip(_rows(judge), np.sqrt(variance), strict=True)
+    return {row: float(own[: -1 if row.startswith(HDR) else None].max()) for row, own in rows}
 
 
 class Trial:

@@ -161,3 +161,23 @@ def test_flicker_noise_costs_more_with_few_lanes():
 def test_a_bandwidth_too_narrow_to_settle_is_flagged():
     with pytest.warns(ac.AnalogCorrWarning, match=re.escape("would not let the output settle")):
         ac.cost("lse", bandwidth="1k")
+
+
+def test_the_rivals_count_what_the_cell_counts():
+    found = ac.cost("lse", adc_bits=6, baseline={"walden": "90f"})
+    digital, sign = found.baselines
+    assert found.to_dict()["tops_per_w"] == pytest.approx(512 / found.energy_j / 1e12)
+    assert found.converter_j == pytest.approx(90e-15 * 64)
+    assert digital.energy_j == pytest.approx(59e-12, rel=0.01)
+    assert digital.converters_j == pytest.approx(512 * 90e-15 * 256)
+    assert found.constants["walden"] == (90e-15, "given")
+    with pytest.raises(ac.InputError, match="is in joules"):
+        ac.cost("lse", baseline={"multiply": 0.2})
+
+    errors, rounding = [], []
+    for k, r in enumerate(np.linspace(-0.95, 0.95, 39)):
+        x, y = ac.correlated(r, 256, trials=300, seed=k)
+        errors.append(np.sqrt(np.mean((np.sin(np.pi / 2 * np.sign(x * y).mean(1)) - r) ** 2)))
+        rounding.append((np.round(32 * x) * np.round(32 * y) / 1024 - x * y).mean(1))
+    assert sign.snr_db == pytest.approx(-20 * np.log10(np.mean(errors)), abs=0.15)
+    assert 6.02 * digital.enob + 1.76 == pytest.approx(-20 * np.log10(np.std(rounding)), abs=0.2)

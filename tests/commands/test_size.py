@@ -11,7 +11,7 @@ def independent_yield(**parameters):
 
 
 def test_mp_for_23_db_at_99_percent():
-    found = ac.size("mp", snr=23, yield_=0.99)
+    found = ac.size(ac.cell("mp", pedestal=10, gamma=1), snr=23, yield_=0.99)
     best = {name: found.parameters[name] for name in GROUPS}
     assert found.ok
     assert found.verdict.achieved.low >= 0.99
@@ -28,6 +28,28 @@ def test_mp_for_23_db_at_99_percent():
     assert (np.diff(areas) > 0).all()
     assert (np.diff(snrs) > 0).all()
     assert areas[0] < found.area_um2 / 4 < 4 * found.area_um2 < areas[-1]
+
+
+def test_the_biases_that_set_accuracy_are_varied_unless_they_are_set():
+    found = ac.size(ac.cell("mp", gamma=1), hdr=30, yield_=0.9, r=[-0.5, 0.5])
+    assert found.ok
+    assert found.bounds.keys() == {*GROUPS, "pedestal"}
+    assert found.parameters["pedestal"] < 1.2
+    assert 30 < found.hdr_db < 30.5
+
+
+def test_the_least_energy_keeps_a_shared_node_within_its_model(write):
+    """A shorter reset saves energy, and nothing but the model's error shows what it costs."""
+    lines = [".param t=60n", "* @read t+100n", ".subckt cell x y zp zn vdd", "rbias vdd 0 1meg"]
+    lines.append("vclk clk 0 pulse(0 1 0 0.1n 0.1n {t-0.2n} {t+100n})")
+    for z, u in (("zp", "v(x)+v(y)"), ("zn", "v(x)-v(y)")):
+        lines += [f"b{z} vdd {z} i=1u*({u})*({u})*(1-v(clk))-0.1m*v({z})*v(clk)", f"c{z} {z} 0 1p"]
+    options = {"snr": 10, "yield_": 0.5, "chips": 50, "r": [-0.5, 0.5], "vary": {"t": "9n..90n"}}
+    with pytest.warns(ac.AnalogCorrWarning):
+        found = ac.size(write("\n".join([*lines, ".ends\n"])), minimize="energy", **options)
+    # What a record leaves behind falls by e in 10 ns.
+    assert found.parameters["t"] == pytest.approx(10e-9 * np.log(1 / 0.009), rel=0.2)
+    assert 0.008 < found.confirmation.nominal.model_error < 0.01
 
 
 def test_the_spec_holds_at_every_condition():
@@ -77,7 +99,7 @@ def test_an_unreachable_spec_names_its_limit(cell, options, limit, words):
         ("mp", {"over": {"gamma": [1, 2]}}, "condition to size over"),
         ("mp", {"minimize": "aera"}, "did you mean 'area'"),
         ("mp", {"chips": 100}, "cannot confirm"),
-        ("mp", {"yield_": 0.999999}, "yields from 0.5 to 0.9995"),
+        ("mp", {"yield_": 1 - 1e-10}, "yields from 0.5 to 0.999999999"),
     ],
 )
 def test_bad_requests(target, options, message):

@@ -29,7 +29,7 @@ def test_mismatch_and_spec_at_each_point(tmp_path):
     found = ac.sweep(
         "mp", {"area_out": [0.25, 8], "lanes": [64, 256]}, chips=400, snr=20.5, yield_=0.96
     )
-    alone = ac.mismatch(ac.cell("mp", area_out=8), lanes=64, chips=400, snr=20.5)
+    alone = ac.mismatch(ac.cell("mp", area_out=8), lanes=64, chips=400, snr=20.5, yield_=0.96)
     point = found.to_xarray().sel(area_out=8, lanes=64)
     assert point.snr_p5_db.sel(level="gain") == alone.percentiles("gain")["p5"]
     assert point.yield_low == alone.verdict.achieved.low
@@ -45,6 +45,22 @@ def test_mismatch_and_spec_at_each_point(tmp_path):
     assert len(rows) == 4 * 5
     (row,) = [r for r in rows if (r["area_out"], r["lanes"], r["level"]) == ("8.0", "64", "gain")]
     assert float(row["snr_p5_db"]) == alone.percentiles("gain")["p5"]
+
+
+def test_the_best_point_is_the_cheapest_that_meets_the_spec_at_every_condition():
+    over = {"area_out": [0.1, 1, 8], "temp": [27, -40]}
+    found = ac.sweep("mp", over, chips=200, snr=20)
+    assert found.to_dict()["best"]["parameters"] == {"area_out": 8}
+    found = ac.sweep("mp", over, chips=200, snr=19, yield_=0.8)
+    assert [point.met for point in found.points[::2]] == [False, True, True]
+    assert found.to_dict()["best"]["parameters"] == {"area_out": 1}
+
+
+def test_an_error_outside_the_cells_can_be_swept():
+    found = ac.sweep("lse", {"offset": "0.35mV,3.5mV", "adc_bits": [4, 16]}, hdr=30)
+    grid = found.to_xarray()
+    assert [point.met for point in found.points] == [False, True, False, False]
+    assert grid.hdr_db[1, 1] - grid.hdr_db[0, 1] == pytest.approx(-20, abs=0.1)
 
 
 def test_costs_can_be_swept():

@@ -27,20 +27,20 @@ bh h 0 v=abs(v(x))*i(vd)/100n
 """
 
 
-def test_a_yield_beyond_the_chips_is_not_shown(command):
-    """The yield at 18 dB is 99.99%, and none of the first thousand chips fails."""
+def test_a_yield_beyond_the_chips_is_judged_in_the_far_tail(command):
+    """Of a million chips 72 miss 18 dB, and none of the first thousand."""
     done = command("mismatch", "mp", "--snr", 18, "--yield", 0.99999, "--json")
     found = json.loads(done.stdout)
-    assert (done.returncode, found["met"], found["verdict"]) == (1, False, "not shown")
-    assert found["chips_needed"] == pytest.approx(np.log(0.025) / np.log(0.99999), rel=0.01)
-    assert "370,000 chips" in found["verdict_reason"]
+    assert (done.returncode, found["met"], found["verdict"]) == (1, False, "missed")
+    assert found["yield"]["low"] < 1 - 72e-6 < found["yield"]["high"] < 1 - 40e-6
 
 
-def test_the_chips_that_it_asks_for_settle_it():
-    spec = {"snr": 23, "yield_": 0.999}
-    first = ac.mismatch("lse", **spec)
-    assert not first.ok
-    assert ac.mismatch("lse", chips=first.verdict.chips_needed, **spec).ok
+def test_the_chips_that_an_exact_run_asks_for_settle_it():
+    spec = {"snr": 10, "yield_": 0.98, "lanes": 1, "exact": True}
+    first = ac.mismatch("lse", chips=20, **spec).verdict
+    assert first.state == "not shown"
+    assert first.chips_needed == pytest.approx(np.log(0.025) / np.log(0.98), rel=0.05)
+    assert ac.mismatch("lse", chips=first.chips_needed, **spec).ok
 
 
 @pytest.mark.parametrize(
@@ -80,7 +80,8 @@ def test_drawing_a_few_traces_again_and_again_shows_no_more():
 
 
 def test_a_sweep_tells_the_three_apart(command, tmp_path):
-    words = ["sweep", "mp", "-p", "area_out=0.2,1,20", "--snr", 21.5, "--yield", 0.95]
+    words = ["sweep", "mp", "-p", "area_out=0.02,0.5,20", "--snr", 11, "--yield", 0.7]
+    words += ["--exact", "--lanes", 4, "--chips", 40]
     done = command(*words, "--out", "s.csv", "--out", "s.json")
     states = ["missed", "not shown", "met"]
     assert done.returncode == 1
@@ -110,8 +111,8 @@ def test_sizing_adds_chips_where_its_bounds_leave_little_margin():
 
 
 def test_a_study_is_not_shown_unless_its_sizing_shows_it(command, tmp_path):
-    plain = 'options.chips = 10\nspec = { snr = 22, yield = 0.8 }\n[[cell]]\ntarget = "mp"\n'
-    (tmp_path / "s.toml").write_text(plain)
+    plain = 'options.chips = 3\nspec = { snr = 22, yield = 0.8 }\n[[cell]]\ntarget = "mp"\n'
+    (tmp_path / "s.toml").write_text(f"options.exact = true\n{plain}")
     done = command("run", "s.toml", "--out", "s.csv")
     assert done.returncode == 1
     assert "0 of 1 check met, 1 not shown" in done.stdout
@@ -130,7 +131,7 @@ def test_a_study_is_not_shown_unless_its_sizing_shows_it(command, tmp_path):
 def test_the_surrogate_simulates_a_chip_before_it_gives_it_up(monkeypatch):
     monkeypatch.setattr(assembly, "FALLBACK_CELLS", 0)
     monkeypatch.setattr(assembly.surrogate, "STAGES", 1)
-    options = {"lanes": 1, "chips": 300, "calibration": "chip", "snr": -100, "yield_": 0.95}
+    options = {"lanes": 1, "chips": 300, "calibration": "chip", "snr": -100}
     found, exact = ac.mismatch(ROUGH, **options), ac.mismatch(ROUGH, exact=True, **options)
     assert found.method == "surrogate"
     assert not (np.isnan(found.snr_db["chip"]) & ~np.isnan(exact.snr_db["chip"])).any()
@@ -142,7 +143,7 @@ def test_the_surrogate_simulates_a_chip_before_it_gives_it_up(monkeypatch):
     monkeypatch.setattr(assembly, "surrogate_chips", lambda *given: real(*given[:-1], 6))
     short = ac.mismatch(ROUGH, **options)
     assert (short.simulated_chips, short.unknown_chips["chip"]) == (3, found.simulated_chips - 3)
-    assert (short.verdict.state, short.verdict.achieved.high) == ("not shown", 1)
+    assert short.verdict.achieved.low < 0.95 < short.verdict.achieved.high == 1
     assert not any("not monotonic" in note for note in short.warnings)
 
 

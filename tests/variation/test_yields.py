@@ -4,6 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
+from analogcorr.variation.spec import Spec
 from analogcorr.variation.verdicts import verdict_on
 from analogcorr.variation.yields import (
     Evidence,
@@ -42,7 +43,7 @@ def test_chips_without_an_snr_rank_last_and_fail():
 
 def judged(evidence, required, spec_db=20.0):
     ways = {"unmismatched": "", "most_chips": 10**6, "remedy": "use --exact"}
-    return verdict_on(evidence, spec_db, required, "design", **ways)
+    return verdict_on(evidence, Spec(spec_db, required), "design", **ways)
 
 
 def passing(passed, chips):

@@ -184,18 +184,25 @@ def test_the_verdict_says_when_a_corner_is_below_the_spec(results):
 
 
 def test_a_yield_that_is_not_shown_is_neither_green_nor_red(show):
-    result = ac.mismatch("lse", chips=100, snr=20, yield_=0.99)
+    result = ac.mismatch("lse", chips=100, lanes=1, exact=True, snr=5, yield_=0.99)
     page = show(result)
     banner = page.locator(".banner.open").inner_text()
     assert banner.startswith("Spec not shown")
     assert "about 370 chips" in banner
-    stated = f"for a single chip is within {result.chip_error_db['design']:.2g} dB"
-    assert stated in section(page, "Yield and worst chips").inner_text()
+
+
+def test_a_page_tells_of_the_far_tail(show):
+    result = ac.mismatch("lse", chips=100, snr=24, yield_=0.999)
+    text = section(show(result), "Yield and worst chips").inner_text()
+    assert f"for a single chip is within {result.chip_error_db['design']:.2g} dB" in text
+    assert f"the failure rate is {result.far_tail.rate}" in text
+    assert "--snr 24 --chip likeliest" in text
 
 
 def test_a_sweeps_table_marks_what_is_open_or_out_of_range(show):
     with pytest.warns(ac.AnalogCorrWarning, match="out of weak inversion"):
-        result = ac.sweep("lse", {"i_tail": ["100n", "10u"]}, chips=100, snr=24, yield_=0.99)
+        options = {"chips": 10, "lanes": 16, "exact": True, "snr": 24, "yield_": 0.9}
+        result = ac.sweep(ac.cell("lse", w="40u", l="4u"), {"i_tail": ["100n", "10u"]}, **options)
     table = rows(section(show(result), "Sweep"))
     assert table["100 nA"][-2:] == ["not shown", ""]
     assert table["10 µA"][-2:] == ["missed", "out of range"]

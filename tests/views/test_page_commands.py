@@ -11,7 +11,7 @@ import pytest
 import analogcorr as ac
 from analogcorr.cli.main import cli
 from analogcorr.correlators.kinds import correlator_of
-from analogcorr.correlators.options import CHIP_OPTIONS, RunOptions, Setup
+from analogcorr.correlators.options import CHIP_OPTIONS, OUTSIDE_OPTIONS, RunOptions, Setup
 from analogcorr.engine.engine import Engine
 from analogcorr.results.result import write_report
 from analogcorr.views import page
@@ -38,6 +38,7 @@ RESULTS = {
     "verification": lambda: ac.verify("lse", vectors=2, calibration="gain", **OF_A_RUN),
     "shape": lambda: ac.sweep(ac.ideal("mp", gamma=3), {"gamma": [1, 2], "n": [64, 256]}, n=16),
     "one point": lambda: ac.sweep("lse", {"temp": [85]}),
+    "tolerance": lambda: ac.tolerance("lse", hdr=30, offset="0.1mV", process=PROCESS),
     "study": lambda: ac.run("study.toml"),
     "sampling": lambda: ac.sample("lse", trials=20, chip=1, r=[0.5], **OF_A_RUN),
     "calibration": lambda: ac.calibrate("lse", cal_samples=400, chip=1, degree=1, **OF_A_RUN),
@@ -93,16 +94,18 @@ def test_the_commands_of_a_review(tmp_path, line):
 
 
 @pytest.mark.parametrize(
-    "name", ["analyze", "mismatch", "replay", "sweep", "size", "cost", "verify"]
+    "name", ["analyze", "mismatch", "replay", "sweep", "size", "cost", "verify", "tolerance"]
 )
 def test_no_keyword_becomes_a_flag_that_its_command_lacks(name):
     values = {"process": PROCESS, "corner": "tt", "cal_corner": "tt", "readout": "ratio"}
     values |= {"calibration": "gain", "devices": "xout", "r": [0.5], "lanes": 2}
-    values |= dict.fromkeys(("noise", "exact", "die_to_die"), True)
+    values |= {"layout": "interleaved", "baseline": {"bits": 4}, "gain_error": 0.1, "gradient": 0.1}
+    values |= dict.fromkeys(("noise", "exact", "die_to_die", "recalibrate"), True)
     known = {flag for option in cli.commands[name].params for flag in option.opts}
     spelling = import_module(f"analogcorr.commands.{name}.compute").SPELLING
     with Engine() as engine:
-        for option in set(CHIP_OPTIONS) - set(RunOptions.__annotations__):
+        refused = OUTSIDE_OPTIONS if name == "verify" else ()
+        for option in set(CHIP_OPTIONS) - {*RunOptions.__annotations__, *refused}:
             setup = Setup.of({option: values.get(option, 2)})
             origin = correlator_of("mp", setup, engine).provenance(spelling, chips="--avt" in known)
             assert {word for word in origin.command.split() if word[0] == "-"} <= known

@@ -18,7 +18,7 @@ from analogcorr.theory.accuracy import Accuracy, cramer_rao, first_order, snr_db
 from analogcorr.theory.calibration import exact_estimator, require_invertible
 from analogcorr.theory.response import Response
 
-SPELLING = Spelling("analyze", idle=COEFFICIENTS)
+SPELLING = Spelling("analyze", idle=COEFFICIENTS, shows_baselines=True)
 
 # First-order theory treats the inverse as straight over the spread of an estimate.
 _FIRST_ORDER_SIGMA = 0.3

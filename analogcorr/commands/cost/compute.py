@@ -11,7 +11,7 @@ from analogcorr.correlators.provenance import Spelling
 from analogcorr.processes.process import COEFFICIENTS
 from analogcorr.results.result import announced
 
-SPELLING = Spelling("cost", idle=COEFFICIENTS)
+SPELLING = Spelling("cost", idle=COEFFICIENTS, shows_baselines=True)
 
 
 def cost_of(correlator: Correlator[Any]) -> Cost:

@@ -33,7 +33,9 @@ def decompose(
     """
     correlator = opened(target, options, OPTIONS)
     setup = correlator.setup
-    refuse(setup.given, CAL_CONDITIONS, "the curve is taken at corner, temp and vdd")
+    refuse(
+        setup.given, [*CAL_CONDITIONS, "recalibrate"], "the curve is taken at corner, temp and vdd"
+    )
     refuse(setup.given, ["lanes", "noise", "bandwidth"], "only the nominal curve is decomposed")
     count = None if terms is None else parse_count(terms, "terms", 1, MAX_TERMS)
     refuse(correlator.setup.given, OUTSIDE_OPTIONS, "decompose takes the curve alone")

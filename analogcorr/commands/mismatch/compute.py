@@ -26,7 +26,7 @@ from analogcorr.variation.surrogate import Surrogate
 from analogcorr.variation.verdicts import verdict_from, verdict_on
 from analogcorr.variation.yields import PERCENTILES
 
-SPELLING = Spelling("mismatch")
+SPELLING = Spelling("mismatch", shows_baselines=True)
 
 _NO_SPEC = Spec()
 

@@ -68,7 +68,7 @@ class Mismatch(Result):
     """A Monte-Carlo over chips. Dicts are by calibration level unless they say otherwise.
 
     snr_db: one value for each chip; NaN for a chip that failed or cannot be calibrated.
-    hdr_db: the same for the HDR, whose errors are `hdr_uncertainty_db` and the like.
+    hdr_db: the same for the HDR. `hdr_uncertainty_db` is for its median and 5th percentile.
     far_tail: its search, if the chips could not resolve the yield. The verdict then rests on it.
     uncertainty_db: the standard error that `method` adds to a percentile. The error from the
         finite number of chips is apart from that, and is in the interval of a yield.

@@ -11,7 +11,7 @@ from analogcorr.commands.mismatch.compute import mismatch_of
 from analogcorr.commands.mismatch.result import Mismatch, evidence_of, reached_db
 from analogcorr.commands.size.diagnosis import diagnose
 from analogcorr.commands.size.result import FrontPoint, Outcome, Sizing
-from analogcorr.commands.size.search import Search, costs_of, is_far
+from analogcorr.commands.size.search import MODEL, Search, costs_of, is_far
 from analogcorr.common.errors import InputError, choose, shown
 from analogcorr.common.progress import progress_bar
 from analogcorr.common.text import counted
@@ -20,6 +20,7 @@ from analogcorr.correlators.interface import Correlator
 from analogcorr.correlators.kinds import Target, opened
 from analogcorr.correlators.options import CHIP_OPTIONS, CONDITION_AXES, ChipOptions, Setup
 from analogcorr.correlators.provenance import Spelling, flags, word
+from analogcorr.correlators.whole import TOLERANCE
 from analogcorr.engine.concurrency import concurrently
 from analogcorr.results.result import announced
 from analogcorr.variation.spec import (
@@ -249,13 +250,19 @@ class SizingPlan:
         )
         confirmation = checks[worst][0]
         costs = {name: max(own[name] for _, own in checks) for name in checks[0][1]}
-        limit, explanation = None, ""
+        limit, explanation, astray = None, "", costs.pop(MODEL, 0.0)
         if broken := self.limits.broken(costs):
             limit = broken[0]
             explanation = (
                 f"in the closest design, {self.limits.compare(limit, costs[limit])} and the "
                 f"{self.spec.figure} is {outcomes[worst].score_db:.2f} dB; relax a limit or "
                 "widen the bounds"
+            )
+        elif astray > TOLERANCE:
+            limit = "evidence"
+            explanation = (
+                f"the closest one's model misses its own lanes by {astray:.1%} of span; give the "
+                "reset and the inputs more time, or let --vary do so"
             )
         elif state == NOT_SHOWN:
             limit = "evidence"

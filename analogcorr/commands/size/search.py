@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from analogcorr.commands.sweep.points import OUT_OF_RANGE
+from analogcorr.commands.sweep.points import MAY_NOT_HOLD, OUT_OF_RANGE
 from analogcorr.common.arrays import Array
 from analogcorr.common.errors import InputError, SimulationError
 from analogcorr.correlators.interface import Correlator
 from analogcorr.correlators.options import Setup
+from analogcorr.correlators.whole import TOLERANCE
 from analogcorr.engine.concurrency import concurrently
 from analogcorr.theory.calibration import require_invertible
 from analogcorr.variation import optimize, surrogate
@@ -24,6 +25,9 @@ from analogcorr.variation.spec import Limits, Spec
 from analogcorr.variation.yields import ranked
 
 FAR_TAIL = 1.5e-3
+# A shared node's model takes the inputs to be settled, so a search would shorten the reset until
+# they are not. Its error is therefore limited like a cost, a little inside its tolerance.
+MODEL, _MODEL_LIMIT = "model", 0.9 * TOLERANCE
 
 # From this many lanes on, a design is judged by `surrogate.Rough`.
 _MANY_LANES = 16
@@ -42,7 +46,7 @@ _LIMIT_MARGIN = 1.01
 @dataclass(frozen=True)
 class Trial:
     """One design at one condition: the spec's figure in the failing tail, and its costs by name.
-    `in_range` is whether it draws no warning that it has left its range."""
+    `in_range` is whether it draws no warning that it has left its range, its model's apart."""
 
     snr_db: float
     costs: dict[str, float]
@@ -57,6 +61,8 @@ def is_far(spec: Spec) -> bool:
 def costs_of(correlator: Correlator[Any], timed: bool) -> dict[str, float]:
     """The costs by the names of their limits."""
     costs = {"area": correlator.area_um2, "power": correlator.power_w}
+    if correlator.model_error is not None:
+        costs[MODEL] = max(correlator.model_error, 1e-9)
     timing = correlator.timing if timed else ()
     return costs | dict(zip(("settling", "energy"), timing, strict=False))
 
@@ -137,10 +143,10 @@ class Search:
             score = float(scores[int(0.6 * rank) : int(1.4 * rank) + 1].mean())
         for failure in population.failures:
             raise SimulationError(f"{failure.run} failed: {failure.reason}", failure.deck)
-        in_range = not any(map(OUT_OF_RANGE.search, correlator.warnings))
-        return Trial(
-            max(score, -100.0), costs_of(correlator, self.timed), in_range
-        ), population.runs
+        beyond = filter(OUT_OF_RANGE.search, correlator.warnings)
+        in_range = all(MAY_NOT_HOLD in warning for warning in beyond)
+        costs = costs_of(correlator, self.timed)
+        return Trial(max(score, -100.0), costs, in_range), population.runs
 
     def trials(
         self, points: Sequence[Array], conditions: Sequence[int]
@@ -213,9 +219,11 @@ class Search:
     def best(self) -> tuple[Array, optimize.Model]:
         """Descend from the cell's own values, until no other condition limits."""
         u = self._own
+        (own,) = self.trials([u], range(len(self.conditions)))
+        if any(trial and MODEL in trial.costs for trial in own):
+            self.limits = Limits(self.limits.values | {MODEL: _MODEL_LIMIT})
         self._activate(u)
         # A bias may not take the cell out of a range that its own values keep it in.
-        (own,) = self.trials([u], range(len(self.conditions)))
         self._guarded = {k for k, trial in enumerate(own) if trial and trial.in_range}
         while True:
             u, model = self._minimize(self.evaluate, u)

@@ -25,9 +25,10 @@ from analogcorr.views.blocks import Check
 # The warnings that say a point lies outside what its circuit, its curve or the theory is good
 # for: a device out of its region, inputs beyond the range, a faint or folded g(R), a large σ,
 # or a model that misses its own trial.
+MAY_NOT_HOLD = "results may not hold"
 OUT_OF_RANGE = re.compile(
     r"% of inputs|is far above the|output barely moves|is flat or turns back|theory is rough"
-    r"|results may not hold|reaches a rail"
+    rf"|{MAY_NOT_HOLD}|reaches a rail"
 )
 
 

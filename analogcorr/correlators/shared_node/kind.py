@@ -122,7 +122,11 @@ class SharedNode(WholeLane, OnSharedNodes[Cell]):
 
         nominal, grid = self.nominal(self.setup.operating), self.setup.grid
         nodes = self._tracer.of_lane(nominal.lane, noise if self.setup.noise else None)
-        return replace(super().portrait, nodes=nodes, model_error=nominal.model_error)
+        return replace(super().portrait, nodes=nodes, model_error=self.model_error)
+
+    @property
+    def model_error(self) -> float:
+        return self.nominal(self.setup.operating).model_error
 
     @property
     def coarse_response(self) -> Response:
