@@ -36,17 +36,20 @@ nav:
       - guides/yield.md
       - guides/size.md
       - guides/sweeps.md
+      - guides/tolerance.md
       - guides/studies.md
       - guides/costs.md
       - guides/readout.md
       - guides/signals.md
       - guides/own-netlist.md
+      - guides/whole.md
       - guides/pdk.md
       - guides/measurement.md
       - guides/estimate.md
       - guides/long-jobs.md
   - Explanation:
       - explanation/correlator.md
+      - explanation/whole.md
       - explanation/cells.md
       - explanation/chips.md
       - explanation/comparison.md

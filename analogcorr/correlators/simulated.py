@@ -124,10 +124,8 @@ class Simulated(Correlator[Cell]):
         for failure in population.failures:
             raise SimulationError(f"{failure.run} failed: {failure.reason}", failure.deck)
         after = moments.reshape(*volts.shape[:2], -1).mean(axis=1)
-        both, width = (
-            np.array([np.tile(population.nominal, (self.sides, 1)), after]),
-            len(self.moments),
-        )
+        both = np.array([np.tile(population.nominal, (self.sides, 1)), after])
+        width = len(self.moments)
         working = Shift(*(self.respond(each[:, :width]) for each in both))
         if both.shape[-1] == width:
             return working, working

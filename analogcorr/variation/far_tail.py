@@ -102,10 +102,8 @@ class ChipSpace:
 
     @cached_property
     def _sizes(self) -> list[int]:
-        population, entries = (
-            self.population,
-            len(np.triu_indices(self._triangle[0], 0, self._triangle[1])[0]),
-        )
+        population = self.population
+        entries = len(np.triu_indices(self._triangle[0], 0, self._triangle[1])[0])
         learning = 2 * len(DEFAULT_R) * bool(self.judge.cal_samples)
         return [
             population.sides * population.local,
@@ -139,10 +137,8 @@ class ChipSpace:
 
     def _judged(self, moments: Array, noise: Array | None) -> Array:
         (accuracy,) = self.judge(moments, learning=noise).values()
-        score, dead = (
-            self.spec.score(accuracy.snr_db, accuracy.hdr_db),
-            self.spec.threshold - _DEAD_DB,
-        )
+        score = self.spec.score(accuracy.snr_db, accuracy.hdr_db)
+        dead = self.spec.threshold - _DEAD_DB
         return np.asarray(np.fmax(score, dead))
 
     def score(self, points: Array) -> Array:

@@ -4,6 +4,9 @@ Area grows like a size and mismatch power like its inverse, so each function is 
 sum of terms that are linear in a variable or in its inverse, whichever matches the sign of
 its slope (convex linearisation). That model is nearly exact, and a few steps converge.
 Variables are logarithms throughout.
+
+Energy is a power times a time, and has optima inside the bounds that such a model cannot see. It
+is left to `explore`, which learns a quadratic as it goes.
 """
 
 import math
@@ -27,6 +30,7 @@ _FIRST_REACH = 2.0
 _SETTLED = 0.03
 _MAX_STEPS = 14
 _VIOLATION_PRICE = 1e3
+_POINTS_FOR_A_VARIABLE = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,3 +144,34 @@ def minimize(
             return safe, model
         found.append((point, model))
     return min(found, key=lambda pair: missed(pair[0]))
+
+
+def explore(
+    evaluate: Evaluate, start: Array, low: Array, high: Array, radius: float
+) -> tuple[Array, Model]:
+    """As `descend`, by scipy's COBYQA on the functions' logarithms, first in steps of `radius`."""
+    from scipy.optimize import NonlinearConstraint
+    from scipy.optimize import minimize as cobyqa
+
+    seen = {tuple(start): evaluate([start])[0]}
+    # A design that does not work counts as costlier than the start, and as far from every limit.
+    broken = np.append(np.log(seen[tuple(start)][0]), np.zeros(len(seen[tuple(start)]) - 1)) + 1
+
+    def logarithms(u: Array) -> Array:
+        values = seen[tuple(u)] = evaluate([u])[0]
+        return broken if np.isnan(values).any() else np.log(np.maximum(values, 1e-300))
+
+    cobyqa(
+        lambda u: logarithms(u)[0],
+        start,
+        method="COBYQA",
+        bounds=list(zip(low, high, strict=True)),
+        constraints=NonlinearConstraint(lambda u: logarithms(u)[1:], -np.inf, 0.0),
+        options={
+            "initial_tr_radius": radius,
+            "final_tr_radius": _SETTLED,
+            "maxfev": _POINTS_FOR_A_VARIABLE * (len(start) + 1),
+        },
+    )
+    best = min(seen, key=lambda u: (max(violation(seen[u]), MET), seen[u][0]))
+    return np.array(best), Model.around(evaluate, np.array(best), seen[best], high)

@@ -1,4 +1,4 @@
-"""The result of each command on samples saves, loads and draws."""
+"""Results save, load and draw."""
 
 import csv
 
@@ -15,6 +15,26 @@ RESULTS = {
     "estimate": (lambda: ac.estimate(ac.correlated(0.3, 99), using="mp"), "low"),
     "decomposition": (lambda: ac.decompose("lse"), "knot"),
 }
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: ac.tolerance("lse", hdr=30, offset="0.1mV"),
+        lambda: ac.sweep("lse", {"offset": "0mV:1mV:2"}, hdr=30, cost=True),
+        lambda: ac.analyze("gilbert", adc_bits=6, temp_difference=1),
+        lambda: ac.analyze("ideal:mp-charge"),
+    ],
+    ids=["tolerance", "errors", "surface", "nodes"],
+)
+def test_a_sign_off_saves_and_loads(make, tmp_path):
+    result = make()
+    for suffix in ("json", "nc"):
+        result.save(tmp_path / f"result.{suffix}")
+        loaded = ac.load(tmp_path / f"result.{suffix}")
+        assert loaded.to_dict() == result.to_dict()
+        assert loaded.to_xarray().identical(result.to_xarray())
+    loaded.save(tmp_path / "result.csv")
 
 
 @pytest.mark.parametrize("name", RESULTS)

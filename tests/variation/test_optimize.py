@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from analogcorr.variation.optimize import MET, descend, minimize
+from analogcorr.variation.optimize import MET, descend, explore, minimize
 
 LOW, HIGH = np.full(3, -6.0), np.full(3, 6.0)
 weights = st.lists(st.floats(0.1, 10), min_size=3, max_size=3).map(np.array)
@@ -55,3 +55,14 @@ def test_an_unreachable_constraint_gives_the_nearest_point():
 
     best, _ = descend(evaluate, np.zeros(1), LOW[:1], np.array([2.0]))
     assert best[0] == pytest.approx(2.0, abs=1e-3)
+
+
+def test_exploring_finds_an_optimum_inside_the_bounds():
+    """Energy as (a + 1/a)·b, which the linearisation takes for a slope in a; b must reach 2."""
+
+    def evaluate(points):
+        a, b = np.exp(points).T
+        return np.where(a[:, None] < 6, np.transpose([(a + 1 / a) * b, 2 / b]), np.nan)
+
+    found, _ = explore(evaluate, np.log([5.0, 0.5]), np.full(2, -3.0), np.full(2, 3.0), 0.45)
+    assert np.exp(found) == pytest.approx([1, 2], rel=0.08)

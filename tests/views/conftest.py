@@ -56,6 +56,7 @@ def results(root, odd_name, tmp_path_factory):
             "lse", snr=24, yield_=0.8, chips=200, vary={"area_pair": "0.1..2"}
         ),
         "study": lambda: ac.run(folder / "study.toml"),
+        "tail": lambda: ac.mismatch("lse", chips=100, snr=24, yield_=0.999),
         "sampling": lambda: ac.sample("ideal:mp", trials=50, n=64),
         "calibration": lambda: ac.calibrate("ideal:mp", cal_samples=4096),
         "estimate": lambda: ac.estimate(pairs, using="ideal:mp"),

@@ -163,6 +163,21 @@ def test_sizing_and_study(results):
     assert names(ax.get_yticklabels())[1] == "flat\n(failed)"
 
 
+def test_the_far_tail_passes_through_its_rate(results):
+    result = results("tail")
+    scores, shares = line(panel(result.plot(), "Failure rate"), "far tail")
+    at_spec = np.exp(np.interp(24, scores, np.log(shares)))
+    assert at_spec == pytest.approx(result.far_tail.rate.estimate, rel=0.2)
+
+
+def test_a_sweep_draws_accuracy_against_cost(results):
+    result = results("areas")
+    ax = panel(result.plot(), "Accuracy against area")
+    (chosen,) = (point for point in result.points if point.parameters == result.best)
+    assert line(ax, "best")[0] == chosen.metrics["area_um2"]
+    assert line(ax, "best")[1] == chosen.chips["design"]["tail"] > 22
+
+
 def test_failed_chips_and_long_lists_of_odd_names(results, odd_name, tmp_path):
     result = results("mismatch")
     lost = {level: np.full(200, np.nan) for level in result.snr_db}

@@ -191,8 +191,8 @@ def test_a_yield_that_is_not_shown_is_neither_green_nor_red(show):
     assert "about 370 chips" in banner
 
 
-def test_a_page_tells_of_the_far_tail(show):
-    result = ac.mismatch("lse", chips=100, snr=24, yield_=0.999)
+def test_a_page_tells_of_the_far_tail(show, results):
+    result = results("tail")
     text = section(show(result), "Yield and worst chips").inner_text()
     assert f"for a single chip is within {result.chip_error_db['design']:.2g} dB" in text
     assert f"the failure rate is {result.far_tail.rate}" in text

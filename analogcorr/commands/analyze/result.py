@@ -317,10 +317,8 @@ def nominal_sections(
 ) -> list[Section]:
     """The curve, the error and the budget; then `more`, and the cost if it was measured."""
     r, panels = result.r, nominal_panels(result, cells)
-    shown, errors = (
-        panels[:-2] if result.is_whole else [panels[0], *bound(result, _residual)],
-        panels[-2:],
-    )
+    shown = panels[:-2] if result.is_whole else [panels[0], *bound(result, _residual)]
+    errors = panels[-2:]
     fit = sentence(f"{_fit_in_words(result.fit)} {_unit(result)} ({result.fit.rms_error:.2g} rms)")
     fit += f" {sentence(far)}" if (far := _misfit(result)) else ""
     cell = Section("Transfer curve h(x)", [Panels(shown), fit])

@@ -7,7 +7,8 @@ from typing import Any, Unpack
 import numpy as np
 
 from analogcorr.commands.analyze.compute import analysis_of
-from analogcorr.commands.mismatch.result import Mismatch, evidence_of
+from analogcorr.commands.mismatch.result import Mismatch
+from analogcorr.commands.mismatch.scores import evidence_of
 from analogcorr.common.arrays import Array
 from analogcorr.correlators.interface import Correlator
 from analogcorr.correlators.kinds import Target, opened
@@ -145,10 +146,8 @@ def mismatch_of(
     tail; by default that is done if the chips cannot resolve the yield."""
     setup = correlator.setup
     correlator.check_chips()
-    nominal, judge = (
-        analysis_of(correlator, with_cost),
-        correlator.judge(levels, spec.hdr is not None),
-    )
+    nominal = analysis_of(correlator, with_cost)
+    judge = correlator.judge(levels, spec.hdr is not None)
     found = correlator.chips(judge)
     population, level = found.population, setup.calibration
     errors = [

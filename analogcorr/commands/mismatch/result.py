@@ -1,4 +1,4 @@
-"""The chips of a Monte-Carlo, and their tables and panels."""
+"""The chips of a Monte-Carlo, and their tables."""
 
 from __future__ import annotations
 
@@ -6,12 +6,21 @@ import math
 import shlex
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from analogcorr.commands.analyze.result import Analysis, Spread, nominal_panels, nominal_sections
+from analogcorr.commands.mismatch.panels import (
+    device_areas,
+    failure_rates,
+    hdr_histograms,
+    histograms,
+    sensitivity,
+    snr_histograms,
+    yields,
+)
+from analogcorr.commands.mismatch.scores import evidence_of, reached_db, scores_of, spec_of
 from analogcorr.common.arrays import Array
 from analogcorr.common.errors import InputError, choose, listed
 from analogcorr.common.text import counted
@@ -25,21 +34,12 @@ from analogcorr.variation import trust
 from analogcorr.variation.chips import TOLERANCE_DB
 from analogcorr.variation.far_tail import FarTail
 from analogcorr.variation.spec import Spec, Verdict, parse_spec, percent
-from analogcorr.variation.yields import PERCENTILES, Evidence, Yield, percentiles, ranked
-from analogcorr.views.axes import (
-    bars,
-    histogram_rows,
-    in_percent,
-    legend_above_data,
-    note,
-    snr_limits,
-)
+from analogcorr.variation.yields import PERCENTILES, Yield, percentiles, ranked
 from analogcorr.views.blocks import Banner, Block, Check, Code, Panels, Section, Table, bound
-from analogcorr.views.style import BLUE, LEVEL_COLORS, ROLES
-from analogcorr.views.wording import number, percentile_name, sentence
+from analogcorr.views.wording import number, sentence
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+    pass
 
 
 LEVEL_MEANINGS = {
@@ -57,8 +57,6 @@ HDR_MEANING = (
 LIKELIEST = "likeliest"
 # The options of `mismatch` that `replay` does not take, and how many words each has.
 _NOT_FOR_REPLAY = {"--chips": 2, "--exact": 1, "--snr": 2, "--hdr": 2, "--yield": 2}
-
-_BINS = 70
 
 _MOST_DEVICES = 12
 
@@ -247,7 +245,7 @@ class Mismatch(Result):
     def _view(self) -> View:
         verdict, nominal, cells = self.verdict, self.nominal, _spread(self)
         own = [_yield_section(self), *([_sensitivity_section(self)] if self.sensitivity else [])]
-        last = [sensitivity if self.sensitivity else _yields, *[_far_tail] * bool(self.far_tail)]
+        last = [sensitivity if self.sensitivity else yields, *[failure_rates] * bool(self.far_tail)]
         scores = _shown_scores(self)
         worst = ", ".join(f"{chip} ({number(scores[chip])} dB)" for chip in self.worst())
         lanes = counted(self.provenance.settings["lanes"], "lane")
@@ -280,47 +278,9 @@ class Mismatch(Result):
         )
 
 
-def spec_of(result: Mismatch) -> Spec:
-    """That of its verdict; an empty one without."""
-    return result.verdict.spec if result.verdict else Spec()
-
-
-def scores_of(result: Mismatch, level: str, spec: Spec | None = None) -> Array:
-    """Each chip's figure against a spec, by default its own."""
-    spec = spec_of(result) if spec is None else spec
-    return np.asarray(spec.score(result.snr_db[level], result.hdr_db.get(level)))
-
-
 def _shown_scores(result: Mismatch) -> Array:
     figures = result.hdr_db if spec_of(result).figure == "HDR" else result.snr_db
     return figures[result.calibration]
-
-
-def reached_db(result: Mismatch, failing: float, spec: Spec, level: str) -> float:
-    """The score against a spec that all but the share `failing` of chips reach."""
-    own, tail = spec_of(result), result.far_tail
-    alike = (spec.snr is None, spec.hdr is None) == (own.snr is None, own.hdr is None)
-    if tail and alike and level == result.calibration:
-        return tail.reached_db(failing)
-    return float(percentiles(scores_of(result, level, spec), 100 * failing))
-
-
-def evidence_of(result: Mismatch, level: str, spec: Spec) -> Evidence:
-    """What a Monte-Carlo says about yield at one level.
-
-    T traces make T/2 independent chips of one lane, however often they are drawn. With more
-    lanes a chip depends less on any rare cell that the file lacks, so they count for more.
-    """
-    errors = [(result.uncertainty_db, result.tail_uncertainty_db)] * (spec.figure == "SNR")
-    errors += [(result.hdr_uncertainty_db, result.hdr_tail_uncertainty_db)] * (spec.hdr is not None)
-    usual, tail = (max(each.get(level, 0.0) for each in kind) for kind in zip(*errors, strict=True))
-    return Evidence(
-        scores_of(result, level, spec),
-        float(np.hypot(usual, result.sweep_error_db)),
-        float(np.hypot(tail, result.sweep_error_db)),
-        result.unknown_chips.get(level, 0),
-        result.traces * result.provenance.settings["lanes"] / 2 or np.inf,
-    )
 
 
 def _has_tail(result: Mismatch) -> bool:
@@ -371,9 +331,10 @@ def _by_level(chips: Mismatch) -> Table:
             row += [number(hdr_db, ".1f"), number(float(enob(hdr_db)), ".1f")]
         if verdict:
             found = chips.yield_at(spec.snr, level, spec.hdr)
-            searched = chips.far_tail and level == chips.calibration
-            plain = found.in_percent(None if chips.far_tail else verdict.required)
-            row += verdict.achieved.in_percent(verdict.required) if searched else plain
+            if chips.far_tail and level == chips.calibration:
+                row += [verdict.achieved.in_percent(verdict.required)[0], "see the far tail"]
+            else:
+                row += found.in_percent(None if chips.far_tail else verdict.required)
         if chips.chip_error_db:
             row.append(number(chips.chip_error_db[level], ".2g"))
         rows.append([*row, LEVEL_MEANINGS[level]])
@@ -427,12 +388,12 @@ def _yield_section(chips: Mismatch) -> Section:
         _unvaried(chips),
         *_tail_notes(chips)[:1],
     )
-    other = _snr_histograms if spec_of(chips).figure == "HDR" else _hdr_histograms
+    other = snr_histograms if spec_of(chips).figure == "HDR" else hdr_histograms
     panels: list[Callable[..., None]] = [
         histograms,
-        _yields,
+        yields,
         *[other] * bool(chips.hdr_db),
-        *[_far_tail] * bool(chips.far_tail),
+        *[failure_rates] * bool(chips.far_tail),
     ]
     blocks: list[Block] = [
         Panels(bound(chips, *panels)),
@@ -463,134 +424,3 @@ def _sensitivity_section(chips: Mismatch) -> Section:
         "Area helps most where the share of error is large and the area is small."
     )
     return Section("Sensitivity", [Panels(drawn), text])
-
-
-def _marks(result: Mismatch, figure: str) -> dict[str, float]:
-    """The nominal chip and the spec, on an axis of that figure."""
-    spec = spec_of(result)
-    found = (
-        {"nominal": result.nominal.snr_db, "spec": spec.snr}
-        if figure == "SNR"
-        else {"spec": spec.hdr}
-    )
-    return {name: value for name, value in found.items() if value is not None}
-
-
-def _histograms(ax: Axes, result: Mismatch, figure: str) -> None:
-    values, marks = result.snr_db if figure == "SNR" else result.hdr_db, _marks(result, figure)
-    own = Spec(snr=0.0) if figure == "SNR" else Spec(hdr=0.0)
-    tails = [reached_db(result, 1 - result.tail_share, own, level) for level in values]
-    limits = snr_limits(np.concatenate([*values.values(), list(marks.values()), tails]))
-    rows = [(level, each, LEVEL_COLORS[level]) for level, each in values.items()]
-    absent = "no SNR" if result.unknown_chips else "failed"
-    histogram_rows(ax, rows, np.linspace(*limits, _BINS + 1), absent)
-    rise = 0.04 * len(rows) - np.arange(len(rows))
-    label = percentile_name(result.tail_share)
-    label += " (too few chips)" * (result.chips * (1 - result.tail_share) < 1 - 1e-9)
-    ax.plot(tails, rise, label=label, **ROLES["percentile"])
-    if "nominal" in marks:
-        ax.axvline(marks["nominal"], color=BLUE, linewidth=1, zorder=0.9, label="nominal")
-    if "spec" in marks:
-        ax.axvline(marks["spec"], label="spec", **ROLES["spec"])
-    ax.set(title=f"{figure} of {counted(result.chips, 'chip')}", xlabel=f"{figure} of a chip (dB)")
-    ax.set_ylabel("calibration (each scaled to its peak)")
-    legend_above_data(ax, 3 if len(label) < 20 else 2)
-
-
-_snr_histograms, _hdr_histograms = (partial(_histograms, figure=name) for name in ("SNR", "HDR"))
-
-
-def histograms(ax: Axes, result: Mismatch) -> None:
-    """The figure that has the spec, or else the SNR, at each calibration level."""
-    _histograms(ax, result, spec_of(result).figure)
-
-
-def _yields(ax: Axes, result: Mismatch) -> None:
-    """The share of chips that would pass, for every spec."""
-    spec = spec_of(result)
-    scores, marks = (
-        {k: scores_of(result, k) for k in result.snr_db},
-        list(_marks(result, spec.figure).values()),
-    )
-    low, high = snr_limits(np.concatenate([*scores.values(), marks]))
-    specs = np.union1d(np.linspace(low, high, 400), marks)
-    for level, values in scores.items():
-        passing = 1 - np.searchsorted(np.sort(ranked(values)), specs) / result.chips
-        width = 2.2 if level == result.calibration else 1.2
-        ax.plot(specs, passing, color=LEVEL_COLORS[level], linewidth=width, label=level)
-    if spec:
-        ax.axvline(spec.threshold, label="spec", **ROLES["spec"])
-    if spec.yield_:
-        ax.axhline(spec.yield_, **ROLES["spec"])
-    ax.set(title="Yield by calibration", xlabel=_spec_label(spec), ylabel="chips that reach it")
-    ax.set(xlim=(low, high), ylim=(0, 1.03))
-    in_percent(ax.yaxis)
-    ax.legend(loc="lower left")
-
-
-def _spec_label(spec: Spec) -> str:
-    both = spec.snr is not None and spec.hdr is not None
-    return f"{spec.figure} spec (dB){', with that of the HDR in step' * both}"
-
-
-def _far_tail(ax: Axes, result: Mismatch) -> None:
-    """The failure rate against the spec, beside that of the plain chips."""
-    tail, spec, level = result.far_tail, spec_of(result), result.calibration
-    assert tail is not None
-    plain = np.sort(ranked(scores_of(result, level)))[: max(result.chips // 2, 1)]
-    shares = (np.arange(len(plain)) + 0.5) / result.chips
-    alive = tail.scores_db > spec.threshold - 30
-    ax.semilogy(
-        tail.scores_db[alive],
-        tail.shares[alive],
-        color=LEVEL_COLORS[level],
-        linewidth=2.2,
-        label="far tail",
-    )
-    ax.semilogy(
-        plain[plain > -1e4],
-        shares[plain > -1e4],
-        label=counted(result.chips, "plain chip"),
-        **ROLES["ideal"],
-    )
-    ax.axvline(spec.threshold, label="spec", **ROLES["spec"])
-    ax.axhline(1 - result.tail_share, **ROLES["spec"])
-    if tail.rate.low:
-        ends = [[tail.rate.estimate - tail.rate.low], [tail.rate.high - tail.rate.estimate]]
-        ax.errorbar(
-            [spec.threshold],
-            [tail.rate.estimate],
-            ends,
-            fmt="ko",
-            markersize=4,
-            label="95% interval",
-        )
-    ax.set(
-        title=f"Failure rate, {level} calibration",
-        xlabel=_spec_label(spec),
-        ylabel="chips that miss it",
-    )
-    ax.legend(loc="upper left")
-
-
-def sensitivity(ax: Axes, result: Mismatch) -> None:
-    """Each device's share of the mismatch error."""
-    ax.set_title(f"Sensitivity, {result.calibration} calibration")
-    if not any(result.sensitivity.values()):
-        note(ax, "no device's mismatch shifts\nthe estimate at this level")
-        return
-    bars(ax, result.sensitivity, ".1%")
-    ax.set_xlabel("share of the mean-square mismatch error")
-    ax.set_xticks([tick for tick in ax.get_xticks() if 0 <= tick <= min(1, ax.get_xlim()[1])])
-    in_percent(ax.xaxis, 0)
-
-
-def device_areas(ax: Axes, result: Mismatch) -> None:
-    """Each device's gate area, in the order of `sensitivity` so that the two compare."""
-    areas = {device.name: device.area_um2 for device in result.nominal.devices}
-    order = [name for name in result.sensitivity if name in areas]
-    bars(ax, {name: areas[name] for name in [*order, *areas]}, ".3g")
-    ax.set(
-        title="Area by device",
-        xlabel="area (µm²)" if result.nominal.passives else "gate area (µm²)",
-    )

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from analogcorr.commands.cost.result import Cost
-from analogcorr.commands.mismatch.result import Mismatch, reached_db
+from analogcorr.commands.mismatch.result import Mismatch
+from analogcorr.commands.mismatch.scores import reached_db
 from analogcorr.commands.size.result import Sizing
 from analogcorr.common.units import format_si
 from analogcorr.correlators.baselines import PUBLISHED

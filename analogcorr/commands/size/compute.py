@@ -8,7 +8,8 @@ from dataclasses import dataclass, replace
 from typing import Any, Unpack
 
 from analogcorr.commands.mismatch.compute import mismatch_of
-from analogcorr.commands.mismatch.result import Mismatch, evidence_of, reached_db
+from analogcorr.commands.mismatch.result import Mismatch
+from analogcorr.commands.mismatch.scores import evidence_of, reached_db
 from analogcorr.commands.size.diagnosis import diagnose
 from analogcorr.commands.size.result import FrontPoint, Outcome, Sizing
 from analogcorr.commands.size.search import MODEL, Search, costs_of, is_far

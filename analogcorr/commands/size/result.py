@@ -6,7 +6,8 @@ import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from analogcorr.commands.mismatch.result import Mismatch, device_areas, histograms, sensitivity
+from analogcorr.commands.mismatch.panels import device_areas, histograms, sensitivity
+from analogcorr.commands.mismatch.result import Mismatch
 from analogcorr.common.text import typeable
 from analogcorr.common.units import format_si, spice_number
 from analogcorr.results.report import at_bound
@@ -121,10 +122,8 @@ class Sizing(Result):
             return f"the spec is out of reach: {self.explanation}"
         text = f"{self.area_um2:.4g} µm² and {format_si(self.power_w, 'W')} for a cell"
         if "settling" in self.costs:
-            time, energy = (
-                format_si(self.costs["settling"], "s"),
-                format_si(self.costs["energy"], "J"),
-            )
+            time = format_si(self.costs["settling"], "s")
+            energy = format_si(self.costs["energy"], "J")
             text += f", settling in {time}, at {energy} for a correlation"
         return f"{text}; {self.verdict}"
 

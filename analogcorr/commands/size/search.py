@@ -41,6 +41,8 @@ _TIE_BREAK = 0.01
 _DIGITS = 4
 # Aim this far inside a limit on power, time or energy, to stay clear of rounding.
 _LIMIT_MARGIN = 1.01
+# Of a search for the least energy, in the logarithm of a variable.
+_FIRST_STEP = 0.45
 
 
 @dataclass(frozen=True)
@@ -108,10 +110,8 @@ class Search:
         return self._blocks[key]
 
     def _scores(self, setup: Setup, judge: Judge, population: Population) -> Array:
-        count, level = (
-            max(math.ceil(_TAIL_CHIPS / max(self.tail, FAR_TAIL / 2)), 1024),
-            setup.calibration,
-        )
+        count = max(math.ceil(_TAIL_CHIPS / max(self.tail, FAR_TAIL / 2)), 1024)
+        level = setup.calibration
         if not population.owners:
             chips = identical_chips(population.nominal, judge, count)
         elif setup.lanes < _MANY_LANES or setup.die_to_die:
@@ -201,6 +201,10 @@ class Search:
         held = np.maximum(pressures[self.active].max(axis=0), 1.0) if self.active else 0.0
         worst = pressures.argmax(axis=0)[pressures.max(axis=0) > 1.002 * held]
         new = sorted(set(worst.tolist()) - set(self.active))
+        if self.goal == "energy":  # Unlike the area, it is worst at a condition of its own.
+            joules = np.array([trial.costs["energy"] for trial in found if trial])
+            if joules.max() > 1.1 * joules[self.active + new].max():
+                new.append(int(joules.argmax()))
         self.active += new
         return bool(new)
 
@@ -214,7 +218,20 @@ class Search:
 
     def _minimize(self, evaluate: optimize.Evaluate, u: Array) -> tuple[Array, optimize.Model]:
         """A spec is out of reach only if the cell's own and its largest values lead nowhere too."""
-        return optimize.minimize(evaluate, [u, self._own, self.high], self.low, self.high)
+        starts = [u, self._own, self.high]
+        if self.goal == "energy":
+            radius = _FIRST_STEP if np.array_equal(u, self._own) else _FIRST_STEP / 3
+            if not np.isnan(evaluate([u])).any():
+                point, model = optimize.explore(evaluate, u, self.low, self.high, radius)
+                if optimize.violation(evaluate([point])[0]) <= optimize.MET:
+                    return point, model
+                starts[0] = point
+        return optimize.minimize(evaluate, starts, self.low, self.high)
+
+    def _box(self, u: Array, reach: float, for_energy: float) -> tuple[Array, Array]:
+        """Where the model around `u` is trusted."""
+        reach = for_energy if self.goal == "energy" else reach
+        return np.maximum(self.low, u - reach), np.minimum(self.high, u + reach)
 
     def best(self) -> tuple[Array, optimize.Model]:
         """Descend from the cell's own values, until no other condition limits."""
@@ -242,9 +259,7 @@ class Search:
         )
         limits = np.ones((len(self.active), 1 + len(self.limits.values)))
         limits[:, 0] = values[1:].reshape(limits.shape)[:, 0].max() * 10 ** (-by_db / 10)
-        step = shifted.solve(
-            np.maximum(self.low, u - 1), np.minimum(self.high, u + 1), limits.ravel()
-        )
+        step = shifted.solve(*self._box(u, 1.0, abs(by_db) / 10 + 0.01), limits.ravel())
 
         def relative(points: Sequence[Array]) -> Array:
             return self.evaluate(points) / np.append(1.0, limits)
@@ -266,7 +281,8 @@ class Search:
         for factor in factors:
             limits = np.ones(len(model.values))
             limits[0], limits[snr_rows] = factor * model(u)[0], 1e30
-            points.append(model.solve(self.low, self.high, np.delete(limits, worst), goal=worst))
+            box = self._box(u, math.inf, abs(math.log(factor)) / 3)
+            points.append(model.solve(*box, np.delete(limits, worst), goal=worst))
         designs = []
         for point, row in zip(points, self.trials(points, self.active), strict=True):
             working = [trial for trial in row if trial]

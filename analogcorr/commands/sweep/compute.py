@@ -9,7 +9,7 @@ import numpy as np
 
 from analogcorr.commands.analyze.compute import analysis_of
 from analogcorr.commands.mismatch.compute import mismatch_of
-from analogcorr.commands.mismatch.result import reached_db
+from analogcorr.commands.mismatch.scores import reached_db
 from analogcorr.commands.sweep.points import Point, grouped_warnings, label_of
 from analogcorr.commands.sweep.result import Sweep
 from analogcorr.common.errors import InputError, SimulationError

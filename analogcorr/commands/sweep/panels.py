@@ -154,6 +154,8 @@ def _x_axis(ax: Axes, layout: _Layout) -> tuple[Array, dict[str, Any]]:
         if len(x) <= _MOST_TICKS or x[-1] < 100 * x[0]:
             ax.set_xticks(x[:: math.ceil(len(x) / _MOST_TICKS)])
             ax.set_xticks([], minor=True)
+    else:
+        ax.locator_params(axis="x", nbins=6)
     return x, {} if len(x) <= _MOST_MARKERS else {"marker": ""}
 
 

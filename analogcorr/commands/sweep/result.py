@@ -138,10 +138,8 @@ class Sweep(Result, Points):
         return data
 
     def _view(self) -> View:
-        settings, panels = (
-            self.provenance.settings,
-            sweep_panels(self, bool(self.provenance.process)),
-        )
+        settings = self.provenance.settings
+        panels = sweep_panels(self, bool(self.provenance.process))
         if cost_among(designs(self)):
             panels += [partial(accuracy_against_cost, sweep=self)]
         follows = "n" in self.axes and settings["lanes"] == settings["n"]

@@ -195,7 +195,8 @@ def tolerance_of(correlator: Correlator[Any], spec: Spec) -> Tolerance:
             try:
                 largest = _largest(either_sign(name), spare, guess, most)
             except InputError as error:
-                remarks[name] = str(error).partition("; leave")[0]
+                why = str(error).partition("; leave")[0]
+                remarks[name] = why if correlator.simulates else "it takes a simulated cell"
             else:
                 found[name] = largest and _rounded_down(largest)
             advance(1)

@@ -9,6 +9,7 @@ from analogcorr.common.text import counted
 from analogcorr.common.units import format_si
 from analogcorr.results.result import Result
 from analogcorr.results.view import View
+from analogcorr.theory.hdr import MOST_DB
 from analogcorr.variation.spec import Spec, percent
 from analogcorr.views.blocks import Banner, Section, Table
 from analogcorr.views.wording import number, sentence
@@ -61,6 +62,8 @@ class Tolerance(Result):
         text = f"{who} {self.spec} with {self.calibration} calibration"
         if not self.ok:
             return f"nothing can be spared: it is {number(-margin)} dB short of where {text}"
+        if self.spec.snr is None and self.reached_db >= MOST_DB:
+            return f"{text}, as it has no error of its own"
         return f"{text}, with {number(margin)} dB to spare"
 
     def _summary(self) -> dict[str, Any]:
