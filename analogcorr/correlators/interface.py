@@ -51,6 +51,8 @@ from analogcorr.variation.scoring import Judge
 # Marks a parameter whose name is also an option's, in a sweep.
 PARAMETER_PREFIX = "cell."
 MIN_TRACES = 3
+# How far a whole chip may be from its cells' models, as a share of the span of g(R).
+MODEL_TOLERANCE = 0.01
 # Tables hold for inputs up to this many times those that they were made for.
 _COVERED = 1.25
 
@@ -317,6 +319,10 @@ class Correlator(ABC, Generic[Design]):
     @cached_property
     def outside(self) -> Outside:
         return outside_of(self)
+
+    def as_read(self, noise: bool) -> Response:
+        """`response` as its calibration is given it."""
+        return self.outside(self.response.with_noise(self.noise) if noise else self.response)
 
     def with_errors(self, **options: Any) -> Self:
         """The same with other errors outside the cells, or another number of chips. It keeps all

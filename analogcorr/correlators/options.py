@@ -23,7 +23,7 @@ from analogcorr.correlators.baselines import parse_constants
 from analogcorr.engine.engine import Engine
 from analogcorr.processes.choosing import process
 from analogcorr.processes.process import COEFFICIENTS, Condition, Process
-from analogcorr.theory.accuracy import first_order
+from analogcorr.theory.accuracy import Accuracy, first_order
 from analogcorr.theory.calibration import LEVELS, exact_estimator, invertible
 from analogcorr.theory.readouts import READOUTS
 from analogcorr.theory.response import DEFAULT_R, Grid, Response
@@ -300,13 +300,16 @@ class Setup:
         """The limit on the chips of one Monte-Carlo."""
         return min(MAX_CHIPS, MAX_EXACT_CELLS // (2 * self.lanes)) if self.exact else MAX_CHIPS
 
+    def accuracy(self, chip: Response, known: Response) -> Accuracy:
+        """Of one response, with the calibration that inverts another."""
+        estimator = exact_estimator(known, self.readout, self.degree)
+        return first_order(chip.at(self.grid.r), estimator, self.n)
+
     def own_snr_db(self, response: Response) -> float:
         """The SNR of a response that is calibrated on itself; NaN if it cannot be."""
-        here = response.at(self.grid.r)
-        if not invertible(here, self.readout).all():
+        if not invertible(response.at(self.grid.r), self.readout).all():
             return float("nan")
-        estimator = exact_estimator(response, self.readout, self.degree)
-        return float(first_order(here, estimator, self.n).snr_db)
+        return float(self.accuracy(response, response).snr_db)
 
     def wants_chips(self, yield_: float | None) -> bool:
         """In a sweep or a study, a yield or any Monte-Carlo option switches mismatch on."""

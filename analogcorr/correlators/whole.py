@@ -19,9 +19,6 @@ from analogcorr.correlators.records import typical_inputs
 from analogcorr.correlators.simulated import Simulated
 from analogcorr.spice.cell import Cell
 
-# How far a whole chip may be from its cells' models, as a share of the span of g(R).
-TOLERANCE = 0.01
-
 # The inputs, each with all its signs, at which a transistor's temperature is judged.
 _WARMED = 6
 

@@ -74,6 +74,7 @@ class Verdict:
     `required` is the share asked for.
 
     mismatched: whether any mismatch sets the cells of a chip apart.
+    modelled: whether the chips' model has passed its own trial, if it has one.
     reason: why the yield is not shown and what to do, or which other chips show it.
     chips_needed: about how many chips would settle it; None if it is settled or none would.
     """
@@ -86,6 +87,7 @@ class Verdict:
     reason: str = ""
     chips_needed: int | None = None
     hdr_db: float | None = None
+    modelled: bool = True
 
     @property
     def spec(self) -> Spec:
@@ -95,7 +97,8 @@ class Verdict:
     def met(self) -> bool:
         """Whether the whole interval of mismatched chips reaches the required yield; true if
         none was required."""
-        return self.required is None or (self.mismatched and self.achieved.low >= self.required)
+        sound = self.mismatched and self.modelled
+        return self.required is None or (sound and self.achieved.low >= self.required)
 
     @property
     def proven(self) -> bool:

@@ -98,7 +98,7 @@ def verdict_on(
 def verdict_from(tail: FarTail, plain: Verdict) -> Verdict:
     """The verdict of the far tail, where the `plain` one could not tell."""
     rate = tail.rate
-    achieved = Yield(1 - rate.estimate, 1 - rate.high, 1 - rate.low)
+    achieved = Yield(1 - (rate.estimate if rate.low else rate.high), 1 - rate.high, 1 - rate.low)
     verdict = replace(plain, achieved=achieved, reason="", chips_needed=None)
     if verdict.state != NOT_SHOWN:
         return verdict

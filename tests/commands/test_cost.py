@@ -167,6 +167,7 @@ def test_the_rivals_count_what_the_cell_counts():
     found = ac.cost("lse", adc_bits=6, baseline={"walden": "90f"})
     digital, sign = found.baselines
     assert found.to_dict()["tops_per_w"] == pytest.approx(512 / found.energy_j / 1e12)
+    assert found.snr_db == ac.analyze("lse", adc_bits=6).snr_db < ac.analyze("lse").snr_db - 0.1
     assert found.converter_j == pytest.approx(90e-15 * 64)
     assert digital.energy_j == pytest.approx(59e-12, rel=0.01)
     assert digital.converters_j == pytest.approx(512 * 90e-15 * 256)

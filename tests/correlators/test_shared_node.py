@@ -177,6 +177,12 @@ def test_verify_shows_an_incomplete_reset():
         poor = ac.verify(ac.cell("mp-charge", share=0.05), n=8, vectors=4)
     assert poor.max_error > 0.03
     assert poor.nominal.model_error > 0.03
+    with pytest.warns(ac.AnalogCorrWarning, match="may not hold"):
+        chips = ac.mismatch(
+            ac.cell("mp-charge", share=0.05), n=8, chips=50, snr=0, yield_=0.5, devices="xrep*"
+        )
+    assert (chips.verdict.achieved.estimate, chips.verdict.state) == (1, "not shown")
+    assert "misses its trial" in chips.verdict.reason
     # What is left of the lowest R pulls the highest down.
     miss = poor.simulated - poor.predicted
     assert (miss[0] - miss[1])[-2] < 0 < (miss[0] - miss[1])[0]

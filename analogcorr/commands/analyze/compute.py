@@ -10,13 +10,12 @@ from analogcorr.commands.cost.compute import cost_of
 from analogcorr.common.errors import NotInvertibleError
 from analogcorr.correlators.interface import Correlator
 from analogcorr.correlators.kinds import Target, opened
-from analogcorr.correlators.options import OPTIONS, Options, Setup
+from analogcorr.correlators.options import OPTIONS, Options
 from analogcorr.correlators.provenance import Spelling
 from analogcorr.processes.process import COEFFICIENTS
 from analogcorr.results.result import announced
-from analogcorr.theory.accuracy import Accuracy, cramer_rao, first_order, snr_db
-from analogcorr.theory.calibration import exact_estimator, require_invertible
-from analogcorr.theory.response import Response
+from analogcorr.theory.accuracy import Accuracy, cramer_rao, snr_db
+from analogcorr.theory.calibration import require_invertible
 
 SPELLING = Spelling("analyze", idle=COEFFICIENTS, shows_baselines=True)
 
@@ -27,11 +26,6 @@ _COARSE_DB = 0.05
 _COARSE_STEP = 3.0
 # A cell's g spans about 2·input_level. Below the first share of that it is the solver's rounding.
 _DEAD_SPAN, _FAINT_SPAN = 1e-6, 1e-2
-
-
-def _accuracy(chip: Response, known: Response, setup: Setup) -> Accuracy:
-    estimator = exact_estimator(known, setup.readout, setup.degree)
-    return first_order(chip.at(setup.grid.r), estimator, setup.n)
 
 
 def _interpolation_error_db(correlator: Correlator[Any], own_db: float) -> float:
@@ -84,12 +78,6 @@ def _caveats(correlator: Correlator[Any], held: Accuracy, interpolation_db: floa
     return notes
 
 
-def _chip(correlator: Correlator[Any], noise: bool) -> Response:
-    """The nominal correlator, as its calibration is given it."""
-    response = correlator.response
-    return correlator.outside(response.with_noise(correlator.noise) if noise else response)
-
-
 def _steps(correlator: Correlator[Any]) -> dict[str, float]:
     """The SNR after each term of the budget from the drift on, in the order of the signal."""
     setup = correlator.setup
@@ -99,8 +87,8 @@ def _steps(correlator: Correlator[Any]) -> dict[str, float]:
     for count, name in enumerate(["drift", *terms]):
         later = dict.fromkeys(term for term in terms[count:] if term != "noise")
         so_far = correlator.with_errors(**later) if later else correlator
-        chip = _chip(so_far, "noise" in terms[:count])
-        steps[name] = float(_accuracy(chip, so_far.known_response, setup).snr_db)
+        chip = so_far.as_read("noise" in terms[:count])
+        steps[name] = float(setup.accuracy(chip, so_far.known_response).snr_db)
     return steps
 
 
@@ -124,8 +112,8 @@ def analysis_of(correlator: Correlator[Any], with_cost: bool = False) -> Analysi
 
     if setup.noise:
         cost = cost or cost_of(correlator)
-    response, bound = _chip(correlator, setup.noise), cramer_rao(grid.r, setup.n)
-    held = _accuracy(response, correlator.known_response, setup)
+    response, bound = correlator.as_read(setup.noise), cramer_rao(grid.r, setup.n)
+    held = setup.accuracy(response, correlator.known_response)
     departs = setup.errors or setup.noise or setup.operating != setup.design
     own_db = setup.own_snr_db(design) if departs else float(held.snr_db)
     steps = {"sampling": float(snr_db(bound)), "shape": own_db}
@@ -153,7 +141,7 @@ def analysis_of(correlator: Correlator[Any], with_cost: bool = False) -> Analysi
         crb_sigma=bound,
         ideal_label=label,
         ideal_g=ideal.at(grid.r).g,
-        ideal_sigma=_accuracy(ideal, ideal, setup).sigma,
+        ideal_sigma=setup.accuracy(ideal, ideal).sigma,
         snr_db=float(held.snr_db),
         crb_snr_db=steps["sampling"],
         ideal_snr_db=setup.own_snr_db(ideal),

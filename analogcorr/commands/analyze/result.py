@@ -234,7 +234,7 @@ def _reading(result: Analysis) -> str:
     when = f"after {format_si(read_s, 's')}" if read_s else "at steady state"
     return (
         f"nodes: {number(levels.min(), '.3g')} to {number(levels.max(), '.3g')} V {when}; the "
-        f"model is within {result.model_error:.2%} of span of several lanes simulated together"
+        f"model misses several lanes simulated together by {result.model_error:.2%} of span"
     )
 
 

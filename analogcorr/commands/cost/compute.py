@@ -1,5 +1,6 @@
 """Measuring the costs of a cell."""
 
+import math
 from typing import Any, Unpack
 
 from analogcorr.commands.cost.result import Cost
@@ -18,12 +19,16 @@ def cost_of(correlator: Correlator[Any]) -> Cost:
     """The costs of a correlator that is a circuit."""
     setup, costs = correlator.setup, vars(correlator.costs)
     given, bits = setup.baseline, setup.adc_bits or int(constants(setup.baseline)["bits"].value)
+    snr_db = setup.own_snr_db(correlator.design_response)
+    if not math.isnan(snr_db):
+        held = setup.accuracy(correlator.as_read(setup.noise), correlator.known_response)
+        snr_db = float(held.snr_db)
     return Cost(
         provenance=correlator.provenance(SPELLING),
         **costs,
         converter_bits=bits,
         converter_j=conversion_j(bits, given) * (1 if setup.readout == "difference" else 2),
-        snr_db=setup.own_snr_db(correlator.response),
+        snr_db=snr_db,
         baselines=baselines(setup.n, setup.grid.r, given),
         constants={name: (c.value, c.source) for name, c in constants(given).items()},
     )

@@ -37,7 +37,7 @@ WHOLE_LEFT_OUT = (
 class Cost(Result, Costs):
     """The nominal cell's area, power, settling time, energy and noise.
 
-    converter_j: what `converter_bits` bits of its reading would add. snr_db: the nominal cell's.
+    converter_j: what `converter_bits` bits of its reading would add. snr_db: as in `analyze`.
     baselines: its digital rivals, from `constants`, which are (value, source) by name.
     """
 
@@ -170,8 +170,9 @@ def _rivals(cost: Cost) -> list[str | Table]:
     heads = ("Correlator", "SNR (dB)", "Energy", "TOPS/W", "With converters", "TOPS/W", "Source")
     walden, source = cost.constants["walden"]
     text = (
-        f"A digital correlator converts its {2 * n:,} inputs, and this one its reading, to "
-        f"{cost.converter_bits} bits. Converters take {format_si(walden, 'J')} a step ({source})."
+        f"A digital correlator converts all {2 * n:,} inputs. This one converts its reading alone, "
+        f"to {cost.converter_bits} bits. Converters take {format_si(walden, 'J')} a step "
+        f"({source})."
     )
     return [Table(heads, rows, "lrrrrrt"), text]
 

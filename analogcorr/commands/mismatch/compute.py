@@ -10,7 +10,7 @@ from analogcorr.commands.analyze.compute import analysis_of
 from analogcorr.commands.mismatch.result import Mismatch
 from analogcorr.commands.mismatch.scores import evidence_of
 from analogcorr.common.arrays import Array
-from analogcorr.correlators.interface import Correlator
+from analogcorr.correlators.interface import MODEL_TOLERANCE, Correlator
 from analogcorr.correlators.kinds import Target, opened
 from analogcorr.correlators.options import CHIP_OPTIONS, ChipOptions, Setup
 from analogcorr.correlators.provenance import Spelling, flags
@@ -62,9 +62,13 @@ def _judged(result: Mismatch, setup: Setup, unmismatched: str, spec: Spec) -> Ve
         remedy = (
             "use --exact" if own > 2**0.5 * result.sweep_error_db or result.unknown_chips else ""
         )
-    return verdict_on(
+    verdict = verdict_on(
         evidence, spec, level, unmismatched=unmismatched, most_chips=setup.most_chips, remedy=remedy
     )
+    if spec.yield_ and (miss := result.nominal.model_error or 0.0) > MODEL_TOLERANCE:
+        reason = f"the model misses its trial by {miss:.1%} of span, and no number of chips helps"
+        return replace(verdict, modelled=False, reason=reason, chips_needed=None)
+    return verdict
 
 
 def _needs_far_tail(verdict: Verdict, setup: Setup) -> bool:
@@ -181,13 +185,10 @@ def mismatch_of(
         unvaried=population.variables[0].unvaried if population else (),
     )
     verdict, tail = _judged(result, setup, found.alike, spec) if spec else None, None
-    searchable = population and not found.alike and not population.failures
-    if (
-        verdict
-        and population
-        and searchable
-        and (_needs_far_tail(verdict, setup) if far is None else far)
-    ):
+    searchable = population and not (found.alike or population.failures)
+    if far is None:
+        far = verdict is not None and _needs_far_tail(verdict, setup)
+    if verdict and verdict.modelled and population and searchable and far:
         space = chip_space(correlator, judge, spec, population, found.model)
         tail = far_tail(space, 1 - (spec.yield_ or 0.5), evidence_of(result, level, spec).error_db)
         verdict = verdict_from(tail, verdict)

@@ -21,7 +21,6 @@ from analogcorr.correlators.interface import Correlator
 from analogcorr.correlators.kinds import Target, opened
 from analogcorr.correlators.options import CHIP_OPTIONS, CONDITION_AXES, ChipOptions, Setup
 from analogcorr.correlators.provenance import Spelling, flags, word
-from analogcorr.correlators.whole import TOLERANCE
 from analogcorr.engine.concurrency import concurrently
 from analogcorr.results.result import announced
 from analogcorr.variation.spec import (
@@ -251,19 +250,14 @@ class SizingPlan:
         )
         confirmation = checks[worst][0]
         costs = {name: max(own[name] for _, own in checks) for name in checks[0][1]}
-        limit, explanation, astray = None, "", costs.pop(MODEL, 0.0)
+        costs.pop(MODEL, None)
+        limit, explanation = None, ""
         if broken := self.limits.broken(costs):
             limit = broken[0]
             explanation = (
                 f"in the closest design, {self.limits.compare(limit, costs[limit])} and the "
                 f"{self.spec.figure} is {outcomes[worst].score_db:.2f} dB; relax a limit or "
                 "widen the bounds"
-            )
-        elif astray > TOLERANCE:
-            limit = "evidence"
-            explanation = (
-                f"the closest one's model misses its own lanes by {astray:.1%} of span; give the "
-                "reset and the inputs more time, or let --vary do so"
             )
         elif state == NOT_SHOWN:
             limit = "evidence"

@@ -10,9 +10,8 @@ import numpy as np
 from analogcorr.commands.sweep.points import MAY_NOT_HOLD, OUT_OF_RANGE
 from analogcorr.common.arrays import Array
 from analogcorr.common.errors import InputError, SimulationError
-from analogcorr.correlators.interface import Correlator
+from analogcorr.correlators.interface import MODEL_TOLERANCE, Correlator
 from analogcorr.correlators.options import Setup
-from analogcorr.correlators.whole import TOLERANCE
 from analogcorr.engine.concurrency import concurrently
 from analogcorr.theory.calibration import require_invertible
 from analogcorr.variation import optimize, surrogate
@@ -27,7 +26,7 @@ from analogcorr.variation.yields import ranked
 FAR_TAIL = 1.5e-3
 # A shared node's model takes the inputs to be settled, so a search would shorten the reset until
 # they are not. Its error is therefore limited like a cost, a little inside its tolerance.
-MODEL, _MODEL_LIMIT = "model", 0.9 * TOLERANCE
+MODEL, _MODEL_LIMIT = "model", 0.9 * MODEL_TOLERANCE
 
 # From this many lanes on, a design is judged by `surrogate.Rough`.
 _MANY_LANES = 16

@@ -61,7 +61,8 @@ class Tolerance(Result):
         margin = self.reached_db - self.spec.threshold
         text = f"{who} {self.spec} with {self.calibration} calibration"
         if not self.ok:
-            return f"nothing can be spared: it is {number(-margin)} dB short of where {text}"
+            reached = f"{who} only {number(self.reached_db)} dB against {self.spec.threshold:g} dB"
+            return f"nothing can be spared: {reached}"
         if self.spec.snr is None and self.reached_db >= MOST_DB:
             return f"{text}, as it has no error of its own"
         return f"{text}, with {number(margin)} dB to spare"
@@ -72,7 +73,8 @@ class Tolerance(Result):
         bits = self.tolerances["adc_bits"]
         found = {"tolerances": self.tolerances | {"adc_bits": bits and int(bits)}, "met": self.ok}
         found |= {"physical": physical | {"unit": self.unit}} if self.unit else {}
-        return found | self._named("spec calibration chips reached_db searched remarks")
+        found["spec"] = self.spec.flags
+        return found | self._named("calibration chips reached_db searched remarks")
 
     def _data(self) -> dict[str, Any]:
         values = [np.nan if value is None else value for value in self.tolerances.values()]
@@ -86,12 +88,13 @@ class Tolerance(Result):
         )
         basis = f"judged on {counted(self.chips, 'chip')}; " * bool(self.chips)
         text = f"{basis}each limit uses up the whole margin, so share it out among them"
+        text *= self.ok
         return View(
             brief=[self.headline(), table, text],
             sections=[
                 Section(
                     "Tolerance of errors outside the cells",
-                    [sentence(self.headline()), table, sentence(text)],
+                    [sentence(self.headline()), table, *map(sentence, filter(None, [text]))],
                 )
             ],
             banner=Banner(sentence(self.headline()), "", self.ok),

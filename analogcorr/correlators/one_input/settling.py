@@ -119,7 +119,7 @@ class _Stepper:
             if watch < 1e-13:
                 raise InputError(
                     f"{self.nominal.circuit.cell.name} responds at once, so it has no settling "
-                    "time; give its nodes their capacitance"
+                    "time; give its nodes their capacitance, and its drivers or load a resistance"
                 )
         raise self._unsettled(tried)
 

@@ -30,7 +30,7 @@ NO_NOISE = (
 
 _IDEAL_RESET = (
     "the reset is ideal and takes no time; with a switch and a repeating clock in the cell, its "
-    "time and energy would count"
+    "time and the clock's energy would count too"
 )
 _ATTEMPTS = 10
 _SLOW_STEP_S = 1e-6

@@ -12,7 +12,7 @@ from analogcorr.common.caching import cached_property
 from analogcorr.common.errors import InputError
 from analogcorr.common.files import PathLike, write_text
 from analogcorr.correlators.costs import Costs
-from analogcorr.correlators.interface import ArrayRun, Portrait, Transient
+from analogcorr.correlators.interface import MODEL_TOLERANCE, ArrayRun, Portrait, Transient
 from analogcorr.correlators.shared_node.array import Records
 from analogcorr.correlators.shared_node.costs import (
     NO_NOISE,
@@ -25,7 +25,7 @@ from analogcorr.correlators.shared_node.population import CoarseTable, Tabulated
 from analogcorr.correlators.shared_node.stairs import CURRENTS, NODES
 from analogcorr.correlators.shared_node.tables import Nominal, simulate_nominal
 from analogcorr.correlators.simulated import Finder
-from analogcorr.correlators.whole import TOLERANCE, WholeLane
+from analogcorr.correlators.whole import WholeLane
 from analogcorr.processes.process import Condition
 from analogcorr.spice.cell import Cell
 from analogcorr.spice.comments import SHARED_NODE
@@ -244,4 +244,6 @@ class SharedNode(WholeLane, OnSharedNodes[Cell]):
             if timing
             else None
         )
-        return ArrayRun("shared", 0.0, simulated[:, back], predicted[:, back], TOLERANCE, transient)
+        return ArrayRun(
+            "shared", 0.0, simulated[:, back], predicted[:, back], MODEL_TOLERANCE, transient
+        )

@@ -9,10 +9,10 @@ from analogcorr.circuits.clocks import Clocks
 from analogcorr.common.arrays import Array
 from analogcorr.common.caching import cached_property
 from analogcorr.correlators.by_model import gap_db
+from analogcorr.correlators.interface import MODEL_TOLERANCE
 from analogcorr.correlators.shared_node.array import Timing
 from analogcorr.correlators.shared_node.stairs import Stairs, states_of
 from analogcorr.correlators.shared_node.trial import LANES, Trial, try_out
-from analogcorr.correlators.whole import TOLERANCE
 from analogcorr.engine.engine import Engine
 from analogcorr.theory.axis import signal_points
 from analogcorr.theory.lane import Lane, Mesh
@@ -195,7 +195,7 @@ class Nominal:
             f"away from what one lane's tables predict, so the results may not hold. That happens "
             f"if {', or '.join(causes)}; `verify` shows more"
         )
-        return (*self.notes, *[astray] * (self.model_error > TOLERANCE))
+        return (*self.notes, *[astray] * (self.model_error > MODEL_TOLERANCE))
 
 
 def simulate_nominal(circuit: Circuit, grid: Grid, engine: Engine) -> Nominal:

@@ -67,7 +67,10 @@ def timing_of(circuit: Circuit) -> Timing | None:
 
 def _remedy(timing: Timing | None) -> str:
     if timing:
-        return "read it earlier, or give it less current or more capacitance"
+        return (
+            "read it earlier, or give it less current or more capacitance. If that rail is where "
+            "it starts, say so with `* @reset VOLTS`, and read it later"
+        )
     return (
         "give it a tail current that the lanes can balance, or add `* @read TIME` if it integrates"
     )
@@ -92,7 +95,9 @@ def _check_node(
             "\n".join(
                 [
                     f"{where} never moves: it reads {span} V at every R. Check that the inputs "
-                    "reach it, and that its devices are biased to conduct",
+                    "reach it, and that its devices are biased to conduct"
+                    + f" when it starts at {start:g} V, which `* @reset` sets"
+                    * bool(timing),
                     *circuit.notes,
                 ]
             )

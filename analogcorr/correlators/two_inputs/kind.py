@@ -12,12 +12,12 @@ from analogcorr.common.errors import InputError
 from analogcorr.common.files import PathLike, write_text
 from analogcorr.correlators.costs import Costs
 from analogcorr.correlators.dc_array import IDEAL_LOAD, array_job, wiring
-from analogcorr.correlators.interface import ArrayRun, Portrait
+from analogcorr.correlators.interface import MODEL_TOLERANCE, ArrayRun, Portrait
 from analogcorr.correlators.simulated import Finder
 from analogcorr.correlators.two_inputs.costs import measure_costs, over_signal
 from analogcorr.correlators.two_inputs.dc_sweep import COARSE, Nominal, Quadrants, simulate_nominal
 from analogcorr.correlators.two_inputs.population import SweptLanes
-from analogcorr.correlators.whole import TOLERANCE, WholeLane
+from analogcorr.correlators.whole import WholeLane
 from analogcorr.processes.process import Condition
 from analogcorr.spice.cell import Cell
 from analogcorr.spice.comments import TWO_INPUTS
@@ -165,5 +165,5 @@ class TwoInputs(WholeLane):
         (simulated,) = self.engine.run(job, f"the array of {circuit}").values[0]
         none = np.zeros_like(predicted)
         return ArrayRun(
-            output, ohms, np.array([simulated, none]), np.array([predicted, none]), TOLERANCE
+            output, ohms, np.array([simulated, none]), np.array([predicted, none]), MODEL_TOLERANCE
         )
