@@ -169,7 +169,7 @@ def explore(
         constraints=NonlinearConstraint(lambda u: logarithms(u)[1:], -np.inf, 0.0),
         options={
             "initial_tr_radius": radius,
-            "final_tr_radius": _SETTLED,
+            "final_tr_radius": 2 * _SETTLED,
             "maxfev": _POINTS_FOR_A_VARIABLE * (len(start) + 1),
         },
     )

@@ -216,7 +216,7 @@ class SizingPlan:
             reachable, kept = search.meets(u), None
             for attempt in range(1, _CONFIRMATIONS + 1):
                 cell = search.design(u)
-                checks = self._confirm(cell, attempt, self.chips, search.active)
+                checks = self._confirm(cell, attempt, self.chips, search.limiting(u))
                 runs += sum(found.spice_runs for found, _ in checks)
                 proven = all(verdict.met for verdict in verdicts())
                 if not all(verdict.mismatched for verdict in verdicts()):
@@ -234,7 +234,7 @@ class SizingPlan:
                 u = step
             u, cell, checks = kept or (u, cell, checks)
             while more := self._enough_chips(verdicts(), max(found.chips for found, _ in checks)):
-                checks = self._confirm(cell, attempt, more, search.active)
+                checks = self._confirm(cell, attempt, more, search.limiting(u))
                 runs += sum(found.spice_runs for found, _ in checks)
             front = search.front(u, model, _FRONT_FACTORS)
 

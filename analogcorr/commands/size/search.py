@@ -42,6 +42,9 @@ _DIGITS = 4
 _LIMIT_MARGIN = 1.01
 # Of a search for the least energy, in the logarithm of a variable.
 _FIRST_STEP = 0.45
+# A small move is tried this often on the last model, before a new search is made.
+_CORRECTIONS = 3
+_SPARE_DB = 0.7
 
 
 @dataclass(frozen=True)
@@ -252,19 +255,27 @@ class Search:
 
     def moved(self, u: Array, model: optimize.Model, by_db: float) -> Array:
         """The best design whose tail lies `by_db` above that of `u`."""
-        values = self.evaluate([u])[0]
-        shifted = optimize.Model(
-            model.center, model.values + values - model(u), model.weight, model.sign
-        )
         limits = np.ones((len(self.active), 1 + len(self.limits.values)))
-        limits[:, 0] = values[1:].reshape(limits.shape)[:, 0].max() * 10 ** (-by_db / 10)
-        step = shifted.solve(*self._box(u, 1.0, abs(by_db) / 10 + 0.01), limits.ravel())
+        limits[:, 0] = self.evaluate([u])[0, 1:].reshape(limits.shape)[:, 0].max()
+        limits[:, 0] *= 10 ** (-by_db / 10)
 
         def relative(points: Sequence[Array]) -> Array:
             return self.evaluate(points) / np.append(1.0, limits)
 
-        trusted = optimize.violation(relative([step])[0]) <= optimize.MET
-        return step if trusted else self._minimize(relative, u)[0]
+        step = u
+        for _ in range(_CORRECTIONS):
+            shifted = replace(model, values=model.values + self.evaluate([step])[0] - model(step))
+            step = shifted.solve(*self._box(step, 1.0, abs(by_db) / 10 + 0.01), limits.ravel())
+            if (missed := optimize.violation(relative([step])[0])) <= optimize.MET:
+                return step
+            if math.isinf(missed):
+                break
+        return self._minimize(relative, u)[0]
+
+    def limiting(self, u: Array) -> list[int]:
+        """The active conditions at which the design has little accuracy to spare."""
+        pairs = zip(self.active, self.trials([u], self.active)[0], strict=True)
+        return [k for k, t in pairs if not t or t.snr_db < self.spec.threshold + _SPARE_DB]
 
     def front(
         self, u: Array, model: optimize.Model, factors: Sequence[float]
