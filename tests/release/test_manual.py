@@ -56,11 +56,10 @@ def blocks(page, language):
 def folder(tmp_path, pdks):
     """Looks like a checkout, as far as the examples need."""
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    # The whole comparison takes half an hour, so only one variable of one cell is sized here.
+    # The whole comparison takes minutes, so only its first LSE cell is sized here.
     study = tmp_path / "examples/studies/comparison.toml"
-    head = study.read_text().partition("[[cell]]")[0].replace("hdr = 36", "hdr = 25")
-    size = 'size = { minimize = "energy", vary.area_upper = "3.6..4" }'
-    study.write_text(f'{head.replace("0.99", "0.9")}[[cell]]\ntarget = "gilbert"\n{size}\n')
+    head, _, lse, *_ = study.read_text().split("[[cell]]")
+    study.write_text(f"{head}[[cell]]{lse}")
     return tmp_path
 
 
@@ -95,6 +94,7 @@ def test_the_reference_is_fresh():
         assert path.read_text() == text, "run ./run docs"
 
 
+@pytest.mark.examples
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "(?:sh|python)")], ids=label)
 def test_examples_run(page, folder):
     """Blocks marked `console` or `py` set up a machine, need a cluster or are slow."""
@@ -107,6 +107,7 @@ def test_examples_run(page, folder):
         assert done.returncode == 0, done.stderr
 
 
+@pytest.mark.examples
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_a_notebook_draws_the_pictures_that_it_holds(path, folder):
     def pictures(notebook):
