@@ -83,10 +83,10 @@ def assemble(cell: Cell, process: Process, corner: str, die: bool) -> Assembly:
     if not process.trusted:
         library = names.unmark(library)
     own, shadowing = _unshadowed(own, cell, process, library)
-    called = {card.words[-1] for card in flatten(own) if card.letter in "xmqrc" and card.words}
+    called = {card.words[-1] for card in flatten(own) if card.letter in "xmnqrc" and card.words}
     called -= Scope(tuple(own)).children.keys()
     wrappers = process.wrappers(library, called)
-    files = {WRAPPERS, *(heading(item).file for item in library)}
+    files = {WRAPPERS, *(card.file for card in flatten(library))}
     trusted = files if process.trusted else {file for file in files if file.startswith("<")}
 
     everything = [*library, *wrappers, *own]

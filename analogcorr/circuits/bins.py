@@ -3,11 +3,23 @@ it, so a first load runs with stand-ins to learn the sizes, and later ones with 
 those sizes may fall into. The choice among those is ngspice's."""
 
 from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import replace
 
 from analogcorr.circuits.devices import Device
 from analogcorr.common.errors import InputError
 from analogcorr.common.units import spice_number
-from analogcorr.spice.hierarchy import Item, flatten, model_name, model_type, transform, without_bin
+from analogcorr.spice import compact
+from analogcorr.spice.hierarchy import (
+    Item,
+    Subcircuit,
+    flatten,
+    mentions,
+    model_name,
+    model_type,
+    transform,
+    without_bin,
+)
 from analogcorr.spice.listing import number
 from analogcorr.spice.statements import Card
 
@@ -17,6 +29,10 @@ _EDGE = 1e-9
 
 def _is_mos(card: Card) -> bool:
     return card.keyword == ".model" and model_type(card) in ("nmos", "pmos")
+
+
+def _is_compact_mos(card: Card) -> bool:
+    return card.keyword == ".model" and compact.is_mos(card)
 
 
 def _binned(card: Card) -> str | None:
@@ -30,12 +46,14 @@ def with_stand_ins(items: list[Item]) -> list[Item]:
 
     def change(card: Card) -> Card | None:
         nonlocal previous
-        last, previous = previous, without_bin(model_name(card)) if _is_mos(card) else None
+        mos = _is_mos(card) or _is_compact_mos(card)
+        last, previous = previous, without_bin(model_name(card)) if mos else None
         if previous is None:
             return card
         if previous == last:
             return None
-        kept = {k: v for k, v in card.values.items() if k in ("level", "version")}
+        keys = ("level", "version") if _is_mos(card) else ("type",)
+        kept = {k: v for k, v in card.values.items() if k in keys}
         values = {k: v if v[:1] in "{'" else v.partition(" ")[0] for k, v in kept.items()}
         head = card.saying(f".model {previous} {model_type(card)}")
         return head.with_values({k: v.removesuffix(")").strip() for k, v in values.items()})
@@ -75,8 +93,24 @@ def _no_bin(device: Device, bins: list[Card], by_finger: bool) -> InputError:
     return InputError(text)
 
 
+def _with_used_models(items: Iterable[Item], used: set[str]) -> list[Item]:
+    """IHP's subcircuits each hold all six of its PSP cards, of 800 parameters."""
+    kept: list[Item] = []
+    for item in items:
+        if isinstance(item, Subcircuit):
+            nested = any(isinstance(part, Subcircuit) for part in item.body)
+            own = used if nested else used & mentions(item.elements)
+            body = tuple(_with_used_models(item.body, own))
+            kept.append(item if body == item.body else replace(item, body=body))
+        elif not _is_compact_mos(item) or without_bin(model_name(item)) in used:
+            kept.append(item)
+    return kept
+
+
 def with_used_bins(items: list[Item], devices: tuple[Device, ...]) -> list[Item]:
     """Drop the bins that no device falls into, and refuse a device that falls into none."""
+    if any(device.compact for device in devices):
+        items = _with_used_models(items, {device.model for device in devices})
     bins, by_finger = defaultdict(list), False
     for card in flatten(items):
         by_finger |= card.keyword == ".option" and card.values.get("wnflag") == "1"

@@ -2,19 +2,31 @@
 
 import re
 from dataclasses import replace
+from pathlib import Path
 
 from analogcorr.circuits import bins, caveats, handles
 from analogcorr.circuits.assembly import ENTRIES, Assembly, assemble
 from analogcorr.circuits.circuit import Circuit, Condition, Definitions, run_job
 from analogcorr.circuits.devices import check_size, find_parts, with_sizes
 from analogcorr.circuits.floating import find_floating
-from analogcorr.common.errors import InputError
+from analogcorr.common.errors import InputError, SetupError
 from analogcorr.engine.engine import Engine
 from analogcorr.engine.job import Job
+from analogcorr.engine.locate import OSDI_HINT
+from analogcorr.processes.compiling import module_of
 from analogcorr.processes.process import Process
 from analogcorr.spice import random_functions
 from analogcorr.spice.cell import Cell
-from analogcorr.spice.hierarchy import Item, definition, flatten, global_nodes, prune, transform
+from analogcorr.spice.hierarchy import (
+    Item,
+    definition,
+    flatten,
+    global_nodes,
+    mentions,
+    model_type,
+    prune,
+    transform,
+)
 from analogcorr.spice.listing import Listing, probe, trace
 from analogcorr.spice.names import MARK
 
@@ -26,11 +38,30 @@ def _global_ports(assembly: Assembly, ports: tuple[str, ...]) -> dict[str, str]:
     return {ours: theirs for ours, theirs in pairs if theirs in shared and theirs != ours}
 
 
+def _modules(cell: Cell, process: Process, assembly: Assembly, engine: Engine) -> tuple[Path, ...]:
+    """The compiled models that the cell needs."""
+    if not process.modules:
+        return ()
+    cards = list(flatten(assembly.items))
+    types = {"", *(model_type(card) for card in cards if card.keyword == ".model")}
+    words = {"", *mentions(cell.items)}
+    wanted = [m.path for m in process.modules if m.model_type in types and m.cue in words]
+    if not wanted or not any(card.letter == "n" for card in cards):
+        return ()
+    if not engine.has_osdi:
+        raise SetupError(
+            f"the models of {process.name} are written in Verilog-A, and ngspice {engine.version} "
+            f"here was built without OSDI, which loads them. {OSDI_HINT}"
+        )
+    return tuple(dict.fromkeys(map(module_of, wanted)))
+
+
 def build(
     cell: Cell, process: Process, condition: Condition, engine: Engine, die: bool = False
 ) -> Circuit:
     """Assemble and check the circuit. With `die`, the models carry die-to-die variables."""
     assembly = assemble(cell, process, condition.corner, die)
+    modules = _modules(cell, process, assembly, engine)
     name = re.sub(r"[^\w.+-]", "_", f"{cell.name}@{process.name}", flags=re.ASCII)
 
     def finish(items: list[Item]) -> tuple[Definitions, random_functions.Tamed]:
@@ -39,7 +70,8 @@ def build(
         tamed = random_functions.tame(used, assembly.library, local=process.own_statistics, die=die)
         counts = tamed.local_count, tuple(tamed.die_laws)
         cards = tuple(flatten(tamed.items))
-        return Definitions(f"* analogcorr {name}", condition, cards, *counts, cell.ports), tamed
+        title = f"* analogcorr {name}"
+        return Definitions(title, condition, cards, *counts, cell.ports, modules), tamed
 
     defined = set(map(definition, assembly.items))
     computed = [k for k in cell.declared if (".param", k) in defined and k not in cell.parameters]

@@ -12,6 +12,7 @@ from analogcorr.spice.statements import Card
 _FOUNDRY_PREFIXES = {
     "sky130": ("sky130_",),
     "gf180": ("nfet_0", "pfet_0", "npn_0", "npn_1", "pnp_0", "pnp_1", "ppolyf_", "cap_mim_"),
+    "sg13g2": ("sg13_", "npn13g2", "pnpmpa", "rhigh", "rppd", "rsil", "cap_cmim", "cap_rfcmim"),
 }
 # Schematic symbols repeat `m` under these names, whether or not the model reads them.
 _COUNTS = ("mf", "mult")
@@ -107,7 +108,7 @@ def check_hierarchy(cell: Scope, library: set[str], process: Process) -> list[st
                     f"{card.where}: {parent.name} has {card.keyword} twice; rename one"
                 )
             names.add(card.keyword)
-            if card.letter in "mqrcd" and card.file not in library and not card.is_parasitic:
+            if card.letter in "mnqrcd" and card.file not in library and not card.is_parasitic:
                 _check_model(card, scope)
             if card.letter != "x":
                 continue

@@ -3,13 +3,14 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
 
 from analogcorr.circuits.assembly import Assembly
 from analogcorr.circuits.devices import Device, Part
 from analogcorr.circuits.floating import Floating
-from analogcorr.common.errors import InputError
+from analogcorr.common.errors import InputError, SetupError
 from analogcorr.engine.engine import Engine
-from analogcorr.engine.job import Job, Outcome
+from analogcorr.engine.job import MODULE, UNLOADABLE, Job, Outcome
 from analogcorr.processes.process import Condition, Process
 from analogcorr.spice import messages, random_functions
 from analogcorr.spice.cell import Cell
@@ -19,6 +20,9 @@ from analogcorr.spice.statements import Card
 
 # The defaults suit milliamps: gmin alone would add 0.5 pA to every node.
 OPTIONS = ".options gmin=1e-15 abstol=1e-16 reltol=1e-6"
+# A Verilog-A model keeps the milliohms of a large gate, whose rounding errors alone are above that
+# abstol. The voltages' tolerance still holds the answer: it moves by under 1e-10.
+_MODULE_OPTIONS = ".options abstol=1e-12"
 
 # A layout's coupling capacitors fill ngspice's matrix, and a DC sweep can do without them.
 _MANY_CAPACITORS = 100
@@ -34,6 +38,7 @@ class Definitions:
     local_count: int
     die_laws: tuple[str, ...]
     ports: tuple[str, ...]
+    modules: tuple[Path, ...] = ()
 
     @property
     def die_count(self) -> int:
@@ -72,6 +77,7 @@ class Definitions:
         return "\n".join(
             [
                 self.title,
+                *(f"{MODULE}{path}" for path in self.modules),
                 OPTIONS,
                 *(
                     f".param {random_functions.LOCAL}{k}={k == local:d}"
@@ -82,6 +88,7 @@ class Definitions:
                 f".temp {self.condition.temp!r}",
                 f"vsupply vdd 0 {self.condition.vdd!r}",
                 *bench,
+                *[_MODULE_OPTIONS] * bool(self.modules),
             ]
         )
 
@@ -211,6 +218,11 @@ def _required(
     """Its errors speak in the names and lines of the user's files."""
     if outcome.rejected:
         reason, path = outcome.failures[0], str(cell.path)
+        if reason.startswith(UNLOADABLE):
+            raise SetupError(
+                f"{reason}. Compile the model on this machine, or name its Verilog-A file in the "
+                "process file. A cluster's workers need the same ANALOGCORR_CACHE as its client"
+            )
         cards = [card for card in loaded.cards if card.file not in assembly.trusted]
         problem = messages.blame(reason, cards, job.circuit, assembly.library, path)
         raise InputError(assembly.names.restore(problem))

@@ -6,15 +6,21 @@ from dataclasses import dataclass, field, replace
 
 from analogcorr.common.errors import InputError
 from analogcorr.common.units import spice_number
-from analogcorr.processes.process import Process
+from analogcorr.processes.process import PORTS, Process
+from analogcorr.spice import compact
 from analogcorr.spice.comments import SIZE_RANGE
 from analogcorr.spice.hierarchy import model_type
 from analogcorr.spice.listing import Element, Listing, number
+from analogcorr.spice.statements import Card
 
 _BSIM3, _BSIM4 = (8, 49), (14, 54)
 # In the order in which one of a group of elements gives the group its kind.
 _KINDS = dict.fromkeys("mjzn", "transistor")
 _KINDS |= {"r": "resistor", "d": "diode", "c": "capacitor", "l": "inductor"}
+_TRANSISTORS = ("nmos", "pmos", "npn", "pnp")
+_DRAWN = {"res": "resistor", "cap": "capacitor"}
+# What PSP calls the figures and parameters of BSIM.
+_PSP_NAMES = {"mulu0": "factuo", "vdsat": "vdss", "id": "ids", "gmbs": "gmb", "vbs": "vsb"}
 # Inside one of the process's devices, a current source stands for a resistance.
 _CONDUCTORS = dict.fromkeys("gb", "resistor")
 
@@ -46,7 +52,8 @@ class Device(Part):
 
     w, l: in metres; 0 for a bipolar, and for a MOS whose size has yet to be asked of ngspice.
     emitter_um2: of one bipolar; 0 if it is not known.
-    shiftable: whether its model has the instance parameters `delvto` and `mulu0`.
+    shiftable: whether its model has the instance parameters `delvto` and `mulu0`, or PSP's.
+    compact: whether its model is written in Verilog-A.
     """
 
     model: str
@@ -58,6 +65,7 @@ class Device(Part):
     emitter_um2: float
     level: float
     shiftable: bool
+    compact: bool = False
 
     @property
     def instance(self) -> str:
@@ -70,7 +78,15 @@ class Device(Part):
 
     @property
     def bsim(self) -> bool:
-        return self.is_mos and self.level in _BSIM3 + _BSIM4
+        return self.is_mos and not self.compact and self.level in _BSIM3 + _BSIM4
+
+    @property
+    def psp(self) -> bool:
+        return self.compact and self.shiftable
+
+    def vector(self, name: str) -> str:
+        """ngspice's name for one of its figures or parameters, given as BSIM has it."""
+        return f"@{self.instance}[{_PSP_NAMES.get(name, name) if self.psp else name}]"
 
     @property
     def area_um2(self) -> float:
@@ -91,6 +107,27 @@ def _short_names(elements: Iterable[Element]) -> dict[str, str]:
     return {path: next((e for e in found if uses[e] == 1), path) for path, found in options.items()}
 
 
+def _compact_kind(element: Element, listing: Listing, process: Process) -> str | None:
+    """What an N element is, by its module or else by the process's device that it makes up."""
+    if element.card.letter != "n" or not (model := listing.model_of(element.instance)):
+        return None
+    names = {model, *(layer for layer, _ in element.layers)}
+    nodes = element.listed.words.index(model, 3) - 1
+    fitting = (
+        k for k, d in process.devices.items() if d.name in names and nodes >= len(PORTS[k].split())
+    )
+    stated = next(fitting, "")
+    return compact.kind_of(listing.models[model]) or _DRAWN.get(stated, stated) or None
+
+
+def _size_of(card: Card, model: str, listing: Listing, process: Process) -> tuple[list[str], float]:
+    """What a MOS element calls its w and l, and their unit. `.option scale` passes Verilog-A by."""
+    if card.letter != "n":
+        return ["w", "l"], listing.scale
+    own = next((device for device in process.devices.values() if device.name == model), None)
+    return ([own.w_name, own.l_name], process.length_unit) if own else (["w", "l"], 1.0)
+
+
 def _transistor(element: Element, name: str, listing: Listing, process: Process) -> Device:
     card, model = element.listed, listing.model_of(element.instance)
     if model is None:
@@ -98,19 +135,27 @@ def _transistor(element: Element, name: str, listing: Listing, process: Process)
     at, described = card.words.index(model, 4), listing.models[model]
     value = {key: number(text) for key, text in card.values.items()}
     count, sizes, emitter = value.get("m", 1.0), [0.0, 0.0], 0.0
-    if card.letter == "q":
+    is_compact, kind = card.letter == "n", _compact_kind(element, listing, process)
+    kind, psp = kind or model_type(described), is_compact and compact.is_psp(described)
+    keys, unit = _size_of(card, model, listing, process)
+    if psp and count is not None:
+        count *= value.get("mult") or 1.0
+    if not kind.endswith("mos"):
         area = value.get("area") or number("".join(card.words[at + 1 :])) or 1.0
         count = area * (1.0 if count is None else count)
-        emitter = process.emitter_um2([*(layer for layer, _ in element.layers), model])
-    elif listing.scale and None not in (count, value.get("w"), value.get("l")):
-        sizes = [(value[key] or 0.0) * listing.scale for key in "wl"]
+        emitter = listing.value(element.owner, "emitter") or process.emitter_um2(
+            [*(layer for layer, _ in element.layers), model]
+        )
+    elif unit and None not in (count, *map(value.get, keys)):
+        sizes = [(value[key] or 0.0) * unit for key in keys]
         if not all(sizes):
             raise InputError(f"{element.origin.where}: {name} has a w or an l of 0; give its size")
     level, version = number(described.values.get("level")), described.values.get("version", "")
+    bsim = level in _BSIM4 or (level in _BSIM3 and not version.startswith(("3.0", "3.1")))
     return Device(
         name=name,
         path=element.path,
-        kind=model_type(described),
+        kind=kind,
         elements=(element,),
         model=model.rpartition(":")[2],
         nodes=tuple(card.words[1:at]),
@@ -120,7 +165,8 @@ def _transistor(element: Element, name: str, listing: Listing, process: Process)
         fingers=value.get("nf") or 1.0,
         emitter_um2=emitter,
         level=level or 1,
-        shiftable=level in _BSIM4 or (level in _BSIM3 and not version.startswith(("3.0", "3.1"))),
+        shiftable=psp if is_compact else bsim,
+        compact=is_compact,
     )
 
 
@@ -134,7 +180,9 @@ def find_parts(
         model = listing.model_of(element.instance) if element.card.letter == "m" else None
         if model:
             return model_type(listing.models[model]) in ("nmos", "pmos")
-        return element.card.letter in "mq"
+        return (
+            element.card.letter in "mq" or _compact_kind(element, listing, process) in _TRANSISTORS
+        )
 
     active = list(filter(has_mismatch_model, elements))
     names = _short_names(active)
@@ -150,6 +198,8 @@ def find_parts(
     def kind(group: list[Element]) -> str:
         if group[0].layers and "cap" in group[0].layers[0][0]:  # It may hold resistors too.
             return "capacitor"
+        if known := next(filter(None, (_compact_kind(e, listing, process) for e in group)), None):
+            return known
         letters = {element.card.letter for element in group}
         return next(kind for letter, kind in (_KINDS | _CONDUCTORS).items() if letter in letters)
 

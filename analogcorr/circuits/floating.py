@@ -73,6 +73,8 @@ def _terminals(element: Element, mos: Collection[str]) -> tuple[list[str], list[
         return (nodes[:2], [], []) if letter in "ecl" else ([], [], nodes[:2])
     if element.instance in mos:
         return nodes[0:3:2], nodes[1:2], nodes[3:4]
+    if letter == "n":  # Its last word is its model.
+        return nodes[:-1], [], []
     if letter == "b" and not element.layers:
         probes = _PROBE.findall(element.listed.text)
         return nodes[:2], [node.strip() for pair in probes for node in pair.split(",")], []
@@ -96,15 +98,16 @@ def find_floating(
     readers: dict[str, Element] = {}
     nodes: dict[str, None] = {}
     mos = {device.instance for device in devices if device.is_mos}
+    active = {device.instance for device in devices}
     for element in elements:
         joined, read, touched = _terminals(element, mos)
         if joined:
             nets.join(joined)
         nodes.update(dict.fromkeys(joined + read + touched))
         readers.update(dict.fromkeys(read, element))
-        if element.listed.letter not in "mq":
+        if element.listed.letter not in "mq" and element.instance not in active:
             loaded.update(joined + touched)
-            sourced.update(joined if element.card.letter not in "rlcd" else ())
+            sourced.update(joined if element.card.letter not in "rlcdn" else ())
 
     notes, roles = [], {}
     for device in devices:

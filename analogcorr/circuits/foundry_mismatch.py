@@ -47,7 +47,7 @@ def _of_element(element: Element, nominal: Listing, probed: Listing) -> Effect |
     effect: Effect = {}
     if after.text == before.text:
         pass
-    elif before.letter in "mqd":
+    elif before.letter in "mnqd":
         effect = _changes(before, after, name)
     elif (ratio := _ratio(before, after)) is None:
         return None
@@ -67,6 +67,8 @@ def _of_element(element: Element, nominal: Listing, probed: Listing) -> Effect |
 def _averaging(part: Part, owner: str, listing: Listing) -> float:
     """Copies in parallel match better by the root of their count. The foundry's formula knows
     only of as many as its own parameter says."""
+    if any("nsmm_rsh" in element.listed.values for element in part.elements):
+        return 1.0  # The resistor model R3 divides by the root of its own count.
     card, assumed = listing.probed(owner, "count"), listing.value(owner, "count") or 1.0
     count = copies(card) if card else 1.0
     if isinstance(part, Device):

@@ -9,14 +9,16 @@ import numpy as np
 
 from analogcorr.circuits.circuit import Circuit
 from analogcorr.circuits.devices import Device
-from analogcorr.circuits.handles import source_of
+from analogcorr.circuits.handles import saturation_current, source_of
 from analogcorr.circuits.variables import Variables
 from analogcorr.common.arrays import Array
+from analogcorr.common.errors import InputError
 from analogcorr.common.units import thermal_voltage
 from analogcorr.engine.engine import Engine
 from analogcorr.engine.job import Job
 from analogcorr.spice.comments import SHARED_NODE
-from analogcorr.spice.listing import Element, copies
+from analogcorr.spice.listing import Element
+from analogcorr.spice.statements import Card
 
 # Every part touches these, so they say nothing of its half.
 _COMMON = {"0", "vdd", "x", "y"}
@@ -42,6 +44,11 @@ def _outputs(circuit: Circuit) -> list[str]:
     return []
 
 
+def _ends(card: Card) -> list[str]:
+    """A passive's two nodes. The resistor model R3 has its substrate between them."""
+    return card.words[1:4:2] if card.letter == "n" and len(card.words) > 4 else card.words[1:3]
+
+
 def halves(circuit: Circuit) -> Array | None:
     """For each transistor: 1 if it is nearer to the first output, counted in parts between them,
     −1 if to the second, and 0 if it serves both alike. None if the cell has no two outputs."""
@@ -49,12 +56,8 @@ def halves(circuit: Circuit) -> Array | None:
         return None
     groups: list[Sequence[str]] = [device.nodes[:3] for device in circuit.devices]
     groups += [(*e.listed.words[1:3], *_controls(e, circuit)) for e in circuit.sources]
-    groups += [
-        e.listed.words[1:3]
-        for part in circuit.passives
-        for e in part.elements
-        if e.listed.letter != "c"
-    ]
+    passives = (e.listed for part in circuit.passives for e in part.elements)
+    groups += [_ends(card) for card in passives if card.letter != "c"]
     neighbours: dict[str, set[str]] = defaultdict(set)
     for group in groups:
         for node in group:
@@ -76,12 +79,11 @@ def thresholds(circuit: Circuit) -> Variables:
     """A variable for each transistor, which raises its threshold, or its V_BE, by one volt."""
 
     def handle(device: Device) -> tuple[str, float]:
-        (element,) = device.elements
         if not device.is_mos:
-            area = device.count / copies(element.listed)
-            return f"@{device.instance}[area]", -area / thermal_voltage(circuit.condition.temp)
-        target = f"@{device.instance}[delvto]" if device.shiftable else source_of(element)
-        return target, 1.0 if device.kind == "nmos" else -1.0
+            target, size = saturation_current(device)
+            return target, -size / thermal_voltage(circuit.condition.temp)
+        target = device.vector("delvto") if device.shiftable else source_of(device.elements[0])
+        return target, 1.0 if device.kind == "nmos" or device.psp else -1.0
 
     handles = list(map(handle, circuit.devices))
     names = tuple(device.name for device in circuit.devices)
@@ -90,9 +92,14 @@ def thresholds(circuit: Circuit) -> Variables:
 
 def _figures(device: Device) -> tuple[str, ...]:
     """Its current, and then each conductance with the voltage that it goes with."""
+    if device.compact and not device.psp:
+        raise InputError(
+            f"the Verilog-A model of {device.name} does not report its bias in a form that "
+            "analogcorr knows, so it cannot be warmed alone; leave out --temp-difference"
+        )
     if not device.is_mos:
         return "ic", "gm", "vbe"
-    return "id", "gm", "vgs", "gds", "vds", *(("gmbs", "vbs") if device.bsim else ())
+    return "id", "gm", "vgs", "gds", "vds", *(("gmbs", "vbs") if device.bsim or device.psp else ())
 
 
 def volts_per_kelvin(
@@ -103,7 +110,7 @@ def volts_per_kelvin(
     ngspice cannot give a BSIM device a temperature of its own. So the whole cell is warmed, at each
     row (x, y) of `inputs`, and what the moving of a device's terminals explains is taken off.
     """
-    vectors = [[f"@{d.instance}[{name}]" for name in _figures(d)] for d in circuit.devices]
+    vectors = [list(map(d.vector, _figures(d))) for d in circuit.devices]
     flat, condition = tuple(v for own in vectors for v in own), circuit.condition
     lines = ["vx x 0 0", "vy y 0 0", *bench, *circuit.instance]
     jobs = (
@@ -126,6 +133,7 @@ def volts_per_kelvin(
     for own in vectors:
         rows = slice(start, start := start + len(own))
         change, usual = warm[rows] - cold[rows], (warm[rows] + cold[rows]) / 2
+        change[-1] *= -1 if own[-1].endswith("[vsb]") else 1
         # With its drain below its source, a device's figures are those of its mirror image.
         forward = usual[4] >= 0 if len(own) > 3 else np.ones(len(inputs))
         own_change = change[0] - (usual[1::2] * change[2::2]).sum(axis=0)

@@ -7,7 +7,7 @@ from analogcorr.circuits.assembly import Assembly
 from analogcorr.circuits.devices import Device
 from analogcorr.processes.process import Process
 from analogcorr.spice.hierarchy import Item, Subcircuit
-from analogcorr.spice.listing import Element, probe
+from analogcorr.spice.listing import Element, copies, probe
 from analogcorr.spice.multipliers import COUNT
 from analogcorr.spice.names import MARK
 from analogcorr.spice.statements import Card
@@ -27,6 +27,8 @@ def with_probes(items: list[Item], assembly: Assembly, process: Process) -> list
             lines.append(probe("count", f"{assumed}") + copies)
         if (device := sized.get(item.name)) and {device.w_name, device.l_name} <= item.parameters:
             lines.append(probe("area", f"{device.w_name}*{device.l_name}") + copies)
+        if item.name in process.emitters:
+            lines.append(probe("emitter", process.emitters[item.name]))
         return replace(item, body=(*item.body, *map(item.header.saying, lines)))
 
     return list(map(probed, items))
@@ -35,6 +37,14 @@ def with_probes(items: list[Item], assembly: Assembly, process: Process) -> list
 def source_of(element: Element) -> str:
     """The target that sets the source which `with_sources` put beside an element."""
     return f"@v.{element.owner}.v{MARK}{element.card.keyword}[dc]"
+
+
+def saturation_current(device: Device) -> tuple[str, float]:
+    """The target to which a bipolar's currents are proportional, and its value."""
+    count = copies(device.elements[0].listed)
+    if device.compact:
+        return device.vector("m"), count
+    return device.vector("area"), device.count / count
 
 
 def is_behavioural_resistor(element: Element) -> bool:

@@ -27,9 +27,9 @@ def _witnesses(part: Part) -> list[str]:
         names = ("vth", "gds") if part.is_mos else ("gm", "gpi") * (part.level == 1)
         return [f"@{part.instance}[{name}]" for name in names]
     figures = {"r": "r", "c": "capacitance", "d": "gd"}
-    return [
-        f"@{e.instance}[{figures[k]}]" for e in part.elements if (k := e.listed.letter) in figures
-    ]
+    found = [(e, figures.get(e.listed.letter)) for e in part.elements]
+    found += [(e, "r0") for e in part.elements if "nsmm_rsh" in e.listed.values]
+    return [f"@{element.instance}[{name}]" for element, name in found if name]
 
 
 def prove(

@@ -29,7 +29,8 @@ def _expected(circuit: Circuit) -> Iterator[tuple[str, Device]]:
         if not matching:
             names = (device.name for device in circuit.devices)
             raise InputError(f"{circuit.cell.path}: @expect: {unknown('device', name, names)}")
-        yield from ((region, device) for device in matching if device.bsim or not device.is_mos)
+        known = (d for d in matching if d.bsim or d.psp or not (d.is_mos or d.compact))
+        yield from ((region, device) for device in known)
 
 
 def _quantities(region: str, device: Device) -> tuple[str, ...]:
@@ -37,7 +38,7 @@ def _quantities(region: str, device: Device) -> tuple[str, ...]:
         names: tuple[str, ...] = ("vbc",) if region == "saturated" else ()
     else:
         names = ("vds", "vdsat") if region == "saturated" else ("vgs", "vds", "vth")
-    return tuple(f"@{device.instance}[{name}]" for name in names)
+    return tuple(map(device.vector, names))
 
 
 def _terminals(device: Device) -> list[str]:

@@ -49,15 +49,17 @@ def _pelgrom(device: Device, circuit: Circuit) -> dict[str, Effect]:
     (element,) = device.elements
     values, own = element.listed.values, f"@{device.instance}"
     if not device.is_mos:
-        area = device.count / copies(element.listed)
+        target, size = handles.saturation_current(device)
         units = device.emitter_um2 / kind.area_um2 if device.emitter_um2 and kind.area_um2 else 1.0
-        scaled = {"sigma_is": (f"{own}[area]", 0.01 * area / math.sqrt(device.count * units))}
+        scaled = {"sigma_is": (target, 0.01 * size / math.sqrt(device.count * units))}
     else:
         root = math.sqrt(device.area_um2)
         threshold, factor, beta = handles.source_of(element), f"{own}[m]", device.count
+        if device.compact:
+            beta = copies(element.listed)
         if device.shiftable:
-            threshold, factor = f"{own}[delvto]", f"{own}[mulu0]"
-            beta = number(values.get("mulu0")) or 1.0
+            threshold, factor = device.vector("delvto"), device.vector("mulu0")
+            beta = number(values.get("factuo" if device.psp else "mulu0")) or 1.0
         scaled = {"avt": (threshold, 1e-3 / root), "abeta": (factor, 0.01 * beta / root)}
     return {
         name: {target: coefficient * unit}
@@ -74,6 +76,8 @@ def _of_transistor(
     given = {target for effect in pelgrom.values() for target in effect}
     foundry = [e for e in foundry if not given & e.keys()] if device.is_mos or not given else []
     if not pelgrom and not foundry:
+        if device.elements[0].origin.values.get("mm_ok") == "0":  # IHP's switch for one device
+            return []
         remedy = "--avt and --abeta" if device.is_mos else "--sigma-is"
         raise InputError(
             f"{process.name} has no mismatch model for the {device.kind} {device.name}. "
@@ -95,7 +99,7 @@ def _of_transistor(
         )
     moved = " ".join(target for effect in foundry for target in effect)
     for parameter, what, flag in (("delvto", "threshold", "avt"), ("mulu0", "β", "abeta")):
-        if device.is_mos and flag not in pelgrom and parameter not in moved:
+        if device.is_mos and flag not in pelgrom and device.vector(parameter) not in moved:
             notes.append(
                 f"the {device.kind} of {process.name} has no model of {what} mismatch, so "
                 f"none is simulated; add one with --{flag}"
@@ -109,7 +113,9 @@ def _scale_of(element: Element, letter: str) -> Effect:
     card, kinds = element.listed, element.card.letter + element.listed.letter
     if letter == "r" and kinds == "gg":
         return {f"@{element.instance}[gain]": number(card.words[-1]) or 0.0}
-    if kinds == 2 * letter or (letter == "r" and kinds in ("rb", "bb") and "i" in card.values):
+    if kinds in (2 * letter, "nn") or (
+        letter == "r" and kinds in ("rb", "bb") and "i" in card.values
+    ):
         return {f"@{element.instance}[m]": copies(card)}
     return {}
 
@@ -135,7 +141,8 @@ def _of_passive(part: Part, circuit: Circuit) -> Iterator[Effect]:
                 area *= number(probe.values.get("m")) or count
             elif not owner:
                 w, l = (number(card.values.get(key)) or 0.0 for key in "wl")  # noqa: E741
-                area = w * l * listing.scale**2 * count
+                area = w * l * (process.length_unit if card.letter == "n" else listing.scale) ** 2
+                area *= count
         if area > 0:
             sigma = 0.01 * device.a_value / math.sqrt(area * 1e12)
             yield {target: value * sigma for target, value in values.items()}
@@ -199,6 +206,7 @@ def find_variables(circuit: Circuit, engine: Engine, devices: Sequence[str] | No
     matrix = np.array([[effect.get(target, 0.0) for target in targets] for _, effect in found])
     matrix = matrix.reshape(len(found), len(targets))
     prove(circuit, [part for part, _ in found], targets, matrix, engine)
+    matrix = matrix * circuit.process.overrides.get("mismatch_factor", 1.0)
     others = (part.name for part in select(circuit, None) if part.path not in varied)
     owners = tuple(part.name for part, _ in found)
     return Variables(owners, targets, matrix, *(tuple(dict.fromkeys(x)) for x in (notes, others)))

@@ -37,7 +37,10 @@ def list_pdks(as_json: bool) -> None:
 @o.value("--wheel", "FILE", "Take the models from this copy of the pinned wheel.")
 @o.using(o.JSON)
 def install(name: str, wheel: str | None, as_json: bool) -> None:
-    """Fetch the models of sky130 (a 38 MB download) or gf180."""
+    """Fetch the models of sky130 (a 38 MB download), gf180 or sg13g2.
+
+    sg13g2 brings the Verilog-A compiler (92 MB) unless there is one; openvaf fetches that alone.
+    """
     from analogcorr.processes.installing import install_pdk
 
     folder = install_pdk(name, wheel)

@@ -82,7 +82,12 @@ class Engine:
     @cached_property
     def version(self) -> str:
         """ngspice's version."""
-        return self._runner.version()
+        return self._runner.build()[0]
+
+    @cached_property
+    def has_osdi(self) -> bool:
+        """Whether this ngspice can load compiled Verilog-A models."""
+        return self._runner.build()[1]
 
     def _do(self, job: Job, key: str) -> Outcome:
         if self._caching and (stored := self._store.get(key)) is not None:

@@ -1,6 +1,7 @@
 """A piece of work for ngspice, as data: it can be hashed, sent to a worker or written as a deck."""
 
 import hashlib
+import shlex
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -13,6 +14,9 @@ from analogcorr.common.arrays import Array
 PREAMBLE = ("set num_threads=1", "optran 1 1 1 0 0 0")
 # A parameter that the netlist leaves unset reads 0, not its default, until an analysis has run.
 FILL_DEFAULTS = "op"
+# Starts each line, right below a circuit's title, that names an OSDI module to load first.
+MODULE = "* OSDI module: "
+UNLOADABLE = "ngspice cannot load the OSDI module "
 # Raised when an outcome gains a part, so that the cache's older entries are passed over.
 _OUTCOME_VERSION = 2
 
@@ -40,6 +44,16 @@ class Job:
     def runs(self) -> int:
         return len(self.shifts)
 
+    @property
+    def modules(self) -> tuple[str, ...]:
+        """The paths of the OSDI modules that the circuit needs."""
+        found, start = [], self.circuit.find("\n") + 1
+        while self.circuit.startswith(MODULE, start):
+            end = self.circuit.index("\n", start)
+            found.append(self.circuit[start + len(MODULE) : end])
+            start = end + 1
+        return tuple(found)
+
     def single(self, run: int) -> "Job":
         """One of the runs, as a job of its own."""
         return replace(self, shifts=self.shifts[run : run + 1])
@@ -58,7 +72,8 @@ class Job:
             changes.append(f"{command} {name} = {name} + ({shift!r})")
         if output is None:
             output = (f"print {' '.join(self.vectors)}",) if self.commands else ("listing expand",)
-        control = [*PREAMBLE, "set numdgt=12", *changes, *self.commands, *output, "quit"]
+        control = [f"pre_osdi {shlex.quote(path)}" for path in self.modules]
+        control += [*PREAMBLE, "set numdgt=12", *changes, *self.commands, *output, "quit"]
         return "\n".join([self.circuit, ".control", *control, ".endc", ".end", ""])
 
 

@@ -15,6 +15,12 @@ INSTALL_HINT = (
     f"or set {VARIABLE} to the library file."
 )
 
+OSDI_HINT = (
+    "Install a newer one, on Debian 12 with `apt install -t bookworm-backports libngspice0 "
+    "ngspice`, or build it with `--with-ngshared --enable-osdi` and set "
+    f"{VARIABLE} to its library"
+)
+
 _NAMES = ("libngspice.so.0", "libngspice.so", "libngspice.0.dylib", "libngspice.dylib")
 
 

@@ -43,7 +43,8 @@ class Worker:
 
     def __init__(self, library: str) -> None:
         self.library = library
-        self._version: str | None = None
+        self.modules: frozenset[str] = frozenset()
+        self._build: tuple[str, bool] | None = None
         self._folder = tempfile.mkdtemp(prefix="analogcorr-")
         one_thread = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
         paths = [os.path.abspath(entry) for entry in sys.path]  # noqa: PTH100
@@ -71,21 +72,22 @@ class Worker:
             raise WorkerLost(f"ngspice crashed ({cause})") from None
 
     @property
-    def version(self) -> str:
-        """ngspice's version; waits for the worker to come up."""
-        if self._version is None:
-            version, problem = self._receive(_START_TIMEOUT_S)
-            if version is None:
+    def build(self) -> tuple[str, bool]:
+        """ngspice's version, and whether it has OSDI; waits for the worker to come up."""
+        if self._build is None:
+            build, problem = self._receive(_START_TIMEOUT_S)
+            if build is None:
                 raise SetupError(
                     f"ngspice could not be loaded from {self.library} ({problem[:160]}). "
                     f"{INSTALL_HINT}"
                 )
-            self._version = version
-        return self._version
+            self._build = build
+        return self._build
 
     def run(self, job: Job, timeout: float) -> Outcome:
         """Do one job, or raise WorkerLost."""
-        _ = self.version
+        _ = self.build
+        self.modules |= set(job.modules)
         try:
             pickle.dump(job, self._requests)
             self._requests.flush()
@@ -110,20 +112,22 @@ _idle: list[Worker] = []
 _lock = threading.Lock()
 
 
-def _take(library: str) -> Worker:
+def _take(library: str, modules: frozenset[str]) -> Worker:
+    """A module cannot be unloaded, and of two that define one model the first would count."""
     with _lock:
         while _idle:
             worker = _idle.pop()
-            if worker.library == library and worker.process.poll() is None:
+            fits = worker.modules <= modules or modules <= worker.modules
+            if fits and worker.library == library and worker.process.poll() is None:
                 return worker
             worker.close()
     return Worker(library)
 
 
 @contextlib.contextmanager
-def borrowed(library: str) -> Iterator[Worker]:
+def borrowed(library: str, modules: tuple[str, ...] = ()) -> Iterator[Worker]:
     """An idle worker, or a new one. It goes back to the pool only after a clean run."""
-    worker = _take(library)
+    worker = _take(library, frozenset(modules))
     try:
         yield worker
     except BaseException:

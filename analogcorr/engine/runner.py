@@ -38,16 +38,16 @@ class LocalRunner:
     def _library(self) -> str:
         return find_library()
 
-    def version(self) -> str:
-        """ngspice's version."""
+    def build(self) -> tuple[str, bool]:
+        """ngspice's version, and whether it has OSDI."""
         try:
             with pool.borrowed(self._library) as worker:
-                return worker.version
+                return worker.build
         except pool.WorkerLost as lost:
             raise SetupError(f"{lost} on starting; run `analogcorr doctor`") from None
 
     def _attempt(self, job: Job) -> Outcome:
-        with pool.borrowed(self._library) as worker:
+        with pool.borrowed(self._library, job.modules) as worker:
             with self._lock:
                 if self._aborted:
                     raise CancelledError
@@ -88,13 +88,13 @@ class LocalRunner:
         """The workers stay for the next call."""
 
 
-def _remote_version() -> str:
-    return LocalRunner(0.0).version()
+def _remote_build() -> tuple[str, bool]:
+    return LocalRunner(0.0).build()
 
 
 def _remote_run(job: Job, timeout: float) -> tuple[str, Outcome]:
     runner = LocalRunner(timeout)
-    return runner.version(), runner.run(job)
+    return runner.build()[0], runner.run(job)
 
 
 class DaskRunner:
@@ -122,7 +122,7 @@ class DaskRunner:
         self._client, self._address = scheduler, scheduler.scheduler.address
         self._pending: set[Any] = set()
         self._aborted = False
-        self._version = ""
+        self._build: tuple[str, bool] | None = None
         self._lock = threading.Lock()
         self._looked_at = time.monotonic()
         self._empty_since: float | None = None
@@ -172,17 +172,17 @@ class DaskRunner:
         finally:
             self._pending.discard(future)
 
-    def version(self) -> str:
-        """ngspice's version on the cluster."""
-        self._version = self._version or self._call(_remote_version)
-        return self._version
+    def build(self) -> tuple[str, bool]:
+        """The same of the cluster's ngspice."""
+        self._build = self._build or self._call(_remote_build)
+        return self._build
 
     def run(self, job: Job) -> Outcome:
         """Dask itself reschedules the jobs of a worker that dies."""
         version, outcome = self._call(_remote_run, job, self._timeout)
-        if version != self.version():
+        if version != (first := self.build()[0]):
             raise SetupError(
-                f"the cluster mixes ngspice {version} and {self.version()}; install one version"
+                f"the cluster mixes ngspice {version} and {first}; install one version"
             )
         assert isinstance(outcome, Outcome)
         return outcome

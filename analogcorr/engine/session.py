@@ -7,12 +7,13 @@ import re
 import time
 from collections.abc import Callable
 from functools import lru_cache
+from pathlib import Path
 
 import numpy as np
 from PySpice.Spice.NgSpice.Shared import NgSpiceShared, ffi
 
 from analogcorr.common.arrays import Array
-from analogcorr.engine.job import FILL_DEFAULTS, PREAMBLE, Job, Outcome, alter_command
+from analogcorr.engine.job import FILL_DEFAULTS, PREAMBLE, UNLOADABLE, Job, Outcome, alter_command
 
 # PySpice takes any line on stderr for an error, even a note that gmin stepping succeeded.
 _FAILURE = re.compile(
@@ -72,6 +73,9 @@ class Session:
         self.poisoned = False
         for command in PREAMBLE:
             self._quietly(command)
+        self._modules: set[str] = set()
+        self._quietly("osdi")
+        self.has_osdi = not any("no such command" in line for line in self._ngspice._stderr)
 
     def _quietly(self, command: str) -> None:
         with contextlib.suppress(NameError):
@@ -127,6 +131,17 @@ class Session:
         if info == ffi.NULL or info.v_realdata == ffi.NULL:
             raise _Failed(f"ngspice returned no value for {name}")
         return list(ffi.unpack(info.v_realdata, info.v_length))
+
+    def _load_module(self, path: str) -> None:
+        """Through a link in the worker's own folder, since a command would split an odd path."""
+        link = Path(f"module{len(self._modules)}.osdi")
+        link.symlink_to(path)
+        self._modules.add(path)
+        try:
+            self._checked(self._send, f"osdi ./{link}")
+        except _Failed as error:
+            self.poisoned = True
+            raise _Rejected(f"{UNLOADABLE}{path}: {error}") from None
 
     def _load(self, circuit: str, targets: tuple[str, ...]) -> None:
         if self._loaded == (circuit, targets):
@@ -188,6 +203,9 @@ class Session:
     def run(self, job: Job) -> Outcome:
         """Do a job. A run that fails is retried, and then reported with its reason."""
         try:
+            for path in job.modules:
+                if path not in self._modules:
+                    self._load_module(path)
             self._load(job.circuit, job.targets)
         except _Rejected as error:
             return Outcome.failed(job, str(error), rejected=True)

@@ -43,7 +43,7 @@ def _serve(replies: BinaryIO) -> None:
     except Exception as error:
         _send(replies, (None, f"{type(error).__name__}: {error}"))
         return
-    _send(replies, (session.version, None))
+    _send(replies, ((session.version, session.has_osdi), None))
     settled = None
     while True:
         try:

@@ -8,7 +8,7 @@ from analogcorr.common.errors import InputError, choose, shown
 from analogcorr.common.files import PathLike
 from analogcorr.processes.process import Process, generic
 
-NAMES = ("generic", "sky130", "gf180")
+NAMES = ("generic", "sky130", "gf180", "sg13g2")
 
 
 def _named(source: str) -> Process:
@@ -47,13 +47,16 @@ def process(
     avt: float | str | None = None,
     abeta: float | str | None = None,
     sigma_is: float | str | None = None,
+    mismatch_factor: float | str | None = None,
 ) -> Process:
-    """`generic`, `sky130`, `gf180` or a TOML file, with mismatch coefficients replaced on request.
+    """`generic`, `sky130`, `gf180`, `sg13g2` or a TOML file, with other mismatch on request.
 
     For one device: `avt` is σ(V_th)·√(WL) in mV·µm, `abeta` is σ(β)/β·√(WL) in %·µm, and
-    `sigma_is` is σ(I_S)/I_S of the unit npn in %.
+    `sigma_is` is σ(I_S)/I_S of the unit npn in %. `mismatch_factor` multiplies the mismatch of
+    every device, whether it comes from these or from the foundry's formulas.
     """
     if not isinstance(source, Process | str | os.PathLike):
         raise InputError(f"process={shown(source)} must be a name or the path of a TOML file")
     chosen = source if isinstance(source, Process) else _named(os.fspath(source))
-    return chosen.with_coefficients({"avt": avt, "abeta": abeta, "sigma_is": sigma_is})
+    given = {"avt": avt, "abeta": abeta, "sigma_is": sigma_is, "mismatch_factor": mismatch_factor}
+    return chosen.with_coefficients(given)

@@ -2,12 +2,13 @@
 
 import os
 import re
+from collections.abc import Iterator
 from pathlib import Path
 
 from analogcorr.common.errors import InputError, choose, shown
 from analogcorr.common.toml import Table, read_toml
 from analogcorr.common.units import parse_number, parse_positive
-from analogcorr.processes.process import PORTS, DeviceType, Process, Source, coefficient
+from analogcorr.processes.process import PORTS, DeviceType, Module, Process, Source, coefficient
 from analogcorr.spice.comments import Parameter
 
 FORMAT = 1
@@ -39,6 +40,8 @@ class _File(Table):
     name: str | None = None
     library: str
     include: list[str] = []  # noqa: RUF012 - pydantic copies defaults
+    verilog_a: str | list[str] = []  # noqa: RUF012
+    osdi: str | list[str] = []  # noqa: RUF012
     vdd: float | str
     length_unit: float | str = 1.0
     scale: float | str | None = None
@@ -88,6 +91,13 @@ def _describe(table: _File, path: Path) -> Process:
         chosen = [Source(locate(table.library), name.lower() or None) for name in names]
         return (*(Source(locate(name)) for name in table.include), *chosen)
 
+    def modules(key: str) -> Iterator[Module]:
+        given = getattr(table, key)
+        for name in [given] if isinstance(given, str) else given:
+            if name.endswith(".osdi") != (key == "osdi"):
+                raise InputError(f"{key}: files that end in .osdi go under osdi, and no others")
+            yield Module(locate(name))
+
     if not table.corners or not table.devices:
         raise InputError("[corners] and [devices] each need at least one entry")
     for key, names in (
@@ -118,6 +128,7 @@ def _describe(table: _File, path: Path) -> Process:
         },
         options=" ".join([f"scale={scale!r}"] * (scale != 1) + ["wnflag=1"] * table.wnflag),
         length_unit=unit,
+        modules=(*modules("verilog_a"), *modules("osdi")),
         die=sources(table.die) if table.die else (),
     )
 

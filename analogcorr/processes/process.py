@@ -9,6 +9,7 @@ from pathlib import Path
 from analogcorr.common.errors import InputError, choose, listed, unknown
 from analogcorr.common.text import counted
 from analogcorr.common.units import parse_number, spice_number
+from analogcorr.spice import compact
 from analogcorr.spice.cell import NETLISTS
 from analogcorr.spice.hierarchy import (
     Item,
@@ -30,7 +31,7 @@ WRAPPERS = "<process devices>"
 # Length of a source or drain diffusion, which sets junction capacitance and leakage.
 _DIFFUSION = 0.4e-6
 _LETTERS = {"nmos": "m", "pmos": "m", "npn": "q", "res": "r", "cap": "c"}
-COEFFICIENTS = {"avt": "mV·µm", "abeta": "%·µm", "sigma_is": "%"}
+COEFFICIENTS = {"avt": "mV·µm", "abeta": "%·µm", "sigma_is": "%", "mismatch_factor": "times"}
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,16 @@ class Source:
 
     path: Path
     section: str | None = None
+
+
+@dataclass(frozen=True)
+class Module:
+    """A Verilog-A or OSDI file. With a `model_type` it is loaded only for models of that type, and
+    with a `cue` only for a cell that has that word."""
+
+    path: Path
+    model_type: str = ""
+    cue: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,6 +129,11 @@ class Process:
     mend: Callable[[Card], Card] | None = field(default=None, repr=False)
     # Files that the models include but that may be missing.
     optional: tuple[str, ...] = field(default=(), repr=False)
+    # Files that are read in place of those that the models include, if they lie beside them.
+    instead: Mapping[str, str] = field(default_factory=dict, repr=False)
+    modules: tuple[Module, ...] = field(default=(), repr=False)
+    # By subcircuit, a formula for the emitter's area in µm².
+    emitters: Mapping[str, str] = field(default_factory=dict, repr=False)
     # A pattern that finds an emitter's two sides, in µm, in the name of a bipolar.
     emitter_name: str = field(default="", repr=False)
     notes: tuple[str, ...] = field(default=(), repr=False)
@@ -139,7 +155,7 @@ class Process:
         return choose(f"{self.name} corner", name, [*self.corners, *self.passive_corners])
 
     def with_coefficients(self, given: Mapping[str, object]) -> "Process":
-        """A copy with the Pelgrom coefficients that are not None replaced."""
+        """A copy with those of `COEFFICIENTS` that are not None replaced."""
         values = {k: coefficient(k, v) for k, v in given.items() if v is not None}
         devices = {
             kind: replace(
@@ -163,7 +179,7 @@ class Process:
         return 0.0
 
     def _read(self, sources: Iterable[Source]) -> tuple[list[Item], list[str]]:
-        reader = Reader(optional=self.optional)
+        reader = Reader(optional=self.optional, instead=self.instead)
         for source in sources:
             reader.read(source.path, source.section)
         # Two sections may both include a third.
@@ -261,7 +277,9 @@ class Process:
                 )
             values = {k: v for k, v in values.items() if k in inner.parameters}
         elif device.name in library.models:
-            letter = _LETTERS[kind]
+            letter, model = _LETTERS[kind], library.models[device.name]
+            if compact.is_compact(model):
+                letter, values = "n", values if compact.is_psp(model) or not values else sizes
         else:
             raise InputError(
                 f"the models of {self.name} hold no model or subcircuit named "
@@ -297,7 +315,10 @@ def _parameter_names(items: list[Item]) -> set[str]:
 def coefficient(name: str, given: object) -> float:
     """A Pelgrom coefficient, checked for the usual slip of giving it in SI units."""
     value, unit = parse_number(given, name), COEFFICIENTS.get(name, "%·µm")
-    if value != 0 and not 0.02 <= value <= 100:
+    if name == "mismatch_factor":
+        if not 0 <= value <= 100:
+            raise InputError(f"{name}={value:g} multiplies every mismatch; give 0 to 100")
+    elif value != 0 and not 0.02 <= value <= 100:
         raise InputError(
             f"{name}={spice_number(value)} is not plausible; give it in {unit}, "
             "from 0.02 to 100, or 0 for none"

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 from analogcorr.common.errors import InputError, listed
 from analogcorr.common.units import spice_number
+from analogcorr.spice.compact import has_polarity
 from analogcorr.spice.hierarchy import Item, model_name, transform
 from analogcorr.spice.listing import number
 from analogcorr.spice.statements import Card
@@ -13,7 +14,7 @@ from analogcorr.spice.statements import Card
 # stay in force after their circuit is gone.
 _CIRCUIT_OPTIONS = ("scale", "tnom", "defl", "defw", "defad", "defas", "wnflag", "badmos3")
 # Labels on a vendor's model card, whose values ngspice would take for undefined parameters.
-_LABEL = re.compile(r"(?<![\w.])(mfg|type) ?= ?[^\s)]+")
+_LABEL = re.compile(r"(?<![\w.])(?:mfg|type) ?= ?[^\s)]+")
 
 _DOUBTFUL = re.compile(r"\d\.?(?:a|(?:meg|[a-df-z])\d)|\.\d+\.\d|\d[^\x00-\x7f]")
 _PROBE = r"\b[vi]\([^()]*\)|\bversion ?= ?\S+"
@@ -99,7 +100,8 @@ def translate(items: Iterable[Item], trusted: set[str]) -> tuple[list[Item], lis
         if card.keyword == ".ic":
             notes.append(f"ignored .ic at {card.where}: a step starts from the cell's DC state")
             return None
-        if card.keyword == ".model" and (labels := [m[0] for m in _LABEL.finditer(card.text)]):
+        labels = _LABEL.findall(card.text) if card.keyword == ".model" else []
+        if labels and not has_polarity(card):
             notes.append(f"ignored {listed(labels)} in the model {model_name(card)}, {card.where}")
             card = card.saying(_LABEL.sub("", card.text))
         return plain_numbers(card)

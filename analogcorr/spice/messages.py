@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection, Iterable, Sequence
 
 from analogcorr.common.errors import listed, shown
+from analogcorr.spice.compact import is_compact
 from analogcorr.spice.hierarchy import model_name, model_type, without_bin
 from analogcorr.spice.statements import Card
 
@@ -13,11 +14,15 @@ _ROUTINE = re.compile(
     r"|doing analysis|no\. of data rows|^note: (?!.*ignored)|p[ds] = \S+ is less than w"
     r"|model issue on line|version not specified|setting version|parameter \(version\)"
     r"|selected for version|ik[kr] too small"
-    r"|only marginally supported|out of range for|^in line b",
+    r"|only marginally supported|out of range for|^in line b"
+    r"|limiting function received nan|improve your heat sink|will be shown only once",
     re.IGNORECASE,
 )
 _MODEL_HEAD = re.compile(r"\.model (\S+)|checking parameters .* model (\S+)", re.IGNORECASE)
 _UNKNOWN_PARAMETER = re.compile(r"unrecognized parameter \((.*)\)")
+_NO_MODULE = re.compile(
+    r"unknown (model|device) type|unable to find definition of model|incorrect model type", re.I
+)
 _MOST_WARNINGS = 8
 
 
@@ -98,9 +103,22 @@ def _unusable_model(reason: str, cards: Sequence[Card]) -> str | None:
     )
 
 
+def _lacking_module(reason: str, cards: Sequence[Card]) -> str | None:
+    models = [card for card in cards if card.keyword == ".model" and is_compact(card)]
+    if not models or not _NO_MODULE.search(reason):
+        return None
+    model = max(models, key=lambda card: f"{model_name(card)} " in reason.lower())
+    return (
+        f"{model.where}: {model_name(model)} is of the type {model_type(model)}, which neither "
+        "ngspice nor a loaded module defines. Correct it; or for a Verilog-A model, name its file "
+        "under verilog_a or osdi in a process file; or for IHP's devices, add --process sg13g2"
+    )
+
+
 def blame(reason: str, cards: Sequence[Card], deck: str, library: set[str], path: str) -> str:
     """Why ngspice refused `deck`, with the file and the line where they can be told."""
-    if known := _undefined(reason, cards, library) or _unusable_model(reason, cards):
+    known = _undefined(reason, cards, library) or _lacking_module(reason, cards)
+    if known := known or _unusable_model(reason, cards):
         return known
     lines = deck.split("\n")
     numbers = re.findall(r"(?:internal )?line (?:no\. )?(\d+)", reason, re.IGNORECASE)

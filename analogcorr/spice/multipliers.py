@@ -65,7 +65,7 @@ def _element(card: Card, target: Scope | None, outer: str | None) -> Card:
     if not outer:
         return card
     tabulated = card.letter == "g" and _TABULATED.search(card.text)
-    if card.letter not in "mqdjrcligbvef" or tabulated or _UNSCALABLE.search(card.text):
+    if card.letter not in "mnqdjrcligbvef" or tabulated or _UNSCALABLE.search(card.text):
         raise InputError(
             f"{card.where}: m= cannot multiply {card.keyword}; write the copies of its "
             "subcircuit out one by one"

@@ -176,7 +176,7 @@ class Names:
             own: dict[Card, str] = {}
             for card in item.elements:
                 name = card.keyword
-                if card.letter in "xmqrc" and (name in seen or not _PLAIN.fullmatch(name)):
+                if card.letter in "xmnqrc" and (name in seen or not _PLAIN.fullmatch(name)):
                     if not taken:
                         taken.update(w for c in flatten(items) for w in _WORD.findall(c.text))
                     own[card] = self._alias("", name, taken, fresh=name in seen)

@@ -65,6 +65,8 @@ def _rewrite(card: Card, variable: Callable[[str, Card], str | None]) -> Card:
         # SKY130 has many a `gauss(0, …)`: a relative spread about zero, which is no spread.
         if not (relative and arguments[0].strip() == "0") and (name := variable(law, card)):
             sigmas = f"/({arguments[2]})" if "gauss" in law and len(arguments) > 2 else ""
+            if "?" in sigmas:  # IHP switches a draw off by asking for 0 sigmas.
+                sigmas = f"*(({arguments[2]})>0)/max(({arguments[2]}),1e-30)"
             step = f"({arguments[1]}){sigmas}*{name}"
             value = f"({value}*(1+{step}))" if relative else f"({value}+{step})"
         text, position = text[: call.start()] + value + text[end:], call.start()

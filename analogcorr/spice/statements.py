@@ -6,6 +6,7 @@ deck. That is what lets a deck be hashed, sent to a cluster and run again years 
 
 import os
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from pathlib import Path
@@ -35,6 +36,7 @@ _ODD_SPACE = re.compile(r"[^\S \t\n]|[\u200b\ufeff]")
 _FOUNDRY_LIBRARY = re.compile(
     r"(sky130[ab]|gf180mcu[a-d])/libs\.tech/|/(sky130\.lib\.spice|sm141064(_mim)?\.ngspice)$", re.I
 )
+_IHP_LIBRARY = re.compile(r"ihp-sg13g2/libs\.tech/|/corner(mos[lh]v|res|cap|hbt|dio)\.lib$", re.I)
 # LTspice ends a netlist by including its own catalogue of parts, whether or not one is used.
 _LTSPICE_LIBRARY = re.compile(r"standard\.(mos|bjt|dio|jft|res|cap|ind|bead)", re.IGNORECASE)
 _SEPARATORS = str.maketrans("(),", "   ")
@@ -164,11 +166,12 @@ class Reader:
 
     With `skip_foundry`, includes of an open PDK go to `foundry` unread: a schematic export names
     them by a path on its author's machine, and the process brings them anyway. `optional` names
-    files that may be missing.
+    files that may be missing, and `instead` those to prefer to their neighbours.
     """
 
     skip_foundry: bool = False
     optional: tuple[str, ...] = ()
+    instead: Mapping[str, str] = field(default_factory=dict)
     foundry: list[Card] = field(default_factory=list)
     catalogues: list[Card] = field(default_factory=list)
     swallowed: list[Card] = field(default_factory=list)
@@ -233,6 +236,11 @@ class Reader:
         if self.skip_foundry and _is_foundry_library(path):
             self.foundry.append(card)
             return
+        if (
+            path.name in self.instead
+            and (other := path.with_name(self.instead[path.name])).exists()
+        ):
+            path = other
         self._includes += 1
         if (os.path.realpath(path), section) in self._open:
             raise InputError(f"{card.where}: {path} includes itself; remove the loop")
@@ -268,6 +276,8 @@ class _NoSection(InputError):
 def _is_foundry_library(path: Path) -> bool:
     if path.name == "design.ngspice":  # GF180's switches, unless the user has a file of that name
         return not os.path.isfile(path) or path.with_name("sm141064.ngspice").exists()  # noqa: PTH113
+    if _IHP_LIBRARY.search(f"/{path}"):  # Its bipolars and capacitors work in any process.
+        return not os.path.isfile(path)  # noqa: PTH113
     return bool(_FOUNDRY_LIBRARY.search(f"/{path}"))
 
 

@@ -14,7 +14,8 @@ from analogcorr.common.version import __version__
 from analogcorr.correlators.kinds import correlator_of
 from analogcorr.correlators.options import Setup
 from analogcorr.engine.engine import Engine
-from analogcorr.engine.locate import find_library
+from analogcorr.engine.locate import OSDI_HINT, find_library
+from analogcorr.processes import compiling
 from analogcorr.processes.installing import PDKS
 from analogcorr.spice.cell import cell
 
@@ -34,6 +35,8 @@ def _ngspice() -> Iterator[Finding]:
     try:
         with Engine(cache=False) as engine:
             yield Finding(name, True, f"version {engine.version}, {find_library()}", True)
+            lacking = f"needed only for sg13g2 and Verilog-A models. {OSDI_HINT}"
+            yield Finding("OSDI", engine.has_osdi, "built in" if engine.has_osdi else lacking)
             name = "simulation"
             fit = correlator_of(cell("mp", gamma=1), Setup(), engine).portrait.fit
         gamma = fit.parameter or 0.0
@@ -54,12 +57,22 @@ def _cache() -> Finding:
     return Finding("cache", True, str(folder))
 
 
+def _compiler() -> Finding:
+    try:
+        found = compiling.find_compiler()
+    except AnalogCorrError as error:
+        return Finding("openvaf", False, str(error))
+    advice = f"needed only to compile Verilog-A models; {compiling.HOW_TO_GET}"
+    return Finding("openvaf", bool(found), found or advice)
+
+
 def _extras() -> Iterator[Finding]:
     command = shutil.which("ngspice")
     advice = "needed only to run exported decks; install the ngspice package"
     yield Finding("ngspice command", bool(command), command or advice)
     for name, pdk in PDKS.items():
         yield Finding(name, bool(pdk.find()), pdk.status)
+    yield _compiler()
     dask = importlib.util.find_spec("distributed") is not None
     advice = 'needed only for --scheduler; in the checkout, run: pip install ".[dask]"'
     yield Finding("dask", dask, "installed" if dask else advice)
