@@ -45,6 +45,7 @@ nav:
       - guides/whole.md
       - guides/pdk.md
       - guides/measurement.md
+      - guides/compare.md
       - guides/estimate.md
       - guides/long-jobs.md
   - Explanation:
@@ -54,6 +55,7 @@ nav:
       - explanation/chips.md
       - explanation/comparison.md
       - explanation/accuracy.md
+      - explanation/silicon.md
       - explanation/performance.md
       - explanation/paper.md
       - explanation/glossary.md

@@ -29,6 +29,7 @@ _EXPORTS = {
     "commands.netlist.compute": "netlist",
     "commands.cost.compute": "cost",
     "commands.tolerance.compute": "tolerance",
+    "commands.compare.compute": "compare",
     "commands.verify.compute": "verify",
     "commands.sample.compute": "sample",
     "commands.calibrate.compute": "calibrate",
@@ -49,6 +50,7 @@ if TYPE_CHECKING:
     # ruff: noqa: F401
     from analogcorr.commands.analyze.compute import analyze
     from analogcorr.commands.calibrate.compute import calibrate
+    from analogcorr.commands.compare.compute import compare
     from analogcorr.commands.cost.compute import cost
     from analogcorr.commands.decompose.compute import decompose
     from analogcorr.commands.doctor.compute import doctor

@@ -35,6 +35,9 @@ TASKS = {
             "tolerance", "The errors outside the cells that a spec bears", "tolerance lse --snr 23"
         ),
         Listed("verify", "A whole chip as one netlist", "verify mp -n 16", "verification"),
+        Listed(
+            "compare", "A measurement beside its design", "compare chip.csv --with mp", "comparison"
+        ),
         Listed("netlist", "A deck that plain ngspice runs", "netlist mp --out deck.cir"),
     ),
     "Choose a design": (

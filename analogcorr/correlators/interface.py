@@ -457,6 +457,10 @@ class Correlator(ABC, Generic[Design]):
         """Its mismatched cells, at the conditions that these calibration levels need."""
         raise self._no_circuit("mismatch")
 
+    def faulty(self) -> Population:
+        """Its cells at the operating condition, with the variables of `circuits.faults`."""
+        raise self._no_circuit("a search for faults")
+
     def deck(self, chip: int | None, cell: int) -> tuple[str, tuple[str, ...]]:
         """A deck for plain ngspice, nominal or of one cell of a chip; and its caveats."""
         raise self._no_circuit("netlist")

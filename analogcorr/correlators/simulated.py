@@ -9,6 +9,7 @@ import numpy as np
 
 from analogcorr.circuits.building import build
 from analogcorr.circuits.circuit import Circuit
+from analogcorr.circuits.faults import faults
 from analogcorr.circuits.halves import thresholds
 from analogcorr.circuits.variables import Variables, find_variables
 from analogcorr.common.arrays import Array
@@ -152,6 +153,9 @@ class Simulated(Correlator[Cell]):
 
     def population(self, levels: Sequence[str] = LEVELS) -> Population:
         return self._population(self._conditions(levels))
+
+    def faulty(self) -> Population:
+        return self._population([self.setup.operating], lambda c: faults(c, self._variables(c)))
 
     def check_chips(self) -> None:
         setup = self.setup

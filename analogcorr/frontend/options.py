@@ -71,7 +71,7 @@ PARAMETERS = [
 ]
 TARGET = [click.argument("target"), *PARAMETERS]
 CONDITIONS = [
-    value("--process", "NAME", "generic (default), sky130, gf180, or a TOML file."),
+    value("--process", "NAME", "generic (default), sky130, gf180, sg13g2, or a TOML file."),
     value("--corner", "NAME", "tt (default), ff, ss, fs or sf."),
     value("--temp", "°C", "Operating temperature (default 27)."),
     value("--vdd", "VOLTS", "Supply (default: the process's)."),
@@ -128,6 +128,7 @@ STATISTICS = [
     value("--avt", "mV·µm", "Threshold mismatch of one device."),
     value("--abeta", "%·µm", "Current-factor mismatch of one device."),
     value("--sigma-is", "%", "Saturation-current mismatch of the unit npn."),
+    value("--mismatch-factor", "F", "Multiply every device's mismatch, as `compare` suggests."),
 ]
 LEVEL = [
     value(

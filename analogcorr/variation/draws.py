@@ -31,6 +31,7 @@ class Stream(IntEnum):
     BOOTSTRAP = 5
     SIGNALS = 6
     TAIL = 7
+    COMPARISON = 8
 
 
 def generator(seed: int, stream: Stream, index: int = 0) -> np.random.Generator:

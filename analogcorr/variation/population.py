@@ -99,6 +99,10 @@ class Population(ABC):
     def curves(self, h: Array) -> Curve:
         """The curves that show the cells of a `Sample`, side after side."""
 
+    def finer(self) -> Population:
+        """The same cells at more points, if that helps to read single ones between them."""
+        return self
+
     @property
     def readings(self) -> int:
         """How many of the moments, at their start, are a cell's mean output at some R."""

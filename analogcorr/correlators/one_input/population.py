@@ -1,12 +1,13 @@
 """Mismatched one-input cells, each from a short DC sweep."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from analogcorr.common.arrays import Array
 from analogcorr.common.caching import cached_property
+from analogcorr.correlators.by_curve import FINE
 from analogcorr.correlators.one_input.dc_sweep import Nominal, Sweep
 from analogcorr.engine.job import Job, Outcome
 from analogcorr.theory.curve import Curve
@@ -22,10 +23,14 @@ class SweptCells(Population):
 
     nominals: Sequence[Nominal]
     design: Nominal
+    per_step: int = 1
+
+    def finer(self) -> "SweptCells":
+        return replace(self, per_step=3, failures=[])
 
     @cached_property
     def sweep(self) -> Sweep:
-        return Sweep(self.grid.input_level)
+        return Sweep(self.grid.input_level, self.per_step)
 
     @property
     def x(self) -> Array:
@@ -51,7 +56,8 @@ class SweptCells(Population):
     @cached_property
     def _correction(self) -> Array:
         """What the short sweep of a mismatched cell loses, as measured on the nominal one."""
-        return self.nominal - np.concatenate([self._packed(n.coarse) for n in self.nominals])
+        coarse = (Curve(self.x, n.curve.h[:: FINE // self.per_step]) for n in self.nominals)
+        return self.nominal - np.concatenate(list(map(self._packed, coarse)))
 
     def sample(self, tables: Sequence[Array]) -> Sample:
         moments = np.hstack([self._packed(Curve(self.x, h)) for h in tables])

@@ -1,6 +1,6 @@
 """Curves from a file. It stands apart so that naming the type loads no reader."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from analogcorr.theory.curve import Curve
 
@@ -14,6 +14,7 @@ class Measured:
     notes: caveats for the designer, such as the noise that was removed.
     differences: what the traces differ in besides their die or run, and how to choose.
     glitched: whether readings that stand far off the curve were kept in it.
+    raw: each trace at its own points, with its noise.
     """
 
     curve: Curve
@@ -24,3 +25,4 @@ class Measured:
     notes: tuple[str, ...]
     differences: str = ""
     glitched: bool = False
+    raw: tuple[Curve, ...] = field(default=(), repr=False)

@@ -39,6 +39,7 @@ class _Trace:
     left_in: list[float]
     strays: dict[int, float]
     clips: list[Clip]
+    raw: Curve
 
 
 def _trace(passes: list[Pass], x_unit: float, x_center: float, y_unit: float) -> _Trace:
@@ -64,6 +65,10 @@ def _trace(passes: list[Pass], x_unit: float, x_center: float, y_unit: float) ->
     order = slice(None, None, 1 if x_unit > 0 else -1)
     with np.errstate(over="ignore"):
         x, h = ((x - x_center) / x_unit)[order], (y / y_unit)[order]
+        raw = Curve(x, h)
+        if removed:
+            at, noisy, _ = average(passes)
+            raw = Curve(((at - x_center) / x_unit)[order], (noisy / y_unit)[order])
     if not (np.abs(x).max() < 1e100 and np.abs(h).max() < 1e100 and (np.diff(x) > 1e-100).all()):
         raise InputError("--x-unit, --x-center or --y-unit is out of all scale with the numbers")
     readings = max(one.readings for one in passes)
@@ -78,6 +83,7 @@ def _trace(passes: list[Pass], x_unit: float, x_center: float, y_unit: float) ->
         left_in,
         strays,
         [clips[side] for side in sorted(clips)],
+        raw,
     )
 
 
@@ -194,4 +200,5 @@ def read_curves(
         tuple(dict.fromkeys([*notes, *_faults(names, traces), *_treatment(traces), *resampled])),
         differences,
         any(trace.strays for trace in traces),
+        tuple(trace.raw for trace in traces),
     )
