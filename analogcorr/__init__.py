@@ -30,6 +30,10 @@ _EXPORTS = {
     "commands.cost.compute": "cost",
     "commands.tolerance.compute": "tolerance",
     "commands.compare.compute": "compare",
+    "commands.detect.compute": "detect",
+    "commands.correlate.compute": "correlate",
+    "correlators.applied": "correlator",
+    "theory.codes": "code",
     "commands.verify.compute": "verify",
     "commands.sample.compute": "sample",
     "commands.calibrate.compute": "calibrate",
@@ -51,8 +55,10 @@ if TYPE_CHECKING:
     from analogcorr.commands.analyze.compute import analyze
     from analogcorr.commands.calibrate.compute import calibrate
     from analogcorr.commands.compare.compute import compare
+    from analogcorr.commands.correlate.compute import correlate
     from analogcorr.commands.cost.compute import cost
     from analogcorr.commands.decompose.compute import decompose
+    from analogcorr.commands.detect.compute import detect
     from analogcorr.commands.doctor.compute import doctor
     from analogcorr.commands.estimate.compute import estimate
     from analogcorr.commands.mismatch.compute import mismatch
@@ -71,11 +77,13 @@ if TYPE_CHECKING:
         SetupError,
         SimulationError,
     )
+    from analogcorr.correlators.applied import correlator
     from analogcorr.formats.curves.reading import read_curves
     from analogcorr.loading import load
     from analogcorr.processes.choosing import process
     from analogcorr.processes.installing import install_pdk
     from analogcorr.spice.cell import cell, cells
+    from analogcorr.theory.codes import code
     from analogcorr.theory.curve import curve
     from analogcorr.theory.hadamard import hadamard
     from analogcorr.theory.mixture import mixture

@@ -50,6 +50,15 @@ TASKS = {
         ),
         Listed("run", "A whole study from a TOML file", "run study.toml", "study"),
     ),
+    "Find a code in noise": (
+        Listed("detect", "How often it is found", "detect mp --input-snr -15", "detection"),
+        Listed(
+            "correlate",
+            "A recording over all lags",
+            "correlate sky.sigmf-meta --code gps:1-32 --using mp",
+            "correlation",
+        ),
+    ),
     "Work with samples, and with the theory": (
         Listed("estimate", "R of your own samples", "estimate samples.csv --using mp"),
         Listed("sample", "Error measured from random records", "sample ideal:mp", "sampling"),

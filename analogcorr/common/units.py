@@ -72,6 +72,13 @@ def parse_share(value: object, name: str) -> float:
     )
 
 
+def parse_hertz(value: object, name: str) -> float:
+    """`parse_number`, but the M of `12M` and `12MHz` is mega, as no one samples in millihertz."""
+    if isinstance(value, str):
+        value = re.sub(r"(?i)m(hz|s/s|sps)? *$", "meg", value)
+    return parse_number(value, name)
+
+
 def parse_positive(value: object, name: str) -> float:
     """`parse_number`, above zero."""
     number = parse_number(value, name)

@@ -16,6 +16,7 @@ from analogcorr.theory.response import Grid, Response
 from analogcorr.theory.shapes import Shape
 from analogcorr.theory.transfer import Moments, Transfer
 from analogcorr.theory.trials import Datapath, Lanes, TwoSums
+from analogcorr.variation.population import Population, Sample
 
 HALF_STEPS = 16
 FINE = 12
@@ -116,9 +117,17 @@ class ByCurve(Correlator[Design]):
         """What a chip's curves miss between their points."""
         return None
 
+    @property
+    def _noise_curve(self) -> Curve | None:
+        return Curve(self.costs.noise_x, self.costs.noise_by_x) if self.setup.noise else None
+
+    def lanes_of(self, population: Population | None, cells: Sample) -> Datapath:
+        x = self.table(self.setup.operating).x
+        lanes = Lanes(population.curves(cells.h) if population else Curve(x, cells.h), self._detail)
+        return TwoSums(lanes, lanes, self._noise_curve)
+
     def datapath(self, chip: int | None) -> tuple[Datapath, Array]:
-        setup = self.setup
-        noise = Curve(self.costs.noise_x, self.costs.noise_by_x) if setup.noise else None
+        setup, noise = self.setup, self._noise_curve
         if chip is None:
             h = self.h(setup.operating)
             packed = [self._packed(c) for c in dict.fromkeys([setup.operating, setup.trimming])]

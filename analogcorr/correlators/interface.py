@@ -36,6 +36,7 @@ from analogcorr.correlators.provenance import Provenance, Spelling, settings, ve
 from analogcorr.engine.engine import Engine
 from analogcorr.processes.process import Condition
 from analogcorr.spice.comments import Parameter
+from analogcorr.theory.axis import signal_points
 from analogcorr.theory.calibration import LEVELS
 from analogcorr.theory.curve import Curve
 from analogcorr.theory.fit import Fit
@@ -155,6 +156,8 @@ class Correlator(ABC, Generic[Design]):
     sides: ClassVar[int] = 2
     two_sums: ClassVar[bool] = True
     batch: ClassVar[int] = BATCH
+    # Whether its lanes act on each other, so that a record must fill them all.
+    shares_nodes: ClassVar[bool] = False
 
     design: Design
     setup: Setup
@@ -392,6 +395,21 @@ class Correlator(ABC, Generic[Design]):
     def datapath(self, chip: int | None) -> tuple[Datapath, Array]:
         """What reads records through nominal cells or through one chip, with device noise if that
         is on; and the same cells' moments, as `judge` takes them."""
+
+    def lanes_of(self, population: Population | None, cells: Sample) -> Datapath:
+        """With one of these cells in each lane, on every side. Without a population, they are
+        the `traces` of a file."""
+        raise self._no_circuit("mismatch")
+
+    @property
+    def traces(self) -> Array | None:
+        """The curves that its chips are drawn from, if they are not simulated."""
+        return None
+
+    @property
+    def reach(self) -> float:
+        """How far from 0 its tables know x + y and x − y."""
+        return float(signal_points(self.setup.input_level, 1)[-1]) if self.simulates else np.inf
 
     # What takes transistors.
 

@@ -8,6 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from analogcorr.common.arrays import Array
 from analogcorr.common.caching import cached_property
 from analogcorr.common.errors import InputError
 from analogcorr.common.text import counted
@@ -63,6 +64,14 @@ class MeasuredCurves(ByCurve[Measured]):
     def _traces(self) -> int:
         """How many there are, or 0 for a single curve."""
         return len(self.design.curve.h) if self.design.curve.h.ndim > 1 else 0
+
+    @property
+    def traces(self) -> Array | None:
+        return self.design.curve.h if self._traces else None
+
+    @property
+    def reach(self) -> float:
+        return float(min(-self._mean.x[0], self._mean.x[-1]))
 
     def h(self, condition: Condition) -> Curve:
         return self._mean

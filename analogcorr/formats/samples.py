@@ -157,6 +157,55 @@ def read_samples(
         return first, second
 
 
+def _rate_of(table: Table) -> float | None:
+    """From a column of time that runs evenly."""
+    for column, head in enumerate(table.headings):
+        if head.is_clock and not counts_rows(table, column) and _is_time_base(table, column):
+            time = table.numbers(column)
+            step = (time[-1] - time[0]) / (len(time) - 1)
+            if np.abs(time - time[0] - step * np.arange(len(time))).max() > 0.6 * abs(step):
+                raise InputError(
+                    f"{table.title(column)} does not run evenly; resample the signal at one rate"
+                )
+            return float(f"{1 / step:.9g}") if step > 0 else None
+    return None
+
+
+def read_signal(
+    path: PathLike,
+    iq: bool,
+    notes: list[str],
+    *,
+    x: str | int | None = None,
+    y: str | int | None = None,
+    decimal: str | None = None,
+    sheet: str | int | None = None,
+    where: Where | None = None,
+) -> tuple[Array, float | None]:
+    """The column `x` of a table, plus i times `y` for I/Q; and the rate, if it has a clock."""
+    data, selection = read_bytes(path), as_text(where)
+    tables = select(read_tables(data, decimal, sheet, path), selection, notes)
+    if len(tables) > 1:
+        raise InputError(f"it holds {len(tables)} plots or steps; choose one with --where block=1")
+    table = tables[0] if is_npy(data) else _without_numbered_header(tables[0])
+    usable = [c for c in data_columns(table) if c not in table.hidden]
+    spare = [c for c in usable if not _is_time_base(table, c) and not _is_setting(table, c)]
+    if y is not None or (iq and len(spare) > 1):
+        columns = _columns(table, x, y, notes)
+        first, second = table.pair(*columns)
+        values = first + 1j * second
+    else:
+        columns = spare if x is None else [find_column(table, x, "--x", usable)]
+        if len(columns) != 1:
+            raise InputError(
+                f"it has {counted(len(columns), 'column')} of samples; choose one with --x, or add "
+                f"--iq if two are I and Q. They are: {listing(table)}"
+            )
+        values = table.numbers(columns[0])
+    notes += _caveats(table, columns, selection, "choose one with --where")
+    return values, _rate_of(table)
+
+
 def read_readings(data: bytes, path: PathLike, notes: list[str]) -> tuple[Array, Array]:
     """The known R and the reading at each: the column called R, or the first, and the next."""
     with naming(path):

@@ -156,6 +156,12 @@ SPEC = [
     value("--hdr", "DB", "The HDR to reach, in place of the SNR or beside it."),
     value("--yield yield_", "SHARE", "The share of chips that must reach it: 0.99 or 99%."),
 ]
+DETECTION = [
+    value("--input-snr", "DB", "The code's power over the noise's (default: for 90% found)."),
+    value("--pfa", "P", "The false-alarm rate (default 1e-3)."),
+    value("--interferer", "DB", "Add a tone of this power over the noise's."),
+]
+LOSS = [value("--loss", "DB", "The most that detection may lose against a multiplier."), *DETECTION]
 TABLE = [
     value("--x", "COLUMN", "The column of x, by name or number."),
     value("--y", "COLUMNS", "The column of y; of a curve, its output or outputs."),

@@ -11,6 +11,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from analogcorr.common.arrays import Array
+from analogcorr.theory.pieces import Locator
 
 # x + y has a standard deviation of at most 2·input_level, so this is 4σ at the least.
 _SPAN = 8.0
@@ -60,13 +61,17 @@ class Axis:
             powers[0, 1, :2], powers[-1, 1, -2:] = slope
         return first, origin, np.ascontiguousarray(powers.transpose(1, 2, 0))
 
+    @cached_property
+    def _locate(self) -> Locator:
+        return Locator(self.nodes)
+
     def stencil(self, at: Array) -> tuple[Array, Array, Array]:
         """The nodes that each of `at` rests on, their weights, and the weights of the slope.
 
         Each has shape (width, *at.shape).
         """
         first, origin, powers = self._pieces
-        piece = np.searchsorted(self.nodes, at)
+        piece = self._locate(at)
         t, (a, b, c, d) = at - origin.take(piece), powers.take(piece, axis=-1)
         index = np.add.outer(np.arange(powers.shape[1]), first.take(piece))
         cubic = d * t

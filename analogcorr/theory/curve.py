@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from analogcorr.common.arrays import Array
 from analogcorr.common.errors import InputError
+from analogcorr.theory.pieces import Locator
 from analogcorr.theory.transfer import SMALLEST_STD, Moments, Transfer
 
 # Beyond each end h goes on straight, with the slope of this share of the span. One noisy
@@ -71,18 +72,32 @@ class Curve(Transfer):
         anchor = np.r_[0, np.arange(len(x))]
         return h[..., anchor] - slope * x[anchor], slope
 
+    @cached_property
+    def _locate(self) -> Locator:
+        return Locator(self.x)
+
     def __call__(self, x: ArrayLike) -> Array:
         """h at x; a batch of curves gives shape (..., *x.shape)."""
         x = np.asarray(x, dtype=float)
         intercept, slope = self._pieces
-        piece = np.searchsorted(self.x, x)
-        return intercept[..., piece] + slope[..., piece] * x
+        piece = self._locate(x)
+        return intercept.take(piece, axis=-1) + slope.take(piece, axis=-1) * x
 
     def each(self, rows: Array, x: Array) -> Array:
         """For `h` of shape (curves, M): curve number `rows[i]` at `x[..., i]`."""
         intercept, slope = self._pieces
-        piece = rows * slope.shape[-1] + np.searchsorted(self.x, x)
+        piece = rows * slope.shape[-1] + self._locate(x)
         return intercept.take(piece) + slope.take(piece) * x
+
+    def lines_between(self, nodes: Array) -> Array:
+        """Intercept + i·slope on each of the pieces that finer nodes make, which include `x`."""
+        intercept, slope = self._pieces
+        piece = np.append(np.searchsorted(self.x, nodes), len(self.x))
+        return np.asarray((intercept + 1j * slope)[..., piece])
+
+    @property
+    def bends(self) -> Array:
+        return self.x
 
     def moments(self, std: Array) -> Moments:
         """Closed-form integrals over each piece; the slope sums h″, a comb of deltas."""

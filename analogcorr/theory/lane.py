@@ -73,6 +73,12 @@ class Mesh:
         index, weight = i[:, None] * len(self.other) + j, a[:, None] * b
         return index.reshape(-1, *own.shape), weight.reshape(-1, *own.shape)
 
+    def shares(self, x: Array, y: Array, weight: Array) -> Array:
+        """The weights of each node's table for samples with these probabilities, (2, M·O)."""
+        stencils = self.stencil(x + y, x - y), self.stencil(x - y, x + y)
+        points = len(self.own) * len(self.other)
+        return np.array([np.bincount(i.ravel(), (w * weight).ravel(), points) for i, w in stencils])
+
     def covariance(self, effects: Array, weight: Array) -> Array:
         """Var zp, Var zn and their covariance, for one sample; shape (3, ..., K).
 

@@ -7,7 +7,7 @@ of the cells about their mean adds to the variance.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from analogcorr.theory.curve import Curve
 from analogcorr.theory.lane import Lane, Mesh
 from analogcorr.theory.nodes import Weights
 from analogcorr.theory.response import Grid, Response, Sum
+from analogcorr.theory.tangent import Tangent
 
 # Chips are solved at these arccos R, and their departure from the nominal is interpolated.
 _ANGLES = np.linspace(0.12, np.pi - 0.12, 11)
@@ -254,6 +255,45 @@ class LaneChips:
         means[..., levels:] += (shifts.charge.mean(axis=1) @ self._to_levels)[:, None]
         chip = self._with_clocks(lane, shifts.clocked.mean(axis=1, keepdims=True))
         return np.asarray(chip.read(means[:, None], lane.record_times)[:, 0])
+
+    def tangent(self, cells: Array | None, x: Array, y: Array, weight: Array) -> Tangent:
+        """Of that chip, or of nominal lanes, where the samples are these pairs on average."""
+        lane, levels = self.nominal, len(self.nominal.z)
+        packed = np.zeros((1, self.width)) if cells is None else cells
+        shifts = self.unpacked(packed[:, 3 * READINGS :])
+        shares = [mesh.shares(x, y, weight) for mesh in (lane.mesh, self.mesh)]
+        current = (shares[1][:, None, None] @ shifts.current)[:, :, 0] @ self._to_levels
+        added = np.concatenate([current, shifts.charge @ self._to_levels], axis=-1)
+        means = (shares[0][:, None] @ lane.table + added.mean(axis=1, keepdims=True))[:, None]
+        clocked = shifts.clocked.mean(axis=1, keepdims=True)
+        weights = self._with_clocks(lane, clocked).weights(means, lane.record_times)
+        z, per_table = weights.z[-1][:, 0, 0], weights.on(lane.axis)[:, :, 0, 0]
+        common = per_table @ lane.table.swapaxes(-1, -2)
+        own = np.einsum(
+            "noz,ncpz->nocp", per_table[..., :levels] @ self._to_levels.T, shifts.current
+        )
+        fixed = np.einsum("noz,ncz->oc", per_table[..., levels:], added[..., levels:])
+        fixed += (z - np.einsum("noz,nz->o", per_table, means[:, 0, 0]))[:, None]
+        if lane.clocking and cells is not None:
+            # A tenth of each cell's own switches, which is little enough to count as linear.
+            each = self._with_clocks(lane, clocked + (shifts.clocked - clocked) / 10)
+            read = each.read(np.repeat(means, len(cells), axis=1), lane.record_times)[..., 0]
+            fixed += 10 * (read - read.mean(axis=1, keepdims=True))
+
+        def terms(x: Array, y: Array) -> Array:
+            rows = np.arange(x.shape[-1]) % len(packed)
+            total = np.zeros((2, *x.shape)) + fixed[:, rows].reshape(2, *(1,) * (x.ndim - 1), -1)
+            for node, pair in enumerate(((x + y, x - y), (x - y, x + y))):
+                parts = [(lane.mesh, common[node], 0)]
+                parts += [(self.mesh, own[node], rows * own.shape[-1])] * (cells is not None)
+                for mesh, table, starts in parts:
+                    for index, share in zip(*mesh.stencil(*pair), strict=True):
+                        total += share * table.reshape(2, -1).take(starts + index, axis=1)
+            return total
+
+        bends = np.unique(np.concatenate([lane.mesh.own, self.mesh.own, self.mesh.other]))
+        sums = lane.sums if cells is None else partial(self.read, cells)
+        return Tangent(terms, len(packed), bends, 3, sums)
 
 
 def _sums(response: Response) -> tuple[Sum, Sum]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from analogcorr.common.arrays import Array
 from analogcorr.theory.response import Response, Sum
-from analogcorr.theory.trials import Datapath
+from analogcorr.theory.trials import Datapath, Reads
 
 # A converter's default range holds this many standard deviations of a reading, at every R.
 _HEADROOM = 4.0
@@ -199,8 +199,14 @@ class Outside:
             chip = self._scaled(chip)
         return self.converter(chip, self.nominal, self.n) if self.converter else chip
 
-    def after(self, datapath: Datapath) -> Datapath:
-        """The same for single records."""
+    def of_sums(self, sums: Array) -> Array:
+        """The same for the two sums of single records, as far as the converter's input."""
+        for shift in self.working:
+            sums = shift.of_sums(sums)
+        return np.array(self.gains)[:, None] * sums + self.offset * np.array([[0.5], [-0.5]])
+
+    def after(self, datapath: Datapath) -> Reads:
+        """The cells and all the errors, the converter too."""
         return _Disturbed(datapath, self)
 
     def with_shift(self, shift: Shift) -> "Outside":
@@ -214,8 +220,5 @@ class _Disturbed:
     outside: Outside
 
     def sums(self, x: Array, y: Array, rng: np.random.Generator) -> Array:
-        sums, outside = self.cells.sums(x, y, rng), self.outside
-        for shift in outside.working:
-            sums = shift.of_sums(sums)
-        sums = np.array(outside.gains)[:, None] * sums + outside.offset * np.array([[0.5], [-0.5]])
-        return outside.converter.of_sums(sums, rng) if outside.converter else sums
+        sums, converter = self.outside.of_sums(self.cells.sums(x, y, rng)), self.outside.converter
+        return converter.of_sums(sums, rng) if converter else sums

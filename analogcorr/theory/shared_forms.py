@@ -7,6 +7,7 @@ dz/dt = mean ψ.
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar
@@ -16,6 +17,7 @@ import numpy as np
 from analogcorr.common.arrays import Array
 from analogcorr.theory.curve import Curve, normal_cdf
 from analogcorr.theory.response import Grid, Response
+from analogcorr.theory.tangent import Tangent
 from analogcorr.theory.transfer import SMALLEST_STD, Moments
 
 _LEVELS = 801
@@ -39,6 +41,15 @@ def _descending(u: Array) -> tuple[Array, Array, Array]:
     """|u| of each record from the largest down, their running sum, and their count."""
     size = -np.sort(-np.abs(u), axis=-1)
     return size, np.cumsum(size, axis=-1), np.arange(1, u.shape[-1] + 1)
+
+
+def _drive_of(u: Array, weight: Array, z: Array) -> Array:
+    """E ψ at each z, for these inputs with these probabilities."""
+    both, chances = np.append(u, -u), np.tile(weight, 2)
+    order = np.argsort(-both)
+    count = np.searchsorted(-both[order], -z)
+    mass, moment = (np.append(0.0, v[order].cumsum())[count] for v in (chances, chances * both))
+    return np.asarray(moment - z * mass)
 
 
 class SharedForm(ABC):
@@ -68,6 +79,18 @@ class SharedForm(ABC):
     @abstractmethod
     def level(self, u: Array) -> Array:
         """The node of each record along the last axis, exactly."""
+
+    @abstractmethod
+    def _around(self, u: Array, weight: Array) -> Curve:
+        """What a sample adds to a node whose samples are `u`, so that its mean is the level."""
+
+    def tangent(self, x: Array, y: Array, weight: Array) -> Tangent:
+        plus, minus = self._around(x + y, weight), self._around(x - y, weight)
+
+        def terms(x: Array, y: Array) -> Array:
+            return np.array([plus(x + y), minus(x - y)])
+
+        return Tangent(terms, 1, np.union1d(plus.x, minus.x), 1, self.sums)
 
     def response(self, grid: Grid) -> Response:
         moments = self.moments(grid.std)
@@ -109,6 +132,15 @@ class SharedMP(SharedForm):
         t = self._balance(np.array([std]))
         return np.asarray(np.maximum(np.abs(u) - std * np.abs(t), 0.0) / (2 * normal_cdf(-t)))
 
+    def _around(self, u: Array, weight: Array) -> Curve:
+        reach = np.abs(u).max()
+        levels = np.linspace(reach, -self.gamma / 2, 8 * _LEVELS)
+        z = float(np.interp(self.gamma, _drive_of(u, weight, levels), levels))
+        at = np.array([-2, -1, 1, 2]) * (abs(z) + 1e-9) + np.array([-1, 0, 0, 1]) * reach
+        conductance = weight @ (1.0 * (u > z) + (-u > z))
+        current = np.maximum(at - z, 0) + np.maximum(-at - z, 0)
+        return Curve(at, z + (current - self.gamma) / conductance)
+
     def level(self, u: Array) -> Array:
         # If the k largest of all ±u conduct, z = (their sum − nγ)/k. The true k gives the most.
         size, total, count = _descending(u)
@@ -127,28 +159,41 @@ class ChargeMP(SharedForm):
     name = "mp-charge"
     time: float = 1.0
 
-    @cached_property
-    def _path(self) -> tuple[Array, Array, Array]:
-        """The ζ that the node passes, E ψ there, and the time at which it does."""
-        end = 4.0
+    def _path_of(
+        self, drive_at: Callable[[Array], Array], end: float
+    ) -> tuple[Array, Array, Array]:
+        """The levels that the node passes, E ψ there, and the time at which it does."""
         for _ in range(3):
             zeta = np.linspace(0, end, _LEVELS)
-            drive = _drive(zeta)
+            drive = drive_at(zeta)
             times = _running(1 / drive, zeta)
             late = (self.time - times[-1]) * drive[-1]
             end = float(np.interp(self.time, times, zeta)) + max(late, 0.0)
         return zeta, drive, times
 
     @cached_property
-    def _effect(self) -> Curve:
-        """∫ψ·w dt for unit deviation, where a charge given at ζ keeps the share
-        w = E ψ(end)/E ψ(ζ) until the end."""
-        zeta, drive, _ = self._path
+    def _path(self) -> tuple[Array, Array, Array]:
+        return self._path_of(_drive, 4.0)
+
+    @staticmethod
+    def _effect_of(zeta: Array, drive: Array) -> Curve:
+        """∫ψ·w dt, where a charge given at ζ keeps the share w = E ψ(end)/E ψ(ζ) until the end."""
         weight = drive[-1] / drive**2
         count, total = _running(weight, zeta), _running(weight * zeta, zeta)
         size = np.append(zeta, zeta[-1] + 10)
         rise = size * np.append(count, count[-1]) - np.append(total, total[-1])
         return Curve(np.concatenate([-size[:0:-1], size]), np.concatenate([rise[:0:-1], rise]))
+
+    @cached_property
+    def _effect(self) -> Curve:
+        """For unit deviation."""
+        return self._effect_of(*self._path[:2])
+
+    def _around(self, u: Array, weight: Array) -> Curve:
+        end = min(4 * np.sqrt(weight @ u**2), 0.999 * np.abs(u).max())
+        zeta, drive, _ = self._path_of(lambda z: np.maximum(_drive_of(u, weight, z), 1e-30), end)
+        effect = self._effect_of(zeta[::8], drive[::8])
+        return Curve(effect.x, effect.h - effect(u) @ weight + zeta[-1])
 
     def rise(self, share: Array) -> Array:
         """ζ at these shares of `time`."""

@@ -12,6 +12,7 @@ from analogcorr.common.arrays import Array
 from analogcorr.theory.axis import Axis
 from analogcorr.theory.curve import Curve
 from analogcorr.theory.response import Grid, Response, Sum
+from analogcorr.theory.tangent import Tangent
 from analogcorr.theory.transfer import Moments
 
 
@@ -121,3 +122,13 @@ class SurfaceLanes:
             variance = np.maximum(self.noise(x, y).mean(axis=-1), 0.0) / x.shape[-1]
             total += np.sqrt(variance) * rng.standard_normal(total.shape)
         return np.array([total, np.zeros_like(total)])
+
+    def tangent(self, x: Array, y: Array, weight: Array) -> Tangent:
+        def terms(x: Array, y: Array) -> Array:
+            return np.array([self.outputs(x, y), np.zeros_like(x)])
+
+        noise = 0.0 if self.noise is None else max(self.noise(x, y) @ weight, 0.0)
+        lanes, bends = 1, self.nominal.nodes
+        if self.shifts is not None:
+            lanes, bends = len(self.shifts.f), np.union1d(bends, self.shifts.nodes)
+        return Tangent(terms, lanes, bends, 6, noise=np.array([noise, 0.0]))

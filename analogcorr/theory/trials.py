@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -9,12 +10,18 @@ import numpy as np
 from analogcorr.common.arrays import Array
 from analogcorr.theory.curve import Curve
 from analogcorr.theory.hadamard import transform
+from analogcorr.theory.pieces import Locator
 from analogcorr.theory.response import Grid, Response
 from analogcorr.theory.signals import Sampler, draw
+from analogcorr.theory.tangent import Tangent
 from analogcorr.theory.transfer import Transfer
 
 # Samples in one batch. It is part of what a seed means, and small enough to stay in the cache.
 BATCH = 2**14
+# The most straight pieces, over all lanes, that are worth a table of their own.
+_MOST_LINES = 2**21
+# An ideal shape is no polynomial, but is one to rounding between these.
+_SMOOTH = 0.5 * np.sinh(np.linspace(-4.8, 4.8, 241))
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,16 +56,43 @@ class Lanes:
     cells: Curve
     detail: Curve | None = None
 
+    @cached_property
+    def bends(self) -> Array:
+        return self.cells.x if self.detail is None else np.union1d(self.cells.x, self.detail.x)
+
+    @cached_property
+    def _lines(self) -> tuple[Locator, Array, dict[int, Array]]:
+        """Both parts as one table, so that a sample takes one lookup."""
+        lines = self.cells.lines_between(self.bends)
+        lines += 0.0 if self.detail is None else self.detail.lines_between(self.bends)
+        return Locator(self.bends), np.ascontiguousarray(lines), {}
+
     def __call__(self, x: Array) -> Array:
-        h = self.cells.each(np.arange(x.shape[-1]) % len(self.cells.h), x)
-        return h if self.detail is None else h + self.detail(x)
+        lanes, count = len(self.cells.h), x.shape[-1]
+        if lanes * len(self.bends) > _MOST_LINES:
+            h = self.cells.each(np.arange(count) % lanes, x)
+            return h if self.detail is None else h + self.detail(x)
+        locate, lines, starts = self._lines
+        if count not in starts:
+            starts[count] = np.arange(count) % lanes * lines.shape[1]
+        piece = locate(x)
+        piece += starts[count]
+        line = lines.take(piece, mode="clip")
+        return np.asarray(line.real + line.imag * x)
 
 
-class Datapath(Protocol):
+class Reads(Protocol):
     """What turns records of samples into readings."""
 
     def sums(self, x: Array, y: Array, rng: np.random.Generator) -> Array:
         """S₊ and S₋ of each record, shape (2, trials). `rng` draws any device noise."""
+
+
+class Datapath(Reads, Protocol):
+    """The cells of a correlator."""
+
+    def tangent(self, x: Array, y: Array, weight: Array) -> Tangent:
+        """For records whose samples are these pairs, with these probabilities."""
 
 
 class Model(Protocol):
@@ -86,6 +120,19 @@ class TwoSums:
             return sums
         variance = np.maximum([self.noise(u).mean(axis=-1) for u in inputs], 0.0) / x.shape[-1]
         return sums + np.sqrt(variance) * rng.standard_normal(sums.shape)
+
+    def tangent(self, x: Array, y: Array, weight: Array) -> Tangent:
+        def terms(x: Array, y: Array) -> Array:
+            return np.array([self.plus(x + y), self.minus(x - y)])
+
+        side, noise = self.plus, np.zeros(2)
+        if self.noise is not None:
+            noise = np.maximum([self.noise(u) @ weight for u in (x + y, x - y)], 0.0)
+        if isinstance(side, Curve | Lanes):
+            lanes = len(side.cells.h) if isinstance(side, Lanes) else 1
+            return Tangent(terms, lanes, side.bends, 1, noise=noise)
+        kinks = np.array([0.0, *getattr(side, "bends", ())])
+        return Tangent(terms, 1, np.unique([*kinks, *-kinks, *_SMOOTH]), 6, noise=noise)
 
 
 def root_mean_square(values: Array) -> tuple[float, float]:

@@ -32,6 +32,8 @@ class Stream(IntEnum):
     SIGNALS = 6
     TAIL = 7
     COMPARISON = 8
+    CODE = 9
+    NOISE = 10
 
 
 def generator(seed: int, stream: Stream, index: int = 0) -> np.random.Generator:

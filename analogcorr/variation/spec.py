@@ -1,4 +1,4 @@
-"""An SNR or an HDR that a share of the chips must reach, and the verdict on it."""
+"""An SNR, an HDR or a loss that a share of the chips must reach, and the verdict on it."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -9,9 +9,13 @@ import numpy as np
 
 from analogcorr.common.errors import InputError
 from analogcorr.common.units import format_si, parse_number, parse_positive, parse_share
+from analogcorr.theory.task import Task
 from analogcorr.variation.yields import Yield
 
 MET, MISSED, NOT_SHOWN = "met", "missed", "not shown"
+LOSS_MARGIN = "loss margin"
+
+_LEAST_PFA = 1e-15
 
 
 def percent(share: float) -> str:
@@ -31,40 +35,59 @@ def joint_state(states: Iterable[str]) -> str:
 
 
 @dataclass(frozen=True)
+class Loss:
+    """The most that may be lost against an exact multiplier, in dB, at a task of detection."""
+
+    most_db: float
+    task: Task
+
+
+@dataclass(frozen=True)
 class Spec:
-    """The SNR and the HDR to reach, in dB, and the share of chips that must. Each may be None."""
+    """The SNR and the HDR to reach, in dB, the loss to keep to, and the share of chips that must.
+    Each may be None."""
 
     snr: float | None = None
     yield_: float | None = None
     hdr: float | None = None
+    loss: Loss | None = None
 
     def __bool__(self) -> bool:
-        return self.snr is not None or self.hdr is not None
+        return self.snr is not None or self.hdr is not None or self.loss is not None
 
     @property
     def figure(self) -> str:
         """What `score` is on the scale of."""
-        return "HDR" if self.snr is None and self.hdr is not None else "SNR"
+        if self.snr is None and self.hdr is not None:
+            return "HDR"
+        return LOSS_MARGIN if self.snr is None and self.loss else "SNR"
 
     @property
     def threshold(self) -> float:
         """The least `score` that passes."""
         return (self.hdr if self.snr is None else self.snr) or 0.0
 
-    def score(self, snr_db: Any, hdr_db: Any) -> Any:
-        """The figure that has a spec. With both, the SNR's spec plus the lesser of two margins."""
+    def score(self, snr_db: Any, hdr_db: Any, loss_db: Any = np.nan) -> Any:
+        """The figure that has a spec. With several, the first one's spec plus the least margin."""
         if self.hdr is None:
-            return snr_db
-        return hdr_db if self.snr is None else np.minimum(snr_db, hdr_db - self.hdr + self.snr)
+            found = snr_db
+        else:
+            found = hdr_db if self.snr is None else np.minimum(snr_db, hdr_db - self.hdr + self.snr)
+        if self.loss is None:
+            return found
+        margin = self.loss.most_db - loss_db
+        return margin if self.figure == LOSS_MARGIN else np.minimum(found, self.threshold + margin)
 
     @property
     def flags(self) -> dict[str, float | None]:
         """By the names of their options."""
-        return {"snr": self.snr, "hdr": self.hdr, "yield": self.yield_}
+        loss = {"loss": self.loss.most_db, **self.loss.task.flags} if self.loss else {}
+        return {"snr": self.snr, "hdr": self.hdr, "yield": self.yield_} | loss
 
     def __str__(self) -> str:
         """`21 dB`, or `21 dB and an HDR of 40 dB`."""
-        parts = ((self.snr, "{:g} dB"), (self.hdr, "an HDR of {:g} dB"))
+        parts = [(self.snr, "{:g} dB"), (self.hdr, "an HDR of {:g} dB")]
+        parts += [(self.loss.most_db, "a loss of at most {:g} dB")] if self.loss else []
         return " and ".join(text.format(value) for value, text in parts if value is not None)
 
 
@@ -88,10 +111,11 @@ class Verdict:
     chips_needed: int | None = None
     hdr_db: float | None = None
     modelled: bool = True
+    loss: Loss | None = None
 
     @property
     def spec(self) -> Spec:
-        return Spec(self.snr_db, self.required, self.hdr_db)
+        return Spec(self.snr_db, self.required, self.hdr_db, self.loss)
 
     @property
     def met(self) -> bool:
@@ -148,18 +172,58 @@ def parse_yield(value: object) -> float:
     return share
 
 
-def parse_spec(snr: object, yield_: object, hdr: object = None) -> Spec:
-    """A yield needs an SNR or an HDR."""
+def _decibels(value: object, name: str, low: float = -np.inf, high: float = np.inf) -> float | None:
+    if isinstance(value, str):
+        value = re.sub(r" ?db *$", "", value, flags=re.IGNORECASE)
+    number = None if value is None else parse_number(value, name)
+    if number is not None and not low <= number <= high:
+        raise InputError(f"{name}={number:g} must lie between {low:g} and {high:g} dB")
+    return number
 
-    def decibels(value: object, name: str) -> float | None:
-        if isinstance(value, str):
-            value = re.sub(r" ?db *$", "", value, flags=re.IGNORECASE)
-        return None if value is None else parse_number(value, name)
 
-    if snr is None and hdr is None and yield_ is not None:
-        raise InputError("a yield needs the SNR that chips must reach; add --snr, or --hdr")
+def parse_pfa(value: object, default: float) -> float:
+    """A false-alarm rate."""
+    pfa = default if value is None else parse_share(value, "pfa")
+    if not 0 < pfa < 1:
+        raise InputError(f"pfa={pfa:g} is a probability, and must lie strictly between 0 and 1")
+    if pfa < _LEAST_PFA:
+        raise InputError(
+            f"pfa={pfa:g} is below the {_LEAST_PFA:g} that can be worked out; raise it"
+        )
+    return pfa
+
+
+def parse_task(input_snr: object, pfa: object, interferer: object) -> Task:
+    """What is to be detected."""
+    return Task(
+        _decibels(input_snr, "input_snr", -80, 40),
+        parse_pfa(pfa, Task.pfa),
+        _decibels(interferer, "interferer", -60, 40),
+    )
+
+
+def parse_spec(
+    snr: object,
+    yield_: object,
+    hdr: object = None,
+    loss: object = None,
+    input_snr: object = None,
+    pfa: object = None,
+    interferer: object = None,
+) -> Spec:
+    """A yield needs an SNR, an HDR or a loss. The last three say what a loss is taken for."""
+    if snr is None and hdr is None and loss is None and yield_ is not None:
+        raise InputError(
+            "a yield needs the SNR that chips must reach; add --snr, or --hdr or --loss"
+        )
+    if loss is None and any(value is not None for value in (input_snr, pfa, interferer)):
+        raise InputError(
+            "--input-snr, --pfa and --interferer belong to a spec on the loss; add --loss"
+        )
     share = None if yield_ is None else parse_yield(yield_)
-    return Spec(decibels(snr, "snr"), share, decibels(hdr, "hdr"))
+    most = _decibels(loss, "loss", 0, 60)
+    task = None if most is None else Loss(most, parse_task(input_snr, pfa, interferer))
+    return Spec(_decibels(snr, "snr"), share, _decibels(hdr, "hdr"), task)
 
 
 _LIMIT_UNITS = {"power": "W", "settling": "s", "energy": "J"}

@@ -104,6 +104,15 @@ class Surrogate:
         """The packed moments of a block of chips, shape (BLOCK, sides, F)."""
         return _terms(*block.averages(self.directions)) @ self.coefficients
 
+    def cells(self, z: Array) -> Array:
+        """The moments of single cells, a row for each row of `z`."""
+        y = z @ self.directions
+        return _terms(z, y[:, :, None] * y[:, None, :]) @ self.coefficients
+
+    def of_other(self, figures: Array) -> "Surrogate":
+        """The same fit to other figures of the runs that succeeded, for `chips` and `cells`."""
+        return replace(self, coefficients=self.solver @ figures)
+
     def refinement(self, block: Block, count: int) -> Array:
         """What the cubic and quartic terms add to the first `count` of `chips`.
 

@@ -85,6 +85,7 @@ def verdict_on(
         evidence.yield_at(spec.threshold),
         not unmismatched,
         hdr_db=spec.hdr,
+        loss=spec.loss,
     )
     if verdict.state != NOT_SHOWN:
         return verdict

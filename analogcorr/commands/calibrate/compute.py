@@ -38,7 +38,7 @@ from analogcorr.theory.readouts import read
 from analogcorr.theory.shared_forms import SharedForm
 from analogcorr.theory.signals import Sampler, distribution_name
 from analogcorr.theory.surface import Surface
-from analogcorr.theory.trials import Datapath, Source
+from analogcorr.theory.trials import Reads, Source
 from analogcorr.variation.draws import Stream, generator
 
 SPELLING = Spelling("calibrate", idle=("chips", "exact"))
@@ -114,7 +114,7 @@ def _from_readings(data: Pairs, degree: int) -> Calibration:
 
 
 def _mean_sums(
-    datapath: Datapath, source: Source, records: int, setup: Setup, engine: Engine
+    datapath: Reads, source: Source, records: int, setup: Setup, engine: Engine
 ) -> Array:
     """S₊ and S₋ over `records` records at each R, shape (2, K)."""
     total = np.zeros((2, len(setup.grid.r)))

@@ -10,7 +10,7 @@ from analogcorr.frontend.request import Request
 
 
 @click.command()
-@o.using(o.CELL, o.CHIPS, o.SPEC, o.BASELINES, o.COLUMNS, o.OUTPUT)
+@o.using(o.CELL, o.CHIPS, o.SPEC, o.LOSS, o.BASELINES, o.COLUMNS, o.OUTPUT)
 def command(**raw: Any) -> None:
     """Monte-Carlo over chips: SNR, HDR, yield and sensitivity.
 

@@ -10,6 +10,7 @@ from analogcorr.commands.analyze.compute import analysis_of
 from analogcorr.commands.mismatch.result import Mismatch
 from analogcorr.commands.mismatch.scores import evidence_of
 from analogcorr.common.arrays import Array
+from analogcorr.common.errors import refuse
 from analogcorr.correlators.interface import MODEL_TOLERANCE, Correlator
 from analogcorr.correlators.kinds import Target, opened
 from analogcorr.correlators.options import CHIP_OPTIONS, ChipOptions, Setup
@@ -17,12 +18,13 @@ from analogcorr.correlators.provenance import Spelling, flags
 from analogcorr.results.result import announced
 from analogcorr.theory.calibration import LEVELS
 from analogcorr.theory.curve import Curve
+from analogcorr.theory.task import Task
 from analogcorr.variation import trust
 from analogcorr.variation.chips import HDR_TOLERANCE_DB, TOLERANCE_DB, Chips, trained
 from analogcorr.variation.far_tail import ChipSpace, far_tail
 from analogcorr.variation.population import Population
 from analogcorr.variation.scoring import Judge
-from analogcorr.variation.spec import NOT_SHOWN, Spec, Verdict, parse_spec
+from analogcorr.variation.spec import NOT_SHOWN, Loss, Spec, Verdict, parse_spec
 from analogcorr.variation.surrogate import Surrogate
 from analogcorr.variation.verdicts import verdict_from, verdict_on
 from analogcorr.variation.yields import PERCENTILES
@@ -139,6 +141,27 @@ def _band(rows: Array, width: int) -> Array:
     return np.percentile(rows, list(PERCENTILES.values()), axis=0)
 
 
+def nominal_loss_db(correlator: Correlator[Any], loss: Loss) -> float:
+    """Without mismatch, and with a threshold of its own. Its imports wait until one is needed."""
+    from analogcorr.correlators.detecting import detector_of
+
+    return detector_of(correlator, loss.task).loss_db
+
+
+def _with_losses(
+    result: Mismatch, correlator: Correlator[Any], task: Task, found: Chips
+) -> Mismatch:
+    from analogcorr.correlators.detecting import chip_losses
+
+    losses = chip_losses(correlator, task, result.chips, found.population, found.model)
+    return replace(
+        result,
+        loss_db={level: losses.at(level) for level in result.snr_db},
+        loss_uncertainty_db=losses.error_db,
+        nominal_loss_db=losses.nominal_db,
+    )
+
+
 def mismatch_of(
     correlator: Correlator[Any],
     spec: Spec = _NO_SPEC,
@@ -150,6 +173,8 @@ def mismatch_of(
     tail; by default that is done if the chips cannot resolve the yield."""
     setup = correlator.setup
     correlator.check_chips()
+    if spec.loss:
+        refuse(setup.given, ["exact"], "a loss is judged on the surrogate, which `detect` checks")
     nominal = analysis_of(correlator, with_cost)
     judge = correlator.judge(levels, spec.hdr is not None)
     found = correlator.chips(judge)
@@ -184,6 +209,8 @@ def mismatch_of(
         sensitivity=found.sensitivity,
         unvaried=population.variables[0].unvaried if population else (),
     )
+    if spec.loss:
+        result, far = _with_losses(result, correlator, spec.loss.task, found), False
     verdict, tail = _judged(result, setup, found.alike, spec) if spec else None, None
     searchable = population and not (found.alike or population.failures)
     if far is None:
@@ -210,6 +237,10 @@ def mismatch(
     snr: float | None = None,
     hdr: float | None = None,
     yield_: float | str | None = None,
+    loss: float | str | None = None,
+    input_snr: float | str | None = None,
+    pfa: float | str | None = None,
+    interferer: float | str | None = None,
     **options: Unpack[ChipOptions],
 ) -> Mismatch:
     """Monte-Carlo over `chips` chips of `lanes` independently mismatched pairs of cells.
@@ -217,9 +248,10 @@ def mismatch(
     The target is a cell, or a file of many traces. With `snr` or `hdr` in dB the result holds the
     yield at the level `calibration`, and with `yield_` a verdict: met, missed, or not shown. If the
     chips are too few for that, the far tail is searched. By default the chips come from a checked
-    surrogate; `exact=True` simulates every cell of them.
+    surrogate; `exact=True` simulates every cell of them. `loss` is a spec on the loss of `detect`,
+    whose `input_snr`, `pfa` and `interferer` it takes.
     """
-    spec = parse_spec(snr, yield_, hdr)
+    spec = parse_spec(snr, yield_, hdr, loss, input_snr, pfa, interferer)
     correlator = opened(target, options, CHIP_OPTIONS)
     with correlator.engine:
         return announced(mismatch_of(correlator, spec))

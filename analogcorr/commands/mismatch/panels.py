@@ -9,7 +9,7 @@ import numpy as np
 
 from analogcorr.commands.mismatch.scores import reached_db, scores_of, spec_of
 from analogcorr.common.text import counted
-from analogcorr.variation.spec import Spec
+from analogcorr.variation.spec import LOSS_MARGIN, Spec
 from analogcorr.variation.yields import ranked
 from analogcorr.views.axes import (
     bars,
@@ -20,7 +20,7 @@ from analogcorr.views.axes import (
     snr_limits,
 )
 from analogcorr.views.style import BLUE, LEVEL_COLORS, ROLES
-from analogcorr.views.wording import percentile_name
+from analogcorr.views.wording import percentile_name, sentence
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -36,14 +36,14 @@ def _marks(result: Mismatch, figure: str) -> dict[str, float]:
     found = (
         {"nominal": result.nominal.snr_db, "spec": spec.snr}
         if figure == "SNR"
-        else {"spec": spec.hdr}
+        else {"spec": 0.0 if figure == LOSS_MARGIN else spec.hdr}
     )
     return {name: value for name, value in found.items() if value is not None}
 
 
 def _histograms(ax: Axes, result: Mismatch, figure: str) -> None:
-    values, marks = result.snr_db if figure == "SNR" else result.hdr_db, _marks(result, figure)
-    own = Spec(snr=0.0) if figure == "SNR" else Spec(hdr=0.0)
+    own = {"SNR": Spec(snr=0.0), "HDR": Spec(hdr=0.0)}.get(figure) or spec_of(result)
+    values, marks = {k: scores_of(result, k, own) for k in result.snr_db}, _marks(result, figure)
     tails = [reached_db(result, 1 - result.tail_share, own, level) for level in values]
     limits = snr_limits(np.concatenate([*values.values(), list(marks.values()), tails]))
     rows = [(level, each, LEVEL_COLORS[level]) for level, each in values.items()]
@@ -57,7 +57,8 @@ def _histograms(ax: Axes, result: Mismatch, figure: str) -> None:
         ax.axvline(marks["nominal"], color=BLUE, linewidth=1, zorder=0.9, label="nominal")
     if "spec" in marks:
         ax.axvline(marks["spec"], label="spec", **ROLES["spec"])
-    ax.set(title=f"{figure} of {counted(result.chips, 'chip')}", xlabel=f"{figure} of a chip (dB)")
+    title = sentence(f"{figure} of {counted(result.chips, 'chip')}").rstrip(".")
+    ax.set(title=title, xlabel=f"{figure} of a chip (dB)")
     ax.set_ylabel("calibration (each scaled to its peak)")
     legend_above_data(ax, 3 if len(label) < 20 else 2)
 
@@ -92,8 +93,8 @@ def yields(ax: Axes, result: Mismatch) -> None:
 
 
 def _spec_label(spec: Spec) -> str:
-    both = spec.snr is not None and spec.hdr is not None
-    return f"{spec.figure} spec (dB){', with that of the HDR in step' * both}"
+    several = sum(each is not None for each in (spec.snr, spec.hdr, spec.loss)) > 1
+    return f"{spec.figure} spec (dB){', with the others in step' * several}"
 
 
 def failure_rates(ax: Axes, result: Mismatch) -> None:

@@ -33,7 +33,7 @@ from analogcorr.theory.hdr import enob
 from analogcorr.variation import trust
 from analogcorr.variation.chips import TOLERANCE_DB
 from analogcorr.variation.far_tail import FarTail
-from analogcorr.variation.spec import Spec, Verdict, parse_spec, percent
+from analogcorr.variation.spec import LOSS_MARGIN, Spec, Verdict, parse_spec, percent
 from analogcorr.variation.yields import PERCENTILES, Yield, percentiles, ranked
 from analogcorr.views.blocks import Banner, Block, Check, Code, Panels, Section, Table, bound
 from analogcorr.views.wording import number, sentence
@@ -57,6 +57,7 @@ HDR_MEANING = (
 LIKELIEST = "likeliest"
 # The options of `mismatch` that `replay` does not take, and how many words each has.
 _NOT_FOR_REPLAY = {"--chips": 2, "--exact": 1, "--snr": 2, "--hdr": 2, "--yield": 2}
+_NOT_FOR_REPLAY |= dict.fromkeys(("--loss", "--input-snr", "--pfa", "--interferer"), 2)
 
 _MOST_DEVICES = 12
 
@@ -67,6 +68,7 @@ class Mismatch(Result):
 
     snr_db: one value for each chip; NaN for a chip that failed or cannot be calibrated.
     hdr_db: the same for the HDR. `hdr_uncertainty_db` is for its median and 5th percentile.
+    loss_db: the same for the loss of detection, if that has a spec.
     far_tail: its search, if the chips could not resolve the yield. The verdict then rests on it.
     uncertainty_db: the standard error that `method` adds to a percentile. The error from the
         finite number of chips is apart from that, and is in the interval of a yield.
@@ -111,6 +113,9 @@ class Mismatch(Result):
     hdr_uncertainty_db: dict[str, float] = field(default_factory=dict)
     hdr_tail_uncertainty_db: dict[str, float] = field(default_factory=dict)
     far_tail: FarTail | None = None
+    loss_db: dict[str, Array] = field(default_factory=dict)
+    loss_uncertainty_db: float = 0.0
+    nominal_loss_db: float | None = None
 
     @property
     def enob(self) -> dict[str, Array]:
@@ -138,6 +143,11 @@ class Mismatch(Result):
     def hdr_percentiles(self, level: str | None = None) -> dict[str, float]:
         """The same of the HDR; NaN for a stored result that has none."""
         values = percentiles(self.hdr_db.get(self._level(level), np.full(1, np.nan)))
+        return dict(zip(PERCENTILES, values.tolist(), strict=True))
+
+    def loss_percentiles(self, level: str | None = None) -> dict[str, float]:
+        """The same of the loss, of which `p95` is the worst; NaN without a spec on it."""
+        values = -percentiles(-self.loss_db.get(self._level(level), np.full(1, np.nan)))[::-1]
         return dict(zip(PERCENTILES, values.tolist(), strict=True))
 
     def yield_at(
@@ -222,12 +232,16 @@ class Mismatch(Result):
             "failed_runs": len(self.failures),
             "worst_chips": [{"chip": chip, "snr_db": snr} for chip, snr in self.worst().items()],
         }
+        if self.loss_db:
+            summary["loss_db"] = {level: self.loss_percentiles(level) for level in self.loss_db}
+            summary |= self._named("nominal_loss_db loss_uncertainty_db")
         if self.far_tail:
             summary |= {"failure_rate": self.far_tail.rate, "far_tail": self.far_tail}
         return summary | (self.verdict.summary() if self.verdict else {})
 
     def _table(self) -> dict[str, Any]:
-        return self._along("level chip", "snr_db hdr_db enob" if self.hdr_db else "snr_db") | {
+        names = "snr_db" + " hdr_db enob" * bool(self.hdr_db) + " loss_db" * bool(self.loss_db)
+        return self._along("level chip", names) | {
             "level": list(self.snr_db),
             "chip": np.arange(self.chips),
         }
@@ -279,6 +293,8 @@ class Mismatch(Result):
 
 
 def _shown_scores(result: Mismatch) -> Array:
+    if spec_of(result).figure == LOSS_MARGIN:
+        return scores_of(result, result.calibration)
     figures = result.hdr_db if spec_of(result).figure == "HDR" else result.snr_db
     return figures[result.calibration]
 
@@ -321,7 +337,8 @@ def _by_level(chips: Mismatch) -> Table:
     verdict, rows, spec = chips.verdict, [], spec_of(chips)
     heads = ["Calibration", "5th pct. (dB)", "Median (dB)", "95th pct. (dB)"]
     heads += ["HDR, 5th pct. (dB)", "ENOB"] if chips.hdr_db else []
-    at = "Yield" if spec.hdr is not None else f"Yield at {spec.threshold:g}\N{NBSP}dB"
+    heads += ["Loss, 95th pct. (dB)"] if chips.loss_db else []
+    at = "Yield" if spec.hdr is not None or spec.loss else f"Yield at {spec.threshold:g}\N{NBSP}dB"
     heads += [at, "95% interval"] if verdict else []
     heads += ["Single chip (±dB)"] if chips.chip_error_db else []
     for level in chips.snr_db:
@@ -329,8 +346,9 @@ def _by_level(chips: Mismatch) -> Table:
         if chips.hdr_db:
             hdr_db = chips.hdr_percentiles(level)["p5"]
             row += [number(hdr_db, ".1f"), number(float(enob(hdr_db)), ".1f")]
+        row += [number(chips.loss_percentiles(level)["p95"])] if chips.loss_db else []
         if verdict:
-            found = chips.yield_at(spec.snr, level, spec.hdr)
+            found = evidence_of(chips, level, spec).yield_at(spec.threshold)
             if chips.far_tail and level == chips.calibration:
                 row += [verdict.achieved.in_percent(verdict.required)[0], "see the far tail"]
             else:
@@ -388,7 +406,7 @@ def _yield_section(chips: Mismatch) -> Section:
         _unvaried(chips),
         *_tail_notes(chips)[:1],
     )
-    other = snr_histograms if spec_of(chips).figure == "HDR" else hdr_histograms
+    other = hdr_histograms if spec_of(chips).figure == "SNR" else snr_histograms
     panels: list[Callable[..., None]] = [
         histograms,
         yields,

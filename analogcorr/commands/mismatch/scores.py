@@ -22,7 +22,8 @@ def spec_of(result: Mismatch) -> Spec:
 def scores_of(result: Mismatch, level: str, spec: Spec | None = None) -> Array:
     """Each chip's figure against a spec, by default its own."""
     spec = spec_of(result) if spec is None else spec
-    return np.asarray(spec.score(result.snr_db[level], result.hdr_db.get(level)))
+    others = result.hdr_db.get(level), result.loss_db.get(level, np.nan)
+    return np.asarray(spec.score(result.snr_db[level], *others))
 
 
 def reached_db(result: Mismatch, failing: float, spec: Spec, level: str) -> float:
@@ -42,6 +43,7 @@ def evidence_of(result: Mismatch, level: str, spec: Spec) -> Evidence:
     """
     errors = [(result.uncertainty_db, result.tail_uncertainty_db)] * (spec.figure == "SNR")
     errors += [(result.hdr_uncertainty_db, result.hdr_tail_uncertainty_db)] * (spec.hdr is not None)
+    errors += [({level: result.loss_uncertainty_db},) * 2] * (spec.loss is not None)
     usual, tail = (max(each.get(level, 0.0) for each in kind) for kind in zip(*errors, strict=True))
     return Evidence(
         scores_of(result, level, spec),

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, Unpack
 
 from analogcorr.commands.analyze.compute import analysis_of
-from analogcorr.commands.mismatch.compute import mismatch_of
+from analogcorr.commands.mismatch.compute import mismatch_of, nominal_loss_db
 from analogcorr.commands.run.result import Entry, Study
 from analogcorr.commands.run.study_file import CellTable, StudyTable
 from analogcorr.commands.size.compute import SizingPlan, condition_of
@@ -83,7 +83,7 @@ class _Plan:
         wanted = study.spec.model_dump() | (
             table.spec.model_dump(exclude_none=True) if table.spec else {}
         )
-        spec = parse_spec(wanted.pop("snr"), wanted.pop("yield_"), wanted.pop("hdr"))
+        spec = parse_spec(**{k: wanted.pop(k) for k in [*wanted] if not k.startswith("max_")})
         limits = Limits.of(**wanted)
         with_cost = table.cost or limits.need_timing
         if with_cost or limits.values:
@@ -138,7 +138,7 @@ class _Plan:
             entry = replace(entry, sweep=replace(entry.sweep, points=points))
         return entry
 
-    def _checks(self, entry: Entry) -> Iterator[Check]:
+    def _checks(self, entry: Entry, correlator: Correlator[Any]) -> Iterator[Check]:
         spec = self.spec
         assert entry.analysis is not None
         if sizing := entry.sizing:
@@ -155,6 +155,9 @@ class _Plan:
                     yield Check(
                         f"the nominal {name} is {found:.2f} dB against {least:g} dB", found >= least
                     )
+            if spec.loss:
+                lost, most = nominal_loss_db(correlator, spec.loss), spec.loss.most_db
+                yield Check(f"the nominal loss is {lost:.2f} dB against {most:g} dB", lost <= most)
         if entry.sweep and spec:
             check = sweep_check(entry.sweep)
             yield replace(check, text=f"sweep: {check.text}")
@@ -188,11 +191,11 @@ class _Plan:
             if self.sweep:
                 plan = replace(self.sweep, axes=replace(self.sweep.axes, base=correlator.changed()))
                 entry = replace(entry, sweep=plan.run())
-            if tolerances and self.spec:
-                borne = tolerance_of(correlator.with_errors(chips=None, exact=None), self.spec)
+            if tolerances and (spec := replace(self.spec, loss=None)):
+                borne = tolerance_of(correlator.with_errors(chips=None, exact=None), spec)
                 entry = replace(entry, tolerance=borne)
             entry = self._with_confirmations(entry)
-            return replace(entry, checks=tuple(self._checks(entry)))
+            return replace(entry, checks=tuple(self._checks(entry, correlator)))
         except (SimulationError, InputError) as error:
             return replace(entry, failure=Failure.of(self.name, error))
 

@@ -16,6 +16,10 @@ Number = float | str
 class SpecTable(Table):
     snr: Number | None = None
     hdr: Number | None = None
+    loss: Number | None = None
+    input_snr: Number | None = None
+    pfa: Number | None = None
+    interferer: Number | None = None
     yield_: Number | None = Field(default=None, alias="yield")
     max_area: Number | None = None
     max_power: Number | None = None

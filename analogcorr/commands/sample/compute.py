@@ -22,7 +22,7 @@ from analogcorr.theory.calibration import Estimator, exact_estimator, require_in
 from analogcorr.theory.hadamard import sign_flips
 from analogcorr.theory.hdr import hdr_of
 from analogcorr.theory.signals import REFERENCES, Sampler, distribution_name
-from analogcorr.theory.trials import Datapath, Source, root_mean_square
+from analogcorr.theory.trials import Datapath, Reads, Source, root_mean_square
 from analogcorr.variation.draws import Stream, generator
 
 SPELLING = Spelling("sample", idle=("chips", "exact"))
@@ -62,7 +62,7 @@ def sampled_warnings(correlator: Correlator[Any]) -> tuple[str, ...]:
 
 def _measure(
     source: Source,
-    datapath: Datapath,
+    datapath: Reads,
     estimator: Estimator,
     yardstick: tuple[Datapath, Estimator] | None,
     r: float,

@@ -10,7 +10,7 @@ from analogcorr.frontend.request import Request
 
 
 @click.command()
-@o.using(o.TARGET, o.SPEC)
+@o.using(o.TARGET, o.SPEC, o.LOSS)
 @o.value("--minimize", "GOAL", "area (default), power or energy.")
 @o.value(
     "--vary",
@@ -24,7 +24,7 @@ from analogcorr.frontend.request import Request
 @o.value("--chips", "C", "Chips in the confirmation (default: as the yield needs).")
 @o.using(o.CONDITIONS, o.CORRELATOR, o.OUTSIDE, o.LEVEL, o.STATISTICS, o.OUTPUT)
 def command(vary: tuple[str, ...], snr: str | None, yield_: str | None, **raw: Any) -> None:
-    """The least area, power or energy that meets an SNR or an HDR at a yield.
+    """The least area, power or energy that meets an SNR, an HDR or a loss at a yield.
 
     TARGET is a built-in cell or a .cir file. With lists for --corner, --temp, --vdd,
     --input-level or an error between the halves, the spec must hold at all of them.

@@ -104,10 +104,16 @@ class SizingPlan:
     ) -> SizingPlan:
         yield_, setup = spec.yield_, cell.require_circuit("size").setup
         if yield_ is None:
-            raise InputError("sizing needs a spec; give both the SNR or HDR in dB and the yield")
+            raise InputError(
+                "sizing needs a spec; give both the SNR, HDR or loss in dB and the yield"
+            )
         if not 0.5 <= yield_ <= MAX_YIELD:
             raise InputError(
                 f"yield={yield_:.12g}: sizing can confirm yields from 0.5 to 0.999999999"
+            )
+        if spec.loss and is_far(spec):
+            raise InputError(
+                "the far tail does not take a loss; with --loss, ask for 0.998 at most"
             )
         goal, axes = choose("goal", minimize, GOALS), Axes.of(cell, over or {})
         for name in axes.values:
@@ -333,6 +339,10 @@ def size(
     yield_: float | str,
     snr: float | None = None,
     hdr: float | None = None,
+    loss: float | str | None = None,
+    input_snr: float | str | None = None,
+    pfa: float | str | None = None,
+    interferer: float | str | None = None,
     minimize: str = "area",
     vary: Mapping[str, object] | None = None,
     over: Mapping[str, object] | None = None,
@@ -342,14 +352,14 @@ def size(
     **options: Unpack[ChipOptions],
 ) -> Sizing:
     """The least `area`, `power` or `energy` with which a share `yield_` of chips reach `snr` dB,
-    `hdr` dB, or both.
+    `hdr` dB, a `loss` as in `mismatch`, or several.
 
     `vary` gives bounds, like {"w": ("1u", "20u")}; the default is what the cell's file allows,
     less any bias that has been set.
     `over` lists the conditions at which the spec must hold, like {"temp": [-40, 125]}. The limits
     are on one cell's power, its settling time, and the energy of one correlation.
     """
-    spec = parse_spec(snr, yield_, hdr)
+    spec = parse_spec(snr, yield_, hdr, loss, input_snr, pfa, interferer)
     limits = Limits.of(max_power=max_power, max_settling=max_settling, max_energy=max_energy)
     correlator = opened(target, options, CHIP_OPTIONS)
     with correlator.engine:

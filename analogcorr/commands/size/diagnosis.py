@@ -1,9 +1,10 @@
-"""Why an SNR or an HDR is out of reach."""
+"""Why a spec is out of reach."""
 
 import math
 from itertools import accumulate
 
 from analogcorr.commands.mismatch.result import Mismatch
+from analogcorr.commands.mismatch.scores import reached_db
 from analogcorr.commands.size.result import Outcome
 from analogcorr.variation.spec import Spec
 
@@ -32,8 +33,8 @@ _LIMITS = {
 _OUTSIDE = "--{option} leaves {level} before any mismatch; lower it, or trim each chip"
 
 
-def _for_hdr(best: Mismatch, reached_db: float, spec_db: float) -> tuple[str, str]:
-    nominal, own = best.nominal, f"the best HDR within the bounds is {reached_db:.2f} dB"
+def _for_hdr(best: Mismatch, reached: float, spec_db: float) -> tuple[str, str]:
+    nominal, own = best.nominal, f"the best HDR within the bounds is {reached:.2f} dB"
     if nominal.hdr_db is None or nominal.hdr_db >= spec_db:
         return "mismatch", f"mismatch limits it; widen the bounds or calibrate more; {own}"
     steps = {k: v for k, v in nominal.budget_db.items() if k not in ("sampling", "shape")}
@@ -44,11 +45,24 @@ def _for_hdr(best: Mismatch, reached_db: float, spec_db: float) -> tuple[str, st
     )
 
 
+def _for_loss(best: Mismatch, reached: float, spec_db: float) -> tuple[str, str]:
+    own = f"the least loss within the bounds is {reached:.2f} dB"
+    if (nominal := best.nominal_loss_db or 0.0) > spec_db:
+        return "shape", f"even without mismatch it loses {nominal:.2f} dB; allow more; {own}"
+    way = "give each chip its own threshold with --calibration offset"
+    way = way if best.calibration in ("theory", "design") else "lower the other errors"
+    return "mismatch", f"the chips' spread limits it; widen the bounds, or {way}; {own}"
+
+
 def diagnose(best: Mismatch, outcome: Outcome, spec: Spec) -> tuple[str, str]:
     """The limit and an explanation: the step of the budget from which the SNR stays below."""
+    if spec.loss:
+        margin = reached_db(best, 1 - best.tail_share, Spec(loss=spec.loss), best.calibration)
+        if margin <= outcome.score_db - spec.threshold + 1e-9:
+            return _for_loss(best, spec.loss.most_db - margin, spec.loss.most_db)
     if spec.hdr is not None and (spec.snr is None or outcome.snr_db >= spec.snr):
         return _for_hdr(best, outcome.hdr_db or outcome.score_db, spec.hdr)
-    reached_db, spec_db = outcome.snr_db, spec.threshold
+    reached, spec_db = outcome.snr_db, spec.threshold
     budget, n = best.nominal.budget_db, best.provenance.settings["n"]
     levels = dict(zip(budget, accumulate(budget.values()), strict=True))
     step, level = "mismatch", best.nominal.snr_db
@@ -59,4 +73,4 @@ def diagnose(best: Mismatch, outcome: Outcome, spec: Spec) -> tuple[str, str]:
     limit, text = _LIMITS.get(step, (step, _OUTSIDE))
     needed = math.ceil(n * 10 ** (min(spec_db - levels["shape"], 1000) / 10))
     reason = text.format(level=f"{level:.2f} dB", n=n, needed=needed, option=step.replace("_", "-"))
-    return limit, f"{reason}; the best within the bounds is {reached_db:.2f} dB"
+    return limit, f"{reason}; the best within the bounds is {reached:.2f} dB"

@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 from analogcorr.commands.mismatch.panels import device_areas, histograms, sensitivity
 from analogcorr.commands.mismatch.result import Mismatch
+from analogcorr.commands.mismatch.scores import reached_db
 from analogcorr.common.text import typeable
 from analogcorr.common.units import format_si, spice_number
 from analogcorr.results.report import at_bound
 from analogcorr.results.result import Result, described
 from analogcorr.results.view import View, condition
-from analogcorr.variation.spec import MET, MISSED, NOT_SHOWN, Verdict, percent
+from analogcorr.variation.spec import MET, MISSED, NOT_SHOWN, Spec, Verdict, percent
 from analogcorr.views.axes import snr_limits
 from analogcorr.views.blocks import Check, Panels, Section, Table, bound, mark
 from analogcorr.views.style import BLACK, ORANGE, ROLES
@@ -48,7 +49,7 @@ class Outcome:
 @dataclass(frozen=True)
 class FrontPoint:
     """A simulated design on the front; `snr_db` is its worst over the limiting conditions. If the
-    HDR alone has a spec, it is the HDR."""
+    SNR has no spec, it is the HDR, or else the margin to the spec of the loss."""
 
     parameters: dict[str, float]
     area_um2: float
@@ -132,19 +133,23 @@ class Sizing(Result):
             "parameters area_um2 power_w snr_db hdr_db goal limit explanation bounds costs"
         )
         found |= self._named("outcomes front spice_runs") | self.verdict.summary()
+        if loss := self.verdict.loss:
+            chips = self.confirmation
+            margin = reached_db(chips, 1 - chips.tail_share, Spec(loss=loss), chips.calibration)
+            found["loss_db"] = loss.most_db - margin
         return found | {"met": self.limit is None, "verdict": self.state}
 
     def _data(self) -> dict[str, Any]:
         data = {k: ("design", [p.parameters[k] for p in self.front]) for k in self.bounds}
         names = {k: k for k in ("area_um2", "power_w", *["energy_j"] * _timed(self))}
-        names[f"{self.verdict.spec.figure.lower()}_db"] = "snr_db"
+        names[f"{self.verdict.spec.figure.lower().replace(' ', '_')}_db"] = "snr_db"
         return data | {
             k: ("design", [getattr(p, own) for p in self.front]) for k, own in names.items()
         }
 
     def _view(self) -> View:
         chips, share = self.confirmation, f"{percent(self.verdict.required or 0)} of chips (dB)"
-        share = f"HDR, {share}" if self.verdict.spec.figure == "HDR" else share
+        share = share if (figure := self.verdict.spec.figure) == "SNR" else f"{figure}, {share}"
         worst, confirmed = condition(chips.provenance), described(chips).view
         fixed = len(self.outcomes) == 1 and worst == condition(self.provenance)
         values = [

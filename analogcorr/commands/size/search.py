@@ -20,7 +20,7 @@ from analogcorr.variation.draws import BLOCK, Block, blocks
 from analogcorr.variation.far_tail import ChipSpace
 from analogcorr.variation.population import Population
 from analogcorr.variation.scoring import Judge
-from analogcorr.variation.spec import Limits, Spec
+from analogcorr.variation.spec import LOSS_MARGIN, Limits, Spec
 from analogcorr.variation.yields import ranked
 
 FAR_TAIL = 1.5e-3
@@ -111,9 +111,15 @@ class Search:
             self._blocks[key] = draw_block(population, setup.seed, number, setup.lanes)
         return self._blocks[key]
 
-    def _scores(self, setup: Setup, judge: Judge, population: Population) -> Array:
+    def _scores(self, correlator: Correlator[Any], judge: Judge, population: Population) -> Array:
         count = max(math.ceil(_TAIL_CHIPS / max(self.tail, FAR_TAIL / 2)), 1024)
-        level = setup.calibration
+        setup, level, loss_db = correlator.setup, correlator.setup.calibration, np.array(np.nan)
+        if self.spec.loss:
+            from analogcorr.correlators.detecting import chip_losses
+
+            loss_db = chip_losses(correlator, self.spec.loss.task, count, population).at(level)
+            if self.spec.figure == LOSS_MARGIN:
+                return np.asarray(self.spec.score(np.nan, np.nan, loss_db))
         if not population.owners:
             chips = identical_chips(population.nominal, judge, count)
         elif setup.lanes < _MANY_LANES or setup.die_to_die:
@@ -125,8 +131,10 @@ class Search:
                 judge(rough.chips(self._block(population, setup, k))[:size], k * BLOCK)[level]
                 for k, size in blocks(count)
             ]
-            return np.concatenate([self.spec.score(each.snr_db, each.hdr_db) for each in found])
-        return np.asarray(self.spec.score(chips.snr_db[level], chips.hdr_db[level]))
+            snr_db = np.concatenate([each.snr_db for each in found])
+            hdr_db = np.hstack([np.nan if each.hdr_db is None else each.hdr_db for each in found])
+            return np.asarray(self.spec.score(snr_db, hdr_db, loss_db))
+        return np.asarray(self.spec.score(chips.snr_db[level], chips.hdr_db[level], loss_db))
 
     def _simulate(self, correlator: Correlator[Any]) -> tuple[Trial, int]:
         setup, levels = correlator.setup, [correlator.setup.calibration]
@@ -140,7 +148,7 @@ class Search:
             )
         else:
             # A mean over the ranks around the quantile moves smoothly; one chip's score would not.
-            scores = np.sort(ranked(self._scores(setup, judge, population)))
+            scores = np.sort(ranked(self._scores(correlator, judge, population)))
             rank = self.tail * len(scores)
             score = float(scores[int(0.6 * rank) : int(1.4 * rank) + 1].mean())
         for failure in population.failures:

@@ -9,7 +9,7 @@ from analogcorr.frontend.request import Request
 
 
 @click.command()
-@o.using(o.CELL, o.CHIPS, o.SPEC)
+@o.using(o.CELL, o.CHIPS, o.SPEC, o.LOSS)
 @o.flag("--cost", "Add settling, energy and noise at each point.")
 @o.using(o.COLUMNS, o.OUTPUT)
 def command(**raw: Any) -> None:

@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from analogcorr.commands.sweep.points import Point, Points, label_of
+from analogcorr.commands.sweep.points import Point, Points, label_of, nominal_score
 from analogcorr.common.units import format_si
 from analogcorr.correlators.options import CONDITION_AXES
 from analogcorr.variation.spec import MET
@@ -44,11 +44,10 @@ class Design:
 def accuracy_db(sweep: Points, point: Point) -> float:
     """The figure that has the spec: of the nominal correlator, or in the tail of its chips."""
     if not point.chips:
-        return float(sweep.spec.score(point.snr_db, point.metrics.get("hdr_db", math.nan)))
+        return nominal_score(sweep.spec, point.metrics)
     own = point.chips[sweep.calibration]
-    return float(
-        own["tail"] if "tail" in own else sweep.spec.score(own["p5"], own.get("hdr_p5", math.nan))
-    )
+    worst = (own.get(key, math.nan) for key in ("p5", "hdr_p5", "loss_p95"))
+    return float(own["tail"] if "tail" in own else sweep.spec.score(*worst))
 
 
 def accuracy_name(sweep: Points) -> str:

@@ -8,9 +8,9 @@ from typing import Unpack
 import numpy as np
 
 from analogcorr.commands.analyze.compute import analysis_of
-from analogcorr.commands.mismatch.compute import mismatch_of
+from analogcorr.commands.mismatch.compute import mismatch_of, nominal_loss_db
 from analogcorr.commands.mismatch.scores import reached_db
-from analogcorr.commands.sweep.points import Point, grouped_warnings, label_of
+from analogcorr.commands.sweep.points import Point, grouped_warnings, label_of, nominal_score
 from analogcorr.commands.sweep.result import Sweep
 from analogcorr.common.errors import InputError, SimulationError
 from analogcorr.common.progress import progress_bar
@@ -71,17 +71,17 @@ class SweepPlan:
             metrics |= {name: getattr(nominal.cost, name) for name in _COST_METRICS}
         if spec.hdr is not None or nominal.hdr_db is not None:
             metrics["hdr_db"] = MOST_DB if nominal.hdr_db is None else nominal.hdr_db
-        met = (
-            bool(spec.score(nominal.snr_db, metrics.get("hdr_db")) >= spec.threshold)
-            if spec
-            else None
-        )
+        if spec.loss:
+            known = chips.nominal_loss_db if chips else None
+            metrics["loss_db"] = nominal_loss_db(correlator, spec.loss) if known is None else known
+        met = bool(nominal_score(spec, metrics) >= spec.threshold) if spec else None
         if chips is None:
             return Point(point, metrics, met=met, warnings=nominal.warnings, fit_shape=fit.shape)
         levels = {
             level: chips.percentiles(level)
             | {"uncertainty_db": uncertainty, "chip_error_db": chips.chip_error_db.get(level, 0.0)}
             | {f"hdr_{key}": value for key, value in chips.hdr_percentiles(level).items()}
+            | {f"loss_{k}": v for k, v in chips.loss_percentiles(level).items() if spec.loss}
             | ({"tail": reached_db(chips, 1 - spec.yield_, spec, level)} if spec.yield_ else {})
             for level, uncertainty in chips.uncertainty_db.items()
         }
@@ -139,6 +139,7 @@ class SweepPlan:
             spec_snr_db=self.spec.snr,
             spec_yield=self.spec.yield_,
             spec_hdr_db=self.spec.hdr,
+            spec_loss=self.spec.loss,
         )
 
 
@@ -158,6 +159,10 @@ def sweep(
     snr: float | None = None,
     hdr: float | None = None,
     yield_: float | str | None = None,
+    loss: float | str | None = None,
+    input_snr: float | str | None = None,
+    pfa: float | str | None = None,
+    interferer: float | str | None = None,
     **options: Unpack[ChipOptions],
 ) -> Sweep:
     """The SNR at every combination of the values in `over`.
@@ -165,10 +170,11 @@ def sweep(
     Its keys are the target's parameters, `corner`, `temp`, `vdd`, `n`, `lanes`, `input_level`,
     `readout`, or an error outside the cells. A value is a list, or text like "1,2,5", "0.5:2:4" or
     "1n:1u:4:log" (start, stop, points). `chips` adds mismatch at each point, and `cost` adds
-    settling, energy and noise. With `snr` or `hdr`, and `yield_` for chips, each point gets a
-    verdict. The result's `best` is the cheapest design that meets it, or else the most accurate.
+    settling, energy and noise. With `snr`, `hdr` or `loss`, as in `mismatch`, and `yield_` for
+    chips, each point gets a verdict. The result's `best` is the cheapest design that meets it, or
+    else the most accurate.
     """
-    spec = parse_spec(snr, yield_, hdr)
+    spec = parse_spec(snr, yield_, hdr, loss, input_snr, pfa, interferer)
     # Only its points have to suit the target, so the base is not checked.
     base = correlator_of(target, *prepare(options, CHIP_OPTIONS))
     with base.engine:

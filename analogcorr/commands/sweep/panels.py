@@ -15,7 +15,7 @@ from analogcorr.commands.sweep.points import Point, Points
 from analogcorr.common.arrays import Array
 from analogcorr.common.units import format_si
 from analogcorr.theory.shapes import IDEALS, parameter_names
-from analogcorr.variation.spec import MISSED, NOT_SHOWN
+from analogcorr.variation.spec import LOSS_MARGIN, MISSED, NOT_SHOWN
 from analogcorr.views import style
 from analogcorr.views.axes import in_percent, legend_above_data, snr_limits
 from analogcorr.views.blocks import Panel
@@ -183,7 +183,7 @@ def _finish(ax: Axes, layout: _Layout, metric: Metric, x: Array, columns: int = 
     sweep = layout.sweep
     _mark_points(ax, layout, metric, x)
     ax.set(title=layout.title(metric), ylabel=_axis_label(metric.label, metric.unit.strip("%")))
-    specs = {"SNR": sweep.spec_snr_db, "HDR": sweep.spec_hdr_db}
+    specs = {"SNR": sweep.spec_snr_db, "HDR": sweep.spec_hdr_db, LOSS_MARGIN: 0.0}
     spec = sweep.spec_yield if metric.unit == "%" else specs.get(metric.label)
     if spec is not None:
         ax.axhline(spec, label="spec", **ROLES["spec"])
@@ -367,9 +367,8 @@ def sweep_panels(sweep: Points, simulated: bool) -> list[Panel]:
     main = nominal = Metric("Nominal SNR", "SNR", "dB", partial(_stored, "snr_db"))
     if any(point.chips for point in sweep.points):
         key, name = _tail(sweep)
-        main = Metric(
-            f"{name}, {level} calibration", sweep.spec.figure, "dB", partial(_chips, level, key)
-        )
+        figure = "SNR" if key == "p5" else sweep.spec.figure
+        main = Metric(f"{name}, {level} calibration", figure, "dB", partial(_chips, level, key))
     side = [
         Metric(title, label or _shape_label(sweep), unit, partial(_stored, name))
         for name, (title, label, unit) in _SIDE_METRICS.items()
@@ -377,8 +376,13 @@ def sweep_panels(sweep: Points, simulated: bool) -> list[Panel]:
     ]
     if sweep.spec_hdr_db is not None and main == nominal:
         side.insert(0, Metric("HDR without mismatch", "HDR", "dB", partial(_stored, "hdr_db")))
+    if loss := sweep.spec_loss:
+        title = f"Nominal loss, below {loss.most_db:g} dB by"
+        side.insert(
+            0, Metric(title, LOSS_MARGIN, "dB", lambda p: loss.most_db - _stored("loss_db", p))
+        )
     if any(point.achieved for point in sweep.points):
-        at = f" at {sweep.spec}" * (sweep.spec_hdr_db is None)
+        at = f" at {sweep.spec}" * (sweep.spec_hdr_db is None and not loss)
         title = f"Yield{at}, {level} calibration"
         side.insert(0, Metric(title, "chips that pass", "%", partial(_yield, "estimate")))
 

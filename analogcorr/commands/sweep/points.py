@@ -13,6 +13,7 @@ from analogcorr.variation.spec import (
     MET,
     MISSED,
     NOT_SHOWN,
+    Loss,
     Spec,
     Verdict,
     joint_state,
@@ -38,8 +39,8 @@ class Point:
 
     metrics: `snr_db` of the nominal cell with the calibration held, and other single numbers.
     chips: by calibration level, the `p5`, `median` and `p95` SNR and their `uncertainty_db`;
-        `chip_error_db`; the same percentiles of the HDR, as `hdr_p5` and so on; and `tail`, the
-        spec's figure that the required share of chips reach.
+        `chip_error_db`; the same percentiles of the HDR, as `hdr_p5` and so on, and of any
+        loss, as `loss_p95`; and `tail`, the spec's figure that the required share of chips reach.
     met: whether the point is shown to meet the spec; None without one.
     verdict: on its yield, if it has one.
     fit_shape: the ideal shape that `fit_parameter` belongs to.
@@ -75,6 +76,11 @@ class Point:
         return tuple(filter(OUT_OF_RANGE.search, self.warnings))
 
 
+def nominal_score(spec: Spec, metrics: Mapping[str, float]) -> float:
+    """A point's figure against the spec, without mismatch."""
+    return float(spec.score(*(metrics.get(f"{k}_db", math.nan) for k in ("snr", "hdr", "loss"))))
+
+
 def label_of(point: Mapping[str, Value]) -> str:
     """`gamma=1, temp=85`."""
     return ", ".join(f"{name}={word(value)}" for name, value in point.items())
@@ -91,10 +97,11 @@ class Points:
     spec_snr_db: float | None = None
     spec_yield: float | None = None
     spec_hdr_db: float | None = None
+    spec_loss: Loss | None = None
 
     @property
     def spec(self) -> Spec:
-        return Spec(self.spec_snr_db, self.spec_yield, self.spec_hdr_db)
+        return Spec(self.spec_snr_db, self.spec_yield, self.spec_hdr_db, self.spec_loss)
 
     @property
     def failed(self) -> list[Point]:
@@ -126,10 +133,7 @@ def sweep_check(sweep: Points) -> Check:
     """Whether every point meets the spec. Without a yield, that applies to the nominal cell."""
 
     def state(point: Point) -> str:
-        reached = (
-            sweep.spec.score(point.snr_db, point.metrics.get("hdr_db", math.nan))
-            >= sweep.spec.threshold
-        )
+        reached = nominal_score(sweep.spec, point.metrics) >= sweep.spec.threshold
         return point.state or state_of(reached, shown=bool(point.metrics))
 
     states = [state(point) for point in sweep.points]

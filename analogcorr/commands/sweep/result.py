@@ -117,6 +117,7 @@ class Sweep(Result, Points):
                 "uncertainty_db": "uncertainty_db"
             }
             names |= {f"hdr_{key}": f"hdr_{key}_db" for key in PERCENTILES}
+            names |= {f"loss_{key}": f"loss_{key}_db" for key in PERCENTILES if self.spec_loss}
             for key, name in names.items():
                 rows = [
                     [p.chips[k].get(key, math.nan) if p.chips else math.nan for k in levels]
@@ -208,6 +209,8 @@ def _columns(sweep: Sweep) -> dict[str, Callable[[Point], str]]:
         "5th pct. (dB)": partial(chips, "p5"),
         "HDR (dB)": partial(metric, "hdr_db", ".1f"),
         "HDR, 5th pct. (dB)": partial(chips, "hdr_p5"),
+        "Loss (dB)": partial(metric, "loss_db", ".2f"),
+        "Loss, 95th pct. (dB)": partial(chips, "loss_p95"),
         "Yield": partial(achieved, 0),
         "95% interval": partial(achieved, 1),
         "Chips needed": lambda point: needed(point) if point.state == NOT_SHOWN else "",

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from analogcorr.results.result import Result
 
 REVIEW = {"corner": "all", "temp": (-40, 27, 125)}
+_NOT_FOR_TOLERANCE = ("chips", "exact", "loss", "input_snr", "pfa", "interferer")
 
 
 def _as_far_as_possible(parts: Mapping[str, Callable[[], Result]]) -> list[Result]:
@@ -34,7 +35,7 @@ def tolerances(target: Target, options: Mapping[str, Any]) -> list[Result]:
 
     if options.get("snr") is None and options.get("hdr") is None:
         return []
-    kept = {k: v for k, v in options.items() if k not in ("chips", "exact")}
+    kept = {k: v for k, v in options.items() if k not in _NOT_FOR_TOLERANCE}
     if options.get("yield_") is None:
         kept = {k: v for k, v in kept.items() if k in (*OPTIONS, "snr", "hdr", "calibration")}
     return _as_far_as_possible({"tolerances": lambda: tolerance(target, **kept)})

@@ -29,6 +29,7 @@ class OnSharedNodes(ByModel[Design]):
 
     # Solving the nodes costs the same for one record as for hundreds.
     batch = 2**18
+    shares_nodes = True
 
     def checked(self) -> Self:
         if self.setup.lanes != self.setup.n:

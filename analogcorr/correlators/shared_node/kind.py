@@ -36,7 +36,9 @@ from analogcorr.theory.lane_chips import LaneChips
 from analogcorr.theory.lane_noise import LaneNoise
 from analogcorr.theory.nodes import Motion
 from analogcorr.theory.response import Response
+from analogcorr.theory.tangent import Tangent
 from analogcorr.theory.trials import Datapath
+from analogcorr.variation.population import Population, Sample
 
 # The points of a chip's transient that its result keeps.
 _KEPT_POINTS = 1500
@@ -59,10 +61,18 @@ class _Nodes:
         z = chips.nominal.sums(x, y) if self.cells is None else chips.read(self.cells, x, y)
         if self.noise is None:
             return z
-        orders = np.argsort(self.levels)
-        rows = zip(z, self.levels, self.noise, orders, strict=True)
-        variance = np.array([np.interp(at, level[k], noise[k]) for at, level, noise, k in rows])
-        return z + np.sqrt(variance / x.shape[-1]) * rng.standard_normal(z.shape)
+        return z + np.sqrt(self._variance(z) / x.shape[-1]) * rng.standard_normal(z.shape)
+
+    def _variance(self, z: Array) -> Array:
+        assert self.noise is not None
+        rows = zip(z, self.levels, self.noise, np.argsort(self.levels), strict=True)
+        return np.array([np.interp(at, level[k], noise[k]) for at, level, noise, k in rows])
+
+    def tangent(self, x: Array, y: Array, weight: Array) -> Tangent:
+        found = self.chips.tangent(self.cells, x, y, weight)
+        if self.noise is None:
+            return found
+        return replace(found, noise=self._variance(found.terms(x, y) @ weight))
 
 
 class SharedNode(WholeLane, OnSharedNodes[Cell]):
@@ -194,15 +204,22 @@ class SharedNode(WholeLane, OnSharedNodes[Cell]):
         variables = [(find or self._variables)(circuit) for circuit in circuits]
         return TabulatedLanes(circuits, variables, setup.grid, engine, coarse)
 
-    def datapath(self, chip: int | None) -> tuple[Datapath, Array]:
-        chips, cells = self._chips_at(self.setup.operating), None
-        moments = np.zeros((1, 1, sum(self._chips_at(c).width for c in self._conditions())))
-        if chip is not None:
-            found = self.chip(chip)
-            assert found.cells is not None
-            cells, moments = found.cells.moments[:, : chips.width], found.moments
+    def _nodes(self, cells: Array | None) -> _Nodes:
+        chips = self._chips_at(self.setup.operating)
         levels = np.array([self.response.plus.mean, self.response.minus.mean])
-        return _Nodes(chips, cells, levels, self.noise if self.setup.noise else None), moments
+        own = None if cells is None else cells[:, : chips.width]
+        return _Nodes(chips, own, levels, self.noise if self.setup.noise else None)
+
+    def datapath(self, chip: int | None) -> tuple[Datapath, Array]:
+        if chip is None:
+            width = sum(self._chips_at(c).width for c in self._conditions())
+            return self._nodes(None), np.zeros((1, 1, width))
+        found = self.chip(chip)
+        assert found.cells is not None
+        return self._nodes(found.cells.moments), found.moments
+
+    def lanes_of(self, population: Population | None, cells: Sample) -> Datapath:
+        return self._nodes(cells.moments)
 
     def deck(self, chip: int | None, cell: int) -> tuple[str, tuple[str, ...]]:
         coarse = self._coarse(self.setup.operating, self.setup.die_to_die)

@@ -27,6 +27,7 @@ from analogcorr.theory.response import Response
 from analogcorr.theory.surface import Surface, SurfaceLanes, one_output
 from analogcorr.theory.transfer import Moments
 from analogcorr.theory.trials import Datapath
+from analogcorr.variation.population import Population, Sample
 
 _SHOWN_STEPS = 16
 
@@ -139,6 +140,11 @@ class TwoInputs(WholeLane):
         else:
             lanes, moments = self._lanes(self._population(conditions), chip)
         return replace(lanes, noise=self._measured[1] if setup.noise else None), moments
+
+    def lanes_of(self, population: Population | None, cells: Sample) -> Datapath:
+        assert isinstance(population, SweptLanes)
+        noise = self._measured[1] if self.setup.noise else None
+        return SurfaceLanes(population.nominals[0].surface, population.shifts(cells.h), noise)
 
     def deck(self, chip: int | None, cell: int) -> tuple[str, tuple[str, ...]]:
         circuit = self.circuit(self.setup.operating, self.setup.die_to_die)

@@ -1,0 +1,95 @@
+"""A correlator or one of its chips, for a script's own samples."""
+
+import warnings
+from dataclasses import dataclass, field
+from typing import Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from analogcorr.common.arrays import Array
+from analogcorr.common.errors import AnalogCorrWarning, InputError, refuse
+from analogcorr.correlators.kinds import Target, opened
+from analogcorr.correlators.options import CHIP_OPTIONS, ChipOptions
+from analogcorr.theory.calibration import Estimator
+from analogcorr.theory.trials import Reads
+from analogcorr.variation.draws import Stream, generator
+
+
+@dataclass(frozen=True, eq=False)
+class Applied:
+    """Call it with x and y for the reading S₊ − S₋ of each record. Make one with `correlator`.
+
+    x and y are in signal units, and broadcast against each other. Their last axis is a record of
+    `n` samples, of which sample i goes through lane i mod `lanes`.
+    """
+
+    name: str
+    n: int
+    lanes: int
+    _cells: Reads = field(repr=False)
+    _estimator: Estimator = field(repr=False)
+    _batch: int = field(repr=False)
+    _rng: np.random.Generator = field(repr=False)
+
+    def sums(self, x: ArrayLike, y: ArrayLike) -> Array:
+        """S₊ and S₋ of each record, shape (2, ...). A converter that reads their difference, and a
+        cell with one output, put all in S₊."""
+        try:
+            if np.iscomplexobj(x) or np.iscomplexobj(y):
+                raise InputError("a correlator takes real samples; give it I and Q in turn")
+            first, second = np.broadcast_arrays(np.asarray(x, float), np.asarray(y, float))
+        except InputError:
+            raise
+        except (TypeError, ValueError) as error:
+            raise InputError(f"x and y must be arrays of numbers of one shape: {error}") from None
+        if first.shape[-1:] != (self.n,):
+            raise InputError(
+                f"x and y have the shape {first.shape}, and a record of {self.name} has {self.n:,} "
+                "samples along the last axis; reshape them, or give another n"
+            )
+        shape, step = first.shape[:-1], max(self._batch // self.n, 1)
+        first, second = first.reshape(-1, self.n), second.reshape(-1, self.n)
+        found = np.empty((2, len(first)))
+        for start in range(0, len(first), step):
+            rows = slice(start, start + step)
+            if not np.isfinite(first[rows].sum() + second[rows].sum()):
+                raise InputError("x or y holds NaN or infinity; remove those records")
+            found[:, rows] = self._cells.sums(first[rows], second[rows], self._rng)
+        return found.reshape(2, *shape)
+
+    def __call__(self, x: ArrayLike, y: ArrayLike) -> Array:
+        plus, minus = self.sums(x, y)
+        return np.asarray(plus - minus)
+
+    def estimate(self, x: ArrayLike, y: ArrayLike) -> Array:
+        """R of each record, through the calibration of the level that was asked for."""
+        sums = self.sums(x, y)
+        return self._estimator(*sums.reshape(2, 1, -1)).reshape(sums.shape[1:])
+
+
+def correlator(
+    target: Target, *, chip: int | None = None, **options: Unpack[ChipOptions]
+) -> Applied:
+    """The target as a function of your own batches of (x, y): nominal, or the `chip` of that index.
+
+    It holds its simulated tables, so a call needs no ngspice. Errors outside the cells apply, and
+    with `noise` each call draws new device noise, starting from `seed`.
+    """
+    found = opened(target, options, CHIP_OPTIONS)
+    setup = found.setup
+    index = None if chip is None else setup.chip_index(chip)
+    if index is None:
+        refuse(setup.given, ("chips", "exact", "devices", "die_to_die"), "no chip is chosen")
+    with found.engine:
+        cells, moments = found.datapath(index)
+        judge = found.judge([setup.calibration])
+        *_, estimators = judge.calibrated(judge.cells_of(moments), judge.learning(index or 0, 1))
+        reads = found.outside.after(cells)
+    for note in found.warnings:
+        warnings.warn(note, AnalogCorrWarning, stacklevel=2)
+    name = found.name + ("" if index is None else f", chip {index}")
+    rng = generator(setup.seed, Stream.NOISE)
+    return Applied(
+        name, setup.n, setup.lanes, reads, estimators[setup.calibration], found.batch, rng
+    )
