@@ -6,7 +6,7 @@ import sys
 from common import MISSED
 
 NAMES = ("rival", "engine", "commands", "signoff", "netlists", "memory", "surrogate", "whole")
-NAMES += ("quadrature",)
+NAMES += ("signals", "quadrature")
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(NAMES):

@@ -6,9 +6,15 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
 from analogcorr.engine.engine import Engine
+from analogcorr.engine.pool import available_cores
 
 A = TypeVar("A")
 B = TypeVar("B")
+
+
+def numpy_threads(engine: Engine) -> int:
+    """For arithmetic on this machine. More than a few would only wait for the interpreter."""
+    return min(engine.slots, available_cores(), 4)
 
 
 def concurrently(

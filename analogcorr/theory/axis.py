@@ -79,6 +79,21 @@ class Axis:
         linear = square * t + b
         return index, linear * t + a, linear + (square + cubic) * t
 
+    def weights(self, at: Array) -> tuple[Array, list[Array]]:
+        """The first of those nodes, and each one's weight. This is quicker for many points."""
+        first, origin, powers = self._pieces
+        if (width := powers.shape[1]) == 1:
+            return np.zeros(at.shape, int), [np.ones(at.shape)]
+        piece, found = self._locate(at), []
+        t = at - origin.take(piece, mode="clip")
+        for highest, *lower in powers[width - 1 :: -1].swapaxes(0, 1)[1:]:
+            weight = highest.take(piece, mode="clip")
+            for power in lower:
+                weight *= t
+                weight += power.take(piece, mode="clip")
+            found.append(weight)
+        return first.take(piece, mode="clip"), [1 - sum(found[1:], found[0]), *found]
+
     def spread(self, index: Array, weight: Array, rows: Array, count: int) -> Array:
         """Add up weights by their row and node, shape (count, M). All three broadcast."""
         size = len(self.nodes)

@@ -5,9 +5,10 @@ means, a record's reading from their mean over its samples, and the variance fro
 sample adds to the reading, to first order.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 
@@ -22,6 +23,13 @@ STEPS = 48
 _RECORD_STEPS = 24
 # Steps to each stretch in which the clocks stand still, before the last.
 _WAITING_STEPS = 3
+_SAMPLES_AT_ONCE = 2**13
+
+
+def few_records(x: Array) -> Iterator[slice]:
+    """The rows of x, in batches that stay in the processor's cache."""
+    step = max(_SAMPLES_AT_ONCE // x.shape[-1], 1)
+    return (slice(start, start + step) for start in range(0, len(x), step))
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,17 +75,23 @@ class Mesh:
         rows = self.axes[1].matrix(mesh.other) @ rows.reshape(*batch, -1, len(self.other), width)
         return np.reshape(rows, (*batch, -1, width))
 
-    def stencil(self, own: Array, other: Array) -> tuple[Array, Array]:
-        """The points that each sample rests on, and their weights; shape (some, *own.shape)."""
-        (i, a, _), (j, b, _) = self.axes[0].stencil(own), self.axes[1].stencil(other)
-        index, weight = i[:, None] * len(self.other) + j, a[:, None] * b
-        return index.reshape(-1, *own.shape), weight.reshape(-1, *own.shape)
+    def stencil(self, own: Array, other: Array) -> Iterator[tuple[Array, Array]]:
+        """Each of the points that the samples rest on, with its weight."""
+        (i, along), (j, across) = self.axes[0].weights(own), self.axes[1].weights(other)
+        corner = i * len(self.other) + j
+        for (down, weight), (right, share) in product(enumerate(along), enumerate(across)):
+            yield corner + (down * len(self.other) + right), weight * share
 
-    def shares(self, x: Array, y: Array, weight: Array) -> Array:
-        """The weights of each node's table for samples with these probabilities, (2, M·O)."""
-        stencils = self.stencil(x + y, x - y), self.stencil(x - y, x + y)
+    def shares(self, x: Array, y: Array, weight: Array | float) -> Array:
+        """The weights of each node's table for samples with these probabilities, along the last
+        axis; shape (2, ..., M·O)."""
         points = len(self.own) * len(self.other)
-        return np.array([np.bincount(i.ravel(), (w * weight).ravel(), points) for i, w in stencils])
+        found = np.zeros((2, x.size // x.shape[-1] * points))
+        rows = np.arange(0, found.shape[1], points).reshape(*x.shape[:-1], 1)
+        for total, pair in zip(found, ((x + y, x - y), (x - y, x + y)), strict=True):
+            for index, share in self.stencil(*pair):
+                total += np.bincount((rows + index).ravel(), (share * weight).ravel(), len(total))
+        return found.reshape(2, *x.shape[:-1], points)
 
     def covariance(self, effects: Array, weight: Array) -> Array:
         """Var zp, Var zn and their covariance, for one sample; shape (3, ..., K).
@@ -223,13 +237,8 @@ class Lane:
 
     def sampled(self, x: Array, y: Array) -> Array:
         """The table's mean over each record's samples, shape (2, records, 2·Z)."""
-        u, v, points = x + y, x - y, self.table.shape[-2]
-        rows, means = points * np.arange(len(x))[:, None], []
-        for table, pair in zip(self.table, ((u, v), (v, u)), strict=True):
-            index, weight = self.mesh.stencil(*pair)
-            counts = np.bincount((rows + index).ravel(), weight.ravel(), points * len(x))
-            means.append(counts.reshape(len(x), points) @ table / x.shape[-1])
-        return np.array(means)
+        shares = (self.mesh.shares(x[k], y[k], 1 / x.shape[-1]) for k in few_records(x))
+        return np.concatenate([each @ self.table for each in shares], axis=1)
 
     @cached_property
     def record_times(self) -> Array | None:

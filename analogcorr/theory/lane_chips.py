@@ -14,7 +14,7 @@ import numpy as np
 from analogcorr.common.arrays import Array
 from analogcorr.theory.axis import Axis, signal_points
 from analogcorr.theory.curve import Curve
-from analogcorr.theory.lane import Lane, Mesh
+from analogcorr.theory.lane import Lane, Mesh, few_records
 from analogcorr.theory.nodes import Weights
 from analogcorr.theory.response import Grid, Response, Sum
 from analogcorr.theory.tangent import Tangent
@@ -247,11 +247,14 @@ class LaneChips:
         means, levels = lane.sampled(x, y), len(lane.z)
         points, count = shifts.current.shape[2], x.shape[-1]
         starts = points * (np.arange(count) % len(cells))
-        for node, pair in enumerate(((x + y, x - y), (x - y, x + y))):
-            table = shifts.current[node].reshape(-1, len(self.z))
-            for index, weight in zip(*self.mesh.stencil(*pair), strict=True):
-                added = (weight[:, None] @ table.take(starts + index, axis=0))[:, 0]
-                means[node, :, :levels] += added @ self._to_levels / count
+        tables = shifts.current.reshape(2, -1, len(self.z))
+        added = np.zeros((2, len(x), 1, len(self.z)))
+        for rows in few_records(x):
+            u, v = x[rows] + y[rows], x[rows] - y[rows]
+            for table, total, pair in zip(tables, added, ((u, v), (v, u)), strict=True):
+                for index, weight in self.mesh.stencil(*pair):
+                    total[rows] += weight[:, None] @ table.take(starts + index, 0, mode="clip")
+        means[..., :levels] += added[:, :, 0] @ self._to_levels / count
         means[..., levels:] += (shifts.charge.mean(axis=1) @ self._to_levels)[:, None]
         chip = self._with_clocks(lane, shifts.clocked.mean(axis=1, keepdims=True))
         return np.asarray(chip.read(means[:, None], lane.record_times)[:, 0])
@@ -287,7 +290,7 @@ class LaneChips:
                 parts = [(lane.mesh, common[node], 0)]
                 parts += [(self.mesh, own[node], rows * own.shape[-1])] * (cells is not None)
                 for mesh, table, starts in parts:
-                    for index, share in zip(*mesh.stencil(*pair), strict=True):
+                    for index, share in mesh.stencil(*pair):
                         total += share * table.reshape(2, -1).take(starts + index, axis=1)
             return total
 

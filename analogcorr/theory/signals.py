@@ -93,9 +93,15 @@ def correlated(
 
 def pearson(x: Array, y: Array) -> Array:
     """The sample correlation coefficient along the last axis; 0 where a signal is constant."""
-    x, y = x - x.mean(axis=-1, keepdims=True), y - y.mean(axis=-1, keepdims=True)
-    power = np.sqrt(np.vecdot(x, x) * np.vecdot(y, y))
-    return np.asarray(np.clip(np.vecdot(x, y) / np.where(power > 0, power, np.inf), -1.0, 1.0))
+    ones = np.ones(x.shape[-1])
+    (a, b), (xx, yy) = (x @ ones, y @ ones), (np.vecdot(x, x), np.vecdot(y, y))
+    if np.any((2 * a * a > xx * len(ones)) | (2 * b * b > yy * len(ones))):
+        # A large mean would cancel digits, so it is taken off first.
+        x, y = x - x.mean(axis=-1, keepdims=True), y - y.mean(axis=-1, keepdims=True)
+        a, b, xx, yy = 0 * a, 0 * b, np.vecdot(x, x), np.vecdot(y, y)
+    power = np.sqrt((xx - a * a / len(ones)) * (yy - b * b / len(ones)))
+    product = np.vecdot(x, y) - a * b / len(ones)
+    return np.asarray(np.clip(product / np.where(power > 0, power, np.inf), -1.0, 1.0))
 
 
 def sign_correlator(x: Array, y: Array) -> Array:

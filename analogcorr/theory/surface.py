@@ -30,10 +30,17 @@ class Surface:
     def __call__(self, x: Array, y: Array, rows: Array | int = 0) -> Array:
         """f at each pair. Of a batch, surface number `rows[i]` takes `x[..., i]`."""
         size = len(self.nodes)
-        (i, along_u, _), (j, along_v, _) = map(self._axis.stencil, (x + y, x - y))
-        starts, flat = (rows * size + i) * size, self.f.ravel()
-        lines = [(flat.take(start + j) * along_v).sum(axis=0) for start in starts]
-        return np.asarray((np.array(lines) * along_u).sum(axis=0))
+        (i, along_u), (j, along_v) = map(self._axis.weights, (x + y, x - y))
+        corner, flat, total = (rows * size + i) * size + j, self.f.ravel(), np.zeros(i.shape)
+        for down, weight in enumerate(along_u):
+            line = np.zeros(i.shape)
+            for across, share in enumerate(along_v):
+                value = flat[down * size + across :].take(corner, mode="clip")
+                value *= share
+                line += value
+            line *= weight
+            total += line
+        return total
 
     def mean(self, grid: Grid) -> Array:
         """E f at each of `grid.nodes`, shape (..., K)."""

@@ -43,7 +43,7 @@ class Source:
             x, y = draw(r, (min(step, trials - start), self.n), self.distribution, rng)
             if self.signs is not None:
                 x, y = transform(x, self.signs), transform(y, self.signs)
-            yield self.input_level * x, self.input_level * y
+            yield (x, y) if self.input_level == 1 else (self.input_level * x, self.input_level * y)
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +78,9 @@ class Lanes:
         piece = locate(x)
         piece += starts[count]
         line = lines.take(piece, mode="clip")
-        return np.asarray(line.real + line.imag * x)
+        h = line.imag * x
+        h += line.real
+        return np.asarray(h)
 
 
 class Reads(Protocol):

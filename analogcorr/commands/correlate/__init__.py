@@ -26,7 +26,7 @@ from analogcorr.frontend.request import Request
 @o.value("--doppler", "A:B:POINTS", "Search these shifts of the carrier, in hertz.")
 @o.value("--periods", "K", "Sum the powers of this many periods (default: all).")
 @o.flag("--once", "The code does not repeat; slide it along the whole recording.")
-@o.value("--pfa", "P", "The chance of a false peak in the whole search (default 1e-3).")
+@o.value("--pfa", "P", "The chance of a false peak in the whole search (default 1e-4).")
 @o.value("--chip", "INDEX", "Use the cells of this mismatched chip of the seed's.")
 @o.value(
     "--calibration", "LEVEL", "offset (default) takes the chip's own offset off; design does not."

@@ -3,8 +3,9 @@
 import os
 import shlex
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import islice
 from pathlib import Path
 from typing import Any, Unpack
@@ -24,6 +25,7 @@ from analogcorr.correlators.interface import Correlator
 from analogcorr.correlators.kinds import Target, opened
 from analogcorr.correlators.options import CAL_CONDITIONS, CHIP_OPTIONS, ChipOptions, check_flag
 from analogcorr.correlators.provenance import Provenance, Spelling, flags, path_word
+from analogcorr.engine.concurrency import numpy_threads
 from analogcorr.formats.code_files import read_templates
 from analogcorr.formats.recordings import from_array, open_recording
 from analogcorr.formats.tables.where import Where
@@ -81,27 +83,30 @@ class Search:
         plan, templates, through = self.plan, self.templates, self.through
         size = len(plan.names), len(plan.dopplers), plan.lags(templates), plan.slides
         own, exact, silent = PowerMaps(*size), PowerMaps(*size), 0
-        rng, floors = generator(self.correlator.setup.seed, Stream.NOISE), np.zeros(size[1])
+        setup, engine, floors = self.correlator.setup, self.correlator.engine, np.zeros(size[1])
+        streams = [generator(setup.seed, Stream.NOISE, d) for d in range(size[1])]
         spectra = (templates.own_spectra / templates.length).astype(np.complex64)
-        blocks = sum(1 for _ in plan.blocks(templates, self.correlator.setup.lanes))
-        with progress_bar(
-            "Correlating", blocks * size[1], self.correlator.engine.progress
-        ) as advance:
+
+        def at_one_shift(starts: Array, stretches: Array, d: int) -> None:
+            z = plan.wiped(stretches, starts, plan.dopplers[d])
+            terms = through.looked_up(z)
+            floors[d] += through.floor(terms)
+            for k, readings in enumerate(through(z, terms, self.trim, streams[d])):
+                own.add(k, d, readings, starts[0])
+            for k, readings in enumerate(multiplied(z, templates, spectra)):
+                exact.add(k, d, readings if through.is_complex(z) else readings.real, starts[0])
+
+        steps = size[1] * sum(1 for _ in plan.blocks(templates, setup.lanes))
+        with (
+            progress_bar("Correlating", steps, engine.progress) as advance,
+            ThreadPoolExecutor(numpy_threads(engine)) as threads,
+        ):
             for starts, stretches in self.blocks():
                 if stretches is None:
                     silent += len(starts)
                     advance(size[1])
                     continue
-                for d, doppler in enumerate(plan.dopplers):
-                    z = plan.wiped(stretches, starts, doppler)
-                    terms = through.looked_up(z)
-                    floors[d] += through.floor(terms)
-                    for k, readings in enumerate(through(z, terms, self.trim, rng)):
-                        own.add(k, d, readings, starts[0])
-                    for k, readings in enumerate(multiplied(z, templates, spectra)):
-                        exact.add(
-                            k, d, readings if through.is_complex(z) else readings.real, starts[0]
-                        )
+                for _ in threads.map(partial(at_one_shift, starts, stretches), range(size[1])):
                     advance(1)
         own.level(floors)
         return own, exact, silent
@@ -255,7 +260,7 @@ def correlate(
     with `once` it slides along the recording, as a shorter second recording does. `doppler` is a
     list or `A:B:POINTS`, in hertz. The other keywords are as in `--help`.
     """
-    iq, once, allowed = check_flag(iq, "iq"), check_flag(once, "once"), parse_pfa(pfa, 1e-3)
+    iq, once, allowed = check_flag(iq, "iq"), check_flag(once, "once"), parse_pfa(pfa, 1e-4)
     table = {"x": x, "y": y, "decimal": decimal, "sheet": sheet, "where": where}
     table = {name: value for name, value in table.items() if value is not None}
     if isinstance(recording, str | os.PathLike):

@@ -2,7 +2,11 @@
 
 import math
 from collections.abc import Callable
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
+from itertools import repeat
+from threading import Event, Lock
 from typing import Any, Unpack
 
 import numpy as np
@@ -16,6 +20,7 @@ from analogcorr.correlators.interface import Correlator
 from analogcorr.correlators.kinds import Target, correlator_of
 from analogcorr.correlators.options import CHIP_OPTIONS, ChipOptions, Setup, check_flag, prepare
 from analogcorr.correlators.provenance import Spelling, flags
+from analogcorr.engine.concurrency import numpy_threads
 from analogcorr.results.result import announced
 from analogcorr.theory.accuracy import cramer_rao, snr_db
 from analogcorr.theory.calibration import Estimator, exact_estimator, require_invertible
@@ -32,6 +37,8 @@ MIN_TRIALS = 10
 # One record is held at a time, which takes about 100 bytes for each sample.
 MAX_RECORD = 2**22
 
+# The HDR has no sampling error of R in it, so the first few records at each R settle it.
+_HDR_TRIALS = 128
 _DEFAULT_TRIALS = 1000
 # Long records get fewer trials by default: about this many samples at each R, in at least 50.
 _DEFAULT_SAMPLES = 2**20
@@ -65,8 +72,8 @@ def _measure(
     datapath: Reads,
     estimator: Estimator,
     yardstick: tuple[Datapath, Estimator] | None,
-    r: float,
     trials: int,
+    r: float,
     rng: np.random.Generator,
     advance: Callable[[int], None],
 ) -> dict[str, float]:
@@ -79,7 +86,8 @@ def _measure(
         others = [reference(x, y) for reference in REFERENCES.values()]
         power = np.vecdot(x, x) / x.shape[-1] / source.input_level**2
         kept[:, start : start + len(x)] = [*datapath.sums(x, y, rng), power, *others]
-        nominal += [yardstick[0].sums(x, y, rng)] if yardstick else []
+        if yardstick and start < max(_HDR_TRIALS, trials // 8):
+            nominal.append(yardstick[0].sums(x, y, rng))
         start += len(x)
         advance(len(x))
     plus, minus, power, *others = kept
@@ -89,14 +97,37 @@ def _measure(
     found |= {"power": power.mean(), "power_se": power.std(ddof=1) / root}
     found["apart"] = 0.0
     if yardstick:
-        apart = estimator.unclipped(plus[None], minus[None])[0] - yardstick[1].unclipped(
-            *np.hstack(nominal)
-        )
+        same = yardstick[1].unclipped(*np.hstack(nominal))
+        apart = estimator.unclipped(*kept[:2, None, : same.shape[-1]])[0] - same
         found["apart"] = np.mean(apart**2)
     spread = (miss - miss.mean()) * math.sqrt(trials / (trials - 1))
     found["sigma"], found["sigma_se"] = root_mean_square(spread)
     found["error"], found["error_se"] = root_mean_square(miss)
     return found | {k: root_mean_square(v - r)[0] for k, v in zip(REFERENCES, others, strict=True)}
+
+
+def _at_each_r(
+    measure: Callable[..., dict[str, float]],
+    setup: Setup,
+    threads: int,
+    advance: Callable[[int], None],
+) -> list[dict[str, float]]:
+    """Each R has its own random numbers, so the threads do not change the result."""
+    stopped, one_at_a_time = Event(), Lock()
+
+    def step(records: int) -> None:
+        if stopped.is_set():
+            raise CancelledError
+        with one_at_a_time:
+            advance(records)
+
+    streams = [generator(setup.seed, Stream.SIGNALS, k) for k in range(len(setup.grid.r))]
+    with ThreadPoolExecutor(threads) as pool:
+        try:
+            run = pool.map if threads > 1 else map
+            return list(run(measure, setup.grid.r, streams, repeat(step)))
+        finally:
+            stopped.set()
 
 
 def _yardstick(correlator: Correlator[Any], chip: int | None) -> tuple[Datapath, Estimator] | None:
@@ -158,13 +189,12 @@ def sample(
             judge.cells_of(moments), judge.learning(index or 0, 1)
         )
 
-    rows = []
+    measure = partial(_measure, source, datapath, estimators[level], yardstick, count)
+    # A user's sampler may have a state, and long records take much memory.
+    alone = callable(distribution) or setup.n > source.batch
+    threads = 1 if alone else numpy_threads(engine)
     with progress_bar("Sampling", count * len(grid.r), engine.progress) as advance:
-        for k, r in enumerate(grid.r):
-            rng = generator(setup.seed, Stream.SIGNALS, k)
-            rows.append(
-                _measure(source, datapath, estimators[level], yardstick, r, count, rng, advance)
-            )
+        rows = _at_each_r(measure, setup, threads, advance)
     found = {key: np.array([row[key] for row in rows]) for key in rows[0]}
     notes = _power_note(found.pop("power"), found.pop("power_se"))
     hdr_db = float(hdr_of(found.pop("apart").mean()))
