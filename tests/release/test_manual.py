@@ -56,10 +56,11 @@ def blocks(page, language):
 def folder(tmp_path, pdks):
     """Looks like a checkout, as far as the examples need."""
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    # The whole comparison takes minutes, so only its first LSE cell is sized here.
+    # The whole comparison takes most of an hour, so only one variable of one cell is sized here.
     study = tmp_path / "examples/studies/comparison.toml"
-    head, _, lse, *_ = study.read_text().split("[[cell]]")
-    study.write_text(f"{head}[[cell]]{lse}")
+    head = study.read_text().partition("[[cell]]")[0].replace("hdr = 36", "hdr = 25")
+    size = 'size = { minimize = "energy", vary.area_upper = "3.6..4" }'
+    study.write_text(f'{head.replace("0.99", "0.9")}[[cell]]\ntarget = "gilbert"\n{size}\n')
     return tmp_path
 
 
