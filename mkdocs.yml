@@ -47,12 +47,15 @@ nav:
       - guides/measurement.md
       - guides/compare.md
       - guides/estimate.md
+      - guides/detect.md
+      - guides/correlate.md
       - guides/long-jobs.md
   - Explanation:
       - explanation/correlator.md
       - explanation/whole.md
       - explanation/cells.md
       - explanation/chips.md
+      - explanation/detection.md
       - explanation/comparison.md
       - explanation/accuracy.md
       - explanation/silicon.md

@@ -77,10 +77,14 @@ def input_level() -> Figure:
     return figure
 
 
+def detection() -> Figure:
+    return ac.detect("mp", input_snr=-15, chips=1000).plot()
+
+
 if __name__ == "__main__":
     # The charts run into the cells' limits on purpose.
     warnings.simplefilter("ignore", ac.AnalogCorrWarning)
-    for draw in (shapes, readouts, input_level):
+    for draw in (shapes, readouts, input_level, detection):
         picture = io.BytesIO()
         with plt.rc_context(STYLE):
             draw().savefig(picture, format="png", dpi=125)
