@@ -37,8 +37,8 @@ MIN_TRIALS = 10
 # One record is held at a time, which takes about 100 bytes for each sample.
 MAX_RECORD = 2**22
 
-# The HDR has no sampling error of R in it, so the first few records at each R settle it.
-_HDR_TRIALS = 128
+# The HDR has no sampling error of R in it, so so many records over all R settle it.
+_HDR_RECORDS = 5000
 _DEFAULT_TRIALS = 1000
 # Long records get fewer trials by default: about this many samples at each R, in at least 50.
 _DEFAULT_SAMPLES = 2**20
@@ -73,20 +73,22 @@ def _measure(
     estimator: Estimator,
     yardstick: tuple[Datapath, Estimator] | None,
     trials: int,
+    compared: int,
     r: float,
     rng: np.random.Generator,
     advance: Callable[[int], None],
 ) -> dict[str, float]:
     """The statistics at one R. Only a few numbers of each record are kept.
 
-    yardstick: the nominal correlator and its calibration, to measure the HDR against.
+    yardstick: the nominal correlator and its calibration, to measure the HDR against on the first
+        `compared` records.
     """
     kept, start, nominal = np.empty((3 + len(REFERENCES), trials)), 0, []
     for x, y in source.records(r, trials, rng):
         others = [reference(x, y) for reference in REFERENCES.values()]
         power = np.vecdot(x, x) / x.shape[-1] / source.input_level**2
         kept[:, start : start + len(x)] = [*datapath.sums(x, y, rng), power, *others]
-        if yardstick and start < max(_HDR_TRIALS, trials // 8):
+        if yardstick and start < compared:
             nominal.append(yardstick[0].sums(x, y, rng))
         start += len(x)
         advance(len(x))
@@ -189,7 +191,8 @@ def sample(
             judge.cells_of(moments), judge.learning(index or 0, 1)
         )
 
-    measure = partial(_measure, source, datapath, estimators[level], yardstick, count)
+    compared = max(_HDR_RECORDS // len(grid.r), count // 8)
+    measure = partial(_measure, source, datapath, estimators[level], yardstick, count, compared)
     # A user's sampler may have a state, and long records take much memory.
     alone = callable(distribution) or setup.n > source.batch
     threads = 1 if alone else numpy_threads(engine)
