@@ -14,7 +14,7 @@ import numpy as np
 
 from analogcorr.common.arrays import Array
 from analogcorr.common.errors import InputError, shown, unknown
-from analogcorr.common.files import read_bytes
+from analogcorr.common.files import decode, read_bytes
 from analogcorr.common.text import counted
 from analogcorr.formats.readers.detect import naming
 from analogcorr.formats.readers.npy import is_npy
@@ -97,7 +97,7 @@ def _raw(path: Path, datatype: object, iq: bool, offset: int, size: int) -> Reco
 def _described(metadata: bytes, data: Path, offset: int, size: int) -> Recording:
     """SigMF."""
     try:
-        whole = json.loads(metadata)
+        whole = json.loads(decode(metadata, "its metadata"))
         known, captures = whole["global"], whole.get("captures") or [{}]
         datatype, rate = known["core:datatype"], known.get("core:sample_rate")
         head, *gaps = (int(each.get("core:header_bytes", 0)) for each in captures)

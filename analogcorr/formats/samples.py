@@ -171,6 +171,18 @@ def _rate_of(table: Table) -> float | None:
     return None
 
 
+def _rows_passed_over(table: Table) -> list[str]:
+    """In a lone column, a lost value looks like a blank line or a title, and shifts the lags."""
+    if len(table.headings) > 1:
+        return []
+    steps = np.diff(table.rows)
+    gaps = table.rows[:-1][steps > steps.min(initial=2)]
+    notes = [f"its samples were taken to start in row {table.rows[0]}"] * int(table.rows[0] > 2)
+    return notes + [
+        f"the rows without a number, from {row + 1} on, are no samples" for row in gaps[:1]
+    ]
+
+
 def read_signal(
     path: PathLike,
     iq: bool,
@@ -184,7 +196,7 @@ def read_signal(
 ) -> tuple[Array, float | None]:
     """The column `x` of a table, plus i times `y` for I/Q; and the rate, if it has a clock."""
     data, selection = read_bytes(path), as_text(where)
-    tables = select(read_tables(data, decimal, sheet, path), selection, notes)
+    tables = select(read_tables(data, decimal, sheet, path, single=True), selection, notes)
     if len(tables) > 1:
         raise InputError(f"it holds {len(tables)} plots or steps; choose one with --where block=1")
     table = tables[0] if is_npy(data) else _without_numbered_header(tables[0])
@@ -201,7 +213,13 @@ def read_signal(
                 f"it has {counted(len(columns), 'column')} of samples; choose one with --x, or add "
                 f"--iq if two are I and Q. They are: {listing(table)}"
             )
+        if iq and len(table.headings) > 1:
+            raise InputError(
+                f"--iq needs a column of I and one of Q, and it has: {listing(table)}; name them "
+                "with --x and --y, or leave out --iq"
+            )
         values = table.numbers(columns[0])
+        notes += _rows_passed_over(table)
     notes += _caveats(table, columns, selection, "choose one with --where")
     return values, _rate_of(table)
 

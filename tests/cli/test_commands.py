@@ -70,6 +70,7 @@ def test_a_command_and_the_one_that_it_records_give_one_result(command, tmp_path
     assert {key: at(saved, key) for key in keys.split()} == {k: at(found, k) for k in keys.split()}
 
 
+@pytest.mark.examples
 def test_the_demo_compares_both_cells_and_ends_with_the_report(command, tmp_path):
     done = command("demo")
     assert done.returncode == 0

@@ -208,6 +208,30 @@ def test_every_format_gives_the_same_search(tmp_path):
     assert one.peaks == ac.correlate(pairs[:, 1], code="mseq:7", using="ideal:mp").peaks
 
 
+@pytest.mark.parametrize(
+    ("head", "mark"), [("", "."), ("volts\n", "."), ("# scope\n", "."), ("U\n", ",")]
+)
+def test_one_column_of_text(write, head, mark):
+    x, search = noisy().round(4), {"code": "mseq:7", "using": "ideal:mp"}
+    path = write(head + "".join(f"{value}\n".replace(".", mark) for value in x), "a.csv")
+    result = ac.correlate(path, decimal="," if mark == "," else None, **search)
+    np.testing.assert_allclose(result.readings, ac.correlate(x, **search).readings, atol=1e-9)
+
+
+@pytest.mark.parametrize(("row", "text", "said"), [(0, "n/a", "in row 3"), (9, "", "from 11 on")])
+def test_a_lost_value_in_one_column_is_named(write, row, text, said):
+    lines = list(map(str, noisy()))
+    lines[row] = text
+    with pytest.warns(ac.AnalogCorrWarning, match=said):
+        ac.correlate(write("\n".join(["v", *lines, ""]), "a.csv"), code=CODE, using="ideal:mp")
+
+
+def test_a_table_that_has_lost_its_q(write):
+    path = write("time,I\n" + "".join(f"{k}e-3,{v}\n" for k, v in enumerate(noisy())), "a.csv")
+    with pytest.raises(ac.InputError, match="a column of I and one of Q"):
+        ac.correlate(path, iq=True, code="mseq:7", using="ideal:mp")
+
+
 def test_a_long_recording_is_not_held(tmp_path):
     peaks = []
     for periods in (1000, 10_000):

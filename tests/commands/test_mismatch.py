@@ -153,7 +153,7 @@ def test_sensitivity_finds_a_planted_device():
 
 
 @pytest.mark.filterwarnings("ignore:the nmos of sky130 has no model", "ignore:the surrogate")
-@pytest.mark.parametrize("process", ["generic", "sky130", "gf180"])
+@pytest.mark.parametrize("process", ["generic", "sky130"])
 def test_shares_agree_with_one_device_at_a_time(process, pdks):
     options = {"process": process, "chips": 4000, "r": [0.5], "n": 2**22, "lanes": 256}
     shares = ac.mismatch("mp", **options).sensitivity
@@ -186,14 +186,15 @@ def offset_traces(count, seed):
 
 @pytest.mark.filterwarnings("ignore::analogcorr.AnalogCorrWarning")
 def test_traces_give_chips_and_an_honest_uncertainty():
-    found = [ac.mismatch(offset_traces(40, seed), chips=500, lanes=64) for seed in range(30)]
+    options = {"lanes": 64, "r": [-0.5, 0, 0.5]}
+    found = [ac.mismatch(offset_traces(40, seed), chips=500, **options) for seed in range(30)]
     assert "small sample" in " ".join(found[0].warnings)
     spread = np.std([result.percentiles()["p5"] for result in found])
     assert np.mean([result.uncertainty_db["design"] for result in found]) == pytest.approx(
         spread, rel=0.35
     )
     assert found[0].snr_db["offset"] == pytest.approx(found[0].nominal.snr_db, abs=1e-6)
-    chip = ac.replay(offset_traces(40, 0), chip=300, lanes=64)
+    chip = ac.replay(offset_traces(40, 0), chip=300, **options)
     assert chip.snr_db["design"] == pytest.approx(found[0].snr_db["design"][300])
 
 

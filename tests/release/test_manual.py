@@ -64,6 +64,7 @@ def folder(tmp_path, pdks):
     return tmp_path
 
 
+@pytest.mark.examples
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if transcripts.TRANSCRIPT.search(p.read_text())], ids=label
 )

@@ -69,7 +69,7 @@ def _split(line: str, separator: str) -> list[str]:
     return cells or [""]
 
 
-def _find_separator(texts: list[str]) -> str:
+def _find_separator(texts: list[str], single: bool, decimal: str | None) -> str:
     """The separator that leaves the largest share of cells as numbers."""
     sample = [texts[index][:400] for index in spread(len(texts), 200)]
 
@@ -81,16 +81,17 @@ def _find_separator(texts: list[str]) -> str:
             # Tabs and semicolons never stand inside a number, so text columns do not count
             # against them.
             share = 1.0 if separator in "\t;" else found / max(len(cells), 1)
-            total += share if found >= 2 else 0.0
+            total += share if found >= 2 else 1e-6 * found * single
         return total
 
-    return max(_SEPARATORS, key=score)
+    never = "," if single and decimal in (",", "comma") else ""
+    return max((each for each in _SEPARATORS if each != never), key=score)
 
 
 class _TextRows(Rows):
-    def __init__(self, lines: Lines) -> None:
+    def __init__(self, lines: Lines, single: bool, decimal: str | None) -> None:
         self.texts, self.numbers = lines.texts, lines.numbers
-        self.separator = _find_separator(lines.texts)
+        self.separator = _find_separator(lines.texts, single, decimal)
 
     def cells(self, index: int) -> list[Cell]:
         return list(_split(self.texts[index], self.separator))
@@ -163,10 +164,10 @@ def _check_commas(rows: _TextRows) -> None:
             )
 
 
-def read_delimited(lines: Lines, decimal: str | None) -> Table:
+def read_delimited(lines: Lines, decimal: str | None, single: bool = False) -> Table:
     """The table in some lines of text."""
-    rows = _TextRows(lines)
-    table = find_table(rows, decimal)
+    rows = _TextRows(lines, single, decimal)
+    table = find_table(rows, decimal, single)
     if rows.separator == "," and decimal not in (".", "point"):
         _check_commas(rows)
     if not lines.ended and table.rows[-1] == rows.numbers[-1]:

@@ -57,7 +57,7 @@ def _archive(data: bytes) -> zipfile.ZipFile | None:
     return archive
 
 
-def _text_tables(lines: Lines, decimal: str | None) -> list[Table]:
+def _text_tables(lines: Lines, decimal: str | None, single: bool) -> list[Table]:
     if not lines.texts:
         raise InputError("it is empty")
     if is_vcsv(lines):
@@ -78,7 +78,7 @@ def _text_tables(lines: Lines, decimal: str | None) -> list[Table]:
     if is_xyce(lines):
         return [read_xyce(lines, decimal)]
     try:
-        table = read_delimited(lines, decimal)
+        table = read_delimited(lines, decimal, single)
     except InputError:
         foreign.refuse_text(lines.texts, failed=True)
         raise
@@ -88,11 +88,11 @@ def _text_tables(lines: Lines, decimal: str | None) -> list[Table]:
 
 
 def _tables(
-    data: bytes, decimal: str | None, sheet: str | int | None, path: PathLike
+    data: bytes, decimal: str | None, sheet: str | int | None, path: PathLike, single: bool
 ) -> list[Table]:
     archive = _archive(data)
     if is_xls(data) or (archive and is_xlsx(archive)):
-        return [read_workbook(data, decimal, sheet)]
+        return [read_workbook(data, decimal, sheet, single)]
     foreign.refuse_known(data)
     if sheet is not None:
         raise InputError("it is no .xlsx or .xls workbook; leave out --sheet")
@@ -107,7 +107,7 @@ def _tables(
         text, caveat = decode_noting(data, "it")
     except BinaryError:
         raise foreign.unknown_binary(path) from None
-    tables = _text_tables(split_lines(text), decimal)
+    tables = _text_tables(split_lines(text), decimal, single)
     if caveat and not all(head.text.isascii() for table in tables for head in table.headings):
         caveat = caveat.replace("it is", "the file is", 1)
         return [replace(table, notes=(*table.notes, caveat)) for table in tables]
@@ -115,8 +115,9 @@ def _tables(
 
 
 def read_tables(
-    data: bytes, decimal: str | None, sheet: str | int | None, path: PathLike
+    data: bytes, decimal: str | None, sheet: str | int | None, path: PathLike, single: bool = False
 ) -> list[Table]:
-    """One table for each block of the file. Its `path` serves only to name what is not read."""
-    tables = _tables(data, decimal, sheet, path)
+    """One table for each block of the file. Its `path` serves only to name what is not read.
+    With `single`, one column of numbers will do."""
+    tables = _tables(data, decimal, sheet, path, single)
     return [table.marked({"block": number}) for number, table in enumerate(tables, start=1)]

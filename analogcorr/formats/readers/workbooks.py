@@ -112,7 +112,7 @@ def _unreadable(data: bytes, error: Exception) -> InputError:
     return InputError(f"it is {kind} that is cut short or damaged; save it again as .xlsx or CSV")
 
 
-def read_workbook(data: bytes, decimal: str | None, sheet: str | int | None) -> Table:
+def read_workbook(data: bytes, decimal: str | None, sheet: str | int | None, single: bool) -> Table:
     """The table on `sheet` (a name, or a number from 1), or on the only sheet that has one."""
     try:
         sheets = _sheets(data, sheet)
@@ -123,7 +123,7 @@ def read_workbook(data: bytes, decimal: str | None, sheet: str | int | None) -> 
     found: dict[str, Table | InputError] = {}
     for name, rows in sheets.items():
         try:
-            found[name] = find_table(rows, decimal)
+            found[name] = find_table(rows, decimal, single)
         except NoTableError:
             continue
         except InputError as error:

@@ -64,13 +64,13 @@ def spread(count: int, wanted: int) -> list[int]:
     return np.unique((np.arange(wanted) * 0.6180339887 % 1 * count).astype(int)).tolist()
 
 
-def _sample(rows: Rows) -> dict[int, list[Cell]]:
+def _sample(rows: Rows, least: int) -> dict[int, list[Cell]]:
     """Rows that look like data, from all over the file."""
     count = len(rows.numbers)
     width = len(rows.cells(count // 2)) if count else 0
     picked = spread(count, max(_SAMPLED_CELLS // max(width, 2), 12))
     found = {index: rows.cells(index) for index in picked if not rows.is_remark(index)}
-    return {index: row for index, row in found.items() if sum(map(is_number, row)) >= 2}
+    return {index: row for index, row in found.items() if sum(map(is_number, row)) >= least}
 
 
 def _first_data_row(rows: Rows, solid: list[int]) -> int:
@@ -182,9 +182,14 @@ def _headings(rows: Rows, start: int) -> tuple[list[Heading], int]:
     return [heading(name) for name in names or [""] * len(data)], above[0] if names else start
 
 
-def find_table(rows: Rows, decimal: str | None) -> Table:
-    """The table below any title rows. Cells are judged later, and only in the columns used."""
-    sample = _sample(rows)
+def find_table(rows: Rows, decimal: str | None, single: bool = False) -> Table:
+    """The table below any title rows. Cells are judged later, and only in the columns used.
+
+    With `single`, one column of numbers is a table too.
+    """
+    sample = _sample(rows, 2) or (_sample(rows, 1) if single else {})
+    if single and not sample:
+        raise NoTableError("it holds no column of numbers; write one number on each line")
     if not sample:
         raise NoTableError(
             "it holds no two columns of numbers; put them side by side, separated by commas, "
