@@ -99,3 +99,16 @@ def with_prefixes(axis: Axis, unit: str = "") -> None:
     from matplotlib.ticker import EngFormatter
 
     axis.set_major_formatter(EngFormatter(unit, sep=" " if unit else ""))
+
+
+def plain_log_ticks(axis: Axis) -> None:
+    """On a short log axis, matplotlib's own labels run into each other."""
+    from matplotlib.ticker import LogLocator
+
+    low, high = axis.get_view_interval()
+    if high < 500 * low:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 60 * low else (1, 3)))
+        axis.set_major_formatter("{x:g}")
+    elif low > 0.01:
+        axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter("")

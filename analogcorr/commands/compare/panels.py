@@ -8,7 +8,7 @@ import numpy as np
 
 from analogcorr.common.arrays import Array
 from analogcorr.variation.plausibility import UNUSUAL
-from analogcorr.views.axes import R_LABEL, X_LABEL, legend_above_data
+from analogcorr.views.axes import R_LABEL, X_LABEL, legend_above_data, plain_log_ticks
 from analogcorr.views.style import BAND, BLUE, ORANGE, ROLES
 from analogcorr.views.wording import number
 
@@ -109,6 +109,7 @@ def distances(ax: Axes, result: Comparison) -> None:
     ax.set(
         title="How unusual it is", xlabel="distance from the mean (σ)", ylabel="count", xscale="log"
     )
+    plain_log_ticks(ax.xaxis)
     legend_above_data(ax, 2)
 
 

@@ -13,7 +13,7 @@ from analogcorr.engine.engine import Failure
 from analogcorr.results.result import Result
 from analogcorr.results.view import View
 from analogcorr.variation.yields import PERCENTILES
-from analogcorr.views.axes import legend_above_data
+from analogcorr.views.axes import legend_above_data, plain_log_ticks
 from analogcorr.views.blocks import Banner, Block, Panels, Section, Table, bound
 from analogcorr.views.style import BLUE, GREEN, ORANGE, PURPLE, ROLES, plain
 from analogcorr.views.wording import number, sentence
@@ -320,6 +320,7 @@ def _false_alarms(ax: Axes, result: Detection) -> None:
     _histograms(ax, rates, np.geomspace(*ends, 45))
     ax.axvline(result.asked_pfa, label="asked for", **ROLES["spec"])
     ax.set(title="False alarms, by threshold", xlabel="false-alarm rate of a chip", xscale="log")
+    plain_log_ticks(ax.xaxis)
     legend_above_data(ax, 2)
 
 

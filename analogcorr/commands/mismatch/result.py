@@ -240,7 +240,11 @@ class Mismatch(Result):
         return summary | (self.verdict.summary() if self.verdict else {})
 
     def _table(self) -> dict[str, Any]:
-        names = "snr_db" + " hdr_db enob" * bool(self.hdr_db) + " loss_db" * bool(self.loss_db)
+        names = (
+            "snr_db"
+            + " hdr_db enob" * bool(self.hdr_db)
+            + " loss_db" * (spec_of(self).figure == LOSS_MARGIN)
+        )
         return self._along("level chip", names) | {
             "level": list(self.snr_db),
             "chip": np.arange(self.chips),
@@ -262,6 +266,7 @@ class Mismatch(Result):
         last = [sensitivity if self.sensitivity else yields, *[failure_rates] * bool(self.far_tail)]
         scores = _shown_scores(self)
         worst = ", ".join(f"{chip} ({number(scores[chip])} dB)" for chip in self.worst())
+        worst += " of loss margin" * (spec_of(self).figure == LOSS_MARGIN)
         lanes = counted(self.provenance.settings["lanes"], "lane")
         banner = Banner(sentence(self.headline()), "No spec was given.", None)
         if verdict:

@@ -15,10 +15,10 @@ from analogcorr.results.report import at_bound
 from analogcorr.results.result import Result, described
 from analogcorr.results.view import View, condition
 from analogcorr.variation.spec import MET, MISSED, NOT_SHOWN, Spec, Verdict, percent
-from analogcorr.views.axes import snr_limits
+from analogcorr.views.axes import plain_log_ticks, snr_limits, with_prefixes
 from analogcorr.views.blocks import Check, Panels, Section, Table, bound, mark
 from analogcorr.views.style import BLACK, ORANGE, ROLES
-from analogcorr.views.wording import number
+from analogcorr.views.wording import number, sentence
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -210,8 +210,6 @@ def _timed(result: Sizing) -> bool:
 
 def _front(ax: Axes, result: Sizing) -> None:
     """The best SNR for each area, or each power, and the design that was chosen."""
-    from matplotlib.ticker import EngFormatter, LogLocator
-
     goal, spec, (attribute, what, unit) = result.goal, result.verdict.spec, _GOALS[result.goal]
     spent = [getattr(point, attribute) for point in result.front]
     scores, chosen = [point.snr_db for point in result.front], result.costs[goal]
@@ -222,12 +220,12 @@ def _front(ax: Axes, result: Sizing) -> None:
     label = f"{name}: {amount}, {number(reached)} dB"
     ax.plot([chosen], [reached], "*", label=label, color=ORANGE, mec=BLACK, markersize=14)
     ax.axhline(spec.threshold, label=f"spec {spec.threshold:g} dB", **ROLES["spec"])
-    ax.set(title=f"{spec.figure} against {goal}", xlabel=f"{what} ({unit})")
+    ax.set(title=sentence(f"{spec.figure} against {goal}")[:-1], xlabel=f"{what} ({unit})")
     ax.set_ylabel(f"{spec.figure} that {percent(spec.yield_ or 0)} of chips reach (dB)")
     ax.set_ylim(snr_limits([*scores, reached, spec.threshold]))
     low, high = min([chosen, *spent]), max([chosen, *spent])
     ax.set_xlim(low / 1.6, high * 1.6)
-    ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 200 * low else (1,)))
-    ax.xaxis.set_major_formatter("{x:g}" if by_area else EngFormatter(sep=""))
-    ax.xaxis.set_minor_formatter("")
+    plain_log_ticks(ax.xaxis)
+    if not by_area:
+        with_prefixes(ax.xaxis)
     ax.legend(loc="best")
