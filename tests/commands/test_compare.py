@@ -176,6 +176,14 @@ def test_readings_at_known_r(tmp_path):
     assert "gain" in [cause.name for cause in result.process.causes if not cause.ruled_out]
 
 
+def test_the_mean_readings_of_short_records_on_shared_nodes():
+    name, r = "ideal:mp-charge", np.linspace(-0.9, 0.9, 7)
+    apply = ac.correlator(name, n=4)
+    g = [apply(*ac.correlated(v, 4, trials=60_000, seed=k)).mean() for k, v in enumerate(r)]
+    assert np.polyfit(ac.analyze(name, r=r).g, g, 1)[0] < 0.987
+    assert ac.compare(ac.curve(r, g), name, n=4).gain == pytest.approx(1, abs=0.006)
+
+
 @pytest.mark.parametrize(
     ("x", "scale", "design", "said"),
     [

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from analogcorr.common.arrays import Array
+from analogcorr.common.caching import cached_property
 from analogcorr.common.errors import InputError
 from analogcorr.correlators.interface import Correlator
 from analogcorr.correlators.measured import MAX_OUTSIDE
@@ -23,6 +24,7 @@ from analogcorr.variation.population import Population, Sample
 # With the measurement's own, that makes a round number of ranks.
 DRAWS = 399
 MIN_POINTS = 5
+_SAMPLED_R, _LONG_RECORD = 0.98 * np.cos(np.linspace(0, np.pi, 8)), 2048
 
 
 @dataclass(eq=False)
@@ -62,6 +64,10 @@ class Bench(ABC):
     @abstractmethod
     def changes(self, population: Population, sample: Sample, x: Array) -> Array:
         """The same for individuals whose cells are all one cell of a sample."""
+
+    def optional(self, x: Array) -> Array:
+        """A part of `nominal` that a table from a simpler model of the design would lack."""
+        return np.zeros(len(x))
 
     def at(self, condition: Condition, x: Array) -> Array:
         """`nominal` elsewhere. What the design would warn of there is not the user's concern."""
@@ -166,8 +172,36 @@ class Readings(Bench):
         spline = CubicSpline(self.design.setup.grid.nodes, np.where(known, g, 0.0), axis=-1)
         return np.where(known, spline(x), np.nan)
 
-    def nominal(self, x: Array) -> Array:
+    @cached_property
+    def _curvature(self) -> np.polynomial.Polynomial:
+        """Shared nodes are not linear in their samples, so the mean reading of N of them lies off
+        g(R), by up to 0.5/N of it. It is sampled, against the tangent at each R."""
+        setup, found = self.design.setup, []
+        if not self.design.shares_nodes or setup.n > _LONG_RECORD:
+            return np.polynomial.Polynomial([0.0])
+        cells, shape = self.design.datapath(None)[0], (2, max(2**17 // setup.n, 128), setup.n)
+        x, other = setup.input_level * np.random.default_rng(0).standard_normal(shape)
+        x, other = np.vstack([x, x]), np.vstack([other, -other])
+        for r in _SAMPLED_R:
+            y = r * x + np.sqrt(1 - r * r) * other
+            tangent = cells.tangent(x.ravel(), y.ravel(), np.full(x.size, 1 / x.size))
+            assert tangent.sums
+            plus, minus = tangent.sums(x, y).mean(axis=1) - tangent.terms(x, y).mean(axis=(1, 2))
+            found.append(plus - minus)
+        return np.polynomial.Polynomial.fit(_SAMPLED_R, found, 5)
+
+    def optional(self, x: Array) -> Array:
+        return np.asarray(self._curvature(x))
+
+    def _first_order(self, x: Array) -> Array:
         return self._between(self.design.response.g, x)
+
+    def nominal(self, x: Array) -> Array:
+        return np.asarray(self._first_order(x) + self._curvature(x))
+
+    def at(self, condition: Condition, x: Array) -> Array:
+        other = Readings(self.design.changed(die_to_die=False, **vars(condition)))
+        return np.asarray(other._first_order(x) + self._curvature(x))
 
     def theory(self, x: Array) -> Array:
         return self._between(self.design.theory_response.g, x)
@@ -200,7 +234,7 @@ class Readings(Bench):
         chips = design.chips(judge)
         self.failures += chips.population.failures if chips.population else []
         g = np.concatenate([working.g for (working, _), _ in judge.kept or ()])
-        return self._between(g[np.isfinite(g).all(axis=1)], x) - self.nominal(x)
+        return self._between(g[np.isfinite(g).all(axis=1)], x) - self._first_order(x)
 
     def changes(self, population: Population, sample: Sample, x: Array) -> Array:
         moments = np.vstack([population.nominal, sample.moments[sample.ok]])

@@ -122,6 +122,8 @@ def _explained(
     if len(draws) < _FEWEST_DRAWS:
         first = bench.failures[0]
         raise SimulationError(f"most runs failed, such as {first.run}: {first.reason}", first.deck)
+    if len(apart) < MIN_DIES:
+        draws = draws + np.outer(np.resize([-1, 0, 0, 1], len(draws)), bench.optional(x))
     noise, freedom = noise_of(x, apart)
     floor = FLOOR * float(np.ptp(bench.nominal(x)))
     noises = np.sqrt(noise**2 @ averaging**2)

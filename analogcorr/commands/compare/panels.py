@@ -57,7 +57,9 @@ def overlay(ax: Axes, result: Comparison) -> None:
         ax.plot(result.x, result.simulated, label="simulated", **ROLES["simulated"])
     _band(ax, result, 0.0)
     ax.plot(result.x, result.theory, label="theory", zorder=4, **ROLES["ideal"])
-    ylabel = "mean reading" if result.of_readings else "output h (signal units)"
+    ylabel = (
+        "mean reading (the design's units)" if result.of_readings else "output h (signal units)"
+    )
     _against_input(ax, result, "Measurement, simulation and theory", ylabel)
 
 

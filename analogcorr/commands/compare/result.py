@@ -318,8 +318,10 @@ def _verdicts(process: Explanation, many: bool) -> Iterator[str]:
     text = f"the likeliest cause is {first}"
     if first.chance <= UNUSUAL:
         text = f"no single cause explains it, and {first} comes nearest"
-    others = ", ".join(map(str, rivals))
-    yield text + f"; the measurement cannot tell that from {others}" * bool(rivals)
+    others, alike = ", ".join(map(str, rivals)), "the measurement cannot tell that from"
+    yield text + f"; {'about as near are' if first.chance <= UNUSUAL else alike} {others}" * bool(
+        rivals
+    )
     if first.name == OUTPUT_OFFSET:
         yield "if the bench has no absolute zero, add --free-offset"
 
