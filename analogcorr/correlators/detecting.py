@@ -199,7 +199,7 @@ def _over_all_codes(figures: Array) -> Array:
     return figures.mean(axis=-1) + np.stack([0 * odd, scatter], axis=-1)
 
 
-def _design_threshold(correlator: Correlator[Any], nominal: Detector) -> float:
+def design_threshold(correlator: Correlator[Any], nominal: Detector) -> float:
     """The threshold that the calibration which all chips share would give them."""
     setup = correlator.setup
     if setup.errors or setup.operating != setup.design:
@@ -238,7 +238,7 @@ def chip_losses(
     by |b|, if not for itself then for its mirror image, which puts it 2·|b| too high.
     """
     nominal, setup = detector_of(correlator, task), correlator.setup
-    design, tails = _design_threshold(correlator, nominal), (nominal.quiet, nominal.judged)
+    design, tails = design_threshold(correlator, nominal), (nominal.quiet, nominal.judged)
 
     def losses(quiet: Spread, judged: Spread) -> Losses:
         own, edge = quiet.level(task.sigmas), nominal.chip.next_edge

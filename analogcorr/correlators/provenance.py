@@ -62,7 +62,10 @@ def flags(options: Mapping[str, Any]) -> list[str]:
         elif value is True:
             words.append(flag)
         elif value is not None and value is not False:
-            words += [flag, word(value)]
+            words += [
+                flag,
+                repr(value) if name == "pfa" and isinstance(value, float) else word(value),
+            ]
     return words
 
 

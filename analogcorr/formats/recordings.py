@@ -17,6 +17,7 @@ from analogcorr.common.errors import InputError, shown, unknown
 from analogcorr.common.files import decode, read_bytes
 from analogcorr.common.text import counted
 from analogcorr.formats.readers.detect import naming
+from analogcorr.formats.readers.foreign import refuse_known
 from analogcorr.formats.readers.npy import is_npy
 from analogcorr.formats.readers.wav import is_wav
 from analogcorr.formats.samples import read_signal
@@ -35,6 +36,10 @@ _DESCRIBED = (".csv", ".tsv", ".txt", ".npy", ".npz", ".mat", ".wav", ".xlsx", "
 # SigMF's names: real or complex, the kind of number and its bits, and the byte order.
 _DATATYPE = re.compile(r"([rc])(f32|f64|[iu]32|[iu]16|[iu]8)(?:_([lb])e)?")
 _MOST_METADATA = 16 * 2**20
+_NEEDS_FORMAT = (
+    "raw samples do not say how they are stored; give --format int8, int16 or complex64, and "
+    "--iq for whole numbers in pairs"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -174,9 +179,14 @@ def from_array(values: Any, iq: bool, path: str = "") -> Recording:
     return Recording(path, len(samples), np.iscomplexobj(samples), lambda k, n: samples[k : k + n])
 
 
+def _is_binary(start: bytes) -> bool:
+    return sum(byte < 9 or byte > 127 for byte in start) > len(start) / 5
+
+
 def _self_describing(path: Path, iq: bool, columns: Mapping[str, Any]) -> Recording:
     with path.open("rb") as file:
-        head = file.read(12)
+        start = file.read(4096)
+    head = start[:12]
     samples, rate = _mapped(path, head) if is_npy(head) or is_wav(head) else (None, None)
     if samples is not None and samples.dtype.kind in "iufcb" and not columns:
         wide = samples.shape[1:] == (2,) and samples.flags.c_contiguous
@@ -187,7 +197,13 @@ def _self_describing(path: Path, iq: bool, columns: Mapping[str, Any]) -> Record
         if np.squeeze(samples).ndim == 1:
             return replace(from_array(samples, iq, str(path)), rate=rate)
     notes: list[str] = []
-    values, own_rate = read_signal(path, iq, notes, **columns)
+    try:
+        values, own_rate = read_signal(path, iq, notes, **columns)
+    except InputError:
+        if describes_itself(path) or is_npy(head) or is_wav(head) or not _is_binary(start):
+            raise
+        refuse_known(start)
+        raise InputError(_NEEDS_FORMAT) from None
     return replace(from_array(values, iq, str(path)), rate=rate or own_rate, notes=tuple(notes))
 
 
@@ -204,17 +220,15 @@ def open_recording(
         read_bytes(path)
     with naming(path):
         if format_ and (describes_itself(path) or columns):
-            raise InputError("--format is for raw samples, which have no columns; leave it out")
+            why = "have no columns" if columns else "do not state their format as this file does"
+            raise InputError(f"--format is for raw samples, which {why}; leave it out")
         try:
             if path.suffix.lower().startswith(".sigmf"):
                 found = _sigmf(path)
             elif format_:
                 found = _raw(path, format_, iq, 0, path.stat().st_size)
             elif path.suffix.lower() in _RAW_SUFFIXES:
-                raise InputError(
-                    "raw samples do not say how they are stored; give --format int8, int16 or "
-                    "complex64, and --iq for whole numbers in pairs"
-                )
+                raise InputError(_NEEDS_FORMAT)
             else:
                 found = _self_describing(path, iq, columns)
         except OSError as error:

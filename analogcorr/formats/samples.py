@@ -201,7 +201,11 @@ def read_signal(
         raise InputError(f"it holds {len(tables)} plots or steps; choose one with --where block=1")
     table = tables[0] if is_npy(data) else _without_numbered_header(tables[0])
     usable = [c for c in data_columns(table) if c not in table.hidden]
-    spare = [c for c in usable if not _is_time_base(table, c) and not _is_setting(table, c)]
+    signals = [c for c in usable if not _is_time_base(table, c)]
+    spare = [c for c in signals if not _is_setting(table, c)] or signals
+    if not usable:
+        for column in table.words:
+            table.numbers(column)
     if y is not None or (iq and len(spare) > 1):
         columns = _columns(table, x, y, notes)
         first, second = table.pair(*columns)

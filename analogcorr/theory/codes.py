@@ -77,13 +77,16 @@ def _bits(family: str, numbers: tuple[int, ...]) -> Array | None:
 
 def names_code(text: str) -> bool:
     """Whether the text has the form of a code's name, and not of a path."""
-    return re.fullmatch(r"[a-z]{2,}:[^/\\]*|gps|mseq|gold|barker", text.strip().lower()) is not None
+    return (
+        re.fullmatch(r"[a-z]{2,}:[^/\\]*|(gps|mseq|gold|barker)[-_ \d]*", text.strip().lower())
+        is not None
+    )
 
 
 def named_codes(text: str) -> list[Code]:
     """The last number may be a list with ranges, as in `gps:1-5,12`."""
     family, *parts = text.lower().replace(" ", "").split(":")
-    family = choose("family of codes", family, _FORMS)
+    family = choose("family of codes", family.rstrip("-_0123456789"), _FORMS)
     wrong = InputError(f"there is no code {shown(text)}; write {_FORMS[family]}")
     if not re.fullmatch(r"(\d{1,6}:)*\d{1,6}(-\d{1,6})?(,\d{1,6}(-\d{1,6})?)*", ":".join(parts)):
         raise wrong

@@ -20,8 +20,8 @@ from analogcorr.theory.task import STEP, Task
 # input SNR where it finds nine codes in ten.
 _SURE, _USUAL = float(-ndtri(1e-6)), float(-ndtri(0.1))
 # Sampling through a correlator that is no plain mean: its samples, and the records' limits.
-_SAMPLES, _RECORDS, _GROUPS = 2**21, (640, 8000), 8
-_AIMED_SIGMAS = np.array([-1.0, 1.0, 3.0, 4.6, 6.0])
+_SAMPLES, _RECORDS, _GROUPS = 2**21, (640, 16_000), 8
+_QUIET_AIMS, _SIGNAL_AIMS = np.array([-1.0, 1.0, 3.0, 4.6, 6.0]), np.array([-2.0, 0.0, 2.0])
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +89,20 @@ class Tables:
 
 
 @dataclass(frozen=True, eq=False)
+class Bend:
+    """By how many sigmas a correlator's own levels lie above its line's, as a cubic in those
+    between `ends`. It is fitted most closely at the threshold, where `error` is two standard
+    errors and its misfit."""
+
+    cubic: Array
+    ends: tuple[float, float]
+    error: float
+
+    def __call__(self, sigmas: Array) -> Array:
+        return np.asarray(np.polyval(self.cubic, np.clip(sigmas, *self.ends)))
+
+
+@dataclass(frozen=True, eq=False)
 class Detector:
     """One correlator with one code, of which sample i goes through lane i mod lanes."""
 
@@ -113,10 +127,7 @@ class Detector:
         used, classes, counts = np.unique(keys, return_inverse=True, return_counts=True)
         values = tables.parts.sum(axis=0).swapaxes(1, 2).reshape(2 * lanes, -1)[used]
         noise = line.noise / n + self.chip.converter_noise
-        terms = Terms(values + line.constant, tables.chances[None], counts, noise)
-        if not terms.std > 1e-12 * abs(terms.mean):
-            raise InputError("the reading does not move with the input, so it can detect nothing")
-        return terms, classes
+        return Terms(values + line.constant, tables.chances[None], counts, noise), classes
 
     def _sampled(self, tables: Tables, tilts: Array) -> tuple[Array, Array, Array]:
         """Records drawn at these tilts in turn: each one's reading by the line and by the
@@ -145,62 +156,88 @@ class Detector:
     def _quiet(self) -> Tables:
         return self.tables(0.0)
 
-    @cached_property
-    def _bend(self) -> tuple[Array, float]:
-        """By how many sigmas the correlator's own levels lie above the line's, as a cubic in
-        those; and the standard error of that at the threshold. It is found by importance sampling,
-        in which the two readings of each record err alike."""
-        if not self._quiet.line.exact:
-            return np.zeros(1), 0.0
-        tail = self.terms(self._quiet)[0].tail()
-        by_line, own, weight = self._sampled(self._quiet, _AIMED_SIGMAS)
-        sigmas = np.linspace(max(-1.5, tail.sigmas[0]), min(6.25, tail.sigmas[-1]), 32)
+    def _bend_of(self, tables: Tables, aims: Array, at: float) -> Bend:
+        """By importance sampling, in which the two readings of each record err alike."""
+        if not tables.line.exact:
+            return Bend(np.zeros(1), (0.0, 0.0), 0.0)
+        tail = self.terms(tables)[0].tail()
+        by_line, own, weight = self._sampled(tables, aims)
+        ends = max(aims[0] - 0.5, tail.sigmas[0]), min(aims[-1] + 0.25, tail.sigmas[-1])
+        sigmas = np.linspace(*ends, 32)
 
         def levels(readings: Array, weight: Array) -> Array:
-            order = np.argsort(-readings)
-            return np.interp(
-                np.log(ndtr(-sigmas)),
-                np.log(weight[order].cumsum() - weight[order] / 2),
-                readings[order],
-            )
+            """Each tail is counted from its own end."""
+            sides = [
+                np.interp(
+                    np.log(ndtr(-abs(sigmas))),
+                    np.log(weight[order].cumsum() - weight[order] / 2),
+                    readings[order],
+                )
+                for order in (np.argsort(readings), np.argsort(-readings))
+            ]
+            return np.where(sigmas < 0, *sides)
 
-        def fitted(rows: Array) -> Array:
+        def gaps(rows: Array) -> Array:
             share = weight[rows] / rows.mean()
-            gap = np.diff([tail.sigmas_of(levels(v[rows], share)) for v in (by_line, own)], axis=0)
-            return np.polyfit(sigmas, gap[0], 3)
+            line, real = (tail.sigmas_of(levels(each[rows], share)) for each in (by_line, own))
+            return np.asarray(real - line)
 
-        group = np.arange(len(own)) % _GROUPS
-        others = [np.polyval(fitted(group != k), self.task.sigmas) for k in range(_GROUPS)]
-        return fitted(group >= 0), float(np.std(others) * np.sqrt(_GROUPS - 1))
+        group, at = np.arange(len(own)) % _GROUPS, float(np.clip(at, *ends))
+        found = np.array([gaps(group != k) for k in range(-1, _GROUPS)])
+        cubics = np.polyfit(sigmas, found.T, 3, w=1 / (0.5 + (sigmas - at) ** 2))
+        whole, *others = np.polyval(cubics, at)
+        error = np.hypot(
+            2 * np.std(others) * np.sqrt(_GROUPS - 1), whole - np.interp(at, sigmas, found[0])
+        )
+        return Bend(cubics[:, 0], ends, float(error))
 
-    def _tail(self, tables: Tables) -> Tail:
+    @cached_property
+    def _bend(self) -> Bend:
+        return self._bend_of(self._quiet, _QUIET_AIMS, self.task.sigmas)
+
+    @cached_property
+    def _judged(self) -> Tables:
+        return self.tables(self.multiplier.judged_signal)
+
+    @cached_property
+    def _judged_bend(self) -> Bend:
+        tail = self.terms(self._judged)[0].tail()
+        at = float(tail.sigmas_of(self.quiet.level(self.task.sigmas)))
+        return self._bend_of(self._judged, np.clip(at, -4.5, 5) + _SIGNAL_AIMS, at)
+
+    def _tail(self, tables: Tables, amplitude: float) -> Tail:
+        """The bend is measured without a signal and at the judged one, and interpolated."""
         tail = self.terms(tables)[0].tail()
         if not tables.line.exact:
             return tail
-        return tail.bent(np.polyval(self._bend[0], np.clip(tail.sigmas, -2.0, 6.5)))
+        bend, share = self._bend(tail.sigmas), min(amplitude / self.multiplier.judged_signal, 1.0)
+        return tail.bent(bend + share * (self._judged_bend(tail.sigmas) - bend) if share else bend)
 
     @cached_property
     def quiet(self) -> Tail:
         """Of the reading without a signal."""
-        return self._tail(self._quiet)
+        tail = self._tail(self._quiet, 0.0)
+        if not tail.std > max(1e-10 * abs(tail.mean), 1e-100):
+            raise InputError("the reading does not move with the input, so it can detect nothing")
+        return tail
 
     def with_signal(self, amplitude: float, step: float = STEP) -> Tail:
-        return self._tail(self.tables(amplitude, step))
-
-    @cached_property
-    def _signal(self) -> Tables:
-        return self.tables(self.multiplier.signal)
+        return self._tail(self.tables(amplitude, step), amplitude)
 
     @cached_property
     def found(self) -> Tail:
         """Of the reading with the task's signal."""
-        return self._tail(self._signal)
+        amplitude = self.multiplier.signal
+        return (
+            self.judged
+            if amplitude == self.multiplier.judged_signal
+            else self.with_signal(amplitude)
+        )
 
     @cached_property
     def judged(self) -> Tail:
         """And with the one at which the loss is taken."""
-        amplitude = self.multiplier.judged_signal
-        return self.found if amplitude == self.multiplier.signal else self.with_signal(amplitude)
+        return self._tail(self._judged, self.multiplier.judged_signal)
 
     @property
     def sidelobe_ratio_db(self) -> float:
@@ -240,22 +277,22 @@ class Detector:
     def pfa_error(self) -> float:
         """As a share of the false-alarm rate."""
         sigmas = self.task.sigmas
-        return float(np.hypot(self.quiet.error(sigmas), max(sigmas, 1.0) * self._bend[1]))
+        return float(np.hypot(self.quiet.error(sigmas), max(sigmas, 1.0) * self._bend.error))
+
+    def _doubt(self, tail: Tail) -> Array:
+        """The sigmas at which this tail meets the threshold, less and plus their error."""
+        sigmas, aimed = float(tail.sigmas_of(self.threshold)), self.task.sigmas
+        own = tail.error(sigmas) / max(abs(sigmas), 0.8), self._judged_bend.error
+        shifted = self.pfa_error / max(aimed, 1.0) * self.quiet.std / tail.std
+        return np.asarray(sigmas + np.linalg.norm([*own, shifted]) * np.array([-1, 0, 1]))
 
     def pd_and_error(self) -> tuple[float, float]:
-        """The error of a correlator that is no plain mean is measured on sampled records."""
-        tables, tail = self._signal, self.found
-        sigmas = float(tail.sigmas_of(self.threshold))
-        pd = float(ndtr(-sigmas))
-        error = min(pd, 1 - pd) * tail.error(sigmas)
-        if tables.line.exact:
-            by_line, own, _ = self._sampled(tables, np.zeros(1))
-            differs = (own > self.threshold) * 1.0 - (by_line > self.threshold)
-            gap = (
-                ndtr(-self.terms(tables)[0].tail().sigmas_of(self.threshold)) + differs.mean() - pd
-            )
-            error = float(np.linalg.norm([error, gap, differs.std() / np.sqrt(len(own))]))
-        return pd, error
+        high, pd, low = ndtr(-self._doubt(self.found))
+        return float(pd), float(high - low) / 2
+
+    @property
+    def loss_error_db(self) -> float:
+        return float(np.ptp(self.multiplier.loss_db(-self._doubt(self.judged))) / 2)
 
 
 def sidelobe_ratio_db(means: Array, code: Array, peak: Array | float) -> Array:

@@ -248,8 +248,9 @@ class Through:
             sums += shift
             yield sums if self.is_complex(z) else sums.real
 
-    def direct(self, z: Array, index: int, lag: int, trim: float) -> complex:
-        """One of those readings without noise, from the correlator itself, sample by sample."""
+    def direct(self, z: Array, index: int, lag: int, trim: float, linear: bool = False) -> complex:
+        """One of those readings without noise, sample by sample: from the correlator itself, or
+        with `linear` as the FFT takes it."""
         templates, total = self.templates, -self._each(z) * trim
         for factor, part in templates.parts:
             for unit, x in zip((1, 1j), _components(z), strict=False):
@@ -259,18 +260,18 @@ class Through:
                 total += (
                     factor
                     * unit
-                    * self._record(self._filled(x), self._filled(y), lag * templates.slides)
+                    * self._record(self._filled(x), self._filled(y), lag * templates.slides, linear)
                 )
         return complex(total)
 
-    def _record(self, x: Array, y: Array, first: int) -> float:
+    def _record(self, x: Array, y: Array, first: int, linear: bool) -> float:
         """`first` is the place of the first sample, which says its lane."""
         line, lanes = self.line, self.line.tangent.lanes
-        if line.tangent.sums and line.exact:
+        if line.tangent.sums and line.exact and not linear:
             return float(
                 line.exact(*(np.roll(v.reshape(-1, self.n), first, 1) for v in (x, y))).mean()
             )
-        if line.exact and not first % lanes:
+        if line.exact and not linear and not first % lanes:
             return float(line.exact(x[None], y[None])[0])
         padded = (np.append(np.zeros(first % lanes), v) for v in (x, y))
         return float(line.terms(*padded)[first % lanes :].mean() + line.constant)

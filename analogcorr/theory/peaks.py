@@ -1,10 +1,12 @@
 """Power over Doppler and lag, and the peaks that stand out of it."""
 
+from bisect import bisect_left
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import fdtrc, ndtri
+from scipy.optimize import brentq
+from scipy.special import fdtrc, ndtr, ndtri
 
 from analogcorr.common.arrays import Array
 
@@ -72,19 +74,47 @@ class Spot:
     false_alarm: float
 
 
-def _chance(power: float, floor: tuple[float, float, float]) -> float:
-    """That one cell of the floor is so high. The F distribution allows for a rough mean."""
-    mean, shape, known = floor
-    chance = fdtrc(2 * shape, 2 * shape * known, float(power) / mean)
-    return float(np.clip(chance, 1e-300, 1 - 1e-16))
+@dataclass(frozen=True)
+class Floor:
+    """Noise gives the power a gamma distribution of this `shape`. Other signals and the chip's own
+    pattern repeat in every period, so they add one of a `single` period's shape, with whatever
+    `variance` is left. `known` counts the independent cells that it was measured in."""
+
+    mean: float
+    variance: float
+    shape: float
+    single: float
+    known: float
+
+    def chance(self, power: float) -> float:
+        """That one cell is so high. The F distribution allows for a rough mean."""
+        ratio, spread = float(power) / self.mean, self.variance / self.mean**2
+        shape = 1 / max(spread, 1 / self.shape)
+        chance = fdtrc(2 * shape, 2 * shape * self.known, ratio)
+        if self.single < shape < self.shape and ratio > 1 + 2 * np.sqrt(spread):
+            chance = max(chance, self._with_pattern(ratio, spread))
+        return float(np.clip(chance, 1e-300, 1 - 1e-16))
+
+    def _with_pattern(self, ratio: float, spread: float) -> float:
+        """The saddlepoint approximation, for the sum of the two."""
+        shapes = np.array([self.single, self.shape])
+        share = np.roots([(1 / shapes).sum(), -2 / self.shape, 1 / self.shape - spread]).real.max()
+        scales = np.array([share, 1 - share]) / shapes
+        end = (1 - 1e-15) / scales.max()
+        if (shapes * scales / (1 - scales * end)).sum() < ratio:
+            return 0.0
+        tilt = brentq(lambda t: (shapes * scales / (1 - scales * t)).sum() - ratio, 0, end)
+        w = np.sqrt(2 * (tilt * ratio + shapes @ np.log1p(-scales * tilt)))
+        u = tilt * np.sqrt(shapes @ (scales / (1 - scales * tilt)) ** 2)
+        return float(ndtr(-w - np.log(u / w) / w))
 
 
 @dataclass(frozen=True, eq=False)
 class Landscape:
     """One template's map.
 
-    autocorrelation: the template's own, from `Templates`. shape: of the gamma distribution that
-    white noise would give the power. cells: in the whole search.
+    autocorrelation: the template's own, from `Templates`. shape, single: as in `Floor`.
+    cells: in the whole search.
     """
 
     maps: PowerMaps
@@ -92,6 +122,7 @@ class Landscape:
     dopplers: Array
     autocorrelation: Array
     shape: float
+    single: float
     cells: int
 
     @cached_property
@@ -119,25 +150,32 @@ class Landscape:
         """Which bins are near none of these."""
         return ~np.any([np.zeros(self.maps.best.shape[-1], bool), *map(self._near, peaks)], axis=0)
 
-    def _floor(self, peaks: list[int]) -> tuple[float, float, float]:
+    def _floor(self, peaks: list[int]) -> Floor:
         free = self._apart(peaks)
         rest = self.maps.usual[self.index][:, free | ~free.any()].astype(float)
-        mean = max(float(rest.mean()), 1e-14 * float(self.maps.best[self.index].max()), 1e-300)
-        shape = min(self.shape, mean**2 / (rest.var() + 1e-300))
-        return mean, shape, max(rest.size / max(self._lobe / self.maps.step, 1), 1)
+        mean = max(float(rest.mean()), 1e-14 * float(self.maps.best[self.index].max()), 1e-150)
+        known = max(rest.size / max(self._lobe / self.maps.step, 1), 1)
+        return Floor(mean, float(rest.var()), self.shape, self.single, known)
 
     @cached_property
-    def floor(self) -> tuple[float, float, float]:
-        """The mean power away from the peaks, its gamma shape, and its independent cells.
-
-        Other signals and the chip's own pattern repeat in every period, and do not average as noise
-        does. So the shape is the floor's own, where that has the heavier tail.
-        """
+    def floor(self) -> Floor:
+        """Away from the peaks."""
         (first, *others), best = self._candidates, self.maps.best[self.index]
         lowest = self._floor(self._candidates)
         # Leaving out the highest cells of mere noise would lower it.
-        real = [at for at in others if _chance(best[:, at].max(), lowest) * best.size < 0.01]
+        real = [at for at in others if lowest.chance(best[:, at].max()) * best.size < 0.01]
         return self._floor([first, *real])
+
+    def needed(self, pfa: float) -> float:
+        """The power over the floor's mean from which a peak counts."""
+        each = -np.expm1(np.log1p(-pfa) / self.cells)
+        ratios = np.geomspace(1, 1e6, 2000)
+        at = bisect_left(ratios, True, key=lambda r: self.floor.chance(r * self.floor.mean) <= each)
+        return float(ratios[min(at, len(ratios) - 1)])
+
+    def scale(self, at: int, gain: float) -> None:
+        """Multiply the power of the peak around a bin. Other landscapes of it are then stale."""
+        self.maps.best[self.index][:, self._near(at)] *= gain
 
     def spot(self, at: int) -> tuple[Spot, float]:
         """The highest cell of the peak around a bin, and its power above the floor."""
@@ -145,9 +183,9 @@ class Landscape:
         power = self.maps.best[self.index][:, near]
         doppler, k = np.unravel_index(power.argmax(), power.shape)
         lag = near[k] if self.maps.lags is None else self.maps.lags[self.index, doppler, near[k]]
-        mean = self.floor[0]
+        mean = self.floor.mean
         ratio = float(power[doppler, k]) / mean
-        chance = _chance(power[doppler, k], self.floor)
+        chance = self.floor.chance(power[doppler, k])
         anywhere = float(-np.expm1(self.cells * np.log1p(-chance)))
         snr_db = float(10 * np.log10(max(ratio - 1, 1e-3)))
         found = Spot(

@@ -8,19 +8,21 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+from scipy.interpolate import CubicSpline, PchipInterpolator
 
 from analogcorr.common.arrays import Array
 
 # The tilts at which it is worked out, in units of 1/σ. Zero is left out, where r* is 0/0.
 _TILTS = 1.5 * np.sinh(np.linspace(-3.6, 3.6, 36))
+_FINER = 32
+_LEAST_STD = 1e-11
 
 
-def _along(at: Array | float, known: Array, values: Array, spline: CubicSpline) -> Array:
+def _along(at: Array | float, known: Array, values: Array) -> Array:
     """Beyond the table it goes on straight."""
     held = np.clip(at, known[0], known[-1])
     slopes = np.diff(values)[[0, -1]] / np.diff(known)[[0, -1]]
-    return np.asarray(spline(held) + (at - held) * np.where(at < held, *slopes))
+    return np.asarray(np.interp(held, known, values) + (at - held) * np.where(at < held, *slopes))
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,14 +39,22 @@ class Tail:
     errors: Array
 
     @cached_property
-    def _splines(self) -> tuple[CubicSpline, CubicSpline]:
-        return CubicSpline(self.sigmas, self.levels), CubicSpline(self.levels, self.sigmas)
+    def _fine(self) -> tuple[Array, Array]:
+        """One table for both directions, so that each undoes the other."""
+        sigmas = np.interp(
+            np.arange(0, len(self.sigmas) - 0.999, 1 / _FINER), range(len(self.sigmas)), self.sigmas
+        )
+        levels = CubicSpline(self.sigmas, self.levels)(sigmas)
+        if (np.diff(levels) <= 0).any():  # Near a reading's greatest value.
+            levels = PchipInterpolator(self.sigmas, self.levels)(sigmas)
+        rising = np.append(True, levels[1:] > np.maximum.accumulate(levels)[:-1])
+        return sigmas[rising], levels[rising]
 
     def level(self, sigmas: Array | float) -> Array:
-        return _along(sigmas, self.sigmas, self.levels, self._splines[0])
+        return _along(sigmas, *self._fine)
 
     def sigmas_of(self, level: Array | float) -> Array:
-        return _along(level, self.levels, self.sigmas, self._splines[1])
+        return _along(level, *self._fine[::-1])
 
     def error(self, sigmas: float) -> float:
         return float(np.interp(sigmas, self.sigmas, self.errors))
@@ -77,7 +87,11 @@ class Terms:
         means, n = np.vecdot(self.values, self.chances), self.counts.sum()
         parts = (self.values - means[:, None]) / n
         variance = np.vecdot(parts**2, self.chances) @ self.counts + self.noise
-        return parts, float(means @ self.counts / n), float(np.sqrt(variance))
+        return (
+            parts,
+            float(means @ self.counts / n),
+            float(max(np.sqrt(variance), _LEAST_STD * np.abs(means).max(), 1e-150)),
+        )
 
     @property
     def mean(self) -> float:
@@ -126,6 +140,13 @@ class Terms:
             & (errors[1:] + errors[:-1] < 2)
         )
         middle = len(rising) // 2
-        first = np.flatnonzero(~rising[:middle]).max(initial=-1) + 1
-        kept = slice(first, middle + 2 + np.flatnonzero(~np.append(rising[middle + 1 :], False))[0])
+        ends = np.flatnonzero(~rising)
+        kept = slice(
+            ends[ends < middle].max(initial=-1) + 1,
+            ends[ends >= middle].min(initial=len(rising)) + 1,
+        )
+        if kept.stop - kept.start < 4:
+            # Nearly every term is at its greatest value, and only the mean and σ can be told.
+            near = np.linspace(-1, 1, 5)
+            return Tail(self.mean, self.std, near, self.mean + self.std * near, np.ones(5))
         return Tail(self.mean, self.std, sigmas[kept], levels[kept], errors[kept])

@@ -21,6 +21,11 @@ class Task:
     pfa: float = 1e-3
     interferer_db: float | None = None
 
+    def __str__(self) -> str:
+        parts = [(self.input_snr_db, "input SNR {:g} dB"), (self.pfa, "Pfa {:g}")]
+        parts += [(self.interferer_db, "a tone at {:+g} dB")]
+        return ", ".join(text.format(value) for value, text in parts if value is not None)
+
     @property
     def sigmas(self) -> float:
         return -NormalDist().inv_cdf(self.pfa)

@@ -87,7 +87,11 @@ class Spec:
     def __str__(self) -> str:
         """`21 dB`, or `21 dB and an HDR of 40 dB`."""
         parts = [(self.snr, "{:g} dB"), (self.hdr, "an HDR of {:g} dB")]
-        parts += [(self.loss.most_db, "a loss of at most {:g} dB")] if self.loss else []
+        parts += (
+            [(self.loss.most_db, f"a loss of at most {{:g}} dB ({self.loss.task})")]
+            if self.loss
+            else []
+        )
         return " and ".join(text.format(value) for value, text in parts if value is not None)
 
 

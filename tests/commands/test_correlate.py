@@ -137,6 +137,36 @@ def test_a_code_that_comes_once(target):
     assert result.model_error < (1e-9 if target == "ideal:mp" else 0.15)
 
 
+def test_a_strong_pulse_on_shared_nodes_is_read_exactly():
+    x, code = np.random.default_rng(0).standard_normal(3000), ac.code("barker:13")
+    x[700:713] += 6 * code
+    peak = ac.correlate(x, code=code, using="ideal:mp-shared", once=True).strongest
+    windows = np.lib.stride_tricks.sliding_window_view((x - x.mean()) / x.std(), 13)
+    power = ac.correlator("ideal:mp-shared", n=13)(windows, code) ** 2
+    real = 10 * np.log10(power[700] / np.delete(power, range(688, 713)).mean() - 1)
+    assert (peak.lag, peak.snr_db) == (700, pytest.approx(real, abs=1))
+    assert peak.snr_db < peak.exact.snr_db - 3
+
+
+def test_a_chips_own_pattern_is_no_peak():
+    x = np.random.default_rng(0).standard_normal(127 * 3000)
+    for chip in range(6):
+        assert not ac.correlate(x, code=CODE, using="mp", chip=chip, pfa=3e-3).peaks
+
+
+@pytest.mark.parametrize(
+    ("options", "said"),
+    [
+        ({"doppler": "-30k:30k:3"}, "can miss a signal"),
+        ({"doppler": "1k:3k:3"}, "edge of the Doppler search"),
+        ({"carrier": "5MHz"}, "wiped off at 0 Hz"),
+    ],
+)
+def test_a_search_that_may_miss_says_so(options, said):
+    with pytest.warns(ac.AnalogCorrWarning, match=said):
+        ac.correlate(noisy(), code=CODE, using="ideal:mp", rate=1e6, **options)
+
+
 @pytest.mark.parametrize("kind", [float, complex])
 def test_a_second_recording(kind):
     a, b, c, d = np.random.default_rng(0).standard_normal((4, 3000))
@@ -257,6 +287,8 @@ def test_a_long_recording_is_not_held(tmp_path):
         (noisy(), {"periods": 5}, "holds 4 whole periods"),
         (noisy(), {"pfa": 1}, "strictly between 0 and 1"),
         (noisy(), {"rate": 1e3, "doppler": "-5:5"}, "not a range"),
+        (noisy(), {"rate": 1e3, "doppler": "-5:5:2Hz"}, "not a range"),
+        (noisy(), {"code": "gps5"}, "write gps:PRN"),
         (np.full(600, 0.3), {}, "constant signal"),
         (np.zeros(0), {}, "holds 0 samples"),
     ],

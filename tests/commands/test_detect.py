@@ -99,6 +99,39 @@ def test_a_chip_against_counted_records(target, options, quiet_records):
     assert found.pfa <= 1.0001e-3
 
 
+def test_short_records_on_shared_nodes_in_the_far_tail():
+    """Records are drawn about the threshold, and weighted by their likelihood."""
+    found, apply = (
+        ac.detect("lse-shared", n=16, input_snr=-5, pfa=1e-6),
+        ac.correlator("lse-shared", n=16),
+    )
+    w = np.random.default_rng(0).normal(1.2, 1, (60_000, 16))
+    over = apply(w * found.code, found.code) > found.threshold
+    pfa, pd = (
+        np.mean(over * np.exp((a - 1.2) * w.sum(1) - 8 * (a * a - 1.44))) for a in (0, 10**-0.25)
+    )
+    assert (found.pfa, found.pd) == pytest.approx((pfa, pd), rel=found.pfa_error + 0.04)
+    assert found.pfa_error < 0.1
+    assert found.loss_db > -found.loss_error_db
+
+
+@pytest.mark.parametrize("length", [3, 7, 13])
+@pytest.mark.parametrize("pfa", [1e-2, 1e-6, 1e-12])
+def test_a_short_code_that_saturates_is_answered_or_refused(length, pfa):
+    """Each term is at its greatest for noise over 1, so no rate below Q(1)^N exists."""
+    options = {"code": f"barker:{length}", "pfa": pfa}
+    if pfa < 10 * norm.sf(1) ** length:
+        with pytest.raises(ac.InputError, match="longer code"):
+            ac.detect("ideal:rectifier", **options)
+    else:
+        assert ac.detect("ideal:rectifier", **options).pfa == pytest.approx(pfa)
+
+
+def test_the_threshold_of_the_design_does_not_know_of_an_offset():
+    chips = ac.detect("lse", input_snr=-15, chips=200, offset=0.1).chips
+    assert np.median(chips.pfa["nominal"]) > 10 * np.median(chips.pfa["own"])
+
+
 @pytest.mark.parametrize("target", ["mp", "mp-charge"])
 def test_the_chips_of_a_monte_carlo_are_the_simulated_ones(target):
     task = {"input_snr": -4, "code": "mseq:5"}

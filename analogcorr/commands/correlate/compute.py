@@ -38,7 +38,7 @@ from analogcorr.variation.spec import parse_pfa
 
 SPELLING = Spelling("correlate", idle=("r", "degree", "readout"))
 
-_CHECKED_LAGS = 16
+_CHECKED_LAGS, _REREAD_PERIODS = 16, 4
 _KEPT_READINGS, _DRAWN_LAGS, _DRAWN_BINS = 2**16, 2048, 256
 _NOTABLE_ERROR = 0.2
 
@@ -111,6 +111,22 @@ class Search:
         own.level(floors)
         return own, exact, silent
 
+    def compression(self, index: int, spot: Spot) -> float:
+        """The power that shared nodes really give at a peak, over that by FFT. A strong signal
+        moves them far from where they were linearised."""
+        plan, templates, powers = self.plan, self.templates, np.zeros(2)
+        starts, stretches = self.first
+        if plan.slides:
+            blocks = plan.blocks(templates, self.correlator.setup.lanes)
+            starts = max((each for each in blocks if each[0] <= spot.lag), key=lambda s: s[0])
+            found = plan.read(starts, templates.width, self.correlator.setup.input_level)
+            stretches = np.zeros_like(stretches) if found is None else found
+        lag, some = spot.lag - starts[0] * plan.slides, slice(_REREAD_PERIODS)
+        for z in plan.wiped(stretches[some], starts[some], spot.doppler):
+            readings = [self.through.direct(z, index, lag, self.trim, way) for way in (False, True)]
+            powers += np.abs(readings) ** 2
+        return float(powers[0] / powers[1]) if powers[1] else 1.0
+
     def checked(self, index: int, spot: Spot) -> tuple[Array, float, float]:
         """The first stretch's readings without noise. Then how far they are from those of the
         correlator itself: the rms over some lags against their scatter, and at the peak."""
@@ -162,13 +178,22 @@ def _found(search: Search, pfa: float) -> dict[str, Any]:
     complex_ = plan.is_complex or len(templates.parts) > 1
     shape = max(plan.periods - silent, 1) / (2 - complex_)
     cells, half = len(plan.names) * len(plan.dopplers) * maps[0].count, templates.length // 2
-    own, exact = (
-        [
-            Landscape(each, k, plan.dopplers, templates.autocorrelation(k), shape, cells)
+
+    def landscapes(of: PowerMaps) -> list[Landscape]:
+        return [
+            Landscape(
+                of, k, plan.dopplers, templates.autocorrelation(k), shape, 1 / (2 - complex_), cells
+            )
             for k in range(len(plan.names))
         ]
-        for each in maps
-    )
+
+    own, exact = map(landscapes, maps)
+    if search.through.line.tangent.sums:
+        for k, each in enumerate(own):
+            for at, spot, _ in each.peaks():
+                if spot.false_alarm < 0.5 and abs((gain := search.compression(k, spot)) - 1) > 0.1:
+                    each.scale(at, gain)
+        own = landscapes(maps[0])
 
     def signed(spot: Spot) -> Spot:
         return (
@@ -190,7 +215,7 @@ def _found(search: Search, pfa: float) -> dict[str, Any]:
     readings, error, peak_error = search.checked(best, own[best].spot(at)[0])
     shift = half * plan.signed
     grids = [
-        np.roll(each[best].maps.best[best] / each[best].floor[0], shift, -1)
+        np.roll(each[best].maps.best[best] / each[best].floor.mean, shift, -1)
         for each in (own, exact)
     ]
     row = int(np.abs(plan.dopplers - peaks[0].doppler).argmin())
@@ -203,6 +228,7 @@ def _found(search: Search, pfa: float) -> dict[str, Any]:
             if found.exact.false_alarm <= pfa < found.false_alarm
         ),
         "strongest": peaks[0],
+        "needed_power": own[best].needed(pfa),
         "by_code": np.array(
             [[each.peaks()[0][1].sigmas for each in side] for side in (own, exact)]
         ),
@@ -317,6 +343,7 @@ def correlate(
     notes = [*samples.notes, *sampled_warnings(correlator)]
     if silent := found.pop("silent"):
         notes.append(f"the signal is constant in {silent:,} of its stretches, which add nothing")
+    notes += plan.caveats([peak.doppler for peak in found["peaks"]])
     if found["model_error"] > _NOTABLE_ERROR:
         notes.append(
             f"the readings by FFT miss the correlator's own by {found['model_error']:.0%} of their "

@@ -26,8 +26,10 @@ def parse_dopplers(given: Any) -> Array:
     if given is None:
         return np.zeros(1)
     if isinstance(given, str) and ":" in given:
-        if len(parts := given.split(":")) != 3:
-            raise InputError(f"doppler={shown(given)} is not a range; write it like -5k:5k:41")
+        if len(parts := given.split(":")) != 3 or not parts[2].strip().isdigit():
+            raise InputError(
+                f"doppler={shown(given)} is not a range; write it like -5k:5k:41, for 41 points"
+            )
         low, high = (parse_hertz(part, "doppler") for part in parts[:2])
         count = parse_count(parts[2], "the POINTS of doppler=A:B:POINTS", 1, _MOST_DOPPLERS)
         return np.unique(np.linspace(low, high, count))
@@ -82,6 +84,22 @@ class Plan:
     @property
     def is_complex(self) -> bool:
         return self.mixes or self.recording.iq
+
+    def caveats(self, found: list[float]) -> Iterator[str]:
+        """Why a signal may be missed or misplaced. `found` are the peaks' Doppler shifts."""
+        if not self.rate:
+            return
+        if abs(self.carrier) > self.rate:
+            alias = format_si((self.carrier + self.rate / 2) % self.rate - self.rate / 2, "Hz", 6)
+            yield f"the carrier is above the sample rate, and so was wiped off at {alias}"
+        step, width = np.diff(self.dopplers).max(initial=0), self.rate / self.period
+        if step > 1.01 * width:
+            yield (
+                f"the Doppler shifts lie {format_si(step, 'Hz')} apart, and can miss a signal "
+                f"between them; take steps of {format_si(width / 2, 'Hz')}"
+            )
+        if len(self.dopplers) > 2 and found and found[0] in self.dopplers[[0, -1]]:
+            yield "the strongest peak is at the edge of the Doppler search; widen --doppler"
 
     def templates(self, level: float, multiple: int) -> Templates:
         """One that slides is cut to a `multiple` of samples."""

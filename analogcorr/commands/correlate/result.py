@@ -49,6 +49,7 @@ class Correlation(Result):
         scatter. `peak_error` is the same at the highest, as a share of it.
     by_lag: power over the floor at `lags`, of the correlator and then the multiplier. `power_map`
         has the correlator's at each of `dopplers`. Each entry is the highest of a run of lags.
+        A peak of that code counts from `needed_power` up.
     by_code: the `sigmas` of each code's highest cell, for the same two.
     """
 
@@ -68,6 +69,7 @@ class Correlation(Result):
     peaks: tuple[Peak, ...]
     missed: tuple[Peak, ...]
     strongest: Peak
+    needed_power: float
     readings: Array
     model_error: float
     peak_error: float
@@ -191,13 +193,14 @@ def _accuracy(result: Correlation) -> str:
     return (
         f"the FFT gives the correlator's own readings within {100 * result.model_error:.2g}% of "
         f"their scatter, and the peak within {100 * result.peak_error:.2g}%"
-    )
+    ) + "; on shared nodes, such a peak is then read exactly" * (result.peak_error > 0.05)
 
 
 def _by_lag(ax: Axes, result: Correlation) -> None:
     own, exact = result.by_lag
     ax.plot(result.lags, exact, color=GREY, linewidth=2.5, alpha=0.5, label="exact multiplier")
     ax.plot(result.lags, own, color=BLUE, linewidth=0.8, label="this correlator")
+    ax.axhline(result.needed_power, label="needed", **ROLES["spec"])
     best = result.strongest
     title = plain(best.code, 24) + f" at {number(best.doppler, 'g')} Hz" * bool(
         result.dopplers.any()

@@ -10,7 +10,7 @@ from analogcorr.commands.detect.result import COMMON_SHARE, Detectors
 from analogcorr.common.arrays import Array
 from analogcorr.common.errors import SimulationError
 from analogcorr.common.progress import progress_bar
-from analogcorr.correlators.detecting import Pool, Spread, detector_of
+from analogcorr.correlators.detecting import Pool, Spread, design_threshold, detector_of
 from analogcorr.correlators.interface import Correlator
 from analogcorr.engine.engine import Failure
 from analogcorr.theory.detection import Detector, sidelobe_ratio_db
@@ -83,7 +83,8 @@ def detectors_of(correlator: Correlator[Any], nominal: Detector, notes: list[str
     own = nominal.chip.next_edge(quiet.level(task.sigmas))
     own = np.where(np.isnan(quiet.mean), np.nan, own)
     common = float(np.nanquantile(own, COMMON_SHARE, method="higher"))
-    levels = {"own": own, "common": np.array(common), "nominal": np.array(nominal.threshold)}
+    design = nominal.chip.next_edge(design_threshold(correlator, nominal))
+    levels = {"own": own, "common": np.array(common), "nominal": design}
     # A converter may have no level high enough for a chip, which then finds nothing.
     rules = {name: np.minimum(level, 1e9) for name, level in levels.items()}
     result = Detectors(

@@ -45,6 +45,12 @@ def _one_code(given: Any) -> Code:
     return found[0]
 
 
+def _name(code: Code | None, n: int) -> str:
+    if code is None or len(code.chips) == n:
+        return code.name if code else "a random code"
+    return f"{code.name}, {'cut' if n < len(code.chips) else 'repeated'} to {n:,} samples,"
+
+
 def _curves(detector: Detector) -> dict[str, Any]:
     """Pd against the input SNR, and against the false-alarm rate."""
     task, multiplier, n = detector.task, detector.multiplier, len(detector.code)
@@ -135,7 +141,7 @@ def detect(
         result = Detection(
             provenance=origin if named or code is None else replace(origin, command=""),
             warnings=tuple(dict.fromkeys([*sampled_warnings(correlator), *notes])),
-            code_name=chosen.name if chosen else "a random code",
+            code_name=_name(chosen, setup.n),
             code=chips.astype(int),
             chip=index,
             input_snr_db=float(20 * np.log10(multiplier.signal)),
@@ -151,6 +157,7 @@ def detect(
             offset=direction * detector.quiet.mean,
             sigma=detector.quiet.std,
             own_loss_db=detector.loss_db,
+            loss_error_db=detector.loss_error_db,
             loss_without_interferer_db=quiet,
             multiplier_pd=float(multiplier.pd(multiplier.signal, task.pfa)),
             sign_pd=task.sign_pd(multiplier.signal, setup.n, task.pfa),

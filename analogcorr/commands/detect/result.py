@@ -16,7 +16,7 @@ from analogcorr.variation.yields import PERCENTILES
 from analogcorr.views.axes import legend_above_data, plain_log_ticks
 from analogcorr.views.blocks import Banner, Block, Panels, Section, Table, bound
 from analogcorr.views.style import BLUE, GREEN, ORANGE, PURPLE, ROLES, plain
-from analogcorr.views.wording import number, sentence
+from analogcorr.views.wording import loss_text, number, sentence
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -27,7 +27,7 @@ COMMON_SHARE = 0.95
 _RULES = {
     "own": ("one for each chip", GREEN),
     "common": ("one for all", ORANGE),
-    "nominal": ("the nominal chip's", BLUE),
+    "nominal": ("the design's", BLUE),
 }
 _LOOKS = {
     "correlator": ROLES["simulated"],
@@ -45,7 +45,8 @@ def _spread(values: Array) -> dict[str, float]:
 @dataclass(frozen=True, eq=False)
 class Detectors:
     """A value for each chip; NaN for one that failed. Dicts are by the threshold: each chip's
-    `own`, the `common` one that keeps 95% of them to the false-alarm rate, or the `nominal` chip's.
+    `own`, the `common` one that keeps 95% of them to the false-alarm rate, or the `nominal` one
+    of the design, at the calibration's conditions and without outside errors.
 
     pfa_error, pd_error: how far the figures of `checked_chip`, which lies furthest out, are from
         those of its own simulated cells; the first as a share.
@@ -73,7 +74,7 @@ class Detection(Result):
     loss_db: how much less signal a multiplier needs for the same Pd, at the input SNR
         `loss_at_db`. That is `input_snr_db`, unless the multiplier then misses under 1e-6.
     pfa: what the threshold gives, which a converter's steps can put below `asked_pfa`.
-    pfa_error, pd_error: the method's own; the first as a share.
+    pfa_error, pd_error, loss_error_db: the method's own; the first as a share.
     offset, sigma: of the reading without a signal.
     sidelobe_ratio_db: the mean peak over the largest mean reading at a wrong lag, both less the
         offset. `code_ratio_db` is the same through a multiplier.
@@ -98,6 +99,7 @@ class Detection(Result):
     offset: float
     sigma: float
     own_loss_db: float
+    loss_error_db: float
     loss_without_interferer_db: float | None
     multiplier_pd: float
     sign_pd: float
@@ -127,17 +129,18 @@ class Detection(Result):
         return not (self.chips and self.chips.failures)
 
     def headline(self) -> str:
-        who = "the median chip finds" if self.chips else "it finds"
+        who = "with a threshold for each, the median chip finds" if self.chips else "it finds"
+        pfa = _spread(self.chips.pfa["own"])["median"] if self.chips else self.pfa
         return (
             f"{who} {_share(self.pd)} of codes at {number(self.input_snr_db, '.3g')} dB with a "
-            f"false-alarm rate of {self.asked_pfa:.3g}, a loss of {number(self.loss_db)} dB"
+            f"false-alarm rate of {pfa:.2g}, a loss of {loss_text(self.loss_db)} dB"
         )
 
     def _summary(self) -> dict[str, Any]:
         found = self._named(
-            "pd threshold loss_db pfa pfa_error pd_error input_snr_db loss_at_db interferer_db "
-            "loss_without_interferer_db falls offset sigma sidelobe_ratio_db code_ratio_db chip "
-            "code"
+            "pd threshold loss_db pfa pfa_error pd_error loss_error_db input_snr_db loss_at_db "
+            "interferer_db loss_without_interferer_db falls offset sigma sidelobe_ratio_db "
+            "code_ratio_db chip code"
         )
         found["multiplier"] = {"pd": self.multiplier_pd}
         found["sign"] = {"pd": self.sign_pd, "loss_db": self.sign_loss_db}
@@ -204,7 +207,7 @@ def _sentences(blocks: list[str | Table]) -> list[Block]:
 
 def _share(pd: float) -> str:
     if pd < 0.001:
-        return f"{pd:.2g}"
+        return "under 0.00001%" if pd < 1e-7 else f"{100 * pd:.5f}".rstrip("0") + "%"
     return "over 99.999%" if pd > 0.99999 else f"{pd:.3%}" if pd > 0.999 else f"{pd:.1%}"
 
 
@@ -215,8 +218,8 @@ def _own_name(result: Detection) -> str:
 def _rivals(result: Detection) -> Table:
     rows = [
         ("exact multiplier", _share(result.multiplier_pd), "0.00"),
-        (_own_name(result), _share(result.own_pd), number(result.own_loss_db)),
-        ("sign correlator", _share(result.sign_pd), number(result.sign_loss_db)),
+        (_own_name(result), _share(result.own_pd), loss_text(result.own_loss_db)),
+        ("sign correlator", _share(result.sign_pd), loss_text(result.sign_loss_db)),
     ]
     return Table(("", "Found", "Loss (dB)"), rows, "lrr", 1)
 
@@ -227,13 +230,17 @@ def _remarks(result: Detection) -> list[str]:
         f"a code is found {side} a reading of {number(result.own_threshold, '.4g')}; without one "
         f"the reading is {number(round(result.offset / result.sigma, 3) * result.sigma, '.3g')} "
         f"± {result.sigma:.3g}",
-        f"the method's error is within {max(100 * result.pfa_error, 0.01):.2g}% of the false-alarm "
-        f"rate, and {max(result.pd_error, 1e-4):.1g} in the share found",
+        f"the method's error is about {max(100 * result.pfa_error, 0.01):.2g}% of the false-alarm "
+        f"rate, {max(100 * result.pd_error, 0.01):.2g} points of the share found, and "
+        f"{max(result.loss_error_db, 0.01):.2f} dB of the loss",
         f"peak to sidelobe {number(result.sidelobe_ratio_db, '.1f')} dB, where the code itself has "
         f"{number(result.code_ratio_db, '.1f')} dB",
     ]
     if result.pfa < 0.95 * result.asked_pfa:
-        lines.append(f"the converter's next level puts the false-alarm rate at {result.pfa:.2g}")
+        lines.append(
+            f"the converter's next level puts the false-alarm rate at {result.pfa:.2g}; the "
+            f"multiplier keeps {result.asked_pfa:.3g}"
+        )
     if result.loss_at_db < result.input_snr_db - 1e-9:
         at = number(result.loss_at_db, ".3g")
         lines.append(f"the losses are taken at {at} dB, beyond which a multiplier hardly misses")
@@ -256,12 +263,12 @@ def _of_chips(chips: Detectors) -> list[str | Table]:
             f"{pfa['median']:.1e}",
             f"{pfa['p95']:.1e}",
         )
-        rows.append((name, *found, number(loss["p95"]) if rule != "nominal" else ""))
+        rows.append((name, *found, loss_text(loss["p95"]) if rule != "nominal" else ""))
     heads = ("Threshold", "Found, median", "5th pct.", "False alarms, median", "95th pct.")
     ratio = _spread(chips.sidelobe_ratio_db)
     lines = [
-        f"of {counted(len(chips.threshold), 'chip')}, {COMMON_SHARE:.0%} keep to the false-alarm "
-        f"rate with one threshold of {number(chips.common_threshold, '.4g')} for all",
+        f"the one threshold for {counted(len(chips.threshold), 'chip')} is "
+        f"{number(chips.common_threshold, '.4g')}, which serves {COMMON_SHARE:.0%} of them",
         f"their peak to sidelobe is {number(ratio['median'], '.1f')} dB at the median, and "
         f"{number(ratio['p5'], '.1f')} dB at the 5th percentile",
     ]
@@ -269,7 +276,7 @@ def _of_chips(chips: Detectors) -> list[str | Table]:
         lines.append(
             f"chip {chips.checked_chip} lies furthest out; from all its own cells, its false-alarm "
             f"rate differs by {100 * chips.pfa_error:.2g}% and its share found by "
-            f"{chips.pd_error:.1g}"
+            f"{100 * chips.pd_error:.1g} points"
         )
     if chips.failures:
         lines.append(

@@ -36,7 +36,7 @@ from analogcorr.variation.far_tail import FarTail
 from analogcorr.variation.spec import LOSS_MARGIN, Spec, Verdict, parse_spec, percent
 from analogcorr.variation.yields import PERCENTILES, Yield, percentiles, ranked
 from analogcorr.views.blocks import Banner, Block, Check, Code, Panels, Section, Table, bound
-from analogcorr.views.wording import number, sentence
+from analogcorr.views.wording import loss_text, number, sentence
 
 if TYPE_CHECKING:
     pass
@@ -266,7 +266,9 @@ class Mismatch(Result):
         last = [sensitivity if self.sensitivity else yields, *[failure_rates] * bool(self.far_tail)]
         scores = _shown_scores(self)
         worst = ", ".join(f"{chip} ({number(scores[chip])} dB)" for chip in self.worst())
-        worst += " of loss margin" * (spec_of(self).figure == LOSS_MARGIN)
+        if spec_of(self).figure == LOSS_MARGIN:
+            lost = self.loss_db[self.calibration]
+            worst = ", ".join(f"{k} (a loss of {loss_text(lost[k])} dB)" for k in self.worst())
         lanes = counted(self.provenance.settings["lanes"], "lane")
         banner = Banner(sentence(self.headline()), "No spec was given.", None)
         if verdict:
@@ -351,7 +353,7 @@ def _by_level(chips: Mismatch) -> Table:
         if chips.hdr_db:
             hdr_db = chips.hdr_percentiles(level)["p5"]
             row += [number(hdr_db, ".1f"), number(float(enob(hdr_db)), ".1f")]
-        row += [number(chips.loss_percentiles(level)["p95"])] if chips.loss_db else []
+        row += [loss_text(chips.loss_percentiles(level)["p95"])] if chips.loss_db else []
         if verdict:
             found = evidence_of(chips, level, spec).yield_at(spec.threshold)
             if chips.far_tail and level == chips.calibration:

@@ -31,7 +31,7 @@ from analogcorr.views import style
 from analogcorr.views.axes import ERROR_LABEL, legend_above_data, note, r_axis, snr_limits
 from analogcorr.views.blocks import Banner, Block, Check, Mark, Panel, Panels, Section, Table, mark
 from analogcorr.views.style import BLUE, ORANGE, ROLES
-from analogcorr.views.wording import number, percentile_name
+from analogcorr.views.wording import loss_text, number, percentile_name
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -84,6 +84,7 @@ class Entry:
             "snr_median_db": chips.get("median"),
             "snr_p5_db": chips.get("p5"),
             "hdr_p5_db": self.mismatch.hdr_percentiles()["p5"] if self.mismatch else None,
+            "loss_p95_db": self.mismatch.loss_percentiles()["p95"] if self.mismatch else None,
             "area_um2": getattr(self.analysis, "area_um2", None),
             "power_w": getattr(self.cost, "power_w", self.power_w),
             **{
@@ -215,6 +216,7 @@ def _comparison(entries: Sequence[Entry]) -> Table:
         "snr_median_db": ("Median chip (dB)", number),
         "snr_p5_db": ("5th pct. (dB)", number),
         "hdr_p5_db": ("HDR, 5th pct. (dB)", partial(number, spec=".1f")),
+        "loss_p95_db": ("Loss, 95th pct. (dB)", loss_text),
         "area_um2": ("Area (µm²)", partial(number, spec=".4g")),
         "power_w": ("Power", partial(format_si, unit="W")),
         "settling_s": ("Settling", partial(format_si, unit="s")),

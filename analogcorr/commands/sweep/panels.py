@@ -377,7 +377,7 @@ def sweep_panels(sweep: Points, simulated: bool) -> list[Panel]:
     if sweep.spec_hdr_db is not None and main == nominal:
         side.insert(0, Metric("HDR without mismatch", "HDR", "dB", partial(_stored, "hdr_db")))
     if loss := sweep.spec_loss:
-        title = f"Nominal loss, below {loss.most_db:g} dB by"
+        title = f"Nominal margin to a loss of {loss.most_db:g} dB"
         side.insert(
             0, Metric(title, LOSS_MARGIN, "dB", lambda p: loss.most_db - _stored("loss_db", p))
         )

@@ -1,9 +1,11 @@
 """`tolerance`: how much of each error outside the cells a spec can bear."""
 
+from pathlib import Path
 from typing import Any
 
 import click
 
+from analogcorr.common.errors import InputError
 from analogcorr.frontend import options as o
 from analogcorr.frontend.request import Request
 
@@ -19,6 +21,8 @@ def command(**raw: Any) -> None:
     each of the others is tried.
     """
     request = Request(raw, parallel=True)
+    if any(Path(path).suffix.lower() in (".png", ".svg", ".pdf") for path in request.outputs):
+        raise InputError("tolerances are a table, and have no figure; save them as .html or .csv")
     from analogcorr.commands.tolerance.compute import tolerance
 
     request.finish(tolerance(request.target, **request.options))

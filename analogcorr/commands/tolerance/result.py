@@ -18,7 +18,7 @@ from analogcorr.views.wording import number, sentence
 _ERRORS = {
     "offset": ("Offset between the halves", "--offset"),
     "gain_error": ("Gain error between the halves", "--gain-error"),
-    "input_level": ("Input level against its calibration", "--input-level"),
+    "input_level": ("Input level against its calibration", "--cal-input-level"),
     "temp_difference": ("Temperature between the halves", "--temp-difference"),
     "gradient": ("Gradient of the thresholds", "--gradient"),
     "adc_noise": ("Converter noise", "--adc-noise"),
