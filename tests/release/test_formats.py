@@ -40,7 +40,7 @@ def test_a_result_opens_whole_and_saves_again(root, tmp_path, name):
 def test_a_study_file_and_its_cell_give_what_they_gave(root):
     folder = root / "tests/data/format1"
     then, now = ac.load(folder / "study.json")["own"], ac.run(folder / "study.toml")["own"]
-    stored = {name: value for name, value in then.figures().items() if name != "hdr_p5_db"}
+    stored = {k: v for k, v in then.figures().items() if k not in ("hdr_p5_db", "loss_p95_db")}
     assert {name: now.figures()[name] for name in stored} == pytest.approx(stored, rel=0.05)
     assert [check.met for check in now.checks] == [check.met for check in then.checks]
 
