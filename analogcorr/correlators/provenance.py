@@ -62,10 +62,7 @@ def flags(options: Mapping[str, Any]) -> list[str]:
         elif value is True:
             words.append(flag)
         elif value is not None and value is not False:
-            words += [
-                flag,
-                repr(value) if name == "pfa" and isinstance(value, float) else word(value),
-            ]
+            words += [flag, word(value)]
     return words
 
 

@@ -117,6 +117,14 @@ def selectable(
         return {name for name in names if knows(tables, name)}
 
 
+def _only_table(tables: list[Table], data: bytes) -> Table:
+    if len(tables) > 1:
+        raise InputError(
+            f"it holds {len(tables)} plots or steps; choose one, as with --where block=1"
+        )
+    return tables[0] if is_npy(data) else _without_numbered_header(tables[0])
+
+
 def read_samples(
     path: PathLike,
     *,
@@ -136,12 +144,7 @@ def read_samples(
     notes = [] if notes is None else notes
     data, selection = read_bytes(path), as_text(where)
     with naming(path):
-        tables = select(read_tables(data, decimal, sheet, path), selection, notes)
-        if len(tables) > 1:
-            raise InputError(
-                f"it holds {len(tables)} plots or steps; choose one, as with --where block=1"
-            )
-        table = tables[0] if is_npy(data) else _without_numbered_header(tables[0])
+        table = _only_table(select(read_tables(data, decimal, sheet, path), selection, notes), data)
         columns = _columns(table, x, y, notes)
         first, second = table.pair(*columns)
         if len(first) < 2:
@@ -197,9 +200,7 @@ def read_signal(
     """The column `x` of a table, plus i times `y` for I/Q; and the rate, if it has a clock."""
     data, selection = read_bytes(path), as_text(where)
     tables = select(read_tables(data, decimal, sheet, path, single=True), selection, notes)
-    if len(tables) > 1:
-        raise InputError(f"it holds {len(tables)} plots or steps; choose one with --where block=1")
-    table = tables[0] if is_npy(data) else _without_numbered_header(tables[0])
+    table = _only_table(tables, data)
     usable = [c for c in data_columns(table) if c not in table.hidden]
     signals = [c for c in usable if not _is_time_base(table, c)]
     spare = [c for c in signals if not _is_setting(table, c)] or signals

@@ -193,6 +193,7 @@ class Landscape:
         )
         return found, (ratio - 1) * mean
 
+    @cached_property
     def peaks(self) -> list[tuple[int, Spot, float]]:
         """Each one's bin, spot and power, the highest first. A sidelobe of that one is none."""
         found = [(at, *self.spot(at)) for at in self._candidates]

@@ -31,9 +31,10 @@ class Task:
         return -NormalDist().inv_cdf(self.pfa)
 
     @property
-    def flags(self) -> dict[str, float | None]:
-        """By the names of their options."""
-        return {"input_snr": self.input_snr_db, "pfa": self.pfa, "interferer": self.interferer_db}
+    def flags(self) -> dict[str, float | str | None]:
+        """By the names of their options. The rate is text, since `1m` reads oddly for one."""
+        pfa = str(self.pfa)
+        return {"input_snr": self.input_snr_db, "pfa": pfa, "interferer": self.interferer_db}
 
     @property
     def _tone(self) -> Array:

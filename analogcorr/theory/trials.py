@@ -61,22 +61,21 @@ class Lanes:
         return self.cells.x if self.detail is None else np.union1d(self.cells.x, self.detail.x)
 
     @cached_property
-    def _lines(self) -> tuple[Locator, Array, dict[int, Array]]:
+    def _lines(self) -> tuple[Locator, Array]:
         """Both parts as one table, so that a sample takes one lookup."""
         lines = self.cells.lines_between(self.bends)
         lines += 0.0 if self.detail is None else self.detail.lines_between(self.bends)
-        return Locator(self.bends), np.ascontiguousarray(lines), {}
+        return Locator(self.bends), np.ascontiguousarray(lines)
 
     def __call__(self, x: Array) -> Array:
-        lanes, count = len(self.cells.h), x.shape[-1]
+        lanes = len(self.cells.h)
+        rows = np.arange(x.shape[-1]) % lanes
         if lanes * len(self.bends) > _MOST_LINES:
-            h = self.cells.each(np.arange(count) % lanes, x)
+            h = self.cells.each(rows, x)
             return h if self.detail is None else h + self.detail(x)
-        locate, lines, starts = self._lines
-        if count not in starts:
-            starts[count] = np.arange(count) % lanes * lines.shape[1]
+        locate, lines = self._lines
         piece = locate(x)
-        piece += starts[count]
+        piece += rows * lines.shape[1]
         line = lines.take(piece, mode="clip")
         h = line.imag * x
         h += line.real

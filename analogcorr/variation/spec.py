@@ -79,7 +79,7 @@ class Spec:
         return margin if self.figure == LOSS_MARGIN else np.minimum(found, self.threshold + margin)
 
     @property
-    def flags(self) -> dict[str, float | None]:
+    def flags(self) -> dict[str, float | str | None]:
         """By the names of their options."""
         loss = {"loss": self.loss.most_db, **self.loss.task.flags} if self.loss else {}
         return {"snr": self.snr, "hdr": self.hdr, "yield": self.yield_} | loss

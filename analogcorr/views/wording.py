@@ -47,9 +47,14 @@ def fitted(fit: Fit, digits: int = 3) -> str:
     return ", ".join([fit.shape, *(f"{name}={fit.parameter:.{digits}g}" for name in names)])
 
 
+def capitalised(text: str) -> str:
+    """Unlike `str.capitalize`, it leaves `SNR` as it is."""
+    return text[:1].upper() + text[1:]
+
+
 def sentence(text: str) -> str:
     """With a capital and a full stop."""
-    return f"{text[:1].upper()}{text[1:].rstrip('.')}."
+    return f"{capitalised(text).rstrip('.')}."
 
 
 def parameter_value(value: float | str, unit: str) -> str:

@@ -175,22 +175,21 @@ def _found(search: Search, pfa: float) -> dict[str, Any]:
     """The fields of the result that come from the search."""
     plan, templates = search.plan, search.templates
     *maps, silent = search.run()
-    complex_ = plan.is_complex or len(templates.parts) > 1
-    shape = max(plan.periods - silent, 1) / (2 - complex_)
+    single = 1.0 if plan.is_complex or len(templates.parts) > 1 else 0.5
+    shape = max(plan.periods - silent, 1) * single
+    lobes = [templates.autocorrelation(k) for k in range(len(plan.names))]
     cells, half = len(plan.names) * len(plan.dopplers) * maps[0].count, templates.length // 2
 
     def landscapes(of: PowerMaps) -> list[Landscape]:
         return [
-            Landscape(
-                of, k, plan.dopplers, templates.autocorrelation(k), shape, 1 / (2 - complex_), cells
-            )
-            for k in range(len(plan.names))
+            Landscape(of, k, plan.dopplers, lobe, shape, single, cells)
+            for k, lobe in enumerate(lobes)
         ]
 
     own, exact = map(landscapes, maps)
     if search.through.line.tangent.sums:
         for k, each in enumerate(own):
-            for at, spot, _ in each.peaks():
+            for at, spot, _ in each.peaks:
                 if spot.false_alarm < 0.5 and abs((gain := search.compression(k, spot)) - 1) > 0.1:
                     each.scale(at, gain)
         own = landscapes(maps[0])
@@ -203,7 +202,7 @@ def _found(search: Search, pfa: float) -> dict[str, Any]:
         )
 
     def listed(surfaces: list[Landscape]) -> list[tuple[int, int]]:
-        found = [(power, k, at) for k, each in enumerate(surfaces) for at, _, power in each.peaks()]
+        found = [(power, k, at) for k, each in enumerate(surfaces) for at, _, power in each.peaks]
         return [(k, at) for _, k, at in sorted(found, reverse=True)]
 
     def peak(k: int, at: int) -> Peak:
@@ -229,9 +228,7 @@ def _found(search: Search, pfa: float) -> dict[str, Any]:
         ),
         "strongest": peaks[0],
         "needed_power": own[best].needed(pfa),
-        "by_code": np.array(
-            [[each.peaks()[0][1].sigmas for each in side] for side in (own, exact)]
-        ),
+        "by_code": np.array([[each.peaks[0][1].sigmas for each in side] for side in (own, exact)]),
         "cells": cells,
         "lags": (np.arange(by_lag.shape[1]) * step + (step - 1) / 2) * maps[0].step - shift,
         "by_lag": by_lag.astype(float),
@@ -328,7 +325,7 @@ def correlate(
                 "iq": iq,
                 **search,
                 "once": once,
-                "pfa": pfa,
+                "pfa": None if pfa is None else str(pfa),
                 "chip": index,
                 **table,
             },

@@ -20,7 +20,7 @@ from analogcorr.views.axes import (
     snr_limits,
 )
 from analogcorr.views.style import BLUE, LEVEL_COLORS, ROLES
-from analogcorr.views.wording import percentile_name, sentence
+from analogcorr.views.wording import capitalised, percentile_name
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -57,7 +57,7 @@ def _histograms(ax: Axes, result: Mismatch, figure: str) -> None:
         ax.axvline(marks["nominal"], color=BLUE, linewidth=1, zorder=0.9, label="nominal")
     if "spec" in marks:
         ax.axvline(marks["spec"], label="spec", **ROLES["spec"])
-    title = sentence(f"{figure} of {counted(result.chips, 'chip')}").rstrip(".")
+    title = capitalised(f"{figure} of {counted(result.chips, 'chip')}")
     ax.set(title=title, xlabel=f"{figure} of a chip (dB)")
     ax.set_ylabel("calibration (each scaled to its peak)")
     legend_above_data(ax, 3 if len(label) < 20 else 2)

@@ -18,7 +18,7 @@ from analogcorr.variation.spec import MET, MISSED, NOT_SHOWN, Spec, Verdict, per
 from analogcorr.views.axes import plain_log_ticks, snr_limits, with_prefixes
 from analogcorr.views.blocks import Check, Panels, Section, Table, bound, mark
 from analogcorr.views.style import BLACK, ORANGE, ROLES
-from analogcorr.views.wording import number, sentence
+from analogcorr.views.wording import capitalised, number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -220,7 +220,7 @@ def _front(ax: Axes, result: Sizing) -> None:
     label = f"{name}: {amount}, {number(reached)} dB"
     ax.plot([chosen], [reached], "*", label=label, color=ORANGE, mec=BLACK, markersize=14)
     ax.axhline(spec.threshold, label=f"spec {spec.threshold:g} dB", **ROLES["spec"])
-    ax.set(title=sentence(f"{spec.figure} against {goal}")[:-1], xlabel=f"{what} ({unit})")
+    ax.set(title=capitalised(f"{spec.figure} against {goal}"), xlabel=f"{what} ({unit})")
     ax.set_ylabel(f"{spec.figure} that {percent(spec.yield_ or 0)} of chips reach (dB)")
     ax.set_ylim(snr_limits([*scores, reached, spec.threshold]))
     low, high = min([chosen, *spent]), max([chosen, *spent])

@@ -21,8 +21,9 @@ def command(**raw: Any) -> None:
     each of the others is tried.
     """
     request = Request(raw, parallel=True)
-    if any(Path(path).suffix.lower() in (".png", ".svg", ".pdf") for path in request.outputs):
-        raise InputError("tolerances are a table, and have no figure; save them as .html or .csv")
     from analogcorr.commands.tolerance.compute import tolerance
+    from analogcorr.results.result import PICTURES
 
+    if any(Path(path).suffix.lower() in PICTURES for path in request.outputs):
+        raise InputError("tolerances are a table, and have no figure; save them as .html or .csv")
     request.finish(tolerance(request.target, **request.options))
