@@ -191,6 +191,8 @@ def test_an_untrimmed_offset_raises_the_floor():
         for level in ("offset", "design")
     )
     assert (trimmed.trim, left.trim) == pytest.approx((0.3, 0))
+    default = ac.correlate(noisy(), code=CODE, using="ideal:mp", offset=0.3)
+    assert (default.trim, default.provenance.settings["calibration"]) == (trimmed.trim, "offset")
     assert left.strongest.snr_db < trimmed.strongest.snr_db - 3
 
 

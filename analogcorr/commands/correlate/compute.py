@@ -148,9 +148,15 @@ class Search:
         )
 
 
+def _calibration(correlator: Correlator[Any]) -> str:
+    """Unlike other commands, a search trims the offset unless it is told otherwise."""
+    setup = correlator.setup
+    return setup.calibration if "calibration" in setup.given else "offset"
+
+
 def _trim(correlator: Correlator[Any], chip: FrontEnd) -> float:
     """The mean reading for noise against a code: the chip's own, or else the design's."""
-    if correlator.setup.given.get("calibration", "offset") in ("theory", "design"):
+    if _calibration(correlator) in ("theory", "design"):
         return chip.direction * float(correlator.known_response.at([0.0]).g[0])
     u, level = np.linspace(-6, 6, 121), correlator.setup.input_level
     x, y, weight = (
@@ -251,6 +257,8 @@ def _origin(correlator: Correlator[Any], plan: Plan, given: dict[str, Any]) -> P
         origin,
         command=shlex.join(words) if typed else "",
         target=f"{plan.recording.name} through {correlator.name}",
+        settings={k: v for k, v in origin.settings.items() if k not in ("chips", "exact")}
+        | {"calibration": _calibration(correlator)},
     )
 
 
