@@ -81,7 +81,7 @@ def test_the_sign_correlator_is_binomial():
             {"chip": 1, "n": 64, "lanes": 8, "noise": True, "gain_error": 0.03, "gradient": "2m"},
             100_000,
         ),
-        ("mp-charge", {"chip": 3, "n": 24}, 120_000),
+        ("mp-charge", {"chip": 3, "n": 24}, 200_000),
         ("gilbert", {"chip": 2, "n": 16}, 40_000),
         ("ideal:mp-charge", {"n": 32, "offset": 0.1, "adc_noise": 0.1}, 100_000),
         ("ideal:mp-shared", {"n": 32, "input_level": 0.7, "adc_bits": 5}, 100_000),
@@ -132,7 +132,7 @@ def test_the_threshold_of_the_design_does_not_know_of_an_offset():
     assert np.median(chips.pfa["nominal"]) > 10 * np.median(chips.pfa["own"])
 
 
-@pytest.mark.parametrize("target", ["mp", "lse-shared"])
+@pytest.mark.parametrize("target", ["mp", "mp-charge"])
 def test_the_chips_of_a_monte_carlo_are_the_simulated_ones(target):
     task = {"input_snr": -4, "code": "mseq:5"}
     chips = ac.detect(target, chips=200, **task).chips

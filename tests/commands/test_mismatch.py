@@ -153,7 +153,7 @@ def test_sensitivity_finds_a_planted_device():
 
 
 @pytest.mark.filterwarnings("ignore:the nmos of sky130 has no model", "ignore:the surrogate")
-@pytest.mark.parametrize("process", ["generic", "sky130"])
+@pytest.mark.parametrize("process", ["generic", "sky130", "gf180"])
 def test_shares_agree_with_one_device_at_a_time(process, pdks):
     options = {"process": process, "chips": 4000, "r": [0.5], "n": 2**22, "lanes": 256}
     shares = ac.mismatch("mp", **options).sensitivity
