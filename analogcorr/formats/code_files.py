@@ -43,9 +43,15 @@ def _as_code(name: str, values: Array) -> Code | None:
 
 
 def read_templates(
-    given: Any, format_: str | None = None, iq: bool = False
+    given: Any,
+    format_: str | None = None,
+    iq: bool = False,
+    *,
+    channel: int | None = None,
+    conjugate: bool = False,
 ) -> list[Code] | Recording:
     """A second recording is stored as the first is, unless its name says otherwise."""
+    chosen: dict[str, Any] = {"channel": channel, "conjugate": conjugate}
     if not isinstance(given, str | os.PathLike):
         found = from_array(given, False)
     elif isinstance(given, str) and names_code(given) and not os.path.isfile(given):  # noqa: PTH113
@@ -54,19 +60,16 @@ def read_templates(
         found = from_array(bits, False, str(given))
     elif describes_itself(Path(given)):
         try:
-            found = open_recording(Path(given), None, False, {})
+            found = open_recording(Path(given), None, False, {}, **chosen)
         except InputError:
             if not iq:
                 raise
-            found = open_recording(Path(given), None, True, {})
+            found = open_recording(Path(given), None, True, {}, **chosen)
     else:
-        found = open_recording(Path(given), format_, iq, {})
+        found = open_recording(Path(given), format_, iq, {}, **chosen)
     name = Path(found.path).name or "the code"
     if found.length > MAX_LENGTH:
-        raise InputError(
-            f"{name} has {found.length:,} samples, and what is searched for may have "
-            f"{MAX_LENGTH:,}; cut a stretch out of it"
-        )
+        return found
     if not np.isfinite(values := found.read(0, found.length)).all():
         raise InputError(f"{name} holds NaN or infinity; remove those samples")
     code = _as_code(name, values)

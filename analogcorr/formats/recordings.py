@@ -213,9 +213,20 @@ def describes_itself(path: Path) -> bool:
 
 
 def open_recording(
-    path: Path, format_: str | None, iq: bool, columns: Mapping[str, Any]
+    path: Path,
+    format_: str | None,
+    iq: bool,
+    columns: Mapping[str, Any],
+    *,
+    channel: int | None = None,
+    conjugate: bool = False,
 ) -> Recording:
-    """`columns` are the keywords that choose the columns and the rows of a table."""
+    """`columns` are the keywords that choose the columns and the rows of a table.
+
+    `channel` counts from 0. With `conjugate`, the file holds I − jQ.
+    """
+    if channel is not None:
+        columns = {**columns, "x": channel + 1}
     if not os.path.isfile(path):  # noqa: PTH113
         read_bytes(path)
     with naming(path):
@@ -235,4 +246,10 @@ def open_recording(
             raise InputError(f"it cannot be read: {error.strerror}") from None
         if found.length < 2:
             raise InputError(f"it holds {counted(found.length, 'sample')}; record it again")
-    return replace(found, path=str(path))
+    found = replace(found, path=str(path))
+    return conjugated(found) if conjugate else found
+
+
+def conjugated(recording: Recording) -> Recording:
+    """The recording with the sign of Q reversed."""
+    return replace(recording, read=lambda start, count: np.conj(recording.read(start, count)))

@@ -30,11 +30,15 @@ _FORMS = {
 
 @dataclass(frozen=True, eq=False)
 class Code:
-    """`chip_rate` is in hertz, or None if the code has none of its own."""
+    """`chip_rate` is in hertz, or None if the code has none of its own.
+
+    `notes` are the caveats of the file that it was read from.
+    """
 
     name: str
     chips: Array
     chip_rate: float | None = None
+    notes: tuple[str, ...] = ()
 
 
 def _register(taps: tuple[int, ...]) -> Array:
