@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import tolerances
 from hypothesis import settings
 
 import analogcorr as ac
@@ -17,6 +18,10 @@ from analogcorr.common.files import cache_folder
 from analogcorr.correlators.one_input.dc_sweep import Sweep, simulate_nominal
 from analogcorr.engine.engine import Engine
 from analogcorr.processes.process import Condition
+
+# Replaced before any test is imported, so that none can reach the originals by oversight.
+pytest.approx = tolerances.approx
+np.testing.assert_allclose = tolerances.assert_allclose
 
 os.environ["MPLBACKEND"] = "Agg"
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)

@@ -135,7 +135,8 @@ def test_the_surrogate_simulates_a_chip_before_it_gives_it_up(monkeypatch):
     found, exact = ac.mismatch(ROUGH, **options), ac.mismatch(ROUGH, exact=True, **options)
     assert found.method == "surrogate"
     assert not (np.isnan(found.snr_db["chip"]) & ~np.isnan(exact.snr_db["chip"])).any()
-    same = np.isclose(found.snr_db["chip"], exact.snr_db["chip"], atol=1e-4, equal_nan=True)
+    ours, true = found.snr_db["chip"], exact.snr_db["chip"]
+    same = (abs(ours - true) < 1e-4) | (np.isnan(ours) & np.isnan(true))
     assert same.sum() >= found.simulated_chips > 15
 
     # With cells to spare for only some, the others are unknown and cannot miss the spec.

@@ -103,7 +103,7 @@ def test_repeated_readings_and_rows_in_no_order(read):
 
 
 def test_a_glitch_is_named(read):
-    assert "at x = 2;" in read(X, MP(X) + np.isclose(X, 2)).notes[0]
+    assert "at x = 2;" in read(X, MP(X) + (abs(X - 2) < 1e-9)).notes[0]
 
 
 def test_traces_of_unequal_lengths_share_a_grid(saved):

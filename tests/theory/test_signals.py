@@ -15,7 +15,7 @@ from analogcorr.theory.signals import pearson, sign_correlator
 
 @pytest.mark.parametrize("n", [1, 2, 4, 32, 64, 1024, 2048])
 def test_the_transform_is_scipys_matrix(n):
-    assert np.allclose(ac.hadamard(np.eye(n)), linalg.hadamard(n) / np.sqrt(n), rtol=0, atol=1e-14)
+    np.testing.assert_allclose(ac.hadamard(np.eye(n)), linalg.hadamard(n) / np.sqrt(n), rtol=1e-14)
 
 
 @given(st.integers(1, 300), st.none() | st.integers(0, 99))
@@ -36,7 +36,7 @@ def test_a_million_points_take_linear_memory():
     assert peak < 4 * x.nbytes
     row = 1.0 - 2 * (np.bitwise_count(np.arange(2**20) & 777_777) % 2)
     assert y[777_777] == pytest.approx(row @ x / 2**10)
-    assert np.allclose(ac.hadamard(y), x)
+    np.testing.assert_allclose(ac.hadamard(y), x, atol=1e-12)
 
 
 def test_a_structured_signal_needs_the_sign_flips():
