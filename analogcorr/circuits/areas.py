@@ -1,18 +1,71 @@
-"""The drawn area of the process's resistors and capacitors."""
+"""The drawn area of a cell's resistors, capacitors and other parts that are no transistor."""
+
+import re
+from dataclasses import replace
 
 from analogcorr.circuits.circuit import Circuit
 from analogcorr.circuits.devices import Part
-from analogcorr.spice.listing import copies, number
+from analogcorr.processes.process import Process
+from analogcorr.spice.hierarchy import Item, Subcircuit
+from analogcorr.spice.listing import Element, copies, number, probe
+from analogcorr.spice.multipliers import COUNT
+
+_PROBE = "drawn"
+# What the subcircuits of foundries call a width and a length.
+_SIZE_NAMES = (("w", "l"), ("r_width", "r_length"), ("c_width", "c_length"))
+# Parameters by which such a subcircuit repeats its device: copies, and a varactor's fingers.
+_REPEATS = ("m", "vm", "nx")
+# SKY130's finger capacitors have one size each, which their name gives in µm.
+_SIDES_IN_NAME = re.compile(r"cap_vpp_(\d+p\d+)x(\d+p\d+)")
+# A diode's `area` is either a multiple of its model's or, if it is below this, in m².
+_LARGEST_JUNCTION_M2 = 1e-6
+
+
+def _area_formula(subcircuit: Subcircuit, process: Process) -> str | None:
+    """The area in µm² in terms of the subcircuit's parameters; None if they do not give it."""
+    if sides := _SIDES_IN_NAME.search(subcircuit.name):
+        return "*".join(str(float(side.replace("p", "."))) for side in sides.groups())
+    declared = [(device.w_name, device.l_name) for device in process.devices.values()]
+    for width, length in (*declared, *_SIZE_NAMES):
+        if {width, length} <= subcircuit.parameters:
+            repeats = [name for name in _REPEATS if name in subcircuit.header.values]
+            return "*".join([width, length, *repeats, f"{(process.length_unit * 1e6) ** 2:.9g}"])
+    return None
+
+
+def with_area_probes(items: list[Item], library: set[str], process: Process) -> list[Item]:
+    """The definitions, in which each passive device of the `library` files lists its area."""
+
+    def probed(item: Item) -> Item:
+        if not isinstance(item, Subcircuit) or item.header.file not in library:
+            return item
+        formula = _area_formula(item, process)
+        if formula is None or any(card.letter in "mq" for card in item.elements):
+            return item
+        line = probe(_PROBE, formula)
+        if COUNT in item.parameters:
+            line += f" m={{{COUNT}}}"
+        return replace(item, body=(*item.body, item.header.saying(line)))
+
+    return [probed(item) for item in items]
+
+
+def _own_area_um2(element: Element, circuit: Circuit) -> float:
+    """The area that an element's own line gives, or 0."""
+    card = element.listed
+    area = number(card.values.get("area")) or 0.0
+    if card.letter == "d" and 0 < area < _LARGEST_JUNCTION_M2 and not element.layers:
+        return area * 1e12 * copies(card)
+    width, length = (number(card.values.get(key)) or 0.0 for key in "wl")
+    return width * length * (circuit.listing.scale * 1e6) ** 2 * copies(card)
 
 
 def drawn_um2(part: Part, circuit: Circuit) -> float:
-    """w·l of a resistor or a capacitor, copies included; 0 for a plain value, which has none."""
-    listing, areas = circuit.listing, [0.0]
+    """The part's w·l in µm², copies included. It is 0 if the size is not known, as for a resistor
+    that is only a value."""
+    listing = circuit.listing
     for element in part.elements:
         for _, owner in element.layers:
-            if probe := listing.probed(owner, "area"):
-                unit = circuit.process.length_unit * 1e6
-                return (listing.value(owner, "area") or 0.0) * unit**2 * copies(probe)
-        w, l = (number(element.listed.values.get(key)) or 0.0 for key in "wl")  # noqa: E741
-        areas.append(w * l * (listing.scale * 1e6) ** 2 * copies(element.listed))
-    return max(areas)
+            if card := listing.probed(owner, _PROBE):
+                return (listing.value(owner, _PROBE) or 0.0) * copies(card)
+    return max(_own_area_um2(element, circuit) for element in part.elements)

@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
-from analogcorr.circuits import bins, caveats, handles
+from analogcorr.circuits import areas, bins, caveats, handles
 from analogcorr.circuits.assembly import ENTRIES, Assembly, assemble
 from analogcorr.circuits.circuit import Circuit, Condition, Definitions, run_job
 from analogcorr.circuits.devices import check_size, find_parts, with_sizes
@@ -75,7 +75,8 @@ def build(
 
     defined = set(map(definition, assembly.items))
     computed = [k for k in cell.declared if (".param", k) in defined and k not in cell.parameters]
-    outline, _ = finish(handles.with_probes(bins.with_stand_ins(assembly.items), assembly, process))
+    probed = handles.with_probes(bins.with_stand_ins(assembly.items), assembly, process)
+    outline, _ = finish(areas.with_area_probes(probed, assembly.library, process))
     survey = outline.survey(probes=[probe(f"param_{k}", k) for k in computed])
     listing = Listing.of(
         run_job(survey, f"loading {cell.name}", outline, assembly, cell, engine).listing
@@ -115,7 +116,7 @@ def build(
         {k: value for k in computed if (value := listing.value("", f"param_{k}")) is not None},
     )
     circuit = _with_default_sizes(circuit, engine)
-    found = caveats.of_circuit(circuit, tamed.held)
+    found = caveats.of_circuit(circuit, elements, tamed.held)
     return replace(circuit, notes=(*cell.notes, *assembly.notes, *floating.notes, *found))
 
 

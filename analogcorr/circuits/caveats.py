@@ -3,8 +3,10 @@
 from collections.abc import Iterator
 
 from analogcorr.circuits.circuit import Circuit
+from analogcorr.circuits.clocks import frozen_note
 from analogcorr.common.errors import listed
-from analogcorr.spice.listing import copies
+from analogcorr.processes.ratings import rated_supply
+from analogcorr.spice.listing import Element, copies, number
 from analogcorr.spice.statements import Card
 
 _OVERVOLTAGE = 1.25
@@ -78,13 +80,57 @@ def _corner(circuit: Circuit) -> Iterator[str]:
         )
 
 
-def of_circuit(circuit: Circuit, held: list[tuple[str, Card]]) -> list[str]:
-    """`held` are the random functions that no variable stands for."""
+def _pinned_temperature(element: Element, circuit: Circuit) -> str | None:
+    """The setting that gives an element a temperature of its own, and its place; or None."""
+    if element.listed.is_parasitic:
+        return None
+    if (temp := number(element.listed.values.get("temp"))) is not None:
+        return f"temp={temp:g} at {element.card.where}"
+    if not (model := circuit.listing.model_of(element.instance)):
+        return None
+    temp = number(circuit.listing.models[model].values.get("temp", "").rstrip(") "))
+    return None if temp is None else f"temp={temp:g} in the model {model.rpartition(':')[2]}"
+
+
+def _pinned(circuit: Circuit, elements: list[Element]) -> Iterator[str]:
+    settings = {e.path: found for e in elements if (found := _pinned_temperature(e, circuit))}
+    if settings:
+        first, *others = dict.fromkeys(settings.values())
+        if others:
+            first += f", and {len(others):,} more like it"
+        yield (
+            f"the temperature of {listed(settings)} is pinned ({first}), so --temp and --cal-temp "
+            "have no effect there and drift does not show; remove temp=, or give an offset with "
+            "dtemp="
+        )
+
+
+def _overvoltage(circuit: Circuit) -> Iterator[str]:
     process, vdd = circuit.process, circuit.condition.vdd
-    notes = [*process.notes, *_held(circuit, held), *_own_models(circuit), *_areas(circuit)]
-    notes += [*_counts(circuit), *_corner(circuit)]
-    if vdd > _OVERVOLTAGE * process.vdd:
-        notes.append(f"vdd={vdd:g} is far above the {process.vdd:g} V of {process.name}")
+    ratings = {}
+    for device in circuit.devices:
+        names = [*(layer for layer, _ in device.elements[0].layers), device.model]
+        ratings[device.name] = rated_supply(names, process.vdd)
+    lowest = min(ratings.values(), default=process.vdd)
+    if vdd <= _OVERVOLTAGE * lowest:
+        return
+    if set(ratings.values()) <= {process.vdd}:
+        yield f"vdd={vdd:g} is far above the {process.vdd:g} V of {process.name}"
+    else:
+        weakest = listed(name for name, volts in ratings.items() if volts == lowest)
+        yield f"vdd={vdd:g} is far above the {lowest:g} V that {process.name} allows for {weakest}"
+
+
+def of_circuit(
+    circuit: Circuit, elements: list[Element], held: list[tuple[str, Card]]
+) -> list[str]:
+    """The warnings about a circuit and all its `elements`. `held` are the random functions that
+    no variable stands for."""
+    notes = [*circuit.process.notes, *_held(circuit, held), *_own_models(circuit), *_areas(circuit)]
+    notes += [*_counts(circuit), *_corner(circuit), *_pinned(circuit, elements)]
+    notes += _overvoltage(circuit)
+    if frozen := frozen_note(circuit):
+        notes.append(frozen)
     if not circuit.devices and not any(part.kind == "transistor" for part in circuit.passives):
         notes.append("the cell holds no transistor")
     return notes

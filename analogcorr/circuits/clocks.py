@@ -9,9 +9,10 @@ import numpy as np
 from analogcorr.circuits.circuit import Circuit, Definitions
 from analogcorr.circuits.handles import place
 from analogcorr.common.arrays import Array
-from analogcorr.common.errors import InputError
+from analogcorr.common.errors import InputError, listed
 from analogcorr.common.units import format_si
-from analogcorr.spice.listing import Element, number
+from analogcorr.spice.hierarchy import model_type
+from analogcorr.spice.listing import Element, number, trace
 from analogcorr.spice.statements import Card
 
 # An edge of no length takes this share of the read time, which is also a transient's first step.
@@ -19,19 +20,50 @@ EDGE_SHARE = 1e-3
 
 # A waveform on an independent source, and the time in a behavioural one.
 _WAVEFORM = re.compile(r"^\S+ \S+ (.* )?(pwl|pulse|sine?|exp|sffm|am|trnoise|trrandom)[ (](.*)")
-_TIME = re.compile(r"=.*(?<![\w.(,])time\b|=.*[^vi]\(time\b")
+_TIME = re.compile(r"(?<![\w.])time(?![\w.])")
+_PROBE = re.compile(r"\b[vi]\s*\([^()]*\)")
+# The XSPICE models that make a waveform of their own.
+_GENERATORS = ("sine", "square", "triangle", "oneshot", "filesource", "d_osc", "d_pwm", "d_source")
 _STATES_ON_AN_EDGE = 8
 _MOST_STATES = 64
 
 
+def _changes_with_time(card: Card, circuit: Circuit) -> bool:
+    """Whether an element of the listing does. There, functions are written out, and every
+    expression of the time has become a behavioural source."""
+    if card.letter in "vi":
+        return bool(_WAVEFORM.search(card.text.partition(" ")[2]))
+    if card.letter == "a":
+        model = circuit.listing.models.get(card.words[-1])
+        return model is not None and model_type(model) in _GENERATORS
+    expression = card.text.partition("=")[2]
+    return card.letter == "b" and bool(_TIME.search(_PROBE.sub("", expression)))
+
+
+def _changing_elements(circuit: Circuit) -> list[Element]:
+    listing, assembly = circuit.listing, circuit.assembly
+    found = {k: card for k, card in listing.elements.items() if _changes_with_time(card, circuit)}
+    return trace(replace(listing, elements=found), assembly.cell, assembly.library, assembly.names)
+
+
 def changing(circuit: Circuit) -> list[Card]:
     """The statements whose value depends on the time."""
-    return [
-        card
-        for card in circuit.definitions.cards
-        if card.letter in "vib"
-        and (_TIME if card.letter == "b" else _WAVEFORM).search(card.text.partition(" ")[2])
-    ]
+    return list(dict.fromkeys(element.card for element in _changing_elements(circuit)))
+
+
+def frozen_note(circuit: Circuit) -> str:
+    """The warning for a cell that is read at DC although some of it changes with time; empty for
+    any other. Shared nodes follow their clocks, or else refuse them."""
+    elements = [] if "zp" in circuit.cell.ports else _changing_elements(circuit)
+    if not elements:
+        return ""
+    names = dict.fromkeys(f"{element.path} ({element.origin.where})" for element in elements)
+    subject = "change with time, but are" if len(names) > 1 else "changes with time, but is"
+    return (
+        f"{listed(names, 6)} {subject} frozen at t = 0, or at the dc value if one is given, since "
+        "this kind of cell is simulated at DC. Give a constant value for the phase that you mean, "
+        "or write a shared-node cell with `* @read TIME`, whose clocks run"
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,14 +139,15 @@ class Clocks:
 def find_clocks(circuit: Circuit, read_s: float) -> Clocks:
     """Of a cell that is read after this time."""
     waves: dict[Card, _Wave] = {}
-    for card in changing(circuit):
-        uses = [_wave(e, read_s) for e in circuit.sources if place(e.card) == place(card)]
+    elements = _changing_elements(circuit)
+    for card in dict.fromkeys(element.card for element in elements):
+        uses = [_wave(element, read_s) for element in elements if element.card is card]
         if len({(*wave.times, *wave.values, wave.period) for wave in uses}) > 1:
             raise InputError(
                 f"{card.where}: the instances of {card.keyword} have different waveforms; write "
                 "each clock on a line of its own"
             )
-        waves |= dict.fromkeys([card], uses[0]) if uses else {}
+        waves[card] = uses[0]
 
     def at(times: Array) -> Array:
         return np.round([wave(times) for wave in waves.values()], 7).reshape(-1, len(times)).T

@@ -17,6 +17,8 @@ from analogcorr.theory.curve import NOTABLE_PROBABILITY, normal_cdf
 USUAL_STD = 3.3
 
 _RAIL_MARGIN_V = 0.05
+# A node that moves by more than this with the inputs is a signal, and no supply.
+_STEADY_V = 1e-4
 # In weak inversion the drain current is within 5 % of saturation from 3·U_T on.
 _SATURATION_UT = 3.0
 _BEYOND_RAIL = "out of headroom, beyond a supply rail|change the bias or vdd"
@@ -45,20 +47,54 @@ def _terminals(device: Device) -> list[str]:
     return [node for node in device.nodes if node not in ("0", "vdd", "x", "y", "h", "f")]
 
 
+def _supply_nodes(circuit: Circuit) -> list[str]:
+    """The nodes that the cell's own voltage sources tie to ground or vdd, and that feed
+    something. A node that only gates and other sources see is a bias, and no supply."""
+    pairs, fed = [], set()
+    for source in circuit.sources:
+        card = source.listed
+        if card.letter in "veh" or (card.letter == "b" and "v" in card.values):
+            pairs.append(set(card.words[1:3]))
+        else:
+            fed.update(card.words[1:3])
+    for device in circuit.devices:
+        fed.update(device.nodes[:1] + device.nodes[2:])
+    for part in circuit.passives:
+        if part.kind != "capacitor":
+            fed.update(node for element in part.elements for node in element.listed.words[1:4])
+    outer = {"0", "vdd", *circuit.links.get("vdd", "").split()[1:2]}
+    tied = set(outer)
+    while more := [pair for pair in pairs if len(pair & tied) == 1]:
+        tied.update(*more)
+    return sorted(tied & fed - outer - set(circuit.cell.ports))
+
+
+def rails(circuit: Circuit, values: dict[str, Array]) -> tuple[float, float]:
+    """The lowest and the highest supply in volts: ground, vdd, and any that the cell's own sources
+    hold steady. `values` are those of `watched_vectors` over the inputs."""
+    levels = [0.0, circuit.condition.vdd]
+    for node in _supply_nodes(circuit):
+        if np.ptp(values[node]) < _STEADY_V:
+            levels.append(float(np.median(values[node])))
+    return min(levels), max(levels)
+
+
 def watched_vectors(circuit: Circuit) -> tuple[dict[str, str], list[str]]:
     """ngspice's vector for each thing that `region_warnings` reads, and the lines that the test
     bench needs for them."""
-    vectors, meters = voltmeters(node for device in circuit.devices for node in _terminals(device))
+    terminals = [node for device in circuit.devices for node in _terminals(device)]
+    vectors, meters = voltmeters([*terminals, *_supply_nodes(circuit)])
     vectors |= {v: v for region, device in _expected(circuit) for v in _quantities(region, device)}
     return vectors, meters
 
 
 def _violations(circuit: Circuit, values: dict[str, Array]) -> Iterator[tuple[str, Device, Array]]:
     """(what went wrong and the way out, the device, at which points)."""
+    lowest, highest = rails(circuit, values)
     for device in circuit.devices:
         if terminals := [values[vector] for vector in _terminals(device)]:
-            above = np.max(terminals, axis=0) > circuit.condition.vdd + _RAIL_MARGIN_V
-            below = np.min(terminals, axis=0) < -_RAIL_MARGIN_V
+            above = np.max(terminals, axis=0) > highest + _RAIL_MARGIN_V
+            below = np.min(terminals, axis=0) < lowest - _RAIL_MARGIN_V
             yield (_BEYOND_RAIL, device, above | below)
     floor = _SATURATION_UT * thermal_voltage(circuit.condition.temp)
     for region, device in _expected(circuit):
@@ -85,7 +121,8 @@ def _furthest(
     """The terminal of these devices that goes furthest beyond a rail, at the `usual` inputs."""
     nodes = [node for d in circuit.devices if d.name in names for node in _terminals(d)]
     reached = [(float(v), node) for node in nodes for v in values[node][usual]]
-    volts, node = max(reached, key=lambda pair: abs(pair[0] - circuit.condition.vdd / 2))
+    middle = sum(rails(circuit, values)) / 2
+    volts, node = max(reached, key=lambda pair: abs(pair[0] - middle))
     return f"{users_node(node, circuit.assembly.names)} reaches {volts:.2g} V"
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from analogcorr.circuits.circuit import Circuit
+from analogcorr.circuits.coupling import refuse_ac_coupling
 from analogcorr.circuits.floating import HOLDER
 from analogcorr.circuits.regions import (
     USUAL_STD,
@@ -119,7 +120,9 @@ class Nominal:
 
 
 def refuse_open_inputs(circuit: Circuit, sweep: Job, engine: Engine) -> None:
-    """A gate that floats may be a dummy's. If its voltage moves the curve, it is a slip."""
+    """Refuse an input that only capacitors pass on, and a floating gate whose voltage moves the
+    curve. Any other floating gate may be a dummy's."""
+    refuse_ac_coupling(circuit)
     if not circuit.floating.sensed:
         return
     levels = np.array([[0.0], [0.5], [1.0]]) * circuit.condition.vdd
