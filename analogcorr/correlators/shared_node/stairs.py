@@ -53,8 +53,11 @@ class Stairs:
     def _steps(self) -> Array:
         return self.dwell if self.step_s else np.ones_like(self.dwell)
 
-    def job(self, die: Iterable[float] = (), more: Iterable[str] = ()) -> Job:
-        """It returns the time or the step, both currents, and any `more` vectors."""
+    def job(
+        self, die: Iterable[float] = (), more: Iterable[str] = (), lines: Iterable[str] = ()
+    ) -> Job:
+        """It returns the time or the step, both currents, and any `more` vectors. `lines` are
+        what the bench needs for those."""
         circuit, clocks, step = self.circuit, self.clocks, self.step_s
         rest = np.tile([0.0, 0.0, self.rest_v, self.rest_v, 0.0], (_LEAD, 1))
         table = np.vstack([rest, np.repeat(self.states, self._steps, axis=0), rest])
@@ -70,7 +73,7 @@ class Stairs:
                 circuit, lambda k, start: lookup(f"b{start} v=", argument, levels[:, k])
             )
         vectors = ("time" if step else "v(step)", *CURRENTS, *more)
-        bench = [_FIXED_STEPS if step else "vstep step 0 0", *circuit.instance]
+        bench = [_FIXED_STEPS if step else "vstep step 0 0", *circuit.instance, *lines]
         for node, values in zip(NODES, table.T, strict=False):
             bench += lookup(f"b{node} {node} 0 v=", argument, values)
         bench += [
@@ -81,6 +84,13 @@ class Stairs:
         if step:
             return Job(deck, (f"tran {step!r} {step * len(table):.12g} 0 {step!r}",), vectors)
         return Job(deck, (f"dc vstep 0 {len(table) - 1} 1",), vectors, len(table))
+
+    def last_points(self, time: Array) -> Array:
+        """The index of the last point at each state, given a run's first vector."""
+        ends = _LEAD + np.cumsum(self._steps)
+        if not self.step_s:
+            return ends - 1
+        return np.asarray(np.searchsorted(np.floor(time / self.step_s), ends) - 1)
 
     def read(self, values: Array) -> tuple[Array, Array]:
         """From the vectors of runs that took the same steps, each state's currents and charges,

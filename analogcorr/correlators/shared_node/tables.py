@@ -8,13 +8,16 @@ from analogcorr.circuits.circuit import Circuit
 from analogcorr.circuits.clocks import Clocks
 from analogcorr.common.arrays import Array
 from analogcorr.common.caching import cached_property
+from analogcorr.common.errors import NotInvertibleError
 from analogcorr.correlators.by_model import gap_db
 from analogcorr.correlators.interface import MODEL_TOLERANCE
 from analogcorr.correlators.shared_node.array import Timing
+from analogcorr.correlators.shared_node.causes import find_causes
 from analogcorr.correlators.shared_node.stairs import Stairs, states_of
 from analogcorr.correlators.shared_node.trial import LANES, Trial, try_out
 from analogcorr.engine.engine import Engine
 from analogcorr.theory.axis import signal_points
+from analogcorr.theory.calibration import invertible
 from analogcorr.theory.lane import Lane, Mesh
 from analogcorr.theory.nodes import Clocking
 from analogcorr.theory.response import Grid
@@ -36,17 +39,21 @@ _SEPARATE = 3e-3
 _MOST_WORK = 1.2e6
 # A table is refined while every other point of it gives a result that is further off than this.
 _REFINE_DB = 0.05
+# Tables that miss the trial by more than this share of its span do not describe the cell at all.
+_USELESS = 0.1
 
 
 @dataclass(frozen=True, eq=False)
 class Bench:
-    """Measures one circuit, whose nodes are usually between `low` and `high` volts."""
+    """Measures one circuit, whose nodes are usually between `low` and `high` volts. `rails`
+    are its lowest and its highest supply."""
 
     circuit: Circuit
     timing: Timing | None
     low: float
     high: float
     step_s: float
+    rails: tuple[float, float]
 
     @property
     def clocks(self) -> Clocks | None:
@@ -64,8 +71,8 @@ class Bench:
         beyond = np.expm1(_TAIL_GROWTH * np.maximum(np.abs(places) - 1, 0)) / _TAIL_GROWTH
         offset = np.clip(places, -1, 1) + np.sign(places) * beyond
         z = np.round((self.low + self.high + (self.high - self.low) * offset) / 2, 7)
-        vdd = self.circuit.condition.vdd
-        allowed = np.abs(z - vdd / 2) <= vdd / 2 + _BEYOND_RAIL_V
+        lowest, highest = self.rails
+        allowed = (lowest - _BEYOND_RAIL_V <= z) & (z <= highest + _BEYOND_RAIL_V)
         return z[allowed | (np.abs(places) <= 1) | (not self.circuit.devices)]
 
     def table(self, mesh: Mesh, z: Array, engine: Engine) -> tuple[Array, list[str]]:
@@ -162,7 +169,7 @@ class Nominal:
     bench: Bench
     trial: Trial
     measured: Lane
-    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
 
     @cached_property
     def lane(self) -> Lane:
@@ -185,17 +192,31 @@ class Nominal:
         span = max(np.ptp(reading), np.ptp(simulated, axis=1).max())
         return float(np.nan_to_num(np.abs(miss[0] - miss[1]).max() / span, nan=1.0))
 
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        causes = ["the nodes act on each other through transistors"]
-        if self.bench.timing:
-            causes[:0] = ["the reset is incomplete", "a node inside the cell is slow"]
-        astray = (
-            f"{LANES} nominal lanes of {self.circuit} together read {self.model_error:.1%} of span "
-            f"away from what one lane's tables predict, so the results may not hold. That happens "
-            f"if {', or '.join(causes)}; `verify` shows more"
-        )
-        return (*self.notes, *[astray] * (self.model_error > MODEL_TOLERANCE))
+
+def _with_doubt(nominal: Nominal, grid: Grid, engine: Engine) -> Nominal:
+    """A cell whose tables miss its trial, with a warning that says why. It is refused if the
+    tables are of no use, and the circuit shows why."""
+    bench, error = nominal.bench, nominal.model_error
+    causes = find_causes(nominal.trial, nominal.lane, bench.stairs(np.zeros((0, 5)), 1), engine)
+    cause = causes.in_words()
+    usable = invertible(nominal.lane.response(grid).at(grid.r), "difference").all()
+    gap = (
+        f"{LANES} nominal lanes of {nominal.circuit} together read {error:.1%} of span away from "
+        "what one lane's tables predict"
+    )
+    if cause and error > _USELESS and (causes.holding or not usable):
+        raise NotInvertibleError(f"{nominal.circuit.cell.path} cannot be modelled: {cause} ({gap})")
+    if cause:
+        why = f"The cause: {cause}"
+    elif bench.timing:
+        why = "That happens if a node inside the cell is slow, or zp and zn act on each other"
+    else:
+        why = "That happens if zp and zn act on each other through transistors"
+    # `verify` needs a g(R) that can be inverted.
+    if usable:
+        why += ". `verify` shows more"
+    doubt = f"{gap}, so the results may not hold. {why}"
+    return replace(nominal, warnings=(*nominal.warnings, doubt))
 
 
 def simulate_nominal(circuit: Circuit, grid: Grid, engine: Engine) -> Nominal:
@@ -207,7 +228,8 @@ def simulate_nominal(circuit: Circuit, grid: Grid, engine: Engine) -> Nominal:
     margin = max(0.08 * (high - low), (_LEAST_RANGE_V * bool(circuit.devices) - (high - low)) / 2)
     digits = 2 - int(np.floor(np.log10(high - low + 2 * margin)))
     ends = round(low - margin, digits), round(high + margin, digits)
-    bench = Bench(circuit, timing, *ends, float(f"{_STEP * timing.read_s:.3g}") if timing else 0.0)
+    step_s = float(f"{_STEP * timing.read_s:.3g}") if timing else 0.0
+    bench = Bench(circuit, timing, *ends, step_s, trial.rails)
     separate, coupling = _probe(bench, level, engine)
     read_s, reset_v = (timing.read_s, timing.reset_v) if timing else (0.0, 0.0)
 
@@ -234,6 +256,6 @@ def simulate_nominal(circuit: Circuit, grid: Grid, engine: Engine) -> Nominal:
             break
         steps *= finer
         lane, _ = tabulated(*steps)
-    return Nominal(
-        bench, trial, lane, tuple(dict.fromkeys([*circuit.notes, *notes, *trial.warnings]))
-    )
+    warnings = tuple(dict.fromkeys([*circuit.notes, *notes, *trial.warnings]))
+    nominal = Nominal(bench, trial, lane, warnings)
+    return _with_doubt(nominal, grid, engine) if nominal.model_error > MODEL_TOLERANCE else nominal

@@ -8,16 +8,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analogcorr.circuits.benches import in_lane
+from analogcorr.circuits.benches import in_lane, voltmeters
 from analogcorr.circuits.circuit import Circuit
 from analogcorr.circuits.clocks import changing, find_clocks
-from analogcorr.circuits.regions import range_warnings, region_warnings, watched_vectors
+from analogcorr.circuits.coupling import refuse_ac_coupling
+from analogcorr.circuits.regions import rails, range_warnings, region_warnings, watched_vectors
 from analogcorr.common.arrays import Array
 from analogcorr.common.errors import InputError, SimulationError
 from analogcorr.common.units import format_si
 from analogcorr.correlators.records import typical_inputs
 from analogcorr.correlators.shared_node.array import Records, Timing
 from analogcorr.engine.engine import Engine
+from analogcorr.spice.listing import TOP
 
 TRIAL_R = np.array([0.95, -0.95, 0.0])
 # Simpson's rule over those.
@@ -29,12 +31,18 @@ _STILL_V = 1e-4
 _AT_RAIL_V = 0.02
 # No node of a working cell goes further beyond a rail than this many volts for an input level.
 _ASTRAY = 10.0
+# A layout has thousands of nodes, and those of its transistors come first.
+_MOST_INNER_NODES = 100
 
 
 @dataclass(frozen=True, eq=False)
 class Trial:
     """readings: zp and zn of each record, shape (2, records). passed: the lowest and the highest
     voltage on the way. watts: of one lane over all R, from the supply and from the other sources.
+
+    rails: the lowest and the highest supply, in volts.
+    time: of each point, or its record at steady state. paths: zp and zn at those points.
+    inner: by node inside the cell, its voltage at those points, shape (lanes, points).
     """
 
     records: Records
@@ -42,6 +50,10 @@ class Trial:
     passed: tuple[float, float]
     watts: Array
     warnings: tuple[str, ...]
+    rails: tuple[float, float]
+    time: Array
+    paths: Array
+    inner: dict[str, Array]
 
 
 def timing_of(circuit: Circuit) -> Timing | None:
@@ -77,15 +89,20 @@ def _remedy(timing: Timing | None) -> str:
 
 
 def _check_node(
-    name: str, z: Array, circuit: Circuit, timing: Timing | None, level: float
+    name: str,
+    z: Array,
+    circuit: Circuit,
+    timing: Timing | None,
+    level: float,
+    supplies: tuple[float, float],
 ) -> list[str]:
     """Refuse a node that tells nothing of R, and warn of one that does so only in part."""
-    vdd, start = circuit.condition.vdd, timing.reset_v if timing else np.inf
+    (lowest, highest), start = supplies, timing.reset_v if timing else np.inf
     where = f"the node {name} of {circuit}"
     span = " to ".join(dict.fromkeys(f"{end:z.3g}" for end in (z.min(), z.max())))
-    railed = (z <= _AT_RAIL_V) | (z >= vdd - _AT_RAIL_V)
+    railed = (z <= lowest + _AT_RAIL_V) | (z >= highest - _AT_RAIL_V)
     railed &= np.abs(z - start) > 5 * _AT_RAIL_V
-    astray = np.abs(z - vdd / 2).max() > vdd / 2 + _ASTRAY * max(level, 1)
+    astray = max(lowest - z.min(), z.max() - highest) > _ASTRAY * max(level, 1)
     still = np.ptp(z) < _STILL_V * min(level, 1)
     # A behavioural cell knows no rails, unless it is stuck at one.
     if astray or (railed.all() and (still or circuit.devices)):
@@ -106,11 +123,28 @@ def _check_node(
     return [f"{where} reaches a rail at some R, reading {span} V; {_remedy(timing)}"] * bool(partly)
 
 
+def _inner_nodes(circuit: Circuit) -> list[str]:
+    """The cell's own nodes at which a transistor or a capacitor stores charge."""
+    nodes = [node for device in circuit.devices for node in device.nodes]
+    for part in circuit.passives:
+        if part.kind == "capacitor":
+            nodes += [node for element in part.elements for node in element.listed.words[1:3]]
+    # What lies inside a device of the process means nothing to the designer.
+    parts = (*circuit.devices, *circuit.passives)
+    hidden = tuple(f"{p.elements[0].layers[0][1]}." for p in parts if p.elements[0].layers)
+    own = [n for n in dict.fromkeys(nodes) if n.startswith(f"{TOP}.") and not n.startswith(hidden)]
+    return own[:_MOST_INNER_NODES]
+
+
 def try_out(circuit: Circuit, input_level: float, engine: Engine) -> Trial:
     """A record at each of `TRIAL_R`."""
     timing = timing_of(circuit)
+    if timing is None:
+        refuse_ac_coupling(circuit)
     records = Records(circuit, typical_inputs(TRIAL_R, LANES, input_level), timing)
     watched, meters = watched_vectors(circuit)
+    inner, inner_meters = voltmeters(_inner_nodes(circuit), "inner")
+    watched, meters = inner | watched, [*meters, *inner_meters]
     copies = {key: [in_lane(vector, k) for k in range(LANES)] for key, vector in watched.items()}
     job = records.job(
         [*records.meter.vectors, *(vector for each in copies.values() for vector in each)],
@@ -129,15 +163,24 @@ def try_out(circuit: Circuit, input_level: float, engine: Engine) -> Trial:
     found = dict(zip(job.vectors, outcome.values[0], strict=True))
     time, paths = outcome.values[0, 0], outcome.values[0, 1:3]
     readings = np.array([records.readings(time, path) for path in paths])
-    notes = []
-    for name, z in zip(("zp", "zn"), readings, strict=True):
-        notes += _check_node(name, z, circuit, timing, input_level)
     values = {
         key: np.concatenate([records.readings(time, found[vector]) for vector in each])
         for key, each in copies.items()
     }
+    supplies, notes = rails(circuit, values), []
+    for name, z in zip(("zp", "zn"), readings, strict=True):
+        notes += _check_node(name, z, circuit, timing, input_level, supplies)
     weight = np.tile(TRIAL_WEIGHTS, LANES) / LANES
     notes += region_warnings(circuit, values, weight, weight > 0)
     notes += range_warnings(circuit, input_level)
-    passed = float(paths.min()), float(paths.max())
-    return Trial(records, readings, passed, records.watts(found) @ TRIAL_WEIGHTS, tuple(notes))
+    return Trial(
+        records,
+        readings,
+        passed=(float(paths.min()), float(paths.max())),
+        watts=records.watts(found) @ TRIAL_WEIGHTS,
+        warnings=tuple(notes),
+        rails=supplies,
+        time=time,
+        paths=paths,
+        inner={node: np.array([found[vector] for vector in copies[node]]) for node in inner},
+    )
