@@ -11,6 +11,7 @@ from analogcorr.common.text import counted
 from analogcorr.formats.readers.detect import naming, read_tables
 from analogcorr.formats.readers.npy import is_npy
 from analogcorr.formats.tables.columns import counts_rows, data_columns, find_column, listing
+from analogcorr.formats.tables.errors import ChoiceError
 from analogcorr.formats.tables.headings import matching, unit_caveat
 from analogcorr.formats.tables.labels import of_column, of_marks
 from analogcorr.formats.tables.table import Table
@@ -28,7 +29,7 @@ def _without_numbered_header(table: Table) -> Table:
     return table
 
 
-def _is_time_base(table: Table, column: int) -> bool:
+def is_time_base(table: Table, column: int) -> bool:
     """Whether the column runs on as an index or a clock does, however it is rounded or spaced."""
     values = table.values[:, column]
     values = values[np.abs(values) < 1e300]
@@ -51,7 +52,7 @@ def _is_time_base(table: Table, column: int) -> bool:
     return bool(min(first, last) < 2 * max(middle[1:-1]))
 
 
-def _is_setting(table: Table, column: int) -> bool:
+def is_setting(table: Table, column: int) -> bool:
     """Whether the column names a die, a channel or a condition, and so holds no signal."""
     head = table.headings[column]
     if not (head.is_label or head.is_condition or head.signal in ("channel", "chan", "ch")):
@@ -59,21 +60,24 @@ def _is_setting(table: Table, column: int) -> bool:
     return len(of_column(table, column).levels) ** 2 <= len(table.rows)
 
 
-def _columns(table: Table, x: str | int | None, y: str | int | None, notes: list[str]) -> list[int]:
+def two_columns(
+    table: Table, x: str | int | None, y: str | int | None, notes: list[str]
+) -> list[int]:
+    """The columns that `x` and `y` name, or else the only two that hold samples."""
     columns = [column for column in data_columns(table) if column not in table.hidden]
     named = {
         flag: find_column(table, choice, flag, columns)
         for flag, choice in (("--x", x), ("--y", y))
         if choice is not None
     }
-    ramps = [column for column in columns if _is_time_base(table, column)]
+    ramps = [column for column in columns if is_time_base(table, column)]
     for flag, column in named.items():
         if column in ramps and table.headings[column].is_clock:
             notes.append(
                 f"{flag} is {table.title(column)}, a time base; a number counts the columns from "
                 f"1, and they are: {listing(table)}"
             )
-    spare = [c for c in columns if c not in (*ramps, *named.values()) and not _is_setting(table, c)]
+    spare = [c for c in columns if c not in (*ramps, *named.values()) and not is_setting(table, c)]
     if len(spare) + len(named) > 2:
         values = table.values
         spare = [c for c in spare if np.nanmin(values[:, c]) < np.nanmax(values[:, c])]
@@ -94,9 +98,12 @@ def _columns(table: Table, x: str | int | None, y: str | int | None, notes: list
     return [named[flag] if flag in named else spare.pop(0) for flag in ("--x", "--y")]
 
 
-def _caveats(table: Table, columns: list[int], where: dict[str, str], advice: str) -> list[str]:
+def table_caveats(
+    table: Table, columns: list[int], where: dict[str, str], advice: str
+) -> list[str]:
+    """The table's notes, doubtful units in `columns`, and settings that vary among the rows."""
     notes = [*table.notes, *filter(None, (unit_caveat(table.headings[c]) for c in columns))]
-    others = [c for c in range(len(table.headings)) if c not in columns and _is_setting(table, c)]
+    others = [c for c in range(len(table.headings)) if c not in columns and is_setting(table, c)]
     for variable in [*of_marks(table), *(of_column(table, column) for column in others)]:
         levels = [variable.levels[code] for code in np.unique(variable.codes)]
         if len(levels) > 1 and not any(matching([variable.head], name) for name in where):
@@ -117,12 +124,15 @@ def selectable(
         return {name for name in names if knows(tables, name)}
 
 
-def _only_table(tables: list[Table], data: bytes) -> Table:
+def only_table(tables: list[Table]) -> Table:
+    """The one table of a file, or an error if it has several."""
     if len(tables) > 1:
-        raise InputError(
-            f"it holds {len(tables)} plots or steps; choose one, as with --where block=1"
+        raise ChoiceError(
+            f"it holds {len(tables)} plots or steps",
+            by_option="choose one, as with --where block=1",
+            by_editing="keep one of them",
         )
-    return tables[0] if is_npy(data) else _without_numbered_header(tables[0])
+    return tables[0]
 
 
 def read_samples(
@@ -144,8 +154,10 @@ def read_samples(
     notes = [] if notes is None else notes
     data, selection = read_bytes(path), as_text(where)
     with naming(path):
-        table = _only_table(select(read_tables(data, decimal, sheet, path), selection, notes), data)
-        columns = _columns(table, x, y, notes)
+        table = only_table(select(read_tables(data, decimal, sheet, path), selection, notes))
+        if not is_npy(data):
+            table = _without_numbered_header(table)
+        columns = two_columns(table, x, y, notes)
         first, second = table.pair(*columns)
         if len(first) < 2:
             raise InputError(
@@ -156,77 +168,8 @@ def read_samples(
                 f"{table.title(columns[1])} has only {len(first):,} values, so the rest of "
                 f"{table.title(columns[0])} was left out"
             )
-        notes += _caveats(table, columns, selection, "choose one with --where")
+        notes += table_caveats(table, columns, selection, "choose one with --where")
         return first, second
-
-
-def _rate_of(table: Table) -> float | None:
-    """From a column of time that runs evenly."""
-    for column, head in enumerate(table.headings):
-        if head.is_clock and not counts_rows(table, column) and _is_time_base(table, column):
-            time = table.numbers(column)
-            step = (time[-1] - time[0]) / (len(time) - 1)
-            if np.abs(time - time[0] - step * np.arange(len(time))).max() > 0.6 * abs(step):
-                raise InputError(
-                    f"{table.title(column)} does not run evenly; resample the signal at one rate"
-                )
-            return float(f"{1 / step:.9g}") if step > 0 else None
-    return None
-
-
-def _rows_passed_over(table: Table) -> list[str]:
-    """In a lone column, a lost value looks like a blank line or a title, and shifts the lags."""
-    if len(table.headings) > 1:
-        return []
-    steps = np.diff(table.rows)
-    gaps = table.rows[:-1][steps > steps.min(initial=2)]
-    notes = [f"its samples were taken to start in row {table.rows[0]}"] * int(table.rows[0] > 2)
-    return notes + [
-        f"the rows without a number, from {row + 1} on, are no samples" for row in gaps[:1]
-    ]
-
-
-def read_signal(
-    path: PathLike,
-    iq: bool,
-    notes: list[str],
-    *,
-    x: str | int | None = None,
-    y: str | int | None = None,
-    decimal: str | None = None,
-    sheet: str | int | None = None,
-    where: Where | None = None,
-) -> tuple[Array, float | None]:
-    """The column `x` of a table, plus i times `y` for I/Q; and the rate, if it has a clock."""
-    data, selection = read_bytes(path), as_text(where)
-    tables = select(read_tables(data, decimal, sheet, path, single=True), selection, notes)
-    table = _only_table(tables, data)
-    usable = [c for c in data_columns(table) if c not in table.hidden]
-    signals = [c for c in usable if not _is_time_base(table, c)]
-    spare = [c for c in signals if not _is_setting(table, c)] or signals
-    if not usable:
-        for column in table.words:
-            table.numbers(column)
-    if y is not None or (iq and len(spare) > 1):
-        columns = _columns(table, x, y, notes)
-        first, second = table.pair(*columns)
-        values = first + 1j * second
-    else:
-        columns = spare if x is None else [find_column(table, x, "--x", usable)]
-        if len(columns) != 1:
-            raise InputError(
-                f"it has {counted(len(columns), 'column')} of samples; choose one with --x, or add "
-                f"--iq if two are I and Q. They are: {listing(table)}"
-            )
-        if iq and len(table.headings) > 1:
-            raise InputError(
-                f"--iq needs a column of I and one of Q, and it has: {listing(table)}; name them "
-                "with --x and --y, or leave out --iq"
-            )
-        values = table.numbers(columns[0])
-        notes += _rows_passed_over(table)
-    notes += _caveats(table, columns, selection, "choose one with --where")
-    return values, _rate_of(table)
 
 
 def read_readings(data: bytes, path: PathLike, notes: list[str]) -> tuple[Array, Array]:
@@ -236,7 +179,7 @@ def read_readings(data: bytes, path: PathLike, notes: list[str]) -> tuple[Array,
         if len(tables) > 1:
             raise InputError(f"it holds {len(tables)} plots or steps; keep one of them")
         table = tables[0] if is_npy(data) else _without_numbered_header(tables[0])
-        columns = [c for c in data_columns(table) if not _is_setting(table, c)]
+        columns = [c for c in data_columns(table) if not is_setting(table, c)]
         if len(columns) < 2:
             for column in table.words:
                 table.numbers(column)
@@ -250,5 +193,5 @@ def read_readings(data: bytes, path: PathLike, notes: list[str]) -> tuple[Array,
                 f"{table.title(known)} was taken for R and {table.title(reading)} for the reading; "
                 f"if that is wrong, keep only those two of: {listing(table)}"
             )
-        notes += _caveats(table, [known, reading], {}, "keep the rows of one")
+        notes += table_caveats(table, [known, reading], {}, "keep the rows of one")
         return table.pair(known, reading)

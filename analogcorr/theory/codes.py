@@ -116,3 +116,20 @@ def code(name: str) -> Array:
     if len({len(each.chips) for each in found}) > 1:
         raise InputError(f"the codes of {shown(name)} differ in length; ask for one at a time")
     return found[0].chips if len(found) == 1 else np.array([each.chips for each in found])
+
+
+def is_whole_code(values: Array) -> bool:
+    """Whether two-level values are a whole period of an m-sequence, a Barker, Gold or Kasami code.
+
+    It is told by the periodic autocorrelation, whose few levels a chip more or less would scatter.
+    """
+    length = len(values)
+    if length < 7 or length % 2 == 0 or np.iscomplexobj(values) or len(np.unique(values)) != 2:
+        return False
+    spectrum = np.fft.rfft(np.where(values == values[0], 1.0, -1.0))
+    sidelobes = np.unique(np.round(np.fft.irfft(np.abs(spectrum) ** 2, length)[1:]))
+    if len(sidelobes) == 1:
+        return bool(abs(sidelobes[0]) == 1)
+    # Those of Gold and Kasami codes are −1 and −1 ± 2^k. In a short code that can be chance.
+    distances = set(np.abs(sidelobes + 1).tolist()) - {0}
+    return length >= 31 and (length + 1).bit_count() == 1 and len(distances) == 1

@@ -2,7 +2,9 @@
 
 import contextlib
 import io
+import struct
 import wave
+import zlib
 
 import h5py
 import numpy as np
@@ -37,6 +39,36 @@ def mat73(**arrays):
                 file[name].attrs["MATLAB_class"] = np.bytes_("char" if name == "note" else "double")
 
     return b"MATLAB 7.3 MAT-file".ljust(512) + written(write)[512:]
+
+
+def mat_object(compressed):
+    """A variable of class 17, as MATLAB saves a string, a table or an instrument."""
+
+    def element(kind, body):
+        return struct.pack("<II", kind, len(body)) + body + bytes(-len(body) % 8)
+
+    def flags(kind):
+        return element(6, struct.pack("<II", kind, 0))
+
+    shape, numbers = struct.pack("<ii", 6, 1), struct.pack("<6I", 0xDD000000, 2, 1, 1, 1, 1)
+    ids = element(14, flags(13) + element(5, shape) + element(1, b"") + element(6, numbers))
+    names = b"".join(element(1, name) for name in (b"meter", b"MCOS", b"string"))
+    whole = element(14, flags(17) + names + ids)
+    packed = zlib.compress(whole)
+    return struct.pack("<II", 15, len(packed)) + packed if compressed else whole
+
+
+def mat73_with_more():
+    """A cell of the two signals, beside a sparse matrix, under the header of early releases."""
+
+    def write(stream):
+        with h5py.File(stream, "w", userblock_size=512) as file:
+            file["#refs#/a"], file["#refs#/b"], file["links/data"] = A[None], B[None], TIME**2
+            file["links"].attrs["MATLAB_sparse"] = 60
+            references = [[file[f"#refs#/{name}"].ref] for name in "ab"]
+            file.create_dataset("pair", data=references, dtype=h5py.ref_dtype)
+
+    return (b"MATLAB 7.0 MAT-file".ljust(124) + b"\0\2IM").ljust(512) + written(write)[512:]
 
 
 def npz(**arrays):
@@ -82,6 +114,10 @@ SAME = {
     "mat, a matrix": mat(data=np.c_[TIME, A, B]),
     "mat, structures": mat(one={"Data": A, "XInc": 1e-3}, two={"Data": B, "XInc": 1e-3}),
     "mat, version 7.3": mat73(**{"s/a": A, "s/b": B, "fs": 1e3}),
+    "mat, an object last": mat(x=A, y=B) + mat_object(False),
+    "mat, a compressed object first": mat()[:128] + mat_object(True) + mat(x=A, y=B)[128:],
+    "mat, complex with no imaginary part": mat(x=A + 0j, y=B),
+    "mat, early version 7.3": mat73_with_more(),
     "npz": npz(t=TIME, x=A, y=B, rate=1e3, note="run 3"),
     "npz, a matrix": npz(pair=PAIR),
     "npy with fields": written(lambda s: np.save(s, np.rec.fromarrays(PAIR, names="a,b"))),
@@ -133,7 +169,7 @@ REFUSED = [
     (npz(both=np.array([A, None], object)), "no array of real numbers"),
     (wav(2).replace(b"\x10\0\0\0\x01\0", b"\x10\0\0\0\x07\0"), "compressed as MULAW.* PCM"),
     *((SAME[name][:-40], "cut short") for name in ("mat", "mat, version 7.3", "npz")),
-    (wav(2)[:-40], "cut short"),
+    (wav(2)[:30], "header is cut short"),
 ]
 
 
@@ -141,6 +177,12 @@ REFUSED = [
 def test_refused_with_the_cause(saved, content, message):
     with pytest.raises(ac.InputError, match=message):
         read_samples(saved(content))
+
+
+def test_a_wav_file_that_is_cut_short_gives_what_is_left(saved):
+    found = read_samples(saved(wav(2)[:-41]), notes=(notes := []))
+    np.testing.assert_array_equal(found, PAIR[:, :49])
+    assert "holds 49 of the 60 samples" in notes[0]
 
 
 def test_curves_from_arrays(saved):

@@ -9,6 +9,7 @@ import numpy as np
 
 from analogcorr.common.arrays import Array
 from analogcorr.common.errors import InputError, shown
+from analogcorr.formats.tables.errors import ChoiceError
 from analogcorr.formats.tables.layout import Rows, find_table, spread
 from analogcorr.formats.tables.numbers import Cell, Spelling, is_number
 from analogcorr.formats.tables.table import Table, check_size
@@ -54,7 +55,8 @@ def split_lines(text: str) -> Lines:
     return Lines([texts[index] for index in kept.tolist()], kept + 1, not filled[-1])
 
 
-def _split(line: str, separator: str) -> list[str]:
+def split_cells(line: str, separator: str) -> list[str]:
+    """The stripped cells of a line, without the blank ones at its end."""
     if '"' in line:
         try:
             line = line.strip() if separator == " " else line
@@ -69,14 +71,14 @@ def _split(line: str, separator: str) -> list[str]:
     return cells or [""]
 
 
-def _find_separator(texts: list[str], single: bool, decimal: str | None) -> str:
+def find_separator(texts: list[str], single: bool, decimal: str | None) -> str:
     """The separator that leaves the largest share of cells as numbers."""
     sample = [texts[index][:400] for index in spread(len(texts), 200)]
 
     def score(separator: str) -> float:
         total = 0.0
         for line in sample:
-            cells = [cell for cell in _split(line, separator) if cell]
+            cells = [cell for cell in split_cells(line, separator) if cell]
             found = sum(map(is_number, cells))
             # Tabs and semicolons never stand inside a number, so text columns do not count
             # against them.
@@ -91,10 +93,10 @@ def _find_separator(texts: list[str], single: bool, decimal: str | None) -> str:
 class _TextRows(Rows):
     def __init__(self, lines: Lines, single: bool, decimal: str | None) -> None:
         self.texts, self.numbers = lines.texts, lines.numbers
-        self.separator = _find_separator(lines.texts, single, decimal)
+        self.separator = find_separator(lines.texts, single, decimal)
 
     def cells(self, index: int) -> list[Cell]:
-        return list(_split(self.texts[index], self.separator))
+        return list(split_cells(self.texts[index], self.separator))
 
     def is_remark(self, index: int) -> bool:
         return bool(_REMARK.match(self.texts[index]))
@@ -107,7 +109,7 @@ class _TextRows(Rows):
             line = re.sub(r"^\s*(#+|%|//|!|\* ) ?", "", line)
         # Split at spaces, `Vin (mV)` must stay one heading, so that way comes last.
         if self.separator != " " or '"' in line:
-            yield _split(line, self.separator)
+            yield split_cells(line, self.separator)
         # ViVA leaves the commas in `io (a=1,b=2) X` unquoted.
         for mark in ",;":
             if mark in line and (mark == ";" or self.separator in ", "):
@@ -158,9 +160,11 @@ def _check_commas(rows: _TextRows) -> None:
         return
     for index in sample:
         if re.search(r"^-0,\d|^-?[1-9]\d*,0\d|^0,0\d", rows.texts[index]):
-            raise InputError(
+            raise ChoiceError(
                 f"row {rows.numbers[index]} ({shown(rows.texts[index])}) seems to have decimal "
-                "commas; separate the columns with ; or, if it has none, give --decimal ."
+                "commas",
+                by_option="separate the columns with ; or, if it has none, give --decimal .",
+                by_editing="write the numbers with decimal points",
             )
 
 

@@ -9,6 +9,7 @@ from dataclasses import replace
 from analogcorr.common.errors import InputError
 from analogcorr.common.files import BinaryError, PathLike, decode_noting
 from analogcorr.formats.readers import foreign
+from analogcorr.formats.readers.complex_text import is_complex_text, read_complex_text
 from analogcorr.formats.readers.delimited import Lines, read_delimited, split_lines
 from analogcorr.formats.readers.easyexpert import is_easyexpert, read_easyexpert
 from analogcorr.formats.readers.hspice import is_hspice, read_hspice
@@ -75,6 +76,8 @@ def _text_tables(lines: Lines, decimal: str | None, single: bool) -> list[Table]
     if is_printed(lines):
         return read_printed(lines)
     foreign.refuse_text(lines.texts, failed=False)
+    if single and is_complex_text(lines):
+        return [read_complex_text(lines, decimal)]
     if is_xyce(lines):
         return [read_xyce(lines, decimal)]
     try:
@@ -97,10 +100,13 @@ def _tables(
     if sheet is not None:
         raise InputError("it is no .xlsx or .xls workbook; leave out --sheet")
     if archive:
-        return [read_npz(archive)]
-    for is_format, read in ((is_npy, read_npy), (is_matlab, read_matlab), (is_wav, read_wav)):
-        if is_format(data):
-            return [read(data)]
+        return [read_npz(archive, single)]
+    if is_npy(data):
+        return [read_npy(data, single)]
+    if is_matlab(data):
+        return [read_matlab(data, single)]
+    if is_wav(data):
+        return [read_wav(data)]
     if is_raw(data):
         return read_raw(data)
     try:
@@ -118,6 +124,6 @@ def read_tables(
     data: bytes, decimal: str | None, sheet: str | int | None, path: PathLike, single: bool = False
 ) -> list[Table]:
     """One table for each block of the file. Its `path` serves only to name what is not read.
-    With `single`, one column of numbers will do."""
+    With `single`, one column of numbers will do, and they may be complex."""
     tables = _tables(data, decimal, sheet, path, single)
     return [table.marked({"block": number}) for number, table in enumerate(tables, start=1)]

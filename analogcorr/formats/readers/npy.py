@@ -44,11 +44,14 @@ def _fields(name: str, array: Array) -> dict[str, Array]:
     return {field: array[field] for field in array.dtype.names or ()} or {name: array}
 
 
-def read_npy(data: bytes) -> Table:
-    """A real matrix, whose longer axis counts the rows, or an array with named fields."""
+def read_npy(data: bytes, single: bool = False) -> Table:
+    """A real matrix, whose longer axis counts the rows, or an array with named fields.
+
+    With `single`, a vector will do, and the numbers may be complex.
+    """
     array = _array(data)
-    if array.dtype.names:
-        return array_table(_fields("", array))
+    if array.dtype.names or (single and array.size):
+        return array_table(_fields("array", array), single)
     if array.dtype.kind not in "fiu" or array.ndim != 2 or min(array.shape) < 2:
         shape = "" if array.dtype.hasobject else f" with shape {array.shape}"
         raise InputError(
@@ -67,8 +70,8 @@ def is_npz(archive: zipfile.ZipFile) -> bool:
     return bool(names) and all(name.endswith(".npy") for name in names)
 
 
-def read_npz(archive: zipfile.ZipFile) -> Table:
-    """A column for each array."""
+def read_npz(archive: zipfile.ZipFile, single: bool = False) -> Table:
+    """A column for each array; with `single`, for each complex one too."""
     arrays: dict[str, Array] = {}
     for name in archive.namelist():
         try:
@@ -76,4 +79,4 @@ def read_npz(archive: zipfile.ZipFile) -> Table:
         except Exception:  # A damaged archive can fail anywhere in zipfile or its decompressors.
             raise InputError(f"its array {name} is damaged; save it again") from None
         arrays |= _fields(name.removesuffix(".npy"), _array(data))
-    return array_table(arrays)
+    return array_table(arrays, single)

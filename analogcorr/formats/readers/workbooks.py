@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from analogcorr.common.errors import InputError, unknown
+from analogcorr.formats.tables.errors import ChoiceError
 from analogcorr.formats.tables.layout import NoTableError, Rows, find_table
 from analogcorr.formats.tables.numbers import Cell
 from analogcorr.formats.tables.table import Table, check_size
@@ -134,7 +135,11 @@ def read_workbook(data: bytes, decimal: str | None, sheet: str | int | None, sin
             "their values)"
         )
     if len(found) > 1:
-        raise InputError(f"several sheets hold numbers; choose with --sheet: {', '.join(found)}")
+        raise ChoiceError(
+            "several sheets hold numbers",
+            by_option=f"choose with --sheet: {', '.join(found)}",
+            by_editing=f"keep one of them: {', '.join(found)}",
+        )
     (table,) = found.values()
     if isinstance(table, InputError):
         raise table

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -16,6 +17,7 @@ from analogcorr.formats.tables.table import Table, check_size
 
 MAX_TITLE_ROWS = 5_000
 _SAMPLED_CELLS = 4_000
+_OPENING_ROWS = 20
 _CHUNK_CELLS = 100_000
 _SUMMARY = re.compile(
     r"(?i)(totals?|sum|mean|average|avg|median|std\.? ?(dev)?|min|max|rms|count):?"
@@ -90,12 +92,19 @@ def _first_data_row(rows: Rows, solid: list[int]) -> int:
         named_above = start > 1 and len(rows.cells(start - 2)) >= len(row)
         named_above = named_above and not any(numeric(start - 2))
         numbered_header = len(solid) > 2 and not found[0] and all(found[1:])
+        if _heads_a_series(row, rows.cells(start)):
+            break
         if numbered_header and (not named_above or _counts(row[1:])):
             break
         if not found[0] and len(row) != len(rows.cells(start)):
             break
         start -= 1
     return start
+
+
+def _heads_a_series(row: list[Cell], below: list[Cell]) -> bool:
+    """Whether the row is the `,0` that pandas writes above one unnamed column and its index."""
+    return row in (["", "0"], ["", 0.0]) and below[0] in ("0", 0.0, "1", 1.0)
 
 
 def _counts(cells: list[Cell]) -> bool:
@@ -187,7 +196,11 @@ def find_table(rows: Rows, decimal: str | None, single: bool = False) -> Table:
 
     With `single`, one column of numbers is a table too.
     """
-    sample = _sample(rows, 2) or (_sample(rows, 1) if single else {})
+    sample = _sample(rows, 2)
+    if single:
+        # Above one column of numbers, a title may be the only row that holds two.
+        lone = {index: row for index, row in _sample(rows, 1).items() if len(row) == 1}
+        sample = lone if len(lone) > 4 * len(sample) else sample or _sample(rows, 1)
     if single and not sample:
         raise NoTableError("it holds no column of numbers; write one number on each line")
     if not sample:
@@ -233,7 +246,14 @@ def find_table(rows: Rows, decimal: str | None, single: bool = False) -> Table:
     notes = [f"the text from row {rows.numbers[index]} on was ignored" for index in left_out[:1]]
     numbers = rows.numbers[start:stop]
     marks = _marks(rows, start, np.flatnonzero(~keep) + start)
-    return Table(tuple(headings), values[keep], numbers[keep], words, "", tuple(notes), marks)
+    table = Table(tuple(headings), values[keep], numbers[keep], words, "", tuple(notes), marks)
+    if not single:
+        return table
+    opening = range(max(start - 3, 0), min(start + _OPENING_ROWS, stop))
+    kept = [index for index in opening if not rows.is_remark(index)]
+    kept += (np.flatnonzero(~keep) + start).tolist()
+    written = {int(rows.numbers[index]): rows.cells(index) for index in kept + left_out[:3]}
+    return replace(table, written=written)
 
 
 def _marks(rows: Rows, start: int, passed_over: Array) -> dict[Heading, dict[int, str]]:

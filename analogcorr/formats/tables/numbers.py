@@ -7,6 +7,7 @@ from typing import TypeAlias
 
 from analogcorr.common.errors import InputError, shown
 from analogcorr.common.units import parse_number
+from analogcorr.formats.tables.errors import ChoiceError
 
 # A spreadsheet gives floats; everything else is stripped text.
 Cell: TypeAlias = str | float
@@ -94,5 +95,9 @@ def find_spelling(
             f"{proof['.']} has a decimal point and {proof[',']} a decimal comma; use one of them"
         )
     if doubt and not proof:
-        raise InputError(f"{doubt}; give the decimal mark with --decimal . or --decimal ,")
+        raise ChoiceError(
+            doubt,
+            by_option="give the decimal mark with --decimal . or --decimal ,",
+            by_editing="write the numbers with decimal points, and commas between them",
+        )
     return Spelling(next(iter(proof), "."), grouped)

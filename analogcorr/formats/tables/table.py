@@ -10,7 +10,7 @@ from analogcorr.common.arrays import Array
 from analogcorr.common.errors import InputError, shown
 from analogcorr.common.text import counted
 from analogcorr.formats.tables.headings import Heading
-from analogcorr.formats.tables.numbers import is_number
+from analogcorr.formats.tables.numbers import Cell, is_number
 
 MAX_ROWS = 10_000_000
 MAX_CELLS = 40_000_000
@@ -31,6 +31,9 @@ class Table:
     label: the step or plot that the rows belong to.
     marks: what the file states outside its columns, as the value from each row number on.
     short: columns that the file declares to end early. hidden: those that --where leaves out.
+    imaginary: the imaginary parts of `values`, if a file of one signal holds complex numbers.
+    written: by row number, the cells of the first rows, and of the rows near them or among the
+    others that were taken for headings, comments or a footer.
     """
 
     headings: tuple[Heading, ...]
@@ -42,6 +45,8 @@ class Table:
     marks: dict[Heading, dict[int, str]] = field(default_factory=dict)
     short: frozenset[int] = frozenset()
     hidden: frozenset[int] = frozenset()
+    imaginary: Array | None = None
+    written: dict[int, list[Cell]] = field(default_factory=dict)
 
     def marked(self, settings: Mapping[str, object]) -> "Table":
         """With values that hold for every row, such as the temperature of a block."""
@@ -50,7 +55,14 @@ class Table:
 
     def part(self, rows: slice | Array, label: str) -> "Table":
         """Some of the rows."""
-        return replace(self, values=self.values[rows], rows=self.rows[rows], label=label)
+        imaginary = None if self.imaginary is None else self.imaginary[rows]
+        return replace(
+            self, values=self.values[rows], rows=self.rows[rows], label=label, imaginary=imaginary
+        )
+
+    def is_complex(self, column: int) -> bool:
+        """Whether any number in the column has an imaginary part."""
+        return self.imaginary is not None and bool(self.imaginary[:, column].any())
 
     def is_label(self, column: int) -> bool:
         """Whether the column says, in words or whole numbers, which die or run a row is of."""
