@@ -81,7 +81,9 @@ class Cost(Result, Costs):
 
     def _data(self) -> dict[str, Any]:
         data = self._table() | {"x_from": self.levels, "x_to": self.levels}
-        data |= self._along("x_from x_to", "step_seconds")
+        # A cell that is read at a set time has no steps, and a stored empty array has no shape.
+        count = len(self.levels)
+        data["step_seconds"] = ("x_from", "x_to"), self.step_seconds.reshape(count, count)
         return data | self._along("frequency", "noise_density frequency")
 
     def _view(self) -> View:
