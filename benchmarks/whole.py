@@ -13,7 +13,7 @@ from analogcorr.correlators.records import typical_inputs
 from analogcorr.engine.engine import Engine
 from analogcorr.theory.response import DEFAULT_R
 
-CELLS = ("mp-charge", "lse-shared", "mp-lane", "gilbert")
+CELLS = ("mp-charge", "lse-shared", "mp-lane", "gilbert", "triode")
 CHIPS = 1000
 
 

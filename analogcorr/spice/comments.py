@@ -12,8 +12,7 @@ from typing import Any
 from analogcorr.common.errors import InputError, choose, shown
 from analogcorr.common.units import parse_number, spice_number
 from analogcorr.spice.statements import Card
-from analogcorr.theory.shapes import SHAPES
-from analogcorr.theory.shared_forms import FORMS
+from analogcorr.theory.shapes import IDEALS, SHAPES
 
 REGIONS = ("weak-inversion", "saturated")
 # What a parameter that `size` may vary bears on.
@@ -143,7 +142,7 @@ def read_tags(
                 raise InputError(f"@{tag} is incomplete; see a built-in cell for its form")
             if tag == "shape":
                 found |= {
-                    "shape": choose("shape", first, FORMS if ports == SHARED_NODE else SHAPES),
+                    "shape": choose("shape", first, IDEALS if ports == SHARED_NODE else SHAPES),
                     "shape_parameter": " ".join(rest),
                 }
             elif tag == "output":

@@ -235,6 +235,24 @@ class Lane:
         h = h.reshape(*h.shape[:-1], len(own), -1) @ other
         return Curve(self.mesh.own, h + (z - h @ own)[..., None])
 
+    def share_of_other_input(self, input_level: float) -> float:
+        """How far zp falls with the size of x − y, as a share of its rise with that of x + y.
+
+        It is 0 for margin propagation, where each node follows one of the two. It is 1 for a
+        multiplier, since x·y = ((x + y)² − (x − y)²)/4.
+        """
+        if not self.mesh.is_full:
+            return 0.0
+
+        def zp(own: float, other: float) -> float:
+            std = np.sqrt(2) * input_level * np.array([own, other])
+            weights = [axis.gaussian(std[k : k + 1])[0] for k, axis in enumerate(self.mesh.axes)]
+            mean = np.outer(*weights).ravel() @ self.table
+            return float(self.weights(mean[:, None]).z[-1][0, 0])
+
+        rise, fall = zp(1.2, 1.0) - zp(1.0, 1.0), zp(1.0, 1.0) - zp(1.0, 1.2)
+        return fall / rise if rise else 0.0
+
     def sampled(self, x: Array, y: Array) -> Array:
         """The table's mean over each record's samples, shape (2, records, 2·Z)."""
         shares = (self.mesh.shares(x[k], y[k], 1 / x.shape[-1]) for k in few_records(x))

@@ -148,6 +148,7 @@ DRAWINGS: dict[str, Callable[[Sheet], None]] = {
     "lse-shared": whole.lse_shared,
     "mp-lane": whole.mp_lane,
     "gilbert": whole.gilbert,
+    "triode": whole.triode,
 }
 
 

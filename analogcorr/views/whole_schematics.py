@@ -14,9 +14,15 @@ _PITCH = 6.0
 _HALVES, _RAIL = (5.25, 17.25), 3.5
 
 
-def _drivers(sheet: Sheet, biases: tuple[str, str] = ("v_over", "v_over"), top: float = 14) -> None:
+def _drivers(
+    sheet: Sheet,
+    biases: tuple[str, str] = ("V(ref) + v_over", "V(ref) + v_over"),
+    top: float = 14,
+    swings: tuple[str, str] = ("v_unit", "v_unit"),
+) -> None:
+    """The four ideal drivers in a row. `biases` and `swings` are those of x and of y."""
     for k, (name, sign) in enumerate((("x_p", "+"), ("x_n", "−"), ("y_p", "+"), ("y_n", "−"))):
-        x, value = _PITCH * k - 1, f"V(ref) + {biases[k // 2]}\n{sign} {name[0]}·v_unit"
+        x, value = _PITCH * k - 1, f"{biases[k // 2]}\n{sign} {name[0]}·{swings[k // 2]}"
         sheet.ideal(f"b{name}", value, (x, top), RIGHT, like="e")
         sheet.port(name, (x, top), LEFT)
         sheet.ground((x, top - 2))
@@ -102,7 +108,7 @@ def mp_lane(sheet: Sheet) -> None:
 
 
 def gilbert(sheet: Sheet) -> None:
-    _drivers(sheet, ("v_upper", "v_lower"), 16)
+    _drivers(sheet, ("V(ref) + v_upper", "V(ref) + v_lower"), 16)
     for half, x in (("p", 4.0), ("n", 14.0)):
         for other, place in ((half, x - 2.5), ("n" if half == "p" else "p", x + 2.5)):
             sheet.transistor(f"xupper_{half}{other}", "nmos", (place, 7), LEFT)
@@ -127,3 +133,23 @@ def gilbert(sheet: Sheet) -> None:
     sheet.ground((9, 0))
     _diode(sheet, "xref", "share·i_tail", -1)
     sheet.key(-4, "f = (V(out_p) − V(out_n))/v_out", "devices")
+
+
+def triode(sheet: Sheet) -> None:
+    _drivers(sheet, ("V(ref) + v_cm\n+ v_over", "v_cm"), 9.5, ("v_x", "v_y"))
+    rail = 4.5
+    for side, left, pairs in (("p", 3.5, ("pp", "nn")), ("n", 14.5, ("pn", "np"))):
+        for (of_x, of_y), x in zip(pairs, (left, left + 3.75), strict=True):
+            sheet.transistor(f"x{of_x}{of_y}", "nmos", (x, 2.5), LEFT)
+            sheet.port(f"x_{of_x}", (x - 1.25, 2.5), LEFT)
+            sheet.wire((x, 3.5), (x, rail))
+            sheet.wire((x, 1.5), (x, 0.75))
+            sheet.port(f"y_{of_y}", (x, 0.75), LEFT)
+        cap = left + 6
+        sheet.passive(f"xcap_{side}", "cap", (cap, 2), (cap, 0), RIGHT)
+        sheet.wire((cap, 2), (cap, rail))
+        sheet.ground((cap, 0))
+        sheet.wire((left, rail), (cap + 1, rail))
+        sheet.port(f"z{side}", (cap + 1, rail), RIGHT)
+    _diode(sheet, "xreplica", "i_ref", -1.5)
+    sheet.key(-4, "N lanes share zp and zn. The reading is V(zp) − V(zn).", "devices")

@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
+from numpy.testing import assert_allclose
 
 import analogcorr as ac
 
-CELLS = ("mp-charge", "lse-shared", "mp-lane", "gilbert")
+CELLS = ("mp-charge", "lse-shared", "mp-lane", "gilbert", "triode")
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*no model of β mismatch")
 
@@ -63,3 +64,21 @@ def test_the_area_holds_the_passives():
     result = ac.analyze("mp-charge")
     gates = 4 * 0.42 * 0.3 + 2 * 0.25 * 0.5 * 0.28 + 2 * 0.42 * 0.3
     assert result.area_um2 == pytest.approx(gates + 8 * 0.35 * 15 + 2 * 2)
+
+
+@pytest.mark.filterwarnings("ignore:the output barely moves")
+def test_the_triode_multiplier_follows_its_law():
+    """With small swings, each node is the mean of ±y weighted by conductances that follow x."""
+    v_x, v_y, v_over = 0.05, 0.01, 0.6
+    result = ac.analyze(ac.cell("triode", v_x=v_x, v_y=v_y, v_over=v_over, v_cm=0.05, l="3u"))
+    gain = result.g[-1] / result.r[-1]
+    assert_allclose(result.g, gain * result.r, atol=0.002 * gain)
+    # The gate's field lowers the mobility, which the law leaves out.
+    assert 0.75 < gain / (2 * v_x * v_y / v_over) < 1
+    assert result.snr_db == pytest.approx(ac.analyze("ideal:empirical").snr_db, abs=0.05)
+
+
+@pytest.mark.parametrize(("name", "shape"), [("triode", "empirical"), ("lse-shared", "mp-shared")])
+def test_shared_nodes_that_name_no_shape_are_fitted_as_what_they_compute(root, write, name, shape):
+    text = (root / f"netlists/{name}.cir").read_text().replace("@shape", "")
+    assert ac.analyze(write(text)).fit.shape == shape

@@ -5,21 +5,24 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from analogcorr.circuits.circuit import Circuit
 from analogcorr.common.arrays import Array
 from analogcorr.common.errors import InputError, SimulationError
 from analogcorr.common.units import BOLTZMANN, ZERO_CELSIUS
 from analogcorr.correlators.costs import Costs
+from analogcorr.correlators.metered_records import metered_records
 from analogcorr.correlators.noise_spectra import SLOWEST_NOISE_HZ, simulate_noise
 from analogcorr.correlators.one_input.settling import last_crossing
 from analogcorr.correlators.options import Setup
 from analogcorr.correlators.shared_node.array import Records, Timing
 from analogcorr.correlators.shared_node.stairs import NODES, states_of
 from analogcorr.correlators.shared_node.tables import Nominal
-from analogcorr.correlators.shared_node.trial import TRIAL_R, TRIAL_WEIGHTS
+from analogcorr.correlators.shared_node.trial import TRIAL_R
 from analogcorr.engine.engine import Engine
 from analogcorr.theory.axis import signal_points
 from analogcorr.theory.lane import STEPS, Mesh
 from analogcorr.theory.lane_noise import LaneNoise, Parts
+from analogcorr.theory.response import Grid
 
 # The nodes have settled once their difference stays within this share of its span.
 TOLERANCE = 0.002
@@ -60,10 +63,14 @@ def _farads(nominal: Nominal, input_level: float, engine: Engine) -> Array:
     return np.asarray(np.abs(charge[:, 0, 1]) / (z[1] - z[0]))
 
 
-def _run(records: Records, engine: Engine) -> dict[str, Array]:
+def lane_watts(circuit: Circuit, timing: Timing | None, grid: Grid, engine: Engine) -> Array:
+    """The mean power of one lane over independent records, from the supply and from the other
+    sources; shape (2,). Without `timing` it is the DC power, with nothing for switching."""
+    records = Records(circuit, metered_records(grid.r, grid.input_level), timing)
     job = records.job(records.meter.vectors, records.meter.lines)
-    outcome = records.circuit.run(job, f"the transient of {records.circuit}", engine)
-    return dict(zip(job.vectors, outcome.values[0], strict=True))
+    outcome = circuit.run(job, f"the power of {circuit}", engine)
+    watts = records.watts(dict(zip(job.vectors, outcome.values[0], strict=True)))
+    return np.asarray(watts[:, 1:].mean(axis=1))
 
 
 def _settling(nominal: Nominal, farads: Array, engine: Engine) -> tuple[Array, Array, Array]:
@@ -143,10 +150,13 @@ def _typical_density(noise: LaneNoise, z: float, input_level: float) -> Array:
     return np.asarray(np.maximum(weight, 0) @ noise.density[0, :, np.abs(noise.z - z).argmin()])
 
 
-def measure_costs(nominal: Nominal, setup: Setup, engine: Engine) -> Measured:
-    """The areas are left at 0."""
+def measure_costs(nominal: Nominal, own_watts: Array, setup: Setup, engine: Engine) -> Measured:
+    """The speed, energy and noise of a cell, with its areas left at 0.
+
+    `own_watts` is `lane_watts` with the cell's own timing, which is DC if it has none.
+    """
     lane, trial, grid, level = nominal.lane, nominal.trial, setup.grid, setup.input_level
-    timing, watts, notes = nominal.bench.timing, trial.watts, list(nominal.warnings)
+    timing, watts, notes = nominal.bench.timing, own_watts, list(nominal.warnings)
     seconds, time, error = np.zeros((3, 0))
     if timing:
         noise, bandwidth = _noise(nominal, level, 2 / timing.read_s, engine), 0.5 / timing.read_s
@@ -157,8 +167,7 @@ def measure_costs(nominal: Nominal, setup: Setup, engine: Engine) -> Measured:
         farads = _farads(nominal, level, engine)
         seconds, time, error = _settling(nominal, farads, engine)
         timing = Timing(float(f"{seconds.max():.3g}"))
-        records = replace(trial.records, timing=timing)
-        watts = records.watts(_run(records, engine)) @ TRIAL_WEIGHTS
+        watts = lane_watts(nominal.circuit, timing, grid, engine)
         noise = _noise(nominal, level, 2 / timing.read_s, engine)
         assert noise is not None
         bandwidth = setup.bandwidth or 2 / timing.read_s
@@ -170,7 +179,7 @@ def measure_costs(nominal: Nominal, setup: Setup, engine: Engine) -> Measured:
         warnings=tuple(notes),
         cells=setup.n,
         area_um2=0.0,
-        power_w=float(trial.watts.sum()),
+        power_w=float(own_watts.sum()),
         settling_s=timing.cycle_s,
         mean_settling_s=float(seconds.mean()) if seconds.size else timing.cycle_s,
         settling_tolerance=float(TOLERANCE * span) if seconds.size else 0.0,

@@ -41,7 +41,6 @@ class OnSharedNodes(ByModel[Design]):
 
     @property
     def _tracer(self) -> Tracer:
-        assert isinstance(self.intended, SharedForm)
         return Tracer(self.setup, self.response, self.intended, self._gain)
 
 

@@ -17,6 +17,7 @@ from analogcorr.correlators.shared_node.array import Records
 from analogcorr.correlators.shared_node.costs import (
     NO_NOISE,
     Measured,
+    lane_watts,
     measure_costs,
     record_timing,
 )
@@ -30,18 +31,21 @@ from analogcorr.processes.process import Condition
 from analogcorr.spice.cell import Cell
 from analogcorr.spice.comments import SHARED_NODE
 from analogcorr.theory.curve import Curve
-from analogcorr.theory.fit import Fit, fit_form
+from analogcorr.theory.fit import Fit, fit_form, fit_shape
 from analogcorr.theory.lane import Lane
 from analogcorr.theory.lane_chips import LaneChips
 from analogcorr.theory.lane_noise import LaneNoise
 from analogcorr.theory.nodes import Motion
 from analogcorr.theory.response import Response
+from analogcorr.theory.shapes import SHAPES, Empirical
 from analogcorr.theory.tangent import Tangent
 from analogcorr.theory.trials import Datapath
 from analogcorr.variation.population import Population, Sample
 
 # The points of a chip's transient that its result keeps.
 _KEPT_POINTS = 1500
+# A cell that names no shape is taken for a multiplier if `Lane.share_of_other_input` is above this.
+_PRODUCT_SHARE = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,11 +123,19 @@ class SharedNode(WholeLane, OnSharedNodes[Cell]):
         return Curve(both.x, both.h[0])
 
     def _fit(self, curve: Curve, condition: Condition) -> tuple[Fit, Array]:
-        tags = self.design.tags
-        name = tags.shape or ("mp-charge" if tags.read else "mp-shared")
-        grid = self.setup.grid
-        fit = fit_form(curve, name, grid, self.model_at(condition).response(grid).g)
-        return fit, fit.gain * fit.ideal.effect(curve.x, np.sqrt(2) * grid.input_level) + fit.offset
+        tags, grid = self.design.tags, self.setup.grid
+        lane, std = self.model_at(condition), np.sqrt(2) * grid.input_level
+        if tags.shape:
+            name = tags.shape
+        elif lane.share_of_other_input(grid.input_level) > _PRODUCT_SHARE:
+            name = Empirical.name
+        else:
+            name = "mp-charge" if tags.read else "mp-shared"
+        if name in SHAPES:
+            fit = fit_shape(curve, name, std)
+            return fit, fit(curve.x)
+        fit = fit_form(curve, name, grid, lane.response(grid).g)
+        return fit, fit.gain * fit.ideal.effect(curve.x, std) + fit.offset
 
     @property
     def portrait(self) -> Portrait:
@@ -155,9 +167,15 @@ class SharedNode(WholeLane, OnSharedNodes[Cell]):
     def respond_trimmed(self, moments: Array) -> Response:
         return self._chips_at(self.setup.trimming).respond(moments[..., 0, :])
 
+    @cached_property
+    def _watts(self) -> Array:
+        """One lane's power from the supply and from the other sources; DC unless it is clocked."""
+        bench = self.nominal(self.setup.operating).bench
+        return lane_watts(bench.circuit, bench.timing, self.setup.grid, self.engine)
+
     @property
     def power_w(self) -> float:
-        return float(self.nominal(self.setup.operating).trial.watts.sum())
+        return float(self._watts.sum())
 
     @property
     def timing(self) -> tuple[float, float]:
@@ -178,7 +196,8 @@ class SharedNode(WholeLane, OnSharedNodes[Cell]):
 
     @cached_property
     def _measured(self) -> Measured:
-        return measure_costs(self.nominal(self.setup.operating), self.setup, self.engine)
+        nominal = self.nominal(self.setup.operating)
+        return measure_costs(nominal, self._watts, self.setup, self.engine)
 
     @property
     def costs(self) -> Costs:

@@ -11,6 +11,7 @@ from analogcorr.correlators.options import Setup
 from analogcorr.theory.lane import STEPS, Lane
 from analogcorr.theory.nodes import Motion
 from analogcorr.theory.response import Response
+from analogcorr.theory.shapes import Shape
 from analogcorr.theory.shared_forms import ChargeMP, SharedForm
 
 SHOWN_R = 0.5
@@ -25,7 +26,7 @@ class Tracer:
 
     setup: Setup
     response: Response
-    form: SharedForm
+    form: Shape | SharedForm
     gain: float
 
     def _std(self) -> Array:

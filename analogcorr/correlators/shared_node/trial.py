@@ -38,7 +38,7 @@ _MOST_INNER_NODES = 100
 @dataclass(frozen=True, eq=False)
 class Trial:
     """readings: zp and zn of each record, shape (2, records). passed: the lowest and the highest
-    voltage on the way. watts: of one lane over all R, from the supply and from the other sources.
+    voltage on the way.
 
     rails: the lowest and the highest supply, in volts.
     time: of each point, or its record at steady state. paths: zp and zn at those points.
@@ -48,7 +48,6 @@ class Trial:
     records: Records
     readings: Array
     passed: tuple[float, float]
-    watts: Array
     warnings: tuple[str, ...]
     rails: tuple[float, float]
     time: Array
@@ -147,8 +146,8 @@ def try_out(circuit: Circuit, input_level: float, engine: Engine) -> Trial:
     watched, meters = inner | watched, [*meters, *inner_meters]
     copies = {key: [in_lane(vector, k) for k in range(LANES)] for key, vector in watched.items()}
     job = records.job(
-        [*records.meter.vectors, *(vector for each in copies.values() for vector in each)],
-        [*records.meter.lines, *(in_lane(line, k) for line in meters for k in range(LANES))],
+        [vector for each in copies.values() for vector in each],
+        [in_lane(line, k) for line in meters for k in range(LANES)],
     )
     try:
         outcome = circuit.run(job, f"a trial of {LANES} lanes of {circuit}", engine)
@@ -177,7 +176,6 @@ def try_out(circuit: Circuit, input_level: float, engine: Engine) -> Trial:
         records,
         readings,
         passed=(float(paths.min()), float(paths.max())),
-        watts=records.watts(found) @ TRIAL_WEIGHTS,
         warnings=tuple(notes),
         rails=supplies,
         time=time,

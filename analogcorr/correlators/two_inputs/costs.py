@@ -9,6 +9,7 @@ from analogcorr.circuits.power import Wattmeter, supply_and_rest
 from analogcorr.common.arrays import Array
 from analogcorr.correlators.by_curve import FINE
 from analogcorr.correlators.costs import Costs
+from analogcorr.correlators.metered_records import metered_records
 from analogcorr.correlators.noise_spectra import noise_band, simulate_noise
 from analogcorr.correlators.one_input import dc_sweep as line_sweep
 from analogcorr.correlators.one_input.settling import (
@@ -18,7 +19,6 @@ from analogcorr.correlators.one_input.settling import (
     slowest_long_step,
 )
 from analogcorr.correlators.options import Setup
-from analogcorr.correlators.records import typical_inputs
 from analogcorr.correlators.two_inputs.dc_sweep import Nominal
 from analogcorr.engine.engine import Engine
 from analogcorr.engine.job import Job
@@ -33,7 +33,6 @@ from analogcorr.theory.surface import Surface
 TOLERANCE = 0.009
 
 _LINES = {"x + y": 0.5, "x − y": -0.5}
-_SAMPLES = 32
 _STEPS_IN_A_SAMPLE = 20
 _NOISE_STEPS = 4
 # The search along a second line is skipped unless a quick look finds it this much slower.
@@ -73,16 +72,20 @@ def _settling(
     return max(both.items(), key=lambda pair: pair[1].seconds.max())
 
 
-def _switching_energy(nominal: Nominal, level: float, period: float, engine: Engine) -> Array:
-    """What the supply and the other sources give for each sample, beyond their DC power."""
+def _switching_energy(nominal: Nominal, grid: Grid, period: float, engine: Engine) -> Array:
+    """What the supply and the other sources give for each sample beyond their DC power, in joules;
+    shape (2,). One cell takes the samples of each metered lane in turn."""
     circuit = nominal.circuit
-    x, y = typical_inputs(np.zeros(1), _SAMPLES, level)[:, 0]
+    by_lane = metered_records(grid.r, grid.input_level).transpose(0, 2, 1)
+    x, y = by_lane.reshape(2, -1)
+    # Each lane's first sample only sets the state that its second starts from.
+    counted = np.arange(len(x)) % by_lane.shape[-1] > 0
     period = float(f"{period:.3g}")
-    times = period * (np.arange(_SAMPLES)[:, None] + [0.01, 1.0]).ravel()
+    times = period * (np.arange(len(x))[:, None] + [0.01, 1.0]).ravel()
     meter = Wattmeter.of(circuit).with_drivers(vx="x", vy="y")
     bench = [*circuit.instance, *meter.lines, *(f".save {v}" for v in meter.vectors)]
     for name, values in (("x", x), ("y", y)):
-        held = np.append(values[-1], np.repeat(values, 2))
+        held = np.append(values[0], np.repeat(values, 2))
         bench += waveform(f"v{name} {name} 0", np.append(0.0, times), held)
     step = period / _STEPS_IN_A_SAMPLE
     command = f"tran {step:.9g} {times[-1]:.12g} 0 {step:.9g}"
@@ -91,8 +94,12 @@ def _switching_energy(nominal: Nominal, level: float, period: float, engine: Eng
     )
     time, *values = circuit.run(job, f"the transient of {circuit}", engine).values[0]
     watts = meter.watts(dict(zip(meter.vectors, values, strict=True)), circuit.condition.vdd)
-    static = [Surface(nominal.power.nodes, part)(x, y).mean() for part in nominal.power.f]
-    return np.trapezoid(supply_and_rest(watts), time) / _SAMPLES - period * np.array(static)
+    watts = supply_and_rest(watts)
+    by_step = np.diff(time) * (watts[:, 1:] + watts[:, :-1]) / 2
+    sample_of_step = ((time[1:] + time[:-1]) / (2 * period)).astype(int)
+    joules = np.array([np.bincount(sample_of_step, part, len(x)) for part in by_step])
+    static = np.array([Surface(nominal.power.nodes, part)(x, y) for part in nominal.power.f])
+    return np.asarray((joules - period * static)[:, counted].mean(axis=1))
 
 
 def measure_costs(nominal: Nominal, setup: Setup, engine: Engine) -> tuple[Costs, Surface]:
@@ -105,7 +112,7 @@ def measure_costs(nominal: Nominal, setup: Setup, engine: Engine) -> tuple[Costs
     line, settling = _settling(nominal, level, tolerance, engine)
     period, samples = float(settling.seconds.max()), setup.n // setup.lanes
     joules = setup.n * np.maximum(
-        watts * period + _switching_energy(nominal, level, period, engine), 0
+        watts * period + _switching_energy(nominal, grid, period, engine), 0
     )
 
     low, bandwidth, notes = noise_band(setup.bandwidth, period, samples)
