@@ -82,8 +82,8 @@ def plain_energy(plain_ngspice, deck_of_cell, sources, period, lanes, records):
     """The joules that `lanes` copies take for each record and lane, in `ngspice -b`."""
     rng = np.random.default_rng(5)
     r = rng.permutation(np.linspace(-0.95, 0.95, records + 1))[:, None]
-    x, w = rng.standard_normal((2, records + 1, lanes))
-    x, w = x / x.std(axis=1, keepdims=True), w / w.std(axis=1, keepdims=True)
+    draws = rng.standard_normal((2, records + 1, lanes))
+    x, w = draws / np.sqrt(np.mean(draws**2, axis=-1, keepdims=True))
     lines, watts = [deck_of_cell], []
     for k in range(lanes):
         for name, values in (("x", x[:, k]), ("y", (r * x + np.sqrt(1 - r**2) * w)[:, k])):
@@ -111,4 +111,4 @@ def test_a_built_in_cell_takes_what_a_plain_array_takes(plain_ngspice, root, nam
     deck = head + (root / f"netlists/{name}.cir").read_text()
     sources = ("x_p", "x_n", "y_p", "y_n", *more)
     joules = plain_energy(plain_ngspice, deck, sources, found.settling_s, lanes=16, records=30)
-    assert found.energy_j == pytest.approx(N * joules, rel=0.06)
+    assert found.energy_j == pytest.approx(N * joules, rel=0.04)
