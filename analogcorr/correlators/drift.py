@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from analogcorr.correlators.interface import Correlator
-from analogcorr.correlators.options import Setup
-from analogcorr.correlators.provenance import flags
+from analogcorr.correlators.provenance import recalibrating_flags
 from analogcorr.variation.spec import Spec
 
 # Drift that costs more SNR than this is worth naming, even if every spec is met.
@@ -26,13 +25,6 @@ def _nominal_figures(correlator: Correlator[Any], level: str) -> tuple[float, fl
     accuracy = replace(correlator.judge([level]), cal_samples=None)(moments)[level]
     assert accuracy.hdr_db is not None
     return float(accuracy.snr_db[0]), float(accuracy.hdr_db[0])
-
-
-def _moving_flags(setup: Setup) -> str:
-    """The options that move the calibration to the operating condition."""
-    working, calibrated = vars(setup.operating), vars(setup.design)
-    changes = {f"cal_{name}": value for name, value in working.items() if value != calibrated[name]}
-    return " ".join(flags(changes))
 
 
 def drift_advice(
@@ -66,6 +58,6 @@ def drift_advice(
         return ""
     return (
         f"drift {effect}: the calibration is made at {setup.design}, and the cell works at "
-        f"{setup.operating}. If it will be calibrated where it works, give {_moving_flags(setup)} "
-        f"or --recalibrate; its nominal SNR is then {recalibrated_db:.2f} dB"
+        f"{setup.operating}. If it will be calibrated where it works, give "
+        f"{recalibrating_flags(setup)}; its nominal SNR is then {recalibrated_db:.2f} dB"
     )

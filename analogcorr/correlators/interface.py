@@ -26,18 +26,25 @@ import numpy as np
 
 from analogcorr.common.arrays import Array
 from analogcorr.common.caching import cached_property
-from analogcorr.common.errors import InputError
+from analogcorr.common.errors import AnalogCorrError, InputError, NotInvertibleError
 from analogcorr.common.files import PathLike
 from analogcorr.common.text import readable
 from analogcorr.correlators.costs import Costs
 from analogcorr.correlators.options import CIRCUIT_OPTIONS, OPTIONS, Setup, option_axes
 from analogcorr.correlators.outside import Shifts, apart_in_temperature, outside_of
-from analogcorr.correlators.provenance import Provenance, Spelling, settings, versions, word
+from analogcorr.correlators.provenance import (
+    Provenance,
+    Spelling,
+    recalibrating_flags,
+    settings,
+    versions,
+    word,
+)
 from analogcorr.engine.engine import Engine
 from analogcorr.processes.process import Condition
 from analogcorr.spice.comments import Parameter
 from analogcorr.theory.axis import signal_points
-from analogcorr.theory.calibration import LEVELS
+from analogcorr.theory.calibration import LEVELS, invertible, require_invertible
 from analogcorr.theory.curve import Curve
 from analogcorr.theory.fit import Fit
 from analogcorr.theory.outside import Outside
@@ -224,6 +231,41 @@ class Correlator(ABC, Generic[Design]):
         """The caveats of everything computed so far."""
         return ()
 
+    def remedy_for_flat_response(self) -> str | None:
+        """What to do about a g(R) that cannot be inverted, if its cause is known not to be the
+        cell's bias."""
+        return None
+
+    def _remedy_for_calibration(self) -> str | None:
+        """For a cell that has failed at the calibration's condition: the way out, if it works at
+        the operating one."""
+        setup = self.setup
+        if setup.operating == setup.design:
+            return None
+        try:
+            working = self.response_on(setup.grid, setup.operating).at(setup.grid.r)
+        except AnalogCorrError:
+            return None
+        if not invertible(working, setup.readout).all():
+            return None
+        return (
+            f"That is at {setup.design}, where the calibration is made. The cell works at "
+            f"{setup.operating}, so give {recalibrating_flags(setup)}"
+        )
+
+    def require_invertible(self, response: Response) -> None:
+        """Raise unless the readout of this response is monotonic over the R grid. The error ends
+        with the warnings so far, which often hold the reason."""
+        setup = self.setup
+        response = response.at(setup.grid.r)
+        if invertible(response, setup.readout).all():
+            return
+        remedy = self._remedy_for_calibration() or self.remedy_for_flat_response()
+        try:
+            require_invertible(response, setup.readout, remedy)
+        except NotInvertibleError as error:
+            raise NotInvertibleError("\n".join([str(error), *self.warnings])) from None
+
     # The nominal correlator, by moments.
 
     @abstractmethod
@@ -252,11 +294,14 @@ class Correlator(ABC, Generic[Design]):
     def design_response(self) -> Response:
         """At the condition of the calibration that all chips share, for the same inputs."""
         setup = self.setup
-        return (
-            self.response
-            if setup.operating == setup.design
-            else self.response_on(setup.grid, setup.design)
-        )
+        if setup.operating == setup.design:
+            return self.response
+        try:
+            return self.response_on(setup.grid, setup.design)
+        except InputError as error:
+            if remedy := self._remedy_for_calibration():
+                raise type(error)(f"{error}\n{remedy}") from None
+            raise
 
     @cached_property
     def calibrator(self) -> Self:
@@ -437,7 +482,12 @@ class Correlator(ABC, Generic[Design]):
 
     @property
     def passives(self) -> tuple[Transistor, ...]:
-        """The resistors and capacitors that count in its area."""
+        """The resistors, capacitors and other parts that count in its area."""
+        return ()
+
+    @property
+    def left_out_of_area(self) -> tuple[Transistor, ...]:
+        """The parts that do not, each with its area, or with 0 if that is not known."""
         return ()
 
     @property

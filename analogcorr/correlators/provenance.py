@@ -66,6 +66,13 @@ def flags(options: Mapping[str, Any]) -> list[str]:
     return words
 
 
+def recalibrating_flags(setup: Setup) -> str:
+    """`--cal-vdd 3.3 or --recalibrate`: what moves the calibration to the operating condition."""
+    working, calibrated = vars(setup.operating), vars(setup.design)
+    changes = {f"cal_{name}": value for name, value in working.items() if value != calibrated[name]}
+    return f"{' '.join(flags(changes))} or --recalibrate"
+
+
 @dataclass(frozen=True)
 class Spelling:
     """A command's name, and the keywords of its function for which it has no flag.

@@ -7,8 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from analogcorr.circuits.areas import drawn_um2
 from analogcorr.circuits.building import build
 from analogcorr.circuits.circuit import Circuit
+from analogcorr.circuits.clocks import frozen_note
 from analogcorr.circuits.faults import faults
 from analogcorr.circuits.halves import thresholds
 from analogcorr.circuits.variables import Variables, find_variables
@@ -90,6 +92,25 @@ class Simulated(Correlator[Cell]):
     def transistors(self) -> tuple[Transistor, ...]:
         devices = self.circuit(self.setup.operating).devices
         return tuple(Transistor(d.name, d.kind, d.w, d.l, d.count, d.area_um2) for d in devices)
+
+    @cached_property
+    def _drawn(self) -> list[Transistor]:
+        """Every part that is no MOS or bipolar transistor, with its area if that is known."""
+        circuit = self.circuit(self.setup.operating)
+        return [
+            Transistor(part.name, part.kind, 0.0, 0.0, 1.0, drawn_um2(part, circuit))
+            for part in circuit.passives
+        ]
+
+    @property
+    def left_out_of_area(self) -> tuple[Transistor, ...]:
+        counted = set(self.passives)
+        return tuple(part for part in self._drawn if part not in counted)
+
+    def remedy_for_flat_response(self) -> str | None:
+        if not frozen_note(self.circuit(self.setup.operating)):
+            return None
+        return "The likely cause is a source that is frozen in time, which leaves the cell idle"
 
     def _origin(self) -> dict[str, Any]:
         built = self._circuits.get((self.setup.operating, False))

@@ -5,11 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from analogcorr.circuits.areas import drawn_um2
 from analogcorr.circuits.circuit import Circuit
 from analogcorr.circuits.halves import halves, volts_per_kelvin
 from analogcorr.common.arrays import Array
-from analogcorr.common.caching import cached_property
 from analogcorr.common.errors import InputError, listed
 from analogcorr.correlators.by_model import ByModel
 from analogcorr.correlators.costs import Costs
@@ -31,12 +29,6 @@ class WholeLane(Simulated, ByModel[Cell]):
     @property
     def _declared_ideal(self) -> Any:
         return self.design.intended(self.setup.design.temp)
-
-    @cached_property
-    def _drawn(self) -> list[Transistor]:
-        circuit = self.circuit(self.setup.operating)
-        parts = (part for part in circuit.passives if part.kind in ("resistor", "capacitor"))
-        return [Transistor(p.name, p.kind, 0.0, 0.0, 1.0, drawn_um2(p, circuit)) for p in parts]
 
     @property
     def passives(self) -> tuple[Transistor, ...]:

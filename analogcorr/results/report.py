@@ -5,6 +5,7 @@ from typing import Any
 
 from analogcorr.common.text import counted
 from analogcorr.correlators.interface import PARAMETER_PREFIX, Transistor
+from analogcorr.correlators.left_out import left_out_in_words
 from analogcorr.correlators.options import option_axes
 from analogcorr.correlators.provenance import Provenance, word
 from analogcorr.engine.engine import Failure
@@ -76,7 +77,7 @@ def _transistors(devices: Sequence[Transistor]) -> Iterator[Block]:
     rows.append(
         ("total", "", "", "", "", number(sum(device.area_um2 for device in devices), ".4g"))
     )
-    whole = any(device.kind in ("resistor", "capacitor") for device in devices)
+    whole = any(device.kind in ("resistor", "capacitor", "diode", "inductor") for device in devices)
     heads = ("Device" if whole else "Transistor", "Type", "W (µm)", "L (µm)", "Count", "Area (µm²)")
     yield Table(heads, rows, "llrrrr", len(rows) - 1)
     if len(devices) > MOST_ROWS:
@@ -96,6 +97,8 @@ def _circuit(result: Described) -> Section:
         blocks.append(_parameters(result, built_in))
     if result.view.transistors:
         blocks += _transistors(result.view.transistors)
+        if result.view.left_out:
+            blocks.append(sentence(left_out_in_words(result.view.left_out)))
     return Section("Schematic and parameters" if built_in else "Target and parameters", blocks)
 
 
@@ -172,6 +175,8 @@ def _verdict(results: Sequence[Described]) -> Section:
     blocks += view.remarks
     if lead.setting:
         blocks.append(f"Conditions: {lead.setting}.")
+    if lead.drift_advice:
+        blocks.append(sentence(lead.drift_advice))
     blocks += [each.view.beside(view.spec_snr_db) for each in results[1:] if each.view.beside]
     counts = {"warning": len(notes), "failed run": len(failures)}
     if listed := " and ".join(counted(count, noun) for noun, count in counts.items() if count):

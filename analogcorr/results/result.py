@@ -27,12 +27,17 @@ SUFFIXES = (*files.LOADABLE, ".csv", ".html", *PICTURES)
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Result(ABC):
-    """The base of all results. The fields of a subclass are its stored format."""
+    """The base of all results. The fields of a subclass are its stored format.
+
+    drift_advice: if the result is poor because the chip works away from where it is calibrated,
+        what that costs and which options remove it.
+    """
 
     kind: ClassVar[str]
 
     provenance: Provenance
     warnings: tuple[str, ...] = ()
+    drift_advice: str = ""
 
     @abstractmethod
     def _summary(self) -> dict[str, Any]:
@@ -70,11 +75,18 @@ class Result(ABC):
         return True
 
     def __repr__(self) -> str:
-        return readable(f"<{type(self).__name__} of {self.provenance.target}: {self.headline()}>")
+        remark = self.drift_advice or described(self).calibration
+        text = "; ".join(filter(None, (self.headline(), remark)))
+        return readable(f"<{type(self).__name__} of {self.provenance.target}: {text}>")
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints: plain types, with None for a number that does not exist."""
-        common = {"warnings": self.warnings, "provenance": self.provenance}
+        common: dict[str, Any] = {}
+        if calibrated_at := described(self).calibrated_at:
+            common["calibrated_at"] = calibrated_at
+        if self.drift_advice:
+            common["drift_advice"] = self.drift_advice
+        common |= {"warnings": self.warnings, "provenance": self.provenance}
         return dict(to_json(self._summary() | common))
 
     def to_xarray(self) -> xr.Dataset:
@@ -126,6 +138,7 @@ def described(result: Result) -> Described:
         notes,
         lambda: to_json(result._summary()),
         view,
+        result.drift_advice,
     )
 
 

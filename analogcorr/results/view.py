@@ -21,7 +21,9 @@ class View:
     checks: the specs that were judged. banner: the page's verdict if there are none.
     remarks: what follows the verdict on the page. caption: what follows the figure's title.
     varied: the parameters and settings that have no single value. where: more on the conditions.
+    calibrated: whether any of its figures rests on the calibration that all chips share.
     transistors, bounds: for the section on the circuit, which `one_target=False` leaves out.
+    left_out: the parts that the area does not count, for that section too.
     warnings: for the page, if they are not the result's own.
     beside: its line under the verdict of another result, given that one's `spec_snr_db`.
     """
@@ -35,7 +37,9 @@ class View:
     caption: Sequence[str] = ()
     varied: Collection[str] = ()
     where: str = ""
+    calibrated: bool = True
     transistors: Sequence[Transistor] = ()
+    left_out: Sequence[Transistor] = ()
     bounds: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     one_target: bool = True
     failures: Sequence[Failure] = ()
@@ -53,6 +57,22 @@ def condition(origin: Provenance, prefix: str = "", varied: Collection[str] = ()
     )
 
 
+def calibration_condition(origin: Provenance, varied: Collection[str] = ()) -> dict[str, Any]:
+    """Where the calibration is made, if the chip works elsewhere: its `corner`, `temp` and `vdd` if
+    any of those differs, and its `input_level` if that does. `varied` are the swept settings."""
+    settings, found = origin.settings, {}
+    names = ("corner", "temp", "vdd")
+    if "cal_corner" in settings and not settings.get("recalibrate"):
+        calibrated = {name: settings[f"cal_{name}"] for name in names}
+        if any(name in varied or calibrated[name] != settings[name] for name in names):
+            found |= calibrated
+    level = settings.get("cal_input_level")
+    differs = "input_level" in varied or level != settings.get("input_level")
+    if level is not None and differs and "cal_input_level" not in varied:
+        found["input_level"] = level
+    return found
+
+
 @dataclass(frozen=True)
 class Described:
     """A result's view, and what every result has."""
@@ -63,10 +83,39 @@ class Described:
     warnings: Sequence[str]
     summary: Callable[[], dict[str, Any]]
     view: View
+    drift_advice: str = ""
+
+    @property
+    def calibrated_at(self) -> dict[str, Any]:
+        """The `calibration_condition`, if the result rests on that calibration."""
+        return calibration_condition(self.origin, self.view.varied) if self.view.calibrated else {}
+
+    @property
+    def calibration(self) -> str:
+        """`calibrated at tt, 27 °C, 1.8 V`; empty if that is where the chip works."""
+        origin, differing, parts = self.origin, self.calibrated_at, []
+        if "corner" in differing:
+            parts.append(condition(origin, "cal_"))
+        if "input_level" in differing:
+            parts.append(f"an input level of {quantity(differing['input_level'])}")
+        if not parts:
+            return ""
+        text = f"calibrated at {' and '.join(parts)}"
+        # A die keeps its corner on the tester.
+        trimmed = origin.settings.get("calibration") in ("offset", "gain", "chip")
+        corner = differing.get("corner")
+        if (
+            trimmed
+            and corner
+            and ("corner" in self.view.varied or corner != origin.settings["corner"])
+        ):
+            text += ", with each chip trimmed in its own corner"
+        return text
 
     @property
     def setting(self) -> str:
-        """The process, the condition and the correlator in one line, less what is varied."""
+        """The process, the condition and the correlator in one line, less what is varied; and the
+        calibration's condition if that is another."""
         origin, view = self.origin, self.view
         given = {k: v for k, v in origin.settings.items() if k not in view.varied and v is not None}
         parts = [
@@ -80,12 +129,14 @@ class Described:
                 parts.append(f"lanes = {given['lanes']:,}")
         if "readout" in given:
             parts.append(f"{given['readout']} readout")
-        return ", ".join(filter(None, parts))
+        return "; ".join(filter(None, [", ".join(filter(None, parts)), self.calibration]))
 
     @property
     def brief(self) -> list[str | Table]:
         """All that a terminal prints."""
-        return [", ".join(filter(None, (self.origin.target, self.setting))), *self.view.brief]
+        heading = ", ".join(filter(None, (self.origin.target, self.setting)))
+        advice = [self.drift_advice] if self.drift_advice else []
+        return [heading, *self.view.brief, *advice]
 
     @property
     def figure(self) -> tuple[Sequence[Panel], list[str]]:
@@ -93,4 +144,7 @@ class Described:
         if not self.view.panels:
             raise InputError(f"a result of the kind {self.kind} has no figure; save it as .html")
         name = f"{self.origin.target} ({self.setting})" if self.setting else self.origin.target
-        return self.view.panels, [name, *map(sentence, (self.headline, *self.view.caption))]
+        lines = [self.headline, *self.view.caption]
+        if self.drift_advice:
+            lines.append(self.drift_advice)
+        return self.view.panels, [name, *map(sentence, lines)]

@@ -20,6 +20,11 @@ _JOINT_LIMITS = ((-1.0, 3.0), (-3.0, 1.0))
 _JOINT_ROUNDS = 3
 _JOINT_HOLD = np.array([-0.95, 0.95])
 
+_USUAL_REMEDY = (
+    "Check that h bends one way over the signal's range: change the cell's bias or the input "
+    "level, or narrow the R grid"
+)
+
 
 @dataclass(frozen=True, eq=False)
 class Channel:
@@ -142,8 +147,9 @@ def invertible(response: Response, readout: str) -> Array:
     )
 
 
-def require_invertible(response: Response, readout: str) -> None:
-    """Raise, saying where, unless the readout of one chip is monotonic at every R of it."""
+def require_invertible(response: Response, readout: str, remedy: str | None = None) -> None:
+    """Raise, saying where, unless the readout of one chip is monotonic at every R of it. `remedy`
+    takes the place of the usual advice."""
     bad = np.flatnonzero(~invertible(response, readout))
     if bad.size:
         stretches = np.split(bad, np.flatnonzero(np.diff(bad) > 1) + 1)
@@ -155,6 +161,5 @@ def require_invertible(response: Response, readout: str) -> None:
         )
         raise NotInvertibleError(
             f"g(R) is flat or turns back for R {where}, so the {readout} readout cannot be "
-            "inverted there. Check that h bends one way over the signal's range: change the "
-            "cell's bias or the input level, or narrow the R grid"
+            f"inverted there. {remedy or _USUAL_REMEDY}"
         )

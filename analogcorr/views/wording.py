@@ -18,6 +18,11 @@ def number(value: float | None, spec: str = ".2f") -> str:
     return format(value, f"{sign}z{spec.removeprefix('+')}").replace("-", "−")
 
 
+def plain_number(value: float | None, spec: str = ".2f") -> str:
+    """As `number`, but with the minus sign of a keyboard, for text that a script may read."""
+    return number(value, spec).replace("−", "-")
+
+
 def loss_text(loss_db: float) -> str:
     """A correlator that finds no more codes than it gives false alarms has no finite loss."""
     return "over 60" if loss_db > 60 else number(loss_db)

@@ -8,6 +8,7 @@ import numpy as np
 from analogcorr.commands.analyze.result import Analysis
 from analogcorr.commands.cost.compute import cost_of
 from analogcorr.common.errors import NotInvertibleError
+from analogcorr.correlators.drift import drift_advice
 from analogcorr.correlators.interface import Correlator
 from analogcorr.correlators.kinds import Target, opened
 from analogcorr.correlators.options import OPTIONS, Options
@@ -44,6 +45,8 @@ def _faintness(correlator: Correlator[Any]) -> list[str]:
     problem = f"the output barely moves: g(R) spans {span:.2g} signal units"
     if span < _DEAD_SPAN * grid.input_level:
         advice = f"{problem}; check the wiring and the bias, and scale h or f to 1 V for each unit"
+        if remedy := correlator.remedy_for_flat_response():
+            advice = f"{problem}. {remedy}"
         raise NotInvertibleError("\n".join([advice, *correlator.warnings]))
     return [f"{problem}, which noise and mismatch may swamp; check --noise and `mismatch`"]
 
@@ -70,7 +73,12 @@ def _caveats(correlator: Correlator[Any], held: Accuracy, interpolation_db: floa
         )
     if "layout" in setup.given and not setup.gradient:
         notes.append("the layout has no effect without --gradient")
-    if not interpolation_db <= _COARSE_DB:
+    if not np.isfinite(interpolation_db):
+        notes.append(
+            "the curve's points are far apart: with every other one, g(R) cannot be inverted, so "
+            "the SNR rests on single points and may be far off; sweep with a finer step"
+        )
+    elif interpolation_db > _COARSE_DB:
         notes.append(
             f"the curve's points are far apart, which may move the SNR by {interpolation_db:.2f} "
             "dB; sweep with a finer step"
@@ -105,10 +113,7 @@ def analysis_of(correlator: Correlator[Any], with_cost: bool = False) -> Analysi
     setup = correlator.setup
     cost = cost_of(correlator) if with_cost else None
     grid, design = setup.grid, correlator.design_response
-    try:
-        require_invertible(design.at(grid.r), setup.readout)
-    except NotInvertibleError as error:
-        raise NotInvertibleError("\n".join([str(error), *correlator.warnings])) from None
+    correlator.require_invertible(design)
 
     if setup.noise:
         cost = cost or cost_of(correlator)
@@ -128,6 +133,7 @@ def analysis_of(correlator: Correlator[Any], with_cost: bool = False) -> Analysi
     return Analysis(
         provenance=correlator.provenance(SPELLING),
         warnings=tuple(dict.fromkeys([*correlator.warnings, *notes])),
+        drift_advice=drift_advice(correlator),
         x=portrait.curve.x,
         h=portrait.curve.h,
         fitted_h=portrait.fitted_h,
@@ -152,6 +158,7 @@ def analysis_of(correlator: Correlator[Any], with_cost: bool = False) -> Analysi
         cost=cost,
         hdr_db=nominal_hdr_db(correlator) if departs else None,
         passives=correlator.passives,
+        left_out=correlator.left_out_of_area,
         ideal_gain=portrait.ideal_gain,
         surface=portrait.surface,
         nodes=portrait.nodes,

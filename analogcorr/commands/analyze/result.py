@@ -14,7 +14,9 @@ from analogcorr.common.arrays import Array
 from analogcorr.common.text import counted
 from analogcorr.common.units import format_si
 from analogcorr.correlators.interface import NodeTraces, Transistor
+from analogcorr.correlators.left_out import left_out_in_words
 from analogcorr.correlators.provenance import word
+from analogcorr.formats.curves.faults import clipped, clips_in_words, level_ends
 from analogcorr.results.result import Result
 from analogcorr.results.view import View, condition
 from analogcorr.theory.accuracy import Accuracy
@@ -26,7 +28,7 @@ from analogcorr.theory.surface import Surface
 from analogcorr.views.axes import ERROR_LABEL, X_LABEL, legend_above_data, r_axis
 from analogcorr.views.blocks import Panel, Panels, Section, Table, bound
 from analogcorr.views.style import BAND, BLUE, LEVEL_COLORS, ROLES
-from analogcorr.views.wording import fitted, number, sentence
+from analogcorr.views.wording import fitted, number, plain_number, sentence
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -62,6 +64,7 @@ class Analysis(Result):
         steps from there to `snr_db`. `noise` is absent unless it was simulated. Each error outside
         the cells that is on has a step too, under the name of its option.
     hdr_db: with no mismatch; None if nothing sets the correlator apart from the design.
+    left_out: the parts that `area_um2` does not count, each with its area if that is known.
 
     A whole lane has no curve of its own, and `h` is its effective one: what one sample adds to the
     reading, against x + y. It also has its `passives`, and `ideal_gain`, which takes `ideal_g` to
@@ -99,6 +102,7 @@ class Analysis(Result):
     surface: Surface | None = None
     nodes: NodeTraces | None = None
     model_error: float | None = None
+    left_out: tuple[Transistor, ...] = ()
 
     @property
     def is_whole(self) -> bool:
@@ -126,15 +130,15 @@ class Analysis(Result):
         return sum(device.area_um2 for device in self.devices) if self.devices else None
 
     def headline(self) -> str:
-        return (
-            f"SNR {self.snr_db:.2f} dB (ideal {self.ideal_snr_db:.2f}, bound {self.crb_snr_db:.2f})"
-        )
+        own, ideal, bound = map(plain_number, (self.snr_db, self.ideal_snr_db, self.crb_snr_db))
+        return f"SNR {own} dB (ideal {ideal}, bound {bound})"
 
     def _summary(self) -> dict[str, Any]:
         found = self._named(f"{_SNRS} budget_db interpolation_error_db fit area_um2 transistors")
         found |= self._named("r g dg_dr var_f sigma bias error crb_sigma curve")
         found |= {} if self.hdr_db is None else {"hdr_db": self.hdr_db, "enob": enob(self.hdr_db)}
         found |= self._named("passives") if self.is_whole else {}
+        found |= {"left_out_of_area": self.left_out} if self.left_out else {}
         found |= self._named("nodes model_error") if self.nodes else {}
         return found | ({"cost": self.cost.to_dict()} if self.cost else {})
 
@@ -168,6 +172,7 @@ class Analysis(Result):
             panels=nominal_panels(self),
             sections=nominal_sections(self),
             transistors=self.devices,
+            left_out=self.left_out,
         )
 
 
@@ -213,7 +218,8 @@ def _outside_brief(result: Analysis) -> list[str]:
     ]
     lines = [f"outside the cells: {', '.join(steps)}"] * bool(steps)
     if hdr_db is not None:
-        lines.append(f"HDR without mismatch: {hdr_db:.1f} dB, or {float(enob(hdr_db)):.1f} bits")
+        bits = number(float(enob(hdr_db)), ".1f")
+        lines.append(f"HDR without mismatch: {number(hdr_db, '.1f')} dB, or {bits} bits")
     return lines
 
 
@@ -223,7 +229,10 @@ def _area(result: Analysis) -> str:
     )
     parts = [f"{gates:.4g} µm² in {counted(len(result.transistors), 'transistor')}"] * bool(gates)
     parts += [f"{passives:.4g} µm² in {counted(len(result.passives), 'passive')}"] * bool(passives)
-    return f"area: {', and '.join(parts)}" if parts else ""
+    if not parts:
+        return ""
+    text = f"area: {', and '.join(parts)}"
+    return f"{text}; {left_out_in_words(result.left_out)}" if result.left_out else text
 
 
 def _reading(result: Analysis) -> str:
@@ -249,6 +258,14 @@ def _misfit(result: Analysis) -> str:
     miss = 3 * result.fit.rms_error if result.is_whole else result.fit.max_error
     if miss <= _FAR_FROM_FIT * np.ptp(result.h[_in_view(result.x, result)]):
         return ""
+    if not result.is_whole:
+        shown = _in_view(result.x, result)
+        x, h = result.x[shown], result.h[shown]
+        # Two ends that level off gently are more often a cell that is biased wrongly.
+        level = level_ends(x, h)
+        if clips := clipped(x, h, 0.0) or (level if len(level) == 1 else []):
+            stays = clips_in_words(clips)
+            return f"the curve is far from that shape, as it is clipped: h stays {stays}"
     return "the curve is far from that shape; if it should not be, check the signs and the bias"
 
 

@@ -31,7 +31,7 @@ from analogcorr.engine.engine import Engine
 from analogcorr.formats.pairs import Pairs, path_of, read_pairs
 from analogcorr.formats.samples import read_readings
 from analogcorr.results.result import announced
-from analogcorr.theory.calibration import Estimator, require_invertible
+from analogcorr.theory.calibration import Estimator
 from analogcorr.theory.inverse import Polynomial
 from analogcorr.theory.lane import Lane
 from analogcorr.theory.readouts import read
@@ -185,7 +185,7 @@ def calibrate(
         given = correlator_of(target, setup, engine)
         here = {name: setup.given.get(name.removeprefix("cal_")) for name in CAL_CONDITIONS}
         correlator = given.changed(**here)
-        require_invertible(correlator.response.at(grid.r), setup.readout)
+        correlator.require_invertible(correlator.response)
         cells, moments = correlator.datapath(index)
         datapath = correlator.outside.after(cells)
         arguments = flags({"distribution": name, "hadamard": hadamard, "chip": index})

@@ -82,6 +82,7 @@ class Decomposition(Result):
         return View(
             brief=[self.headline(), Table(["weight w", "knot α"], terms, "rr"), snr],
             panels=bound(self, _curves, _terms, _rest),
+            calibrated=False,
         )
 
 

@@ -17,6 +17,7 @@ from analogcorr.common.arrays import Array
 from analogcorr.common.errors import InputError, refuse, shown
 from analogcorr.common.text import counted
 from analogcorr.common.units import parse_positive
+from analogcorr.correlators.drift import drift_advice
 from analogcorr.correlators.kinds import Target, correlator_of, is_curve_file, load_target
 from analogcorr.correlators.options import (
     OPTIONS,
@@ -35,7 +36,7 @@ from analogcorr.formats.tables.where import Where, as_text
 from analogcorr.processes.process import COEFFICIENTS
 from analogcorr.results.files import LOADABLE, read_result
 from analogcorr.results.result import announced, restored
-from analogcorr.theory.calibration import Estimator, exact_estimator, require_invertible
+from analogcorr.theory.calibration import Estimator, exact_estimator
 from analogcorr.theory.hadamard import sign_flips, transform
 from analogcorr.theory.interval import CONFIDENCE, Pivot, fine_grid, padding_factor
 from analogcorr.theory.signals import pearson, sign_correlator
@@ -177,6 +178,7 @@ class _Using:
     origin: Provenance
     words: list[str]
     warnings: tuple[str, ...]
+    drift_advice: str = ""
 
 
 def _saved(using: Any, setup: Setup) -> _Using:
@@ -207,7 +209,7 @@ def _correlator(using: Any, setup: Setup, engine: Engine, n: int) -> _Using:
     if names_calibration(using):
         return _saved(using, setup)
     correlator = correlator_of(using, setup, engine).checked()
-    require_invertible(correlator.design_response.at(setup.grid.r), setup.readout)
+    correlator.require_invertible(correlator.design_response)
     known = correlator.response_on(fine_grid(n, setup.input_level), setup.design)
     return _Using(
         correlator.model() or correlator.transfer("estimate"),
@@ -216,6 +218,7 @@ def _correlator(using: Any, setup: Setup, engine: Engine, n: int) -> _Using:
         correlator.provenance(SPELLING),
         correlator.words(),
         correlator.warnings,
+        drift_advice(correlator),
     )
 
 
@@ -301,6 +304,7 @@ def estimate(
             used.origin, command=command if path_of(data) and used.words else "", settings=settings
         ),
         warnings=tuple(dict.fromkeys([*used.warnings, *notes])),
+        drift_advice=used.drift_advice,
         r=r,
         interval=(low, high),
         confidence=CONFIDENCE,

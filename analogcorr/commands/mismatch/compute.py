@@ -8,9 +8,10 @@ import numpy as np
 
 from analogcorr.commands.analyze.compute import analysis_of
 from analogcorr.commands.mismatch.result import Mismatch
-from analogcorr.commands.mismatch.scores import evidence_of
+from analogcorr.commands.mismatch.scores import evidence_of, reached_db
 from analogcorr.common.arrays import Array
 from analogcorr.common.errors import refuse
+from analogcorr.correlators.drift import drift_advice
 from analogcorr.correlators.interface import MODEL_TOLERANCE, Correlator
 from analogcorr.correlators.kinds import Target, opened
 from analogcorr.correlators.options import CHIP_OPTIONS, ChipOptions, Setup
@@ -32,6 +33,8 @@ from analogcorr.variation.yields import PERCENTILES
 SPELLING = Spelling("mismatch", shows_baselines=True)
 
 _NO_SPEC = Spec()
+# Without a required yield, a spec that fewer chips than this reach counts as missed.
+_USUAL_YIELD = 0.95
 
 # Plain chips do as well as the far tail if they are this many, with so many in the allowed tail.
 _MANY_CHIPS, _TAIL_CHIPS = 16_000, 100
@@ -220,9 +223,11 @@ def mismatch_of(
         tail = far_tail(space, 1 - (spec.yield_ or 0.5), evidence_of(result, level, spec).error_db)
         verdict = verdict_from(tail, verdict)
     notes = _caveats(found, judge.hdr_level)
+    reached = reached_db(result, 1 - (spec.yield_ or _USUAL_YIELD), Spec(spec.snr), level)
     return replace(
         result,
         warnings=tuple(dict.fromkeys([*nominal.warnings, *correlator.warnings, *notes])),
+        drift_advice=drift_advice(correlator, level, spec, reached),
         spice_runs=population.runs if population else 0,
         retried_runs=population.retried if population else 0,
         failures=tuple(population.failures) if population else (),

@@ -36,7 +36,7 @@ from analogcorr.variation.far_tail import FarTail
 from analogcorr.variation.spec import LOSS_MARGIN, Spec, Verdict, parse_spec, percent
 from analogcorr.variation.yields import PERCENTILES, Yield, percentiles, ranked
 from analogcorr.views.blocks import Banner, Block, Check, Code, Panels, Section, Table, bound
-from analogcorr.views.wording import loss_text, number, sentence
+from analogcorr.views.wording import loss_text, number, plain_number, sentence
 
 if TYPE_CHECKING:
     pass
@@ -206,7 +206,7 @@ class Mismatch(Result):
         found = self.percentiles()
         return (
             f"{counted(self.chips, 'chip')} with {self.calibration} calibration, median SNR "
-            f"{found['median']:.2f} dB, 5th percentile {found['p5']:.2f} dB"
+            f"{plain_number(found['median'])} dB, 5th percentile {plain_number(found['p5'])} dB"
         )
 
     def _chip_errors(self) -> dict[str, float]:
@@ -232,6 +232,8 @@ class Mismatch(Result):
             "failed_runs": len(self.failures),
             "worst_chips": [{"chip": chip, "snr_db": snr} for chip, snr in self.worst().items()],
         }
+        if self.nominal.left_out:
+            summary["left_out_of_area"] = self.nominal.left_out
         if self.loss_db:
             summary["loss_db"] = {level: self.loss_percentiles(level) for level in self.loss_db}
             summary |= self._named("nominal_loss_db loss_uncertainty_db")
@@ -294,6 +296,7 @@ class Mismatch(Result):
             if verdict
             else [],
             transistors=nominal.devices,
+            left_out=nominal.left_out,
             failures=self.failures,
             spec_snr_db=verdict.snr_db if verdict else None,
         )

@@ -10,6 +10,7 @@ from analogcorr.commands.mismatch.result import LIKELIEST
 from analogcorr.commands.replay.result import Chip
 from analogcorr.common.arrays import Array
 from analogcorr.common.errors import InputError, refuse
+from analogcorr.correlators.drift import drift_advice
 from analogcorr.correlators.interface import Correlator, OneChip
 from analogcorr.correlators.kinds import Target, opened
 from analogcorr.correlators.options import CHIP_OPTIONS, ChipOptions
@@ -67,6 +68,7 @@ def replay(
         result = Chip(
             provenance=correlator.provenance(SPELLING, arguments, chips=True),
             warnings=nominal.warnings,
+            drift_advice=drift_advice(correlator, setup.calibration, spec),
             nominal=nominal,
             index=index,
             calibration=setup.calibration,

@@ -23,7 +23,7 @@ from analogcorr.theory.hdr import enob
 from analogcorr.views.axes import legend_above_data, r_axis
 from analogcorr.views.blocks import Panels, Section, Table, bound
 from analogcorr.views.style import LEVEL_COLORS
-from analogcorr.views.wording import number
+from analogcorr.views.wording import number, plain_number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -58,7 +58,7 @@ class Chip(Result):
 
     def headline(self) -> str:
         level = self.calibration
-        return f"{self._name}, SNR {self.snr_db[level]:.2f} dB with {level} calibration"
+        return f"{self._name}, SNR {plain_number(self.snr_db[level])} dB with {level} calibration"
 
     def _summary(self) -> dict[str, Any]:
         return (
@@ -110,6 +110,7 @@ class Chip(Result):
             panels=[*nominal_panels(self.nominal, cells)[:2], *own],
             sections=nominal_sections(self.nominal, cells, section),
             transistors=self.nominal.devices,
+            left_out=self.nominal.left_out,
         )
 
 

@@ -25,13 +25,13 @@ from analogcorr.common.units import format_si
 from analogcorr.engine.engine import Failure
 from analogcorr.results.report import body, provenance_section
 from analogcorr.results.result import Result, described
-from analogcorr.results.view import Described, View
+from analogcorr.results.view import Described, View, condition
 from analogcorr.variation.spec import MET, MISSED, NOT_SHOWN, joint_state
 from analogcorr.views import style
 from analogcorr.views.axes import ERROR_LABEL, legend_above_data, note, r_axis, snr_limits
 from analogcorr.views.blocks import Banner, Block, Check, Mark, Panel, Panels, Section, Table, mark
 from analogcorr.views.style import BLUE, ORANGE, ROLES
-from analogcorr.views.wording import loss_text, number, percentile_name
+from analogcorr.views.wording import loss_text, number, percentile_name, sentence
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -171,7 +171,7 @@ class Study(Result):
             rows += _entry_rows(entry, len(runs))
             sections.append(_entry_section(entry, parts))
         return View(
-            brief=[table, *lines, self.headline()],
+            brief=[table, *_calibrations(entries), *lines, self.headline()],
             panels=panels,
             sections=sections,
             checks=[Check.of(self.headline(), joint_state(c.state for c in checks))] * bool(checks),
@@ -184,6 +184,16 @@ class Study(Result):
             one_target=False,
             failures=failures,
         )
+
+
+def _calibrations(entries: Sequence[Entry]) -> Iterator[str]:
+    """A line for each cell that works away from where it is calibrated."""
+    for entry in entries:
+        if result := entry.mismatch or entry.analysis:
+            main = described(result)
+            if main.calibration:
+                here = f"works at {condition(main.origin)}, {main.calibration}"
+                yield f"{entry.name}: {main.drift_advice or here}"
 
 
 def _entry_rows(entry: Entry, failed_runs: int) -> Iterator[tuple[str, Mark | str, str]]:
@@ -206,6 +216,8 @@ def _entry_section(entry: Entry, parts: Mapping[Result, Described]) -> Section:
     results += [described(entry.tolerance)] if entry.tolerance else []
     main = parts[entry.mismatch or entry.analysis or entry.results[0]]
     where = f"Target: {main.origin.target}. Conditions: {main.setting}."
+    if main.drift_advice:
+        where += f" {sentence(main.drift_advice)}"
     return Section(entry.name, [where], [*body(results), provenance_section(results)])
 
 

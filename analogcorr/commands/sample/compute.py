@@ -16,6 +16,7 @@ from analogcorr.common.arrays import Array
 from analogcorr.common.errors import InputError, refuse
 from analogcorr.common.progress import progress_bar
 from analogcorr.common.units import parse_count
+from analogcorr.correlators.drift import drift_advice
 from analogcorr.correlators.interface import Correlator
 from analogcorr.correlators.kinds import Target, correlator_of
 from analogcorr.correlators.options import CHIP_OPTIONS, ChipOptions, Setup, check_flag, prepare
@@ -23,7 +24,7 @@ from analogcorr.correlators.provenance import Spelling, flags
 from analogcorr.engine.concurrency import numpy_threads
 from analogcorr.results.result import announced
 from analogcorr.theory.accuracy import cramer_rao, snr_db
-from analogcorr.theory.calibration import Estimator, exact_estimator, require_invertible
+from analogcorr.theory.calibration import Estimator, exact_estimator
 from analogcorr.theory.hadamard import sign_flips
 from analogcorr.theory.hdr import hdr_of
 from analogcorr.theory.signals import REFERENCES, Sampler, distribution_name
@@ -180,12 +181,13 @@ def sample(
     name = distribution_name(distribution)
     with engine:
         correlator = correlator_of(target, setup, engine).checked()
-        require_invertible(correlator.design_response.at(grid.r), setup.readout)
+        correlator.require_invertible(correlator.design_response)
         cells, moments = correlator.datapath(index)
         datapath, yardstick = correlator.outside.after(cells), _yardstick(correlator, index)
         judge, source = correlator.judge([level]), replace(source, batch=correlator.batch)
         arguments = {"trials": count, "distribution": name, "hadamard": hadamard, "chip": index}
         origin = correlator.provenance(SPELLING, flags(arguments), chips=True)
+        advice = drift_advice(correlator, level)
         theory = judge(moments, index or 0)[level]
         response, _, estimators = judge.calibrated(
             judge.cells_of(moments), judge.learning(index or 0, 1)
@@ -206,6 +208,7 @@ def sample(
     result = Sampling(
         provenance=replace(origin, command="") if callable(distribution) else origin,
         warnings=tuple(dict.fromkeys([*sampled_warnings(correlator), *notes])),
+        drift_advice=advice,
         n=setup.n,
         trials=count,
         distribution=name,

@@ -14,7 +14,7 @@ from analogcorr.theory.accuracy import snr_db
 from analogcorr.views.axes import R_LABEL, legend_above_data
 from analogcorr.views.blocks import Table, bound
 from analogcorr.views.style import BLUE, RIVALS, ROLES
-from analogcorr.views.wording import number
+from analogcorr.views.wording import number, plain_number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -75,7 +75,7 @@ class Sampling(Result):
     def headline(self) -> str:
         return (
             f"sampled SNR {self.snr_db:.2f} ± {self.snr_se_db:.2f} dB (first order "
-            f"{self.first_order_snr_db:.2f}, bound {self.crb_snr_db:.2f})"
+            f"{plain_number(self.first_order_snr_db)}, bound {self.crb_snr_db:.2f})"
         )
 
     def _summary(self) -> dict[str, Any]:
@@ -121,7 +121,7 @@ def _errors(ax: Axes, result: Sampling) -> None:
     sampled = f"sampled, {result.snr_db:.2f} ± {result.snr_se_db:.2f} dB"
     _points(ax, r, result.error, result.error_se, sampled)
     theory = np.hypot(result.first_order_bias, result.first_order_sigma)
-    label = f"first order{note}, {result.first_order_snr_db:.2f} dB"
+    label = f"first order{note}, {number(result.first_order_snr_db)} dB"
     ax.plot(r, theory, label=label, **ROLES["ideal"])
     label = f"bound{note}, {result.crb_snr_db:.2f} dB"
     ax.plot(r, result.crb_sigma, label=label, **ROLES["bound"])

@@ -33,6 +33,7 @@ from analogcorr.variation.spec import (
     joint_state,
     parse_spec,
 )
+from analogcorr.views.wording import plain_number
 
 SPELLING = Spelling("size", python_only=("exact",))
 
@@ -262,8 +263,8 @@ class SizingPlan:
             limit = broken[0]
             explanation = (
                 f"in the closest design, {self.limits.compare(limit, costs[limit])} and the "
-                f"{self.spec.figure} is {outcomes[worst].score_db:.2f} dB; relax a limit or "
-                "widen the bounds"
+                f"{self.spec.figure} is {plain_number(outcomes[worst].score_db)} dB; relax a "
+                "limit or widen the bounds"
             )
         elif state == NOT_SHOWN:
             limit = "evidence"
@@ -291,6 +292,7 @@ class SizingPlan:
         return Sizing(
             provenance=replace(provenance, parameters=parameters),
             warnings=tuple(dict.fromkeys(notes)),
+            drift_advice=confirmation.drift_advice if state == MISSED else "",
             goal=self.goal,
             parameters=parameters,
             bounds=self.bounds,

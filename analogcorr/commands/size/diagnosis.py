@@ -7,6 +7,7 @@ from analogcorr.commands.mismatch.result import Mismatch
 from analogcorr.commands.mismatch.scores import reached_db
 from analogcorr.commands.size.result import Outcome
 from analogcorr.variation.spec import Spec
+from analogcorr.views.wording import plain_number
 
 # For each step of the budget: the name of the limit, and what to say about it.
 _LIMITS = {
@@ -19,7 +20,7 @@ _LIMITS = {
     "drift": (
         "drift",
         "drift from the calibration condition leaves {level} before any mismatch; "
-        "recalibrate there, or narrow the conditions",
+        "calibrate there with --recalibrate, or narrow the conditions",
     ),
     "noise": (
         "noise",
@@ -34,21 +35,24 @@ _OUTSIDE = "--{option} leaves {level} before any mismatch; lower it, or trim eac
 
 
 def _for_hdr(best: Mismatch, reached: float, spec_db: float) -> tuple[str, str]:
-    nominal, own = best.nominal, f"the best HDR within the bounds is {reached:.2f} dB"
+    nominal, own = best.nominal, f"the best HDR within the bounds is {plain_number(reached)} dB"
     if nominal.hdr_db is None or nominal.hdr_db >= spec_db:
         return "mismatch", f"mismatch limits it; widen the bounds or calibrate more; {own}"
     steps = {k: v for k, v in nominal.budget_db.items() if k not in ("sampling", "shape")}
     limit = max(steps, key=lambda name: abs(steps[name]))
     return limit, (
-        f"even without mismatch the HDR is {nominal.hdr_db:.2f} dB, most of all from the "
+        f"even without mismatch the HDR is {plain_number(nominal.hdr_db)} dB, most of all from the "
         f"{limit.replace('_', ' ')}; lower that, or calibrate where the chip works; {own}"
     )
 
 
 def _for_loss(best: Mismatch, reached: float, spec_db: float) -> tuple[str, str]:
-    own = f"the least loss within the bounds is {reached:.2f} dB"
+    own = f"the least loss within the bounds is {plain_number(reached)} dB"
     if (nominal := best.nominal_loss_db or 0.0) > spec_db:
-        return "shape", f"even without mismatch it loses {nominal:.2f} dB; allow more; {own}"
+        return (
+            "shape",
+            f"even without mismatch it loses {plain_number(nominal)} dB; allow more; {own}",
+        )
     way = "give each chip its own threshold with --calibration offset"
     way = way if best.calibration in ("theory", "design") else "lower the other errors"
     return "mismatch", f"the chips' spread limits it; widen the bounds, or {way}; {own}"
@@ -72,5 +76,7 @@ def diagnose(best: Mismatch, outcome: Outcome, spec: Spec) -> tuple[str, str]:
         step, level = name, levels[name]
     limit, text = _LIMITS.get(step, (step, _OUTSIDE))
     needed = math.ceil(n * 10 ** (min(spec_db - levels["shape"], 1000) / 10))
-    reason = text.format(level=f"{level:.2f} dB", n=n, needed=needed, option=step.replace("_", "-"))
-    return limit, f"{reason}; the best within the bounds is {reached:.2f} dB"
+    reason = text.format(
+        level=f"{plain_number(level)} dB", n=n, needed=needed, option=step.replace("_", "-")
+    )
+    return limit, f"{reason}; the best within the bounds is {plain_number(reached)} dB"

@@ -11,6 +11,7 @@ from analogcorr.commands.mismatch.result import Mismatch
 from analogcorr.commands.mismatch.scores import reached_db
 from analogcorr.common.text import typeable
 from analogcorr.common.units import format_si, spice_number
+from analogcorr.correlators.left_out import left_out_in_words
 from analogcorr.results.report import at_bound
 from analogcorr.results.result import Result, described
 from analogcorr.results.view import View, condition
@@ -188,6 +189,7 @@ class Sizing(Result):
                     "rrr" + "r" * _timed(self),
                 ),
                 self.headline(),
+                left_out_in_words(confirmed.left_out),
                 f"to confirm it again: {typeable(chips.provenance.command)}",
             ],
             panels=panels,
@@ -199,6 +201,7 @@ class Sizing(Result):
             varied=() if fixed else ("corner", "temp", "vdd"),
             where="" if fixed else f"worst case {worst}",
             transistors=confirmed.transistors,
+            left_out=confirmed.left_out,
             bounds=self.bounds,
             failures=chips.failures,
         )

@@ -13,7 +13,6 @@ from analogcorr.common.errors import InputError, SimulationError
 from analogcorr.correlators.interface import MODEL_TOLERANCE, Correlator
 from analogcorr.correlators.options import Setup
 from analogcorr.engine.concurrency import concurrently
-from analogcorr.theory.calibration import require_invertible
 from analogcorr.variation import optimize, surrogate
 from analogcorr.variation.chips import draw_block, identical_chips, surrogate_chips
 from analogcorr.variation.draws import BLOCK, Block, blocks
@@ -138,7 +137,7 @@ class Search:
 
     def _simulate(self, correlator: Correlator[Any]) -> tuple[Trial, int]:
         setup, levels = correlator.setup, [correlator.setup.calibration]
-        require_invertible(correlator.design_response.at(setup.grid.r), setup.readout)
+        correlator.require_invertible(correlator.design_response)
         judge = replace(correlator.judge(levels), with_hdr=self.spec.hdr is not None)
         population = correlator.population(levels)
         if is_far(self.spec) and population.mismatched:

@@ -15,6 +15,7 @@ from analogcorr.commands.sweep.result import Sweep
 from analogcorr.common.errors import InputError, SimulationError
 from analogcorr.common.progress import progress_bar
 from analogcorr.correlators.axes import Axes, Value
+from analogcorr.correlators.drift import drift_advice
 from analogcorr.correlators.interface import PARAMETER_PREFIX
 from analogcorr.correlators.kinds import Target, correlator_of
 from analogcorr.correlators.options import CHIP_OPTIONS, ChipOptions, prepare
@@ -76,7 +77,14 @@ class SweepPlan:
             metrics["loss_db"] = nominal_loss_db(correlator, spec.loss) if known is None else known
         met = bool(nominal_score(spec, metrics) >= spec.threshold) if spec else None
         if chips is None:
-            return Point(point, metrics, met=met, warnings=nominal.warnings, fit_shape=fit.shape)
+            return Point(
+                point,
+                metrics,
+                met=met,
+                warnings=nominal.warnings,
+                fit_shape=fit.shape,
+                drift_advice=drift_advice(correlator, spec=spec) if spec else nominal.drift_advice,
+            )
         levels = {
             level: chips.percentiles(level)
             | {"uncertainty_db": uncertainty, "chip_error_db": chips.chip_error_db.get(level, 0.0)}
@@ -89,7 +97,16 @@ class SweepPlan:
         met = verdict.met if verdict and spec.yield_ else None
         achieved = verdict.achieved if verdict else None
         return Point(
-            point, metrics, levels, achieved, met, failure, chips.warnings, verdict, fit.shape
+            point,
+            metrics,
+            levels,
+            achieved,
+            met,
+            failure,
+            chips.warnings,
+            verdict,
+            fit.shape,
+            chips.drift_advice,
         )
 
     def _arguments(self) -> list[str]:
@@ -129,7 +146,10 @@ class SweepPlan:
             SPELLING, self._arguments(), chips=self.with_chips, swept=self.axes.values
         )
         failures = [str(point.failure) for point in points if not point.metrics]
+        working = next(point for point in points if point.metrics)
         return Sweep(
+            drift_advice=_worst_drift(points),
+            left_out=self.axes.at(working.parameters).left_out_of_area,
             provenance=provenance,
             warnings=tuple(grouped_warnings(points, _LISTED_WARNINGS, failures)),
             axes=self.axes.values,
@@ -141,6 +161,15 @@ class SweepPlan:
             spec_hdr_db=self.spec.hdr,
             spec_loss=self.spec.loss,
         )
+
+
+def _worst_drift(points: tuple[Point, ...]) -> str:
+    """The advice of the point with the lowest SNR among those where drift matters."""
+    drifting = [point for point in points if point.drift_advice]
+    if not drifting:
+        return ""
+    worst = min(drifting, key=lambda point: point.snr_db)
+    return f"at {worst.label}, {worst.drift_advice}"
 
 
 def _hopeless(first: Point, tried: int, total: int, simulated: bool) -> Exception:

@@ -44,6 +44,7 @@ class Point:
     met: whether the point is shown to meet the spec; None without one.
     verdict: on its yield, if it has one.
     fit_shape: the ideal shape that `fit_parameter` belongs to.
+    drift_advice: what drift costs at this point and how to remove it, if it matters.
     """
 
     parameters: dict[str, float | str]
@@ -55,6 +56,7 @@ class Point:
     warnings: tuple[str, ...] = ()
     verdict: Verdict | None = None
     fit_shape: str = ""
+    drift_advice: str = ""
 
     @property
     def label(self) -> str:

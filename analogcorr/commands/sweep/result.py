@@ -21,6 +21,8 @@ from analogcorr.commands.sweep.panels import sweep_panels
 from analogcorr.commands.sweep.points import Point, Points, grouped_warnings, sweep_check
 from analogcorr.common.text import counted, readable
 from analogcorr.common.units import format_si
+from analogcorr.correlators.interface import Transistor
+from analogcorr.correlators.left_out import left_out_in_words
 from analogcorr.correlators.provenance import word
 from analogcorr.results.report import MOST_LISTED
 from analogcorr.results.result import Result
@@ -28,7 +30,7 @@ from analogcorr.results.view import View, condition
 from analogcorr.variation.spec import NOT_SHOWN
 from analogcorr.variation.yields import PERCENTILES
 from analogcorr.views.blocks import MOST_ROWS, Banner, Block, Mark, Panels, Section, Table, mark
-from analogcorr.views.wording import MISSING, number, parameter_value, sentence
+from analogcorr.views.wording import MISSING, number, parameter_value, plain_number, sentence
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -39,10 +41,12 @@ class Sweep(Result, Points):
     `snr_p5_db`, `snr_median_db` and `snr_p95_db`, and `hdr_p5_db` and so on, which have a `level`
     dimension too, and `yield_estimate`, `yield_low` and `yield_high` at the level `calibration`.
     A spec adds `verdict`, and a yield `chips_needed`. `out_of_range` marks the points with such a
-    warning.
+    warning. `left_out` holds the parts that the area does not count.
     """
 
     kind = "sweep"
+
+    left_out: tuple[Transistor, ...] = ()
 
     @property
     def best(self) -> dict[str, float | str] | None:
@@ -57,7 +61,7 @@ class Sweep(Result, Points):
 
     def headline(self) -> str:
         values = [point.snr_db for point in self.points if point.metrics]
-        span = " to ".join(dict.fromkeys(f"{end(values):.2f}" for end in (min, max)))
+        span = " to ".join(dict.fromkeys(plain_number(end(values)) for end in (min, max)))
         kinds = {
             "failed": self.failed,
             f"{'misses' if len(self.missed) == 1 else 'miss'} the spec": self.missed,
@@ -95,7 +99,8 @@ class Sweep(Result, Points):
             "accuracy_db": found[0].accuracy_db,
             "reason": found[1],
         }
-        return {"axes": self.axes, "points": points, "best": chosen, **counts}
+        summary = {"axes": self.axes, "points": points, "best": chosen, **counts}
+        return summary | ({"left_out_of_area": self.left_out} if self.left_out else {})
 
     def _data(self) -> dict[str, Any]:
         dims, shape = tuple(self.axes), tuple(map(len, self.axes.values()))
@@ -148,7 +153,14 @@ class Sweep(Result, Points):
         table, rest = _by_point(self)
         why = "No spec was given." if not self.spec else "No yield was required."
         return View(
-            brief=[table, rest, self.headline(), best_in_words(self), self.why_not_shown()],
+            brief=[
+                table,
+                rest,
+                left_out_in_words(self.left_out),
+                self.headline(),
+                best_in_words(self),
+                self.why_not_shown(),
+            ],
             panels=panels,
             sections=[_section(self, Panels(panels), table, rest)],
             checks=[sweep_check(self)] if judged else [],
@@ -268,6 +280,8 @@ def _section(sweep: Sweep, panels: Panels, table: Table, rest: str) -> Section:
             f"The calibration is made at {condition(sweep.provenance, 'cal_')} and held, so drift "
             "shows. Recalibrated is the SNR if it is made again at each point."
         )
+    if sweep.left_out:
+        blocks.append(sentence(left_out_in_words(sweep.left_out)))
     if sweep.out_of_range:
         blocks.append(
             "A point that is out of range has left the region that the cell, its curve or the "

@@ -14,6 +14,7 @@ from analogcorr.common.arrays import Array
 from analogcorr.common.caching import cached_property
 from analogcorr.common.errors import InputError, SimulationError, refuse
 from analogcorr.common.progress import progress_bar
+from analogcorr.correlators.drift import drift_advice
 from analogcorr.correlators.interface import Correlator
 from analogcorr.correlators.kinds import Target, opened
 from analogcorr.correlators.options import CHIP_OPTIONS, OPTIONS, ChipOptions
@@ -206,6 +207,7 @@ def tolerance_of(correlator: Correlator[Any], spec: Spec) -> Tolerance:
     return Tolerance(
         provenance=correlator.provenance(SPELLING, flags(spec.flags), chips=True),
         warnings=tuple(dict.fromkeys([*nominal.warnings, *chips.warnings])),
+        drift_advice=drift_advice(correlator, setup.calibration, spec, chips.reached_db),
         spec=spec,
         calibration=setup.calibration,
         chips=len(chips.weights) if spec.yield_ else 0,

@@ -93,6 +93,7 @@ class Verification(Result):
             sections=[own, *nominal_sections(self.nominal)],
             banner=Banner(verdict, sentence(self.headline()), self.ok),
             transistors=self.nominal.devices,
+            left_out=self.nominal.left_out,
         )
 
 

@@ -12,6 +12,7 @@ from analogcorr.correlators.by_curve import FINE, ByCurve
 from analogcorr.correlators.costs import Costs
 from analogcorr.correlators.dc_array import IDEAL_LOAD, array_job, wiring
 from analogcorr.correlators.interface import ArrayRun
+from analogcorr.correlators.left_out import left_out_in_words
 from analogcorr.correlators.one_input.costs import measure_costs, supply_power
 from analogcorr.correlators.one_input.dc_sweep import Nominal, Sweep, simulate_nominal
 from analogcorr.correlators.one_input.population import SweptCells
@@ -70,7 +71,10 @@ class OneInput(Simulated, ByCurve[Cell]):
 
     @cached_property
     def costs(self) -> Costs:
-        return measure_costs(self.nominal(self.setup.operating), self.setup, self.engine)
+        costs = measure_costs(self.nominal(self.setup.operating), self.setup, self.engine)
+        if drawn := [part for part in self.left_out_of_area if part.area_um2]:
+            return replace(costs, warnings=(*costs.warnings, left_out_in_words(drawn)))
+        return costs
 
     def _population(
         self, conditions: Sequence[Condition], find: Finder | None = None

@@ -12,6 +12,7 @@ _FEWEST = 9
 _AT_AN_END = 3
 # A plateau is level to this share of the curve's range, or else to its noise.
 _LEVEL = 1e-3
+_GENTLY_LEVEL = 5e-3
 # A circuit that saturates has lost more than this share of its slope before it gets there.
 _ABRUPT = 0.8
 
@@ -23,6 +24,13 @@ class Clip:
     side: int
     x: float
     level: float
+
+
+def clips_in_words(clips: list[Clip]) -> str:
+    """`at 2 for x ≤ -3 and at 2 for x ≥ 3`."""
+    return " and ".join(
+        f"at {clip.level:.4g} for x {'≥' if clip.side > 0 else '≤'} {clip.x:.4g}" for clip in clips
+    )
 
 
 def _around(values: Array, centres: Array, reach: int) -> Array:
@@ -188,6 +196,13 @@ def _plateau(x: Array, y: Array, slack: float, noise: float) -> int:
     return count if near > _ABRUPT * far and min(near, far) * length > hidden else 0
 
 
+def _arm_length(x: Array, y: Array, center: float) -> int:
+    """How many points there are from the start of a sweep to the vertex of its two arms."""
+    falls = np.median(y[:3]) > y[np.argmin(np.abs(x - center))]
+    vertex = int(np.argmin(y) if falls else np.argmax(y))
+    return max(vertex + 1, _FEWEST)
+
+
 def clipped(x: Array, y: Array, center: float) -> list[Clip]:
     """The ends at which the curve runs at full slope into a level that it then keeps."""
     moving = np.r_[True, np.diff(y) != 0]
@@ -200,13 +215,33 @@ def clipped(x: Array, y: Array, center: float) -> list[Clip]:
     for side, order in ((-1, slice(None)), (1, slice(None, None, -1))):
         # An instrument's limit is often quieter than its readings.
         slacks = _LEVEL * np.ptp(y), max(_LEVEL * np.ptp(y), 4 * noise)
-        counts = (_plateau(x[order], y[order], slack, noise) for slack in slacks)
+        # Where one arm alone is clipped, the other passes the plateau's level.
+        reaches = len(x), _arm_length(x[order], y[order], center)
+        counts = (
+            _plateau(x[order][:reach], y[order][:reach], slack, noise)
+            for reach in reaches
+            for slack in slacks
+        )
         if count := next(filter(None, counts), 0):
             clip = Clip(side, float(x[order][count - 1]), float(np.median(y[order][:count])))
             # A level that reaches the centre, or is no signal, is the floor of a half-wave curve.
             floor = abs(clip.level) < 0.05 * np.abs(y).max() and _one_way(y)
             if side * (clip.x - center) > 0 and not floor:
                 found.append(clip)
+    return found
+
+
+def level_ends(x: Array, y: Array) -> list[Clip]:
+    """The ends at which a clean curve with its vertex at 0 has left that vertex and gone flat,
+    however gently it gets there."""
+    span, vertex, found = np.ptp(y), np.interp(0.0, x, y), []
+    for side, order in ((-1, slice(None)), (1, slice(None, None, -1))):
+        level = y[order][0]
+        count = int(np.argmax(np.abs(y[order] - level) > _GENTLY_LEVEL * span))
+        edge = x[order][max(count - 1, 0)]
+        is_long = count >= 3 and abs(edge - x[order][0]) > np.ptp(x) / 8
+        if is_long and side * edge > 0 and abs(level - vertex) > 10 * _GENTLY_LEVEL * span:
+            found.append(Clip(side, float(edge), float(level)))
     return found
 
 

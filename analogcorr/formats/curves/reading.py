@@ -12,7 +12,7 @@ from analogcorr.common.errors import InputError, shown
 from analogcorr.common.files import PathLike, read_bytes
 from analogcorr.common.units import parse_number
 from analogcorr.formats.curves.denoising import denoise, noise_level
-from analogcorr.formats.curves.faults import Clip, clipped, outliers
+from analogcorr.formats.curves.faults import Clip, clipped, clips_in_words, outliers
 from analogcorr.formats.curves.measured import Measured
 from analogcorr.formats.curves.resample import common_grid
 from analogcorr.formats.curves.traces import find_sweeps
@@ -131,10 +131,7 @@ def _faults(names: list[str], traces: list[_Trace]) -> Iterator[str]:
     if cut := [(n, t.clips) for n, t in zip(names, traces, strict=True) if t.clips]:
         name, clips = cut[0]
         which = f"{len(cut)} of {len(traces)} traces look" if several else "the curve looks"
-        ends = " and ".join(
-            f"at {clip.level:.4g} for x {'≥' if clip.side > 0 else '≤'} {clip.x:.4g}"
-            for clip in clips
-        )
+        ends = clips_in_words(clips)
         yield (
             f"{which} clipped at {'both ends' if len(clips) > 1 else 'one end'}: "
             f"{shown(name) if several else 'h'} stays {ends}; if that is the instrument's "
