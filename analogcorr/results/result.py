@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import warnings
 from abc import ABC, abstractmethod
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar, cast
@@ -15,7 +16,7 @@ from analogcorr.common.text import readable, typeable
 from analogcorr.correlators.provenance import Provenance
 from analogcorr.results import files
 from analogcorr.results.records import from_json, to_json
-from analogcorr.results.view import Described, View
+from analogcorr.results.view import Described, View, calibration_condition, calibration_in_words
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -34,6 +35,8 @@ class Result(ABC):
     """
 
     kind: ClassVar[str]
+    # Whether any of its figures rests on the calibration that all chips share.
+    _is_calibrated: ClassVar[bool] = True
 
     provenance: Provenance
     warnings: tuple[str, ...] = ()
@@ -59,6 +62,14 @@ class Result(ABC):
         """Those of them that go into a CSV file."""
         return self._data()
 
+    def _swept(self) -> Collection[str]:
+        """The settings of its provenance that take several values."""
+        return ()
+
+    def _calibration_in_words(self) -> str:
+        """The calibration's condition, if the chip works at another; or else empty."""
+        return calibration_in_words(self.provenance, self._swept()) if self._is_calibrated else ""
+
     def _named(self, names: str) -> dict[str, Any]:
         """The attributes of these names, which spaces separate."""
         return {name: getattr(self, name) for name in names.split()}
@@ -75,15 +86,15 @@ class Result(ABC):
         return True
 
     def __repr__(self) -> str:
-        remark = self.drift_advice or described(self).calibration
+        remark = self.drift_advice or self._calibration_in_words()
         text = "; ".join(filter(None, (self.headline(), remark)))
         return readable(f"<{type(self).__name__} of {self.provenance.target}: {text}>")
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints: plain types, with None for a number that does not exist."""
         common: dict[str, Any] = {}
-        if calibrated_at := described(self).calibrated_at:
-            common["calibrated_at"] = calibrated_at
+        if self._calibration_in_words():
+            common["calibrated_at"] = calibration_condition(self.provenance, self._swept())
         if self.drift_advice:
             common["drift_advice"] = self.drift_advice
         common |= {"warnings": self.warnings, "provenance": self.provenance}
@@ -138,6 +149,7 @@ def described(result: Result) -> Described:
         notes,
         lambda: to_json(result._summary()),
         view,
+        result._calibration_in_words(),
         result.drift_advice,
     )
 

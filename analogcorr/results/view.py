@@ -21,7 +21,6 @@ class View:
     checks: the specs that were judged. banner: the page's verdict if there are none.
     remarks: what follows the verdict on the page. caption: what follows the figure's title.
     varied: the parameters and settings that have no single value. where: more on the conditions.
-    calibrated: whether any of its figures rests on the calibration that all chips share.
     transistors, bounds: for the section on the circuit, which `one_target=False` leaves out.
     left_out: the parts that the area does not count, for that section too.
     warnings: for the page, if they are not the result's own.
@@ -37,7 +36,6 @@ class View:
     caption: Sequence[str] = ()
     varied: Collection[str] = ()
     where: str = ""
-    calibrated: bool = True
     transistors: Sequence[Transistor] = ()
     left_out: Sequence[Transistor] = ()
     bounds: Mapping[str, tuple[float, float]] = field(default_factory=dict)
@@ -73,9 +71,30 @@ def calibration_condition(origin: Provenance, varied: Collection[str] = ()) -> d
     return found
 
 
+def calibration_in_words(origin: Provenance, varied: Collection[str] = ()) -> str:
+    """`calibrated at tt, 27 °C, 1.8 V`; empty if that is where the chip works."""
+    differing, parts = calibration_condition(origin, varied), []
+    if "corner" in differing:
+        parts.append(condition(origin, "cal_"))
+    if "input_level" in differing:
+        parts.append(f"an input level of {quantity(differing['input_level'])}")
+    if not parts:
+        return ""
+    text = f"calibrated at {' and '.join(parts)}"
+    # A die keeps its corner on the tester.
+    trimmed = origin.settings.get("calibration") in ("offset", "gain", "chip")
+    corner = differing.get("corner")
+    if trimmed and corner and ("corner" in varied or corner != origin.settings["corner"]):
+        text += ", with each chip trimmed in its own corner"
+    return text
+
+
 @dataclass(frozen=True)
 class Described:
-    """A result's view, and what every result has."""
+    """A result's view, and what every result has.
+
+    calibration: the calibration's condition in words, if the chip works at another.
+    """
 
     kind: str
     origin: Provenance
@@ -83,34 +102,8 @@ class Described:
     warnings: Sequence[str]
     summary: Callable[[], dict[str, Any]]
     view: View
+    calibration: str = ""
     drift_advice: str = ""
-
-    @property
-    def calibrated_at(self) -> dict[str, Any]:
-        """The `calibration_condition`, if the result rests on that calibration."""
-        return calibration_condition(self.origin, self.view.varied) if self.view.calibrated else {}
-
-    @property
-    def calibration(self) -> str:
-        """`calibrated at tt, 27 °C, 1.8 V`; empty if that is where the chip works."""
-        origin, differing, parts = self.origin, self.calibrated_at, []
-        if "corner" in differing:
-            parts.append(condition(origin, "cal_"))
-        if "input_level" in differing:
-            parts.append(f"an input level of {quantity(differing['input_level'])}")
-        if not parts:
-            return ""
-        text = f"calibrated at {' and '.join(parts)}"
-        # A die keeps its corner on the tester.
-        trimmed = origin.settings.get("calibration") in ("offset", "gain", "chip")
-        corner = differing.get("corner")
-        if (
-            trimmed
-            and corner
-            and ("corner" in self.view.varied or corner != origin.settings["corner"])
-        ):
-            text += ", with each chip trimmed in its own corner"
-        return text
 
     @property
     def setting(self) -> str:

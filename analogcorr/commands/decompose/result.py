@@ -33,6 +33,7 @@ class Decomposition(Result):
     """
 
     kind = "decomposition"
+    _is_calibrated = False
 
     weights: Array
     knots: Array
@@ -82,7 +83,6 @@ class Decomposition(Result):
         return View(
             brief=[self.headline(), Table(["weight w", "knot α"], terms, "rr"), snr],
             panels=bound(self, _curves, _terms, _rest),
-            calibrated=False,
         )
 
 

@@ -148,11 +148,15 @@ class Sizing(Result):
             k: ("design", [getattr(p, own) for p in self.front]) for k, own in names.items()
         }
 
+    def _swept(self) -> tuple[str, ...]:
+        worst = condition(self.confirmation.provenance)
+        fixed = len(self.outcomes) == 1 and worst == condition(self.provenance)
+        return () if fixed else ("corner", "temp", "vdd")
+
     def _view(self) -> View:
         chips, share = self.confirmation, f"{percent(self.verdict.required or 0)} of chips (dB)"
         share = share if (figure := self.verdict.spec.figure) == "SNR" else f"{figure}, {share}"
         worst, confirmed = condition(chips.provenance), described(chips).view
-        fixed = len(self.outcomes) == 1 and worst == condition(self.provenance)
         values = [
             (name, spice_number(self.parameters[name]), "..".join(map(spice_number, ends)), edge)
             for name, ends in self.bounds.items()
@@ -198,8 +202,8 @@ class Sizing(Result):
                 *confirmed.sections,
             ],
             checks=[Check.of(self.headline(), self.state)],
-            varied=() if fixed else ("corner", "temp", "vdd"),
-            where="" if fixed else f"worst case {worst}",
+            varied=self._swept(),
+            where=f"worst case {worst}" if self._swept() else "",
             transistors=confirmed.transistors,
             left_out=confirmed.left_out,
             bounds=self.bounds,

@@ -67,7 +67,7 @@ class SweepPlan:
         metrics["fit_parameter"] = math.nan if fit.parameter is None else fit.parameter
         metrics |= {"fit_gain": fit.gain, "fit_max_error": fit.max_error}
         if correlator.simulates:
-            metrics |= {"area_um2": nominal.area_um2, "power_w": correlator.power_w}
+            metrics |= {"area_um2": nominal.area_um2 or math.nan, "power_w": correlator.power_w}
         if nominal.cost:
             metrics |= {name: getattr(nominal.cost, name) for name in _COST_METRICS}
         if spec.hdr is not None or nominal.hdr_db is not None:

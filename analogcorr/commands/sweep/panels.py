@@ -348,7 +348,7 @@ def _layouts(sweep: Points) -> list[_Layout]:
 
 
 def _varies(sweep: Points, name: str) -> bool:
-    values = np.array([_stored(name, point) for point in sweep.points])
+    values = np.array([_stored(name, point) for point in sweep.points], float)
     values = values[np.isfinite(values)]
     return bool(values.size and np.ptp(values) > _FLAT * np.abs(values).max())
 

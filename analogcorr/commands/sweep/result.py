@@ -71,6 +71,9 @@ class Sweep(Result, Points):
         counts = "".join(f", {len(points):,} {what}" for what, points in kinds.items() if points)
         return f"{counted(len(self.points), 'point')}, nominal SNR {span} dB{counts}"
 
+    def _swept(self) -> list[str]:
+        return list(self.axes)
+
     def _summary(self) -> dict[str, Any]:
         def entry(point: Point) -> dict[str, Any]:
             extras = {"mismatch": point.chips or None, "yield": point.achieved, "met": point.met}
