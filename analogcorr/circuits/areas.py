@@ -23,12 +23,14 @@ _LARGEST_JUNCTION_M2 = 1e-6
 
 def _area_formula(subcircuit: Subcircuit, process: Process) -> str | None:
     """The area in µm² in terms of the subcircuit's parameters; None if they do not give it."""
+    if "parasitic" in subcircuit.name:  # A wire of an extracted layout, and no device.
+        return None
     if sides := _SIDES_IN_NAME.search(subcircuit.name):
         return "*".join(str(float(side.replace("p", "."))) for side in sides.groups())
     declared = [(device.w_name, device.l_name) for device in process.devices.values()]
     for width, length in (*declared, *_SIZE_NAMES):
         if {width, length} <= subcircuit.parameters:
-            repeats = [name for name in _REPEATS if name in subcircuit.header.values]
+            repeats = [name for name in _REPEATS if name in subcircuit.parameters]
             return "*".join([width, length, *repeats, f"{(process.length_unit * 1e6) ** 2:.9g}"])
     return None
 

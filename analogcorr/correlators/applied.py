@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from analogcorr.common.arrays import Array
 from analogcorr.common.errors import AnalogCorrWarning, InputError, refuse
+from analogcorr.correlators.drift import drift_advice
 from analogcorr.correlators.kinds import Target, opened
 from analogcorr.correlators.options import CHIP_OPTIONS, ChipOptions
 from analogcorr.theory.calibration import Estimator
@@ -21,7 +22,8 @@ class Applied:
     """Call it with x and y for the reading S₊ − S₋ of each record. Make one with `correlator`.
 
     x and y are in signal units, and broadcast against each other. Their last axis is a record of
-    `n` samples, of which sample i goes through lane i mod `lanes`.
+    `n` samples, of which sample i goes through lane i mod `lanes`. `drift_advice` is as in a
+    result, and bears on `estimate`.
     """
 
     name: str
@@ -31,6 +33,7 @@ class Applied:
     _estimator: Estimator = field(repr=False)
     _batch: int = field(repr=False)
     _rng: np.random.Generator = field(repr=False)
+    drift_advice: str = ""
 
     def sums(self, x: ArrayLike, y: ArrayLike) -> Array:
         """S₊ and S₋ of each record, shape (2, ...). A converter that reads their difference, and a
@@ -86,10 +89,11 @@ def correlator(
         judge = found.judge([setup.calibration])
         *_, estimators = judge.calibrated(judge.cells_of(moments), judge.learning(index or 0, 1))
         reads = found.outside.after(cells)
+        advice = drift_advice(found, setup.calibration)
     for note in found.warnings:
         warnings.warn(note, AnalogCorrWarning, stacklevel=2)
     name = found.name + ("" if index is None else f", chip {index}")
     rng = generator(setup.seed, Stream.NOISE)
     return Applied(
-        name, setup.n, setup.lanes, reads, estimators[setup.calibration], found.batch, rng
+        name, setup.n, setup.lanes, reads, estimators[setup.calibration], found.batch, rng, advice
     )

@@ -58,7 +58,8 @@ def condition(origin: Provenance, prefix: str = "", varied: Collection[str] = ()
 def calibration_condition(origin: Provenance, varied: Collection[str] = ()) -> dict[str, Any]:
     """Where the calibration is made, if the chip works elsewhere: its `corner`, `temp` and `vdd` if
     any of those differs, and its `input_level` if that does. `varied` are the swept settings."""
-    settings, found = origin.settings, {}
+    settings = origin.settings
+    found: dict[str, Any] = {}
     names = ("corner", "temp", "vdd")
     if "cal_corner" in settings and not settings.get("recalibrate"):
         calibrated = {name: settings[f"cal_{name}"] for name in names}

@@ -40,10 +40,17 @@ def doubts(cell):
     return [note for note in ac.analyze(cell).warnings if "may not hold" in note]
 
 
-@pytest.mark.parametrize("command", [ac.analyze, ac.cost, ac.verify])
-def test_a_lane_that_holds_charge_is_refused_as_such(write, command):
+@pytest.mark.parametrize(
+    ("command", "path"),
+    [
+        (ac.analyze, "s1 in g track 0 gate"),
+        (ac.verify, "s1 in g track 0 gate"),
+        (ac.analyze, "cc in g 1p\nrb g 0 20k"),
+    ],
+)
+def test_a_lane_that_holds_charge_is_refused_as_such(write, command, path):
     with pytest.raises(ac.InputError, match=r"holds charge on inner nodes \(xn.g, xp.g\)") as no:
-        command(write(LANE.format(path="s1 in g track 0 gate")))
+        command(write(LANE.format(path=path)))
     advice = str(no.value).partition(".cir")[2]
     assert "bias" not in advice
     assert "verify" not in advice

@@ -44,7 +44,9 @@ def _caveats(run: ArrayRun, error: float) -> list[str]:
     if error > run.tolerance:
         remedy = "lower" if run.output == "current" else "raise"
         remedy = f"{remedy} the {format_si(run.load_ohm, 'Ω')} load"
-        if run.output == "shared":
+        if run.output == "shared" and not run.transient:
+            remedy = "look for a path through the cell by which zp and zn act on each other"
+        elif run.output == "shared":
             remedy = "look at the transient for a reset that is too short, or a node that is slow"
         notes.append(
             f"the array disagrees with its cells' curves by {error:.2%} of span, so their SNR "

@@ -53,9 +53,9 @@ class Causes:
         if self.holding:
             return (
                 f"the lane holds charge on inner nodes ({listed(self.holding, _MOST_NAMED)}), as a "
-                "track-and-hold or a switched capacitor does. The tables know only the present "
-                "inputs, and cannot model that memory. Drive those nodes directly from sources, "
-                "with the voltages that they would hold"
+                "track-and-hold or a switched or coupling capacitor does. The tables know only the "
+                "present inputs, and cannot model that memory. Drive those nodes directly from "
+                "sources, with the voltages that they would hold"
             )
         found = []
         if self.lagging:

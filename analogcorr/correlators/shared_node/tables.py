@@ -41,6 +41,8 @@ _MOST_WORK = 1.2e6
 _REFINE_DB = 0.05
 # Tables that miss the trial by more than this share of its span do not describe the cell at all.
 _USELESS = 0.1
+# Tables whose g(R) spans less than this share of the trial's do not see the signal.
+_BLIND = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -198,8 +200,13 @@ def _with_doubt(nominal: Nominal, grid: Grid, engine: Engine) -> Nominal:
     tables are of no use, and the circuit shows why."""
     bench, error = nominal.bench, nominal.model_error
     causes = find_causes(nominal.trial, nominal.lane, bench.stairs(np.zeros((0, 5)), 1), engine)
-    cause = causes.in_words()
-    usable = invertible(nominal.lane.response(grid).at(grid.r), "difference").all()
+    response = nominal.lane.response(grid).at(grid.r)
+    plus, minus = nominal.trial.readings
+    blind = np.ptp(response.g) < _BLIND * np.ptp(plus - minus)
+    if blind and not causes.holding:
+        # All of the signal is in what those nodes lag by, as behind a coupling capacitor.
+        causes = replace(causes, holding=causes.lagging)
+    cause, usable = causes.in_words(), not blind and invertible(response, "difference").all()
     gap = (
         f"{LANES} nominal lanes of {nominal.circuit} together read {error:.1%} of span away from "
         "what one lane's tables predict"
