@@ -7,14 +7,14 @@ import numpy as np
 
 from analogcorr.common.arrays import Array
 from analogcorr.common.errors import InputError, shown
+from analogcorr.formats.lost_rows import marks_missing
 
 _CHIP = re.compile(r"([+-]?)([01])(?:\.0*(?:[eE][+-]?0+)?)?|([+-])")
-_CHIPS = re.compile(rf"(?:{_CHIP.pattern})++")
 _NUMBER = re.compile(r"[+-]?(?:\d{1,8}|\d*\.\d*)(?:[eE][+-]?\d+)?")
-_COMMENT = re.compile(r"(?m)(?:^[ \t]*\"?|[ \t])(?:#(?!N/A|[A-Z/0]+[!?])|%|//).*|^\"?sep=.\"?$")
+_COMMENT = re.compile(r"(?m)(?:^[ \t]*\"?|[ \t])(?:#(?!N/A|[A-Z/0]+[!?])|%|//|```).*|^\"?sep=.\"?$")
 # What a program puts before a list, as in `code = np.array([` or `int prn[8] = {`; or a label.
 _OPENING = re.compile(r"\A(\s*)(?:[^\W\d][\w \[\].]*[=:][ \t]*)?(?:(?:np\.|numpy\.)?array(?=\())?")
-_BRACKETS = re.compile(r"[\[\]{}()]|\.\.\.[ \t]*$", re.MULTILINE)
+_BRACKETS = re.compile(r"[\[\]{}]|^[ \t]*\(|\)(?=[ \t;]*$)|\.\.\.[ \t]*$", re.MULTILINE)
 _SEPARATOR = re.compile(r"[ ]*[,;|\t][ ]*|\s+")
 _MARKED_WORD = re.compile(
     r"(?i)0x(?P<hex>[0-9a-f_]+)u?l{0,2}|0b(?P<binary>[01_]+)"
@@ -27,10 +27,19 @@ _SAMPLED_LINES = 200
 
 @dataclass(frozen=True)
 class _Line:
-    """The cells of a line that holds any, and its number in the file."""
+    """The cells of a line that holds any, and its number in the file.
+
+    open_ended: a separator follows its last cell.
+    """
 
     number: int
     cells: list[str]
+    open_ended: bool
+
+
+def _is_chips(cell: str) -> bool:
+    """Whether a cell is one chip, or several without separators."""
+    return bool(cell) and not _CHIP.sub("", cell)
 
 
 def with_plain_chips(text: str) -> str:
@@ -41,7 +50,9 @@ def with_plain_chips(text: str) -> str:
         text = re.sub(r"(?i)\btrue\b", "1.0", re.sub(r"(?i)\bfalse\b", "0.0", text))
     if re.search(r'(?m)(?:^|[,;\t"])\+(?=[,;\t" ]|$)', text):
         text = re.sub(r'(?m)(?:^|(?<=[,;\t"]))([+-])(?=[,;\t"]| *$)', r"\g<1>1", text)
-    return re.sub(r'(?m)^""$', "NaN", text)
+    if re.search(r"(?m)^[+-]?1,00", text) and not re.search(r"(?m)^[+-]?\d+,(?!00+$)", text):
+        text = re.sub(r"(?m)^([+-]?[01]),(?=00)", r"\1.", text)  # They are decimal commas.
+    return re.sub(r'(?m)^""$(?!\n"?[^\W\d])', "NaN", text)
 
 
 def without_list_syntax(text: str) -> str:
@@ -60,7 +71,9 @@ def _lines(text: str, most: int | None = None) -> list[_Line]:
         line = line.strip().replace('"', "")
         cells = _SEPARATOR.split(line.rstrip(",;| \t"))
         if any(cells):
-            found.append(_Line(number, [re.sub(r"^'|'$", "", cell) for cell in cells]))
+            found.append(
+                _Line(number, [re.sub(r"^'|'$", "", cell) for cell in cells], line[-1] in ",;")
+            )
     return found
 
 
@@ -86,6 +99,8 @@ def _marked_words(lines: list[_Line]) -> str | None:
     first = next((k for k, line in enumerate(lines) if _MARK.match(line.cells[0])), None)
     if first is None or any(_NUMBER.fullmatch(line.cells[0]) for line in lines[1:first]):
         return None
+    if first and marks_missing(" ".join(lines[first - 1].cells)):
+        first -= 1
     cells = [(cell, line.number) for line in lines[first:] for cell in line.cells]
     if not any(_MARK.match(cell) for cell, _ in cells[1:]):  # As in 0x1ACF FC1D.
         cells[1:] = [(cells[0][0][:2] + cell, number) for cell, number in cells[1:]]
@@ -118,24 +133,32 @@ def _bare_hex(lines: list[_Line]) -> str | None:
     return "".join(f"{int(digit, 16):04b}" for digit in digits)
 
 
+def _may_be_heading(line: _Line) -> bool:
+    """Whether the line holds a word, as opposed to numbers or the mark of a missing value."""
+    text = " ".join(line.cells)
+    return bool(re.search(r"^[^\W\d]|[^\W\d]{2}", text)) and not marks_missing(text)
+
+
 def _without_heading(lines: list[_Line]) -> list[_Line] | None:
     """The lines from the first that is mostly chips; None if the one above names their columns."""
     for index, line in enumerate(lines[:_HEADING_LINES]):
         text = "".join(line.cells)
-        if all(map(_CHIPS.fullmatch, filter(None, line.cells))) or (
+        if all(map(_is_chips, filter(None, line.cells))) or (
             len(re.findall(r"[01+-]", text)) > max(len(text) / 2, 4)
         ):
             heads = index and (len(lines) > index + 1 or len(line.cells) > 4)
             if heads and 1 < len(lines[index - 1].cells) == len(line.cells):
                 return None
             return lines[index:]
+        if not _may_be_heading(line):
+            break
     return None
 
 
 def _is_run_of_chips(lines: list[_Line]) -> bool:
     """Whether the chips follow each other along the lines, as opposed to down a table's columns."""
     cells = [cell for line in lines for cell in line.cells if cell]
-    strays = {cell for cell in set(cells) if not _CHIPS.fullmatch(cell)}
+    strays = {cell for cell in set(cells) if not _is_chips(cell)}
     if any(map(_NUMBER.fullmatch, strays)) or any(re.search(r"\d[ij]|^-?j$", c) for c in strays):
         return False
     if len(lines) > 1 and all(strays & set(line.cells) for line in lines):
@@ -147,11 +170,15 @@ def _is_run_of_chips(lines: list[_Line]) -> bool:
 
 def _run_of_chips(lines: list[_Line]) -> Array:
     found: list[tuple[str, str, str]] = []
+    # Where other lines end without a separator, one that ends with it has lost its last cell.
+    closed = {len(line.cells) for line in lines[:-1] if not line.open_ended}
     for line in lines:
-        for place, cell in enumerate(line.cells, start=1):
-            if not _CHIPS.fullmatch(cell):
-                start = _CHIPS.match(cell)
-                good = start.end() if start and len(cell) > 8 else 0
+        cells = line.cells
+        if line.open_ended and line is not lines[-1] and len(cells) + 1 in closed:
+            cells = [*cells, ""]
+        for place, cell in enumerate(cells, start=1):
+            if not _is_chips(cell):
+                good = len(cell) - len(cell.lstrip("01+-")) if len(cell) > 8 else 0
                 fault = f"holds {shown(cell[good:], 20)}" if cell else "is blank"
                 count = len(found) + len(_CHIP.findall(cell[:good]))
                 raise InputError(

@@ -7,10 +7,16 @@ import numpy as np
 
 from analogcorr.common.arrays import Array
 from analogcorr.common.errors import shown
+from analogcorr.formats.tables.numbers import is_number
 from analogcorr.formats.tables.table import Table
 
 _MISSING = re.compile(r"(?i)#?n\.?/?a\.?|<na>|null|none|nil|missing|err(or)?|[-–—?.*]+|#.*[!?]")
-_USUAL_HEADING = re.compile(r"(?i)(chip|bit|code|value|symbol|sequence|prn|pn)s?[ _]?\d*")
+_USUAL_HEADING = re.compile(r"(?i)(chip|bit|code|value|symbol|sequence|prn|pn)s?[ _]?\d*|0")
+
+
+def marks_missing(text: str) -> bool:
+    """Whether the text is one of the usual marks for a missing value, such as `n/a`."""
+    return bool(_MISSING.fullmatch(text)) or text.lower() == "nan"
 
 
 def _words(table: Table, row: int) -> list[str]:
@@ -21,12 +27,14 @@ def _in_place_of_first(table: Table) -> Iterator[str]:
     """A word where the first value should be passes for the heading, or for a title."""
     row = int(table.rows[0]) - 1
     cells, above = _words(table, row), _words(table, row - 1)
-    if not cells:
+    text = " ".join(cells)
+    if not cells or all(map(is_number, cells)):
         return
-    headed_above = len(above) == len(cells) == 1 and _USUAL_HEADING.fullmatch(above[0])
-    is_name = _USUAL_HEADING.fullmatch(cells[0]) or cells[0].startswith(("(", "["))
-    if all(map(_MISSING.fullmatch, cells)) or (headed_above and not is_name):
-        yield f"row {row} holds {shown(cells[0])}, which is not a number"
+    headed_above = len(above) == 1 and _USUAL_HEADING.fullmatch(above[0])
+    is_name = _USUAL_HEADING.fullmatch(text) or text.startswith(("(", "["))
+    is_slip = re.fullmatch(r"[+-]?\d\S?", text)
+    if all(map(marks_missing, cells)) or is_slip or (headed_above and not is_name):
+        yield f"row {row} holds {shown(text)}, which is not a number"
 
 
 def _in_place_of_last(table: Table) -> Iterator[str]:
@@ -44,11 +52,10 @@ def _blank_rows(table: Table) -> Iterator[str]:
         heading = []
     comments = [row for row in table.written if table.rows[0] < row < table.rows[-1]]
     rows = np.union1d(table.rows, np.array(heading + comments, int))
-    gaps = np.flatnonzero(np.diff(rows) > 1)
-    if len(gaps) > 2 and len(set(np.diff(gaps).tolist())) == 1:
-        return
-    for gap in gaps[:1]:
-        yield f"row {rows[gap] + 1} is blank"
+    before_blank = np.flatnonzero(np.diff(rows) > 1)
+    evenly_spaced = len(before_blank) > 2 and len(set(np.diff(before_blank).tolist())) == 1
+    if len(before_blank) and not evenly_spaced:
+        yield f"row {rows[before_blank[0]] + 1} is blank"
 
 
 def skipped_counts(table: Table, counters: list[int]) -> Iterator[str]:
@@ -67,12 +74,25 @@ def skipped_counts(table: Table, counters: list[int]) -> Iterator[str]:
             )
 
 
-def lost_chips(table: Table, counters: list[int]) -> list[str]:
-    """What shows that a code's table has lost a row, each with the row's number."""
-    found = list(skipped_counts(table, counters))
-    if table.written and not counters:
-        found += [*_in_place_of_first(table), *_in_place_of_last(table), *_blank_rows(table)]
-    return found
+def words_at_ends(table: Table) -> list[str]:
+    """The rows just above and below the values that seem to be damaged values themselves."""
+    return [*_in_place_of_first(table), *_in_place_of_last(table)]
+
+
+def gaps(table: Table, counters: list[int]) -> list[str]:
+    """Where rows seem to be missing: by the `counters` if there are any, or else by blank rows."""
+    if counters or not table.written:
+        return list(skipped_counts(table, counters))
+    return list(_blank_rows(table))
+
+
+def doubtful_heading(table: Table) -> list[str]:
+    """A note if two lone words stand above the values, since the lower may be a damaged value."""
+    row = int(table.rows[0]) - 1
+    cells, above = _words(table, row), _words(table, row - 1)
+    if len(cells) != 1 or len(above) != 1 or " " in above[0] or _USUAL_HEADING.fullmatch(cells[0]):
+        return []
+    return [f"{shown(cells[0])} in row {row} was taken for a heading, and not for a chip"]
 
 
 def rows_passed_over(table: Table) -> list[str]:

@@ -9,7 +9,13 @@ from analogcorr.common.arrays import Array
 from analogcorr.common.errors import InputError
 from analogcorr.common.files import PathLike
 from analogcorr.formats.channels import Wanted
-from analogcorr.formats.lost_rows import lost_chips, rows_passed_over, skipped_counts
+from analogcorr.formats.lost_rows import (
+    doubtful_heading,
+    gaps,
+    rows_passed_over,
+    skipped_counts,
+    words_at_ends,
+)
 from analogcorr.formats.numbered_header import without_numbered_header
 from analogcorr.formats.readers.detect import read_tables
 from analogcorr.formats.samples import (
@@ -99,17 +105,25 @@ def _chosen(table: Table, columns: list[int], wanted: Wanted, notes: list[str]) 
     """The one column of the signal, or those of its I and Q, where no option names them."""
     may_pair = not any(table.is_complex(column) for column in columns)
     if may_pair and wanted.channel is None:
+        all_headings = " ".join(head.signal for head in table.headings)
+        if (
+            len(columns) == 1
+            and _IN_PHASE.search(all_headings)
+            and _QUADRATURE.search(all_headings)
+        ):
+            notes.append("its headings name I and Q, but only one column holds samples")
         named = _named_i_and_q(table, columns)
         if named and (wanted.iq or len(columns) == 2):
             return named
-        of_chips = len(columns) == 2 and all(_levels(table, c) <= 2 for c in columns)
         unnamed = not any(table.headings[c].text.strip("01") for c in columns)
-        if wanted.is_code and not wanted.iq and of_chips and unnamed:
-            if all(_levels(table, c) == 2 for c in columns):
+        if wanted.is_code and not wanted.iq and unnamed and len(columns) == 2:
+            if not table.values[:, columns[1]].any():  # Q is 0, or the comma a decimal one.
+                return columns[:1]
+            if all(_levels(table, column) == 2 for column in columns):
                 notes.append(
                     "its two columns were taken for I and Q; --code-channel takes one alone"
                 )
-            return columns
+                return columns
     names = [table.title(column) for column in columns]
     return [columns[k] for k in wanted.choose(len(columns), may_pair=may_pair, names=names)]
 
@@ -141,16 +155,26 @@ def _rate(table: Table, counters: list[int]) -> float | None:
     return None
 
 
-def _check_chips(table: Table, values: Array, counters: list[int], alone: bool) -> None:
-    """Refuse a code that has lost a chip. `alone`: no longer column stands beside it."""
-    faults = lost_chips(table, counters)
+def _check_chips(table: Table, values: Array, counters: list[int], alone: bool) -> list[str]:
+    """Refuse a code that has lost a chip, and return the notes on one that may have.
+
+    alone: no other signal stands beside it, which could be the longer.
+    """
+    if is_whole_code(values):
+        return []
+    faults = [] if counters else words_at_ends(table)
     if table.written and alone and len(values) < len(table.rows):
         faults.append(f"row {table.rows[len(values)]} is blank where its chip should be")
-    if faults and not is_whole_code(values):
+    missing = gaps(table, counters)
+    # A gap in a second recording is a caveat, as it is in the first.
+    if len(np.unique([values.real, values.imag])) <= 3:
+        faults += missing
+    if faults:
         raise InputError(
             f"{faults[0]}, so a chip seems to be missing; put it back, or remove that row if "
             "the code is whole"
         )
+    return [*doubtful_heading(table), *(f"{gap}, so a value may be missing" for gap in missing)]
 
 
 def _named_columns(
@@ -202,7 +226,7 @@ def read_signal(
         signals = columns = _named_columns(table, x, y, wanted.iq and several, notes)
     values = _values(table, columns)
     if wanted.is_code:
-        _check_chips(table, values, counters, alone=signals == columns)
+        notes += _check_chips(table, values, counters, alone=signals == columns)
     else:
         if wanted.iq and not np.iscomplexobj(values) and len(table.headings) > 1:
             raise InputError(

@@ -26,9 +26,10 @@ _NUMBER = re.compile(rf"[+-]?{_SIZE}")
 
 
 def is_complex_text(lines: Lines) -> bool:
-    """Whether some lines hold complex numbers and no words."""
-    sample = (lines.texts[index][:400] for index in spread(len(lines.texts), 200))
-    return any(_WITH_DIGITS.search(line) and not _WORD.search(line) for line in sample)
+    """Whether a line without words holds a complex number, or most of the lines hold one."""
+    sample = [lines.texts[index][:400] for index in spread(len(lines.texts), 200)]
+    found = [line for line in sample if _WITH_DIGITS.search(line)]
+    return 2 * len(found) > len(sample) or not all(map(_WORD.search, found))
 
 
 def _imaginary_part(match: re.Match[str]) -> float:

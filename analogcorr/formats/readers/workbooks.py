@@ -130,8 +130,9 @@ def read_workbook(data: bytes, decimal: str | None, sheet: str | int | None, sin
         except InputError as error:
             found[name] = error
     if not found:
+        needed = "a column" if single else "two columns"
         raise InputError(
-            "no sheet holds two columns of numbers (formulas count once a spreadsheet has saved "
+            f"no sheet holds {needed} of numbers (formulas count once a spreadsheet has saved "
             "their values)"
         )
     if len(found) > 1:
