@@ -139,7 +139,8 @@ def triode(sheet: Sheet) -> None:
     _drivers(sheet, ("V(ref) + v_cm\n+ v_over", "v_cm"), 9.5, ("v_x", "v_y"))
     rail = 4.5
     for side, left, pairs in (("p", 3.5, ("pp", "nn")), ("n", 14.5, ("pn", "np"))):
-        for (of_x, of_y), x in zip(pairs, (left, left + 3.75), strict=True):
+        for signs, x in zip(pairs, (left, left + 3.75), strict=True):
+            of_x, of_y = signs[0], signs[1]
             sheet.transistor(f"x{of_x}{of_y}", "nmos", (x, 2.5), LEFT)
             sheet.port(f"x_{of_x}", (x - 1.25, 2.5), LEFT)
             sheet.wire((x, 3.5), (x, rail))
