@@ -44,7 +44,7 @@ def doubts(cell):
     ("command", "path"),
     [
         (ac.analyze, "s1 in g track 0 gate"),
-        (ac.verify, "s1 in g track 0 gate"),
+        pytest.param(ac.verify, "s1 in g track 0 gate", marks=pytest.mark.slow),
         (ac.analyze, "cc in g 1p\nrb g 0 20k"),
     ],
 )
@@ -63,6 +63,7 @@ def test_a_slow_node_is_named_and_a_fast_one_is_no_fault(write):
     assert not doubts(write(LANE.format(path="r1 in g 100")))
 
 
+@pytest.mark.slow
 def test_a_short_reset_is_named():
     (doubt,) = doubts(ac.cell("mp-charge", t_reset="0.1n"))
     assert "the reset is incomplete" in doubt
