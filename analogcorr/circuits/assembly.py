@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from analogcorr.circuits import checks
+from analogcorr.circuits import checks, extracted
 from analogcorr.common.errors import InputError
 from analogcorr.processes.process import WRAPPERS, Process
-from analogcorr.spice import dialect, random_functions
+from analogcorr.spice import compatibility, dialect, random_functions
 from analogcorr.spice.cell import Cell
 from analogcorr.spice.hierarchy import Item, Scope, definition, flatten, heading, mentions, prune
 from analogcorr.spice.multipliers import apply_multipliers
@@ -83,17 +83,24 @@ def assemble(cell: Cell, process: Process, corner: str, die: bool) -> Assembly:
     if not process.trusted:
         library = names.unmark(library)
     own, shadowing = _unshadowed(own, cell, process, library)
+    own = extracted.as_instances(own, library, names)
     called = {card.words[-1] for card in flatten(own) if card.letter in "xmnqrc" and card.words}
     called -= Scope(tuple(own)).children.keys()
     wrappers = process.wrappers(library, called)
     files = {WRAPPERS, *(card.file for card in flatten(library))}
     trusted = files if process.trusted else {file for file in files if file.startswith("<")}
 
-    everything = [*library, *wrappers, *own]
-    slips = checks.check_hierarchy(Scope(tuple(everything)).children["cell"], files, process)
-    used, translating = dialect.translate(prune(everything, ENTRIES), trusted)
-    if not process.trusted:
-        used = names.rename_functions(used, [*random_functions.LAWS, "pwl"])
-    used = names.rename_globals(names.rename_nested(used), files, trusted)
-    used = apply_multipliers(names.rename_elements(used))
-    return Assembly(used, names, files, trusted, [*notes, *shadowing, *slips, *translating])
+    everything = names.rename_models([*library, *wrappers, *own], trusted)
+    try:
+        slips = checks.check_hierarchy(Scope(tuple(everything)).children["cell"], files, process)
+        used = prune(everything, ENTRIES)
+        if not process.trusted:
+            used = names.rename_functions(used, [*random_functions.LAWS, "pwl"])
+        used, vendors = compatibility.translate(used, trusted, names, cell.behavior)
+        used, translating = dialect.translate(used, trusted)
+        used = names.rename_globals(names.rename_nested(used), files, trusted)
+        used = apply_multipliers(names.rename_elements(used))
+    except InputError as error:
+        raise InputError(names.restore(str(error))) from None
+    notes = [*notes, *shadowing, *slips, *map(names.restore, [*vendors, *translating])]
+    return Assembly(used, names, files, trusted, notes)

@@ -27,7 +27,7 @@ from analogcorr.spice.hierarchy import (
     prune,
     transform,
 )
-from analogcorr.spice.listing import Listing, probe, trace
+from analogcorr.spice.listing import Element, Listing, probe, trace
 from analogcorr.spice.names import MARK
 
 
@@ -36,6 +36,11 @@ def _global_ports(assembly: Assembly, ports: tuple[str, ...]) -> dict[str, str]:
     shared = global_nodes(assembly.items)
     pairs = zip(ports, assembly.cell.own.ports, strict=True)
     return {ours: theirs for ours, theirs in pairs if theirs in shared and theirs != ours}
+
+
+def _is_own_source(element: Element) -> bool:
+    """The code model that ngspice adds for a TABLE only steers the source of the same line."""
+    return element.card.letter in "vibefgh" and element.listed.letter != "a" and not element.layers
 
 
 def _modules(cell: Cell, process: Process, assembly: Assembly, engine: Engine) -> tuple[Path, ...]:
@@ -110,7 +115,7 @@ def build(
         listing,
         devices,
         passives,
-        tuple(e for e in elements if e.card.letter in "vibefgh" and not e.layers),
+        tuple(e for e in elements if _is_own_source(e)),
         floating,
         {ours: f"v{MARK}{ours} {theirs} {ours} 0" for ours, theirs in shared.items()},
         {k: value for k in computed if (value := listing.value("", f"param_{k}")) is not None},

@@ -165,7 +165,7 @@ class Circuit:
     @cached_property
     def shared_nodes(self) -> list[str]:
         """The global nodes that copies of the cell would share, although the cell sets them."""
-        outer = {"vdd", *self.listing.outer_nodes, *self.floating.ties}
+        outer = {"vdd", *self.listing.outer_nodes, *self.floating.ties, *self.floating.substrates}
         outer.update(self.links.get("vdd", "").split()[1:2])
         used = {word for card in self.listing.elements.values() for word in card.words[1:]}
         shared = set(global_nodes(self.assembly.items)) & used - outer

@@ -10,6 +10,8 @@ from dataclasses import dataclass
 
 from analogcorr.circuits.devices import Device
 from analogcorr.common.errors import InputError, listed
+from analogcorr.spice import code_models
+from analogcorr.spice.hierarchy import model_type
 from analogcorr.spice.listing import Element, users_node
 from analogcorr.spice.names import MARK, Names
 
@@ -17,6 +19,10 @@ from analogcorr.spice.names import MARK, Names
 HOLDER = f"v{MARK}float"
 
 _TIE_OHMS = 1e11
+# A substrate that nothing drives is grounded firmly, or its capacitances would pass signals on.
+_SUBSTRATE_OHMS = 1.0
+# The net that IHP's symbols give to the substrate.
+_SUBSTRATE = "sub!"
 _RAIL = re.compile(r"[ad]?(vss|vcc|vee|vdd|gnd|vgnd|vpwr)[ad!]?")
 _PROBE = re.compile(r"\bv\(([^()]*)\)")
 _MOS_TERMINALS = ("drain", "gate", "source", "bulk")
@@ -46,22 +52,33 @@ class _Nets:
 @dataclass(frozen=True)
 class Floating:
     """ties: one node of each island, and whether a gate or a controlled source reads that island.
-    sensed: for each node that is read, the error to give if its voltage turns out to matter."""
+    sensed: for each node that is read, the error to give if its voltage turns out to matter.
+    substrates: the nodes that are grounded because they stand for the substrate."""
 
     ties: dict[str, bool]
     sensed: tuple[str, ...]
     notes: tuple[str, ...]
+    substrates: tuple[str, ...] = ()
 
     def holding(self, prefixes: dict[str, str] | None = None) -> list[str]:
         """The test bench's lines. `prefixes` maps each copy's path to the path in one cell."""
+        holder = f"{MARK}float"
+        ties = {node: f"{holder if read else 0} {_TIE_OHMS:g}" for node, read in self.ties.items()}
+        ties |= dict.fromkeys(self.substrates, f"0 {_SUBSTRATE_OHMS:g}")
         ends = {
-            node.replace(old, new, 1): f"{MARK}float" if read else "0"
+            node.replace(old, new, 1): tie
             for new, old in (prefixes or {"": ""}).items()
-            for node, read in self.ties.items()
+            for node, tie in ties.items()
         }
-        lines = [f"{HOLDER} {MARK}float 0 0"] * bool(self.sensed)
+        lines = [f"{HOLDER} {holder} 0 0"] * bool(self.sensed)
         pairs = enumerate(ends.items())
-        return lines + [f"r{MARK}{k} {a} {b} {_TIE_OHMS:g} noisy=0" for k, (a, b) in pairs]
+        return lines + [f"r{MARK}{k} {node} {tie} noisy=0" for k, (node, tie) in pairs]
+
+
+def _has_body(element: Element) -> bool:
+    """Whether it is of the resistor model R3, whose second node is the substrate below it."""
+    model = element.scope.models.get(element.card.words[-1]) if element.card.letter == "n" else None
+    return model is not None and model_type(model) == "r3_cmc"
 
 
 def _terminals(element: Element, mos: Collection[str]) -> tuple[list[str], list[str], list[str]]:
@@ -73,6 +90,10 @@ def _terminals(element: Element, mos: Collection[str]) -> tuple[list[str], list[
         return (nodes[:2], [], []) if letter in "ecl" else ([], [], nodes[:2])
     if element.instance in mos:
         return nodes[0:3:2], nodes[1:2], nodes[3:4]
+    if _has_body(element):
+        return nodes[0:3:2], [], nodes[1:2]
+    if letter == "s":
+        return nodes[:2], nodes[2:4], []
     if letter == "n":  # Its last word is its model.
         return nodes[:-1], [], []
     if letter == "b" and not element.layers:
@@ -80,7 +101,7 @@ def _terminals(element: Element, mos: Collection[str]) -> tuple[list[str], list[
         return nodes[:2], [node.strip() for pair in probes for node in pair.split(",")], []
     if letter in "eg":
         return nodes[:2], nodes[2:4], []
-    return nodes[: 2 if letter in "rldvifhb" else 3 if letter in "mqjz" else None], [], []
+    return nodes[: 2 if letter in "rldvifhbw" else 3 if letter in "mqjz" else None], [], []
 
 
 def find_floating(
@@ -99,17 +120,32 @@ def find_floating(
     nodes: dict[str, None] = {}
     mos = {device.instance for device in devices if device.is_mos}
     active = {device.instance for device in devices}
+    touched: list[str]
     for element in elements:
-        joined, read, touched = _terminals(element, mos)
-        if joined:
-            nets.join(joined)
+        if element.listed.letter == "a":
+            is_table = element.card.letter != "a"
+            groups, read = code_models.terminals(element.listed, drives_last=is_table)
+            joined, touched = [node for group in groups for node in group], []
+        else:
+            joined, read, touched = _terminals(element, mos)
+            groups = [joined]
+        for group in filter(None, groups):
+            nets.join(group)
         nodes.update(dict.fromkeys(joined + read + touched))
         readers.update(dict.fromkeys(read, element))
         if element.listed.letter not in "mq" and element.instance not in active:
             loaded.update(joined + touched)
             sourced.update(joined if element.card.letter not in "rlcdn" else ())
 
+    below = [element.listed.words[2] for element in elements if _has_body(element)]
+    below += [node for node in nodes if shown(node).rpartition(".")[2] == _SUBSTRATE]
+    fed = {nets.root(node) for node in ("0", *sourced)}
+    substrates = {nets.root(node): node for node in below if nets.root(node) not in fed}
+    nets.join(["0", *substrates])
     notes, roles = [], {}
+    if substrates:
+        names_shown = listed(map(shown, substrates.values()))
+        notes.append(f"nothing drives the substrate {names_shown}, so it is connected to ground")
     for device in devices:
         terminals = _MOS_TERMINALS if device.is_mos else _BIPOLAR_TERMINALS
         dummy = device.nodes[0] == device.nodes[2]
@@ -152,4 +188,4 @@ def find_floating(
             f"no direct current reaches {listed(map(shown, ties))}; "
             f"{'each is' if len(ties) > 1 else 'it is'} held at 0 V through 100 GΩ"
         )
-    return Floating(ties, sensed, tuple(notes))
+    return Floating(ties, sensed, tuple(notes), tuple(substrates.values()))

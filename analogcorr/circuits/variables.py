@@ -91,10 +91,11 @@ def _of_transistor(
             "scale off)"
         )
     stated = process.devices.get(device.kind)
-    used = {device.model, *(layer for layer, _ in device.elements[0].layers)}
+    model = circuit.assembly.names.restore(device.model)
+    used = {model, *(layer for layer, _ in device.elements[0].layers)}
     if stated and stated.name not in used and pelgrom.keys() - process.overrides.keys():
         notes.append(
-            f"the model {device.model} is given the mismatch coefficients of {stated.name}, the "
+            f"the model {model} is given the mismatch coefficients of {stated.name}, the "
             f"{device.kind} of {process.name}"
         )
     moved = " ".join(target for effect in foundry for target in effect)
@@ -132,7 +133,8 @@ def _of_passive(part: Part, circuit: Circuit) -> Iterator[Effect]:
         for element in part.elements:
             owner, card = dict(element.layers).get(device.name), element.listed
             handle = _scale_of(element, letter)
-            if not handle or not (owner or listing.model_of(element.instance) == device.name):
+            model = circuit.assembly.names.restore(listing.model_of(element.instance) or "")
+            if not handle or not (owner or model == device.name):
                 continue
             values |= handle
             count = copies(card)

@@ -25,6 +25,14 @@ _MODULES = {
 }
 _EMITTERS = {"npn13g2": "0.07*0.9*nx", "npn13g2l": "0.07*el*nx", "npn13g2v": "0.12*el*nx"}
 
+# The contacts to the substrate and to a well.
+TAPS = ("ptap1", "ntap1")
+
+
+def tap_ohms(area_m2: float, perimeter_m: float) -> float:
+    """The resistance of one of the `TAPS`, whose bottom and edge conduct in parallel."""
+    return 1 / (area_m2 / 9.8e-10 + perimeter_m / 9.8e-4)
+
 
 def _module(folder: Path, model_type: str) -> Module:
     """The one that the PDK's own script has compiled, or else its source."""

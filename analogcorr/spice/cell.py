@@ -22,6 +22,7 @@ from analogcorr.spice.comments import (
     parameter_of,
     read_tags,
 )
+from analogcorr.spice.expressions import PROBE
 from analogcorr.spice.hierarchy import (
     Item,
     Scope,
@@ -31,7 +32,8 @@ from analogcorr.spice.hierarchy import (
     nest,
     one_parameter_each,
 )
-from analogcorr.spice.names import RAILS
+from analogcorr.spice.names import MARK, RAILS
+from analogcorr.spice.startup import read_startup
 from analogcorr.spice.statements import INCLUDES, KEPT, Card, Reader, ignored
 from analogcorr.theory.shapes import ideal, parameter_names
 
@@ -50,10 +52,14 @@ _CONTRACTS = (
 _COMMENTED_ENTRY = re.compile(r"\*\*\.subckt\s+(\S+)", re.IGNORECASE)
 _MAY_SLIP = re.compile(r"[{},]")
 _DECIMAL_COMMA = re.compile(r"[{']?[+-]?\d+,\d+(e[+-]?\d+)?[a-z]*[}']?")
+# These take several numbers, with commas between them.
+_LISTS = ("tc", "ic")
+_ZERO_VOLTS = re.compile(r"(dc ?=? ?)?0(\.0*)?v?( ac 0)?")
 # What a test bench may hold. Any other dot command is a slip, or would change the circuit.
 _BENCH = re.compile(
     r"\.(op|dc|ac|tran|noise|tf|pz|sens|disto|pss|sp|four|temp|step|save|print|plot|probe|width"
-    r"|meas|measure|csparam|protect|unprotect|prot|unprot)"
+    r"|meas|measure|csparam|protect|unprotect|prot|unprot|distribution|mc|wcase|watch"
+    r"|wave|net|savebias)"
 )
 
 
@@ -72,6 +78,8 @@ class Cell:
     sha256: str = field(repr=False)
     ports: tuple[str, ...] = field(default=ONE_INPUT, repr=False)
     process: str = field(default="", repr=False)
+    # The `ngbehavior` of a start-up file beside the cell.
+    behavior: str = field(default="", repr=False)
 
     @property
     def changed(self) -> dict[str, float]:
@@ -146,11 +154,25 @@ def _refuse_slips(reader: Reader) -> None:
         if card.text.count("{") != card.text.count("}"):
             raise InputError(f"{card.where}: the braces {{ }} do not pair up")
         plain = card.words[3:] if card.keyword[0] in "rclvi" else []
-        for value in filter(_DECIMAL_COMMA.fullmatch, [*card.values.values(), *plain]):
+        single = [value for name, value in card.values.items() if name not in _LISTS]
+        for value in filter(_DECIMAL_COMMA.fullmatch, [*single, *plain]):
             raise InputError(f"{card.where}: {value} has a decimal comma; write a point")
     opened, closed = ([c for c in reader.cards if c.keyword == word] for word in (".if", ".endif"))
     if len(opened) != len(closed):
         raise InputError(f"{(opened or closed)[-1].where}: each .if needs one .endif")
+
+
+def _grounding(items: list[Item], bench: list[Card], ports: list[str]) -> dict[Card, str]:
+    """The test bench's sources of 0 V from a global node to ground, each with that node."""
+    shared = set(global_nodes(items)) - {*RAILS, *ports}
+    found = {}
+    for card in bench:
+        words = card.text.split(" ", 3)
+        ends = set(words[1:3]) - {"0", "gnd"}
+        is_zero = card.letter == "v" and len(words) == 4 and _ZERO_VOLTS.fullmatch(words[3])
+        if is_zero and len(ends) == 1 and ends <= shared:
+            found[card] = ends.pop()
+    return found
 
 
 def _refuse_bench_supplies(items: list[Item], bench: list[Card], ports: list[str]) -> None:
@@ -225,12 +247,21 @@ def _ports(entry: Subcircuit) -> tuple[str, ...]:
     )
 
 
+def _possible_nodes(card: Card) -> list[str]:
+    """The words of a statement that may name a node."""
+    if card.letter == ".":
+        return [node.strip() for _, nodes in PROBE.findall(card.text) for node in nodes.split(",")]
+    separators = r"[\s(),\[\]]" if card.letter == "a" else r"[\s(),]"
+    return re.split(separators, card.text)[1:]
+
+
 def _check_entry(entry: Subcircuit) -> None:
     for card in entry.elements:
         if card.letter == "v" and {*card.words[1:3]} - {"0", "gnd"} == {entry.ports[-1]}:
             raise InputError(f"{card.where}: the supply comes from --vdd; remove {card.keyword}")
+    statements = [card for card in entry.body if isinstance(card, Card)]
     for port in entry.ports[:-1]:
-        if not any(port in re.split(r"[\s(),]", card.text)[1:] for card in entry.elements):
+        if not any(port in _possible_nodes(card) for card in statements):
             raise InputError(f"{entry.header.where}: nothing connects to the port {port} of `cell`")
 
 
@@ -248,7 +279,13 @@ def _read(path: Path) -> Cell:
     items, defaults = _with_final_parameters(one_parameter_each(inside))
     if not (entry := Scope(tuple(items)).children.get("cell")):
         raise _no_entry(path, lines)
+    grounding = _grounding(items, bench, entry.own.ports)
+    bench = [card for card in bench if card not in grounding]
     _refuse_bench_supplies(items, bench, entry.own.ports)
+    sources = {node: source for source, node in grounding.items()}
+    items += [
+        sources[node].saying(f"v{MARK}ground{k} {node} 0 0") for k, node in enumerate(sources)
+    ]
     ports = _ports(entry.own)
     _check_entry(entry.own)
 
@@ -258,13 +295,24 @@ def _read(path: Path) -> Cell:
             comments = comments_of(card)
             for name in filter(defaults.__contains__, card.values):
                 declared[name] = parameter_of(name, card, defaults[name], comments.get(name, ""))
-    notes = (*reader.notes, *ignored("what stands outside every subcircuit", bench))
+    behavior, startup = read_startup(path.parent)
+    notes = (*reader.notes, *ignored("what stands outside every subcircuit", bench), *startup)
     first = lines[0].strip()
     description = first.strip("* ") if re.match(r"\*(?!\* sch_path|.*@)", first) else ""
     digest = hashlib.sha256("\n".join(card.text for card in flatten(items)).encode()).hexdigest()
     tags = read_tags(lines, path, declared, ports)
     return Cell(
-        path.stem, description, {}, path, declared, tags, tuple(items), notes, digest, ports
+        path.stem,
+        description,
+        {},
+        path,
+        declared,
+        tags,
+        tuple(items),
+        notes,
+        digest,
+        ports,
+        behavior=behavior,
     )
 
 

@@ -131,10 +131,14 @@ class Scope:
 
     @cached_property
     def models(self) -> dict[str, Card]:
-        """Every model in sight, by its name without the bin."""
+        """Every model in sight, by its name with and without the bin."""
         own = [item for item in self.items if isinstance(item, Card) and item.keyword == ".model"]
         outer = self.parent.models if self.parent else {}
-        return outer | {without_bin(model_name(c)): c for c in reversed(own)} if own else outer
+        if not own:
+            return outer
+        named = {model_name(card): card for card in reversed(own)}
+        binned = {without_bin(model_name(card)): card for card in reversed(own)}
+        return outer | named | binned
 
     @cached_property
     def elements(self) -> dict[str, Card]:
@@ -170,6 +174,24 @@ def transform(items: Iterable[Item], change: Callable[[Card], Card | None]) -> l
         elif card := change(item):
             result.append(card)
     return result
+
+
+def transform_in_scope(
+    items: Iterable[Item], change: Callable[[Card, Scope], list[Card]]
+) -> list[Item]:
+    """Replace each card but the headers by those that `change` gives for it and its scope."""
+
+    def within(scope: Scope) -> list[Item]:
+        result: list[Item] = []
+        for item in scope.items:
+            if isinstance(item, Card):
+                result += change(item, scope)
+                continue
+            body = tuple(within(Scope(item.body, item, scope)))
+            result.append(item if body == item.body else Subcircuit(item.header, body))
+        return result
+
+    return within(Scope(tuple(items)))
 
 
 def one_parameter_each(items: Iterable[Item]) -> list[Item]:

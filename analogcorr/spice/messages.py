@@ -78,6 +78,8 @@ def _undefined(reason: str, cards: Sequence[Card], library: set[str]) -> str | N
     if not users:
         return None
     remedy = "add a .param line or correct it"
+    if re.search(rf"(?<![\w.]){missing[1]} ?\(", users[0].text, re.IGNORECASE):
+        remedy = "ngspice has no such function, so add a .func line or correct it"
     if users[0].file in library:
         remedy = "give it under [parameters] in the process file, or include the file that does"
     return f"{users[0].where}: {missing[1]} is not defined; {remedy}"

@@ -8,14 +8,14 @@ Where a subcircuit declares `m` itself, that stays an ordinary parameter.
 import re
 
 from analogcorr.common.errors import InputError
+from analogcorr.spice.code_models import carries_current
 from analogcorr.spice.hierarchy import Item, Scope, Subcircuit
 from analogcorr.spice.names import MARK
 from analogcorr.spice.statements import Card
 
 COUNT = f"{MARK}m"
-# A sensed current is that of all the copies, and ngspice drops an m= behind these keywords.
+# A sensed current is that of all the copies, and ngspice drops an m= behind a TABLE.
 _UNSCALABLE = re.compile(r"\bi\(|@")
-_TABULATED = re.compile(r"\b(poly|table)\b")
 
 
 def _times(*factors: str | None) -> str:
@@ -64,7 +64,9 @@ def _element(card: Card, target: Scope | None, outer: str | None) -> Card:
         return card.with_values(values | ({COUNT: _times(own, outer)} if own or outer else {}))
     if not outer:
         return card
-    tabulated = card.letter == "g" and _TABULATED.search(card.text)
+    if card.letter == "a" and not carries_current(card):
+        return card
+    tabulated = card.letter == "g" and card.words[3:4] == ["table"]
     if card.letter not in "mnqdjrcligbvef" or tabulated or _UNSCALABLE.search(card.text):
         raise InputError(
             f"{card.where}: m= cannot multiply {card.keyword}; write the copies of its "

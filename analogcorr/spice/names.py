@@ -11,7 +11,16 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, replace
 from itertools import count
 
-from analogcorr.spice.hierarchy import Item, Subcircuit, flatten, global_nodes, heading, transform
+from analogcorr.spice.hierarchy import (
+    Item,
+    Subcircuit,
+    flatten,
+    global_nodes,
+    heading,
+    mentions,
+    model_name,
+    transform,
+)
 from analogcorr.spice.statements import Card
 
 MARK = "analogcorr_"
@@ -25,6 +34,8 @@ _FUNCTION = re.compile(r"(?:^\.func |(?<![\w.])(?=\w+\([\w ,]*\) ?=(?!=)))(\w+)"
 # The places where a statement can name another element, or a node inside an instance.
 _REFERENCE = re.compile(r"(?<=\bi\()[^\s)]+|(?<=@)\S+?(?=\[\w+\])|(?<![^\s(,])x[^\s.]*(?=\.)")
 _NODE_COUNTS = dict.fromkeys("rclvifhbdw", 2) | dict.fromkeys("jz", 3) | dict.fromkeys("egst", 4)
+_BEFORE_CALLS = re.compile(r"\.model \S+ \w+|[efgh]\S* \S+ \S+ (table|poly)\b")
+_BIN = re.compile(r"\S+\.\d+")
 _PROBE = re.compile(r"(?<=\bv\()[^()]*(?=\))")
 
 
@@ -53,7 +64,7 @@ def _node_places(card: Card) -> range:
             {".subckt": 2, ".global": 1}.get(card.keyword, len(card.words)), len(card.words)
         )
     nodes = _NODE_COUNTS.get(card.letter)
-    return range(1, len(card.words) - 1 if nodes is None or "poly" in card.text else nodes + 1)
+    return range(1, len(card.words) - 1 if nodes is None else nodes + 1)
 
 
 def _with_nodes(card: Card, aliases: dict[str, str]) -> Card:
@@ -87,6 +98,14 @@ class Names:
             self._aliases[prefix, name] = alias
         return self._aliases[prefix, name]
 
+    def new_name(self, letter: str, name: str, taken: Collection[str]) -> str:
+        """A new name, none of `taken`, for the element `name` as one of another letter."""
+        return self._alias(letter, self.restore(name), taken, fresh=True)
+
+    def node_alias(self, name: str) -> str:
+        """The name for a node that ngspice cannot read."""
+        return self._alias(f"{MARK}node", name)
+
     def restore(self, text: str) -> str:
         """A name, a path or a message, as the user would write it."""
         if self._originals:
@@ -118,7 +137,11 @@ class Names:
             def change(card: Card) -> Card:
                 if not known or known.isdisjoint(card.mentions):
                     return card
-                return _rewritten(card, re.sub(r"(?<![\w.])\w+(?= ?\()", rename, card.text))
+                # A model's type, or the word TABLE, is no call although a bracket may follow.
+                head = _BEFORE_CALLS.match(card.text)
+                start = head.end() if head else 0
+                calls = re.sub(r"(?<![\w.])\w+(?= ?\()", rename, card.text[start:])
+                return _rewritten(card, card.text[:start] + calls)
 
             return [
                 Subcircuit(change(item.header), tuple(within(item.body, known)))
@@ -128,6 +151,30 @@ class Names:
             ]
 
         return within(list(items), frozenset())
+
+    def rename_models(self, items: list[Item], trusted: set[str]) -> list[Item]:
+        """A model that an element calls `p1.8` is no bin of a model `p1`."""
+        cards = [card for card in flatten(items) if card.file not in trusted or card.file[0] == "<"]
+        elements = (card for card in cards if card.letter not in ".x" and not card.is_parasitic)
+        called = {word for card in elements for word in card.words[3:] if _BIN.fullmatch(word)}
+        if called:
+            called &= {model_name(card) for card in flatten(items) if card.keyword == ".model"}
+        if not called:
+            return items
+        taken = mentions(items)
+        aliases = {name: self._alias("", name, taken) for name in sorted(called)}
+
+        def change(card: Card) -> Card:
+            if card.keyword == ".model":
+                return _rewritten(card, re.sub(r"(?<=[ :])[^\s(:]+", rename, card.text, count=3))
+            if card.letter in ".x" or aliases.keys().isdisjoint(card.words[3:]):
+                return card
+            return card.with_words([*card.words[:3], *(aliases.get(w, w) for w in card.words[3:])])
+
+        def rename(word: re.Match[str]) -> str:
+            return aliases.get(word[0], word[0])
+
+        return transform(items, change)
 
     def rename_nested(self, items: list[Item]) -> list[Item]:
         """ngspice looks a subcircuit's parameters up by its name alone, so it mixes up two

@@ -11,6 +11,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 from analogcorr.common.errors import InputError
+from analogcorr.spice import expressions
 from analogcorr.spice.hierarchy import Item, Subcircuit, transform
 from analogcorr.spice.names import MARK
 from analogcorr.spice.statements import Card
@@ -37,25 +38,13 @@ LAWS: dict[str, Callable[[float], float]] = {
 _CALL = re.compile(rf"(?<![\w.])({'|'.join(LAWS)})\s*\(", re.IGNORECASE)
 
 
-def _arguments(card: Card, text: str, start: int) -> tuple[list[str], int]:
-    depth, arguments = 0, []
-    for end in range(start, len(text)):
-        depth += (text[end] == "(") - (text[end] == ")")
-        if depth < 0 or (depth == 0 and text[end] == ","):
-            arguments.append(text[start:end])
-            start = end + 1
-        if depth < 0:
-            return arguments, start
-    raise InputError(f"{card.where}: a bracket is not closed")
-
-
 def _rewrite(card: Card, variable: Callable[[str, Card], str | None]) -> Card:
     """`variable` gives the parameter for a draw, or None to hold it at its nominal value."""
     if not _CALL.search(card.raw):
         return card
     text, position = card.text, 0
     while call := _CALL.search(text, position):
-        law, (arguments, end) = call[1], _arguments(card, text, call.end())
+        law, (arguments, end) = call[1], expressions.arguments(card, text, call.end())
         if law == "limit" and len(arguments) == 3:  # a clamp, not a draw
             position = call.end()
             continue

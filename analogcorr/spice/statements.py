@@ -27,8 +27,10 @@ _TOO_LONG = (
 _START = r"^[ \t]*(?!//)([^*+$#\s]"
 _STATEMENT = re.compile(_START + r".*(?:\n[ \t]*(?:(?:[+*$#]|//).*)?$)*)", re.MULTILINE)
 _BACKSLASHES = re.compile(r"^([ \t]*[^*\s].*)\\\\[ \t]*$", re.MULTILINE)
+# OrCAD's name for a node without a label.
+ORCAD_NODE = re.compile(r"(?<![^\s(,])\$n_\d+")
 # Magic marks a capacitor to a floating node with **FLOATING.
-_COMMENT = re.compile(r";|//|(?:^|[\s,])\$|^[*#]|\s\*\*FLOATING")
+_COMMENT = re.compile(r";|//|(?:^|[\s,])\$(?![Nn]_\d)|^[*#]|\s\*\*FLOATING")
 # In a path, `$NAME` is an environment variable and `//server` is a folder.
 _PATH_COMMENT = re.compile(r";|(?:^|\s)(?:\$|//)(?:\s|$)|^[$*#]|^//")
 # What editors and web pages leave behind: no-break spaces, form feeds, marks of no width.
@@ -46,6 +48,7 @@ _PARASITIC = re.compile(r"[rc]\S* \S+ \S+ [\d.]+(e[+-]?\d+)?[a-z]*")
 _KEYWORD = re.compile(r"(?:[^\s(;/]+|/(?!/))+")
 _NAME = re.compile(r"[a-z_]\w*")
 _ASSIGNMENT = re.compile(r"(?<![\w.])([a-z_]\w*(?:\([\w\s,]*\))?)\s*=(?!=)")
+_KIND_OF = re.compile(r" ako: ?([^\s(]+)")
 _WORD = re.compile(r"""'[^']*'|"[^"]*"|\S+""")
 
 KEPT = {".param", ".func", ".model", ".subckt", ".ends", ".global", ".option", ".options"}
@@ -118,7 +121,9 @@ class Card:
         """Every word that might name a model, a subcircuit, a parameter or a function."""
         if self.is_parasitic:
             return frozenset()
-        extra = self.words[-1:] if self.letter == "x" else ()
+        extra = self.words[-1:] if self.letter == "x" else []
+        if self.keyword == ".model":
+            extra = _KIND_OF.findall(self.text)
         return frozenset([*_NAME.findall(self.text), *self.text.split(), *extra])
 
     @property
