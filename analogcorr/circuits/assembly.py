@@ -96,7 +96,7 @@ def assemble(cell: Cell, process: Process, corner: str, die: bool) -> Assembly:
         used = prune(everything, ENTRIES)
         if not process.trusted:
             used = names.rename_functions(used, [*random_functions.LAWS, "pwl"])
-        used, vendors = compatibility.translate(used, trusted, names, cell.behavior)
+        used, vendors = compatibility.translate(used, files, trusted, names, cell.behavior)
         used, translating = dialect.translate(used, trusted)
         used = names.rename_globals(names.rename_nested(used), files, trusted)
         used = apply_multipliers(names.rename_elements(used))

@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 
 import numpy as np
@@ -17,10 +17,12 @@ from analogcorr.common.arrays import Array
 from analogcorr.common.errors import InputError, listed, unknown
 from analogcorr.engine.engine import Engine
 from analogcorr.processes.process import DeviceType, Process
-from analogcorr.spice.listing import Element, copies, number
+from analogcorr.spice.hierarchy import model_type
+from analogcorr.spice.listing import Element, copies, number, trace
 
 # Whose lack of mismatch matters most comes first.
 _KINDS = ("transistor", "resistor", "diode", "inductor", "capacitor")
+_CODE_DIODES = ("sidiode", "zener")
 
 
 @dataclass(frozen=True, eq=False)
@@ -188,6 +190,17 @@ def _lacking(parts: list[Part], foundry: FoundryEffects, process: Process) -> It
         )
 
 
+def _code_model_diodes(circuit: Circuit) -> list[str]:
+    """The paths of the diodes that are code models, such as LTspice's ideal one."""
+    listing, assembly = circuit.listing, circuit.assembly
+    models = {name for name, card in listing.models.items() if model_type(card) in _CODE_DIODES}
+    found = {k: c for k, c in listing.elements.items() if c.letter == "a" and c.words[-1] in models}
+    diodes = trace(
+        replace(listing, elements=found), assembly.cell, assembly.library, assembly.names
+    )
+    return [diode.path for diode in diodes]
+
+
 def find_variables(circuit: Circuit, engine: Engine, devices: Sequence[str] | None) -> Variables:
     """The mismatch variables of the chosen devices, each shown to reach its device in ngspice.
 
@@ -203,12 +216,17 @@ def find_variables(circuit: Circuit, engine: Engine, devices: Sequence[str] | No
         found += [(part, effect) for effect in own or _of_passive(part, circuit)]
     varied = {part.path for part, _ in found}
     notes += _lacking([p for p in chosen if p.path not in varied], foundry, circuit.process)
+    ideal = _code_model_diodes(circuit)
+    if ideal and devices is None:
+        notes.append(
+            f"no mismatch is applied to the ideal diode{'s' * (len(ideal) > 1)} {listed(ideal)}"
+        )
 
     targets = tuple(dict.fromkeys(target for _, effect in found for target in effect))
     matrix = np.array([[effect.get(target, 0.0) for target in targets] for _, effect in found])
     matrix = matrix.reshape(len(found), len(targets))
     prove(circuit, [part for part, _ in found], targets, matrix, engine)
     matrix = matrix * circuit.process.overrides.get("mismatch_factor", 1.0)
-    others = (part.name for part in select(circuit, None) if part.path not in varied)
+    others = [*(part.name for part in select(circuit, None) if part.path not in varied), *ideal]
     owners = tuple(part.name for part, _ in found)
     return Variables(owners, targets, matrix, *(tuple(dict.fromkeys(x)) for x in (notes, others)))

@@ -29,8 +29,6 @@ _USUAL_TYPES = {
 }
 # An output is the last connection, but for these.
 _OUTPUT_AT = {"delay": 1}
-# They make a waveform of their own.
-OSCILLATORS = ("sine", "square", "triangle", "pwlts", "d_osc", "d_pwm")
 
 _TOKEN = re.compile(r"% ?[a-z]+|[\[\]]|[^\s%\[\](),]+")
 _NAMES_A_FILE = re.compile(r"table[23]d|filesource|xfer|d_(source|state|process|cosim)")

@@ -29,7 +29,7 @@ def _defined(cards: Iterable[Card]) -> set[str]:
 
 
 class _Translator:
-    """is_vendors: whether a statement so far has needed one of ngspice's compatibility modes."""
+    """vendors_files: those in which a statement has needed one of ngspice's compatibility modes."""
 
     def __init__(self, items: list[Item], trusted: set[str], names: Names) -> None:
         self._trusted, self._names = trusted, names
@@ -40,7 +40,7 @@ class _Translator:
         self._doubtful_powers: list[str] = []
         self._held_tables: list[str] = []
         self._model_notes: list[str] = []
-        self.is_vendors = False
+        self.vendors_files: set[str] = set()
 
     def _is_open(self, card: Card) -> bool:
         """Whether the statement may need translating."""
@@ -62,7 +62,8 @@ class _Translator:
             return [card]
         if card.keyword == ".model":
             self._model_notes += vendor_models.model_warnings(card, scope)
-            self.is_vendors |= vendor_models.is_vendors_model(card, scope)
+            if vendor_models.is_vendors_model(card, scope):
+                self.vendors_files.add(card.file)
             return [vendor_models.plain_model(card, scope)]
         if card.letter == "a":
             return code_models.plain_element(card, scope, self._renamed)
@@ -77,7 +78,8 @@ class _Translator:
         if not self._is_open(card) or card.keyword.startswith(".opt"):
             return card
         changed = vendor_functions.with_own_functions(card, self._defined)
-        self.is_vendors |= changed is not card
+        if changed is not card:
+            self.vendors_files.add(card.file)
         return changed
 
     def powers(self, card: Card, behavior: str) -> Card:
@@ -112,10 +114,11 @@ class _Translator:
 
 
 def translate(
-    items: list[Item], trusted: set[str], names: Names, behavior: str
+    items: list[Item], library: set[str], trusted: set[str], names: Names, behavior: str
 ) -> tuple[list[Item], list[str]]:
     """The items in ngspice's own language, and warnings. Those of `trusted` files stay as they are.
 
+    library: the process's files, whose powers keep their meaning whatever the cell is written for.
     behavior: the user's `ngbehavior`. If it names neither tool, a netlist that plain ngspice can
     read means what it does there, and any other what it does with `ltpsa`.
     """
@@ -123,6 +126,9 @@ def translate(
     items = transform_in_scope(transform(items, translator.nodes), translator.devices)
     items = transform(items, translator.functions)
     if "lt" not in behavior and "ps" not in behavior:
-        behavior = "ltpsa" if translator.is_vendors else ""
-    items = transform(items, lambda card: translator.powers(card, behavior))
-    return items, translator.notes(behavior)
+        behavior = "ltpsa" if translator.vendors_files - library else ""
+
+    def with_powers(card: Card) -> Card:
+        return card if card.file in library else translator.powers(card, behavior)
+
+    return transform(items, with_powers), translator.notes(behavior)

@@ -12,6 +12,7 @@ from analogcorr.common.errors import InputError
 from analogcorr.spice.expressions import arguments, operand, split_values
 from analogcorr.spice.listing import number
 from analogcorr.spice.statements import Card
+from analogcorr.spice.vendor_functions import table_points
 
 _NODES = re.compile(r"\S+?[ (]+([^\s(),]+)[ ,]+([^\s(),]+)[ ),]*(.*)")
 _POLY = re.compile(r"poly ?\( ?(\d+) ?\)(.*)")
@@ -59,9 +60,7 @@ def _polynomial(card: Card, dimensions: int, entries: list[str]) -> str:
 
 def _tabulated(card: Card, head: str, formula: str, points: str) -> Card:
     """ngspice's TABLE rounds its corners, and takes only numbers; other points go to table()."""
-    entries = split_values(points)
-    if not entries or len(entries) % 2:
-        raise InputError(f"{card.where}: a table needs its input, and then pairs of x and y")
+    entries = [entry for point in table_points(card, split_values(points)) for entry in point]
     values = [number(entry) for entry in entries]
     if None in values:
         return card.saying(f"{head} value={{table({formula},{','.join(map(operand, entries))})}}")
@@ -90,7 +89,7 @@ def plain_source(card: Card, renamed: Callable[[str, Card], str]) -> Card:
     if found := _IN_FREQUENCY.match(rest):
         raise InputError(
             f"{card.where}: ngspice has no {found[1].upper()} source; write the filter with "
-            "resistors and capacitors, or as the code model s_xfer"
+            "resistors, capacitors and linear sources"
         )
 
     def with_formula(formula: str, settings: str = "") -> Card:

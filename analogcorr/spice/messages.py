@@ -107,6 +107,8 @@ def _unusable_model(reason: str, cards: Sequence[Card]) -> str | None:
 
 def _lacking_module(reason: str, cards: Sequence[Card]) -> str | None:
     models = [card for card in cards if card.keyword == ".model" and is_compact(card)]
+    code_models = {card.words[-1] for card in cards if card.letter == "a"}
+    models = [card for card in models if model_name(card) not in code_models]
     if not models or not _NO_MODULE.search(reason):
         return None
     model = max(models, key=lambda card: f"{model_name(card)} " in reason.lower())

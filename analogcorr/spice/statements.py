@@ -28,7 +28,7 @@ _START = r"^[ \t]*(?!//)([^*+$#\s]"
 _STATEMENT = re.compile(_START + r".*(?:\n[ \t]*(?:(?:[+*$#]|//).*)?$)*)", re.MULTILINE)
 _BACKSLASHES = re.compile(r"^([ \t]*[^*\s].*)\\\\[ \t]*$", re.MULTILINE)
 # OrCAD's name for a node without a label.
-ORCAD_NODE = re.compile(r"(?<![^\s(,])\$n_\d+")
+ORCAD_NODE = re.compile(r"(?<![^\s(,\[])\$n_\d+")
 # Magic marks a capacitor to a floating node with **FLOATING.
 _COMMENT = re.compile(r";|//|(?:^|[\s,])\$(?![Nn]_\d)|^[*#]|\s\*\*FLOATING")
 # In a path, `$NAME` is an environment variable and `//server` is a folder.

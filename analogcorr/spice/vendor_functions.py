@@ -18,6 +18,9 @@ from analogcorr.spice.expressions import (
 from analogcorr.spice.listing import number
 from analogcorr.spice.statements import Card
 
+# A root has no slope at 0, which would stop the solver. So a base never comes closer than this.
+_TINY = "1e-99"
+
 # Each function's count of arguments, and its formula.
 _FORMULAS = {
     "limit": (3, "max(min({0},max({1},{2})),min({1},{2}))"),
@@ -30,7 +33,7 @@ _FORMULAS = {
     "inv": (1, "ternary_fcn({0}>0.5,0,1)"),
     "hypot": (2, "sqrt({0}*{0}+{1}*{1})"),
     "arctan": (1, "atan({0})"),
-    "pwrs": (2, "sgn({0})*abs({0})**{1}"),
+    "pwrs": (2, "sgn({0})*max(abs({0})," + _TINY + ")**{1}"),
     # Limits with a rounded corner: a parabola, or a tanh, from {2} before the limit {1}.
     "uplim": (3, "min({0},{1})-max({2}-abs({0}-{1}),0)**2/(4*{2})"),
     "dnlim": (3, "max({0},{1})+max({2}-abs({0}-{1}),0)**2/(4*{2})"),
@@ -54,6 +57,19 @@ _LONE_AND_OR = re.compile(r"(?<![&|])([&|])(?![&|])")
 _BRACKETS = str.maketrans("{}", "()")
 
 
+def table_points(card: Card, entries: list[str]) -> list[tuple[str, str]]:
+    """A table's pairs of x and y. Where each x is a number, they are in rising order."""
+    if not entries or len(entries) % 2:
+        raise InputError(f"{card.where}: a table needs its input, and then pairs of x and y")
+    points = list(zip(entries[::2], entries[1::2], strict=True))
+    places = [place for text, _ in points if (place := _literal(text)) is not None]
+    if len(places) < len(points) or all(a < b for a, b in pairwise(places)):
+        return points
+    if all(a > b for a, b in pairwise(places)):
+        return points[::-1]
+    raise InputError(f"{card.where}: the x values of a table must rise; give a step a small width")
+
+
 def _table(card: Card, given: list[str]) -> str:
     """Straight lines between the points, and the end values beyond them."""
     x = given[0]
@@ -61,19 +77,10 @@ def _table(card: Card, given: list[str]) -> str:
     for entry in given[1:]:
         pair = re.fullmatch(r"\(([^(),]*),([^(),]*)\)", entry)  # PSpice allows (x,y).
         entries += pair.groups() if pair else [entry]
-    if not entries or len(entries) % 2:
-        raise InputError(f"{card.where}: a table needs its input, and then pairs of x and y")
-    points = list(zip(entries[::2], entries[1::2], strict=True))
-    places = [place for text, _ in points if (place := _literal(text)) is not None]
-    if len(places) == len(points) and places == sorted(places, reverse=True):
-        points, places = points[::-1], places[::-1]
-    if any(a >= b for a, b in pairwise(places)) and len(places) == len(points):
-        raise InputError(
-            f"{card.where}: the x values of a table must rise; give a step a small width"
-        )
+    points = table_points(card, entries)
     if len(points) > 1 and is_behavioural(card) and None not in map(_literal, entries):
         corners = ",".join(repr(_literal(entry)) for point in points for entry in point)
-        return f"(pwl(min(max(({x}),({places[0]!r})),({places[-1]!r})),{corners}))"
+        return f"(pwl(min(max(({x}),({points[0][0]})),({points[-1][0]})),{corners}))"
     terms = [f"({points[0][1]})"]
     for (x0, y0), (x1, y1) in pairwise(points):
         share = f"(({x})-({x0}))/(({x1})-({x0}))"
@@ -124,10 +131,11 @@ def _signed_power(base: str, exponent: str) -> str | None:
         return f"({base})"
     if value is not None and value % 2 == 1:
         return f"(({base})*abs({base})**({value - 1:g}))"
-    power = f"abs({base})**({exponent})"
+    power = f"max(abs({base}),{_TINY})**({exponent})"
     if value is not None:
         return f"(ternary_fcn(({base})>0,{power},0))"
-    sign = f"ternary_fcn(floor({exponent})==({exponent}),cos({math.pi!r}*({exponent})),0)"
+    is_whole = f"abs(({exponent})-floor(({exponent})+0.5))<1e-9"
+    sign = f"ternary_fcn({is_whole},cos({math.pi!r}*({exponent})),0)"
     return f"(ternary_fcn(({base})<0,{sign},1)*{power})"
 
 
@@ -140,7 +148,8 @@ def _is_never_negative(base: str) -> bool:
     value = _literal(base)
     if value is not None:
         return value >= 0
-    return base.startswith(("abs(", "exp(", "sqrt(")) and _is_one_call(base)
+    is_ours = base.startswith("max(") and base.endswith(f",{_TINY})")
+    return (is_ours or base.startswith(("abs(", "exp(", "sqrt("))) and _is_one_call(base)
 
 
 def _is_one_call(text: str) -> bool:
@@ -180,7 +189,7 @@ def with_powers(card: Card, *, signed: bool, pwr_of_magnitude: bool) -> tuple[Ca
             return power(*given)
         if may_be_negative(given[0]):
             doubtful = True
-        return f"(abs({given[0]})**({given[1]}))" if pwr_of_magnitude else None
+        return f"(max(abs({given[0]}),{_TINY})**({given[1]}))" if pwr_of_magnitude else None
 
     def change(text: str) -> str:
         return rewrite_calls(card, rewrite_powers(card, text, power), _POWER_CALL, call)

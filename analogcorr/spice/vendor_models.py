@@ -18,7 +18,9 @@ _IDEAL_DIODE = {"ron", "roff", "rrev", "vfwd", "vrev", "epsilon", "revepsilon"}
 _IDEAL_DIODE |= {"ilimit", "revilimit"}
 # By PSpice's type: the letter of its thresholds, and what it is with and without hysteresis.
 _SWITCHES = {"vswitch": ("v", "sw", "pswitch"), "iswitch": ("i", "csw", "aswitch")}
-_MAY_BE_A_VENDORS = re.compile(r"ako:|\b(dev|lot|noiseless|t_[amr]\w+)\b|level ?= ?7\b")
+# By type, the parameter by which PSpice multiplies the value of each element.
+_FACTORS = {"res": "r", "cap": "c", "ind": "l"}
+_MAY_BE_A_VENDORS = re.compile(r"\b(dev|lot|noiseless|t_[amr]\w+)\b|level ?= ?7\b")
 _COEFFICIENTS = re.compile(r" tc ?= ?(\{[^}]*\}|[^\s,]+)(?:(?: ?, ?| )(\{[^}]*\}|[-+.\d][^\s,]*))?")
 
 
@@ -54,7 +56,7 @@ def read_model(card: Card, scope: Scope, derived: tuple[Card, ...] = ()) -> Mode
         return Model(kind, own.values, tuple(own.words[3:]))
     original = scope.models.get(base)
     if original is card and scope.parent:
-        original = scope.parent.models.get(base)
+        original = scope.parent.models.get(base, card)
     if not original:
         raise InputError(f"{card.where}: {unknown('model', base, scope.models, choices=False)}")
     if original in (card, *derived):
@@ -83,6 +85,9 @@ def _as_ngspice(model: Model) -> Model:
         return _switch(model)
     if model.kind == "d" and _IDEAL_DIODE & model.values.keys():
         return replace(model, kind="sidiode")
+    if model.kind in ("cap", "ind"):  # Its first parameter is a factor, which ngspice lacks.
+        letter = _FACTORS[model.kind]
+        return Model(letter, {k: v for k, v in model.values.items() if k != letter})
     if model.kind == "lpnp":
         return Model("pnp", model.values | {"subs": "-1"})
     if model.kind in ("nmos", "pmos") and number(model.values.get("level")) == 7:
@@ -92,7 +97,9 @@ def _as_ngspice(model: Model) -> Model:
 
 def _may_change(card: Card) -> bool:
     kind = model_type(card)
-    return kind in ("d", "lpnp", *_SWITCHES) or _MAY_BE_A_VENDORS.search(card.text) is not None
+    if kind in ("ako", "d", "lpnp", "cap", "ind", *_SWITCHES):
+        return True
+    return not is_compact(card) and _MAY_BE_A_VENDORS.search(card.text) is not None
 
 
 def is_vendors_model(card: Card, scope: Scope) -> bool:
@@ -107,7 +114,7 @@ def plain_model(card: Card, scope: Scope) -> Card:
     """A `.model` card that ngspice reads without a compatibility mode."""
     if is_vendors_model(card, scope):
         return _as_ngspice(read_model(card, scope)).card(card)
-    if is_compact(card) and "(" in card.text:  # `limit(` or `int(` would look like a function.
+    if model_type(card) == "limit":  # With a bracket it would look like the random function.
         return read_model(card, scope).card(card)
     return card
 
@@ -115,7 +122,12 @@ def plain_model(card: Card, scope: Scope) -> Card:
 def model_warnings(card: Card, scope: Scope) -> list[str]:
     """The warnings on what a model asks for and does not get."""
     notes, name, kind = [], model_name(card), model_type(card)
-    if not _may_change(card) and kind not in ("res", "cap", "ind"):
+    if kind == "s_xfer":
+        return [
+            f"ngspice's s_xfer passes no signal at DC, so the output of the model {name} is "
+            f"frozen, {card.where}; write the filter with resistors, capacitors and linear sources"
+        ]
+    if not _may_change(card) and kind != "res":
         return []
     model = read_model(card, scope)
     if tolerances := _TOLERANCE.findall(card.text):
@@ -123,10 +135,11 @@ def model_warnings(card: Card, scope: Scope) -> list[str]:
             f"ignored the tolerance {listed(tolerances)} of the model {name}, {card.where}: its "
             "values never vary"
         )
-    factor = model.values.get(model.kind[0], "1") if model.kind in ("res", "cap", "ind") else "1"
+    letter = _FACTORS.get(model.kind, "")
+    factor = model.values.get(letter, "1")
     if number(factor) != 1:
         notes.append(
-            f"PSpice multiplies each value by {model.kind[0]}={factor} of the model {name}, "
+            f"PSpice multiplies each value by {letter}={factor} of the model {name}, "
             f"{card.where}, and ngspice does not; if that is meant, put it into the values"
         )
     return notes

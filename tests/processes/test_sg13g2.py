@@ -167,3 +167,64 @@ def test_the_example_on_tables_from_the_model(plain, root, tmp_path):
     assert (a, gain) == pytest.approx((model_a, model_gain), rel=0.005)
     assert model_a == pytest.approx(0.994, rel=0.02)
     assert abs(offset_mv) < 0.5
+
+
+LOADED_PAIR = """.subckt cell x h vdd
+vc c 0 0.7
+e1 a c x 0 35m
+e2 b c 0 x 35m
+xm1 d a t {body} sg13_lv_nmos w=10u l=1u
+xm2 d b t {body} sg13_lv_nmos w=10u l=1u
+xr1 vdd d {below} rppd w=1u l=10u
+xr2 t 0 {below} rhigh w=1u l=100u
+eh h 0 t 0 30
+.ends
+"""
+
+
+@pytest.mark.parametrize(
+    ("body", "below", "bench", "warned"),
+    [
+        ("0", "sub!", "", True),
+        ("sub!", "sub!", ".global sub!\n", True),
+        ("0", "\\$1", "", True),
+        ("sub!", "sub!", ".global sub!\nvsub sub! gnd dc 0\n", False),
+    ],
+)
+def test_a_substrate_without_a_contact_is_grounded(
+    folder, write, circuit, spread, body, below, bench, warned
+):
+    grounded = circuit(write(LOADED_PAIR.format(body=0, below=0)), "sg13g2")
+    built = circuit(write(bench + LOADED_PAIR.format(body=body, below=below)), "sg13g2")
+    np.testing.assert_allclose(spread(built), spread(grounded), rtol=1e-5)
+    said = f"nothing drives the substrate {below}, so it is connected to ground"
+    assert built.notes == ((said,) if warned else ())
+    built.require_copyable()
+
+
+@pytest.mark.parametrize(
+    ("extracted", "by_hand"),
+    [
+        (
+            "M$1 d d 0 0 sg13_lv_nmos L=1u W=10u AS=3.4p AD=3.4p PS=20.68u PD=20.68u",
+            "x1 d d 0 0 sg13_lv_nmos L=1u W=10u AS=3.4p AD=3.4p PS=20.68u PD=20.68u",
+        ),
+        ("R$1 d 0 0 rppd w=1u l=9u ps=0u b=0 m=2", "x1 d 0 0 rppd w=1u l=9u ps=0u b=0 m=2"),
+        ("Q$1 d d 0 0 npn13G2 we=70n le=900n Nx=2 m=1", "x1 d d 0 0 npn13g2 we=70n le=900n nx=2"),
+        ("D$1 d 0 dantenna A=2p P=6u m=1", "x1 d 0 dantenna w=1u l=2u"),
+        # The foundry's default tap is a square of 0.78 µm, with its resistance given as a number.
+        ("R$1 d 0 ptap1 A=608.4f P=3.12u", "x1 d 0 ptap1"),
+        (
+            "C$1 d 0 cap_cmim w=5u l=6u A=30p P=22u m=1\nr1 d 0 1k",
+            "x1 d 0 cap_cmim w=5u l=6u\nr1 d 0 1k",
+        ),
+    ],
+)
+def test_klayouts_cards_are_the_foundrys_devices(folder, structure, nominal, extracted, by_hand):
+    found, wanted = (
+        nominal(structure(f"vd d 0 0.7\n{card}"), "sg13g2") for card in (extracted, by_hand)
+    )
+    assert found.curve.h[0] == pytest.approx(wanted.curve.h[0], abs=3e-4)
+    assert found.circuit.area_um2 == wanted.circuit.area_um2
+    parts = [*found.circuit.devices, *found.circuit.passives]
+    assert extracted[:3].lower() in [part.name for part in parts]
