@@ -138,7 +138,9 @@ def find_floating(
             sourced.update(joined if element.card.letter not in "rlcdn" else ())
 
     below = [element.listed.words[2] for element in elements if _has_body(element)]
-    below += [node for node in nodes if shown(node).rpartition(".")[2] == _SUBSTRATE]
+    of_devices = (e.listed.words[1:] for e in elements if e.layers or e.instance in active)
+    pins = dict.fromkeys(word for words in of_devices for word in words if word in nodes)
+    below += [node for node in pins if shown(node).rpartition(".")[2] == _SUBSTRATE]
     fed = {nets.root(node) for node in ("0", *sourced)}
     substrates = {nets.root(node): node for node in below if nets.root(node) not in fed}
     nets.join(["0", *substrates])

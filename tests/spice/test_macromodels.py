@@ -231,7 +231,9 @@ def test_a_process_keeps_its_powers_and_its_dotted_model(swept, write, kit, circ
     np.testing.assert_allclose(f, abs(X) ** 3, rtol=1e-6)
     assert notes == []
     path = write(".subckt cell x h vdd\nrx x 0 1\ni1 vdd h 1n\nx1 h h 0 0 nmos w=2u l=2u\n.ends\n")
-    assert spread(circuit(path, process))[1][0] == pytest.approx(4e-3 / 2, rel=0.1)
+    dotted = spread(circuit(path, process))
+    plain = kit(library.replace("n1.8", "qn"))
+    np.testing.assert_allclose(dotted, spread(circuit(path, plain)), rtol=1e-9)
 
 
 RAILS = "vp p 0 15\nvn n 0 -15\nrb vdd 0 1meg\n"
