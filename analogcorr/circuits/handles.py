@@ -7,7 +7,7 @@ from analogcorr.circuits.assembly import Assembly
 from analogcorr.circuits.devices import Device
 from analogcorr.processes.process import Process
 from analogcorr.spice.hierarchy import Item, Subcircuit
-from analogcorr.spice.listing import Element, copies, probe
+from analogcorr.spice.listing import Element, copies, probe, with_inner_letter
 from analogcorr.spice.multipliers import COUNT
 from analogcorr.spice.names import MARK
 from analogcorr.spice.statements import Card
@@ -36,7 +36,8 @@ def with_probes(items: list[Item], assembly: Assembly, process: Process) -> list
 
 def source_of(element: Element) -> str:
     """The target that sets the source which `with_sources` put beside an element."""
-    return f"@v.{element.owner}.v{MARK}{element.card.keyword}[dc]"
+    owner = with_inner_letter(element.instance, "v.").partition(".")[2].rpartition(".")[0]
+    return f"@v.{owner}.v{MARK}{element.card.keyword}[dc]"
 
 
 def saturation_current(device: Device) -> tuple[str, float]:

@@ -20,9 +20,15 @@ _VALUE = re.compile(r"value ?(?:= ?|(?=[{'(]))")
 _TABLE = re.compile(r"table\b ?=? ?(.*)")
 # LTspice names the two nodes that a table reads.
 _TABLE_OF_NODES = re.compile(r"\(? ?([^\s(),={]+)[ ,]+([^\s(),={]+)[ )]*(?:table|tbl)\b(.*)")
-_IN_FREQUENCY = re.compile(r"(?:[^\s={]+ [^\s={]+ )?(laplace|chebyshev)\b ?[={]")
+_IN_FREQUENCY = re.compile(r"(?:[^\s={]+ [^\s={]+ )?(laplace|chebyshev|freq)\b ?[={]")
 _FIRST_GUESS = re.compile(r"\bic ?= ?[^\s,]+(?: ?, ?[^\s,]+)*")
 _SETTING = re.compile(r" [a-z]\w* ?=")
+
+
+def _split_settings(text: str) -> tuple[str, str]:
+    """What stands before the first `name=value`, and the rest."""
+    setting = _SETTING.search(f" {text}")
+    return (text[: setting.start()], text[setting.start() :]) if setting else (text, "")
 
 
 def _products(inputs: Sequence[str]) -> Iterator[tuple[str, ...]]:
@@ -60,12 +66,14 @@ def _polynomial(card: Card, dimensions: int, entries: list[str]) -> str:
 
 def _tabulated(card: Card, head: str, formula: str, points: str) -> Card:
     """ngspice's TABLE rounds its corners, and takes only numbers; other points go to table()."""
+    points, settings = _split_settings(points)
     entries = [entry for point in table_points(card, split_values(points)) for entry in point]
     values = [number(entry) for entry in entries]
     if None in values:
-        return card.saying(f"{head} value={{table({formula},{','.join(map(operand, entries))})}}")
+        call = f"table({formula},{','.join(map(operand, entries))})"
+        return card.saying(f"{head} value={{{call}}} {settings}")
     pairs = (f"({x!r},{y!r})" for x, y in zip(values[::2], values[1::2], strict=True))
-    return card.saying(f"{head} table {{{formula}}} = {' '.join(pairs)}")
+    return card.saying(f"{head} table {{{formula}}} = {' '.join(pairs)} {settings}")
 
 
 def _table_parts(card: Card, text: str) -> tuple[str, str]:
@@ -88,8 +96,8 @@ def plain_source(card: Card, renamed: Callable[[str, Card], str]) -> Card:
     head = f"{card.keyword} {plus} {minus}"
     if found := _IN_FREQUENCY.match(rest):
         raise InputError(
-            f"{card.where}: ngspice has no {found[1].upper()} source; write the filter with "
-            "resistors, capacitors and linear sources"
+            f"{card.where}: a {found[1].upper()} source cannot be simulated at DC; write the "
+            "filter with resistors, capacitors and linear sources"
         )
 
     def with_formula(formula: str, settings: str = "") -> Card:
@@ -100,16 +108,13 @@ def plain_source(card: Card, renamed: Callable[[str, Card], str]) -> Card:
 
     if found := _VALUE.match(rest):
         return with_formula(rest[found.end() :])
-    if re.match(r"freq ?[={]", rest):
-        return card
     if card.letter in "eg":
         if found := _TABLE_OF_NODES.fullmatch(rest):
             return _tabulated(card, head, f"v({found[1]},{found[2]})", found[3])
         if found := _TABLE.fullmatch(rest):
             return _tabulated(card, head, *_table_parts(card, found[1]))
 
-    setting = _SETTING.search(f" {rest}")
-    listed, settings = (rest[: setting.start()], rest[setting.start() :]) if setting else (rest, "")
+    listed, settings = _split_settings(rest)
     poly = _POLY.fullmatch(listed)
     entries = split_values(poly[2] if poly else listed)
     linear = 3 if card.letter in "eg" else 2

@@ -37,6 +37,12 @@ def users_node(node: str, names: Names) -> str:
     return names.restore(node.removeprefix(f"{TOP}."))
 
 
+def with_inner_letter(instance: str, step: str) -> str:
+    """ngspice repeats an element's letter before an instance of a subcircuit that is defined
+    inside another, as in `m.xcell.m.xa.m1`. This is the name with `step` in each such place."""
+    return instance.replace(f".{instance[0]}.x", f".{step}x")
+
+
 def probe(label: str, expression: str) -> str:
     """A statement that does nothing, and whose value the listing shows for each instance."""
     return f"i{MARK}{label} 0 0 {{{expression}}}"
@@ -147,7 +153,7 @@ def trace(listing: Listing, cell: Scope, library: set[str], names: Names) -> lis
 
     elements = []
     for instance, listed in listing.elements.items():
-        owner, name = instance.partition(".")[2], ""
+        owner, name = with_inner_letter(instance, "").partition(".")[2], ""
         place = None
         while owner and not place:  # The name of a source may hold dots.
             owner, _, step = owner.rpartition(".")

@@ -14,7 +14,7 @@ from analogcorr.spice.names import MARK
 from analogcorr.spice.statements import Card
 
 COUNT = f"{MARK}m"
-# A sensed current is that of all the copies, and ngspice drops an m= behind a TABLE.
+# A sensed current is that of all the copies.
 _UNSCALABLE = re.compile(r"\bi\(|@")
 
 
@@ -66,8 +66,7 @@ def _element(card: Card, target: Scope | None, outer: str | None) -> Card:
         return card
     if card.letter == "a" and not carries_current(card):
         return card
-    tabulated = card.letter == "g" and card.words[3:4] == ["table"]
-    if card.letter not in "mnqdjrcligbvef" or tabulated or _UNSCALABLE.search(card.text):
+    if card.letter not in "mnqdjrcligbvef" or _UNSCALABLE.search(card.text):
         raise InputError(
             f"{card.where}: m= cannot multiply {card.keyword}; write the copies of its "
             "subcircuit out one by one"

@@ -33,8 +33,9 @@ ORCAD_NODE = re.compile(r"(?<![^\s(,\[])\$n_\d+")
 _COMMENT = re.compile(r";|//|(?:^|[\s,])\$(?![Nn]_\d)|^[*#]|\s\*\*FLOATING")
 # In a path, `$NAME` is an environment variable and `//server` is a folder.
 _PATH_COMMENT = re.compile(r";|(?:^|\s)(?:\$|//)(?:\s|$)|^[$*#]|^//")
-# What editors and web pages leave behind: no-break spaces, form feeds, marks of no width.
-_ODD_SPACE = re.compile(r"[^\S \t\n]|[\u200b\ufeff]")
+# What editors and web pages leave behind: no-break spaces, form feeds, marks of no width,
+# and DOS's mark for the end of a file.
+_ODD_SPACE = re.compile(r"[^\S \t\n]|[\u200b\ufeff\x1a]")
 _FOUNDRY_LIBRARY = re.compile(
     r"(sky130[ab]|gf180mcu[a-d])/libs\.tech/|/(sky130\.lib\.spice|sm141064(_mim)?\.ngspice)$", re.I
 )
@@ -146,7 +147,7 @@ class Card:
 def split(text: str, file: str) -> tuple[Card, ...]:
     """The statements of one file's text."""
     cards, line, position = [], 1, 0
-    if not text.isascii() or "\f" in text or "\v" in text:
+    if not text.isascii() or "\f" in text or "\v" in text or "\x1a" in text:
         text = _ODD_SPACE.sub(" ", text)
     if "\\\\" in text:  # Two backslashes at the end of a line continue it.
         text = _BACKSLASHES.sub("\\1\0", text).replace("\0\n", "\n+").replace("\0", "")

@@ -58,6 +58,8 @@ PRODUCTS = [
     ".subckt half a b c\na1 [a b] %id(0 c) t\n.model t mult(out_gain=0.5m)\n.ends\n"
     "x1 x y f half m=2",
     ".subckt half a b c\ng1 0 c poly(2) a 0 b 0 0 0 0 0 0.25m\n.ends\nx1 x y f half m=4",
+    ".subckt half a b c\ng1 0 c table {v(a)*v(b)} = (-40,-5m) (40,5m) m=2\n.ends\n"
+    "x1 x y f half m=4\n\x1a",
 ]
 
 
@@ -189,7 +191,7 @@ def test_an_ideal_diode_is_named_among_the_devices_without_mismatch(write, circu
         ("b1 f 0 v=if(v(x)>0,1)", r"if\(\) takes 3 arguments"),
         ("b1 f 0 v=limit(v(x),0,1", "bracket is not closed"),
         ("b1 f 0 v=idt(v(x))", "idt is not defined; ngspice has no such function"),
-        ("e1 f 0 laplace {v(x)} = {1/(1+s)}", "no LAPLACE source"),
+        ("e1 f 0 laplace {v(x)} = {1/(1+s)}", "LAPLACE source cannot be simulated"),
         ("a1 [x y] f time\n.model times mult", "did you mean 'times'"),
         ("a1 [x y f times\n.model times mult", r"a \[ is not closed"),
         ("a1 [x y] f times\n.model times multiply", "ngspice refuses"),

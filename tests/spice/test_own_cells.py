@@ -147,6 +147,20 @@ def test_devices_are_named_by_their_shortest_distinct_path(pair, write, circuit)
     assert [device.name for device in built.devices] == ["xpair_p.xm", "xpair_n.xm"]
 
 
+@pytest.mark.parametrize("card", ["level=54 version=4.8", "level=1 vto=0.5"])
+def test_a_device_in_a_nested_definition_has_its_name_and_its_mismatch(
+    write, circuit, spread, kit, card
+):
+    part = ".subckt part d\nm1 d d 0 0 qn w=2u l=2u\n.ends\n"
+    cell = ".subckt cell x h vdd\n{}rx x 0 1\ni1 vdd h 1u\nxa h part\n.ends\n"
+    process = kit(f".model qn nmos {card}")
+    beside = circuit(write(part + cell.format("")), process)
+    inside = circuit(write(cell.format(part)), process)
+    (device,) = inside.devices
+    assert (device.path, device.where) == ("xa.m1", f"{inside.cell.path}, line 3")
+    np.testing.assert_allclose(spread(inside), spread(beside), rtol=1e-6)
+
+
 def test_an_xschem_export_runs_and_says_what_it_ignored(root, write, circuit, spread):
     path = root / "examples/cells/xschem_export.spice"
     export = circuit(path, "sky130")
