@@ -112,3 +112,10 @@ def test_a_built_in_cell_takes_what_a_plain_array_takes(plain_ngspice, root, nam
     sources = ("x_p", "x_n", "y_p", "y_n", *more)
     joules = plain_energy(plain_ngspice, deck, sources, found.settling_s, lanes=16, records=30)
     assert found.energy_j == pytest.approx(N * joules, rel=0.04)
+
+
+def test_a_supply_that_the_power_leaves_out_is_named(write):
+    body = "vee vee 0 -1.5\nea a 0 x 0 26m\neb b 0 0 x 26m\nxa vdd a t npn\nxb vdd b t npn\n"
+    cell = write(f"* A pair\n.subckt cell x h vdd\n{body}it t vee 1u\neh h 0 t 0 38\n.ends\n")
+    with pytest.warns(ac.AnalogCorrWarning, match="leave out the cell's own supply at -1.5 V"):
+        assert ac.cost(cell).power_w == pytest.approx(1.8 * 1e-6, rel=0.02)

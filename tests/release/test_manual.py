@@ -56,11 +56,11 @@ def blocks(page, language):
 def folder(tmp_path, pdks):
     """Looks like a checkout, as far as the examples need."""
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    # The whole comparison takes most of an hour, so only one variable of one cell is sized here.
+    # The whole comparison is slow, so only its first cell is checked here, at one corner.
     study = tmp_path / "examples/studies/comparison.toml"
-    head = study.read_text().partition("[[cell]]")[0].replace("hdr = 36", "hdr = 25")
-    size = 'size = { minimize = "energy", vary.area_upper = "3.6..4" }'
-    study.write_text(f'{head.replace("0.99", "0.9")}[[cell]]\ntarget = "gilbert"\n{size}\n')
+    head, first, *_ = study.read_text().split("[[cell]]")
+    first = first.replace('"ss_hh", "ff_ll"', '"ss_hh"').replace("-40, 125", "125")
+    study.write_text(f"{head.replace('4000', '500')}[[cell]]{first}")
     return tmp_path
 
 

@@ -11,6 +11,7 @@ from analogcorr.circuits.floating import HOLDER
 from analogcorr.circuits.regions import (
     USUAL_STD,
     chances,
+    rails,
     range_warnings,
     region_warnings,
     watched_vectors,
@@ -101,12 +102,16 @@ class Sweep:
 
 @dataclass(frozen=True, eq=False)
 class Nominal:
-    """The cell without mismatch: h(x), the supply current in amps at the same x, and caveats."""
+    """The cell without mismatch: h(x), the supply current in amps at the same x, and caveats.
+
+    other_rails_v: the supplies below ground or above vdd that the cell's own sources hold.
+    """
 
     circuit: Circuit
     curve: Curve
     supply_current: Array
     warnings: tuple[str, ...]
+    other_rails_v: tuple[float, ...] = ()
 
     @property
     def coarse(self) -> Curve:
@@ -148,4 +153,5 @@ def simulate_nominal(circuit: Circuit, input_level: float, engine: Engine) -> No
     regions = region_warnings(circuit, values, chances(sweep.x, widest), usual)
     regions += range_warnings(circuit, widest)
     warnings = (*circuit.notes, *circuit.warnings_in(outcome), *regions)
-    return Nominal(circuit, Curve(sweep.x, h), -supply, warnings)
+    others_v = tuple(v for v in rails(circuit, values) if v not in (0.0, circuit.condition.vdd))
+    return Nominal(circuit, Curve(sweep.x, h), -supply, warnings, others_v)
