@@ -7,6 +7,7 @@ from pathlib import Path
 from analogcorr.circuits import areas, bins, caveats, handles
 from analogcorr.circuits.assembly import ENTRIES, Assembly, assemble
 from analogcorr.circuits.circuit import Circuit, Condition, Definitions, run_job
+from analogcorr.circuits.clocks import with_time_frozen
 from analogcorr.circuits.devices import check_size, find_parts, with_sizes
 from analogcorr.circuits.floating import find_floating
 from analogcorr.common.errors import InputError, SetupError
@@ -121,6 +122,7 @@ def build(
         {k: value for k in computed if (value := listing.value("", f"param_{k}")) is not None},
     )
     circuit = _with_default_sizes(circuit, engine)
+    circuit = replace(circuit, definitions=with_time_frozen(circuit))
     found = caveats.of_circuit(circuit, elements, tamed.held)
     return replace(circuit, notes=(*cell.notes, *assembly.notes, *floating.notes, *found))
 

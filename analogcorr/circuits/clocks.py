@@ -66,6 +66,27 @@ def frozen_note(circuit: Circuit) -> str:
     )
 
 
+def with_time_frozen(circuit: Circuit) -> Definitions:
+    """The definitions with 0 for `time` in the formulas of a cell that is read at DC.
+
+    In a DC sweep, ngspice would give `time` the value of the swept source.
+    """
+    elements = [] if "zp" in circuit.cell.ports else _changing_elements(circuit)
+    if not any(element.listed.letter == "b" for element in elements):
+        return circuit.definitions
+
+    def frozen(card: Card) -> Card:
+        start = re.search(r"[={']", card.text)
+        if start is None:
+            return card
+        head, formula = card.text[: start.end()], card.text[start.end() :]
+        # A probe such as v(time) names a node, and stays.
+        formula = re.sub(f"({_PROBE.pattern})|{_TIME.pattern}", lambda m: m[1] or "0", formula)
+        return card if head + formula == card.text else card.saying(head + formula)
+
+    return replace(circuit.definitions, cards=tuple(map(frozen, circuit.definitions.cards)))
+
+
 @dataclass(frozen=True, eq=False)
 class _Wave:
     """A source's corners over one period, which is 0 if it does not repeat."""

@@ -70,6 +70,14 @@ def test_what_is_frozen_in_time_is_named(circuit, write, head, lines, name):
     assert [note.split()[0] for note in notes] == ([name] if name else [])
 
 
+@pytest.mark.parametrize("form", ["bh h 0 v=abs(v(x))*(1+time)", "eh h 0 value={abs(v(x))*f(1)}"])
+def test_the_time_in_a_formula_really_is_frozen(nominal, write, form):
+    """Left to ngspice, it would follow the swept source."""
+    text = f".func f(a) {{a+time}}\n.subckt cell x h vdd\n{form}\n.ends\n"
+    curve = nominal(write(f"* Drifting\n{text}")).curve
+    assert curve.h == pytest.approx(abs(curve.x), abs=1e-6)
+
+
 @pytest.mark.parametrize("idle", ["1", "0"])
 def test_a_chopped_lane_is_not_told_to_change_its_bias(write, idle):
     text = f"vclk k 0 pulse({idle} 1 1n)\nbf f 0 v=v(x)*v(y)*v(k)\nr1 vdd 0 1meg"

@@ -45,12 +45,11 @@ def measure_costs(nominal: Nominal, setup: Setup, engine: Engine) -> Costs:
     notes = [*nominal.warnings, *narrow]
     if nominal.circuit.devices and not power:
         notes.append("the cell draws nothing from its vdd port, so power and energy read as 0")
-    if nominal.circuit.devices:
-        notes += [
-            f"power and energy count the vdd port alone, and leave out the cell's own supply at "
+    for volts in nominal.other_rails_v:
+        notes.append(
+            "power and energy count the vdd port alone, and leave out the cell's own supply at "
             f"{volts:.3g} V"
-            for volts in nominal.other_rails_v
-        ]
+        )
     return Costs(
         warnings=tuple(notes),
         cells=2 * setup.lanes,
