@@ -43,8 +43,8 @@ def test_a_floating_node_stays_floating_in_a_step(pair_with):
     single = ac.cost(pair_with("c1 out 0 200f"))
     with pytest.warns(ac.AnalogCorrWarning, match="reaches mid"):
         series = ac.cost(pair_with("c1 out mid 400f\nc2 mid 0 400f"))
-    assert series.settling_s == pytest.approx(single.settling_s, rel=0.01)
-    assert series.noise_rms == pytest.approx(single.noise_rms, rel=0.01)
+    assert series.settling_s == pytest.approx(single.settling_s, rel=2e-3)
+    assert series.noise_rms == pytest.approx(single.noise_rms, rel=1e-3)
 
 
 def test_an_input_coupled_by_a_capacitor_has_no_dc_curve(pair_with, nominal):
@@ -66,6 +66,7 @@ def test_thousands_of_parasitics(pair_with, nominal, engine):
     np.testing.assert_allclose(found.curve.h, nominal(pair_with()).curve.h, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_the_extracted_cell_goes_to_a_report_and_spreads_as_the_foundry_says(
     root, command, tmp_path, circuit, spread, foundry_draws
 ):

@@ -74,6 +74,7 @@ def test_zero_mismatch_gives_the_nominal_curve(nominal, curves, process):
     np.testing.assert_allclose(h[0], found.curve.h[::FINE], atol=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("process", "corner", "kinds"),
     [("sky130", "tt", "npq"), ("sky130", "fs", "np"), ("gf180", "tt", "np"), ("gf180", "ss", "np")],

@@ -32,7 +32,8 @@ def test_every_module_is_listed(root):
 def test_an_example_is_of_its_command_and_parses(name):
     first, *words = shlex.split(COMMANDS[name].example)
     assert first == name
-    assert cli.commands[name].make_context(name, words).params
+    # A command keeps the help flags of its first context, which later tests would see.
+    assert cli.commands[name].make_context(name, words, **cli.context_settings).params
 
 
 def test_help_does_not_wait_for_numpy(root):

@@ -65,6 +65,7 @@ def test_a_place_that_takes_no_file_is_named(tmp_path):
     assert [file.name for file in tmp_path.iterdir()] == ["file"]
 
 
+@pytest.mark.slow
 def test_a_name_that_is_not_text_is_printed_and_saved_in_every_format(tmp_path):
     x = np.linspace(-9, 9, 181)
     np.savetxt(tmp_path / f"{NAME}.csv", np.c_[x, np.abs(x)], delimiter=",")

@@ -20,7 +20,7 @@ def test_drift_of_the_bipolar_cell_is_that_of_a_thermal_voltage():
     fine = ac.analyze(ac.ideal("lse", a=cold), r=np.linspace(-0.99, 0.99, 199))
     found = ac.analyze("lse-bjt", temp=125)
     expected = np.interp(ac.analyze(ac.ideal("lse", a=hot)).g, fine.g, fine.r) - found.r
-    assert found.bias == pytest.approx(expected, abs=0.002)
+    assert found.bias == pytest.approx(expected, abs=5e-4)
 
 
 def test_a_simulated_curve_stands_in_for_its_cell():

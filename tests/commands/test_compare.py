@@ -102,7 +102,7 @@ def test_a_planted_threshold_is_named(printed_curve, device, volts):
     process = ac.compare(curve, "mp").process
     named = {cause.name: cause for cause in process.causes if not cause.ruled_out}
     assert process.unusual
-    assert named[device].size == pytest.approx(1e3 * volts, rel=0.1)
+    assert named[device].size == pytest.approx(1e3 * volts, rel=0.03)
     assert named[device].chance > 0.05
     assert "xdiode_n" not in named
 
@@ -116,12 +116,13 @@ def test_causes_that_a_curve_cannot_tell_apart_are_all_named(printed_curve):
 def test_a_planted_condition_is_the_nearest():
     hot = ac.analyze("lse", corner="ss", temp=70)
     nearest = ac.compare(ac.curve(hot.x, hot.h), "lse").process.nearest
-    assert (nearest.corner, nearest.temp) == ("ss", pytest.approx(70, abs=2))
+    assert (nearest.corner, nearest.temp) == ("ss", pytest.approx(70, abs=0.5))
     assert not nearest.stated_fits
     # The pair has no PMOS, so that one's corner cannot show.
     assert set(nearest.ranges) == {"ss", "sf"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "noise"), [("mp", 0.0), ("mp", 0.02), ("lse", 0.003)])
 def test_the_process_explains_its_own_cells(name, noise):
     x, h = cells(300, name)
@@ -131,6 +132,7 @@ def test_the_process_explains_its_own_cells(name, noise):
     assert process.spread.low < 1 < process.spread.high
 
 
+@pytest.mark.slow
 def test_doubled_mismatch_comes_back():
     """The command once, and then its estimator on many sets of 40 dies."""
     x, h = cells(1200, process=ac.process(avt=7.0, abeta=1.4))
@@ -162,6 +164,7 @@ def test_a_bench_without_a_zero():
     assert not ac.compare(shifted, "mp", free_offset=True).process.unusual
 
 
+@pytest.mark.slow
 def test_readings_at_known_r(tmp_path):
     design = ac.analyze("gilbert", n=16)
     r, g = design.r[1::3], design.g[1::3]

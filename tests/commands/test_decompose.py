@@ -16,8 +16,8 @@ def test_a_planted_mixture_comes_back(seed, count, gain):
     knots, weights = np.cumsum(rng.uniform(0.4, 1.2, count)).round(2), rng.uniform(0.3, 1, count)
     weights /= weights.sum()
     found = ac.decompose(ac.curve(X, gain * (ac.mixture(weights, knots)(X) + 5)))
-    assert found.knots == pytest.approx(knots, abs=0.005)
-    assert found.weights == pytest.approx(weights, abs=0.005)
+    assert found.knots == pytest.approx(knots, abs=1e-4)
+    assert found.weights == pytest.approx(weights, abs=1e-4)
     assert (found.gain, found.offset) == pytest.approx((gain, 5 * gain), rel=0.002)
 
 
@@ -34,13 +34,13 @@ def test_clipping_is_concave():
     found = ac.decompose(ac.curve(X, np.minimum(np.abs(X), 5)))
     assert found.concave[-1] < -2
     assert found.max_error["odd"] < 1e-12
-    assert found.residual == pytest.approx(found.concave, abs=0.01)
+    assert found.residual == pytest.approx(found.concave, abs=1e-6)
 
 
 def test_the_weights_of_lse_follow_its_curvature():
     few, found = (ac.decompose("ideal:lse", terms=terms) for terms in (3, 16))
     between = (found.knots[1:] + found.knots[:-1]) / 2
-    assert np.cumsum(found.weights)[:-1] == pytest.approx(np.tanh(between), abs=0.02)
+    assert np.cumsum(found.weights)[:-1] == pytest.approx(np.tanh(between), abs=0.005)
     assert len(few.knots) == 3
     assert few.rms_error["residual"] > 10 * found.rms_error["residual"]
 

@@ -44,6 +44,7 @@ def test_every_form_of_data_and_of_correlator(tmp_path):
         ac.estimate((X, Y), using=ac.calibrate(readings=(X / 9, X)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("standardized", [True, False], ids=["standardized", "scaled"])
 @pytest.mark.parametrize(
     ("target", "readout", "distribution", "hadamard", "n"),

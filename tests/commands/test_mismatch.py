@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import analogcorr as ac
+from analogcorr.variation import surrogate
 
 LEVELS = ("theory", "design", "offset", "gain", "chip")
 SMALL = {"w": "0.5u", "l": "1u"}
@@ -62,6 +63,7 @@ def test_vanishing_mismatch_tends_to_the_nominal_result(exact):
     assert found.snr_db["design"] == pytest.approx(found.nominal.snr_db, abs=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:the surrogate leaves")
 @pytest.mark.parametrize("size", [SMALL, {}], ids=["0.5 um2", "8 um2"])
 def test_surrogate_follows_exact_chip_by_chip(size):
@@ -76,6 +78,7 @@ def test_surrogate_follows_exact_chip_by_chip(size):
         assert gap.std() < 0.1 * exact.snr_db["design"].std()
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:the surrogate leaves")
 def test_surrogate_adds_runs_or_falls_back_when_it_misses(mp):
     rough = ac.mismatch(ac.cell("mp", **SMALL), lanes=16)
@@ -84,6 +87,7 @@ def test_surrogate_adds_runs_or_falls_back_when_it_misses(mp):
     assert ac.mismatch("mp", chips=20, lanes=1).method == "exact"
 
 
+@pytest.mark.slow
 def test_a_surrogate_that_stays_poor_says_so():
     with pytest.warns(ac.AnalogCorrWarning) as caught:
         found = ac.mismatch(ac.cell("mp", w="0.25u", l="0.5u"), lanes=1, chips=11_000)
@@ -99,7 +103,7 @@ def test_offsets_average_over_lanes():
         design, trimmed = (found.error_band[level][1, 19] for level in ("design", "offset"))
         return design**2 - trimmed**2
 
-    assert bias_power(4) / bias_power(64) == pytest.approx(16, rel=0.25)
+    assert bias_power(4) / bias_power(64) == pytest.approx(16, rel=0.15)
 
 
 def test_one_seed_gives_one_result_for_any_jobs(mp):
@@ -152,9 +156,12 @@ def test_sensitivity_finds_a_planted_device():
     assert sum(found.sensitivity.values()) == pytest.approx(1)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:the nmos of sky130 has no model", "ignore:the surrogate")
 @pytest.mark.parametrize("process", ["generic", "sky130", "gf180"])
-def test_shares_agree_with_one_device_at_a_time(process, pdks):
+def test_shares_agree_with_one_device_at_a_time(process, pdks, monkeypatch):
+    # Further training would refine the percentiles of so long a record, which are not used here.
+    monkeypatch.setattr(surrogate, "STAGES", 1)
     options = {"process": process, "chips": 4000, "r": [0.5], "n": 2**22, "lanes": 256}
     shares = ac.mismatch("mp", **options).sensitivity
     alone = {k: ac.mismatch("mp", devices=k, **options).snr_db["design"] for k in shares}
@@ -184,6 +191,7 @@ def offset_traces(count, seed):
     return ac.curve(x, np.abs(x) + np.random.default_rng(seed).normal(0, 0.5, (count, 1)))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::analogcorr.AnalogCorrWarning")
 def test_traces_give_chips_and_an_honest_uncertainty():
     options = {"lanes": 64, "r": [-0.5, 0, 0.5]}

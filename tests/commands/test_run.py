@@ -38,6 +38,7 @@ def study(tmp_path):
     return path
 
 
+@pytest.mark.slow
 def test_entries_are_the_plain_commands_and_a_missed_spec_fails(study, command, tmp_path):
     done = command("run", study, "--json")
     own, small = json.loads(done.stdout)["cells"]

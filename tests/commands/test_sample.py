@@ -107,7 +107,7 @@ def test_a_hot_chip_of_few_lanes_is_read_at_its_level(readout, level):
 
 def test_a_chip_of_measured_traces(root):
     dies = ac.read_curves(root / "examples/data/dies.csv", x_center=0.9, x_unit="50m", y_unit="10n")
-    with pytest.warns(ac.AnalogCorrWarning):
+    with pytest.warns(ac.AnalogCorrWarning, match="smoothed away|mean of 40 traces"):
         result = ac.sample(dies, chip=1, lanes=2, r=FEW_R)
     assert np.abs(result.first_order_bias).max() > 0.01
     assert (np.abs(result.g - result.first_order_g) < 4 * result.g_se).all()
@@ -122,11 +122,13 @@ def test_device_noise_is_sampled():
 
 
 def test_the_input_level_shows_the_dynamic_range():
-    with pytest.warns(ac.AnalogCorrWarning):
-        low, middle, high = (
-            ac.replay("squarer", input_level=level, chip=0, lanes=16).snr_db["design"]
-            for level in (0.1, 1, 8)
-        )
+    def snr_db(level):
+        return ac.replay("squarer", input_level=level, chip=0, lanes=16).snr_db["design"]
+
+    low, middle = snr_db(0.1), snr_db(1)
+    with pytest.warns(ac.AnalogCorrWarning) as caught:
+        high = snr_db(8)
+    assert any("exceeds pedestal = 10" in str(warning.message) for warning in caught)
     assert middle > max(low, high) + 6
     scaled = ac.sample(ac.ideal("mp", gamma=3), input_level=3, r=FEW_R, trials=50)
     assert scaled.sigma == pytest.approx(ac.sample("ideal:mp", r=FEW_R, trials=50).sigma)

@@ -10,6 +10,7 @@ def independent_yield(**parameters):
     return ac.mismatch(ac.cell("mp", **parameters), chips=30_000, seed=999).yield_at(23, "design")
 
 
+@pytest.mark.slow
 def test_mp_for_23_db_at_99_percent():
     found = ac.size(ac.cell("mp", pedestal=10, gamma=1), snr=23, yield_=0.99)
     best = {name: found.parameters[name] for name in GROUPS}
@@ -30,6 +31,7 @@ def test_mp_for_23_db_at_99_percent():
     assert areas[0] < found.area_um2 / 4 < 4 * found.area_um2 < areas[-1]
 
 
+@pytest.mark.slow
 def test_the_biases_that_set_accuracy_are_varied_unless_they_are_set():
     found = ac.size(ac.cell("mp", gamma=1), hdr=30, yield_=0.9, r=[-0.5, 0.5])
     assert found.ok
@@ -38,6 +40,7 @@ def test_the_biases_that_set_accuracy_are_varied_unless_they_are_set():
     assert 30 < found.hdr_db < 30.5
 
 
+@pytest.mark.slow
 def test_the_least_energy_keeps_a_shared_node_within_its_model(write):
     """A shorter reset saves energy, and nothing but the model's error shows what it costs."""
     lines = [".param t=60n", "* @read t+100n", ".subckt cell x y zp zn vdd", "rbias vdd 0 1meg"]
@@ -45,13 +48,15 @@ def test_the_least_energy_keeps_a_shared_node_within_its_model(write):
     for z, u in (("zp", "v(x)+v(y)"), ("zn", "v(x)-v(y)")):
         lines += [f"b{z} vdd {z} i=1u*({u})*({u})*(1-v(clk))-0.1m*v({z})*v(clk)", f"c{z} {z} 0 1p"]
     options = {"snr": 10, "yield_": 0.5, "chips": 50, "r": [-0.5, 0.5], "vary": {"t": "9n..90n"}}
-    with pytest.warns(ac.AnalogCorrWarning):
+    with pytest.warns(ac.AnalogCorrWarning) as caught:
         found = ac.size(write("\n".join([*lines, ".ends\n"])), minimize="energy", **options)
+    assert any("no mismatch is applied to the resistor" in str(w.message) for w in caught)
     # What a record leaves behind falls by e in 10 ns.
     assert found.parameters["t"] == pytest.approx(10e-9 * np.log(1 / 0.009), rel=0.2)
     assert 0.008 < found.confirmation.nominal.model_error < 0.01
 
 
+@pytest.mark.slow
 def test_the_spec_holds_at_every_condition():
     options = {"snr": 22, "yield_": 0.9, "vary": {"area_out": "0.1..20"}}
     wide = ac.size("mp", over={"temp": [-40, 125], "corner": "tt,ss"}, **options)
@@ -62,6 +67,7 @@ def test_the_spec_holds_at_every_condition():
     assert wide.parameters["area_out"] > 1.3 * ac.size("mp", **options).parameters["area_out"]
 
 
+@pytest.mark.slow
 def test_least_power_meets_a_settling_limit():
     found = ac.size(
         "lse", snr=22, yield_=0.9, minimize="power", max_settling="1u", vary={"i_tail": "1n..1u"}

@@ -25,6 +25,7 @@ def test_log_range_and_three_db_for_each_doubling():
     assert data.snr_db.diff("n").values == pytest.approx(10 * np.log10(2))
 
 
+@pytest.mark.slow
 def test_mismatch_and_spec_at_each_point(tmp_path):
     found = ac.sweep(
         "mp", {"area_out": [0.25, 8], "lanes": [64, 256]}, chips=400, snr=20.5, yield_=0.96
@@ -47,6 +48,7 @@ def test_mismatch_and_spec_at_each_point(tmp_path):
     assert float(row["snr_p5_db"]) == alone.percentiles("gain")["p5"]
 
 
+@pytest.mark.slow
 def test_the_best_point_is_the_cheapest_that_meets_the_spec_at_every_condition():
     over = {"area_out": [0.1, 1, 8], "temp": [27, -40]}
     found = ac.sweep("mp", over, chips=200, snr=20)
@@ -60,13 +62,13 @@ def test_an_error_outside_the_cells_can_be_swept():
     found = ac.sweep("lse", {"offset": "0.35mV,3.5mV", "adc_bits": [4, 16]}, hdr=30)
     grid = found.to_xarray()
     assert [point.met for point in found.points] == [False, True, False, False]
-    assert grid.hdr_db[1, 1] - grid.hdr_db[0, 1] == pytest.approx(-20, abs=0.1)
+    assert grid.hdr_db[1, 1] - grid.hdr_db[0, 1] == pytest.approx(-20, abs=0.02)
 
 
 def test_costs_can_be_swept():
     data = ac.sweep("lse", {"i_tail": ["20n", "80n"]}, cost=True).to_xarray()
     assert data.power_w[1] / data.power_w[0] == pytest.approx(4, rel=0.02)
-    assert data.settling_s[0] / data.settling_s[1] == pytest.approx(4, rel=0.15)
+    assert data.settling_s[0] / data.settling_s[1] == pytest.approx(4, rel=0.07)
 
 
 @pytest.fixture

@@ -20,6 +20,7 @@ def test_the_multiplier_has_closed_forms(command):
     assert "temp_difference" in found["remarks"]
 
 
+@pytest.mark.slow
 def test_each_limit_is_where_the_yield_is_lost():
     options = {"snr": 23, "yield_": 0.9, "chips": 1000}
     found = ac.tolerance("lse", **options)

@@ -27,6 +27,7 @@ bh h 0 v=abs(v(x))*i(vd)/100n
 """
 
 
+@pytest.mark.slow
 def test_a_yield_beyond_the_chips_is_judged_in_the_far_tail(command):
     """Of a million chips 72 miss 18 dB, and none of the first thousand."""
     done = command("mismatch", "mp", "--snr", 18, "--yield", 0.99999, "--json")
@@ -79,6 +80,7 @@ def test_drawing_a_few_traces_again_and_again_shows_no_more():
     assert "measure more cells" in found.reason
 
 
+@pytest.mark.slow
 def test_a_sweep_tells_the_three_apart(command, tmp_path):
     words = ["sweep", "mp", "-p", "area_out=0.02,0.5,20", "--snr", 11, "--yield", 0.7]
     words += ["--exact", "--lanes", 4, "--chips", 40]
@@ -100,6 +102,7 @@ def test_sizing_without_mismatch_confirms_nothing():
     assert "no mismatch was applied" in found.headline()
 
 
+@pytest.mark.slow
 def test_sizing_adds_chips_where_its_bounds_leave_little_margin():
     """At its bound the design has 81.5%, which 4,000 chips do not tell from 80%."""
     edge = ac.mismatch(ac.cell("mp", area_out=0.25), chips=30_000, seed=1).snr_db["design"]
@@ -110,6 +113,7 @@ def test_sizing_adds_chips_where_its_bounds_leave_little_margin():
     assert found.confirmation.chips > 4000
 
 
+@pytest.mark.slow
 def test_a_study_is_not_shown_unless_its_sizing_shows_it(command, tmp_path):
     plain = 'options.chips = 3\nspec = { snr = 22, yield = 0.8 }\n[[cell]]\ntarget = "mp"\n'
     (tmp_path / "s.toml").write_text(f"options.exact = true\n{plain}")
@@ -148,6 +152,7 @@ def test_the_surrogate_simulates_a_chip_before_it_gives_it_up(monkeypatch):
     assert not any("not monotonic" in note for note in short.warnings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("size", "lanes", "chips"),
     [({}, 1, 300), ({}, 32, 20), ({"w": "1u", "l": "1u"}, 32, 20)],

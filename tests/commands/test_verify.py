@@ -24,6 +24,7 @@ def test_an_ideal_load_agrees_within_half_a_percent(pdks, name, process, output)
     assert np.corrcoef(found.r_simulated, found.r)[0, 1] > 0.9
 
 
+@pytest.mark.slow
 def test_256_lanes_run():
     found = ac.verify("mp", n=256, vectors=3)
     assert found.transistors == 3584

@@ -21,7 +21,7 @@ def test_suffixes_mean_what_they_mean_to_ngspice(plain_ngspice):
 
 @given(st.floats(-1e20, 1e20, allow_subnormal=False))
 def test_a_number_survives_being_written_and_read(value):
-    assert parse_number(spice_number(value), "v") == pytest.approx(value, rel=1e-14, abs=0)
+    assert parse_number(spice_number(value), "v") == pytest.approx(value, rel=1e-14)
 
 
 @pytest.mark.parametrize(

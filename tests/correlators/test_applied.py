@@ -18,7 +18,7 @@ def test_a_chip_is_the_one_that_replay_simulates():
     chip, apply = ac.replay("mp", **options), ac.correlator("mp", **options)
     estimates = apply.estimate(*ac.correlated(0.0, 32, trials=20_000))
     middle = len(chip.bias["offset"]) // 2
-    assert estimates.mean() == pytest.approx(chip.bias["offset"][middle], abs=0.005)
+    assert abs(estimates.mean() - chip.bias["offset"][middle]) < 0.003
     assert estimates.std() == pytest.approx(chip.sigma["offset"][middle], rel=0.03)
 
 

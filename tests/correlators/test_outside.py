@@ -58,7 +58,7 @@ def test_each_error_has_its_closed_form_and_its_line_in_the_budget(multiplier, k
         found = ac.analyze(target, **options)
         assert found.snr_db == pytest.approx(wanted, abs=0.02), options
         own = sum(found.budget_db.get(name, 0) for name in options)
-        assert own == pytest.approx(wanted - snr_db(), abs=0.02)
+        assert own == pytest.approx(wanted - snr_db(), abs=0.003)
 
 
 @pytest.mark.parametrize("kind", ["one input", "shared node"])
@@ -73,7 +73,7 @@ def test_a_gradient_is_an_offset_unless_the_halves_are_interleaved(multiplier):
     cell = multiplier("one input", plus="10*v(d)/1.011", devices=DIODE)
     assert ac.analyze(cell, gradient="10m").snr_db == pytest.approx(snr_db(R + 0.05), abs=0.02)
     woven = ac.analyze(cell, gradient="10m", layout="interleaved", lanes=4)
-    assert woven.hdr_db == pytest.approx(-20 * np.log10(0.1 / 8), abs=0.1)
+    assert woven.hdr_db == pytest.approx(-20 * np.log10(0.1 / 8), abs=0.03)
 
 
 def test_a_whole_lane_warms_as_its_halves_do(write):
@@ -117,7 +117,7 @@ def test_the_multipliers_hdr(options, mean_square):
 def test_a_converter_that_clips_agrees_with_sampling(readout):
     options = {"adc_bits": 6, "adc_range": 0.5, "gain_error": 0.02, "r": [-0.4, 0.2, 0.5]}
     found = ac.sample("ideal:lse", trials=3000, readout=readout, **options)
-    assert found.first_order_snr_db == pytest.approx(found.snr_db, abs=0.25)
+    assert found.first_order_snr_db == pytest.approx(found.snr_db, abs=3 * found.snr_se_db)
     assert found.first_order_hdr_db == pytest.approx(found.hdr_db, abs=0.5)
 
 
@@ -145,6 +145,7 @@ SIZED = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "errors", "percent"),
     [

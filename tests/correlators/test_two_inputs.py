@@ -70,11 +70,12 @@ def test_a_step_is_refined_until_it_matches_the_arcsine_law(behavioural):
     assert result.snr_db == pytest.approx(-20 * np.log10(sigma.mean()), abs=0.05)
 
 
+@pytest.mark.slow
 def test_a_cell_that_wraps_mp_gives_the_results_of_mp(wrapped_mp):
     whole, half = (ac.mismatch(target, chips=4000) for target in (wrapped_mp, "mp"))
     assert whole.nominal.snr_db == pytest.approx(half.nominal.snr_db, abs=0.005)
     assert_allclose(whole.nominal.g, half.nominal.g, atol=1e-3)
-    assert whole.nominal.fit.parameter == pytest.approx(half.nominal.fit.parameter, abs=0.02)
+    assert whole.nominal.fit.parameter == pytest.approx(half.nominal.fit.parameter, abs=0.005)
     assert whole.nominal.area_um2 == 2 * half.nominal.area_um2
     for level in ("design", "offset", "chip"):
         assert whole.percentiles(level) == pytest.approx(half.percentiles(level), abs=0.2)
@@ -89,14 +90,14 @@ def test_costs_of_an_rc_output(behavioural):
     """1 kΩ and 1 pF after x·y, with a 1 MΩ load on x."""
     found = ac.cost(behavioural("v(x)*v(y)", "raw", "r1 raw f 1k\nc1 f 0 1p\nrx x 0 1meg"))
     # The longest step takes x = y from 3.75·√2/2 to 0, and must end within 0.9% of 1.9.
-    assert found.settling_s == pytest.approx(1e-9 * np.log(3.7504**2 / 2 / 0.017), rel=0.02)
+    assert found.settling_s == pytest.approx(1e-9 * np.log(3.7504**2 / 2 / 0.017), rel=0.005)
     assert found.power_w == pytest.approx(1e-6, rel=1e-3)
     assert found.cells == 256
     # The driver of the capacitor gives about C·Var f for each sample.
     assert 0.5e-12 < found.energy_j / 256 < 1.5e-12
     corner = 1 / (2e-9 * np.pi)
     band = corner * np.arctan(found.bandwidth_hz / corner)
-    assert found.noise_rms**2 == pytest.approx(4 * 1.380649e-23 * 300.15 * 1e3 * band, rel=0.02)
+    assert found.noise_rms**2 == pytest.approx(4 * 1.380649e-23 * 300.15 * 1e3 * band, rel=0.007)
 
 
 def test_a_seed_names_the_same_lanes_everywhere(plain_ngspice, printed_table):

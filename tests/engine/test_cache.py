@@ -37,6 +37,7 @@ def start(words):
 
 def test_a_second_run_simulates_nothing_and_no_cache_bypasses(empty_cache):
     snr, runs = simulate(cache=False)
+    assert runs > 0
     assert not entries(empty_cache)
     assert [simulate(), simulate(), simulate(cache=False)] == [(snr, runs), (snr, 0), (snr, runs)]
 
@@ -86,6 +87,7 @@ def test_the_key_holds_the_ngspice_version():
     assert Job("* a").digest("39") != Job("* a").digest("46")
 
 
+@pytest.mark.slow
 def test_killed_resumed_shared_and_serial_runs_agree(empty_cache, command):
     serial = json.loads(command(*SWEEP, "--jobs", 1, "--no-cache").stdout)["points"]
     with start(SWEEP) as victim:

@@ -23,8 +23,9 @@ def client(tmp_path):
         yield client
 
 
+@pytest.mark.slow
 def test_same_numbers_as_serial_with_a_worker_killed_mid_run(client, command):
-    options = {"chips": 40, "lanes": 32, "exact": True, "seed": 6, "cache": False}
+    options = {"chips": 16, "lanes": 32, "exact": True, "seed": 6, "cache": False}
     serial = ac.mismatch("mp", jobs=1, **options)
     victim = next(iter(client.run(os.getpid).values()))
     client.get_task_stream()

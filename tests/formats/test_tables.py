@@ -252,6 +252,7 @@ def test_caveats(saved, content, note):
     assert note in " ".join(read_curves(saved(content)).notes)
 
 
+@pytest.mark.slow
 @settings(
     derandomize=True,
     deadline=None,

@@ -43,10 +43,19 @@ def test_a_barker_code_has_no_sidelobe_above_one(length):
 
 
 @pytest.mark.parametrize(
-    "name", ["gps", "gps:0", "gps:5-2", "gold:8", "barker:6", "mseq:1", "glod:5"]
+    ("name", "said"),
+    [
+        ("gps", "write gps:PRN"),
+        ("gps:0", "PRN from 1 to 32"),
+        ("gps:5-2", "names 0 codes"),
+        ("gold:8", "no multiple of 4"),
+        ("barker:6", "length of 2, 3, 4, 5, 7, 11, 13"),
+        ("mseq:1", "2 to 20 bits"),
+        ("glod:5", "did you mean 'gold'"),
+    ],
 )
-def test_a_code_that_does_not_exist(name):
-    with pytest.raises(ac.InputError):
+def test_a_code_that_does_not_exist(name, said):
+    with pytest.raises(ac.InputError, match=said):
         ac.code(name)
 
 

@@ -42,7 +42,7 @@ def test_example_two_tends_to_the_multiplier():
         shape = ac.mixture(np.full(count, 1 / count), c * np.arange(1, count + 1) / count)
         misses.append(np.abs(shape.g(DEFAULT_R) * c / 2 - DEFAULT_R).max())
     assert misses[1] < 0.004
-    assert misses[0] / misses[1] == pytest.approx(10, rel=0.01)
+    assert misses[0] / misses[1] == pytest.approx(10, rel=1e-4)
     assert ac.analyze(shape).snr_db == pytest.approx(22.936, abs=0.02)
 
 
@@ -54,9 +54,17 @@ def test_mp_is_one_term_less_gamma():
 
 
 @pytest.mark.parametrize(
-    ("weights", "knots"),
-    [([1, 1], [0]), ([], []), ([-1], [0]), ([1], [-1]), ([0], [1]), ([np.nan], [1]), ("a", [1])],
+    ("weights", "knots", "said"),
+    [
+        ([1, 1], [0], "one weight for each"),
+        ([], [], "1 to 10,000 knots"),
+        ([-1], [0], "weights must lie between"),
+        ([1], [-1], "knots must lie between"),
+        ([0], [1], "a weight above 0"),
+        ([np.nan], [1], "weights must lie between"),
+        ("a", [1], "lists of numbers"),
+    ],
 )
-def test_bad_mixtures(weights, knots):
-    with pytest.raises(ac.InputError):
+def test_bad_mixtures(weights, knots, said):
+    with pytest.raises(ac.InputError, match=said):
         ac.mixture(weights, knots)

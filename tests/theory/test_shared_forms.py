@@ -39,9 +39,9 @@ records = st.lists(st.sampled_from([0.0, 1.0, -1.0]) | st.floats(-5, 5), min_siz
 def test_one_record_is_solved_exactly(u, value):
     u = np.array(u)
     balanced = brentq(lambda z: drive(u, z) - value, -20, 20)
-    assert ac.ideal("mp-shared", gamma=value).level(u) == pytest.approx(balanced, abs=1e-9)
+    assert abs(ac.ideal("mp-shared", gamma=value).level(u) - balanced) < 1e-9
     risen = solve_ivp(lambda _, z: drive(u, z), (0, value), [0.0], rtol=1e-9, atol=1e-11).y[0, -1]
-    assert ac.ideal("mp-charge", time=value).level(u) == pytest.approx(risen, abs=1e-5)
+    assert abs(ac.ideal("mp-charge", time=value).level(u) - risen) < 1e-6
 
 
 @pytest.mark.parametrize("target", ["ideal:mp-shared", "ideal:mp-charge"])
@@ -56,7 +56,7 @@ def test_the_snr_against_read_time_is_that_of_each_time():
     alone = ac.analyze(ac.ideal("mp-charge", time=nodes.read_times[3]))
     assert nodes.snr_db[3] == pytest.approx(alone.snr_db)
     reading = np.interp(nodes.read_times[3], nodes.time, nodes.z[0] - nodes.z[1])
-    assert reading == pytest.approx(alone.g[alone.r == 0.5], rel=0.01)
+    assert reading == pytest.approx(alone.g[alone.r == 0.5], rel=1e-4)
 
 
 @pytest.mark.parametrize(
@@ -78,8 +78,8 @@ def test_an_axis_is_exact_for_a_cubic(coefficients, std):
     cubic, axis = np.polynomial.Polynomial(coefficients), Axis(signal_points(1.0, 5))
     at, values = np.linspace(-7.9, 7.9, 50), cubic(axis.nodes)
     index, weight, rate = axis.stencil(at)
-    assert_allclose((values[index] * weight).sum(0), cubic(at), atol=1e-9)
-    assert_allclose((values[index] * rate).sum(0), cubic.deriv()(at), atol=1e-9)
+    assert_allclose((values[index] * weight).sum(0) - cubic(at), 0, atol=1e-9)
+    assert_allclose((values[index] * rate).sum(0) - cubic.deriv()(at), 0, atol=1e-9)
     mean, slope = (weights @ values for weights in axis.gaussian(np.array([std])))
     wanted = coefficients[0] + coefficients[2] * std**2, coefficients[2]
-    assert_allclose([*mean, *slope], wanted, atol=1e-6)
+    assert_allclose(np.subtract([*mean, *slope], wanted), 0, atol=1e-6)

@@ -59,9 +59,19 @@ def test_the_padding_factor_is_that_of_the_outputs_covariance():
     assert padding_factor(19) == pytest.approx(19 * np.mean((rows @ rows.T) ** 4))
 
 
-@pytest.mark.parametrize("x", [[], 3.0, [1, np.nan], [1j, 2], ["a"], [[1, 2], [3]]])
-def test_bad_input_to_the_transform(x):
-    with pytest.raises(ac.InputError):
+@pytest.mark.parametrize(
+    ("x", "said"),
+    [
+        ([], "at least one point"),
+        (3.0, "needs an array"),
+        ([1, np.nan], "hold NaN"),
+        ([1j, 2], "real numbers"),
+        (["a"], "real numbers"),
+        ([[1, 2], [3]], "differ in length"),
+    ],
+)
+def test_bad_input_to_the_transform(x, said):
+    with pytest.raises(ac.InputError, match=said):
         ac.hadamard(x)
 
 
@@ -95,11 +105,16 @@ def test_a_seed_repeats():
 
 
 @pytest.mark.parametrize(
-    "wrong",
-    [{"r": 1.1}, {"n": 0}, {"distribution": "normal"}, {"distribution": lambda rng, shape: [1.0]}],
+    ("wrong", "said"),
+    [
+        ({"r": 1.1}, "between -1 and 1"),
+        ({"n": 0}, "n=0 must be a whole number"),
+        ({"distribution": "normal"}, "unknown distribution 'normal'"),
+        ({"distribution": lambda rng, shape: [1.0]}, "the sampler gave shape"),
+    ],
 )
-def test_bad_sources(wrong):
-    with pytest.raises(ac.InputError):
+def test_bad_sources(wrong, said):
+    with pytest.raises(ac.InputError, match=said):
         ac.correlated(**{"r": 0.5, "n": 10} | wrong)
 
 

@@ -50,16 +50,17 @@ def test_five_sigmas_of_a_real_threshold(write, tmp_path):
     assert 1 / 1.5 < (1 - achieved.estimate) / rate < 1.5
     assert 1 - achieved.high < rate < 1 - achieved.low < 2 * rate
     assert tail.confirmed >= 4
-    assert tail.sigmas == pytest.approx(5, abs=0.05)
+    assert tail.sigmas == pytest.approx(5, abs=0.02)
     found.save(tmp_path / "tail.nc")
     assert ac.load(tmp_path / "tail.nc").to_dict() == found.to_dict()
 
     chip = ac.replay(cell, chip="likeliest", hdr=hdr, **OPTIONS)
     assert chip.hdr_db["design"] == pytest.approx(hdr, abs=0.02)
     offset = np.subtract(*chip.h.mean(axis=(1, 2)))
-    assert abs(offset) == pytest.approx(5 * SIGMA, rel=0.01)
+    assert abs(offset) == pytest.approx(5 * SIGMA, rel=2e-3)
 
 
+@pytest.mark.slow
 def test_sizing_reaches_the_far_tail(write):
     hdr, allowed = -20 * np.log10(5 * SIGMA), 1e-7
     found = ac.size(write(CELL), hdr=hdr, yield_=1 - allowed, vary={"l": "1u..8u"}, **OPTIONS)
@@ -68,6 +69,7 @@ def test_sizing_reaches_the_far_tail(write):
     assert allowed / 5 < rate < allowed
 
 
+@pytest.mark.slow
 def test_against_plain_chips():
     """One lane of small devices is far from linear."""
     cell, options = ac.cell("lse", w="2u"), {"lanes": 1, "r": [-0.5, 0, 0.7]}
@@ -82,7 +84,7 @@ def test_against_plain_chips():
     [
         ({}, "needs the spec"),
         ({"snr": 30}, "the typical one fails"),
-        ({"chip": 2, "snr": 9}, "only"),
+        ({"chip": 2, "snr": 9}, "only --chip likeliest depends on a spec"),
     ],
 )
 def test_a_likeliest_failure_that_does_not_exist(options, said):

@@ -31,10 +31,11 @@ def test_against_records_that_are_read_here(name):
     apart = [estimate(chip.h, *xy) - estimate(0 * chip.h + usual, *xy) for xy in records]
     wanted = -10 * np.log10(np.mean(np.square(apart)))
     assert chip.hdr_db["design"] == pytest.approx(wanted, abs=0.15)
-    assert chips.hdr_db["design"][3] == pytest.approx(wanted, abs=0.3)
-    assert chips.enob["design"][3] == pytest.approx((wanted - 1.76) / 6.02, abs=0.05)
+    assert chips.hdr_db["design"][3] == pytest.approx(wanted, abs=0.1)
+    assert chips.enob["design"][3] == pytest.approx((wanted - 1.76) / 6.02, abs=0.015)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("target", "options"),
     [

@@ -65,4 +65,4 @@ def test_exploring_finds_an_optimum_inside_the_bounds():
         return np.where(a[:, None] < 6, np.transpose([(a + 1 / a) * b, 2 / b]), np.nan)
 
     found, _ = explore(evaluate, np.log([5.0, 0.5]), np.full(2, -3.0), np.full(2, 3.0), 0.45)
-    assert np.exp(found) == pytest.approx([1, 2], rel=0.08)
+    assert np.exp(found) == pytest.approx([1, 2], rel=0.02)

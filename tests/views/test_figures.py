@@ -167,7 +167,7 @@ def test_the_far_tail_passes_through_its_rate(results):
     result = results("tail")
     scores, shares = line(panel(result.plot(), "Failure rate"), "far tail")
     at_spec = np.exp(np.interp(24, scores, np.log(shares)))
-    assert at_spec == pytest.approx(result.far_tail.rate.estimate, rel=0.2)
+    assert at_spec == pytest.approx(result.far_tail.rate.estimate, rel=0.05)
 
 
 def test_a_sweep_draws_accuracy_against_cost(results):
@@ -239,6 +239,7 @@ def test_a_script_shows_its_plot(tmp_path, monkeypatch):
     assert done.stdout == "window 4\n", done.stderr
 
 
+@pytest.mark.slow
 def test_a_notebook_shows_each_plot_once(results, tmp_path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND")
     results("verification").save(tmp_path / "result.json")
@@ -254,6 +255,7 @@ def test_a_notebook_shows_each_plot_once(results, tmp_path, monkeypatch):
     assert shown == list(pictures.values())
 
 
+@pytest.mark.slow
 def test_the_overview_is_drawn_again_within_its_size(root, tmp_path):
     subprocess.run([sys.executable, root / "docs/images/make.py", tmp_path], check=True)
     kept = {path.name for path in (root / "docs/images").iterdir()}

@@ -99,7 +99,7 @@ def test_a_review_page(show, results, command, tmp_path):
     replay = shlex.split(section(page, "Yield and worst chips").locator("pre").inner_text())
     assert command(*replay[1:], "--out", "chip.json").returncode == 0
     worst = ac.load(tmp_path / "chip.json")
-    assert worst.snr_db["design"] == pytest.approx(snr_db.min(), abs=0.2)
+    assert worst.snr_db["design"] == pytest.approx(snr_db.min(), abs=0.03)
 
     page.emulate_media(media="print")
     page.set_viewport_size({"width": 680, "height": 1000})
@@ -143,6 +143,7 @@ def test_a_study_starts_with_every_verdict_and_a_comparison(show, results, odd_n
     assert not page.locator("b, #own").count()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "banner", "title"),
     [
@@ -151,15 +152,15 @@ def test_a_study_starts_with_every_verdict_and_a_comparison(show, results, odd_n
         ("verification", "departs from", "The whole array"),
         ("grid", "2 of 6 points reach 20 dB", "Sweep"),
         ("sizing", "Spec met", "Sizing"),
-        *(
-            (kind, "", kind.title())
-            for kind in ("sampling", "calibration", "estimate", "decomposition")
-        ),
+        ("sampling", "sampled SNR", "Sampling"),
+        ("calibration", "degree 5 through 39 points", "Calibration"),
+        ("estimate", "from 500 pairs", "Estimate"),
+        ("decomposition", "3 terms", "Decomposition"),
     ],
 )
 def test_every_other_kind_has_a_page(show, results, name, banner, title):
     page = show(results(name))
-    assert banner in page.locator(".banner").inner_text()
+    assert banner.lower() in page.locator(".banner").inner_text().lower()
     assert section(page, title).locator("svg").count()
 
 

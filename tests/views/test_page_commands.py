@@ -71,7 +71,9 @@ def commands(path):
     return [shlex.split(line)[1:] for text in printed for line in html.unescape(text).splitlines()]
 
 
-@pytest.mark.parametrize("name", RESULTS)
+@pytest.mark.parametrize(
+    "name", [pytest.param("study", marks=pytest.mark.slow), *(k for k in RESULTS if k != "study")]
+)
 def test_the_commands_of_a_result_from_python(tmp_path, name):
     write_report("r.html", RESULTS[name]())
     printed = commands(tmp_path / "r.html")
