@@ -132,6 +132,12 @@ def test_the_threshold_of_the_design_does_not_know_of_an_offset():
     assert np.median(chips.pfa["nominal"]) > 10 * np.median(chips.pfa["own"])
 
 
+def test_the_threshold_of_the_design_allows_for_the_converters_noise():
+    """That noise is as large as the reading's own, so without it the rate would be over 1%."""
+    chips = ac.detect("lse", input_snr=-15, chips=200, adc_noise=0.06).chips
+    assert np.median(chips.pfa["nominal"]) == pytest.approx(1e-3, rel=0.3)
+
+
 @pytest.mark.parametrize("target", ["mp", "mp-charge"])
 def test_the_chips_of_a_monte_carlo_are_the_simulated_ones(target):
     task = {"input_snr": -4, "code": "mseq:5"}

@@ -121,7 +121,7 @@ def detect(
     with correlator.engine:
         detector = detector_of(correlator, task, chips, index)
         multiplier, (pd, pd_error) = detector.multiplier, detector.pd_and_error()
-        notes = range_warnings(correlator, detector)
+        notes = [*(chosen.notes if chosen else ()), *range_warnings(correlator, detector)]
         if detector.pfa_error > _NOTABLE_ERROR:
             notes.append(
                 f"the false-alarm rate is known to only {detector.pfa_error:.0%}, since the record "
