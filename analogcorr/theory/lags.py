@@ -6,11 +6,12 @@ f(x, c) = e(x) + c·q(x). Any other template is interpolated between a few level
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy import fft
+from scipy.linalg import qr, solve_triangular
 
 from analogcorr.common.arrays import Array
 from analogcorr.theory.front_end import FrontEnd, Line
@@ -21,6 +22,8 @@ _LEVELS = 41
 # In input levels. The outermost pieces go on beyond it.
 _REACH = 64.0
 _TYPICAL_SAMPLES = 4096
+# A level is left out if the others give its terms to within this share of the largest.
+_NEGLIGIBLE = 1e-7
 _SAMPLES_AT_ONCE = 2**14
 
 
@@ -73,11 +76,19 @@ class Templates:
     def own_spectra(self) -> Array:
         return self.spectra(self.values)
 
-    def basis(self, level: int) -> Array:
-        """The spectra of that level's share in each sample."""
-        unit = np.arange(len(self.levels)) == level
-        shares = [np.conj(k) * np.interp(part, self.levels, unit) for k, part in self.parts]
-        return self.spectra(np.sum(shares, axis=0))
+    @cached_property
+    def _places(self) -> list[tuple[Array, Array]]:
+        """For each part, the level below each sample, and how far it lies towards the next."""
+        steps = np.arange(len(self.levels))
+        places = [np.interp(part, self.levels, steps) for _, part in self.parts]
+        return [(place.astype(np.intp), place % 1) for place in places]
+
+    def basis(self, weights: Array) -> Array:
+        """The spectra of a function of each sample, which has these values at the levels."""
+        slopes, total = np.diff(weights, append=weights[-1]), np.zeros_like(self.values)
+        for (factor, _), (below, share) in zip(self.parts, self._places, strict=True):
+            total += np.conj(factor) * (weights[below] + share * slopes[below])
+        return self.spectra(total)
 
     def autocorrelation(self, index: int) -> Array:
         """Its power at each lag from 0 to half its length, against that at 0."""
@@ -118,6 +129,13 @@ class Through:
         x, y = np.concatenate([x, x, -x, -x]), np.concatenate([y, -y, y, -y])
         return self.chip.line(x, y, np.full(len(x), 1 / len(x)))
 
+    def of_one(self, index: int) -> "Through":
+        """The same correlator with only that template."""
+        if len(self.templates.values) == 1:
+            return self
+        one = replace(self.templates, values=self.templates.values[index : index + 1])
+        return replace(self, templates=one)
+
     @property
     def _taken(self) -> int:
         """The samples in a stretch's readings. Shared nodes need a whole last record, so a ring
@@ -138,6 +156,23 @@ class Through:
         edges = np.sort([*(tangent.bends - level), *(tangent.bends + level), -reach, reach])
         edges = edges[np.diff(edges, prepend=-np.inf) > 1e-9 * level]
         return Pieces.of(both, tangent.lanes, edges, tangent.degree)
+
+    @cached_property
+    def _needed_levels(self) -> list[tuple[float, Array]]:
+        """The levels whose terms give those of all the others, each with its weight in them.
+
+        One is enough for a multiplier, and a few for a cell that is nearly one.
+        """
+        levels, lanes = self.templates.levels, self.line.tangent.lanes
+        reach = max(_REACH, 2 * np.abs(self.typical).max())
+        count = -(-_TYPICAL_SAMPLES // 4 // lanes) * lanes
+        x = np.sinh(np.random.default_rng(0).uniform(-1, 1, count) * np.arcsinh(reach))
+        terms = np.column_stack([self.line.terms(x, np.full_like(x, level)) for level in levels])
+        triangle, order = qr(terms, mode="r", pivoting=True)
+        sizes = np.abs(np.diagonal(triangle))
+        rank = int(np.count_nonzero(sizes > _NEGLIGIBLE * sizes[0]))
+        weights = solve_triangular(triangle[:rank, :rank], triangle[:rank])[:, np.argsort(order)]
+        return list(zip(levels[order[:rank]], weights, strict=True))
 
     @cached_property
     def _starts(self) -> Array:
@@ -184,11 +219,12 @@ class Through:
         templates = self.templates
         if not templates.is_code:
             total = np.zeros((len(templates.values), *z.shape), complex)
-            for k, level in enumerate(templates.levels):
+            for level, weights in self._needed_levels:
                 terms = [
                     self.line.terms(x, np.full_like(x, level)) for x in _components(self._filled(z))
                 ]
-                total += fft.fft(self._folded(_joined(terms), block)) * templates.basis(k)[:, None]
+                spectrum = fft.fft(self._folded(_joined(terms), block))
+                total += spectrum * templates.basis(weights)[:, None]
             yield from fft.ifft(total, overwrite_x=True)
             return
         parts = [self._folded(each, block) for each in found]

@@ -1,62 +1,28 @@
-"""Power over Doppler and lag, and the peaks that stand out of it."""
+"""Power over Doppler and lag of a code that repeats, and the peaks that stand out of it."""
 
 from bisect import bisect_left
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 from scipy.optimize import brentq
 from scipy.special import fdtrc, ndtr, ndtri
 
 from analogcorr.common.arrays import Array
 
-# A search of more lags than this keeps the best of each run of them.
-MOST_BINS = 2**14
-_MOST_PEAKS = 8
+# Peaks may cover this share of a ring; a few of them, more. Beyond that they cannot be told from
+# the cross-correlation with another Gold code, which is high at a quarter of the lags.
+_MOST_COVERED, _FEW_PEAKS, _MOST_COVERED_BY_FEW, _MOST_OF_CHIPS = 0.1, 32, 0.6, 0.2
 
 
-class PowerMaps:
-    """For each template, shape (Dopplers, bins).
-
-    In a ring each lag is a bin, and the stretches' powers add. A template that slides has `step`
-    lags to a bin: `best` is their highest, at `lags`, and `usual` their first.
-    """
-
-    def __init__(self, templates: int, dopplers: int, lags: int, slides: bool) -> None:
-        self.step, self.count = -(-lags // MOST_BINS) if slides else 1, lags
-        self.best = np.zeros((templates, dopplers, -(-lags // self.step)), np.float32)
-        self.usual = np.zeros_like(self.best) if slides else self.best
-        self.lags = np.zeros(self.best.shape, int) if slides else None
-
-    def add(self, template: int, doppler: int, readings: Array, first: int) -> None:
-        """`readings` has a row for each stretch; or if it slides, one from the lag `first`."""
-        if self.lags is None:
-            parts = readings.view(readings.real.dtype) if np.iscomplexobj(readings) else readings
-            power = np.einsum("ij,ij->j", parts, parts)
-            self.best[template, doppler] += (
-                power[::2] + power[1::2] if parts is not readings else power
-            )
-            return
-        power = np.abs(readings[0, : self.count - first]) ** 2
-        start, before = divmod(first, self.step)
-        rows = np.pad(power, (before, -(before + len(power)) % self.step)).reshape(-1, self.step)
-        at = template, doppler, slice(start, start + len(rows))
-        higher = rows.max(axis=1) > self.best[at]
-        where = rows.argmax(axis=1) + self.step * (start + np.arange(len(rows)))
-        self.lags[at] = np.where(higher, where, self.lags[at])
-        self.best[at] = np.maximum(self.best[at], rows.max(axis=1))
-        if not before:
-            self.usual[at][0] = rows[0, 0]
-        self.usual[at][1:] = rows[1:, 0]
-
-    def level(self, floors: Array) -> None:
-        """Give all Doppler shifts one floor. A cell's gain depends on the spread of its input,
-        which differs where the carrier is a simple fraction of the rate and has few phases."""
-        if floors.all():
-            factors = (np.median(floors) / floors)[:, None].astype(np.float32)
-            self.best *= factors
-            if self.usual is not self.best:
-                self.usual *= factors
+def summed_power(readings: Array) -> Array:
+    """The power at each lag, summed over the rows of `readings`."""
+    if not np.iscomplexobj(readings):
+        return np.asarray(np.einsum("ij,ij->j", readings, readings))
+    parts = readings.view(readings.real.dtype)
+    power = np.einsum("ij,ij->j", parts, parts)
+    return np.asarray(power[::2] + power[1::2])
 
 
 @dataclass(frozen=True)
@@ -72,6 +38,18 @@ class Spot:
     snr_db: float
     sigmas: float
     false_alarm: float
+
+
+def spot_of(lag: int, doppler: float, over_floor: float, chance: float, cells: int) -> Spot:
+    """The cell whose power is `over_floor` times the floor's, which one cell has by `chance`."""
+    anywhere = float(-np.expm1(cells * np.log1p(-chance)))
+    snr_db = float(10 * np.log10(max(over_floor - 1, 1e-3)))
+    return Spot(int(lag), float(doppler), snr_db, float(-ndtri(chance)), anywhere)
+
+
+def chance_for_each(pfa: float, cells: int) -> float:
+    """The probability for one cell that gives a search of so many the false-alarm rate `pfa`."""
+    return float(-np.expm1(np.log1p(-pfa) / cells))
 
 
 @dataclass(frozen=True)
@@ -111,19 +89,22 @@ class Floor:
 
 @dataclass(frozen=True, eq=False)
 class Landscape:
-    """One template's map.
+    """One template's power, shape (Dopplers, lags). The lags form a ring.
 
     autocorrelation: the template's own, from `Templates`. shape, single: as in `Floor`.
     cells: in the whole search.
     """
 
-    maps: PowerMaps
-    index: int
+    power: Array
     dopplers: Array
     autocorrelation: Array
     shape: float
     single: float
     cells: int
+
+    @property
+    def _lags(self) -> int:
+        return int(self.power.shape[1])
 
     @cached_property
     def _lobe(self) -> int:
@@ -132,75 +113,107 @@ class Landscape:
         ends = (k for k in range(1, count) if low[k] and low[k : 2 * k + 1].all())
         return next(ends, count)
 
-    def _near(self, at: int) -> Array:
-        bins = self.maps.best.shape[-1]
-        apart = np.abs(np.arange(bins) - at)
-        apart = np.minimum(apart, bins - apart) if self.maps.lags is None else apart
-        return np.asarray(apart <= -(-(self._lobe - 1) // self.maps.step) + (self._lobe > 1))
+    @property
+    def _reach(self) -> int:
+        """The lags on either side that belong to a peak."""
+        return self._lobe if self._lobe > 1 else 0
+
+    def _near(self, lags: Array | int) -> Array:
+        """The lags that belong to the peaks at these."""
+        return np.unique(np.add.outer(lags, np.arange(-self._reach, self._reach + 1)) % self._lags)
 
     @cached_property
-    def _candidates(self) -> list[int]:
-        """The bins of the highest separate peaks."""
-        power, found = self.maps.best[self.index].max(axis=0), list[int]()
-        while not found or (len(found) < _MOST_PEAKS and self._apart(found).mean() > 0.9):
-            found.append(int(np.where(self._apart(found), power, -1).argmax()))
-        return found
+    def _highest(self) -> Array:
+        """At each lag, the power of the best Doppler shift."""
+        return np.asarray(self.power.max(axis=0))
 
-    def _apart(self, peaks: list[int]) -> Array:
-        """Which bins are near none of these."""
-        return ~np.any([np.zeros(self.maps.best.shape[-1], bool), *map(self._near, peaks)], axis=0)
+    @cached_property
+    def _candidates(self) -> Array:
+        """The lags of the highest separate peaks, the highest first."""
+        width = 2 * self._reach + 1
+        few = min(_FEW_PEAKS, _MOST_OF_CHIPS * self._lags / self._lobe)
+        few = min(few, _MOST_COVERED_BY_FEW * self._lags / width)
+        most = max(few, _MOST_COVERED * self._lags / width, 1)
+        tops = np.flatnonzero(self._highest == maximum_filter1d(self._highest, width, mode="wrap"))
+        return tops[np.argsort(-self._highest[tops], kind="stable")[: int(most)]]
 
-    def _floor(self, peaks: list[int]) -> Floor:
-        free = self._apart(peaks)
-        rest = self.maps.usual[self.index][:, free | ~free.any()].astype(float)
-        mean = max(float(rest.mean()), 1e-14 * float(self.maps.best[self.index].max()), 1e-150)
-        known = max(rest.size / max(self._lobe / self.maps.step, 1), 1)
-        return Floor(mean, float(rest.var()), self.shape, self.single, known)
+    @cached_property
+    def _moments(self) -> Array:
+        """At each lag, the mean over the Doppler shifts of the power and of its square."""
+        power = self.power.astype(float)
+        return np.array([power.mean(axis=0), np.einsum("ij,ij->j", power, power) / len(power)])
+
+    def _floor_without(self, peaks: Array) -> Floor:
+        rest = np.delete(self._moments, self._near(peaks), axis=1)
+        if not rest.size:
+            rest = self._moments
+        mean, square = rest.mean(axis=1)
+        variance = max(square - mean**2, 0.0)
+        mean = max(mean, 1e-14 * float(self._highest.max()), 1e-150)
+        known = max(rest.shape[1] * len(self.power) / self._lobe, 1)
+        return Floor(float(mean), float(variance), self.shape, self.single, known)
+
+    def _count_above(self, floor: Floor, chance: float) -> int:
+        """How many of the candidates are less likely than `chance` to come from the floor."""
+        powers = self._highest[self._candidates]
+        return bisect_left(powers, True, key=lambda power: floor.chance(power) > chance)
 
     @cached_property
     def floor(self) -> Floor:
-        """Away from the peaks."""
-        (first, *others), best = self._candidates, self.maps.best[self.index]
-        lowest = self._floor(self._candidates)
-        # Leaving out the highest cells of mere noise would lower it.
-        real = [at for at in others if lowest.chance(best[:, at].max()) * best.size < 0.01]
-        return self._floor([first, *real])
+        """The floor away from all the peaks that stand out of it, and from the highest."""
+        count = len(self._candidates)
+        while True:
+            floor = self._floor_without(self._candidates[:count])
+            # Leaving out the highest cells of mere noise would lower it.
+            real = max(self._count_above(floor, 0.01 / self.power.size), 1)
+            if real >= count:
+                return floor
+            count = real
 
     def needed(self, pfa: float) -> float:
         """The power over the floor's mean from which a peak counts."""
-        each = -np.expm1(np.log1p(-pfa) / self.cells)
+        each = chance_for_each(pfa, self.cells)
         ratios = np.geomspace(1, 1e6, 2000)
         at = bisect_left(ratios, True, key=lambda r: self.floor.chance(r * self.floor.mean) <= each)
         return float(ratios[min(at, len(ratios) - 1)])
 
     def scale(self, at: int, gain: float) -> None:
-        """Multiply the power of the peak around a bin. Other landscapes of it are then stale."""
-        self.maps.best[self.index][:, self._near(at)] *= gain
+        """Multiply the power of the peak around a lag. Other landscapes of it are then stale."""
+        self.power[:, self._near(at)] *= gain
 
     def spot(self, at: int) -> tuple[Spot, float]:
-        """The highest cell of the peak around a bin, and its power above the floor."""
-        near = np.flatnonzero(self._near(at))
-        power = self.maps.best[self.index][:, near]
-        doppler, k = np.unravel_index(power.argmax(), power.shape)
-        lag = near[k] if self.maps.lags is None else self.maps.lags[self.index, doppler, near[k]]
-        mean = self.floor.mean
-        ratio = float(power[doppler, k]) / mean
-        chance = self.floor.chance(power[doppler, k])
-        anywhere = float(-np.expm1(self.cells * np.log1p(-chance)))
-        snr_db = float(10 * np.log10(max(ratio - 1, 1e-3)))
-        found = Spot(
-            int(lag), float(self.dopplers[doppler]), snr_db, float(-ndtri(chance)), anywhere
-        )
-        return found, (ratio - 1) * mean
+        """The highest cell of the peak around a lag, and its power above the floor."""
+        near = self._near(at)
+        powers = self.power[:, near]
+        row, k = np.unravel_index(powers.argmax(), powers.shape)
+        power, mean = float(powers[row, k]), self.floor.mean
+        chance = self.floor.chance(power)
+        return spot_of(near[k], self.dopplers[row], power / mean, chance, self.cells), power - mean
 
     @cached_property
-    def peaks(self) -> list[tuple[int, Spot, float]]:
-        """Each one's bin, spot and power, the highest first. A sidelobe of that one is none."""
-        found = [(at, *self.spot(at)) for at in self._candidates]
-        lags = 2 * len(self.autocorrelation)
-        sidelobe = max(
-            4 * self.autocorrelation[self._lobe :].max(initial=0), 16 * self._lobe / lags
-        )
-        top = found[0][2]
-        own = [each for each in found[1:] if min(sidelobe, 0.5) * top < each[2] < top]
-        return [found[0], *{each[1].lag: each for each in own}.values()]
+    def _sidelobes(self) -> Array:
+        """At each distance from a peak, the share of its power that a sidelobe may have."""
+        highest = 4 * maximum_filter1d(self.autocorrelation, 2 * self._lobe + 1)
+        highest[: self._reach + 1] = np.inf
+        beyond = highest[self._reach + 1 :]
+        # The main lobe's own skirt is no sidelobe.
+        np.minimum(beyond, 4 * self.autocorrelation[self._lobe :].max(initial=0), out=beyond)
+        if self.dopplers.any():
+            # At a wrong shift the sidelobes are those of a random code, at any lag.
+            anywhere = max(beyond.max(initial=0), 16 * self._lobe / self._lags)
+            beyond[:] = min(anywhere, 0.5)
+        return np.asarray(highest)
+
+    def peaks(self, pfa: float) -> list[tuple[int, Spot, float]]:
+        """The lag, spot and power of the highest peak, and then of all whose false-alarm rate is
+        within `pfa`. The sidelobe of a higher peak is none."""
+        count = max(self._count_above(self.floor, chance_for_each(pfa, self.cells)), 1)
+        found: list[tuple[int, Spot, float]] = []
+        lags, powers = np.zeros(0, int), np.zeros(0)
+        for at in self._candidates[:count]:
+            spot, power = self.spot(at)
+            apart = np.minimum(np.abs(lags - at), self._lags - np.abs(lags - at))
+            if not found or power > np.max(np.maximum(powers, 1e-300) * self._sidelobes[apart]):
+                found.append((int(at), spot, power))
+                lags, powers = np.append(lags, at), np.append(powers, power)
+        return found

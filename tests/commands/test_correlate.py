@@ -54,7 +54,10 @@ def test_the_fft_is_the_direct_sum(target, options, tolerance):
     direct = apply((x - x.mean()) / x.std(), [np.roll(code, lag) for lag in range(len(code))])
     error = np.sqrt(np.mean((result.readings[0] + result.trim - direct) ** 2)) / direct.std()
     assert error < tolerance
-    assert result.model_error == pytest.approx(error, rel=0.6, abs=1e-9)
+    if tolerance < 1e-6:
+        assert result.model_error < 1e-9
+    else:
+        assert result.model_error == pytest.approx(error, rel=0.6)
 
 
 def test_i_and_q_through_the_lanes_of_a_chip():
@@ -92,7 +95,8 @@ def test_satellites_in_two_bits(command, tmp_path, target):
         (f"gps:{prn}", pytest.approx(lag, abs=1), shift) for prn, lag, shift, _ in signals
     ]
     losses = [peak["exact"]["snr_db"] - peak["snr_db"] for peak in result["peaks"]]
-    assert losses == pytest.approx([0.6] * 3, abs=0.9)
+    assert all(-0.3 < loss < 1.5 for loss in losses)
+    assert any(losses)
     assert ac.load(tmp_path / "a.nc").to_dict() == result
 
 
@@ -319,3 +323,46 @@ def test_sigmf_that_cannot_be_used(tmp_path, datatype, more, said):
     )
     with pytest.raises(ac.InputError, match=said):
         ac.correlate(path, code="mseq:7", using="ideal:mp")
+
+
+def test_one_channel_against_another(command, tmp_path):
+    source = np.random.default_rng(0).standard_normal(2100)
+    both = np.column_stack([source[:2000], source[37:2037]])
+    wavfile.write(tmp_path / "a.wav", 8000, np.round(3000 * both).astype(np.int16))
+    channels = ("--channel", 1, "--code-channel", 0)
+    done = command("correlate", "a.wav", "--code", "a.wav", *channels, "--using", "mp", "--json")
+    (peak,) = json.loads(done.stdout)["peaks"]
+    assert (peak["lag"], peak["coefficient"]) == (-37, pytest.approx(1))
+
+
+@pytest.mark.parametrize(("conjugate", "shift"), [(False, -4000), (True, 4000)])
+def test_a_front_end_that_stores_minus_q(tmp_path, conjugate, shift):
+    z = noisy() * np.exp(2j * np.pi * 4e-3 * np.arange(4 * len(CODE)))
+    np.round(20 * np.column_stack([z.real, -z.imag])).astype(np.int8).tofile(tmp_path / "a.bin")
+    search = {"code": "mseq:7", "using": "ideal:mp", "rate": 1e6, "doppler": "-8k:8k:5"}
+    for recording, stored in ((tmp_path / "a.bin", {"format": "cint8"}), (z.conj(), {})):
+        result = ac.correlate(recording, conjugate=conjugate, **stored, **search)
+        assert found(result) == [("mseq:7", 40, shift)]
+
+
+def test_a_long_recording_of_pulses_is_not_held(tmp_path):
+    peaks = []
+    for count in (200_000, 1_000_000):
+        x = np.random.default_rng(0).standard_normal(count)
+        x[-500 : len(CODE) - 500] += 2 * CODE
+        (20 * x).astype(np.int8).tofile(tmp_path / "a.bin")
+        tracemalloc.start()
+        result = ac.correlate(
+            tmp_path / "a.bin", format="int8", code=CODE, using="ideal:mp", once=True
+        )
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+        assert [peak.lag for peak in result.peaks] == [count - 500]
+    assert peaks[1] < 1.2 * peaks[0]
+
+
+def test_two_recordings_through_a_converter_turn_as_rings():
+    source = np.random.default_rng(0).standard_normal(512)
+    with pytest.warns(ac.AnalogCorrWarning, match="turn as rings"):
+        result = ac.correlate(np.roll(source, -17), code=source, using="ideal:mp", adc_bits=8)
+    assert [peak.lag for peak in result.peaks] == [-17]

@@ -4,6 +4,7 @@ from typing import Any
 
 import click
 
+from analogcorr.formats.sample_formats import FORMATS
 from analogcorr.frontend import options as o
 from analogcorr.frontend.request import Request
 
@@ -18,8 +19,11 @@ from analogcorr.frontend.request import Request
 )
 @o.value("--using target", "TARGET", "The correlator.", required=True)
 @o.using(o.PARAMETERS)
-@o.value("--format", "TYPE", "Of raw samples: int8, uint8, int16, float32 or complex64.")
+@o.value("--format", "TYPE", f"Of raw samples, unless the suffix says: {', '.join(FORMATS)}.")
 @o.flag("--iq", "The values are pairs of I and Q.")
+@o.flag("--conjugate", "The front end stored I - jQ, which reverses every frequency.")
+@o.value("--channel", "INDEX", "The channel of FILE to search, from 0.")
+@o.value("--code-channel", "INDEX", "The channel of a second recording, from 0.")
 @o.value("--rate", "HZ", "Samples a second, like 12MHz (default: the file's own).")
 @o.value("--chip-rate", "HZ", "The code's chips a second (default: GPS's, or one a sample).")
 @o.value("--carrier", "HZ", "Wipe off a carrier of this frequency.")

@@ -28,23 +28,30 @@ _MOST_SIGMAS = 37
 
 @dataclass(frozen=True)
 class Peak(Spot):
-    """A peak of one code. `exact` is what a multiplier has there."""
+    """A peak of one code. `exact` is what a multiplier has there.
+
+    coefficient: the correlation coefficient of the samples that overlap at this lag; its magnitude
+    for complex ones, and its rms over the periods for a code that repeats.
+    """
 
     code: str
     exact: Spot
+    coefficient: float | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Correlation(Result):
-    """A lag is the sample, from 0, at which the code starts.
+    """A lag is the sample, from 0, at which the code starts; negative if before the recording.
 
     peaks: those whose `false_alarm` is within `pfa`, the strongest first. Each has a `code`, `lag`,
-        `doppler`, `snr_db` over the floor of one period, `sigmas`, and the multiplier's `exact`.
+        `doppler`, `snr_db` over the floor of one period, `sigmas`, a correlation `coefficient`, and
+        the multiplier's `exact`.
     missed: those that only the multiplier finds. strongest: the highest, found or not.
     length: of the code, in samples. cells: codes times Doppler shifts times lags.
     trim: the offset that was taken off every reading.
     readings: I and Q at each lag, shape (2, lags), for the first period with the strongest peak's
-        code and Doppler shift, without device noise or a converter; at most 65,536 of them.
+        code and Doppler shift, without device noise or a converter; at most 65,536 of them,
+        from the lag `readings_from` on.
     model_error: how far those are from the correlator's own, sample by sample, as a share of their
         scatter. `peak_error` is the same at the highest, as a share of it.
     by_lag: power over the floor at `lags`, of the correlator and then the multiplier. `power_map`
@@ -77,6 +84,7 @@ class Correlation(Result):
     by_lag: Array
     power_map: Array
     by_code: Array
+    readings_from: int = 0
 
     def headline(self) -> str:
         best, shifted = self.strongest, len(self.dopplers) > 1 or self.dopplers.any()
@@ -103,6 +111,8 @@ class Correlation(Result):
         found |= {
             f"exact_{k}": ("peak", [getattr(p.exact, k) for p in rows]) for k in vars(rows[0].exact)
         }
+        coefficients = [np.nan if p.coefficient is None else p.coefficient for p in rows]
+        found["coefficient"] = ("peak", coefficients)
         return found | {"found": ("peak", [int(p in self.peaks) for p in rows])}
 
     def _data(self) -> dict[str, Any]:
@@ -148,6 +158,13 @@ def _sigmas(spot: Spot) -> str:
     return f"over {_MOST_SIGMAS}" if spot.sigmas > _MOST_SIGMAS else number(spot.sigmas, ".1f")
 
 
+def _coefficient(result: Correlation, peak: Peak) -> list[str]:
+    """The table's cell for the correlation coefficient, which only a sliding search shows."""
+    if not result.slides or peak.coefficient is None:
+        return []
+    return [number(peak.coefficient, ".3f")]
+
+
 def _peak_table(result: Correlation, peaks: tuple[Peak, ...]) -> Table:
     shifted = bool(result.dopplers.any())
     rows = [
@@ -157,6 +174,7 @@ def _peak_table(result: Correlation, peaks: tuple[Peak, ...]) -> Table:
             *[number(peak.doppler, "g")] * shifted,
             number(peak.snr_db, ".1f"),
             _sigmas(peak),
+            *_coefficient(result, peak),
             number(peak.exact.lag, ".0f"),
             *[number(peak.exact.doppler, "g")] * shifted,
             number(peak.exact.snr_db, ".1f"),
@@ -164,8 +182,10 @@ def _peak_table(result: Correlation, peaks: tuple[Peak, ...]) -> Table:
         )
         for peak in peaks
     ]
-    heads = ("Code", "Lag", *["Doppler (Hz)"] * shifted, "SNR (dB)", "σ", "Multiplier: lag")
-    heads = (*heads, *["Doppler"] * shifted, "SNR", "σ")
+    heads: tuple[str, ...] = ("Code", "Lag", *["Doppler (Hz)"] * shifted, "SNR (dB)", "σ")
+    if _coefficient(result, result.strongest):
+        heads = (*heads, "Coefficient")
+    heads = (*heads, "Multiplier: lag", *["Doppler"] * shifted, "SNR", "σ")
     return Table(heads, rows, "l" + "r" * (len(heads) - 1))
 
 
@@ -202,6 +222,10 @@ def _by_lag(ax: Axes, result: Correlation) -> None:
     ax.plot(result.lags, own, color=BLUE, linewidth=0.8, label="this correlator")
     ax.axhline(result.needed_power, label="needed", **ROLES["spec"])
     best = result.strongest
+    drawn = [p for p in result.peaks if (p.code, p.doppler) == (best.code, best.doppler)]
+    if drawn:
+        places = [int(np.abs(result.lags - peak.lag).argmin()) for peak in drawn]
+        ax.plot(result.lags[places], own[places], "v", color=VERMILION, markersize=4, label="peak")
     title = plain(best.code, 24) + f" at {number(best.doppler, 'g')} Hz" * bool(
         result.dopplers.any()
     )
