@@ -38,6 +38,13 @@ COMMANDS = {
 }
 
 
+def case(line):
+    """The two main commands are tried in every run, and the others in CI."""
+    name = line.split()[0]
+    marks = [] if name in ("analyze", "mismatch") else [pytest.mark.slow]
+    return pytest.param(line, id=name, marks=marks)
+
+
 def strict(text):
     def refuse(constant):
         raise ValueError(constant)
@@ -56,7 +63,7 @@ def samples(root, tmp_path):
     (tmp_path / "samples.csv").write_bytes((root / "examples/data/samples.csv").read_bytes())
 
 
-@pytest.mark.parametrize("line", COMMANDS, ids=lambda line: line.split()[0])
+@pytest.mark.parametrize("line", list(map(case, COMMANDS)))
 def test_a_command_and_the_one_that_it_records_give_one_result(command, tmp_path, line):
     keys, said = COMMANDS[line]
     done = command(*line.split(), "--json")

@@ -25,6 +25,7 @@ def run(folder, *words, **how):
     return subprocess.run(line, cwd=folder, stderr=subprocess.PIPE, text=True, **how)
 
 
+@pytest.mark.slow
 def test_every_format_fails_cleanly_when_there_is_no_room(tmp_path):
     def little_room():
         resource.setrlimit(resource.RLIMIT_FSIZE, (2048, 2048))

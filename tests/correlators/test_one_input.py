@@ -36,6 +36,7 @@ def test_the_bipolar_pair_has_a_of_v_unit_over_ut(nominal, process, emission, te
     assert fit.max_error <= 0.001
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("process", PROCESSES)
 @pytest.mark.parametrize("name", CELLS)
 def test_every_cell_is_properly_biased_in_every_corner(nominal, name, process):

@@ -80,6 +80,7 @@ def test_the_commands_of_a_result_from_python(tmp_path, name):
     assert [status(words) for words in printed] == [0] * max(len(printed), 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "line",
     [
