@@ -76,3 +76,16 @@ class Wattmeter:
 def supply_and_rest(each: Array) -> Array:
     """What `Wattmeter.watts` gives, as the supply's and the sum of the others; shape (2, ...)."""
     return np.array([each[0], each[1:].sum(axis=0)])
+
+
+def joules_by_step(time: Array, watts: Array, corners: Array) -> Array:
+    """The energy in each time step of a transient, shape (..., steps).
+
+    `corners` are the times at which a driver's slope changes. A capacitor's current jumps there, so
+    the power at the corner says nothing about the step after it. ngspice takes that step by
+    backward Euler, and so does this sum. The other steps follow the trapezoidal rule.
+    """
+    nearest = np.rint(np.interp(corners, time, np.arange(len(time))))
+    after_a_corner = np.isin(np.arange(len(time) - 1), nearest)
+    start, end = watts[..., :-1], watts[..., 1:]
+    return np.diff(time) * np.where(after_a_corner, end, (start + end) / 2)

@@ -70,7 +70,7 @@ def test_i_and_q_through_the_lanes_of_a_chip():
         np.testing.assert_allclose(result.readings[:, lag], direct, atol=1e-12)
 
 
-@pytest.mark.parametrize("target", ["mp", "mp-charge"])
+@pytest.mark.parametrize("target", ["mp", pytest.param("mp-charge", marks=pytest.mark.slow)])
 def test_satellites_in_two_bits(command, tmp_path, target):
     signals = [(5, 1611, 1000, 49), (13, 4, -2000, 46), (2, 4000, 0, 44)]
     x = satellites(4.092e6, 6, 1.023e6, *signals).real

@@ -28,8 +28,8 @@ c1 h 0 1p
 @pytest.mark.parametrize(
     ("process", "kind", "ratio", "tolerance"),
     [
-        ("generic", "nmos", 1.0, 0.1),
-        ("generic", "pmos", 1.0, 0.1),
+        ("generic", "nmos", 1.0, 0.02),
+        ("generic", "pmos", 1.0, 0.02),
         # The foundries' models miss 2qI by these factors, which the manual states.
         ("sky130", "nmos", 2.09, 0.03),
         ("sky130", "pmos", 0.96, 0.03),

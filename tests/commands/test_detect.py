@@ -81,7 +81,7 @@ def test_the_sign_correlator_is_binomial():
             {"chip": 1, "n": 64, "lanes": 8, "noise": True, "gain_error": 0.03, "gradient": "2m"},
             100_000,
         ),
-        ("mp-charge", {"chip": 3, "n": 24}, 200_000),
+        pytest.param("mp-charge", {"chip": 3, "n": 24}, 200_000, marks=pytest.mark.slow),
         ("gilbert", {"chip": 2, "n": 16}, 40_000),
         ("ideal:mp-charge", {"n": 32, "offset": 0.1, "adc_noise": 0.1}, 100_000),
         ("ideal:mp-shared", {"n": 32, "input_level": 0.7, "adc_bits": 5}, 100_000),
@@ -138,7 +138,7 @@ def test_the_threshold_of_the_design_allows_for_the_converters_noise():
     assert np.median(chips.pfa["nominal"]) == pytest.approx(1e-3, rel=0.3)
 
 
-@pytest.mark.parametrize("target", ["mp", "mp-charge"])
+@pytest.mark.parametrize("target", ["mp", pytest.param("mp-charge", marks=pytest.mark.slow)])
 def test_the_chips_of_a_monte_carlo_are_the_simulated_ones(target):
     task = {"input_snr": -4, "code": "mseq:5"}
     chips = ac.detect(target, chips=200, **task).chips
@@ -238,11 +238,12 @@ def test_the_loss_of_untrimmed_chips_allows_one_threshold():
     judged, chips = ac.mismatch("mp", loss=3, **task), ac.detect("mp", **task)
     nominal, own = chips.own_threshold, chips.chips
     most = np.quantile(judged.loss_db["design"], 0.9)
-    assert most == pytest.approx(np.quantile(own.loss_db["common"], 0.95), rel=0.15)
+    assert most == pytest.approx(np.quantile(own.loss_db["common"], 0.95), abs=0.4)
     assert np.median(judged.loss_db["offset"]) == pytest.approx(chips.loss_db, abs=0.1)
     assert np.corrcoef(judged.loss_db["design"], abs(own.threshold - nominal))[0, 1] > 0.8
 
 
+@pytest.mark.slow
 def test_a_loss_is_a_spec_of_a_sizing_and_a_study(write, tmp_path):
     study = write(
         """[spec]

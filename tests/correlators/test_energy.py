@@ -44,7 +44,7 @@ def test_a_driven_capacitor_takes_its_closed_form(write, kind):
     """C on V + s·x rises by s/√π for each independent sample, and so takes C·V·s/√π."""
     lines = "bkx kx 0 v=1+0.1*v(x)\nckx kx 0 100f\nbky ky 0 v=0.6-0.15*v(y)\ncky ky 0 50f"
     wanted = N * (100e-15 * 1 * 0.1 + 50e-15 * 0.6 * 0.15) / np.sqrt(np.pi)
-    assert cost_with(write, kind, lines).energy_j == pytest.approx(wanted, rel=0.015)
+    assert cost_with(write, kind, lines).energy_j == pytest.approx(wanted, rel=0.003)
 
 
 @pytest.mark.parametrize("kind", ["steady", "two inputs"])

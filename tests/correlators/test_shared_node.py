@@ -117,10 +117,11 @@ def test_a_resistor_and_a_capacitor_keep_kt_over_c(lanes, read):
     cell = lanes(*both("({u})*({u})/4"), read, "rp zp 0 1meg\nrn zn 0 1meg")
     with pytest.warns(ac.AnalogCorrWarning, match="reset is ideal") if read else np.errstate():
         found = ac.cost(cell, n=4)
-    assert found.noise_rms == pytest.approx(np.sqrt(2 * KT / 4e-12), rel=0.01)
+    assert found.noise_rms == pytest.approx(np.sqrt(2 * KT / 4e-12), rel=1e-3)
     if read:
         kept = np.exp(-2 * found.settling_s / 1e-6)
-        assert found.noise_parts["kT/C"] ** 2 == pytest.approx(kept * 2 * KT / 4e-12, abs=1e-11)
+        share_kept = found.noise_parts["kT/C"] ** 2 / (2 * KT / 4e-12)
+        assert share_kept - kept == pytest.approx(0, abs=1e-3)
     else:
         assert found.settling_s == pytest.approx(1e-6 * np.log(1 / 0.002), rel=0.03)
 
@@ -137,7 +138,7 @@ def test_the_energy_is_the_charge_that_the_supply_gives(write):
         found = ac.cost(write(PROTOTYPE))
     nodes = ac.analyze(write(PROTOTYPE)).nodes.levels.sum(axis=0).mean()
     # Each node also has about 1.5 fF of junctions and channels.
-    assert found.energy_parts_j["supply"] == pytest.approx(256 * 11.5e-15 * nodes * 1.8, rel=0.06)
+    assert found.energy_parts_j["supply"] == pytest.approx(256 * 11.5e-15 * nodes * 1.8, rel=0.03)
 
 
 def test_against_a_plain_transient(write, root, plain_ngspice):
@@ -170,6 +171,7 @@ def test_gates_that_only_capacitors_drive(write):
         ac.analyze(cell, noise=True)
 
 
+@pytest.mark.slow
 def test_verify_shows_an_incomplete_reset():
     good = ac.verify("mp-charge", n=8, vectors=4)
     assert good.ok

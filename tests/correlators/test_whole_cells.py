@@ -27,6 +27,7 @@ def test_ideal_sources_take_one_input_each(root, name):
         assert line[:1] in "*.x" or not ("v(x)" in line and "v(y)" in line)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("process", ["generic", "sky130"])
 def test_mp_charge_meets_its_figures(pdks, process):
     chips = ac.mismatch("mp-charge", process=process, chips=300)
@@ -35,6 +36,7 @@ def test_mp_charge_meets_its_figures(pdks, process):
     assert not chips.unvaried
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["lse-shared", "gilbert"])
 def test_the_fast_monte_carlo_is_the_exact_one(name):
     options = {"n": 16, "chips": 40, "seed": 1}

@@ -8,7 +8,7 @@ import numpy as np
 from analogcorr.circuits.benches import in_lane, lookup, waveform
 from analogcorr.circuits.circuit import Circuit
 from analogcorr.circuits.clocks import EDGE_SHARE, Clocks
-from analogcorr.circuits.power import Wattmeter, supply_and_rest
+from analogcorr.circuits.power import Wattmeter, joules_by_step, supply_and_rest
 from analogcorr.circuits.variables import Variables
 from analogcorr.common.arrays import Array
 from analogcorr.common.caching import cached_property
@@ -20,6 +20,8 @@ _STEPS_IN_A_RECORD = 40
 _INPUT_EDGE = 0.01
 # The logarithm of the ideal reset's conductance, when it is open and when it is closed.
 _OPEN, _CLOSED = -45.0, 7.0
+# The share of the read time in which it opens again.
+_OPENING = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +92,7 @@ class Records:
 
     def _ideal_reset(self, timing: Timing) -> list[str]:
         """Its conductance rises exponentially, so the nodes fall smoothly whatever their size."""
-        times = self.reads[:, None] + timing.read_s * np.array([0.0, 0.5, 1 - 1e-4, 1.0])
+        times = self.reads[:, None] + timing.read_s * np.array([0.0, 0.5, 1 - _OPENING, 1.0])
         levels = np.tile([_OPEN, _CLOSED, _CLOSED, _OPEN], len(times))
         return [
             f"vreset reset 0 {timing.reset_v!r}",
@@ -161,7 +163,8 @@ class Records:
             at, watts = time[inside], each[:, inside]
             if timing.resets_ideally:
                 # That reset takes no time, so what flows steadily while it lasts does not count.
-                during = at < start + (1 - 2e-4) * timing.read_s
+                during = at < start + (1 - 0.999 * _OPENING) * timing.read_s
                 watts = np.maximum(watts - during * watts[:, during][:, -1:], 0.0)
-            joules.append(supply_and_rest(np.asarray(np.trapezoid(watts, at))))
+            input_edge = start + np.array([0.0, _INPUT_EDGE * timing.read_s])
+            joules.append(supply_and_rest(joules_by_step(at, watts, input_edge).sum(axis=-1)))
         return np.transpose(joules) / timing.cycle_s / self.lanes

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from analogcorr.circuits.benches import waveform
-from analogcorr.circuits.power import Wattmeter, supply_and_rest
+from analogcorr.circuits.power import Wattmeter, joules_by_step, supply_and_rest
 from analogcorr.common.arrays import Array
 from analogcorr.correlators.by_curve import FINE
 from analogcorr.correlators.costs import Costs
@@ -95,7 +95,7 @@ def _switching_energy(nominal: Nominal, grid: Grid, period: float, engine: Engin
     time, *values = circuit.run(job, f"the transient of {circuit}", engine).values[0]
     watts = meter.watts(dict(zip(meter.vectors, values, strict=True)), circuit.condition.vdd)
     watts = supply_and_rest(watts)
-    by_step = np.diff(time) * (watts[:, 1:] + watts[:, :-1]) / 2
+    by_step = joules_by_step(time, watts, corners=np.append(0.0, times))
     sample_of_step = ((time[1:] + time[:-1]) / (2 * period)).astype(int)
     joules = np.array([np.bincount(sample_of_step, part, len(x)) for part in by_step])
     static = np.array([Surface(nominal.power.nodes, part)(x, y) for part in nominal.power.f])
