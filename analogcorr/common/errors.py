@@ -31,7 +31,15 @@ class SimulationError(AnalogCorrError):
 
 
 class AnalogCorrWarning(UserWarning):
-    """A result stands, with a caveat that the designer should read."""
+    """A result stands, with a caveat that the designer should read.
+
+    Attributes
+    ----------
+    code : str
+        A stable name for the kind of caveat. Each code has a subclass, which `warning_class` gives.
+    """
+
+    code = "unknown"
 
 
 def shown(value: object, limit: int = 60) -> str:

@@ -9,6 +9,23 @@ from typing import Any, Union, get_args, get_origin, get_type_hints
 import numpy as np
 
 from analogcorr.common.arrays import Array
+from analogcorr.common.caveats import UNKNOWN, Caveat, codes_of
+
+# A field of caveats is stored as their texts, beside a list of their codes with this suffix.
+_CODES = "_codes"
+
+
+def _has_caveats(value: Any) -> bool:
+    return isinstance(value, tuple) and any(isinstance(item, Caveat) for item in value)
+
+
+def _with_caveats(data: dict[str, Any]) -> dict[str, Any]:
+    """A dataclass's stored fields, with each list of codes joined to its texts again."""
+    joined = dict(data)
+    for name in data:
+        if name + _CODES in data:
+            joined[name] = list(map(Caveat, joined.pop(name + _CODES), data[name]))
+    return joined
 
 
 def to_json(value: Any, *, exact: bool = False) -> Any:
@@ -18,6 +35,9 @@ def to_json(value: Any, *, exact: bool = False) -> Any:
     """
     if is_dataclass(value) and not isinstance(value, type):
         value = {field.name: getattr(value, field.name) for field in fields(value)}
+        value |= {
+            name + _CODES: codes_of(item) for name, item in value.items() if _has_caveats(item)
+        }
     if isinstance(value, np.ndarray | np.generic):
         plain = value.dtype.kind != "f" or np.isfinite(value).all()
         value = value.tolist()
@@ -50,7 +70,10 @@ def from_json(kind: Any, data: Any) -> Any:
         return _array(data)
     if is_dataclass(kind) and isinstance(kind, type):
         hints = get_type_hints(kind)
-        return kind(**{name: from_json(hints[name], item) for name, item in data.items()})
+        stored = _with_caveats(data)
+        return kind(**{name: from_json(hints[name], item) for name, item in stored.items()})
+    if kind is Caveat and not isinstance(data, Caveat):
+        return Caveat(UNKNOWN, data)
     if origin in (dict, Mapping):
         return {key: from_json(arguments[1], item) for key, item in data.items()}
     if origin is tuple:

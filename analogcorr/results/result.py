@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import contextlib
-import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar, cast
 
-from analogcorr.common.errors import AnalogCorrWarning, InputError
+from analogcorr.common.caveats import codes_of, warn
+from analogcorr.common.errors import InputError
 from analogcorr.common.files import PathLike
 from analogcorr.common.text import readable, typeable
 from analogcorr.correlators.provenance import Provenance
@@ -81,6 +81,11 @@ class Result(ABC):
         return {k: (axes, list(v.values()) if isinstance(v, dict) else v) for k, v in found}
 
     @property
+    def warning_codes(self) -> tuple[str, ...]:
+        """The stable code of each of `warnings`, in the same order."""
+        return codes_of(self.warnings)
+
+    @property
     def ok(self) -> bool:
         """False if a simulation failed, or a spec was missed or not shown."""
         return True
@@ -97,7 +102,8 @@ class Result(ABC):
             common["calibrated_at"] = calibration_condition(self.provenance, self._swept())
         if self.drift_advice:
             common["drift_advice"] = self.drift_advice
-        common |= {"warnings": self.warnings, "provenance": self.provenance}
+        common |= {"warnings": self.warnings, "warning_codes": self.warning_codes}
+        common["provenance"] = self.provenance
         return dict(to_json(self._summary() | common))
 
     def to_xarray(self) -> xr.Dataset:
@@ -187,5 +193,5 @@ def restored(path: PathLike, kind: type[R] | None, record: Any) -> R:
 def announced(result: R) -> R:
     """Raise a result's caveats as warnings, pointed at the caller of the public function."""
     for message in result.warnings:
-        warnings.warn(readable(message), AnalogCorrWarning, stacklevel=3)
+        warn(message, stacklevel=3)
     return result
