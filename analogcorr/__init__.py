@@ -17,59 +17,59 @@ from analogcorr.common.version import __version__ as __version__
 
 _EXPORTS = {
     "common.errors": "AnalogCorrError AnalogCorrWarning InputError SetupError SimulationError",
-    "theory.curve": "curve",
-    "theory.shapes": "ideal",
+    "theory.curves.curve": "curve",
+    "theory.curves.shapes": "ideal",
     "spice.cell": "cell cells",
     "processes.installing": "install_pdk",
     "processes.choosing": "process",
     "formats.curves.reading": "read_curves",
-    "commands.analyze.compute": "analyze",
-    "commands.mismatch.compute": "mismatch",
-    "commands.replay.compute": "replay",
-    "commands.netlist.compute": "netlist",
-    "commands.cost.compute": "cost",
-    "commands.tolerance.compute": "tolerance",
-    "commands.compare.compute": "compare",
-    "commands.detect.compute": "detect",
-    "commands.correlate.compute": "correlate",
+    "analyses.analyze.compute": "analyze",
+    "analyses.mismatch.compute": "mismatch",
+    "analyses.replay.compute": "replay",
+    "analyses.netlist.compute": "netlist",
+    "analyses.cost.compute": "cost",
+    "analyses.tolerance.compute": "tolerance",
+    "analyses.compare.compute": "compare",
+    "analyses.detect.compute": "detect",
+    "analyses.correlate.compute": "correlate",
     "correlators.applied": "correlator",
-    "theory.codes": "code",
-    "commands.verify.compute": "verify",
-    "commands.sample.compute": "sample",
-    "commands.calibrate.compute": "calibrate",
-    "commands.estimate.compute": "estimate",
-    "commands.decompose.compute": "decompose",
-    "theory.mixture": "mixture",
-    "theory.hadamard": "hadamard",
-    "theory.signals": "correlated",
-    "commands.sweep.compute": "sweep",
-    "commands.size.compute": "size",
-    "commands.run.compute": "run",
-    "commands.doctor.compute": "doctor",
+    "theory.detection.codes": "code",
+    "analyses.verify.compute": "verify",
+    "analyses.sample.compute": "sample",
+    "analyses.calibrate.compute": "calibrate",
+    "analyses.estimate.compute": "estimate",
+    "analyses.decompose.compute": "decompose",
+    "theory.curves.mixture": "mixture",
+    "theory.numerics.hadamard": "hadamard",
+    "theory.sampling.signals": "correlated",
+    "analyses.sweep.compute": "sweep",
+    "analyses.size.compute": "size",
+    "analyses.run.compute": "run",
+    "analyses.doctor.compute": "doctor",
     "loading": "load",
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names.split()}
 
 if TYPE_CHECKING:
     # ruff: noqa: F401
-    from analogcorr.commands.analyze.compute import analyze
-    from analogcorr.commands.calibrate.compute import calibrate
-    from analogcorr.commands.compare.compute import compare
-    from analogcorr.commands.correlate.compute import correlate
-    from analogcorr.commands.cost.compute import cost
-    from analogcorr.commands.decompose.compute import decompose
-    from analogcorr.commands.detect.compute import detect
-    from analogcorr.commands.doctor.compute import doctor
-    from analogcorr.commands.estimate.compute import estimate
-    from analogcorr.commands.mismatch.compute import mismatch
-    from analogcorr.commands.netlist.compute import netlist
-    from analogcorr.commands.replay.compute import replay
-    from analogcorr.commands.run.compute import run
-    from analogcorr.commands.sample.compute import sample
-    from analogcorr.commands.size.compute import size
-    from analogcorr.commands.sweep.compute import sweep
-    from analogcorr.commands.tolerance.compute import tolerance
-    from analogcorr.commands.verify.compute import verify
+    from analogcorr.analyses.analyze.compute import analyze
+    from analogcorr.analyses.calibrate.compute import calibrate
+    from analogcorr.analyses.compare.compute import compare
+    from analogcorr.analyses.correlate.compute import correlate
+    from analogcorr.analyses.cost.compute import cost
+    from analogcorr.analyses.decompose.compute import decompose
+    from analogcorr.analyses.detect.compute import detect
+    from analogcorr.analyses.doctor.compute import doctor
+    from analogcorr.analyses.estimate.compute import estimate
+    from analogcorr.analyses.mismatch.compute import mismatch
+    from analogcorr.analyses.netlist.compute import netlist
+    from analogcorr.analyses.replay.compute import replay
+    from analogcorr.analyses.run.compute import run
+    from analogcorr.analyses.sample.compute import sample
+    from analogcorr.analyses.size.compute import size
+    from analogcorr.analyses.sweep.compute import sweep
+    from analogcorr.analyses.tolerance.compute import tolerance
+    from analogcorr.analyses.verify.compute import verify
     from analogcorr.common.errors import (
         AnalogCorrError,
         AnalogCorrWarning,
@@ -83,12 +83,12 @@ if TYPE_CHECKING:
     from analogcorr.processes.choosing import process
     from analogcorr.processes.installing import install_pdk
     from analogcorr.spice.cell import cell, cells
-    from analogcorr.theory.codes import code
-    from analogcorr.theory.curve import curve
-    from analogcorr.theory.hadamard import hadamard
-    from analogcorr.theory.mixture import mixture
-    from analogcorr.theory.shapes import ideal
-    from analogcorr.theory.signals import correlated
+    from analogcorr.theory.curves.curve import curve
+    from analogcorr.theory.curves.mixture import mixture
+    from analogcorr.theory.curves.shapes import ideal
+    from analogcorr.theory.detection.codes import code
+    from analogcorr.theory.numerics.hadamard import hadamard
+    from analogcorr.theory.sampling.signals import correlated
 else:
     __all__ = sorted(_HOMES)
 

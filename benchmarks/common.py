@@ -14,9 +14,9 @@ import psutil
 
 from analogcorr.common.files import cache_folder
 from analogcorr.correlators.kinds import correlator_of
-from analogcorr.correlators.options import Setup
 from analogcorr.engine.engine import Engine
 from analogcorr.engine.pool import available_cores
+from analogcorr.options.setup import Setup
 
 CORES = available_cores()
 MISSED = []

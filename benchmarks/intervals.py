@@ -9,12 +9,12 @@ import sys
 import numpy as np
 
 import analogcorr as ac
-from analogcorr.commands.estimate.compute import Meter, normalized
-from analogcorr.correlators.options import Setup
-from analogcorr.theory.calibration import exact_estimator
-from analogcorr.theory.interval import fine_grid
-from analogcorr.theory.readouts import READOUTS
-from analogcorr.theory.response import Response
+from analogcorr.analyses.estimate.compute import Meter, normalized
+from analogcorr.options.setup import Setup
+from analogcorr.theory.calibration.estimators import exact_estimator
+from analogcorr.theory.calibration.readouts import READOUTS
+from analogcorr.theory.curves.response import Response
+from analogcorr.theory.sampling.interval import fine_grid
 
 R = (0.0, 0.5, -0.9, 0.99, -0.999)
 CASES = (

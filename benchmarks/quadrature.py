@@ -12,10 +12,10 @@ import numpy as np
 from common import report
 
 import analogcorr as ac
-from analogcorr.theory.accuracy import first_order, snr_db
-from analogcorr.theory.calibration import exact_estimator
-from analogcorr.theory.response import DEFAULT_R, Grid, Response
-from analogcorr.theory.trials import Source, TwoSums
+from analogcorr.theory.calibration.accuracy import first_order, snr_db
+from analogcorr.theory.calibration.estimators import exact_estimator
+from analogcorr.theory.curves.response import DEFAULT_R, Grid, Response
+from analogcorr.theory.sampling.trials import Source, TwoSums
 
 N = 256
 TOLERANCE_DB = 0.05

@@ -12,8 +12,8 @@ from engine import spicelib_time
 
 import analogcorr as ac
 from analogcorr.correlators.kinds import correlator_of
-from analogcorr.correlators.options import Setup
 from analogcorr.engine.engine import Engine
+from analogcorr.options.setup import Setup
 
 CHIPS, LANES = 1000, 256
 POOLS, POOL = 24, 500
@@ -25,10 +25,10 @@ def simulated_pool(target, size):
         correlator = correlator_of(target, Setup(), engine)
         population = correlator.population()
         z = np.random.default_rng(1).standard_normal((size, population.local))
-        return population.simulate(z, str).moments, replace(correlator.judge(), with_hdr=False)
+        return population.simulate(z, str).moments, replace(correlator.scorer(), with_hdr=False)
 
 
-def resampled(moments, judge, chips):
+def resampled(moments, scorer, chips):
     """By level, the 5th percentile and the median of chips that draw their cells from a pool.
 
     The pool is sorted by offset, so that two pools are compared on much the same chips.
@@ -38,7 +38,7 @@ def resampled(moments, judge, chips):
     for _ in range(chips // 100):
         cells = rng.integers(len(moments), size=(200, LANES))
         sides = np.array([moments[rows].mean(axis=0) for rows in cells]).reshape(100, 2, -1)
-        snr_db.append([accuracy.snr_db for accuracy in judge(sides).values()])
+        snr_db.append([accuracy.snr_db for accuracy in scorer(sides).values()])
     return np.percentile(np.hstack(snr_db), [5, 50], axis=1)
 
 
@@ -68,11 +68,11 @@ def looping_seconds(cells):
 def main():
     ours = median_time("mismatch", "mp", "--chips", CHIPS)
     stated = max(ac.mismatch("mp", chips=CHIPS).uncertainty_db.values())
-    moments, judge = simulated_pool("mp", POOLS * POOL)
-    found = [resampled(pool, judge, CHIPS) for pool in np.split(moments, POOLS)]
+    moments, scorer = simulated_pool("mp", POOLS * POOL)
+    found = [resampled(pool, scorer, CHIPS) for pool in np.split(moments, POOLS)]
     # A pool's error falls with the root of its size.
     needed = round(POOL * (np.std(found, axis=0, ddof=1).max() / stated) ** 2)
-    numpy_s = seconds(lambda: resampled(moments, judge, CHIPS))
+    numpy_s = seconds(lambda: resampled(moments, scorer, CHIPS))
     print(f"a standard error of {stated:.3f} dB takes a pool of {needed:,} cells")
 
     rivals = {

@@ -8,10 +8,10 @@ from common import CORES, report, seconds, whole_process
 
 import analogcorr as ac
 from analogcorr.correlators.kinds import correlator_of
-from analogcorr.correlators.options import Setup
 from analogcorr.correlators.records import typical_inputs
 from analogcorr.engine.engine import Engine
-from analogcorr.theory.response import DEFAULT_R
+from analogcorr.options.setup import Setup
+from analogcorr.theory.curves.response import DEFAULT_R
 
 CELLS = ("mp-charge", "lse-shared", "mp-lane", "gilbert", "triode")
 CHIPS = 1000

@@ -11,14 +11,14 @@ from typing import TYPE_CHECKING, Any, Unpack
 import click
 import numpy as np
 
-from analogcorr.commands.analyze.compute import analysis_of
+from analogcorr.analyses.analyze.compute import analysis_of
 from analogcorr.common.arrays import Array
-from analogcorr.correlators.kinds import Target, opened
-from analogcorr.correlators.options import OPTIONS, Options
-from analogcorr.correlators.provenance import Spelling
+from analogcorr.correlators.kinds import Target, open_correlator
 from analogcorr.frontend import options as o
 from analogcorr.frontend.request import Request
-from analogcorr.results.result import Result, announced
+from analogcorr.options.provenance import CommandSpelling
+from analogcorr.options.setup import OPTIONS, Options
+from analogcorr.results.result import Result, raise_warnings
 from analogcorr.results.view import View
 from analogcorr.views.axes import r_axis
 from analogcorr.views.blocks import Table, bound
@@ -59,17 +59,17 @@ def _against_r(ax: Axes, result: Loss) -> None:
 
 def loss(target: Target, **options: Unpack[Options]) -> Loss:
     """How far the SNR of a correlator is below the Cramér–Rao bound."""
-    correlator = opened(target, options, OPTIONS)
+    correlator = open_correlator(target, options, OPTIONS)
     with correlator.engine:
         found = analysis_of(correlator)
         result = Loss(
-            provenance=correlator.provenance(Spelling("loss")),
+            provenance=correlator.provenance(CommandSpelling("loss")),
             warnings=found.warnings,
             loss_db=found.crb_snr_db - found.snr_db,
             r=found.r,
             at_r_db=20 * np.log10(found.error / found.crb_sigma),
         )
-    return announced(result)
+    return raise_warnings(result)
 
 
 @click.command()

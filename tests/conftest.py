@@ -13,9 +13,9 @@ from hypothesis import settings
 
 import analogcorr as ac
 from analogcorr.circuits.building import build
-from analogcorr.circuits.variables import find_variables
+from analogcorr.circuits.mismatch.variables import find_variables
 from analogcorr.common.files import cache_folder
-from analogcorr.correlators.one_input.dc_sweep import Sweep, simulate_nominal
+from analogcorr.correlators.one_input.dc_sweep import DcSweep, simulate_nominal
 from analogcorr.engine.engine import Engine
 from analogcorr.processes.process import Condition
 
@@ -133,8 +133,8 @@ def curves(engine):
     def run(built, z, devices=None):
         variables = find_variables(built, engine, devices)
         rows = z(len(variables) + built.definitions.die_count)
-        done = engine.map(Sweep().jobs(built, variables, rows))
-        return Sweep().ordered(np.vstack([engine.require(*d, "test").values[:, 0] for d in done]))
+        done = engine.map(DcSweep().jobs(built, variables, rows))
+        return DcSweep().ordered(np.vstack([engine.require(*d, "test").values[:, 0] for d in done]))
 
     return run
 

@@ -11,7 +11,7 @@ from analogcorr.common.arrays import Array
 from analogcorr.common.errors import InputError, listed, unknown
 from analogcorr.common.units import thermal_voltage
 from analogcorr.spice.listing import users_node
-from analogcorr.theory.curve import NOTABLE_PROBABILITY, normal_cdf
+from analogcorr.theory.curves.curve import NOTABLE_PROBABILITY, normal_cdf
 
 # Inputs beyond this many standard deviations are not usual.
 USUAL_STD = 3.3

@@ -16,9 +16,9 @@ from analogcorr.frontend.request import Request, tell
 def command(out: str, **raw: Any) -> None:
     """Compare simulated MP, LSE and charge-domain correlators with theory."""
     request = Request(raw | {"out": (str(Path(out, "report.html")),)}, parallel=True)
-    from analogcorr.commands.run.compute import run
-    from analogcorr.commands.sweep.compute import sweep
-    from analogcorr.commands.sweep.review import REVIEW
+    from analogcorr.analyses.run.compute import run
+    from analogcorr.analyses.sweep.compute import sweep
+    from analogcorr.frontend.review import REVIEW
 
     study = run(Path(__file__).with_name("demo.toml"), tolerances=True, **request.options)
     entries = (replace(e, sweep=sweep(e.name, REVIEW, **request.options)) for e in study.entries)

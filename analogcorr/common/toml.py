@@ -13,22 +13,26 @@ from analogcorr.common.files import PathLike, decode_noting, read_bytes
 MAX_TOML_BYTES = 2**20
 
 
-class Table(BaseModel):
+class TomlTable(BaseModel):
     """A TOML table that allows no unknown keys and converts no types."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True)
 
 
-T = TypeVar("T", bound=Table)
+T = TypeVar("T", bound=TomlTable)
 
 
-def _tables_in(annotation: Any) -> list[type[Table]]:
-    if isinstance(annotation, type) and not get_args(annotation) and issubclass(annotation, Table):
+def _tables_in(annotation: Any) -> list[type[TomlTable]]:
+    if (
+        isinstance(annotation, type)
+        and not get_args(annotation)
+        and issubclass(annotation, TomlTable)
+    ):
         return [annotation]
     return [table for part in get_args(annotation) for table in _tables_in(part)]
 
 
-def _keys_at(model: type[Table], place: tuple[int | str, ...]) -> list[str]:
+def _keys_at(model: type[TomlTable], place: tuple[int | str, ...]) -> list[str]:
     for step in place:
         fields = {field.alias or name: field for name, field in model.model_fields.items()}
         if step in fields:
@@ -36,7 +40,7 @@ def _keys_at(model: type[Table], place: tuple[int | str, ...]) -> list[str]:
     return [field.alias or name for name, field in model.model_fields.items()]
 
 
-def _explain(first: Mapping[str, Any], model: type[Table]) -> str:
+def _explain(first: Mapping[str, Any], model: type[TomlTable]) -> str:
     # pydantic adds the names of a union's members to the location.
     place = tuple(s for s in first["loc"] if s not in ("str", "int", "float") and "[" not in str(s))
     parts = (f"[{step + 1}]" if isinstance(step, int) else f".{step}" for step in place)

@@ -10,15 +10,15 @@ from numpy.typing import ArrayLike
 from analogcorr.common.arrays import Array
 from analogcorr.common.errors import AnalogCorrWarning, InputError, refuse
 from analogcorr.correlators.drift import drift_advice
-from analogcorr.correlators.kinds import Target, opened
-from analogcorr.correlators.options import CHIP_OPTIONS, ChipOptions
-from analogcorr.theory.calibration import Estimator
-from analogcorr.theory.trials import Reads
+from analogcorr.correlators.kinds import Target, open_correlator
+from analogcorr.options.setup import CHIP_OPTIONS, ChipOptions
+from analogcorr.theory.calibration.estimators import Estimator
+from analogcorr.theory.sampling.trials import Reads
 from analogcorr.variation.draws import Stream, generator
 
 
 @dataclass(frozen=True, eq=False)
-class Applied:
+class SampleCorrelator:
     """Call it with x and y for the reading S₊ − S₋ of each record. Make one with `correlator`.
 
     x and y are in signal units, and broadcast against each other. Their last axis is a record of
@@ -73,27 +73,27 @@ class Applied:
 
 def correlator(
     target: Target, *, chip: int | None = None, **options: Unpack[ChipOptions]
-) -> Applied:
+) -> SampleCorrelator:
     """The target as a function of your own batches of (x, y): nominal, or the `chip` of that index.
 
     It holds its simulated tables, so a call needs no ngspice. Errors outside the cells apply, and
     with `noise` each call draws new device noise, starting from `seed`.
     """
-    found = opened(target, options, CHIP_OPTIONS)
+    found = open_correlator(target, options, CHIP_OPTIONS)
     setup = found.setup
     index = None if chip is None else setup.chip_index(chip)
     if index is None:
         refuse(setup.given, ("chips", "exact", "devices", "die_to_die"), "no chip is chosen")
     with found.engine:
         cells, moments = found.datapath(index)
-        judge = found.judge([setup.calibration])
-        *_, estimators = judge.calibrated(judge.cells_of(moments), judge.learning(index or 0, 1))
+        scorer = found.scorer([setup.calibration])
+        *_, estimators = scorer.calibrated(scorer.cells_of(moments), scorer.learning(index or 0, 1))
         reads = found.outside.after(cells)
         advice = drift_advice(found, setup.calibration)
     for note in found.warnings:
         warnings.warn(note, AnalogCorrWarning, stacklevel=2)
     name = found.name + ("" if index is None else f", chip {index}")
     rng = generator(setup.seed, Stream.NOISE)
-    return Applied(
+    return SampleCorrelator(
         name, setup.n, setup.lanes, reads, estimators[setup.calibration], found.batch, rng, advice
     )

@@ -10,8 +10,8 @@ import numpy as np
 
 from analogcorr.common.errors import InputError, shown, unknown
 from analogcorr.common.units import Amount, parse_count, parse_number, parse_share, unit_in
-from analogcorr.correlators.interface import PARAMETER_PREFIX, Correlator
-from analogcorr.correlators.options import OUTSIDE_OPTIONS, option_axes
+from analogcorr.correlators.interface import Correlator
+from analogcorr.options.setup import OUTSIDE_OPTIONS, PARAMETER_PREFIX, option_axes
 
 MAX_POINTS = 100_000
 

@@ -7,15 +7,16 @@ import numpy as np
 
 from analogcorr.common.arrays import Array
 from analogcorr.common.caching import cached_property
-from analogcorr.correlators.interface import Correlator, Design, Portrait
+from analogcorr.correlators.descriptions import Characteristic
+from analogcorr.correlators.interface import Correlator, Design
 from analogcorr.processes.process import Condition
-from analogcorr.theory.axis import signal_points
-from analogcorr.theory.curve import Curve
-from analogcorr.theory.fit import Fit
-from analogcorr.theory.response import Grid, Response
-from analogcorr.theory.shapes import Shape
-from analogcorr.theory.transfer import Moments, Transfer
-from analogcorr.theory.trials import Datapath, Lanes, TwoSums
+from analogcorr.theory.curves.curve import Curve
+from analogcorr.theory.curves.fit import Fit
+from analogcorr.theory.curves.response import Grid, Response
+from analogcorr.theory.curves.shapes import Shape
+from analogcorr.theory.curves.transfer import Moments, Transfer
+from analogcorr.theory.numerics.axis import signal_points
+from analogcorr.theory.sampling.trials import Datapath, Lanes, TwoSums
 from analogcorr.variation.population import Population, Sample
 
 HALF_STEPS = 16
@@ -108,9 +109,9 @@ class ByCurve(Correlator[Design]):
         return Response.from_moments(self.setup.cal_grid, scaled, scaled)
 
     @property
-    def portrait(self) -> Portrait:
+    def characteristic(self) -> Characteristic:
         curve, fit = self.table(self.setup.operating), self._operating_fit
-        return Portrait(curve, fit, fit(curve.x))
+        return Characteristic(curve, fit, fit(curve.x))
 
     @property
     def _detail(self) -> Curve | None:

@@ -7,14 +7,15 @@ import numpy as np
 
 from analogcorr.common.arrays import Array
 from analogcorr.common.caching import cached_property
-from analogcorr.correlators.interface import Correlator, Design, Portrait
+from analogcorr.correlators.descriptions import Characteristic
+from analogcorr.correlators.interface import Correlator, Design
 from analogcorr.processes.process import Condition
-from analogcorr.theory.curve import Curve
-from analogcorr.theory.fit import Fit
-from analogcorr.theory.response import Grid, Response, Sum
-from analogcorr.theory.shapes import Shape
-from analogcorr.theory.shared_forms import SharedForm
-from analogcorr.theory.trials import Model
+from analogcorr.theory.curves.curve import Curve
+from analogcorr.theory.curves.fit import Fit
+from analogcorr.theory.curves.response import Grid, Response, Sum
+from analogcorr.theory.curves.shapes import Shape
+from analogcorr.theory.curves.shared_forms import SharedForm
+from analogcorr.theory.sampling.trials import Model
 
 # In input levels. One sample in a hundred has an x + y beyond it, even at R = 1.
 _SHOWN = 5.2
@@ -53,15 +54,15 @@ class ByModel(Correlator[Design]):
     def _fit(self, curve: Curve, condition: Condition) -> tuple[Fit, Array]:
         """The ideal form nearest to such a curve, and its own curve at the same points."""
 
-    def _portrait_at(self, condition: Condition) -> Portrait:
+    def _characteristic_at(self, condition: Condition) -> Characteristic:
         whole = self._effective(condition)
         inside = np.abs(whole.x) <= _SHOWN * self.setup.input_level
         curve = Curve(whole.x[inside], whole.h[inside])
-        return Portrait(curve, *self._fit(curve, condition))
+        return Characteristic(curve, *self._fit(curve, condition))
 
     @cached_property
-    def _operating_portrait(self) -> Portrait:
-        return self._portrait_at(self.setup.operating)
+    def _operating_characteristic(self) -> Characteristic:
+        return self._characteristic_at(self.setup.operating)
 
     @property
     def _declared_ideal(self) -> Shape | SharedForm | None:
@@ -72,8 +73,8 @@ class ByModel(Correlator[Design]):
     def intended(self) -> Shape | SharedForm:
         """That form; failing that, the one that it comes nearest."""
         if self.setup.operating == self.setup.design:
-            return self._declared_ideal or self._operating_portrait.fit.ideal
-        return self._declared_ideal or self._portrait_at(self.setup.design).fit.ideal
+            return self._declared_ideal or self._operating_characteristic.fit.ideal
+        return self._declared_ideal or self._characteristic_at(self.setup.design).fit.ideal
 
     def model(self) -> Model:
         return self.model_at(self.setup.operating)
@@ -112,5 +113,5 @@ class ByModel(Correlator[Design]):
         )
 
     @property
-    def portrait(self) -> Portrait:
-        return replace(self._operating_portrait, ideal_gain=self._gain)
+    def characteristic(self) -> Characteristic:
+        return replace(self._operating_characteristic, ideal_gain=self._gain)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from analogcorr.common.arrays import Array
-from analogcorr.theory.curve import Curve
+from analogcorr.theory.curves.curve import Curve
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from analogcorr.circuits.circuit import Circuit
-from analogcorr.circuits.variables import Variables
+from analogcorr.circuits.mismatch.variables import Variables
 from analogcorr.common.arrays import Array
 from analogcorr.engine.engine import Engine
 from analogcorr.engine.job import Job

@@ -10,13 +10,13 @@ from analogcorr.common.arrays import Array
 from analogcorr.common.caching import cached_property
 from analogcorr.common.errors import InputError
 from analogcorr.correlators.interface import Correlator
-from analogcorr.correlators.options import OUTSIDE_OPTIONS
-from analogcorr.theory.curve import NOTABLE_PROBABILITY
-from analogcorr.theory.detection import Detector, Tables
-from analogcorr.theory.front_end import FrontEnd
-from analogcorr.theory.saddlepoint import Tail
-from analogcorr.theory.task import Task
-from analogcorr.theory.trials import Datapath
+from analogcorr.options.setup import OUTSIDE_OPTIONS
+from analogcorr.theory.curves.curve import NOTABLE_PROBABILITY
+from analogcorr.theory.detection.detector import Detector, Tables
+from analogcorr.theory.detection.front_end import FrontEnd
+from analogcorr.theory.detection.task import Task
+from analogcorr.theory.numerics.saddlepoint import Tail
+from analogcorr.theory.sampling.trials import Datapath
 from analogcorr.variation import surrogate
 from analogcorr.variation.chips import draw_block, trace_counts
 from analogcorr.variation.draws import BLOCK, Stream, blocks, generator

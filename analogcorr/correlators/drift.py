@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from analogcorr.correlators.interface import Correlator
-from analogcorr.correlators.provenance import recalibrating_flags
+from analogcorr.options.provenance import recalibrating_flags
 from analogcorr.variation.spec import Spec
 
 # Drift that costs more SNR than this is worth naming, even if every spec is met.
@@ -22,7 +22,7 @@ def _nominal_figures(correlator: Correlator[Any], level: str) -> tuple[float, fl
         moments = np.tile(correlator.moments, (1, correlator.sides, 1))
     else:
         _, moments = correlator.datapath(None)
-    accuracy = replace(correlator.judge([level]), cal_samples=None)(moments)[level]
+    accuracy = replace(correlator.scorer([level]), cal_samples=None)(moments)[level]
     assert accuracy.hdr_db is not None
     return float(accuracy.snr_db[0]), float(accuracy.hdr_db[0])
 

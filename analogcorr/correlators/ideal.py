@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from typing import Any
 
 from analogcorr.correlators.by_curve import FINE, ByCurve, sweep_points
-from analogcorr.correlators.interface import Portrait
+from analogcorr.correlators.descriptions import Characteristic
 from analogcorr.processes.process import Condition
 from analogcorr.spice.comments import Parameter
-from analogcorr.theory.curve import Curve
-from analogcorr.theory.fit import Fit
-from analogcorr.theory.shapes import SHAPES, Shape, ideal
+from analogcorr.theory.curves.curve import Curve
+from analogcorr.theory.curves.fit import Fit
+from analogcorr.theory.curves.shapes import SHAPES, Shape, ideal
 
 
 class Ideal(ByCurve[Shape]):
@@ -59,6 +59,6 @@ class Ideal(ByCurve[Shape]):
         return None
 
     @property
-    def portrait(self) -> Portrait:
+    def characteristic(self) -> Characteristic:
         curve = self.table(self.setup.operating)
-        return Portrait(curve, self._operating_fit, curve.h)
+        return Characteristic(curve, self._operating_fit, curve.h)

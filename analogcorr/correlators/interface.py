@@ -19,7 +19,6 @@ import shlex
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
@@ -30,128 +29,35 @@ from analogcorr.common.errors import AnalogCorrError, InputError, NotInvertibleE
 from analogcorr.common.files import PathLike
 from analogcorr.common.text import readable
 from analogcorr.correlators.costs import Costs
-from analogcorr.correlators.options import CIRCUIT_OPTIONS, OPTIONS, Setup, option_axes
+from analogcorr.correlators.descriptions import ArrayRun, Characteristic, OneChip, Transistor
 from analogcorr.correlators.outside import Shifts, apart_in_temperature, outside_of
-from analogcorr.correlators.provenance import (
+from analogcorr.engine.engine import Engine
+from analogcorr.options.provenance import (
+    CommandSpelling,
     Provenance,
-    Spelling,
+    as_typed,
     recalibrating_flags,
     settings,
     versions,
-    word,
 )
-from analogcorr.engine.engine import Engine
+from analogcorr.options.setup import CIRCUIT_OPTIONS, OPTIONS, PARAMETER_PREFIX, Setup, option_axes
 from analogcorr.processes.process import Condition
 from analogcorr.spice.comments import Parameter
-from analogcorr.theory.axis import signal_points
-from analogcorr.theory.calibration import LEVELS, invertible, require_invertible
-from analogcorr.theory.curve import Curve
-from analogcorr.theory.fit import Fit
-from analogcorr.theory.outside import Outside
-from analogcorr.theory.response import Grid, Response
-from analogcorr.theory.surface import Surface
-from analogcorr.theory.transfer import Transfer
-from analogcorr.theory.trials import BATCH, Datapath, Model
+from analogcorr.theory.calibration.estimators import LEVELS, invertible, require_invertible
+from analogcorr.theory.curves.response import Grid, Response
+from analogcorr.theory.curves.transfer import Transfer
+from analogcorr.theory.numerics.axis import signal_points
+from analogcorr.theory.sampling.outside import Outside
+from analogcorr.theory.sampling.trials import BATCH, Datapath, Model
 from analogcorr.variation.chips import Chips, identical_chips
 from analogcorr.variation.population import Population, Sample
-from analogcorr.variation.scoring import Judge
+from analogcorr.variation.scoring import ChipScorer
 
-# Marks a parameter whose name is also an option's, in a sweep.
-PARAMETER_PREFIX = "cell."
 MIN_TRACES = 3
-# How far a whole chip may be from its cells' models, as a share of the span of g(R).
-MODEL_TOLERANCE = 0.01
 # Tables hold for inputs up to this many times those that they were made for.
 _COVERED = 1.25
 
 Design = TypeVar("Design")
-
-
-@dataclass(frozen=True)
-class Transistor:
-    """A device of the cell, or `count` in parallel; `w` and `l` in metres, 0 unless it is a MOS."""
-
-    name: str
-    kind: str
-    w: float
-    l: float  # noqa: E741
-    count: float
-    area_um2: float
-
-
-_empty = partial(np.zeros, 0)
-
-
-@dataclass(frozen=True, eq=False)
-class NodeTraces:
-    """Two shared nodes. `levels` are zp and zn when they are read, shape (2, len(r)).
-
-    If that is at a set time, `z` has both against `time` at R = 0.5, and `snr_db` is the SNR if
-    they were read at each of `read_times` instead. The `ideal_*` are those of the ideal form.
-    """
-
-    levels: Array
-    read_s: float = 0.0
-    time: Array = field(default_factory=_empty)
-    z: Array = field(default_factory=_empty)
-    ideal_z: Array = field(default_factory=_empty)
-    read_times: Array = field(default_factory=_empty)
-    snr_db: Array = field(default_factory=_empty)
-    ideal_snr_db: Array = field(default_factory=_empty)
-
-
-@dataclass(frozen=True, eq=False)
-class Portrait:
-    """The curve that shows what a correlator computes, and the ideal shape nearest to it.
-
-    ideal_gain: what takes the ideal g(R) to its own, if not the fit's gain.
-    model_error: how far its model misses several lanes that were simulated together, as a share
-        of the span.
-    """
-
-    curve: Curve
-    fit: Fit
-    fitted_h: Array
-    ideal_gain: float | None = None
-    surface: Surface | None = None
-    nodes: NodeTraces | None = None
-    model_error: float | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class OneChip:
-    """Every cell of one chip.
-
-    curves: a row for each lane, for S₊ and then for any S₋.
-    moments: the mean of each side's cells, shape (1, sides, F). cells: as they were simulated.
-    """
-
-    curves: Curve
-    moments: Array
-    cells: Sample | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class Transient:
-    """zp and zn against time, shape (2, len(time)), and the time of each reading."""
-
-    time: Array
-    z: Array
-    reads: Array
-
-
-@dataclass(frozen=True, eq=False)
-class ArrayRun:
-    """S₊ and S₋ at each time step, shape (2, steps), from a whole chip at transistor level and
-    from its cells' models. `output` says how the cells are joined, and `tolerance` by what share
-    of the span the two may differ."""
-
-    output: str
-    load_ohm: float
-    simulated: Array
-    predicted: Array
-    tolerance: float = 0.005
-    transient: Transient | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -341,12 +247,12 @@ class Correlator(ABC, Generic[Design]):
 
     @property
     @abstractmethod
-    def portrait(self) -> Portrait:
+    def characteristic(self) -> Characteristic:
         """At the operating condition."""
 
     @property
     def model_error(self) -> float | None:
-        """As in `Portrait`; None for a kind whose lanes do not act on each other."""
+        """As in `Characteristic`; None for a kind whose lanes do not act on each other."""
         return None
 
     @property
@@ -396,10 +302,10 @@ class Correlator(ABC, Generic[Design]):
 
     # Chips.
 
-    def judge(self, levels: Sequence[str] = LEVELS, hdr_spec: bool = False) -> Judge:
+    def scorer(self, levels: Sequence[str] = LEVELS, hdr_spec: bool = False) -> ChipScorer:
         """What gives the accuracy of its chips, with device noise if that is on."""
         setup = self.setup
-        return Judge(
+        return ChipScorer(
             setup.grid,
             setup.n,
             setup.readout,
@@ -425,10 +331,10 @@ class Correlator(ABC, Generic[Design]):
                 f"{MIN_TRACES} traces"
             )
 
-    def chips(self, judge: Judge) -> Chips:
+    def chips(self, scorer: ChipScorer) -> Chips:
         """A Monte-Carlo. Without mismatch, only a learned calibration sets the chips apart."""
         alike = f"{self.name} is one fixed curve; give a cell, or a file of many traces"
-        return replace(identical_chips(self.moments, judge, self.setup.chips), alike=alike)
+        return replace(identical_chips(self.moments, scorer, self.setup.chips), alike=alike)
 
     def chip(self, index: int) -> OneChip:
         """The chip of that index, among those that the setup's seed names."""
@@ -439,7 +345,7 @@ class Correlator(ABC, Generic[Design]):
     @abstractmethod
     def datapath(self, chip: int | None) -> tuple[Datapath, Array]:
         """What reads records through nominal cells or through one chip, with device noise if that
-        is on; and the same cells' moments, as `judge` takes them."""
+        is on; and the same cells' moments, as `scorer` takes them."""
 
     def lanes_of(self, population: Population | None, cells: Sample) -> Datapath:
         """With one of these cells in each lane, on every side. Without a population, they are
@@ -546,7 +452,7 @@ class Correlator(ABC, Generic[Design]):
 
     def words(self, swept: Collection[str] = ()) -> list[str]:
         """The design on the command line, less its `swept` parameters; none if it has no name."""
-        pairs = (("-p", f"{k}={word(v)}") for k, v in self.overrides.items() if k not in swept)
+        pairs = (("-p", f"{k}={as_typed(v)}") for k, v in self.overrides.items() if k not in swept)
         return [self.source, *(part for pair in pairs for part in pair)] if self.source else []
 
     def _origin(self) -> dict[str, Any]:
@@ -555,7 +461,7 @@ class Correlator(ABC, Generic[Design]):
 
     def provenance(
         self,
-        command: Spelling,
+        command: CommandSpelling,
         arguments: Sequence[str] = (),
         *,
         chips: bool = False,

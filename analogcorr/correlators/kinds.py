@@ -9,13 +9,13 @@ from typing import Any, TypeAlias
 from analogcorr.common.errors import InputError, shown, unknown
 from analogcorr.common.files import PathLike
 from analogcorr.correlators.interface import Correlator
-from analogcorr.correlators.options import Setup, prepare
 from analogcorr.engine.engine import Engine
 from analogcorr.formats.curves.measured import Measured
+from analogcorr.options.setup import Setup, prepare
 from analogcorr.spice.cell import SUFFIXES, Cell, built_in_names, cell
-from analogcorr.theory.curve import Curve
-from analogcorr.theory.shapes import IDEALS, Shape, ideal
-from analogcorr.theory.shared_forms import SharedForm
+from analogcorr.theory.curves.curve import Curve
+from analogcorr.theory.curves.shapes import IDEALS, Shape, ideal
+from analogcorr.theory.curves.shared_forms import SharedForm
 
 # The first that accepts a design takes it. The later ones are then not even imported.
 KINDS = (
@@ -89,7 +89,9 @@ def correlator_of(
     )
 
 
-def opened(target: Target, options: Mapping[str, Any], allowed: Collection[str]) -> Correlator[Any]:
+def open_correlator(
+    target: Target, options: Mapping[str, Any], allowed: Collection[str]
+) -> Correlator[Any]:
     """The checked correlator of a command's arguments. Use its `engine` in a `with` block."""
     return correlator_of(target, *prepare(options, allowed)).checked()
 

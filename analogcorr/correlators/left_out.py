@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from analogcorr.common.errors import listed
-from analogcorr.correlators.interface import Transistor
+from analogcorr.correlators.descriptions import Transistor
 
 
 def left_out_in_words(parts: Sequence[Transistor]) -> str:

@@ -14,19 +14,20 @@ from analogcorr.common.errors import InputError
 from analogcorr.common.text import counted
 from analogcorr.common.units import parse_number, spice_number
 from analogcorr.correlators.by_curve import ByCurve
-from analogcorr.correlators.interface import MIN_TRACES, OneChip
-from analogcorr.correlators.options import CAL_CONDITIONS
-from analogcorr.correlators.provenance import flags, path_word
+from analogcorr.correlators.descriptions import OneChip
+from analogcorr.correlators.interface import MIN_TRACES
 from analogcorr.formats.curves.faults import center_of
 from analogcorr.formats.curves.measured import Measured
+from analogcorr.options.provenance import flags, path_word
+from analogcorr.options.setup import CAL_CONDITIONS
 from analogcorr.processes.process import Condition
-from analogcorr.theory.curve import NOTABLE_PROBABILITY, Curve
-from analogcorr.theory.fit import Fit, fit_shape
-from analogcorr.theory.response import Response
+from analogcorr.theory.curves.curve import NOTABLE_PROBABILITY, Curve
+from analogcorr.theory.curves.fit import Fit, fit_shape
+from analogcorr.theory.curves.response import Response
 from analogcorr.variation.chips import Chips, resampled_chips, trace_counts
 from analogcorr.variation.draws import BLOCK
 from analogcorr.variation.population import differ
-from analogcorr.variation.scoring import Judge
+from analogcorr.variation.scoring import ChipScorer
 
 # With more of the signal than this beyond a curve's ends, the answer would be a guess.
 MAX_OUTSIDE = 0.05
@@ -142,12 +143,12 @@ class MeasuredCurves(ByCurve[Measured]):
         if self._traces < MIN_TRACES:
             super().check_chips()
 
-    def chips(self, judge: Judge) -> Chips:
+    def chips(self, scorer: ChipScorer) -> Chips:
         if not self._traces:
-            return super().chips(judge)
+            return super().chips(scorer)
         traces = self.design.curve
         alike = "" if differ(traces.h) else "the traces are all alike; give each cell's own"
-        found = resampled_chips(traces, judge, self.setup.chips, self.setup.lanes)
+        found = resampled_chips(traces, scorer, self.setup.chips, self.setup.lanes)
         return replace(found, alike=alike)
 
     def chip(self, index: int) -> OneChip:

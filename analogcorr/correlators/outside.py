@@ -10,9 +10,9 @@ import numpy as np
 from analogcorr.common.arrays import Array
 from analogcorr.common.errors import InputError
 from analogcorr.common.units import Amount
-from analogcorr.correlators.options import INTERLEAVED, OUTSIDE_OPTIONS, Setup
-from analogcorr.theory.outside import Converter, Outside, Shift
-from analogcorr.theory.response import Response
+from analogcorr.options.setup import INTERLEAVED, OUTSIDE_OPTIONS, Setup
+from analogcorr.theory.curves.response import Response
+from analogcorr.theory.sampling.outside import Converter, Outside, Shift
 
 if TYPE_CHECKING:
     from analogcorr.correlators.interface import Correlator

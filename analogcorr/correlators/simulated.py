@@ -11,28 +11,29 @@ from analogcorr.circuits.areas import drawn_um2
 from analogcorr.circuits.building import build
 from analogcorr.circuits.circuit import Circuit
 from analogcorr.circuits.clocks import frozen_note
-from analogcorr.circuits.faults import faults
-from analogcorr.circuits.halves import thresholds
-from analogcorr.circuits.variables import Variables, find_variables
+from analogcorr.circuits.mismatch.faults import faults
+from analogcorr.circuits.mismatch.halves import thresholds
+from analogcorr.circuits.mismatch.variables import Variables, find_variables
 from analogcorr.common.arrays import Array
 from analogcorr.common.caching import cached_property
 from analogcorr.common.errors import InputError, SimulationError
 from analogcorr.common.units import parse_count
 from analogcorr.correlators.dc_array import raw_unit
-from analogcorr.correlators.interface import Correlator, OneChip, Transistor
-from analogcorr.correlators.options import MAX_EXACT_CELLS, MAX_EXACT_LANES
+from analogcorr.correlators.descriptions import OneChip, Transistor
+from analogcorr.correlators.interface import Correlator
 from analogcorr.correlators.outside import Shifts, gradient_places
-from analogcorr.correlators.provenance import path_word
 from analogcorr.engine.job import Job
+from analogcorr.options.provenance import path_word
+from analogcorr.options.setup import MAX_EXACT_CELLS, MAX_EXACT_LANES
 from analogcorr.processes.process import Condition
 from analogcorr.spice.cell import Cell
 from analogcorr.spice.comments import Parameter
-from analogcorr.theory.calibration import LEVELS
-from analogcorr.theory.outside import Shift
+from analogcorr.theory.calibration.estimators import LEVELS
+from analogcorr.theory.sampling.outside import Shift
 from analogcorr.variation.chips import Chips, adaptive_chips, exact_chips, identical_chips
 from analogcorr.variation.draws import chip_variables
 from analogcorr.variation.population import Population, mismatched_jobs
-from analogcorr.variation.scoring import Judge
+from analogcorr.variation.scoring import ChipScorer
 from analogcorr.variation.sensitivity import sensitivity
 from analogcorr.variation.trust import sweep_error_db
 
@@ -203,18 +204,18 @@ class Simulated(Correlator[Cell]):
             why = f"no device's mismatch moves {output}; check the wiring and the coefficients"
         return "die-to-die variation moves all cells alike, and " * bool(population.shared) + why
 
-    def chips(self, judge: Judge) -> Chips:
-        setup, population, shares = self.setup, self.population(judge.levels), {}
+    def chips(self, scorer: ChipScorer) -> Chips:
+        setup, population, shares = self.setup, self.population(scorer.levels), {}
         if population.owners:
             method = exact_chips if setup.exact else adaptive_chips
-            found = method(population, judge, setup.chips, setup.lanes)
-            shares = sensitivity(population, judge, setup.lanes, setup.calibration)
+            found = method(population, scorer, setup.chips, setup.lanes)
+            shares = sensitivity(population, scorer, setup.lanes, setup.calibration)
         else:
-            found = identical_chips(population.nominal, judge, setup.chips)
+            found = identical_chips(population.nominal, scorer, setup.chips)
         return replace(
             found,
             sensitivity=shares,
-            sweep_error_db=sweep_error_db(population, judge, found.h),
+            sweep_error_db=sweep_error_db(population, scorer, found.h),
             alike=self._why_alike(population),
             population=population,
         )

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from analogcorr.circuits.circuit import Circuit
-from analogcorr.circuits.halves import halves, volts_per_kelvin
+from analogcorr.circuits.mismatch.halves import halves, volts_per_kelvin
 from analogcorr.common.arrays import Array
 from analogcorr.common.errors import InputError, listed
 from analogcorr.correlators.by_model import ByModel
 from analogcorr.correlators.costs import Costs
-from analogcorr.correlators.interface import Transistor
+from analogcorr.correlators.descriptions import Transistor
 from analogcorr.correlators.outside import Shifts
 from analogcorr.correlators.records import typical_inputs
 from analogcorr.correlators.simulated import Simulated

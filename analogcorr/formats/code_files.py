@@ -25,7 +25,7 @@ from analogcorr.formats.recordings import (
     table_recording,
 )
 from analogcorr.formats.sample_formats import parse_format, suffix_format
-from analogcorr.theory.codes import Code, named_codes, names_code
+from analogcorr.theory.detection.codes import Code, named_codes, names_code
 
 # The most samples in a code. A second recording may have more.
 MAX_LENGTH = 2**20

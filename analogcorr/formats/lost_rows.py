@@ -8,7 +8,7 @@ import numpy as np
 from analogcorr.common.arrays import Array
 from analogcorr.common.errors import shown
 from analogcorr.formats.tables.numbers import is_number
-from analogcorr.formats.tables.table import Table
+from analogcorr.formats.tables.table import DataTable
 
 _MISSING = re.compile(r"(?i)#?n\.?/?a\.?|<na>|null|none|nil|missing|err(or)?|[-–—?.*]+|#.*[!?]")
 _USUAL_HEADING = re.compile(r"(?i)(chip|bit|code|value|symbol|sequence|prn|pn)s?[ _]?\d*|0")
@@ -19,11 +19,11 @@ def marks_missing(text: str) -> bool:
     return bool(_MISSING.fullmatch(text)) or text.lower() == "nan"
 
 
-def _words(table: Table, row: int) -> list[str]:
+def _words(table: DataTable, row: int) -> list[str]:
     return [str(cell) for cell in table.written.get(row, ()) if cell != ""]
 
 
-def _in_place_of_first(table: Table) -> Iterator[str]:
+def _in_place_of_first(table: DataTable) -> Iterator[str]:
     """A word where the first value should be passes for the heading, or for a title."""
     row = int(table.rows[0]) - 1
     cells, above = _words(table, row), _words(table, row - 1)
@@ -37,7 +37,7 @@ def _in_place_of_first(table: Table) -> Iterator[str]:
         yield f"row {row} holds {shown(text)}, which is not a number"
 
 
-def _in_place_of_last(table: Table) -> Iterator[str]:
+def _in_place_of_last(table: DataTable) -> Iterator[str]:
     """A word where the last value should be passes for a footer."""
     row = int(table.rows[-1]) + 1
     cells = _words(table, row)
@@ -45,7 +45,7 @@ def _in_place_of_last(table: Table) -> Iterator[str]:
         yield f"row {row} holds {shown(cells[0])}, which is not a number"
 
 
-def _blank_rows(table: Table) -> Iterator[str]:
+def _blank_rows(table: DataTable) -> Iterator[str]:
     """A spreadsheet saves an empty cell as an empty line. Evenly spaced ones only part groups."""
     heading = [row for row in table.written if row < table.rows[0]][-1:]
     if not (heading and _USUAL_HEADING.fullmatch(" ".join(_words(table, heading[0])))):
@@ -58,7 +58,7 @@ def _blank_rows(table: Table) -> Iterator[str]:
         yield f"row {rows[before_blank[0]] + 1} is blank"
 
 
-def skipped_counts(table: Table, counters: list[int]) -> Iterator[str]:
+def skipped_counts(table: DataTable, counters: list[int]) -> Iterator[str]:
     """Where an index or a clock that otherwise runs evenly leaps, as after pandas' `dropna`."""
     for column in counters:
         steps: Array = np.diff(table.values[:, column])
@@ -74,19 +74,19 @@ def skipped_counts(table: Table, counters: list[int]) -> Iterator[str]:
             )
 
 
-def words_at_ends(table: Table) -> list[str]:
+def words_at_ends(table: DataTable) -> list[str]:
     """The rows just above and below the values that seem to be damaged values themselves."""
     return [*_in_place_of_first(table), *_in_place_of_last(table)]
 
 
-def gaps(table: Table, counters: list[int]) -> list[str]:
+def gaps(table: DataTable, counters: list[int]) -> list[str]:
     """Where rows seem to be missing: by the `counters` if there are any, or else by blank rows."""
     if counters or not table.written:
         return list(skipped_counts(table, counters))
     return list(_blank_rows(table))
 
 
-def doubtful_heading(table: Table) -> list[str]:
+def doubtful_heading(table: DataTable) -> list[str]:
     """A note if two lone words stand above the values, since the lower may be a damaged value."""
     row = int(table.rows[0]) - 1
     cells, above = _words(table, row), _words(table, row - 1)
@@ -95,7 +95,7 @@ def doubtful_heading(table: Table) -> list[str]:
     return [f"{shown(cells[0])} in row {row} was taken for a heading, and not for a chip"]
 
 
-def rows_passed_over(table: Table) -> list[str]:
+def rows_passed_over(table: DataTable) -> list[str]:
     """Notes for a recording in a lone column, where a lost value looks like a title or a gap."""
     if len(table.headings) > 1:
         return []

@@ -3,11 +3,11 @@
 import numpy as np
 
 from analogcorr.common.arrays import Array
-from analogcorr.formats.tables.table import Table
-from analogcorr.theory.codes import is_whole_code
+from analogcorr.formats.tables.table import DataTable
+from analogcorr.theory.detection.codes import is_whole_code
 
 
-def _starts_with_column_numbers(table: Table) -> bool:
+def _starts_with_column_numbers(table: DataTable) -> bool:
     """Whether row 1 is 0, 1, … without a decimal point, and nothing else heads the columns."""
     cells = table.written.get(1)
     if len(table.rows) < 2 or table.rows[0] != 1 or cells is None:
@@ -18,7 +18,7 @@ def _starts_with_column_numbers(table: Table) -> bool:
     return cells in ([str(k) for k in numbers], [float(k) for k in numbers])
 
 
-def _rest_is_spelt_otherwise(table: Table) -> bool:
+def _rest_is_spelt_otherwise(table: DataTable) -> bool:
     """Whether the rows below write 1.0 for 1, as they would have written the first."""
     cells = [str(c) for row in table.rows[1:20].tolist() for c in table.written.get(row, ())]
     is_text = isinstance(table.written[1][0], str)
@@ -39,7 +39,7 @@ def _judge_bits(bits: Array) -> tuple[bool, bool]:
     return _is_usual_length(len(bits) - 1) and not _is_usual_length(len(bits)), False
 
 
-def _judge(table: Table) -> tuple[bool, bool]:
+def _judge(table: DataTable) -> tuple[bool, bool]:
     """Whether the first row is a heading, and whether that is sure enough to need no note."""
     rest, width = table.values[1:], len(table.headings)
     if width > 2 or table.imaginary is not None or _rest_is_spelt_otherwise(table):
@@ -56,7 +56,7 @@ def _judge(table: Table) -> tuple[bool, bool]:
     return False, False
 
 
-def without_numbered_header(table: Table, notes: list[str]) -> Table:
+def without_numbered_header(table: DataTable, notes: list[str]) -> DataTable:
     """The table without a first row that only numbers its columns.
 
     Where that row could be a heading or a sample, `notes` is told which it was taken for.

@@ -14,11 +14,11 @@ from analogcorr.formats.tables.columns import counts_rows, data_columns, find_co
 from analogcorr.formats.tables.errors import ChoiceError
 from analogcorr.formats.tables.headings import matching, unit_caveat
 from analogcorr.formats.tables.labels import of_column, of_marks
-from analogcorr.formats.tables.table import Table
+from analogcorr.formats.tables.table import DataTable
 from analogcorr.formats.tables.where import Where, as_text, knows, listed_levels, select
 
 
-def _without_numbered_header(table: Table) -> Table:
+def _without_numbered_header(table: DataTable) -> DataTable:
     """pandas heads unnamed columns 0, 1, which must not pass for the first pair of samples."""
     values = table.values
     unnamed = not any(head.text for head in table.headings)
@@ -29,7 +29,7 @@ def _without_numbered_header(table: Table) -> Table:
     return table
 
 
-def is_time_base(table: Table, column: int) -> bool:
+def is_time_base(table: DataTable, column: int) -> bool:
     """Whether the column runs on as an index or a clock does, however it is rounded or spaced."""
     values = table.values[:, column]
     values = values[np.abs(values) < 1e300]
@@ -52,7 +52,7 @@ def is_time_base(table: Table, column: int) -> bool:
     return bool(min(first, last) < 2 * max(middle[1:-1]))
 
 
-def is_setting(table: Table, column: int) -> bool:
+def is_setting(table: DataTable, column: int) -> bool:
     """Whether the column names a die, a channel or a condition, and so holds no signal."""
     head = table.headings[column]
     if not (head.is_label or head.is_condition or head.signal in ("channel", "chan", "ch")):
@@ -61,7 +61,7 @@ def is_setting(table: Table, column: int) -> bool:
 
 
 def two_columns(
-    table: Table, x: str | int | None, y: str | int | None, notes: list[str]
+    table: DataTable, x: str | int | None, y: str | int | None, notes: list[str]
 ) -> list[int]:
     """The columns that `x` and `y` name, or else the only two that hold samples."""
     columns = [column for column in data_columns(table) if column not in table.hidden]
@@ -99,7 +99,7 @@ def two_columns(
 
 
 def table_caveats(
-    table: Table, columns: list[int], where: dict[str, str], advice: str
+    table: DataTable, columns: list[int], where: dict[str, str], advice: str
 ) -> list[str]:
     """The table's notes, doubtful units in `columns`, and settings that vary among the rows."""
     notes = [*table.notes, *filter(None, (unit_caveat(table.headings[c]) for c in columns))]
@@ -124,7 +124,7 @@ def selectable(
         return {name for name in names if knows(tables, name)}
 
 
-def only_table(tables: list[Table]) -> Table:
+def only_table(tables: list[DataTable]) -> DataTable:
     """The one table of a file, or an error if it has several."""
     if len(tables) > 1:
         raise ChoiceError(

@@ -28,15 +28,15 @@ from analogcorr.formats.samples import (
 from analogcorr.formats.tables.columns import counts_rows, data_columns, find_column, listing
 from analogcorr.formats.tables.errors import ChoiceError
 from analogcorr.formats.tables.headings import Heading
-from analogcorr.formats.tables.table import Table
+from analogcorr.formats.tables.table import DataTable
 from analogcorr.formats.tables.where import Where, as_text, select
-from analogcorr.theory.codes import is_whole_code
+from analogcorr.theory.detection.codes import is_whole_code
 
 _IN_PHASE = re.compile(r"(?<![a-z])(i|re|real|in[ _-]?phase)(?![a-z])")
 _QUADRATURE = re.compile(r"(?<![a-z])(q|im|imag|imaginary|quad|quadrature)(?![a-z])")
 
 
-def _levels(table: Table, column: int) -> int:
+def _levels(table: DataTable, column: int) -> int:
     """How many different numbers a column holds, counted up to three."""
     values = table.values[:, column]
     values = values[~np.isnan(values)]
@@ -45,7 +45,7 @@ def _levels(table: Table, column: int) -> int:
     return 1 if values.min() == values.max() else 2
 
 
-def _upright(table: Table) -> Table:
+def _upright(table: DataTable) -> DataTable:
     """A table of one or two long rows, as MATLAB saves row vectors, turned into columns."""
     count, width = table.values.shape
     if not table.written or not (count == 1 < width or (count == 2 and width > 4)):
@@ -61,16 +61,16 @@ def _upright(table: Table) -> Table:
     values = table.values[:, labels:].T
     imaginary = None if table.imaginary is None else table.imaginary[:, labels:].T
     rows = np.arange(1, len(values) + 1)
-    return Table((Heading(),) * count, values, rows, notes=table.notes, imaginary=imaginary)
+    return DataTable((Heading(),) * count, values, rows, notes=table.notes, imaginary=imaginary)
 
 
-def _counters(table: Table) -> list[int]:
+def _counters(table: DataTable) -> list[int]:
     """The columns that count the rows or tell the time."""
     filled = np.flatnonzero(np.isfinite(table.values).any(axis=0)).tolist()
     return [c for c in filled if _levels(table, c) > 2 and is_time_base(table, c)]
 
 
-def _signal_columns(table: Table, counters: list[int]) -> list[int]:
+def _signal_columns(table: DataTable, counters: list[int]) -> list[int]:
     """The columns that could be the signal, in order. `--channel` counts these."""
     usable = [c for c in data_columns(table) if c not in table.hidden and c not in counters]
     if not usable:
@@ -89,7 +89,7 @@ def _signal_columns(table: Table, counters: list[int]) -> list[int]:
     return others or usable
 
 
-def _named_i_and_q(table: Table, columns: list[int]) -> list[int]:
+def _named_i_and_q(table: DataTable, columns: list[int]) -> list[int]:
     """The column of I and that of Q, if the headings tell just one such pair; or else nothing."""
     stems: dict[int, dict[str, int]] = {0: {}, 1: {}}
     for column in columns:
@@ -101,7 +101,7 @@ def _named_i_and_q(table: Table, columns: list[int]) -> list[int]:
     return pairs[0] if len(pairs) == 1 else []
 
 
-def _chosen(table: Table, columns: list[int], wanted: Wanted, notes: list[str]) -> list[int]:
+def _chosen(table: DataTable, columns: list[int], wanted: Wanted, notes: list[str]) -> list[int]:
     """The one column of the signal, or those of its I and Q, where no option names them."""
     may_pair = not any(table.is_complex(column) for column in columns)
     if may_pair and wanted.channel is None:
@@ -128,7 +128,7 @@ def _chosen(table: Table, columns: list[int], wanted: Wanted, notes: list[str]) 
     return [columns[k] for k in wanted.choose(len(columns), may_pair=may_pair, names=names)]
 
 
-def _values(table: Table, columns: list[int]) -> Array:
+def _values(table: DataTable, columns: list[int]) -> Array:
     if len(columns) == 2:
         if any(map(table.is_complex, columns)):
             raise InputError("its numbers are complex already; name one column, with --x alone")
@@ -141,7 +141,7 @@ def _values(table: Table, columns: list[int]) -> Array:
     return values + 1j * table.imaginary[: len(values), column] * table.headings[column].scale
 
 
-def _rate(table: Table, counters: list[int]) -> float | None:
+def _rate(table: DataTable, counters: list[int]) -> float | None:
     """The sample rate in hertz, from a column of time that runs evenly."""
     for column in counters:
         if table.headings[column].is_clock and not counts_rows(table, column):
@@ -155,7 +155,7 @@ def _rate(table: Table, counters: list[int]) -> float | None:
     return None
 
 
-def _check_chips(table: Table, values: Array, counters: list[int], alone: bool) -> list[str]:
+def _check_chips(table: DataTable, values: Array, counters: list[int], alone: bool) -> list[str]:
     """Refuse a code that has lost a chip, and return the notes on one that may have.
 
     alone: no other signal stands beside it, which could be the longer.
@@ -178,7 +178,7 @@ def _check_chips(table: Table, values: Array, counters: list[int], alone: bool) 
 
 
 def _named_columns(
-    table: Table, x: str | int | None, y: str | int | None, as_pair: bool, notes: list[str]
+    table: DataTable, x: str | int | None, y: str | int | None, as_pair: bool, notes: list[str]
 ) -> list[int]:
     """The column that `x` names, or those of I and Q."""
     if y is not None or x is None:

@@ -66,7 +66,7 @@ class Request:
             )
         self._warm(parallel)
 
-        from analogcorr.correlators.options import CURVE_OPTIONS
+        from analogcorr.options.setup import CURVE_OPTIONS
         from analogcorr.processes.choosing import process
         from analogcorr.processes.process import COEFFICIENTS
         from analogcorr.results.result import check_output
@@ -105,8 +105,7 @@ class Request:
     def take_ranges(self, names: Iterable[str], *, parameters: bool) -> dict[str, str]:
         """Remove the options of these names, and parameters, that hold several values."""
         from analogcorr.correlators.axes import is_range
-        from analogcorr.correlators.interface import PARAMETER_PREFIX
-        from analogcorr.correlators.options import OPTION_AXES, OUTSIDE_OPTIONS
+        from analogcorr.options.setup import OPTION_AXES, OUTSIDE_OPTIONS, PARAMETER_PREFIX
 
         over = {}
         swept = [k for k, v in self.parameters.items() if parameters and (is_range(v) or not v)]
@@ -128,7 +127,7 @@ class Request:
     def finish(self, result: Result, context: Callable[[], Iterable[Result]] = tuple) -> None:
         """Show the result, save it, and exit with its status. One write that fails costs the
         user none of the others. `context` computes what a page shows beside the result."""
-        from analogcorr.results.result import described, write_report
+        from analogcorr.results.result import describe, write_report
 
         errors: list[str] = []
 
@@ -149,7 +148,7 @@ class Request:
         if not self.as_json:
             from analogcorr.views.terminal import show
 
-            attempt(show, described(result).brief)
+            attempt(show, describe(result).brief)
         for path in self.outputs:
             attempt(save, path)
         if self.as_json:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from analogcorr.common.errors import InputError, choose, shown
-from analogcorr.common.toml import Table, read_toml
+from analogcorr.common.toml import TomlTable, read_toml
 from analogcorr.common.units import parse_number, parse_positive
 from analogcorr.processes.process import PORTS, DeviceType, Module, Process, Source, coefficient
 from analogcorr.spice.comments import Parameter
@@ -23,7 +23,7 @@ _KEYS = {
 }
 
 
-class _Device(Table):
+class _Device(TomlTable):
     name: str
     avt: float | None = None
     abeta: float | None = None
@@ -36,7 +36,7 @@ class _Device(Table):
     l_name: str = "l"
 
 
-class _File(Table):
+class _File(TomlTable):
     name: str | None = None
     library: str
     include: list[str] = []  # noqa: RUF012 - pydantic copies defaults

@@ -4,12 +4,12 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from analogcorr.common.text import counted
-from analogcorr.correlators.interface import PARAMETER_PREFIX, Transistor
+from analogcorr.correlators.descriptions import Transistor
 from analogcorr.correlators.left_out import left_out_in_words
-from analogcorr.correlators.options import option_axes
-from analogcorr.correlators.provenance import Provenance, word
 from analogcorr.engine.engine import Failure
-from analogcorr.results.view import Described
+from analogcorr.options.provenance import Provenance, as_typed
+from analogcorr.options.setup import PARAMETER_PREFIX, option_axes
+from analogcorr.results.view import Description
 from analogcorr.spice.cell import Cell, built_in_names, cell
 from analogcorr.variation.spec import MISSED, NOT_SHOWN, joint_state
 from analogcorr.views.blocks import (
@@ -40,7 +40,7 @@ def at_bound(value: float, bounds: tuple[float, float]) -> bool:
     return not 1.01 * bounds[0] < value < bounds[1] / 1.01
 
 
-def _parameters(result: Described, built_in: Cell | None) -> Table:
+def _parameters(result: Description, built_in: Cell | None) -> Table:
     origin = result.origin
     swept = {
         k.removeprefix(PARAMETER_PREFIX)
@@ -84,7 +84,7 @@ def _transistors(devices: Sequence[Transistor]) -> Iterator[Block]:
         yield f"The first {MOST_ROWS} of {len(devices):,} are listed; the total is of all."
 
 
-def _circuit(result: Described) -> Section:
+def _circuit(result: Description) -> Section:
     """The schematic of a built-in cell, the parameters, and the transistors."""
     origin = result.origin
     built_in = _built_in(origin)
@@ -115,13 +115,13 @@ def _scalars(values: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, st
             yield prefix + key, ", ".join(map(quantity, value))
 
 
-def _plain_section(result: Described) -> Section:
+def _plain_section(result: Description) -> Section:
     brief = [block for block in result.view.brief if block != result.headline]
     values = Table(("Quantity", "Value"), list(_scalars(result.summary()))[:MOST_ROWS], "lt")
     return Section(result.kind.capitalize(), [Panels(result.view.panels), *brief, values])
 
 
-def body(results: Sequence[Described]) -> list[Section]:
+def body(results: Sequence[Description]) -> list[Section]:
     """The sections of results on one target. Of two with one title, the later stands."""
     titled: dict[str, Section] = {}
     for result in results:
@@ -131,7 +131,7 @@ def body(results: Sequence[Described]) -> list[Section]:
     return [_circuit(results[0]), *titled.values()]
 
 
-def _caveats(results: Sequence[Described]) -> tuple[list[str], list[Failure]]:
+def _caveats(results: Sequence[Description]) -> tuple[list[str], list[Failure]]:
     """Each warning once, less those that only repeat a failure; and the failures."""
     failures = [failure for result in results for failure in result.view.failures]
     repeats = set(map(str, failures))
@@ -139,7 +139,7 @@ def _caveats(results: Sequence[Described]) -> tuple[list[str], list[Failure]]:
     return [note for note in notes if note not in repeats], failures
 
 
-def _warnings(results: Sequence[Described]) -> Section:
+def _warnings(results: Sequence[Description]) -> Section:
     notes, failures = _caveats(results)
     blocks: list[Block] = [Notes(notes)] if notes else []
     if failures:
@@ -160,7 +160,7 @@ def _banner(state: str, failed: bool, detail: str) -> Banner:
     return Banner("Spec met", detail, True)
 
 
-def _verdict(results: Sequence[Described]) -> Section:
+def _verdict(results: Sequence[Description]) -> Section:
     """The verdict on the first result, or its headline figure if it has no spec."""
     lead, view = results[0], results[0].view
     checks = [check for each in results for check in each.view.checks]
@@ -185,10 +185,10 @@ def _verdict(results: Sequence[Described]) -> Section:
 
 
 def _setting(value: Any) -> str:
-    return ("yes" if value else "no") if isinstance(value, bool) else word(value)
+    return ("yes" if value else "no") if isinstance(value, bool) else as_typed(value)
 
 
-def provenance_section(results: Sequence[Described]) -> Section:
+def provenance_section(results: Sequence[Description]) -> Section:
     """What the first result came from, and the commands that compute them all again."""
     origin, swept = results[0].origin, results[0].view.varied
     settings = ", ".join(
@@ -214,7 +214,7 @@ def provenance_section(results: Sequence[Described]) -> Section:
     return Section("Provenance", blocks)
 
 
-def report(results: Sequence[Described]) -> list[Section]:
+def report(results: Sequence[Description]) -> list[Section]:
     """The page of the first result. The others are on the same target, such as its corners."""
     middle = body(results) if results[0].view.one_target else results[0].view.sections
     return [_verdict(results), *middle, _warnings(results), provenance_section(results)]

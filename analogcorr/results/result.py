@@ -13,10 +13,10 @@ from analogcorr.common.caveats import codes_of, warn
 from analogcorr.common.errors import InputError
 from analogcorr.common.files import PathLike
 from analogcorr.common.text import readable, typeable
-from analogcorr.correlators.provenance import Provenance
+from analogcorr.options.provenance import Provenance
 from analogcorr.results import files
 from analogcorr.results.records import from_json, to_json
-from analogcorr.results.view import Described, View, calibration_condition, calibration_in_words
+from analogcorr.results.view import Description, View, calibration_condition, calibration_in_words
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -124,7 +124,7 @@ class Result(ABC):
         """A matplotlib figure of the result."""
         from analogcorr.views.figure import figure
 
-        return figure(*described(self).figure)
+        return figure(*describe(self).figure)
 
     def save(self, path: PathLike) -> None:
         """Write .json or .nc (which `load` reads back), .csv, .html, .png, .svg or .pdf."""
@@ -141,14 +141,14 @@ class Result(ABC):
         else:
             from analogcorr.views.figure import save_figure
 
-            save_figure(file, *described(self).figure)
+            save_figure(file, *describe(self).figure)
 
 
-def described(result: Result) -> Described:
+def describe(result: Result) -> Description:
     """A result as a terminal, a figure or a page needs it."""
     view = result._view()
     notes = result.warnings if view.warnings is None else view.warnings
-    return Described(
+    return Description(
         result.kind,
         result.provenance,
         result.headline(),
@@ -165,7 +165,7 @@ def write_report(path: PathLike, result: Result, *context: Result) -> None:
     from analogcorr.results.report import report
     from analogcorr.views.page import write_page
 
-    sections = report([described(each) for each in (result, *context)])
+    sections = report([describe(each) for each in (result, *context)])
     write_page(path, result.provenance.target, result.kind, sections)
 
 
@@ -182,7 +182,7 @@ def check_output(path: PathLike) -> Path:
 R = TypeVar("R", bound=Result)
 
 
-def restored(path: PathLike, kind: type[R] | None, record: Any) -> R:
+def restore_result(path: PathLike, kind: type[R] | None, record: Any) -> R:
     """The result that a file's record holds; `kind` is None if no result has its kind."""
     with contextlib.suppress(KeyError, TypeError, ValueError, AttributeError):
         if kind:
@@ -190,7 +190,7 @@ def restored(path: PathLike, kind: type[R] | None, record: Any) -> R:
     raise InputError(f"{path} is damaged, or is from a later analogcorr; upgrade, or run it again")
 
 
-def announced(result: R) -> R:
+def raise_warnings(result: R) -> R:
     """Raise a result's caveats as warnings, pointed at the caller of the public function."""
     for message in result.warnings:
         warn(message, stacklevel=3)

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from analogcorr.common.errors import InputError
-from analogcorr.correlators.interface import Transistor
-from analogcorr.correlators.provenance import Provenance
+from analogcorr.correlators.descriptions import Transistor
 from analogcorr.engine.engine import Failure
+from analogcorr.options.provenance import Provenance
 from analogcorr.views.blocks import Banner, Block, Check, Panel, Section, Table
 from analogcorr.views.wording import quantity, sentence
 
@@ -91,7 +91,7 @@ def calibration_in_words(origin: Provenance, varied: Collection[str] = ()) -> st
 
 
 @dataclass(frozen=True)
-class Described:
+class Description:
     """A result's view, and what every result has.
 
     calibration: the calibration's condition in words, if the chip works at another.

@@ -35,7 +35,7 @@ from analogcorr.spice.hierarchy import (
 from analogcorr.spice.names import MARK, RAILS
 from analogcorr.spice.startup import read_startup
 from analogcorr.spice.statements import INCLUDES, KEPT, Card, Reader, ignored
-from analogcorr.theory.shapes import ideal, parameter_names
+from analogcorr.theory.curves.shapes import ideal, parameter_names
 
 _PACKAGE = Path(__file__).parents[1]
 # A wheel carries the netlists inside the package; a checkout keeps them beside it.

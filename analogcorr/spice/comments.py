@@ -12,7 +12,7 @@ from typing import Any
 from analogcorr.common.errors import InputError, choose, shown
 from analogcorr.common.units import parse_number, spice_number
 from analogcorr.spice.statements import Card
-from analogcorr.theory.shapes import IDEALS, SHAPES
+from analogcorr.theory.curves.shapes import IDEALS, SHAPES
 
 REGIONS = ("weak-inversion", "saturated")
 # What a parameter that `size` may vary bears on.

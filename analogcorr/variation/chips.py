@@ -8,11 +8,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from analogcorr.common.arrays import Array
-from analogcorr.theory.curve import Curve
+from analogcorr.theory.curves.curve import Curve
 from analogcorr.variation import surrogate, trust
 from analogcorr.variation.draws import BLOCK, Block, Stream, blocks, generator
 from analogcorr.variation.population import Population, Sample
-from analogcorr.variation.scoring import Judge
+from analogcorr.variation.scoring import ChipScorer
 
 # The surrogate grows until its standard error in every percentile is below this.
 TOLERANCE_DB = 0.05
@@ -64,7 +64,7 @@ class Chips:
 
 
 def _judge_all(
-    judge: Judge,
+    scorer: ChipScorer,
     chips: int,
     moments: Callable[[int, int], Array],
     correct: Callable[[int, Array, Array], None] | None = None,
@@ -73,19 +73,19 @@ def _judge_all(
 
     `moments(block, count)` supplies the chips a block at a time, which bounds the memory.
     `correct(block, moments, offsets)` may overwrite those that come out without an SNR."""
-    snr: dict[str, list[Array]] = {level: [] for level in judge.levels}
-    hdr: dict[str, list[Array]] = {level: [] for level in judge.levels}
-    error: dict[str, list[Array]] = {level: [] for level in judge.levels}
+    snr: dict[str, list[Array]] = {level: [] for level in scorer.levels}
+    hdr: dict[str, list[Array]] = {level: [] for level in scorer.levels}
+    error: dict[str, list[Array]] = {level: [] for level in scorer.levels}
     for number, count in blocks(chips):
         packed = moments(number, count)[:count]
-        judged = judge(packed, number * BLOCK)
+        judged = scorer(packed, number * BLOCK)
         values = [accuracy.snr_db for accuracy in judged.values()]
         if correct and not np.isfinite(values).all():
             correct(number, packed, np.flatnonzero(~np.isfinite(values).all(axis=0)))
-            judged = judge(packed, number * BLOCK)
+            judged = scorer(packed, number * BLOCK)
             values = [accuracy.snr_db for accuracy in judged.values()]
-        if judge.kept is not None:
-            judge.kept.append((judge.cells_of(packed), judge.learning(number * BLOCK, count)))
+        if scorer.kept is not None:
+            scorer.kept.append((scorer.cells_of(packed), scorer.learning(number * BLOCK, count)))
         for (level, accuracy), value in zip(judged.items(), values, strict=True):
             snr[level].append(value)
             hdr[level].append(np.nan * value if accuracy.hdr_db is None else accuracy.hdr_db)
@@ -116,12 +116,12 @@ def _simulated(population: Population, block: Block, offsets: Array) -> Iterator
         yield Sample(sides, cells.h[cells.ok][:_KEPT])
 
 
-def exact_chips(population: Population, judge: Judge, chips: int, lanes: int) -> Chips:
+def exact_chips(population: Population, scorer: ChipScorer, chips: int, lanes: int) -> Chips:
     """Simulate every cell of every chip. A chip with a failed cell is NaN."""
     curves: list[Array] = []
 
     def simulate(number: int, count: int) -> Array:
-        block, parts = draw_block(population, judge.seed, number, lanes), []
+        block, parts = draw_block(population, scorer.seed, number, lanes), []
         for batch in _simulated(population, block, np.arange(count)):
             parts.append(batch.moments)
             if not curves:
@@ -129,13 +129,13 @@ def exact_chips(population: Population, judge: Judge, chips: int, lanes: int) ->
         return np.concatenate(parts)
 
     with population.progress("Simulating cells", population.sides * lanes * chips):
-        snr, hdr, error = _judge_all(judge, chips, simulate)
+        snr, hdr, error = _judge_all(scorer, chips, simulate)
     return Chips("exact", snr, hdr, error, curves[0], dict.fromkeys(snr, 0.0))
 
 
 def surrogate_chips(
     population: Population,
-    judge: Judge,
+    scorer: ChipScorer,
     chips: int,
     lanes: int,
     model: surrogate.Surrogate,
@@ -154,7 +154,7 @@ def surrogate_chips(
     def assemble(number: int, count: int) -> Array:
         """Drawing leaves Python free, so the next block is drawn while this one is judged."""
         for each in {number, min(number + 1, (chips - 1) // BLOCK)} - ahead.keys():
-            ahead[each] = drawing.submit(draw_block, population, judge.seed, each, lanes)
+            ahead[each] = drawing.submit(draw_block, population, scorer.seed, each, lanes)
         block = ahead.pop(number).result()
         return model.chips(block) + model.refinement(block, count)
 
@@ -166,12 +166,12 @@ def surrogate_chips(
         skipped.extend(number * BLOCK + rest)
         if chosen.size:
             batches = _simulated(
-                population, draw_block(population, judge.seed, number, lanes), chosen
+                population, draw_block(population, scorer.seed, number, lanes), chosen
             )
             packed[chosen] = np.concatenate([batch.moments for batch in batches])
 
     with ThreadPoolExecutor(1) as drawing, population.progress("Simulating doubtful chips", None):
-        snr, hdr, error = _judge_all(judge, chips, assemble, simulate)
+        snr, hdr, error = _judge_all(scorer, chips, assemble, simulate)
     unknown = {level: np.count_nonzero(~np.isfinite(snr[level][skipped])) for level in snr}
     return Chips(
         "surrogate",
@@ -195,30 +195,30 @@ def good_enough(uncertainty: dict[str, float], hdr_level: str | None) -> bool:
 
 
 def trained(
-    population: Population, judge: Judge, lanes: int, cells: float = math.inf
+    population: Population, scorer: ChipScorer, lanes: int, cells: float = math.inf
 ) -> tuple[surrogate.Surrogate, trust.Trial, dict[str, float]] | None:
     """A surrogate with its trial and its uncertainty, with runs added while it is not good enough.
     None if simulating the `cells` themselves is the better way."""
-    model, block = None, draw_block(population, judge.seed, 0, lanes)
+    model, block = None, draw_block(population, scorer.seed, 0, lanes)
     for stage in range(surrogate.STAGES):
         runs = surrogate.training_runs(population, stage)
         if cells <= 2 * runs:
             return None
         with population.progress("Training", runs - (len(model.sample.h) if model else 0)):
-            model = surrogate.train(population, judge.seed, stage, model)
-        trial = trust.Trial(judge, model, block)
-        if good_enough(uncertainty := trial.uncertainty_db(), judge.hdr_level):
+            model = surrogate.train(population, scorer.seed, stage, model)
+        trial = trust.Trial(scorer, model, block)
+        if good_enough(uncertainty := trial.uncertainty_db(), scorer.hdr_level):
             return model, trial, uncertainty
     assert model is not None
     return None if cells <= FALLBACK_CELLS else (model, trial, uncertainty)
 
 
-def adaptive_chips(population: Population, judge: Judge, chips: int, lanes: int) -> Chips:
+def adaptive_chips(population: Population, scorer: ChipScorer, chips: int, lanes: int) -> Chips:
     """Use a surrogate if that saves runs and it proves good enough."""
-    if not (found := trained(population, judge, lanes, population.sides * lanes * chips)):
-        return exact_chips(population, judge, chips, lanes)
+    if not (found := trained(population, scorer, lanes, population.sides * lanes * chips)):
+        return exact_chips(population, scorer, chips, lanes)
     model, trial, uncertainty = found
-    result = surrogate_chips(population, judge, chips, lanes, model, max(SPARE_CELLS, 2 * chips))
+    result = surrogate_chips(population, scorer, chips, lanes, model, max(SPARE_CELLS, 2 * chips))
     single, tail = trial.extremes_db(refined=chips <= surrogate.refined_chips(lanes))
     return replace(result, uncertainty_db=uncertainty, chip_error_db=single, tail_error_db=tail)
 
@@ -229,24 +229,24 @@ def trace_counts(traces: int, seed: int, number: int, lanes: int) -> Array:
     return generator(seed, Stream.CHIPS, number).multinomial(lanes, chance, (BLOCK, 2))
 
 
-def resampled_chips(traces: Curve, judge: Judge, chips: int, lanes: int) -> Chips:
+def resampled_chips(traces: Curve, scorer: ChipScorer, chips: int, lanes: int) -> Chips:
     """Build chips from traces drawn with replacement; a bootstrap of the traces gives the error."""
     mean = Curve(traces.x, np.atleast_2d(traces.h).mean(axis=0))
-    moments = np.atleast_2d(traces.packed(judge.grid.std, mean))
+    moments = np.atleast_2d(traces.packed(scorer.grid.std, mean))
     size = len(moments)
 
     def assemble(number: int, count: int) -> Array:
-        return trace_counts(size, judge.seed, number, lanes) @ moments / lanes
+        return trace_counts(size, scorer.seed, number, lanes) @ moments / lanes
 
-    first = trace_counts(size, judge.seed, 0, lanes) / lanes
-    uncertainty = trust.trace_uncertainty_db(judge, moments, first)
-    snr, hdr, error = _judge_all(judge, chips, assemble)
+    first = trace_counts(size, scorer.seed, 0, lanes) / lanes
+    uncertainty = trust.trace_uncertainty_db(scorer, moments, first)
+    snr, hdr, error = _judge_all(scorer, chips, assemble)
     return Chips(
         "resampled", snr, hdr, error, np.atleast_2d(traces.h)[:_KEPT], uncertainty, traces=size
     )
 
 
-def identical_chips(nominal: Array, judge: Judge, chips: int) -> Chips:
+def identical_chips(nominal: Array, scorer: ChipScorer, chips: int) -> Chips:
     """Chips without mismatch, from packed moments. Only a learned calibration sets them apart."""
-    snr, hdr, error = _judge_all(judge, chips, lambda _, count: np.tile(nominal, (count, 2, 1)))
+    snr, hdr, error = _judge_all(scorer, chips, lambda _, count: np.tile(nominal, (count, 2, 1)))
     return Chips("nominal", snr, hdr, error, np.zeros((0, 0)), dict.fromkeys(snr, 0.0))

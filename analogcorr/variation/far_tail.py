@@ -12,11 +12,11 @@ import numpy as np
 from analogcorr.common.arrays import Array
 from analogcorr.common.caching import cached_property
 from analogcorr.common.errors import SimulationError
-from analogcorr.theory.response import DEFAULT_R
+from analogcorr.theory.curves.response import DEFAULT_R
 from analogcorr.variation.chips import CHIPS_AT_ONCE
 from analogcorr.variation.draws import BLOCK, Block, Stream, generator
 from analogcorr.variation.population import Population, Sample
-from analogcorr.variation.scoring import Judge
+from analogcorr.variation.scoring import ChipScorer
 from analogcorr.variation.spec import Spec
 from analogcorr.variation.subsets import RAREST, Subsets, likeliest_below, quantiles, worst_within
 from analogcorr.variation.surrogate import Surrogate
@@ -72,11 +72,11 @@ class FarTail:
 class ChipSpace:
     """Chips as points of independent standard normal numbers: each side's mean variables, the part
     of their scatter that the surrogate reads, the die's variables, and the noise of a learned
-    calibration. `judge` has one level."""
+    calibration. `scorer` has one level."""
 
     population: Population
     model: Surrogate
-    judge: Judge
+    scorer: ChipScorer
     lanes: int
     spec: Spec
 
@@ -104,7 +104,7 @@ class ChipSpace:
     def _sizes(self) -> list[int]:
         population = self.population
         entries = len(np.triu_indices(self._triangle[0], 0, self._triangle[1])[0])
-        learning = 2 * len(DEFAULT_R) * bool(self.judge.cal_samples)
+        learning = 2 * len(DEFAULT_R) * bool(self.scorer.cal_samples)
         return [
             population.sides * population.local,
             population.sides * entries,
@@ -133,10 +133,10 @@ class ChipSpace:
         """By the surrogate; and the noise of their learned calibrations, if they have those."""
         mean, factor, die, noise = self._parts(points)
         factor = factor @ self._basis[:, : factor.shape[-1]].T
-        return self.model.chips(Block(self.judge.seed, 0, self.lanes, mean, factor, die)), noise
+        return self.model.chips(Block(self.scorer.seed, 0, self.lanes, mean, factor, die)), noise
 
     def _judged(self, moments: Array, noise: Array | None) -> Array:
-        (accuracy,) = self.judge(moments, learning=noise).values()
+        (accuracy,) = self.scorer(moments, learning=noise).values()
         score = self.spec.score(accuracy.snr_db, accuracy.hdr_db)
         dead = self.spec.threshold - _DEAD_DB
         return np.asarray(np.fmax(score, dead))
@@ -151,7 +151,7 @@ class ChipSpace:
         population, (rows, columns) = self.population, self._triangle
         mean, own, die, noise = self._parts(points)
         usual = Block.draw(
-            self.judge.seed, _SPARE_BLOCK, self.lanes, population.local, 0, population.sides
+            self.scorer.seed, _SPARE_BLOCK, self.lanes, population.local, 0, population.sides
         )
         factor = usual.factor[: len(points)]
         factor[..., :rows, :columns] = own
@@ -167,13 +167,13 @@ class ChipSpace:
 
     def subsets(self, share_of_effort: float = 1.0) -> Subsets:
         runs, count = self.population.tail_runs
-        rng = generator(self.judge.seed, Stream.TAIL)
+        rng = generator(self.scorer.seed, Stream.TAIL)
         return Subsets(self.score, self.size, max(round(runs * share_of_effort), 2), count, rng)
 
     @cached_property
     def _starts(self) -> Array:
         """The worst of some plain chips, and its mirror image."""
-        points = generator(self.judge.seed, Stream.TAIL, 1).standard_normal((BLOCK, self.size))
+        points = generator(self.scorer.seed, Stream.TAIL, 1).standard_normal((BLOCK, self.size))
         return np.outer([1, -1], points[self.score(points).argmin()])
 
     def smooth_quantile(self, share: float) -> float:

@@ -17,12 +17,12 @@ from analogcorr.common.errors import SimulationError
 from analogcorr.common.progress import progress_bar
 from analogcorr.engine.engine import Engine, Failure
 from analogcorr.engine.job import Job, Outcome
-from analogcorr.theory.curve import Curve
-from analogcorr.theory.response import Grid
+from analogcorr.theory.curves.curve import Curve
+from analogcorr.theory.curves.response import Grid
 
 if TYPE_CHECKING:
     from analogcorr.circuits.circuit import Circuit
-    from analogcorr.circuits.variables import Variables
+    from analogcorr.circuits.mismatch.variables import Variables
 
 # ±√3 are the nodes of three-point Gauss-Hermite quadrature.
 AXIAL_STEP = 3**0.5

@@ -7,16 +7,16 @@ import numpy as np
 
 from analogcorr.common.arrays import Array
 from analogcorr.common.caching import cached_property
-from analogcorr.theory.accuracy import Accuracy, first_order
-from analogcorr.theory.calibration import LEVELS, Estimator, exact_estimator, invertible
-from analogcorr.theory.hdr import Yardstick
-from analogcorr.theory.outside import Outside
-from analogcorr.theory.response import DEFAULT_R, Grid, Response
+from analogcorr.theory.calibration.accuracy import Accuracy, first_order
+from analogcorr.theory.calibration.estimators import LEVELS, Estimator, exact_estimator, invertible
+from analogcorr.theory.calibration.hdr import HdrReference
+from analogcorr.theory.curves.response import DEFAULT_R, Grid, Response
+from analogcorr.theory.sampling.outside import Outside
 from analogcorr.variation.draws import BLOCK, Stream, generator
 
 
 @dataclass(frozen=True, eq=False)
-class Judge:
+class ChipScorer:
     """Holds the calibrations that all chips share, and makes those that each chip has.
 
     Chips come as packed moments, shape (chips, sides, F), the plus side first. F holds
@@ -58,9 +58,9 @@ class Judge:
         return {k: exact_estimator(r, self.readout, self.degree) for k, r in responses.items()}
 
     @cached_property
-    def _yardstick(self) -> Yardstick:
+    def _yardstick(self) -> HdrReference:
         nominal = self.outside.nominal.at(self.grid.r[:: self.hdr_step])
-        return Yardstick.of(nominal, self._shared["design"], self.n)
+        return HdrReference.of(nominal, self._shared["design"], self.n)
 
     def learning(self, first_chip: int, count: int) -> Array | None:
         """The noise with which these chips of one block learn their calibrations, if they do."""

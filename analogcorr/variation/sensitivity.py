@@ -6,14 +6,16 @@ import numpy as np
 
 from analogcorr.common.arrays import Array
 from analogcorr.variation.population import Population
-from analogcorr.variation.scoring import Judge
+from analogcorr.variation.scoring import ChipScorer
 from analogcorr.variation.surrogate import Rough
 
 # Below this rms shift of the estimate, what is left is rounding.
 _NEGLIGIBLE = 1e-9
 
 
-def sensitivity(population: Population, judge: Judge, lanes: int, level: str) -> dict[str, float]:
+def sensitivity(
+    population: Population, scorer: ChipScorer, lanes: int, level: str
+) -> dict[str, float]:
     """Shares that sum to 1, largest first; all 0 if the calibration removes every shift.
 
     A device's part is the mean square, over chips and the R grid, by which the estimate moves
@@ -23,10 +25,10 @@ def sensitivity(population: Population, judge: Judge, lanes: int, level: str) ->
     """
     rough = Rough.of(population)
     linear, bend = rough.linear, rough.bend
-    judge = replace(judge, levels=(level,), cal_samples=None, with_hdr=False)
+    scorer = replace(scorer, levels=(level,), cal_samples=None, with_hdr=False)
 
     def bias(shifts: Array, sides: Array) -> Array:
-        return judge(population.nominal + shifts[:, None] * sides[:, None])[level].bias
+        return scorer(population.nominal + shifts[:, None] * sides[:, None])[level].bias
 
     every = np.ones(population.sides)
     unmoved = bias(np.zeros((1, len(population.nominal))), every)

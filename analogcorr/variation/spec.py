@@ -9,7 +9,7 @@ import numpy as np
 
 from analogcorr.common.errors import InputError
 from analogcorr.common.units import format_si, parse_number, parse_positive, parse_share
-from analogcorr.theory.task import Task
+from analogcorr.theory.detection.task import Task
 from analogcorr.variation.yields import Yield
 
 MET, MISSED, NOT_SHOWN = "met", "missed", "not shown"

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from analogcorr.common.arrays import Array
-from analogcorr.theory.outside import Shift
-from analogcorr.theory.response import Response
-from analogcorr.theory.transfer import Moments
+from analogcorr.theory.curves.response import Response
+from analogcorr.theory.curves.transfer import Moments
+from analogcorr.theory.sampling.outside import Shift
 from analogcorr.variation.draws import Block, Stream, generator
 from analogcorr.variation.population import Population
-from analogcorr.variation.scoring import Judge
+from analogcorr.variation.scoring import ChipScorer
 from analogcorr.variation.surrogate import Surrogate
 from analogcorr.variation.yields import OUTERMOST, PERCENTILES
 
@@ -31,14 +31,14 @@ _FIT_SIGMAS = 3
 _ALLOWANCE = 4 / 3
 
 
-def _snr(judge: Judge, chips: Array) -> Array:
+def _snr(scorer: ChipScorer, chips: Array) -> Array:
     """Shape (`_rows`, chips)."""
-    found = judge(chips).values()
-    return np.array([*(a.snr_db for a in found), *(a.hdr_db for a in found if judge.with_hdr)])
+    found = scorer(chips).values()
+    return np.array([*(a.snr_db for a in found), *(a.hdr_db for a in found if scorer.with_hdr)])
 
 
-def _rows(judge: Judge) -> list[str]:
-    return [*judge.levels, *(HDR + level for level in judge.levels if judge.with_hdr)]
+def _rows(scorer: ChipScorer) -> list[str]:
+    return [*scorer.levels, *(HDR + level for level in scorer.levels if scorer.with_hdr)]
 
 
 def apart(figures: dict[str, float]) -> tuple[dict[str, float], dict[str, float]]:
@@ -67,24 +67,24 @@ def _worst(snr_db: Array) -> float:
     return float(_percentile(snr_db, np.linspace(0, 100 * OUTERMOST, 9)).mean())
 
 
-def _by_level(judge: Judge, variance: Array) -> dict[str, float]:
+def _by_level(scorer: ChipScorer, variance: Array) -> dict[str, float]:
     """The standard error of each level's worst-determined percentile. The HDR's 95th is left out:
     no yield depends on it, and it belongs to chips whose errors happen to cancel."""
-    rows = zip(_rows(judge), np.sqrt(variance), strict=True)
+    rows = zip(_rows(scorer), np.sqrt(variance), strict=True)
     return {row: float(own[: -1 if row.startswith(HDR) else None].max()) for row, own in rows}
 
 
 class Trial:
     """A surrogate's errors, as they would fall on one block of chips."""
 
-    def __init__(self, judge: Judge, model: Surrogate, block: Block) -> None:
-        judge = replace(judge, hdr_step=max(len(judge.grid.r) // _HDR_POINTS, 1))
-        self._judge, self._model, self._block = judge, model, block
-        self._rng, self._chips = generator(judge.seed, Stream.BOOTSTRAP), model.chips(block)
+    def __init__(self, scorer: ChipScorer, model: Surrogate, block: Block) -> None:
+        scorer = replace(scorer, hdr_step=max(len(scorer.grid.r) // _HDR_POINTS, 1))
+        self._judge, self._model, self._block = scorer, model, block
+        self._rng, self._chips = generator(scorer.seed, Stream.BOOTSTRAP), model.chips(block)
         self._missed = model.missed(block, self._rng)
-        self._fitted = _snr(judge, self._chips)
+        self._fitted = _snr(scorer, self._chips)
         refits = (model.refitted(self._rng) for _ in range(_SURROGATE_REPLICATES))
-        self._refitted = np.array([_snr(judge, refit.chips(block)) for refit in refits])
+        self._refitted = np.array([_snr(scorer, refit.chips(block)) for refit in refits])
 
     def uncertainty_db(self) -> dict[str, float]:
         """The standard error of a percentile: the fit's own uncertainty, and the effect of the
@@ -124,7 +124,7 @@ class Trial:
         return single, tail
 
 
-def trace_uncertainty_db(judge: Judge, moments: Array, weights: Array) -> dict[str, float]:
+def trace_uncertainty_db(scorer: ChipScorer, moments: Array, weights: Array) -> dict[str, float]:
     """The standard error of a percentile of the chips `weights @ moments`, by a bootstrap of the
     traces whose packed moments those are."""
 
@@ -132,22 +132,22 @@ def trace_uncertainty_db(judge: Judge, moments: Array, weights: Array) -> dict[s
         other = moments[rng.integers(len(moments), size=len(moments))]
         mean = Moments.unpack(other.mean(axis=0))
         # Another sample of traces would have brought its own mean curve to calibrate with.
-        design = Response.from_moments(judge.grid, mean, mean)
-        outside = replace(judge.outside, nominal=design)
-        known = Shift(judge.outside.nominal, design)(judge.design)
-        return _landmarks(_snr(replace(judge, design=known, outside=outside), weights @ other))
+        design = Response.from_moments(scorer.grid, mean, mean)
+        outside = replace(scorer.outside, nominal=design)
+        known = Shift(scorer.outside.nominal, design)(scorer.design)
+        return _landmarks(_snr(replace(scorer, design=known, outside=outside), weights @ other))
 
-    rng = generator(judge.seed, Stream.BOOTSTRAP)
+    rng = generator(scorer.seed, Stream.BOOTSTRAP)
     others = np.array([replicate() for _ in range(_TRACE_REPLICATES)])
-    reference = _landmarks(_snr(judge, weights @ moments))
-    return _by_level(judge, np.mean((others - reference) ** 2, axis=0))
+    reference = _landmarks(_snr(scorer, weights @ moments))
+    return _by_level(scorer, np.mean((others - reference) ** 2, axis=0))
 
 
-def sweep_error_db(population: Population, judge: Judge, h: Array) -> float:
+def sweep_error_db(population: Population, scorer: ChipScorer, h: Array) -> float:
     """The most that the short sweeps of cells with the curves `h` move a typical chip's SNR."""
     if not h.size:
         return 0.0
     shifts = np.array([0.0, 1.0])[:, None, None] * population.sweep_error(h)
     chips = np.repeat(population.nominal + shifts, 2, axis=1)
-    found = replace(judge, cal_samples=None, with_hdr=False)(chips)
+    found = replace(scorer, cal_samples=None, with_hdr=False)(chips)
     return max(float(np.nan_to_num(np.ptp(accuracy.snr_db))) for accuracy in found.values())

@@ -3,8 +3,8 @@
 import math
 
 from analogcorr.common.units import format_si, spice_number
-from analogcorr.theory.fit import Fit
-from analogcorr.theory.shapes import IDEALS, parameter_names
+from analogcorr.theory.curves.fit import Fit
+from analogcorr.theory.curves.shapes import IDEALS, parameter_names
 
 MISSING = "n/a"
 _PREFIXED_UNITS = ("A", "V", "W", "F", "m", "s", "Hz", "J", "Ω", "ohm")

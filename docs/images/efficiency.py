@@ -7,7 +7,7 @@ from pathlib import Path
 from PIL import Image
 
 import analogcorr as ac
-from analogcorr.commands.run.efficiency import energy_against_bits
+from analogcorr.analyses.run.efficiency import energy_against_bits
 from analogcorr.views.figure import off_screen
 
 if __name__ == "__main__":

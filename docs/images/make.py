@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from PIL import Image
 
 import analogcorr as ac
-from analogcorr.commands.mismatch.result import Mismatch
+from analogcorr.analyses.mismatch.result import Mismatch
 from analogcorr.common.files import replacing, write_text
 from analogcorr.views import axes
 from analogcorr.views.figure import off_screen

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 import analogcorr as ac
-from analogcorr.circuits.variables import find_variables
-from analogcorr.correlators.one_input.dc_sweep import Sweep
+from analogcorr.circuits.mismatch.variables import find_variables
+from analogcorr.correlators.one_input.dc_sweep import DcSweep
 from analogcorr.correlators.shared_node.stairs import Stairs
 from analogcorr.correlators.two_inputs.dc_sweep import Quadrants
 from analogcorr.engine.job import Job
@@ -337,7 +337,7 @@ def our_readings(circuit, engine):
     """From the bench of the cell's kind: by input, its voltage at each point; and the outputs
     there, in volts or microamps."""
     if circuit.cell.ports[1] == "h":
-        sweep = Sweep()
+        sweep = DcSweep()
         (h,) = sweep.ordered(engine.run(sweep.job(circuit), "the sweep").values[0])
         return {"x": sweep.x[::3]}, h[::3, None]
     if circuit.cell.ports[2] == "f":

@@ -8,7 +8,7 @@ import analogcorr as ac
 from analogcorr.circuits.areas import drawn_um2
 from analogcorr.circuits.coupling import refuse_ac_coupling
 from analogcorr.common.errors import NotInvertibleError
-from analogcorr.results.result import described
+from analogcorr.results.result import describe
 
 PAIR = """\
 .subckt cell x h vdd
@@ -222,8 +222,8 @@ def test_a_cell_with_one_input_names_what_its_area_leaves_out(write):
     assert summary["area_um2"] == pytest.approx(40)
     left_out = {part["name"]: part["area_um2"] for part in summary["left_out_of_area"]}
     assert left_out == pytest.approx({"xr": 50, "rload": 0, "d1": 0})
-    assert "leaves out 50 µm² in xr" in described(found).brief[-1]
-    assert "rload, d1, whose size is not known" in described(found).brief[-1]
+    assert "leaves out 50 µm² in xr" in describe(found).brief[-1]
+    assert "rload, d1, whose size is not known" in describe(found).brief[-1]
 
 
 def test_a_whole_lane_names_what_has_no_size(write):

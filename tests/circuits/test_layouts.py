@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import analogcorr as ac
-from analogcorr.circuits.variables import find_variables
-from analogcorr.correlators.one_input.dc_sweep import Sweep
+from analogcorr.circuits.mismatch.variables import find_variables
+from analogcorr.correlators.one_input.dc_sweep import DcSweep
 
 
 @pytest.fixture
@@ -61,7 +61,7 @@ def test_thousands_of_parasitics(pair_with, nominal, engine):
     assert len(variables.unvaried) == 20_000
     assert variables.notes[0].endswith("c10, c11 and 19,988 more")
     # A DC sweep goes without them, and a transient has them all.
-    assert "\nc19999 " not in Sweep().job(found.circuit).circuit
+    assert "\nc19999 " not in DcSweep().job(found.circuit).circuit
     assert "\nc19999 " in found.circuit.definitions.deck([])
     np.testing.assert_allclose(found.curve.h, nominal(pair_with()).curve.h, atol=1e-6)
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import analogcorr as ac
-from analogcorr.circuits.proof import prove
-from analogcorr.circuits.variables import find_variables
+from analogcorr.circuits.mismatch.proof import prove
+from analogcorr.circuits.mismatch.variables import find_variables
 from analogcorr.engine.job import Job
 
 SKY130_RESISTORS = [

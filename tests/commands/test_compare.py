@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import analogcorr as ac
-from analogcorr.correlators.kinds import opened
-from analogcorr.correlators.options import CHIP_OPTIONS
+from analogcorr.correlators.kinds import open_correlator
+from analogcorr.options.setup import CHIP_OPTIONS
 from analogcorr.variation.plausibility import Crowd, stretches
 from analogcorr.variation.spread import spread_of
 
@@ -25,7 +25,7 @@ def saved(path, x, *traces, head="x"):
 
 def cells(count, name="mp", **options):
     """Curves of a chip's cells, from other random numbers and other points than compare's own."""
-    correlator = opened(name, {"seed": 7, **options}, CHIP_OPTIONS)
+    correlator = open_correlator(name, {"seed": 7, **options}, CHIP_OPTIONS)
     with correlator.engine:
         population = correlator.population(("design",))
         population.per_step = 4

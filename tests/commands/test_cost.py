@@ -8,7 +8,7 @@ from scipy.signal import fftconvolve
 
 import analogcorr as ac
 from analogcorr.correlators.noise_spectra import simulate_noise
-from analogcorr.theory.sampled_noise import sample_variance
+from analogcorr.theory.sampling.sampled_noise import sample_variance
 
 CHARGE, KT = 1.602177e-19, 1.380649e-23 * 300.15
 

@@ -5,11 +5,11 @@ import pytest
 from scipy import stats
 
 import analogcorr as ac
-from analogcorr.commands.estimate.compute import Meter, normalized
-from analogcorr.correlators.options import Setup
-from analogcorr.theory.calibration import exact_estimator
-from analogcorr.theory.interval import fine_grid
-from analogcorr.theory.response import Response
+from analogcorr.analyses.estimate.compute import Meter, normalized
+from analogcorr.options.setup import Setup
+from analogcorr.theory.calibration.estimators import exact_estimator
+from analogcorr.theory.curves.response import Response
+from analogcorr.theory.sampling.interval import fine_grid
 
 X, Y = ac.correlated(0.6, 500)
 

@@ -4,7 +4,7 @@ import pytest
 
 from analogcorr.common.errors import InputError
 from analogcorr.common.files import read_bytes, read_text, replacing, write_text
-from analogcorr.common.toml import Table, read_toml
+from analogcorr.common.toml import TomlTable, read_toml
 
 
 @pytest.mark.parametrize(
@@ -36,11 +36,11 @@ def test_an_interrupted_write_keeps_the_old_file(tmp_path):
     assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
 
 
-class Part(Table):
+class Part(TomlTable):
     width: float | str
 
 
-class Whole(Table):
+class Whole(TomlTable):
     parts: list[Part]
 
 

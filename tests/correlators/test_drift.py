@@ -5,7 +5,7 @@ import warnings
 import pytest
 
 import analogcorr as ac
-from analogcorr.results.result import described
+from analogcorr.results.result import describe
 
 # Its gain is vdd/1.8, so at another supply a held calibration reads R·vdd/1.8.
 LANE = ".subckt cell x y f vdd\nbf f 0 v=v(x)*v(y)*{gain}\nr1 vdd 0 1meg\n.ends\n"
@@ -42,7 +42,7 @@ def test_every_medium_states_the_calibration_and_the_way_out(lane, tmp_path):
 
     found.save(tmp_path / "page.html")
     found.save(tmp_path / "saved.json")
-    brief, title = described(found).brief, described(found).figure[1]
+    brief, title = describe(found).brief, describe(found).figure[1]
     for text in (str(brief), str(title), (tmp_path / "page.html").read_text()):
         assert "calibrated at tt, 27 °C, 1.8 V" in text
         assert "--cal-vdd 1.2" in text
@@ -54,7 +54,7 @@ def test_every_medium_states_the_calibration_and_the_way_out(lane, tmp_path):
 )
 def test_nothing_is_said_where_the_two_conditions_agree(lane, options):
     found = ac.analyze(lane, **options)
-    assert "calibrated" not in described(found).setting
+    assert "calibrated" not in describe(found).setting
     assert not found.to_dict().keys() & {"calibrated_at", "drift_advice"}
 
 
@@ -72,13 +72,13 @@ def test_nothing_is_said_where_the_two_conditions_agree(lane, options):
 )
 def test_each_command_says_so(lane, call):
     found = call(lane, vdd=1.2)
-    assert described(found).brief[0].endswith("; calibrated at tt, 27 °C, 1.8 V")
-    assert "--cal-vdd 1.2" in described(found).brief[-1]
+    assert describe(found).brief[0].endswith("; calibrated at tt, 27 °C, 1.8 V")
+    assert "--cal-vdd 1.2" in describe(found).brief[-1]
 
 
 def test_harmless_drift_is_stated_and_not_blamed(lane):
     found = ac.analyze(lane, temp=85, cal_input_level=1.01)
-    assert described(found).setting.endswith("at tt, 27 °C, 1.8 V and an input level of 1.01")
+    assert describe(found).setting.endswith("at tt, 27 °C, 1.8 V and an input level of 1.01")
     assert not found.drift_advice
 
 
@@ -96,7 +96,7 @@ def test_a_corner_that_each_chip_is_trimmed_for_is_not_blamed(write):
     assert "--cal-corner ss" in ac.mismatch(cell, **options).drift_advice
     trimmed = ac.mismatch(cell, calibration="gain", **options)
     assert not trimmed.drift_advice
-    assert "trimmed in its own corner" in described(trimmed).setting
+    assert "trimmed in its own corner" in describe(trimmed).setting
 
 
 def test_a_cell_that_is_dead_where_it_is_calibrated(write):

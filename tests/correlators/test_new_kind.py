@@ -8,10 +8,11 @@ from numpy.testing import assert_allclose
 
 import analogcorr as ac
 from analogcorr.correlators import kinds
-from analogcorr.correlators.interface import Correlator, Portrait
-from analogcorr.theory.curve import Curve
-from analogcorr.theory.fit import Fit
-from analogcorr.theory.response import Response, Sum
+from analogcorr.correlators.descriptions import Characteristic
+from analogcorr.correlators.interface import Correlator
+from analogcorr.theory.curves.curve import Curve
+from analogcorr.theory.curves.fit import Fit
+from analogcorr.theory.curves.response import Response, Sum
 
 N = 64
 
@@ -59,10 +60,10 @@ class Multiplier(Correlator):
         return "product", self.response
 
     @property
-    def portrait(self):
+    def characteristic(self):
         x = np.linspace(-4, 4, 33)
         diagonal = self.design.gain * x**2
-        return Portrait(
+        return Characteristic(
             Curve(x, diagonal), Fit("product", None, self.design.gain, 0, 0, 0), diagonal
         )
 

@@ -6,7 +6,7 @@ import pytest
 import analogcorr as ac
 from analogcorr.correlators.by_curve import FINE
 from analogcorr.processes.process import CORNERS
-from analogcorr.theory.fit import fit_shape
+from analogcorr.theory.curves.fit import fit_shape
 
 PROCESSES = ("generic", "sky130", "gf180")
 CELLS = ("mp", "mp-mirrored", "lse", "lse-bjt", "squarer")

@@ -201,9 +201,9 @@ def test_a_chip_by_moments_is_the_chip_by_samples():
 
 def test_a_die_moves_the_nodes_as_its_corner_does():
     """The generic ff corner is three σ of each die variable."""
-    from analogcorr.correlators.kinds import opened
+    from analogcorr.correlators.kinds import open_correlator
 
-    dies = opened("lse-shared", {"die_to_die": True}, ["die_to_die"])
+    dies = open_correlator("lse-shared", {"die_to_die": True}, ["die_to_die"])
     population = dies.population()
     z = np.append(np.zeros(population.local), np.full(population.shared, 3.0))
     chip = dies.respond(population.simulate(z[None], str).moments).at(dies.setup.grid.r)

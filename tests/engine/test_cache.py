@@ -10,11 +10,11 @@ import numpy as np
 import pytest
 
 import analogcorr as ac
-from analogcorr.commands.mismatch.compute import mismatch_of
+from analogcorr.analyses.mismatch.compute import mismatch_of
 from analogcorr.correlators.kinds import correlator_of
-from analogcorr.correlators.options import Setup
 from analogcorr.engine.cache import Cache
 from analogcorr.engine.engine import Engine
+from analogcorr.options.setup import Setup
 
 SWEEP = ["sweep", "mp", "-p", "gamma=0.8:1.2:6", "--chips", "100", "--seed", "5", "--json"]
 

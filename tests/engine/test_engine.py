@@ -15,8 +15,8 @@ import pytest
 
 import analogcorr as ac
 from analogcorr.circuits.circuit import OPTIONS
-from analogcorr.circuits.variables import find_variables
-from analogcorr.correlators.one_input.dc_sweep import Sweep
+from analogcorr.circuits.mismatch.variables import find_variables
+from analogcorr.correlators.one_input.dc_sweep import DcSweep
 from analogcorr.engine import locate, pool
 from analogcorr.engine.engine import Engine
 from analogcorr.engine.job import Job
@@ -171,7 +171,7 @@ def test_picoamps_are_not_swamped_by_gmin(engine):
 def test_a_worker_starts_no_threads_and_does_not_leak(engine, circuit):
     worker = sole_worker(engine)
     threads = worker.num_threads()
-    job = replace(Sweep(1.0, 8).job(circuit("lse"), ("h",)), shifts=np.zeros((100, 0)))
+    job = replace(DcSweep(1.0, 8).job(circuit("lse"), ("h",)), shifts=np.zeros((100, 0)))
     job = replace(job, circuit=job.circuit.replace(".save h", ""))
     engine.run(job, "filling the buffers")
     before = worker.memory_info().rss
@@ -230,7 +230,7 @@ def test_results_do_not_depend_on_what_the_worker_did_before(engine, circuit, na
     built = circuit(name, process)
     variables = find_variables(built, engine, None)
     z = 2 * np.random.default_rng(0).standard_normal((6, len(variables)))
-    job = next(Sweep().jobs(built, variables, z))
+    job = next(DcSweep().jobs(built, variables, z))
     pool.shut_down()
     fresh = engine.run(job.single(5), "fresh").values[0]
     assert (engine.run(job, "batch").values[5] == fresh).all()

@@ -10,7 +10,7 @@ from scipy.signal import max_len_seq
 
 import analogcorr as ac
 from analogcorr.formats.code_files import MAX_LENGTH, read_templates
-from analogcorr.theory.codes import is_whole_code
+from analogcorr.theory.detection.codes import is_whole_code
 
 # It starts with a 0, which must not pass for the heading that pandas writes.
 BITS = np.roll(max_len_seq(5)[0], -5).astype(int)

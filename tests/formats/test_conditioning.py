@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 
 from analogcorr.formats.curves.denoising import noise_level
 from analogcorr.formats.curves.reading import read_curves
-from analogcorr.theory.curve import Curve
-from analogcorr.theory.fit import fit_shape
-from analogcorr.theory.response import DEFAULT_R, Grid, Response
-from analogcorr.theory.shapes import ideal
+from analogcorr.theory.curves.curve import Curve
+from analogcorr.theory.curves.fit import fit_shape
+from analogcorr.theory.curves.response import DEFAULT_R, Grid, Response
+from analogcorr.theory.curves.shapes import ideal
 
 EXAMPLES = Path(__file__).parents[2] / "examples" / "data"
 SHAPES = ["mp", "lse", "huber", "rectifier", "empirical"]

@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 
 import analogcorr as ac
-from analogcorr.results.result import described
+from analogcorr.results.result import describe
 
 pytestmark = pytest.mark.filterwarnings("ignore::analogcorr.AnalogCorrWarning")
 
 
 def said(result):
-    lines = [block for block in described(result).brief if isinstance(block, str)]
+    lines = [block for block in describe(result).brief if isinstance(block, str)]
     return " | ".join([*result.warnings, *lines, repr(result)])
 
 

@@ -7,10 +7,10 @@ import pytest
 
 from analogcorr.common.errors import InputError
 from analogcorr.formats.curves.reading import read_curves
-from analogcorr.theory.accuracy import first_order
-from analogcorr.theory.calibration import exact_estimator
-from analogcorr.theory.curve import Curve
-from analogcorr.theory.response import DEFAULT_R, Grid, Response
+from analogcorr.theory.calibration.accuracy import first_order
+from analogcorr.theory.calibration.estimators import exact_estimator
+from analogcorr.theory.curves.curve import Curve
+from analogcorr.theory.curves.response import DEFAULT_R, Grid, Response
 
 # A margin-propagation cell, so that the curve has kinks. 10 nA is one signal unit.
 CIRCUIT = """margin propagation

@@ -11,9 +11,9 @@ import numpy as np
 import pytest
 
 import analogcorr as ac
-from analogcorr.circuits.variables import find_variables
+from analogcorr.circuits.mismatch.variables import find_variables
 from analogcorr.processes.installing import PDKS
-from analogcorr.theory.fit import fit_shape
+from analogcorr.theory.curves.fit import fit_shape
 
 DIODE = ".subckt cell x h vdd\nrx x 0 1\ni1 vdd h 10n\nxa h h 0 0 nmos w=2u l=2u\n.ends\n"
 

@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 
 import analogcorr as ac
+from analogcorr.circuits.mismatch.variables import find_variables
 from analogcorr.circuits.power import Wattmeter
-from analogcorr.circuits.variables import find_variables
 from analogcorr.engine.job import Job
 
 X = np.array([-2.0, -0.75, 0.5, 1.75])

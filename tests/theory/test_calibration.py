@@ -8,11 +8,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import analogcorr as ac
-from analogcorr.theory.accuracy import cramer_rao, first_order
-from analogcorr.theory.calibration import exact_estimator, require_invertible
-from analogcorr.theory.inverse import Interpolant, Polynomial
-from analogcorr.theory.readouts import READOUTS, Reading, read, readings
-from analogcorr.theory.response import DEFAULT_R, Grid, Response
+from analogcorr.theory.calibration.accuracy import cramer_rao, first_order
+from analogcorr.theory.calibration.estimators import exact_estimator, require_invertible
+from analogcorr.theory.calibration.inverse import Interpolant, Polynomial
+from analogcorr.theory.calibration.readouts import READOUTS, Reading, read, readings
+from analogcorr.theory.curves.response import DEFAULT_R, Grid, Response
 
 seeds = st.integers(0, 2**32)
 LSE = Response.of(ac.ideal("lse"), Grid())

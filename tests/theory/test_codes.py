@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import analogcorr as ac
-from analogcorr.theory.pieces import Locator
+from analogcorr.theory.numerics.pieces import Locator
 
 # IS-GPS-200, table 3-I: the first ten chips of PRN 1 to 32, in octal.
 FIRST_CHIPS = """1440 1620 1710 1744 1133 1455 1131 1454 1626 1504 1642 1750 1764 1772 1775 1776

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 import analogcorr as ac
-from analogcorr.theory.fit import fit_shape
-from analogcorr.theory.response import Grid, Response
+from analogcorr.theory.curves.fit import fit_shape
+from analogcorr.theory.curves.response import Grid, Response
 
 seeds = st.integers(0, 2**32)
 

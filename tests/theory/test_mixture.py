@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import integrate
 
 import analogcorr as ac
-from analogcorr.theory.response import DEFAULT_R, Grid, Response
+from analogcorr.theory.curves.response import DEFAULT_R, Grid, Response
 
 terms = st.lists(st.tuples(st.floats(0.01, 1), st.floats(0, 4)), min_size=1, max_size=5)
 

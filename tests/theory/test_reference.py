@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from analogcorr.theory.accuracy import cramer_rao, first_order, snr_db
-from analogcorr.theory.calibration import exact_estimator
-from analogcorr.theory.curve import Curve
-from analogcorr.theory.readouts import READOUTS
-from analogcorr.theory.response import DEFAULT_R, Grid, Response
-from analogcorr.theory.shapes import ideal, parameter_names
+from analogcorr.theory.calibration.accuracy import cramer_rao, first_order, snr_db
+from analogcorr.theory.calibration.estimators import exact_estimator
+from analogcorr.theory.calibration.readouts import READOUTS
+from analogcorr.theory.curves.curve import Curve
+from analogcorr.theory.curves.response import DEFAULT_R, Grid, Response
+from analogcorr.theory.curves.shapes import ideal, parameter_names
 
 
 def rows(name):

@@ -9,7 +9,7 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
 import analogcorr as ac
-from analogcorr.theory.axis import Axis, signal_points
+from analogcorr.theory.numerics.axis import Axis, signal_points
 
 
 @pytest.mark.parametrize(

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from scipy import linalg, stats
 
 import analogcorr as ac
-from analogcorr.theory.interval import padding_factor
-from analogcorr.theory.signals import pearson, sign_correlator
+from analogcorr.theory.sampling.interval import padding_factor
+from analogcorr.theory.sampling.signals import pearson, sign_correlator
 
 
 @pytest.mark.parametrize("n", [1, 2, 4, 32, 64, 1024, 2048])

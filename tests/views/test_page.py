@@ -8,10 +8,10 @@ import pytest
 from matplotlib import pyplot
 
 import analogcorr as ac
-from analogcorr.commands.cost.result import LEFT_OUT
+from analogcorr.analyses.cost.result import LEFT_OUT
 from analogcorr.engine.engine import Failure
 from analogcorr.results.report import report
-from analogcorr.results.result import described, write_report
+from analogcorr.results.result import describe, write_report
 
 # Text that a picture's own edge cuts off.
 CLIPPED = """() => [...document.querySelectorAll("svg text")].filter(text => {
@@ -57,7 +57,7 @@ def section(page, title):
 
 
 def verdict_section(*results):
-    return report([described(result) for result in results])[0]
+    return report([describe(result) for result in results])[0]
 
 
 def rows(place):

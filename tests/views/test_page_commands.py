@@ -11,8 +11,8 @@ import pytest
 import analogcorr as ac
 from analogcorr.cli.main import cli
 from analogcorr.correlators.kinds import correlator_of
-from analogcorr.correlators.options import CHIP_OPTIONS, OUTSIDE_OPTIONS, RunOptions, Setup
 from analogcorr.engine.engine import Engine
+from analogcorr.options.setup import CHIP_OPTIONS, OUTSIDE_OPTIONS, RunOptions, Setup
 from analogcorr.results.result import write_report
 from analogcorr.views import page
 
@@ -105,7 +105,7 @@ def test_no_keyword_becomes_a_flag_that_its_command_lacks(name):
     values |= {"layout": "interleaved", "baseline": {"bits": 4}, "gain_error": 0.1, "gradient": 0.1}
     values |= dict.fromkeys(("noise", "exact", "die_to_die", "recalibrate"), True)
     known = {flag for option in cli.commands[name].params for flag in option.opts}
-    spelling = import_module(f"analogcorr.commands.{name}.compute").SPELLING
+    spelling = import_module(f"analogcorr.analyses.{name}.compute").SPELLING
     with Engine() as engine:
         refused = OUTSIDE_OPTIONS if name == "verify" else ()
         for option in set(CHIP_OPTIONS) - {*RunOptions.__annotations__, *refused}:

@@ -5,13 +5,13 @@ import numpy as np
 from analogcorr.common.arrays import Array
 from analogcorr.correlators.costs import Costs
 from analogcorr.correlators.noise_spectra import noise_band, simulate_noise
-from analogcorr.correlators.one_input.dc_sweep import Nominal, Sweep
+from analogcorr.correlators.one_input.dc_sweep import DcSweep, Nominal
 from analogcorr.correlators.one_input.settling import simulate_settling
-from analogcorr.correlators.options import Setup
 from analogcorr.engine.engine import Engine
-from analogcorr.theory.curve import Curve
-from analogcorr.theory.response import Grid
-from analogcorr.theory.sampled_noise import sample_variance
+from analogcorr.options.setup import Setup
+from analogcorr.theory.curves.curve import Curve
+from analogcorr.theory.curves.response import Grid
+from analogcorr.theory.sampling.sampled_noise import sample_variance
 
 # The output has settled once it stays this close to its DC value, in units of the input level.
 TOLERANCE = 0.02
@@ -36,7 +36,7 @@ def measure_costs(nominal: Nominal, setup: Setup, engine: Engine) -> Costs:
     period, samples = float(settling.seconds.max()), setup.n // setup.lanes
 
     low, bandwidth, narrow = noise_band(setup.bandwidth, period, samples)
-    x = Sweep(setup.input_level).x[::2]
+    x = DcSweep(setup.input_level).x[::2]
     frequency, density = simulate_noise(nominal.circuit, {"x": x}, low, bandwidth, engine)
     single, in_lane = (
         sample_variance(frequency, density, bandwidth, 1 / period, count) for count in (1, samples)

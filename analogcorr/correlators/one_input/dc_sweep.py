@@ -8,6 +8,7 @@ import numpy as np
 from analogcorr.circuits.circuit import Circuit
 from analogcorr.circuits.coupling import refuse_ac_coupling
 from analogcorr.circuits.floating import HOLDER
+from analogcorr.circuits.mismatch.variables import Variables
 from analogcorr.circuits.regions import (
     USUAL_STD,
     chances,
@@ -16,14 +17,13 @@ from analogcorr.circuits.regions import (
     region_warnings,
     watched_vectors,
 )
-from analogcorr.circuits.variables import Variables
 from analogcorr.common.arrays import Array
 from analogcorr.common.caching import cached_property
 from analogcorr.common.errors import InputError
 from analogcorr.correlators.by_curve import FINE, HALF_STEPS, sweep_points
 from analogcorr.engine.engine import Engine
 from analogcorr.engine.job import Job
-from analogcorr.theory.curve import Curve
+from analogcorr.theory.curves.curve import Curve
 from analogcorr.variation.population import mismatched_jobs
 
 # In signal units.
@@ -38,7 +38,7 @@ def may_bypass(circuit: Circuit) -> bool:
 
 
 @dataclass(frozen=True)
-class Sweep:
+class DcSweep:
     """The bench that takes x through `sweep_points`.
 
     ngspice sweeps from 0 to each end in turn, so every point follows from the cell's state at
@@ -141,8 +141,8 @@ def refuse_open_inputs(circuit: Circuit, sweep: Job, engine: Engine) -> None:
 
 def simulate_nominal(circuit: Circuit, input_level: float, engine: Engine) -> Nominal:
     """Sweep finely, and check that each device stays in the region that the cell relies on."""
-    refuse_open_inputs(circuit, Sweep().job(circuit), engine)
-    sweep = Sweep(input_level, FINE)
+    refuse_open_inputs(circuit, DcSweep().job(circuit), engine)
+    sweep = DcSweep(input_level, FINE)
     watched, meters = watched_vectors(circuit)
     job = sweep.job(circuit, ("h", "i(vsupply)", *watched.values()), meters=meters)
     outcome = circuit.run(job, f"the sweep of {circuit}", engine)

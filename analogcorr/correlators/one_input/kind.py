@@ -11,18 +11,18 @@ from analogcorr.common.files import PathLike, write_text
 from analogcorr.correlators.by_curve import FINE, ByCurve
 from analogcorr.correlators.costs import Costs
 from analogcorr.correlators.dc_array import IDEAL_LOAD, array_job, wiring
-from analogcorr.correlators.interface import ArrayRun
+from analogcorr.correlators.descriptions import ArrayRun
 from analogcorr.correlators.left_out import left_out_in_words
 from analogcorr.correlators.one_input.costs import measure_costs, supply_power
-from analogcorr.correlators.one_input.dc_sweep import Nominal, Sweep, simulate_nominal
+from analogcorr.correlators.one_input.dc_sweep import DcSweep, Nominal, simulate_nominal
 from analogcorr.correlators.one_input.population import SweptCells
 from analogcorr.correlators.simulated import Finder, Simulated
 from analogcorr.processes.process import Condition
 from analogcorr.spice.cell import Cell
 from analogcorr.spice.comments import ONE_INPUT
-from analogcorr.theory.curve import Curve
-from analogcorr.theory.fit import Fit, fit_shape
-from analogcorr.theory.shapes import Shape
+from analogcorr.theory.curves.curve import Curve
+from analogcorr.theory.curves.fit import Fit, fit_shape
+from analogcorr.theory.curves.shapes import Shape
 
 
 class OneInput(Simulated, ByCurve[Cell]):
@@ -92,7 +92,7 @@ class OneInput(Simulated, ByCurve[Cell]):
         )
 
     def deck(self, chip: int | None, cell: int) -> tuple[str, tuple[str, ...]]:
-        setup, sweep = self.setup, Sweep(self.setup.input_level, FINE)
+        setup, sweep = self.setup, DcSweep(self.setup.input_level, FINE)
         circuit = self.circuit(setup.operating, setup.die_to_die)
         job = self._one_cell(circuit, lambda die: sweep.job(circuit, die=die), chip, cell)
         job = replace(job, circuit=f"{job.circuit}\n.save x")

@@ -8,9 +8,9 @@ import numpy as np
 from analogcorr.common.arrays import Array
 from analogcorr.common.caching import cached_property
 from analogcorr.correlators.by_curve import FINE
-from analogcorr.correlators.one_input.dc_sweep import Nominal, Sweep
+from analogcorr.correlators.one_input.dc_sweep import DcSweep, Nominal
 from analogcorr.engine.job import Job, Outcome
-from analogcorr.theory.curve import Curve
+from analogcorr.theory.curves.curve import Curve
 from analogcorr.variation.population import Population, Sample
 
 
@@ -29,8 +29,8 @@ class SweptCells(Population):
         return replace(self, per_step=3, failures=[])
 
     @cached_property
-    def sweep(self) -> Sweep:
-        return Sweep(self.grid.input_level, self.per_step)
+    def sweep(self) -> DcSweep:
+        return DcSweep(self.grid.input_level, self.per_step)
 
     @property
     def x(self) -> Array:

@@ -8,10 +8,10 @@ import numpy as np
 from analogcorr.circuits.clocks import changing
 from analogcorr.common.arrays import Array
 from analogcorr.common.errors import InputError, SimulationError
-from analogcorr.correlators.one_input.dc_sweep import Nominal, Sweep
+from analogcorr.correlators.one_input.dc_sweep import DcSweep, Nominal
 from analogcorr.engine.engine import Engine
 from analogcorr.engine.job import Job
-from analogcorr.theory.curve import Curve
+from analogcorr.theory.curves.curve import Curve
 
 # Gauss-Hermite nodes for x + y at R = 0.
 _LEVELS, _WEIGHTS = np.polynomial.hermite_e.hermegauss(7)
@@ -140,7 +140,7 @@ def _pairs(old: Array, new: Array) -> Array:
 
 def _candidates(curve: Curve, input_level: float, reach: float) -> Array:
     """Levels all over the signal, and as many again where the curve bends."""
-    x = Sweep(input_level).x
+    x = DcSweep(input_level).x
     x, inside = x[np.abs(x) < reach], np.abs(curve.x[1:-1]) < reach
     bent = np.cumsum(np.abs(np.diff(np.diff(curve.h) / np.diff(curve.x)))[inside])
     shares = (np.arange(len(x)) + 0.5) / len(x)

@@ -8,8 +8,8 @@ import numpy as np
 from analogcorr.circuits.benches import in_lane, lookup, waveform
 from analogcorr.circuits.circuit import Circuit
 from analogcorr.circuits.clocks import EDGE_SHARE, Clocks
+from analogcorr.circuits.mismatch.variables import Variables
 from analogcorr.circuits.power import Wattmeter, joules_by_step, supply_and_rest
-from analogcorr.circuits.variables import Variables
 from analogcorr.common.arrays import Array
 from analogcorr.common.caching import cached_property
 from analogcorr.engine.job import Job

@@ -17,7 +17,7 @@ from analogcorr.correlators.shared_node.stairs import Stairs, states_of
 from analogcorr.correlators.shared_node.trial import Trial
 from analogcorr.engine.engine import Engine
 from analogcorr.spice.listing import users_node
-from analogcorr.theory.lane import Lane
+from analogcorr.theory.shared_node.lane import Lane
 
 # A node lags if it is further than this share of its swing from where the tables have it.
 _LAG = 0.03

@@ -13,16 +13,16 @@ from analogcorr.correlators.costs import Costs
 from analogcorr.correlators.metered_records import metered_records
 from analogcorr.correlators.noise_spectra import SLOWEST_NOISE_HZ, simulate_noise
 from analogcorr.correlators.one_input.settling import last_crossing
-from analogcorr.correlators.options import Setup
 from analogcorr.correlators.shared_node.array import Records, Timing
 from analogcorr.correlators.shared_node.stairs import NODES, states_of
 from analogcorr.correlators.shared_node.tables import Nominal
 from analogcorr.correlators.shared_node.trial import TRIAL_R
 from analogcorr.engine.engine import Engine
-from analogcorr.theory.axis import signal_points
-from analogcorr.theory.lane import STEPS, Mesh
-from analogcorr.theory.lane_noise import LaneNoise, Parts
-from analogcorr.theory.response import Grid
+from analogcorr.options.setup import Setup
+from analogcorr.theory.curves.response import Grid
+from analogcorr.theory.numerics.axis import signal_points
+from analogcorr.theory.shared_node.lane import STEPS, Mesh
+from analogcorr.theory.shared_node.lane_noise import LaneNoise, Parts
 
 # The nodes have settled once their difference stays within this share of its span.
 TOLERANCE = 0.002
@@ -46,7 +46,7 @@ _SAME_BIAS = 0.2
 
 
 @dataclass(frozen=True, eq=False)
-class Measured:
+class CostsAndNoise:
     """`parts` are the variances that `noise` gives, by source."""
 
     costs: Costs
@@ -150,7 +150,9 @@ def _typical_density(noise: LaneNoise, z: float, input_level: float) -> Array:
     return np.asarray(np.maximum(weight, 0) @ noise.density[0, :, np.abs(noise.z - z).argmin()])
 
 
-def measure_costs(nominal: Nominal, own_watts: Array, setup: Setup, engine: Engine) -> Measured:
+def measure_costs(
+    nominal: Nominal, own_watts: Array, setup: Setup, engine: Engine
+) -> CostsAndNoise:
     """The speed, energy and noise of a cell, with its areas left at 0.
 
     `own_watts` is `lane_watts` with the cell's own timing, which is DC if it has none.
@@ -201,4 +203,4 @@ def measure_costs(nominal: Nominal, own_watts: Array, setup: Setup, engine: Engi
         energy_parts_j=dict(zip(("supply", "sources"), joules.tolist(), strict=True)),
         noise_parts=rms,
     )
-    return Measured(costs, noise, parts)
+    return CostsAndNoise(costs, noise, parts)

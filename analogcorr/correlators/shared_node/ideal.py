@@ -11,17 +11,18 @@ from analogcorr.common.caching import cached_property
 from analogcorr.common.errors import InputError
 from analogcorr.correlators.by_curve import FINE, sweep_points
 from analogcorr.correlators.by_model import ByModel
-from analogcorr.correlators.interface import Design, Portrait
+from analogcorr.correlators.descriptions import Characteristic
+from analogcorr.correlators.interface import Design
 from analogcorr.correlators.shared_node.traces import Tracer
 from analogcorr.processes.process import Condition
 from analogcorr.spice.comments import Parameter
-from analogcorr.theory.curve import Curve
-from analogcorr.theory.fit import Fit
-from analogcorr.theory.response import Response
-from analogcorr.theory.shapes import ideal
-from analogcorr.theory.shared_forms import SharedForm
-from analogcorr.theory.transfer import Moments
-from analogcorr.theory.trials import Datapath
+from analogcorr.theory.curves.curve import Curve
+from analogcorr.theory.curves.fit import Fit
+from analogcorr.theory.curves.response import Response
+from analogcorr.theory.curves.shapes import ideal
+from analogcorr.theory.curves.shared_forms import SharedForm
+from analogcorr.theory.curves.transfer import Moments
+from analogcorr.theory.sampling.trials import Datapath
 
 
 class OnSharedNodes(ByModel[Design]):
@@ -86,8 +87,8 @@ class IdealShared(OnSharedNodes[SharedForm]):
         return Fit(self.design.name, value, 1.0, 0.0, 0.0, 0.0), curve.h
 
     @property
-    def portrait(self) -> Portrait:
-        return replace(super().portrait, nodes=self._tracer.of_form())
+    def characteristic(self) -> Characteristic:
+        return replace(super().characteristic, nodes=self._tracer.of_form())
 
     @cached_property
     def moments(self) -> Array:

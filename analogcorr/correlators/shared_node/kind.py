@@ -12,11 +12,11 @@ from analogcorr.common.caching import cached_property
 from analogcorr.common.errors import InputError
 from analogcorr.common.files import PathLike, write_text
 from analogcorr.correlators.costs import Costs
-from analogcorr.correlators.interface import MODEL_TOLERANCE, ArrayRun, Portrait, Transient
+from analogcorr.correlators.descriptions import MODEL_TOLERANCE, ArrayRun, Characteristic, Transient
 from analogcorr.correlators.shared_node.array import Records
 from analogcorr.correlators.shared_node.costs import (
     NO_NOISE,
-    Measured,
+    CostsAndNoise,
     lane_watts,
     measure_costs,
     record_timing,
@@ -30,16 +30,16 @@ from analogcorr.correlators.whole import WholeLane
 from analogcorr.processes.process import Condition
 from analogcorr.spice.cell import Cell
 from analogcorr.spice.comments import SHARED_NODE
-from analogcorr.theory.curve import Curve
-from analogcorr.theory.fit import Fit, fit_form, fit_shape
-from analogcorr.theory.lane import Lane
-from analogcorr.theory.lane_chips import LaneChips
-from analogcorr.theory.lane_noise import LaneNoise
-from analogcorr.theory.nodes import Motion
-from analogcorr.theory.response import Response
-from analogcorr.theory.shapes import SHAPES, Empirical
-from analogcorr.theory.tangent import Tangent
-from analogcorr.theory.trials import Datapath
+from analogcorr.theory.curves.curve import Curve
+from analogcorr.theory.curves.fit import Fit, fit_form, fit_shape
+from analogcorr.theory.curves.response import Response
+from analogcorr.theory.curves.shapes import SHAPES, Empirical
+from analogcorr.theory.curves.tangent import Tangent
+from analogcorr.theory.sampling.trials import Datapath
+from analogcorr.theory.shared_node.lane import Lane
+from analogcorr.theory.shared_node.lane_chips import LaneChips
+from analogcorr.theory.shared_node.lane_noise import LaneNoise
+from analogcorr.theory.shared_node.nodes import Motion
 from analogcorr.variation.population import Population, Sample
 
 # The points of a chip's transient that its result keeps.
@@ -138,13 +138,13 @@ class SharedNode(WholeLane, OnSharedNodes[Cell]):
         return fit, fit.gain * fit.ideal.effect(curve.x, std) + fit.offset
 
     @property
-    def portrait(self) -> Portrait:
+    def characteristic(self) -> Characteristic:
         def noise(motion: Motion, end: int) -> Array:
             return np.sum(list(self._lane_noise.in_motion(motion, grid, end).values()), axis=0)
 
         nominal, grid = self.nominal(self.setup.operating), self.setup.grid
         nodes = self._tracer.of_lane(nominal.lane, noise if self.setup.noise else None)
-        return replace(super().portrait, nodes=nodes, model_error=self.model_error)
+        return replace(super().characteristic, nodes=nodes, model_error=self.model_error)
 
     @property
     def model_error(self) -> float:
@@ -195,7 +195,7 @@ class SharedNode(WholeLane, OnSharedNodes[Cell]):
         return circuit, [f"v{node} {node} 0 {z:.4g}" for node in ("zp", "zn")]
 
     @cached_property
-    def _measured(self) -> Measured:
+    def _measured(self) -> CostsAndNoise:
         nominal = self.nominal(self.setup.operating)
         return measure_costs(nominal, self._watts, self.setup, self.engine)
 

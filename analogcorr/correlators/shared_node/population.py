@@ -11,11 +11,11 @@ from analogcorr.correlators.shared_node.stairs import Stairs, states_of
 from analogcorr.correlators.shared_node.tables import REST, Nominal, clock_tables, distinct_inputs
 from analogcorr.engine.engine import Engine
 from analogcorr.engine.job import Job, Outcome
-from analogcorr.theory.axis import signal_points
-from analogcorr.theory.curve import Curve
-from analogcorr.theory.lane import Lane, Mesh
-from analogcorr.theory.lane_chips import READINGS, LaneChips, Shifts
-from analogcorr.theory.response import Grid
+from analogcorr.theory.curves.curve import Curve
+from analogcorr.theory.curves.response import Grid
+from analogcorr.theory.numerics.axis import signal_points
+from analogcorr.theory.shared_node.lane import Lane, Mesh
+from analogcorr.theory.shared_node.lane_chips import READINGS, LaneChips, Shifts
 from analogcorr.variation.population import Population, Sample, mismatched_jobs
 
 _INPUT_STEPS = 6

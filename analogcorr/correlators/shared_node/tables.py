@@ -10,17 +10,17 @@ from analogcorr.common.arrays import Array
 from analogcorr.common.caching import cached_property
 from analogcorr.common.errors import NotInvertibleError
 from analogcorr.correlators.by_model import gap_db
-from analogcorr.correlators.interface import MODEL_TOLERANCE
+from analogcorr.correlators.descriptions import MODEL_TOLERANCE
 from analogcorr.correlators.shared_node.array import Timing
 from analogcorr.correlators.shared_node.causes import find_causes
 from analogcorr.correlators.shared_node.stairs import Stairs, states_of
 from analogcorr.correlators.shared_node.trial import LANES, Trial, try_out
 from analogcorr.engine.engine import Engine
-from analogcorr.theory.axis import signal_points
-from analogcorr.theory.calibration import invertible
-from analogcorr.theory.lane import Lane, Mesh
-from analogcorr.theory.nodes import Clocking
-from analogcorr.theory.response import Grid
+from analogcorr.theory.calibration.estimators import invertible
+from analogcorr.theory.curves.response import Grid
+from analogcorr.theory.numerics.axis import signal_points
+from analogcorr.theory.shared_node.lane import Lane, Mesh
+from analogcorr.theory.shared_node.nodes import Clocking
 
 REST = np.zeros(2)
 

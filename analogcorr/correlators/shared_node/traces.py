@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from analogcorr.common.arrays import Array
-from analogcorr.correlators.interface import NodeTraces
-from analogcorr.correlators.options import Setup
-from analogcorr.theory.lane import STEPS, Lane
-from analogcorr.theory.nodes import Motion
-from analogcorr.theory.response import Response
-from analogcorr.theory.shapes import Shape
-from analogcorr.theory.shared_forms import ChargeMP, SharedForm
+from analogcorr.correlators.descriptions import NodeTraces
+from analogcorr.options.setup import Setup
+from analogcorr.theory.curves.response import Response
+from analogcorr.theory.curves.shapes import Shape
+from analogcorr.theory.curves.shared_forms import ChargeMP, SharedForm
+from analogcorr.theory.shared_node.lane import STEPS, Lane
+from analogcorr.theory.shared_node.nodes import Motion
 
 SHOWN_R = 0.5
 # The picture goes on for this many times as long as the nodes are given.

@@ -18,15 +18,15 @@ from analogcorr.correlators.one_input.settling import (
     simulate_settling,
     slowest_long_step,
 )
-from analogcorr.correlators.options import Setup
 from analogcorr.correlators.two_inputs.dc_sweep import Nominal
 from analogcorr.engine.engine import Engine
 from analogcorr.engine.job import Job
-from analogcorr.theory.axis import signal_points
-from analogcorr.theory.curve import Curve
-from analogcorr.theory.response import DEFAULT_R, Grid
-from analogcorr.theory.sampled_noise import sample_variance
-from analogcorr.theory.surface import Surface
+from analogcorr.options.setup import Setup
+from analogcorr.theory.curves.curve import Curve
+from analogcorr.theory.curves.response import DEFAULT_R, Grid
+from analogcorr.theory.curves.surface import Surface
+from analogcorr.theory.numerics.axis import signal_points
+from analogcorr.theory.sampling.sampled_noise import sample_variance
 
 # The output has settled once it stays within this share of the span of g(R) of its DC value. For
 # MP that is what a cell with one input is held to.
@@ -48,7 +48,7 @@ def _along(nominal: Nominal, line: str, level: float, engine: Engine) -> line_sw
     """The cell as one with the single input x + y or x − y, and the other at 0."""
     feeding = ("ex x 0 line 0 0.5", f"ey y 0 line 0 {_LINES[line]}")
     circuit = replace(nominal.circuit, driven="line", feeding=feeding)
-    sweep = line_sweep.Sweep(level, FINE)
+    sweep = line_sweep.DcSweep(level, FINE)
     outcome = circuit.run(
         sweep.job(circuit, ("f", "i(vsupply)")), f"the sweep of {circuit}", engine
     )

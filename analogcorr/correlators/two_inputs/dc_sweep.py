@@ -21,9 +21,9 @@ from analogcorr.correlators.by_model import gap_db
 from analogcorr.correlators.one_input.dc_sweep import may_bypass, refuse_open_inputs
 from analogcorr.engine.engine import Engine
 from analogcorr.engine.job import Job
-from analogcorr.theory.axis import signal_points
-from analogcorr.theory.response import Grid
-from analogcorr.theory.surface import Surface
+from analogcorr.theory.curves.response import Grid
+from analogcorr.theory.curves.surface import Surface
+from analogcorr.theory.numerics.axis import signal_points
 
 # Steps to each side of zero: for a mismatched cell, and at the least for the nominal one.
 COARSE, FINE = 8, 32

@@ -12,7 +12,7 @@ from analogcorr.common.errors import InputError
 from analogcorr.common.files import PathLike, write_text
 from analogcorr.correlators.costs import Costs
 from analogcorr.correlators.dc_array import IDEAL_LOAD, array_job, wiring
-from analogcorr.correlators.interface import MODEL_TOLERANCE, ArrayRun, Portrait
+from analogcorr.correlators.descriptions import MODEL_TOLERANCE, ArrayRun, Characteristic
 from analogcorr.correlators.simulated import Finder
 from analogcorr.correlators.two_inputs.costs import measure_costs, over_signal
 from analogcorr.correlators.two_inputs.dc_sweep import COARSE, Nominal, Quadrants, simulate_nominal
@@ -21,12 +21,12 @@ from analogcorr.correlators.whole import WholeLane
 from analogcorr.processes.process import Condition
 from analogcorr.spice.cell import Cell
 from analogcorr.spice.comments import TWO_INPUTS
-from analogcorr.theory.curve import Curve
-from analogcorr.theory.fit import Fit, fit_shape
-from analogcorr.theory.response import Response
-from analogcorr.theory.surface import Surface, SurfaceLanes, one_output
-from analogcorr.theory.transfer import Moments
-from analogcorr.theory.trials import Datapath
+from analogcorr.theory.curves.curve import Curve
+from analogcorr.theory.curves.fit import Fit, fit_shape
+from analogcorr.theory.curves.response import Response
+from analogcorr.theory.curves.surface import Surface, SurfaceLanes, one_output
+from analogcorr.theory.curves.transfer import Moments
+from analogcorr.theory.sampling.trials import Datapath
 from analogcorr.variation.population import Population, Sample
 
 _SHOWN_STEPS = 16
@@ -75,10 +75,10 @@ class TwoInputs(WholeLane):
         return fit, fit(curve.x)
 
     @property
-    def portrait(self) -> Portrait:
+    def characteristic(self) -> Characteristic:
         surface = self.model_at(self.setup.operating)
         shown = surface.every(len(surface.nodes) // (2 * _SHOWN_STEPS))
-        return replace(super().portrait, surface=shown)
+        return replace(super().characteristic, surface=shown)
 
     @property
     def coarse_response(self) -> Response:

@@ -10,9 +10,9 @@ from analogcorr.common.arrays import Array
 from analogcorr.common.caching import cached_property
 from analogcorr.correlators.two_inputs.dc_sweep import COARSE, Nominal, Quadrants
 from analogcorr.engine.job import Job, Outcome
-from analogcorr.theory.axis import Axis
-from analogcorr.theory.curve import Curve
-from analogcorr.theory.surface import Surface
+from analogcorr.theory.curves.curve import Curve
+from analogcorr.theory.curves.surface import Surface
+from analogcorr.theory.numerics.axis import Axis
 from analogcorr.variation.population import Population, Sample, mismatched_jobs
 
 

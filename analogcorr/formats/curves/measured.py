@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from analogcorr.theory.curve import Curve
+from analogcorr.theory.curves.curve import Curve
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,7 @@ from analogcorr.common.errors import InputError
 from analogcorr.formats.tables.columns import counts_rows
 from analogcorr.formats.tables.headings import Heading, matching, without_remark
 from analogcorr.formats.tables.labels import Level, as_number, of_column, of_marks, spelt, stepped
-from analogcorr.formats.tables.table import Table
+from analogcorr.formats.tables.table import DataTable
 from analogcorr.formats.tables.where import EVERY, listed_levels
 
 # These count a file's blocks, and say nothing of why there are several.
@@ -47,7 +47,7 @@ class Factor:
 Settings: TypeAlias = dict[Factor, Level]
 
 
-def parts(table: Table, pairs: list[tuple[int, int]]) -> Iterator[tuple[Table, Settings]]:
+def parts(table: DataTable, pairs: list[tuple[int, int]]) -> Iterator[tuple[DataTable, Settings]]:
     """A table for each die and each condition that the rows hold, with what it is of."""
     used = {column for pair in pairs for column in pair}
     others = [column for column in range(len(table.headings)) if column not in used]

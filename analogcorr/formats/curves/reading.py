@@ -20,7 +20,7 @@ from analogcorr.formats.readers.detect import naming, read_tables
 from analogcorr.formats.tables.sweeps import Pass, average
 from analogcorr.formats.tables.table import name_rows
 from analogcorr.formats.tables.where import Where, as_text, listed_levels
-from analogcorr.theory.curve import Curve
+from analogcorr.theory.curves.curve import Curve
 
 
 @dataclass(frozen=True, eq=False)

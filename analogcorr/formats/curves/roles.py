@@ -16,13 +16,13 @@ from analogcorr.formats.tables.columns import (
 from analogcorr.formats.tables.headings import side_by_side
 from analogcorr.formats.tables.labels import stepped
 from analogcorr.formats.tables.sweeps import MIN_POINTS, restarts, turns
-from analogcorr.formats.tables.table import Table
+from analogcorr.formats.tables.table import DataTable
 
 # From this many columns on, names that differ only in a number are repeats of one quantity.
 _MANY = 5
 
 
-def _is_paired(table: Table, columns: list[int]) -> bool:
+def _is_paired(table: DataTable, columns: list[int]) -> bool:
     """Whether the columns go x, y, x, y, as wrdata writes them."""
     if len(columns) % 2 or len(columns) < 4:
         return False
@@ -37,7 +37,7 @@ def _is_paired(table: Table, columns: list[int]) -> bool:
     return bool((np.abs(ends - ends[:, :1]) <= reach).all()) and _sweeps_once(table, columns[2])
 
 
-def _viva_pairs(table: Table) -> list[list[int]]:
+def _viva_pairs(table: DataTable) -> list[list[int]]:
     """The X and the Y column of each trace that ViVA wrote, in CSV or .vcsv."""
     of_x, of_y = (
         sorted((h.text[:-2], c) for c, h in enumerate(table.headings) if h.text.endswith(axis))
@@ -50,14 +50,14 @@ def _viva_pairs(table: Table) -> list[list[int]]:
     return sorted(([x, y] for (_, x), (_, y) in zip(of_x, of_y, strict=True)), key=lambda p: p[1])
 
 
-def _groups(table: Table, columns: list[int]) -> list[list[int]]:
+def _groups(table: DataTable, columns: list[int]) -> list[list[int]]:
     """The columns of each trace, if every trace has a set of its own."""
     if _is_paired(table, columns):
         return [list(pair) for pair in zip(columns[::2], columns[1::2], strict=True)]
     return side_by_side(table.headings)
 
 
-def _own_x(table: Table, groups: list[list[int]], across: int) -> dict[int, int]:
+def _own_x(table: DataTable, groups: list[list[int]], across: int) -> dict[int, int]:
     """The column of x that belongs to each column, where `across` stands for one in every group."""
     place = next((group.index(across) for group in groups if across in group), None)
     # Beside a time base, the other columns are channels and no one's input.
@@ -67,50 +67,50 @@ def _own_x(table: Table, groups: list[list[int]], across: int) -> dict[int, int]
     return {column: group[place] for group in swept for column in group}
 
 
-def _runs_like_a_clock(table: Table, column: int) -> bool:
+def _runs_like_a_clock(table: DataTable, column: int) -> bool:
     head = table.headings[column]
     return head.is_clock or (not head.text and _passes(table, column) == 1)
 
 
-def _sweeps_once(table: Table, column: int) -> bool:
+def _sweeps_once(table: DataTable, column: int) -> bool:
     """Whether the column moves one way for most of its rows, or just as the first column does."""
     values = table.values[:, column]
     signs = np.sign(np.diff(values[np.isfinite(values)]))
     return abs(signs.sum()) > 0.6 * len(signs) or np.array_equal(values, table.values[:, 0])
 
 
-def _varies(table: Table, column: int) -> bool:
+def _varies(table: DataTable, column: int) -> bool:
     values = table.values[:, column]
     return bool(np.fmin.reduce(values) != np.fmax.reduce(values))
 
 
-def _repeats(table: Table, column: int) -> bool:
+def _repeats(table: DataTable, column: int) -> bool:
     """Whether the column mostly keeps its value from row to row, as an outer sweep does."""
     return bool(np.mean(table.values[1:, column] == table.values[:-1, column]) > 0.6)
 
 
-def _runs(table: Table, column: int) -> list[Array]:
+def _runs(table: DataTable, column: int) -> list[Array]:
     """The column's readings, cut wherever they leap back to begin anew."""
     values = table.values[:, column]
     values = values[np.abs(values) < 1e20]
     return np.split(values, restarts(values)) if len(values) else [np.zeros(1)]
 
 
-def _unevenness(table: Table, column: int) -> float:
+def _unevenness(table: DataTable, column: int) -> float:
     """How much the steps differ in size: next to 0 for a source, and more for an output."""
     steps = np.abs(np.concatenate([np.diff(run) for run in _runs(table, column)]))
     return float(np.abs(steps - np.median(steps)).sum() / steps.sum()) if steps.any() else np.inf
 
 
-def _distinct(table: Table, column: int) -> int:
+def _distinct(table: DataTable, column: int) -> int:
     return len(np.unique(table.values[:, column]))
 
 
-def _passes(table: Table, column: int) -> int:
+def _passes(table: DataTable, column: int) -> int:
     return sum(len(turns(run)) - 1 for run in _runs(table, column))
 
 
-def _default_x(table: Table, columns: list[int], asked: list[int]) -> int:
+def _default_x(table: DataTable, columns: list[int], asked: list[int]) -> int:
     """The first column that varies, unless it may be something other than the input."""
     varying = [column for column in columns if _varies(table, column)]
     free = [c for c in varying if not table.headings[c].is_condition and [c] != asked]
@@ -144,7 +144,7 @@ def _default_x(table: Table, columns: list[int], asked: list[int]) -> int:
     return first
 
 
-def _default_y(table: Table, pairs: dict[int, int]) -> list[int]:
+def _default_y(table: DataTable, pairs: dict[int, int]) -> list[int]:
     """All repeats of the only quantity that depends on x. `pairs` gives each column's x."""
     groups: dict[object, list[int]] = {}
     for column in pairs:
@@ -170,7 +170,7 @@ def _default_y(table: Table, pairs: dict[int, int]) -> list[int]:
 
 
 def _inputs(
-    table: Table, columns: list[int], x: Choice | None, y: Choice | None
+    table: DataTable, columns: list[int], x: Choice | None, y: Choice | None
 ) -> tuple[int, dict[int, int]]:
     """The column of x, and for the columns that have an x of their own, which that is."""
     viva = _viva_pairs(table)
@@ -202,7 +202,7 @@ def _inputs(
     return across, own_x
 
 
-def curve_columns(table: Table, x: Choice | None, y: Choice | None) -> list[tuple[int, int]]:
+def curve_columns(table: DataTable, x: Choice | None, y: Choice | None) -> list[tuple[int, int]]:
     """The column of x and the column of y of each trace."""
     if len(table.rows) < MIN_POINTS:
         raise InputError(

@@ -12,14 +12,14 @@ from analogcorr.formats.tables.columns import Choice, NoSuchColumnError
 from analogcorr.formats.tables.headings import unit_caveat
 from analogcorr.formats.tables.labels import of_traces
 from analogcorr.formats.tables.sweeps import MIN_POINTS, Pass, split_sweeps
-from analogcorr.formats.tables.table import Table, name_rows
+from analogcorr.formats.tables.table import DataTable, name_rows
 from analogcorr.formats.tables.where import SWEEP, choose, knows, select
 
 MAX_TRACES = 20_000
 
 
 @dataclass(frozen=True, eq=False)
-class Sweep:
+class TraceSweep:
     """The passes of one cell over x, in SI. `number` counts the sweeps of its column, from 1."""
 
     name: str
@@ -29,8 +29,8 @@ class Sweep:
 
 
 def _columns(
-    tables: list[Table], x: Choice | None, y: Choice | None, notes: list[str]
-) -> Iterator[tuple[Table, int, int, Settings]]:
+    tables: list[DataTable], x: Choice | None, y: Choice | None, notes: list[str]
+) -> Iterator[tuple[DataTable, int, int, Settings]]:
     """Each table with a column of x and one of y. Plots that lack the named ones are skipped."""
     picks, lacking = [], []
     for table in tables:
@@ -60,7 +60,9 @@ def _columns(
                 yield part, across, column, settings | own
 
 
-def _without_overflowed_ends(table: Table, across: int, column: int, dropped: list[int]) -> Table:
+def _without_overflowed_ends(
+    table: DataTable, across: int, column: int, dropped: list[int]
+) -> DataTable:
     """A sweep often outruns the meter's range at its ends. Anywhere else that is an error."""
     over, x = table.overflows(column), table.values[:, across]
     if not over.any() or table.overflows(across).any() or np.isnan(x[over]).any():
@@ -76,8 +78,8 @@ def _without_overflowed_ends(table: Table, across: int, column: int, dropped: li
 
 
 def _sweeps(
-    tables: list[Table], x: Choice | None, y: Choice | None, notes: list[str]
-) -> Iterator[Sweep]:
+    tables: list[DataTable], x: Choice | None, y: Choice | None, notes: list[str]
+) -> Iterator[TraceSweep]:
     units = set()
     dropped: list[int] = []
     for table, x_column, y_column, settings in _columns(tables, x, y, notes):
@@ -102,7 +104,9 @@ def _sweeps(
         if unordered:
             notes.append(f"{table.title(x_column)} was in no order, so the rows were sorted by it")
         for number, passes in enumerate(sweeps, start=1):
-            yield Sweep(name + f" sweep {number}" * (len(sweeps) > 1), number, passes, settings)
+            yield TraceSweep(
+                name + f" sweep {number}" * (len(sweeps) > 1), number, passes, settings
+            )
     if dropped:
         notes.append(
             f"the reading overflowed at the ends of the sweep, so {name_rows(dropped)} had to be "
@@ -118,12 +122,12 @@ def _alike(these: list[Pass], those: list[Pass]) -> bool:
 
 
 def find_sweeps(
-    tables: list[Table],
+    tables: list[DataTable],
     x: Choice | None,
     y: Choice | None,
     where: Mapping[str, str],
     notes: list[str],
-) -> tuple[list[Sweep], str]:
+) -> tuple[list[TraceSweep], str]:
     """The chosen sweeps, and what they differ in besides their die or run."""
     counted = next((n for n in where if n.lower() == SWEEP and not knows(tables, n)), None)
     tables = select(tables, {name: text for name, text in where.items() if name != counted}, notes)

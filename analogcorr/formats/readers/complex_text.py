@@ -7,7 +7,7 @@ import numpy as np
 
 from analogcorr.formats.readers.delimited import Lines, find_separator, read_delimited, split_cells
 from analogcorr.formats.tables.layout import spread
-from analogcorr.formats.tables.table import Table
+from analogcorr.formats.tables.table import DataTable
 
 _SIZE = r"(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 # In `1 -2j` the space parts two numbers. In `1 - 2j`, and in numpy's `1. -2.5j`, it does not.
@@ -37,7 +37,7 @@ def _imaginary_part(match: re.Match[str]) -> float:
     return -size if "-" in (match["sign"] or match["lone_sign"]) else size
 
 
-def read_complex_text(lines: Lines, decimal: str | None) -> Table:
+def read_complex_text(lines: Lines, decimal: str | None) -> DataTable:
     """The table of the real parts, with the imaginary parts in its `imaginary`."""
     real_lines, imaginary_lines = [], []
     for line in lines.texts:

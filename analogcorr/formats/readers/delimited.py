@@ -12,7 +12,7 @@ from analogcorr.common.errors import InputError, shown
 from analogcorr.formats.tables.errors import ChoiceError
 from analogcorr.formats.tables.layout import Rows, find_table, spread
 from analogcorr.formats.tables.numbers import Cell, Spelling, is_number
-from analogcorr.formats.tables.table import Table, check_size
+from analogcorr.formats.tables.table import DataTable, check_size
 
 MAX_LINE = 4_000_000
 _SEPARATORS = ("\t", ";", "|", ",", " ")
@@ -168,7 +168,7 @@ def _check_commas(rows: _TextRows) -> None:
             )
 
 
-def read_delimited(lines: Lines, decimal: str | None, single: bool = False) -> Table:
+def read_delimited(lines: Lines, decimal: str | None, single: bool = False) -> DataTable:
     """The table in some lines of text."""
     rows = _TextRows(lines, single, decimal)
     table = find_table(rows, decimal, single)

@@ -12,20 +12,20 @@ from analogcorr.formats.readers import foreign
 from analogcorr.formats.readers.complex_text import is_complex_text, read_complex_text
 from analogcorr.formats.readers.delimited import Lines, read_delimited, split_lines
 from analogcorr.formats.readers.easyexpert import is_easyexpert, read_easyexpert
-from analogcorr.formats.readers.hspice import is_hspice, read_hspice
-from analogcorr.formats.readers.ltspice import is_ltspice, read_ltspice
 from analogcorr.formats.readers.matlab import is_matlab, read_matlab
 from analogcorr.formats.readers.mdm import is_mdm, read_mdm
 from analogcorr.formats.readers.npy import is_npy, is_npz, read_npy, read_npz
-from analogcorr.formats.readers.printed import is_printed, read_printed
-from analogcorr.formats.readers.psf import is_psf, read_psf
-from analogcorr.formats.readers.raw import is_raw, read_raw
-from analogcorr.formats.readers.vcsv import is_vcsv, read_vcsv
+from analogcorr.formats.readers.simulators.hspice import is_hspice, read_hspice
+from analogcorr.formats.readers.simulators.ltspice import is_ltspice, read_ltspice
+from analogcorr.formats.readers.simulators.printed import is_printed, read_printed
+from analogcorr.formats.readers.simulators.psf import is_psf, read_psf
+from analogcorr.formats.readers.simulators.raw import is_raw, read_raw
+from analogcorr.formats.readers.simulators.vcsv import is_vcsv, read_vcsv
+from analogcorr.formats.readers.simulators.xyce import is_xyce, read_xyce
 from analogcorr.formats.readers.wav import is_wav, read_wav
 from analogcorr.formats.readers.workbooks import is_xls, is_xlsx, read_workbook
-from analogcorr.formats.readers.xyce import is_xyce, read_xyce
 from analogcorr.formats.tables.sweeps import MIN_POINTS
-from analogcorr.formats.tables.table import Table
+from analogcorr.formats.tables.table import DataTable
 
 MAX_UNPACKED_BYTES = 256 * 2**20
 
@@ -58,7 +58,7 @@ def _archive(data: bytes) -> zipfile.ZipFile | None:
     return archive
 
 
-def _text_tables(lines: Lines, decimal: str | None, single: bool) -> list[Table]:
+def _text_tables(lines: Lines, decimal: str | None, single: bool) -> list[DataTable]:
     if not lines.texts:
         raise InputError("it is empty")
     if is_vcsv(lines):
@@ -92,7 +92,7 @@ def _text_tables(lines: Lines, decimal: str | None, single: bool) -> list[Table]
 
 def _tables(
     data: bytes, decimal: str | None, sheet: str | int | None, path: PathLike, single: bool
-) -> list[Table]:
+) -> list[DataTable]:
     archive = _archive(data)
     if is_xls(data) or (archive and is_xlsx(archive)):
         return [read_workbook(data, decimal, sheet, single)]
@@ -122,7 +122,7 @@ def _tables(
 
 def read_tables(
     data: bytes, decimal: str | None, sheet: str | int | None, path: PathLike, single: bool = False
-) -> list[Table]:
+) -> list[DataTable]:
     """One table for each block of the file. Its `path` serves only to name what is not read.
     With `single`, one column of numbers will do, and they may be complex."""
     tables = _tables(data, decimal, sheet, path, single)

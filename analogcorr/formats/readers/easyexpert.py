@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from analogcorr.common.errors import InputError
 from analogcorr.formats.readers.delimited import Lines, read_delimited
-from analogcorr.formats.tables.table import Table
+from analogcorr.formats.tables.table import DataTable
 
 _TAG = re.compile(r'\s*"?(SetupTitle|Dimension[12]|DataName|DataValue)"?\s*[,;\t]')
 
@@ -16,7 +16,7 @@ def is_easyexpert(lines: Lines) -> bool:
     return any(tag and tag[1] in ("SetupTitle", "DataName") for tag in tags)
 
 
-def read_easyexpert(lines: Lines, decimal: str | None) -> list[Table]:
+def read_easyexpert(lines: Lines, decimal: str | None) -> list[DataTable]:
     """A table per record and outer step: Dimension1 counts the points, Dimension2 the steps."""
     records: list[tuple[dict[str, int], list[int]]] = []
     sizes: dict[str, int] = {}

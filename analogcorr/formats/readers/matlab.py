@@ -19,7 +19,7 @@ import numpy as np
 from analogcorr.common.arrays import Array
 from analogcorr.common.errors import InputError
 from analogcorr.formats.readers.named_arrays import array_table
-from analogcorr.formats.tables.table import Table, check_size
+from analogcorr.formats.tables.table import DataTable, check_size
 
 _SECONDS = 120
 _HEADER_BYTES = 128
@@ -125,7 +125,7 @@ def _hdf5(data: bytes) -> dict[str, Array]:
     return found
 
 
-def read_matlab(data: bytes, single: bool = False) -> Table:
+def read_matlab(data: bytes, single: bool = False) -> DataTable:
     """A column for each vector, within structures too; with `single`, for complex ones as well."""
     command = [sys.executable, "-P", "-m", __name__]
     env = os.environ | {"PYTHONPATH": os.pathsep.join(path or "." for path in sys.path)}

@@ -7,7 +7,7 @@ from dataclasses import replace
 from analogcorr.common.errors import InputError
 from analogcorr.formats.readers.delimited import Lines, read_delimited
 from analogcorr.formats.tables.headings import Heading
-from analogcorr.formats.tables.table import Table
+from analogcorr.formats.tables.table import DataTable
 
 _KEYWORD = re.compile(r"\s*(BEGIN|END)_(HEADER|DB)\b")
 _VARIABLE = re.compile(r'\s*(?:ICCAP|USER)_VAR\s+("[^"]*"|\S+)\s+(.*?)\s*$')
@@ -22,7 +22,7 @@ def is_mdm(lines: Lines) -> bool:
     return bool(re.match(r"\s*BEGIN_(HEADER|DB)\b", first))
 
 
-def _block(lines: Lines, indices: range, header: list[str], decimal: str | None) -> Table:
+def _block(lines: Lines, indices: range, header: list[str], decimal: str | None) -> DataTable:
     units = {m[1]: "V" if m[2] == "V" else "A" for m in map(_DECLARED.match, header) if m}
     degrees = next(filter(None, map(_TEMPERATURE.match, header)), None)
     stated = {"temp": f"{float(degrees[1]):g}"} if degrees else {}
@@ -44,9 +44,9 @@ def _block(lines: Lines, indices: range, header: list[str], decimal: str | None)
     )
 
 
-def read_mdm(lines: Lines, decimal: str | None) -> list[Table]:
+def read_mdm(lines: Lines, decimal: str | None) -> list[DataTable]:
     """A table per block, marked with its biases and the header's temperature."""
-    tables: list[Table] = []
+    tables: list[DataTable] = []
     header: list[str] = []
     opened, expected = None, 0
     for index, line in enumerate(lines.texts):

@@ -8,7 +8,7 @@ import numpy as np
 from analogcorr.common.arrays import Array
 from analogcorr.common.errors import InputError
 from analogcorr.formats.tables.headings import heading
-from analogcorr.formats.tables.table import Table, check_size, numeric_table
+from analogcorr.formats.tables.table import DataTable, check_size, numeric_table
 
 
 def _simplest(array: Array) -> Array:
@@ -19,7 +19,7 @@ def _simplest(array: Array) -> Array:
     return array
 
 
-def array_table(arrays: Mapping[str, Array], with_complex: bool = False) -> Table:
+def array_table(arrays: Mapping[str, Array], with_complex: bool = False) -> DataTable:
     """A column for each vector and for each trace of a matrix. Lone numbers become marks.
 
     Complex arrays are left out with a note, unless `with_complex` is set.

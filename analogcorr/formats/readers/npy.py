@@ -12,7 +12,7 @@ from analogcorr.common.arrays import Array
 from analogcorr.common.errors import InputError
 from analogcorr.formats.readers.named_arrays import array_table
 from analogcorr.formats.tables.headings import Heading
-from analogcorr.formats.tables.table import Table, check_size, numeric_table
+from analogcorr.formats.tables.table import DataTable, check_size, numeric_table
 
 
 def is_npy(data: bytes) -> bool:
@@ -44,7 +44,7 @@ def _fields(name: str, array: Array) -> dict[str, Array]:
     return {field: array[field] for field in array.dtype.names or ()} or {name: array}
 
 
-def read_npy(data: bytes, single: bool = False) -> Table:
+def read_npy(data: bytes, single: bool = False) -> DataTable:
     """A real matrix, whose longer axis counts the rows, or an array with named fields.
 
     With `single`, a vector will do, and the numbers may be complex.
@@ -70,7 +70,7 @@ def is_npz(archive: zipfile.ZipFile) -> bool:
     return bool(names) and all(name.endswith(".npy") for name in names)
 
 
-def read_npz(archive: zipfile.ZipFile, single: bool = False) -> Table:
+def read_npz(archive: zipfile.ZipFile, single: bool = False) -> DataTable:
     """A column for each array; with `single`, for each complex one too."""
     arrays: dict[str, Array] = {}
     for name in archive.namelist():

@@ -12,7 +12,7 @@ from analogcorr.common.errors import InputError
 from analogcorr.formats.readers.frames import Frames, Source, stored_frames
 from analogcorr.formats.sample_formats import SampleFormat
 from analogcorr.formats.tables.headings import Heading
-from analogcorr.formats.tables.table import Table, check_size, numeric_table
+from analogcorr.formats.tables.table import DataTable, check_size, numeric_table
 
 _DAMAGED = "it is a WAV file whose header is cut short or damaged; export it again"
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
@@ -133,7 +133,7 @@ def wav_frames(source: Source) -> Frames:
     return _frames(source, _header(source))
 
 
-def read_wav(data: bytes) -> Table:
+def read_wav(data: bytes) -> DataTable:
     """A column for each channel, with 1 for full scale."""
     source = Source.whole(data)
     header = _header(source)

@@ -12,7 +12,7 @@ from analogcorr.common.errors import InputError, unknown
 from analogcorr.formats.tables.errors import ChoiceError
 from analogcorr.formats.tables.layout import NoTableError, Rows, find_table
 from analogcorr.formats.tables.numbers import Cell
-from analogcorr.formats.tables.table import Table, check_size
+from analogcorr.formats.tables.table import DataTable, check_size
 
 _COMPOUND = b"\xd0\xcf\x11\xe0"
 
@@ -113,7 +113,9 @@ def _unreadable(data: bytes, error: Exception) -> InputError:
     return InputError(f"it is {kind} that is cut short or damaged; save it again as .xlsx or CSV")
 
 
-def read_workbook(data: bytes, decimal: str | None, sheet: str | int | None, single: bool) -> Table:
+def read_workbook(
+    data: bytes, decimal: str | None, sheet: str | int | None, single: bool
+) -> DataTable:
     """The table on `sheet` (a name, or a number from 1), or on the only sheet that has one."""
     try:
         sheets = _sheets(data, sheet)
@@ -121,7 +123,7 @@ def read_workbook(data: bytes, decimal: str | None, sheet: str | int | None, sin
         raise
     except Exception as error:  # A damaged workbook can fail anywhere in either library.
         raise _unreadable(data, error) from None
-    found: dict[str, Table | InputError] = {}
+    found: dict[str, DataTable | InputError] = {}
     for name, rows in sheets.items():
         try:
             found[name] = find_table(rows, decimal, single)

@@ -9,7 +9,7 @@ import numpy as np
 
 from analogcorr.common.errors import InputError, listed, shown
 from analogcorr.formats.tables.headings import matching
-from analogcorr.formats.tables.table import Table
+from analogcorr.formats.tables.table import DataTable
 
 Choice: TypeAlias = str | int | Sequence[str | int]
 
@@ -18,20 +18,20 @@ class NoSuchColumnError(InputError):
     """The user named a column that the table lacks."""
 
 
-def listing(table: Table, columns: Sequence[int] | None = None) -> str:
+def listing(table: DataTable, columns: Sequence[int] | None = None) -> str:
     """Columns by number and name, for a message."""
     columns = range(len(table.headings)) if columns is None else columns
     return listed((f"{c + 1} {table.headings[c].text[:60] or '(no name)'}" for c in columns), 20)
 
 
-def by_number(table: Table, text: str) -> list[int] | None:
+def by_number(table: DataTable, text: str) -> list[int] | None:
     """The column of that number from 1, if the table has it; None if the text is no number."""
     if not re.fullmatch(r"[0-9]{1,9}", text):
         return None
     return [int(text) - 1] if 1 <= int(text) <= len(table.headings) else []
 
 
-def find_columns(table: Table, choice: Choice, flag: str, among: Sequence[int]) -> list[int]:
+def find_columns(table: DataTable, choice: Choice, flag: str, among: Sequence[int]) -> list[int]:
     """The columns that numbers, names and patterns pick; a pattern picks only from `among`."""
     if not isinstance(choice, str) and isinstance(choice, Sequence) and choice:
         parts = [find_columns(table, item, flag, among) for item in choice]
@@ -56,7 +56,7 @@ def find_columns(table: Table, choice: Choice, flag: str, among: Sequence[int]) 
     return found
 
 
-def find_column(table: Table, choice: Choice, flag: str, among: Sequence[int]) -> int:
+def find_column(table: DataTable, choice: Choice, flag: str, among: Sequence[int]) -> int:
     """The one column that `choice` picks."""
     found = find_columns(table, choice, flag, among)
     if len(found) > 1:
@@ -64,13 +64,13 @@ def find_column(table: Table, choice: Choice, flag: str, among: Sequence[int]) -
     return found[0]
 
 
-def counts_rows(table: Table, column: int) -> bool:
+def counts_rows(table: DataTable, column: int) -> bool:
     """Whether the column runs 0, 1, 2, … or 1, 2, 3, …"""
     values = table.values[:, column]
     return len(values) > 2 and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
 
 
-def data_columns(table: Table) -> list[int]:
+def data_columns(table: DataTable) -> list[int]:
     """The columns of numbers, without a row counter that its heading gives away."""
     headed = any(head.text for head in table.headings)
     numbers = np.count_nonzero(~np.isnan(table.values), axis=0)
@@ -88,13 +88,13 @@ def data_columns(table: Table) -> list[int]:
     return columns
 
 
-def _mostly_words(table: Table, column: int) -> bool:
+def _mostly_words(table: DataTable, column: int) -> bool:
     """Remarks with a stray number among them, as opposed to readings of which many failed."""
     words = table.words[column].values()
     return len(set(words)) > max(int(np.count_nonzero(~np.isnan(table.values[:, column]))), 3)
 
 
-def _is_side_panel(table: Table, column: int) -> bool:
+def _is_side_panel(table: DataTable, column: int) -> bool:
     """Whether the column holds settings, each beside its name, as Tektronix scopes write them."""
     names = table.words.get(column - 1, {})
     filled = table.rows[~np.isnan(table.values[:, column])].tolist()

@@ -13,7 +13,7 @@ from analogcorr.common.errors import InputError
 from analogcorr.common.units import parse_number
 from analogcorr.formats.tables.headings import Heading, side_by_side
 from analogcorr.formats.tables.sweeps import MIN_POINTS
-from analogcorr.formats.tables.table import Table
+from analogcorr.formats.tables.table import DataTable
 
 Level: TypeAlias = float | str
 
@@ -68,7 +68,7 @@ def _clusters(values: Array, counts: Array) -> Array | None:
     return None
 
 
-def of_column(table: Table, column: int) -> Variable:
+def of_column(table: DataTable, column: int) -> Variable:
     """A column as a variable. A blank continues the value above it, as under a merged cell."""
     head = table.headings[column]
     values = table.values[:, column] * (1.0 if np.isnan(head.scale) else head.scale)
@@ -101,7 +101,7 @@ def _roundest(low: float, high: float) -> float:
     return next((trial for trial in trials if low <= trial <= high), middle)
 
 
-def of_marks(table: Table) -> list[Variable]:
+def of_marks(table: DataTable) -> list[Variable]:
     """What the file states above its blocks."""
     found = []
     for head, values in table.marks.items():
@@ -112,7 +112,7 @@ def of_marks(table: Table) -> list[Variable]:
     return found
 
 
-def of_traces(table: Table) -> dict[int, dict[Heading, Level]]:
+def of_traces(table: DataTable) -> dict[int, dict[Heading, Level]]:
     """By column, what its heading says and what the constant columns of its own step hold."""
     found: dict[int, dict[Heading, Level]] = {
         column: {Heading(name, name): value for name, value in head.settings.items()}
@@ -171,7 +171,7 @@ def _turns_round(x: Array, codes: Array) -> bool:
     return len(np.unique(codes)) == 2 and all(a * b < 0 for a, b in pairwise(ways))
 
 
-def stepped(table: Table, across: int, columns: Iterable[int]) -> Iterator[Variable]:
+def stepped(table: DataTable, across: int, columns: Iterable[int]) -> Iterator[Variable]:
     """Those of the columns, and the marks, that were stepped as column `across` was swept."""
     x = table.values[:, across]
     steps = np.diff(x[np.isfinite(x)])

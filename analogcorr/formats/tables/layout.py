@@ -13,7 +13,7 @@ from analogcorr.common.errors import InputError
 from analogcorr.common.text import counted
 from analogcorr.formats.tables.headings import Heading, assignments, heading, unit_of
 from analogcorr.formats.tables.numbers import Cell, Spelling, find_spelling, is_number
-from analogcorr.formats.tables.table import Table, check_size
+from analogcorr.formats.tables.table import DataTable, check_size
 
 MAX_TITLE_ROWS = 5_000
 _SAMPLED_CELLS = 4_000
@@ -191,7 +191,7 @@ def _headings(rows: Rows, start: int) -> tuple[list[Heading], int]:
     return [heading(name) for name in names or [""] * len(data)], above[0] if names else start
 
 
-def find_table(rows: Rows, decimal: str | None, single: bool = False) -> Table:
+def find_table(rows: Rows, decimal: str | None, single: bool = False) -> DataTable:
     """The table below any title rows. Cells are judged later, and only in the columns used.
 
     With `single`, one column of numbers is a table too.
@@ -246,7 +246,7 @@ def find_table(rows: Rows, decimal: str | None, single: bool = False) -> Table:
     notes = [f"the text from row {rows.numbers[index]} on was ignored" for index in left_out[:1]]
     numbers = rows.numbers[start:stop]
     marks = _marks(rows, start, np.flatnonzero(~keep) + start)
-    table = Table(tuple(headings), values[keep], numbers[keep], words, "", tuple(notes), marks)
+    table = DataTable(tuple(headings), values[keep], numbers[keep], words, "", tuple(notes), marks)
     if not single:
         return table
     opening = range(max(start - 3, 0), min(start + _OPENING_ROWS, stop))

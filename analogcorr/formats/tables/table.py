@@ -23,7 +23,7 @@ _OVERFLOW_WORD = re.compile(
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class DataTable:
     """Columns of numbers as the file gives them.
 
     values: (rows, columns), NaN where a cell holds no number. rows: each row's number in the file.
@@ -48,12 +48,12 @@ class Table:
     imaginary: Array | None = None
     written: dict[int, list[Cell]] = field(default_factory=dict)
 
-    def marked(self, settings: Mapping[str, object]) -> "Table":
+    def marked(self, settings: Mapping[str, object]) -> "DataTable":
         """With values that hold for every row, such as the temperature of a block."""
         new = {Heading(name, name): {0: str(value)} for name, value in settings.items()}
         return replace(self, marks=self.marks | new)
 
-    def part(self, rows: slice | Array, label: str) -> "Table":
+    def part(self, rows: slice | Array, label: str) -> "DataTable":
         """Some of the rows."""
         imaginary = None if self.imaginary is None else self.imaginary[rows]
         return replace(
@@ -142,10 +142,10 @@ def name_rows(rows: Sequence[int]) -> str:
     return f"row{'s' * (len(numbers) > 1)} {listed}"
 
 
-def numeric_table(headings: tuple[Heading, ...], values: Array) -> Table:
+def numeric_table(headings: tuple[Heading, ...], values: Array) -> DataTable:
     """A table from a binary array, in which NaN is a value and never a blank."""
     rows = np.arange(1, len(values) + 1)
-    return Table(headings, values, rows, _nans(values, rows))
+    return DataTable(headings, values, rows, _nans(values, rows))
 
 
 def _nans(values: Array, rows: Array) -> dict[int, dict[int, str]]:

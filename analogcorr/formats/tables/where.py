@@ -21,7 +21,7 @@ from analogcorr.formats.tables.labels import (
     of_traces,
     spelt,
 )
-from analogcorr.formats.tables.table import Table
+from analogcorr.formats.tables.table import DataTable
 
 Where: TypeAlias = Mapping[str, float | str | Sequence[float | str]]
 
@@ -90,7 +90,7 @@ def choose(name: str, text: str, levels: Sequence[Level]) -> Array:
     return chosen
 
 
-def _by_row(table: Table, name: str) -> Variable | None:
+def _by_row(table: DataTable, name: str) -> Variable | None:
     marks = of_marks(table)
     heads = [*table.headings, *(mark.head for mark in marks)]
     numbered = by_number(table, name)
@@ -109,7 +109,7 @@ def _by_row(table: Table, name: str) -> Variable | None:
     return of_column(table, columns[0]) if columns else marks[found[0] - len(table.headings)]
 
 
-def _by_column(table: Table, name: str) -> dict[int, Level]:
+def _by_column(table: DataTable, name: str) -> dict[int, Level]:
     return {
         column: list(settings.values())[found[0]]
         for column, settings in of_traces(table).items()
@@ -117,7 +117,7 @@ def _by_column(table: Table, name: str) -> dict[int, Level]:
     }
 
 
-def _names(tables: list[Table]) -> list[str]:
+def _names(tables: list[DataTable]) -> list[str]:
     """What --where can select by."""
     heads: list[Heading] = []
     for table in tables[:100]:
@@ -130,12 +130,12 @@ def _names(tables: list[Table]) -> list[str]:
     )
 
 
-def knows(tables: list[Table], name: str) -> bool:
+def knows(tables: list[DataTable], name: str) -> bool:
     """Whether the file has something of that name."""
     return any(_by_row(table, name) or _by_column(table, name) for table in tables)
 
 
-def _as_set(table: Table, variable: Variable) -> Table:
+def _as_set(table: DataTable, variable: Variable) -> DataTable:
     """With the readings of a condition replaced by its settings, so that they pass for no sweep."""
     if not variable.scatter or len(variable.scatter) < len(variable.levels):
         return table
@@ -144,7 +144,7 @@ def _as_set(table: Table, variable: Variable) -> Table:
     return replace(table, values=values)
 
 
-def _narrow(tables: list[Table], name: str, text: str, notes: list[str]) -> list[Table]:
+def _narrow(tables: list[DataTable], name: str, text: str, notes: list[str]) -> list[DataTable]:
     sources = [(table, _by_row(table, name) or _by_column(table, name)) for table in tables]
     levels: dict[Level, None] = {}
     for _, source in sources:
@@ -174,7 +174,7 @@ def _narrow(tables: list[Table], name: str, text: str, notes: list[str]) -> list
     return kept
 
 
-def select(tables: list[Table], where: Mapping[str, str], notes: list[str]) -> list[Table]:
+def select(tables: list[DataTable], where: Mapping[str, str], notes: list[str]) -> list[DataTable]:
     """What is left of the tables when every name has its value."""
     for name, text in where.items():
         tables = _narrow(tables, name, text, notes)

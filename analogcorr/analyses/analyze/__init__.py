@@ -1,0 +1,1 @@
+"""`analyze`: one curve, its g(R), its error and its SNR."""

@@ -1,0 +1,177 @@
+"""From a correlator to its g(R), error and SNR."""
+
+from dataclasses import replace
+from typing import Any, Unpack
+
+import numpy as np
+
+from analogcorr.analyses.analyze.result import Analysis
+from analogcorr.analyses.cost.compute import cost_of
+from analogcorr.common.errors import NotInvertibleError
+from analogcorr.correlators.drift import drift_advice
+from analogcorr.correlators.interface import Correlator
+from analogcorr.correlators.kinds import Target, open_correlator
+from analogcorr.options.provenance import CommandSpelling
+from analogcorr.options.setup import OPTIONS, Options
+from analogcorr.processes.process import COEFFICIENTS
+from analogcorr.results.result import raise_warnings
+from analogcorr.theory.calibration.accuracy import Accuracy, cramer_rao, snr_db
+from analogcorr.theory.calibration.estimators import require_invertible
+
+SPELLING = CommandSpelling("analyze", idle=COEFFICIENTS, shows_baselines=True)
+
+# First-order theory treats the inverse as straight over the spread of an estimate.
+_FIRST_ORDER_SIGMA = 0.3
+_COARSE_DB = 0.05
+# In standard deviations of a reading.
+_COARSE_STEP = 3.0
+# A cell's g spans about 2·input_level. Below the first share of that it is the solver's rounding.
+_DEAD_SPAN, _FAINT_SPAN = 1e-6, 1e-2
+
+
+def _interpolation_error_db(correlator: Correlator[Any], own_db: float) -> float:
+    """The error falls with the square of the step, so it is a third of what thinning adds."""
+    if (coarse := correlator.coarse_response) is None:
+        return 0.0
+    return abs(correlator.setup.own_snr_db(coarse) - own_db) / 3
+
+
+def _faintness(correlator: Correlator[Any]) -> list[str]:
+    """The SNR does not depend on gain, so by itself it would pass a cell that is all but dead."""
+    grid = correlator.setup.grid
+    span = float(np.ptp(correlator.response.g))
+    if not correlator.simulates or span > _FAINT_SPAN * grid.input_level:
+        return []
+    problem = f"the output barely moves: g(R) spans {span:.2g} signal units"
+    if span < _DEAD_SPAN * grid.input_level:
+        advice = f"{problem}; check the wiring and the bias, and scale h or f to 1 V for each unit"
+        if remedy := correlator.remedy_for_flat_response():
+            advice = f"{problem}. {remedy}"
+        raise NotInvertibleError("\n".join([advice, *correlator.warnings]))
+    return [f"{problem}, which noise and mismatch may swamp; check --noise and `mismatch`"]
+
+
+def _caveats(correlator: Correlator[Any], held: Accuracy, interpolation_db: float) -> list[str]:
+    setup, notes = correlator.setup, _faintness(correlator)
+    try:
+        require_invertible(correlator.response.at(setup.grid.r), setup.readout)
+    except NotInvertibleError as error:
+        notes.append(f"at {setup.operating}, {error}")
+    if held.sigma.max() > _FIRST_ORDER_SIGMA:
+        worst = int(np.argmax(held.sigma))
+        notes.append(
+            f"σ reaches {held.sigma[worst]:.2g} at R = {setup.grid.r[worst]:g}, where first-order "
+            "theory is rough; `sample` measures the error directly"
+        )
+    converter = correlator.outside.converter
+    if converter and converter.step.max() > _COARSE_STEP * np.sqrt(
+        correlator.response.at(setup.grid.r).var_f.mean() / setup.n
+    ):
+        notes.append(
+            "the converter's step is larger than the scatter of a reading, so its error is not the "
+            "even noise that it is taken for; `sample` measures it directly"
+        )
+    if "layout" in setup.given and not setup.gradient:
+        notes.append("the layout has no effect without --gradient")
+    if not np.isfinite(interpolation_db):
+        notes.append(
+            "the curve's points are far apart: with every other one, g(R) cannot be inverted, so "
+            "the SNR rests on single points and may be far off; sweep with a finer step"
+        )
+    elif interpolation_db > _COARSE_DB:
+        notes.append(
+            f"the curve's points are far apart, which may move the SNR by {interpolation_db:.2f} "
+            "dB; sweep with a finer step"
+        )
+    return notes
+
+
+def _steps(correlator: Correlator[Any]) -> dict[str, float]:
+    """The SNR after each term of the budget from the drift on, in the order of the signal."""
+    setup = correlator.setup
+    terms = [name for name in setup.errors if not name.startswith("adc")] + ["noise"] * setup.noise
+    terms += [name for name in setup.errors if name.startswith("adc")]
+    steps = {}
+    for count, name in enumerate(["drift", *terms]):
+        later = dict.fromkeys(term for term in terms[count:] if term != "noise")
+        so_far = correlator.with_errors(**later) if later else correlator
+        chip = so_far.as_read("noise" in terms[:count])
+        steps[name] = float(setup.accuracy(chip, so_far.known_response).snr_db)
+    return steps
+
+
+def nominal_hdr_db(correlator: Correlator[Any]) -> float:
+    """Of a chip without mismatch."""
+    scorer = replace(correlator.scorer(["design"]), cal_samples=None)
+    hdr_db = scorer(np.tile(correlator.moments, (1, correlator.sides, 1)))["design"].hdr_db
+    assert hdr_db is not None
+    return float(hdr_db[0])
+
+
+def analysis_of(correlator: Correlator[Any], with_cost: bool = False) -> Analysis:
+    """Its `cost` is measured on request, and whenever device noise is on."""
+    setup = correlator.setup
+    cost = cost_of(correlator) if with_cost else None
+    grid, design = setup.grid, correlator.design_response
+    correlator.require_invertible(design)
+
+    if setup.noise:
+        cost = cost or cost_of(correlator)
+    response, bound = correlator.as_read(setup.noise), cramer_rao(grid.r, setup.n)
+    held = setup.accuracy(response, correlator.known_response)
+    departs = setup.errors or setup.noise or setup.operating != setup.design
+    own_db = setup.own_snr_db(design) if departs else float(held.snr_db)
+    steps = {"sampling": float(snr_db(bound)), "shape": own_db}
+    steps |= _steps(correlator) if setup.errors or setup.noise else {"drift": float(held.snr_db)}
+
+    (label, ideal), characteristic = correlator.ideal, correlator.characteristic
+    interpolation_db = _interpolation_error_db(correlator, own_db)
+    notes = [*_caveats(correlator, held, interpolation_db), *(cost.warnings if cost else ())]
+    if setup.bandwidth and not cost:
+        notes.append("the bandwidth has no effect on the SNR without --noise")
+    here = response.at(grid.r)
+    return Analysis(
+        provenance=correlator.provenance(SPELLING),
+        warnings=tuple(dict.fromkeys([*correlator.warnings, *notes])),
+        drift_advice=drift_advice(correlator),
+        x=characteristic.curve.x,
+        h=characteristic.curve.h,
+        fitted_h=characteristic.fitted_h,
+        fit=characteristic.fit,
+        r=grid.r,
+        g=here.g,
+        dg_dr=here.dg_dr,
+        var_f=here.var_f,
+        sigma=held.sigma,
+        bias=held.bias,
+        crb_sigma=bound,
+        ideal_label=label,
+        ideal_g=ideal.at(grid.r).g,
+        ideal_sigma=setup.accuracy(ideal, ideal).sigma,
+        snr_db=float(held.snr_db),
+        crb_snr_db=steps["sampling"],
+        ideal_snr_db=setup.own_snr_db(ideal),
+        recalibrated_snr_db=setup.own_snr_db(response) if departs else own_db,
+        interpolation_error_db=interpolation_db,
+        budget_db=dict(zip(steps, np.diff([0.0, *steps.values()]).tolist(), strict=True)),
+        transistors=correlator.transistors,
+        cost=cost,
+        hdr_db=nominal_hdr_db(correlator) if departs else None,
+        passives=correlator.passives,
+        left_out=correlator.left_out_of_area,
+        ideal_gain=characteristic.ideal_gain,
+        surface=characteristic.surface,
+        nodes=characteristic.nodes,
+        model_error=characteristic.model_error,
+    )
+
+
+def analyze(target: Target, **options: Unpack[Options]) -> Analysis:
+    """The curve, g(R), error and SNR of a cell, an ideal shape or a measured curve.
+
+    The calibration is made at `cal_corner`, `cal_temp` and `cal_vdd` and held at `corner`,
+    `temp` and `vdd`, so drift appears as bias.
+    """
+    correlator = open_correlator(target, options, OPTIONS)
+    with correlator.engine:
+        return raise_warnings(analysis_of(correlator))

@@ -1,0 +1,1 @@
+"""`calibrate`: the paper's polynomial inverse, learned from readings at known R."""

@@ -1,0 +1,1 @@
+"""`compare`: a measurement beside the design that it should match."""

@@ -1,0 +1,231 @@
+"""A search of a recording through a correlator, beside the same through an exact multiplier."""
+
+import os
+import shlex
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from analogcorr.analyses.correlate.plan import plan_of
+from analogcorr.analyses.correlate.result import Correlation
+from analogcorr.analyses.correlate.ring import search_ring
+from analogcorr.analyses.correlate.search import Search, result_fields
+from analogcorr.analyses.correlate.sliding import search_sliding
+from analogcorr.analyses.sample.compute import refuse_idle, sampled_warnings
+from analogcorr.common.errors import InputError, refuse
+from analogcorr.common.files import PathLike
+from analogcorr.common.units import parse_count
+from analogcorr.correlators.detecting import MAX_LANES, front_end
+from analogcorr.correlators.interface import Correlator
+from analogcorr.correlators.kinds import Target, open_correlator
+from analogcorr.formats.code_files import read_templates
+from analogcorr.formats.recordings import Recording, conjugated, from_array, open_recording
+from analogcorr.formats.tables.where import Where
+from analogcorr.options.provenance import CommandSpelling, Provenance, flags, path_word
+from analogcorr.options.setup import CAL_CONDITIONS, CHIP_OPTIONS, ChipOptions, check_flag
+from analogcorr.results.result import raise_warnings
+from analogcorr.theory.detection.front_end import FrontEnd
+from analogcorr.variation.spec import parse_pfa
+
+SPELLING = CommandSpelling("correlate", idle=("r", "degree", "readout"))
+
+_NOTABLE_ERROR = 0.2
+
+
+def _calibration(correlator: Correlator[Any]) -> str:
+    """Unlike other commands, a search trims the offset unless it is told otherwise."""
+    setup = correlator.setup
+    return setup.calibration if "calibration" in setup.given else "offset"
+
+
+def _trim(correlator: Correlator[Any], chip: FrontEnd) -> float:
+    """The mean reading for noise against a code: the chip's own, or else the design's."""
+    if _calibration(correlator) in ("theory", "design"):
+        return chip.direction * float(correlator.known_response.at([0.0]).g[0])
+    u, level = np.linspace(-6, 6, 121), correlator.setup.input_level
+    x, y, weight = (
+        level * np.tile(u, 2),
+        level * np.repeat([1.0, -1.0], len(u)),
+        np.tile(np.exp(-u * u / 2), 2),
+    )
+    line = chip.line(x, y, weight / weight.sum())
+    return float(
+        np.average(line.in_every_lane(x, y).sum(axis=0).mean(axis=1), weights=weight)
+        + line.constant
+    )
+
+
+def _open(
+    recording: PathLike | ArrayLike,
+    format_: str | None,
+    table: dict[str, Any],
+    *,
+    iq: bool,
+    channel: int | None,
+    conjugate: bool,
+) -> Recording:
+    if isinstance(recording, str | os.PathLike):
+        path = Path(recording)
+        return open_recording(path, format_, iq, table, channel=channel, conjugate=conjugate)
+    given = {"format": format_, "channel": channel, **table}
+    refuse(given, tuple(given), "the samples are an array")
+    samples = from_array(recording, iq)
+    return conjugated(samples) if conjugate else samples
+
+
+def _channel(given: object, name: str) -> int | None:
+    return None if given is None else parse_count(given, name, 0, 2**16)
+
+
+def _check_setup(correlator: Correlator[Any], index: int | None, length: int) -> None:
+    setup = correlator.setup
+    refuse_idle(setup, index)
+    calibrating = (
+        *CAL_CONDITIONS,
+        "cal_input_level",
+        "recalibrate",
+        "cal_samples",
+        "chips",
+        "exact",
+    )
+    refuse(setup.given, calibrating, "a search needs no calibration but that of one chip's offset")
+    if setup.n > length or (index is not None and setup.lanes > MAX_LANES):
+        raise InputError(
+            f"a reading of n={setup.n:,} samples must fit in the code's {length:,}, and a chip may "
+            f"have {MAX_LANES:,} lanes; lower -n"
+        )
+
+
+def _origin(correlator: Correlator[Any], recording: Recording, given: dict[str, Any]) -> Provenance:
+    origin = correlator.provenance(
+        SPELLING, chips=given["chip"] is not None or "calibration" in correlator.setup.given
+    )
+    typed = origin.command and recording.path and isinstance(given["code"], str | os.PathLike)
+    words = shlex.split(origin.command)
+    words[2:2] = [path_word(recording.path), *flags(given if typed else {}), "--using"]
+    return replace(
+        origin,
+        command=shlex.join(words) if typed else "",
+        target=f"{recording.name} through {correlator.name}",
+        settings={k: v for k, v in origin.settings.items() if k not in ("chips", "exact")}
+        | {"calibration": _calibration(correlator)},
+    )
+
+
+def correlate(
+    recording: PathLike | ArrayLike,
+    *,
+    code: PathLike | ArrayLike,
+    using: Target,
+    format: str | None = None,
+    iq: bool = False,
+    channel: int | None = None,
+    code_channel: int | None = None,
+    conjugate: bool = False,
+    rate: float | str | None = None,
+    chip_rate: float | str | None = None,
+    carrier: float | str | None = None,
+    doppler: ArrayLike | None = None,
+    periods: int | None = None,
+    once: bool = False,
+    pfa: float | str | None = None,
+    chip: int | None = None,
+    x: str | int | None = None,
+    y: str | int | None = None,
+    decimal: str | None = None,
+    sheet: str | int | None = None,
+    where: Where | None = None,
+    **options: Unpack[ChipOptions],
+) -> Correlation:
+    """Search a recording for `code` over all lags, through a nominal correlator or one `chip`.
+
+    The recording is a file or an array, real or complex. `code` is a name like `gps:1-32`, chips of
+    two levels, or a second recording. A code repeats, and the powers of its `periods` are summed;
+    with `once` it slides along the recording. A second recording of any length slides too, and its
+    lags are those of `scipy.signal.correlation_lags`. `doppler` is a list or `A:B:POINTS`, in
+    hertz. `channel` and `code_channel` choose among the channels of the two files, from 0.
+    `conjugate` says that the recording holds I − jQ. The other keywords are as in `--help`.
+    """
+    iq, once, allowed = check_flag(iq, "iq"), check_flag(once, "once"), parse_pfa(pfa, 1e-4)
+    conjugate = check_flag(conjugate, "conjugate")
+    channel, code_channel = _channel(channel, "channel"), _channel(code_channel, "code_channel")
+    table = {"x": x, "y": y, "decimal": decimal, "sheet": sheet, "where": where}
+    table = {name: value for name, value in table.items() if value is not None}
+    samples = _open(recording, format, table, iq=iq, channel=channel, conjugate=conjugate)
+    wanted = read_templates(code, format, iq, channel=code_channel, conjugate=conjugate)
+    notes = list(samples.notes)
+    for each in wanted if isinstance(wanted, list) else [wanted]:
+        notes += each.notes
+    search = {"rate": rate, "chip_rate": chip_rate, "carrier": carrier, "doppler": doppler}
+    search |= {"periods": periods}
+    converts = any(options.get(name) is not None for name in ("adc_bits", "adc_range", "adc_noise"))
+    equally_long = not isinstance(wanted, list) and wanted.length == samples.length
+    if converts and equally_long and periods is None and not once:
+        search["periods"] = 1
+        notes.append("a converter is modelled only in a ring, so the two recordings turn as rings")
+    plan = plan_of(samples, wanted, once=once, **search)
+    length = plan.values.shape[1]
+    short = {"n": length} if length < 256 and options.get("n") is None else {}
+    correlator = open_correlator(using, {**options, **short}, CHIP_OPTIONS)
+    setup = correlator.setup
+    index = None if chip is None else setup.chip_index(chip)
+    _check_setup(correlator, index, length)
+    with correlator.engine:
+        cells = front_end(correlator, correlator.datapath(index)[0])
+        origin = _origin(
+            correlator,
+            samples,
+            {
+                "code": code,
+                "format": format,
+                "iq": iq,
+                "channel": channel,
+                "code_channel": code_channel,
+                "conjugate": conjugate,
+                **search,
+                "once": once,
+                "pfa": None if pfa is None else str(pfa),
+                "chip": index,
+                **table,
+            },
+        )
+    multiple = setup.n if correlator.shares_nodes else 1
+    templates = plan.templates(setup.input_level, multiple, setup.lanes)
+    if cells.outside.converter and (plan.slides or len(templates.parts) > 1):
+        raise InputError(
+            "a converter is modelled for a real code that repeats; leave out the --adc options"
+        )
+    trim = _trim(correlator, cells)
+    prepared = Search(plan, templates, cells, correlator, trim)
+    found = search_sliding(prepared, allowed) if plan.slides else search_ring(prepared, allowed)
+    fields = result_fields(prepared, found, allowed)
+    notes += sampled_warnings(correlator)
+    if found.silent:
+        notes.append(
+            f"the signal is constant in {found.silent:,} of its stretches, which add nothing"
+        )
+    notes += plan.caveats([peak.doppler for peak in fields["peaks"]])
+    if fields["model_error"] > _NOTABLE_ERROR:
+        notes.append(
+            f"the readings by FFT miss the correlator's own by {fields['model_error']:.0%} of "
+            "their scatter; a larger -n makes shared nodes more linear"
+        )
+    result = Correlation(
+        provenance=origin,
+        warnings=tuple(dict.fromkeys(notes)),
+        codes=plan.names,
+        chip=index,
+        samples=samples.length,
+        rate=plan.rate,
+        length=plan.recording.length if plan.swapped else templates.length,
+        periods=plan.periods,
+        slides=plan.slides,
+        dopplers=plan.dopplers,
+        pfa=allowed,
+        trim=cells.direction * trim,
+        **fields,
+    )
+    return raise_warnings(result)

@@ -1,0 +1,1 @@
+"""`detect`: how often a correlator finds a code in noise."""

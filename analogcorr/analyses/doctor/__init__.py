@@ -1,0 +1,1 @@
+"""`doctor`: what was found on this machine, and how to mend what was not."""

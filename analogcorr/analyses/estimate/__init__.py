@@ -1,0 +1,1 @@
+"""`estimate`: R and its confidence interval from a user's samples, through a correlator."""

@@ -1,0 +1,1 @@
+"""`mismatch`: the SNR of many chips, at every calibration level."""

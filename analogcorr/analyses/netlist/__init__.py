@@ -1,0 +1,1 @@
+"""`netlist`: a cell as a deck for plain ngspice."""

@@ -1,0 +1,1 @@
+"""`replay`: one chip again, from its seed and index."""

@@ -1,0 +1,1 @@
+"""`sample`: the error of a correlator, measured by pushing random records through it."""

@@ -1,0 +1,1 @@
+"""`tolerance`: how much of each error outside the cells a spec can bear."""

@@ -1,0 +1,1 @@
+"""`verify`: one whole chip at transistor level, against the curve-based prediction."""

@@ -1,0 +1,121 @@
+"""Simulating a whole chip as one netlist."""
+
+from typing import Unpack
+
+import numpy as np
+
+from analogcorr.analyses.analyze.compute import analysis_of
+from analogcorr.analyses.verify.result import Verification
+from analogcorr.common.arrays import Array
+from analogcorr.common.errors import InputError, refuse
+from analogcorr.common.files import PathLike
+from analogcorr.common.units import format_si, parse_count, parse_positive
+from analogcorr.correlators.descriptions import ArrayRun
+from analogcorr.correlators.kinds import Target, open_correlator
+from analogcorr.options.provenance import CommandSpelling, flags
+from analogcorr.options.setup import CHIP_OPTIONS, OUTSIDE_OPTIONS, ChipOptions, Setup
+from analogcorr.results.result import raise_warnings
+from analogcorr.theory.calibration.estimators import exact_estimator
+from analogcorr.variation.draws import Stream, generator
+
+SPELLING = CommandSpelling("verify", idle=("chips", "exact", "calibration", "cal_samples"))
+
+DEFAULT_VECTORS = 19
+MAX_LANES = 1024
+MAX_STEPS = 8192
+
+_ARRAY_TIMEOUT_S = 1800.0
+
+
+def _inputs(setup: Setup, r: Array) -> Array:
+    """x + y and x − y for one vector at each R, shape (2, vectors·samples per lane, lanes)."""
+    normal = generator(setup.seed, Stream.SIGNALS).standard_normal((2, len(r), setup.n))
+    std = setup.input_level * np.sqrt(2 * (1 + np.array([r, -r])))
+    return (std[..., None] * normal).reshape(2, -1, setup.lanes)
+
+
+def _caveats(run: ArrayRun, error: float) -> list[str]:
+    notes = []
+    if run.output == "buffered":
+        notes.append(
+            "the cell has no `lane` and `sense` subcircuits with an @output comment, so its "
+            "outputs were joined after its ideal buffer and the load cannot show"
+        )
+    if error > run.tolerance:
+        remedy = "lower" if run.output == "current" else "raise"
+        remedy = f"{remedy} the {format_si(run.load_ohm, 'Ω')} load"
+        if run.output == "shared" and not run.transient:
+            remedy = "look for a path through the cell by which zp and zn act on each other"
+        elif run.output == "shared":
+            remedy = "look at the transient for a reset that is too short, or a node that is slow"
+        notes.append(
+            f"the array disagrees with its cells' curves by {error:.2%} of span, so their SNR "
+            f"does not hold for it; {remedy}"
+        )
+    return notes
+
+
+def verify(
+    target: Target,
+    *,
+    load: float | str | None = None,
+    chip: int = 0,
+    vectors: int = DEFAULT_VECTORS,
+    deck: PathLike | None = None,
+    **options: Unpack[ChipOptions],
+) -> Verification:
+    """Simulate a whole mismatched chip as one netlist, and compare it with its cells' curves.
+
+    Current outputs share a wire into `load` ohms; voltage outputs are averaged through `load`
+    ohms each. The default load disturbs nothing. Shared nodes take no load, and are simulated in
+    a transient, record after record. `deck` is a file to write the netlist to.
+    """
+    given = {name: value for name, value in options.items() if value is not None}
+    correlator = open_correlator(target, {"timeout": _ARRAY_TIMEOUT_S} | given, CHIP_OPTIONS)
+    setup = correlator.require_circuit("verify").setup
+    refuse(correlator.setup.given, OUTSIDE_OPTIONS, "verify compares the cells alone")
+    index, count = setup.chip_index(chip), parse_count(vectors, "vectors", 2, MAX_STEPS)
+    ohms = None if load is None else parse_positive(load, "load")
+    if setup.lanes > MAX_LANES or count * setup.n // setup.lanes > MAX_STEPS:
+        raise InputError(
+            f"verify takes at most {MAX_LANES:,} lanes and {MAX_STEPS:,} time steps "
+            "(vectors·n/lanes); lower -n or --vectors"
+        )
+    arguments = flags(
+        {
+            "load": ohms,
+            "chip": index or None,
+            "vectors": None if count == DEFAULT_VECTORS else count,
+        }
+    )
+    r = np.linspace(-0.9, 0.9, count)
+    with correlator.engine:
+        nominal = analysis_of(correlator)
+        run = correlator.run_array(index, _inputs(setup, r), ohms, deck)
+        provenance = correlator.provenance(SPELLING, arguments, chips=True)
+
+    simulated, predicted = (
+        values.reshape(2, count, -1).mean(axis=2) for values in (run.simulated, run.predicted)
+    )
+    miss, span = simulated - predicted, float(np.ptp(nominal.g))
+    error = float(np.abs(miss[0] - miss[1] if setup.readout == "difference" else miss).max()) / span
+    estimator = exact_estimator(correlator.design_response, setup.readout, setup.degree)
+    result = Verification(
+        provenance=provenance,
+        warnings=(*nominal.warnings, *_caveats(run, error)),
+        nominal=nominal,
+        chip=index,
+        output=run.output,
+        load_ohm=run.load_ohm,
+        transistors=correlator.sides * setup.lanes * len(nominal.transistors),
+        r=r,
+        simulated=simulated,
+        predicted=predicted,
+        r_simulated=estimator(*simulated),
+        r_predicted=estimator(*predicted),
+        span=span,
+        max_error=error,
+        tolerance=run.tolerance,
+        transient=run.transient,
+    )
+    return raise_warnings(result)

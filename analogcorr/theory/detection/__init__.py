@@ -1,0 +1,1 @@
+"""How often a correlator finds a known code in noise."""

@@ -1,0 +1,1 @@
+"""Interpolation, transforms and distributions that know nothing of correlators."""

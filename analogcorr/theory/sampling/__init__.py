@@ -1,0 +1,1 @@
+"""Records of random samples through a correlator, and the errors added outside its cells."""
