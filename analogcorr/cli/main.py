@@ -15,6 +15,7 @@ import click
 
 from analogcorr.commands import COMMANDS, TASKS
 from analogcorr.common.errors import AnalogCorrError, AnalogCorrWarning, InputError, SimulationError
+from analogcorr.common.spelling import use_flags
 from analogcorr.common.text import readable
 from analogcorr.common.version import __version__
 from analogcorr.frontend.request import print_json, tell
@@ -98,6 +99,7 @@ def main() -> None:
     # Python keeps a cached module that this limit cut short, and cannot import it ever after.
     if resource.getrlimit(resource.RLIMIT_FSIZE)[0] != resource.RLIM_INFINITY:
         sys.dont_write_bytecode, os.environ["PYTHONDONTWRITEBYTECODE"] = True, "1"
+    use_flags()
     warnings.simplefilter("always", AnalogCorrWarning)
     warnings.formatwarning = lambda message, *_: readable(f"warning: {message}\n")
     try:
