@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from analogcorr.circuits.circuit import Circuit
 from analogcorr.circuits.clocks import frozen_note
+from analogcorr.common.caveats import Caveat
 from analogcorr.common.errors import listed
 from analogcorr.processes.ratings import rated_supply
 from analogcorr.spice.listing import Element, copies, number
@@ -115,10 +116,15 @@ def _overvoltage(circuit: Circuit) -> Iterator[str]:
     if vdd <= _OVERVOLTAGE * lowest:
         return
     if set(ratings.values()) <= {process.vdd}:
-        yield f"vdd={vdd:g} is far above the {process.vdd:g} V of {process.name}"
+        yield Caveat(
+            "overvoltage", f"vdd={vdd:g} is far above the {process.vdd:g} V of {process.name}"
+        )
     else:
         weakest = listed(name for name, volts in ratings.items() if volts == lowest)
-        yield f"vdd={vdd:g} is far above the {lowest:g} V that {process.name} allows for {weakest}"
+        yield Caveat(
+            "overvoltage",
+            f"vdd={vdd:g} is far above the {lowest:g} V that {process.name} allows for {weakest}",
+        )
 
 
 def of_circuit(

@@ -8,6 +8,7 @@ from analogcorr.circuits.benches import voltmeters
 from analogcorr.circuits.circuit import Circuit
 from analogcorr.circuits.devices import Device
 from analogcorr.common.arrays import Array
+from analogcorr.common.caveats import Caveat
 from analogcorr.common.errors import InputError, listed, unknown
 from analogcorr.common.units import thermal_voltage
 from analogcorr.spice.listing import users_node
@@ -142,15 +143,16 @@ def region_warnings(
     for trouble, device, where in _violations(circuit, values):
         if (probability := weight[where].sum()) > NOTABLE_PROBABILITY:
             troubles.setdefault(trouble, {})[device.name] = probability
-    warnings = []
+    warnings: list[str] = []
     for trouble, devices in troubles.items():
         problem, remedy = trouble.split("|")
         if trouble == _BEYOND_RAIL:
             remedy = f"{_furthest(circuit, devices, values, usual)}; {remedy}"
-        warnings.append(
+        text = (
             f"{listed(devices)}: {problem} for up to {max(devices.values()):.1%} of inputs at "
             f"{circuit.condition}; {remedy}"
         )
+        warnings.append(Caveat("beyond-rail" if trouble == _BEYOND_RAIL else "device-region", text))
     return warnings
 
 
@@ -161,8 +163,9 @@ def range_warnings(circuit: Circuit, std: float) -> list[str]:
     limit = circuit.evaluate(within)
     if (probability := 2 * float(normal_cdf(-limit / std))) <= NOTABLE_PROBABILITY:
         return []
-    return [
+    text = (
         f"|x| exceeds {within} = {limit:g} for up to {probability:.1%} of inputs, which is "
         f"the range that the cell's @within comment gives; raise {within} or lower the "
         "input level"
-    ]
+    )
+    return [Caveat("input-range", text)]
