@@ -1,7 +1,8 @@
 """Finished simulations on disk, one file for each, named by the hash of what decides it.
 
 An entry is written whole or not at all and carries a checksum, so studies can share a folder
-and a damaged entry is simply computed again.
+and a damaged entry is simply computed again. Its file holds the checksum, one line of JSON with
+everything but the values, and then the values as little-endian doubles.
 """
 
 import contextlib
@@ -10,6 +11,7 @@ import json
 import os
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,10 +21,14 @@ from analogcorr.engine.job import Job, Outcome
 
 DEFAULT_LIMIT_MB = 2000
 
+_CHECKSUM_BYTES = 32
+# On average the cache is trimmed once for each 2 % of its limit that is written.
+_BYTES_PER_TRIM_PER_MB = 0.02e6
+
 
 @dataclass(frozen=True)
 class Usage:
-    """What the cache holds."""
+    """Where the cache is, how many files it holds, their total size, and the limit on that."""
 
     folder: str
     entries: int
@@ -30,8 +36,24 @@ class Usage:
     limit_mb: float
 
 
+class _CacheFile(NamedTuple):
+    """A file of the cache. Such tuples sort by the time of their last use."""
+
+    last_used: float
+    size_bytes: int
+    path: Path
+
+
+def _checksum(key: str, content: bytes) -> bytes:
+    """The SHA-256 of an entry. It covers the key, so a file under a wrong name fails too."""
+    return hashlib.sha256(key.encode() + content).digest()
+
+
 class Cache:
-    """The simulation cache and the decks of failed runs, under `cache_folder()`."""
+    """The simulation cache and the decks of failed runs, under `cache_folder()`.
+
+    An entry's key is the `Job.digest` of its job.
+    """
 
     def __init__(self) -> None:
         self.root = cache_folder()
@@ -42,28 +64,33 @@ class Cache:
 
     def get(self, key: str) -> Outcome | None:
         """The stored outcome, or None if there is none or it is damaged."""
+        path = self._path(key)
         try:
-            data = self._path(key).read_bytes()
+            data = path.read_bytes()
         except OSError:
             return None
-        if hashlib.sha256(key.encode() + data[32:]).digest() != data[:32]:
+        checksum, content = data[:_CHECKSUM_BYTES], data[_CHECKSUM_BYTES:]
+        if checksum != _checksum(key, content):
             return None
         with contextlib.suppress(OSError):
-            os.utime(self._path(key))
-        head, _, body = data[32:].partition(b"\n")
-        shape, listing, retried, remarks = json.loads(head)
-        values = np.frombuffer(body, "<f8").reshape(shape)
+            os.utime(path)  # Trimming spares the entries that were used last.
+        header, _, raw_values = content.partition(b"\n")
+        shape, listing, retried, remarks = json.loads(header)
+        values = np.frombuffer(raw_values, "<f8").reshape(shape)
         return Outcome(values, listing=tuple(listing), retried=retried, remarks=tuple(remarks))
 
     def put(self, key: str, outcome: Outcome) -> None:
         """Store an outcome. Raises InputError if the folder cannot be written."""
-        head = json.dumps([outcome.values.shape, outcome.listing, outcome.retried, outcome.remarks])
-        body = head.encode() + b"\n" + outcome.values.astype("<f8").tobytes()
+        header = [outcome.values.shape, outcome.listing, outcome.retried, outcome.remarks]
+        content = json.dumps(header).encode() + b"\n" + outcome.values.astype("<f8").tobytes()
         with replacing(self._path(key)) as temporary:
-            temporary.write_bytes(hashlib.sha256(key.encode() + body).digest() + body)
-        # Listing the folder is slow, so it is done about once for each 2 % of the limit that is
-        # written. The key serves as the die, which also works across short-lived processes.
-        if int(key[-8:], 16) / 16**8 < len(body) / (0.02e6 * self.limit_mb + 1):
+            temporary.write_bytes(_checksum(key, content) + content)
+        # Listing the folder is slow, so only a few writes are followed by a trim. The key's last
+        # digits serve as a random number, which unlike a counter works across short-lived
+        # processes.
+        uniform_draw = int(key[-8:], 16) / 16**8
+        trim_probability = len(content) / (_BYTES_PER_TRIM_PER_MB * self.limit_mb + 1)
+        if uniform_draw < trim_probability:
             self.trim()
 
     def keep_deck(self, job: Job, run: int) -> str | None:
@@ -77,33 +104,38 @@ class Cache:
 
     @property
     def limit_mb(self) -> float:
+        """The size that the cache is trimmed to: what `set_limit` stored, or else the default."""
         try:
             return float((self.root / "limit-mb").read_text())
         except (OSError, ValueError):
             return DEFAULT_LIMIT_MB
 
     def set_limit(self, limit_mb: float) -> None:
-        """Bound the cache from now on."""
+        """Store a limit on the cache's size, for later processes too, and trim the cache to it."""
         write_text(self.root / "limit-mb", f"{limit_mb!r}\n")
         self.trim()
 
-    def _entries(self) -> list[tuple[float, int, Path]]:
-        entries = []
+    def _files(self) -> list[_CacheFile]:
+        """Every stored outcome and every deck of a failed run."""
+        files = []
         for path in [*self._runs.glob("??/*.run"), *self.root.glob("failed/*.cir")]:
             with contextlib.suppress(OSError):  # Another study may just have removed it.
                 status = path.stat()
-                entries.append((status.st_mtime, status.st_size, path))
-        return entries
+                files.append(_CacheFile(status.st_mtime, status.st_size, path))
+        return files
 
     def trim(self, limit_mb: float | None = None) -> None:
-        """Remove the entries used longest ago until the rest fit."""
-        room = 1e6 * (self.limit_mb if limit_mb is None else limit_mb)
-        for _, size, path in sorted(self._entries(), reverse=True):
-            room -= size
-            if room < 0:
+        """Remove the files used longest ago until the rest fit `limit_mb`, or the stored limit."""
+        if limit_mb is None:
+            limit_mb = self.limit_mb
+        free_bytes = 1e6 * limit_mb
+        for file in sorted(self._files(), reverse=True):
+            free_bytes -= file.size_bytes
+            if free_bytes < 0:
                 with contextlib.suppress(OSError):
-                    path.unlink()
+                    file.path.unlink()
 
     def usage(self) -> Usage:
-        sizes = [size for _, size, _ in self._entries()]
+        """Count the cache's files and add up their sizes."""
+        sizes = [file.size_bytes for file in self._files()]
         return Usage(str(self.root), len(sizes), sum(sizes) / 1e6, self.limit_mb)

@@ -5,41 +5,50 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
-from analogcorr.engine.engine import Engine
+from analogcorr.engine.engine import QUEUED_PER_THREAD, Engine
 from analogcorr.engine.pool import available_cores
 
-A = TypeVar("A")
-B = TypeVar("B")
+InputT = TypeVar("InputT")
+OutputT = TypeVar("OutputT")
+
+# More threads of arithmetic than this would only wait for the interpreter's lock.
+_MAX_NUMPY_THREADS = 4
+# Threads beyond the engine's slots, which keep those full while some threads are in numpy.
+_SPARE_THREADS = 3
 
 
 def numpy_threads(engine: Engine) -> int:
-    """For arithmetic on this machine. More than a few would only wait for the interpreter."""
-    return min(engine.slots, available_cores(), 4)
+    """The number of threads to use for arithmetic on this machine, within the user's `jobs`."""
+    return min(engine.slots, available_cores(), _MAX_NUMPY_THREADS)
 
 
 def concurrently(
     engine: Engine,
-    function: Callable[[A], B],
-    items: Iterable[A],
+    function: Callable[[InputT], OutputT],
+    items: Iterable[InputT],
     advance: Callable[[int], None] = lambda steps: None,
-) -> list[B]:
-    """`function` of each item, in order. An exception, Ctrl-C included, stops the engine."""
-    width = engine.slots + 3
-    results: list[B] = []
-    window: deque[Future[B]] = deque()
+) -> list[OutputT]:
+    """Call `function` on each item in threads, and return the results in the items' order.
 
-    def collect() -> None:
-        results.append(window.popleft().result())
+    `advance(1)` is called for each result, to move a progress bar. An exception, Ctrl-C
+    included, aborts the engine, so that no thread goes on simulating.
+    """
+    thread_count = engine.slots + _SPARE_THREADS
+    results: list[OutputT] = []
+    pending: deque[Future[OutputT]] = deque()
+
+    def collect_oldest() -> None:
+        results.append(pending.popleft().result())
         advance(1)
 
-    with ThreadPoolExecutor(width, thread_name_prefix="analogcorr") as threads:
+    with ThreadPoolExecutor(thread_count, thread_name_prefix="analogcorr") as threads:
         try:
             for item in items:
-                window.append(threads.submit(function, item))
-                if len(window) > 4 * width:
-                    collect()
-            while window:
-                collect()
+                pending.append(threads.submit(function, item))
+                if len(pending) > QUEUED_PER_THREAD * thread_count:
+                    collect_oldest()
+            while pending:
+                collect_oldest()
         except BaseException:
             engine.abort()
             threads.shutdown(wait=False, cancel_futures=True)

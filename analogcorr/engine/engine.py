@@ -1,7 +1,6 @@
-"""The one door to ngspice: jobs in, outcomes out, in parallel and through the cache."""
+"""The only way to ngspice: jobs go in and outcomes come out, in parallel and through the cache."""
 
 import threading
-import warnings
 from collections import deque
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -9,18 +8,32 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
 
-from analogcorr.common.errors import AnalogCorrWarning, InputError, SimulationError
+from analogcorr.common.caveats import Caveat, warn
+from analogcorr.common.errors import InputError, SimulationError
 from analogcorr.engine import pool
 from analogcorr.engine.cache import Cache
+from analogcorr.engine.dask_runner import DaskRunner
 from analogcorr.engine.job import Job, Outcome
-from analogcorr.engine.runner import DaskRunner, LocalRunner
+from analogcorr.engine.runner import LocalRunner
 
 DEFAULT_TIMEOUT_S = 120.0
+# How much work is submitted ahead: enough that no thread idles, and little enough to bound memory.
+QUEUED_PER_THREAD = 4
 
 
 @dataclass(frozen=True)
 class Failure:
-    """A run that gave no answer: which one, why, and the deck that reproduces it."""
+    """A run that gave no answer.
+
+    Attributes
+    ----------
+    run : str
+        What was being simulated, in the user's terms.
+    reason : str
+        Why it failed, often in ngspice's words.
+    deck : str or None
+        The path of a deck that reproduces the failure in `ngspice -b`, if there is one.
+    """
 
     run: str
     reason: str
@@ -28,24 +41,50 @@ class Failure:
 
     @classmethod
     def of(cls, run: str, error: Exception) -> "Failure":
-        """The record of an error that ended one part of a larger piece of work."""
+        """The record of an error that ended `run`, which is one part of a larger piece of work."""
         if isinstance(error, SimulationError):
             return cls(run, error.reason, error.deck)
         return cls(run, str(error), None)
 
     def __str__(self) -> str:
-        return f"{self.run} failed: {self.reason}" + (f" (deck: {self.deck})" if self.deck else "")
+        text = f"{self.run} failed: {self.reason}"
+        if self.deck:
+            text += f" (deck: {self.deck})"
+        return text
 
 
 class Engine:
-    """Use it in a `with` block: leaving on an exception, Ctrl-C included, stops all its work.
+    """Runs jobs in ngspice, several at a time, and answers from the cache where it can.
 
-    Several threads may share one engine. Nothing starts until the first job.
+    Use it in a `with` block: leaving on an exception, Ctrl-C included, stops all its work.
+    Several threads may share one engine. No worker starts until the first job.
+
+    Parameters
+    ----------
+    jobs
+        How many jobs run at once. By default, as many as the cores or the cluster can take.
+    cache
+        Whether outcomes are read from the cache on disk and written to it.
+    scheduler
+        The address of a Dask scheduler, or a Dask client. None runs the jobs on this machine.
+    progress
+        Whether analyses show progress bars. The engine only carries this choice for them.
+    timeout
+        The seconds after which a job counts as hung.
+
+    Attributes
+    ----------
+    slots
+        How many jobs run at once.
+    simulated_runs, solve_seconds
+        The runs done so far, and the time spent in their analysis commands. Neither counts what
+        came from the cache.
     """
 
     def __init__(
         self,
         jobs: int | None = None,
+        *,
         cache: bool = True,
         scheduler: Any = None,
         progress: bool | None = None,
@@ -60,73 +99,86 @@ class Engine:
             self._runner = DaskRunner(scheduler, timeout)
             self.slots = jobs or self._runner.slots
         self._threads = ThreadPoolExecutor(self.slots, thread_name_prefix="analogcorr")
-        self._store = Cache()
-        self._caching = cache
-        self._lock = threading.Lock()
+        self._cache = Cache()
+        self._use_cache = cache
+        self._counter_lock = threading.Lock()
         self.simulated_runs = 0
         self.solve_seconds = 0.0
 
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
+    def __exit__(self, error_type: object, error: BaseException | None, traceback: object) -> None:
         if error is not None:
             self.abort()
         self._threads.shutdown(cancel_futures=True)
         self._runner.close()
 
     def abort(self) -> None:
-        """Stop at once. Threads that wait for a job get a CancelledError."""
+        """Stop all jobs at once. Threads that wait for a job get a CancelledError."""
         self._runner.abort()
 
     @cached_property
     def version(self) -> str:
-        """ngspice's version."""
-        return self._runner.build()[0]
+        """The version of the ngspice that runs the jobs, such as `39`."""
+        return self._runner.ngspice_build().version
 
     @cached_property
     def has_osdi(self) -> bool:
-        """Whether this ngspice can load compiled Verilog-A models."""
-        return self._runner.build()[1]
+        """Whether the ngspice that runs the jobs can load compiled Verilog-A models."""
+        return self._runner.ngspice_build().has_osdi
 
-    def _do(self, job: Job, key: str) -> Outcome:
-        if self._caching and (stored := self._store.get(key)) is not None:
-            return stored
+    def _fetch_or_simulate(self, job: Job, key: str) -> Outcome:
+        """The job's outcome: from the cache under `key`, or else simulated and then stored."""
+        if self._use_cache:
+            stored = self._cache.get(key)
+            if stored is not None:
+                return stored
         outcome = self._runner.run(job)
-        with self._lock:
+        with self._counter_lock:
             self.simulated_runs += job.runs
             self.solve_seconds += outcome.solve_seconds
-        if self._caching and not outcome.failures:
+        if self._use_cache and not outcome.failures:
             try:
-                self._store.put(key, outcome)
+                self._cache.put(key, outcome)
             except InputError as error:
-                self._caching = False
-                message = f"going on without the cache: {error}; set ANALOGCORR_CACHE to move it"
-                warnings.warn(message, AnalogCorrWarning, stacklevel=1)
+                self._use_cache = False
+                text = f"going on without the cache: {error}; set ANALOGCORR_CACHE to move it"
+                warn(Caveat("cache-unwritable", text), stacklevel=1)
         return outcome
 
     def map(self, jobs: Iterable[Job]) -> Iterator[tuple[Job, Outcome]]:
-        """Each job with its outcome, in order. Only a few jobs are held at any time."""
-        window: deque[tuple[Job, Future[Outcome]]] = deque()
+        """Run the jobs in parallel, and yield each with its outcome, in their order.
+
+        `jobs` is consumed only a little ahead of the outcomes, so it may be a long generator.
+        A failed run raises nothing here: it is listed in its outcome's `failures`.
+        """
+        pending: deque[tuple[Job, Future[Outcome]]] = deque()
         for job in jobs:
-            window.append((job, self._threads.submit(self._do, job, job.digest(self.version))))
-            if len(window) > 4 * self.slots:
-                done, future = window.popleft()
-                yield done, future.result()
-        for done, future in window:
-            yield done, future.result()
+            key = job.digest(self.version)
+            pending.append((job, self._threads.submit(self._fetch_or_simulate, job, key)))
+            if len(pending) > QUEUED_PER_THREAD * self.slots:
+                oldest, future = pending.popleft()
+                yield oldest, future.result()
+        for job, future in pending:
+            yield job, future.result()
 
     def failure(self, job: Job, outcome: Outcome, run: int, name: str) -> Failure:
-        """Record a failed run under a name that means something to the user."""
-        return Failure(name, outcome.failures[run], self._store.keep_deck(job, run))
+        """Save the deck of the job's failed run number `run`, and return a record of the failure.
+
+        `name` says what the run was for, in the user's terms.
+        """
+        return Failure(name, outcome.failures[run], self._cache.keep_deck(job, run))
 
     def require(self, job: Job, outcome: Outcome, name: str) -> Outcome:
-        """The outcome, if every run succeeded; otherwise a SimulationError about `name`."""
-        for run in outcome.failures:
-            failure = self.failure(job, outcome, run, name)
+        """Return the outcome if every run succeeded, or raise a SimulationError about `name`."""
+        if outcome.failures:
+            first_failed = next(iter(outcome.failures))
+            failure = self.failure(job, outcome, first_failed, name)
             raise SimulationError(f"{name} failed: {failure.reason}", failure.deck)
         return outcome
 
     def run(self, job: Job, name: str) -> Outcome:
-        """Do one job, all of whose runs must succeed."""
-        return self.require(*next(self.map([job])), name)
+        """Do one job and return its outcome. A failed run raises a SimulationError about `name`."""
+        _, outcome = next(self.map([job]))
+        return self.require(job, outcome, name)

@@ -8,26 +8,31 @@ import numpy as np
 
 from analogcorr.common.arrays import Array
 
-# OpenMP slows small circuits many times over. And when Newton's method fails, ngspice's last
-# resort is a 10 µs transient whose end it reports as the operating point; a nanoamp circuit has
-# not settled by then, so that is switched off.
-PREAMBLE = ("set num_threads=1", "optran 1 1 1 0 0 0")
+# OpenMP slows small circuits many times over.
+_ONE_THREAD = "set num_threads=1"
+# When Newton's method fails, ngspice's last resort is a 10 µs transient whose end it reports as
+# the operating point. A nanoamp circuit has not settled by then, so this switches that off.
+NO_TRANSIENT_FALLBACK = "optran 1 1 1 0 0 0"
+# The commands that come before every analysis.
+PREAMBLE = (_ONE_THREAD, NO_TRANSIENT_FALLBACK)
 # A parameter that the netlist leaves unset reads 0, not its default, until an analysis has run.
 FILL_DEFAULTS = "op"
 # Starts each line, right below a circuit's title, that names an OSDI module to load first.
 MODULE = "* OSDI module: "
+# Starts the reason of an outcome that is `module_unloadable`.
 UNLOADABLE = "ngspice cannot load the OSDI module "
-# Raised when an outcome gains a part, so that the cache's older entries are passed over.
+# Increase it when an outcome gains a part, so that the cache's older entries are not used.
 _OUTCOME_VERSION = 2
 
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """Runs of one analysis on one circuit.
+    """Runs of one analysis on one circuit, which differ in the values of some parameters.
 
     circuit: a self-contained netlist with a title line and no `.end`.
     commands: the analysis. With none, the job returns its targets' values or, if it has no
         targets either, the expanded listing.
+    vectors: the names of the results to return from each run, such as `v(h)`.
     points: the length that every vector must have, or None for a single run of any length.
     targets: device parameters (`@name[parameter]`) or model parameters (`@@name[parameter]`).
     shifts: what each run adds to the targets' netlist values, shape (runs, targets).
@@ -42,30 +47,48 @@ class Job:
 
     @property
     def runs(self) -> int:
+        """The number of runs, which is one for each row of `shifts`."""
         return len(self.shifts)
 
     @property
     def modules(self) -> tuple[str, ...]:
         """The paths of the OSDI modules that the circuit needs."""
-        found, start = [], self.circuit.find("\n") + 1
-        while self.circuit.startswith(MODULE, start):
-            end = self.circuit.index("\n", start)
-            found.append(self.circuit[start + len(MODULE) : end])
-            start = end + 1
-        return tuple(found)
+        # A circuit can be megabytes long, so it is not split into lines.
+        paths = []
+        line_start = self.circuit.find("\n") + 1
+        while self.circuit.startswith(MODULE, line_start):
+            line_end = self.circuit.index("\n", line_start)
+            paths.append(self.circuit[line_start + len(MODULE) : line_end])
+            line_start = line_end + 1
+        return tuple(paths)
 
     def single(self, run: int) -> "Job":
-        """One of the runs, as a job of its own."""
+        """The run with the index `run`, as a job of its own."""
         return replace(self, shifts=self.shifts[run : run + 1])
 
     def digest(self, simulator: str) -> str:
-        """A hash of everything that decides the answer."""
-        head = (simulator, PREAMBLE, self.circuit, self.commands, self.vectors, self.targets)
-        text = repr((*head, self.points, self.shifts.shape, _OUTCOME_VERSION))
-        return hashlib.sha256(text.encode() + self.shifts.astype(float).tobytes()).hexdigest()
+        """A SHA-256, in hex, of everything that decides the outcome. `simulator` is ngspice's
+        version."""
+        description = (
+            simulator,
+            PREAMBLE,
+            self.circuit,
+            self.commands,
+            self.vectors,
+            self.targets,
+            self.points,
+            self.shifts.shape,
+            _OUTCOME_VERSION,
+        )
+        content = repr(description).encode() + self.shifts.astype(float).tobytes()
+        return hashlib.sha256(content).hexdigest()
 
     def deck(self, run: int = 0, output: tuple[str, ...] | None = None) -> str:
-        """One run as a deck for plain `ngspice -b`. By default it prints the vectors."""
+        """The text of one run, as a deck for plain `ngspice -b`.
+
+        `output` holds the commands that follow the analysis. By default they print the vectors,
+        or the expanded listing if the job has no analysis.
+        """
         changes = [FILL_DEFAULTS] if self.targets else []
         for target, shift in zip(self.targets, self.shifts[run].tolist(), strict=False):
             command, name = alter_command(target)
@@ -78,19 +101,29 @@ class Job:
 
 
 def alter_command(target: str) -> tuple[str, str]:
-    """The command that sets a target, and ngspice's name for it."""
-    return ("altermod", target[1:]) if target.startswith("@@") else ("alter", target)
+    """The ngspice command that sets one of a job's targets, and ngspice's name for that target.
+
+    The model parameter `@@nch[vth0]` gives `("altermod", "@nch[vth0]")`, and the device parameter
+    `@m1[delvto]` gives `("alter", "@m1[delvto]")`.
+    """
+    if target.startswith("@@"):
+        return "altermod", target[1:]
+    return "alter", target
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """What came of a job.
+    """The results of a job, and what went wrong in it.
 
-    values: shape (runs, vectors, points); NaN for the runs in `failures`, which gives reasons.
+    values: shape (runs, vectors, points); NaN for the runs that failed.
+    failures: the reason for each run that failed, by the run's index.
+    listing: the lines of the expanded circuit, for a job with neither commands nor targets.
     rejected: ngspice would not load the circuit, so trying again cannot help.
+    retried: the number of runs that failed at first, and were tried with looser options.
+    solve_seconds: the time spent inside the analysis commands.
     remarks: what ngspice said on loading a circuit with no targets, an empty line, and what
         it said on running it.
-    solve_seconds: the time spent inside the analysis commands.
+    module_unloadable: the circuit was rejected because ngspice could not load an OSDI module.
     """
 
     values: Array
@@ -100,20 +133,21 @@ class Outcome:
     retried: int = 0
     solve_seconds: float = 0.0
     remarks: tuple[str, ...] = ()
+    module_unloadable: bool = False
 
     @classmethod
     def failed(cls, job: Job, reason: str, *, rejected: bool = False) -> "Outcome":
-        """Every run of `job` failed for one reason."""
+        """The outcome in which every run of `job` has failed for the same reason."""
         values = np.full((job.runs, len(job.vectors), job.points or 0), np.nan)
         return cls(values, dict.fromkeys(range(job.runs), reason), rejected=rejected)
 
     @classmethod
     def joined(cls, parts: "list[Outcome]") -> "Outcome":
-        """The outcomes of a job's single runs, as one."""
+        """The outcome of a whole job, from those of its runs, each of which was done alone."""
         return cls(
-            np.concatenate([part.values for part in parts]),
-            {run: part.failures[0] for run, part in enumerate(parts) if part.failures},
-            parts[0].listing,
+            values=np.concatenate([part.values for part in parts]),
+            failures={run: part.failures[0] for run, part in enumerate(parts) if part.failures},
+            listing=parts[0].listing,
             retried=sum(part.retried for part in parts),
             solve_seconds=sum(part.solve_seconds for part in parts),
             remarks=parts[0].remarks,

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from analogcorr.common.errors import SetupError
 
+# The environment variable that names the library. PySpice reads it too.
 VARIABLE = "NGSPICE_LIBRARY_PATH"
 
 INSTALL_HINT = (
@@ -21,38 +22,48 @@ OSDI_HINT = (
     f"{VARIABLE} to its library"
 )
 
-_NAMES = ("libngspice.so.0", "libngspice.so", "libngspice.0.dylib", "libngspice.dylib")
+_LIBRARY_NAMES = ("libngspice.so.0", "libngspice.so", "libngspice.0.dylib", "libngspice.dylib")
 
 
-def _folders() -> list[Path]:
+def _library_folders() -> list[Path]:
+    """The folders that may hold the library, in the order in which to search them.
+
+    LD_LIBRARY_PATH comes first, then the Conda or Python environment, then the installation of
+    the `ngspice` command, and then the system's own places.
+    """
     prefixes = [os.environ.get("CONDA_PREFIX"), sys.prefix]
     if command := shutil.which("ngspice"):
-        prefixes.append(str(Path(command).resolve().parents[1]))
+        prefixes.append(str(Path(command).resolve().parents[1]))  # PREFIX/bin/ngspice
     prefixes += ["/usr/local", "/usr", "/opt/homebrew", "/opt/local"]
-    folders = [Path(p) for p in os.environ.get("LD_LIBRARY_PATH", "").split(os.pathsep) if p]
-    for prefix in map(Path, filter(None, prefixes)):
+    loader_path = os.environ.get("LD_LIBRARY_PATH", "").split(os.pathsep)
+    folders = [Path(entry) for entry in loader_path if entry]
+    for prefix in [Path(name) for name in prefixes if name]:
         folders += [prefix / "lib", prefix / "lib64", *sorted(prefix.glob("lib/*-linux-gnu*"))]
     return folders
 
 
 def find_library() -> str:
-    """The library named by NGSPICE_LIBRARY_PATH, or else the first one in the usual places."""
-    if chosen := os.environ.get(VARIABLE):
-        if Path(chosen).is_file():
-            return str(Path(chosen).absolute())
-        if os.sep not in chosen:
-            return chosen  # A bare name is for the system's loader to find.
+    """The library named by NGSPICE_LIBRARY_PATH, or else the first one in the usual places.
+
+    The answer is a path, or a bare name that the system's loader resolves. Raises SetupError if
+    there is no library.
+    """
+    if configured := os.environ.get(VARIABLE):
+        if Path(configured).is_file():
+            return str(Path(configured).absolute())
+        if os.sep not in configured:
+            return configured
         raise SetupError(
-            f"ngspice was not found: {VARIABLE} is {chosen}, which is not a file. "
+            f"ngspice was not found: {VARIABLE} is {configured}, which is not a file. "
             f"Correct it or unset it. {INSTALL_HINT}"
         )
-    for folder in _folders():
-        for name in _NAMES:
+    for folder in _library_folders():
+        for name in _LIBRARY_NAMES:
             if os.path.isfile(folder / name):  # noqa: PTH113 - Path.is_file raises on a closed folder
                 return str(folder / name)
 
     from ctypes.util import find_library as ask_loader
 
-    if known := ask_loader("ngspice"):
-        return known
+    if loader_name := ask_loader("ngspice"):
+        return loader_name
     raise SetupError(f"ngspice's shared library was not found. {INSTALL_HINT}")

@@ -18,7 +18,7 @@ import sys
 import tempfile
 import threading
 from collections.abc import Iterator
-from typing import IO, TYPE_CHECKING, Any, cast
+from typing import IO, TYPE_CHECKING, Any, NamedTuple, cast
 
 from analogcorr.common.errors import SetupError
 from analogcorr.engine.locate import INSTALL_HINT, VARIABLE, find_library
@@ -27,7 +27,16 @@ if TYPE_CHECKING:
     from analogcorr.engine.job import Job, Outcome
 
 _START_TIMEOUT_S = 120.0
+# What a worker's interpreter runs. Its arguments are the parent's process id, a working folder,
+# and the parent's sys.path, so that both import the same analogcorr.
 _BOOT = "import sys; sys.path[:] = sys.argv[3:]; from analogcorr.engine.worker import main; main()"
+
+
+class NgspiceBuild(NamedTuple):
+    """The version of an ngspice library, and whether it can load compiled Verilog-A models."""
+
+    version: str
+    has_osdi: bool
 
 
 class WorkerLost(Exception):
@@ -39,12 +48,16 @@ class WorkerLost(Exception):
 
 
 class Worker:
-    """One process that holds one ngspice."""
+    """A subprocess that holds one ngspice. Creating it does not wait for ngspice to load.
+
+    library: the shared library of ngspice that it loads.
+    modules: the paths of the OSDI modules that its jobs have loaded so far.
+    """
 
     def __init__(self, library: str) -> None:
         self.library = library
         self.modules: frozenset[str] = frozenset()
-        self._build: tuple[str, bool] | None = None
+        self._build: NgspiceBuild | None = None
         self._folder = tempfile.mkdtemp(prefix="analogcorr-")
         one_thread = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
         paths = [os.path.abspath(entry) for entry in sys.path]  # noqa: PTH100
@@ -60,6 +73,7 @@ class Worker:
         self._replies = cast(IO[bytes], self.process.stdout)
 
     def _receive(self, timeout: float) -> Any:
+        """The worker's next message. Raises WorkerLost if none comes within `timeout` seconds."""
         with selectors.DefaultSelector() as selector:
             selector.register(self._replies, selectors.EVENT_READ)
             if not selector.select(timeout):
@@ -71,9 +85,8 @@ class Worker:
             cause = signal.strsignal(-status) if status < 0 else f"exit status {status}"
             raise WorkerLost(f"ngspice crashed ({cause})") from None
 
-    @property
-    def build(self) -> tuple[str, bool]:
-        """ngspice's version, and whether it has OSDI; waits for the worker to come up."""
+    def wait_until_ready(self) -> NgspiceBuild:
+        """Wait for the worker to load ngspice, if it has not yet, and return what it loaded."""
         if self._build is None:
             build, problem = self._receive(_START_TIMEOUT_S)
             if build is None:
@@ -81,12 +94,13 @@ class Worker:
                     f"ngspice could not be loaded from {self.library} ({problem[:160]}). "
                     f"{INSTALL_HINT}"
                 )
-            self._build = build
+            self._build = NgspiceBuild(*build)
         return self._build
 
     def run(self, job: Job, timeout: float) -> Outcome:
-        """Do one job, or raise WorkerLost."""
-        _ = self.build
+        """Do one job and return its outcome. A crash, or `timeout` seconds without an answer,
+        raises WorkerLost."""
+        self.wait_until_ready()
         self.modules |= set(job.modules)
         try:
             pickle.dump(job, self._requests)
@@ -97,6 +111,9 @@ class Worker:
         if retiring:
             self.close()
         return cast("Outcome", outcome)
+
+    def is_alive(self) -> bool:
+        return self.process.poll() is None
 
     def close(self) -> None:
         """End the process and release what it held."""
@@ -110,30 +127,36 @@ class Worker:
 
 _idle: list[Worker] = []
 _lock = threading.Lock()
+# In a forked child, the parent's workers. Holding them keeps Python from finalising them.
+_inherited: list[Worker] = []
 
 
-def _take(library: str, modules: frozenset[str]) -> Worker:
-    """A module cannot be unloaded, and of two that define one model the first would count."""
+def _take_worker(library: str, modules: frozenset[str]) -> Worker:
+    """An idle worker that can run a job with this library and these OSDI modules, or a new one.
+
+    Idle workers that turn out not to fit are ended.
+    """
     with _lock:
         while _idle:
             worker = _idle.pop()
-            fits = worker.modules <= modules or modules <= worker.modules
-            if fits and worker.library == library and worker.process.poll() is None:
+            # A module cannot be unloaded, and of two that define one model the first would count.
+            modules_fit = worker.modules <= modules or modules <= worker.modules
+            if modules_fit and worker.library == library and worker.is_alive():
                 return worker
             worker.close()
     return Worker(library)
 
 
 @contextlib.contextmanager
-def borrowed(library: str, modules: tuple[str, ...] = ()) -> Iterator[Worker]:
-    """An idle worker, or a new one. It goes back to the pool only after a clean run."""
-    worker = _take(library, frozenset(modules))
+def borrow_worker(library: str, modules: tuple[str, ...] = ()) -> Iterator[Worker]:
+    """Lend a worker for a `with` block. It goes back to the pool unless the block raises."""
+    worker = _take_worker(library, frozenset(modules))
     try:
         yield worker
     except BaseException:
         worker.close()
         raise
-    if worker.process.poll() is None:
+    if worker.is_alive():
         with _lock:
             _idle.append(worker)
     else:
@@ -148,8 +171,10 @@ def warm(count: int) -> None:
 
 
 def available_cores() -> int:
-    """The cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """The number of cores that this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 @atexit.register
@@ -160,13 +185,13 @@ def shut_down() -> None:
             _idle.pop().close()
 
 
-def _forget() -> None:
-    """A forked child must neither share its parent's workers nor end them."""
+def _disown_workers() -> None:
+    """Empty the pool in a forked child, which must neither share its parent's workers nor end
+    them."""
     global _lock
-    _lock = threading.Lock()
+    _lock = threading.Lock()  # Another thread may have held the old one at the fork.
     _inherited.extend(_idle)
     _idle.clear()
 
 
-_inherited: list[Worker] = []
-os.register_at_fork(after_in_child=_forget)
+os.register_at_fork(after_in_child=_disown_workers)

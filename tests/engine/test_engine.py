@@ -42,7 +42,7 @@ def sole_worker(engine):
     """The process that the engine's next job will go to."""
     pool.shut_down()
     assert healthy(engine)
-    with pool.borrowed(locate.find_library()) as worker:
+    with pool.borrow_worker(locate.find_library()) as worker:
         return psutil.Process(worker.process.pid)
 
 
