@@ -9,8 +9,11 @@ Value = TypeVar("Value")
 
 
 class cached_property(functools.cached_property[Value]):
-    """Python 3.11 holds one lock for all instances while it computes a value, so the points of a
-    sweep would wait for each other's ngspice. Later versions have no lock."""
+    """A `functools.cached_property` that takes no lock while it computes its value.
+
+    Python 3.11 holds one lock for all instances of a class, so the points of a sweep would wait for
+    each other's ngspice. Later versions have no lock.
+    """
 
     def __init__(self, function: Callable[[Any], Value]) -> None:
         super().__init__(function)

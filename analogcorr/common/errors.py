@@ -4,13 +4,17 @@ import difflib
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+# A known name is suggested for a misspelt one if difflib finds them at least this alike.
+_LEAST_LIKENESS = 0.5
+_MOST_CHOICES = 60
+
 
 class AnalogCorrError(Exception):
-    """Base of every error that analogcorr raises on purpose."""
+    """The base class of every error that analogcorr raises on purpose."""
 
 
 class InputError(AnalogCorrError, ValueError):
-    """An argument or a file is wrong (exit status 2)."""
+    """An argument or a file is wrong. The command line exits with status 2."""
 
 
 class NotInvertibleError(InputError):
@@ -18,11 +22,26 @@ class NotInvertibleError(InputError):
 
 
 class SetupError(AnalogCorrError):
-    """ngspice, a PDK or an optional package is missing (exit status 2)."""
+    """ngspice, a PDK or an optional package is missing. The command line exits with status 2."""
 
 
 class SimulationError(AnalogCorrError):
-    """ngspice gave no answer (exit status 1). `deck` is a file that reproduces the failure."""
+    """ngspice gave no answer. The command line exits with status 1.
+
+    Parameters
+    ----------
+    reason : str
+        Which run failed, and what ngspice said.
+    deck : str, optional
+        The path of a netlist that reproduces the failure in plain ngspice.
+
+    Attributes
+    ----------
+    reason : str
+        Which run failed, and what ngspice said.
+    deck : str or None
+        The path of a netlist that reproduces the failure with ``ngspice -b``, if one was kept.
+    """
 
     def __init__(self, reason: str, deck: str | None = None) -> None:
         super().__init__(f"{reason}\nReproduce it with: ngspice -b '{deck}'" if deck else reason)
@@ -43,32 +62,42 @@ class AnalogCorrWarning(UserWarning):
 
 
 def shown(value: object, limit: int = 60) -> str:
-    """A user's value, quoted, on one line and short enough for a message."""
+    """Quote a user's value for a message, on one line and cut to `limit` characters."""
     text = repr(value)
     return text if len(text) <= limit else text[: limit - 1] + "…"
 
 
 def listed(names: Iterable[str], most: int = 12) -> str:
-    """Names for a message: the first few, and a count of the rest."""
-    found = list(names)
-    rest = f" and {len(found) - most:,} more" if len(found) > most else ""
-    return ", ".join(found[:most]) + rest
+    """Join names for a message: the first `most` of them, and a count of the rest."""
+    all_names = list(names)
+    text = ", ".join(all_names[:most])
+    if len(all_names) > most:
+        text += f" and {len(all_names) - most:,} more"
+    return text
 
 
 def unknown(kind: str, name: object, known: Iterable[str], *, choices: bool = True) -> InputError:
-    """The error for a misspelt name, with the nearest known one and, on request, all of them."""
+    """Make the error for a misspelt name, which suggests the nearest of the `known` names.
+
+    kind: what the name should stand for, such as `corner`.
+    choices: whether the message also lists the known names.
+    """
     names = list(known)
-    nearest = difflib.get_close_matches(str(name).lower(), names, n=1, cutoff=0.5)
-    text = f"unknown {kind} {shown(name)}" + (f"; did you mean '{nearest[0]}'?" if nearest else ".")
-    if choices:
-        text += (
-            f" Choose from: {listed(names, 60)}." if names else " There are none to choose from."
-        )
+    nearest = difflib.get_close_matches(str(name).lower(), names, n=1, cutoff=_LEAST_LIKENESS)
+    text = f"unknown {kind} {shown(name)}"
+    text += f"; did you mean '{nearest[0]}'?" if nearest else "."
+    if choices and names:
+        text += f" Choose from: {listed(names, _MOST_CHOICES)}."
+    elif choices:
+        text += " There are none to choose from."
     return InputError(text)
 
 
 def choose(kind: str, name: object, known: Iterable[str]) -> str:
-    """`name` in lower case if it is one of `known`; otherwise an error that suggests one."""
+    """Return `name` in lower case if it is among `known`, or raise an error that suggests one.
+
+    `kind` says in that error what the name should stand for, such as `readout`.
+    """
     names = list(known)
     if isinstance(name, str) and name.lower() in names:
         return name.lower()
@@ -76,7 +105,11 @@ def choose(kind: str, name: object, known: Iterable[str]) -> str:
 
 
 def refuse(options: Mapping[str, Any], names: Iterable[str], reason: str) -> None:
-    """Raise if any of these options is set, since it would have no effect."""
+    """Raise if any of `names` is set in `options`, since it would have no effect for `reason`.
+
+    An option that is None or False counts as not set.
+    """
     for name in names:
-        if options.get(name) is not None and options[name] is not False:
+        value = options.get(name)
+        if value is not None and value is not False:
             raise InputError(f"{name} does not apply: {reason}; leave it out")

@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TypeAlias
 
+from analogcorr.common.caveats import Caveat
 from analogcorr.common.encodings import code_page, mend_utf8
 from analogcorr.common.errors import InputError
 from analogcorr.common.text import readable
@@ -18,16 +19,21 @@ PathLike: TypeAlias = str | os.PathLike[str]
 
 MAX_FILE_BYTES = 256 * 2**20
 
-_MARKS = (
+# UTF-32 comes first, since its little-endian mark starts with that of UTF-16.
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# So many bytes at the start of a file tell whether it is UTF-16 without a byte order mark.
+_HEAD_BYTES = 200
+_CONTROL_CHARACTER = re.compile(r"[\x01-\x08\x0e-\x19]")
+_DOS_END_OF_FILE = "\x1a"
 
 
 def read_bytes(path: PathLike, limit: int = MAX_FILE_BYTES) -> bytes:
-    """The contents of a regular file of at most `limit` bytes."""
+    """Read a regular file of at most `limit` bytes, or raise an `InputError` that says why not."""
     file = Path(path)
     try:
         if not file.exists():
@@ -48,52 +54,96 @@ class BinaryError(InputError):
     """The bytes are not text in any encoding."""
 
 
-def decode_noting(data: bytes, name: PathLike) -> tuple[str, str]:
-    """Text with `\\n` line ends, and a caveat if its encoding had to be guessed."""
-    encoding = next((label for mark, label in _MARKS if data.startswith(mark)), None)
-    marked, caveat, head = encoding is not None, "", data[:200].rstrip(b"\0")
-    binary = BinaryError(f"{name} holds binary data where text was expected; save it as text")
-    if encoding is None and head.count(0) > len(head) // 3:
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+def _binary_error(name: PathLike) -> BinaryError:
+    return BinaryError(f"{name} holds binary data where text was expected; save it as text")
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    """The encoding that a byte order mark of UTF-16 or UTF-32 states; None without such a mark."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if data.startswith(mark):
+            return encoding
+    return None
+
+
+def _unmarked_utf16(head: bytes) -> str | None:
+    """The kind of UTF-16 that the zeros among a file's first bytes suggest; None if they are few.
+
+    In UTF-16, every other byte of Latin text is zero.
+    """
+    if head.count(0) <= len(head) // 3:
+        return None
+    return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+
+
+def _decode_code_page(data: bytes, name: PathLike) -> tuple[str, Caveat | None]:
+    """Decode bytes that are not valid Unicode, with a caveat if their code page is a guess."""
+    data = data.removeprefix(codecs.BOM_UTF8)
+    if mended := mend_utf8(data):
+        return mended, None
+    page, is_guess = code_page(data)
+    text = data.decode(page, errors="replace")
+    if not is_guess:
+        return text, None
+    return text, Caveat(
+        "encoding-guessed",
+        f"{name} is not UTF-8 and its encoding was guessed to be {page}; "
+        "if a name or a unit looks wrong, save it as UTF-8",
+    )
+
+
+def _decode_any_encoding(data: bytes, name: PathLike) -> tuple[str, Caveat | None]:
+    """Decode Unicode or else a code page, with a caveat if the encoding is a guess."""
+    head = data[:_HEAD_BYTES].rstrip(b"\0")
+    marked = _marked_encoding(data)
+    wide_encoding = marked or _unmarked_utf16(head)
     try:
-        text = data.decode(encoding or "utf-8-sig")
+        return data.decode(wide_encoding or "utf-8-sig"), None
     except UnicodeDecodeError as error:
-        if marked or (encoding and error.start == len(data) - 1 and head.isascii()):
+        ends_in_half_a_character = error.start == len(data) - 1 and head.isascii()
+        if marked or (wide_encoding and ends_in_half_a_character):
             raise InputError(f"{name} is cut short or is not text; save it again") from None
-        if encoding or 0 in data.rstrip(b"\0"):
-            raise binary from None
-        data = data.removeprefix(codecs.BOM_UTF8)
-        mended = mend_utf8(data)
-        page, guessed = ("utf-8", False) if mended else code_page(data)
-        text = mended or data.decode(page, errors="replace")
-        if guessed:
-            caveat = (
-                f"{name} is not UTF-8 and its encoding was guessed to be {page}; "
-                "if a name or a unit looks wrong, save it as UTF-8"
-            )
+        if wide_encoding or 0 in data.rstrip(b"\0"):
+            raise _binary_error(name) from None
+    return _decode_code_page(data, name)
+
+
+def _without_zeros(text: str, name: PathLike) -> str:
+    """Strip the zero characters after the last line, and refuse text that holds any others."""
     # Some instruments fill their last block with zeros.
     if text.endswith("\0") and text.rstrip("\0").endswith(("\n", "\r")):
         text = text.rstrip("\0")
-    if "\0" in text:
-        before = text[: text.index("\0")]
-        if "\n" not in before or re.search(r"[\x01-\x08\x0e-\x19]", text):
-            raise binary
-        line = before.count("\n") + 1
-        raise InputError(f"{name} is damaged: line {line} holds binary data; save it again")
-    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a"), caveat
+    if "\0" not in text:
+        return text
+    before = text[: text.index("\0")]
+    if "\n" not in before or _CONTROL_CHARACTER.search(text):
+        raise _binary_error(name)
+    line = before.count("\n") + 1
+    raise InputError(f"{name} is damaged: line {line} holds binary data; save it again")
+
+
+def decode_noting(data: bytes, name: PathLike) -> tuple[str, Caveat | None]:
+    """Decode bytes to text with `\\n` line ends, with a caveat if the encoding had to be guessed.
+
+    `name` is what messages call the file. Bytes that are no text raise `BinaryError`.
+    """
+    text, caveat = _decode_any_encoding(data, name)
+    text = _without_zeros(text, name)
+    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip(_DOS_END_OF_FILE), caveat
 
 
 def decode(data: bytes, name: PathLike) -> str:
-    """Text with `\\n` line ends from UTF-8, UTF-16 or UTF-32, or else from a code page."""
-    return decode_noting(data, name)[0]
+    """Decode UTF-8, UTF-16, UTF-32 or else a code page to text with `\\n` line ends."""
+    text, _ = decode_noting(data, name)
+    return text
 
 
 def read_text(path: PathLike, limit: int = MAX_FILE_BYTES) -> str:
-    """A text file in whichever encoding it was saved."""
+    """Read a text file of at most `limit` bytes, in whichever encoding it was saved."""
     return decode(read_bytes(path, limit), path)
 
 
-_REMEDIES = {
+_WRITE_REMEDIES = {
     errno.ENOSPC: "free some space, or choose another disk",
     errno.EDQUOT: "free some space, or choose another disk",
     errno.EFBIG: "raise the limit on file size, which `ulimit -f` shows",
@@ -116,7 +166,7 @@ def replacing(path: PathLike) -> Iterator[Path]:
         finally:
             temporary.unlink(missing_ok=True)
     except OSError as error:
-        remedy = _REMEDIES.get(error.errno or 0, "choose another place")
+        remedy = _WRITE_REMEDIES.get(error.errno or 0, "choose another place")
         raise InputError(f"cannot write {path}: {error.strerror or error}; {remedy}") from None
 
 
@@ -139,9 +189,12 @@ def write_text(path: PathLike, text: str) -> None:
 
 
 def cache_folder() -> Path:
-    """Where PDKs, cached simulations and the decks of failed runs are kept."""
-    if chosen := os.environ.get("ANALOGCORR_CACHE"):
-        return Path(chosen).absolute()
+    """The folder of PDKs, cached simulations and the decks of failed runs.
+
+    The environment variable ANALOGCORR_CACHE sets it. The default is the user's cache folder.
+    """
+    if folder := os.environ.get("ANALOGCORR_CACHE"):
+        return Path(folder).absolute()
     import platformdirs
 
     return platformdirs.user_cache_path("analogcorr")

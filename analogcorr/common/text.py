@@ -7,31 +7,43 @@ import re
 import shlex
 
 _SURROGATE = re.compile("[\ud800-\udfff]")
-_BYTES = re.compile("[\udc80-\udcff]+")
+_UNDECODABLE_BYTES = re.compile("[\udc80-\udcff]+")
+# The bytes that may stand as they are in the format of the shell's printf.
+_PLAIN_BYTE = re.compile(rb"[\w./ ]")
 
 
 def counted(count: int, noun: str) -> str:
-    """`1 chip`, `1,000 chips`."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+    """Write a count with its noun, in the plural if need be: `1 chip`, `1,000 chips`."""
+    return f"{count:,} {plural(noun, count)}"
+
+
+def plural(noun: str, count: int) -> str:
+    """Return the noun with an s, unless there is exactly one of it."""
+    return noun if count == 1 else f"{noun}s"
 
 
 def readable(text: str) -> str:
-    r"""Text that can be written anywhere. An undecodable byte shows as its number: `caf\xe9`."""
+    r"""Make text safe to write anywhere. An undecodable byte shows as its number: `caf\xe9`."""
 
-    def decoded(found: re.Match[str]) -> str:
-        return found[0].encode(errors="surrogateescape").decode(errors="backslashreplace")
+    def escape(match: re.Match[str]) -> str:
+        return match[0].encode(errors="surrogateescape").decode(errors="backslashreplace")
 
-    return _SURROGATE.sub("\N{REPLACEMENT CHARACTER}", _BYTES.sub(decoded, text))
+    return _SURROGATE.sub("\N{REPLACEMENT CHARACTER}", _UNDECODABLE_BYTES.sub(escape, text))
+
+
+def _shell_word(word: str) -> str:
+    """Quote one word for a POSIX shell. Undecodable bytes go through printf, as octal escapes."""
+    if not _UNDECODABLE_BYTES.search(word):
+        return shlex.quote(word)
+    escaped = "".join(
+        chr(byte) if _PLAIN_BYTE.match(bytes([byte])) else f"\\{byte:03o}"
+        for byte in word.encode(errors="surrogateescape")
+    )
+    return f"\"$(printf '{escaped}')\""
 
 
 def typeable(command: str) -> str:
-    """The command in a form that any POSIX shell runs, even if a name in it is not text."""
-
-    def typed(word: str) -> str:
-        if not _BYTES.search(word):
-            return shlex.quote(word)
-        data = word.encode(errors="surrogateescape")
-        spelt = "".join(chr(b) if re.match(rb"[\w./ ]", bytes([b])) else f"\\{b:03o}" for b in data)
-        return f"\"$(printf '{spelt}')\""
-
-    return " ".join(map(typed, shlex.split(command))) if _BYTES.search(command) else command
+    """Write a command so that any POSIX shell runs it, even if a name in it is not valid text."""
+    if not _UNDECODABLE_BYTES.search(command):
+        return command
+    return " ".join(map(_shell_word, shlex.split(command)))

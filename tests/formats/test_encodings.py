@@ -42,7 +42,10 @@ def test_only_western_text_passes_without_a_caveat(text, encoding):
 
 
 def test_utf8_with_a_line_from_another_editor():
-    assert decode_noting("Iout (µA)\n".encode() + b"# 27 \xb0C", "it") == ("Iout (µA)\n# 27 °C", "")
+    assert decode_noting("Iout (µA)\n".encode() + b"# 27 \xb0C", "it") == (
+        "Iout (µA)\n# 27 °C",
+        None,
+    )
 
 
 def test_a_study_says_what_it_guessed(files, saved):
