@@ -1,4 +1,4 @@
-"""`python -m analogcorr`."""
+"""Run the command line as `python -m analogcorr`."""
 
 from analogcorr.cli.main import main
 

@@ -6,7 +6,7 @@ A whole command, to copy into analogcorr/commands/ as the start of your own.
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import TYPE_CHECKING, Any
 
 import click
 import numpy as np
@@ -14,10 +14,12 @@ import numpy as np
 from analogcorr.analyses.analyze.compute import analysis_of
 from analogcorr.common.arrays import Array
 from analogcorr.correlators.kinds import Target, open_correlator
-from analogcorr.frontend import options as o
-from analogcorr.frontend.request import Request
+from analogcorr.frontend.flags import add_flags
+from analogcorr.frontend.invocation import Invocation
+from analogcorr.options.option import OptionSet
 from analogcorr.options.provenance import CommandSpelling
-from analogcorr.options.setup import OPTIONS, Options
+from analogcorr.options.signatures import takes_options
+from analogcorr.options.table import files, shared
 from analogcorr.results.result import Result, raise_warnings
 from analogcorr.results.view import View
 from analogcorr.views.axes import r_axis
@@ -25,6 +27,17 @@ from analogcorr.views.blocks import Table, bound
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+# The flags, the signature and the docstring's Parameters all come from this set. An option of the
+# command's own is one more `Option` here, and a keyword of the function.
+OPTIONS = OptionSet.of(
+    files.TARGET,
+    files.PARAMETERS,
+    shared.CORRELATOR,
+    shared.OUTSIDE_ERRORS,
+    files.CURVE_FILE,
+    files.RUNNING_AND_OUTPUT,
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -57,24 +70,32 @@ def _against_r(ax: Axes, result: Loss) -> None:
     r_axis(ax)
 
 
-def loss(target: Target, **options: Unpack[Options]) -> Loss:
-    """How far the SNR of a correlator is below the Cramér–Rao bound."""
-    correlator = open_correlator(target, options, OPTIONS)
+@takes_options(OPTIONS)
+def loss(target: Target, **options: Any) -> Loss:
+    """Find how far the SNR of a correlator is below the Cramér–Rao bound.
+
+    Returns
+    -------
+    Loss
+        The loss in dB, overall and at each R.
+    """
+    correlator = open_correlator(target, options, OPTIONS.keywords)
     with correlator.engine:
-        found = analysis_of(correlator)
+        analysis = analysis_of(correlator)
         result = Loss(
             provenance=correlator.provenance(CommandSpelling("loss")),
-            warnings=found.warnings,
-            loss_db=found.crb_snr_db - found.snr_db,
-            r=found.r,
-            at_r_db=20 * np.log10(found.error / found.crb_sigma),
+            warnings=analysis.warnings,
+            loss_db=analysis.crb_snr_db - analysis.snr_db,
+            r=analysis.r,
+            at_r_db=20 * np.log10(analysis.error / analysis.crb_sigma),
         )
     return raise_warnings(result)
 
 
 @click.command()
-@o.using(o.CELL, o.COLUMNS, o.OUTPUT)
-def command(**raw: Any) -> None:
+@click.argument("target")
+@add_flags(OPTIONS)
+def command(**flags: Any) -> None:
     """How far a correlator is below the bound."""
-    request = Request(raw)
-    request.finish(loss(request.target, **request.options))
+    invocation = Invocation(flags)
+    invocation.finish(loss(invocation.target, **invocation.options))

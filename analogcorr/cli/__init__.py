@@ -1,1 +1,1 @@
-"""The command line: thin commands over the public API."""
+"""The entry point of the command line, which finds a command and sets the exit status."""

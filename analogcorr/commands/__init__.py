@@ -1,14 +1,18 @@
-"""Every command, in a module or a folder of its name, and the list of them.
+"""The list of commands, each of which is the click `command` in the module of its name.
 
-A module's `command` is its command line. A folder has that in `__init__.py`, which is quick to
-import, its function in `compute.py`, and in `result.py` its result and how that describes itself.
+A command only turns flags into a call of its function in `analyses/`. It imports that function in
+its body, so that `--help` need not wait for numpy and ngspice's workers can start first.
 """
 
 from typing import NamedTuple
 
 
 class Listed(NamedTuple):
-    """A command's lines in `--help`. `kind` is that of its result, if not the command's name."""
+    """One command in the list: its name, and its summary and example for `--help`.
+
+    `kind` is the kind of result that it saves, where that is not the command's name. `load` finds
+    the result's class by it.
+    """
 
     name: str
     summary: str
@@ -17,9 +21,11 @@ class Listed(NamedTuple):
 
     @property
     def module(self) -> str:
+        """The dotted name of the module that holds the command."""
         return f"{__name__}.{self.name}"
 
 
+# The commands under the headings of `--help`.
 TASKS = {
     "Get started": (
         Listed("demo", "Three simulated correlators against theory", "demo"),
@@ -27,16 +33,21 @@ TASKS = {
         Listed("cells", "List the built-in cells, or print one to copy", "cells mp"),
     ),
     "Judge a cell or a measured curve": (
-        Listed("analyze", "The curve, the error and the SNR", "analyze mp --temp 85", "analysis"),
+        Listed(
+            "analyze", "The curve, the error and the SNR", "analyze mp --temp 85", kind="analysis"
+        ),
         Listed("mismatch", "SNR, HDR and yield of many chips", "mismatch mp --snr 21 --yield 0.95"),
-        Listed("replay", "One of those chips, cell by cell", "replay mp --chip 3", "chip"),
+        Listed("replay", "One of those chips, cell by cell", "replay mp --chip 3", kind="chip"),
         Listed("cost", "Area, power, settling time, energy and noise", "cost lse"),
         Listed(
             "tolerance", "The errors outside the cells that a spec bears", "tolerance lse --snr 23"
         ),
-        Listed("verify", "A whole chip as one netlist", "verify mp -n 16", "verification"),
+        Listed("verify", "A whole chip as one netlist", "verify mp -n 16", kind="verification"),
         Listed(
-            "compare", "A measurement beside its design", "compare chip.csv --with mp", "comparison"
+            "compare",
+            "A measurement beside its design",
+            "compare chip.csv --with mp",
+            kind="comparison",
         ),
         Listed("netlist", "A deck that plain ngspice runs", "netlist mp --out deck.cir"),
     ),
@@ -46,28 +57,28 @@ TASKS = {
             "size",
             "The least area or energy for a spec",
             "size lse --snr 24 --yield 0.95",
-            "sizing",
+            kind="sizing",
         ),
-        Listed("run", "A whole study from a TOML file", "run study.toml", "study"),
+        Listed("run", "A whole study from a TOML file", "run study.toml", kind="study"),
     ),
     "Find a code in noise": (
-        Listed("detect", "How often it is found", "detect mp --input-snr -15", "detection"),
+        Listed("detect", "How often it is found", "detect mp --input-snr -15", kind="detection"),
         Listed(
             "correlate",
             "A recording over all lags",
             "correlate sky.sigmf-meta --code gps:1-32 --using mp",
-            "correlation",
+            kind="correlation",
         ),
     ),
     "Work with samples, and with the theory": (
         Listed("estimate", "R of your own samples", "estimate samples.csv --using mp"),
-        Listed("sample", "Error measured from random records", "sample ideal:mp", "sampling"),
-        Listed("calibrate", "Learn R from the reading", "calibrate mp", "calibration"),
-        Listed("decompose", "A curve as straight pieces", "decompose lse", "decomposition"),
+        Listed("sample", "Error measured from random records", "sample ideal:mp", kind="sampling"),
+        Listed("calibrate", "Learn R from the reading", "calibrate mp", kind="calibration"),
+        Listed("decompose", "A curve as straight pieces", "decompose lse", kind="decomposition"),
     ),
     "Look after the installation": (
         Listed("pdk", "Install and list the open PDKs", "pdk install sky130"),
         Listed("cache", "Inspect, clear or bound the cache", "cache limit 500"),
     ),
 }
-COMMANDS = {command.name: command for commands in TASKS.values() for command in commands}
+COMMANDS = {listing.name: listing for listings in TASKS.values() for listing in listings}

@@ -4,20 +4,22 @@ from typing import Any
 
 import click
 
-from analogcorr.frontend import options as o
-from analogcorr.frontend.request import Request
-from analogcorr.frontend.review import review
+from analogcorr.frontend.flags import add_flags
+from analogcorr.frontend.invocation import Invocation
+from analogcorr.frontend.report_extras import extras_for_cell
+from analogcorr.options import table
 
 
 @click.command()
-@o.using(o.CELL, o.BASELINES, o.COLUMNS, o.OUTPUT)
-def command(**raw: Any) -> None:
+@click.argument("target")
+@add_flags(table.ANALYZE)
+def command(**flags: Any) -> None:
     """Curve, g(R), error and SNR of one correlator.
 
     TARGET is a built-in cell (mp), an ideal shape (ideal:mp), a .cir file, or a curve file.
     """
-    request = Request(raw)
+    invocation = Invocation(flags)
     from analogcorr.analyses.analyze.compute import analyze
 
-    result = analyze(request.target, **request.options)
-    request.finish(result, lambda: review(request, result))
+    result = analyze(invocation.target, **invocation.options)
+    invocation.finish(result, lambda: extras_for_cell(invocation, result))

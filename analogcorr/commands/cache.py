@@ -1,4 +1,4 @@
-"""`cache`: the simulations that are kept."""
+"""`cache`: inspect, clear or bound the cache of simulations."""
 
 from dataclasses import asdict
 
@@ -6,14 +6,17 @@ import click
 
 from analogcorr.common.errors import InputError
 from analogcorr.common.text import counted
-from analogcorr.frontend import options as o
-from analogcorr.frontend.request import print_json
+from analogcorr.frontend.flags import add_flags
+from analogcorr.frontend.printing import print_json
+from analogcorr.options import table
+
+_MAX_LIMIT_MB = 10**7
 
 
 @click.command()
 @click.argument("action", type=click.Choice(["info", "clear", "limit"]), default="info")
 @click.argument("megabytes", required=False)
-@o.using(o.JSON)
+@add_flags(table.JSON_ONLY)
 def command(action: str, megabytes: str | None, as_json: bool) -> None:
     """Inspect, clear or bound the cache of simulations.
 
@@ -22,14 +25,15 @@ def command(action: str, megabytes: str | None, as_json: bool) -> None:
     from analogcorr.common.units import parse_count
     from analogcorr.engine.cache import Cache
 
-    store = Cache()
-    if (action == "limit") != (megabytes is not None):
+    cache = Cache()
+    needs_size, has_size = action == "limit", megabytes is not None
+    if needs_size != has_size:
         raise InputError("a size goes with `limit` alone, like `analogcorr cache limit 500`")
-    if megabytes is not None:
-        store.set_limit(parse_count(megabytes, "the limit in MB", 0, 10**7))
+    if action == "limit":
+        cache.set_limit(parse_count(megabytes, "the limit in MB", 0, _MAX_LIMIT_MB))
     elif action == "clear":
-        store.trim(0)
-    usage = store.usage()
+        cache.trim(0)
+    usage = cache.usage()
     if as_json:
         print_json(asdict(usage))
     else:

@@ -4,15 +4,17 @@ from typing import Any
 
 import click
 
-from analogcorr.frontend import options as o
-from analogcorr.frontend.request import Request
+from analogcorr.frontend.flags import add_flags
+from analogcorr.frontend.invocation import Invocation
+from analogcorr.options import table
 
 
 @click.command()
-@o.using(o.CELL, o.BASELINES, o.OUTPUT)
-def command(**raw: Any) -> None:
+@click.argument("target")
+@add_flags(table.COST)
+def command(**flags: Any) -> None:
     """Area, power, settling time, energy and noise of a cell, beside digital rivals."""
-    request = Request(raw)
+    invocation = Invocation(flags)
     from analogcorr.analyses.cost.compute import cost
 
-    request.finish(cost(request.target, **request.options))
+    invocation.finish(cost(invocation.target, **invocation.options))

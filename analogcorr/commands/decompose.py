@@ -4,17 +4,17 @@ from typing import Any
 
 import click
 
-from analogcorr.frontend import options as o
-from analogcorr.frontend.request import Request
+from analogcorr.frontend.flags import add_flags
+from analogcorr.frontend.invocation import Invocation
+from analogcorr.options import table
 
 
 @click.command()
-@o.using(o.TARGET)
-@o.value("--terms", "L", "At most this many (default: the fewest that fit well).")
-@o.using(o.CONDITIONS, o.READING, o.COLUMNS, o.OUTPUT)
-def command(**raw: Any) -> None:
+@click.argument("target")
+@add_flags(table.DECOMPOSE)
+def command(**flags: Any) -> None:
     """A curve as the paper's piecewise-linear mixture."""
-    request = Request(raw)
+    invocation = Invocation(flags)
     from analogcorr.analyses.decompose.compute import decompose
 
-    request.finish(decompose(request.target, **request.options))
+    invocation.finish(decompose(invocation.target, **invocation.options))

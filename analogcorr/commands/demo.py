@@ -6,26 +6,32 @@ from typing import Any
 
 import click
 
-from analogcorr.frontend import options as o
-from analogcorr.frontend.request import Request, tell
+from analogcorr.frontend.flags import add_flags
+from analogcorr.frontend.invocation import Invocation
+from analogcorr.frontend.printing import print_message
+from analogcorr.options import table
 
 
 @click.command()
-@o.value("--out", "FOLDER", "Where the plots and the report go.", default=["demo-output"])
-@o.using(o.RUNNING, o.JSON)
-def command(out: str, **raw: Any) -> None:
+@add_flags(table.DEMO)
+def command(out: str | None, **flags: Any) -> None:
     """Compare simulated MP, LSE and charge-domain correlators with theory."""
-    request = Request(raw | {"out": (str(Path(out, "report.html")),)}, parallel=True)
+    folder = Path(table.DEMO["out"].default if out is None else out)
+    invocation = Invocation(flags | {"out": (str(folder / "report.html"),)}, parallel=True)
     from analogcorr.analyses.run.compute import run
     from analogcorr.analyses.sweep.compute import sweep
-    from analogcorr.frontend.review import REVIEW
+    from analogcorr.frontend.report_extras import REPORT_CONDITIONS
 
-    study = run(Path(__file__).with_name("demo.toml"), tolerances=True, **request.options)
-    entries = (replace(e, sweep=sweep(e.name, REVIEW, **request.options)) for e in study.entries)
-    origin = replace(study.provenance, command="analogcorr demo", source="")
-    study = replace(study, entries=tuple(entries), provenance=origin)
+    study = run(Path(__file__).with_name("demo.toml"), tolerances=True, **invocation.options)
+    entries_with_corners = tuple(
+        replace(entry, sweep=sweep(entry.name, REPORT_CONDITIONS, **invocation.options))
+        for entry in study.entries
+    )
+    provenance = replace(study.provenance, command="analogcorr demo", source="")
+    study = replace(study, entries=entries_with_corners, provenance=provenance)
     for entry in study.entries:
         if entry.mismatch:
-            entry.mismatch.save(path := Path(out, f"{entry.name}.png"))
-            tell(f"wrote {path}")
-    request.finish(study)
+            figure_path = folder / f"{entry.name}.png"
+            entry.mismatch.save(figure_path)
+            print_message(f"wrote {figure_path}")
+    invocation.finish(study)

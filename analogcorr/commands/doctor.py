@@ -5,12 +5,13 @@ from dataclasses import asdict
 
 import click
 
-from analogcorr.frontend import options as o
-from analogcorr.frontend.request import print_json
+from analogcorr.frontend.flags import add_flags
+from analogcorr.frontend.printing import print_json
+from analogcorr.options import table
 
 
 @click.command()
-@o.using(o.JSON)
+@add_flags(table.JSON_ONLY)
 def command(as_json: bool) -> None:
     """Check the set-up, and say how to mend it."""
     from analogcorr.analyses.doctor.compute import doctor
@@ -21,6 +22,11 @@ def command(as_json: bool) -> None:
         print_json({"ok": ok, "findings": [asdict(finding) for finding in findings]})
     else:
         for finding in findings:
-            state = "ok" if finding.ok else "FAILED" if finding.required else "absent"
+            if finding.ok:
+                state = "ok"
+            elif finding.required:
+                state = "FAILED"
+            else:
+                state = "absent"
             click.echo(f"{state:<7} {finding.name:<16} {finding.detail}")
     sys.exit(0 if ok else 1)

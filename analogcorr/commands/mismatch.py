@@ -4,20 +4,22 @@ from typing import Any
 
 import click
 
-from analogcorr.frontend import options as o
-from analogcorr.frontend.request import Request
-from analogcorr.frontend.review import review
+from analogcorr.frontend.flags import add_flags
+from analogcorr.frontend.invocation import Invocation
+from analogcorr.frontend.report_extras import extras_for_cell
+from analogcorr.options import table
 
 
 @click.command()
-@o.using(o.CELL, o.CHIPS, o.SPEC, o.LOSS, o.BASELINES, o.COLUMNS, o.OUTPUT)
-def command(**raw: Any) -> None:
+@click.argument("target")
+@add_flags(table.MISMATCH)
+def command(**flags: Any) -> None:
     """Monte-Carlo over chips: SNR, HDR, yield and sensitivity.
 
     TARGET is a built-in cell, a .cir file, or a curve file of many traces.
     """
-    request = Request(raw, parallel=True)
+    invocation = Invocation(flags, parallel=True)
     from analogcorr.analyses.mismatch.compute import mismatch
 
-    result = mismatch(request.target, **request.options)
-    request.finish(result, lambda: review(request, result))
+    result = mismatch(invocation.target, **invocation.options)
+    invocation.finish(result, lambda: extras_for_cell(invocation, result))

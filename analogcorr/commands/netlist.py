@@ -5,28 +5,27 @@ from typing import Any
 import click
 
 from analogcorr.common.files import write_text
-from analogcorr.frontend import options as o
-from analogcorr.frontend.request import Request, print_json, tell
+from analogcorr.frontend.flags import add_flags
+from analogcorr.frontend.invocation import Invocation
+from analogcorr.frontend.printing import print_json, print_message
+from analogcorr.options import table
 
 
 @click.command()
-@o.using(o.TARGET, o.CONDITIONS)
-@o.value("--chip", "INDEX", "Write a mismatched cell of this chip.")
-@o.value("--cell", "INDEX", "Which of that chip's 2·lanes cells (default 0).")
-@o.using(o.CORRELATOR, o.STATISTICS, o.RUNNING)
-@o.value("--out", "FILE", "Write the deck here, not to stdout.")
-@o.using(o.JSON)
-def command(out: str | None, **raw: Any) -> None:
+@click.argument("target")
+@add_flags(table.NETLIST)
+def command(out: str | None, **flags: Any) -> None:
     """A deck that plain `ngspice -b` runs."""
-    request = Request(raw)
-    request.protect([out] if out else [])
+    invocation = Invocation(flags)
+    if out:
+        invocation.refuse_overwriting([out])
     from analogcorr.analyses.netlist.compute import netlist
 
-    deck = netlist(request.target, **request.options)
+    deck = netlist(invocation.target, **invocation.options)
     if out:
         write_text(out, deck)
-        tell(f"wrote {out}")
-    if request.as_json:
+        print_message(f"wrote {out}")
+    if invocation.as_json:
         print_json({"netlist": deck})
     elif not out:
         click.echo(deck, nl=False)

@@ -1,13 +1,14 @@
-"""`pdk`: the open PDKs."""
+"""`pdk`: install and list the open process design kits."""
 
 import click
 
-from analogcorr.frontend import options as o
-from analogcorr.frontend.request import print_json
+from analogcorr.frontend.flags import add_flags
+from analogcorr.frontend.printing import print_json
+from analogcorr.options import table
 
 
 @click.group(invoke_without_command=True)
-@o.using(o.JSON)
+@add_flags(table.JSON_ONLY)
 @click.pass_context
 def command(context: click.Context, as_json: bool) -> None:
     """Install and list the open PDKs."""
@@ -16,26 +17,26 @@ def command(context: click.Context, as_json: bool) -> None:
 
 
 @command.command("list")
-@o.using(o.JSON)
+@add_flags(table.JSON_ONLY)
 def list_pdks(as_json: bool) -> None:
     """Say where each PDK's models are."""
     from analogcorr.processes.installing import PDKS
 
-    found = {name: entry.find() for name, entry in PDKS.items()}
-    if as_json:
-        entries = [
-            {"name": k, "installed": bool(v), "folder": v and str(v[0])} for k, v in found.items()
-        ]
-        print_json({"pdks": entries})
+    if not as_json:
+        for name, pdk in PDKS.items():
+            click.echo(f"{name:<7} {pdk.status}")
         return
-    for name, entry in PDKS.items():
-        click.echo(f"{name:<7} {entry.status}")
+    entries = []
+    for name, pdk in PDKS.items():
+        location = pdk.find()
+        folder = str(location[0]) if location else None
+        entries.append({"name": name, "installed": bool(location), "folder": folder})
+    print_json({"pdks": entries})
 
 
 @command.command()
 @click.argument("name")
-@o.value("--wheel", "FILE", "Take the models from this copy of the pinned wheel.")
-@o.using(o.JSON)
+@add_flags(table.PDK_INSTALL)
 def install(name: str, wheel: str | None, as_json: bool) -> None:
     """Fetch the models of sky130 (a 38 MB download), gf180 or sg13g2.
 

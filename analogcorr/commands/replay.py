@@ -4,22 +4,22 @@ from typing import Any
 
 import click
 
-from analogcorr.frontend import options as o
-from analogcorr.frontend.request import Request
+from analogcorr.frontend.flags import add_flags
+from analogcorr.frontend.invocation import Invocation
+from analogcorr.options import table
 
 
 @click.command()
-@o.using(o.CELL)
-@o.value("--chip", "INDEX", "Which chip of the seed's (default 0), or likeliest.")
-@o.using(o.SPEC[:2], o.LEVEL, o.STATISTICS, o.COLUMNS, o.OUTPUT)
-def command(**raw: Any) -> None:
+@click.argument("target")
+@add_flags(table.REPLAY)
+def command(**flags: Any) -> None:
     """Simulate every cell of one chip of a mismatch run.
 
     Give the options and the seed of that run. --chip likeliest is the chip nearest to the nominal
     one that just fails --snr or --hdr.
     """
-    request = Request(raw, parallel=True)
-    request.options.setdefault("chip", 0)
+    invocation = Invocation(flags, parallel=True)
+    invocation.options.setdefault("chip", table.REPLAY["chip"].default)
     from analogcorr.analyses.replay.compute import replay
 
-    request.finish(replay(request.target, **request.options))
+    invocation.finish(replay(invocation.target, **invocation.options))

@@ -5,20 +5,23 @@ from typing import Any
 
 import click
 
-from analogcorr.frontend import options as o
-from analogcorr.frontend.request import Request
+from analogcorr.frontend.flags import add_flags
+from analogcorr.frontend.invocation import Invocation
+from analogcorr.options import table
 
 
 @click.command()
 @click.argument("study")
-@o.using(o.OUTPUT)
-def command(study: str, **raw: Any) -> None:
+@add_flags(table.RUN)
+def command(study: str, **flags: Any) -> None:
     """A whole study from a TOML file; exits with 1 unless every spec is met.
 
     Without --out, the report goes to STUDY's name with .html, in the current folder.
     """
-    request = Request(raw | {"out": raw["out"] or (f"{Path(study).stem}.html",)}, parallel=True)
+    outputs = flags["out"] or (f"{Path(study).stem}.html",)
+    invocation = Invocation(flags | {"out": outputs}, parallel=True)
     from analogcorr.analyses.run.compute import run
 
-    paged = any(path.lower().endswith(".html") for path in request.outputs)
-    request.finish(run(study, tolerances=paged, **request.options))
+    # Only an HTML report shows the tolerances, which take a while to find.
+    writes_report = any(path.lower().endswith(".html") for path in invocation.outputs)
+    invocation.finish(run(study, tolerances=writes_report, **invocation.options))

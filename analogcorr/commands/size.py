@@ -1,52 +1,61 @@
 """`size`: the least area, power or energy that meets an SNR or an HDR at a yield."""
 
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from analogcorr.frontend import options as o
-from analogcorr.frontend.request import Request
-from analogcorr.frontend.review import tolerances
+from analogcorr.frontend.flags import add_flags, parse_assignments
+from analogcorr.frontend.invocation import Invocation
+from analogcorr.frontend.report_extras import tolerances_for_spec
+from analogcorr.options import table
+
+if TYPE_CHECKING:
+    from analogcorr.analyses.size.result import Sizing
+    from analogcorr.correlators.kinds import Target
+    from analogcorr.results.result import Result
 
 
 @click.command()
-@o.using(o.TARGET, o.SPEC, o.LOSS)
-@o.value("--minimize", "GOAL", "area (default), power or energy.")
-@o.value(
-    "--vary",
-    "NAME=LOW..HIGH",
-    "Vary this, not the cell's own list; repeat it for more.",
-    repeats=True,
-)
-@o.value("--max-power", "WATTS", "Limit on one cell's supply power.")
-@o.value("--max-settling", "SECONDS", "Limit on the worst settling time.")
-@o.value("--max-energy", "JOULES", "Limit on the energy of one correlation.")
-@o.value("--chips", "C", "Chips in the confirmation (default: as the yield needs).")
-@o.using(o.CONDITIONS, o.CORRELATOR, o.OUTSIDE, o.LEVEL, o.STATISTICS, o.OUTPUT)
-def command(vary: tuple[str, ...], snr: str | None, yield_: str | None, **raw: Any) -> None:
+@click.argument("target")
+@add_flags(table.SIZE)
+def command(vary: tuple[str, ...], yield_: str | None, **flags: Any) -> None:
     """The least area, power or energy that meets an SNR, an HDR or a loss at a yield.
 
     TARGET is a built-in cell or a .cir file. With lists for --corner, --temp, --vdd,
     --input-level or an error between the halves, the spec must hold at all of them.
     """
-    request = Request(raw, parallel=True)
+    invocation = Invocation(flags, parallel=True)
     from analogcorr.options.setup import CONDITION_AXES
 
-    over = request.take_ranges(CONDITION_AXES, parameters=False)
-    bounds = o.assignments(vary, "--vary NAME=LOW..HIGH")
-    spec: dict[str, Any] = {"snr": snr, "yield_": yield_}
+    over = invocation.take_swept_options(CONDITION_AXES)
+    bounds = parse_assignments(vary, "--vary NAME=LOW..HIGH")
+    # The function requires the keyword, and explains the need for a yield better than click would.
+    options = invocation.options | {"yield_": yield_}
     from analogcorr.analyses.size.compute import size
 
-    result = size(request.target, vary=bounds, over=over, **spec, **request.options)
+    sizing = size(invocation.target, vary=bounds, over=over, **options)
+    invocation.finish(
+        sizing, lambda: _tolerances_at_worst(invocation.target, sizing, options, over)
+    )
 
-    def at_worst() -> list[Any]:
-        from analogcorr.correlators.kinds import load_target
 
-        sized = load_target(
-            request.target, {name: result.parameters[name] for name in result.bounds}
-        )
-        settings = result.confirmation.provenance.settings
-        options = {k: v for k, v in request.options.items() if k != "minimize" and "max_" not in k}
-        return tolerances(sized, options | spec | {name: settings[name] for name in over})
+def _tolerances_at_worst(
+    target: Target, sizing: Sizing, options: Mapping[str, Any], conditions: Collection[str]
+) -> list[Result]:
+    """Compute the tolerances of the sized cell, at the condition where it was confirmed.
 
-    request.finish(result, at_worst)
+    `conditions` names the options that had several values, of which the worst was confirmed.
+    """
+    from analogcorr.correlators.kinds import load_target
+
+    sized_cell = load_target(target, {name: sizing.parameters[name] for name in sizing.bounds})
+    confirmed_at = {name: sizing.confirmation.provenance.settings[name] for name in conditions}
+    without_goals = {
+        name: value
+        for name, value in options.items()
+        if name != "minimize" and not name.startswith("max_")
+    }
+    return tolerances_for_spec(sized_cell, without_goals | confirmed_at)

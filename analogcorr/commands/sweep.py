@@ -4,27 +4,28 @@ from typing import Any
 
 import click
 
-from analogcorr.frontend import options as o
-from analogcorr.frontend.request import Request
+from analogcorr.frontend.flags import add_flags
+from analogcorr.frontend.invocation import Invocation
+from analogcorr.options import table
 
 
 @click.command()
-@o.using(o.CELL, o.CHIPS, o.SPEC, o.LOSS)
-@o.flag("--cost", "Add settling, energy and noise at each point.")
-@o.using(o.COLUMNS, o.OUTPUT)
-def command(**raw: Any) -> None:
+@click.argument("target")
+@add_flags(table.SWEEP)
+def command(**flags: Any) -> None:
     """SNR over a grid of parameters and conditions.
 
     Give -p, --corner, --temp, --vdd, -n, --lanes, --input-level, --readout or an error outside the
     cells several values: a list (1,2,5), a range (START:STOP:POINTS), a log range (1n:1u:4:log),
     or `--corner all`. --chips adds mismatch at each point.
     """
-    request = Request(raw, parallel=True)
+    invocation = Invocation(flags, parallel=True)
     from analogcorr.options.setup import OPTION_AXES
 
-    over = request.take_ranges(OPTION_AXES, parameters=True)
-    if not over:  # One value is still a sweep, of one point.
-        over, request.parameters = request.parameters, {}
+    over = invocation.take_swept_parameters() | invocation.take_swept_options(OPTION_AXES)
+    if not over:  # Parameters with one value each still make a sweep, of one point.
+        over = invocation.parameters
+        invocation.parameters = {}
     from analogcorr.analyses.sweep.compute import sweep
 
-    request.finish(sweep(request.target, over, **request.options))
+    invocation.finish(sweep(invocation.target, over, **invocation.options))

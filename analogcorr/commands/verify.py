@@ -4,20 +4,19 @@ from typing import Any
 
 import click
 
-from analogcorr.frontend import options as o
-from analogcorr.frontend.request import Request
+from analogcorr.frontend.flags import add_flags
+from analogcorr.frontend.invocation import Invocation
+from analogcorr.options import table
 
 
 @click.command()
-@o.using(o.TARGET)
-@o.value("--load", "OHMS", "The load on the shared wires (default: one that disturbs nothing).")
-@o.value("--vectors", "COUNT", "Sample vectors, from R = -0.9 to 0.9 (default 19).")
-@o.value("--deck", "FILE", "Write the array's netlist here.")
-@o.using(o.CHIP, o.CONDITIONS, o.CORRELATOR, o.STATISTICS, o.OUTPUT)
-def command(**raw: Any) -> None:
+@click.argument("target")
+@add_flags(table.VERIFY)
+def command(**flags: Any) -> None:
     """One whole chip at transistor level, against its cells' curves."""
-    request = Request(raw, parallel=True)
-    request.protect([raw["deck"]] if raw["deck"] else [])
+    invocation = Invocation(flags, parallel=True)
+    if flags["deck"]:
+        invocation.refuse_overwriting([flags["deck"]])
     from analogcorr.analyses.verify.compute import verify
 
-    request.finish(verify(request.target, **request.options))
+    invocation.finish(verify(invocation.target, **invocation.options))

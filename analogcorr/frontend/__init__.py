@@ -1,1 +1,4 @@
-"""What the command lines of all commands share. It is quick to import."""
+"""What the command lines of all commands share: their flags, their input and their output.
+
+`--help` imports these modules, so each imports numpy and the analyses only inside its functions.
+"""

@@ -1,42 +1,257 @@
-"""The options that the commands share, and their checked form."""
+"""`Setup`, the checked form of the shared options, and the lists of their keywords by purpose."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypedDict
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from analogcorr.common.arrays import Array
 from analogcorr.common.caching import cached_property
-from analogcorr.common.errors import InputError, choose, refuse, shown, unknown
+from analogcorr.common.errors import InputError, refuse, unknown
 from analogcorr.common.files import PathLike
-from analogcorr.common.units import (
-    Amount,
-    parse_count,
-    parse_number,
-    parse_positive,
-    parse_share,
-    unit_in,
-)
+from analogcorr.common.spelling import option
+from analogcorr.common.units import parse_count
 from analogcorr.engine.engine import Engine
+from analogcorr.options import parsers
+from analogcorr.options.option import Option, Sweepable
+from analogcorr.options.table import files, shared
+from analogcorr.options.table.shared import MAX_CHIPS, SHARED
 from analogcorr.processes.choosing import process
-from analogcorr.processes.process import COEFFICIENTS, Condition, Process
-from analogcorr.theory.baselines import parse_constants
+from analogcorr.processes.process import Condition, Process
 from analogcorr.theory.calibration.accuracy import Accuracy, first_order
-from analogcorr.theory.calibration.estimators import LEVELS, exact_estimator, invertible
-from analogcorr.theory.calibration.readouts import READOUTS
+from analogcorr.theory.calibration.estimators import exact_estimator, invertible
 from analogcorr.theory.curves.response import DEFAULT_R, Grid, Response
 
-# Marks a parameter whose name is also an option's, in a sweep.
+# In a sweep, this marks a cell's parameter whose name is also an option's.
 PARAMETER_PREFIX = "cell."
-ROOM_TEMP = 27.0
-MAX_N = 2**30
-MAX_CHIPS = 1_000_000
+# Limits on simulating every cell: the cells of all chips together, and the lanes of one chip.
 MAX_EXACT_CELLS = 100_000_000
 MAX_EXACT_LANES = 2**16
-MAX_JOBS = 1024
-MAX_R_POINTS = 1001
+
+
+def _keywords(options: Iterable[Option]) -> tuple[str, ...]:
+    return tuple(entry.keyword for entry in options)
+
+
+# The keywords that configure the engine; those of a nominal correlator; and those with chips too.
+RUN_OPTIONS = _keywords(shared.RUNNING)
+OPTIONS = _keywords(shared.FOR_NOMINAL)
+CHIP_OPTIONS = _keywords(shared.FOR_CHIPS)
+CAL_CONDITIONS = _keywords(shared.CALIBRATION_CONDITIONS)
+# The keywords that mean something only for a simulated cell.
+CIRCUIT_OPTIONS = _keywords(entry for entry in SHARED.values() if entry.needs_circuit)
+# The unit of each error outside the cells, in the order of the SNR budget.
+OUTSIDE_OPTIONS = {entry.keyword: entry.unit for entry in shared.OUTSIDE_ERRORS}
+# The unit of each option that can be swept.
+OPTION_AXES = {
+    entry.keyword: entry.unit for entry in SHARED.values() if entry.sweepable is not Sweepable.NO
+}
+# The axes whose values a designer does not choose, so that a spec must hold at all of them.
+CONDITION_AXES = _keywords(
+    entry for entry in SHARED.values() if entry.sweepable is Sweepable.CONDITION
+)
+
+
+def option_axes(parameters: Collection[str]) -> dict[str, str]:
+    """The unit of each option that a sweep can name, for a cell that has these parameters.
+
+    A parameter that is named like an error outside the cells, such as `offset`, keeps that name,
+    and the option is left out.
+    """
+    return {
+        keyword: unit
+        for keyword, unit in OPTION_AXES.items()
+        if not (keyword in OUTSIDE_OPTIONS and keyword in parameters)
+    }
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """The checked value of every shared option, defaults included. Make one with `Setup.of`.
+
+    The table of options describes each field. `given` holds only those that the user set, which
+    decide the command in a result's provenance, and what is refused as having no effect. Options
+    whose default depends on another are properties, such as `lanes`, `grid` and `operating`.
+    """
+
+    given: Mapping[str, Any] = field(default_factory=dict)
+    n: int = SHARED["n"].default
+    readout: str = SHARED["readout"].default
+    input_level: float = SHARED["input_level"].default
+    degree: int | None = SHARED["degree"].default
+    noise: bool = SHARED["noise"].default
+    bandwidth: float | None = SHARED["bandwidth"].default
+    seed: int = SHARED["seed"].default
+    chips: int = SHARED["chips"].default
+    exact: bool = SHARED["exact"].default
+    devices: tuple[str, ...] | None = SHARED["devices"].default
+    die_to_die: bool = SHARED["die_to_die"].default
+    cal_samples: int | None = SHARED["cal_samples"].default
+    calibration: str = SHARED["calibration"].default
+    recalibrate: bool = SHARED["recalibrate"].default
+    cal_input_level: float | None = SHARED["cal_input_level"].default
+    offset: float = SHARED["offset"].default
+    gain_error: float = SHARED["gain_error"].default
+    temp_difference: float = SHARED["temp_difference"].default
+    gradient: float = SHARED["gradient"].default
+    layout: str = SHARED["layout"].default
+    adc_bits: int | None = SHARED["adc_bits"].default
+    adc_range: float | None = SHARED["adc_range"].default
+    adc_noise: float = SHARED["adc_noise"].default
+    baseline: Mapping[str, float] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, options: Mapping[str, Any]) -> "Setup":
+        """Check each value, and the values against each other. None stands for the default."""
+        given = _parse_values(options)
+        fields = {name: value for name, value in given.items() if name in cls.__dataclass_fields__}
+        setup = cls(given, **fields)
+        setup._check_consistency()
+        return setup
+
+    def _check_consistency(self) -> None:
+        """Raise InputError if options contradict each other, or name a corner that is unknown."""
+        if self.n % self.lanes:
+            raise InputError(
+                f"lanes={self.lanes} does not divide n={self.n}; each lane takes n/lanes samples"
+            )
+        if self.die_to_die and self.operating.corner != self.process.typical:
+            raise InputError("die-to-die variation takes the place of a corner; give only one")
+        if self.recalibrate:
+            reason = f"{option('recalibrate', True)} makes the calibration where the chip works"
+            refuse(self.given, CAL_CONDITIONS, reason)
+        for keyword in ("corner", "cal_corner"):
+            self.process.corner(self.given.get(keyword))
+
+    def changed(self, **options: Any) -> "Setup":
+        """A checked copy in which these options are set, or back at their default if None."""
+        return Setup.of({**self.given, **options})
+
+    @cached_property
+    def process(self) -> Process:
+        """The device models."""
+        return self.given.get("process") or process(SHARED["process"].default)
+
+    @property
+    def lanes(self) -> int:
+        """The number of pairs of cells in a chip: one for each sample unless the user set it."""
+        return int(self.given.get("lanes", self.n))
+
+    @cached_property
+    def grid(self) -> Grid:
+        """The correlations R and the input level at which the chip works."""
+        return Grid(self.given.get("r", DEFAULT_R), self.input_level)
+
+    @cached_property
+    def cal_grid(self) -> Grid:
+        """The grid at the calibration's input level. It is `grid` itself if the levels agree."""
+        level = self.cal_input_level or self.input_level
+        return self.grid if level == self.input_level else Grid(self.grid.r, level)
+
+    @property
+    def errors(self) -> list[str]:
+        """The keywords of the errors outside the cells that are on, in the budget's order."""
+        # A layout is no error by itself: it only says how a gradient acts.
+        harmless = {"layout"}
+        if self.cal_grid is self.grid:
+            harmless.add("cal_input_level")
+        return [name for name in OUTSIDE_OPTIONS if name not in harmless and getattr(self, name)]
+
+    @property
+    def most_chips(self) -> int:
+        """The most chips that one Monte-Carlo run may have."""
+        if self.exact:
+            cells_in_a_chip = 2 * self.lanes
+            return min(MAX_CHIPS, MAX_EXACT_CELLS // cells_in_a_chip)
+        return MAX_CHIPS
+
+    def accuracy(self, chip: Response, known: Response) -> Accuracy:
+        """The error in R of the response `chip`, with a calibration that inverts `known`."""
+        estimator = exact_estimator(known, self.readout, self.degree)
+        return first_order(chip.at(self.grid.r), estimator, self.n)
+
+    def own_snr_db(self, response: Response) -> float:
+        """The SNR of a response that is calibrated on itself; NaN if it cannot be inverted."""
+        if not invertible(response.at(self.grid.r), self.readout).all():
+            return float("nan")
+        return float(self.accuracy(response, response).snr_db)
+
+    def wants_chips(self, yield_: float | None) -> bool:
+        """Whether a sweep or a study draws chips: a yield or any option of chips asks for them."""
+        if yield_ is not None:
+            return True
+        return any(value for name, value in self.given.items() if name not in OPTIONS)
+
+    def chip_index(self, chip: object) -> int:
+        """Parse the index of a chip, which must be small enough to simulate cell by cell."""
+        if self.lanes > MAX_EXACT_LANES:
+            raise InputError(f"a chip of more than {MAX_EXACT_LANES:,} lanes cannot be replayed")
+        return parse_count(chip, "chip", 0, MAX_CHIPS - 1)
+
+    def _condition(self, *, corner: str, temp: str, vdd: str) -> Condition:
+        """The condition that the options with these three keywords state."""
+        return Condition(
+            self.process.corner(self.given.get(corner)),
+            self.given.get(temp, SHARED[temp].default),
+            self.given.get(vdd, self.process.vdd),
+        )
+
+    @cached_property
+    def operating(self) -> Condition:
+        """The corner, temperature and supply at which the chip works."""
+        return self._condition(corner="corner", temp="temp", vdd="vdd")
+
+    @cached_property
+    def design(self) -> Condition:
+        """The condition at which the calibration that all chips share is simulated."""
+        if self.recalibrate:
+            return self.operating
+        return self._condition(corner="cal_corner", temp="cal_temp", vdd="cal_vdd")
+
+    @cached_property
+    def trimming(self) -> Condition:
+        """The condition at which each chip is trimmed. A die keeps its own corner on the tester."""
+        if self.recalibrate:
+            return self.operating
+        return self._condition(corner="corner", temp="cal_temp", vdd="cal_vdd")
+
+
+def prepare(options: Mapping[str, Any], allowed: Collection[str]) -> tuple[Setup, Engine]:
+    """Check a function's shared keywords, and split them into a setup and an engine to run it on.
+
+    `allowed` names every keyword of that function, from which an error suggests the nearest.
+    """
+    for keyword in options:
+        _check_keyword(keyword, allowed)
+    of_setup = {name: value for name, value in options.items() if name not in RUN_OPTIONS}
+    of_engine = {name: value for name, value in options.items() if name in RUN_OPTIONS}
+    return Setup.of(of_setup), Engine(**_parse_values(of_engine))
+
+
+def _parse_values(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Parse each shared option as the table says, and leave out those that are None."""
+    return {name: SHARED[name].parse(value) for name, value in options.items() if value is not None}
+
+
+def _check_keyword(keyword: str, allowed: Collection[str]) -> None:
+    """Raise InputError for a keyword that a function does not take, and say where it belongs."""
+    if keyword in _keywords(files.MISMATCH_COEFFICIENTS):
+        raise InputError(
+            f"{keyword} belongs to the process; write process=ac.process({keyword}=...)"
+        )
+    if keyword in _keywords(files.CURVE_FILE):
+        raise InputError(
+            f"{keyword} belongs to a file of curves; pass ac.read_curves(PATH, {keyword}=...)"
+        )
+    if keyword not in allowed:
+        hint = "A cell's parameters go to ac.cell(NAME, ...)."
+        raise InputError(f"{unknown('option', keyword, allowed)} {hint}")
+
+
+# Until every function takes its options from the table.
+check_flag = parsers.parse_bool
+MAX_R_POINTS = parsers.MAX_R_POINTS
+INTERLEAVED = shared.INTERLEAVED
 
 
 class RunOptions(TypedDict, total=False):
@@ -90,278 +305,3 @@ class ChipOptions(Options, total=False):
     die_to_die: bool
     cal_samples: int | None
     calibration: str
-
-
-# The options that can be swept, with their units.
-OPTION_AXES = {"corner": "", "temp": "°C", "vdd": "V", "n": "", "lanes": "", "input_level": ""}
-# The errors outside the cells, in the order of the SNR budget.
-OUTSIDE_OPTIONS = {"cal_input_level": "", "temp_difference": "K", "gradient": "V", "layout": ""}
-OUTSIDE_OPTIONS |= dict.fromkeys(("gain_error", "offset", "adc_noise", "adc_range", "adc_bits"), "")
-OPTION_AXES |= {"readout": "", **OUTSIDE_OPTIONS}
-# Those among them that a designer does not choose.
-CONDITION_AXES = (
-    "corner",
-    "temp",
-    "vdd",
-    "input_level",
-    "cal_input_level",
-    "temp_difference",
-    "gradient",
-    "gain_error",
-    "offset",
-)
-SIDE_BY_SIDE, INTERLEAVED = "side-by-side", "interleaved"
-CURVE_OPTIONS = ("x", "y", "x_unit", "x_center", "y_unit", "decimal", "sheet", "where")
-CAL_CONDITIONS = ("cal_corner", "cal_temp", "cal_vdd")
-# Options that mean something only for a simulated cell.
-CIRCUIT_OPTIONS = (
-    *("process", "corner", "temp", "vdd", "cal_corner", "cal_temp", "cal_vdd"),
-    *("noise", "bandwidth", "devices", "die_to_die", "exact"),
-    *("recalibrate", "temp_difference", "gradient", "layout"),
-)
-
-
-def option_axes(parameters: Collection[str]) -> dict[str, str]:
-    """The options that a sweep knows by name. A cell's own `offset` or the like keeps its name."""
-    return {
-        k: unit
-        for k, unit in OPTION_AXES.items()
-        if k not in OUTSIDE_OPTIONS or k not in parameters
-    }
-
-
-def _amount(least: float) -> Any:
-    def parse(value: object, name: str) -> float:
-        number = parse_number(value, name)
-        if not least <= number <= 1e6:
-            raise InputError(f"{name}={number:g} must lie between {least:g} and 1e6")
-        return Amount.of(number, unit_in(value))
-
-    return parse
-
-
-def _gain_error(value: object, name: str) -> float:
-    if abs(share := parse_share(value, name)) >= 1:
-        raise InputError(
-            f"{name}={value} is a share, and must be below 1; did you mean {share:g}%?"
-        )
-    return share
-
-
-def _kelvin(value: object, name: str) -> float:
-    """SPICE would read the K of `2K` as a thousand."""
-    plain = value.strip().rstrip("K") if isinstance(value, str) else value
-    return float(_within(-100, 100, " K")(plain, name))
-
-
-def _within(low: float, high: float, unit: str) -> Any:
-    def parse(value: object, name: str) -> float:
-        number = parse_number(value, name)
-        if not low <= number <= high:
-            raise InputError(f"{name}={number:g} must lie between {low:g} and {high:g}{unit}")
-        return number
-
-    return parse
-
-
-def check_flag(value: object, name: str) -> bool:
-    if not isinstance(value, bool | np.bool_):
-        raise InputError(f"{name}={shown(value)} must be true or false")
-    return bool(value)
-
-
-def _r_grid(value: Any, name: str) -> Array:
-    if isinstance(value, str) and ":" in value:
-        raise InputError(f"r={shown(value)} must be a list, like -0.5,0,0.5")
-    points = value.split(",") if isinstance(value, str) else np.ravel(np.array(value, object))
-    r = np.unique(np.round([parse_number(point, name) for point in points], 12))
-    if not 1 <= len(r) <= MAX_R_POINTS or np.abs(r).max() > 0.999:
-        raise InputError(f"r must hold 1 to {MAX_R_POINTS} values between -0.999 and 0.999")
-    return r
-
-
-def _names(value: Any, name: str) -> tuple[str, ...]:
-    names = value.split(",") if isinstance(value, str) else value
-    if not isinstance(names, Collection) or not names:
-        raise InputError(f"{name}={shown(value)} must name at least one device")
-    return tuple(str(entry).strip() for entry in names)
-
-
-_PARSERS: dict[str, Any] = {
-    "process": lambda value, _: process(value),
-    **dict.fromkeys(("corner", "cal_corner"), lambda value, _: str(value).lower()),
-    **dict.fromkeys(("temp", "cal_temp"), _within(-200, 300, " °C")),
-    **dict.fromkeys(("vdd", "cal_vdd"), _within(0.05, 100, " V")),
-    **dict.fromkeys(("n", "lanes"), lambda value, name: parse_count(value, name, 1, MAX_N)),
-    **dict.fromkeys(
-        ("noise", "exact", "die_to_die", "cache", "progress", "recalibrate"), check_flag
-    ),
-    **dict.fromkeys(("bandwidth", "timeout"), parse_positive),
-    "readout": lambda value, name: choose(name, value, READOUTS),
-    "calibration": lambda value, _: choose("calibration level", value, LEVELS),
-    **dict.fromkeys(("input_level", "cal_input_level"), _within(1e-3, 1e3, "")),
-    "offset": _amount(-1e6),
-    "adc_noise": _amount(0.0),
-    "adc_range": _amount(1e-15),
-    "adc_bits": lambda value, name: parse_count(value, name, 1, 32),
-    "gain_error": _gain_error,
-    "temp_difference": _kelvin,
-    "gradient": _within(-0.3, 0.3, " V; write millivolts like 2m"),
-    "layout": lambda value, name: choose(name, value, (SIDE_BY_SIDE, INTERLEAVED)),
-    "baseline": parse_constants,
-    "r": _r_grid,
-    "degree": lambda value, name: parse_count(value, name, 1, 9),
-    "seed": lambda value, name: parse_count(value, name, 0),
-    "chips": lambda value, name: parse_count(value, name, 1, MAX_CHIPS),
-    "cal_samples": parse_count,
-    "devices": _names,
-    "jobs": lambda value, name: parse_count(value, name, 1, MAX_JOBS),
-    "scheduler": lambda value, _: value,
-}
-
-
-@dataclass(frozen=True, eq=False)
-class Setup:
-    """Checked options. `given` holds those that the user set, which `changed` builds on."""
-
-    given: Mapping[str, Any] = field(default_factory=dict)
-    n: int = 256
-    readout: str = "difference"
-    input_level: float = 1.0
-    degree: int | None = None
-    noise: bool = False
-    bandwidth: float | None = None
-    seed: int = 0
-    chips: int = 1000
-    exact: bool = False
-    devices: tuple[str, ...] | None = None
-    die_to_die: bool = False
-    cal_samples: int | None = None
-    calibration: str = "design"
-    recalibrate: bool = False
-    cal_input_level: float | None = None
-    offset: float = 0.0
-    gain_error: float = 0.0
-    temp_difference: float = 0.0
-    gradient: float = 0.0
-    layout: str = SIDE_BY_SIDE
-    adc_bits: int | None = None
-    adc_range: float | None = None
-    adc_noise: float = 0.0
-    baseline: Mapping[str, float] = field(default_factory=dict)
-
-    @classmethod
-    def of(cls, options: Mapping[str, Any]) -> "Setup":
-        """Check every value. None stands for the default."""
-        given = {k: _PARSERS[k](v, k) for k, v in options.items() if v is not None}
-        plain = {k: v for k, v in given.items() if k in cls.__dataclass_fields__}
-        setup = cls(given, **plain)
-        if setup.n % setup.lanes:
-            raise InputError(
-                f"lanes={setup.lanes} does not divide n={setup.n}; each lane takes n/lanes samples"
-            )
-        if setup.die_to_die and setup.operating.corner != setup.process.typical:
-            raise InputError("die-to-die variation takes the place of a corner; give only one")
-        if setup.recalibrate:
-            refuse(
-                given, CAL_CONDITIONS, "--recalibrate makes the calibration where the chip works"
-            )
-        _ = setup.operating, setup.design
-        return setup
-
-    def changed(self, **options: Any) -> "Setup":
-        """A copy with other options."""
-        return Setup.of({**self.given, **options})
-
-    @cached_property
-    def process(self) -> Process:
-        return self.given.get("process") or process()
-
-    @property
-    def lanes(self) -> int:
-        return int(self.given.get("lanes", self.n))
-
-    @cached_property
-    def grid(self) -> Grid:
-        return Grid(self.given.get("r", DEFAULT_R), self.input_level)
-
-    @cached_property
-    def cal_grid(self) -> Grid:
-        """`grid` itself, unless the calibration is made at another input level."""
-        level = self.cal_input_level or self.input_level
-        return self.grid if level == self.input_level else Grid(self.grid.r, level)
-
-    @property
-    def errors(self) -> list[str]:
-        """The names of the errors outside the cells that are on."""
-        idle = {"layout", *["cal_input_level"] * (self.cal_grid is self.grid)}
-        return [name for name in OUTSIDE_OPTIONS if name not in idle and getattr(self, name)]
-
-    @property
-    def most_chips(self) -> int:
-        """The limit on the chips of one Monte-Carlo."""
-        return min(MAX_CHIPS, MAX_EXACT_CELLS // (2 * self.lanes)) if self.exact else MAX_CHIPS
-
-    def accuracy(self, chip: Response, known: Response) -> Accuracy:
-        """Of one response, with the calibration that inverts another."""
-        estimator = exact_estimator(known, self.readout, self.degree)
-        return first_order(chip.at(self.grid.r), estimator, self.n)
-
-    def own_snr_db(self, response: Response) -> float:
-        """The SNR of a response that is calibrated on itself; NaN if it cannot be."""
-        if not invertible(response.at(self.grid.r), self.readout).all():
-            return float("nan")
-        return float(self.accuracy(response, response).snr_db)
-
-    def wants_chips(self, yield_: float | None) -> bool:
-        """In a sweep or a study, a yield or any Monte-Carlo option switches mismatch on."""
-        return yield_ is not None or any(v for k, v in self.given.items() if k not in OPTIONS)
-
-    def chip_index(self, chip: object) -> int:
-        """A chip's index, if such a chip can be simulated cell by cell."""
-        if self.lanes > MAX_EXACT_LANES:
-            raise InputError(f"a chip of more than {MAX_EXACT_LANES:,} lanes cannot be replayed")
-        return parse_count(chip, "chip", 0, MAX_CHIPS - 1)
-
-    def _condition(self, corner: str, prefix: str) -> Condition:
-        return Condition(
-            self.process.corner(self.given.get(corner)),
-            self.given.get(f"{prefix}temp", ROOM_TEMP),
-            self.given.get(f"{prefix}vdd", self.process.vdd),
-        )
-
-    @cached_property
-    def operating(self) -> Condition:
-        """Where the chip works."""
-        return self._condition("corner", "")
-
-    @cached_property
-    def design(self) -> Condition:
-        """Where the calibration that all chips share was simulated."""
-        return self.operating if self.recalibrate else self._condition("cal_corner", "cal_")
-
-    @cached_property
-    def trimming(self) -> Condition:
-        """Where each chip is trimmed. A die keeps its corner on the tester."""
-        return self.operating if self.recalibrate else self._condition("corner", "cal_")
-
-
-def prepare(options: Mapping[str, Any], allowed: Collection[str]) -> tuple[Setup, Engine]:
-    """Split a command's keyword arguments into what to compute and the engine to do it on."""
-    for name in options:
-        if name in COEFFICIENTS:
-            raise InputError(f"{name} belongs to the process; write process=ac.process({name}=...)")
-        if name in CURVE_OPTIONS:
-            raise InputError(
-                f"{name} belongs to a file of curves; pass ac.read_curves(PATH, {name}=...)"
-            )
-        if name not in allowed:
-            hint = "A cell's parameters go to ac.cell(NAME, ...)."
-            raise InputError(f"{unknown('option', name, allowed)} {hint}")
-    running = {k: v for k, v in options.items() if k in RunOptions.__annotations__}
-    setup = Setup.of({k: v for k, v in options.items() if k not in running})
-    return setup, Engine(**{k: _PARSERS[k](v, k) for k, v in running.items() if v is not None})
-
-
-OPTIONS = tuple(Options.__annotations__)
-CHIP_OPTIONS = tuple(ChipOptions.__annotations__)

@@ -37,16 +37,14 @@ def test_an_example_is_of_its_command_and_parses(name):
 
 
 def test_help_does_not_wait_for_numpy(root):
-    """Nor does that of a command with a folder, whose `__init__.py` defers its imports."""
-    folders = [name for name in COMMANDS if (root / "analogcorr/commands" / name).is_dir()]
+    """Neither the list of commands nor any command's own help imports numpy or rich."""
     code = f"""
 import sys
 from analogcorr.cli.main import cli
-for name in ["", *{folders}]:
+for name in ["", *{list(COMMANDS)}]:
     cli.commands.get(name)
     assert not {{"numpy", "rich"}} & set(sys.modules), f"commands/{{name}} imports too much"
 """
-    assert len(folders) > 10
     assert python(root, "-c", code).stderr == ""
 
 

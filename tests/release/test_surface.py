@@ -1,8 +1,8 @@
 """What programs may rely on. A line of surface.txt stays for good; a new name needs a line."""
 
-import ast
 import inspect
 import re
+import runpy
 from typing import get_args
 
 import click
@@ -11,53 +11,67 @@ import analogcorr as ac
 from analogcorr.cli.main import cli
 
 
-def keywords(function):
-    for name, parameter in inspect.signature(function, eval_str=True).parameters.items():
+def keywords(member):
+    """The names of a function's parameters; none for a class, which users do not construct."""
+    if not inspect.isfunction(member):
+        return []
+    names = []
+    for name, parameter in inspect.signature(member).parameters.items():
         if parameter.kind is parameter.VAR_KEYWORD:
-            yield from getattr(
-                next(iter(get_args(parameter.annotation)), None), "__annotations__", ()
-            )
+            hint = inspect.get_annotations(member, eval_str=True)[name]
+            names += getattr(next(iter(get_args(hint)), None), "__annotations__", ())
         else:
-            yield name
+            names.append(name)
+    return names
 
 
-def flags(command, path):
-    yield path, [flag for p in command.params if isinstance(p, click.Option) for flag in p.opts]
-    for name, inner in getattr(command, "commands", {}).items():
-        yield from flags(inner, f"{path} {name}")
+def flags(command, path="analogcorr"):
+    """The flags of a command and of each command below it, by the words that call it."""
+    options = [option for option in command.params if isinstance(option, click.Option)]
+    by_path = {path: [flag for option in options for flag in option.opts]}
+    for name, subcommand in getattr(command, "commands", {}).items():
+        by_path |= flags(subcommand, f"{path} {name}")
+    return by_path
 
 
-def surface():
-    named = {name: getattr(ac, name) for name in ac.__all__}
-    found = {
-        f"ac.{k}": list(keywords(v)) if inspect.isfunction(v) else [] for k, v in named.items()
-    }
-    return found | dict(flags(cli, "analogcorr"))
+def recorded_surface(root):
+    lines = (root / "tests/release/surface.txt").read_text().splitlines()
+    return {name: words.split() for name, _, words in (line.partition(":") for line in lines)}
 
 
 def test_the_surface_is_the_recorded_one(root):
-    lines = (root / "tests/release/surface.txt").read_text().splitlines()
-    recorded = {name: words.split() for name, _, words in (line.partition(":") for line in lines)}
-    found = surface()
+    recorded = recorded_surface(root)
+    surface = {f"ac.{name}": keywords(getattr(ac, name)) for name in ac.__all__} | flags(cli)
     new = [
-        f"{k}: {' '.join(v)}"
-        for k, v in found.items()
-        if k not in recorded or {*v} - {*recorded[k]}
+        f"{name}: {' '.join(words)}"
+        for name, words in surface.items()
+        if name not in recorded or set(words) - set(recorded[name])
     ]
     assert not new, "\n".join(["to release these, put their lines in surface.txt:", *new])
-    assert {k: set(v) for k, v in found.items()} == {k: set(v) for k, v in recorded.items()}
+    assert {name: set(words) for name, words in surface.items()} == {
+        name: set(words) for name, words in recorded.items()
+    }
 
 
-def test_type_checkers_see_every_name(root):
-    text = (root / "analogcorr/__init__.py").read_text().partition("if TYPE_CHECKING:")[2]
-    imports = (
-        node for node in ast.walk(ast.parse(f"if 1:{text}")) if isinstance(node, ast.ImportFrom)
-    )
-    assert {alias.name for node in imports for alias in node.names} == set(ac.__all__)
+def test_positional_parameters_keep_their_order(root):
+    recorded = recorded_surface(root)
+    for name in ac.__all__:
+        if inspect.isfunction(function := getattr(ac, name)):
+            parameters = inspect.signature(function).parameters.values()
+            positional = [p.name for p in parameters if p.kind <= p.POSITIONAL_OR_KEYWORD]
+            assert positional == recorded[f"ac.{name}"][: len(positional)], name
 
 
-def test_the_reference_names_all_of_it(root):
-    pages = (root / "docs/reference" / name for name in ("commands.md", "python.md"))
-    known = set(re.findall(r"-*\w[\w-]*", "".join(page.read_text() for page in pages)))
-    words = {w for name, own in surface().items() for w in [re.split(r"[. ]", name)[-1], *own]}
-    assert words - known == set()
+def test_the_stub_is_fresh(root):
+    tool = runpy.run_path(str(root / "docs/tools/stub.py"))
+    assert tool["STUB"].read_text() == tool["stub_text"](), "run python docs/tools/stub.py"
+
+
+def test_the_package_docstring_names_every_public_name():
+    assert set(ac.__all__) - set(re.findall(r"\w+", ac.__doc__)) == set()
+
+
+def test_the_reference_names_every_command_and_flag(root):
+    page = (root / "docs/reference/commands.md").read_text()
+    words = {word for path, own in flags(cli).items() for word in [*path.split(), *own]}
+    assert words - set(re.findall(r"-*\w[\w-]*", page)) == set()
