@@ -47,7 +47,7 @@ def seconds(function, repeats=1):
 def mismatch_jobs(runs):
     """The engine's own jobs for this many mismatched `mp` cells."""
     with Engine(cache=False) as engine:
-        population = correlator_of("mp", Setup(), engine).population()
+        population = correlator_of("mp", Setup(), engine).chips.population()
     z = np.random.default_rng(0).standard_normal((runs, population.local))
     return list(population.jobs(0, z))
 

@@ -23,7 +23,7 @@ def simulated_pool(target, size):
     """The moments of so many mismatched cells, and what judges chips by their moments."""
     with Engine(cache=False) as engine:
         correlator = correlator_of(target, Setup(), engine)
-        population = correlator.population()
+        population = correlator.chips.population()
         z = np.random.default_rng(1).standard_normal((size, population.local))
         return population.simulate(z, str).moments, replace(correlator.scorer(), with_hdr=False)
 

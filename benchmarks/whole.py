@@ -7,8 +7,8 @@ from itertools import product
 from common import CORES, report, seconds, whole_process
 
 import analogcorr as ac
+from analogcorr.correlators.benches.records import typical_inputs
 from analogcorr.correlators.kinds import correlator_of
-from analogcorr.correlators.records import typical_inputs
 from analogcorr.engine.engine import Engine
 from analogcorr.options.setup import Setup
 from analogcorr.theory.curves.response import DEFAULT_R
@@ -27,7 +27,7 @@ def seconds_per_reading(name):
             x, y = typical_inputs(DEFAULT_R[:: 39 // records][:records], 256, 1.0)
             run, jobs = engine.run, []
             engine.run = lambda job, what: jobs.append(run(job, what)) or jobs[-1]
-            correlator.run_array(0, x * [[[1]], [[1]]] + y * [[[1]], [[-1]]], None, None)
+            correlator.circuit.run_array(0, x * [[[1]], [[1]]] + y * [[[1]], [[-1]]], None, None)
         return jobs[-1].solve_seconds
 
     return (solving(3) - solving(1)) / 2

@@ -14,6 +14,7 @@ import numpy as np
 from analogcorr.analyses.analyze.compute import analysis_of
 from analogcorr.common.arrays import Array
 from analogcorr.correlators.kinds import Target, open_correlator
+from analogcorr.correlators.provenance import provenance_of
 from analogcorr.frontend.flags import add_flags
 from analogcorr.frontend.invocation import Invocation
 from analogcorr.options.option import OptionSet
@@ -83,7 +84,7 @@ def loss(target: Target, **options: Any) -> Loss:
     with correlator.engine:
         analysis = analysis_of(correlator)
         result = Loss(
-            provenance=correlator.provenance(CommandSpelling("loss")),
+            provenance=provenance_of(correlator, CommandSpelling("loss")),
             warnings=analysis.warnings,
             loss_db=analysis.crb_snr_db - analysis.snr_db,
             r=analysis.r,

@@ -15,7 +15,7 @@ import analogcorr as ac
 from analogcorr.circuits.building import build
 from analogcorr.circuits.mismatch.variables import find_variables
 from analogcorr.common.files import cache_folder
-from analogcorr.correlators.one_input.dc_sweep import DcSweep, simulate_nominal
+from analogcorr.correlators.benches.line_sweep import DcSweep, simulate_nominal
 from analogcorr.engine.engine import Engine
 from analogcorr.processes.process import Condition
 

@@ -1,1 +1,1 @@
-"""One interface for every kind of correlator, and a module for each kind."""
+"""Correlators: what a user's target becomes under a set of options. Start at `correlator.py`."""

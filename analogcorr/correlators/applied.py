@@ -1,6 +1,5 @@
 """A correlator or one of its chips, for a script's own samples."""
 
-import warnings
 from dataclasses import dataclass, field
 from typing import Unpack
 
@@ -8,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from analogcorr.common.arrays import Array
-from analogcorr.common.errors import AnalogCorrWarning, InputError, refuse
+from analogcorr.common.caveats import warn
+from analogcorr.common.errors import InputError, refuse
 from analogcorr.correlators.drift import drift_advice
 from analogcorr.correlators.kinds import Target, open_correlator
 from analogcorr.options.setup import CHIP_OPTIONS, ChipOptions
@@ -91,9 +91,16 @@ def correlator(
         reads = found.outside.after(cells)
         advice = drift_advice(found, setup.calibration)
     for note in found.warnings:
-        warnings.warn(note, AnalogCorrWarning, stacklevel=2)
+        warn(note, stacklevel=2)
     name = found.name + ("" if index is None else f", chip {index}")
     rng = generator(setup.seed, Stream.NOISE)
     return SampleCorrelator(
-        name, setup.n, setup.lanes, reads, estimators[setup.calibration], found.batch, rng, advice
+        name,
+        setup.n,
+        setup.lanes,
+        reads,
+        estimators[setup.calibration],
+        found.model.batch,
+        rng,
+        advice,
     )

@@ -10,7 +10,7 @@ import numpy as np
 
 from analogcorr.common.errors import InputError, shown, unknown
 from analogcorr.common.units import Amount, parse_count, parse_number, parse_share, unit_in
-from analogcorr.correlators.interface import Correlator
+from analogcorr.correlators.correlator import Correlator
 from analogcorr.options.setup import OUTSIDE_OPTIONS, PARAMETER_PREFIX, option_axes
 
 MAX_POINTS = 100_000
@@ -64,11 +64,11 @@ def _listed(name: str, given: object) -> list[Any]:
 class Axes:
     """Checked values for each swept name, and the base that they change."""
 
-    base: Correlator[Any]
+    base: Correlator
     values: dict[str, tuple[Value, ...]]
 
     @classmethod
-    def of(cls, base: Correlator[Any], over: Mapping[str, object]) -> "Axes":
+    def of(cls, base: Correlator, over: Mapping[str, object]) -> "Axes":
         """Check every value, so that nothing is simulated for a sweep that cannot finish."""
         if not isinstance(over, Mapping):
             raise InputError(f"over={shown(over)} must map names to values: {{'temp': [0, 85]}}")
@@ -94,11 +94,11 @@ class Axes:
     @property
     def options(self) -> dict[str, str]:
         """The names that are options and not parameters, with their units."""
-        return option_axes(self.base.declared)
+        return option_axes(self.base.design.declared)
 
     @property
     def units(self) -> dict[str, str]:
-        declared = self.base.declared
+        declared = self.base.design.declared
         known = {PARAMETER_PREFIX + name: p.unit for name, p in declared.items()}
         known |= {name: p.unit for name, p in declared.items()} | self.options
         known |= {k: unit_in(v[-1]) for k, v in self.values.items() if isinstance(v[-1], Amount)}
@@ -108,22 +108,24 @@ class Axes:
         """Every combination, the last name varying fastest."""
         return [dict(zip(self.values, row, strict=True)) for row in product(*self.values.values())]
 
-    def at(self, point: Mapping[str, Value]) -> Correlator[Any]:
+    def at(self, point: Mapping[str, Value]) -> Correlator:
         """The correlator of one point."""
         options = {name: value for name, value in point.items() if name in self.options}
         own = {k.removeprefix(PARAMETER_PREFIX): v for k, v in point.items() if k not in options}
         return self.base.changed(own, **options)
 
 
-def _checked(base: Correlator[Any], name: str, value: object) -> Value:
-    if name in option_axes(base.declared):
+def _checked(base: Correlator, name: str, value: object) -> Value:
+    if name in option_axes(base.design.declared):
         # n and lanes are checked against each other later, in all their pairs.
         others = {"n": value, "lanes": None} if name in ("n", "lanes") else {}
         changed = base.setup.changed(**others | {name: value})
         checked: Value = changed.operating.corner if name == "corner" else changed.given[name]
         return checked
     key = name.removeprefix(PARAMETER_PREFIX)
-    if key not in base.declared:
-        raise unknown("name to sweep", name, [*base.declared, *option_axes(base.declared)])
-    base.design_with({key: value})
+    if key not in base.design.declared:
+        raise unknown(
+            "name to sweep", name, [*base.design.declared, *option_axes(base.design.declared)]
+        )
+    base.design.with_parameters({key: value})
     return parse_number(value, key)

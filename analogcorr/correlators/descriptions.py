@@ -1,8 +1,12 @@
-"""What a correlator reports about itself, as plain data. Results store some of these classes, so
-their fields are part of the stored format."""
+"""What a correlator reports about itself, as plain data.
+
+Results store `Transistor`, `NodeTraces` and `Transient`, so their fields are part of the stored
+format.
+"""
 
 from dataclasses import dataclass, field
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,15 +14,32 @@ from analogcorr.common.arrays import Array
 from analogcorr.theory.curves.curve import Curve
 from analogcorr.theory.curves.fit import Fit
 from analogcorr.theory.curves.surface import Surface
+from analogcorr.theory.sampling.outside import Shift
 from analogcorr.variation.population import Sample
 
-# How far a whole chip may be from its cells' models, as a share of the span of g(R).
+# How far a whole chip in ngspice may be from the model of its lanes, as a share of the span of g(R).
 MODEL_TOLERANCE = 0.01
+
+_empty_array = partial(np.zeros, 0)
 
 
 @dataclass(frozen=True)
 class Transistor:
-    """A device of the cell, or `count` in parallel; `w` and `l` in metres, 0 unless it is a MOS."""
+    """A device of a cell. Resistors, capacitors and other parts are described in the same way.
+
+    Attributes
+    ----------
+    name : str
+        Its name in the netlist.
+    kind : str
+        What it is, such as "nmos", "npn" or "resistor".
+    w, l : float
+        The width and length of a MOS transistor in metres; 0 for any other part.
+    count : float
+        How many such devices stand in parallel.
+    area_um2 : float
+        The area of all of them in µm²; 0 if it is not known.
+    """
 
     name: str
     kind: str
@@ -28,34 +49,46 @@ class Transistor:
     area_um2: float
 
 
-_empty = partial(np.zeros, 0)
-
-
 @dataclass(frozen=True, eq=False)
 class NodeTraces:
-    """Two shared nodes. `levels` are zp and zn when they are read, shape (2, len(r)).
+    """The voltages of the two shared nodes, zp and zn. For nodes that are read at steady state,
+    all but `levels` is empty.
 
-    If that is at a set time, `z` has both against `time` at R = 0.5, and `snr_db` is the SNR if
-    they were read at each of `read_times` instead. The `ideal_*` are those of the ideal form.
+    Attributes
+    ----------
+    levels : ndarray, shape (2, len(r))
+        zp and zn in volts when they are read, at each R of the grid.
+    read_s : float
+        The time at which they are read, in seconds.
+    time : ndarray
+        The times of `z` and `ideal_z`, which go on beyond `read_s`.
+    z, ideal_z : ndarray, shape (2, len(time))
+        zp and zn against time at R = 0.5, for the cell and for its ideal form.
+    read_times : ndarray
+        Other times at which the nodes could be read.
+    snr_db, ideal_snr_db : ndarray
+        The SNR if they were read at each of `read_times`, for the cell and for its ideal form.
     """
 
     levels: Array
     read_s: float = 0.0
-    time: Array = field(default_factory=_empty)
-    z: Array = field(default_factory=_empty)
-    ideal_z: Array = field(default_factory=_empty)
-    read_times: Array = field(default_factory=_empty)
-    snr_db: Array = field(default_factory=_empty)
-    ideal_snr_db: Array = field(default_factory=_empty)
+    time: Array = field(default_factory=_empty_array)
+    z: Array = field(default_factory=_empty_array)
+    ideal_z: Array = field(default_factory=_empty_array)
+    read_times: Array = field(default_factory=_empty_array)
+    snr_db: Array = field(default_factory=_empty_array)
+    ideal_snr_db: Array = field(default_factory=_empty_array)
 
 
 @dataclass(frozen=True, eq=False)
 class Characteristic:
-    """The curve that shows what a correlator computes, and the ideal shape nearest to it.
+    """What a correlator's cells compute, in a form that can be drawn.
 
-    ideal_gain: what takes the ideal g(R) to its own, if not the fit's gain.
-    model_error: how far its model misses several lanes that were simulated together, as a share
-        of the span.
+    curve: h(x), or for a lane that takes x and y, what a sample adds to the reading against x + y.
+    fit: the ideal shape nearest to `curve`. fitted_h: that shape at the curve's x.
+    ideal_gain: the factor that takes the ideal g(R) to the correlator's; None if it is `fit.gain`.
+    surface: f(x, y), for a cell with two inputs and one output.
+    nodes: the nodes' voltages, for lanes on shared nodes.
     """
 
     curve: Curve
@@ -64,25 +97,40 @@ class Characteristic:
     ideal_gain: float | None = None
     surface: Surface | None = None
     nodes: NodeTraces | None = None
-    model_error: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class OneChip:
     """Every cell of one chip.
 
-    curves: a row for each lane, for S₊ and then for any S₋.
-    moments: the mean of each side's cells, shape (1, sides, F). cells: as they were simulated.
+    curves: a row for each lane of S₊, and then for each lane of S₋ if it has cells of its own.
+    moments: the mean of the moments over the lanes, shape (1, cells in a lane, F).
     """
 
     curves: Curve
     moments: Array
-    cells: Sample | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class SimulatedChip(OneChip):
+    """A chip whose `cells` were simulated one by one."""
+
+    cells: Sample
 
 
 @dataclass(frozen=True, eq=False)
 class Transient:
-    """zp and zn against time, shape (2, len(time)), and the time of each reading."""
+    """The shared nodes of a whole chip, as it takes one record after another.
+
+    Attributes
+    ----------
+    time : ndarray
+        In seconds.
+    z : ndarray, shape (2, len(time))
+        zp and zn in volts.
+    reads : ndarray
+        The time at which each record is read.
+    """
 
     time: Array
     z: Array
@@ -91,13 +139,31 @@ class Transient:
 
 @dataclass(frozen=True, eq=False)
 class ArrayRun:
-    """S₊ and S₋ at each time step, shape (2, steps), from a whole chip at transistor level and
-    from its cells' models. `output` says how the cells are joined, and `tolerance` by what share
-    of the span the two may differ."""
+    """The outcome of a whole chip that ngspice ran as one netlist.
+
+    output: how the cells were joined: "current", "voltage", "buffered" or "shared".
+    load_ohm: the load through which they were joined; 0 for shared nodes.
+    sums: S₊ and S₋ at each time step, shape (2, steps).
+    tolerance: how far the model may miss `sums`, as a share of the span of g(R).
+    transient: the nodes against time, if the run was a transient.
+    """
 
     output: str
     load_ohm: float
-    simulated: Array
-    predicted: Array
-    tolerance: float = 0.005
+    sums: Array
+    tolerance: float
     transient: Transient | None = None
+
+
+class ResponseShifts(NamedTuple):
+    """What an error does to the nominal response where a chip works, and where it is trimmed."""
+
+    operating: Shift
+    trimming: Shift
+
+
+class SpeedAndEnergy(NamedTuple):
+    """The time that one sample takes in seconds, and the energy of one correlation in joules."""
+
+    settling_s: float
+    energy_j: float

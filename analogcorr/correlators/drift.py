@@ -2,11 +2,9 @@
 
 import math
 from dataclasses import replace
-from typing import Any
 
-import numpy as np
-
-from analogcorr.correlators.interface import Correlator
+from analogcorr.correlators.correlator import Correlator
+from analogcorr.correlators.model import nominal_chip_moments
 from analogcorr.options.provenance import recalibrating_flags
 from analogcorr.variation.spec import Spec
 
@@ -16,19 +14,19 @@ NOTABLE_DRIFT_DB = 1.0
 _SHARED_LEVELS = ("theory", "design")
 
 
-def _nominal_figures(correlator: Correlator[Any], level: str) -> tuple[float, float]:
+def _nominal_figures(correlator: Correlator, level: str) -> tuple[float, float]:
     """The SNR and the HDR in dB of a chip without mismatch, at one calibration level."""
     if level == "design":
-        moments = np.tile(correlator.moments, (1, correlator.sides, 1))
+        moments = nominal_chip_moments(correlator.model)
     else:
-        _, moments = correlator.datapath(None)
+        _, moments = correlator.datapath()
     accuracy = replace(correlator.scorer([level]), cal_samples=None)(moments)[level]
     assert accuracy.hdr_db is not None
     return float(accuracy.snr_db[0]), float(accuracy.hdr_db[0])
 
 
 def drift_advice(
-    correlator: Correlator[Any],
+    correlator: Correlator,
     level: str = "design",
     spec: Spec | None = None,
     reached_db: float = math.inf,
@@ -43,7 +41,7 @@ def drift_advice(
         return ""
     plain = correlator.with_errors(noise=None, bandwidth=None, **dict.fromkeys(setup.errors))
     held_db, hdr_db = _nominal_figures(plain, "design" if level in _SHARED_LEVELS else level)
-    recalibrated_db = setup.own_snr_db(plain.response)
+    recalibrated_db = setup.own_snr_db(plain.model.response)
     cost_db = recalibrated_db - held_db
     if not math.isfinite(cost_db):
         return ""

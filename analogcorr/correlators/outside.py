@@ -1,100 +1,136 @@
-"""From the options that name errors outside the cells to what they do to a correlator."""
+"""From the options that name errors outside the cells to what they do to a correlator's sums."""
 
 from __future__ import annotations
 
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
-from analogcorr.common.arrays import Array
 from analogcorr.common.errors import InputError
 from analogcorr.common.units import Amount
-from analogcorr.options.setup import INTERLEAVED, OUTSIDE_OPTIONS, Setup
+from analogcorr.correlators.chip_source import ChipSource
+from analogcorr.correlators.descriptions import ResponseShifts
+from analogcorr.correlators.model import NominalModel, nominal_chip_moments
+from analogcorr.options.setup import OUTSIDE_OPTIONS, Setup
+from analogcorr.processes.process import Condition
 from analogcorr.theory.curves.response import Response
 from analogcorr.theory.sampling.outside import Converter, Outside, Shift
 
 if TYPE_CHECKING:
-    from analogcorr.correlators.interface import Correlator
+    from analogcorr.correlators.simulated.chips import SimulatedChips
+    from analogcorr.correlators.simulated.circuit import CellCircuit
 
-Shifts = tuple[Shift, Shift]
-
-
-def in_reading_units(correlator: Correlator[Any], name: str) -> float:
-    """The option of this name, which may have been given in volts or amps."""
-    value = getattr(correlator.setup, name)
-    if not isinstance(value, Amount) or not value:
-        return float(value or 0.0)
-    size, unit = correlator.reading_unit
-    if unit != value.unit:
-        kind = {"V": "a voltage", "A": "a current", "": "a plain number"}[unit]
-        raise InputError(
-            f"{name}={value.text} is in {value.unit}, and the reading of {correlator.name} is "
-            f"{kind}; give it{f' in {unit}, or' * bool(unit)} in the reading's own units"
-        )
-    return value / size
+_QUANTITIES = {"V": "a voltage", "A": "a current", "": "a plain number"}
+# A converter that only adds noise gets a range of this many spans of g(R), so that it never clips.
+_UNCLIPPED_SPANS = 1e3
 
 
-def gradient_places(setup: Setup, split: bool) -> tuple[float, Array]:
-    """Where the cells are, in volts of the gradient: the middle of the plus half, that of the minus
-    half being its negative; and two places about a half's middle that stand for all its lanes."""
-    apart = split and setup.layout != INTERLEAVED
-    length = setup.gradient / 2 if apart else setup.gradient
-    middle = length / 2 if apart else length / (4 * setup.lanes) * split
-    return middle, length * np.sqrt((1 - setup.lanes**-2.0) / 12) * np.array([-1, 1])
+@dataclass(frozen=True, kw_only=True)
+class OutsideBuilder:
+    """Builds the errors outside the cells of the correlator that has these parts.
 
+    model_under: gives the same design's model under other options, simulated afresh.
+    """
 
-def apart_in_temperature(correlator: Correlator[Any]) -> Shifts:
-    """For halves that have no device in common: S₊ of a warmer chip, and S₋ of a cooler one."""
-    setup, shifts = correlator.setup, []
-    plain = dict.fromkeys([*OUTSIDE_OPTIONS, "noise", "bandwidth", "die_to_die", "recalibrate"])
-    design = {f"cal_{name}": value for name, value in vars(setup.design).items()}
-    for condition in dict.fromkeys([setup.operating, setup.trimming]):
+    name: str
+    setup: Setup
+    model: NominalModel
+    circuit: CellCircuit[Any] | None
+    chips: ChipSource | None
+    model_under: Callable[[Mapping[str, Any]], NominalModel]
 
-        def at(rise: float, here: dict[str, Any] = vars(condition)) -> Response:  # noqa: B008
-            options = plain | design | here | {"temp": here["temp"] + rise}
-            return correlator.changed(**options).nominal_chip
-
-        usual, warm, cool = (at(k * setup.temp_difference / 2) for k in (0, 1, -1))
-        deviation = None
-        if warm.deviation and cool.deviation and usual.deviation:
-            deviation = warm.deviation[0], cool.deviation[1], usual.deviation[2]
-        shifts.append(
-            Shift(usual, replace(usual, plus=warm.plus, minus=cool.minus, deviation=deviation))
-        )
-    return shifts[0], shifts[-1]
-
-
-def outside_of(correlator: Correlator[Any]) -> Outside:
-    """All that its setup asks for."""
-    setup, nominal = correlator.setup, correlator.design_response
-    pairs = [correlator.temperature_shifts()] if setup.temp_difference else []
-    pairs += [correlator.gradient_shifts()] if setup.gradient else []
-    trimming = [shift for _, shift in pairs]
-    if setup.cal_grid is not setup.grid:
-        here = correlator.response_on(setup.grid, setup.trimming)
-        trimming.append(
-            Shift(here, correlator.calibrator.response_on(setup.cal_grid, setup.trimming))
-        )
-    error, converter = setup.gain_error, None
-    if setup.adc_bits or setup.adc_range or setup.adc_noise:
-        reach = in_reading_units(correlator, "adc_range") or None
-        # Noise alone is no reason to clip.
-        reach = reach if reach or setup.adc_bits else 1e3 * float(np.ptp(nominal.g))
-        converter = Converter.for_design(
-            nominal.at(np.union1d(setup.grid.r, -setup.grid.r)),
-            setup.readout != "difference",
+    def build(self, design_response: Response, calibration_model: NominalModel) -> Outside:
+        """Every error that the setup asks for. `calibration_model` has tables that cover the input
+        level at which the calibration is made."""
+        setup = self.setup
+        shifts = self._shifts_of_transistors()
+        at_trimming = [shift.trimming for shift in shifts]
+        if setup.cal_grid is not setup.grid:
+            before = self.model.response_on(setup.grid, setup.trimming)
+            after = calibration_model.response_on(setup.cal_grid, setup.trimming)
+            at_trimming.append(Shift(before, after))
+        if self.model.has_two_sums:
+            gains = (1 + setup.gain_error / 2, 1 - setup.gain_error / 2)
+        else:
+            gains = (1 + setup.gain_error, 1.0)
+        converter = self._converter(design_response)
+        return Outside(
+            design_response,
             setup.n,
-            setup.adc_bits,
-            reach,
-            in_reading_units(correlator, "adc_noise"),
+            tuple(shift.operating for shift in shifts),
+            tuple(at_trimming),
+            gains,
+            self._in_reading_units("offset"),
+            converter,
         )
-    return Outside(
-        nominal,
-        setup.n,
-        tuple(shift for shift, _ in pairs),
-        tuple(trimming),
-        (1 + error / 2, 1 - error / 2) if correlator.two_sums else (1 + error, 1.0),
-        in_reading_units(correlator, "offset"),
-        converter,
-    )
+
+    def _shifts_of_transistors(self) -> list[ResponseShifts]:
+        """The effects of a temperature difference and of a gradient, for those that are on."""
+        # Only a simulated cell accepts either option.
+        chips, shifts = cast("SimulatedChips", self.chips), []
+        if self.setup.temp_difference:
+            if chips.circuit.has_separate_halves:
+                shifts.append(self._halves_at_two_temperatures())
+            else:
+                shifts.append(chips.temperature_shifts())
+        if self.setup.gradient:
+            shifts.append(chips.gradient_shifts())
+        return shifts
+
+    def _halves_at_two_temperatures(self) -> ResponseShifts:
+        """The effect of a temperature difference on halves that have no device in common: S₊ is
+        that of a warmer chip, and S₋ that of a cooler one."""
+        setup, half = self.setup, self.setup.temp_difference / 2
+        shifts = []
+        for condition in dict.fromkeys([setup.operating, setup.trimming]):
+            usual, warm, cool = (self._warmed_chip(condition, rise) for rise in (0.0, half, -half))
+            deviation = None
+            if warm.deviation and cool.deviation and usual.deviation:
+                deviation = warm.deviation[0], cool.deviation[1], usual.deviation[2]
+            uneven = replace(usual, plus=warm.plus, minus=cool.minus, deviation=deviation)
+            shifts.append(Shift(usual, uneven))
+        return ResponseShifts(operating=shifts[0], trimming=shifts[-1])
+
+    def _warmed_chip(self, condition: Condition, rise_k: float) -> Response:
+        """The response of a nominal chip that is `rise_k` kelvin warmer than `condition`, with its
+        deviation from the design's response, and with no other error."""
+        cleared = [*OUTSIDE_OPTIONS, "noise", "bandwidth", "die_to_die", "recalibrate"]
+        options: dict[str, Any] = dict.fromkeys(cleared)
+        options |= {f"cal_{name}": value for name, value in vars(self.setup.design).items()}
+        options |= vars(condition) | {"temp": condition.temp + rise_k}
+        model = self.model_under(options)
+        return model.respond(nominal_chip_moments(model)[0])
+
+    def _converter(self, design_response: Response) -> Converter | None:
+        """The converter that reads the sums; None if no option asks for one."""
+        setup = self.setup
+        if not (setup.adc_bits or setup.adc_range or setup.adc_noise):
+            return None
+        half_range = self._in_reading_units("adc_range") or None
+        if half_range is None and not setup.adc_bits:
+            half_range = _UNCLIPPED_SPANS * float(np.ptp(design_response.g))
+        return Converter.for_design(
+            design_response.at(np.union1d(setup.grid.r, -setup.grid.r)),
+            apart=setup.readout != "difference",
+            n=setup.n,
+            bits=setup.adc_bits,
+            reach=half_range,
+            noise=self._in_reading_units("adc_noise"),
+        )
+
+    def _in_reading_units(self, name: str) -> float:
+        """The value of the option `name` in the reading's own units. The user may have given it in
+        volts or amps."""
+        value = getattr(self.setup, name)
+        if not isinstance(value, Amount) or not value:
+            return float(value or 0.0)
+        size, unit = self.circuit.reading_unit if self.circuit else (1.0, "")
+        if unit != value.unit:
+            in_its_unit = f" in {unit}, or" if unit else ""
+            raise InputError(
+                f"{name}={value.text} is in {value.unit}, and the reading of {self.name} is "
+                f"{_QUANTITIES[unit]}; give it{in_its_unit} in the reading's own units"
+            )
+        return value / size

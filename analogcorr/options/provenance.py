@@ -68,11 +68,23 @@ def flags(options: Mapping[str, Any]) -> list[str]:
     return words
 
 
+def _recalibrating_options(setup: Setup) -> dict[str, Any]:
+    """The `cal_*` options that would move the calibration to the operating condition."""
+    operating, calibrated = vars(setup.operating), vars(setup.design)
+    return {f"cal_{name}": value for name, value in operating.items() if value != calibrated[name]}
+
+
 def recalibrating_flags(setup: Setup) -> str:
-    """`--cal-vdd 3.3 or --recalibrate`: what moves the calibration to the operating condition."""
-    working, calibrated = vars(setup.operating), vars(setup.design)
-    changes = {f"cal_{name}": value for name, value in working.items() if value != calibrated[name]}
-    return f"{' '.join(flags(changes))} or --recalibrate"
+    """The flags that move the calibration to the operating condition, as advice such as
+    `--cal-vdd 3.3 or --recalibrate`."""
+    return f"{' '.join(flags(_recalibrating_options(setup)))} or --recalibrate"
+
+
+def recalibrating_keywords(setup: Setup) -> str:
+    """The keywords that move the calibration to the operating condition, as advice such as
+    `cal_vdd=3.3 or recalibrate=True`."""
+    keywords = (f"{name}={value!r}" for name, value in _recalibrating_options(setup).items())
+    return f"{', '.join(keywords)} or recalibrate=True"
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import pytest
 
 import analogcorr as ac
 from analogcorr.circuits.mismatch.variables import find_variables
-from analogcorr.correlators.one_input.dc_sweep import DcSweep
+from analogcorr.correlators.benches.line_sweep import DcSweep
 from analogcorr.correlators.shared_node.stairs import Stairs
 from analogcorr.correlators.two_inputs.dc_sweep import Quadrants
 from analogcorr.engine.job import Job

@@ -8,7 +8,7 @@ import pytest
 
 import analogcorr as ac
 from analogcorr.circuits.mismatch.variables import find_variables
-from analogcorr.correlators.one_input.dc_sweep import DcSweep
+from analogcorr.correlators.benches.line_sweep import DcSweep
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ import pytest
 from scipy.stats import norm
 
 import analogcorr as ac
-from analogcorr.correlators.by_curve import FINE
+from analogcorr.correlators.curve_model import FINE
 
 UT = 0.025865
 DRAWS = 200

@@ -27,7 +27,7 @@ def cells(count, name="mp", **options):
     """Curves of a chip's cells, from other random numbers and other points than compare's own."""
     correlator = open_correlator(name, {"seed": 7, **options}, CHIP_OPTIONS)
     with correlator.engine:
-        population = correlator.population(("design",))
+        population = correlator.chips.population(("design",))
         population.per_step = 4
         z = np.random.default_rng(11).standard_normal((count, len(population.owners)))
         return population.x, population.simulate(z, str).h

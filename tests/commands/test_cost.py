@@ -7,7 +7,7 @@ import pytest
 from scipy.signal import fftconvolve
 
 import analogcorr as ac
-from analogcorr.correlators.noise_spectra import simulate_noise
+from analogcorr.correlators.benches.noise_spectra import simulate_noise
 from analogcorr.theory.sampling.sampled_noise import sample_variance
 
 CHARGE, KT = 1.602177e-19, 1.380649e-23 * 300.15

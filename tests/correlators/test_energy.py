@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import analogcorr as ac
-from analogcorr.correlators.metered_records import metered_records
+from analogcorr.correlators.benches.metered_records import metered_records
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore:the cell holds no transistor", "ignore:the reset is"

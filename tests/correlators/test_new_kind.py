@@ -5,40 +5,49 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import analogcorr as ac
 from analogcorr.correlators import kinds
 from analogcorr.correlators.descriptions import Characteristic
-from analogcorr.correlators.interface import Correlator
+from analogcorr.correlators.design import Design, Parts
+from analogcorr.correlators.model import NominalModel
 from analogcorr.theory.curves.curve import Curve
 from analogcorr.theory.curves.fit import Fit
 from analogcorr.theory.curves.response import Response, Sum
+from analogcorr.theory.curves.tangent import Tangent
 
 N = 64
 
 
 @dataclass(frozen=True)
 class Product:
-    """f(x, y) = gain·x·y, which has one output."""
+    """f(x, y) = gain·x·y, which has one output. It is both the target and its datapath."""
 
     gain: float
 
+    def terms(self, x, y):
+        return np.array([self.gain * x * y, np.zeros(np.shape(x))])
+
     def sums(self, x, y, rng):
-        return np.array([self.gain * (x * y).mean(axis=-1), np.zeros(len(x))])
+        return self.terms(x, y).mean(axis=-1)
+
+    def tangent(self, x, y, weight):
+        return Tangent(self.terms, lanes=1, bends=np.zeros(1), degree=1)
 
 
-class Multiplier(Correlator):
+class ProductModel(NominalModel):
     """Its moments are gain and gain²: E xy = R and Var xy = 1 + R²."""
 
-    name, source = "multiplier", ""
+    cells_per_lane, has_two_sums = 1, False
 
-    @staticmethod
-    def accepts(design):
-        return isinstance(design, Product)
+    def __init__(self, setup, product):
+        super().__init__(setup)
+        self.product = product
 
     @property
     def moments(self):
-        return np.array([self.design.gain, self.design.gain**2])
+        return np.array([self.product.gain, self.product.gain**2])
 
     def respond(self, moments, grid=None):
         r = (grid or self.setup.grid).nodes
@@ -47,33 +56,40 @@ class Multiplier(Correlator):
         return Response(r, plus, Sum(*(0 * part for part in vars(plus).values())))
 
     def response_on(self, grid, condition):
-        return self.respond(np.tile(self.moments, (2, 1)), grid)
-
-    @property
-    def response(self):
-        return self.response_on(self.setup.grid, None)
-
-    theory_response = response
+        return self.respond(self.moments[None], grid)
 
     @property
     def ideal(self):
         return "product", self.response
 
-    @property
-    def characteristic(self):
-        x = np.linspace(-4, 4, 33)
-        diagonal = self.design.gain * x**2
-        return Characteristic(
-            Curve(x, diagonal), Fit("product", None, self.design.gain, 0, 0, 0), diagonal
-        )
+    def ideal_scaled_to(self, calibration, grid):
+        return calibration
 
-    def datapath(self, chip):
-        return self.design, np.tile(self.moments, (1, 2, 1))
+    def characteristic(self, *, noise=False):
+        x, gain = np.linspace(-4, 4, 33), self.product.gain
+        diagonal = gain * x**2
+        return Characteristic(Curve(x, diagonal), Fit("product", None, gain, 0, 0, 0), diagonal)
+
+    def datapath(self, *, noise):
+        return self.product, self.moments[None, None]
+
+
+class ProductDesign(Design):
+    """It has neither a circuit nor chips."""
+
+    name = "multiplier"
+
+    @staticmethod
+    def accepts(target):
+        return isinstance(target, Product)
+
+    def build(self, setup, engine):
+        return Parts(ProductModel(setup, self.target))
 
 
 @pytest.fixture(autouse=True)
 def listed(monkeypatch):
-    monkeypatch.setattr(kinds, "KINDS", (*kinds.KINDS, f"{__name__}:Multiplier"))
+    monkeypatch.setattr(kinds, "KINDS", (*kinds.KINDS, f"{__name__}:ProductDesign"))
 
 
 def sigma(r, n=N):
@@ -101,12 +117,38 @@ def test_by_samples():
     assert learned.h is None
 
 
+def test_it_detects_as_a_matched_filter_does():
+    """With a ±1 code a multiplier's reading is Gaussian, and √(N·SNR) deviations from the noise's."""
+    found = ac.detect(Product(3.0), n=N, input_snr=-8, pfa=1e-3)
+    distance = np.sqrt(N * 10 ** (-8 / 10))
+    assert found.pd == pytest.approx(stats.norm.sf(stats.norm.isf(1e-3) - distance), abs=1e-3)
+    assert found.loss_db == pytest.approx(0, abs=0.01)
+
+
+def test_it_finds_a_code_in_a_recording():
+    code = ac.code("mseq:6")
+    noise = np.random.default_rng(0).standard_normal(8 * len(code))
+    found = ac.correlate(np.roll(np.tile(code, 8), 17) + noise, code=code, using=Product(3.0))
+    assert [round(peak.lag) for peak in found.peaks] == [17]
+
+
+def test_other_errors_share_the_model_and_leave_the_first_correlator_alone():
+    first = kinds.open_correlator(Product(3.0), {"offset": 0.5}, ["offset"])
+    assert_allclose(first.response_as_read(noise=False).g - first.model.response.g, 0.5)
+    second = first.with_errors(offset=0.25)
+    assert second.model is first.model
+    assert_allclose(second.response_as_read(noise=False).g - first.model.response.g, 0.25)
+    assert first.setup.offset == 0.5
+
+
 @pytest.mark.parametrize(
     ("command", "said"),
     [
         (ac.cost, "needs transistors"),
         (ac.netlist, "needs transistors"),
         (ac.decompose, "one curve"),
+        (ac.mismatch, "nothing to mismatch"),
+        (lambda target: ac.replay(target, chip=0), "has no chips"),
     ],
 )
 def test_what_it_cannot_do_is_refused(command, said):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import analogcorr as ac
-from analogcorr.correlators.by_curve import FINE
+from analogcorr.correlators.curve_model import FINE
 from analogcorr.processes.process import CORNERS
 from analogcorr.theory.curves.fit import fit_shape
 

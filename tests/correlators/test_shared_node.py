@@ -204,9 +204,9 @@ def test_a_die_moves_the_nodes_as_its_corner_does():
     from analogcorr.correlators.kinds import open_correlator
 
     dies = open_correlator("lse-shared", {"die_to_die": True}, ["die_to_die"])
-    population = dies.population()
+    population = dies.chips.population()
     z = np.append(np.zeros(population.local), np.full(population.shared, 3.0))
-    chip = dies.respond(population.simulate(z[None], str).moments).at(dies.setup.grid.r)
+    chip = dies.model.respond(population.simulate(z[None], str).moments).at(dies.setup.grid.r)
     corner = ac.analyze("lse-shared", corner="ff")
     assert_allclose([chip.plus.mean, chip.minus.mean], corner.nodes.levels, atol=3e-4)
     assert_allclose(chip.var_f, corner.var_f, rtol=0.01)

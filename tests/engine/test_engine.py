@@ -16,7 +16,7 @@ import pytest
 import analogcorr as ac
 from analogcorr.circuits.circuit import OPTIONS
 from analogcorr.circuits.mismatch.variables import find_variables
-from analogcorr.correlators.one_input.dc_sweep import DcSweep
+from analogcorr.correlators.benches.line_sweep import DcSweep
 from analogcorr.engine import locate, pool
 from analogcorr.engine.engine import Engine
 from analogcorr.engine.job import Job

@@ -10,7 +10,7 @@ import pytest
 
 import analogcorr as ac
 from analogcorr.circuits.mismatch.halves import thresholds
-from analogcorr.correlators.one_input.dc_sweep import DcSweep
+from analogcorr.correlators.benches.line_sweep import DcSweep
 from analogcorr.processes.compiling import module_of
 
 pytestmark = pytest.mark.osdi

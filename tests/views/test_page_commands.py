@@ -11,6 +11,7 @@ import pytest
 import analogcorr as ac
 from analogcorr.cli.main import cli
 from analogcorr.correlators.kinds import correlator_of
+from analogcorr.correlators.provenance import provenance_of
 from analogcorr.engine.engine import Engine
 from analogcorr.options.setup import CHIP_OPTIONS, OUTSIDE_OPTIONS, RunOptions, Setup
 from analogcorr.results.result import write_report
@@ -110,5 +111,7 @@ def test_no_keyword_becomes_a_flag_that_its_command_lacks(name):
         refused = OUTSIDE_OPTIONS if name == "verify" else ()
         for option in set(CHIP_OPTIONS) - {*RunOptions.__annotations__, *refused}:
             setup = Setup.of({option: values.get(option, 2)})
-            origin = correlator_of("mp", setup, engine).provenance(spelling, chips="--avt" in known)
+            origin = provenance_of(
+                correlator_of("mp", setup, engine), spelling, chips="--avt" in known
+            )
             assert {word for word in origin.command.split() if word[0] == "-"} <= known

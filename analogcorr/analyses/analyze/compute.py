@@ -1,16 +1,20 @@
 """From a correlator to its g(R), error and SNR."""
 
 from dataclasses import replace
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 
 from analogcorr.analyses.analyze.result import Analysis
 from analogcorr.analyses.cost.compute import cost_of
+from analogcorr.common.caveats import Caveat
 from analogcorr.common.errors import NotInvertibleError
+from analogcorr.correlators import requirements
+from analogcorr.correlators.correlator import Correlator
 from analogcorr.correlators.drift import drift_advice
-from analogcorr.correlators.interface import Correlator
 from analogcorr.correlators.kinds import Target, open_correlator
+from analogcorr.correlators.model import nominal_chip_moments
+from analogcorr.correlators.provenance import provenance_of
 from analogcorr.options.provenance import CommandSpelling
 from analogcorr.options.setup import OPTIONS, Options
 from analogcorr.processes.process import COEFFICIENTS
@@ -29,43 +33,47 @@ _COARSE_STEP = 3.0
 _DEAD_SPAN, _FAINT_SPAN = 1e-6, 1e-2
 
 
-def _interpolation_error_db(correlator: Correlator[Any], own_db: float) -> float:
+def _interpolation_error_db(correlator: Correlator, own_db: float) -> float:
     """The error falls with the square of the step, so it is a third of what thinning adds."""
-    if (coarse := correlator.coarse_response) is None:
+    if (coarse := correlator.model.coarse_response) is None:
         return 0.0
     return abs(correlator.setup.own_snr_db(coarse) - own_db) / 3
 
 
-def _faintness(correlator: Correlator[Any]) -> list[str]:
+def _faintness(correlator: Correlator) -> list[str]:
     """The SNR does not depend on gain, so by itself it would pass a cell that is all but dead."""
     grid = correlator.setup.grid
-    span = float(np.ptp(correlator.response.g))
-    if not correlator.simulates or span > _FAINT_SPAN * grid.input_level:
+    span = float(np.ptp(correlator.model.response.g))
+    if correlator.circuit is None or span > _FAINT_SPAN * grid.input_level:
         return []
     problem = f"the output barely moves: g(R) spans {span:.2g} signal units"
     if span < _DEAD_SPAN * grid.input_level:
         advice = f"{problem}; check the wiring and the bias, and scale h or f to 1 V for each unit"
-        if remedy := correlator.remedy_for_flat_response():
+        if remedy := correlator.circuit.remedy_for_flat_response():
             advice = f"{problem}. {remedy}"
         raise NotInvertibleError("\n".join([advice, *correlator.warnings]))
-    return [f"{problem}, which noise and mismatch may swamp; check --noise and `mismatch`"]
+    text = f"{problem}, which noise and mismatch may swamp; check --noise and `mismatch`"
+    return [Caveat("faint-output", text)]
 
 
-def _caveats(correlator: Correlator[Any], held: Accuracy, interpolation_db: float) -> list[str]:
+def _caveats(correlator: Correlator, held: Accuracy, interpolation_db: float) -> list[str]:
     setup, notes = correlator.setup, _faintness(correlator)
     try:
-        require_invertible(correlator.response.at(setup.grid.r), setup.readout)
+        require_invertible(correlator.model.response.at(setup.grid.r), setup.readout)
     except NotInvertibleError as error:
-        notes.append(f"at {setup.operating}, {error}")
+        notes.append(Caveat("not-invertible", f"at {setup.operating}, {error}"))
     if held.sigma.max() > _FIRST_ORDER_SIGMA:
         worst = int(np.argmax(held.sigma))
         notes.append(
-            f"σ reaches {held.sigma[worst]:.2g} at R = {setup.grid.r[worst]:g}, where first-order "
-            "theory is rough; `sample` measures the error directly"
+            Caveat(
+                "first-order-rough",
+                f"σ reaches {held.sigma[worst]:.2g} at R = {setup.grid.r[worst]:g}, where "
+                "first-order theory is rough; `sample` measures the error directly",
+            )
         )
     converter = correlator.outside.converter
     if converter and converter.step.max() > _COARSE_STEP * np.sqrt(
-        correlator.response.at(setup.grid.r).var_f.mean() / setup.n
+        correlator.model.response.at(setup.grid.r).var_f.mean() / setup.n
     ):
         notes.append(
             "the converter's step is larger than the scatter of a reading, so its error is not the "
@@ -86,7 +94,7 @@ def _caveats(correlator: Correlator[Any], held: Accuracy, interpolation_db: floa
     return notes
 
 
-def _steps(correlator: Correlator[Any]) -> dict[str, float]:
+def _steps(correlator: Correlator) -> dict[str, float]:
     """The SNR after each term of the budget from the drift on, in the order of the signal."""
     setup = correlator.setup
     terms = [name for name in setup.errors if not name.startswith("adc")] + ["noise"] * setup.noise
@@ -95,43 +103,46 @@ def _steps(correlator: Correlator[Any]) -> dict[str, float]:
     for count, name in enumerate(["drift", *terms]):
         later = dict.fromkeys(term for term in terms[count:] if term != "noise")
         so_far = correlator.with_errors(**later) if later else correlator
-        chip = so_far.as_read("noise" in terms[:count])
-        steps[name] = float(setup.accuracy(chip, so_far.known_response).snr_db)
+        chip = so_far.response_as_read(noise="noise" in terms[:count])
+        steps[name] = float(setup.accuracy(chip, so_far.calibration_response).snr_db)
     return steps
 
 
-def nominal_hdr_db(correlator: Correlator[Any]) -> float:
+def nominal_hdr_db(correlator: Correlator) -> float:
     """Of a chip without mismatch."""
     scorer = replace(correlator.scorer(["design"]), cal_samples=None)
-    hdr_db = scorer(np.tile(correlator.moments, (1, correlator.sides, 1)))["design"].hdr_db
+    hdr_db = scorer(nominal_chip_moments(correlator.model))["design"].hdr_db
     assert hdr_db is not None
     return float(hdr_db[0])
 
 
-def analysis_of(correlator: Correlator[Any], with_cost: bool = False) -> Analysis:
+def analysis_of(correlator: Correlator, with_cost: bool = False) -> Analysis:
     """Its `cost` is measured on request, and whenever device noise is on."""
-    setup = correlator.setup
+    setup, circuit = correlator.setup, correlator.circuit
     cost = cost_of(correlator) if with_cost else None
     grid, design = setup.grid, correlator.design_response
-    correlator.require_invertible(design)
+    requirements.require_invertible(correlator)
 
     if setup.noise:
         cost = cost or cost_of(correlator)
-    response, bound = correlator.as_read(setup.noise), cramer_rao(grid.r, setup.n)
-    held = setup.accuracy(response, correlator.known_response)
+    response, bound = correlator.response_as_read(noise=setup.noise), cramer_rao(grid.r, setup.n)
+    held = setup.accuracy(response, correlator.calibration_response)
     departs = setup.errors or setup.noise or setup.operating != setup.design
     own_db = setup.own_snr_db(design) if departs else float(held.snr_db)
     steps = {"sampling": float(snr_db(bound)), "shape": own_db}
     steps |= _steps(correlator) if setup.errors or setup.noise else {"drift": float(held.snr_db)}
 
-    (label, ideal), characteristic = correlator.ideal, correlator.characteristic
+    (label, ideal), characteristic = (
+        correlator.model.ideal,
+        correlator.model.characteristic(noise=setup.noise),
+    )
     interpolation_db = _interpolation_error_db(correlator, own_db)
     notes = [*_caveats(correlator, held, interpolation_db), *(cost.warnings if cost else ())]
     if setup.bandwidth and not cost:
         notes.append("the bandwidth has no effect on the SNR without --noise")
     here = response.at(grid.r)
     return Analysis(
-        provenance=correlator.provenance(SPELLING),
+        provenance=provenance_of(correlator, SPELLING),
         warnings=tuple(dict.fromkeys([*correlator.warnings, *notes])),
         drift_advice=drift_advice(correlator),
         x=characteristic.curve.x,
@@ -154,15 +165,15 @@ def analysis_of(correlator: Correlator[Any], with_cost: bool = False) -> Analysi
         recalibrated_snr_db=setup.own_snr_db(response) if departs else own_db,
         interpolation_error_db=interpolation_db,
         budget_db=dict(zip(steps, np.diff([0.0, *steps.values()]).tolist(), strict=True)),
-        transistors=correlator.transistors,
+        transistors=circuit.transistors if circuit else (),
         cost=cost,
         hdr_db=nominal_hdr_db(correlator) if departs else None,
-        passives=correlator.passives,
-        left_out=correlator.left_out_of_area,
+        passives=circuit.passives if circuit else (),
+        left_out=circuit.left_out_of_area if circuit else (),
         ideal_gain=characteristic.ideal_gain,
         surface=characteristic.surface,
         nodes=characteristic.nodes,
-        model_error=characteristic.model_error,
+        model_error=correlator.model.trial_error,
     )
 
 

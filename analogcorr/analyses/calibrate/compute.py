@@ -16,8 +16,10 @@ from analogcorr.common.files import read_bytes
 from analogcorr.common.progress import progress_bar
 from analogcorr.common.text import counted
 from analogcorr.common.version import __version__
-from analogcorr.correlators.interface import Correlator
+from analogcorr.correlators.correlator import Correlator
 from analogcorr.correlators.kinds import Target, correlator_of
+from analogcorr.correlators.provenance import provenance_of
+from analogcorr.correlators.requirements import require_invertible
 from analogcorr.engine.engine import Engine
 from analogcorr.formats.pairs import Pairs, path_of, read_pairs
 from analogcorr.formats.samples import read_readings
@@ -128,11 +130,14 @@ def _mean_sums(
     return total / records
 
 
-def _kept_model(correlator: Correlator[Any]) -> dict[str, Any]:
+def _kept_model(correlator: Correlator) -> dict[str, Any]:
     """The fields of a Calibration that let `estimate` pass samples through the same correlator."""
-    if correlator.has_curve:
-        return {"x": correlator.characteristic.curve.x, "h": correlator.characteristic.curve.h}
-    model = correlator.model()
+    if correlator.model.has_curve:
+        return {
+            "x": correlator.model.characteristic().curve.x,
+            "h": correlator.model.characteristic().curve.h,
+        }
+    model = correlator.model.portable_lane
     if isinstance(model, SharedForm):
         return {"form": (model.name, *model.parameters.values())}
     return {
@@ -182,19 +187,19 @@ def calibrate(
         raise InputError(f"cal_samples is over the limit of {_MAX_SAMPLES:,}")
     records = -(-(setup.cal_samples or DEFAULT_SAMPLES) // setup.n)
     with engine:
-        given = correlator_of(target, setup, engine)
+        given = correlator_of(target, setup, engine, check=False)
         here = {name: setup.given.get(name.removeprefix("cal_")) for name in CAL_CONDITIONS}
         correlator = given.changed(**here)
-        correlator.require_invertible(correlator.response)
+        require_invertible(correlator)
         cells, moments = correlator.datapath(index)
         datapath = correlator.outside.after(cells)
         arguments = flags({"distribution": name, "hadamard": hadamard, "chip": index})
-        origin = given.provenance(SPELLING, arguments, chips=True)
-        exact = correlator.outside(correlator.respond(moments[0])).at(grid.r)
+        origin = provenance_of(given, SPELLING, arguments, chips=True)
+        exact = correlator.outside(correlator.model.respond(moments[0])).at(grid.r)
         kept = _kept_model(correlator) if index is None and not setup.errors else {}
     ideal = Estimator.fit(exact, setup.readout)
     plus, minus = _mean_sums(
-        datapath, replace(source, batch=correlator.batch), records, setup, engine
+        datapath, replace(source, batch=correlator.model.batch), records, setup, engine
     )
     gaussian = name == "gaussian" or hadamard
     settings = {k: v for k, v in origin.settings.items() if k not in CAL_CONDITIONS}

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from scipy.interpolate import CubicSpline
@@ -10,8 +10,10 @@ from scipy.interpolate import CubicSpline
 from analogcorr.common.arrays import Array
 from analogcorr.common.caching import cached_property
 from analogcorr.common.errors import InputError
-from analogcorr.correlators.interface import Correlator
+from analogcorr.correlators.correlator import Correlator
 from analogcorr.correlators.measured import MAX_OUTSIDE
+from analogcorr.correlators.monte_carlo import monte_carlo
+from analogcorr.correlators.requirements import require_curve, require_simulated_chips
 from analogcorr.engine.engine import Failure
 from analogcorr.processes.process import Condition
 from analogcorr.theory.curves.alignment import Alignment, aligned, scaled
@@ -34,7 +36,7 @@ class Bench(ABC):
     individual: ClassVar[str]
     temperatures: ClassVar[tuple[float, ...]]
 
-    design: Correlator[Any]
+    design: Correlator
     failures: list[Failure] = field(default_factory=list)
 
     @abstractmethod
@@ -74,7 +76,7 @@ class Bench(ABC):
         other = self.design.changed(die_to_die=False, **vars(condition))
         return type(self)(other).nominal(x)
 
-    def _with_mismatch(self, factor: float) -> Correlator[Any]:
+    def _with_mismatch(self, factor: float) -> Correlator:
         process = self.design.setup.process
         wanted = {"mismatch_factor": factor * process.overrides.get("mismatch_factor", 1.0)}
         return self.design.changed(process=process.with_coefficients(wanted))
@@ -110,10 +112,10 @@ class Curves(Bench):
         return inside
 
     def nominal(self, x: Array) -> Array:
-        return self.design.transfer("compare")(x)
+        return require_curve(self.design, "compare").h(self.design.setup.operating)(x)
 
     def theory(self, x: Array) -> Array:
-        ideal = self.design.intended(x)  # type: ignore[attr-defined]
+        ideal = require_curve(self.design, "compare").intended(x)
         gain, offset = scaled(ideal, self.nominal(x)).values
         return np.asarray(gain * ideal + offset)
 
@@ -124,11 +126,11 @@ class Curves(Bench):
         grid = self.design.setup.grid
         if measured.probability_outside(grid.std.max()) > MAX_OUTSIDE:
             return None
-        return self.design.respond(np.stack([measured.packed(grid.std)] * 2, axis=1))
+        return self.design.model.respond(np.stack([measured.packed(grid.std)] * 2, axis=1))
 
     def draws(self, x: Array, factor: float = 1.0) -> Array:
         design = self.design if factor == 1 else self._with_mismatch(factor)
-        population = design.population(("design",)).finer()
+        population = require_simulated_chips(design, "mismatch").population(("design",)).finer()
         if not (size := len(population.owners)):
             return np.zeros((DRAWS, len(x)))
         z = generator(design.setup.seed, Stream.COMPARISON).standard_normal((DRAWS, size))
@@ -177,9 +179,9 @@ class Readings(Bench):
         """Shared nodes are not linear in their samples, so the mean reading of N of them lies off
         g(R), by up to 0.5/N of it. It is sampled, against the tangent at each R."""
         setup, found = self.design.setup, []
-        if not self.design.shares_nodes or setup.n > _LONG_RECORD:
+        if not self.design.model.shares_nodes or setup.n > _LONG_RECORD:
             return np.polynomial.Polynomial([0.0])
-        cells, shape = self.design.datapath(None)[0], (2, max(2**17 // setup.n, 128), setup.n)
+        cells, shape = self.design.datapath()[0], (2, max(2**17 // setup.n, 128), setup.n)
         x, other = setup.input_level * np.random.default_rng(0).standard_normal(shape)
         x, other = np.vstack([x, x]), np.vstack([other, -other])
         for r in _SAMPLED_R:
@@ -194,7 +196,7 @@ class Readings(Bench):
         return np.asarray(self._curvature(x))
 
     def _first_order(self, x: Array) -> Array:
-        return self._between(self.design.response.g, x)
+        return self._between(self.design.model.response.g, x)
 
     def nominal(self, x: Array) -> Array:
         return np.asarray(self._first_order(x) + self._curvature(x))
@@ -211,7 +213,7 @@ class Readings(Bench):
 
     def response(self, measured: Curve, fits: list[Alignment]) -> Response:
         """Readings give a mean alone, so the scatter is the design's, at the measured gain."""
-        own, x = self.design.response, measured.x
+        own, x = self.design.model.response, measured.x
         gain, offset = np.array([fit.values for fit in fits]).T[..., None]
         left = measured.h - gain * self.nominal(x) - offset
         bends = [np.polynomial.Legendre.fit(x, row, min(3, len(x) - 4)) for row in left]
@@ -231,14 +233,14 @@ class Readings(Bench):
             chips=DRAWS
         )
         scorer = replace(design.scorer(("design",)), with_hdr=False, kept=[])
-        chips = design.chips(scorer)
+        chips = monte_carlo(design, scorer)
         self.failures += chips.population.failures if chips.population else []
         g = np.concatenate([working.g for (working, _), _ in scorer.kept or ()])
         return self._between(g[np.isfinite(g).all(axis=1)], x) - self._first_order(x)
 
     def changes(self, population: Population, sample: Sample, x: Array) -> Array:
         moments = np.vstack([population.nominal, sample.moments[sample.ok]])
-        g = self.design.respond(np.stack([moments] * population.sides, axis=1)).g
+        g = self.design.model.respond(np.stack([moments] * population.sides, axis=1)).g
         changes = np.full((len(sample.ok), len(x)), np.nan)
         changes[sample.ok] = self._between(g[1:] - g[0], x)
         return changes

@@ -17,6 +17,7 @@ from analogcorr.common.errors import InputError, SimulationError, listed, refuse
 from analogcorr.common.files import PathLike
 from analogcorr.common.text import counted
 from analogcorr.correlators.kinds import Target, is_curve_file, open_correlator
+from analogcorr.correlators.provenance import provenance_of
 from analogcorr.formats.curves.measured import Measured
 from analogcorr.formats.curves.reading import read_curves
 from analogcorr.options.provenance import CommandSpelling, Provenance, flags, path_word
@@ -166,7 +167,7 @@ def _explained(
 
 def _shape(bench: Bench, traces: list[Curve], fits: list[Alignment]) -> dict[str, Any]:
     """γ, δ or a, of the measurement and of the design over the same points."""
-    name = bench.design.characteristic.fit.shape if bench.design.has_curve else ""
+    name = bench.design.model.characteristic().fit.shape if bench.design.model.has_curve else ""
     if name not in SHAPES or not parameter_names(name):
         return {}
     own = [shaped(name, t.x, t.h, fit.values[2]) for t, fit in zip(traces, fits, strict=True)]
@@ -198,8 +199,8 @@ def _caveats(file: Measured, fits: list[Alignment], traces: list[Curve]) -> Iter
 
 def _origin(bench: Bench, file: Measured, name: str, free_offset: bool) -> Provenance:
     design = bench.design
-    origin = design.provenance(
-        SPELLING, flags(file.options | {"free_offset": free_offset}), chips=True
+    origin = provenance_of(
+        design, SPELLING, flags(file.options | {"free_offset": free_offset}), chips=True
     )
     words = shlex.split(origin.command)
     words[2:2] = [path_word(file.path), "--with"]
@@ -233,7 +234,10 @@ def compare(
     refuse(given, OUTSIDE_OPTIONS, "the measurement has its own errors outside the cells")
     refuse(given, ("chips", "exact", "cal_samples", "calibration"), "compare shows every trim")
     free_offset = check_flag(free_offset, "free_offset")
-    file, bench = _measured(measured), (Curves if correlator.has_curve else Readings)(correlator)
+    file, bench = (
+        _measured(measured),
+        (Curves if correlator.model.has_curve else Readings)(correlator),
+    )
     name = Path(file.path).name or "the measurement"
     whole = _traces(file, bench, name)
     traces = list(map(_thinned, whole))
@@ -248,20 +252,20 @@ def compare(
                 f"the sweep is too narrow for an SNR; take it to ±{5 * setup.input_level:g}"
             )
         explanation, band = None, None
-        if correlator.transistors:
+        if correlator.circuit and correlator.circuit.transistors:
             explanation, band = _explained(bench, x, apart, values, free_offset, notes)
         each = np.array([np.append(fit.values, 0.0)[:3] for fit in fits])
         left = [
             t.h - g * bench.nominal(t.x - dx) - dy
             for t, (g, dy, dx) in zip(whole, each, strict=True)
         ]
-        known, nominal = correlator.known_response, bench.nominal(x)
+        known, nominal = correlator.calibration_response, bench.nominal(x)
         level = apart.mean() * free_offset
         result = Comparison(
             provenance=_origin(bench, file, name, free_offset),
             warnings=tuple(dict.fromkeys([*notes, *correlator.warnings])),
             file_sha256=file.sha256,
-            of_readings=not correlator.has_curve,
+            of_readings=not correlator.model.has_curve,
             names=file.names or tuple(f"trace {k + 1}" for k in range(len(fits))),
             x=x,
             measured=(apart + nominal)[:_MOST_DRAWN],
@@ -278,7 +282,9 @@ def compare(
             rms_residual=float(np.sqrt(np.mean(np.concatenate(left) ** 2))),
             die_fits=each,
             die_snr_db=snr_db,
-            nominal_snr_db=float(setup.accuracy(correlator.as_read(setup.noise), known).snr_db),
+            nominal_snr_db=float(
+                setup.accuracy(correlator.response_as_read(noise=setup.noise), known).snr_db
+            ),
             process=explanation,
             failures=tuple(bench.failures),
             **_shape(bench, traces, fits),

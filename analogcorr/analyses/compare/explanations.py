@@ -12,6 +12,7 @@ from analogcorr.circuits.mismatch.faults import STEP_SIGMAS, STEP_V
 from analogcorr.common.arrays import Array
 from analogcorr.common.errors import AnalogCorrError
 from analogcorr.common.progress import progress_bar
+from analogcorr.correlators.requirements import require_simulated_chips
 from analogcorr.engine.concurrency import concurrently
 from analogcorr.engine.engine import Failure
 from analogcorr.processes.process import Condition
@@ -42,8 +43,8 @@ class Inquiry:
         return Cause(name, float(sizes[best]), unit, float(distances[best]), chance)
 
     def _devices(self) -> Iterator[Cause]:
-        design = self.bench.design
-        population, pushed = design.faulty().finer(), _LADDER[_LADDER != 0]
+        chips = require_simulated_chips(self.bench.design, "a search for faults")
+        population, pushed = chips.faulty_population().finer(), _LADDER[_LADDER != 0]
         if not population.local:
             return
         z = np.kron(np.eye(population.local, len(population.owners)), pushed[:, None])
@@ -53,7 +54,7 @@ class Inquiry:
             )
         self.skipped.extend(population.failures)
         changes = self.bench.changes(population, sample, self.x)
-        transistors = {each.name for each in design.transistors}
+        transistors = {each.name for each in chips.circuit.transistors}
         for name, rows in zip(population.owners, np.split(changes, population.local), strict=False):
             rows = np.insert(rows, len(pushed) // 2, 0.0, axis=0)
             size, unit = (1e3 * STEP_V, "mV") if name in transistors else (STEP_SIGMAS, "σ")

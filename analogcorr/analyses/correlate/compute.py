@@ -18,9 +18,10 @@ from analogcorr.analyses.sample.compute import refuse_idle, sampled_warnings
 from analogcorr.common.errors import InputError, refuse
 from analogcorr.common.files import PathLike
 from analogcorr.common.units import parse_count
-from analogcorr.correlators.detecting import MAX_LANES, front_end
-from analogcorr.correlators.interface import Correlator
+from analogcorr.correlators.correlator import Correlator
+from analogcorr.correlators.detection.detector import MAX_LANES, front_end
 from analogcorr.correlators.kinds import Target, open_correlator
+from analogcorr.correlators.provenance import provenance_of
 from analogcorr.formats.code_files import read_templates
 from analogcorr.formats.recordings import Recording, conjugated, from_array, open_recording
 from analogcorr.formats.tables.where import Where
@@ -35,16 +36,16 @@ SPELLING = CommandSpelling("correlate", idle=("r", "degree", "readout"))
 _NOTABLE_ERROR = 0.2
 
 
-def _calibration(correlator: Correlator[Any]) -> str:
+def _calibration(correlator: Correlator) -> str:
     """Unlike other commands, a search trims the offset unless it is told otherwise."""
     setup = correlator.setup
     return setup.calibration if "calibration" in setup.given else "offset"
 
 
-def _trim(correlator: Correlator[Any], chip: FrontEnd) -> float:
+def _trim(correlator: Correlator, chip: FrontEnd) -> float:
     """The mean reading for noise against a code: the chip's own, or else the design's."""
     if _calibration(correlator) in ("theory", "design"):
-        return chip.direction * float(correlator.known_response.at([0.0]).g[0])
+        return chip.direction * float(correlator.calibration_response.at([0.0]).g[0])
     u, level = np.linspace(-6, 6, 121), correlator.setup.input_level
     x, y, weight = (
         level * np.tile(u, 2),
@@ -80,7 +81,7 @@ def _channel(given: object, name: str) -> int | None:
     return None if given is None else parse_count(given, name, 0, 2**16)
 
 
-def _check_setup(correlator: Correlator[Any], index: int | None, length: int) -> None:
+def _check_setup(correlator: Correlator, index: int | None, length: int) -> None:
     setup = correlator.setup
     refuse_idle(setup, index)
     calibrating = (
@@ -99,9 +100,11 @@ def _check_setup(correlator: Correlator[Any], index: int | None, length: int) ->
         )
 
 
-def _origin(correlator: Correlator[Any], recording: Recording, given: dict[str, Any]) -> Provenance:
-    origin = correlator.provenance(
-        SPELLING, chips=given["chip"] is not None or "calibration" in correlator.setup.given
+def _origin(correlator: Correlator, recording: Recording, given: dict[str, Any]) -> Provenance:
+    origin = provenance_of(
+        correlator,
+        SPELLING,
+        chips=given["chip"] is not None or "calibration" in correlator.setup.given,
     )
     typed = origin.command and recording.path and isinstance(given["code"], str | os.PathLike)
     words = shlex.split(origin.command)
@@ -192,7 +195,7 @@ def correlate(
                 **table,
             },
         )
-    multiple = setup.n if correlator.shares_nodes else 1
+    multiple = setup.n if correlator.model.shares_nodes else 1
     templates = plan.templates(setup.input_level, multiple, setup.lanes)
     if cells.outside.converter and (plan.slides or len(templates.parts) > 1):
         raise InputError(

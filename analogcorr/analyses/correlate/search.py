@@ -14,7 +14,7 @@ from analogcorr.analyses.correlate.result import Peak
 from analogcorr.common.arrays import Array
 from analogcorr.common.errors import InputError
 from analogcorr.common.progress import progress_bar
-from analogcorr.correlators.interface import Correlator
+from analogcorr.correlators.correlator import Correlator
 from analogcorr.engine.concurrency import numpy_threads
 from analogcorr.theory.detection.front_end import FrontEnd
 from analogcorr.theory.search.lags import Templates, Through
@@ -33,7 +33,7 @@ class Search:
     plan: Plan
     templates: Templates
     chip: FrontEnd
-    correlator: Correlator[Any]
+    correlator: Correlator
     trim: float
 
     def blocks(self) -> Iterator[tuple[Array, Array | None]]:

@@ -1,11 +1,13 @@
 """Measuring the costs of a cell."""
 
 import math
-from typing import Any, Unpack
+from typing import Unpack
 
 from analogcorr.analyses.cost.result import Cost
-from analogcorr.correlators.interface import Correlator
+from analogcorr.correlators.correlator import Correlator
 from analogcorr.correlators.kinds import Target, open_correlator
+from analogcorr.correlators.provenance import provenance_of
+from analogcorr.correlators.requirements import require_circuit
 from analogcorr.options.provenance import CommandSpelling
 from analogcorr.options.setup import OPTIONS, Options
 from analogcorr.processes.process import COEFFICIENTS
@@ -15,16 +17,18 @@ from analogcorr.theory.baselines import baselines, constants, conversion_j
 SPELLING = CommandSpelling("cost", idle=COEFFICIENTS, shows_baselines=True)
 
 
-def cost_of(correlator: Correlator[Any]) -> Cost:
+def cost_of(correlator: Correlator) -> Cost:
     """The costs of a correlator that is a circuit."""
-    setup, costs = correlator.setup, vars(correlator.costs)
+    setup, costs = correlator.setup, vars(require_circuit(correlator, "cost").costs)
     given, bits = setup.baseline, setup.adc_bits or int(constants(setup.baseline)["bits"].value)
     snr_db = setup.own_snr_db(correlator.design_response)
     if not math.isnan(snr_db):
-        held = setup.accuracy(correlator.as_read(setup.noise), correlator.known_response)
+        held = setup.accuracy(
+            correlator.response_as_read(noise=setup.noise), correlator.calibration_response
+        )
         snr_db = float(held.snr_db)
     return Cost(
-        provenance=correlator.provenance(SPELLING),
+        provenance=provenance_of(correlator, SPELLING),
         **costs,
         converter_bits=bits,
         converter_j=conversion_j(bits, given) * (1 if setup.readout == "difference" else 2),

@@ -8,6 +8,8 @@ from analogcorr.analyses.decompose.result import Decomposition
 from analogcorr.common.errors import InputError, refuse
 from analogcorr.common.units import parse_count
 from analogcorr.correlators.kinds import Target, open_correlator
+from analogcorr.correlators.provenance import provenance_of
+from analogcorr.correlators.requirements import require_curve
 from analogcorr.options.provenance import CommandSpelling, flags
 from analogcorr.options.setup import CAL_CONDITIONS, OPTIONS, OUTSIDE_OPTIONS, Options
 from analogcorr.processes.process import COEFFICIENTS
@@ -40,9 +42,12 @@ def decompose(
     count = None if terms is None else parse_count(terms, "terms", 1, MAX_TERMS)
     refuse(correlator.setup.given, OUTSIDE_OPTIONS, "decompose takes the curve alone")
     with correlator.engine:
-        transfer, table = correlator.transfer("decompose"), correlator.characteristic.curve
-        response = correlator.response
-        origin = correlator.provenance(SPELLING, flags({"terms": count}))
+        transfer, table = (
+            require_curve(correlator, "decompose").h(setup.operating),
+            correlator.model.characteristic().curve,
+        )
+        response = correlator.model.response
+        origin = provenance_of(correlator, SPELLING, flags({"terms": count}))
     std = _WIDEST_STD * setup.input_level
     reach = min(_REACH * std, -table.x[0], table.x[-1])
     if reach <= 0:

@@ -1,7 +1,6 @@
 """The chips of a Monte-Carlo as detectors of one code."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
@@ -10,8 +9,8 @@ from analogcorr.analyses.detect.result import COMMON_SHARE, Detectors
 from analogcorr.common.arrays import Array
 from analogcorr.common.errors import SimulationError
 from analogcorr.common.progress import progress_bar
-from analogcorr.correlators.detecting import Pool, Spread, design_threshold, detector_of
-from analogcorr.correlators.interface import Correlator
+from analogcorr.correlators.correlator import Correlator
+from analogcorr.correlators.detection.detector import Pool, Spread, design_threshold, detector_of
 from analogcorr.engine.engine import Failure
 from analogcorr.theory.detection.detector import Detector, sidelobe_ratio_db
 
@@ -47,7 +46,7 @@ def _from_cells(detector: Detector) -> tuple[Array, float]:
 
 
 def _exactly(
-    correlator: Correlator[Any], nominal: Detector, failures: list[Failure]
+    correlator: Correlator, nominal: Detector, failures: list[Failure]
 ) -> tuple[Array, Array]:
     """A chip with a failed cell is NaN."""
     count = correlator.setup.chips
@@ -65,7 +64,7 @@ def _exactly(
     return moments, ratios
 
 
-def detectors_of(correlator: Correlator[Any], nominal: Detector, notes: list[str]) -> Detectors:
+def detectors_of(correlator: Correlator, nominal: Detector, notes: list[str]) -> Detectors:
     """The chip that lies furthest out is then simulated cell by cell, which measures the error."""
     setup, task, failures = correlator.setup, nominal.task, list[Failure]()
     pool = None if setup.exact else Pool.of(correlator, nominal)

@@ -14,8 +14,15 @@ from analogcorr.analyses.sample.compute import sampled_warnings
 from analogcorr.common.arrays import Array
 from analogcorr.common.errors import InputError, refuse
 from analogcorr.common.files import PathLike
-from analogcorr.correlators.detecting import MAX_LANES, MAX_SAMPLES, detector_of, range_warnings
+from analogcorr.correlators.detection.detector import (
+    MAX_LANES,
+    MAX_SAMPLES,
+    detector_of,
+    range_warnings,
+)
 from analogcorr.correlators.kinds import Target, open_correlator
+from analogcorr.correlators.monte_carlo import check_monte_carlo
+from analogcorr.correlators.provenance import provenance_of
 from analogcorr.formats.code_files import read_templates
 from analogcorr.options.provenance import CommandSpelling, flags
 from analogcorr.options.setup import CAL_CONDITIONS, CHIP_OPTIONS, ChipOptions
@@ -110,7 +117,7 @@ def detect(
             setup.given, ("chips", "exact"), "--chip takes one chip, and simulates all its cells"
         )
     if many := index is None and setup.wants_chips(None):
-        correlator.check_chips()
+        check_monte_carlo(correlator)
     if setup.n > MAX_SAMPLES or ((many or index is not None) and setup.lanes > MAX_LANES):
         raise InputError(
             f"detect takes up to {MAX_SAMPLES:,} samples, and chips of up to {MAX_LANES:,} lanes; "
@@ -135,7 +142,7 @@ def detect(
             quiet = replace(detector, task=calm).loss_db
         named = isinstance(code, str | os.PathLike)
         arguments = flags(task.flags | {"code": code if named else None, "chip": index})
-        origin = correlator.provenance(SPELLING, arguments, chips=many or index is not None)
+        origin = provenance_of(correlator, SPELLING, arguments, chips=many or index is not None)
         judged_pd = task.sign_pd(multiplier.judged_signal, setup.n, task.pfa)
         direction = detector.chip.direction
         result = Detection(

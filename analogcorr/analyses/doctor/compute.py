@@ -38,7 +38,7 @@ def _ngspice() -> Iterator[Finding]:
             lacking = f"needed only for sg13g2 and Verilog-A models. {OSDI_HINT}"
             yield Finding("OSDI", engine.has_osdi, "built in" if engine.has_osdi else lacking)
             name = "simulation"
-            fit = correlator_of(cell("mp", gamma=1), Setup(), engine).characteristic.fit
+            fit = correlator_of(cell("mp", gamma=1), Setup(), engine).model.characteristic().fit
         gamma = fit.parameter or 0.0
         right = abs(gamma - 1) < 0.1
         advice = "" if right else ", which is wrong; install ngspice 39 or later"

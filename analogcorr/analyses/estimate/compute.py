@@ -19,6 +19,8 @@ from analogcorr.common.text import counted
 from analogcorr.common.units import parse_positive
 from analogcorr.correlators.drift import drift_advice
 from analogcorr.correlators.kinds import Target, correlator_of, is_curve_file, load_target
+from analogcorr.correlators.provenance import provenance_of
+from analogcorr.correlators.requirements import require_curve, require_invertible
 from analogcorr.engine.engine import Engine
 from analogcorr.formats.curves.faults import clipped_samples
 from analogcorr.formats.pairs import Pairs, path_of, read_pairs
@@ -208,15 +210,15 @@ def names_calibration(using: object) -> bool:
 def _correlator(using: Any, setup: Setup, engine: Engine, n: int) -> _Using:
     if names_calibration(using):
         return _saved(using, setup)
-    correlator = correlator_of(using, setup, engine).checked()
-    correlator.require_invertible(correlator.design_response)
-    known = correlator.response_on(fine_grid(n, setup.input_level), setup.design)
+    correlator = correlator_of(using, setup, engine)
+    require_invertible(correlator)
+    known = correlator.model.response_on(fine_grid(n, setup.input_level), setup.design)
     return _Using(
-        correlator.model() or correlator.transfer("estimate"),
+        correlator.model.portable_lane or require_curve(correlator, "estimate").h(setup.operating),
         exact_estimator(known, setup.readout, setup.degree),
         setup.input_level,
-        correlator.provenance(SPELLING),
-        correlator.words(),
+        provenance_of(correlator, SPELLING),
+        correlator.design.command_words(),
         correlator.warnings,
         drift_advice(correlator),
     )
@@ -269,7 +271,7 @@ def estimate(
     columns: dict[str, Any] = {"x": x, "y": y, "decimal": decimal, "sheet": sheet, "where": where}
     columns["where"], of_curve = share_selection(data, using, columns)
     if of_curve and not isinstance(using, Calibration):
-        using = load_target(using, columns={"where": of_curve})
+        using = load_target(using, curve_options={"where": of_curve})
     notes: list[str] = []
     raw = np.array(read_pairs(data, ("x", "y"), notes, **columns))
     pair, divisor = normalized(raw, None if standardized else _scale(scale))

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 
@@ -11,10 +11,12 @@ from analogcorr.analyses.mismatch.result import Mismatch
 from analogcorr.analyses.mismatch.scores import evidence_of, reached_db
 from analogcorr.common.arrays import Array
 from analogcorr.common.errors import refuse
+from analogcorr.correlators.correlator import Correlator
 from analogcorr.correlators.descriptions import MODEL_TOLERANCE
 from analogcorr.correlators.drift import drift_advice
-from analogcorr.correlators.interface import Correlator
 from analogcorr.correlators.kinds import Target, open_correlator
+from analogcorr.correlators.monte_carlo import check_monte_carlo, monte_carlo
+from analogcorr.correlators.provenance import provenance_of
 from analogcorr.options.provenance import CommandSpelling, flags
 from analogcorr.options.setup import CHIP_OPTIONS, ChipOptions, Setup
 from analogcorr.results.result import raise_warnings
@@ -42,7 +44,7 @@ _MANY_CHIPS, _TAIL_CHIPS = 16_000, 100
 
 
 def chip_space(
-    correlator: Correlator[Any],
+    correlator: Correlator,
     scorer: ChipScorer,
     spec: Spec,
     population: Population,
@@ -145,17 +147,15 @@ def _band(rows: Array, width: int) -> Array:
     return np.percentile(rows, list(PERCENTILES.values()), axis=0)
 
 
-def nominal_loss_db(correlator: Correlator[Any], loss: Loss) -> float:
+def nominal_loss_db(correlator: Correlator, loss: Loss) -> float:
     """Without mismatch, and with a threshold of its own. Its imports wait until one is needed."""
-    from analogcorr.correlators.detecting import detector_of
+    from analogcorr.correlators.detection.detector import detector_of
 
     return detector_of(correlator, loss.task).loss_db
 
 
-def _with_losses(
-    result: Mismatch, correlator: Correlator[Any], task: Task, found: Chips
-) -> Mismatch:
-    from analogcorr.correlators.detecting import chip_losses
+def _with_losses(result: Mismatch, correlator: Correlator, task: Task, found: Chips) -> Mismatch:
+    from analogcorr.correlators.detection.detector import chip_losses
 
     losses = chip_losses(correlator, task, result.chips, found.population, found.model)
     return replace(
@@ -167,7 +167,7 @@ def _with_losses(
 
 
 def mismatch_of(
-    correlator: Correlator[Any],
+    correlator: Correlator,
     spec: Spec = _NO_SPEC,
     with_cost: bool = False,
     levels: Sequence[str] = LEVELS,
@@ -176,12 +176,12 @@ def mismatch_of(
     """The Monte-Carlo, judged against a spec if there is one. `far` says whether to search the far
     tail; by default that is done if the chips cannot resolve the yield."""
     setup = correlator.setup
-    correlator.check_chips()
+    check_monte_carlo(correlator)
     if spec.loss:
         refuse(setup.given, ["exact"], "a loss is judged on the surrogate, which `detect` checks")
     nominal = analysis_of(correlator, with_cost)
-    scorer = correlator.scorer(levels, spec.hdr is not None)
-    found = correlator.chips(scorer)
+    scorer = correlator.scorer(levels, hdr_spec=spec.hdr is not None)
+    found = monte_carlo(correlator, scorer)
     population, level = found.population, setup.calibration
     errors = [
         trust.apart(each)
@@ -191,7 +191,7 @@ def mismatch_of(
     if population and found.h.size:
         cells = population.curves(found.h)
     result = Mismatch(
-        provenance=correlator.provenance(SPELLING, flags(spec.flags), chips=True),
+        provenance=provenance_of(correlator, SPELLING, flags(spec.flags), chips=True),
         nominal=nominal,
         method=found.method,
         calibration=level,

@@ -1,10 +1,11 @@
 """A cell's deck, nominal or mismatched."""
 
-import warnings
 from typing import Unpack
 
-from analogcorr.common.errors import AnalogCorrWarning, InputError, refuse
+from analogcorr.common.caveats import warn
+from analogcorr.common.errors import InputError, refuse
 from analogcorr.correlators.kinds import Target, open_correlator
+from analogcorr.correlators.requirements import require_circuit
 from analogcorr.options.setup import CHIP_OPTIONS, OUTSIDE_OPTIONS, ChipOptions
 
 
@@ -26,7 +27,7 @@ def netlist(
         raise InputError("a cell's index needs the chip that it belongs to; add --chip")
     index = None if chip is None else correlator.setup.chip_index(chip)
     with correlator.engine:
-        deck, notes = correlator.deck(index, cell or 0)
+        deck, notes = require_circuit(correlator, "netlist").deck(index, cell or 0)
     for note in notes:
-        warnings.warn(note, AnalogCorrWarning, stacklevel=2)
+        warn(note, stacklevel=2)
     return deck

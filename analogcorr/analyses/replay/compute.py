@@ -1,6 +1,6 @@
 """Simulating every cell of one chip."""
 
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 
@@ -10,10 +10,13 @@ from analogcorr.analyses.mismatch.result import LIKELIEST
 from analogcorr.analyses.replay.result import Chip
 from analogcorr.common.arrays import Array
 from analogcorr.common.errors import InputError, refuse
+from analogcorr.common.spelling import option
+from analogcorr.correlators.correlator import Correlator
 from analogcorr.correlators.descriptions import OneChip
 from analogcorr.correlators.drift import drift_advice
-from analogcorr.correlators.interface import Correlator
 from analogcorr.correlators.kinds import Target, open_correlator
+from analogcorr.correlators.provenance import provenance_of
+from analogcorr.correlators.requirements import require_chips, require_simulated_chips
 from analogcorr.options.provenance import CommandSpelling, flags
 from analogcorr.options.setup import CHIP_OPTIONS, ChipOptions
 from analogcorr.results.result import raise_warnings
@@ -23,16 +26,16 @@ from analogcorr.variation.spec import Spec, parse_spec
 SPELLING = CommandSpelling("replay", idle=("chips", "exact"))
 
 
-def _likeliest(correlator: Correlator[Any], spec: Spec) -> tuple[OneChip, Array | None, float]:
+def _likeliest(correlator: Correlator, spec: Spec) -> tuple[OneChip, Array | None, float]:
     """The chip, the noise that it learns its calibration with, and its distance in σ."""
     if not spec:
         raise InputError("the likeliest failure needs the spec that it fails; add --snr or --hdr")
     correlator.setup.chip_index(0)
-    population = correlator.require_circuit(f"--chip {LIKELIEST}").population()
+    population = require_simulated_chips(correlator, option("chip", LIKELIEST)).population()
     if not population.mismatched:
         raise InputError(f"no mismatch moves {correlator.name}, so it has no likeliest failure")
     space = chip_space(
-        correlator, correlator.scorer(LEVELS, spec.hdr is not None), spec, population
+        correlator, correlator.scorer(LEVELS, hdr_spec=spec.hdr is not None), spec, population
     )
     if (point := space.likeliest()) is None:
         raise InputError(
@@ -65,11 +68,11 @@ def replay(
         if sought:
             cells, learning, sigmas = _likeliest(correlator, spec)
         else:
-            cells = correlator.chip(index)
+            cells = require_chips(correlator).chip(index)
         curves, found = cells.curves, correlator.scorer()(cells.moments, index, learning)
         arguments = flags(spec.flags | {"chip": LIKELIEST if sought else index})
         result = Chip(
-            provenance=correlator.provenance(SPELLING, arguments, chips=True),
+            provenance=provenance_of(correlator, SPELLING, arguments, chips=True),
             warnings=nominal.warnings,
             drift_advice=drift_advice(correlator, setup.calibration, spec),
             nominal=nominal,

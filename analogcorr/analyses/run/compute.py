@@ -21,8 +21,10 @@ from analogcorr.common.errors import InputError, SimulationError, unknown
 from analogcorr.common.files import PathLike, read_bytes
 from analogcorr.common.text import readable
 from analogcorr.correlators.axes import Axes
-from analogcorr.correlators.interface import Correlator
+from analogcorr.correlators.correlator import Correlator
 from analogcorr.correlators.kinds import correlator_of, load_target
+from analogcorr.correlators.monte_carlo import check_monte_carlo
+from analogcorr.correlators.requirements import require_circuit
 from analogcorr.engine.engine import Engine, Failure
 from analogcorr.options.provenance import Provenance, path_word, versions
 from analogcorr.options.setup import CHIP_OPTIONS, CONDITION_AXES, RunOptions, Setup, prepare
@@ -64,7 +66,7 @@ class _Plan:
     """One `[[cell]]`, checked."""
 
     name: str
-    correlator: Correlator[Any]
+    correlator: Correlator
     spec: Spec
     limits: Limits
     with_cost: bool
@@ -79,7 +81,7 @@ class _Plan:
             folder / table.target if is_file else table.target, table.parameters, columns
         )
         setup = _setup(study.options | table.options, folder)
-        correlator = correlator_of(target, setup, engine)
+        correlator = correlator_of(target, setup, engine, check=False)
         wanted = study.spec.model_dump() | (
             table.spec.model_dump(exclude_none=True) if table.spec else {}
         )
@@ -87,10 +89,10 @@ class _Plan:
         limits = Limits.of(**wanted)
         with_cost = table.cost or limits.need_timing
         if with_cost or limits.values:
-            correlator.require_circuit("a cost")
-        correlator.checked()
+            require_circuit(correlator, "a cost")
+        correlator.design.check(setup)
         if setup.wants_chips(spec.yield_):
-            correlator.check_chips()
+            check_monte_carlo(correlator)
         sizing = sweep = None
         if size := table.size:
             # `chips` is for the study's own Monte-Carlo; the sizing chooses as many as it needs.
@@ -138,7 +140,7 @@ class _Plan:
             entry = replace(entry, sweep=replace(entry.sweep, points=points))
         return entry
 
-    def _checks(self, entry: Entry, correlator: Correlator[Any]) -> Iterator[Check]:
+    def _checks(self, entry: Entry, correlator: Correlator) -> Iterator[Check]:
         spec = self.spec
         assert entry.analysis is not None
         if sizing := entry.sizing:
@@ -186,7 +188,7 @@ class _Plan:
                 if entry.mismatch
                 else analysis_of(correlator, self.with_cost)
             )
-            power = correlator.power_w if correlator.simulates else None
+            power = correlator.circuit.power_w if correlator.circuit else None
             entry = replace(entry, analysis=analysis, cost=analysis.cost, power_w=power)
             if self.sweep:
                 plan = replace(self.sweep, axes=replace(self.sweep.axes, base=correlator.changed()))
@@ -235,7 +237,7 @@ def run(path: PathLike, *, tolerances: bool = False, **options: Unpack[RunOption
     sha256 = hashlib.sha256(read_bytes(file)).hexdigest()
     with engine:
         entries = [plan.run(bool(tolerances)) for plan in plans]
-        simulated = any(plan.correlator.simulates for plan in plans)
+        simulated = any(plan.correlator.circuit for plan in plans)
         provenance = Provenance(
             command=shlex.join(["analogcorr", "run", path_word(file)]),
             target=title,

@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import partial
 from itertools import repeat
 from threading import Event, Lock
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 
@@ -16,9 +16,11 @@ from analogcorr.common.arrays import Array
 from analogcorr.common.errors import InputError, refuse
 from analogcorr.common.progress import progress_bar
 from analogcorr.common.units import parse_count
+from analogcorr.correlators.correlator import Correlator
 from analogcorr.correlators.drift import drift_advice
-from analogcorr.correlators.interface import Correlator
 from analogcorr.correlators.kinds import Target, correlator_of
+from analogcorr.correlators.provenance import provenance_of
+from analogcorr.correlators.requirements import require_invertible
 from analogcorr.engine.concurrency import numpy_threads
 from analogcorr.options.provenance import CommandSpelling, flags
 from analogcorr.options.setup import CHIP_OPTIONS, ChipOptions, Setup, check_flag, prepare
@@ -63,9 +65,11 @@ def source_of(setup: Setup, distribution: str | Sampler, hadamard: bool) -> Sour
     return Source(setup.n, distribution, setup.input_level, signs)
 
 
-def sampled_warnings(correlator: Correlator[Any]) -> tuple[str, ...]:
+def sampled_warnings(correlator: Correlator) -> tuple[str, ...]:
     """The caveats of a correlator that samples have passed through."""
-    return (*correlator.warnings, *(correlator.costs.warnings if correlator.setup.noise else ()))
+    if correlator.circuit and correlator.setup.noise:
+        return (*correlator.warnings, *correlator.circuit.costs.warnings)
+    return correlator.warnings
 
 
 def _measure(
@@ -133,14 +137,14 @@ def _at_each_r(
             stopped.set()
 
 
-def _yardstick(correlator: Correlator[Any], chip: int | None) -> tuple[Datapath, Estimator] | None:
+def _yardstick(correlator: Correlator, chip: int | None) -> tuple[Datapath, Estimator] | None:
     """None if the correlator is the nominal one itself."""
     setup = correlator.setup
     if chip is None and not (setup.errors or setup.noise or setup.operating != setup.design):
         return None
-    where = vars(setup.design) if correlator.simulates else {}
-    datapath, _ = correlator.changed(**where, noise=None, bandwidth=None).datapath(None)
-    return datapath, exact_estimator(correlator.known_response, setup.readout, setup.degree)
+    where = vars(setup.design) if correlator.circuit else {}
+    datapath, _ = correlator.changed(**where, noise=None, bandwidth=None).datapath()
+    return datapath, exact_estimator(correlator.calibration_response, setup.readout, setup.degree)
 
 
 def _power_note(power: Array, error: Array) -> list[str]:
@@ -180,13 +184,13 @@ def sample(
     count = parse_count(trials, "trials", MIN_TRIALS, MAX_TRIALS)
     name = distribution_name(distribution)
     with engine:
-        correlator = correlator_of(target, setup, engine).checked()
-        correlator.require_invertible(correlator.design_response)
+        correlator = correlator_of(target, setup, engine)
+        require_invertible(correlator)
         cells, moments = correlator.datapath(index)
         datapath, hdr_reference = correlator.outside.after(cells), _yardstick(correlator, index)
-        scorer, source = correlator.scorer([level]), replace(source, batch=correlator.batch)
+        scorer, source = correlator.scorer([level]), replace(source, batch=correlator.model.batch)
         arguments = {"trials": count, "distribution": name, "hadamard": hadamard, "chip": index}
-        origin = correlator.provenance(SPELLING, flags(arguments), chips=True)
+        origin = provenance_of(correlator, SPELLING, flags(arguments), chips=True)
         advice = drift_advice(correlator, level)
         theory = scorer(moments, index or 0)[level]
         response, _, estimators = scorer.calibrated(

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Unpack
+from typing import Unpack
 
 from analogcorr.analyses.mismatch.compute import mismatch_of
 from analogcorr.analyses.mismatch.result import Mismatch
@@ -17,8 +17,11 @@ from analogcorr.common.errors import InputError, choose, shown
 from analogcorr.common.progress import progress_bar
 from analogcorr.common.text import counted
 from analogcorr.correlators.axes import Axes
-from analogcorr.correlators.interface import Correlator
+from analogcorr.correlators.correlator import Correlator
 from analogcorr.correlators.kinds import Target, open_correlator
+from analogcorr.correlators.monte_carlo import check_monte_carlo
+from analogcorr.correlators.provenance import provenance_of
+from analogcorr.correlators.requirements import require_circuit
 from analogcorr.engine.concurrency import concurrently
 from analogcorr.options.provenance import CommandSpelling, as_typed, flags
 from analogcorr.options.setup import CHIP_OPTIONS, CONDITION_AXES, ChipOptions, Setup
@@ -54,11 +57,15 @@ _FRONT_FACTORS = (0.125, 0.25, 0.5, 0.7, 1.4, 2.0, 4.0, 8.0)
 
 
 def _bounds(
-    cell: Correlator[Any], vary: Mapping[str, object] | None, goals: Sequence[str]
+    cell: Correlator, vary: Mapping[str, object] | None, goals: Sequence[str]
 ) -> dict[str, tuple[float, float]]:
     if not vary:
         # A bias that the user has set is meant.
-        sizes = [s for s in cell.sizes if s[0] != "accuracy" or s[1] not in cell.overrides]
+        sizes = [
+            s
+            for s in require_circuit(cell, "size").cell.tags.size
+            if s[0] != "accuracy" or s[1] not in cell.design.overrides
+        ]
         tagged = {name: (low, high) for goal, name, low, high in sizes if goal in goals}
         if not tagged:
             raise InputError(
@@ -67,13 +74,13 @@ def _bounds(
         return tagged
     bounds = {}
     for key, given in vary.items():
-        name = choose(f"{cell.name} parameter", key, cell.declared)
+        name = choose(f"{cell.name} parameter", key, cell.design.declared)
         ends = given.split("..") if isinstance(given, str) else given
         if not isinstance(ends, Sequence) or len(ends) != 2:
             raise InputError(
                 f"the bounds {name}={shown(given)} must be written LOW..HIGH, one to each --vary"
             )
-        low, high = (cell.declared[name].parse(name, end) for end in ends)
+        low, high = (cell.design.declared[name].parse(name, end) for end in ends)
         if not 0 < low < high:
             raise InputError(
                 f"the bounds {name}={shown(given)} are empty; they need 0 < LOW < HIGH"
@@ -96,14 +103,15 @@ class SizingPlan:
     @classmethod
     def of(
         cls,
-        cell: Correlator[Any],
+        cell: Correlator,
         spec: Spec,
         minimize: str,
         vary: Mapping[str, object] | None,
         over: Mapping[str, object] | None,
         limits: Limits,
     ) -> SizingPlan:
-        yield_, setup = spec.yield_, cell.require_circuit("size").setup
+        require_circuit(cell, "size")
+        yield_, setup = spec.yield_, cell.setup
         if yield_ is None:
             raise InputError(
                 "sizing needs a spec; give both the SNR, HDR or loss in dB and the yield"
@@ -125,7 +133,7 @@ class SizingPlan:
         powered = goal != "area" or setup.noise or limits.values.keys() - {"area"}
         bounds = _bounds(cell, vary, ["area", "accuracy", *["power"] * bool(powered)])
         plan = cls(axes, spec, yield_, goal, bounds, limits)
-        cell.changed(chips=plan.chips).check_chips()
+        check_monte_carlo(cell.changed(chips=plan.chips))
         if plan.tail <= 0:
             raise InputError(
                 f"{counted(plan.chips, 'chip')} cannot confirm a yield of {yield_:g}; use at least "
@@ -160,7 +168,7 @@ class SizingPlan:
     ) -> list[tuple[Mismatch, dict[str, float]]]:
         """A Monte-Carlo at each condition, on a seed that nothing before it has seen."""
 
-        def one(numbered: tuple[int, Correlator[Any]]) -> tuple[Mismatch, dict[str, float]]:
+        def one(numbered: tuple[int, Correlator]) -> tuple[Mismatch, dict[str, float]]:
             (k, condition), few = numbered, round(_FIRST_LOOK * chips)
             setup, levels = condition.setup, [condition.setup.calibration]
             fresh = condition.changed(design, seed=setup.seed + attempt, chips=chips)
@@ -272,7 +280,7 @@ class SizingPlan:
         elif state == MISSED:
             limit, explanation = diagnose(confirmation, outcomes[worst], self.spec)
         notes = [note for found, _ in checks for note in found.warnings]
-        if started := [name for name in self.bounds if name in base.overrides]:
+        if started := [name for name in self.bounds if name in base.design.overrides]:
             notes.append(
                 f"{', '.join(started)}: the value given was only a starting point; to hold it, "
                 "name the parameters to vary with --vary"
@@ -282,10 +290,10 @@ class SizingPlan:
                 f"the search avoided {counted(len(search.errors), 'trial design')} that did not "
                 f"work; the first: {search.errors[0]}"
             )
-        provenance = base.provenance(
-            SPELLING, self._arguments(), chips=True, swept=self.axes.values
+        provenance = provenance_of(
+            base, SPELLING, self._arguments(), chips=True, swept=self.axes.values
         )
-        parameters = base.changed(cell).parameters
+        parameters = base.changed(cell).design.parameters
         # Only a study file can limit the area, which matters unless the least area is within it.
         if "area" in self.limits.values and (self.goal != "area" or limit):
             provenance = replace(provenance, command="")
@@ -303,7 +311,7 @@ class SizingPlan:
             confirmation=confirmation,
             front=tuple(
                 FrontPoint(
-                    base.changed(design).parameters,
+                    base.changed(design).design.parameters,
                     trial.costs["area"],
                     trial.costs["power"],
                     trial.snr_db,

@@ -3,15 +3,20 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
-from analogcorr.analyses.sweep.points import MAY_NOT_HOLD, OUT_OF_RANGE
+from analogcorr.analyses.sweep.points import MODEL_MISSES_TRIAL, OUT_OF_RANGE
 from analogcorr.common.arrays import Array
+from analogcorr.common.caveats import codes_of
 from analogcorr.common.errors import InputError, SimulationError
+from analogcorr.correlators.correlator import Correlator
 from analogcorr.correlators.descriptions import MODEL_TOLERANCE
-from analogcorr.correlators.interface import Correlator
+from analogcorr.correlators.requirements import (
+    require_circuit,
+    require_invertible,
+    require_simulated_chips,
+)
 from analogcorr.engine.concurrency import concurrently
 from analogcorr.options.setup import Setup
 from analogcorr.variation import optimize, surrogate
@@ -62,13 +67,15 @@ def is_far(spec: Spec) -> bool:
     return 1 - (spec.yield_ or 0.0) < FAR_TAIL
 
 
-def costs_of(correlator: Correlator[Any], timed: bool) -> dict[str, float]:
+def costs_of(correlator: Correlator, timed: bool) -> dict[str, float]:
     """The costs by the names of their limits."""
-    costs = {"area": correlator.area_um2, "power": correlator.power_w}
-    if correlator.model_error is not None:
-        costs[MODEL] = max(correlator.model_error, 1e-9)
-    timing = correlator.timing if timed else ()
-    return costs | dict(zip(("settling", "energy"), timing, strict=False))
+    circuit = require_circuit(correlator, "size")
+    costs = {"area": circuit.area_um2, "power": circuit.power_w}
+    if correlator.model.trial_error is not None:
+        costs[MODEL] = max(correlator.model.trial_error, 1e-9)
+    if timed:
+        costs["settling"], costs["energy"] = circuit.speed_and_energy
+    return costs
 
 
 @dataclass(eq=False)
@@ -81,7 +88,7 @@ class Search:
     active: the conditions that have been seen to limit; only those are simulated at each step.
     """
 
-    conditions: Sequence[Correlator[Any]]
+    conditions: Sequence[Correlator]
     bounds: dict[str, tuple[float, float]]
     goal: str
     spec: Spec
@@ -111,13 +118,11 @@ class Search:
             self._blocks[key] = draw_block(population, setup.seed, number, setup.lanes)
         return self._blocks[key]
 
-    def _scores(
-        self, correlator: Correlator[Any], scorer: ChipScorer, population: Population
-    ) -> Array:
+    def _scores(self, correlator: Correlator, scorer: ChipScorer, population: Population) -> Array:
         count = max(math.ceil(_TAIL_CHIPS / max(self.tail, FAR_TAIL / 2)), 1024)
         setup, level, loss_db = correlator.setup, correlator.setup.calibration, np.array(np.nan)
         if self.spec.loss:
-            from analogcorr.correlators.detecting import chip_losses
+            from analogcorr.correlators.detection.detector import chip_losses
 
             loss_db = chip_losses(correlator, self.spec.loss.task, count, population).at(level)
             if self.spec.figure == LOSS_MARGIN:
@@ -138,11 +143,11 @@ class Search:
             return np.asarray(self.spec.score(snr_db, hdr_db, loss_db))
         return np.asarray(self.spec.score(chips.snr_db[level], chips.hdr_db[level], loss_db))
 
-    def _simulate(self, correlator: Correlator[Any]) -> tuple[Evaluation, int]:
+    def _simulate(self, correlator: Correlator) -> tuple[Evaluation, int]:
         setup, levels = correlator.setup, [correlator.setup.calibration]
-        correlator.require_invertible(correlator.design_response)
+        require_invertible(correlator)
         scorer = replace(correlator.scorer(levels), with_hdr=self.spec.hdr is not None)
-        population = correlator.population(levels)
+        population = require_simulated_chips(correlator, "size").population(levels)
         if is_far(self.spec) and population.mismatched:
             model = surrogate.train(population, setup.seed, 0, None)
             score = ChipSpace(population, model, scorer, setup.lanes, self.spec).smooth_quantile(
@@ -155,8 +160,8 @@ class Search:
             score = float(scores[int(0.6 * rank) : int(1.4 * rank) + 1].mean())
         for failure in population.failures:
             raise SimulationError(f"{failure.run} failed: {failure.reason}", failure.deck)
-        beyond = filter(OUT_OF_RANGE.search, correlator.warnings)
-        in_range = all(MAY_NOT_HOLD in warning for warning in beyond)
+        # The model's own error is limited like a cost, so its warning does not count here.
+        in_range = OUT_OF_RANGE.intersection(codes_of(correlator.warnings)) <= {MODEL_MISSES_TRIAL}
         costs = costs_of(correlator, self.timed)
         return Evaluation(max(score, -100.0), costs, in_range), population.runs
 
@@ -223,7 +228,7 @@ class Search:
     @property
     def _own(self) -> Array:
         """The cell's own values, as a point."""
-        own = [self.conditions[0].parameters.get(name) for name in self.bounds]
+        own = [self.conditions[0].design.parameters.get(name) for name in self.bounds]
         middle = np.exp((self.low + self.high) / 2)
         start = [value if value and value > 0 else m for value, m in zip(own, middle, strict=True)]
         return np.asarray(np.clip(np.log(start), self.low, self.high))

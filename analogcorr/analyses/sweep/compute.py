@@ -17,6 +17,9 @@ from analogcorr.common.progress import progress_bar
 from analogcorr.correlators.axes import Axes, Value
 from analogcorr.correlators.drift import drift_advice
 from analogcorr.correlators.kinds import Target, correlator_of
+from analogcorr.correlators.monte_carlo import check_monte_carlo
+from analogcorr.correlators.provenance import provenance_of
+from analogcorr.correlators.requirements import require_circuit
 from analogcorr.engine.concurrency import concurrently
 from analogcorr.engine.engine import Failure
 from analogcorr.options.provenance import CommandSpelling, as_typed, flags
@@ -46,11 +49,11 @@ class SweepPlan:
         if not self.axes.values:
             raise InputError("there is nothing to sweep; give values like -p gamma=0.5,1,2")
         if self.cost:
-            self.axes.base.require_circuit("cost")
+            require_circuit(self.axes.base, "cost")
         for pick in (0, -1):
             end = self.axes.at({k: v[pick] for k, v in self.axes.values.items()})
             if self.with_chips:
-                end.check_chips()
+                check_monte_carlo(end)
 
     @property
     def with_chips(self) -> bool:
@@ -65,8 +68,11 @@ class SweepPlan:
         fit = nominal.fit
         metrics["fit_parameter"] = math.nan if fit.parameter is None else fit.parameter
         metrics |= {"fit_gain": fit.gain, "fit_max_error": fit.max_error}
-        if correlator.simulates:
-            metrics |= {"area_um2": nominal.area_um2 or math.nan, "power_w": correlator.power_w}
+        if correlator.circuit:
+            metrics |= {
+                "area_um2": nominal.area_um2 or math.nan,
+                "power_w": correlator.circuit.power_w,
+            }
         if nominal.cost:
             metrics |= {name: getattr(nominal.cost, name) for name in _COST_METRICS}
         if spec.hdr is not None or nominal.hdr_db is not None:
@@ -141,14 +147,15 @@ class SweepPlan:
             done.update(zip(rest, concurrently(engine, attempt, rest, advance), strict=True))
 
         points, setup = tuple(done[index] for index in range(len(grid))), base.setup
-        provenance = base.provenance(
-            SPELLING, self._arguments(), chips=self.with_chips, swept=self.axes.values
+        provenance = provenance_of(
+            base, SPELLING, self._arguments(), chips=self.with_chips, swept=self.axes.values
         )
         failures = [str(point.failure) for point in points if not point.metrics]
         working = next(point for point in points if point.metrics)
+        circuit = self.axes.at(working.parameters).circuit
         return Sweep(
             drift_advice=_worst_drift(points),
-            left_out=self.axes.at(working.parameters).left_out_of_area,
+            left_out=circuit.left_out_of_area if circuit else (),
             provenance=provenance,
             warnings=tuple(grouped_warnings(points, _LISTED_WARNINGS, failures)),
             axes=self.axes.values,
@@ -204,6 +211,6 @@ def sweep(
     """
     spec = parse_spec(snr, yield_, hdr, loss, input_snr, pfa, interferer)
     # Only its points have to suit the target, so the base is not checked.
-    base = correlator_of(target, *prepare(options, CHIP_OPTIONS))
+    base = correlator_of(target, *prepare(options, CHIP_OPTIONS), check=False)
     with base.engine:
         return raise_warnings(SweepPlan(Axes.of(base, over), bool(cost), spec).run())

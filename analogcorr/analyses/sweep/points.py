@@ -1,10 +1,10 @@
 """The points of a sweep, and the verdict on them."""
 
 import math
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+from analogcorr.common.caveats import codes_of
 from analogcorr.common.text import counted
 from analogcorr.correlators.axes import Value
 from analogcorr.engine.engine import Failure
@@ -23,13 +23,21 @@ from analogcorr.variation.spec import (
 from analogcorr.variation.yields import Yield
 from analogcorr.views.blocks import Check
 
-# The warnings that say a point lies outside what its circuit, its curve or the theory is good
-# for: a device out of its region, inputs beyond the range, a faint or folded g(R), a large σ,
-# or a model that misses its own trial.
-MAY_NOT_HOLD = "results may not hold"
-OUT_OF_RANGE = re.compile(
-    r"% of inputs|is far above the|output barely moves|is flat or turns back|theory is rough"
-    rf"|{MAY_NOT_HOLD}|reaches a rail"
+# The codes of the warnings that say that a point lies outside what its circuit, its curve or the
+# theory is good for.
+MODEL_MISSES_TRIAL = "model-misses-trial"
+OUT_OF_RANGE = frozenset(
+    {
+        "beyond-rail",
+        "device-region",
+        "faint-output",
+        "first-order-rough",
+        "input-range",
+        "node-at-rail",
+        "not-invertible",
+        "overvoltage",
+        MODEL_MISSES_TRIAL,
+    }
 )
 
 
@@ -75,7 +83,8 @@ class Point:
     @property
     def out_of_range(self) -> tuple[str, ...]:
         """The warnings that the point has left the range in which its figures hold."""
-        return tuple(filter(OUT_OF_RANGE.search, self.warnings))
+        coded = zip(self.warnings, codes_of(self.warnings), strict=True)
+        return tuple(text for text, code in coded if code in OUT_OF_RANGE)
 
 
 def nominal_score(spec: Spec, metrics: Mapping[str, float]) -> float:

@@ -14,9 +14,11 @@ from analogcorr.common.arrays import Array
 from analogcorr.common.caching import cached_property
 from analogcorr.common.errors import InputError, SimulationError, refuse
 from analogcorr.common.progress import progress_bar
+from analogcorr.correlators.correlator import Correlator
 from analogcorr.correlators.drift import drift_advice
-from analogcorr.correlators.interface import Correlator
 from analogcorr.correlators.kinds import Target, open_correlator
+from analogcorr.correlators.monte_carlo import check_monte_carlo, monte_carlo
+from analogcorr.correlators.provenance import provenance_of
 from analogcorr.options.provenance import CommandSpelling, flags
 from analogcorr.options.setup import CHIP_OPTIONS, OPTIONS, ChipOptions
 from analogcorr.results.result import raise_warnings
@@ -45,7 +47,7 @@ class _Chips:
     batches: what their cells give, and the noise of their learned calibrations.
     """
 
-    correlator: Correlator[Any]
+    correlator: Correlator
     spec: Spec
     batches: list[tuple[tuple[Response, Response], Array | None]]
     weights: Array
@@ -58,9 +60,10 @@ class _Chips:
         """With inputs that are this much above their level, and the calibration held."""
         base, scorer = self.correlator, self.scorer()
         grid = Grid(base.setup.grid.r, base.setup.input_level * (1 + share))
-        shift = Shift(base.response, base.response_on(grid, base.setup.operating))
+        shift = Shift(base.model.response, base.model.response_on(grid, base.setup.operating))
         outside = replace(
-            scorer.outside.with_shift(shift), nominal=base.response_on(grid, base.setup.design)
+            scorer.outside.with_shift(shift),
+            nominal=base.model.response_on(grid, base.setup.design),
         )
         return replace(scorer, outside=outside)
 
@@ -75,26 +78,23 @@ class _Chips:
         return self.score(self.scorer())
 
 
-def _judge(correlator: Correlator[Any], spec: Spec) -> ChipScorer:
-    scorer = correlator.scorer([correlator.setup.calibration], spec.hdr is not None)
+def _judge(correlator: Correlator, spec: Spec) -> ChipScorer:
+    scorer = correlator.scorer([correlator.setup.calibration], hdr_spec=spec.hdr is not None)
     return replace(scorer, with_hdr=spec.hdr is not None)
 
 
-def _chips_of(correlator: Correlator[Any], spec: Spec) -> _Chips:
+def _chips_of(correlator: Correlator, spec: Spec) -> _Chips:
     setup, scorer = correlator.setup, _judge(correlator, spec)
     if spec.yield_ is None:
-        moments = correlator.datapath(None)[1]
+        moments = correlator.datapath()[1]
         return _Chips(
             correlator, spec, [(scorer.cells_of(moments), scorer.learning(0, 1))], np.ones(1)
         )
-    correlator.check_chips()
+    check_monte_carlo(correlator)
     count = setup.given.get("chips") or max(round(_TAIL_CHIPS / (1 - spec.yield_)), 2000)
     far = count > _MOST_CHIPS or count * (1 - spec.yield_) < 5
-    if (
-        far
-        and correlator.simulates
-        and (population := correlator.population(scorer.levels)).mismatched
-    ):
+    population = correlator.chips.population(scorer.levels) if far and correlator.chips else None
+    if population and population.mismatched:
         space = chip_space(correlator, scorer, spec, population)
         subsets = space.subsets(0.25)
         subsets.deepen(math.inf, (1 - spec.yield_) / 3)
@@ -111,7 +111,7 @@ def _chips_of(correlator: Correlator[Any], spec: Spec) -> _Chips:
         )
     batches: list[tuple[tuple[Response, Response], Array | None]] = []
     count = min(count, _MOST_CHIPS) if "chips" not in setup.given else count
-    found = correlator.with_errors(chips=count).chips(replace(scorer, kept=batches))
+    found = monte_carlo(correlator.with_errors(chips=count), replace(scorer, kept=batches))
     for failure in found.population.failures if found.population else ():
         raise SimulationError(f"{failure.run} failed: {failure.reason}", failure.deck)
     notes = found.population.variables[0].notes if found.population else ()
@@ -150,7 +150,7 @@ def _largest(
     return good
 
 
-def tolerance_of(correlator: Correlator[Any], spec: Spec) -> Tolerance:
+def tolerance_of(correlator: Correlator, spec: Spec) -> Tolerance:
     """Each error in turn, with either sign."""
     if not spec:
         raise InputError("a tolerance needs the spec to keep; add --snr or --hdr")
@@ -197,15 +197,15 @@ def tolerance_of(correlator: Correlator[Any], spec: Spec) -> Tolerance:
                 largest = _largest(either_sign(name), spare, guess, most)
             except InputError as error:
                 why = str(error).partition("; leave")[0]
-                remarks[name] = why if correlator.simulates else "it takes a simulated cell"
+                remarks[name] = why if correlator.circuit else "it takes a simulated cell"
             else:
                 found[name] = largest and _rounded_down(largest)
             advance(1)
     if spare > 0:
         found["adc_bits"] = fewest_bits()
-    size, unit = correlator.reading_unit
+    size, unit = correlator.circuit.reading_unit if correlator.circuit else (1.0, "")
     return Tolerance(
-        provenance=correlator.provenance(SPELLING, flags(spec.flags), chips=True),
+        provenance=provenance_of(correlator, SPELLING, flags(spec.flags), chips=True),
         warnings=tuple(dict.fromkeys([*nominal.warnings, *chips.warnings])),
         drift_advice=drift_advice(correlator, setup.calibration, spec, chips.reached_db),
         spec=spec,

@@ -12,6 +12,8 @@ from analogcorr.common.files import PathLike
 from analogcorr.common.units import format_si, parse_count, parse_positive
 from analogcorr.correlators.descriptions import ArrayRun
 from analogcorr.correlators.kinds import Target, open_correlator
+from analogcorr.correlators.provenance import provenance_of
+from analogcorr.correlators.requirements import require_simulated_chips
 from analogcorr.options.provenance import CommandSpelling, flags
 from analogcorr.options.setup import CHIP_OPTIONS, OUTSIDE_OPTIONS, ChipOptions, Setup
 from analogcorr.results.result import raise_warnings
@@ -72,7 +74,7 @@ def verify(
     """
     given = {name: value for name, value in options.items() if value is not None}
     correlator = open_correlator(target, {"timeout": _ARRAY_TIMEOUT_S} | given, CHIP_OPTIONS)
-    setup = correlator.require_circuit("verify").setup
+    setup, chips = correlator.setup, require_simulated_chips(correlator, "verify")
     refuse(correlator.setup.given, OUTSIDE_OPTIONS, "verify compares the cells alone")
     index, count = setup.chip_index(chip), parse_count(vectors, "vectors", 2, MAX_STEPS)
     ohms = None if load is None else parse_positive(load, "load")
@@ -91,11 +93,13 @@ def verify(
     r = np.linspace(-0.9, 0.9, count)
     with correlator.engine:
         nominal = analysis_of(correlator)
-        run = correlator.run_array(index, _inputs(setup, r), ohms, deck)
-        provenance = correlator.provenance(SPELLING, arguments, chips=True)
+        inputs = _inputs(setup, r)
+        run = chips.circuit.run_array(index, inputs, ohms, deck)
+        predicted_sums = chips.predicted_sums(index, inputs)
+        provenance = provenance_of(correlator, SPELLING, arguments, chips=True)
 
     simulated, predicted = (
-        values.reshape(2, count, -1).mean(axis=2) for values in (run.simulated, run.predicted)
+        values.reshape(2, count, -1).mean(axis=2) for values in (run.sums, predicted_sums)
     )
     miss, span = simulated - predicted, float(np.ptp(nominal.g))
     error = float(np.abs(miss[0] - miss[1] if setup.readout == "difference" else miss).max()) / span
@@ -107,7 +111,7 @@ def verify(
         chip=index,
         output=run.output,
         load_ohm=run.load_ohm,
-        transistors=correlator.sides * setup.lanes * len(nominal.transistors),
+        transistors=correlator.model.cells_per_lane * setup.lanes * len(nominal.transistors),
         r=r,
         simulated=simulated,
         predicted=predicted,

@@ -3,10 +3,10 @@
 import numpy as np
 
 from analogcorr.common.arrays import Array
+from analogcorr.correlators.benches.line_sweep import DcSweep, NominalCurve
+from analogcorr.correlators.benches.noise_spectra import noise_band, simulate_noise
+from analogcorr.correlators.benches.settling import simulate_settling
 from analogcorr.correlators.costs import Costs
-from analogcorr.correlators.noise_spectra import noise_band, simulate_noise
-from analogcorr.correlators.one_input.dc_sweep import DcSweep, Nominal
-from analogcorr.correlators.one_input.settling import simulate_settling
 from analogcorr.engine.engine import Engine
 from analogcorr.options.setup import Setup
 from analogcorr.theory.curves.curve import Curve
@@ -23,13 +23,13 @@ def _over_signal(x: Array, values: Array, grid: Grid) -> Array:
     return Curve(x, values).moments(std).mean.mean(axis=-1)
 
 
-def supply_power(nominal: Nominal, grid: Grid) -> float:
+def supply_power(nominal: NominalCurve, grid: Grid) -> float:
     """The power in watts that one cell draws from vdd, averaged over the signal."""
     current = _over_signal(nominal.curve.x, nominal.supply_current, grid)
     return float(current) * nominal.circuit.condition.vdd
 
 
-def measure_costs(nominal: Nominal, setup: Setup, engine: Engine) -> Costs:
+def measure_costs(nominal: NominalCurve, setup: Setup, engine: Engine) -> Costs:
     """Run the step response and the noise analysis."""
     power = supply_power(nominal, setup.grid)
     settling = simulate_settling(nominal, setup.input_level, TOLERANCE * setup.input_level, engine)

@@ -1,69 +1,66 @@
-"""A cell with one input. x ± y is formed ideally, and a DC sweep gives its curve h."""
+"""A cell with one input, `.subckt cell x h vdd`.
+
+x + y and x − y are formed ideally, each goes to a cell of its own, and a DC sweep gives the curve h.
+"""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from analogcorr.circuits.circuit import Circuit
 from analogcorr.common.arrays import Array
 from analogcorr.common.caching import cached_property
-from analogcorr.common.files import PathLike, write_text
-from analogcorr.correlators.by_curve import FINE, ByCurve
+from analogcorr.common.caveats import Caveat
+from analogcorr.common.files import PathLike
+from analogcorr.correlators.benches.line_sweep import DcSweep, NominalCurve, simulate_nominal
 from analogcorr.correlators.costs import Costs
-from analogcorr.correlators.dc_array import IDEAL_LOAD, array_job, wiring
+from analogcorr.correlators.curve_model import FINE, CurveModel
 from analogcorr.correlators.descriptions import ArrayRun
+from analogcorr.correlators.design import Parts
 from analogcorr.correlators.left_out import left_out_in_words
 from analogcorr.correlators.one_input.costs import measure_costs, supply_power
-from analogcorr.correlators.one_input.dc_sweep import DcSweep, Nominal, simulate_nominal
-from analogcorr.correlators.one_input.population import SweptCells
-from analogcorr.correlators.simulated import Finder, Simulated
+from analogcorr.correlators.one_input.population import OneInputPopulation
+from analogcorr.correlators.simulated.chips import SimulatedChips, VariableFinder
+from analogcorr.correlators.simulated.circuit import CellCircuit
+from analogcorr.correlators.simulated.dc_chip import run_dc_chip
+from analogcorr.correlators.simulated.design import CellDesign
+from analogcorr.engine.engine import Engine
+from analogcorr.options.setup import Setup
 from analogcorr.processes.process import Condition
 from analogcorr.spice.cell import Cell
 from analogcorr.spice.comments import ONE_INPUT
 from analogcorr.theory.curves.curve import Curve
 from analogcorr.theory.curves.fit import Fit, fit_shape
 from analogcorr.theory.curves.shapes import Shape
+from analogcorr.theory.numerics.axis import signal_points
+from analogcorr.theory.sampling.trials import Datapath
+from analogcorr.variation.population import Population, Sample
+
+# How far a whole chip may be from its cells' curves, as a share of the span of g(R).
+_ARRAY_TOLERANCE = 0.005
 
 
-class OneInput(Simulated, ByCurve[Cell]):
-    """`.subckt cell x h vdd`."""
+class OneInputDesign(CellDesign):
+    """A netlist with the ports `x h vdd`."""
 
     @staticmethod
-    def accepts(design: object) -> bool:
-        return isinstance(design, Cell) and design.ports == ONE_INPUT
+    def accepts(target: object) -> bool:
+        return isinstance(target, Cell) and target.ports == ONE_INPUT
 
-    @cached_property
-    def _swept(self) -> dict[tuple[Condition, bool], Nominal]:
-        return {}
+    def build(self, setup: Setup, engine: Engine) -> Parts:
+        circuit = OneInputCircuit(self.target, setup, engine)
+        model = OneInputModel(circuit)
+        return Parts(model, circuit, OneInputChips(setup, circuit, model))
 
-    def nominal(self, condition: Condition, die: bool = False) -> Nominal:
-        """The cell without mismatch."""
-        if (condition, die) not in self._swept:
-            circuit, level = self.circuit(condition, die), self.setup.input_level
-            self._swept[condition, die] = simulate_nominal(circuit, level, self.engine)
-        return self._swept[condition, die]
 
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(w for nominal in self._swept.values() for w in nominal.warnings))
+class OneInputCircuit(CellCircuit[NominalCurve]):
+    """The test benches of a one-input cell. Only its transistors count in its area."""
 
-    def h(self, condition: Condition) -> Curve:
-        return self.nominal(condition).curve
+    cells_per_lane = 2
 
-    def table(self, condition: Condition) -> Curve:
-        return self.h(condition)
-
-    def _fit(self, condition: Condition) -> Fit:
-        return fit_shape(self.h(condition), self.design.tags.shape)
-
-    @cached_property
-    def intended(self) -> Shape:
-        shape: Shape = self.design.intended(self.setup.design.temp) or self._design_fit.ideal
-        return shape
-
-    @property
-    def _detail(self) -> Curve:
-        return self.nominal(self.setup.operating, self.setup.die_to_die).detail
+    def _simulate_nominal(self, netlist: Circuit) -> NominalCurve:
+        return simulate_nominal(netlist, self.setup.input_level, self.engine)
 
     @property
     def power_w(self) -> float:
@@ -72,46 +69,93 @@ class OneInput(Simulated, ByCurve[Cell]):
     @cached_property
     def costs(self) -> Costs:
         costs = measure_costs(self.nominal(self.setup.operating), self.setup, self.engine)
-        if drawn := [part for part in self.left_out_of_area if part.area_um2]:
-            return replace(costs, warnings=(*costs.warnings, left_out_in_words(drawn)))
-        return costs
+        sized = [part for part in self.left_out_of_area if part.area_um2]
+        if not sized:
+            return costs
+        caveat = Caveat("area-incomplete", left_out_in_words(sized))
+        return replace(costs, warnings=(*costs.warnings, caveat))
 
-    def _population(
-        self, conditions: Sequence[Condition], find: Finder | None = None
-    ) -> SweptCells:
-        setup, engine = self.setup, self.engine
-        nominals = [self.nominal(condition, setup.die_to_die) for condition in conditions]
-        variables = [(find or self._variables)(n.circuit) for n in nominals]
-        return SweptCells(
-            [n.circuit for n in nominals],
-            variables,
-            setup.grid,
-            engine,
-            nominals,
-            self.nominal(setup.design),
-        )
+    @property
+    def noise_variance(self) -> Array:
+        # x − y at R has the spread of x + y at −R, and the grid is symmetric.
+        of_plus = self.costs.noise_variance(self.setup.grid.std)
+        return np.array([of_plus, of_plus[::-1]])
 
-    def deck(self, chip: int | None, cell: int) -> tuple[str, tuple[str, ...]]:
-        setup, sweep = self.setup, DcSweep(self.setup.input_level, FINE)
-        circuit = self.circuit(setup.operating, setup.die_to_die)
-        job = self._one_cell(circuit, lambda die: sweep.job(circuit, die=die), chip, cell)
+    def deck(self, chip: int | None, cell: int) -> tuple[str, tuple[Caveat, ...]]:
+        setup = self.setup
+        sweep = DcSweep(setup.input_level, FINE)
+        netlist = self.netlist(setup.operating, die_to_die=setup.die_to_die)
+        job = self._job_of_cell(netlist, lambda die: sweep.job(netlist, die=die), chip, cell)
         job = replace(job, circuit=f"{job.circuit}\n.save x")
-        return job.deck(output=sweep.printing()), circuit.notes
+        return job.deck(output=sweep.print_commands()), netlist.notes
 
     def run_array(
-        self, chip: int, inputs: Array, load: float | None, deck: PathLike | None
+        self, chip: int, inputs: Array, load_ohm: float | None, deck_path: PathLike | None
     ) -> ArrayRun:
-        setup, population = self.setup, self._population([self.setup.operating])
-        (circuit,), (variables,) = population.circuits, population.variables
-        output = wiring(circuit).output
-        ohms = load or IDEAL_LOAD[output]
         rows = {"p": inputs[:1], "n": inputs[1:]}
-        job = array_job(circuit, variables, self._chip_variables(population, chip), rows, ohms)
-        if deck is not None:
-            write_text(deck, job.deck())
-        curves = self._simulate_chip(population, chip).curves
-        columns = np.concatenate(inputs, axis=1).T
-        own = [Curve(curves.x, h)(column) for h, column in zip(curves.h, columns, strict=True)]
-        predicted = np.reshape(own + self._detail(columns), (2, setup.lanes, -1)).mean(axis=1)
-        simulated = self.engine.run(job, f"the array of {circuit}").values[0]
-        return ArrayRun(output, ohms, simulated, predicted)
+        return run_dc_chip(
+            self, chip, rows, load_ohm=load_ohm, deck_path=deck_path, tolerance=_ARRAY_TOLERANCE
+        )
+
+
+class OneInputModel(CurveModel):
+    """The curve h that a fine DC sweep of the circuit gives at each condition."""
+
+    def __init__(self, circuit: OneInputCircuit) -> None:
+        super().__init__(circuit.setup)
+        self.circuit = circuit
+
+    def h(self, condition: Condition) -> Curve:
+        return self.circuit.nominal(condition).curve
+
+    def table(self, condition: Condition) -> Curve:
+        return self.h(condition)
+
+    def _fit(self, condition: Condition) -> Fit:
+        return fit_shape(self.h(condition), self.circuit.cell.tags.shape)
+
+    @cached_property
+    def intended(self) -> Shape:
+        declared: Shape | None = self.circuit.cell.intended(self.setup.design.temp)
+        return declared or self._design_fit.ideal
+
+    @property
+    def fine_detail(self) -> Curve:
+        setup = self.setup
+        return self.circuit.nominal(setup.operating, die_to_die=setup.die_to_die).fine_detail
+
+    def noise_curve(self, *, noise: bool) -> Curve | None:
+        if not noise:
+            return None
+        return Curve(self.circuit.costs.noise_x, self.circuit.costs.noise_by_x)
+
+    @property
+    def input_reach(self) -> float:
+        return float(signal_points(self.setup.input_level, 1)[-1])
+
+
+@dataclass(frozen=True, eq=False)
+class OneInputChips(SimulatedChips):
+    """Chips with two mismatched cells in each lane."""
+
+    circuit: OneInputCircuit
+    model: OneInputModel
+
+    def _population(self, conditions: Sequence[Condition], find: VariableFinder) -> Population:
+        return OneInputPopulation.of(self.circuit, conditions, find)
+
+    def datapath(self, index: int) -> tuple[Datapath, Array]:
+        chip = self.chip(index)
+        return self.model.datapath_of_chip(chip, noise=self.setup.noise), chip.moments
+
+    def datapath_of_cells(self, population: Population | None, cells: Sample) -> Datapath:
+        assert population is not None
+        return self.model.datapath_of_curves(population.curves(cells.h), noise=self.setup.noise)
+
+    def predicted_sums(self, index: int, inputs: Array) -> Array:
+        curves = self._simulate_chip(self._operating_population(), index).curves
+        # A row for each cell, those of S₊ first, and a column for each step.
+        by_cell = np.concatenate(inputs, axis=1).T
+        outputs = [Curve(curves.x, h)(x) for h, x in zip(curves.h, by_cell, strict=True)]
+        detailed = np.array(outputs) + self.model.fine_detail(by_cell)
+        return np.reshape(detailed, (2, self.setup.lanes, -1)).mean(axis=1)

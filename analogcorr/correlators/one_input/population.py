@@ -1,43 +1,40 @@
 """Mismatched one-input cells, each from a short DC sweep."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from analogcorr.common.arrays import Array
 from analogcorr.common.caching import cached_property
-from analogcorr.correlators.by_curve import FINE
-from analogcorr.correlators.one_input.dc_sweep import DcSweep, Nominal
+from analogcorr.correlators.benches.line_sweep import DcSweep, NominalCurve
+from analogcorr.correlators.curve_model import FINE
+from analogcorr.correlators.simulated.swept_population import SweptPopulation
 from analogcorr.engine.job import Job, Outcome
 from analogcorr.theory.curves.curve import Curve
-from analogcorr.variation.population import Population, Sample
+
+# The points for each step of the short sweep when single cells must be read between its points.
+_FINER_PER_STEP = 3
 
 
 @dataclass(eq=False)
-class SweptCells(Population):
-    """`nominals` are the fine sweeps of the same circuits without mismatch, and `design` is
-    that at the condition of the calibration."""
+class OneInputPopulation(SweptPopulation[NominalCurve]):
+    """A cell's table is its curve h. `per_step` multiplies the points of the short sweep."""
 
     sides = 2
 
-    nominals: Sequence[Nominal]
-    design: Nominal
     per_step: int = 1
 
-    def finer(self) -> "SweptCells":
-        return replace(self, per_step=3, failures=[])
+    def finer(self) -> "OneInputPopulation":
+        return replace(self, per_step=_FINER_PER_STEP, failures=[])
 
     @cached_property
     def sweep(self) -> DcSweep:
+        """The short sweep."""
         return DcSweep(self.grid.input_level, self.per_step)
 
-    @property
-    def x(self) -> Array:
-        return self.sweep.x
-
     def curves(self, h: Array) -> Curve:
-        return Curve(self.x, h)
+        return Curve(self.sweep.x, h)
 
     def jobs(self, index: int, z: Array) -> Iterator[Job]:
         return self.sweep.jobs(self.circuits[index], self.variables[index], z)
@@ -45,31 +42,23 @@ class SweptCells(Population):
     def tables(self, index: int, outcome: Outcome) -> Array:
         return self.sweep.ordered(outcome.values[:, 0])
 
-    def _packed(self, curve: Curve) -> Array:
-        design = self.design.curve
-        return curve.packed(self.grid.std, Curve(curve.x, design(curve.x)))
+    def _moments_of_curve(self, curve: Curve) -> Array:
+        """The packed moments of curves, with their deviation from the design's curve."""
+        design = Curve(curve.x, self.design_run.curve(curve.x))
+        return curve.packed(self.grid.std, design)
 
-    @cached_property
-    def nominal(self) -> Array:
-        return np.concatenate([self._packed(nominal.curve) for nominal in self.nominals])
+    def _fine_moments(self, run: NominalCurve) -> Array:
+        return self._moments_of_curve(run.curve)
 
-    @cached_property
-    def _correction(self) -> Array:
-        """What the short sweep of a mismatched cell loses, as measured on the nominal one."""
-        coarse = (Curve(self.x, n.curve.h[:: FINE // self.per_step]) for n in self.nominals)
-        return self.nominal - np.concatenate(list(map(self._packed, coarse)))
+    def _coarse_table(self, run: NominalCurve) -> Array:
+        return run.curve.h[:: FINE // self.per_step]
 
-    def sample(self, tables: Sequence[Array]) -> Sample:
-        moments = np.hstack([self._packed(Curve(self.x, h)) for h in tables])
-        return Sample(moments + self._correction, tables[0])
+    def _moments(self, tables: Array, *, thinned: bool = False) -> Array:
+        curves = self.curves(tables)
+        return self._moments_of_curve(curves.thinned() if thinned else curves)
 
     @property
     def weights(self) -> Array:
-        x = self.x / (2 * self.grid.input_level)
+        # The density of x + y at R = 1, whose standard deviation is twice the input level.
+        x = self.sweep.x / (2 * self.grid.input_level)
         return np.asarray(np.gradient(x) * np.exp(-x * x / 2))
-
-    def sweep_error(self, h: Array) -> Array:
-        # The error grows with the square of the step, so it is a third of what thinning adds.
-        curves = Curve(self.x, np.vstack([self.nominals[0].coarse.h, h]))
-        added = self._packed(curves.thinned()) - self._packed(curves)
-        return np.tile((added[1:] - added[0]).mean(axis=0) / 3, len(self.nominals))

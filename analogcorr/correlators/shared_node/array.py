@@ -52,7 +52,7 @@ class Timing:
 
 
 @dataclass(frozen=True, eq=False)
-class Records:
+class LaneArray:
     """`inputs` are x and y, shape (2, records, lanes). Without `timing` it is a DC sweep.
 
     In a transient, a record with no signal comes first, and each record's inputs arrive as soon as
@@ -68,7 +68,7 @@ class Records:
         return int(self.inputs.shape[-1])
 
     @cached_property
-    def reads(self) -> Array:
+    def read_times(self) -> Array:
         """The time of each reading, that of the empty record included."""
         assert self.timing is not None
         return self.timing.read_s + self.timing.period_s * np.arange(self.inputs.shape[1] + 1)
@@ -86,13 +86,13 @@ class Records:
     def _driver(self, node: str, values: Array) -> list[str]:
         if self.timing is None:
             return lookup(f"b{node} {node} 0 v=", "v(step)", values)
-        times = self.reads[:-1, None] + [0.0, _INPUT_EDGE * self.timing.read_s]
+        times = self.read_times[:-1, None] + [0.0, _INPUT_EDGE * self.timing.read_s]
         held = np.column_stack([np.append(0.0, values[:-1]), values])
         return waveform(f"v{node} {node} 0", times.ravel(), held.ravel())
 
     def _ideal_reset(self, timing: Timing) -> list[str]:
         """Its conductance rises exponentially, so the nodes fall smoothly whatever their size."""
-        times = self.reads[:, None] + timing.read_s * np.array([0.0, 0.5, 1 - _OPENING, 1.0])
+        times = self.read_times[:, None] + timing.read_s * np.array([0.0, 0.5, 1 - _OPENING, 1.0])
         levels = np.tile([_OPEN, _CLOSED, _CLOSED, _OPEN], len(times))
         return [
             f"vreset reset 0 {timing.reset_v!r}",
@@ -106,7 +106,7 @@ class Records:
         assert clocks is not None
         times = np.append(clocks.times, timing.read_s * np.array([1.001, 1.01]))
         levels = clocks.levels[[*clocks.states, 0, clocks.states[0]], k]
-        starts = self.reads[:, None] - timing.read_s
+        starts = self.read_times[:, None] - timing.read_s
         return waveform(start, (starts + times).ravel(), np.tile(levels, len(starts)))
 
     def job(
@@ -135,12 +135,12 @@ class Records:
             bench += self._ideal_reset(timing)
             definitions = timing.clocks.written_as(circuit, lambda *k: self._repeated(timing, *k))
         first, longest = EDGE_SHARE * timing.read_s, timing.read_s / _STEPS_IN_A_RECORD
-        command = f"tran {first:.9g} {self.reads[-1]:.12g} 0 {longest:.9g}"
+        command = f"tran {first:.9g} {self.read_times[-1]:.12g} 0 {longest:.9g}"
         return Job(
             definitions.deck([*bench, _OPTIONS], die=list(die)), (command,), ("time", *wanted)
         )
 
-    def of_chip(self, variables: Variables, z: Array) -> Job:
+    def mismatched_job(self, variables: Variables, z: Array) -> Job:
         """`job`, with the variables of each lane's cell as a row of `z`."""
         local = len(variables)
         targets = tuple(in_lane(t, lane) for lane in range(self.lanes) for t in variables.targets)
@@ -149,7 +149,7 @@ class Records:
 
     def readings(self, time: Array, values: Array) -> Array:
         """A vector's value when each record is read."""
-        return np.interp(self.reads[1:], time, values) if self.timing else values
+        return np.interp(self.read_times[1:], time, values) if self.timing else values
 
     def watts(self, found: dict[str, Array]) -> Array:
         """The power of one lane in each record, from the supply and from the other sources; shape
@@ -158,7 +158,7 @@ class Records:
         if timing is None:
             return supply_and_rest(each) / self.lanes
         time, joules = found["time"], []
-        for start, end in zip(self.reads, self.reads[1:], strict=False):
+        for start, end in zip(self.read_times, self.read_times[1:], strict=False):
             inside = (time >= start * (1 - 1e-9)) & (time <= end * (1 + 1e-9))
             at, watts = time[inside], each[:, inside]
             if timing.resets_ideally:

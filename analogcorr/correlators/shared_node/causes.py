@@ -112,7 +112,7 @@ def _memory(trial: Trial, bench: Stairs, engine: Engine) -> tuple[list[str], lis
         return [], []
     last_move = float(timing.clocks.times[-1]) if timing.clocks else 0.0
     before_read = np.array([0.85 * (timing.read_s - last_move), 0.0])
-    moments = records.reads[1:] - before_read[:, None]
+    moments = records.read_times[1:] - before_read[:, None]
 
     def at_moments(path: Array) -> Array:
         return np.asarray(np.interp(moments, trial.time, path))

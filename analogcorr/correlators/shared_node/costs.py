@@ -9,13 +9,13 @@ from analogcorr.circuits.circuit import Circuit
 from analogcorr.common.arrays import Array
 from analogcorr.common.errors import InputError, SimulationError
 from analogcorr.common.units import BOLTZMANN, ZERO_CELSIUS
+from analogcorr.correlators.benches.metered_records import metered_records
+from analogcorr.correlators.benches.noise_spectra import SLOWEST_NOISE_HZ, simulate_noise
+from analogcorr.correlators.benches.settling import last_crossing
 from analogcorr.correlators.costs import Costs
-from analogcorr.correlators.metered_records import metered_records
-from analogcorr.correlators.noise_spectra import SLOWEST_NOISE_HZ, simulate_noise
-from analogcorr.correlators.one_input.settling import last_crossing
-from analogcorr.correlators.shared_node.array import Records, Timing
+from analogcorr.correlators.shared_node.array import LaneArray, Timing
 from analogcorr.correlators.shared_node.stairs import NODES, states_of
-from analogcorr.correlators.shared_node.tables import Nominal
+from analogcorr.correlators.shared_node.tables import NominalTables
 from analogcorr.correlators.shared_node.trial import TRIAL_R
 from analogcorr.engine.engine import Engine
 from analogcorr.options.setup import Setup
@@ -50,11 +50,11 @@ class CostsAndNoise:
     """`parts` are the variances that `noise` gives, by source."""
 
     costs: Costs
-    noise: LaneNoise | None
-    parts: Parts
+    lane_noise: LaneNoise | None
+    variances: Parts
 
 
-def _farads(nominal: Nominal, input_level: float, engine: Engine) -> Array:
+def _farads(nominal: NominalTables, input_level: float, engine: Engine) -> Array:
     """The capacitance on each node when the two move apart, for typical inputs."""
     bench = replace(nominal.bench, step_s=_SLOW_STEP_S)
     z = bench.levels(np.array([-0.25, 0.25]))
@@ -66,14 +66,14 @@ def _farads(nominal: Nominal, input_level: float, engine: Engine) -> Array:
 def lane_watts(circuit: Circuit, timing: Timing | None, grid: Grid, engine: Engine) -> Array:
     """The mean power of one lane over independent records, from the supply and from the other
     sources; shape (2,). Without `timing` it is the DC power, with nothing for switching."""
-    records = Records(circuit, metered_records(grid.r, grid.input_level), timing)
+    records = LaneArray(circuit, metered_records(grid.r, grid.input_level), timing)
     job = records.job(records.meter.vectors, records.meter.lines)
     outcome = circuit.run(job, f"the power of {circuit}", engine)
     watts = records.watts(dict(zip(job.vectors, outcome.values[0], strict=True)))
     return np.asarray(watts[:, 1:].mean(axis=1))
 
 
-def _settling(nominal: Nominal, farads: Array, engine: Engine) -> tuple[Array, Array, Array]:
+def _settling(nominal: NominalTables, farads: Array, engine: Engine) -> tuple[Array, Array, Array]:
     """The time to settle in each of the trial's records, from the one before; and for the slowest,
     the time and the reading less its final value."""
     trial = nominal.trial
@@ -93,7 +93,9 @@ def _settling(nominal: Nominal, farads: Array, engine: Engine) -> tuple[Array, A
             job, f"the step response of {nominal.circuit}", engine
         ).values[0]
         traces = []
-        for start, end, level in zip(records.reads, records.reads[1:], final, strict=False):
+        for start, end, level in zip(
+            records.read_times, records.read_times[1:], final, strict=False
+        ):
             inside = (time >= start) & (time <= end)
             traces.append((time[inside] - start, (zp - zn)[inside] - level))
         seconds = np.array([last_crossing(*trace, tolerance) for trace in traces])
@@ -105,7 +107,7 @@ def _settling(nominal: Nominal, farads: Array, engine: Engine) -> tuple[Array, A
     )
 
 
-def record_timing(nominal: Nominal, input_level: float, engine: Engine) -> Timing | None:
+def record_timing(nominal: NominalTables, input_level: float, engine: Engine) -> Timing | None:
     """How fast records can follow each other; None if the nodes have no capacitance."""
     if nominal.bench.timing:
         return nominal.bench.timing
@@ -115,7 +117,7 @@ def record_timing(nominal: Nominal, input_level: float, engine: Engine) -> Timin
     return Timing(float(f"{_settling(nominal, farads, engine)[0].max():.3g}"))
 
 
-def _has_dc_bias(nominal: Nominal, mesh: Mesh, z: Array, engine: Engine) -> bool:
+def _has_dc_bias(nominal: NominalTables, mesh: Mesh, z: Array, engine: Engine) -> bool:
     """Whether the inputs reach the lane at DC as they do in a record."""
     lane = nominal.lane
     static = replace(nominal.bench, step_s=0.0).table(mesh, z, engine)[0][..., : len(z)]
@@ -123,7 +125,9 @@ def _has_dc_bias(nominal: Nominal, mesh: Mesh, z: Array, engine: Engine) -> bool
     return bool(np.linalg.norm(static - moving) <= _SAME_BIAS * np.linalg.norm(moving))
 
 
-def _noise(nominal: Nominal, level: float, highest: float, engine: Engine) -> LaneNoise | None:
+def _noise(
+    nominal: NominalTables, level: float, highest: float, engine: Engine
+) -> LaneNoise | None:
     """With the nodes held, and the clocks as they are at the read time."""
     bench, own = nominal.bench, signal_points(level, _NOISE_STEPS)
     mesh = Mesh(own, own[1::2] if nominal.lane.mesh.is_full else np.zeros(1))
@@ -151,7 +155,7 @@ def _typical_density(noise: LaneNoise, z: float, input_level: float) -> Array:
 
 
 def measure_costs(
-    nominal: Nominal, own_watts: Array, setup: Setup, engine: Engine
+    nominal: NominalTables, own_watts: Array, setup: Setup, engine: Engine
 ) -> CostsAndNoise:
     """The speed, energy and noise of a cell, with its areas left at 0.
 

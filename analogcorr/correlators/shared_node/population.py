@@ -8,7 +8,12 @@ import numpy as np
 from analogcorr.common.arrays import Array
 from analogcorr.common.caching import cached_property
 from analogcorr.correlators.shared_node.stairs import Stairs, states_of
-from analogcorr.correlators.shared_node.tables import REST, Nominal, clock_tables, distinct_inputs
+from analogcorr.correlators.shared_node.tables import (
+    REST,
+    NominalTables,
+    clock_tables,
+    distinct_inputs,
+)
 from analogcorr.engine.engine import Engine
 from analogcorr.engine.job import Job, Outcome
 from analogcorr.theory.curves.curve import Curve
@@ -27,33 +32,35 @@ class CoarseTable:
     """How a mismatched cell is measured: its current at every input and level, with one step at
     each; then its charge and its clocks' effect, at rest."""
 
-    nominal: Nominal
+    nominal: NominalTables
     grid: Grid
     engine: Engine
-    design: Callable[[], Lane]
+    design_lane: Callable[[], Lane]
 
     @cached_property
-    def chips(self) -> LaneChips:
+    def lane_chips(self) -> LaneChips:
         level, lane = self.grid.input_level, self.nominal.lane
         own = signal_points(level, _INPUT_STEPS)
         # Mismatch lets a little of the other input through, even where the design does not.
         mesh = Mesh(
             own, own if lane.mesh.is_full else np.round(level * np.sqrt(2) * np.array([-1, 1]), 6)
         )
-        return LaneChips(lane, self.grid, mesh, self.nominal.bench.levels(_LEVELS), self.design)
+        return LaneChips(
+            lane, self.grid, mesh, self.nominal.bench.levels(_LEVELS), self.design_lane
+        )
 
     @cached_property
     def _order(self) -> Array:
         """The levels at each input, up and down in turn."""
-        up = np.arange(len(self.chips.z))
+        up = np.arange(len(self.lane_chips.z))
         return np.array(
-            [up[:: 1 - 2 * (k % 2)] for k in range(len(distinct_inputs(self.chips.mesh)[0]))]
+            [up[:: 1 - 2 * (k % 2)] for k in range(len(distinct_inputs(self.lane_chips.mesh)[0]))]
         )
 
     @cached_property
     def stairs(self) -> Stairs:
-        bench, z = self.nominal.bench, self.chips.z
-        inputs, _ = distinct_inputs(self.chips.mesh)
+        bench, z = self.nominal.bench, self.lane_chips.z
+        inputs, _ = distinct_inputs(self.lane_chips.mesh)
         parts = [states_of(inputs[:, None], z[self._order], z[self._order])]
         if bench.timing:
             parts.append(
@@ -66,7 +73,7 @@ class CoarseTable:
     def _packed(self, values: Array) -> Array:
         (current, charge), order, count = self.stairs.read(values), self._order, self._order.size
         current, charge = current.swapaxes(0, 1), charge.swapaxes(0, 1)
-        runs, levels, lane = len(values), len(self.chips.z), self.nominal.lane
+        runs, levels, lane = len(values), len(self.lane_chips.z), self.nominal.lane
         stepped, held = current[..., :count], np.zeros((2, runs, levels))
         clocked = np.zeros((2, runs, 2, 0, levels))
         if lane.read_s:
@@ -80,7 +87,7 @@ class CoarseTable:
         table = np.take_along_axis(
             stepped.reshape(2, runs, *order.shape), order[None, None], axis=-1
         )
-        _, which = distinct_inputs(self.chips.mesh)
+        _, which = distinct_inputs(self.lane_chips.mesh)
         own = np.array([table[node][:, rows] for node, rows in enumerate(which)])
         return Shifts(own, held, clocked).packed()
 
@@ -99,7 +106,7 @@ class CoarseTable:
 
 
 @dataclass(eq=False)
-class TabulatedLanes(Population):
+class TablePopulation(Population):
     """`coarse` has the table of each circuit. A cell's `h` is what `LaneChips.cells` shows."""
 
     # Each chip's nodes have to be solved, which is some twenty times the work.
@@ -114,11 +121,13 @@ class TabulatedLanes(Population):
         return self.coarse[index].shifts(outcome.values)
 
     def sample(self, tables: Sequence[Array]) -> Sample:
-        found = [each.chips.cells(rows) for each, rows in zip(self.coarse, tables, strict=True)]
+        found = [
+            each.lane_chips.cells(rows) for each, rows in zip(self.coarse, tables, strict=True)
+        ]
         return Sample(np.hstack([moments for moments, _ in found]), found[0][1])
 
     def curves(self, h: Array) -> Curve:
-        return self.coarse[0].chips.curves(h)
+        return self.coarse[0].lane_chips.curves(h)
 
     @property
     def readings(self) -> int:
@@ -126,16 +135,16 @@ class TabulatedLanes(Population):
 
     @property
     def weights(self) -> Array:
-        return self.coarse[0].chips.importance
+        return self.coarse[0].lane_chips.importance
 
     @cached_property
     def nominal(self) -> Array:
-        return np.zeros(sum(each.chips.width for each in self.coarse))
+        return np.zeros(sum(each.lane_chips.width for each in self.coarse))
 
     def sweep_error(self, h: Array) -> Array:
         """A third of what it does to the cells' mean shift to leave out every other point."""
         up, down = self.axial
         mean = np.nansum(up.moments + down.moments, axis=0) / 6
-        parts = np.split(mean, np.cumsum([each.chips.width for each in self.coarse])[:-1])
+        parts = np.split(mean, np.cumsum([each.lane_chips.width for each in self.coarse])[:-1])
         pairs = zip(self.coarse, parts, strict=True)
-        return np.concatenate([each.chips.lost_by_thinning(part) for each, part in pairs]) / 3
+        return np.concatenate([each.lane_chips.lost_by_thinning(part) for each, part in pairs]) / 3

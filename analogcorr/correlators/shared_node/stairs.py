@@ -17,7 +17,7 @@ from analogcorr.circuits.circuit import Circuit
 from analogcorr.circuits.clocks import Clocks
 from analogcorr.common.arrays import Array
 from analogcorr.common.caching import cached_property
-from analogcorr.correlators.one_input.dc_sweep import may_bypass
+from analogcorr.correlators.benches.line_sweep import may_bypass
 from analogcorr.engine.engine import Engine
 from analogcorr.engine.job import Job
 

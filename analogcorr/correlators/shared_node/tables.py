@@ -8,13 +8,14 @@ from analogcorr.circuits.circuit import Circuit
 from analogcorr.circuits.clocks import Clocks
 from analogcorr.common.arrays import Array
 from analogcorr.common.caching import cached_property
+from analogcorr.common.caveats import Caveat
 from analogcorr.common.errors import NotInvertibleError
-from analogcorr.correlators.by_model import gap_db
 from analogcorr.correlators.descriptions import MODEL_TOLERANCE
 from analogcorr.correlators.shared_node.array import Timing
 from analogcorr.correlators.shared_node.causes import find_causes
 from analogcorr.correlators.shared_node.stairs import Stairs, states_of
 from analogcorr.correlators.shared_node.trial import LANES, Trial, try_out
+from analogcorr.correlators.xy_model import gap_db
 from analogcorr.engine.engine import Engine
 from analogcorr.theory.calibration.estimators import invertible
 from analogcorr.theory.curves.response import Grid
@@ -165,7 +166,7 @@ def _fewer_levels(lane: Lane) -> Lane:
 
 
 @dataclass(frozen=True, eq=False)
-class Nominal:
+class NominalTables:
     """The cell without mismatch. `measured` has the inputs that ngspice was given."""
 
     bench: Bench
@@ -178,7 +179,7 @@ class Nominal:
         return _filled(self.measured)
 
     @property
-    def thinned(self) -> Lane:
+    def thinned_lane(self) -> Lane:
         """`lane`, from every other input and level."""
         return _filled(_fewer_levels(_fewer_inputs(self.measured)))
 
@@ -187,7 +188,7 @@ class Nominal:
         return self.bench.circuit
 
     @cached_property
-    def model_error(self) -> float:
+    def trial_error(self) -> float:
         """How far the tables miss the trial's readings, as a share of their span."""
         simulated, predicted = self.trial.readings, self.lane.sums(*self.trial.records.inputs)
         reading, miss = simulated[0] - simulated[1], simulated - predicted
@@ -195,10 +196,10 @@ class Nominal:
         return float(np.nan_to_num(np.abs(miss[0] - miss[1]).max() / span, nan=1.0))
 
 
-def _with_doubt(nominal: Nominal, grid: Grid, engine: Engine) -> Nominal:
+def _with_doubt(nominal: NominalTables, grid: Grid, engine: Engine) -> NominalTables:
     """A cell whose tables miss its trial, with a warning that says why. It is refused if the
     tables are of no use, and the circuit shows why."""
-    bench, error = nominal.bench, nominal.model_error
+    bench, error = nominal.bench, nominal.trial_error
     causes = find_causes(nominal.trial, nominal.lane, bench.stairs(np.zeros((0, 5)), 1), engine)
     response = nominal.lane.response(grid).at(grid.r)
     plus, minus = nominal.trial.readings
@@ -222,11 +223,11 @@ def _with_doubt(nominal: Nominal, grid: Grid, engine: Engine) -> Nominal:
     # `verify` needs a g(R) that can be inverted.
     if usable:
         why += ". `verify` shows more"
-    doubt = f"{gap}, so the results may not hold. {why}"
+    doubt = Caveat("model-misses-trial", f"{gap}, so the results may not hold. {why}")
     return replace(nominal, warnings=(*nominal.warnings, doubt))
 
 
-def simulate_nominal(circuit: Circuit, grid: Grid, engine: Engine) -> Nominal:
+def simulate_nominal(circuit: Circuit, grid: Grid, engine: Engine) -> NominalTables:
     """Try the cell out, and tabulate it, more finely while that changes the result."""
     level = grid.input_level
     trial = try_out(circuit, level, engine)
@@ -264,5 +265,5 @@ def simulate_nominal(circuit: Circuit, grid: Grid, engine: Engine) -> Nominal:
         steps *= finer
         lane, _ = tabulated(*steps)
     warnings = tuple(dict.fromkeys([*circuit.notes, *notes, *trial.warnings]))
-    nominal = Nominal(bench, trial, lane, warnings)
-    return _with_doubt(nominal, grid, engine) if nominal.model_error > MODEL_TOLERANCE else nominal
+    nominal = NominalTables(bench, trial, lane, warnings)
+    return _with_doubt(nominal, grid, engine) if nominal.trial_error > MODEL_TOLERANCE else nominal

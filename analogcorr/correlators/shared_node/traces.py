@@ -21,7 +21,7 @@ _READINGS = 12
 
 
 @dataclass(frozen=True, eq=False)
-class Tracer:
+class NodeTracer:
     """`form` is the ideal to stand beside the nodes, whose g(R) is `gain` times too small."""
 
     setup: Setup
@@ -48,7 +48,7 @@ class Tracer:
         here = self.response.at(self.setup.grid.r)
         return NodeTraces(np.array([here.plus.mean, here.minus.mean]))
 
-    def of_form(self) -> NodeTraces:
+    def of_ideal_form(self) -> NodeTraces:
         """Of the ideal itself, whose time has no unit."""
         if not isinstance(self.form, ChargeMP):
             return self.at_rest()

@@ -14,10 +14,11 @@ from analogcorr.circuits.clocks import changing, find_clocks
 from analogcorr.circuits.coupling import refuse_ac_coupling
 from analogcorr.circuits.regions import rails, range_warnings, region_warnings, watched_vectors
 from analogcorr.common.arrays import Array
+from analogcorr.common.caveats import Caveat
 from analogcorr.common.errors import InputError, SimulationError
 from analogcorr.common.units import format_si
-from analogcorr.correlators.records import typical_inputs
-from analogcorr.correlators.shared_node.array import Records, Timing
+from analogcorr.correlators.benches.records import typical_inputs
+from analogcorr.correlators.shared_node.array import LaneArray, Timing
 from analogcorr.engine.engine import Engine
 from analogcorr.spice.listing import TOP
 
@@ -45,7 +46,7 @@ class Trial:
     inner: by node inside the cell, its voltage at those points, shape (lanes, points).
     """
 
-    records: Records
+    records: LaneArray
     readings: Array
     passed: tuple[float, float]
     warnings: tuple[str, ...]
@@ -119,7 +120,8 @@ def _check_node(
             )
         )
     partly = circuit.devices and railed.any()
-    return [f"{where} reaches a rail at some R, reading {span} V; {_remedy(timing)}"] * bool(partly)
+    text = f"{where} reaches a rail at some R, reading {span} V; {_remedy(timing)}"
+    return [Caveat("node-at-rail", text)] if partly else []
 
 
 def _inner_nodes(circuit: Circuit) -> list[str]:
@@ -140,7 +142,7 @@ def try_out(circuit: Circuit, input_level: float, engine: Engine) -> Trial:
     timing = timing_of(circuit)
     if timing is None:
         refuse_ac_coupling(circuit)
-    records = Records(circuit, typical_inputs(TRIAL_R, LANES, input_level), timing)
+    records = LaneArray(circuit, typical_inputs(TRIAL_R, LANES, input_level), timing)
     watched, meters = watched_vectors(circuit)
     inner, inner_meters = voltmeters(_inner_nodes(circuit), "inner")
     watched, meters = inner | watched, [*meters, *inner_meters]

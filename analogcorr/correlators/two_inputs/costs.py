@@ -7,18 +7,18 @@ import numpy as np
 from analogcorr.circuits.benches import waveform
 from analogcorr.circuits.power import Wattmeter, joules_by_step, supply_and_rest
 from analogcorr.common.arrays import Array
-from analogcorr.correlators.by_curve import FINE
-from analogcorr.correlators.costs import Costs
-from analogcorr.correlators.metered_records import metered_records
-from analogcorr.correlators.noise_spectra import noise_band, simulate_noise
-from analogcorr.correlators.one_input import dc_sweep as line_sweep
-from analogcorr.correlators.one_input.settling import (
+from analogcorr.correlators.benches.line_sweep import DcSweep, NominalCurve
+from analogcorr.correlators.benches.metered_records import metered_records
+from analogcorr.correlators.benches.noise_spectra import noise_band, simulate_noise
+from analogcorr.correlators.benches.settling import (
     TRANSIENT_OPTIONS,
     Settling,
     simulate_settling,
     slowest_long_step,
 )
-from analogcorr.correlators.two_inputs.dc_sweep import Nominal
+from analogcorr.correlators.costs import Costs
+from analogcorr.correlators.curve_model import FINE
+from analogcorr.correlators.two_inputs.dc_sweep import NominalSurface
 from analogcorr.engine.engine import Engine
 from analogcorr.engine.job import Job
 from analogcorr.options.setup import Setup
@@ -39,25 +39,25 @@ _NOISE_STEPS = 4
 _WORTH_A_SEARCH = 1.05
 
 
-def over_signal(surface: Surface, grid: Grid) -> Array:
+def mean_over_signal(surface: Surface, grid: Grid) -> Array:
     """The mean over both inputs and the R grid, for each surface of a batch."""
     return surface.mean(grid)[..., np.searchsorted(grid.nodes, grid.r - 1e-12)].mean(axis=-1)
 
 
-def _along(nominal: Nominal, line: str, level: float, engine: Engine) -> line_sweep.Nominal:
+def _along(nominal: NominalSurface, line: str, level: float, engine: Engine) -> NominalCurve:
     """The cell as one with the single input x + y or x − y, and the other at 0."""
     feeding = ("ex x 0 line 0 0.5", f"ey y 0 line 0 {_LINES[line]}")
     circuit = replace(nominal.circuit, driven="line", feeding=feeding)
-    sweep = line_sweep.DcSweep(level, FINE)
+    sweep = DcSweep(level, FINE)
     outcome = circuit.run(
         sweep.job(circuit, ("f", "i(vsupply)")), f"the sweep of {circuit}", engine
     )
     f, supply = sweep.ordered(outcome.values[0])
-    return line_sweep.Nominal(circuit, Curve(sweep.x, f), -supply, ())
+    return NominalCurve(circuit, Curve(sweep.x, f), -supply, ())
 
 
 def _settling(
-    nominal: Nominal, level: float, tolerance: float, engine: Engine
+    nominal: NominalSurface, level: float, tolerance: float, engine: Engine
 ) -> tuple[str, Settling]:
     """The slower of the two lines, and its steps."""
     (first, along), (second, across) = ((k, _along(nominal, k, level, engine)) for k in _LINES)
@@ -72,7 +72,7 @@ def _settling(
     return max(both.items(), key=lambda pair: pair[1].seconds.max())
 
 
-def _switching_energy(nominal: Nominal, grid: Grid, period: float, engine: Engine) -> Array:
+def _switching_energy(nominal: NominalSurface, grid: Grid, period: float, engine: Engine) -> Array:
     """What the supply and the other sources give for each sample beyond their DC power, in joules;
     shape (2,). One cell takes the samples of each metered lane in turn."""
     circuit = nominal.circuit
@@ -102,11 +102,11 @@ def _switching_energy(nominal: Nominal, grid: Grid, period: float, engine: Engin
     return np.asarray((joules - period * static)[:, counted].mean(axis=1))
 
 
-def measure_costs(nominal: Nominal, setup: Setup, engine: Engine) -> tuple[Costs, Surface]:
+def measure_costs(nominal: NominalSurface, setup: Setup, engine: Engine) -> tuple[Costs, Surface]:
     """Run the steps, a record and the noise analysis. The surface is the variance that each sample
     adds to a sum. The areas are left at 0."""
     circuit, grid, level = nominal.circuit, setup.grid, setup.input_level
-    watts = over_signal(nominal.power, grid)
+    watts = mean_over_signal(nominal.power, grid)
     span = np.ptp(nominal.surface.response(grid).at(DEFAULT_R).g)
     tolerance = float(f"{TOLERANCE * span:.2g}")
     line, settling = _settling(nominal, level, tolerance, engine)
@@ -127,7 +127,9 @@ def measure_costs(nominal: Nominal, setup: Setup, engine: Engine) -> tuple[Costs
     single, in_lane = (
         sample_variance(frequency, density, bandwidth, 1 / period, count) for count in (1, samples)
     )
-    variance, summed = np.maximum(over_signal(tabulated(np.array([single, in_lane])), grid), 1e-300)
+    variance, summed = np.maximum(
+        mean_over_signal(tabulated(np.array([single, in_lane])), grid), 1e-300
+    )
     costs = Costs(
         warnings=(*nominal.warnings, *notes),
         cells=setup.lanes,
@@ -147,7 +149,7 @@ def measure_costs(nominal: Nominal, setup: Setup, engine: Engine) -> tuple[Costs
         noise_x=nodes,
         noise_by_x=tabulated(in_lane).f[:, _NOISE_STEPS],
         frequency=frequency,
-        noise_density=np.maximum(over_signal(tabulated(density.T), grid), 0.0),
+        noise_density=np.maximum(mean_over_signal(tabulated(density.T), grid), 0.0),
         stepped=line,
         energy_parts_j=dict(zip(("supply", "sources"), joules.tolist(), strict=True)),
     )

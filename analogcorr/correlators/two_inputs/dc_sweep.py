@@ -17,8 +17,8 @@ from analogcorr.circuits.regions import (
 )
 from analogcorr.common.arrays import Array
 from analogcorr.common.caching import cached_property
-from analogcorr.correlators.by_model import gap_db
-from analogcorr.correlators.one_input.dc_sweep import may_bypass, refuse_open_inputs
+from analogcorr.correlators.benches.line_sweep import may_bypass, refuse_open_inputs
+from analogcorr.correlators.xy_model import gap_db
 from analogcorr.engine.engine import Engine
 from analogcorr.engine.job import Job
 from analogcorr.theory.curves.response import Grid
@@ -94,7 +94,7 @@ class Quadrants:
             deck, (f"dc vstep 0 {len(u) - 1} 1 vquadrant 0 3 1",), tuple(vectors), 4 * len(u)
         )
 
-    def placed(self, values: Array, square: Array | None = None) -> Array:
+    def on_square(self, values: Array, square: Array | None = None) -> Array:
         """A job's vectors, along the last axis, in a square of shape (..., M, M)."""
         size = len(self.nodes)
         square = np.zeros((*values.shape[:-1], size, size)) if square is None else square
@@ -104,7 +104,7 @@ class Quadrants:
 
 
 @dataclass(frozen=True, eq=False)
-class Nominal:
+class NominalSurface:
     """The cell without mismatch. `power` is a batch of two: the supply's and the other sources'."""
 
     circuit: Circuit
@@ -127,13 +127,13 @@ def _swept(
     for part, outcome in zip(
         parts, circuit.run_all(jobs, f"the sweep of {circuit}", engine), strict=True
     ):
-        square = part.placed(outcome.values[0], square)
+        square = part.on_square(outcome.values[0], square)
         notes += circuit.warnings_in(outcome)
     assert square is not None
     return dict(zip(vectors, square, strict=True)), notes
 
 
-def simulate_nominal(circuit: Circuit, grid: Grid, engine: Engine) -> Nominal:
+def simulate_nominal(circuit: Circuit, grid: Grid, engine: Engine) -> NominalSurface:
     """Sweep, more finely while that changes the result, and check the devices' regions."""
     level = grid.input_level
     refuse_open_inputs(circuit, Quadrants(level, COARSE).job(circuit), engine)
@@ -155,4 +155,4 @@ def simulate_nominal(circuit: Circuit, grid: Grid, engine: Engine) -> Nominal:
         if len(sweep.nodes) ** 2 * (len(circuit.listing.elements) + 1) > _MOST_WORK:
             break
         surface = Surface(sweep.nodes, _swept(circuit, sweep, ["f"], [], engine)[0]["f"])
-    return Nominal(circuit, surface, power, tuple(dict.fromkeys([*circuit.notes, *notes])))
+    return NominalSurface(circuit, surface, power, tuple(dict.fromkeys([*circuit.notes, *notes])))

@@ -1,23 +1,42 @@
-"""A cell with two inputs. A chip sums its output f(x, y), which a DC sweep gives."""
+"""A cell with two inputs and one output, `.subckt cell x y f vdd`.
+
+A chip sums f(x, y), which a DC sweep of both inputs gives. That sum is S₊, and S₋ is 0.
+"""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import Self
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from analogcorr.circuits.circuit import Circuit
 from analogcorr.common.arrays import Array
 from analogcorr.common.caching import cached_property
+from analogcorr.common.caveats import Caveat
 from analogcorr.common.errors import InputError
-from analogcorr.common.files import PathLike, write_text
+from analogcorr.common.files import PathLike
+from analogcorr.common.spelling import option
+from analogcorr.correlators.benches.records import x_and_y
 from analogcorr.correlators.costs import Costs
-from analogcorr.correlators.dc_array import IDEAL_LOAD, array_job, wiring
 from analogcorr.correlators.descriptions import MODEL_TOLERANCE, ArrayRun, Characteristic
-from analogcorr.correlators.simulated import Finder
-from analogcorr.correlators.two_inputs.costs import measure_costs, over_signal
-from analogcorr.correlators.two_inputs.dc_sweep import COARSE, Nominal, Quadrants, simulate_nominal
-from analogcorr.correlators.two_inputs.population import SweptLanes
-from analogcorr.correlators.whole import WholeLane
+from analogcorr.correlators.design import Parts
+from analogcorr.correlators.simulated.chips import (
+    SimulatedChips,
+    VariableFinder,
+    conditions_of_chip,
+)
+from analogcorr.correlators.simulated.dc_chip import run_dc_chip
+from analogcorr.correlators.simulated.design import CellDesign
+from analogcorr.correlators.simulated.whole_lane import WholeLaneCircuit, WholeLaneModel
+from analogcorr.correlators.two_inputs.costs import mean_over_signal, measure_costs
+from analogcorr.correlators.two_inputs.dc_sweep import (
+    COARSE,
+    NominalSurface,
+    Quadrants,
+    simulate_nominal,
+)
+from analogcorr.correlators.two_inputs.population import TwoInputPopulation
+from analogcorr.engine.engine import Engine
+from analogcorr.options.setup import Setup
 from analogcorr.processes.process import Condition
 from analogcorr.spice.cell import Cell
 from analogcorr.spice.comments import TWO_INPUTS
@@ -29,147 +48,157 @@ from analogcorr.theory.curves.transfer import Moments
 from analogcorr.theory.sampling.trials import Datapath
 from analogcorr.variation.population import Population, Sample
 
+# A result keeps the surface at this many steps to each side of zero, for its picture.
 _SHOWN_STEPS = 16
 
 
-class TwoInputs(WholeLane):
-    """`.subckt cell x y f vdd`. Its one output is S₊, and S₋ is 0."""
-
-    two_sums = False
+class TwoInputDesign(CellDesign):
+    """A netlist with the ports `x y f vdd`."""
 
     @staticmethod
-    def accepts(design: object) -> bool:
-        return isinstance(design, Cell) and design.ports == TWO_INPUTS
+    def accepts(target: object) -> bool:
+        return isinstance(target, Cell) and target.ports == TWO_INPUTS
 
-    def checked(self) -> Self:
-        if self.setup.readout != "difference":
+    def check(self, setup: Setup) -> None:
+        if setup.readout != "difference":
             raise InputError(
-                f"the {self.setup.readout} readout needs two sums, and {self.name} has the one "
-                "output f; leave out --readout"
+                f"the {setup.readout} readout needs two sums, and {self.name} has the one "
+                f"output f; leave out {option('readout')}"
             )
-        return super().checked()
 
-    @cached_property
-    def _swept(self) -> dict[tuple[Condition, bool], Nominal]:
-        return {}
+    def build(self, setup: Setup, engine: Engine) -> Parts:
+        circuit = TwoInputCircuit(self.target, setup, engine)
+        model = TwoInputModel(circuit)
+        return Parts(model, circuit, TwoInputChips(setup, circuit, model))
 
-    def nominal(self, condition: Condition, die: bool = False) -> Nominal:
-        """The cell without mismatch."""
-        if (condition, die) not in self._swept:
-            circuit = self.circuit(condition, die)
-            self._swept[condition, die] = simulate_nominal(circuit, self.setup.grid, self.engine)
-        return self._swept[condition, die]
 
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(w for nominal in self._swept.values() for w in nominal.warnings))
+class TwoInputCircuit(WholeLaneCircuit[NominalSurface]):
+    """The test benches of a two-input cell."""
 
-    def model_at(self, condition: Condition) -> Surface:
-        return self.nominal(condition).surface
-
-    def _effective(self, condition: Condition) -> Curve:
-        return self.model_at(condition).effective_curve(self.setup.input_level)
-
-    def _fit(self, curve: Curve, condition: Condition) -> tuple[Fit, Array]:
-        fit = fit_shape(curve, self.design.tags.shape, 2 * self.setup.input_level)
-        return fit, fit(curve.x)
+    def _simulate_nominal(self, netlist: Circuit) -> NominalSurface:
+        return simulate_nominal(netlist, self.setup.grid, self.engine)
 
     @property
-    def characteristic(self) -> Characteristic:
-        surface = self.model_at(self.setup.operating)
-        shown = surface.every(len(surface.nodes) // (2 * _SHOWN_STEPS))
-        return replace(super().characteristic, surface=shown)
-
-    @property
-    def coarse_response(self) -> Response:
-        return self.model_at(self.setup.design).every(2).response(self.setup.grid)
-
-    def _packed(self, condition: Condition) -> Array:
-        return self.model_at(condition).packed(self.setup.grid, self.model_at(self.setup.design))
-
-    @cached_property
-    def moments(self) -> Array:
-        return self._packed(self.setup.operating)
-
-    def respond(self, moments: Array) -> Response:
-        return one_output(self.setup.grid, Moments.unpack(moments[..., 0, :]))
+    def has_separate_halves(self) -> bool:
+        return False
 
     @property
     def power_w(self) -> float:
-        return float(over_signal(self.nominal(self.setup.operating).power, self.setup.grid).sum())
+        power = self.nominal(self.setup.operating).power
+        return float(mean_over_signal(power, self.setup.grid).sum())
 
     @cached_property
-    def _measured(self) -> tuple[Costs, Surface]:
+    def _costs_and_noise(self) -> tuple[Costs, Surface]:
         return measure_costs(self.nominal(self.setup.operating), self.setup, self.engine)
 
     @property
     def costs(self) -> Costs:
-        return self._with_areas(self._measured[0])
+        costs, _ = self._costs_and_noise
+        return self._with_areas(costs)
 
     @property
-    def noise(self) -> Array:
-        variance = np.maximum(self._measured[1].mean(self.setup.grid), 0.0)
-        return np.array([variance, 0 * variance])
+    def noise_surface(self) -> Surface:
+        """The variance that device noise adds to the sum, for a sample at each x and y."""
+        _, surface = self._costs_and_noise
+        return surface
 
-    def _population(
-        self, conditions: Sequence[Condition], find: Finder | None = None
-    ) -> SweptLanes:
-        setup, engine = self.setup, self.engine
-        nominals = [self.nominal(condition, setup.die_to_die) for condition in conditions]
-        variables = [(find or self._variables)(n.circuit) for n in nominals]
-        return SweptLanes(
-            [n.circuit for n in nominals],
-            variables,
-            setup.grid,
-            engine,
-            nominals,
-            self.nominal(setup.design),
+    @property
+    def noise_variance(self) -> Array:
+        of_plus = np.maximum(self.noise_surface.mean(self.setup.grid), 0.0)
+        return np.array([of_plus, np.zeros_like(of_plus)])
+
+    def deck(self, chip: int | None, cell: int) -> tuple[str, tuple[Caveat, ...]]:
+        setup = self.setup
+        netlist = self.netlist(setup.operating, die_to_die=setup.die_to_die)
+        sweep = Quadrants(setup.input_level, COARSE)
+        job = self._job_of_cell(
+            netlist, lambda die: sweep.job(netlist, ("x", "y", "f"), die), chip, cell
         )
-
-    def _lanes(self, population: SweptLanes, chip: int) -> tuple[SurfaceLanes, Array]:
-        found = self._simulate_chip(population, chip)
-        assert found.cells is not None
-        lanes = SurfaceLanes(population.nominals[0].surface, population.shifts(found.cells.h))
-        return lanes, found.moments
-
-    def datapath(self, chip: int | None) -> tuple[Datapath, Array]:
-        setup, conditions = self.setup, self._conditions()
-        if chip is None:
-            lanes = SurfaceLanes(self.model_at(setup.operating))
-            moments = np.concatenate(list(map(self._packed, conditions)))[None, None]
-        else:
-            lanes, moments = self._lanes(self._population(conditions), chip)
-        return replace(lanes, noise=self._measured[1] if setup.noise else None), moments
-
-    def lanes_of(self, population: Population | None, cells: Sample) -> Datapath:
-        assert isinstance(population, SweptLanes)
-        noise = self._measured[1] if self.setup.noise else None
-        return SurfaceLanes(population.nominals[0].surface, population.shifts(cells.h), noise)
-
-    def deck(self, chip: int | None, cell: int) -> tuple[str, tuple[str, ...]]:
-        circuit = self.circuit(self.setup.operating, self.setup.die_to_die)
-        sweep = Quadrants(self.setup.input_level, COARSE)
-        job = self._one_cell(
-            circuit, lambda die: sweep.job(circuit, ("x", "y", "f"), die), chip, cell
-        )
-        return job.deck(output=("set nobreak", "print x y f")), circuit.notes
+        return job.deck(output=("set nobreak", "print x y f")), netlist.notes
 
     def run_array(
-        self, chip: int, inputs: Array, load: float | None, deck: PathLike | None
+        self, chip: int, inputs: Array, load_ohm: float | None, deck_path: PathLike | None
     ) -> ArrayRun:
-        population = self._population([self.setup.operating])
-        (circuit,), (variables,) = population.circuits, population.variables
-        output = wiring(circuit).output
-        ohms, (u, v) = load or IDEAL_LOAD[output], inputs
-        pair = np.array([u + v, u - v]) / 2
-        job = array_job(
-            circuit, variables, self._chip_variables(population, chip), {"f": pair}, ohms
+        rows = {"f": x_and_y(*inputs)}
+        return run_dc_chip(
+            self, chip, rows, load_ohm=load_ohm, deck_path=deck_path, tolerance=MODEL_TOLERANCE
         )
-        if deck is not None:
-            write_text(deck, job.deck())
-        predicted = self._lanes(population, chip)[0].outputs(*pair).mean(axis=-1)
-        (simulated,) = self.engine.run(job, f"the array of {circuit}").values[0]
-        none = np.zeros_like(predicted)
-        return ArrayRun(
-            output, ohms, np.array([simulated, none]), np.array([predicted, none]), MODEL_TOLERANCE
+
+
+class TwoInputModel(WholeLaneModel[TwoInputCircuit]):
+    """The surface f(x, y) that a fine DC sweep of the circuit gives at each condition.
+
+    A cell's moments are the mean, variance and slope of f at each R of the grid.
+    """
+
+    has_two_sums = False
+
+    def lane_at(self, condition: Condition) -> Surface:
+        return self.circuit.nominal(condition).surface
+
+    def _effective_curve(self, condition: Condition) -> Curve:
+        return self.lane_at(condition).effective_curve(self.setup.input_level)
+
+    def _fit(self, curve: Curve, condition: Condition) -> tuple[Fit, Array]:
+        fit = fit_shape(curve, self.circuit.cell.tags.shape, 2 * self.setup.input_level)
+        return fit, fit(curve.x)
+
+    def characteristic(self, *, noise: bool = False) -> Characteristic:
+        surface = self.lane_at(self.setup.operating)
+        shown = surface.every(len(surface.nodes) // (2 * _SHOWN_STEPS))
+        return replace(super().characteristic(), surface=shown)
+
+    @property
+    def coarse_response(self) -> Response:
+        return self.lane_at(self.setup.design).every(2).response(self.setup.grid)
+
+    def _moments_at(self, condition: Condition) -> Array:
+        """A nominal cell's packed moments, with its deviation from the design's surface."""
+        return self.lane_at(condition).packed(self.setup.grid, self.lane_at(self.setup.design))
+
+    @cached_property
+    def moments(self) -> Array:
+        return self._moments_at(self.setup.operating)
+
+    def respond(self, moments: Array) -> Response:
+        return one_output(self.setup.grid, Moments.unpack(moments[..., 0, :]))
+
+    def datapath(self, *, noise: bool) -> tuple[Datapath, Array]:
+        surface = self.lane_at(self.setup.operating)
+        moments = [self._moments_at(condition) for condition in conditions_of_chip(self.setup)]
+        lanes = SurfaceLanes(surface, noise=self.circuit.noise_surface if noise else None)
+        return lanes, np.concatenate(moments)[None, None]
+
+
+@dataclass(frozen=True, eq=False)
+class TwoInputChips(SimulatedChips):
+    """Chips with one mismatched cell in each lane."""
+
+    circuit: TwoInputCircuit
+
+    def _population(self, conditions: Sequence[Condition], find: VariableFinder) -> Population:
+        return TwoInputPopulation.of(self.circuit, conditions, find)
+
+    def _lanes(self, population: Population | None, cells: Sample, *, noise: bool) -> SurfaceLanes:
+        """Lanes that each have the fine nominal surface, plus one cell's coarse departure."""
+        assert isinstance(population, TwoInputPopulation)
+        return SurfaceLanes(
+            population.nominal_runs[0].surface,
+            population.mismatch_surfaces(cells.h),
+            self.circuit.noise_surface if noise else None,
         )
+
+    def datapath(self, index: int) -> tuple[Datapath, Array]:
+        population = self.population()
+        chip = self._simulate_chip(population, index)
+        return self._lanes(population, chip.cells, noise=self.setup.noise), chip.moments
+
+    def datapath_of_cells(self, population: Population | None, cells: Sample) -> Datapath:
+        return self._lanes(population, cells, noise=self.setup.noise)
+
+    def predicted_sums(self, index: int, inputs: Array) -> Array:
+        population = self._operating_population()
+        cells = self._simulate_chip(population, index).cells
+        outputs = self._lanes(population, cells, noise=False).outputs(*x_and_y(*inputs))
+        plus = outputs.mean(axis=-1)
+        return np.array([plus, np.zeros_like(plus)])

@@ -1,6 +1,6 @@
-"""Mismatched two-input cells, each from a coarse sweep."""
+"""Mismatched two-input cells, each from a coarse DC sweep of both inputs."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,73 +8,60 @@ import numpy as np
 from analogcorr.circuits.regions import chances
 from analogcorr.common.arrays import Array
 from analogcorr.common.caching import cached_property
-from analogcorr.correlators.two_inputs.dc_sweep import COARSE, Nominal, Quadrants
+from analogcorr.correlators.simulated.swept_population import SweptPopulation
+from analogcorr.correlators.two_inputs.dc_sweep import COARSE, NominalSurface, Quadrants
 from analogcorr.engine.job import Job, Outcome
 from analogcorr.theory.curves.curve import Curve
 from analogcorr.theory.curves.surface import Surface
 from analogcorr.theory.numerics.axis import Axis
-from analogcorr.variation.population import Population, Sample, mismatched_jobs
+from analogcorr.variation.population import mismatched_jobs
 
 
 @dataclass(eq=False)
-class SweptLanes(Population):
-    """`nominals` are the fine sweeps of the same circuits without mismatch, and `design` is
-    that at the condition of the calibration. A cell's `h` is its surface, row after row."""
-
-    nominals: Sequence[Nominal]
-    design: Nominal
+class TwoInputPopulation(SweptPopulation[NominalSurface]):
+    """A cell's table is its surface f, row after row."""
 
     @cached_property
     def sweep(self) -> Quadrants:
+        """The coarse sweep."""
         return Quadrants(self.grid.input_level, COARSE)
 
     def jobs(self, index: int, z: Array) -> Iterator[Job]:
-        circuit = self.circuits[index]
-        return mismatched_jobs(
-            lambda die: self.sweep.job(circuit, die=die), self.variables[index], z
-        )
+        netlist, variables = self.circuits[index], self.variables[index]
+        return mismatched_jobs(lambda die: self.sweep.job(netlist, die=die), variables, z)
 
     def tables(self, index: int, outcome: Outcome) -> Array:
-        return self.sweep.placed(outcome.values[:, 0]).reshape(len(outcome.values), -1)
+        return self.sweep.on_square(outcome.values[:, 0]).reshape(len(outcome.values), -1)
 
-    def _surfaces(self, h: Array) -> Surface:
+    def _surfaces(self, tables: Array) -> Surface:
+        """Tables of shape (..., M·M) as surfaces of shape (..., M, M)."""
         nodes = self.sweep.nodes
-        return Surface(nodes, h.reshape(-1, len(nodes), len(nodes)))
+        return Surface(nodes, tables.reshape(*tables.shape[:-1], len(nodes), len(nodes)))
 
-    def shifts(self, h: Array) -> Surface:
-        """What mismatch adds to the surface of each of these cells."""
-        return Surface(self.sweep.nodes, self._surfaces(h).f - self.nominals[0].coarse.f)
+    def mismatch_surfaces(self, tables: Array) -> Surface:
+        """What mismatch adds to the nominal surface, for each of the cells with these tables."""
+        added = self._surfaces(tables).f - self.nominal_runs[0].coarse.f
+        return Surface(self.sweep.nodes, added)
 
     def curves(self, h: Array) -> Curve:
         level = self.grid.input_level
-        nominal, added = (
-            s.effective_curve(level) for s in (self.nominals[0].surface, self.shifts(h))
-        )
+        nominal = self.nominal_runs[0].surface.effective_curve(level)
+        added = self.mismatch_surfaces(np.atleast_2d(h)).effective_curve(level)
         return Curve(nominal.x, nominal.h + added.h @ Axis(added.x).matrix(nominal.x).T)
 
-    def _packed(self, surface: Surface) -> Array:
-        return surface.packed(self.grid, self.design.surface)
+    def _fine_moments(self, run: NominalSurface) -> Array:
+        return run.surface.packed(self.grid, self.design_run.surface)
 
-    @cached_property
-    def nominal(self) -> Array:
-        return np.concatenate([self._packed(nominal.surface) for nominal in self.nominals])
+    def _coarse_table(self, run: NominalSurface) -> Array:
+        return run.coarse.f.ravel()
 
-    @cached_property
-    def _correction(self) -> Array:
-        """What the coarse sweep of a mismatched cell loses, as measured on the nominal one."""
-        return self.nominal - np.concatenate([self._packed(n.coarse) for n in self.nominals])
-
-    def sample(self, tables: Sequence[Array]) -> Sample:
-        moments = np.hstack([self._packed(self._surfaces(h)) for h in tables])
-        return Sample(moments + self._correction, tables[0])
+    def _moments(self, tables: Array, *, thinned: bool = False) -> Array:
+        surfaces = self._surfaces(tables)
+        if thinned:
+            surfaces = surfaces.every(2)
+        return surfaces.packed(self.grid, self.design_run.surface)
 
     @property
     def weights(self) -> Array:
-        each = chances(self.sweep.nodes, 2 * self.grid.input_level)
-        return np.outer(each, each).ravel()
-
-    def sweep_error(self, h: Array) -> Array:
-        # The error falls with the step squared or faster: it is at most a third of this.
-        surfaces = self._surfaces(np.vstack([self.nominals[0].coarse.f.ravel(), h]))
-        added = self._packed(surfaces.every(2)) - self._packed(surfaces)
-        return np.tile((added[1:] - added[0]).mean(axis=0) / 3, len(self.nominals))
+        along_axis = chances(self.sweep.nodes, 2 * self.grid.input_level)
+        return np.outer(along_axis, along_axis).ravel()

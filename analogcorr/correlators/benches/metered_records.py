@@ -12,7 +12,7 @@ from itertools import combinations, product
 import numpy as np
 
 from analogcorr.common.arrays import Array
-from analogcorr.correlators.records import typical_inputs
+from analogcorr.correlators.benches.records import typical_inputs
 
 LANES = 16
 

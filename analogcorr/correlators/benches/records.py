@@ -24,3 +24,8 @@ def typical_inputs(r: Array, samples: int, input_level: float) -> Array:
         for sign, order in zip((1, -1), orders, strict=True)
     )
     return np.round([(u + v) / 2, (u - v) / 2], 6)
+
+
+def x_and_y(u: Array, v: Array) -> Array:
+    """x and y from u = x + y and v = x − y, stacked along a new first axis."""
+    return np.array([u + v, u - v]) / 2

@@ -8,7 +8,7 @@ import numpy as np
 from analogcorr.circuits.clocks import changing
 from analogcorr.common.arrays import Array
 from analogcorr.common.errors import InputError, SimulationError
-from analogcorr.correlators.one_input.dc_sweep import DcSweep, Nominal
+from analogcorr.correlators.benches.line_sweep import DcSweep, NominalCurve
 from analogcorr.engine.engine import Engine
 from analogcorr.engine.job import Job
 from analogcorr.theory.curves.curve import Curve
@@ -67,7 +67,7 @@ def _oscillates(error: Array, tolerance: float) -> bool:
 class _Stepper:
     """Runs `steps`, rows of (old, new) inputs. Each starts from the DC state at `old`."""
 
-    nominal: Nominal
+    nominal: NominalCurve
     tolerance: float
     engine: Engine
 
@@ -166,7 +166,7 @@ def _slowest_level(
 
 
 def slowest_long_step(
-    nominal: Nominal, input_level: float, tolerance: float, watch: float, engine: Engine
+    nominal: NominalCurve, input_level: float, tolerance: float, watch: float, engine: Engine
 ) -> float:
     """A quick look: the worst time from either end of the signal to one of seven levels."""
     spread = math.sqrt(2) * input_level * _LEVELS
@@ -175,7 +175,7 @@ def slowest_long_step(
 
 
 def simulate_settling(
-    nominal: Nominal, input_level: float, tolerance: float, engine: Engine
+    nominal: NominalCurve, input_level: float, tolerance: float, engine: Engine
 ) -> Settling:
     """Steps between seven levels that span the signal, and the level that is slowest to reach."""
     for card in changing(nominal.circuit):

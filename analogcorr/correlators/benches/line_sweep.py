@@ -20,7 +20,7 @@ from analogcorr.circuits.regions import (
 from analogcorr.common.arrays import Array
 from analogcorr.common.caching import cached_property
 from analogcorr.common.errors import InputError
-from analogcorr.correlators.by_curve import FINE, HALF_STEPS, sweep_points
+from analogcorr.correlators.curve_model import FINE, HALF_STEPS, sweep_points
 from analogcorr.engine.engine import Engine
 from analogcorr.engine.job import Job
 from analogcorr.theory.curves.curve import Curve
@@ -60,7 +60,7 @@ class DcSweep:
         """A job's vectors, along the last axis, in the order of `x`."""
         return np.concatenate([values[..., self._half : 0 : -1], values[..., self._half + 1 :]], -1)
 
-    def printing(self) -> tuple[str, ...]:
+    def print_commands(self) -> tuple[str, ...]:
         """The commands with which plain ngspice prints the nodes x and h in that order."""
         half, lines = self._half, ["set swept = $curplot", "setplot new"]
         for name in ("x", "h"):
@@ -101,7 +101,7 @@ class DcSweep:
 
 
 @dataclass(frozen=True, eq=False)
-class Nominal:
+class NominalCurve:
     """The cell without mismatch: h(x), the supply current in amps at the same x, and caveats.
 
     other_rails_v: the supplies below ground or above vdd that the cell's own sources hold.
@@ -119,7 +119,7 @@ class Nominal:
         return Curve(self.curve.x[::FINE], self.curve.h[::FINE])
 
     @property
-    def detail(self) -> Curve:
+    def fine_detail(self) -> Curve:
         """What `coarse` misses between its points, to be added to a mismatched cell's curve."""
         return Curve(self.curve.x, self.curve.h - self.coarse(self.curve.x))
 
@@ -139,7 +139,7 @@ def refuse_open_inputs(circuit: Circuit, sweep: Job, engine: Engine) -> None:
         raise InputError(f"{first}{more}, and the curve depends on its voltage; connect it")
 
 
-def simulate_nominal(circuit: Circuit, input_level: float, engine: Engine) -> Nominal:
+def simulate_nominal(circuit: Circuit, input_level: float, engine: Engine) -> NominalCurve:
     """Sweep finely, and check that each device stays in the region that the cell relies on."""
     refuse_open_inputs(circuit, DcSweep().job(circuit), engine)
     sweep = DcSweep(input_level, FINE)
@@ -154,4 +154,4 @@ def simulate_nominal(circuit: Circuit, input_level: float, engine: Engine) -> No
     regions += range_warnings(circuit, widest)
     warnings = (*circuit.notes, *circuit.warnings_in(outcome), *regions)
     others_v = tuple(v for v in rails(circuit, values) if v not in (0.0, circuit.condition.vdd))
-    return Nominal(circuit, Curve(sweep.x, h), -supply, warnings, others_v)
+    return NominalCurve(circuit, Curve(sweep.x, h), -supply, warnings, others_v)

@@ -9,7 +9,8 @@ import numpy as np
 from analogcorr.common.arrays import Array
 from analogcorr.common.caching import cached_property
 from analogcorr.common.errors import InputError
-from analogcorr.correlators.interface import Correlator
+from analogcorr.correlators.correlator import Correlator
+from analogcorr.correlators.requirements import require_chips
 from analogcorr.options.setup import OUTSIDE_OPTIONS
 from analogcorr.theory.curves.curve import NOTABLE_PROBABILITY
 from analogcorr.theory.detection.detector import Detector, Tables
@@ -27,7 +28,7 @@ MAX_SAMPLES, MAX_LANES = 2**20, 2**13
 _REPLICATES = 4
 
 
-def front_end(correlator: Correlator[Any], cells: Datapath) -> FrontEnd:
+def front_end(correlator: Correlator, cells: Datapath) -> FrontEnd:
     """These cells of the correlator, with its errors outside them."""
     if (readout := correlator.setup.readout) != "difference":
         raise InputError(
@@ -39,7 +40,7 @@ def front_end(correlator: Correlator[Any], cells: Datapath) -> FrontEnd:
 
 
 def detector_of(
-    correlator: Correlator[Any], task: Task, code: Array | None = None, chip: int | None = None
+    correlator: Correlator, task: Task, code: Array | None = None, chip: int | None = None
 ) -> Detector:
     """Of nominal cells, or of one chip. To nominal cells all balanced codes are alike."""
     setup = correlator.setup
@@ -50,9 +51,9 @@ def detector_of(
     return Detector(cells, code, setup.input_level, task, setup.seed)
 
 
-def range_warnings(correlator: Correlator[Any], detector: Detector) -> list[str]:
+def range_warnings(correlator: Correlator, detector: Detector) -> list[str]:
     """Whether the inputs leave the table of a cell, or the curve of a file."""
-    reach = correlator.reach
+    reach = correlator.model.input_reach
     share = detector.task.share_beyond(detector.multiplier.signal, reach / detector.level - 1)
     return [
         f"{share:.1%} of inputs take x ± y beyond ±{reach:.3g}, where the cell is taken to go on "
@@ -83,7 +84,7 @@ class Pool:
     goes to a chip's through the surrogate's own fit, or as the traces were drawn.
     """
 
-    correlator: Correlator[Any]
+    correlator: Correlator
     nominal: Detector
     population: Population | None
     model: surrogate.Surrogate | None
@@ -91,17 +92,17 @@ class Pool:
     @classmethod
     def of(
         cls,
-        correlator: Correlator[Any],
+        correlator: Correlator,
         nominal: Detector,
         population: Population | None = None,
         model: surrogate.Surrogate | None = None,
     ) -> "Pool | None":
         """None if nothing sets the cells apart."""
-        if correlator.traces is not None:
-            return cls(correlator, nominal, None, None)
-        if not correlator.simulates:
+        if correlator.chips is None:
             return None
-        population = population or correlator.population(("design",))
+        population = population or correlator.chips.population(("design",))
+        if population is None:
+            return cls(correlator, nominal, None, None)
         if not population.owners:
             return None
         model = model or surrogate.train(population, correlator.setup.seed, 0, None)
@@ -113,8 +114,8 @@ class Pool:
             sample = self.model.sample
             cells = Sample(sample.moments[sample.ok], sample.h[sample.ok])
         else:
-            cells = Sample(np.zeros(0), np.asarray(self.correlator.traces))
-        lanes = self.correlator.lanes_of(self.population, cells)
+            cells = Sample(np.zeros(0), np.asarray(require_chips(self.correlator).traces))
+        lanes = require_chips(self.correlator).datapath_of_cells(self.population, cells)
         return replace(self.nominal, chip=front_end(self.correlator, lanes))
 
     def tables(self, amplitude: float, mixed: bool = False) -> Tables:
@@ -123,7 +124,7 @@ class Pool:
     def figures(self, tables: Tables) -> Array:
         """What each cell adds to the mean of its lane's term, and to its variance, for each row of
         the tables; shape (cells, sides, 2, rows). Two cells of one lane are independent."""
-        parts, chances, sides = tables.parts, tables.chances, self.correlator.sides
+        parts, chances, sides = tables.parts, tables.chances, self.correlator.model.cells_per_lane
         parts = parts if sides == 2 else parts.sum(axis=0, keepdims=True)
         means = chances @ parts
         parts = parts - means[:, :, None]
@@ -199,13 +200,13 @@ def _over_all_codes(figures: Array) -> Array:
     return figures.mean(axis=-1) + np.stack([0 * odd, scatter], axis=-1)
 
 
-def design_threshold(correlator: Correlator[Any], nominal: Detector) -> float:
+def design_threshold(correlator: Correlator, nominal: Detector) -> float:
     """The threshold that the calibration which all chips share would give them."""
     setup = correlator.setup
     if setup.errors or setup.operating != setup.design:
         plain: dict[str, Any] = dict.fromkeys(OUTSIDE_OPTIONS.keys() - {"adc_noise", "adc_range"})
         plain |= {"input_level": setup.cal_grid.input_level}
-        plain |= vars(setup.design) if correlator.simulates else {}
+        plain |= vars(setup.design) if correlator.circuit else {}
         nominal = detector_of(correlator.changed(**plain), nominal.task)
     return float(nominal.quiet.level(nominal.task.sigmas))
 
@@ -226,7 +227,7 @@ class Losses:
 
 
 def chip_losses(
-    correlator: Correlator[Any],
+    correlator: Correlator,
     task: Task,
     count: int,
     population: Population | None = None,

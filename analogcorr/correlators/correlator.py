@@ -1,0 +1,194 @@
+"""A correlator: one design under one set of options, as every analysis sees it.
+
+A correlator reads two sums, S₊ and S₋, from a record of samples. A kind with one output puts it in
+S₊. The correlator is made of parts, which its kind of design supplies:
+
+========  ================================================  ===================================
+Part      Knows                                             Absent for
+========  ================================================  ===================================
+design    its name and its parameters                       never absent
+model     what the nominal cells compute                    never absent
+circuit   the transistors: area, energy, noise, and decks   ideal shapes and measured curves
+chips     how mismatch makes one chip differ from another   ideal shapes and a single curve
+========  ================================================  ===================================
+
+`Correlator` adds what is the same for every kind: the errors outside the cells, and the
+calibration. An analysis that needs an optional part asks for it through `requirements.py`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from analogcorr.common.arrays import Array
+from analogcorr.common.caching import cached_property
+from analogcorr.common.caveats import Caveat
+from analogcorr.common.errors import InputError
+from analogcorr.correlators.chip_source import ChipSource, no_chips_error
+from analogcorr.correlators.design import Design
+from analogcorr.correlators.model import NominalModel
+from analogcorr.correlators.outside import OutsideBuilder
+from analogcorr.correlators.remedies import remedy_for_calibration
+from analogcorr.engine.engine import Engine
+from analogcorr.options.setup import Setup
+from analogcorr.theory.calibration.estimators import LEVELS
+from analogcorr.theory.curves.response import Response
+from analogcorr.theory.sampling.outside import Outside
+from analogcorr.theory.sampling.trials import Datapath
+from analogcorr.variation.scoring import ChipScorer
+
+if TYPE_CHECKING:
+    from analogcorr.correlators.simulated.circuit import CellCircuit
+
+# A model's tables hold for input levels up to this many times the one that they were made for.
+_LEVELS_COVERED = 1.25
+
+
+@dataclass(frozen=True, eq=False)
+class Correlator:
+    """A design under one setup. Nothing is simulated until it is asked for, and then only once.
+
+    Simulations run on `engine`, so use that in a `with` block.
+    """
+
+    design: Design[Any]
+    setup: Setup
+    engine: Engine = field(repr=False)
+    model: NominalModel = field(repr=False)
+    circuit: CellCircuit[Any] | None = field(repr=False)
+    chips: ChipSource | None = field(repr=False)
+
+    @classmethod
+    def of(
+        cls, design: Design[Any], setup: Setup, engine: Engine, *, check: bool = True
+    ) -> Correlator:
+        """The correlator of a design. Unless `check` is off, options that do not suit the design
+        raise InputError."""
+        design = design.in_process(setup.process)
+        if check:
+            design.check(setup)
+        parts = design.build(setup, engine)
+        return cls(design, setup, engine, parts.model, parts.circuit, parts.chips)
+
+    @property
+    def name(self) -> str:
+        """A short name for titles and messages."""
+        return self.design.name
+
+    @property
+    def warnings(self) -> tuple[Caveat, ...]:
+        """The caveats of the design, and of every nominal simulation that has run so far."""
+        of_circuit = self.circuit.warnings if self.circuit else ()
+        return (*self.design.warnings(self.setup), *of_circuit)
+
+    def changed(self, parameters: Mapping[str, Any] | None = None, /, **options: Any) -> Correlator:
+        """A new correlator with other parameter values or options. It simulates afresh."""
+        design = self.design.with_parameters(parameters) if parameters else self.design
+        return Correlator.of(design, self.setup.changed(**options), self.engine)
+
+    def with_errors(self, **options: Any) -> Correlator:
+        """A new correlator that shares this one's model and circuit, and so simulates no nominal
+        cell again.
+
+        The options must leave the nominal cells as they are. They may be errors outside the cells,
+        the number of chips, or `noise`. None resets an option to its default.
+        """
+        setup = self.setup.changed(**options)
+        self.design.check(setup)
+        chips = replace(self.chips, setup=setup) if self.chips else None
+        return replace(self, setup=setup, chips=chips)
+
+    @property
+    def design_response(self) -> Response:
+        """The nominal response at the corner, temperature and supply where the calibration that all
+        chips share is made, for inputs of the operating level."""
+        try:
+            return self.model.design_response
+        except InputError as error:
+            if remedy := remedy_for_calibration(self.model):
+                raise type(error)(f"{error}\n{remedy}") from None
+            raise
+
+    @cached_property
+    def calibration_response(self) -> Response:
+        """The response that the shared calibration inverts. It differs from `design_response` only
+        if the calibration is made at another input level."""
+        setup = self.setup
+        if setup.cal_grid is setup.grid:
+            return self.design_response
+        return self._calibration_model.response_on(setup.cal_grid, setup.design)
+
+    @cached_property
+    def _calibration_model(self) -> NominalModel:
+        """A model whose tables cover the input level at which the calibration is made."""
+        level = self.setup.cal_grid.input_level
+        if level <= _LEVELS_COVERED * self.setup.input_level:
+            return self.model
+        return self.changed(input_level=level).model
+
+    @cached_property
+    def theory_response(self) -> Response:
+        """The ideal response, scaled to the calibration's gain and baseline."""
+        return self.model.ideal_scaled_to(self.calibration_response, self.setup.cal_grid)
+
+    @cached_property
+    def outside(self) -> Outside:
+        """The errors outside the cells that the setup asks for, ready to be applied."""
+        builder = OutsideBuilder(
+            name=self.name,
+            setup=self.setup,
+            model=self.model,
+            circuit=self.circuit,
+            chips=self.chips,
+            model_under=lambda options: self.changed(**options).model,
+        )
+        return builder.build(self.design_response, self._calibration_model)
+
+    def response_as_read(self, *, noise: bool) -> Response:
+        """The nominal response as the calibration receives it: at the operating condition, with
+        device noise if `noise` is set, and after the errors outside the cells."""
+        response = self.model.response
+        if noise and self.circuit:
+            response = response.with_noise(self.circuit.noise_variance)
+        return self.outside(response)
+
+    def scorer(self, levels: Sequence[str] = LEVELS, *, hdr_spec: bool = False) -> ChipScorer:
+        """A scorer, which turns the moments of chips into their SNR and HDR at each of these
+        calibration levels. With `hdr_spec`, the HDR at the setup's level is held to a spec."""
+        setup, design = self.setup, self.calibration_response
+        theory = self.theory_response if "theory" in levels else design
+        outside = self.outside
+        noise = self.circuit.noise_variance if setup.noise and self.circuit else np.zeros((2, 1))
+        return ChipScorer(
+            grid=setup.grid,
+            n=setup.n,
+            readout=setup.readout,
+            degree=setup.degree,
+            design=design,
+            theory=theory,
+            outside=outside,
+            noise=noise,
+            respond=self.model.respond,
+            respond_trimmed=self.model.respond_trimmed,
+            width=len(self.model.moments),
+            cal_samples=setup.cal_samples,
+            seed=setup.seed,
+            levels=levels,
+            hdr_level=setup.calibration if hdr_spec else None,
+        )
+
+    def datapath(self, chip: int | None = None) -> tuple[Datapath, Array]:
+        """What reads records of samples through nominal cells, or through the chip of that index.
+
+        Returns the datapath, which adds device noise if the setup has it on, and the same cells'
+        moments as a scorer takes them, shape (1, cells in a lane, F).
+        """
+        if chip is None:
+            return self.model.datapath(noise=self.setup.noise)
+        if self.chips is None:
+            raise no_chips_error(self.name)
+        return self.chips.datapath(chip)

@@ -1,0 +1,175 @@
+"""The test benches of a cell on shared nodes."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from analogcorr.circuits.circuit import Circuit
+from analogcorr.common.arrays import Array
+from analogcorr.common.caching import cached_property
+from analogcorr.common.caveats import Caveat
+from analogcorr.common.errors import InputError
+from analogcorr.common.files import PathLike, write_text
+from analogcorr.common.spelling import option
+from analogcorr.correlators.benches.records import x_and_y
+from analogcorr.correlators.costs import Costs
+from analogcorr.correlators.descriptions import (
+    MODEL_TOLERANCE,
+    ArrayRun,
+    SpeedAndEnergy,
+    Transient,
+)
+from analogcorr.correlators.shared_node.array import LaneArray
+from analogcorr.correlators.shared_node.costs import (
+    NO_NOISE,
+    CostsAndNoise,
+    lane_watts,
+    measure_costs,
+    record_timing,
+)
+from analogcorr.correlators.shared_node.population import CoarseTable
+from analogcorr.correlators.shared_node.stairs import CURRENTS, NODES
+from analogcorr.correlators.shared_node.tables import NominalTables, simulate_nominal
+from analogcorr.correlators.simulated.whole_lane import WholeLaneCircuit
+from analogcorr.engine.engine import Engine
+from analogcorr.options.setup import Setup
+from analogcorr.processes.process import Condition
+from analogcorr.spice.cell import Cell
+from analogcorr.theory.shared_node.lane_noise import LaneNoise
+
+# A result keeps at most this many points of a chip's transient.
+_KEPT_POINTS = 1500
+
+
+def _alternating_ends(count: int) -> Array:
+    """The indices below `count` in the order last, first, last but one, second, and so on."""
+    index = np.arange(count)
+    return np.argsort(np.minimum(2 * index + 1, 2 * index[::-1]))
+
+
+class SharedNodeCircuit(WholeLaneCircuit[NominalTables]):
+    """A nominal run is a trial of a few lanes together, and then the tables of one lane."""
+
+    def __init__(self, cell: Cell, setup: Setup, engine: Engine) -> None:
+        super().__init__(cell, setup, engine)
+        self._coarse_tables: dict[Condition, CoarseTable] = {}
+
+    def _simulate_nominal(self, netlist: Circuit) -> NominalTables:
+        return simulate_nominal(netlist, self.setup.grid, self.engine)
+
+    def coarse_table(self, condition: Condition) -> CoarseTable:
+        """The short bench on which mismatched cells are measured at a condition."""
+        if condition not in self._coarse_tables:
+            setup = self.setup
+            self._coarse_tables[condition] = CoarseTable(
+                self.nominal(condition, die_to_die=setup.die_to_die),
+                setup.grid,
+                self.engine,
+                design_lane=lambda: self.nominal(setup.design).lane,
+            )
+        return self._coarse_tables[condition]
+
+    @property
+    def reading_unit(self) -> tuple[float, str]:
+        return 1.0, "V"
+
+    @property
+    def has_separate_halves(self) -> bool:
+        if not self.transistors:
+            return True
+        halves = self.halves
+        return halves is not None and bool(halves.all())
+
+    def _at_usual_bias(self, netlist: Circuit) -> tuple[Circuit, list[str]]:
+        nominal = self.nominal(netlist.condition)
+        if nominal.bench.clocks:
+            netlist = replace(netlist, definitions=nominal.bench.clocks.stopped(netlist))
+        level_v = float(nominal.lane.response(self.setup.grid).at([0.0]).plus.mean[0])
+        return netlist, [f"v{node} {node} 0 {level_v:.4g}" for node in ("zp", "zn")]
+
+    # Costs.
+
+    @cached_property
+    def _watts(self) -> Array:
+        """One lane's power from the supply and from the other sources, shape (2,). It is the DC
+        power unless the cell is read at a set time."""
+        bench = self.nominal(self.setup.operating).bench
+        return lane_watts(bench.circuit, bench.timing, self.setup.grid, self.engine)
+
+    @property
+    def power_w(self) -> float:
+        return float(self._watts.sum())
+
+    @property
+    def speed_and_energy(self) -> SpeedAndEnergy:
+        timing = self.nominal(self.setup.operating).bench.timing
+        if timing is None:
+            return super().speed_and_energy
+        return SpeedAndEnergy(timing.cycle_s, self.setup.n * self.power_w * timing.cycle_s)
+
+    @cached_property
+    def _costs_and_noise(self) -> CostsAndNoise:
+        nominal = self.nominal(self.setup.operating)
+        return measure_costs(nominal, self._watts, self.setup, self.engine)
+
+    @property
+    def costs(self) -> Costs:
+        return self._with_areas(self._costs_and_noise.costs)
+
+    def require_lane_noise(self) -> LaneNoise:
+        """The table of one lane's noise current. It is an error if ngspice cannot find it."""
+        if self._costs_and_noise.lane_noise is None:
+            raise InputError(f"{NO_NOISE}; leave out {option('noise')}")
+        return self._costs_and_noise.lane_noise
+
+    @property
+    def noise_variance(self) -> Array:
+        self.require_lane_noise()
+        return np.asarray(np.sum(list(self._costs_and_noise.variances.values()), axis=0))
+
+    # Netlists.
+
+    def deck(self, chip: int | None, cell: int) -> tuple[str, tuple[Caveat, ...]]:
+        table = self.coarse_table(self.setup.operating)
+        netlist = table.nominal.circuit
+        # Two steps at each state, so that the second shows the current without any charge.
+        stairs = replace(table.stairs, dwell=np.maximum(table.stairs.dwell, 2))
+        job = self._job_of_cell(netlist, lambda die: stairs.job(die, NODES), chip, cell)
+        commands = [
+            f"let i_{node} = {current}"
+            for node, current in zip(("zp", "zn"), CURRENTS, strict=True)
+        ]
+        commands += ["set nobreak", "set width=200", f"print {' '.join(NODES)} i_zp i_zn"]
+        return job.deck(output=tuple(commands)), netlist.notes
+
+    def run_array(
+        self, chip: int, inputs: Array, load_ohm: float | None, deck_path: PathLike | None
+    ) -> ArrayRun:
+        if load_ohm:
+            raise InputError(
+                f"{self.cell.name} has no load but its own share of the nodes; leave out "
+                f"{option('load')}, and put any other in the cell"
+            )
+        setup = self.setup
+        nominal = self.nominal(setup.operating, die_to_die=setup.die_to_die)
+        netlist = nominal.circuit
+        variables = self.mismatch_variables(netlist)
+        # The records rise in R. Taking the highest and the lowest in turn shows what one record
+        # leaves behind for the next.
+        order = _alternating_ends(inputs.shape[1])
+        timing = record_timing(nominal, setup.input_level, self.engine)
+        array = LaneArray(netlist, x_and_y(*inputs[:, order]), timing)
+        job = array.mismatched_job(variables, self.draws_of_chip(netlist, variables, chip))
+        if deck_path is not None:
+            write_text(deck_path, job.deck())
+        time, *node_volts = self.engine.run(job, f"the array of {netlist}").values[0]
+
+        given_order = np.argsort(order)
+        sums = np.array([array.readings(time, volts) for volts in node_volts])[:, given_order]
+        transient = None
+        if timing:
+            kept = slice(None, None, math.ceil(len(time) / _KEPT_POINTS))
+            read_times = array.read_times[1:][given_order]
+            transient = Transient(time[kept], np.array(node_volts)[:, kept], read_times)
+        return ArrayRun("shared", 0.0, sums, MODEL_TOLERANCE, transient)

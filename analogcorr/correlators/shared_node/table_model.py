@@ -1,0 +1,185 @@
+"""The model of a shared-node lane by tables of its current and charge, and its chips.
+
+The tables take every node inside the lane to follow the present inputs at once, so they suit a lane
+that holds no charge of its own from earlier in the record.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from analogcorr.common.arrays import Array
+from analogcorr.correlators.benches.records import x_and_y
+from analogcorr.correlators.descriptions import Characteristic
+from analogcorr.correlators.shared_node.circuit import SharedNodeCircuit
+from analogcorr.correlators.shared_node.ideal import SHARED_NODE_BATCH
+from analogcorr.correlators.shared_node.population import TablePopulation
+from analogcorr.correlators.shared_node.traces import NodeTracer
+from analogcorr.correlators.simulated.chips import (
+    SimulatedChips,
+    VariableFinder,
+    conditions_of_chip,
+)
+from analogcorr.correlators.simulated.whole_lane import WholeLaneModel
+from analogcorr.processes.process import Condition
+from analogcorr.theory.curves.curve import Curve
+from analogcorr.theory.curves.fit import Fit, fit_form, fit_shape
+from analogcorr.theory.curves.response import Response
+from analogcorr.theory.curves.shapes import SHAPES, Empirical
+from analogcorr.theory.curves.tangent import Tangent
+from analogcorr.theory.sampling.trials import Datapath
+from analogcorr.theory.shared_node.lane import Lane
+from analogcorr.theory.shared_node.lane_chips import LaneChips
+from analogcorr.theory.shared_node.nodes import Motion
+from analogcorr.variation.population import Population, Sample
+
+# A cell that names no shape is taken for a multiplier if `Lane.share_of_other_input` is above this.
+_PRODUCT_SHARE = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class _NodeDatapath:
+    """Reads records by solving for the two nodes.
+
+    cell_moments: those of each lane of a mismatched chip; None for nominal lanes.
+    levels_v: the nominal zp and zn at each R of the grid, shape (2, K).
+    noise: N times each node's variance from device noise at those levels; None for no noise.
+    """
+
+    lane_chips: LaneChips
+    cell_moments: Array | None
+    levels_v: Array
+    noise: Array | None
+
+    def sums(self, x: Array, y: Array, rng: np.random.Generator) -> Array:
+        if self.cell_moments is None:
+            volts = self.lane_chips.nominal.sums(x, y)
+        else:
+            volts = self.lane_chips.read(self.cell_moments, x, y)
+        if self.noise is None:
+            return volts
+        std = np.sqrt(self._noise_at(volts) / x.shape[-1])
+        return volts + std * rng.standard_normal(volts.shape)
+
+    def _noise_at(self, volts: Array) -> Array:
+        """`noise`, interpolated to these voltages of zp and zn."""
+        assert self.noise is not None
+        rows = []
+        for node_volts, levels, noise in zip(volts, self.levels_v, self.noise, strict=True):
+            rising = np.argsort(levels)
+            rows.append(np.interp(node_volts, levels[rising], noise[rising]))
+        return np.array(rows)
+
+    def tangent(self, x: Array, y: Array, weight: Array) -> Tangent:
+        tangent = self.lane_chips.tangent(self.cell_moments, x, y, weight)
+        if self.noise is None:
+            return tangent
+        return replace(tangent, noise=self._noise_at(tangent.terms(x, y) @ weight))
+
+
+class TableModel(WholeLaneModel[SharedNodeCircuit]):
+    """A cell's moments are the departures of its tables from the nominal ones, so those of the
+    nominal cell are all 0."""
+
+    shares_nodes = True
+    batch = SHARED_NODE_BATCH
+
+    def lane_at(self, condition: Condition) -> Lane:
+        return self.circuit.nominal(condition).lane
+
+    def lane_chips(self, condition: Condition) -> LaneChips:
+        """What solves the nodes of mismatched chips at a condition."""
+        return self.circuit.coarse_table(condition).lane_chips
+
+    @property
+    def moments(self) -> Array:
+        return np.zeros(self.lane_chips(self.setup.operating).width)
+
+    def respond(self, moments: Array) -> Response:
+        return self.lane_chips(self.setup.operating).respond(moments[..., 0, :])
+
+    def respond_trimmed(self, moments: Array) -> Response:
+        return self.lane_chips(self.setup.trimming).respond(moments[..., 0, :])
+
+    def datapath(self, *, noise: bool) -> tuple[Datapath, Array]:
+        conditions = conditions_of_chip(self.setup)
+        width = sum(self.lane_chips(condition).width for condition in conditions)
+        return self.datapath_of_cells(None, noise=noise), np.zeros((1, 1, width))
+
+    def datapath_of_cells(self, cell_moments: Array | None, *, noise: bool) -> Datapath:
+        """What reads records through lanes that have these moments, a row for each; or through
+        nominal lanes if that is None."""
+        lane_chips = self.lane_chips(self.setup.operating)
+        levels_v = np.array([self.response.plus.mean, self.response.minus.mean])
+        if cell_moments is not None:
+            # Any further columns belong to the condition at which chips are trimmed.
+            cell_moments = cell_moments[:, : lane_chips.width]
+        variance = self.circuit.noise_variance if noise else None
+        return _NodeDatapath(lane_chips, cell_moments, levels_v, variance)
+
+    def _effective_curve(self, condition: Condition) -> Curve:
+        of_both_nodes = self.lane_at(condition).effective_curves(self.setup.input_level)
+        return Curve(of_both_nodes.x, of_both_nodes.h[0])
+
+    def _form_to_fit(self, lane: Lane) -> str:
+        """The name of the ideal form that the cell declares, or else of the likeliest one."""
+        tags = self.circuit.cell.tags
+        if tags.shape:
+            return tags.shape
+        if lane.share_of_other_input(self.setup.input_level) > _PRODUCT_SHARE:
+            return Empirical.name
+        return "mp-charge" if tags.read else "mp-shared"
+
+    def _fit(self, curve: Curve, condition: Condition) -> tuple[Fit, Array]:
+        lane, grid = self.lane_at(condition), self.setup.grid
+        name, std = self._form_to_fit(lane), np.sqrt(2) * grid.input_level
+        if name in SHAPES:
+            fit = fit_shape(curve, name, std)
+            return fit, fit(curve.x)
+        fit = fit_form(curve, name, grid, lane.response(grid).g)
+        return fit, fit.gain * fit.ideal.effect(curve.x, std) + fit.offset
+
+    def _noise_at_step(self, motion: Motion, step: int) -> Array:
+        """N times the nodes' variance from device noise, if they are read at that time step."""
+        by_source = self.circuit.require_lane_noise().in_motion(motion, self.setup.grid, step)
+        return np.sum(list(by_source.values()), axis=0)
+
+    def characteristic(self, *, noise: bool = False) -> Characteristic:
+        lane = self.lane_at(self.setup.operating)
+        tracer = NodeTracer(self.setup, self.response, self.intended, self.ideal_gain)
+        nodes = tracer.of_lane(lane, self._noise_at_step if noise else None)
+        return replace(super().characteristic(), nodes=nodes)
+
+    @property
+    def trial_error(self) -> float:
+        return self.circuit.nominal(self.setup.operating).trial_error
+
+    @property
+    def coarse_response(self) -> Response:
+        return self.circuit.nominal(self.setup.design).thinned_lane.response(self.setup.grid)
+
+
+@dataclass(frozen=True, eq=False)
+class TableChips(SimulatedChips):
+    """Chips whose mismatched lanes are each measured by a coarse table."""
+
+    circuit: SharedNodeCircuit
+    model: TableModel
+
+    def _population(self, conditions: Sequence[Condition], find: VariableFinder) -> Population:
+        tables = [self.circuit.coarse_table(condition) for condition in conditions]
+        netlists = [table.nominal.circuit for table in tables]
+        variables = [find(netlist) for netlist in netlists]
+        return TablePopulation(netlists, variables, self.setup.grid, self.circuit.engine, tables)
+
+    def datapath(self, index: int) -> tuple[Datapath, Array]:
+        chip = self.chip(index)
+        return self.datapath_of_cells(None, chip.cells), chip.moments
+
+    def datapath_of_cells(self, population: Population | None, cells: Sample) -> Datapath:
+        return self.model.datapath_of_cells(cells.moments, noise=self.setup.noise)
+
+    def predicted_sums(self, index: int, inputs: Array) -> Array:
+        cells = self._simulate_chip(self._operating_population(), index).cells
+        return self.model.lane_chips(self.setup.operating).read(cells.moments, *x_and_y(*inputs))

@@ -1,0 +1,1 @@
+"""What the kinds of correlator share whose cell is a netlist that runs in ngspice."""
