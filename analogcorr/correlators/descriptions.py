@@ -17,7 +17,7 @@ from analogcorr.theory.curves.surface import Surface
 from analogcorr.theory.sampling.outside import Shift
 from analogcorr.variation.population import Sample
 
-# How far a whole chip in ngspice may be from the model of its lanes, as a share of the span of g(R).
+# How far a whole chip in ngspice may be from its model, as a share of the span of g(R).
 MODEL_TOLERANCE = 0.01
 
 _empty_array = partial(np.zeros, 0)

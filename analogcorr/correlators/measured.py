@@ -102,8 +102,8 @@ class MeasuredDesign(Design[Measured]):
         return center_of(self._mean_curve.x, self._mean_curve.h)
 
     def _off_center(self, setup: Setup) -> tuple[str, str] | None:
-        """If the curve is notably off centre: the start of a sentence that says so, and the value of
-        `x_center` that would centre it. Otherwise None."""
+        """If the curve is notably off centre: the start of a sentence that says so, and the value
+        of `x_center` that would centre it. Otherwise None."""
         center, options = self._center, self.target.options
         if center is None or abs(center) < _NOTABLE_OFFSET * setup.input_level:
             return None

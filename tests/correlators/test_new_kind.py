@@ -118,7 +118,7 @@ def test_by_samples():
 
 
 def test_it_detects_as_a_matched_filter_does():
-    """With a ±1 code a multiplier's reading is Gaussian, and √(N·SNR) deviations from the noise's."""
+    """With a ±1 code a multiplier's reading is Gaussian, and √(N·SNR) σ above the noise's."""
     found = ac.detect(Product(3.0), n=N, input_snr=-8, pfa=1e-3)
     distance = np.sqrt(N * 10 ** (-8 / 10))
     assert found.pd == pytest.approx(stats.norm.sf(stats.norm.isf(1e-3) - distance), abs=1e-3)

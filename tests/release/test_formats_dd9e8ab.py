@@ -31,6 +31,9 @@ def lost(old, new, path=""):
         pairs = [(value, new.get(key, "absent"), f"{path}.{key}") for key, value in old.items()]
     elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
         pairs = [(a, b, f"{path}[]") for a, b in zip(old, new, strict=True)]
+    elif isinstance(old, float) and isinstance(new, float):
+        # Some keys are computed when a file is opened, and their last digit depends on the machine.
+        return [] if math.isclose(old, new, rel_tol=1e-12) else [path]
     else:
         return [] if old == new else [path]
     return [each for pair in pairs for each in lost(*pair)]

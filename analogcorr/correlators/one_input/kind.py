@@ -1,6 +1,6 @@
 """A cell with one input, `.subckt cell x h vdd`.
 
-x + y and x − y are formed ideally, each goes to a cell of its own, and a DC sweep gives the curve h.
+x + y and x − y are formed ideally, each goes to a cell of its own, and a DC sweep gives its h.
 """
 
 from collections.abc import Sequence
