@@ -1,28 +1,35 @@
+# The settings of the site, which Zensical builds. Build it with ./run docs: that runs
+# docs/tools/build_site.py, which copies this file and the pages to build/manual/ first.
 site_name: analogcorr
 site_description: Simulate analog correlators, from a transistor-level cell to the yield of chips
-strict: true
 use_directory_urls: false  # so that the pages also open from the disk
 
 theme:
-  name: material
   font: false  # it would come from another host
   features: [navigation.sections, navigation.footer, search.highlight]
 
 extra_css: [site.css]
-plugins: [search]
-hooks: [docs/tools/linked_files.py]
-exclude_docs: |
-  /tools/
-  *.py
-  __pycache__/
 
-validation:
-  omitted_files: warn
-  absolute_links: warn
-  unrecognized_links: warn
-  anchors: warn
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [../..]  # the top of the repository, from build/manual/
+          options:
+            docstring_style: numpy
+            docstring_section_style: list
+            heading_level: 1
+            show_root_heading: true
+            show_source: false
+            show_bases: false
+            separate_signature: true
+            line_length: 88
+            inherited_members: true
+            filters: ["!^_", "^__call__$"]
 
 markdown_extensions:
+  - tables
   - pymdownx.highlight
   - pymdownx.superfences
   - toc:
@@ -34,6 +41,7 @@ nav:
   - tutorial.md
   - Guides:
       - guides/yield.md
+      - guides/scripting.md
       - guides/size.md
       - guides/sweeps.md
       - guides/tolerance.md
@@ -64,12 +72,13 @@ nav:
       - explanation/glossary.md
   - Reference:
       - Commands: reference/commands.md
-      - Python: reference/python.md
       - reference/conventions.md
       - reference/results.md
+      - reference/warnings.md
       - reference/netlists.md
       - reference/processes.md
       - reference/data-files.md
+  - Python: reference/python.md  # becomes a section, with a page for each public name
   - Contributing:
       - architecture.md
       - writing.md

@@ -12,6 +12,9 @@ from types import SimpleNamespace
 import nbclient
 import nbformat
 import pytest
+import yaml
+
+import analogcorr as ac
 
 ROOT = Path(__file__).parents[2]
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
@@ -96,6 +99,42 @@ def test_the_reference_is_fresh():
         assert path.read_text() == text, "run ./run docs"
 
 
+@pytest.mark.parametrize("name", ["python_index", "warning_list"])
+def test_a_generated_page_is_fresh(name):
+    generator = tool(name)
+    assert generator.PAGE.read_text() == generator.page(), "run ./run docs"
+
+
+def test_the_python_reference_has_every_public_name_once():
+    sections = tool("python_index").sections()
+    assert sorted(name for names in sections.values() for name in names) == sorted(ac.__all__)
+
+
+@pytest.fixture
+def build_site(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "docs/tools")
+    return tool("build_site")
+
+
+def test_the_navigation_must_list_exactly_the_pages(build_site):
+    nav = yaml.safe_load((ROOT / "mkdocs.yml").read_text())["nav"]
+    assert build_site.nav_problems(nav) == []
+
+    nav[nav.index("tutorial.md")] = "tutorail.md"
+    assert build_site.nav_problems(nav) == [
+        "the nav of mkdocs.yml lacks docs/tutorial.md",
+        "the nav of mkdocs.yml has tutorail.md, but docs/ does not",
+    ]
+
+
+def test_links_in_the_site_lead_to_pages_of_files_and_functions(build_site):
+    pages = build_site.manual_pages() | build_site.python_pages()
+    assert "](../files/netlists/mp.cir.md)" in pages["explanation/cells.md"]
+    assert ".subckt cell" in pages["files/netlists/mp.cir.md"]
+    assert "](../reference/functions/size.md)" in pages["guides/studies.md"]
+    assert pages["reference/functions/size.md"] == "::: analogcorr.size\n"
+
+
 @pytest.mark.examples
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "(?:sh|python)")], ids=label)
 def test_examples_run(page, folder):
@@ -126,7 +165,7 @@ def test_a_notebook_draws_the_pictures_that_it_holds(path, folder):
 
 @pytest.mark.parametrize("page", PAGES, ids=label)
 def test_links_lead_somewhere(page):
-    """As Markdown, where a repository's host makes the anchors. MkDocs checks the site."""
+    """As Markdown, where a repository's host makes the anchors. Zensical checks the site."""
     for link in re.findall(r"\]\((?!http)([^)\s]+)\)", page.read_text()):
         name, _, anchor = link.partition("#")
         target = page.parent / name if name else page
