@@ -33,7 +33,7 @@ def command(vary: tuple[str, ...], yield_: str | None, **flags: Any) -> None:
     over = invocation.take_swept_options(CONDITION_AXES)
     bounds = parse_assignments(vary, "--vary NAME=LOW..HIGH")
     # The function requires the keyword, and explains the need for a yield better than click would.
-    options = invocation.options | {"yield_": yield_}
+    options: dict[str, Any] = invocation.options | {"yield_": yield_}
     from analogcorr.analyses.size.compute import size
 
     sizing = size(invocation.target, vary=bounds, over=over, **options)

@@ -1,7 +1,7 @@
 """A correlator or one of its chips, for a script's own samples."""
 
 from dataclasses import dataclass, field
-from typing import Unpack
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +11,8 @@ from analogcorr.common.caveats import warn
 from analogcorr.common.errors import InputError, refuse
 from analogcorr.correlators.drift import drift_advice
 from analogcorr.correlators.kinds import Target, open_correlator
-from analogcorr.options.setup import CHIP_OPTIONS, ChipOptions
+from analogcorr.options import table
+from analogcorr.options.signatures import takes_options
 from analogcorr.theory.calibration.estimators import Estimator
 from analogcorr.theory.sampling.trials import Reads
 from analogcorr.variation.draws import Stream, generator
@@ -71,15 +72,27 @@ class SampleCorrelator:
         return self._estimator(*sums.reshape(2, 1, -1)).reshape(sums.shape[1:])
 
 
-def correlator(
-    target: Target, *, chip: int | None = None, **options: Unpack[ChipOptions]
-) -> SampleCorrelator:
-    """The target as a function of your own batches of (x, y): nominal, or the `chip` of that index.
+@takes_options(table.SAMPLE_CORRELATOR)
+def correlator(target: Target, *, chip: int | None = None, **options: Any) -> SampleCorrelator:
+    """Make a correlator, nominal or of one `chip`, into a function of your own samples.
 
-    It holds its simulated tables, so a call needs no ngspice. Errors outside the cells apply, and
-    with `noise` each call draws new device noise, starting from `seed`.
+    It holds its simulated tables, so a call needs no ngspice. The errors outside the cells apply,
+    and with `noise` each call draws new device noise, starting from `seed`.
+
+    Returns
+    -------
+    SampleCorrelator
+        Call it with arrays x and y, whose last axis is a record of `n` samples, for the reading of
+        each record. Its `estimate(x, y)` gives R in place of the reading.
+
+    Examples
+    --------
+    >>> correlator = ac.correlator("ideal:mp", n=1024)
+    >>> x, y = ac.correlated(0.5, 1024, trials=3)
+    >>> correlator.estimate(x, y).round(2)
+    array([0.48, 0.47, 0.52])
     """
-    found = open_correlator(target, options, CHIP_OPTIONS)
+    found = open_correlator(target, options, table.SAMPLE_CORRELATOR.keywords)
     setup = found.setup
     index = None if chip is None else setup.chip_index(chip)
     if index is None:

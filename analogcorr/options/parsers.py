@@ -96,6 +96,13 @@ def parse_baseline(value: object, keyword: str) -> dict[str, float]:
     return parse_constants(value, keyword)
 
 
+def parse_terms(value: object, keyword: str) -> int:
+    """Parse the number of terms of a fitted mixture, up to the most that the fit can find."""
+    from analogcorr.theory.curves.unmixing import MAX_TERMS
+
+    return parse_count(value, keyword, 1, MAX_TERMS)
+
+
 def parse_gain_error(value: object, keyword: str) -> float:
     """Parse a share between −1 and 1, such as 0.01 or "1%"."""
     share = parse_share(value, keyword)

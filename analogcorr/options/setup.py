@@ -1,18 +1,14 @@
 """`Setup`, the checked form of the shared options, and the lists of their keywords by purpose."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, TypedDict
-
-from numpy.typing import ArrayLike
+from typing import Any
 
 from analogcorr.common.caching import cached_property
 from analogcorr.common.errors import InputError, refuse, unknown
-from analogcorr.common.files import PathLike
 from analogcorr.common.spelling import option
 from analogcorr.common.units import parse_count
 from analogcorr.engine.engine import Engine
-from analogcorr.options import parsers
 from analogcorr.options.option import Option, Sweepable
 from analogcorr.options.table import files, shared
 from analogcorr.options.table.shared import MAX_CHIPS, SHARED
@@ -246,62 +242,3 @@ def _check_keyword(keyword: str, allowed: Collection[str]) -> None:
     if keyword not in allowed:
         hint = "A cell's parameters go to ac.cell(NAME, ...)."
         raise InputError(f"{unknown('option', keyword, allowed)} {hint}")
-
-
-# Until every function takes its options from the table.
-check_flag = parsers.parse_bool
-MAX_R_POINTS = parsers.MAX_R_POINTS
-INTERLEAVED = shared.INTERLEAVED
-
-
-class RunOptions(TypedDict, total=False):
-    """How simulations run. None of these changes a result."""
-
-    jobs: int | None
-    cache: bool
-    scheduler: Any
-    progress: bool | None
-    timeout: float
-
-
-class Options(RunOptions, total=False):
-    """The process, the conditions and the correlator. `--help` describes each."""
-
-    process: PathLike | Process
-    corner: str
-    temp: float | str
-    vdd: float | str
-    cal_corner: str
-    cal_temp: float | str
-    cal_vdd: float | str
-    n: int
-    lanes: int
-    readout: str
-    input_level: float | str
-    r: ArrayLike
-    degree: int | None
-    noise: bool
-    bandwidth: float | str | None
-    seed: int
-    recalibrate: bool
-    cal_input_level: float | str | None
-    offset: float | str
-    gain_error: float | str
-    temp_difference: float | str
-    gradient: float | str
-    layout: str
-    adc_bits: int | None
-    adc_range: float | str | None
-    adc_noise: float | str
-    baseline: Mapping[str, float | str] | None
-
-
-class ChipOptions(Options, total=False):
-    """`Options`, and how chips are drawn and calibrated."""
-
-    chips: int
-    exact: bool
-    devices: Sequence[str] | str | None
-    die_to_die: bool
-    cal_samples: int | None
-    calibration: str

@@ -76,7 +76,12 @@ def test_a_text_refers_only_to_options_of_its_command(name):
 
 def test_one_entry_gives_the_help_of_a_flag_and_of_a_keyword():
     option = Option(
-        "rise_time", "Beside {cal_temp}.", details="More.", annotation="float", default=2.0, unit="s"
+        "rise_time",
+        "Beside {cal_temp}.",
+        details="More.",
+        annotation="float",
+        default=2.0,
+        unit="s",
     )
     assert option.flags == ("--rise-time",)
     assert flag_help(option) == "Beside --cal-temp (default 2)."

@@ -1,4 +1,4 @@
-"""`help()` alone is enough: every public function describes its parameters, and its examples run."""
+"""`help()` alone is enough: a public function describes its parameters, and its examples run."""
 
 import doctest
 import inspect
@@ -13,8 +13,8 @@ import analogcorr as ac
 FUNCTIONS = [name for name in ac.__all__ if inspect.isfunction(getattr(ac, name))]
 # Their keywords are the parameters of a cell or a shape, which no signature can list.
 FREE_PARAMETERS = {"cell", "ideal"}
-# The examples that take more than a few seconds.
-COSTLY = {"size", "Sizing", "install_pdk"}
+# The examples that may take more than a few seconds.
+COSTLY = {"install_pdk"}
 
 
 def sections(documented):
@@ -90,7 +90,7 @@ def marked(name):
     return pytest.param(name, marks=[pytest.mark.slow] if name in COSTLY else [])
 
 
-@pytest.mark.parametrize("name", map(marked, ac.__all__))
+@pytest.mark.parametrize("name", [marked(name) for name in ac.__all__])
 def test_the_examples_run(name, tmp_path, monkeypatch):
     """A class's examples include those of its methods."""
     monkeypatch.chdir(tmp_path)

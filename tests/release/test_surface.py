@@ -3,7 +3,6 @@
 import inspect
 import re
 import runpy
-from typing import get_args
 
 import click
 
@@ -15,14 +14,8 @@ def keywords(member):
     """The names of a function's parameters; none for a class, which users do not construct."""
     if not inspect.isfunction(member):
         return []
-    names = []
-    for name, parameter in inspect.signature(member).parameters.items():
-        if parameter.kind is parameter.VAR_KEYWORD:
-            hint = inspect.get_annotations(member, eval_str=True)[name]
-            names += getattr(next(iter(get_args(hint)), None), "__annotations__", ())
-        else:
-            names.append(name)
-    return names
+    parameters = inspect.signature(member).parameters.values()
+    return [p.name for p in parameters if p.kind is not p.VAR_KEYWORD]
 
 
 def flags(command, path="analogcorr"):

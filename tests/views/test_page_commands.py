@@ -13,7 +13,7 @@ from analogcorr.cli.main import cli
 from analogcorr.correlators.kinds import correlator_of
 from analogcorr.correlators.provenance import provenance_of
 from analogcorr.engine.engine import Engine
-from analogcorr.options.setup import CHIP_OPTIONS, OUTSIDE_OPTIONS, RunOptions, Setup
+from analogcorr.options.setup import CHIP_OPTIONS, OUTSIDE_OPTIONS, RUN_OPTIONS, Setup
 from analogcorr.results.result import write_report
 from analogcorr.views import page
 
@@ -109,7 +109,7 @@ def test_no_keyword_becomes_a_flag_that_its_command_lacks(name):
     spelling = import_module(f"analogcorr.analyses.{name}.compute").SPELLING
     with Engine() as engine:
         refused = OUTSIDE_OPTIONS if name == "verify" else ()
-        for option in set(CHIP_OPTIONS) - {*RunOptions.__annotations__, *refused}:
+        for option in set(CHIP_OPTIONS) - {*RUN_OPTIONS, *refused}:
             setup = Setup.of({option: values.get(option, 2)})
             origin = provenance_of(
                 correlator_of("mp", setup, engine), spelling, chips="--avt" in known

@@ -1,7 +1,7 @@
 """From a correlator to its g(R), error and SNR."""
 
 from dataclasses import replace
-from typing import Unpack
+from typing import Any
 
 import numpy as np
 
@@ -15,8 +15,9 @@ from analogcorr.correlators.drift import drift_advice
 from analogcorr.correlators.kinds import Target, open_correlator
 from analogcorr.correlators.model import nominal_chip_moments
 from analogcorr.correlators.provenance import provenance_of
+from analogcorr.options import table
 from analogcorr.options.provenance import CommandSpelling
-from analogcorr.options.setup import OPTIONS, Options
+from analogcorr.options.signatures import takes_options
 from analogcorr.processes.process import COEFFICIENTS
 from analogcorr.results.result import raise_warnings
 from analogcorr.theory.calibration.accuracy import Accuracy, cramer_rao, snr_db
@@ -177,12 +178,31 @@ def analysis_of(correlator: Correlator, with_cost: bool = False) -> Analysis:
     )
 
 
-def analyze(target: Target, **options: Unpack[Options]) -> Analysis:
-    """The curve, g(R), error and SNR of a cell, an ideal shape or a measured curve.
+@takes_options(table.ANALYZE)
+def analyze(target: Target, **options: Any) -> Analysis:
+    """Find the curve, g(R), the error and the SNR of one nominal correlator.
 
-    The calibration is made at `cal_corner`, `cal_temp` and `cal_vdd` and held at `corner`,
-    `temp` and `vdd`, so drift appears as bias.
+    The calibration is made at `cal_corner`, `cal_temp` and `cal_vdd`, and held while the chip works
+    at `corner`, `temp` and `vdd`. So drift appears as bias.
+
+    Returns
+    -------
+    Analysis
+        `snr_db` is the SNR. `g`, `bias` and `sigma` are the mean reading, and the bias and the
+        scatter of the estimate, at each correlation in `r`. `x` and `h` are the cell's curve.
+
+    Examples
+    --------
+    >>> round(ac.analyze("ideal:mp").snr_db, 2)
+    24.43
+
+    A simulated cell with other parameters, and four times as many samples:
+
+    >>> cell = ac.cell("mp", gamma=2, i_unit="20n")
+    >>> result = ac.analyze(cell, n=1024, r=[-0.5, 0, 0.5])
+    >>> result.sigma.round(3)
+    array([0.033, 0.032, 0.033])
     """
-    correlator = open_correlator(target, options, OPTIONS)
+    correlator = open_correlator(target, options, table.ANALYZE.keywords)
     with correlator.engine:
         return raise_warnings(analysis_of(correlator))

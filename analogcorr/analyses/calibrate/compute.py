@@ -4,7 +4,7 @@ import hashlib
 import shlex
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Any
 
 import numpy as np
 
@@ -23,15 +23,15 @@ from analogcorr.correlators.requirements import require_invertible
 from analogcorr.engine.engine import Engine
 from analogcorr.formats.pairs import Pairs, path_of, read_pairs
 from analogcorr.formats.samples import read_readings
+from analogcorr.options import table
+from analogcorr.options.parsers import MAX_R_POINTS
 from analogcorr.options.provenance import CommandSpelling, Provenance, flags
 from analogcorr.options.setup import (
     CAL_CONDITIONS,
-    CHIP_OPTIONS,
-    MAX_R_POINTS,
-    ChipOptions,
     Setup,
     prepare,
 )
+from analogcorr.options.signatures import takes_options
 from analogcorr.results.result import raise_warnings
 from analogcorr.theory.calibration.estimators import Estimator
 from analogcorr.theory.calibration.inverse import Polynomial
@@ -45,8 +45,6 @@ from analogcorr.variation.draws import Stream, generator
 
 SPELLING = CommandSpelling("calibrate", idle=("chips", "exact"))
 
-DEFAULT_DEGREE = 5
-DEFAULT_SAMPLES = 2**17
 
 _MAX_SAMPLES = 2**30
 _POOR_RESIDUAL = 0.05
@@ -147,23 +145,45 @@ def _kept_model(correlator: Correlator) -> dict[str, Any]:
     }
 
 
+@takes_options(table.CALIBRATE)
 def calibrate(
     target: Target | None = None,
     *,
     readings: Pairs | None = None,
-    distribution: str | Sampler = "gaussian",
+    distribution: str | Sampler = table.CALIBRATE["distribution"].default,
     hadamard: bool = False,
     chip: int | None = None,
-    **options: Unpack[ChipOptions],
+    **options: Any,
 ) -> Calibration:
-    """Learn R as a polynomial of `degree` (default 5) in the reading.
+    """Learn R as a polynomial in a correlator's reading, from readings at known R.
 
-    Give a target, through which `cal_samples` samples (default 131,072, rounded up to records
-    of n) pass at each R of the grid; `distribution`, `hadamard` and `chip` are as in `sample`.
-    Or give your own `readings`: a file or array of two columns, the known R and the reading.
+    Give either a `target`, through which `cal_samples` random samples pass at each correlation in
+    `r`, or your own `readings`. With `readings`, `degree` is the only other option.
+
+    Returns
+    -------
+    Calibration
+        `apply` turns readings into R, and `rms_residual` is the error of the fit in R. Give the
+        calibration, or the file that it is saved in, to `estimate` as `using`.
+
+    Examples
+    --------
+    >>> known_r = np.linspace(-0.9, 0.9, 19)
+    >>> calibration = ac.calibrate(readings=(known_r, np.sinh(known_r)), degree=3)
+    >>> print(np.round(calibration.apply(np.sinh(0.5)), 2))
+    0.5
+
+    From a correlator:
+
+    >>> calibration = ac.calibrate("ideal:lse", cal_samples=16384)
+    >>> round(calibration.rms_residual, 3)
+    0.007
     """
-    setup, engine = prepare(options, CHIP_OPTIONS)
-    degree, name = setup.degree or DEFAULT_DEGREE, distribution_name(distribution)
+    setup, engine = prepare(options, table.CALIBRATE.keywords)
+    degree, name = (
+        setup.degree or table.CALIBRATE["degree"].default,
+        distribution_name(distribution),
+    )
     if (target is None) == (readings is None):
         raise InputError("calibrate needs either a target or readings at known R, and not both")
     if target is None:
@@ -185,7 +205,7 @@ def calibrate(
     _check_points(grid.r, degree)
     if (setup.cal_samples or 0) > _MAX_SAMPLES:
         raise InputError(f"cal_samples is over the limit of {_MAX_SAMPLES:,}")
-    records = -(-(setup.cal_samples or DEFAULT_SAMPLES) // setup.n)
+    records = -(-(setup.cal_samples or table.CALIBRATE["cal_samples"].default) // setup.n)
     with engine:
         given = correlator_of(target, setup, engine, check=False)
         here = {name: setup.given.get(name.removeprefix("cal_")) for name in CAL_CONDITIONS}

@@ -5,7 +5,7 @@ import shlex
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Any
 
 import numpy as np
 
@@ -20,8 +20,10 @@ from analogcorr.correlators.kinds import Target, is_curve_file, open_correlator
 from analogcorr.correlators.provenance import provenance_of
 from analogcorr.formats.curves.measured import Measured
 from analogcorr.formats.curves.reading import read_curves
+from analogcorr.options import table
 from analogcorr.options.provenance import CommandSpelling, Provenance, flags, path_word
-from analogcorr.options.setup import CHIP_OPTIONS, OUTSIDE_OPTIONS, ChipOptions, check_flag
+from analogcorr.options.setup import OUTSIDE_OPTIONS
+from analogcorr.options.signatures import takes_options
 from analogcorr.results.result import raise_warnings
 from analogcorr.theory.curves.alignment import Alignment, shaped
 from analogcorr.theory.curves.curve import Curve
@@ -213,27 +215,41 @@ def _origin(bench: Bench, file: Measured, name: str, free_offset: bool) -> Prove
     )
 
 
+@takes_options(table.COMPARE)
 def compare(
     measured: Measured | Curve | PathLike,
     design: Target,
     *,
     free_offset: bool = False,
-    **options: Unpack[ChipOptions],
+    **options: Any,
 ) -> Comparison:
-    """Lay measured curves over their design, as measured(x) = gain·h(x − x_offset) + y_offset.
+    """Lay measured curves over their design, and say whether the process explains the difference.
 
-    `measured` is a path, or comes from `read_curves` or `curve`; each trace is a die. For a
-    design that takes x and y, it holds the mean reading against R. The conditions in `options`
-    are those of the measurement. `free_offset` is for a bench with no absolute zero: the process
-    then need not explain the mean level of the output.
+    Each trace is fitted as measured(x) = gain·h(x − x_offset) + y_offset, where h is the design's
+    curve. Give the `temp` and the `vdd` at which it was measured.
+
+    Returns
+    -------
+    Comparison
+        `gain`, `x_offset` and `y_offset` are the fit, and `rms_residual` is what it leaves.
+        `die_snr_db` has the SNR of each die. For a simulated cell, `process` says whether corners
+        and mismatch account for the measurement.
+
+    Examples
+    --------
+    >>> x = np.linspace(-8, 8, 161)
+    >>> measured = ac.curve(x, 1.1 * ac.ideal("lse")(x - 0.05))
+    >>> result = ac.compare(measured, "ideal:lse")
+    >>> round(result.gain, 2), round(result.x_offset, 2)
+    (1.1, 0.05)
     """
     if isinstance(design, Measured | Curve) or is_curve_file(design):
         raise InputError("the design is a file of curves; give --with a cell or an ideal shape")
-    correlator = open_correlator(design, options, CHIP_OPTIONS)
+    correlator = open_correlator(design, options, table.COMPARE.keywords)
     setup, given = correlator.setup, correlator.setup.given
     refuse(given, OUTSIDE_OPTIONS, "the measurement has its own errors outside the cells")
     refuse(given, ("chips", "exact", "cal_samples", "calibration"), "compare shows every trim")
-    free_offset = check_flag(free_offset, "free_offset")
+    free_offset = table.COMPARE["free_offset"].parse(free_offset)
     file, bench = (
         _measured(measured),
         (Curves if correlator.model.has_curve else Readings)(correlator),

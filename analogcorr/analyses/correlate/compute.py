@@ -4,7 +4,7 @@ import os
 import shlex
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,8 +25,10 @@ from analogcorr.correlators.provenance import provenance_of
 from analogcorr.formats.code_files import read_templates
 from analogcorr.formats.recordings import Recording, conjugated, from_array, open_recording
 from analogcorr.formats.tables.where import Where
+from analogcorr.options import table
 from analogcorr.options.provenance import CommandSpelling, Provenance, flags, path_word
-from analogcorr.options.setup import CAL_CONDITIONS, CHIP_OPTIONS, ChipOptions, check_flag
+from analogcorr.options.setup import CAL_CONDITIONS
+from analogcorr.options.signatures import takes_options
 from analogcorr.results.result import raise_warnings
 from analogcorr.theory.detection.front_end import FrontEnd
 from analogcorr.variation.spec import parse_pfa
@@ -39,7 +41,7 @@ _NOTABLE_ERROR = 0.2
 def _calibration(correlator: Correlator) -> str:
     """Unlike other commands, a search trims the offset unless it is told otherwise."""
     setup = correlator.setup
-    return setup.calibration if "calibration" in setup.given else "offset"
+    return str(setup.given.get("calibration", table.CORRELATE["calibration"].default))
 
 
 def _trim(correlator: Correlator, chip: FrontEnd) -> float:
@@ -62,7 +64,7 @@ def _trim(correlator: Correlator, chip: FrontEnd) -> float:
 def _open(
     recording: PathLike | ArrayLike,
     format_: str | None,
-    table: dict[str, Any],
+    columns: dict[str, Any],
     *,
     iq: bool,
     channel: int | None,
@@ -70,8 +72,8 @@ def _open(
 ) -> Recording:
     if isinstance(recording, str | os.PathLike):
         path = Path(recording)
-        return open_recording(path, format_, iq, table, channel=channel, conjugate=conjugate)
-    given = {"format": format_, "channel": channel, **table}
+        return open_recording(path, format_, iq, columns, channel=channel, conjugate=conjugate)
+    given = {"format": format_, "channel": channel, **columns}
     refuse(given, tuple(given), "the samples are an array")
     samples = from_array(recording, iq)
     return conjugated(samples) if conjugate else samples
@@ -118,6 +120,7 @@ def _origin(correlator: Correlator, recording: Recording, given: dict[str, Any])
     )
 
 
+@takes_options(table.CORRELATE)
 def correlate(
     recording: PathLike | ArrayLike,
     *,
@@ -141,23 +144,36 @@ def correlate(
     decimal: str | None = None,
     sheet: str | int | None = None,
     where: Where | None = None,
-    **options: Unpack[ChipOptions],
+    **options: Any,
 ) -> Correlation:
-    """Search a recording for `code` over all lags, through a nominal correlator or one `chip`.
+    """Search a recording for a code over all lags, through a nominal correlator or one `chip`.
 
-    The recording is a file or an array, real or complex. `code` is a name like `gps:1-32`, chips of
-    two levels, or a second recording. A code repeats, and the powers of its `periods` are summed;
-    with `once` it slides along the recording. A second recording of any length slides too, and its
-    lags are those of `scipy.signal.correlation_lags`. `doppler` is a list or `A:B:POINTS`, in
-    hertz. `channel` and `code_channel` choose among the channels of the two files, from 0.
-    `conjugate` says that the recording holds I − jQ. The other keywords are as in `--help`.
+    A code repeats, and the powers of its `periods` are summed; with `once` it slides along the
+    recording instead. A second recording of any length slides too, and its lags are those of
+    `scipy.signal.correlation_lags`.
+
+    Returns
+    -------
+    Correlation
+        `peaks` lists what was found above the threshold that `pfa` sets. Each peak has its `code`,
+        its `lag` in samples, its `doppler` shift in hertz and its `snr_db`.
+
+    Examples
+    --------
+    >>> delayed = np.roll(np.tile(ac.code("mseq:8"), 4), 17)
+    >>> noise = np.random.default_rng(0).standard_normal(len(delayed))
+    >>> result = ac.correlate(0.5 * delayed + noise, code="mseq:8", using="ideal:mp")
+    >>> [peak.lag for peak in result.peaks]
+    [17]
     """
-    iq, once, allowed = check_flag(iq, "iq"), check_flag(once, "once"), parse_pfa(pfa, 1e-4)
-    conjugate = check_flag(conjugate, "conjugate")
+    iq = table.CORRELATE["iq"].parse(iq)
+    once = table.CORRELATE["once"].parse(once)
+    allowed = parse_pfa(pfa, table.CORRELATE["pfa"].default)
+    conjugate = table.CORRELATE["conjugate"].parse(conjugate)
     channel, code_channel = _channel(channel, "channel"), _channel(code_channel, "code_channel")
-    table = {"x": x, "y": y, "decimal": decimal, "sheet": sheet, "where": where}
-    table = {name: value for name, value in table.items() if value is not None}
-    samples = _open(recording, format, table, iq=iq, channel=channel, conjugate=conjugate)
+    columns = {"x": x, "y": y, "decimal": decimal, "sheet": sheet, "where": where}
+    columns = {name: value for name, value in columns.items() if value is not None}
+    samples = _open(recording, format, columns, iq=iq, channel=channel, conjugate=conjugate)
     wanted = read_templates(code, format, iq, channel=code_channel, conjugate=conjugate)
     notes = list(samples.notes)
     for each in wanted if isinstance(wanted, list) else [wanted]:
@@ -171,8 +187,10 @@ def correlate(
         notes.append("a converter is modelled only in a ring, so the two recordings turn as rings")
     plan = plan_of(samples, wanted, once=once, **search)
     length = plan.values.shape[1]
-    short = {"n": length} if length < 256 and options.get("n") is None else {}
-    correlator = open_correlator(using, {**options, **short}, CHIP_OPTIONS)
+    short = (
+        {"n": length} if length < table.CORRELATE["n"].default and options.get("n") is None else {}
+    )
+    correlator = open_correlator(using, {**options, **short}, table.CORRELATE.keywords)
     setup = correlator.setup
     index = None if chip is None else setup.chip_index(chip)
     _check_setup(correlator, index, length)
@@ -192,7 +210,7 @@ def correlate(
                 "once": once,
                 "pfa": None if pfa is None else str(pfa),
                 "chip": index,
-                **table,
+                **columns,
             },
         )
     multiple = setup.n if correlator.model.shares_nodes else 1

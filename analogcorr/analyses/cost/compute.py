@@ -1,15 +1,16 @@
 """Measuring the costs of a cell."""
 
 import math
-from typing import Unpack
+from typing import Any
 
 from analogcorr.analyses.cost.result import Cost
 from analogcorr.correlators.correlator import Correlator
 from analogcorr.correlators.kinds import Target, open_correlator
 from analogcorr.correlators.provenance import provenance_of
 from analogcorr.correlators.requirements import require_circuit
+from analogcorr.options import table
 from analogcorr.options.provenance import CommandSpelling
-from analogcorr.options.setup import OPTIONS, Options
+from analogcorr.options.signatures import takes_options
 from analogcorr.processes.process import COEFFICIENTS
 from analogcorr.results.result import raise_warnings
 from analogcorr.theory.baselines import baselines, constants, conversion_j
@@ -38,12 +39,25 @@ def cost_of(correlator: Correlator) -> Cost:
     )
 
 
-def cost(target: Target, **options: Unpack[Options]) -> Cost:
-    """Area, supply power, settling time, energy for each correlation, and noise of a cell.
+@takes_options(table.COST)
+def cost(target: Target, **options: Any) -> Cost:
+    """Find the area, the supply power, the settling time, the energy and the noise of a cell.
 
-    Its TOPS/W stand beside those of a digital and a sign correlator, whose constants `baseline` can
-    replace: `multiply`, `add`, `xnor` and `walden` in joules, and `bits`.
+    Its TOPS/W stand beside those of a digital correlator and of a sign correlator, whose constants
+    `baseline` can replace.
+
+    Returns
+    -------
+    Cost
+        `area_um2` and `power_w` are for one cell, and `energy_j` is for one correlation of `n`
+        samples. `settling_s` sets the sample rate, and `baselines` holds the digital correlators.
+
+    Examples
+    --------
+    >>> result = ac.cost("mp")
+    >>> print(f"{result.area_um2:.0f} µm², {result.power_w * 1e9:.0f} nW")
+    56 µm², 559 nW
     """
-    correlator = open_correlator(target, options, OPTIONS)
+    correlator = open_correlator(target, options, table.COST.keywords)
     with correlator.engine:
         return raise_warnings(cost_of(correlator))

@@ -2,7 +2,7 @@
 
 import os
 from dataclasses import replace
-from typing import Any, Unpack
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,8 +24,10 @@ from analogcorr.correlators.kinds import Target, open_correlator
 from analogcorr.correlators.monte_carlo import check_monte_carlo
 from analogcorr.correlators.provenance import provenance_of
 from analogcorr.formats.code_files import read_templates
+from analogcorr.options import table
 from analogcorr.options.provenance import CommandSpelling, flags
-from analogcorr.options.setup import CAL_CONDITIONS, CHIP_OPTIONS, ChipOptions
+from analogcorr.options.setup import CAL_CONDITIONS
+from analogcorr.options.signatures import takes_options
 from analogcorr.results.result import raise_warnings
 from analogcorr.theory.detection.codes import Code
 from analogcorr.theory.detection.detector import Detector
@@ -88,6 +90,7 @@ def _own_ratio_db(code: Array) -> float:
     return float(20 * np.log10(lags[0] / np.abs(lags[1:]).max(initial=1e-6 * lags[0])))
 
 
+@takes_options(table.DETECT)
 def detect(
     target: Target,
     *,
@@ -96,18 +99,29 @@ def detect(
     interferer: float | str | None = None,
     code: PathLike | ArrayLike | None = None,
     chip: int | None = None,
-    **options: Unpack[ChipOptions],
+    **options: Any,
 ) -> Detection:
-    """How often the target finds a code at `input_snr` dB, with false alarms at the rate `pfa`.
+    """Find how often a correlator detects a code in noise, at the false-alarm rate `pfa`.
 
-    `pfa` is 1e-3 by default, and `input_snr` that at which a multiplier finds 90%. `interferer` is
-    a tone's power over the noise's, in dB. `code` is a name like `gps:5`, a file or an array, and
-    sets n unless that is given; by default it is random. `chips` adds the spread over mismatched
-    chips, and `chip` takes one of them alone.
+    The input is the code at `input_snr` in Gaussian noise, and the template is the code at the
+    right lag. The correlator is the nominal one, or the one `chip`; `chips` adds the spread over
+    many mismatched chips.
+
+    Returns
+    -------
+    Detection
+        `pd` is the probability of detection, and `multiplier_pd` is that of an exact multiplier.
+        `loss_db` is the further input SNR that the correlator needs to match that multiplier.
+
+    Examples
+    --------
+    >>> result = ac.detect("ideal:mp", input_snr=-12)
+    >>> print(f"{result.pd:.2f} against {result.multiplier_pd:.2f}: {result.loss_db:.1f} dB lost")
+    0.78 against 0.82: 0.3 dB lost
     """
     task, chosen = parse_task(input_snr, pfa, interferer), None if code is None else _one_code(code)
     sized = {"n": len(chosen.chips)} if chosen and options.get("n") is None else {}
-    correlator = open_correlator(target, {**options, **sized}, CHIP_OPTIONS)
+    correlator = open_correlator(target, {**options, **sized}, table.DETECT.keywords)
     setup = correlator.setup
     calibrating = (*CAL_CONDITIONS, "cal_input_level", "recalibrate", "calibration", "cal_samples")
     refuse(setup.given, calibrating, "a threshold is set on the chip's own output, where it works")

@@ -79,6 +79,18 @@ def _extras() -> Iterator[Finding]:
 
 
 def doctor() -> list[Finding]:
-    """Check the set-up, with one real simulation. All is well if every required finding is ok."""
+    """Check the set-up, with one real simulation.
+
+    Returns
+    -------
+    list of Finding
+        One for each check, with its `name`, whether it is `ok`, and a `detail` that says what was
+        found or how to mend it. All is well if every finding that is `required` is also `ok`.
+
+    Examples
+    --------
+    >>> all(finding.ok for finding in ac.doctor() if finding.required)
+    True
+    """
     python = f"{__version__} on Python {platform.python_version()}, {sys.executable}"
     return [Finding("analogcorr", True, python, True), *_ngspice(), _cache(), *_extras()]

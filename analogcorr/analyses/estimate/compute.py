@@ -7,7 +7,7 @@ import shlex
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Any
 
 import numpy as np
 
@@ -26,15 +26,14 @@ from analogcorr.formats.curves.faults import clipped_samples
 from analogcorr.formats.pairs import Pairs, path_of, read_pairs
 from analogcorr.formats.samples import selectable
 from analogcorr.formats.tables.where import Where, as_text
+from analogcorr.options import table
 from analogcorr.options.provenance import CommandSpelling, Provenance, flags, path_word
 from analogcorr.options.setup import (
-    OPTIONS,
     OUTSIDE_OPTIONS,
-    Options,
     Setup,
-    check_flag,
     prepare,
 )
+from analogcorr.options.signatures import takes_options
 from analogcorr.processes.process import COEFFICIENTS
 from analogcorr.results.files import LOADABLE, read_result
 from analogcorr.results.result import raise_warnings, restore_result
@@ -239,6 +238,7 @@ def share_selection(
     return own or None, of_curve
 
 
+@takes_options(table.ESTIMATE)
 def estimate(
     data: Pairs,
     *,
@@ -250,24 +250,36 @@ def estimate(
     decimal: str | None = None,
     sheet: str | int | None = None,
     where: Where | None = None,
-    **options: Unpack[Options],
+    **options: Any,
 ) -> Estimate:
-    """R with a 95% interval, from a file, an (N, 2) array or a pair (x, y) of samples.
+    """Estimate the correlation R of your own samples through a correlator, with a 95% interval.
 
-    `using` is any target, or a calibration or its file. The samples are standardised, unless
-    `scale` gives their standard deviation (one, or one per column); their mean is then taken
-    to be zero. Data that is not Gaussian needs `hadamard`, whose sign flips come from `seed`.
-    `x`, `y`, `decimal` and `sheet` say how to read a file. `where` selects its rows or its block,
-    and those of a curve file in `using`, whichever has that name.
+    The samples are standardised, unless `scale` gives their standard deviation. Samples that are
+    not Gaussian bias the estimate, which `hadamard` mends. `x`, `y`, `decimal` and `sheet` say how
+    to read the file in `data`. `where` applies to that file or to a file of curves in `using`,
+    whichever has the name.
+
+    Returns
+    -------
+    Estimate
+        `r` is the estimate and `interval` its (low, high). `references` has what Pearson's
+        coefficient and a sign correlator give for the same samples.
+
+    Examples
+    --------
+    >>> x, y = ac.correlated(0.6, 2000)
+    >>> result = ac.estimate((x, y), using="ideal:mp")
+    >>> print(f"{result.r:.2f}, from {result.interval[0]:.2f} to {result.interval[1]:.2f}")
+    0.59, from 0.55 to 0.62
     """
-    setup, engine = prepare(options, OPTIONS)
+    setup, engine = prepare(options, table.ESTIMATE.keywords)
     refuse(setup.given, ["n", "r"], "the data sets it")
     refuse(
         setup.given,
         ["lanes", "noise", "bandwidth", *OUTSIDE_OPTIONS],
         "estimate uses nominal, noiseless cells",
     )
-    flip, standardized = check_flag(hadamard, "hadamard"), scale is None
+    flip, standardized = table.ESTIMATE["hadamard"].parse(hadamard), scale is None
     columns: dict[str, Any] = {"x": x, "y": y, "decimal": decimal, "sheet": sheet, "where": where}
     columns["where"], of_curve = share_selection(data, using, columns)
     if of_curve and not isinstance(using, Calibration):

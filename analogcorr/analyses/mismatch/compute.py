@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Unpack
+from typing import Any
 
 import numpy as np
 
@@ -17,8 +17,10 @@ from analogcorr.correlators.drift import drift_advice
 from analogcorr.correlators.kinds import Target, open_correlator
 from analogcorr.correlators.monte_carlo import check_monte_carlo, monte_carlo
 from analogcorr.correlators.provenance import provenance_of
+from analogcorr.options import table
 from analogcorr.options.provenance import CommandSpelling, flags
-from analogcorr.options.setup import CHIP_OPTIONS, ChipOptions, Setup
+from analogcorr.options.setup import Setup
+from analogcorr.options.signatures import takes_options
 from analogcorr.results.result import raise_warnings
 from analogcorr.theory.calibration.estimators import LEVELS
 from analogcorr.theory.curves.curve import Curve
@@ -237,27 +239,47 @@ def mismatch_of(
     )
 
 
+@takes_options(table.MISMATCH)
 def mismatch(
     target: Target,
     *,
-    snr: float | None = None,
-    hdr: float | None = None,
+    snr: float | str | None = None,
+    hdr: float | str | None = None,
     yield_: float | str | None = None,
     loss: float | str | None = None,
     input_snr: float | str | None = None,
     pfa: float | str | None = None,
     interferer: float | str | None = None,
-    **options: Unpack[ChipOptions],
+    **options: Any,
 ) -> Mismatch:
-    """Monte-Carlo over `chips` chips of `lanes` independently mismatched pairs of cells.
+    """Draw many chips with device mismatch, and find their SNR and their yield.
 
-    The target is a cell, or a file of many traces. With `snr` or `hdr` in dB the result holds the
-    yield at the level `calibration`, and with `yield_` a verdict: met, missed, or not shown. If the
-    chips are too few for that, the far tail is searched. By default the chips come from a checked
-    surrogate; `exact=True` simulates every cell of them. `loss` is a spec on the loss of `detect`,
-    whose `input_snr`, `pfa` and `interferer` it takes.
+    Each of the `chips` chips has `lanes` pairs of independently mismatched cells, and is scored at
+    every calibration level. The cells come from a surrogate, a model that is fitted to ngspice runs
+    and checked on further runs, unless `exact` asks to simulate them all.
+
+    With a spec in `snr`, `hdr` or `loss`, the result holds the yield at the level `calibration`.
+    With `yield_` too, it holds a verdict: met, missed or not shown. If the chips are too few for
+    so high a yield, the far tail of their distribution is searched.
+
+    Returns
+    -------
+    Mismatch
+        `snr_db[level]` and `hdr_db[level]` have one value for each chip. `verdict` holds the yield,
+        `sensitivity` each device's share of the error, and `nominal` the analysis without
+        mismatch. `to_pandas()` gives a row for each chip.
+
+    Examples
+    --------
+    >>> result = ac.mismatch("lse", chips=200, snr=23, yield_=0.9, seed=1)
+    >>> result.snr_db["design"].shape
+    (200,)
+    >>> print(np.median(result.snr_db["design"]).round(1))
+    24.4
+    >>> result.verdict.state
+    'met'
     """
     spec = parse_spec(snr, yield_, hdr, loss, input_snr, pfa, interferer)
-    correlator = open_correlator(target, options, CHIP_OPTIONS)
+    correlator = open_correlator(target, options, table.MISMATCH.keywords)
     with correlator.engine:
         return raise_warnings(mismatch_of(correlator, spec))

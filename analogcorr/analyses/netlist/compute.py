@@ -1,27 +1,40 @@
 """A cell's deck, nominal or mismatched."""
 
-from typing import Unpack
+from typing import Any
 
 from analogcorr.common.caveats import warn
 from analogcorr.common.errors import InputError, refuse
 from analogcorr.correlators.kinds import Target, open_correlator
 from analogcorr.correlators.requirements import require_circuit
-from analogcorr.options.setup import CHIP_OPTIONS, OUTSIDE_OPTIONS, ChipOptions
+from analogcorr.options import table
+from analogcorr.options.setup import OUTSIDE_OPTIONS
+from analogcorr.options.signatures import takes_options
 
 
+@takes_options(table.NETLIST)
 def netlist(
     target: Target,
     *,
     chip: int | None = None,
     cell: int | None = None,
-    **options: Unpack[ChipOptions],
+    **options: Any,
 ) -> str:
-    """A self-contained deck that plain `ngspice -b` runs; it prints x and h.
+    """Write one cell as a self-contained deck, which plain `ngspice -b` runs to print its curve.
 
-    With `chip` it is that chip's mismatched cell number `cell` (default 0). Cells 0 to
-    lanes − 1 take x + y, and the rest take x − y.
+    The cell is the nominal one, or with `chip` one of that chip's mismatched cells.
+
+    Returns
+    -------
+    str
+        The deck, with the device models that it needs.
+
+    Examples
+    --------
+    >>> deck = ac.netlist("mp", temp=85)
+    >>> deck.splitlines()[-1]
+    '.end'
     """
-    correlator = open_correlator(target, options, CHIP_OPTIONS)
+    correlator = open_correlator(target, options, table.NETLIST.keywords)
     refuse(correlator.setup.given, OUTSIDE_OPTIONS, "a deck holds one cell alone")
     if chip is None and cell is not None:
         raise InputError("a cell's index needs the chip that it belongs to; add --chip")

@@ -1,6 +1,6 @@
 """Simulating every cell of one chip."""
 
-from typing import Unpack
+from typing import Any
 
 import numpy as np
 
@@ -17,8 +17,9 @@ from analogcorr.correlators.drift import drift_advice
 from analogcorr.correlators.kinds import Target, open_correlator
 from analogcorr.correlators.provenance import provenance_of
 from analogcorr.correlators.requirements import require_chips, require_simulated_chips
+from analogcorr.options import table
 from analogcorr.options.provenance import CommandSpelling, flags
-from analogcorr.options.setup import CHIP_OPTIONS, ChipOptions
+from analogcorr.options.signatures import takes_options
 from analogcorr.results.result import raise_warnings
 from analogcorr.theory.calibration.estimators import LEVELS
 from analogcorr.variation.spec import Spec, parse_spec
@@ -46,19 +47,37 @@ def _likeliest(correlator: Correlator, spec: Spec) -> tuple[OneChip, Array | Non
     return OneChip(population.curves(cells.h), moments), learning, float(np.linalg.norm(point))
 
 
+@takes_options(table.REPLAY)
 def replay(
     target: Target,
     *,
     chip: int | str,
-    snr: float | None = None,
-    hdr: float | None = None,
-    **options: Unpack[ChipOptions],
+    snr: float | str | None = None,
+    hdr: float | str | None = None,
+    **options: Any,
 ) -> Chip:
-    """Simulate every cell of one chip of a `mismatch` run. Give that run's options.
+    """Simulate every cell of one chip of a `mismatch` run.
 
-    `chip="likeliest"` is the chip nearest to the nominal one that just fails `snr` or `hdr`.
+    Give the options and the seed of that run, since they decide which chip an index stands for.
+
+    Returns
+    -------
+    Chip
+        `snr_db[level]` is the chip's SNR at each calibration level, and `h` holds the curves of its
+        cells at `x`, with shape (2, lanes, len(x)).
+
+    Examples
+    --------
+    >>> chip = ac.replay("lse", chip=3, lanes=8, seed=1)
+    >>> chip.h.shape[:2]
+    (2, 8)
+    >>> round(chip.snr_db["offset"], 1)
+    24.4
     """
-    correlator, spec = open_correlator(target, options, CHIP_OPTIONS), parse_spec(snr, None, hdr)
+    correlator, spec = (
+        open_correlator(target, options, table.REPLAY.keywords),
+        parse_spec(snr, None, hdr),
+    )
     setup, sought = correlator.setup, str(chip).lower() == LIKELIEST
     index, learning, sigmas = -1 if sought else setup.chip_index(chip), None, None
     if not sought:

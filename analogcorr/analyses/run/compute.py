@@ -7,7 +7,7 @@ import shlex
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Any
 
 from analogcorr.analyses.analyze.compute import analysis_of
 from analogcorr.analyses.mismatch.compute import mismatch_of, nominal_loss_db
@@ -26,8 +26,10 @@ from analogcorr.correlators.kinds import correlator_of, load_target
 from analogcorr.correlators.monte_carlo import check_monte_carlo
 from analogcorr.correlators.requirements import require_circuit
 from analogcorr.engine.engine import Engine, Failure
+from analogcorr.options import table
 from analogcorr.options.provenance import Provenance, path_word, versions
-from analogcorr.options.setup import CHIP_OPTIONS, CONDITION_AXES, RunOptions, Setup, prepare
+from analogcorr.options.setup import CHIP_OPTIONS, CONDITION_AXES, RUN_OPTIONS, Setup, prepare
+from analogcorr.options.signatures import takes_options
 from analogcorr.processes.choosing import process
 from analogcorr.processes.process import COEFFICIENTS
 from analogcorr.results.result import raise_warnings
@@ -37,8 +39,7 @@ from analogcorr.views.blocks import Check
 
 MAX_CELLS = 1000
 
-_RUN_OPTIONS = tuple(RunOptions.__annotations__)
-_FILE_OPTIONS = (*(name for name in CHIP_OPTIONS if name not in _RUN_OPTIONS), *COEFFICIENTS)
+_FILE_OPTIONS = (*(name for name in CHIP_OPTIONS if name not in RUN_OPTIONS), *COEFFICIENTS)
 _CONFIRMED = "this is the sizing's confirmation, since the study's own chips cannot tell"
 _SWEPT_COSTS = {
     "area": "area_um2",
@@ -74,36 +75,36 @@ class _Plan:
     sweep: SweepPlan | None
 
     @classmethod
-    def of(cls, table: CellTable, study: StudyTable, folder: Path, engine: Engine) -> _Plan:
-        is_file = Path(table.target).suffix and not table.target.lower().startswith("ideal:")
-        columns = table.columns.model_dump(exclude_none=True)
+    def of(cls, cell: CellTable, study: StudyTable, folder: Path, engine: Engine) -> _Plan:
+        is_file = Path(cell.target).suffix and not cell.target.lower().startswith("ideal:")
+        columns = cell.columns.model_dump(exclude_none=True)
         target = load_target(
-            folder / table.target if is_file else table.target, table.parameters, columns
+            folder / cell.target if is_file else cell.target, cell.parameters, columns
         )
-        setup = _setup(study.options | table.options, folder)
+        setup = _setup(study.options | cell.options, folder)
         correlator = correlator_of(target, setup, engine, check=False)
         wanted = study.spec.model_dump() | (
-            table.spec.model_dump(exclude_none=True) if table.spec else {}
+            cell.spec.model_dump(exclude_none=True) if cell.spec else {}
         )
         spec = parse_spec(**{k: wanted.pop(k) for k in [*wanted] if not k.startswith("max_")})
         limits = Limits.of(**wanted)
-        with_cost = table.cost or limits.need_timing
+        with_cost = cell.cost or limits.need_timing
         if with_cost or limits.values:
             require_circuit(correlator, "a cost")
         correlator.design.check(setup)
         if setup.wants_chips(spec.yield_):
             check_monte_carlo(correlator)
         sizing = sweep = None
-        if size := table.size:
+        if size := cell.size:
             # `chips` is for the study's own Monte-Carlo; the sizing chooses as many as it needs.
             free = correlator.changed(chips=None)
             sizing = SizingPlan.of(free, spec, size.minimize, size.vary, size.over, limits)
-        if table.sweep is not None:
+        if cell.sweep is not None:
             sweep = SweepPlan(
-                Axes.of(correlator, table.sweep), with_cost, spec, far=False if sizing else None
+                Axes.of(correlator, cell.sweep), with_cost, spec, far=False if sizing else None
             )
         return cls(
-            table.name or readable(correlator.name),
+            cell.name or readable(correlator.name),
             correlator,
             spec,
             limits,
@@ -209,9 +210,9 @@ def _plans(path: Path, notes: list[str], engine: Engine) -> tuple[str, list[_Pla
     if not 1 <= len(study.cell) <= MAX_CELLS:
         raise InputError(f"{path} has {len(study.cell)} [[cell]] tables; give 1 to {MAX_CELLS:,}")
     plans: dict[str, _Plan] = {}
-    for number, table in enumerate(study.cell, 1):
+    for number, cell in enumerate(study.cell, 1):
         try:
-            plan = _Plan.of(table, study, path.parent, engine)
+            plan = _Plan.of(cell, study, path.parent, engine)
             if plan.name in plans:
                 raise InputError(
                     f"the name {plan.name} is taken; give this cell a `name` of its own"
@@ -222,16 +223,31 @@ def _plans(path: Path, notes: list[str], engine: Engine) -> tuple[str, list[_Pla
     return study.title or readable(path.stem), list(plans.values())
 
 
-def run(path: PathLike, *, tolerances: bool = False, **options: Unpack[RunOptions]) -> Study:
-    """Run a study file. All of it is checked before anything is simulated, and a cell that
-    fails does not stop the others. `ok` says whether every spec was met.
+@takes_options(table.RUN)
+def run(path: PathLike, *, tolerances: bool = False, **options: Any) -> Study:
+    """Run a study: the cells, options, specs, sweeps and sizings that one TOML file lists.
 
-    With `tolerances`, each cell that has a spec also gets its `tolerance`, as in a report from the
-    command line.
+    The whole file is checked before anything is simulated, and a cell that fails does not stop the
+    others.
+
+    Returns
+    -------
+    Study
+        `entries` has the results of each `[[cell]]`, and `study["name"]` is one of them. `ok` says
+        whether every spec was met.
+
+    Examples
+    --------
+    >>> with open("study.toml", "w") as file:
+    ...     print("spec = { snr = 24 }", file=file)
+    ...     print('cell = [{ target = "mp" }, { target = "lse" }]', file=file)
+    >>> study = ac.run("study.toml")
+    >>> study.ok, round(study["lse"].analysis.snr_db, 1)
+    (True, 24.4)
     """
     file = Path(path)
     notes: list[str] = []
-    _, engine = prepare(options, _RUN_OPTIONS)
+    _, engine = prepare(options, table.RUN.keywords)
     title, plans = _plans(file, notes, engine)
     # The file may be edited while its study runs.
     sha256 = hashlib.sha256(read_bytes(file)).hexdigest()

@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import partial
 from itertools import repeat
 from threading import Event, Lock
-from typing import Unpack
+from typing import Any
 
 import numpy as np
 
@@ -15,15 +15,16 @@ from analogcorr.analyses.sample.result import Sampling
 from analogcorr.common.arrays import Array
 from analogcorr.common.errors import InputError, refuse
 from analogcorr.common.progress import progress_bar
-from analogcorr.common.units import parse_count
 from analogcorr.correlators.correlator import Correlator
 from analogcorr.correlators.drift import drift_advice
 from analogcorr.correlators.kinds import Target, correlator_of
 from analogcorr.correlators.provenance import provenance_of
 from analogcorr.correlators.requirements import require_invertible
 from analogcorr.engine.concurrency import numpy_threads
+from analogcorr.options import table
 from analogcorr.options.provenance import CommandSpelling, flags
-from analogcorr.options.setup import CHIP_OPTIONS, ChipOptions, Setup, check_flag, prepare
+from analogcorr.options.setup import Setup, prepare
+from analogcorr.options.signatures import takes_options
 from analogcorr.results.result import raise_warnings
 from analogcorr.theory.calibration.accuracy import cramer_rao, snr_db
 from analogcorr.theory.calibration.estimators import Estimator, exact_estimator
@@ -35,14 +36,11 @@ from analogcorr.variation.draws import Stream, generator
 
 SPELLING = CommandSpelling("sample", idle=("chips", "exact"))
 
-MAX_TRIALS = 1_000_000
-MIN_TRIALS = 10
 # One record is held at a time, which takes about 100 bytes for each sample.
 MAX_RECORD = 2**22
 
 # The HDR has no sampling error of R in it, so so many records over all R settle it.
 _HDR_RECORDS = 5000
-_DEFAULT_TRIALS = 1000
 # Long records get fewer trials by default: about this many samples at each R, in at least 50.
 _DEFAULT_SAMPLES = 2**20
 
@@ -61,7 +59,7 @@ def source_of(setup: Setup, distribution: str | Sampler, hadamard: bool) -> Sour
     distribution_name(distribution)
     if setup.n > MAX_RECORD:
         raise InputError(f"n={setup.n:,} is too long to sample; the limit is {MAX_RECORD:,}")
-    signs = sign_flips(setup.n, setup.seed) if check_flag(hadamard, "hadamard") else None
+    signs = sign_flips(setup.n, setup.seed) if table.SAMPLE["hadamard"].parse(hadamard) else None
     return Source(setup.n, distribution, setup.input_level, signs)
 
 
@@ -156,23 +154,36 @@ def _power_note(power: Array, error: Array) -> list[str]:
     ]
 
 
+@takes_options(table.SAMPLE)
 def sample(
     target: Target,
     *,
     trials: int | None = None,
-    distribution: str | Sampler = "gaussian",
+    distribution: str | Sampler = table.SAMPLE["distribution"].default,
     hadamard: bool = False,
     chip: int | None = None,
-    **options: Unpack[ChipOptions],
+    **options: Any,
 ) -> Sampling:
-    """Measure bias, σ, g and SNR from `trials` records of n pairs at each R.
+    """Measure a correlator's error by passing random records of samples through it.
 
-    `trials` is 1,000 by default, and fewer for n above 1,024. `distribution` is as in
-    `correlated`. With `hadamard` each record is sign-flipped and transformed first. The
-    calibration always assumes Gaussian inputs. With `chip`, the samples pass through the cells
-    of that chip of a `mismatch` run, read at the level `calibration`; give that run's options.
+    `analyze` predicts the same figures to first order, and for Gaussian inputs alone. Here each R
+    gets `trials` records of `n` pairs, of any `distribution`. The calibration always assumes
+    Gaussian inputs. With `chip`, the samples pass through that chip's cells, and are read at the
+    level `calibration`.
+
+    Returns
+    -------
+    Sampling
+        `snr_db` is the measured SNR, `snr_se_db` its standard error, and `first_order_snr_db` the
+        prediction. `g`, `bias` and `sigma` have a value for each correlation in `r`.
+
+    Examples
+    --------
+    >>> result = ac.sample("ideal:mp", trials=500, r=[-0.5, 0, 0.5])
+    >>> print(f"{result.snr_db:.1f} dB measured, {result.first_order_snr_db:.1f} dB predicted")
+    24.2 dB measured, 24.1 dB predicted
     """
-    setup, engine = prepare(options, CHIP_OPTIONS)
+    setup, engine = prepare(options, table.SAMPLE.keywords)
     index = None if chip is None else setup.chip_index(chip)
     refuse_idle(setup, index)
     level, grid = setup.calibration, setup.grid
@@ -180,8 +191,8 @@ def sample(
         refuse(setup.given, ["cal_samples"], f"the {level} calibration is not learned from samples")
     source = source_of(setup, distribution, hadamard)
     if trials is None:
-        trials = min(_DEFAULT_TRIALS, max(_DEFAULT_SAMPLES // setup.n, 50))
-    count = parse_count(trials, "trials", MIN_TRIALS, MAX_TRIALS)
+        trials = min(table.SAMPLE["trials"].default, max(_DEFAULT_SAMPLES // setup.n, 50))
+    count = table.SAMPLE["trials"].parse(trials)
     name = distribution_name(distribution)
     with engine:
         correlator = correlator_of(target, setup, engine)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Unpack
+from typing import Any
 
 from analogcorr.analyses.mismatch.compute import mismatch_of
 from analogcorr.analyses.mismatch.result import Mismatch
@@ -23,8 +23,10 @@ from analogcorr.correlators.monte_carlo import check_monte_carlo
 from analogcorr.correlators.provenance import provenance_of
 from analogcorr.correlators.requirements import require_circuit
 from analogcorr.engine.concurrency import concurrently
+from analogcorr.options import table
 from analogcorr.options.provenance import CommandSpelling, as_typed, flags
-from analogcorr.options.setup import CHIP_OPTIONS, CONDITION_AXES, ChipOptions, Setup
+from analogcorr.options.setup import CONDITION_AXES, Setup
+from analogcorr.options.signatures import takes_options
 from analogcorr.results.result import raise_warnings
 from analogcorr.variation.spec import (
     MET,
@@ -43,7 +45,6 @@ SPELLING = CommandSpelling("size", python_only=("exact",))
 MAX_YIELD = 1 - 0.99e-9
 MAX_CONDITIONS = 200
 
-GOALS = ("area", "power", "energy")
 # The confirmation has enough chips for about this many to fall in the allowed tail.
 _TAIL_CHIPS = 400
 _CONFIRMATIONS = 5
@@ -124,7 +125,7 @@ class SizingPlan:
             raise InputError(
                 "the far tail does not take a loss; with --loss, ask for 0.998 at most"
             )
-        goal, axes = choose("goal", minimize, GOALS), Axes.of(cell, over or {})
+        goal, axes = table.SIZE["minimize"].parse(minimize), Axes.of(cell, over or {})
         for name in axes.values:
             choose("condition to size over", name, CONDITION_AXES)
         if len(axes.points()) > MAX_CONDITIONS:
@@ -345,34 +346,46 @@ def condition_of(setup: Setup) -> str:
     return f"{setup.operating}{level}{''.join(errors)}"
 
 
+@takes_options(table.SIZE)
 def size(
     target: Target,
     *,
     yield_: float | str,
-    snr: float | None = None,
-    hdr: float | None = None,
+    snr: float | str | None = None,
+    hdr: float | str | None = None,
     loss: float | str | None = None,
     input_snr: float | str | None = None,
     pfa: float | str | None = None,
     interferer: float | str | None = None,
-    minimize: str = "area",
+    minimize: str = table.SIZE["minimize"].default,
     vary: Mapping[str, object] | None = None,
     over: Mapping[str, object] | None = None,
     max_power: float | str | None = None,
     max_settling: float | str | None = None,
     max_energy: float | str | None = None,
-    **options: Unpack[ChipOptions],
+    **options: Any,
 ) -> Sizing:
-    """The least `area`, `power` or `energy` with which a share `yield_` of chips reach `snr` dB,
-    `hdr` dB, a `loss` as in `mismatch`, or several.
+    """Find the least area, power or energy with which a share `yield_` of chips meets a spec.
 
-    `vary` gives bounds, like {"w": ("1u", "20u")}; the default is what the cell's file allows,
-    less any bias that has been set.
-    `over` lists the conditions at which the spec must hold, like {"temp": [-40, 125]}. The limits
-    are on one cell's power, its settling time, and the energy of one correlation.
+    The spec is `snr`, `hdr`, `loss`, or several of them. The search varies the cell's parameters
+    within their bounds, and confirms its answer on chips that it has not seen.
+
+    Returns
+    -------
+    Sizing
+        `parameters` is the design, and `area_um2` and `power_w` are its costs for one cell. `ok`
+        says whether the spec is met; if not, `limit` and `explanation` say what stands in the way.
+
+    Examples
+    --------
+    >>> result = ac.size("lse", snr=24, yield_=0.8, chips=300, vary={"area_pair": (0.1, 4)})
+    >>> result.ok
+    True
+    >>> round(result.parameters["area_pair"], 1)
+    0.1
     """
     spec = parse_spec(snr, yield_, hdr, loss, input_snr, pfa, interferer)
     limits = Limits.of(max_power=max_power, max_settling=max_settling, max_energy=max_energy)
-    correlator = open_correlator(target, options, CHIP_OPTIONS)
+    correlator = open_correlator(target, options, table.SIZE.keywords)
     with correlator.engine:
         return raise_warnings(SizingPlan.of(correlator, spec, minimize, vary, over, limits).run())

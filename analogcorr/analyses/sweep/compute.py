@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Unpack
+from typing import Any
 
 import numpy as np
 
@@ -22,8 +22,10 @@ from analogcorr.correlators.provenance import provenance_of
 from analogcorr.correlators.requirements import require_circuit
 from analogcorr.engine.concurrency import concurrently
 from analogcorr.engine.engine import Failure
+from analogcorr.options import table
 from analogcorr.options.provenance import CommandSpelling, as_typed, flags
-from analogcorr.options.setup import CHIP_OPTIONS, PARAMETER_PREFIX, ChipOptions, prepare
+from analogcorr.options.setup import PARAMETER_PREFIX, prepare
+from analogcorr.options.signatures import takes_options
 from analogcorr.results.result import raise_warnings
 from analogcorr.theory.calibration.hdr import MOST_DB
 from analogcorr.variation.spec import Spec, parse_spec
@@ -186,31 +188,46 @@ def _hopeless(first: Point, tried: int, total: int, simulated: bool) -> Exceptio
     return SimulationError(message, first.failure.deck) if simulated else InputError(message)
 
 
+@takes_options(table.SWEEP)
 def sweep(
     target: Target,
     over: Mapping[str, object],
     *,
     cost: bool = False,
-    snr: float | None = None,
-    hdr: float | None = None,
+    snr: float | str | None = None,
+    hdr: float | str | None = None,
     yield_: float | str | None = None,
     loss: float | str | None = None,
     input_snr: float | str | None = None,
     pfa: float | str | None = None,
     interferer: float | str | None = None,
-    **options: Unpack[ChipOptions],
+    **options: Any,
 ) -> Sweep:
-    """The SNR at every combination of the values in `over`.
+    """Find the SNR at every combination of the values in `over`.
 
-    Its keys are the target's parameters, `corner`, `temp`, `vdd`, `n`, `lanes`, `input_level`,
-    `readout`, or an error outside the cells. A value is a list, or text like "1,2,5", "0.5:2:4" or
-    "1n:1u:4:log" (start, stop, points). `chips` adds mismatch at each point, and `cost` adds
-    settling, energy and noise. With `snr`, `hdr` or `loss`, as in `mismatch`, and `yield_` for
-    chips, each point gets a verdict. The result's `best` is the cheapest design that meets it, or
-    else the most accurate.
+    `chips` adds mismatch at each point, and `cost` adds the settling time, the energy and the
+    noise. With a spec in `snr`, `hdr` or `loss`, each point gets a verdict: on its nominal
+    correlator, or with `yield_` on its chips.
+
+    Returns
+    -------
+    Sweep
+        `points` covers the grid, with the last name in `over` varying fastest, and `to_pandas()`
+        gives a row for each. `best` is the cheapest design that meets the spec, or else the most
+        accurate.
+
+    Examples
+    --------
+    >>> result = ac.sweep("ideal:mp", {"gamma": [1, 2], "n": [256, 1024]})
+    >>> for point in result.points:
+    ...     print(point.label, round(point.snr_db, 1))
+    gamma=1, n=256 24.4
+    gamma=1, n=1024 30.5
+    gamma=2, n=256 22.3
+    gamma=2, n=1024 28.3
     """
     spec = parse_spec(snr, yield_, hdr, loss, input_snr, pfa, interferer)
     # Only its points have to suit the target, so the base is not checked.
-    base = correlator_of(target, *prepare(options, CHIP_OPTIONS), check=False)
+    base = correlator_of(target, *prepare(options, table.SWEEP.keywords), check=False)
     with base.engine:
         return raise_warnings(SweepPlan(Axes.of(base, over), bool(cost), spec).run())

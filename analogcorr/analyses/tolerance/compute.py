@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, Unpack
+from typing import Any
 
 import numpy as np
 
@@ -19,8 +19,10 @@ from analogcorr.correlators.drift import drift_advice
 from analogcorr.correlators.kinds import Target, open_correlator
 from analogcorr.correlators.monte_carlo import check_monte_carlo, monte_carlo
 from analogcorr.correlators.provenance import provenance_of
+from analogcorr.options import table
 from analogcorr.options.provenance import CommandSpelling, flags
-from analogcorr.options.setup import CHIP_OPTIONS, OPTIONS, ChipOptions
+from analogcorr.options.setup import CHIP_OPTIONS, OPTIONS
+from analogcorr.options.signatures import takes_options
 from analogcorr.results.result import raise_warnings
 from analogcorr.theory.curves.response import Grid, Response
 from analogcorr.theory.sampling.outside import Shift
@@ -230,20 +232,39 @@ def _rounded_down(value: float) -> float:
     return float(f"{math.floor(value / step) * step:.3g}")
 
 
+@takes_options(table.TOLERANCE)
 def tolerance(
     target: Target,
     *,
-    snr: float | None = None,
-    hdr: float | None = None,
+    snr: float | str | None = None,
+    hdr: float | str | None = None,
     yield_: float | str | None = None,
-    **options: Unpack[ChipOptions],
+    **options: Any,
 ) -> Tolerance:
-    """The largest of each error outside the cells, alone, with which `snr` and `hdr` dB still hold.
+    """Find the largest of each error outside the cells, alone, with which a spec still holds.
 
-    With `yield_` they must hold for that share of mismatched chips, and without it for the nominal
-    correlator. An error among the options stays on while each of the others is tried.
+    The spec is `snr`, `hdr` or both. With `yield_` it must hold for that share of mismatched chips,
+    and without it for the nominal correlator. An error that you set, such as `offset`, stays on
+    while each of the others is tried.
+
+    Returns
+    -------
+    Tolerance
+        `tolerances` has the largest size of each error by name, and for `adc_bits` the fewest bits.
+        Each uses up the whole margin of the spec.
+
+    Examples
+    --------
+    >>> result = ac.tolerance("ideal:mp", snr=23)
+    >>> round(result.tolerances["offset"], 3)
+    0.043
+    >>> int(result.tolerances["adc_bits"])
+    5
     """
-    spec, correlator = parse_spec(snr, yield_, hdr), open_correlator(target, options, CHIP_OPTIONS)
+    spec, correlator = (
+        parse_spec(snr, yield_, hdr),
+        open_correlator(target, options, table.TOLERANCE.keywords),
+    )
     if spec.yield_ is None:
         of_chips = [k for k in CHIP_OPTIONS if k not in (*OPTIONS, "calibration", "cal_samples")]
         refuse(

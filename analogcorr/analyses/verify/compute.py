@@ -1,6 +1,6 @@
 """Simulating a whole chip as one netlist."""
 
-from typing import Unpack
+from typing import Any
 
 import numpy as np
 
@@ -9,24 +9,23 @@ from analogcorr.analyses.verify.result import Verification
 from analogcorr.common.arrays import Array
 from analogcorr.common.errors import InputError, refuse
 from analogcorr.common.files import PathLike
-from analogcorr.common.units import format_si, parse_count, parse_positive
+from analogcorr.common.units import format_si
 from analogcorr.correlators.descriptions import ArrayRun
 from analogcorr.correlators.kinds import Target, open_correlator
 from analogcorr.correlators.provenance import provenance_of
 from analogcorr.correlators.requirements import require_simulated_chips
+from analogcorr.options import table
 from analogcorr.options.provenance import CommandSpelling, flags
-from analogcorr.options.setup import CHIP_OPTIONS, OUTSIDE_OPTIONS, ChipOptions, Setup
+from analogcorr.options.setup import OUTSIDE_OPTIONS, Setup
+from analogcorr.options.signatures import takes_options
+from analogcorr.options.table.cells import MAX_VERIFY_STEPS
 from analogcorr.results.result import raise_warnings
 from analogcorr.theory.calibration.estimators import exact_estimator
 from analogcorr.variation.draws import Stream, generator
 
 SPELLING = CommandSpelling("verify", idle=("chips", "exact", "calibration", "cal_samples"))
 
-DEFAULT_VECTORS = 19
 MAX_LANES = 1024
-MAX_STEPS = 8192
-
-_ARRAY_TIMEOUT_S = 1800.0
 
 
 def _inputs(setup: Setup, r: Array) -> Array:
@@ -57,37 +56,55 @@ def _caveats(run: ArrayRun, error: float) -> list[str]:
     return notes
 
 
+@takes_options(table.VERIFY)
 def verify(
     target: Target,
     *,
     load: float | str | None = None,
-    chip: int = 0,
-    vectors: int = DEFAULT_VECTORS,
+    chip: int = table.VERIFY["chip"].default,
+    vectors: int = table.VERIFY["vectors"].default,
     deck: PathLike | None = None,
-    **options: Unpack[ChipOptions],
+    **options: Any,
 ) -> Verification:
     """Simulate a whole mismatched chip as one netlist, and compare it with its cells' curves.
 
-    Current outputs share a wire into `load` ohms; voltage outputs are averaged through `load`
-    ohms each. The default load disturbs nothing. Shared nodes take no load, and are simulated in
-    a transient, record after record. `deck` is a file to write the netlist to.
+    Every other analysis takes a chip's output for the sum of its cells' separate outputs. This
+    checks that they still add up when they are wired together. Cells with shared nodes are
+    simulated in a transient, one record after another.
+
+    Returns
+    -------
+    Verification
+        `simulated` and `predicted` are S+ and S− of each record, with shape (2, vectors).
+        `max_error` is their largest difference as a share of the span of g, and `ok` says whether
+        that is within `tolerance`.
+
+    Examples
+    --------
+    >>> result = ac.verify("lse", n=32, lanes=4, vectors=3)
+    >>> result.simulated.shape
+    (2, 3)
+    >>> result.ok
+    True
     """
     given = {name: value for name, value in options.items() if value is not None}
-    correlator = open_correlator(target, {"timeout": _ARRAY_TIMEOUT_S} | given, CHIP_OPTIONS)
+    correlator = open_correlator(
+        target, {"timeout": table.VERIFY["timeout"].default} | given, table.VERIFY.keywords
+    )
     setup, chips = correlator.setup, require_simulated_chips(correlator, "verify")
     refuse(correlator.setup.given, OUTSIDE_OPTIONS, "verify compares the cells alone")
-    index, count = setup.chip_index(chip), parse_count(vectors, "vectors", 2, MAX_STEPS)
-    ohms = None if load is None else parse_positive(load, "load")
-    if setup.lanes > MAX_LANES or count * setup.n // setup.lanes > MAX_STEPS:
+    index, count = setup.chip_index(chip), table.VERIFY["vectors"].parse(vectors)
+    ohms = None if load is None else table.VERIFY["load"].parse(load)
+    if setup.lanes > MAX_LANES or count * setup.n // setup.lanes > MAX_VERIFY_STEPS:
         raise InputError(
-            f"verify takes at most {MAX_LANES:,} lanes and {MAX_STEPS:,} time steps "
+            f"verify takes at most {MAX_LANES:,} lanes and {MAX_VERIFY_STEPS:,} time steps "
             "(vectors·n/lanes); lower -n or --vectors"
         )
     arguments = flags(
         {
             "load": ohms,
             "chip": index or None,
-            "vectors": None if count == DEFAULT_VECTORS else count,
+            "vectors": None if count == table.VERIFY["vectors"].default else count,
         }
     )
     r = np.linspace(-0.9, 0.9, count)

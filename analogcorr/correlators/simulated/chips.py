@@ -19,7 +19,8 @@ from analogcorr.correlators.descriptions import ResponseShifts, SimulatedChip
 from analogcorr.correlators.model import NominalModel
 from analogcorr.correlators.simulated.circuit import CellCircuit
 from analogcorr.correlators.simulated.whole_lane import WholeLaneCircuit
-from analogcorr.options.setup import INTERLEAVED, MAX_EXACT_CELLS, MAX_EXACT_LANES, Setup
+from analogcorr.options.setup import MAX_EXACT_CELLS, MAX_EXACT_LANES, Setup
+from analogcorr.options.table.shared import INTERLEAVED
 from analogcorr.processes.process import Condition
 from analogcorr.theory.calibration.estimators import LEVELS
 from analogcorr.theory.sampling.outside import Shift

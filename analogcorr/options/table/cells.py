@@ -139,6 +139,7 @@ VERIFY = OptionSet.of(
     VARIATION,
     MISMATCH_COEFFICIENTS,
     RUNNING_AND_OUTPUT,
+    # A whole chip is one job, and far larger than any other.
     variant("timeout", default=1800.0),
     also_accepts=FOR_CHIPS,
 )

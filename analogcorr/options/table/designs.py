@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from analogcorr.options import parsers
 from analogcorr.options.option import FlagForm, Option, OptionSet, Sweepable
 from analogcorr.options.table.files import (
     CELL_TARGET,
@@ -23,6 +24,8 @@ from analogcorr.options.table.shared import (
     variant,
 )
 from analogcorr.options.table.specs import SPEC
+
+_GOALS = ("area", "power", "energy")
 
 
 def _references(*kinds: Sweepable) -> str:
@@ -67,7 +70,8 @@ SIZE = OptionSet.of(
     Option(
         "minimize",
         "What to make least.",
-        choices=("area", "power", "energy"),
+        choices=_GOALS,
+        parser=parsers.one_of("goal", _GOALS),
         default="area",
         metavar="GOAL",
     ),

@@ -301,6 +301,7 @@ DECOMPOSE = OptionSet.of(
         "terms",
         "The most terms that the mixture may have.",
         annotation="int",
+        parser=parsers.parse_terms,
         default_text="the fewest that fit well",
         metavar="L",
     ),
