@@ -2531,7 +2531,7 @@ def sweep(
         The false-alarm rate of the detection.
     interferer : float | str, optional
         Add to the detector's input a tone of this power over that of the noise, in dB.
-    chips : int, default: none, or 1000 with `yield_` or another option of chips
+    chips : int, default: no mismatch, or 1000 with `yield_` or another option of chips
         Add the mismatch of this many chips at each point.
     exact : bool, default False
         Simulate every cell of every chip, in place of a fitted model of the cells.

@@ -1,4 +1,4 @@
-"""Where a result came from."""
+"""A result's provenance: the settings, the versions and the command line that reproduce it."""
 
 import platform
 from collections.abc import Collection, Mapping
@@ -7,23 +7,44 @@ from typing import Any
 
 import numpy as np
 
+from analogcorr.common.spelling import flag_of
 from analogcorr.common.units import Amount, spice_number
 from analogcorr.common.version import __version__
 from analogcorr.engine.engine import Engine
-from analogcorr.options.setup import CHIP_OPTIONS, OPTIONS, OUTSIDE_OPTIONS, Setup
+from analogcorr.options.setup import CHIP_OPTIONS, OPTIONS, Setup
+from analogcorr.options.table.shared import SHARED
 from analogcorr.processes.process import Process
-
-# Left out of the settings unless they were given.
-_IF_GIVEN = (*OUTSIDE_OPTIONS, "recalibrate", "baseline")
 
 
 @dataclass(frozen=True)
 class Provenance:
-    """What was computed, on what, and with which versions.
+    """What a result was computed on, with which options, and by which software.
 
-    command: reproduces the result; empty if none does, as for arrays in Python.
-    source: the TARGET of that command. `sha256` is of its file, includes and all.
-    parameters: in SI, with their `units`. settings: every option, defaults included.
+    Attributes
+    ----------
+    command
+        The command line that reproduces the result. It is empty if none does, as for a target that
+        was made from arrays in Python.
+    target
+        The name of the cell, the shape or the curves.
+    source
+        The TARGET argument of `command`: a built-in name or a path.
+    description
+        What the cell's file says that the cell is.
+    sha256
+        The hash of the target's file, with the files that it includes.
+    parameters
+        The target's parameters by name, in SI units.
+    units
+        The unit of each of a cell's parameters.
+    process
+        The name of the process. It is empty if the target is not a simulated cell.
+    models
+        Where the process's device models came from.
+    settings
+        The options that bear on the result, by keyword, with defaults included.
+    versions
+        The version of each piece of software, by name.
     """
 
     command: str
@@ -40,27 +61,28 @@ class Provenance:
 
 
 def as_typed(value: Any) -> str:
-    """A value as it is typed on the command line."""
+    """A value as it is typed on the command line: `2u` for 2e-6, and `1,2` for a list."""
     if isinstance(value, Mapping):
-        return " ".join(f"{key}={as_typed(one)}" for key, one in value.items())
+        return " ".join(f"{name}={as_typed(entry)}" for name, entry in value.items())
     if isinstance(value, list | tuple | np.ndarray):
         return ",".join(map(as_typed, value))
     if isinstance(value, Amount):
         return value.text
-    return spice_number(value) if isinstance(value, float) else str(value)
+    if isinstance(value, float):
+        return spice_number(value)
+    return str(value)
 
 
 def flags(options: Mapping[str, Any]) -> list[str]:
-    """Keyword arguments as command-line words. None and False are left out."""
+    """Spell keyword arguments as the words of a command line. None and False are left out."""
     words = []
-    for name, value in options.items():
-        flag = "-n" if name == "n" else f"--{name.rstrip('_').replace('_', '-')}"
+    for keyword, value in options.items():
+        flag = flag_of(keyword)
         if isinstance(value, Process):
             words += [flag, value.source]
         elif isinstance(value, Mapping):
-            words += [
-                part for key, one in value.items() for part in (flag, f"{key}={as_typed(one)}")
-            ]
+            for name, entry in value.items():
+                words += [flag, f"{name}={as_typed(entry)}"]
         elif value is True:
             words.append(flag)
         elif value is not None and value is not False:
@@ -89,10 +111,18 @@ def recalibrating_keywords(setup: Setup) -> str:
 
 @dataclass(frozen=True)
 class CommandSpelling:
-    """A command's name, and the keywords of its function for which it has no flag.
+    """How to write a function's shared options as the flags of its command.
 
-    idle: these change nothing. python_only: with these, no command gives the same result.
-    shows_baselines: whether `baseline` has a flag; if not, it is idle.
+    Attributes
+    ----------
+    name
+        The command's name.
+    idle
+        Keywords that have no flag and change nothing, so that the command does without them.
+    python_only
+        Keywords that have no flag but change the result, so that no command reproduces it.
+    shows_baselines
+        Whether the command has a flag for `baseline`. If not, that keyword is idle too.
     """
 
     name: str
@@ -101,36 +131,60 @@ class CommandSpelling:
     shows_baselines: bool = False
 
     def options(self, given: Mapping[str, Any]) -> list[str] | None:
-        """The options of a setup as words; None if no command line can give them."""
-        if any(given.get(name, False) is not False for name in self.python_only):
+        """The flags for the options that a user gave; None if no command line can state them."""
+        if any(given.get(keyword, False) is not False for keyword in self.python_only):
             return None
-        options = {**given, **(given["process"].overrides if "process" in given else {})}
-        idle = {*self.idle, *["baseline"] * (not self.shows_baselines)}
-        return flags({k: v for k, v in options.items() if k not in idle})
+        options = dict(given)
+        if "process" in given:  # Its mismatch coefficients have flags of their own.
+            options |= given["process"].overrides
+        idle = set(self.idle)
+        if not self.shows_baselines:
+            idle.add("baseline")
+        return flags({keyword: value for keyword, value in options.items() if keyword not in idle})
 
 
 def path_word(path: object) -> str:
-    """A path that cannot pass for a flag."""
+    """A path as a word of a command line, with `./` in front if it would pass for a flag."""
     return f"./{path}" if str(path).startswith("-") else str(path)
 
 
-def settings(setup: Setup, circuit: bool, chips: bool) -> dict[str, Any]:
-    """Every option that bears on a result, defaults included."""
-    names = [f.name for f in fields(setup) if f.name in (CHIP_OPTIONS if chips else OPTIONS)]
-    names = [name for name in names if name not in _IF_GIVEN or name in setup.given]
-    values = {name: getattr(setup, name) for name in (*names, "lanes")}
-    values |= {name: value.text for name, value in values.items() if isinstance(value, Amount)}
+def settings(setup: Setup, *, circuit: bool, chips: bool) -> dict[str, Any]:
+    """The options that bear on a result, with defaults included, as values that JSON can hold.
+
+    The process's conditions are among them if a `circuit` was simulated, and the options of the
+    Monte-Carlo if `chips` were drawn.
+    """
+    relevant = CHIP_OPTIONS if chips else OPTIONS
+    values = {}
+    for keyword in (setup_field.name for setup_field in fields(setup)):
+        if keyword not in relevant:
+            continue
+        if keyword in setup.given or not SHARED[keyword].recorded_if_given:
+            values[keyword] = _storable(getattr(setup, keyword))
+    values["lanes"] = setup.lanes
     if circuit:
-        values |= {**vars(setup.operating), **setup.process.overrides}
+        values |= vars(setup.operating)
+        values |= setup.process.overrides
         values |= {f"cal_{name}": value for name, value in vars(setup.design).items()}
-    return {name: list(v) if isinstance(v, tuple) else v for name, v in values.items()}
+    return values
+
+
+def _storable(value: Any) -> Any:
+    """An option's value as a stored file keeps it: an amount with its unit, a tuple as a list."""
+    if isinstance(value, Amount):
+        return value.text
+    if isinstance(value, tuple):
+        return list(value)
+    return value
 
 
 def versions(engine: Engine | None) -> dict[str, str]:
-    """The software behind a result; `engine` is None if nothing was simulated."""
-    found = {
+    """The versions of the software behind a result. `engine` is None if nothing was simulated."""
+    by_name = {
         "analogcorr": __version__,
         "python": platform.python_version(),
         "numpy": np.__version__,
     }
-    return found | ({"ngspice": engine.version} if engine else {})
+    if engine is not None:
+        by_name["ngspice"] = engine.version
+    return by_name

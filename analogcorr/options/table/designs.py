@@ -52,8 +52,8 @@ SWEEP = OptionSet.of(
     variant(
         "chips",
         help="Add the mismatch of this many chips at each point.",
-        default_text=f"none, or {SHARED['chips'].default} with {{yield_}} or another option of "
-        "chips",
+        default_text=f"no mismatch, or {SHARED['chips'].default} with {{yield_}} or another option "
+        "of chips",
     ),
     MISMATCH_COEFFICIENTS,
     CORRELATOR,
