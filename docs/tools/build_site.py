@@ -6,8 +6,8 @@ them in build/manual/, which differs in two ways:
 - Each file outside docs/ that the manual links to gets a page, so that the link still works.
 - Each public Python name gets a page, which mkdocstrings fills from its docstring.
 
-The build fails on a page that the navigation in mkdocs.yml lacks, and Zensical fails it on a broken
-link or anchor. Any arguments are passed on to Zensical.
+The build fails on a broken link, and on a page that the navigation in mkdocs.yml lacks. Zensical
+fails it on a broken anchor. Any arguments are passed on to Zensical.
 """
 
 import json
@@ -83,26 +83,24 @@ def _address_of(path: Path) -> str:
     return f"files/{path.relative_to(ROOT).as_posix().removesuffix('.md')}.md"
 
 
-def _linked_file(link: re.Match[str], source: Path) -> Path | None:
-    """The file of the repository that a link in `source` leads to, or None if there is none."""
-    path = (source.parent / link["path"]).resolve()
-    if path.is_file() and path.is_relative_to(ROOT):
-        return path
-    return None
+def _linked_file(link: re.Match[str], source: Path) -> Path:
+    """The file of the repository that a link in `source` leads to.
 
-
-def _with_site_links(markdown: str, source: Path) -> str:
-    """The Markdown of the file `source`, with its links changed to addresses in the site.
-
-    A link to a file that does not exist is left as it is, for Zensical to report.
+    Ends the build if there is none. Zensical would overlook a link that leads out of the site.
     """
+    path = (source.parent / link["path"]).resolve()
+    if not (path.is_file() and path.is_relative_to(ROOT)):
+        sys.exit(f"{source} links to {link['path']}, which is not a file of the repository")
+    return path
+
+
+def with_site_links(markdown: str, source: Path) -> str:
+    """The Markdown of the file `source`, with its links changed to addresses in the site."""
     folder = Path(_address_of(source)).parent
 
     def site_link(link: re.Match[str]) -> str:
-        path = _linked_file(link, source)
-        if path is None:
-            return link[0]
-        address, anchor = _address_of(path), link["anchor"] or ""
+        address = _address_of(_linked_file(link, source))
+        anchor = link["anchor"] or ""
         function = anchor.removeprefix("#")
         if address == PYTHON_INDEX and function in ac.__all__:
             address, anchor = _address_of_name(function), ""
@@ -120,10 +118,10 @@ def manual_pages() -> dict[str, str]:
         if _address_of(source) in pages:
             continue
         markdown = _markdown_of(source)
-        pages[_address_of(source)] = _with_site_links(markdown, source)
+        pages[_address_of(source)] = with_site_links(markdown, source)
         for link in LINK.finditer(markdown):
             path = _linked_file(link, source)
-            if path is not None and not path.is_relative_to(DOCS):
+            if not path.is_relative_to(DOCS):
                 waiting.append(path)
     return pages
 

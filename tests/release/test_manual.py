@@ -127,6 +127,11 @@ def test_the_navigation_must_list_exactly_the_pages(build_site):
     ]
 
 
+def test_a_broken_link_out_of_docs_ends_the_build(build_site):
+    with pytest.raises(SystemExit, match=r"netlists/none\.cir"):
+        build_site.with_site_links("[cell](../netlists/none.cir)", ROOT / "docs/index.md")
+
+
 def test_links_in_the_site_lead_to_pages_of_files_and_functions(build_site):
     pages = build_site.manual_pages() | build_site.python_pages()
     assert "](../files/netlists/mp.cir.md)" in pages["explanation/cells.md"]
