@@ -18,13 +18,14 @@ plugins:
           paths: [../..]  # the top of the repository, from build/manual/
           options:
             docstring_style: numpy
+            extensions: [../../docs/tools/numpydoc_choices.py]
             docstring_section_style: list
             heading_level: 1
             show_root_heading: true
             show_source: false
             show_bases: false
             separate_signature: true
-            line_length: 88
+            line_length: 10000  # site.css wraps a signature; a line for each keyword would fill the screen
             inherited_members: true
             filters: ["!^_", "^__call__$"]
 

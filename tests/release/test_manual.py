@@ -9,6 +9,7 @@ from decimal import Decimal
 from pathlib import Path
 from types import SimpleNamespace
 
+import griffe
 import nbclient
 import nbformat
 import pytest
@@ -125,6 +126,17 @@ def test_the_navigation_must_list_exactly_the_pages(build_site):
         "the nav of mkdocs.yml lacks docs/tutorial.md",
         "the nav of mkdocs.yml has tutorail.md, but docs/ does not",
     ]
+
+
+def test_the_site_shows_the_true_default_of_a_choice():
+    extensions = griffe.load_extensions(str(ROOT / "docs/tools/numpydoc_choices.py"))
+    package = griffe.load(
+        "analogcorr", search_paths=[ROOT], submodules=False, extensions=extensions
+    )
+    sections = package["mismatch"].docstring.parse("numpy", warnings=False)
+    parameters = next(section.value for section in sections if section.kind == "parameters")
+    defaults = {parameter.name: parameter.default for parameter in parameters}
+    assert defaults["calibration"] == "'design'"
 
 
 def test_a_broken_link_out_of_docs_ends_the_build(build_site):
