@@ -4,44 +4,59 @@ import math
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from analogcorr.common.arrays import Array
+from analogcorr.theory.calibration.accuracy import Accuracy
 from analogcorr.theory.curves.curve import Curve
-from analogcorr.variation import surrogate, trust
+from analogcorr.variation import surrogate
 from analogcorr.variation.draws import BLOCK, Block, Stream, blocks, generator
 from analogcorr.variation.population import Population, Sample
 from analogcorr.variation.scoring import ChipScorer
+from analogcorr.variation.trust import ErrorsDb, SurrogateCheck, trace_uncertainty_db
 
-# The surrogate grows until its standard error in every percentile is below this.
+# The surrogate grows until its standard error in every percentile of the SNR is below this.
 TOLERANCE_DB = 0.05
-# The same for an HDR that has a spec.
+# The standard error that is allowed in a percentile of an HDR that has a spec.
 HDR_TOLERANCE_DB = 0.15
-# If it never gets there, up to this many cells are simulated one by one instead.
+# If no surrogate meets those tolerances, up to this many cells are simulated one by one instead.
 FALLBACK_CELLS = 20_000
-# For chips that the surrogate leaves without an SNR: this many cells, or two for each chip.
+# Chips that the surrogate leaves without an SNR are simulated, up to this many cells in all, or
+# two for each chip of the Monte-Carlo if that is more.
 SPARE_CELLS = 40_000
-
+# Scoring no more chips than this in one call bounds the memory.
 CHIPS_AT_ONCE = 512
 
-_CELLS_PER_BATCH, _NUMBERS_PER_BATCH = 8192, 2**23
-# Enough chips or cells to draw a band from.
-_KEPT = 1024
+# A batch of simulated chips holds at most so many cells, and so many moments in all.
+_CELLS_PER_BATCH = 8192
+_MOMENTS_PER_BATCH = 2**23
+# The curves of so many chips or cells are kept, which is enough to draw a band from.
+_CURVES_KEPT = 1024
 
 
 @dataclass(frozen=True, eq=False)
 class Chips:
-    """By level: each chip's SNR and HDR, error(R) of the first chips, and the standard error in dB
-    that the method adds to a percentile. `h` holds some of the cells' curves. The errors of the HDR
-    stand beside those of the SNR, as `trust.apart` reads them.
+    """The outcome of a Monte-Carlo over chips. Dictionaries are by calibration level.
 
+    method: `exact`, `surrogate`, `resampled` or `nominal`.
+    snr_db, hdr_db: each chip's figure, shape (chips,); NaN where it has none.
+    error: the error in the estimate of the first chips, shape (some chips, R).
+    h: the curves of some of the cells, a row for each.
+    uncertainty_db: the standard error that the method adds to a percentile.
+    held_out_error: the surrogate's rms error on runs that it was not fitted to, as a share of the
+        spread between cells.
     chip_error_db: how far the surrogate may be off for a single chip.
-    tail_error_db: the standard error that it adds to a percentile among the worst chips.
+    tail_error_db: the standard error that the surrogate adds to a percentile of the worst chips.
+    traces: how many measured traces the chips were built from.
     simulated: how many chips were simulated because the surrogate gave them no SNR.
-    unknown: by level, how many more such chips there are, which were not.
+    unknown: how many more chips the surrogate gave no SNR, and that were not simulated.
+    sensitivity: by device, its share of the error that mismatch causes.
+    sweep_error_db: how far the coarse sweeps of the mismatched cells may move a chip's SNR.
     alike: why the cells of a chip are all the same, with the way out; empty if they are not.
-    population: the cells that were simulated, if any were.
+    population, model: the cells that were simulated and their surrogate, if there are any.
     """
 
     method: str
@@ -49,10 +64,10 @@ class Chips:
     hdr_db: dict[str, Array]
     error: dict[str, Array]
     h: Array
-    uncertainty_db: dict[str, float] = field(default_factory=dict)
+    uncertainty_db: ErrorsDb = field(default_factory=ErrorsDb)
     held_out_error: float | None = None
-    chip_error_db: dict[str, float] = field(default_factory=dict)
-    tail_error_db: dict[str, float] = field(default_factory=dict)
+    chip_error_db: ErrorsDb = field(default_factory=ErrorsDb)
+    tail_error_db: ErrorsDb = field(default_factory=ErrorsDb)
     traces: int = 0
     simulated: int = 0
     unknown: dict[str, int] = field(default_factory=dict)
@@ -63,74 +78,119 @@ class Chips:
     model: surrogate.Surrogate | None = None
 
 
-def _judge_all(
+class _Scores(NamedTuple):
+    """The fields of `Chips` that hold each chip's figures, by calibration level."""
+
+    snr_db: dict[str, Array]
+    hdr_db: dict[str, Array]
+    error: dict[str, Array]
+
+
+class TrainedSurrogate(NamedTuple):
+    """A surrogate, the check of its errors, and the standard error it leaves in a percentile."""
+
+    model: surrogate.Surrogate
+    check: SurrogateCheck
+    uncertainty_db: ErrorsDb
+
+
+def _snr_by_level(accuracies: dict[str, Accuracy]) -> dict[str, Array]:
+    return {level: accuracy.snr_db for level, accuracy in accuracies.items()}
+
+
+def _join_blocks(parts: dict[str, list[Array]]) -> dict[str, Array]:
+    return {level: np.concatenate(arrays) for level, arrays in parts.items()}
+
+
+def _score_chips(
     scorer: ChipScorer,
     chips: int,
-    moments: Callable[[int, int], Array],
-    correct: Callable[[int, Array, Array], None] | None = None,
-) -> tuple[dict[str, Array], dict[str, Array], dict[str, Array]]:
-    """The SNR, the HDR and the error, by level.
+    block_moments: Callable[[int, int], Array],
+    repair: Callable[[int, Array, Array], None] | None = None,
+) -> _Scores:
+    """Score a seed's first `chips` chips, a block at a time so that the memory is bounded.
 
-    `moments(block, count)` supplies the chips a block at a time, which bounds the memory.
-    `correct(block, moments, offsets)` may overwrite those that come out without an SNR."""
-    snr: dict[str, list[Array]] = {level: [] for level in scorer.levels}
-    hdr: dict[str, list[Array]] = {level: [] for level in scorer.levels}
+    `block_moments(number, count)` returns the packed moments of at least the first `count` chips
+    of a block. `repair(number, moments, offsets)` may overwrite the moments of the chips at
+    `offsets`, which have come out without an SNR at some level.
+    """
+    snr_db: dict[str, list[Array]] = {level: [] for level in scorer.levels}
+    hdr_db: dict[str, list[Array]] = {level: [] for level in scorer.levels}
     error: dict[str, list[Array]] = {level: [] for level in scorer.levels}
     for number, count in blocks(chips):
-        packed = moments(number, count)[:count]
-        judged = scorer(packed, number * BLOCK)
-        values = [accuracy.snr_db for accuracy in judged.values()]
-        if correct and not np.isfinite(values).all():
-            correct(number, packed, np.flatnonzero(~np.isfinite(values).all(axis=0)))
-            judged = scorer(packed, number * BLOCK)
-            values = [accuracy.snr_db for accuracy in judged.values()]
+        first_chip = number * BLOCK
+        moments = block_moments(number, count)[:count]
+        accuracies = scorer(moments, first_chip)
+        block_snr_db = _snr_by_level(accuracies)
+        has_snr = np.isfinite(list(block_snr_db.values())).all(axis=0)
+        if repair and not has_snr.all():
+            repair(number, moments, np.flatnonzero(~has_snr))
+            accuracies = scorer(moments, first_chip)
+            block_snr_db = _snr_by_level(accuracies)
         if scorer.kept is not None:
-            scorer.kept.append((scorer.cells_of(packed), scorer.learning(number * BLOCK, count)))
-        for (level, accuracy), value in zip(judged.items(), values, strict=True):
-            snr[level].append(value)
-            hdr[level].append(np.nan * value if accuracy.hdr_db is None else accuracy.hdr_db)
-            if number * BLOCK < _KEPT:
+            scorer.kept.append((scorer.cells_of(moments), scorer.learning(first_chip, count)))
+        for level, accuracy in accuracies.items():
+            snr_db[level].append(block_snr_db[level])
+            if accuracy.hdr_db is None:
+                hdr_db[level].append(np.full_like(block_snr_db[level], np.nan))
+            else:
+                hdr_db[level].append(accuracy.hdr_db)
+            if first_chip < _CURVES_KEPT:
                 error[level].append(accuracy.error)
-    return (
-        {level: np.concatenate(parts) for level, parts in snr.items()},
-        {level: np.concatenate(parts) for level, parts in hdr.items()},
-        {level: np.concatenate(parts) for level, parts in error.items()},
-    )
+    return _Scores(_join_blocks(snr_db), _join_blocks(hdr_db), _join_blocks(error))
+
+
+def _no_uncertainty(scorer: ChipScorer) -> ErrorsDb:
+    """The uncertainty of a method that approximates nothing."""
+    return ErrorsDb(snr=dict.fromkeys(scorer.levels, 0.0))
 
 
 def draw_block(population: Population, seed: int, number: int, lanes: int) -> Block:
+    """Draw one block of a seed's chips, with the variables and the sides of this population."""
     return Block.draw(seed, number, lanes, population.local, population.shared, population.sides)
 
 
-def _simulated(population: Population, block: Block, offsets: Array) -> Iterator[Sample]:
-    """These chips of a block from all their cells, in batches. The moments are the chips'."""
-    size = block.sides * block.lanes
-    step = max(min(_CELLS_PER_BATCH, _NUMBERS_PER_BATCH // len(population.nominal)) // size, 1)
-    for batch in np.split(offsets, range(step, len(offsets), step)):
+def _name_cell(chip_numbers: Array, cells_per_chip: int, row: int) -> str:
+    """The label of a failed run, from its row among all the cells of these chips."""
+    chip, cell = divmod(row, cells_per_chip)
+    return f"chip {chip_numbers[chip]}, cell {cell}"
 
-        def name(row: int, chips: Array = block.number * BLOCK + batch) -> str:
-            return f"chip {chips[row // size]}, cell {row % size}"
 
-        cells = population.simulate(np.vstack([block.cells(int(k)) for k in batch]), name)
-        sides = cells.moments.reshape(len(batch), block.sides, block.lanes, -1).mean(axis=2)
-        yield Sample(sides, cells.h[cells.ok][:_KEPT])
+def _simulate_chips(population: Population, block: Block, offsets: Array) -> Iterator[Sample]:
+    """Simulate every cell of the chips at `offsets` in a block, and yield them batch by batch.
+
+    A batch's `moments` are those of its chips, shape (chips, sides, F). Its `h` holds the curves
+    of some of its cells.
+    """
+    cells_per_chip = block.sides * block.lanes
+    most_cells = min(_CELLS_PER_BATCH, _MOMENTS_PER_BATCH // len(population.nominal))
+    chips_per_batch = max(most_cells // cells_per_chip, 1)
+    for batch in np.split(offsets, range(chips_per_batch, len(offsets), chips_per_batch)):
+        z = np.vstack([block.cells(int(offset)) for offset in batch])
+        name = partial(_name_cell, block.number * BLOCK + batch, cells_per_chip)
+        cells = population.simulate(z, name)
+        moments = cells.moments.reshape(len(batch), block.sides, block.lanes, -1).mean(axis=2)
+        yield Sample(moments, cells.h[cells.ok][:_CURVES_KEPT])
 
 
 def exact_chips(population: Population, scorer: ChipScorer, chips: int, lanes: int) -> Chips:
     """Simulate every cell of every chip. A chip with a failed cell is NaN."""
-    curves: list[Array] = []
+    first_curves: Array | None = None
 
-    def simulate(number: int, count: int) -> Array:
-        block, parts = draw_block(population, scorer.seed, number, lanes), []
-        for batch in _simulated(population, block, np.arange(count)):
-            parts.append(batch.moments)
-            if not curves:
-                curves.append(batch.h)
-        return np.concatenate(parts)
+    def simulate_block(number: int, count: int) -> Array:
+        nonlocal first_curves
+        block = draw_block(population, scorer.seed, number, lanes)
+        moments = []
+        for batch in _simulate_chips(population, block, np.arange(count)):
+            moments.append(batch.moments)
+            if first_curves is None:
+                first_curves = batch.h
+        return np.concatenate(moments)
 
     with population.progress("Simulating cells", population.sides * lanes * chips):
-        snr, hdr, error = _judge_all(scorer, chips, simulate)
-    return Chips("exact", snr, hdr, error, curves[0], dict.fromkeys(snr, 0.0))
+        scores = _score_chips(scorer, chips, simulate_block)
+    assert first_curves is not None
+    return Chips("exact", *scores, h=first_curves, uncertainty_db=_no_uncertainty(scorer))
 
 
 def surrogate_chips(
@@ -141,112 +201,133 @@ def surrogate_chips(
     model: surrogate.Surrogate,
     spare_cells: int,
 ) -> Chips:
-    """Assemble chips from a surrogate, without judging how far it can be trusted.
+    """Assemble chips from a surrogate, without estimating how far it can be trusted.
 
     A fit can bend g(R) back where no cell does, so a chip that it leaves without an SNR is
     simulated cell by cell. Those that `spare_cells` do not suffice for stay unknown.
     """
+    spare_chips = spare_cells // (population.sides * lanes)
+    last_block = (chips - 1) // BLOCK
     simulated: list[int] = []
     skipped: list[int] = []
+    pending_draws: dict[int, Future[Block]] = {}
 
-    ahead: dict[int, Future[Block]] = {}
-
-    def assemble(number: int, count: int) -> Array:
-        """Drawing leaves Python free, so the next block is drawn while this one is judged."""
-        for each in {number, min(number + 1, (chips - 1) // BLOCK)} - ahead.keys():
-            ahead[each] = drawing.submit(draw_block, population, scorer.seed, each, lanes)
-        block = ahead.pop(number).result()
+    def predict_block(number: int, count: int) -> Array:
+        # Drawing releases the GIL, so a thread draws the next block while this one is scored.
+        for needed in {number, min(number + 1, last_block)} - pending_draws.keys():
+            pending_draws[needed] = drawer.submit(
+                draw_block, population, scorer.seed, needed, lanes
+            )
+        block = pending_draws.pop(number).result()
         return model.chips(block) + model.refinement(block, count)
 
-    def simulate(number: int, packed: Array, doubtful: Array) -> None:
-        chosen, rest = np.split(
-            doubtful, [spare_cells // (population.sides * lanes) - len(simulated)]
-        )
-        simulated.extend(number * BLOCK + chosen)
-        skipped.extend(number * BLOCK + rest)
-        if chosen.size:
-            batches = _simulated(
-                population, draw_block(population, scorer.seed, number, lanes), chosen
-            )
-            packed[chosen] = np.concatenate([batch.moments for batch in batches])
+    def simulate_doubtful(number: int, moments: Array, offsets: Array) -> None:
+        affordable, others = np.split(offsets, [spare_chips - len(simulated)])
+        simulated.extend(number * BLOCK + affordable)
+        skipped.extend(number * BLOCK + others)
+        if affordable.size:
+            block = draw_block(population, scorer.seed, number, lanes)
+            batches = _simulate_chips(population, block, affordable)
+            moments[affordable] = np.concatenate([batch.moments for batch in batches])
 
-    with ThreadPoolExecutor(1) as drawing, population.progress("Simulating doubtful chips", None):
-        snr, hdr, error = _judge_all(scorer, chips, assemble, simulate)
-    unknown = {level: np.count_nonzero(~np.isfinite(snr[level][skipped])) for level in snr}
+    with ThreadPoolExecutor(1) as drawer, population.progress("Simulating doubtful chips", None):
+        scores = _score_chips(scorer, chips, predict_block, simulate_doubtful)
+    unknown = {
+        level: int(np.count_nonzero(~np.isfinite(snr_db[skipped])))
+        for level, snr_db in scores.snr_db.items()
+    }
     return Chips(
         "surrogate",
-        snr,
-        hdr,
-        error,
-        model.sample.h[model.sample.ok][:_KEPT],
+        *scores,
+        h=model.sample.h[model.sample.ok][:_CURVES_KEPT],
         held_out_error=model.held_out_error,
         simulated=len(simulated),
         model=model,
-        unknown={level: int(count) for level, count in unknown.items() if count},
+        unknown={level: count for level, count in unknown.items() if count},
     )
 
 
-def good_enough(uncertainty: dict[str, float], hdr_level: str | None) -> bool:
-    """Whether the errors of a surrogate's percentiles are within what is asked of it."""
-    of_snr, of_hdr = trust.apart(uncertainty)
-    return (
-        max(of_snr.values()) <= TOLERANCE_DB and of_hdr.get(hdr_level or "", 0) <= HDR_TOLERANCE_DB
-    )
+def _within_tolerance(uncertainty_db: ErrorsDb, hdr_level: str | None) -> bool:
+    """Whether a surrogate's percentiles are certain enough: those of the SNR at every level, and
+    those of the HDR at `hdr_level` if there is one."""
+    hdr_error_db = uncertainty_db.hdr.get(hdr_level, 0.0) if hdr_level else 0.0
+    return max(uncertainty_db.snr.values()) <= TOLERANCE_DB and hdr_error_db <= HDR_TOLERANCE_DB
 
 
 def trained(
     population: Population, scorer: ChipScorer, lanes: int, cells: float = math.inf
-) -> tuple[surrogate.Surrogate, trust.Trial, dict[str, float]] | None:
-    """A surrogate with its trial and its uncertainty, with runs added while it is not good enough.
-    None if simulating the `cells` themselves is the better way."""
-    model, block = None, draw_block(population, scorer.seed, 0, lanes)
+) -> TrainedSurrogate | None:
+    """Train a surrogate stage by stage, until it is within tolerance or no stage is left.
+
+    `cells` is how many an exact run would simulate. The result is None if that is the better way:
+    if training would take half as many runs, or if it fails and the cells are affordable.
+    """
+    block = draw_block(population, scorer.seed, 0, lanes)
+    model = None
+    latest = None
     for stage in range(surrogate.STAGES):
         runs = surrogate.training_runs(population, stage)
         if cells <= 2 * runs:
             return None
-        with population.progress("Training", runs - (len(model.sample.h) if model else 0)):
+        runs_done = len(model.sample.h) if model else 0
+        with population.progress("Training", runs - runs_done):
             model = surrogate.train(population, scorer.seed, stage, model)
-        trial = trust.Trial(scorer, model, block)
-        if good_enough(uncertainty := trial.uncertainty_db(), scorer.hdr_level):
-            return model, trial, uncertainty
-    assert model is not None
-    return None if cells <= FALLBACK_CELLS else (model, trial, uncertainty)
+        check = SurrogateCheck(scorer, model, block)
+        latest = TrainedSurrogate(model, check, check.uncertainty_db())
+        if _within_tolerance(latest.uncertainty_db, scorer.hdr_level):
+            return latest
+    return None if cells <= FALLBACK_CELLS else latest
 
 
 def adaptive_chips(population: Population, scorer: ChipScorer, chips: int, lanes: int) -> Chips:
-    """Use a surrogate if that saves runs and it proves good enough."""
-    if not (found := trained(population, scorer, lanes, population.sides * lanes * chips)):
+    """Run a Monte-Carlo by a surrogate where that is the better way, and else cell by cell."""
+    training = trained(population, scorer, lanes, cells=population.sides * lanes * chips)
+    if training is None:
         return exact_chips(population, scorer, chips, lanes)
-    model, trial, uncertainty = found
-    result = surrogate_chips(population, scorer, chips, lanes, model, max(SPARE_CELLS, 2 * chips))
-    single, tail = trial.extremes_db(refined=chips <= surrogate.refined_chips(lanes))
-    return replace(result, uncertainty_db=uncertainty, chip_error_db=single, tail_error_db=tail)
+    spare_cells = max(SPARE_CELLS, 2 * chips)
+    result = surrogate_chips(population, scorer, chips, lanes, training.model, spare_cells)
+    all_refined = chips <= surrogate.refined_chips(lanes)
+    chip_error_db, tail_error_db = training.check.chip_and_tail_errors_db(refined=all_refined)
+    return replace(
+        result,
+        uncertainty_db=training.uncertainty_db,
+        chip_error_db=chip_error_db,
+        tail_error_db=tail_error_db,
+    )
 
 
 def trace_counts(traces: int, seed: int, number: int, lanes: int) -> Array:
-    """How often each trace stands on each side of a block's chips, shape (BLOCK, 2, traces)."""
-    chance = np.full(traces, 1 / traces)
-    return generator(seed, Stream.CHIPS, number).multinomial(lanes, chance, (BLOCK, 2))
+    """Draw how often each measured trace stands on each side of the chips of block `number`,
+    shape (BLOCK, 2, traces)."""
+    probabilities = np.full(traces, 1 / traces)
+    return generator(seed, Stream.CHIPS, number).multinomial(lanes, probabilities, (BLOCK, 2))
 
 
 def resampled_chips(traces: Curve, scorer: ChipScorer, chips: int, lanes: int) -> Chips:
     """Build chips from traces drawn with replacement; a bootstrap of the traces gives the error."""
-    mean = Curve(traces.x, np.atleast_2d(traces.h).mean(axis=0))
-    moments = np.atleast_2d(traces.packed(scorer.grid.std, mean))
-    size = len(moments)
+    curves = np.atleast_2d(traces.h)
+    mean_curve = Curve(traces.x, curves.mean(axis=0))
+    moments = np.atleast_2d(traces.packed(scorer.grid.std, mean_curve))
+    trace_count = len(moments)
 
-    def assemble(number: int, count: int) -> Array:
-        return trace_counts(size, scorer.seed, number, lanes) @ moments / lanes
+    def resample_block(number: int, count: int) -> Array:
+        return trace_counts(trace_count, scorer.seed, number, lanes) @ moments / lanes
 
-    first = trace_counts(size, scorer.seed, 0, lanes) / lanes
-    uncertainty = trust.trace_uncertainty_db(scorer, moments, first)
-    snr, hdr, error = _judge_all(scorer, chips, assemble)
+    first_block_weights = trace_counts(trace_count, scorer.seed, 0, lanes) / lanes
+    uncertainty_db = trace_uncertainty_db(scorer, moments, first_block_weights)
     return Chips(
-        "resampled", snr, hdr, error, np.atleast_2d(traces.h)[:_KEPT], uncertainty, traces=size
+        "resampled",
+        *_score_chips(scorer, chips, resample_block),
+        h=curves[:_CURVES_KEPT],
+        uncertainty_db=uncertainty_db,
+        traces=trace_count,
     )
 
 
 def identical_chips(nominal: Array, scorer: ChipScorer, chips: int) -> Chips:
-    """Chips without mismatch, from packed moments. Only a learned calibration sets them apart."""
-    snr, hdr, error = _judge_all(scorer, chips, lambda _, count: np.tile(nominal, (count, 2, 1)))
-    return Chips("nominal", snr, hdr, error, np.zeros((0, 0)), dict.fromkeys(snr, 0.0))
+    """Score chips without mismatch, whose cells all have the packed moments `nominal`.
+
+    Only the noise of a learned calibration makes them differ.
+    """
+    scores = _score_chips(scorer, chips, lambda _, count: np.tile(nominal, (count, 2, 1)))
+    return Chips("nominal", *scores, h=np.zeros((0, 0)), uncertainty_db=_no_uncertainty(scorer))

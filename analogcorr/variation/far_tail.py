@@ -6,6 +6,7 @@ searched. The chips that decide the rate are then simulated cell by cell, and co
 
 from dataclasses import dataclass, replace
 from statistics import NormalDist
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,40 +19,63 @@ from analogcorr.variation.draws import BLOCK, Block, Stream, generator
 from analogcorr.variation.population import Population, Sample
 from analogcorr.variation.scoring import ChipScorer
 from analogcorr.variation.spec import Spec
-from analogcorr.variation.subsets import RAREST, Subsets, likeliest_below, quantiles, worst_within
+from analogcorr.variation.subsets import (
+    RAREST,
+    Rate,
+    Subsets,
+    likeliest_below,
+    quantiles,
+    worst_within,
+)
 from analogcorr.variation.surrogate import Surrogate
 
-# The cells that confirm a rate, in so many chips at least and at most; and the largest such chip.
-_CONFIRMING_CELLS, _FEWEST_CHIPS, _MOST_CHIPS, _MOST_LANES = 2048, 4, 256, 4096
-# The block of a seed's chips whose cells the chosen ones borrow. No run reaches it.
+# A rate is confirmed by simulating about this many cells, in a number of chips within these bounds.
+_CONFIRMING_CELLS = 2048
+_FEWEST_CONFIRMING_CHIPS = 4
+_MOST_CONFIRMING_CHIPS = 256
+# Chips of more lanes than this are too costly to confirm.
+_MOST_CONFIRMED_LANES = 4096
+# The block of a seed's chips that supplies what a point leaves open. No Monte-Carlo reaches it.
 _SPARE_BLOCK = 2**20
 # A chip without a score counts as this many dB below the spec.
-_DEAD_DB = 60.0
-_WORTH_ANOTHER_LOOK_DB = 0.1
-_NORMALS = np.linspace(-9, 9, 721)
-
-
-@dataclass(frozen=True)
-class Rate:
-    """The share of chips that fail, with a 95% interval."""
-
-    estimate: float
-    low: float
-    high: float
-
-    def __str__(self) -> str:
-        if not self.low:
-            return f"below {self.high:.1g}"
-        return f"{self.estimate:.2g} (95% interval {self.low:.2g} to {self.high:.2g})"
+_NO_SCORE_PENALTY_DB = 60.0
+# If ngspice moves the scores by more than this, the chips at the corrected spec are confirmed too.
+_RECONFIRM_ABOVE_DB = 0.1
+# The standard normal values at which the map to a χ distribution is tabulated.
+_NORMAL_GRID = np.linspace(-9, 9, 721)
+# A Gaussian's standard deviation over its median absolute deviation.
+_SIGMA_PER_MAD = 1.48
+# The tail is reported at so many shares, down to this fraction of the deepest level's share.
+_REPORTED_SHARES = 61
+_REPORTED_DEPTH = 30
 
 
 @dataclass(frozen=True, eq=False)
 class FarTail:
-    """scores_db: what all but each of `shares` of the chips reach.
+    """The rarest failures of a design, found by subset simulation on the surrogate.
 
-    gap_db: how much higher the `confirmed` chips score in ngspice than by the surrogate. It is
-        allowed for, and `margin_db` to either side widens the interval.
-    sigmas: how far the likeliest failure is from the nominal chip; None if none was found.
+    Scores are in dB, on the scale of the spec's SNR, or of its HDR if it has no SNR.
+
+    Attributes
+    ----------
+    rate : Rate
+        The share of chips that miss the spec, with its 95% interval.
+    samples : int
+        How many chips of the surrogate the estimate rests on.
+    shares : numpy.ndarray
+        Shares of chips, from the rarest up to a half.
+    scores_db : numpy.ndarray
+        For each of `shares`, the score that all but that share of the chips reach.
+    confirmed : int
+        How many chips near the spec were simulated cell by cell in ngspice.
+    gap_db : float
+        How much higher those chips score in ngspice than by the surrogate. `rate` and `scores_db`
+        are corrected for it.
+    margin_db : float
+        How far the scores may still be off. The interval of `rate` allows for it on either side.
+    sigmas : float or None
+        How far the likeliest failing chip is from the nominal one, in standard deviations. None
+        if no failure was found.
     """
 
     rate: Rate
@@ -64,15 +88,68 @@ class FarTail:
     sigmas: float | None
 
     def reached_db(self, share: float) -> float:
-        """What all but this share of the chips reach."""
+        """The score that all but a share of the chips reach.
+
+        Parameters
+        ----------
+        share : float
+            The share of chips that may fall short, such as 1e-6. Outside the range of `shares`,
+            the score at its nearer end is returned.
+
+        Returns
+        -------
+        float
+            The score in dB.
+        """
         return float(np.interp(np.log(share), np.log(self.shares), self.scores_db))
+
+
+class _PointLayout(NamedTuple):
+    """How many of a point's numbers go to each field of `_ChipVariables`, in order."""
+
+    mean: int
+    factor: int
+    die: int
+    learning: int
+
+
+class _ChipVariables(NamedTuple):
+    """The variables of chips in the form that a `Block` holds them.
+
+    mean: each side's mean of the cells' own variables, shape (chips, sides, D).
+    factor: the corner of Bartlett's factor that the surrogate reads, in `ChipSpace._basis`, shape
+        (chips, sides, rows, columns).
+    die: the die's variables, shape (chips, G).
+    learning: the noise of learned calibrations, shape (2, chips, known R); None without those.
+    """
+
+    mean: Array
+    factor: Array
+    die: Array
+    learning: Array | None
+
+
+class SimulatedChips(NamedTuple):
+    """Chips that were simulated cell by cell.
+
+    cells: every cell, chip after chip.
+    moments: the chips' packed moments, shape (chips, sides, F).
+    learning: the noise of their learned calibrations; None without those.
+    """
+
+    cells: Sample
+    moments: Array
+    learning: Array | None
 
 
 @dataclass(frozen=True, eq=False)
 class ChipSpace:
-    """Chips as points of independent standard normal numbers: each side's mean variables, the part
-    of their scatter that the surrogate reads, the die's variables, and the noise of a learned
-    calibration. `scorer` has one level."""
+    """Chips as points of independent standard normal numbers, in which to search for failures.
+
+    A point holds each side's mean variables, the part of their scatter that the surrogate reads,
+    the die's variables, and the noise of a learned calibration. Methods take `points` of shape
+    (chips, size). `scorer` must have exactly one calibration level.
+    """
 
     population: Population
     model: Surrogate
@@ -82,143 +159,212 @@ class ChipSpace:
 
     @cached_property
     def _basis(self) -> Array:
-        """Orthonormal, with the surrogate's directions first."""
+        """An orthonormal basis of a cell's own variables, shape (D, D), whose first columns span
+        the surrogate's directions."""
         return np.linalg.qr(self.model.directions[: self.population.local], "complete")[0]
 
     @cached_property
-    def _triangle(self) -> tuple[int, int]:
-        """The rows and the columns of Bartlett's factor that lie in those directions."""
+    def _factor_shape(self) -> tuple[int, int]:
+        """How many rows and columns of Bartlett's factor lie in the surrogate's directions."""
         columns = min(self.model.directions.shape[1], self.population.local)
         return min(self.lanes - 1, columns), columns
 
     @cached_property
-    def _chi(self) -> Array:
-        """The diagonal of that factor, at each of `_NORMALS`."""
+    def _chi_tables(self) -> Array:
+        """For each diagonal entry of Bartlett's factor, the quantiles of its χ distribution that
+        match the normal values `_NORMAL_GRID`, shape (rows, grid)."""
         from scipy.special import gammainccinv, gammaincinv, ndtr
 
-        shape = (self.lanes - 1 - np.arange(self._triangle[0]))[:, None] / 2
-        lower, upper = gammaincinv(shape, ndtr(_NORMALS)), gammainccinv(shape, ndtr(-_NORMALS))
-        return np.asarray(np.sqrt(2 * np.where(_NORMALS < 0, lower, upper)))
+        rows, _ = self._factor_shape
+        half_freedom = (self.lanes - 1 - np.arange(rows))[:, None] / 2
+        # Each tail is inverted from its own small probability, which keeps its precision.
+        lower = gammaincinv(half_freedom, ndtr(_NORMAL_GRID))
+        upper = gammainccinv(half_freedom, ndtr(-_NORMAL_GRID))
+        return np.asarray(np.sqrt(2 * np.where(_NORMAL_GRID < 0, lower, upper)))
 
     @cached_property
-    def _sizes(self) -> list[int]:
+    def _layout(self) -> _PointLayout:
+        """How a point's numbers are shared out among the variables of a chip."""
         population = self.population
-        entries = len(np.triu_indices(self._triangle[0], 0, self._triangle[1])[0])
-        learning = 2 * len(DEFAULT_R) * bool(self.scorer.cal_samples)
-        return [
-            population.sides * population.local,
-            population.sides * entries,
-            population.shared,
-            learning,
-        ]
+        rows, columns = self._factor_shape
+        triangle_entries = len(np.triu_indices(rows, 0, columns)[0])
+        return _PointLayout(
+            mean=population.sides * population.local,
+            factor=population.sides * triangle_entries,
+            die=population.shared,
+            learning=2 * len(DEFAULT_R) if self.scorer.cal_samples else 0,
+        )
 
     @property
     def size(self) -> int:
-        return sum(self._sizes)
+        """How many numbers a point holds."""
+        return sum(self._layout)
 
-    def _parts(self, points: Array) -> tuple[Array, Array, Array, Array | None]:
-        """The means, the factor in `_basis`, the dies, and the learning's noise."""
-        mean, entries, die, learning = np.split(points, np.cumsum(self._sizes)[:-1], axis=1)
-        shape, (rows, columns) = (len(points), self.population.sides), self._triangle
-        factor = np.zeros((*shape, rows, columns))
-        factor[..., *np.triu_indices(rows, 0, columns)] = entries.reshape(
-            *shape, self._sizes[1] // shape[1]
-        )
-        for k, table in enumerate(self._chi):
-            factor[..., k, k] = np.interp(factor[..., k, k], _NORMALS, table)
-        noise = learning.reshape(len(points), 2, -1).swapaxes(0, 1) if learning.size else None
-        return mean.reshape(*shape, self.population.local) / np.sqrt(self.lanes), factor, die, noise
+    def _unpack(self, points: Array) -> _ChipVariables:
+        """Turn points into the variables of chips, each with its proper distribution."""
+        chips, sides = len(points), self.population.sides
+        mean, entries, die, noise = np.split(points, np.cumsum(self._layout)[:-1], axis=1)
+        mean = mean.reshape(chips, sides, self.population.local) / np.sqrt(self.lanes)
+
+        rows, columns = self._factor_shape
+        factor = np.zeros((chips, sides, rows, columns))
+        triangle = np.triu_indices(rows, 0, columns)
+        factor[..., *triangle] = entries.reshape(chips, sides, self._layout.factor // sides)
+        for row, chi in enumerate(self._chi_tables):
+            factor[..., row, row] = np.interp(factor[..., row, row], _NORMAL_GRID, chi)
+
+        learning = noise.reshape(chips, 2, -1).swapaxes(0, 1) if noise.size else None
+        return _ChipVariables(mean, factor, die, learning)
 
     def moments(self, points: Array) -> tuple[Array, Array | None]:
-        """By the surrogate; and the noise of their learned calibrations, if they have those."""
-        mean, factor, die, noise = self._parts(points)
-        factor = factor @ self._basis[:, : factor.shape[-1]].T
-        return self.model.chips(Block(self.scorer.seed, 0, self.lanes, mean, factor, die)), noise
+        """Predict the chips' packed moments by the surrogate, shape (chips, sides, F).
 
-    def _judged(self, moments: Array, noise: Array | None) -> Array:
-        (accuracy,) = self.scorer(moments, learning=noise).values()
-        score = self.spec.score(accuracy.snr_db, accuracy.hdr_db)
-        dead = self.spec.threshold - _DEAD_DB
-        return np.asarray(np.fmax(score, dead))
+        The second result is the noise of their learned calibrations; None without those.
+        """
+        mean, factor, die, learning = self._unpack(points)
+        factor = factor @ self._basis[:, : factor.shape[-1]].T
+        block = Block(self.scorer.seed, 0, self.lanes, mean, factor, die)
+        return self.model.chips(block), learning
+
+    def _score_moments(self, moments: Array, learning: Array | None) -> Array:
+        """Score chips against the spec, in dB. One without a score lies far below the spec."""
+        (accuracy,) = self.scorer(moments, learning=learning).values()
+        score_db = self.spec.score(accuracy.snr_db, accuracy.hdr_db)
+        return np.asarray(np.fmax(score_db, self.spec.threshold - _NO_SCORE_PENALTY_DB))
 
     def score(self, points: Array) -> Array:
+        """Score chips against the spec by the surrogate, in dB, shape (chips,)."""
         batches = np.split(points, range(CHIPS_AT_ONCE, len(points), CHIPS_AT_ONCE))
-        return np.concatenate([self._judged(*self.moments(batch)) for batch in batches])
+        return np.concatenate([self._score_moments(*self.moments(batch)) for batch in batches])
 
-    def simulate(self, points: Array) -> tuple[Sample, Array, Array | None]:
-        """Every cell of up to BLOCK chips: the cells, the chips' moments, and the noise. What the
-        points leave open is drawn as usual."""
-        population, (rows, columns) = self.population, self._triangle
-        mean, own, die, noise = self._parts(points)
-        usual = Block.draw(
-            self.scorer.seed, _SPARE_BLOCK, self.lanes, population.local, 0, population.sides
+    def _cell_variables(self, chips: _ChipVariables) -> Array:
+        """Draw z for every cell of these chips, chip after chip, shape (cells, D + G)."""
+        population, count = self.population, len(chips.mean)
+        rows, columns = self._factor_shape
+        spare = Block.draw(
+            self.scorer.seed,
+            _SPARE_BLOCK,
+            self.lanes,
+            local=population.local,
+            shared=0,
+            sides=population.sides,
         )
-        factor = usual.factor[: len(points)]
-        factor[..., :rows, :columns] = own
-        block = replace(usual, mean=mean, factor=factor @ self._basis.T, die=die)
-        z = np.vstack([block.cells(k) for k in range(len(points))])
-        before = len(population.failures)
+        factor = spare.factor[:count]
+        factor[..., :rows, :columns] = chips.factor
+        block = replace(spare, mean=chips.mean, factor=factor @ self._basis.T, die=chips.die)
+        return np.vstack([block.cells(offset) for offset in range(count)])
+
+    def simulate(self, points: Array) -> SimulatedChips:
+        """Simulate every cell of up to BLOCK chips. What the points leave open is drawn at random.
+
+        A failed cell makes its chip NaN, or raises if there is only that one chip.
+        """
+        population = self.population
+        chips = self._unpack(points)
+        z = self._cell_variables(chips)
+        earlier_failures = len(population.failures)
         with population.progress("Simulating chips of the far tail", len(z)):
             cells = population.simulate(z, lambda row: f"cell {row} of the far tail's chips")
-        if len(points) == 1 and (failed := population.failures[before:]):
-            raise SimulationError(f"{failed[0].run} failed: {failed[0].reason}", failed[0].deck)
+        if len(points) == 1 and len(population.failures) > earlier_failures:
+            failure = population.failures[earlier_failures]
+            raise SimulationError(f"{failure.run} failed: {failure.reason}", failure.deck)
         moments = cells.moments.reshape(len(points), population.sides, self.lanes, -1).mean(axis=2)
-        return cells, moments, noise
+        return SimulatedChips(cells, moments, chips.learning)
 
     def subsets(self, share_of_effort: float = 1.0) -> Subsets:
-        runs, count = self.population.tail_runs
+        """Start a subset simulation of this space, with that share of the usual number of runs."""
+        usual_runs, chips_per_level = self.population.tail_runs
+        runs = max(round(usual_runs * share_of_effort), 2)
         rng = generator(self.scorer.seed, Stream.TAIL)
-        return Subsets(self.score, self.size, max(round(runs * share_of_effort), 2), count, rng)
+        return Subsets(self.score, self.size, runs, chips_per_level, rng)
 
     @cached_property
-    def _starts(self) -> Array:
-        """The worst of some plain chips, and its mirror image."""
+    def _search_starts(self) -> Array:
+        """The worst of some plain chips and its mirror image, shape (2, size)."""
         points = generator(self.scorer.seed, Stream.TAIL, 1).standard_normal((BLOCK, self.size))
         return np.outer([1, -1], points[self.score(points).argmin()])
 
     def smooth_quantile(self, share: float) -> float:
-        """Roughly what all but this share of chips reach, if they fail in two opposite ways."""
-        return worst_within(self.score, self._starts, -NormalDist().inv_cdf(share / 2))
+        """Estimate the score in dB that all but this share of chips reach, smoothly in the design.
+
+        It assumes that chips fail in two opposite directions, with half of the share in each.
+        """
+        return worst_within(self.score, self._search_starts, -NormalDist().inv_cdf(share / 2))
 
     def likeliest(self) -> Array | None:
-        """The chip nearest to the nominal one that just fails."""
-        return likeliest_below(self.score, self._starts, self.spec.threshold)
+        """Find the point nearest to the nominal chip that just fails; None if there is none."""
+        return likeliest_below(self.score, self._search_starts, self.spec.threshold)
 
-    def gaps(self, subsets: Subsets, score: float) -> Array:
-        """How much higher the chips near a score come out in ngspice."""
-        if self.lanes > _MOST_LANES:
+    def simulation_gaps_db(self, subsets: Subsets, score_db: float) -> Array:
+        """Simulate some chips near a score, and return how much higher each scores in ngspice than
+        by the surrogate. The result is empty if the chips are too large to simulate."""
+        if self.lanes > _MOST_CONFIRMED_LANES:
             return np.zeros(0)
-        count = np.clip(
-            _CONFIRMING_CELLS // (self.population.sides * self.lanes), _FEWEST_CHIPS, _MOST_CHIPS
-        )
-        points, predicted = subsets.near(score, int(count))
-        return self._judged(*self.simulate(points)[1:]) - predicted
+        affordable = _CONFIRMING_CELLS // (self.population.sides * self.lanes)
+        count = min(max(affordable, _FEWEST_CONFIRMING_CHIPS), _MOST_CONFIRMING_CHIPS)
+        points, predicted_db = subsets.points_near(score_db, count)
+        chips = self.simulate(points)
+        return self._score_moments(chips.moments, chips.learning) - predicted_db
+
+
+def _confirm(space: ChipSpace, subsets: Subsets, allowed: float) -> tuple[float, Array]:
+    """Deepen `subsets` to the spec, and check the chips there in ngspice, a second time if need be.
+
+    Returns the median gap in dB from the surrogate's scores to ngspice's, and each chip's gap.
+    """
+    gap_db = 0.0
+    for _ in range(2):
+        assumed_gap_db = gap_db
+        boundary_db = space.spec.threshold - assumed_gap_db
+        subsets.deepen(boundary_db, allowed)
+        gaps_db = space.simulation_gaps_db(subsets, boundary_db)
+        gap_db = float(np.median(gaps_db)) if gaps_db.size else 0.0
+        if abs(gap_db - assumed_gap_db) < _RECONFIRM_ABOVE_DB:
+            break
+    return gap_db, gaps_db
+
+
+def _margin_db(gap_db: float, gaps_db: Array, error_db: float) -> float:
+    """How far scores may be off once they are corrected by `gap_db`, the median of `gaps_db`.
+
+    `error_db` is a further, independent standard error.
+    """
+    scatter = 0.0
+    if gaps_db.size:
+        scatter = _SIGMA_PER_MAD * float(np.median(np.abs(gaps_db - gap_db)))
+    # Twice the median's standard error of 1.25·σ/√n, and half the scatter, which blurs the spec.
+    gap_margin = scatter * (2.5 / np.sqrt(max(gaps_db.size, 1)) + 0.5)
+    return float(np.hypot(gap_margin, 2 * error_db))
 
 
 def far_tail(space: ChipSpace, allowed: float, error_db: float) -> FarTail:
-    """`allowed` is the share that may fail, and `error_db` what else the scores may be off by."""
-    spec, subsets, gap = space.spec.threshold, space.subsets(), 0.0
-    for _ in range(2):
-        subsets.deepen(spec - gap, allowed)
-        gaps, old = space.gaps(subsets, spec - gap), gap
-        gap = float(np.median(gaps)) if gaps.size else 0.0
-        if abs(gap - old) < _WORTH_ANOTHER_LOOK_DB:
-            break
-    # Twice the median's standard error, and half the scatter, which blurs the boundary.
-    scatter = 1.48 * float(np.median(np.abs(gaps - gap))) if gaps.size else 0.0
-    margin = float(np.hypot(scatter * (2.5 / np.sqrt(max(gaps.size, 1)) + 0.5), 2 * error_db))
-    subsets.deepen(spec - gap - margin, allowed)
-    low, estimate, high = (subsets.rate(spec - gap + k * margin) for k in (-1, 0, 1))
-    _, scores, weights = subsets.weighted()
-    shares = np.geomspace(max(subsets.share / 30, RAREST / 10), 0.5, 61)
-    point = space.likeliest()
+    """Estimate how rarely chips miss the spec, by subset simulation that ngspice corrects.
+
+    allowed: the share of chips that may fail, which the search must resolve.
+    error_db: the standard error that the scores have from other causes.
+    """
+    subsets = space.subsets()
+    gap_db, gaps_db = _confirm(space, subsets, allowed)
+    margin_db = _margin_db(gap_db, gaps_db, error_db)
+    # The surrogate's score of a chip that just meets the spec in ngspice.
+    boundary_db = space.spec.threshold - gap_db
+    subsets.deepen(boundary_db - margin_db, allowed)
+    rate = Rate(
+        estimate=subsets.rate(boundary_db).estimate,
+        low=subsets.rate(boundary_db - margin_db).low,
+        high=subsets.rate(boundary_db + margin_db).high,
+    )
+    _, scores_db, weights = subsets.weighted()
+    rarest_share = max(subsets.deepest_share / _REPORTED_DEPTH, RAREST / 10)
+    shares = np.geomspace(rarest_share, 0.5, _REPORTED_SHARES)
+    likeliest = space.likeliest()
     return FarTail(
-        Rate(estimate[0], low[1], high[2]),
-        scores.size,
-        shares,
-        quantiles(scores, weights, shares) + gap,
-        gaps.size,
-        gap,
-        margin,
-        None if point is None else float(np.linalg.norm(point)),
+        rate=rate,
+        samples=scores_db.size,
+        shares=shares,
+        scores_db=quantiles(scores_db, weights, shares) + gap_db,
+        confirmed=gaps_db.size,
+        gap_db=gap_db,
+        margin_db=margin_db,
+        sigmas=None if likeliest is None else float(np.linalg.norm(likeliest)),
     )

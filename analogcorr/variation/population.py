@@ -1,4 +1,7 @@
-"""Mismatched cells, simulated on demand. Each kind of cell says how."""
+"""Mismatched cells, simulated on demand. Each kind of cell says how, in a subclass.
+
+A cell is given by z, its row of standard normal variables: first its own, then the die's.
+"""
 
 from __future__ import annotations
 
@@ -24,46 +27,59 @@ if TYPE_CHECKING:
     from analogcorr.circuits.circuit import Circuit
     from analogcorr.circuits.mismatch.variables import Variables
 
-# ±√3 are the nodes of three-point Gauss-Hermite quadrature.
+# How far each variable is moved alone, in σ: ±√3 are the nodes of three-point Gauss-Hermite
+# quadrature.
 AXIAL_STEP = 3**0.5
 
+# A Monte-Carlo stops if this many runs have been made and every one has failed.
 _HOPELESS_AFTER = 16
+# Only so many failures have their decks written to disk.
 _MAX_DECKS = 100
 # Curves that differ by less than this share of their span are one curve, rounded differently.
 _ROUNDING = 1e-7
 # Small jobs share a short batch evenly among workers; large ones cost less to hand over.
-_SHORT_BATCH, _SMALL_JOB, _LARGE_JOB = 512, 16, 64
+_SHORT_BATCH_RUNS = 512
+_SMALL_JOB_RUNS = 16
+_LARGE_JOB_RUNS = 64
 
 
 def mismatched_jobs(
     nominal: Callable[[tuple[float, ...]], Job], variables: Variables, z: Array
 ) -> Iterator[Job]:
-    """A run for each row of `z`, which holds the local variables and then the die's. `nominal`
-    gives the job of a die.
+    """Yield jobs that together hold one run for each row of `z`, in order.
 
+    `nominal` takes the die's variables, and returns the job of a cell without mismatch on that die.
     The split into jobs depends on `z` alone, so the number of workers cannot change a result.
     """
-    local, size = len(variables), _SMALL_JOB if len(z) <= _SHORT_BATCH else _LARGE_JOB
+    local_count = len(variables)
+    job_runs = _SMALL_JOB_RUNS if len(z) <= _SHORT_BATCH_RUNS else _LARGE_JOB_RUNS
     start = 0
-    for die, rows in groupby(map(tuple, z[:, local:].tolist())):
-        base, stop = nominal(die), start + len(list(rows))
-        for first in range(start, stop, size):
-            shifts = z[first : min(first + size, stop), :local] @ variables.matrix
-            yield replace(base, targets=variables.targets, shifts=shifts)
+    # A die's variables are written into the deck, so a job holds cells of one die only.
+    for die, rows in groupby(map(tuple, z[:, local_count:].tolist())):
+        die_job = nominal(die)
+        stop = start + len(list(rows))
+        for first in range(start, stop, job_runs):
+            shifts = z[first : min(first + job_runs, stop), :local_count] @ variables.matrix
+            yield replace(die_job, targets=variables.targets, shifts=shifts)
         start = stop
 
 
 def differ(h: Array) -> bool:
-    """Whether the rows of `h` are different curves. A failed one, NaN, may have been."""
+    """Whether the rows of `h` are different curves, beyond rounding.
+
+    The NaN of a failed run counts as a difference, since that curve may have been one.
+    """
     return not np.ptp(h, axis=0).max() <= _ROUNDING * np.ptp(h)
 
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """Simulated cells. A failed one is NaN.
+    """What the simulation of some cells gave, a row for each cell. A failed cell's rows are NaN.
 
-    moments: the conditions side by side, shape (cells, F). Each begins with the means over R.
-    h: what each cell computes at the operating condition, shape (cells, M).
+    moments: each cell's moments under Gaussian inputs, shape (cells, F). Those at the operating
+        condition come first, then those at any calibration condition. Each set begins with the
+        mean output at each R.
+    h: what each cell computes at the operating condition, at M inputs, shape (cells, M).
     """
 
     moments: Array
@@ -71,19 +87,23 @@ class Sample:
 
     @property
     def ok(self) -> Array:
+        """Whether each cell's runs succeeded, shape (cells,)."""
         return np.asarray(np.isfinite(self.moments).all(axis=1))
 
 
 @dataclass(eq=False)
 class Population(ABC):
-    """The cells of one design, at the operating condition and then any calibration condition.
+    """The mismatched cells of one design, which counts its runs and keeps its failures.
 
-    It counts its runs and keeps its failures.
+    circuits: the cell at the operating condition, and then at any other calibration condition.
+    variables: the mismatch variables of each of those circuits.
+    advance: is called with the number of runs that have just ended, to move a progress bar.
+    runs, retried: how many runs have been made, and how many of them needed another try.
     """
 
-    # The cells in a lane.
+    # The number of cells in a lane.
     sides: ClassVar[int] = 1
-    # The runs of a search of the far tail, and the chips in each of their levels.
+    # The independent runs of a search of the far tail, and the chips in each level of a run.
     tail_runs: ClassVar[tuple[int, int]] = (16, 1000)
 
     circuits: Sequence[Circuit]
@@ -97,10 +117,13 @@ class Population(ABC):
 
     @abstractmethod
     def curves(self, h: Array) -> Curve:
-        """The curves that show the cells of a `Sample`, side after side."""
+        """Turn the `h` of a `Sample` into curves to plot, side after side."""
 
     def finer(self) -> Population:
-        """The same cells at more points, if that helps to read single ones between them."""
+        """A population of the same cells at more inputs, to read single cells between them.
+
+        By default that would not help, and this population itself is returned.
+        """
         return self
 
     @property
@@ -115,15 +138,15 @@ class Population(ABC):
 
     @abstractmethod
     def jobs(self, index: int, z: Array) -> Iterator[Job]:
-        """One run for each row of `z`, in the circuit of that index."""
+        """Yield jobs with one run for each row of `z`, in the circuit `circuits[index]`."""
 
     @abstractmethod
     def tables(self, index: int, outcome: Outcome) -> Array:
-        """What those runs found, a row for each."""
+        """Read the outcome of one of the `jobs` of `circuits[index]`, a row for each run."""
 
     @abstractmethod
     def sample(self, tables: Sequence[Array]) -> Sample:
-        """From the cells' tables at each condition."""
+        """Work out the cells' moments and curves from their `tables`, one array per circuit."""
 
     @property
     @abstractmethod
@@ -132,7 +155,8 @@ class Population(ABC):
 
     @abstractmethod
     def sweep_error(self, h: Array) -> Array:
-        """How far the spacing of the points moves the mean moments of cells like these, (F,)."""
+        """How far the spacing of the M points moves the mean moments of cells with the curves `h`,
+        shape (F,)."""
 
     @property
     def local(self) -> int:
@@ -146,60 +170,76 @@ class Population(ABC):
 
     @contextmanager
     def progress(self, title: str, cells: int | None) -> Iterator[None]:
-        """Show the runs of this block, and of no later one, on a progress bar."""
-        before, total = self.advance, cells and cells * len(self.circuits)
+        """Show the runs inside a `with` block on a progress bar. `cells` is None if not known."""
+        outer_advance = self.advance
+        total = None if cells is None else cells * len(self.circuits)
         try:
-            with progress_bar(title, total, self.engine.progress) as self.advance:
+            with progress_bar(title, total, self.engine.progress) as advance:
+                self.advance = advance
                 yield
         finally:
-            self.advance = before
+            self.advance = outer_advance
 
-    def _run(self, index: int, z: Array, name: Callable[[int], str]) -> Array:
-        rows, start = [], 0
+    def _record_failure(self, job: Job, outcome: Outcome, run: int, label: str) -> None:
+        """Add a run to `failures`, with a deck that reproduces it unless there are too many."""
+        if len(self.failures) < _MAX_DECKS:
+            self.failures.append(self.engine.failure(job, outcome, run, label))
+        else:
+            self.failures.append(Failure(label, outcome.failures[run], None))
+
+    def _stop_if_hopeless(self) -> None:
+        """Raise if there have been enough runs to judge by, and every one has failed."""
+        if self.runs >= _HOPELESS_AFTER and len(self.failures) == self.runs:
+            first = self.failures[0]
+            raise SimulationError(
+                f"all of the first {self.runs} mismatched runs failed, starting with "
+                f"{first.run}: {first.reason}",
+                first.deck,
+            )
+
+    def _simulate_circuit(self, index: int, z: Array, name: Callable[[int], str]) -> Array:
+        """Run each row of `z` in `circuits[index]`, and return the `tables` of all those runs."""
+        condition = self.circuits[index].condition
+        tables = []
+        first_row = 0
         for job, outcome in self.engine.map(self.jobs(index, z)):
-            for run, reason in outcome.failures.items():
-                label = f"{name(start + run)} at {self.circuits[index].condition}"
-                self.failures.append(
-                    self.engine.failure(job, outcome, run, label)
-                    if len(self.failures) < _MAX_DECKS
-                    else Failure(label, reason, None)
-                )
-            start += job.runs
+            for run in outcome.failures:
+                self._record_failure(job, outcome, run, f"{name(first_row + run)} at {condition}")
+            first_row += job.runs
             self.runs += job.runs
             self.retried += outcome.retried
-            if len(self.failures) == self.runs >= _HOPELESS_AFTER:
-                first = self.failures[0]
-                raise SimulationError(
-                    f"all of the first {self.runs} mismatched runs failed, starting with "
-                    f"{first.run}: {first.reason}",
-                    first.deck,
-                )
-            rows.append(self.tables(index, outcome))
+            self._stop_if_hopeless()
+            tables.append(self.tables(index, outcome))
             self.advance(job.runs)
-        return np.concatenate(rows)
+        return np.concatenate(tables)
 
     def simulate(self, z: Array, name: Callable[[int], str]) -> Sample:
-        """Run the cells whose variables are the rows of `z`; `name` labels a row that fails."""
-        return self.sample([self._run(index, z, name) for index in range(len(self.circuits))])
+        """Run the cells whose variables are the rows of `z`; `name(row)` labels one that fails."""
+        indices = range(len(self.circuits))
+        return self.sample([self._simulate_circuit(index, z, name) for index in indices])
 
     @cached_property
     def owners(self) -> tuple[str, ...]:
-        """Whom each variable belongs to."""
-        return (*self.variables[0].owners, *["die-to-die"] * self.shared)
+        """The name of the device that each variable moves, or `die-to-die` for the die's."""
+        return self.variables[0].owners + ("die-to-die",) * self.shared
 
     @cached_property
     def axial(self) -> tuple[Sample, Sample]:
-        """Each variable alone, at +√3σ and at −√3σ."""
-        size = len(self.owners)
-        steps = AXIAL_STEP * np.eye(size)
+        """Cells with one variable each at +√3σ, and cells with one at −√3σ; a row per variable."""
+        count = len(self.owners)
+        steps = AXIAL_STEP * np.eye(count)
         both = self.simulate(
             np.vstack([steps, -steps]),
-            lambda row: f"the sensitivity run of {self.owners[row % size]}",
+            lambda row: f"the sensitivity run of {self.owners[row % count]}",
         )
-        up, down = (Sample(both.moments[s], both.h[s]) for s in (slice(size), slice(size, None)))
+        up = Sample(both.moments[:count], both.h[:count])
+        down = Sample(both.moments[count:], both.h[count:])
         return up, down
 
     @property
     def mismatched(self) -> bool:
-        """Whether any variable of a cell's own moves its curve."""
-        return bool(self.local) and differ(np.vstack([side.h[: self.local] for side in self.axial]))
+        """Whether any of a cell's own variables moves its curve. The die's do not count."""
+        if not self.local:
+            return False
+        up, down = self.axial
+        return differ(np.vstack([up.h[: self.local], down.h[: self.local]]))

@@ -1,7 +1,8 @@
-"""The accuracy of chips at each calibration level."""
+"""The accuracy of chips at each calibration level, from the moments of their cells."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,23 +15,44 @@ from analogcorr.theory.curves.response import DEFAULT_R, Grid, Response
 from analogcorr.theory.sampling.outside import Outside
 from analogcorr.variation.draws import BLOCK, Stream, generator
 
+# What chips' cells give at the operating condition, and at the condition of their calibration.
+CellResponses = tuple[Response, Response]
+
+
+class CalibratedChips(NamedTuple):
+    """Chips with the errors outside their cells applied, and the calibrations that read them.
+
+    operating, at_calibration: their responses on the grid's R, at each of those two conditions.
+    estimators: by calibration level, what turns a chip's reading into R.
+    """
+
+    operating: Response
+    at_calibration: Response
+    estimators: dict[str, Estimator]
+
 
 @dataclass(frozen=True, eq=False)
 class ChipScorer:
-    """Holds the calibrations that all chips share, and makes those that each chip has.
+    """Works out the bias, scatter and HDR of chips at each calibration level.
 
-    Chips come as packed moments, shape (chips, sides, F), the plus side first. F holds
-    the operating condition, and after it the calibration condition if that is another one.
+    It holds the calibrations that all chips share, and makes those that each chip has of its own.
+    Chips come as packed moments, shape (chips, sides, F), the plus side first. F holds the moments
+    at the operating condition, and after them those at the calibration condition if that differs.
 
+    n: the samples in one correlation.
+    degree: that of a polynomial calibration; None for the exact inverse.
     design, theory: the nominal response and the ideal one, at the calibration condition.
     outside: the errors outside the cells.
     noise: device noise as each sum's per-sample variance at `grid.nodes`, shape (2, K).
-    respond: the response of chips from their `width` moments at the operating condition.
-    respond_trimmed: the same from the rest.
-    cal_samples: samples at each known R from which a chip's own calibration is learned.
-    with_hdr: whether chips get an HDR too. hdr_level: the level, if any, whose HDR has a spec.
+    respond: turns the first `width` moments into the chips' response at the operating condition.
+    respond_trimmed: turns the other moments into their response at the calibration condition.
+    cal_samples: the samples at each known R from which a chip's own calibration is learned; None
+        if that calibration is exact.
+    with_hdr: whether chips get an HDR too.
+    hdr_level: the level, if any, whose HDR has a spec.
     hdr_step: the HDR is taken at every so many R of the grid.
-    kept: a list to which a Monte-Carlo adds the arguments of `accuracy`, block by block.
+    kept: a list to which a Monte-Carlo adds the arguments of `accuracy`, block by block, so that
+        the same chips can be scored again.
     """
 
     grid: Grid
@@ -50,75 +72,102 @@ class ChipScorer:
     with_hdr: bool = True
     hdr_level: str | None = None
     hdr_step: int = 1
-    kept: list[tuple[tuple[Response, Response], Array | None]] | None = None
+    kept: list[tuple[CellResponses, Array | None]] | None = None
 
     @cached_property
-    def _shared(self) -> dict[str, Estimator]:
-        responses = {"theory": self.theory, "design": self.design}
-        return {k: exact_estimator(r, self.readout, self.degree) for k, r in responses.items()}
+    def _shared_estimators(self) -> dict[str, Estimator]:
+        """By level, the calibrations that are the same for every chip."""
+        return {
+            "theory": exact_estimator(self.theory, self.readout, self.degree),
+            "design": exact_estimator(self.design, self.readout, self.degree),
+        }
 
     @cached_property
-    def _yardstick(self) -> HdrReference:
+    def _hdr_reference(self) -> HdrReference:
+        """The nominal chip, against which the HDR measures each chip's error."""
         nominal = self.outside.nominal.at(self.grid.r[:: self.hdr_step])
-        return HdrReference.of(nominal, self._shared["design"], self.n)
+        return HdrReference.of(nominal, self._shared_estimators["design"], self.n)
 
     def learning(self, first_chip: int, count: int) -> Array | None:
-        """The noise with which these chips of one block learn their calibrations, if they do."""
+        """Draw the sampling noise with which `count` chips of one block learn their calibrations.
+
+        It is standard normal, shape (2, count, known R). None if calibrations are exact.
+        """
         if self.cal_samples is None:
             return None
         block, start = divmod(first_chip, BLOCK)
         rng = generator(self.seed, Stream.CALIBRATION, block)
         return rng.standard_normal((2, BLOCK, len(DEFAULT_R)))[:, start : start + count]
 
-    def cells_of(self, packed: Array) -> tuple[Response, Response]:
-        """What the chips' cells give where they work, and where they were trimmed."""
-        operating = true = self.respond(packed[..., : self.width]).with_noise(self.noise)
-        if packed.shape[-1] > self.width:
-            true = self.respond_trimmed(packed[..., self.width :]).with_noise(self.noise)
-        return operating, true
+    def cells_of(self, packed: Array) -> CellResponses:
+        """The responses of chips' cells, with device noise, where they work and where they were
+        calibrated. If those conditions are the same, one object is returned twice."""
+        operating = self.respond(packed[..., : self.width]).with_noise(self.noise)
+        if packed.shape[-1] <= self.width:
+            return operating, operating
+        return operating, self.respond_trimmed(packed[..., self.width :]).with_noise(self.noise)
 
-    def calibrated(
-        self, cells: tuple[Response, Response], learning: Array | None
-    ) -> tuple[Response, Response, dict[str, Estimator]]:
-        """Those two as the calibration is given them, on the grid's R; and the estimators."""
-        operating = true = self.outside(cells[0])
-        if cells[1] is not cells[0] or self.outside.trimming != self.outside.working:
-            true = self.outside(cells[1], trimmed=True)
-        known = true
+    def _estimator(self, level: str, measured: Response) -> Estimator:
+        """The calibration at one level, of chips whose response was `measured` to calibrate."""
+        if level in self._shared_estimators:
+            return self._shared_estimators[level]
+        if level == "chip":
+            return exact_estimator(measured, self.readout, self.degree)
+        design = self._shared_estimators["design"]
+        return design.trimmed(self.design, measured, gain=level == "gain")
+
+    def calibrated(self, cells: CellResponses, learning: Array | None) -> CalibratedChips:
+        """Apply the errors outside the cells to chips, and calibrate them at each level.
+
+        `cells` is the result of `cells_of`, and `learning` that of the method `learning`.
+        """
+        operating_cells, calibration_cells = cells
+        operating = self.outside(operating_cells)
+        same_condition = (
+            calibration_cells is operating_cells and self.outside.trimming == self.outside.working
+        )
+        if same_condition:
+            at_calibration = operating
+        else:
+            at_calibration = self.outside(calibration_cells, trimmed=True)
+        measured = at_calibration
         if learning is not None and self.cal_samples:
-            known = true.at(DEFAULT_R).measured(self.cal_samples, learning)
-        estimators = {}
-        for level in self.levels:
-            if level in self._shared:
-                estimator = self._shared[level]
-            elif level == "chip":
-                estimator = exact_estimator(known, self.readout, self.degree)
-            else:
-                estimator = self._shared["design"].trimmed(self.design, known, gain=level == "gain")
-            estimators[level] = estimator
-        here = operating.at(self.grid.r)
-        return here, here if true is operating else true.at(self.grid.r), estimators
+            measured = at_calibration.at(DEFAULT_R).measured(self.cal_samples, learning)
+        estimators = {level: self._estimator(level, measured) for level in self.levels}
+        on_grid = operating.at(self.grid.r)
+        if at_calibration is operating:
+            return CalibratedChips(on_grid, on_grid, estimators)
+        return CalibratedChips(on_grid, at_calibration.at(self.grid.r), estimators)
 
-    def accuracy(
-        self, cells: tuple[Response, Response], learning: Array | None
-    ) -> dict[str, Accuracy]:
-        """By level. A chip that cannot be judged is NaN."""
-        chip, true, estimators = self.calibrated(cells, learning)
-        result, some = {}, chip if self.hdr_step == 1 else chip.at(chip.r[:: self.hdr_step])
+    def accuracy(self, cells: CellResponses, learning: Array | None) -> dict[str, Accuracy]:
+        """The chips' accuracy by calibration level, for the same arguments as `calibrated` takes.
+
+        A chip whose g(R) cannot be inverted has no calibration of its own, and is NaN at the level
+        `chip`.
+        """
+        chips, at_calibration, estimators = self.calibrated(cells, learning)
+        at_hdr_points = chips if self.hdr_step == 1 else chips.at(chips.r[:: self.hdr_step])
+        by_level = {}
         for level, estimator in estimators.items():
-            accuracy = first_order(chip, estimator, self.n)
+            accuracy = first_order(chips, estimator, self.n)
             sigma = accuracy.sigma
-            hdr_db = self._yardstick.hdr_db(some, estimator) if self.with_hdr else None
+            hdr_db = self._hdr_reference.hdr_db(at_hdr_points, estimator) if self.with_hdr else None
             if level == "chip":
-                usable = np.asarray(invertible(true, self.readout).all(axis=-1))
+                usable = np.asarray(invertible(at_calibration, self.readout).all(axis=-1))
                 sigma = np.where(usable[..., None], sigma, np.nan)
-                hdr_db = None if hdr_db is None else np.where(usable, hdr_db, np.nan)
-            result[level] = Accuracy(accuracy.bias, sigma, hdr_db)
-        return result
+                if hdr_db is not None:
+                    hdr_db = np.where(usable, hdr_db, np.nan)
+            by_level[level] = Accuracy(accuracy.bias, sigma, hdr_db)
+        return by_level
 
     def __call__(
         self, packed: Array, first_chip: int = 0, learning: Array | None = None
     ) -> dict[str, Accuracy]:
-        """`accuracy` of up to one block of a seed's chips, or of any with their `learning`."""
-        noise = self.learning(first_chip, len(packed)) if learning is None else learning
-        return self.accuracy(self.cells_of(packed), noise)
+        """The accuracy by calibration level of chips that are given as packed moments.
+
+        The noise of a learned calibration is `learning`. Without that, it is drawn for the seed's
+        chips from `first_chip` on, which must then lie in one block.
+        """
+        if learning is None:
+            learning = self.learning(first_chip, len(packed))
+        return self.accuracy(self.cells_of(packed), learning)

@@ -1,4 +1,4 @@
-"""Each transistor's share of the error that mismatch causes."""
+"""Each device's share of the error that mismatch causes."""
 
 from dataclasses import replace
 
@@ -16,35 +16,43 @@ _NEGLIGIBLE = 1e-9
 def sensitivity(
     population: Population, scorer: ChipScorer, lanes: int, level: str
 ) -> dict[str, float]:
-    """Shares that sum to 1, largest first; all 0 if the calibration removes every shift.
+    """Each device's share of the mismatch error at one calibration level, by name, largest first.
 
-    A device's part is the mean square, over chips and the R grid, by which the estimate moves
-    when that device alone is mismatched. Along one variable the moments are
-    nominal + a·z + q·z², so a side of L cells moves by q on average, and about that at random
-    by a/√L and q·√(2/L).
+    The shares sum to 1, or are all 0 if the calibration removes every shift. A device's part is
+    the mean square, over chips and the R grid, by which the estimate moves when that device alone
+    is mismatched. Along one variable the moments are nominal + a·z + q·z², so a side of L cells
+    moves by q on average, and about that at random by a/√L and q·√(2/L).
     """
-    rough = Rough.of(population)
-    linear, bend = rough.linear, rough.bend
+    model = Rough.of(population)
     scorer = replace(scorer, levels=(level,), cal_samples=None, with_hdr=False)
 
     def bias(shifts: Array, sides: Array) -> Array:
+        """The bias over R of one chip per row of `shifts`, which moves the `sides` that are 1."""
         return scorer(population.nominal + shifts[:, None] * sides[:, None])[level].bias
 
-    every = np.ones(population.sides)
-    unmoved = bias(np.zeros((1, len(population.nominal))), every)
+    all_sides = np.ones(population.sides)
+    nominal_bias = bias(np.zeros((1, len(population.nominal))), all_sides)
 
-    def power(shifts: Array, sides: Array) -> Array:
-        return np.asarray(np.mean((bias(shifts, sides) - unmoved) ** 2, axis=-1))
+    def mean_square(shifts: Array, sides: Array) -> Array:
+        """The mean square over R by which each row of `shifts` moves the estimate."""
+        return np.asarray(np.mean((bias(shifts, sides) - nominal_bias) ** 2, axis=-1))
 
-    names, local = list(dict.fromkeys(population.owners)), population.local
-    mine = np.array(names)[:, None] == np.array(population.owners)
-    powers = power(mine @ bend, every)
-    for random in (linear, np.sqrt(2) * bend):
-        for side in np.eye(population.sides) if local else ():
-            powers += mine[:, :local] @ power(random[:local] / np.sqrt(lanes), side)
+    devices = list(dict.fromkeys(population.owners))
+    local_count = population.local
+    # Whether each variable belongs to each device, shape (devices, variables).
+    owns = np.array(devices)[:, None] == np.array(population.owners)
+    errors = mean_square(owns @ model.curvature, all_sides)
+    for scatter in (model.linear, np.sqrt(2) * model.curvature):
+        if local_count:
+            # A cell's own variables move each side independently, and average over its lanes.
+            side_scatter = scatter[:local_count] / np.sqrt(lanes)
+            for one_side in np.eye(population.sides):
+                errors += owns[:, :local_count] @ mean_square(side_scatter, one_side)
         if population.shared:
-            powers += mine[:, local:] @ power(random[local:], every)
-    parts = dict(zip(names, powers.tolist(), strict=True))
-    total = sum(parts.values())
+            errors += owns[:, local_count:] @ mean_square(scatter[local_count:], all_sides)
+
+    by_device = dict(zip(devices, errors.tolist(), strict=True))
+    total = sum(by_device.values())
     scale = 0.0 if total < _NEGLIGIBLE**2 else 1 / total
-    return {owner: parts[owner] * scale for owner in sorted(parts, key=lambda o: -parts[o])}
+    largest_first = sorted(by_device, key=lambda device: -by_device[device])
+    return {device: by_device[device] * scale for device in largest_first}

@@ -8,35 +8,52 @@ from typing import Any
 import numpy as np
 
 from analogcorr.common.errors import InputError
+from analogcorr.common.spelling import option
 from analogcorr.common.units import format_si, parse_number, parse_positive, parse_share
 from analogcorr.theory.detection.task import Task
 from analogcorr.variation.yields import Yield
 
-MET, MISSED, NOT_SHOWN = "met", "missed", "not shown"
+# The states of a verdict.
+MET = "met"
+MISSED = "missed"
+NOT_SHOWN = "not shown"
+# The figure that chips are scored by if the spec is on the loss alone.
 LOSS_MARGIN = "loss margin"
 
 _LEAST_PFA = 1e-15
 
 
 def percent(share: float) -> str:
-    """A yield as it was asked for: `99.999%`."""
+    """Write a share as a percentage with all the digits that it was given: `99.999%`."""
     return f"{100 * share:.12g}%"
 
 
 def state_of(met: bool, shown: bool) -> str:
-    """`met`, `missed`, or `not shown` if the evidence allows both."""
-    return MET if met else MISSED if shown else NOT_SHOWN
+    """Name the state of a spec: `met`, `missed` if that is `shown`, or else `not shown`."""
+    if met:
+        return MET
+    return MISSED if shown else NOT_SHOWN
 
 
 def joint_state(states: Iterable[str]) -> str:
-    """The state of several specs that must all hold."""
-    found = set(states)
-    return next((state for state in (MISSED, NOT_SHOWN) if state in found), MET)
+    """The state of several specs that must all hold, which is the worst of their states."""
+    distinct = set(states)
+    if MISSED in distinct:
+        return MISSED
+    return NOT_SHOWN if NOT_SHOWN in distinct else MET
 
 
 @dataclass(frozen=True)
 class Loss:
-    """The most that may be lost against an exact multiplier, in dB, at a task of detection."""
+    """A limit on the sensitivity that a correlator loses in detection, against a multiplier.
+
+    Attributes
+    ----------
+    most_db : float
+        The largest loss that is allowed, in dB of input SNR.
+    task : Task
+        The input SNR, false-alarm rate and interferer at which the loss is evaluated.
+    """
 
     most_db: float
     task: Task
@@ -44,8 +61,19 @@ class Loss:
 
 @dataclass(frozen=True)
 class Spec:
-    """The SNR and the HDR to reach, in dB, the loss to keep to, and the share of chips that must.
-    Each may be None."""
+    """What chips must achieve. A spec is true if it sets an SNR, an HDR or a loss.
+
+    Attributes
+    ----------
+    snr : float or None
+        The least SNR, in dB.
+    yield_ : float or None
+        The share of chips, from 0 to 1, that must meet all of the spec.
+    hdr : float or None
+        The least hardware dynamic range, in dB.
+    loss : Loss or None
+        The largest loss in detection.
+    """
 
     snr: float | None = None
     yield_: float | None = None
@@ -57,53 +85,92 @@ class Spec:
 
     @property
     def figure(self) -> str:
-        """What `score` is on the scale of."""
-        if self.snr is None and self.hdr is not None:
+        """The figure on whose scale `score` is: the first of ``SNR``, ``HDR`` and ``loss margin``
+        that has a spec, or ``SNR`` if none has."""
+        if self.snr is not None:
+            return "SNR"
+        if self.hdr is not None:
             return "HDR"
-        return LOSS_MARGIN if self.snr is None and self.loss else "SNR"
+        return LOSS_MARGIN if self.loss else "SNR"
 
     @property
     def threshold(self) -> float:
-        """The least `score` that passes."""
-        return (self.hdr if self.snr is None else self.snr) or 0.0
+        """The least `score` that passes, in dB. It is 0 for a margin on the loss."""
+        least_db = self.hdr if self.snr is None else self.snr
+        return least_db or 0.0
 
     def score(self, snr_db: Any, hdr_db: Any, loss_db: Any = np.nan) -> Any:
-        """The figure that has a spec. With several, the first one's spec plus the least margin."""
+        """Combine a chip's figures into one number, which passes if it reaches `threshold`.
+
+        Parameters
+        ----------
+        snr_db, hdr_db, loss_db : float or numpy.ndarray
+            The figures of one chip or of many, in dB. One that has no spec is ignored.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            `threshold` plus the smallest margin by which a figure meets its spec, in dB. With a
+            spec on only the SNR or the HDR, that is the figure itself.
+        """
         if self.hdr is None:
-            found = snr_db
+            score_db = snr_db
+        elif self.snr is None:
+            score_db = hdr_db
         else:
-            found = hdr_db if self.snr is None else np.minimum(snr_db, hdr_db - self.hdr + self.snr)
+            score_db = np.minimum(snr_db, hdr_db - self.hdr + self.snr)
         if self.loss is None:
-            return found
-        margin = self.loss.most_db - loss_db
-        return margin if self.figure == LOSS_MARGIN else np.minimum(found, self.threshold + margin)
+            return score_db
+        loss_margin_db = self.loss.most_db - loss_db
+        if self.figure == LOSS_MARGIN:
+            return loss_margin_db
+        return np.minimum(score_db, self.threshold + loss_margin_db)
 
     @property
     def flags(self) -> dict[str, float | str | None]:
-        """By the names of their options."""
-        loss = {"loss": self.loss.most_db, **self.loss.task.flags} if self.loss else {}
-        return {"snr": self.snr, "hdr": self.hdr, "yield": self.yield_} | loss
+        """The spec's values by the names of the command-line options that set them."""
+        values: dict[str, float | str | None]
+        values = {"snr": self.snr, "hdr": self.hdr, "yield": self.yield_}
+        if self.loss:
+            values |= {"loss": self.loss.most_db, **self.loss.task.flags}
+        return values
 
     def __str__(self) -> str:
-        """`21 dB`, or `21 dB and an HDR of 40 dB`."""
-        parts = [(self.snr, "{:g} dB"), (self.hdr, "an HDR of {:g} dB")]
-        parts += (
-            [(self.loss.most_db, f"a loss of at most {{:g}} dB ({self.loss.task})")]
-            if self.loss
-            else []
-        )
-        return " and ".join(text.format(value) for value, text in parts if value is not None)
+        """The spec without its yield, in words: `21 dB`, or `21 dB and an HDR of 40 dB`."""
+        parts = []
+        if self.snr is not None:
+            parts.append(f"{self.snr:g} dB")
+        if self.hdr is not None:
+            parts.append(f"an HDR of {self.hdr:g} dB")
+        if self.loss:
+            parts.append(f"a loss of at most {self.loss.most_db:g} dB ({self.loss.task})")
+        return " and ".join(parts)
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """`achieved` is the share of chips at or above `snr_db` and `hdr_db`, of which one may be None;
-    `required` is the share asked for.
+    """The yield that chips achieve against a spec, and whether it is the yield required.
 
-    mismatched: whether any mismatch sets the cells of a chip apart.
-    modelled: whether the chips' model has passed its own trial, if it has one.
-    reason: why the yield is not shown and what to do, or which other chips show it.
-    chips_needed: about how many chips would settle it; None if it is settled or none would.
+    Attributes
+    ----------
+    snr_db, hdr_db : float or None
+        The SNR and the HDR that a chip must reach, in dB.
+    loss : Loss or None
+        The largest loss in detection that a chip may have.
+    required : float or None
+        The share of chips that must pass, from 0 to 1.
+    calibration : str
+        The calibration level at which the chips were scored.
+    achieved : Yield
+        The share of chips that pass, with its 95% interval.
+    mismatched : bool
+        Whether any mismatch was applied. Without it, no yield is shown.
+    modelled : bool
+        False if the cell's model failed its check against ngspice. Then no yield is shown.
+    reason : str
+        Why the yield is not shown and what to do, or which other chips show it; else empty.
+    chips_needed : int or None
+        About how many chips would settle it. None if it is settled, or if no number would.
     """
 
     snr_db: float | None
@@ -119,29 +186,38 @@ class Verdict:
 
     @property
     def spec(self) -> Spec:
+        """The spec that the chips were judged against."""
         return Spec(self.snr_db, self.required, self.hdr_db, self.loss)
 
     @property
     def met(self) -> bool:
-        """Whether the whole interval of mismatched chips reaches the required yield; true if
-        none was required."""
-        sound = self.mismatched and self.modelled
-        return self.required is None or (sound and self.achieved.low >= self.required)
+        """Whether the whole 95% interval reaches the required yield, on chips with mismatch and a
+        sound model. True if no yield was required."""
+        if self.required is None:
+            return True
+        return self.mismatched and self.modelled and self.achieved.low >= self.required
 
     @property
     def proven(self) -> bool:
-        """The same as `met`."""
+        """Whether the required yield is shown to be reached; another name for `met`."""
         return self.met
 
     @property
     def state(self) -> str | None:
-        """`met`, `missed` or `not shown`; None if no yield was required."""
+        """``met``, ``missed``, or ``not shown`` if the evidence allows both. None if no yield was
+        required."""
         if self.required is None:
             return None
-        return state_of(self.met, self.achieved.high < self.required)
+        return state_of(met=self.met, shown=self.achieved.high < self.required)
 
     def summary(self) -> dict[str, Any]:
-        """The keys that every judged yield has in `--json`."""
+        """The verdict as the entries that a result's `to_dict` has for it.
+
+        Returns
+        -------
+        dict
+            With the keys ``yield``, ``met``, ``verdict``, ``verdict_reason`` and ``chips_needed``.
+        """
         return {
             "yield": self.achieved,
             "met": self.met,
@@ -160,15 +236,13 @@ class Verdict:
             text += f"; {percent(self.required)} is {self.state}"
         if self.reason:
             return f"{text}: {self.reason}"
-        return (
-            text
-            if self.mismatched or self.state == NOT_SHOWN
-            else f"{text}; no mismatch was applied"
-        )
+        if not self.mismatched and self.state != NOT_SHOWN:
+            return f"{text}; no mismatch was applied"
+        return text
 
 
 def parse_yield(value: object) -> float:
-    """A share between 0 and 1, from `0.99` or `99%`."""
+    """Parse a yield such as `0.99` or `99%` to a share strictly between 0 and 1."""
     share = parse_share(value, "yield")
     if not 0 < share < 1:
         hint = f"; did you mean {share:g}%?" if 1 < share < 100 else ""
@@ -176,17 +250,20 @@ def parse_yield(value: object) -> float:
     return share
 
 
-def _decibels(value: object, name: str, low: float = -np.inf, high: float = np.inf) -> float | None:
+def _parse_db(value: object, name: str, low: float = -np.inf, high: float = np.inf) -> float | None:
+    """Parse decibels such as `21` or `21 dB`, from `low` to `high`. None stays None."""
+    if value is None:
+        return None
     if isinstance(value, str):
         value = re.sub(r" ?db *$", "", value, flags=re.IGNORECASE)
-    number = None if value is None else parse_number(value, name)
-    if number is not None and not low <= number <= high:
+    number = parse_number(value, name)
+    if not low <= number <= high:
         raise InputError(f"{name}={number:g} must lie between {low:g} and {high:g} dB")
     return number
 
 
 def parse_pfa(value: object, default: float) -> float:
-    """A false-alarm rate."""
+    """Parse a probability of false alarm, such as `1e-6` or `1%`. None gives `default`."""
     pfa = default if value is None else parse_share(value, "pfa")
     if not 0 < pfa < 1:
         raise InputError(f"pfa={pfa:g} is a probability, and must lie strictly between 0 and 1")
@@ -198,11 +275,11 @@ def parse_pfa(value: object, default: float) -> float:
 
 
 def parse_task(input_snr: object, pfa: object, interferer: object) -> Task:
-    """What is to be detected."""
+    """Parse the options that set a task of detection. The SNR and the interferer are in dB."""
     return Task(
-        _decibels(input_snr, "input_snr", -80, 40),
+        _parse_db(input_snr, "input_snr", low=-80, high=40),
         parse_pfa(pfa, Task.pfa),
-        _decibels(interferer, "interferer", -60, 40),
+        _parse_db(interferer, "interferer", low=-60, high=40),
     )
 
 
@@ -215,57 +292,75 @@ def parse_spec(
     pfa: object = None,
     interferer: object = None,
 ) -> Spec:
-    """A yield needs an SNR, an HDR or a loss. The last three say what a loss is taken for."""
+    """Parse the options of a spec, each of which may be None.
+
+    A yield needs an SNR, an HDR or a loss. `input_snr`, `pfa` and `interferer` set the task of
+    detection at which the loss is evaluated, and so need a loss.
+    """
     if snr is None and hdr is None and loss is None and yield_ is not None:
         raise InputError(
-            "a yield needs the SNR that chips must reach; add --snr, or --hdr or --loss"
+            f"a yield needs the SNR that chips must reach; add {option('snr')}, or "
+            f"{option('hdr')} or {option('loss')}"
         )
     if loss is None and any(value is not None for value in (input_snr, pfa, interferer)):
         raise InputError(
-            "--input-snr, --pfa and --interferer belong to a spec on the loss; add --loss"
+            f"{option('input_snr')}, {option('pfa')} and {option('interferer')} belong to a spec "
+            f"on the loss; add {option('loss')}"
         )
     share = None if yield_ is None else parse_yield(yield_)
-    most = _decibels(loss, "loss", 0, 60)
-    task = None if most is None else Loss(most, parse_task(input_snr, pfa, interferer))
-    return Spec(_decibels(snr, "snr"), share, _decibels(hdr, "hdr"), task)
+    most_loss_db = _parse_db(loss, "loss", low=0, high=60)
+    loss_limit = None
+    if most_loss_db is not None:
+        loss_limit = Loss(most_loss_db, parse_task(input_snr, pfa, interferer))
+    return Spec(snr=_parse_db(snr, "snr"), yield_=share, hdr=_parse_db(hdr, "hdr"), loss=loss_limit)
 
 
 _LIMIT_UNITS = {"power": "W", "settling": "s", "energy": "J"}
+# A smaller limit on the area must have been meant in m², or written with a suffix.
+_LEAST_AREA_UM2 = 1e-3
+
+
+def _format_cost(name: str, value: float) -> str:
+    """Write a cost with its unit. One without an SI unit is the area, in µm²."""
+    return format_si(value, _LIMIT_UNITS[name]) if name in _LIMIT_UNITS else f"{value:.4g} µm²"
 
 
 @dataclass(frozen=True)
 class Limits:
-    """Upper limits by name: `area` in µm² and `power` of one cell, `settling`, and `energy` of
-    one correlation."""
+    """Upper limits on a design's costs, by name: the `area` in µm² and the `power` in W of one
+    cell, its `settling` time in s, and the `energy` in J of one correlation."""
 
     values: dict[str, float]
 
     @classmethod
-    def of(cls, **given: object) -> "Limits":
-        """From keywords like `max_power="1u"`; None means no limit."""
-        pairs = ((name, value) for name, value in given.items() if value is not None)
-        values = {name.removeprefix("max_"): parse_positive(value, name) for name, value in pairs}
-        if values.get("area", 1) < 1e-3:
-            raise InputError(f"max_area={given['max_area']} is in µm²; write it without a suffix")
+    def of(cls, **limits: object) -> "Limits":
+        """Parse keywords like `max_power="1u"`, where None means no limit."""
+        values = {
+            keyword.removeprefix("max_"): parse_positive(value, keyword)
+            for keyword, value in limits.items()
+            if value is not None
+        }
+        if "area" in values and values["area"] < _LEAST_AREA_UM2:
+            raise InputError(f"max_area={limits['max_area']} is in µm²; write it without a suffix")
         return cls(values)
 
     @property
     def need_timing(self) -> bool:
-        return bool(self.values.keys() & {"settling", "energy"})
+        """Whether checking the limits takes a simulation of the settling time."""
+        return "settling" in self.values or "energy" in self.values
 
     def broken(self, costs: Mapping[str, float]) -> list[str]:
-        """The names of the limits that `costs` exceed. A cost of 0 was not measured."""
+        """The names of the limits that `costs` exceed. A cost of 0 was not measured, and fails."""
         return [
-            k for k, cost in costs.items() if k in self.values and not 0 < cost <= self.values[k]
+            name
+            for name, cost in costs.items()
+            if name in self.values and not 0 < cost <= self.values[name]
         ]
 
     def compare(self, name: str, value: float) -> str:
-        """`power is 1.2 µW against a limit of 1 µW`."""
-        found, most = (
-            format_si(v, _LIMIT_UNITS[name]) if name in _LIMIT_UNITS else f"{v:.4g} µm²"
-            for v in (value, self.values[name])
-        )
-        unknown = (
-            "" if value or name == "area" else ", which proves nothing: feed the cell from vdd"
-        )
-        return f"{name} is {found} against a limit of {most}{unknown}"
+        """Set a cost beside its limit, in words: `power is 1.2 µW against a limit of 1 µW`."""
+        cost, limit = _format_cost(name, value), _format_cost(name, self.values[name])
+        text = f"{name} is {cost} against a limit of {limit}"
+        if not value and name != "area":
+            text += ", which proves nothing: feed the cell from vdd"
+        return text

@@ -3,11 +3,16 @@
 The moments are smooth even where the curve has a kink. The model is linear in every variable
 and quadratic in the few combinations that really move the curve: in weak inversion, say, a
 threshold shift and a β shift of one transistor are one and the same.
+
+In shapes, a cell has D variables of its own, G of the die and F moments, and A is the number of
+those combinations, or directions.
 """
 
+import math
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,83 +21,133 @@ from analogcorr.common.errors import SimulationError
 from analogcorr.variation.draws import BLOCK, Block, Stream, generator
 from analogcorr.variation.population import AXIAL_STEP, Population, Sample
 
-STAGES = 4
 
-# At each stage, a direction is quadratic if it moves the curve this much, relative to the
-# strongest one. Runs for each coefficient grow too.
-_THRESHOLDS = (3e-2, 1e-3, 1e-4, 1e-4)
-_MAX_DIRECTIONS = (10, 14, 20, 20)
-_RUNS_PER_TERM = (4, 8, 16, 32)
-_CONTROLLED_DIRECTIONS = (0, 3, 4, 4)
-_REFINED_CELLS, _REFINED_LANES = 2**19, 4096
+class _Stage(NamedTuple):
+    """How large a surrogate is at one stage of its training.
+
+    least_strength: a direction is quadratic if it moves the curve this much, relative to the
+        strongest one.
+    max_directions: the most directions that are quadratic.
+    runs_per_term: the training runs for each coefficient of the quadratic.
+    higher_directions: how many of the strongest directions get terms of degree 3 and 4 too.
+    """
+
+    least_strength: float
+    max_directions: int
+    runs_per_term: int
+    higher_directions: int
+
+
+_STAGES = (
+    _Stage(least_strength=3e-2, max_directions=10, runs_per_term=4, higher_directions=0),
+    _Stage(least_strength=1e-3, max_directions=14, runs_per_term=8, higher_directions=3),
+    _Stage(least_strength=1e-4, max_directions=20, runs_per_term=16, higher_directions=4),
+    _Stage(least_strength=1e-4, max_directions=20, runs_per_term=32, higher_directions=4),
+)
+STAGES = len(_STAGES)
+
+# The first stage makes at least this many runs, and each later one twice as many.
 _MIN_RUNS = 96
+# A stage's runs are rounded up to a multiple of this, which fills their last job.
+_RUNS_MULTIPLE = 16
+# One run in so many is held out of the trial fit.
 _HELD_OUT_EVERY = 4
+# `Surrogate.refinement` draws at most so many cells in all, and none for chips of more lanes.
+_MAX_REFINED_CELLS = 2**19
+_MAX_REFINED_LANES = 4096
+# Keeps a divisor above zero.
+_TINY = 1e-300
 
 
-def _terms(mean: Array, products: Array) -> Array:
+def _quadratic_terms(z: Array, products: Array) -> Array:
+    """The model's terms along the last axis: 1, each of z, and the upper triangle of `products`.
+
+    `products` is y·yᵀ with y = z @ directions. The terms are linear in both arguments, so means
+    over cells give the mean of the terms.
+    """
     upper = np.triu_indices(products.shape[-1])
-    return np.concatenate([np.ones((*mean.shape[:-1], 1)), mean, products[..., *upper]], axis=-1)
+    return np.concatenate([np.ones((*z.shape[:-1], 1)), z, products[..., *upper]], axis=-1)
+
+
+def _cell_terms(z: Array, directions: Array) -> Array:
+    """The quadratic's terms for single cells, a row for each row of `z`."""
+    y = z @ directions
+    return _quadratic_terms(z, y[:, :, None] * y[:, None, :])
 
 
 @cache
 def _degrees(columns: int) -> Array:
-    """Every way to share a degree of 3 or 4 among this many columns."""
-    return np.array([d for d in product(range(5), repeat=columns) if sum(d) in (3, 4)], int)
+    """Every way to share a degree of 3 or 4 among this many columns, shape (C, columns)."""
+    splits = product(range(5), repeat=columns)
+    return np.array([degrees for degrees in splits if sum(degrees) in (3, 4)], int)
 
 
-def _controls(y: Array) -> Array:
+def _higher_terms(y: Array) -> Array:
     """The Hermite polynomials of degree 3 and 4 in the columns of `y`, shape (runs, C).
 
     They average to zero and are orthogonal to the quadratic's terms. So fitting them keeps what
-    it lacks from leaking into its coefficients, even where they are then left out.
+    the quadratic lacks from leaking into its coefficients, even where they are then left out.
     """
-    powers = np.polynomial.hermite_e.hermevander(y, 4)
-    columns, degrees = np.arange(y.shape[1]), _degrees(y.shape[1])
-    return powers[:, columns, degrees].prod(axis=-1) if degrees.size else np.zeros((len(y), 0))
+    hermite = np.polynomial.hermite_e.hermevander(y, 4)
+    degrees = _degrees(y.shape[1])
+    if not degrees.size:
+        return np.zeros((len(y), 0))
+    return hermite[:, np.arange(y.shape[1]), degrees].prod(axis=-1)
 
 
 def _directions(population: Population, stage: int) -> Array:
-    """The combinations of variables that change h most, shape (D + G, A)."""
+    """The combinations of variables that change h most, strongest first, shape (D + G, A).
+
+    If a sensitivity run failed, they cannot be told, and every variable is a direction.
+    """
     up, down = population.axial
-    level = np.sqrt(population.weights)
-    change = (up.h - down.h) * level
+    root_weights = np.sqrt(population.weights)
+    change = (up.h - down.h) * root_weights
     if not np.isfinite(change).all():
         return np.eye(len(change))
     # A shift of the whole curve is often the largest change, and would hide those of shape.
-    shift = change @ level / (level @ level)
-    shape = change - shift[:, None] * level
-    parts = [part / max(np.linalg.norm(part), 1e-300) for part in (shape, shift[:, None])]
-    vectors, strength, _ = np.linalg.svd(np.hstack(parts), full_matrices=False)
-    return vectors[:, strength > _THRESHOLDS[stage] * strength[0]][:, : _MAX_DIRECTIONS[stage]]
+    shift = change @ root_weights / (root_weights @ root_weights)
+    shape = change - shift[:, None] * root_weights
+    normalized = [part / max(np.linalg.norm(part), _TINY) for part in (shape, shift[:, None])]
+    vectors, strength, _ = np.linalg.svd(np.hstack(normalized), full_matrices=False)
+    is_strong = strength > _STAGES[stage].least_strength * strength[0]
+    return vectors[:, is_strong][:, : _STAGES[stage].max_directions]
 
 
 def training_runs(population: Population, stage: int) -> int:
     """How many cells a stage simulates, the earlier stages' included."""
-    size, active = _directions(population, stage).shape
-    terms = 1 + size + active * (active + 1) // 2
-    return 16 * -(-max(_RUNS_PER_TERM[stage] * terms, _MIN_RUNS << stage) // 16)
+    variables, directions = _directions(population, stage).shape
+    terms = 1 + variables + directions * (directions + 1) // 2
+    runs = max(_STAGES[stage].runs_per_term * terms, _MIN_RUNS * 2**stage)
+    return _RUNS_MULTIPLE * math.ceil(runs / _RUNS_MULTIPLE)
 
 
 def refined_chips(lanes: int) -> int:
     """How many of a seed's first chips get `Surrogate.refinement`."""
-    return _REFINED_CELLS // (2 * lanes) if lanes <= _REFINED_LANES else 0
+    return _MAX_REFINED_CELLS // (2 * lanes) if lanes <= _MAX_REFINED_LANES else 0
 
 
 @dataclass(frozen=True, eq=False)
 class Surrogate:
-    """moments ≈ terms(z) @ coefficients.
+    """A fitted model of a cell, moments ≈ terms(z) @ coefficients, with what is known of its error.
 
-    controlled, control_coefficients: the directions of `_controls`, and what those add.
-    residuals: each run's error, shape (runs, F), had the fit been made without that run.
-    higher_order: what `_controls` add to each run.
-    held_out: the errors, shape (runs, F), on runs that a trial fit never saw.
-    held_out_error: their rms in the means, as a share of the means' spread between cells.
+    directions: the combinations of variables in which it is quadratic, shape (D + G, A).
+    coefficients: shape (terms, F).
+    higher_directions, higher_coefficients: the directions that also have terms of degree 3 and 4,
+        and the coefficients of those terms. Only `refinement` uses them.
+    solver: the least-squares map from the figures of the runs to `coefficients`, (terms, runs).
+    residuals: each run's error had the fit been made without that run, shape (runs, F).
+    higher_order: what the terms of degree 3 and 4 add to each run, shape (runs, F).
+    held_out: the quadratic's errors on runs that a trial fit never saw, a row for each.
+    held_out_error: the rms of `held_out` in the mean outputs, as a share of their spread between
+        cells.
+    sample: the training runs, failed ones included. The arrays above leave those out.
     """
 
     directions: Array
     coefficients: Array
-    controlled: Array
-    control_coefficients: Array
+    higher_directions: Array
+    higher_coefficients: Array
     solver: Array
     residuals: Array
     higher_order: Array
@@ -101,93 +156,132 @@ class Surrogate:
     sample: Sample
 
     def chips(self, block: Block) -> Array:
-        """The packed moments of a block of chips, shape (BLOCK, sides, F)."""
-        return _terms(*block.averages(self.directions)) @ self.coefficients
+        """Predict the packed moments of a block of chips, shape (BLOCK, sides, F)."""
+        return _quadratic_terms(*block.averages(self.directions)) @ self.coefficients
 
     def cells(self, z: Array) -> Array:
-        """The moments of single cells, a row for each row of `z`."""
-        y = z @ self.directions
-        return _terms(z, y[:, :, None] * y[:, None, :]) @ self.coefficients
+        """Predict the moments of single cells, a row for each row of `z`."""
+        return _cell_terms(z, self.directions) @ self.coefficients
 
     def of_other(self, figures: Array) -> "Surrogate":
-        """The same fit to other figures of the runs that succeeded, for `chips` and `cells`."""
+        """Fit the quadratic to other `figures`, which have a row for each run that succeeded.
+
+        Only `chips` and `cells` of the result predict those figures. Its errors are not theirs.
+        """
         return replace(self, coefficients=self.solver @ figures)
 
     def refinement(self, block: Block, count: int) -> Array:
-        """What the cubic and quartic terms add to the first `count` of `chips`.
+        """What the terms of degree 3 and 4 add to the moments of a block's first `count` chips.
 
-        They need every cell's variables, so only the first chips of a seed get them. They move
-        single chips, and leave a percentile of many chips where it is.
+        The shape is (BLOCK, sides, F). These terms need every cell's variables, so only the first
+        chips of a seed get them. They move single chips, and leave a percentile of many chips
+        where it is.
         """
         added = np.zeros((BLOCK, block.sides, self.coefficients.shape[1]))
+        if not self.higher_directions.size:
+            return added
         affordable = refined_chips(block.lanes) - block.number * BLOCK
-        for chip in range(min(count, affordable) if self.controlled.size else 0):
-            controls = _controls(block.cells(chip) @ self.controlled)
-            means = controls.reshape(block.sides, block.lanes, -1).mean(axis=1)
-            added[chip] = means @ self.control_coefficients
+        for chip in range(min(count, affordable)):
+            terms = _higher_terms(block.cells(chip) @ self.higher_directions)
+            side_means = terms.reshape(block.sides, block.lanes, -1).mean(axis=1)
+            added[chip] = side_means @ self.higher_coefficients
         return added
 
-    def refitted(self, rng: np.random.Generator) -> "Surrogate":
-        """The fit as other runs might have made it, by a wild bootstrap."""
+    def bootstrap_fit(self, rng: np.random.Generator) -> "Surrogate":
+        """Draw the fit that other training runs might have given, by a wild bootstrap."""
         signs = rng.choice([-1.0, 1.0], (len(self.residuals), 1))
         change = self.solver @ (signs * self.residuals)
         return replace(self, coefficients=self.coefficients + change)
 
-    def missed(self, block: Block, rng: np.random.Generator) -> Array:
-        """What `chips` would gain if every cell erred as the held-out ones do."""
-        mix = rng.standard_normal((BLOCK, block.sides, len(self.held_out))) / np.sqrt(block.lanes)
+    def gaussian_errors(self, block: Block, rng: np.random.Generator) -> Array:
+        """Draw errors in a block's moments, shape (BLOCK, sides, F), as if each cell had a Gaussian
+        error with the covariance of the held-out runs."""
+        runs = len(self.held_out)
+        weights = rng.standard_normal((BLOCK, block.sides, runs)) / np.sqrt(block.lanes)
         if block.die.size:  # An error in the die's variables is the same in all of its cells.
-            mix += rng.standard_normal((BLOCK, 1, len(self.held_out)))
-        return mix @ self.held_out / np.sqrt(len(self.held_out))
+            weights += rng.standard_normal((BLOCK, 1, runs))
+        return weights @ self.held_out / np.sqrt(runs)
 
     def resampled_errors(self, block: Block, rng: np.random.Generator, *, refined: bool) -> Array:
-        """Errors for `chips`, if each cell errs as a run drawn at random does. Unlike `missed`,
-        this keeps the rare large errors, which decide how far off a chip of few lanes can be."""
+        """Draw errors in a block's moments, shape (BLOCK, sides, F), as if each cell had the error
+        of a training run picked at random.
+
+        Unlike a Gaussian, this keeps the rare large errors, which decide how far off a chip of few
+        lanes can be. `refined` says whether the chips have had their `refinement`.
+        """
         errors = self.residuals if refined else self.residuals + self.higher_order
-        errors, runs = errors - errors.mean(axis=0), len(errors)
-        mix = rng.multinomial(block.lanes, np.full(runs, 1 / runs), (BLOCK, block.sides))
-        shared = errors[rng.integers(runs, size=(BLOCK, 1))] if block.die.size else 0.0
-        return (mix.reshape(-1, runs) / block.lanes @ errors).reshape(*mix.shape[:2], -1) + shared
+        errors = errors - errors.mean(axis=0)
+        runs = len(errors)
+        picks = rng.multinomial(block.lanes, np.full(runs, 1 / runs), (BLOCK, block.sides))
+        die_errors = errors[rng.integers(runs, size=(BLOCK, 1))] if block.die.size else 0.0
+        side_errors = picks.reshape(-1, runs) / block.lanes @ errors
+        return side_errors.reshape(BLOCK, block.sides, -1) + die_errors
 
 
 @dataclass(frozen=True, eq=False)
 class Rough:
-    """The quadratic through the `axial` runs alone. It lacks the products of two variables, which
-    average away over many lanes, and it does not know its own error."""
+    """A cheap surrogate: the quadratic through the runs that move one variable at a time.
+
+    moments ≈ nominal + z @ linear + z² @ curvature, where both matrices have the shape (D + G, F).
+    It lacks the products of two variables, which average away over many lanes, and it does not
+    know its own error.
+    """
 
     nominal: Array
     linear: Array
-    bend: Array
+    curvature: Array
 
     @classmethod
     def of(cls, population: Population) -> "Rough":
-        up, down = (side.moments for side in population.axial)
-        bend = (up + down - 2 * population.nominal) / (2 * AXIAL_STEP**2)
-        return cls(population.nominal, (up - down) / (2 * AXIAL_STEP), bend)
+        """Fit the model to a population's `axial` runs, by central differences."""
+        up, down = (sample.moments for sample in population.axial)
+        linear = (up - down) / (2 * AXIAL_STEP)
+        curvature = (up + down - 2 * population.nominal) / (2 * AXIAL_STEP**2)
+        return cls(population.nominal, linear, curvature)
 
     def chips(self, block: Block) -> Array:
-        """The packed moments of a block of chips, shape (BLOCK, sides, F)."""
+        """Predict the packed moments of a block of chips, shape (BLOCK, sides, F)."""
         mean, square = block.mean_and_square
-        return self.nominal + mean @ self.linear + square @ self.bend
+        return self.nominal + mean @ self.linear + square @ self.curvature
+
+
+def _training_sample(
+    population: Population, seed: int, stage: int, earlier: Surrogate | None
+) -> tuple[Array, Sample]:
+    """The variables z and the results of a stage's runs. Those of `earlier` are not run again."""
+    done = len(earlier.sample.h) if earlier else 0
+    runs = max(training_runs(population, stage), done)
+    # Every stage draws the same stream from its start, so its first rows are the earlier runs.
+    z = generator(seed, Stream.TRAINING).standard_normal((runs, len(population.owners)))
+    new = population.simulate(z[done:], lambda row: f"training run {done + row}")
+    if earlier is None:
+        return z, new
+    old = earlier.sample
+    return z, Sample(np.vstack([old.moments, new.moments]), np.vstack([old.h, new.h]))
+
+
+def _held_out_errors(terms: Array, moments: Array, quadratic_count: int) -> Array:
+    """Fit all terms to most runs, and return the errors on the other runs of the quadratic alone,
+    which is the first `quadratic_count` terms."""
+    is_held_out = np.arange(len(terms)) % _HELD_OUT_EVERY == 0
+    coefficients = np.linalg.lstsq(terms[~is_held_out], moments[~is_held_out])[0]
+    predicted = terms[is_held_out, :quadratic_count] @ coefficients[:quadratic_count]
+    return np.asarray(moments[is_held_out] - predicted)
 
 
 def train(population: Population, seed: int, stage: int, earlier: Surrogate | None) -> Surrogate:
-    """Fit the surrogate of a stage, adding to the runs of the one before."""
-    directions = _directions(population, stage)
-    done = len(earlier.sample.h) if earlier else 0
-    shape = (max(training_runs(population, stage), done), len(directions))
-    z = generator(seed, Stream.TRAINING).standard_normal(shape)
-    sample = population.simulate(z[done:], lambda row: f"training run {done + row}")
-    if earlier:
-        old = earlier.sample
-        sample = Sample(np.vstack([old.moments, sample.moments]), np.vstack([old.h, sample.h]))
+    """Simulate the training runs of a stage, and fit its surrogate by least squares.
 
+    `earlier` is the surrogate of the stage before, whose runs are used again.
+    """
+    directions = _directions(population, stage)
+    z, sample = _training_sample(population, seed, stage, earlier)
     z, moments = z[sample.ok], sample.moments[sample.ok]
-    y = z @ directions
-    terms = _terms(z, y[:, :, None] * y[:, None, :])
-    used = terms.shape[1]
-    controlled = directions[:, : _CONTROLLED_DIRECTIONS[stage]]
-    terms = np.hstack([terms, _controls(z @ controlled)])
+
+    quadratic = _cell_terms(z, directions)
+    quadratic_count = quadratic.shape[1]
+    higher_directions = directions[:, : _STAGES[stage].higher_directions]
+    terms = np.hstack([quadratic, _higher_terms(z @ higher_directions)])
     if len(terms) < 2 * terms.shape[1]:
         first = population.failures[0]
         raise SimulationError(
@@ -195,25 +289,26 @@ def train(population: Population, seed: int, stage: int, earlier: Surrogate | No
             f"the first was {first.run}: {first.reason}",
             first.deck,
         )
-    held = np.arange(len(terms)) % _HELD_OUT_EVERY == 0
-    trial = np.linalg.lstsq(terms[~held], moments[~held])[0]
-    held_out = moments[held] - terms[held, :used] @ trial[:used]
-    means = slice(population.readings)
-    share = np.sqrt(np.mean(held_out[:, means] ** 2) / (moments[:, means].var(0).mean() + 1e-300))
+
+    held_out = _held_out_errors(terms, moments, quadratic_count)
+    mean_outputs = slice(population.readings)
+    cell_variance = moments[:, mean_outputs].var(0).mean()
+    held_out_error = np.sqrt(np.mean(held_out[:, mean_outputs] ** 2) / (cell_variance + _TINY))
 
     solver = np.linalg.pinv(terms)
     coefficients = solver @ moments
+    # Dividing by 1 − leverage gives the residual that a run has if it is left out of the fit.
     leverage = np.einsum("ij,ji->i", terms, solver)
     residuals = (moments - terms @ coefficients) / (1 - leverage)[:, None]
     return Surrogate(
-        directions,
-        coefficients[:used],
-        controlled,
-        coefficients[used:],
-        solver[:used],
-        residuals,
-        terms[:, used:] @ coefficients[used:],
-        held_out,
-        float(share),
-        sample,
+        directions=directions,
+        coefficients=coefficients[:quadratic_count],
+        higher_directions=higher_directions,
+        higher_coefficients=coefficients[quadratic_count:],
+        solver=solver[:quadratic_count],
+        residuals=residuals,
+        higher_order=terms[:, quadratic_count:] @ coefficients[quadratic_count:],
+        held_out=held_out,
+        held_out_error=float(held_out_error),
+        sample=sample,
     )

@@ -1,6 +1,11 @@
-"""How far chips that were not simulated cell by cell can be trusted."""
+"""How far chips that were not simulated cell by cell can be trusted.
 
-from dataclasses import replace
+The estimates here work on a table of scores in dB, shape (rows, chips). It has a row for the SNR
+at each calibration level, and then one for the HDR at each level if the scorer gives that.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -12,13 +17,12 @@ from analogcorr.variation.draws import Block, Stream, generator
 from analogcorr.variation.population import Population
 from analogcorr.variation.scoring import ChipScorer
 from analogcorr.variation.surrogate import Surrogate
-from analogcorr.variation.yields import OUTERMOST, PERCENTILES
+from analogcorr.variation.yields import PERCENTILES, WORST_SHARE
 
 # The share of chips that lie within the error stated for a single chip.
 CHIP_COVERAGE = 0.99
-# An error is listed under its level, with this in front if it is that of the HDR.
-HDR = "hdr:"
 
+# How many times each bootstrap is drawn: of the fit, of the cells' errors, and of a file's traces.
 _SURROGATE_REPLICATES = 6
 _CHIP_REPLICATES = 4
 _TRACE_REPLICATES = 24
@@ -26,128 +30,177 @@ _TRACE_REPLICATES = 24
 _HDR_POINTS = 9
 # The fit's error is one draw that all chips share, so it is taken at this many standard errors.
 _FIT_SIGMAS = 3
+# The percentile of a Gaussian's magnitude that equals its standard deviation.
+_ONE_SIGMA_PERCENTILE = 68.3
 # The training runs hold too few of the rare cells that err most. Against exact runs of rough
 # cells, that makes the error of a chip come out up to a quarter too small.
 _ALLOWANCE = 4 / 3
+# A reported percentile is smoothed over these offsets from it, in percent.
+_NEARBY_PERCENTILES = np.linspace(-3, 3, 25)
 
 
-def _snr(scorer: ChipScorer, chips: Array) -> Array:
-    """Shape (`_rows`, chips)."""
-    found = scorer(chips).values()
-    return np.array([*(a.snr_db for a in found), *(a.hdr_db for a in found if scorer.with_hdr)])
+@dataclass(frozen=True)
+class ErrorsDb:
+    """Errors in dB that a Monte-Carlo's method leaves in the SNR and in the HDR.
+
+    Each is a dictionary by calibration level, and is empty if the error was not estimated.
+    """
+
+    snr: dict[str, float] = field(default_factory=dict)
+    hdr: dict[str, float] = field(default_factory=dict)
+
+    @classmethod
+    def from_rows(cls, levels: Sequence[str], errors: Sequence[float]) -> "ErrorsDb":
+        """Name the errors of the rows of a table of scores: the SNR's first, then any HDR's."""
+        snr_errors, hdr_errors = errors[: len(levels)], errors[len(levels) :]
+        snr = dict(zip(levels, snr_errors, strict=True))
+        hdr = dict(zip(levels, hdr_errors, strict=True)) if hdr_errors else {}
+        return cls(snr, hdr)
 
 
-def _rows(scorer: ChipScorer) -> list[str]:
-    return [*scorer.levels, *(HDR + level for level in scorer.levels if scorer.with_hdr)]
+def apart(figures: ErrorsDb) -> tuple[dict[str, float], dict[str, float]]:
+    """The errors of the SNR and those of the HDR, each by level."""
+    return figures.snr, figures.hdr
 
 
-def apart(figures: dict[str, float]) -> tuple[dict[str, float], dict[str, float]]:
-    """Those of the SNR and those of the HDR, each by level."""
-    of_hdr = {k.removeprefix(HDR): v for k, v in figures.items() if k.startswith(HDR)}
-    return {k: v for k, v in figures.items() if not k.startswith(HDR)}, of_hdr
+def _scores_db(scorer: ChipScorer, chips: Array) -> Array:
+    """The table of scores of chips that are given as packed moments, shape (rows, chips)."""
+    accuracies = scorer(chips).values()
+    rows: list[Array | None] = [accuracy.snr_db for accuracy in accuracies]
+    if scorer.with_hdr:
+        rows += [accuracy.hdr_db for accuracy in accuracies]
+    return np.array(rows)
 
 
-def _percentile(values: Array, q: Array | float) -> Array:
-    """Over the chips that have a value, so that the others cannot make an error read as none."""
-    known = values[np.isfinite(values)]
-    return np.asarray(np.percentile(known if known.size else [0.0], q))
+def _finite_percentile(values: Array, percent: Array | float) -> Array:
+    """Percentiles of the finite values alone, or 0 if there are none.
+
+    A single NaN would otherwise turn a whole estimate of error into NaN, which reads as none.
+    """
+    finite = values[np.isfinite(values)]
+    return np.asarray(np.percentile(finite if finite.size else [0.0], percent))
 
 
-def _landmarks(snr_db: Array) -> Array:
-    """Each level's percentiles, shape (levels, 3).
+def _smooth_percentiles(scores_db: Array) -> Array:
+    """The 5th, 50th and 95th percentiles of each row of scores, shape (rows, 3).
 
     Each is a mean over nearby ranks, so that two chips changing places do not pass for an error.
     """
-    around = np.array(list(PERCENTILES.values()))[:, None] + np.linspace(-3, 3, 25)
-    return np.array([_percentile(row, around).mean(axis=1) for row in snr_db])
+    percents = np.array(list(PERCENTILES.values()))[:, None] + _NEARBY_PERCENTILES
+    return np.array([_finite_percentile(row, percents).mean(axis=1) for row in scores_db])
 
 
-def _worst(snr_db: Array) -> float:
-    """The mean over the ranks that lie below every landmark."""
-    return float(_percentile(snr_db, np.linspace(0, 100 * OUTERMOST, 9)).mean())
+def _worst_chips_db(scores_db: Array) -> float:
+    """The mean score over the ranks of the worst `WORST_SHARE` of chips, from one row of scores."""
+    return float(_finite_percentile(scores_db, np.linspace(0, 100 * WORST_SHARE, 9)).mean())
 
 
-def _by_level(scorer: ChipScorer, variance: Array) -> dict[str, float]:
-    """The standard error of each level's worst-determined percentile. The HDR's 95th is left out:
-    no yield depends on it, and it belongs to chips whose errors happen to cancel."""
-    rows = zip(_rows(scorer), np.sqrt(variance), strict=True)
-    return {row: float(own[: -1 if row.startswith(HDR) else None].max()) for row, own in rows}
+def _largest_standard_errors(levels: Sequence[str], variance: Array) -> ErrorsDb:
+    """The standard error of each row's worst-determined percentile, from variances (rows, 3).
+
+    The HDR's 95th is left out: no yield depends on it, and it belongs to chips whose errors happen
+    to cancel.
+    """
+    errors = np.sqrt(variance)
+    of_snr = errors[: len(levels)].max(axis=1)
+    of_hdr = errors[len(levels) :, :-1].max(axis=1)
+    return ErrorsDb.from_rows(levels, of_snr.tolist() + of_hdr.tolist())
 
 
-class Trial:
-    """A surrogate's errors, as they would fall on one block of chips."""
+class SurrogateCheck:
+    """Estimates a surrogate's errors in dB, by drawing them at random onto one block of chips.
+
+    There are two sources: the uncertainty of the fitted coefficients, and the part of each cell's
+    moments that the fit does not explain.
+    """
 
     def __init__(self, scorer: ChipScorer, model: Surrogate, block: Block) -> None:
-        scorer = replace(scorer, hdr_step=max(len(scorer.grid.r) // _HDR_POINTS, 1))
-        self._judge, self._model, self._block = scorer, model, block
-        self._rng, self._chips = generator(scorer.seed, Stream.BOOTSTRAP), model.chips(block)
-        self._missed = model.missed(block, self._rng)
-        self._fitted = _snr(scorer, self._chips)
-        refits = (model.refitted(self._rng) for _ in range(_SURROGATE_REPLICATES))
-        self._refitted = np.array([_snr(scorer, refit.chips(block)) for refit in refits])
+        self._scorer = replace(scorer, hdr_step=max(len(scorer.grid.r) // _HDR_POINTS, 1))
+        self._model = model
+        self._block = block
+        self._rng = generator(scorer.seed, Stream.BOOTSTRAP)
+        self._moments = model.chips(block)
+        self._unexplained_moments = model.gaussian_errors(block, self._rng)
+        self._fitted_db = _scores_db(self._scorer, self._moments)
+        refits = (model.bootstrap_fit(self._rng) for _ in range(_SURROGATE_REPLICATES))
+        # Shape (replicates, rows, chips).
+        self._refitted_db = np.array([_scores_db(self._scorer, fit.chips(block)) for fit in refits])
 
-    def uncertainty_db(self) -> dict[str, float]:
-        """The standard error of a percentile: the fit's own uncertainty, and the effect of the
-        spread that the fit does not explain."""
-        reference = _landmarks(self._fitted)
-        refits = np.array([_landmarks(snr_db) for snr_db in self._refitted])
-        wider = [_snr(self._judge, self._chips + sign * self._missed) for sign in (1, -1)]
-        variance = np.mean((refits - reference) ** 2, axis=0)
-        return _by_level(self._judge, variance + (_landmarks(np.hstack(wider)) - reference) ** 2)
+    def uncertainty_db(self) -> ErrorsDb:
+        """The standard error that the surrogate leaves in a percentile of the chips."""
+        reference = _smooth_percentiles(self._fitted_db)
+        refitted = np.array([_smooth_percentiles(scores) for scores in self._refitted_db])
+        fit_variance = np.mean((refitted - reference) ** 2, axis=0)
+        # The unexplained part is added with both signs, so that it widens without shifting.
+        widened_db = [
+            _scores_db(self._scorer, self._moments + sign * self._unexplained_moments)
+            for sign in (1, -1)
+        ]
+        widening = _smooth_percentiles(np.hstack(widened_db)) - reference
+        return _largest_standard_errors(self._scorer.levels, fit_variance + widening**2)
 
-    def _erring(self, refined: bool) -> Array:
-        """The SNRs with cells that err as the training runs do, (replicates, levels, chips)."""
+    def _scores_with_cell_errors(self, *, refined: bool) -> Array:
+        """Scores of chips whose cells err as the training runs do, (replicates, rows, chips)."""
         errors = (
             self._model.resampled_errors(self._block, self._rng, refined=refined)
             for _ in range(_CHIP_REPLICATES)
         )
-        return np.array([_snr(self._judge, self._chips + error) for error in errors])
+        return np.array([_scores_db(self._scorer, self._moments + error) for error in errors])
 
-    def extremes_db(self, *, refined: bool) -> tuple[dict[str, float], dict[str, float]]:
-        """The errors that do not average out as a percentile's do.
+    def chip_and_tail_errors_db(self, *, refined: bool) -> tuple[ErrorsDb, ErrorsDb]:
+        """The errors of a single chip and of the worst chips, which do not average out.
 
-        The first is the gap to a chip's simulated SNR that `CHIP_COVERAGE` of chips stay within:
+        The first is the gap to a chip's simulated score that `CHIP_COVERAGE` of chips stay within:
         what its cells' own errors add, plus the error of the fit. The second is the standard
-        error of a percentile among the worst chips.
+        error of a percentile among the worst chips. `refined` says whether all chips get
+        `Surrogate.refinement`.
         """
-        single, tail, erring = {}, {}, self._erring(refined)
-        for k, level in enumerate(_rows(self._judge)):
-            fitted, refitted = self._fitted[k], self._refitted[:, k]
-            own = _percentile(np.abs(erring[:, k] - fitted), 100 * CHIP_COVERAGE)
-            shared = _FIT_SIGMAS * _percentile(np.abs(refitted - fitted), 68.3)
-            single[level] = _ALLOWANCE * float(own + shared)
-            moved, widened = (
-                np.array([_worst(row) for row in rows]) - _worst(fitted)
-                for rows in (refitted, erring[:, k])
-            )
-            tail[level] = float(np.sqrt(np.mean(moved**2) + widened.mean() ** 2))
-        return single, tail
+        perturbed_db = self._scores_with_cell_errors(refined=refined)
+        chip_errors, tail_errors = [], []
+        for row, fitted in enumerate(self._fitted_db):
+            refitted, perturbed = self._refitted_db[:, row], perturbed_db[:, row]
+            cell_error = _finite_percentile(np.abs(perturbed - fitted), 100 * CHIP_COVERAGE)
+            fit_sigma = _finite_percentile(np.abs(refitted - fitted), _ONE_SIGMA_PERCENTILE)
+            chip_errors.append(_ALLOWANCE * float(cell_error + _FIT_SIGMAS * fit_sigma))
+
+            worst = _worst_chips_db(fitted)
+            fit_shifts = np.array([_worst_chips_db(scores) for scores in refitted]) - worst
+            cell_shifts = np.array([_worst_chips_db(scores) for scores in perturbed]) - worst
+            tail_errors.append(float(np.sqrt(np.mean(fit_shifts**2) + cell_shifts.mean() ** 2)))
+        levels = self._scorer.levels
+        return ErrorsDb.from_rows(levels, chip_errors), ErrorsDb.from_rows(levels, tail_errors)
 
 
-def trace_uncertainty_db(scorer: ChipScorer, moments: Array, weights: Array) -> dict[str, float]:
-    """The standard error of a percentile of the chips `weights @ moments`, by a bootstrap of the
-    traces whose packed moments those are."""
+def trace_uncertainty_db(scorer: ChipScorer, moments: Array, weights: Array) -> ErrorsDb:
+    """The standard error in a percentile of chips built from measured traces, by a bootstrap.
 
-    def replicate() -> Array:
-        other = moments[rng.integers(len(moments), size=len(moments))]
-        mean = Moments.unpack(other.mean(axis=0))
-        # Another sample of traces would have brought its own mean curve to calibrate with.
-        design = Response.from_moments(scorer.grid, mean, mean)
-        outside = replace(scorer.outside, nominal=design)
-        known = Shift(scorer.outside.nominal, design)(scorer.design)
-        return _landmarks(_snr(replace(scorer, design=known, outside=outside), weights @ other))
-
+    moments: the packed moments of each trace, shape (traces, F).
+    weights: each trace's share of each side of some chips, shape (chips, 2, traces).
+    """
     rng = generator(scorer.seed, Stream.BOOTSTRAP)
-    others = np.array([replicate() for _ in range(_TRACE_REPLICATES)])
-    reference = _landmarks(_snr(scorer, weights @ moments))
-    return _by_level(scorer, np.mean((others - reference) ** 2, axis=0))
+
+    def resampled_percentiles() -> Array:
+        resampled = moments[rng.integers(len(moments), size=len(moments))]
+        mean = Moments.unpack(resampled.mean(axis=0))
+        # Another sample of traces would have brought its own mean curve to calibrate with.
+        nominal = Response.from_moments(scorer.grid, mean, mean)
+        outside = replace(scorer.outside, nominal=nominal)
+        design = Shift(scorer.outside.nominal, nominal)(scorer.design)
+        recalibrated = replace(scorer, design=design, outside=outside)
+        return _smooth_percentiles(_scores_db(recalibrated, weights @ resampled))
+
+    replicates = np.array([resampled_percentiles() for _ in range(_TRACE_REPLICATES)])
+    reference = _smooth_percentiles(_scores_db(scorer, weights @ moments))
+    return _largest_standard_errors(scorer.levels, np.mean((replicates - reference) ** 2, axis=0))
 
 
 def sweep_error_db(population: Population, scorer: ChipScorer, h: Array) -> float:
-    """The most that the short sweeps of cells with the curves `h` move a typical chip's SNR."""
+    """The most that the coarse sweeps of cells with the curves `h` move a typical chip's SNR, at
+    any calibration level."""
     if not h.size:
         return 0.0
+    # Two chips of two sides: the nominal one, and one whose moments have the sweep's error.
     shifts = np.array([0.0, 1.0])[:, None, None] * population.sweep_error(h)
     chips = np.repeat(population.nominal + shifts, 2, axis=1)
-    found = replace(scorer, cal_samples=None, with_hdr=False)(chips)
-    return max(float(np.nan_to_num(np.ptp(accuracy.snr_db))) for accuracy in found.values())
+    by_level = replace(scorer, cal_samples=None, with_hdr=False)(chips)
+    return max(float(np.nan_to_num(np.ptp(accuracy.snr_db))) for accuracy in by_level.values())

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,104 +11,158 @@ from analogcorr.common.arrays import Array
 
 PERCENTILES = {"p5": 5.0, "median": 50.0, "p95": 95.0}
 CONFIDENCE = 0.95
-# Among this share of worst chips, the method's error is measured apart.
-OUTERMOST = 0.02
+# The method's error is estimated separately for this share of the chips, the worst ones.
+WORST_SHARE = 0.02
 
-_USUAL = tuple(PERCENTILES.values())
-_DEAD = -1e12
-_TAIL = (1 - CONFIDENCE) / 2
-_COUNTLESS = 10**15
+_REPORTED_PERCENTS = tuple(PERCENTILES.values())
+# What a chip without an SNR is ranked as. A percentile that is interpolated even slightly towards
+# it falls below any real SNR.
+_NO_SNR_DB = -1e12
+_LOWEST_REAL_SNR_DB = -1e4
+# The probability beyond each end of a confidence interval.
+_TAIL_PROBABILITY = (1 - CONFIDENCE) / 2
+# The search for the number of chips that settles a yield gives up here.
+_MOST_CHIPS_SEARCHED = 10**15
 
 
 def ranked(snr_db: Array) -> Array:
-    """The SNRs, with a number far below any real one in place of NaN."""
-    return np.where(np.isfinite(snr_db), snr_db, _DEAD)
+    """The SNRs with a number far below any real one in place of NaN, so that they can be sorted."""
+    return np.where(np.isfinite(snr_db), snr_db, _NO_SNR_DB)
 
 
-def percentiles(snr_db: Array, q: ArrayLike = _USUAL) -> Array:
-    """Percentiles of the chips' SNR; NaN where one falls among chips that have none."""
+def percentiles(snr_db: Array, q: ArrayLike = _REPORTED_PERCENTS) -> Array:
+    """The percentiles `q` of the chips' SNR; NaN where one falls among chips that have none."""
     values = np.percentile(ranked(snr_db), np.asarray(q))
-    return np.where(values > -1e4, values, np.nan)
+    return np.where(values > _LOWEST_REAL_SNR_DB, values, np.nan)
 
 
 @dataclass(frozen=True)
 class Yield:
-    """The share of chips that reach an SNR, with a 95 % confidence interval."""
+    """The share of chips that meet a spec, with a 95% confidence interval.
+
+    Attributes
+    ----------
+    estimate : float
+        The share that passed, from 0 to 1.
+    low, high : float
+        The ends of the interval, which allows for the number of chips and for the method's error.
+    """
 
     estimate: float
     low: float
     high: float
 
     def in_percent(self, required: float | None = None) -> tuple[str, str]:
-        """The estimate and the interval, with the digits that tell them from 100% and from
-        `required`. The interval is rounded outwards."""
-        gaps = [1 - share for share in (self.estimate, self.low, required or 0) if share < 1]
-        decimals = max(2, math.ceil(-math.log10(min(gaps)) - 1e-9) - 1)
+        """Write the yield as percentages, with enough digits to tell it from 100%.
+
+        Parameters
+        ----------
+        required : float, optional
+            A required yield from 0 to 1, which the digits must resolve too.
+
+        Returns
+        -------
+        estimate, interval : str
+            Such as ``'99.50%'`` and ``'97.24% to 99.99%'``. The interval is rounded outwards.
+        """
+        shares = (self.estimate, self.low, required or 0)
+        smallest_gap = min(1 - share for share in shares if share < 1)
+        # The 1e-9 keeps rounding from giving a gap such as 1 − 0.999 an extra digit.
+        decimals = max(2, math.ceil(-math.log10(smallest_gap) - 1e-9) - 1)
         scale = 10 ** (decimals + 2)
-        low, high = math.floor(self.low * scale) / scale, math.ceil(self.high * scale) / scale
+        low = math.floor(self.low * scale) / scale
+        high = math.ceil(self.high * scale) / scale
         return f"{self.estimate:.{decimals}%}", f"{low:.{decimals}%} to {high:.{decimals}%}"
 
 
-def _bounds(surely: float, maybe: float, chips: float) -> tuple[float, float]:
-    """Clopper-Pearson's lower bound if the share `surely` passes, and its upper one for `maybe`."""
+def _clopper_pearson(surely: float, maybe: float, chips: float) -> tuple[float, float]:
+    """The ends of a Clopper-Pearson interval from so many chips: the lower one if the share
+    `surely` of them passes, and the upper one if the share `maybe` does."""
     from scipy.special import betaincinv
 
-    few, many = surely * chips, maybe * chips
-    low = betaincinv(few, chips - few + 1, _TAIL) if surely > 0 else 0.0
-    high = betaincinv(many + 1, chips - many, 1 - _TAIL) if maybe < 1 else 1.0
+    low, high = 0.0, 1.0
+    if surely > 0:
+        passing = surely * chips
+        low = betaincinv(passing, chips - passing + 1, _TAIL_PROBABILITY)
+    if maybe < 1:
+        passing = maybe * chips
+        high = betaincinv(passing + 1, chips - passing, 1 - _TAIL_PROBABILITY)
     return float(low), float(high)
 
 
 def chips_to_settle(share: float, required: float) -> int:
     """The fewest chips whose interval leaves `required` out, if this share of them passes."""
 
-    def settled(chips: int) -> bool:
-        low, high = _bounds(share, share, chips)
+    def is_enough(chips: int) -> bool:
+        low, high = _clopper_pearson(share, share, chips)
         return low >= required or high < required
 
-    few, many = 0, 1
-    while not settled(many) and many < _COUNTLESS:
-        few, many = many, 2 * many
-    while many - few > 1:
-        middle = (few + many) // 2
-        few, many = (few, middle) if settled(middle) else (middle, many)
-    return many
+    too_few, enough = 0, 1
+    while not is_enough(enough) and enough < _MOST_CHIPS_SEARCHED:
+        too_few, enough = enough, 2 * enough
+    while enough - too_few > 1:
+        middle = (too_few + enough) // 2
+        if is_enough(middle):
+            enough = middle
+        else:
+            too_few = middle
+    return enough
 
 
-def most_shown(chips: float) -> float:
+def highest_provable_yield(chips: float) -> float:
     """The highest yield that this many chips can show, which takes all of them passing."""
-    return float(_TAIL ** (1 / chips))
+    return float(_TAIL_PROBABILITY ** (1 / chips))
+
+
+class PassingShares(NamedTuple):
+    """The shares of chips that pass a spec, given that the method may have moved their scores.
+
+    surely: those that pass even if their scores are too high by the method's margin.
+    computed: those that pass as they were computed.
+    maybe: those that would pass if their scores were too low by it, and those that are unknown.
+    """
+
+    surely: float
+    computed: float
+    maybe: float
 
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """The SNRs of chips, and what keeps them from being the whole truth.
+    """The scores of a Monte-Carlo's chips, with the limits on what they can prove about a yield.
 
+    snr_db: each chip's SNR, or its `Spec.score` under a spec on other figures; NaN if it has none.
     error_db: the standard error that the method adds to a percentile.
-    tail_error_db: the same among the worst chips, where it can be larger.
+    tail_error_db: that standard error among the worst chips, where it can be larger.
     unknown: how many of the chips without an SNR may have one after all.
-    worth: the most independent chips that these can stand for.
+    independent_chips: the most independent chips that these can stand for, which is finite if
+        they were built from measured traces.
     """
 
     snr_db: Array
     error_db: float = 0.0
     tail_error_db: float = 0.0
     unknown: int = 0
-    worth: float = math.inf
+    independent_chips: float = math.inf
 
     def margin_db(self, share: float) -> float:
-        """How far the method may have moved the SNR that this share of chips reach."""
-        return 2 * max(self.error_db, self.tail_error_db if share > 1 - OUTERMOST else 0.0)
+        """How far the method may have moved the SNR that this share of chips reach: two standard
+        errors."""
+        if share > 1 - WORST_SHARE:
+            return 2 * max(self.error_db, self.tail_error_db)
+        return 2 * self.error_db
 
-    def shares(self, spec_db: float) -> tuple[float, float, float]:
-        """The shares of chips that pass surely, as computed, and perhaps."""
-        values = ranked(self.snr_db)
-        passed = float(np.mean(values >= spec_db))
-        margin = self.margin_db(passed)
-        maybe = (int(np.count_nonzero(values >= spec_db - margin)) + self.unknown) / len(values)
-        return float(np.mean(values >= spec_db + margin)), passed, maybe
+    def shares(self, spec_db: float) -> PassingShares:
+        """The shares of the chips that reach `spec_db` surely, as computed, and perhaps."""
+        scores_db = ranked(self.snr_db)
+        computed = float(np.mean(scores_db >= spec_db))
+        margin_db = self.margin_db(computed)
+        surely = float(np.mean(scores_db >= spec_db + margin_db))
+        maybe_count = int(np.count_nonzero(scores_db >= spec_db - margin_db)) + self.unknown
+        return PassingShares(surely, computed, maybe_count / len(scores_db))
 
     def yield_at(self, spec_db: float) -> Yield:
-        """Clopper-Pearson bounds, taken with the spec moved by the method's margin."""
-        surely, passed, maybe = self.shares(spec_db)
-        return Yield(passed, *_bounds(surely, maybe, min(len(self.snr_db), self.worth)))
+        """The yield at a spec, with a Clopper-Pearson interval that the method's margin widens."""
+        shares = self.shares(spec_db)
+        chips = min(len(self.snr_db), self.independent_chips)
+        return Yield(shares.computed, *_clopper_pearson(shares.surely, shares.maybe, chips))

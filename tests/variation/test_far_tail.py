@@ -36,9 +36,9 @@ def test_the_interval_holds_the_rate(score, limit, rate):
     for seed in range(10):
         subsets = Subsets(score, 20, 16, 1000, np.random.default_rng(seed))
         subsets.deepen(limit)
-        estimate, low, high = subsets.rate(limit)
-        assert 1 / 1.5 < estimate / rate < 1.5
-        held += low < rate < high
+        estimated = subsets.rate(limit)
+        assert 1 / 1.5 < estimated.estimate / rate < 1.5
+        held += estimated.low < rate < estimated.high
     assert held >= 8
 
 
