@@ -10,6 +10,7 @@ from analogcorr.spice.hierarchy import Item, Subcircuit
 from analogcorr.spice.listing import Element, copies, number, probe
 from analogcorr.spice.multipliers import COUNT
 
+# The label of the probe through which a subcircuit lists its area.
 _PROBE = "drawn"
 # What the subcircuits of foundries call a width and a length.
 _SIZE_NAMES = (("w", "l"), ("r_width", "r_length"), ("c_width", "c_length"))
@@ -22,23 +23,24 @@ _LARGEST_JUNCTION_M2 = 1e-6
 
 
 def _area_formula(subcircuit: Subcircuit, process: Process) -> str | None:
-    """The area in µm² in terms of the subcircuit's parameters; None if they do not give it."""
+    """An expression for the subcircuit's area in µm² in its own parameters; None if it has none."""
     if "parasitic" in subcircuit.name:  # A wire of an extracted layout, and no device.
         return None
     if sides := _SIDES_IN_NAME.search(subcircuit.name):
         return "*".join(str(float(side.replace("p", "."))) for side in sides.groups())
-    declared = [(device.w_name, device.l_name) for device in process.devices.values()]
-    for width, length in (*declared, *_SIZE_NAMES):
+    process_size_names = [(device.w_name, device.l_name) for device in process.devices.values()]
+    for width, length in (*process_size_names, *_SIZE_NAMES):
         if {width, length} <= subcircuit.parameters:
             repeats = [name for name in _REPEATS if name in subcircuit.parameters]
-            return "*".join([width, length, *repeats, f"{(process.length_unit * 1e6) ** 2:.9g}"])
+            um2_per_square_unit = (process.length_unit * 1e6) ** 2
+            return "*".join([width, length, *repeats, f"{um2_per_square_unit:.9g}"])
     return None
 
 
 def with_area_probes(items: list[Item], library: set[str], process: Process) -> list[Item]:
-    """The definitions, in which each passive device of the `library` files lists its area."""
+    """Add a probe of its area to each subcircuit of the `library` files that holds no transistor."""
 
-    def probed(item: Item) -> Item:
+    def with_probe(item: Item) -> Item:
         if not isinstance(item, Subcircuit) or item.header.file not in library:
             return item
         formula = _area_formula(item, process)
@@ -49,16 +51,17 @@ def with_area_probes(items: list[Item], library: set[str], process: Process) -> 
             line += f" m={{{COUNT}}}"
         return replace(item, body=(*item.body, item.header.saying(line)))
 
-    return [probed(item) for item in items]
+    return [with_probe(item) for item in items]
 
 
 def _own_area_um2(element: Element, circuit: Circuit) -> float:
-    """The area that an element's own line gives, or 0."""
+    """The area in µm² that an element's own line gives, copies included; 0 if it gives none."""
     card = element.listed
     area = number(card.values.get("area")) or 0.0
     if card.letter == "d" and 0 < area < _LARGEST_JUNCTION_M2 and not element.layers:
         return area * 1e12 * copies(card)
-    width, length = (number(card.values.get(key)) or 0.0 for key in "wl")
+    width = number(card.values.get("w")) or 0.0
+    length = number(card.values.get("l")) or 0.0
     return width * length * (circuit.listing.scale * 1e6) ** 2 * copies(card)
 
 

@@ -10,41 +10,58 @@ _PAIRS_ON_A_LINE = 6
 _METER = f"{MARK}meter"
 
 
-def _continued(pairs: Sequence[str]) -> list[str]:
-    step = _PAIRS_ON_A_LINE
-    return [*("+ " + "".join(pairs[k : k + step]) for k in range(0, len(pairs), step)), "+ )"]
+def _continuation_lines(pairs: Sequence[str]) -> list[str]:
+    """Spread the pairs of a `pwl(` over continuation lines, and close its bracket."""
+    starts = range(0, len(pairs), _PAIRS_ON_A_LINE)
+    lines = ["+ " + "".join(pairs[start : start + _PAIRS_ON_A_LINE]) for start in starts]
+    return [*lines, "+ )"]
 
 
 def lookup(start: str, argument: str, values: Array) -> list[str]:
-    """A behavioural source that begins with `start` and is `values[k]` where `argument` is k."""
+    """The lines of a behavioural source that equals `values[k]` where `argument` is k.
+
+    `start` is the text before its formula, such as `bx x 0 v=`.
+    """
+    # The last value is repeated, so that the source stays level beyond it.
     entries = [*values.tolist(), float(values[-1])]
-    # The inside of a level stretch says nothing.
-    pairs = [
-        f",{k},{value:.9g}"
-        for k, value in enumerate(entries)
-        if k in (0, len(values)) or not entries[k - 1] == value == entries[k + 1]
-    ]
-    return [f"{start}pwl({argument}", *_continued(pairs)]
+    pairs = []
+    for index, value in enumerate(entries):
+        is_end = index in (0, len(values))
+        # The inside of a level stretch says nothing.
+        if is_end or not entries[index - 1] == value == entries[index + 1]:
+            pairs.append(f",{index},{value:.9g}")
+    return [f"{start}pwl({argument}", *_continuation_lines(pairs)]
 
 
 def waveform(start: str, times: Array, values: Array) -> list[str]:
-    """An independent source that begins with `start`, and joins these corners."""
+    """The lines of an independent source that joins `values` at `times` by straight lines.
+
+    `start` is the source's name and nodes.
+    """
     pairs = [f" {time:.12g} {value:.9g}" for time, value in zip(times, values, strict=True)]
-    return [f"{start} pwl(", *_continued(pairs)]
+    return [f"{start} pwl(", *_continuation_lines(pairs)]
 
 
 def voltmeters(nodes: Iterable[str], label: str = "") -> tuple[dict[str, str], list[str]]:
-    """ngspice's vector for each node, and the bench's lines that those need: a node with an odd
-    name is read through a source of our own."""
-    nodes = dict.fromkeys(nodes)
-    odd = {node: f"{_METER}{label}{k}" for k, node in enumerate(nodes) if not is_plain(node)}
-    vectors = {node: f"v({odd.get(node, node)})" for node in nodes}
-    return vectors, [f"e{meter} {meter} 0 {node} 0 1" for node, meter in odd.items()]
+    """Return ngspice's vector for the voltage of each node, and the bench lines that those need.
+
+    A node whose name ngspice's commands would misread is copied to a plain one by a controlled
+    source. `label` keeps the names of those apart from the ones of another call.
+    """
+    vectors, lines = {}, []
+    for index, node in enumerate(dict.fromkeys(nodes)):
+        if is_plain(node):
+            vectors[node] = f"v({node})"
+        else:
+            meter = f"{_METER}{label}{index}"
+            vectors[node] = f"v({meter})"
+            lines.append(f"e{meter} {meter} 0 {node} 0 1")
+    return vectors, lines
 
 
 def in_lane(text: str, lane: int) -> str:
-    """A vector, a target or a meter of the one cell, for the copy `xlane<lane>` of an array. Each
-    copy has inputs of its own."""
+    """Rewrite a vector, a target or a meter's line of a single cell for the copy `xlane<lane>` in
+    an array. Each copy has inputs of its own, such as `x3` and `y3`."""
     if text in ("v(x)", "v(y)"):
         return f"{text[:-1]}{lane})"
     return text.replace(f"{TOP}.", f"xlane{lane}.").replace(_METER, f"{_METER}{lane}_")

@@ -3,19 +3,21 @@
 import re
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
-from analogcorr.circuits import areas, bins, caveats, handles
+from analogcorr.circuits import areas, bins, handles
 from analogcorr.circuits.assembly import ENTRIES, Assembly, assemble
-from analogcorr.circuits.circuit import Circuit, Condition, Definitions, run_job
+from analogcorr.circuits.caveats import circuit_caveats
+from analogcorr.circuits.circuit import Circuit, Definitions, run_job
 from analogcorr.circuits.clocks import with_time_frozen
-from analogcorr.circuits.devices import check_size, find_parts, with_sizes
+from analogcorr.circuits.devices import Device, Part, check_size, find_parts, with_sizes
 from analogcorr.circuits.floating import find_floating
 from analogcorr.common.errors import InputError, SetupError
 from analogcorr.engine.engine import Engine
 from analogcorr.engine.job import Job
 from analogcorr.engine.locate import OSDI_HINT
 from analogcorr.processes.compiling import module_of
-from analogcorr.processes.process import Process
+from analogcorr.processes.process import Condition, Process
 from analogcorr.spice import random_functions
 from analogcorr.spice.cell import Cell
 from analogcorr.spice.hierarchy import (
@@ -30,112 +32,198 @@ from analogcorr.spice.hierarchy import (
 )
 from analogcorr.spice.listing import Element, Listing, probe, trace
 from analogcorr.spice.names import MARK
+from analogcorr.spice.statements import Card
+
+
+class _Inventory(NamedTuple):
+    """What a cell holds, as ngspice lists it when it is loaded with stand-ins for its MOS models.
+
+    outline: the definitions that were loaded.
+    derived: the values of the parameters that the cell's file computes from others.
+    """
+
+    outline: Definitions
+    listing: Listing
+    elements: list[Element]
+    devices: tuple[Device, ...]
+    passives: tuple[Part, ...]
+    derived: dict[str, float]
 
 
 def _global_ports(assembly: Assembly, ports: tuple[str, ...]) -> dict[str, str]:
-    """ngspice does not connect a port that is also a global node, so the bench has to."""
+    """By the bench's name for it, the cell's own name for each port that is a global node too.
+
+    ngspice does not connect such a port, so the bench has to.
+    """
     shared = global_nodes(assembly.items)
-    pairs = zip(ports, assembly.cell.own.ports, strict=True)
-    return {ours: theirs for ours, theirs in pairs if theirs in shared and theirs != ours}
+    return {
+        bench_name: cell_name
+        for bench_name, cell_name in zip(ports, assembly.cell.own.ports, strict=True)
+        if cell_name in shared and cell_name != bench_name
+    }
 
 
 def _is_own_source(element: Element) -> bool:
-    """The code model that ngspice adds for a TABLE only steers the source of the same line."""
+    """Whether an element is an ideal source of the cell's, and not part of a process's device.
+
+    The code model that ngspice adds for a TABLE is none: it only steers the source of its line.
+    """
     return element.card.letter in "vibefgh" and element.listed.letter != "a" and not element.layers
 
 
-def _modules(cell: Cell, process: Process, assembly: Assembly, engine: Engine) -> tuple[Path, ...]:
-    """The compiled models that the cell needs."""
+def _compiled_modules(
+    cell: Cell, process: Process, assembly: Assembly, engine: Engine
+) -> tuple[Path, ...]:
+    """The OSDI files of the process's Verilog-A models that the cell needs, compiled on demand."""
     if not process.modules:
         return ()
     cards = list(flatten(assembly.items))
+    # A module that states no model type, or no cue, is not ruled out by it.
     types = {"", *(model_type(card) for card in cards if card.keyword == ".model")}
     words = {"", *mentions(cell.items)}
-    wanted = [m.path for m in process.modules if m.model_type in types and m.cue in words]
-    if not wanted or not any(card.letter == "n" for card in cards):
+    sources = [
+        module.path
+        for module in process.modules
+        if module.model_type in types and module.cue in words
+    ]
+    if not sources or not any(card.letter == "n" for card in cards):
         return ()
     if not engine.has_osdi:
         raise SetupError(
             f"the models of {process.name} are written in Verilog-A, and ngspice {engine.version} "
             f"here was built without OSDI, which loads them. {OSDI_HINT}"
         )
-    return tuple(dict.fromkeys(map(module_of, wanted)))
+    return tuple(dict.fromkeys(map(module_of, sources)))
+
+
+class _Builder:
+    """The steps of `build`, which share one assembly of a cell and its process."""
+
+    def __init__(
+        self, cell: Cell, process: Process, condition: Condition, engine: Engine, *, die: bool
+    ) -> None:
+        self.cell = cell
+        self.process = process
+        self.condition = condition
+        self.engine = engine
+        self.die = die
+        self.assembly = assemble(cell, process, condition.corner, die=die)
+        self.modules = _compiled_modules(cell, process, self.assembly, engine)
+        defined = set(map(definition, self.assembly.items))
+        # The parameters whose values are expressions, which only ngspice can evaluate.
+        self.derived_names = [
+            name
+            for name in cell.declared
+            if (".param", name) in defined and name not in cell.parameters
+        ]
+
+    def definitions_of(self, items: list[Item]) -> tuple[Definitions, list[tuple[str, Card]]]:
+        """Make items ready to load: drop what is unused, and replace random functions.
+
+        The second result holds the random calls that no variable stands for, by name and card.
+        """
+        process = self.process
+        items = prune(items, [*ENTRIES, *self.derived_names])
+        if process.mend:
+            items = transform(items, process.mend)
+        tamed = random_functions.tame(
+            items, self.assembly.library, local=process.own_statistics, die=self.die
+        )
+        name = re.sub(r"[^\w.+-]", "_", f"{self.cell.name}@{process.name}", flags=re.ASCII)
+        definitions = Definitions(
+            title=f"* analogcorr {name}",
+            condition=self.condition,
+            cards=tuple(flatten(tamed.items)),
+            local_count=tamed.local_count,
+            die_laws=tuple(tamed.die_laws),
+            ports=self.cell.ports,
+            modules=self.modules,
+        )
+        return definitions, tamed.held
+
+    def take_inventory(self) -> _Inventory:
+        """Have ngspice list the cell, find its parts in that listing, and check their sizes."""
+        assembly, process = self.assembly, self.process
+        items = handles.with_probes(bins.with_stand_ins(assembly.items), assembly, process)
+        outline, _ = self.definitions_of(areas.with_area_probes(items, assembly.library, process))
+        job = outline.survey(probes=[probe(f"param_{name}", name) for name in self.derived_names])
+        outcome = run_job(
+            job, f"loading {self.cell.name}", outline, assembly, self.cell, self.engine
+        )
+        listing = Listing.of(outcome.listing)
+        elements = trace(listing, assembly.cell, assembly.library, assembly.names)
+        devices, passives = find_parts(elements, listing, process)
+        for device in devices:
+            if not device.needs_size:
+                check_size(device, process)
+        values = {name: listing.value("", f"param_{name}") for name in self.derived_names}
+        derived = {name: value for name, value in values.items() if value is not None}
+        return _Inventory(outline, listing, elements, devices, passives, derived)
+
+    def full_definitions(self, inventory: _Inventory) -> tuple[Definitions, list[tuple[str, Card]]]:
+        """The definitions to simulate, with the real models and the sources that mismatch needs.
+
+        The second result holds the random calls that no variable stands for, by name and card.
+        """
+        items = bins.with_used_bins(self.assembly.items, inventory.devices)
+        definitions, held_calls = self.definitions_of(items)
+        if self.die and not definitions.die_count:
+            raise InputError(
+                f"no random function in the die-to-die models of {self.process.name} reaches "
+                f"{self.cell.name}, so every die would be the same; check the `die` sections, or "
+                "sweep the corners"
+            )
+        # Resistors need sources only for a foundry's own mismatch model.
+        varying = inventory.elements if inventory.outline.local_count else []
+        cards = handles.with_sources(definitions.cards, inventory.devices, varying)
+        return replace(definitions, cards=cards), held_calls
 
 
 def build(
     cell: Cell, process: Process, condition: Condition, engine: Engine, die: bool = False
 ) -> Circuit:
     """Assemble and check the circuit. With `die`, the models carry die-to-die variables."""
-    assembly = assemble(cell, process, condition.corner, die)
-    modules = _modules(cell, process, assembly, engine)
-    name = re.sub(r"[^\w.+-]", "_", f"{cell.name}@{process.name}", flags=re.ASCII)
-
-    def finish(items: list[Item]) -> tuple[Definitions, random_functions.Tamed]:
-        used = prune(items, [*ENTRIES, *computed])
-        used = transform(used, process.mend) if process.mend else used
-        tamed = random_functions.tame(used, assembly.library, local=process.own_statistics, die=die)
-        counts = tamed.local_count, tuple(tamed.die_laws)
-        cards = tuple(flatten(tamed.items))
-        title = f"* analogcorr {name}"
-        return Definitions(title, condition, cards, *counts, cell.ports, modules), tamed
-
-    defined = set(map(definition, assembly.items))
-    computed = [k for k in cell.declared if (".param", k) in defined and k not in cell.parameters]
-    probed = handles.with_probes(bins.with_stand_ins(assembly.items), assembly, process)
-    outline, _ = finish(areas.with_area_probes(probed, assembly.library, process))
-    survey = outline.survey(probes=[probe(f"param_{k}", k) for k in computed])
-    listing = Listing.of(
-        run_job(survey, f"loading {cell.name}", outline, assembly, cell, engine).listing
-    )
-    elements = trace(listing, assembly.cell, assembly.library, assembly.names)
-    devices, passives = find_parts(elements, listing, process)
-    for device in devices:
-        if device.w or not device.is_mos:
-            check_size(device, process)
-    shared = _global_ports(assembly, cell.ports)
-    floating = find_floating(
-        elements, devices, {*shared.values(), *listing.outer_nodes}, assembly.names
-    )
-
-    definitions, tamed = finish(bins.with_used_bins(assembly.items, devices))
-    if die and not definitions.die_count:
-        raise InputError(
-            f"no random function in the die-to-die models of {process.name} reaches {cell.name}, "
-            "so every die would be the same; check the `die` sections, or sweep the corners"
-        )
-    cards = handles.with_sources(
-        definitions.cards, devices, elements if outline.local_count else []
-    )
+    builder = _Builder(cell, process, condition, engine, die=die)
+    assembly = builder.assembly
+    inventory = builder.take_inventory()
+    global_ports = _global_ports(assembly, cell.ports)
+    driven_nodes = {*global_ports.values(), *inventory.listing.outer_nodes}
+    floating = find_floating(inventory.elements, inventory.devices, driven_nodes, assembly.names)
+    definitions, held_calls = builder.full_definitions(inventory)
     circuit = Circuit(
-        cell,
-        process,
-        condition,
-        assembly,
-        replace(definitions, cards=cards),
-        outline,
-        listing,
-        devices,
-        passives,
-        tuple(e for e in elements if _is_own_source(e)),
-        floating,
-        {ours: f"v{MARK}{ours} {theirs} {ours} 0" for ours, theirs in shared.items()},
-        {k: value for k in computed if (value := listing.value("", f"param_{k}")) is not None},
+        cell=cell,
+        process=process,
+        condition=condition,
+        assembly=assembly,
+        definitions=definitions,
+        outline=inventory.outline,
+        listing=inventory.listing,
+        devices=inventory.devices,
+        passives=inventory.passives,
+        sources=tuple(filter(_is_own_source, inventory.elements)),
+        floating=floating,
+        links={port: f"v{MARK}{port} {node} {port} 0" for port, node in global_ports.items()},
+        derived=inventory.derived,
     )
     circuit = _with_default_sizes(circuit, engine)
     circuit = replace(circuit, definitions=with_time_frozen(circuit))
-    found = caveats.of_circuit(circuit, elements, tamed.held)
-    return replace(circuit, notes=(*cell.notes, *assembly.notes, *floating.notes, *found))
+    circuit_notes = circuit_caveats(circuit, inventory.elements, held_calls)
+    return replace(circuit, notes=(*cell.notes, *assembly.notes, *floating.notes, *circuit_notes))
 
 
 def _with_default_sizes(circuit: Circuit, engine: Engine) -> Circuit:
-    """A size that the netlist leaves out depends on the model and the options, so ask for it."""
-    unsized = [device for device in circuit.devices if device.is_mos and not device.w]
+    """Ask ngspice for the MOS sizes that the netlist leaves out, and return the circuit with them.
+
+    Such a size depends on the model and on the options.
+    """
+    unsized = [device for device in circuit.devices if device.needs_size]
     if not unsized:
         return circuit
     vectors = tuple(vector for device in unsized for vector in device.size_vectors)
     job = Job(circuit.resting(), targets=vectors)
-    values = circuit.run(job, f"reading the sizes of {circuit}", engine).values.ravel().tolist()
-    found = {d: with_sizes(d, dict(zip(vectors, values, strict=True))) for d in unsized}
-    for device in found.values():
+    outcome = circuit.run(job, f"reading the sizes of {circuit}", engine)
+    values = dict(zip(vectors, outcome.values.ravel().tolist(), strict=True))
+    sized = {device: with_sizes(device, values) for device in unsized}
+    for device in sized.values():
         check_size(device, circuit.process)
-    return replace(circuit, devices=tuple(found.get(d, d) for d in circuit.devices))
+    return replace(circuit, devices=tuple(sized.get(device, device) for device in circuit.devices))

@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
-from analogcorr.circuits.assembly import Assembly
+from analogcorr.circuits.assembly import Assembly, in_users_names
 from analogcorr.circuits.devices import Device, Part
 from analogcorr.circuits.floating import Floating
+from analogcorr.common.caveats import Caveat
 from analogcorr.common.errors import InputError, SetupError
 from analogcorr.engine.engine import Engine
 from analogcorr.engine.job import MODULE, UNLOADABLE, Job, Outcome
@@ -15,7 +16,7 @@ from analogcorr.processes.process import Condition, Process
 from analogcorr.spice import messages, random_functions
 from analogcorr.spice.cell import Cell
 from analogcorr.spice.hierarchy import global_nodes
-from analogcorr.spice.listing import TOP, Element, Listing
+from analogcorr.spice.listing import TOP, Element, Listing, trace
 from analogcorr.spice.statements import Card
 
 # The defaults suit milliamps: gmin alone would add 0.5 pA to every node.
@@ -24,13 +25,19 @@ OPTIONS = ".options gmin=1e-15 abstol=1e-16 reltol=1e-6"
 # abstol. The voltages' tolerance still holds the answer: it moves by under 1e-10.
 _MODULE_OPTIONS = ".options abstol=1e-12"
 
-# A layout's coupling capacitors fill ngspice's matrix, and a DC sweep can do without them.
+# A layout's coupling capacitors fill ngspice's matrix, so a DC deck drops them if there are more.
 _MANY_CAPACITORS = 100
 
 
 @dataclass(frozen=True, eq=False)
 class Definitions:
-    """Models and subcircuits, ready for a test bench to be added."""
+    """Models and subcircuits, ready for a test bench to be added.
+
+    local_count: how many Gaussians a device of the foundry's mismatch model may have.
+    die_laws: the name of the random function that each die-to-die variable stands for.
+    ports: the test bench's names for the cell's ports.
+    modules: the compiled Verilog-A models that ngspice must load first.
+    """
 
     title: str
     condition: Condition
@@ -42,6 +49,7 @@ class Definitions:
 
     @property
     def die_count(self) -> int:
+        """The number of die-to-die variables."""
         return len(self.die_laws)
 
     @cached_property
@@ -50,11 +58,23 @@ class Definitions:
 
     @cached_property
     def _dc_text(self) -> str:
+        """The cards' text without the parasitic capacitors, if those are many and nothing reads
+        a capacitor's figures."""
         kept = [card.text for card in self.cards if not (card.letter == "c" and card.is_parasitic)]
         left_out = len(self.cards) - len(kept)
         if left_out <= _MANY_CAPACITORS or "@c" in self._text:
             return self._text
         return "\n".join([*kept, f"* {left_out} capacitors do not affect DC, and are left out."])
+
+    def _variable_lines(self, die: Sequence[float], local: int | None) -> list[str]:
+        """The `.param` lines that stand for the models' random functions; see `deck`."""
+        lines = []
+        for index in range(self.local_count):
+            lines.append(f".param {random_functions.LOCAL}{index}={int(index == local)}")
+        normal_values = list(map(float, die)) or [0.0] * self.die_count
+        for index, (law, z) in enumerate(zip(self.die_laws, normal_values, strict=True)):
+            lines.append(f".param {random_functions.DIE}{index}={random_functions.LAWS[law](z)!r}")
+        return lines
 
     def deck(
         self,
@@ -64,33 +84,27 @@ class Definitions:
         local: int | None = None,
         dc: bool = False,
     ) -> str:
-        """The circuit of a Job. The supply is `vsupply` on the node `vdd`.
+        """Join the definitions and the lines of a test bench into the circuit of a `Job`.
+
+        The deck has the supply, which is `vsupply` on the node `vdd`.
 
         die: standard normal values of the die-to-die variables, zero by default.
         local: which of each device's own Gaussians to set to +1σ, if any.
         dc: whether the deck is for DC analyses alone.
         """
-        normal = list(map(float, die)) or [0.0] * self.die_count
-        drawn = [
-            random_functions.LAWS[law](z) for law, z in zip(self.die_laws, normal, strict=True)
+        lines = [
+            self.title,
+            *(f"{MODULE}{path}" for path in self.modules),
+            OPTIONS,
+            *self._variable_lines(die, local),
+            self._dc_text if dc else self._text,
+            f".temp {self.condition.temp!r}",
+            f"vsupply vdd 0 {self.condition.vdd!r}",
+            *bench,
         ]
-        return "\n".join(
-            [
-                self.title,
-                *(f"{MODULE}{path}" for path in self.modules),
-                OPTIONS,
-                *(
-                    f".param {random_functions.LOCAL}{k}={k == local:d}"
-                    for k in range(self.local_count)
-                ),
-                *(f".param {random_functions.DIE}{k}={value!r}" for k, value in enumerate(drawn)),
-                self._dc_text if dc else self._text,
-                f".temp {self.condition.temp!r}",
-                f"vsupply vdd 0 {self.condition.vdd!r}",
-                *bench,
-                *[_MODULE_OPTIONS] * bool(self.modules),
-            ]
-        )
+        if self.modules:
+            lines.append(_MODULE_OPTIONS)
+        return "\n".join(lines)
 
     @property
     def call(self) -> str:
@@ -99,23 +113,33 @@ class Definitions:
 
     @property
     def at_rest(self) -> list[str]:
-        """Sources that hold the inputs and any shared nodes at 0 V."""
+        """The lines of sources that hold the inputs and any shared nodes at 0 V."""
         return [f"v{port} {port} 0 0" for port in self.ports if port in ("x", "y", "zp", "zn")]
 
     def survey(self, local: int | None = None, probes: Sequence[str] = ()) -> Job:
-        """The job that lists one cell, expanded."""
+        """The job in which ngspice lists one cell with its subcircuits and expressions expanded.
+
+        local: which of each device's own Gaussians to set to +1σ, if any.
+        probes: more lines for the bench, whose values the listing then shows.
+        """
         bench = [*self.at_rest, self.call, *probes]
         return Job(self.deck(bench, local=local, dc=local is not None))
 
 
 @dataclass(frozen=True, eq=False)
 class Circuit:
-    """`definitions` simulate; `outline` has stand-ins for the MOS models and serves to list.
+    """A cell that ngspice has loaded in a process at one condition, with its parts known.
 
-    passives: every part that is no MOS or bipolar transistor and no source.
+    definitions: what is simulated.
+    outline: the definitions with stand-ins for the MOS models, which load quickly for a listing.
+    listing: ngspice's expansion of the outline.
+    devices: the MOS and bipolar transistors.
+    passives: every other part that is no source.
     sources: the cell's own ideal sources, of every kind.
+    floating: the nodes without a path for direct current, which a bench must tie down.
     links: by port of `cell`, the source that joins it to the bench if it is a global node.
     derived: the values that ngspice gave to the parameters that the file computes.
+    notes: the warnings about the cell, the process and their combination.
     driven, feeding: for a bench with one input, the node that it drives, and the lines that take
         that to the cell's inputs.
     """
@@ -133,7 +157,7 @@ class Circuit:
     floating: Floating
     links: dict[str, str]
     derived: dict[str, float]
-    notes: tuple[str, ...] = ()
+    notes: tuple[Caveat, ...] = ()
     driven: str = "x"
     feeding: tuple[str, ...] = ()
 
@@ -144,31 +168,50 @@ class Circuit:
 
     @cached_property
     def instance(self) -> list[str]:
-        """One cell on a test bench, whose nodes have the names of its ports."""
-        held = self.floating.holding()
-        return [self.definitions.call, *self.links.values(), *held, *self.feeding]
+        """The lines that put one cell on a test bench, whose nodes have the names of its ports."""
+        ties = self.floating.holding()
+        return [self.definitions.call, *self.links.values(), *ties, *self.feeding]
 
     @property
     def output(self) -> str:
-        """The node that a cell with one output is read at."""
+        """The node that a cell with one output is read at, which is the port before `vdd`."""
         return self.cell.ports[-2]
+
+    @property
+    def supply_aliases(self) -> list[str]:
+        """The global node that the cell has as its supply port, if it has one other than `vdd`."""
+        if "vdd" not in self.links:
+            return []
+        _, node, *_ = self.links["vdd"].split()
+        return [node]
 
     def resting(self) -> str:
         """A deck for DC analyses of one cell with no signal."""
         return self.definitions.deck([*self.definitions.at_rest, *self.instance], dc=True)
 
     def evaluate(self, expression: str) -> float:
-        """Arithmetic from one of the cell's comments."""
-        known = self.derived | {"vdd": self.condition.vdd}
-        return self.cell.evaluate(expression, self.condition.temp, known)
+        """Evaluate arithmetic from one of the cell's comments, in its parameters and `vdd`."""
+        values = self.derived | {"vdd": self.condition.vdd}
+        return self.cell.evaluate(expression, self.condition.temp, values)
+
+    def trace_elements(self, cards: dict[str, Card]) -> list[Element]:
+        """Trace some of the listing's elements, by instance name, to the lines that made them."""
+        assembly = self.assembly
+        listing = replace(self.listing, elements=cards)
+        return trace(listing, assembly.cell, assembly.library, assembly.names)
 
     @cached_property
     def shared_nodes(self) -> list[str]:
         """The global nodes that copies of the cell would share, although the cell sets them."""
-        outer = {"vdd", *self.listing.outer_nodes, *self.floating.ties, *self.floating.substrates}
-        outer.update(self.links.get("vdd", "").split()[1:2])
+        held_from_outside = {
+            "vdd",
+            *self.supply_aliases,
+            *self.listing.outer_nodes,
+            *self.floating.ties,
+            *self.floating.substrates,
+        }
         used = {word for card in self.listing.elements.values() for word in card.words[1:]}
-        shared = set(global_nodes(self.assembly.items)) & used - outer
+        shared = set(global_nodes(self.assembly.items)) & (used - held_from_outside)
         return sorted(map(self.assembly.names.restore, shared))
 
     def require_copyable(self) -> None:
@@ -181,50 +224,58 @@ class Circuit:
             )
 
     def run(self, job: Job, name: str, engine: Engine) -> Outcome:
-        """Do a job on `definitions`, all of whose runs must succeed."""
+        """Do a job on `definitions`, and raise if any run fails. Errors call the job `name`."""
         return run_job(job, name, self.definitions, self.assembly, self.cell, engine)
 
     def run_all(self, jobs: Iterable[Job], name: str, engine: Engine) -> Iterator[Outcome]:
-        """The same for several jobs, in parallel."""
+        """Do jobs on `definitions` in parallel, yield their outcomes in order, and raise if any run
+        fails. Errors call the jobs `name`."""
         for job, outcome in engine.map(jobs):
-            yield _required(job, outcome, name, self.definitions, self.assembly, self.cell, engine)
+            yield _require_success(
+                job, outcome, name, self.definitions, self.assembly, self.cell, engine
+            )
 
-    def warnings_in(self, outcome: Outcome) -> list[str]:
-        """What ngspice had to say about the user's own text."""
+    def warnings_in(self, outcome: Outcome) -> list[Caveat]:
+        """The warnings that ngspice gave in a job, less those about trusted models."""
         cards, trusted = self.definitions.cards, self.assembly.trusted
-        said = messages.relay(outcome.remarks, cards, self.listing.models, trusted)
-        return list(map(self.assembly.names.restore, said))
+        caveats = messages.relay(outcome.remarks, cards, self.listing.models, trusted)
+        return in_users_names(caveats, self.assembly.names)
 
     def __str__(self) -> str:
         return f"{self.cell.name} in {self.process.name} at {self.condition}"
 
 
 def run_job(
-    job: Job, name: str, loaded: Definitions, assembly: Assembly, cell: Cell, engine: Engine
+    job: Job, name: str, definitions: Definitions, assembly: Assembly, cell: Cell, engine: Engine
 ) -> Outcome:
-    """Do a job that must succeed."""
-    return _required(*next(engine.map([job])), name, loaded, assembly, cell, engine)
+    """Do a job whose deck was made from `definitions`, and raise if any run fails.
+
+    Errors call the job `name`. This serves where there is no `Circuit` yet.
+    """
+    job, outcome = next(engine.map([job]))
+    return _require_success(job, outcome, name, definitions, assembly, cell, engine)
 
 
-def _required(
+def _require_success(
     job: Job,
     outcome: Outcome,
     name: str,
-    loaded: Definitions,
+    definitions: Definitions,
     assembly: Assembly,
     cell: Cell,
     engine: Engine,
 ) -> Outcome:
-    """Its errors speak in the names and lines of the user's files."""
+    """Return an outcome if all its runs succeeded, or raise an error in the names and the lines of
+    the user's files."""
     if outcome.rejected:
-        reason, path = outcome.failures[0], str(cell.path)
+        reason = outcome.failures[0]
         if reason.startswith(UNLOADABLE):
             raise SetupError(
                 f"{reason}. Compile the model on this machine, or name its Verilog-A file in the "
                 "process file. A cluster's workers need the same ANALOGCORR_CACHE as its client"
             )
-        cards = [card for card in loaded.cards if card.file not in assembly.trusted]
-        problem = messages.blame(reason, cards, job.circuit, assembly.library, path)
+        suspects = [card for card in definitions.cards if card.file not in assembly.trusted]
+        problem = messages.blame(reason, suspects, job.circuit, assembly.library, str(cell.path))
         raise InputError(assembly.names.restore(problem))
     if outcome.failures:
         reasons = {run: assembly.names.restore(text) for run, text in outcome.failures.items()}

@@ -7,89 +7,123 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from analogcorr.circuits.circuit import Circuit, Definitions
-from analogcorr.circuits.handles import place
+from analogcorr.circuits.handles import card_identity
 from analogcorr.common.arrays import Array
+from analogcorr.common.caveats import Caveat
 from analogcorr.common.errors import InputError, listed
 from analogcorr.common.units import format_si
 from analogcorr.spice.hierarchy import model_type
-from analogcorr.spice.listing import Element, number, trace
+from analogcorr.spice.listing import Element, number
 from analogcorr.spice.statements import Card
 
 # An edge of no length takes this share of the read time, which is also a transient's first step.
 EDGE_SHARE = 1e-3
 
-# A waveform on an independent source, and the time in a behavioural one.
-_WAVEFORM = re.compile(r"^\S+ \S+ (.* )?(pwl|pulse|sine?|exp|sffm|am|trnoise|trrandom)[ (](.*)")
+# The nodes and the waveform of an independent source, which follow its name.
+_WAVEFORM = re.compile(
+    r"^\S+ \S+ (?:.* )?(?P<shape>pwl|pulse|sine?|exp|sffm|am|trnoise|trrandom)[ (](?P<arguments>.*)"
+)
+# The word `time` in a formula, and a voltage or a current that a formula reads.
 _TIME = re.compile(r"(?<![\w.])time(?![\w.])")
 _PROBE = re.compile(r"\b[vi]\s*\([^()]*\)")
 # The XSPICE models that make a waveform of their own.
 _GENERATORS = ("sine", "square", "triangle", "oneshot", "filesource", "d_osc", "d_pwm", "d_source")
+# The number of arguments in pulse(low high delay rise fall width period).
+_PULSE_ARGUMENTS = 7
+# Each edge of a clock is cut into this many steps, and all clocks may have so many states in all.
 _STATES_ON_AN_EDGE = 8
 _MOST_STATES = 64
+# Voltages, and times as shares of the read time, that agree to so many decimals are the same.
+_VOLT_DECIMALS = 7
+_TIME_DECIMALS = 9
+# A period is taken to equal a time if it is at least this share of it.
+_NEARLY_ONE = 1 - 1e-9
+
+
+def _waveform_of(card: Card) -> re.Match[str] | None:
+    """The `shape` and the `arguments` of the waveform on a listed source, if it has one."""
+    return _WAVEFORM.search(card.text.partition(" ")[2])
 
 
 def _changes_with_time(card: Card, circuit: Circuit) -> bool:
-    """Whether an element of the listing does. There, functions are written out, and every
-    expression of the time has become a behavioural source."""
+    """Whether an element of the listing changes with time.
+
+    In the listing, functions are written out, and every expression of the time has become a
+    behavioural source.
+    """
     if card.letter in "vi":
-        return bool(_WAVEFORM.search(card.text.partition(" ")[2]))
+        return bool(_waveform_of(card))
     if card.letter == "a":
         model = circuit.listing.models.get(card.words[-1])
         return model is not None and model_type(model) in _GENERATORS
-    expression = card.text.partition("=")[2]
-    return card.letter == "b" and bool(_TIME.search(_PROBE.sub("", expression)))
+    formula = card.text.partition("=")[2]
+    return card.letter == "b" and bool(_TIME.search(_PROBE.sub("", formula)))
 
 
 def _changing_elements(circuit: Circuit) -> list[Element]:
-    listing, assembly = circuit.listing, circuit.assembly
-    found = {k: card for k, card in listing.elements.items() if _changes_with_time(card, circuit)}
-    return trace(replace(listing, elements=found), assembly.cell, assembly.library, assembly.names)
-
-
-def changing(circuit: Circuit) -> list[Card]:
-    """The statements whose value depends on the time."""
-    return list(dict.fromkeys(element.card for element in _changing_elements(circuit)))
-
-
-def frozen_note(circuit: Circuit) -> str:
-    """The warning for a cell that is read at DC although some of it changes with time; empty for
-    any other. Shared nodes follow their clocks, or else refuse them."""
-    elements = [] if "zp" in circuit.cell.ports else _changing_elements(circuit)
-    if not elements:
-        return ""
-    names = dict.fromkeys(f"{element.path} ({element.origin.where})" for element in elements)
-    subject = "change with time, but are" if len(names) > 1 else "changes with time, but is"
-    return (
-        f"{listed(names, 6)} {subject} frozen at t = 0, or at the dc value if one is given, since "
-        "this kind of cell is simulated at DC. Give a constant value for the phase that you mean, "
-        "or write a shared-node cell with `* @read TIME`, whose clocks run"
+    """The elements of a cell that change with time."""
+    cards = circuit.listing.elements
+    return circuit.trace_elements(
+        {instance: card for instance, card in cards.items() if _changes_with_time(card, circuit)}
     )
 
 
+def changing(circuit: Circuit) -> list[Card]:
+    """The statements of a cell whose value depends on the time, each once."""
+    return list(dict.fromkeys(element.card for element in _changing_elements(circuit)))
+
+
+def _frozen_elements(circuit: Circuit) -> list[Element]:
+    """The elements that change with time in a cell that is simulated at DC.
+
+    A cell with shared nodes has none: it follows its clocks, or else refuses them.
+    """
+    return [] if "zp" in circuit.cell.ports else _changing_elements(circuit)
+
+
+def frozen_note(circuit: Circuit) -> Caveat | None:
+    """The warning for a cell that is simulated at DC although some of it changes with time."""
+    elements = _frozen_elements(circuit)
+    if not elements:
+        return None
+    names = dict.fromkeys(f"{element.path} ({element.origin.where})" for element in elements)
+    verbs = "change with time, but are" if len(names) > 1 else "changes with time, but is"
+    return Caveat(
+        "source-frozen",
+        f"{listed(names, 6)} {verbs} frozen at t = 0, or at the dc value if one is given, since "
+        "this kind of cell is simulated at DC. Give a constant value for the phase that you mean, "
+        "or write a shared-node cell with `* @read TIME`, whose clocks run",
+    )
+
+
+def _at_time_zero(card: Card) -> Card:
+    """The card with 0 in place of each `time` in its formulas."""
+    formula_start = re.search(r"[={']", card.text)
+    if formula_start is None:
+        return card
+    head, formula = card.text[: formula_start.end()], card.text[formula_start.end() :]
+    # A probe such as v(time) names a node, and stays.
+    probe_or_time = f"(?P<probe>{_PROBE.pattern})|{_TIME.pattern}"
+    text = head + re.sub(probe_or_time, lambda match: match["probe"] or "0", formula)
+    return card if text == card.text else card.saying(text)
+
+
 def with_time_frozen(circuit: Circuit) -> Definitions:
-    """The definitions with 0 for `time` in the formulas of a cell that is read at DC.
+    """The definitions with 0 for `time` in the formulas of a cell that is simulated at DC.
 
     In a DC sweep, ngspice would give `time` the value of the swept source.
     """
-    elements = [] if "zp" in circuit.cell.ports else _changing_elements(circuit)
-    if not any(element.listed.letter == "b" for element in elements):
+    if not any(element.listed.letter == "b" for element in _frozen_elements(circuit)):
         return circuit.definitions
-
-    def frozen(card: Card) -> Card:
-        start = re.search(r"[={']", card.text)
-        if start is None:
-            return card
-        head, formula = card.text[: start.end()], card.text[start.end() :]
-        # A probe such as v(time) names a node, and stays.
-        formula = re.sub(f"({_PROBE.pattern})|{_TIME.pattern}", lambda m: m[1] or "0", formula)
-        return card if head + formula == card.text else card.saying(head + formula)
-
-    return replace(circuit.definitions, cards=tuple(map(frozen, circuit.definitions.cards)))
+    return replace(circuit.definitions, cards=tuple(map(_at_time_zero, circuit.definitions.cards)))
 
 
 @dataclass(frozen=True, eq=False)
 class _Wave:
-    """A source's corners over one period, which is 0 if it does not repeat."""
+    """A clock's first period: `values` in volts at the corners `times`, in seconds.
+
+    `period` is 0 if the clock does not repeat.
+    """
 
     times: Array
     values: Array
@@ -99,36 +133,49 @@ class _Wave:
         return np.asarray(np.interp(times, self.times, self.values))
 
 
-def _wave(element: Element, read_s: float) -> _Wave:
-    card, found = element.card, _WAVEFORM.search(element.listed.text.partition(" ")[2])
-    words = re.split(r"[\s(),]+", found[3].strip("() ")) if found else [""]
-    numbers = [value for word in words if (value := number(word)) is not None]
-    plain = found and card.letter == "v" and 2 <= len(numbers) == len(words)
-    if found and plain and found[2] == "pwl" and len(numbers) % 2 == 0:
-        return _Wave(np.array(numbers[::2]), np.array(numbers[1::2]))
-    if not (found and plain and found[2] == "pulse" and len(numbers) <= 7):
-        raise InputError(
-            f"{card.where}: {card.keyword} changes with time in a way that analogcorr cannot "
-            "follow; write each clock as a voltage source with a plain pulse(...) or pwl(...)"
-        )
-    low, high, delay, rise, fall, width, period = [*numbers, *[0.0] * 5][:7]
-    if 0 < period < read_s * (1 - 1e-9):
+def _pulse_wave(card: Card, arguments: list[float], read_s: float) -> _Wave:
+    """The wave of a `pulse(...)`, which must not repeat before the read time."""
+    padding = [0.0] * (_PULSE_ARGUMENTS - len(arguments))
+    low, high, delay, rise, fall, width, period = arguments + padding
+    if 0 < period < read_s * _NEARLY_ONE:
         raise InputError(
             f"{card.where}: {card.keyword} repeats every {format_si(period, 's')}, before the "
             f"nodes are read at {format_si(read_s, 's')}; give it a period of at least that"
         )
-    edge = EDGE_SHARE * read_s
-    times = np.cumsum([delay, rise or edge, width or 2 * read_s, fall or edge])
-    return _Wave(times, np.array([low, high, high, low]), period)
+    shortest_edge = EDGE_SHARE * read_s
+    # A pulse without a width stays high until after the read.
+    durations = [delay, rise or shortest_edge, width or 2 * read_s, fall or shortest_edge]
+    return _Wave(np.cumsum(durations), np.array([low, high, high, low]), period)
+
+
+def _parse_wave(element: Element, read_s: float) -> _Wave:
+    """Read the wave of a voltage source with a plain `pwl` or `pulse`, and refuse any other."""
+    card = element.card
+    waveform = _waveform_of(element.listed)
+    if waveform and card.letter == "v":
+        words = re.split(r"[\s(),]+", waveform["arguments"].strip("() "))
+        numbers = [value for value in map(number, words) if value is not None]
+        is_plain = len(numbers) == len(words) and len(numbers) >= 2
+        if is_plain and waveform["shape"] == "pwl" and len(numbers) % 2 == 0:
+            return _Wave(np.array(numbers[::2]), np.array(numbers[1::2]))
+        if is_plain and waveform["shape"] == "pulse" and len(numbers) <= _PULSE_ARGUMENTS:
+            return _pulse_wave(card, numbers, read_s)
+    raise InputError(
+        f"{card.where}: {card.keyword} changes with time in a way that analogcorr cannot "
+        "follow; write each clock as a voltage source with a plain pulse(...) or pwl(...)"
+    )
 
 
 @dataclass(frozen=True, eq=False)
 class Clocks:
-    """The clocks of a cell from the start of a record until it is read.
+    """The clocks of a cell from the start of a record until it is read, as a sequence of states.
 
-    levels: the voltages that they pass through, shape (states, clocks). State 0 is the last.
-    times, states: when they are in which, up to their last move.
-    period: in which they all repeat, and so reset the cell; 0 if they do not.
+    cards: the statement of each clock.
+    levels: each clock's voltage in each state, shape (states, clocks). State 0 is the one in which
+        the cell is read.
+    times, states: times in seconds, up to the clocks' last move, and the state at each.
+    period: the time in seconds after which all clocks repeat, and so reset the cell; 0 if they do
+        not share one.
     """
 
     cards: tuple[Card, ...]
@@ -140,52 +187,85 @@ class Clocks:
     def written_as(
         self, circuit: Circuit, lines: Callable[[int, str], Sequence[str]]
     ) -> Definitions:
-        """The definitions with other sources. `lines` is given a clock's index, and its name and
-        nodes."""
-        index = {place(card): k for k, card in enumerate(self.cards)}
+        """The circuit's definitions with other sources in place of the clocks.
 
-        def rewritten(card: Card) -> Card:
-            if (k := index.get(place(card))) is None:
+        `lines(index, start)` returns the lines for the clock of that index, where `start` is the
+        text of its name and its nodes.
+        """
+        indices = {card_identity(card): index for index, card in enumerate(self.cards)}
+
+        def rewrite(card: Card) -> Card:
+            index = indices.get(card_identity(card))
+            if index is None:
                 return card
-            return card.saying("\n".join(lines(k, " ".join(card.words[:3]))))
+            return card.saying("\n".join(lines(index, " ".join(card.words[:3]))))
 
-        cards = tuple(map(rewritten, circuit.definitions.cards))
+        cards = tuple(map(rewrite, circuit.definitions.cards))
         return replace(circuit.definitions, cards=cards)
 
     def stopped(self, circuit: Circuit) -> Definitions:
-        """The definitions with each clock held as it is at the read time."""
-        return self.written_as(circuit, lambda k, start: [f"{start} {self.levels[0, k]:.9g}"])
+        """The circuit's definitions with each clock held as it is at the read time."""
+        read_levels = self.levels[0]
+        return self.written_as(circuit, lambda index, start: [f"{start} {read_levels[index]:.9g}"])
 
 
-def find_clocks(circuit: Circuit, read_s: float) -> Clocks:
-    """Of a cell that is read after this time."""
-    waves: dict[Card, _Wave] = {}
+def _waves_by_card(circuit: Circuit, read_s: float) -> dict[Card, _Wave]:
+    """The wave of each statement that changes with time, which all its instances must share."""
+    waves = {}
     elements = _changing_elements(circuit)
     for card in dict.fromkeys(element.card for element in elements):
-        uses = [_wave(element, read_s) for element in elements if element.card is card]
-        if len({(*wave.times, *wave.values, wave.period) for wave in uses}) > 1:
+        instances = [_parse_wave(element, read_s) for element in elements if element.card is card]
+        if len({(*wave.times, *wave.values, wave.period) for wave in instances}) > 1:
             raise InputError(
                 f"{card.where}: the instances of {card.keyword} have different waveforms; write "
                 "each clock on a line of its own"
             )
-        waves[card] = uses[0]
+        waves[card] = instances[0]
+    return waves
 
-    def at(times: Array) -> Array:
-        return np.round([wave(times) for wave in waves.values()], 7).reshape(-1, len(times)).T
 
-    corners = np.concatenate([[0.0, read_s], *(wave.times for wave in waves.values())])
-    corners = read_s * np.unique(np.round(np.clip(corners / read_s, 0, 1), 9))
-    moving = np.flatnonzero(np.diff(at(corners), axis=0).any(axis=1))
-    edges = (np.linspace(corners[k], corners[k + 1], _STATES_ON_AN_EDGE + 1) for k in moving)
-    times = np.unique(np.concatenate([[0.0], *edges]))
-    rows = list(map(tuple, at(times).tolist()))
-    levels = list(dict.fromkeys([rows[-1], *rows]))
+def _voltages_at(waves: Sequence[_Wave], times: Array) -> Array:
+    """Each clock's voltage at each time, shape (times, clocks)."""
+    voltages = np.round([wave(times) for wave in waves], _VOLT_DECIMALS)
+    return voltages.reshape(-1, len(times)).T
+
+
+def _state_times(waves: Sequence[_Wave], read_s: float) -> Array:
+    """The start of the record, and evenly spaced times along every edge before the read."""
+    corners = np.concatenate([[0.0, read_s], *(wave.times for wave in waves)])
+    corners = read_s * np.unique(np.round(np.clip(corners / read_s, 0, 1), _TIME_DECIMALS))
+    edge_starts = np.flatnonzero(np.diff(_voltages_at(waves, corners), axis=0).any(axis=1))
+    edges = (
+        np.linspace(corners[start], corners[start + 1], _STATES_ON_AN_EDGE + 1)
+        for start in edge_starts
+    )
+    return np.unique(np.concatenate([[0.0], *edges]))
+
+
+def _common_period(waves: Sequence[_Wave]) -> float:
+    """The period in seconds that all the waves have; 0 if they have none in common."""
+    periods = [wave.period for wave in waves]
+    if periods and min(periods) > _NEARLY_ONE * max(periods):
+        return max(periods)
+    return 0.0
+
+
+def find_clocks(circuit: Circuit, read_s: float) -> Clocks:
+    """Find the clocks of a cell that is read `read_s` seconds into a record, and their states."""
+    by_card = _waves_by_card(circuit, read_s)
+    waves = list(by_card.values())
+    times = _state_times(waves, read_s)
+    voltages = [tuple(row) for row in _voltages_at(waves, times).tolist()]
+    levels = list(dict.fromkeys([voltages[-1], *voltages]))
     if len(levels) > _MOST_STATES:
         raise InputError(
             f"{circuit.cell.path}: its clocks turn more than {_MOST_STATES // _STATES_ON_AN_EDGE} "
             "times before the nodes are read; give them fewer phases"
         )
-    periods = [wave.period for wave in waves.values()]
-    period = max(periods) if periods and min(periods) > (1 - 1e-9) * max(periods) else 0.0
-    states = np.array([levels.index(row) for row in rows])
-    return Clocks(tuple(waves), np.array(levels).reshape(len(levels), -1), times, states, period)
+    return Clocks(
+        cards=tuple(by_card),
+        levels=np.array(levels).reshape(len(levels), -1),
+        times=times,
+        states=np.array([levels.index(row) for row in voltages]),
+        period=_common_period(waves),
+    )

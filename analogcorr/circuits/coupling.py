@@ -9,6 +9,7 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass
 
 from analogcorr.circuits.circuit import Circuit
+from analogcorr.circuits.floating import nodes_tied_to
 from analogcorr.common.errors import NotInvertibleError, listed
 from analogcorr.spice.hierarchy import global_nodes
 from analogcorr.spice.listing import TOP
@@ -32,58 +33,63 @@ class _Link:
 
 
 def _links(circuit: Circuit) -> list[_Link]:
-    """A link for each element of the cell."""
+    """Make a link for each element of the cell."""
     cards = {name: card for name, card in circuit.listing.elements.items() if f".{TOP}." in name}
-    outer = {"0", *circuit.cell.ports, *global_nodes(circuit.assembly.items), *cards}
+    # The names that a card may read, besides those of the cell's inner nodes.
+    other_names = {"0", *circuit.cell.ports, *global_nodes(circuit.assembly.items), *cards}
     links = []
     for name, card in cards.items():
         words = _SEPARATORS.split(card.text)
-        reads = {word for word in words if word in outer or word.startswith(f"{TOP}.")}
+        reads = {word for word in words if word in other_names or word.startswith(f"{TOP}.")}
         # Split like the words above, so that `in[0]` is the same node in both.
         nodes = [_SEPARATORS.split(word)[0] for word in card.words[1:4]]
-        moves = reads
         if card.letter in _TWO_TERMINALS:
             moves = {name, *nodes[:2]}
         elif card.letter == "m":
-            moves = {name, nodes[0], nodes[2]}
+            moves = {name, nodes[0], nodes[2]}  # The drain and the source.
+        else:
+            moves = reads
         links.append(_Link(card, frozenset(reads), frozenset(moves)))
     return links
 
 
+def _mention_counts(links: list[_Link]) -> Counter[str]:
+    """How many links read each node or element. An element always reads itself."""
+    return Counter(name for link in links for name in link.reads)
+
+
 def _held_nodes(links: list[_Link]) -> set[str]:
-    """The nodes that no signal moves: the rails, and those that plain sources tie to them. A
-    source whose current something reads does pass a signal on."""
-    readers = Counter(name for link in links for name in link.reads)
+    """The nodes that no signal moves: the rails, and those that plain sources tie to them.
+
+    A source whose current something reads does pass a signal on, and so holds nothing.
+    """
+    mentions = _mention_counts(links)
     sources = [link.card for link in links if link.card.letter == "v"]
-    pairs = [set(card.words[1:3]) for card in sources if readers[card.keyword] == 1]
-    held = {"0", "vdd"}
-    while more := [pair for pair in pairs if len(pair & held) == 1]:
-        held.update(*more)
-    return held
+    node_pairs = [set(card.words[1:3]) for card in sources if mentions[card.keyword] == 1]
+    return nodes_tied_to({"0", "vdd"}, node_pairs)
+
+
+def _ends_in_the_air(card: Card, loose_nodes: set[str]) -> bool:
+    """Whether a card is a driver, a resistor or an inductor that nothing else is connected to at
+    one end, so that it carries no current."""
+    if card.letter in "rlveh":
+        return not loose_nodes.isdisjoint(card.words[1:3])
+    return card.letter == "b" and "v" in card.values and card.words[1] in loose_nodes
 
 
 def _without_dead_ends(links: list[_Link], kept_nodes: set[str]) -> list[_Link]:
-    """The links less each driver or resistor that ends in the air, and so carries no current."""
+    """Remove the links that end in the air, until none does. `kept_nodes` lead somewhere."""
     while True:
-        uses = Counter(name for link in links for name in link.reads)
-        ends = {name for name, count in uses.items() if count == 1} - kept_nodes
-        dead = {
-            link
-            for link in links
-            if link.card.letter in "rlveh" and ends.intersection(link.card.words[1:3])
-        }
-        dead |= {
-            link
-            for link in links
-            if link.card.letter == "b" and "v" in link.card.values and link.card.words[1] in ends
-        }
-        if not dead:
+        mentions = _mention_counts(links)
+        loose_nodes = {name for name, count in mentions.items() if count == 1} - kept_nodes
+        connected = [link for link in links if not _ends_in_the_air(link.card, loose_nodes)]
+        if len(connected) == len(links):
             return links
-        links = [link for link in links if link not in dead]
+        links = connected
 
 
-def _reached(start: str, links: list[_Link], held: set[str]) -> set[str]:
-    """The nodes and the elements that a signal on the node `start` may move."""
+def _reachable(start: str, links: list[_Link], held: set[str]) -> set[str]:
+    """The nodes and the elements that a signal on the node `start` may move, but for the `held`."""
     readers = defaultdict(list)
     for link in links:
         for name in link.reads:
@@ -97,37 +103,58 @@ def _reached(start: str, links: list[_Link], held: set[str]) -> set[str]:
     return reached
 
 
+def _ac_coupling_error(
+    circuit: Circuit, inputs: list[str], barriers: list[Card], capacitors: dict[str, str]
+) -> NotInvertibleError:
+    """The error for `inputs` that cannot pass the capacitors and transformers among `barriers`.
+
+    `capacitors` has the user's name for each of ngspice's capacitors.
+    """
+    names = dict.fromkeys(
+        capacitors[card.keyword] for card in barriers if card.keyword in capacitors
+    )
+    through = f"capacitors ({listed(names, 6)})"
+    if any(card.letter == "k" for card in barriers):
+        through = f"coupled inductors or {through}" if names else "coupled inductors"
+    subject = "x and y reach" if len(inputs) > 1 else f"{inputs[0]} reaches"
+    return NotInvertibleError(
+        f"{circuit.cell.path}: {subject} the circuit only through {through}, and the cell is "
+        "simulated with steady inputs, which do not pass them. Drive the nodes behind them "
+        "directly, with a source that adds the input to their DC level, such as "
+        f"`e1 gate level {inputs[0]} 0 35m`"
+    )
+
+
 def refuse_ac_coupling(circuit: Circuit) -> None:
-    """Raise if x or y moves the output only while it changes. For cells that are read at DC."""
-    parts = [part for part in circuit.passives if part.kind == "capacitor"]
-    capacitors = {element.instance: part.name for part in parts for element in part.elements}
+    """Raise if x or y moves the output only while it changes, in a cell that is simulated at DC."""
+    capacitors = {
+        element.instance: part.name
+        for part in circuit.passives
+        if part.kind == "capacitor"
+        for element in part.elements
+    }
     has_transformer = any(card.letter == "k" for card in circuit.listing.elements.values())
-    # Through a global node, the port of the cell goes by another name.
-    if not (capacitors or has_transformer) or set(circuit.links) - {"vdd"}:
+    if not capacitors and not has_transformer:
+        return
+    # A signal port that is a global node goes by another name inside, and cannot be followed.
+    if set(circuit.links) - {"vdd"}:
         return
     links = _links(circuit)
     ports, outputs = set(circuit.cell.ports), set(circuit.cell.outputs)
     inputs = sorted(ports & {"x", "y"})
     held = _held_nodes(links) | set(inputs)
-    steady = [k for k in links if k.card.keyword not in capacitors and k.card.letter != "k"]
-    pruned = _without_dead_ends(steady, ports)
+    dc_links = [
+        link for link in links if link.card.keyword not in capacitors and link.card.letter != "k"
+    ]
+    conducting_links = _without_dead_ends(dc_links, ports)
     blocked = [
         name
         for name in inputs
-        if outputs & _reached(name, links, held) and not outputs & _reached(name, pruned, held)
+        if outputs & _reachable(name, links, held)
+        and not outputs & _reachable(name, conducting_links, held)
     ]
     if not blocked:
         return
-    near = set().union(*(_reached(name, steady, held) for name in blocked))
-    crossed = [link.card for link in links if link.reads & near]
-    names = dict.fromkeys(capacitors[c.keyword] for c in crossed if c.keyword in capacitors)
-    through = f"capacitors ({listed(names, 6)})"
-    if any(card.letter == "k" for card in crossed):
-        through = f"coupled inductors or {through}" if names else "coupled inductors"
-    subject = "x and y reach" if len(blocked) > 1 else f"{blocked[0]} reaches"
-    raise NotInvertibleError(
-        f"{circuit.cell.path}: {subject} the circuit only through {through}, and the cell is "
-        "simulated with steady inputs, which do not pass them. Drive the nodes behind them "
-        "directly, with a source that adds the input to their DC level, such as "
-        f"`e1 gate level {blocked[0]} 0 35m`"
-    )
+    reached_at_dc = set().union(*(_reachable(name, dc_links, held) for name in blocked))
+    barriers = [link.card for link in links if link.reads & reached_at_dc]
+    raise _ac_coupling_error(circuit, blocked, barriers, capacitors)

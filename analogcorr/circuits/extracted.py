@@ -9,11 +9,15 @@ from analogcorr.spice.listing import number
 from analogcorr.spice.names import Names
 from analogcorr.spice.statements import Card
 
-_OUTLINE = ("a", "p", "perim")
+# The keys under which an extraction gives a device's area and perimeter.
+_OUTLINE_KEYS = ("a", "p", "perim")
 
 
-def _sizes(card: Card, device: Subcircuit) -> dict[str, str]:
-    """The card's values, with an area and a perimeter turned into what the subcircuit takes."""
+def _values_with_sides(card: Card, device: Subcircuit) -> dict[str, str]:
+    """The card's values, with an area and a perimeter turned into the w and l that `device` takes.
+
+    A substrate or well tap gets its resistance too.
+    """
     area = number(card.values.get("a"))
     perimeter = number(card.values.get("p") or card.values.get("perim"))
     if not area or not perimeter or not {"w", "l"} <= device.parameters:
@@ -24,27 +28,31 @@ def _sizes(card: Card, device: Subcircuit) -> dict[str, str]:
     values = {"w": f"{area / length:.9g}", "l": f"{length:.9g}"}
     if device.name in TAPS:
         values["r"] = f"{tap_ohms(area, perimeter):.9g}"
-    return values | {key: value for key, value in card.values.items() if key not in _OUTLINE}
+    return values | {key: value for key, value in card.values.items() if key not in _OUTLINE_KEYS}
 
 
-def as_instances(own: list[Item], library: list[Item], names: Names) -> list[Item]:
-    """The cell's items, in which each such card is an instance of the `library`'s subcircuit."""
-    supplied = Scope(tuple(library))
+def as_instances(cell_items: list[Item], library: list[Item], names: Names) -> list[Item]:
+    """Turn each of the cell's M, Q, R, C and D cards that names a subcircuit of the process's
+    `library` into an X instance of that subcircuit."""
+    library_scope = Scope(tuple(library))
 
-    def change(card: Card, scope: Scope) -> list[Card]:
+    def convert(card: Card, scope: Scope) -> list[Card]:
+        # A name, two nodes and a model are the least that such a card has.
         if card.letter not in "mqrcdx" or card.is_parasitic or len(card.words) < 4:
             return [card]
         name = card.words[-1]
-        found = supplied.children.get(name)
-        if not found or scope.find(name):
+        device = library_scope.children.get(name)
+        if not device or scope.find(name):
             return [card]
         if card.letter == "x":
-            sizes = _sizes(card, found.own) if name in TAPS else card.values
-            return [card if sizes == card.values else card.with_values(sizes)]
-        if name in scope.models or name in supplied.models:
+            # A tap is already an instance, but may still have an area and a perimeter.
+            values = _values_with_sides(card, device.own) if name in TAPS else card.values
+            return [card if values == card.values else card.with_values(values)]
+        if name in scope.models or name in library_scope.models:
             return [card]
-        alias = names.new_name("x", card.keyword, scope.elements if scope.subcircuit else ())
+        taken_names = scope.elements if scope.subcircuit else ()
+        alias = names.new_name("x", card.keyword, taken_names)
         instance = card.saying(" ".join([alias, *card.words[1:]]))
-        return [instance.with_values(_sizes(card, found.own))]
+        return [instance.with_values(_values_with_sides(card, device.own))]
 
-    return transform_in_scope(own, change)
+    return transform_in_scope(cell_items, convert)

@@ -1,11 +1,15 @@
-"""What we add to a process's devices, to read their geometry and to move what `alter` cannot."""
+"""Lines that are added to a process's devices, to read their geometry and to apply mismatch.
 
-from collections.abc import Iterable, Sequence
+A probe is a statement that does nothing, but whose value ngspice's listing shows. A target is a
+parameter that a job can change with ngspice's `alter`, such as `@m.xcell.m1[delvto]`.
+"""
+
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
 
 from analogcorr.circuits.assembly import Assembly
 from analogcorr.circuits.devices import Device
-from analogcorr.processes.process import Process
+from analogcorr.processes.process import DeviceType, Process
 from analogcorr.spice.hierarchy import Item, Subcircuit
 from analogcorr.spice.listing import Element, copies, probe, with_inner_letter
 from analogcorr.spice.multipliers import COUNT
@@ -13,49 +17,66 @@ from analogcorr.spice.names import MARK
 from analogcorr.spice.statements import Card
 
 
-def with_probes(items: list[Item], assembly: Assembly, process: Process) -> list[Item]:
-    """Have each of the process's subcircuits list the count that its mismatch formula assumes,
-    as `count`, and the w·l that it was given, as `area`."""
-    sized = {d.name: d for kind, d in process.devices.items() if kind != "npn"}
+def _probe_lines(
+    subcircuit: Subcircuit, device_type: DeviceType | None, process: Process
+) -> list[str]:
+    """The probes of `with_probes` for one subcircuit, which is the process's `device_type`."""
+    parameters = subcircuit.parameters
+    multiplier = f" m={{{COUNT}}}" if COUNT in parameters else ""
+    lines = []
+    if process.own_statistics:
+        assumed_count = process.count_parameter if process.count_parameter in parameters else "1"
+        lines.append(probe("count", f"{assumed_count}") + multiplier)
+    if device_type and {device_type.w_name, device_type.l_name} <= parameters:
+        lines.append(probe("area", f"{device_type.w_name}*{device_type.l_name}") + multiplier)
+    if subcircuit.name in process.emitters:
+        lines.append(probe("emitter", process.emitters[subcircuit.name]))
+    return lines
 
-    def probed(item: Item) -> Item:
+
+def with_probes(items: list[Item], assembly: Assembly, process: Process) -> list[Item]:
+    """Add probes to the process's subcircuits, whose values ngspice's listing then shows.
+
+    They are `count`, the number of copies that the mismatch formula assumes; `area`, the w·l that
+    the subcircuit was given; and `emitter`, a bipolar's emitter area in µm².
+    """
+    sized_types = {device.name: device for kind, device in process.devices.items() if kind != "npn"}
+
+    def add_probes(item: Item) -> Item:
         if not isinstance(item, Subcircuit) or item.header.file not in assembly.library:
             return item
-        lines, copies = [], f" m={{{COUNT}}}" if COUNT in item.parameters else ""
-        if process.own_statistics:
-            assumed = process.count_parameter if process.count_parameter in item.parameters else "1"
-            lines.append(probe("count", f"{assumed}") + copies)
-        if (device := sized.get(item.name)) and {device.w_name, device.l_name} <= item.parameters:
-            lines.append(probe("area", f"{device.w_name}*{device.l_name}") + copies)
-        if item.name in process.emitters:
-            lines.append(probe("emitter", process.emitters[item.name]))
+        lines = _probe_lines(item, sized_types.get(item.name), process)
         return replace(item, body=(*item.body, *map(item.header.saying, lines)))
 
-    return list(map(probed, items))
+    return [add_probes(item) for item in items]
 
 
 def source_of(element: Element) -> str:
     """The target that sets the source which `with_sources` put beside an element."""
+    # An instance is named by its letter, its owner's path and its own name: `m.xcell.xa.m1`.
     owner = with_inner_letter(element.instance, "v.").partition(".")[2].rpartition(".")[0]
     return f"@v.{owner}.v{MARK}{element.card.keyword}[dc]"
 
 
 def saturation_current(device: Device) -> tuple[str, float]:
-    """The target to which a bipolar's currents are proportional, and its value."""
-    count = copies(device.elements[0].listed)
+    """The target to which a bipolar's currents are proportional, and its nominal value."""
+    multiplier = copies(device.elements[0].listed)
     if device.compact:
-        return device.vector("m"), count
-    return device.vector("area"), device.count / count
+        return device.vector("m"), multiplier
+    return device.vector("area"), device.count / multiplier
 
 
 def is_behavioural_resistor(element: Element) -> bool:
-    """Whether it is a resistor of the process's whose value depends on a voltage."""
-    behavioural = (element.card.letter, element.listed.letter) == ("r", "b")
-    return behavioural and bool(element.layers) and "r" in element.card.values
+    """Whether an element is a resistor in a process's device whose value depends on a voltage.
+
+    ngspice lists such an R card as a B source.
+    """
+    is_listed_as_source = element.card.letter == "r" and element.listed.letter == "b"
+    return is_listed_as_source and bool(element.layers) and "r" in element.card.values
 
 
-def place(card: Card) -> tuple[str, int, str]:
-    """What a statement is known by, however it has been rewritten."""
+def card_identity(card: Card) -> Hashable:
+    """A key that stays the same however a statement is rewritten: its file, line and name."""
     return card.file, card.line, card.keyword
 
 
@@ -67,23 +88,29 @@ def with_sources(
     In series with the gate of a MOS transistor without `delvto`, it shifts the threshold. Beside
     a behavioural resistor among `elements`, its voltage is the relative change of resistance.
     """
-    gated = {place(d.elements[0].card) for d in devices if d.is_mos and not d.shiftable}
-    scaled = {place(e.card) for e in elements if is_behavioural_resistor(e)}
+    transistors = {
+        card_identity(device.elements[0].card)
+        for device in devices
+        if device.is_mos and not device.shiftable
+    }
+    resistors = {
+        card_identity(element.card) for element in elements if is_behavioural_resistor(element)
+    }
+    if not transistors and not resistors:
+        return tuple(cards)
 
-    def extended(card: Card) -> list[Card]:
+    def add_source(card: Card) -> list[Card]:
         node = MARK + card.keyword
-        if place(card) in gated:
+        if card_identity(card) in transistors:
             name, drain, gate, rest = card.text.split(" ", 3)
             return [
                 card.saying(f"v{node} {gate} {node} 0"),
                 card.saying(f"{name} {drain} {node} {rest}"),
             ]
-        if place(card) in scaled:
+        if card_identity(card) in resistors:
             resistance = card.values["r"].strip("{}' ")
             values = card.values | {"r": f"{{({resistance})*(1+v({node}))}}"}
             return [card.saying(f"v{node} {node} 0 0"), card.with_values(values)]
         return [card]
 
-    return (
-        tuple(new for card in cards for new in extended(card)) if gated | scaled else tuple(cards)
-    )
+    return tuple(new_card for card in cards for new_card in add_source(card))

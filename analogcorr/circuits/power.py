@@ -6,6 +6,7 @@ subcircuit `sense` stands for the readout, and is left out.
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,69 +14,98 @@ from analogcorr.circuits.benches import in_lane, voltmeters
 from analogcorr.circuits.circuit import Circuit
 from analogcorr.common.arrays import Array
 from analogcorr.spice.listing import Element
+from analogcorr.spice.statements import Card
 
+# The vector of the current through the bench's supply.
 SUPPLY = "vsupply#branch"
 
 
-def _current(element: Element) -> str:
+def is_voltage_source(card: Card) -> bool:
+    """Whether a source sets the voltage between its nodes, and not the current."""
+    return card.letter in "veh" or (card.letter == "b" and "v" in card.values)
+
+
+def _current_vector(element: Element) -> str:
     """The vector of the current through a source, from its first node to its second."""
-    card = element.listed
-    if card.letter in "veh" or (card.letter == "b" and "v" in card.values):
+    if is_voltage_source(element.listed):
         return f"{element.instance}#branch"
-    return f"@{element.instance}[{'current' if card.letter == 'i' else 'i'}]"
+    figure = "current" if element.listed.letter == "i" else "i"
+    return f"@{element.instance}[{figure}]"
+
+
+class _SourceVectors(NamedTuple):
+    """ngspice's vectors for a source's current and its nodes' voltages. Ground's is empty."""
+
+    current: str
+    first_node: str
+    second_node: str
 
 
 @dataclass(frozen=True)
 class Wattmeter:
-    """sources: for each, the vectors of its current and of its two nodes; ground has none.
-    lines: what the test bench needs for those."""
+    """What a simulation must record to give the power of the supply and of some other sources.
 
-    sources: tuple[tuple[str, str, str], ...] = ()
+    sources: the vectors of each source but the supply.
+    lines: what the test bench needs so that those vectors exist.
+    """
+
+    sources: tuple[_SourceVectors, ...] = ()
     lines: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, circuit: Circuit) -> "Wattmeter":
-        """For the sources inside the cell."""
-        counted = [e for e in circuit.sources if e.scope.own.name != "sense"]
-        ends = [element.listed.words[1:3] for element in counted]
-        volts, lines = voltmeters((n for pair in ends for n in pair if n != "0"), "power")
-        sources = (
-            (_current(element), volts.get(first, ""), volts.get(second, ""))
-            for element, (first, second) in zip(counted, ends, strict=True)
+        """Make the meter of the sources inside a cell, less those in its subcircuit `sense`."""
+        elements = [source for source in circuit.sources if source.scope.own.name != "sense"]
+        node_pairs = [element.listed.words[1:3] for element in elements]
+        nodes = [node for pair in node_pairs for node in pair if node != "0"]
+        voltages, lines = voltmeters(nodes, "power")
+        sources = tuple(
+            _SourceVectors(
+                _current_vector(element), voltages.get(first, ""), voltages.get(second, "")
+            )
+            for element, (first, second) in zip(elements, node_pairs, strict=True)
         )
-        return cls(tuple(sources), tuple(lines))
+        return cls(sources, tuple(lines))
 
     def in_lane(self, lane: int) -> "Wattmeter":
-        """The same for one copy in an array."""
-        sources = (
-            (in_lane(a, lane), in_lane(b, lane), in_lane(c, lane)) for a, b, c in self.sources
+        """Rewrite the meter of a single cell for one copy of it in an array."""
+        sources = tuple(
+            _SourceVectors(*(in_lane(vector, lane) for vector in source)) for source in self.sources
         )
-        return Wattmeter(tuple(sources), tuple(in_lane(line, lane) for line in self.lines))
+        return Wattmeter(sources, tuple(in_lane(line, lane) for line in self.lines))
 
     def with_drivers(self, **nodes: str) -> "Wattmeter":
-        """And for the bench's own sources of these names, each from its node to ground."""
-        more = ((f"{name}#branch", f"v({node})", "") for name, node in nodes.items())
-        return Wattmeter((*self.sources, *more), self.lines)
+        """Add the bench's own voltage sources to the meter: `vx="x"` is `vx` from `x` to ground."""
+        drivers = tuple(
+            _SourceVectors(f"{name}#branch", f"v({node})", "") for name, node in nodes.items()
+        )
+        return Wattmeter(self.sources + drivers, self.lines)
 
     def __add__(self, other: "Wattmeter") -> "Wattmeter":
         return Wattmeter(self.sources + other.sources, self.lines + other.lines)
 
     @property
     def vectors(self) -> list[str]:
-        return [SUPPLY, *dict.fromkeys(v for source in self.sources for v in source if v)]
+        """The vectors that `watts` reads, each once."""
+        of_sources = (vector for source in self.sources for vector in source if vector)
+        return [SUPPLY, *dict.fromkeys(of_sources)]
 
     def watts(self, values: Mapping[str, Array], vdd: float) -> Array:
-        """The supply's power and then each source's, shape (1 + sources, ...)."""
-        rows = [
-            values[current] * (values.get(second, 0.0) - values.get(first, 0.0))
-            for current, first, second in self.sources
-        ]
-        return np.maximum([-vdd * values[SUPPLY], *rows], 0.0)
+        """The power that the supply and then each source delivers, shape (1 + sources, ...).
+
+        `values` holds the simulated `vectors`. A source that takes power in counts as 0.
+        """
+        powers = [-vdd * values[SUPPLY]]
+        for source in self.sources:
+            rise = values.get(source.second_node, 0.0) - values.get(source.first_node, 0.0)
+            powers.append(values[source.current] * rise)
+        return np.maximum(powers, 0.0)
 
 
-def supply_and_rest(each: Array) -> Array:
-    """What `Wattmeter.watts` gives, as the supply's and the sum of the others; shape (2, ...)."""
-    return np.array([each[0], each[1:].sum(axis=0)])
+def supply_and_rest(watts: Array) -> Array:
+    """Reduce the result of `Wattmeter.watts` to the supply's power and the sum of all the others,
+    shape (2, ...)."""
+    return np.array([watts[0], watts[1:].sum(axis=0)])
 
 
 def joules_by_step(time: Array, watts: Array, corners: Array) -> Array:
@@ -85,7 +115,7 @@ def joules_by_step(time: Array, watts: Array, corners: Array) -> Array:
     the power at the corner says nothing about the step after it. ngspice takes that step by
     backward Euler, and so does this sum. The other steps follow the trapezoidal rule.
     """
-    nearest = np.rint(np.interp(corners, time, np.arange(len(time))))
-    after_a_corner = np.isin(np.arange(len(time) - 1), nearest)
+    corner_indices = np.rint(np.interp(corners, time, np.arange(len(time))))
+    after_a_corner = np.isin(np.arange(len(time) - 1), corner_indices)
     start, end = watts[..., :-1], watts[..., 1:]
     return np.diff(time) * np.where(after_a_corner, end, (start + end) / 2)

@@ -1,25 +1,27 @@
 """One device at a time, pushed away from its nominal value."""
 
-import numpy as np
-
 from analogcorr.circuits.circuit import Circuit
+from analogcorr.circuits.mismatch.foundry import Effect
 from analogcorr.circuits.mismatch.halves import thresholds
-from analogcorr.circuits.mismatch.variables import Variables
+from analogcorr.circuits.mismatch.variables import Variables, effect_matrix
 
-# What one step is for a transistor, in volts, and for a resistor or a capacitor, in sigmas.
-STEP_V, STEP_SIGMAS = 1e-3, 0.2
+# The size of one fault: in volts for a transistor, and in σ for a resistor or a capacitor.
+STEP_V = 1e-3
+STEP_SIGMAS = 0.2
 
 
 def faults(circuit: Circuit, mismatch: Variables) -> Variables:
-    """A variable for each transistor, which raises its threshold by a step, and one for each
-    passive, which moves the first of its `mismatch` variables."""
-    moved = thresholds(circuit)
-    rows = {
-        name: dict(zip(moved.targets, STEP_V * row, strict=True))
-        for name, row in zip(moved.owners, moved.matrix, strict=True)
-    }
+    """Make one variable for each device, which moves that device alone by one step.
+
+    It raises a transistor's threshold, and moves the first of a passive's `mismatch` variables.
+    """
+    effects: dict[str, Effect] = {}
+    per_volt = thresholds(circuit)
+    for name, row in zip(per_volt.owners, per_volt.matrix, strict=True):
+        effects[name] = dict(zip(per_volt.targets, STEP_V * row, strict=True))
     for name, row in zip(mismatch.owners, STEP_SIGMAS * mismatch.matrix, strict=True):
-        rows.setdefault(name, {t: v for t, v in zip(mismatch.targets, row, strict=True) if v})
-    targets = tuple(dict.fromkeys(target for row in rows.values() for target in row))
-    matrix = np.array([[row.get(target, 0.0) for target in targets] for row in rows.values()])
-    return Variables(tuple(rows), targets, matrix.reshape(len(rows), len(targets)))
+        if name not in effects:
+            shifts = zip(mismatch.targets, row, strict=True)
+            effects[name] = {target: shift for target, shift in shifts if shift}
+    targets, matrix = effect_matrix(list(effects.values()))
+    return Variables(tuple(effects), targets, matrix)

@@ -11,85 +11,124 @@ from analogcorr.engine.engine import Engine
 from analogcorr.spice.listing import Element, Listing, copies, number
 from analogcorr.spice.statements import Card
 
-# What +1σ of one variable adds to each target.
+# What +1σ of one variable adds to each target, which is a parameter that ngspice can alter.
 Effect = dict[str, float]
 
 
 @dataclass
 class FoundryEffects:
-    """`held` names the parts with a Gaussian that no target can stand for."""
+    """The mismatch that a foundry's models give to the parts of a cell.
+
+    by_part: the effect of each of a part's variables.
+    unsupported: as an ordered set, the names of the parts with a Gaussian that no target can stand
+        for, and that therefore keeps its nominal value.
+    """
 
     by_part: dict[Part, list[Effect]] = field(default_factory=lambda: defaultdict(list))
-    held: dict[str, None] = field(default_factory=dict)
+    unsupported: dict[str, None] = field(default_factory=dict)
 
 
-def _changes(before: Card, after: Card, name: str) -> Effect:
-    pairs = {key: (number(text), number(after.values[key])) for key, text in before.values.items()}
-    return {
-        f"@{name}[{key}]": new - old
-        for key, (old, new) in pairs.items()
-        if old is not None and new is not None and new != old
-    }
+def is_r3_resistor(element: Element) -> bool:
+    """Whether an element has the resistor model R3, which takes its mismatch as `nsmm_rsh`."""
+    return "nsmm_rsh" in element.listed.values
 
 
-def _ratio(before: Card, after: Card) -> float | None:
-    """By what share the line's one changed number grew."""
-    pairs = zip(*(card.text.replace("=", " ").split() for card in (before, after)), strict=True)
-    changed = [(number(old), number(new)) for old, new in pairs if old != new]
-    old, new = changed[0] if len(changed) == 1 else (None, None)
-    return new / old - 1 if old and new else None
+def _parameter_changes(before: Card, after: Card, name: str) -> Effect:
+    """The change in each numeric parameter between two listings of the element or model `name`."""
+    changes = {}
+    for key, text in before.values.items():
+        old, new = number(text), number(after.values[key])
+        if old is not None and new is not None and new != old:
+            changes[f"@{name}[{key}]"] = new - old
+    return changes
 
 
-def _of_element(element: Element, nominal: Listing, probed: Listing) -> Effect | None:
-    """None if the element changed in a way that cannot be repeated with `alter`."""
+def _relative_change(before: Card, after: Card) -> float | None:
+    """The share by which a line's one changed number grew; None unless exactly one changed."""
+    old_words = before.text.replace("=", " ").split()
+    new_words = after.text.replace("=", " ").split()
+    changed = [(old, new) for old, new in zip(old_words, new_words, strict=True) if old != new]
+    if len(changed) != 1:
+        return None
+    old_value, new_value = map(number, changed[0])
+    if not old_value or not new_value:
+        return None
+    return new_value / old_value - 1
+
+
+def _instance_effect(element: Element, after: Card) -> Effect | None:
+    """The shifts that turn an element's nominal line into `after`; None if `alter` cannot."""
     name, before = element.instance, element.listed
-    after, model = probed.elements.get(name, before), nominal.model_of(name)
-    effect: Effect = {}
     if after.text == before.text:
-        pass
-    elif before.letter in "mnqd":
-        effect = _changes(before, after, name)
-    elif (ratio := _ratio(before, after)) is None:
+        return {}
+    if before.letter in "mnqd":
+        return _parameter_changes(before, after, name)
+    change = _relative_change(before, after)
+    if change is None:
         return None
-    elif before.letter == "r" and (ohms := number(before.values.get("r") or before.words[-1])):
-        effect = {f"@{name}[r]": ohms * ratio}
-    elif before.letter == "c":  # ngspice reports a capacitance times m, but sets it without.
-        effect = {f"@{name}[m]": copies(before) * ratio}
-    elif handles.is_behavioural_resistor(element):
-        effect = {handles.source_of(element): ratio}
-    else:
-        return None
-    if model:
-        effect |= _changes(nominal.models[model], probed.models[model], f"@{model}")
+    if before.letter == "r" and (ohms := number(before.values.get("r") or before.words[-1])):
+        return {f"@{name}[r]": ohms * change}
+    if before.letter == "c":  # ngspice reports a capacitance times m, but sets it without.
+        return {f"@{name}[m]": copies(before) * change}
+    if handles.is_behavioural_resistor(element):
+        return {handles.source_of(element): change}
+    return None
+
+
+def _element_effect(element: Element, nominal: Listing, shifted: Listing) -> Effect | None:
+    """How an element and its model differ between two listings, as shifts of targets.
+
+    The result is None if the element changed in a way that cannot be repeated with `alter`.
+    """
+    effect = _instance_effect(element, shifted.elements.get(element.instance, element.listed))
+    model = nominal.model_of(element.instance)
+    if effect is not None and model:
+        effect |= _parameter_changes(nominal.models[model], shifted.models[model], f"@{model}")
     return effect
 
 
-def _averaging(part: Part, owner: str, listing: Listing) -> float:
-    """Copies in parallel match better by the root of their count. The foundry's formula knows
-    only of as many as its own parameter says."""
-    if any("nsmm_rsh" in element.listed.values for element in part.elements):
-        return 1.0  # The resistor model R3 divides by the root of its own count.
-    card, assumed = listing.probed(owner, "count"), listing.value(owner, "count") or 1.0
-    count = copies(card) if card else 1.0
+def _averaging_factor(part: Part, owner: str, listing: Listing) -> float:
+    """The factor on a foundry's mismatch for copies in parallel that its formula leaves out.
+
+    Copies match better by the root of their count, but the formula of the subcircuit instance
+    `owner` knows only of as many as its own parameter says.
+    """
+    if any(map(is_r3_resistor, part.elements)):
+        return 1.0  # That model divides by the root of its own count.
+    assumed = listing.value(owner, "count") or 1.0
     if isinstance(part, Device):
         count = copies(part.elements[0].listed)
-    return math.sqrt(assumed / count) if count > assumed or assumed == 1 else 1.0
+    else:
+        count_probe = listing.probed(owner, "count")
+        count = copies(count_probe) if count_probe else 1.0
+    if count > assumed or assumed == 1:
+        return math.sqrt(assumed / count)
+    return 1.0
 
 
 def foundry_effects(circuit: Circuit, engine: Engine) -> FoundryEffects:
-    """The variables of each part, in the order of the Gaussians in its model."""
-    found, nominal = FoundryEffects(), circuit.listing
-    parts = [p for p in (*circuit.devices, *circuit.passives) if p.elements[0].layers]
-    for job, outcome in engine.map(map(circuit.outline.survey, range(circuit.outline.local_count))):
-        probed = Listing.of(engine.require(job, outcome, "reading the mismatch model").listing)
+    """Find the variables of each of the process's devices, in the order of its model's Gaussians.
+
+    ngspice lists the cell once with each Gaussian at +1σ, and the effect is the difference from the
+    nominal listing.
+    """
+    effects = FoundryEffects()
+    nominal = circuit.listing
+    parts = [part for part in (*circuit.devices, *circuit.passives) if part.elements[0].layers]
+    jobs = map(circuit.outline.survey, range(circuit.outline.local_count))
+    for job, outcome in engine.map(jobs):
+        shifted = Listing.of(engine.require(job, outcome, "reading the mismatch model").listing)
         for part in parts:
+            # Each subcircuit instance inside a part draws its own Gaussian.
             by_owner: dict[str, Effect] = defaultdict(dict)
             for element in part.elements:
-                if (effect := _of_element(element, nominal, probed)) is None:
-                    found.held[part.name] = None
+                effect = _element_effect(element, nominal, shifted)
+                if effect is None:
+                    effects.unsupported[part.name] = None
                 elif effect:
                     by_owner[element.owner] |= effect
             for owner, effect in by_owner.items():
-                factor = _averaging(part, owner, nominal)
-                found.by_part[part].append({k: factor * v for k, v in effect.items()})
-    return found
+                factor = _averaging_factor(part, owner, nominal)
+                scaled = {target: factor * shift for target, shift in effect.items()}
+                effects.by_part[part].append(scaled)
+    return effects

@@ -13,6 +13,7 @@ from analogcorr.circuits.handles import saturation_current, source_of
 from analogcorr.circuits.mismatch.variables import Variables
 from analogcorr.common.arrays import Array
 from analogcorr.common.errors import InputError
+from analogcorr.common.spelling import option
 from analogcorr.common.units import thermal_voltage
 from analogcorr.engine.engine import Engine
 from analogcorr.engine.job import Job
@@ -20,86 +21,147 @@ from analogcorr.spice.comments import SHARED_NODE
 from analogcorr.spice.listing import Element
 from analogcorr.spice.statements import Card
 
-# Every part touches these, so they say nothing of its half.
-_COMMON = {"0", "vdd", "x", "y"}
+# Every part touches these nodes, so they say nothing of its half.
+_COMMON_NODES = {"0", "vdd", "x", "y"}
 _PROBE = re.compile(r"\b[vi]\(([^()]*)\)")
+# How many words after its own two nodes name what controls a source: two nodes, or one source.
+_CONTROL_WORDS = {"e": 2, "g": 2, "f": 1, "h": 1}
 
 
-def _controls(element: Element, circuit: Circuit) -> list[str]:
-    """The nodes that a controlled source reads, or those of a current that it reads."""
-    card, named = element.listed, circuit.listing.elements
-    names = [n.strip() for found in _PROBE.findall(card.text) for n in found.split(",")]
-    names += card.words[3 : {"e": 5, "g": 5, "f": 4, "h": 4}.get(card.letter, 3)]
-    return [node for n in names for node in (named[n].words[1:3] if n in named else [n])]
+def _control_nodes(element: Element, circuit: Circuit) -> list[str]:
+    """The nodes that a controlled source reads, or the two ends of a current that it reads."""
+    card, elements = element.listed, circuit.listing.elements
+    names = [name.strip() for probe in _PROBE.findall(card.text) for name in probe.split(",")]
+    names += card.words[3 : 3 + _CONTROL_WORDS.get(card.letter, 0)]
+    nodes = []
+    for name in names:
+        nodes += elements[name].words[1:3] if name in elements else [name]
+    return nodes
 
 
-def _outputs(circuit: Circuit) -> list[str]:
-    """The two nodes whose difference is read; none if there is no such pair."""
+def _output_pair(circuit: Circuit) -> list[str]:
+    """The two nodes whose difference is read; empty if there is no such pair."""
     if circuit.cell.ports == SHARED_NODE:
         return ["zp", "zn"]
-    for element in circuit.sources:
-        read = [n for n in dict.fromkeys(_controls(element, circuit)) if n not in _COMMON]
-        if element.listed.words[1] == circuit.output and len(read) == 2:
-            return read
+    for source in circuit.sources:
+        controls = dict.fromkeys(_control_nodes(source, circuit))
+        nodes = [node for node in controls if node not in _COMMON_NODES]
+        if source.listed.words[1] == circuit.output and len(nodes) == 2:
+            return nodes
     return []
 
 
-def _ends(card: Card) -> list[str]:
+def _passive_ends(card: Card) -> list[str]:
     """A passive's two nodes. The resistor model R3 has its substrate between them."""
     return card.words[1:4:2] if card.letter == "n" and len(card.words) > 4 else card.words[1:3]
 
 
-def halves(circuit: Circuit) -> Array | None:
-    """For each transistor: 1 if it is nearer to the first output, counted in parts between them,
-    −1 if to the second, and 0 if it serves both alike. None if the cell has no two outputs."""
-    if not (outputs := _outputs(circuit)):
-        return None
-    groups: list[Sequence[str]] = [device.nodes[:3] for device in circuit.devices]
-    groups += [(*e.listed.words[1:3], *_controls(e, circuit)) for e in circuit.sources]
-    passives = (e.listed for part in circuit.passives for e in part.elements)
-    groups += [_ends(card) for card in passives if card.letter != "c"]
+def _neighbours(circuit: Circuit) -> dict[str, set[str]]:
+    """By node, the nodes that one transistor, source or conducting passive connects it to.
+
+    No path leads through a common node or through the cell's output.
+    """
+    node_groups: list[Sequence[str]] = [device.nodes[:3] for device in circuit.devices]
+    for source in circuit.sources:
+        node_groups.append([*source.listed.words[1:3], *_control_nodes(source, circuit)])
+    for part in circuit.passives:
+        cards = [element.listed for element in part.elements]
+        node_groups += [_passive_ends(card) for card in cards if card.letter != "c"]
     neighbours: dict[str, set[str]] = defaultdict(set)
-    for group in groups:
-        for node in group:
-            neighbours[node] |= (
-                set(group) - _COMMON - {circuit.output} if node not in _COMMON else set()
-            )
+    for group in node_groups:
+        inner_nodes = set(group) - _COMMON_NODES
+        for node in inner_nodes:
+            neighbours[node] |= inner_nodes - {circuit.output}
+    return neighbours
 
-    def distances(start: str) -> list[float]:
-        found, edge = {start: 0}, {start}
-        while edge := {n for node in edge for n in neighbours[node]} - found.keys() - {*outputs}:
-            found |= dict.fromkeys(edge, max(found.values()) + 1)
-        return [min(found.get(n, len(neighbours)) for n in d.nodes[:3]) for d in circuit.devices]
 
-    first, second = map(distances, outputs)
-    return np.sign(np.subtract(second, first))
+def _transistor_distances(
+    circuit: Circuit, neighbours: dict[str, set[str]], start: str, outputs: list[str]
+) -> list[int]:
+    """For each transistor, how many parts lie between it and the node `start`, by paths that pass
+    through none of the `outputs`. One that cannot be reached is further than any that can."""
+    distances = {start: 0}
+    frontier = {start}
+    steps = 0
+    while frontier:
+        steps += 1
+        adjacent = {other for node in frontier for other in neighbours[node]}
+        frontier = adjacent - distances.keys() - set(outputs)
+        distances |= dict.fromkeys(frontier, steps)
+    unreachable = len(neighbours)
+    return [
+        min(distances.get(node, unreachable) for node in device.nodes[:3])
+        for device in circuit.devices
+    ]
+
+
+def halves(circuit: Circuit) -> Array | None:
+    """Assign each transistor to a half of the lane, by which of the two outputs is nearer to it.
+
+    The value is 1 for the first output, −1 for the second, and 0 for a transistor that serves both
+    alike. The result is None if the cell has no two outputs.
+    """
+    outputs = _output_pair(circuit)
+    if not outputs:
+        return None
+    neighbours = _neighbours(circuit)
+    to_first, to_second = (
+        _transistor_distances(circuit, neighbours, output, outputs) for output in outputs
+    )
+    return np.sign(np.subtract(to_second, to_first))
+
+
+def _threshold_shift(device: Device, temp: float) -> tuple[str, float]:
+    """The target that moves a transistor's threshold or V_BE at `temp` in °C, and its change for
+    each volt by which the magnitude of that voltage rises."""
+    if not device.is_mos:
+        target, nominal = saturation_current(device)
+        return target, -nominal / thermal_voltage(temp)
+    target = device.vector("delvto") if device.shiftable else source_of(device.elements[0])
+    # A pmos has a negative threshold, except in PSP, which works with magnitudes.
+    return target, 1.0 if device.kind == "nmos" or device.psp else -1.0
 
 
 def thresholds(circuit: Circuit) -> Variables:
-    """A variable for each transistor, which raises its threshold, or its V_BE, by one volt."""
-
-    def handle(device: Device) -> tuple[str, float]:
-        if not device.is_mos:
-            target, size = saturation_current(device)
-            return target, -size / thermal_voltage(circuit.condition.temp)
-        target = device.vector("delvto") if device.shiftable else source_of(device.elements[0])
-        return target, 1.0 if device.kind == "nmos" or device.psp else -1.0
-
-    handles = list(map(handle, circuit.devices))
-    names = tuple(device.name for device in circuit.devices)
-    return Variables(names, tuple(t for t, _ in handles), np.diag([unit for _, unit in handles]))
+    """Make a variable for each transistor, which raises its threshold, or its V_BE, by one volt."""
+    shifts = [_threshold_shift(device, circuit.condition.temp) for device in circuit.devices]
+    return Variables(
+        owners=tuple(device.name for device in circuit.devices),
+        targets=tuple(target for target, _ in shifts),
+        matrix=np.diag([per_volt for _, per_volt in shifts]),
+    )
 
 
-def _figures(device: Device) -> tuple[str, ...]:
-    """Its current, and then each conductance with the voltage that it goes with."""
+def _bias_figures(device: Device) -> tuple[str, ...]:
+    """The names of a transistor's current, and then of each conductance and its voltage."""
     if device.compact and not device.psp:
         raise InputError(
             f"the Verilog-A model of {device.name} does not report its bias in a form that "
-            "analogcorr knows, so it cannot be warmed alone; leave out --temp-difference"
+            f"analogcorr knows, so it cannot be warmed alone; leave out {option('temp_difference')}"
         )
     if not device.is_mos:
-        return "ic", "gm", "vbe"
-    return "id", "gm", "vgs", "gds", "vds", *(("gmbs", "vbs") if device.bsim or device.psp else ())
+        return ("ic", "gm", "vbe")
+    if device.bsim or device.psp:
+        return ("id", "gm", "vgs", "gds", "vds", "gmbs", "vbs")
+    return ("id", "gm", "vgs", "gds", "vds")
+
+
+def _equivalent_threshold_rise(device: Device, cold: Array, warm: Array) -> float:
+    """The rise in volts of a transistor's threshold that changes its current as warming did.
+
+    `cold` and `warm` hold its `_bias_figures` at some inputs, shape (figures, inputs). The result
+    is the mean over the inputs, weighted by gm.
+    """
+    figures = _bias_figures(device)
+    change, mean = warm - cold, (warm + cold) / 2
+    if device.psp:  # It reports vsb in place of vbs.
+        change[-1] *= -1
+    # With its drain below its source, a device's figures are those of its mirror image.
+    is_forward = mean[figures.index("vds")] >= 0 if device.is_mos else np.ones(mean.shape[1])
+    conductances, voltage_changes = mean[1::2], change[2::2]
+    unexplained_current = change[0] - (conductances * voltage_changes).sum(axis=0)
+    gm = mean[figures.index("gm")]
+    return float(-(is_forward @ unexplained_current) / (is_forward @ gm + 1e-300))
 
 
 def volts_per_kelvin(
@@ -109,33 +171,23 @@ def volts_per_kelvin(
 
     ngspice cannot give a BSIM device a temperature of its own. So the whole cell is warmed, at each
     row (x, y) of `inputs`, and what the moving of a device's terminals explains is taken off.
+    `bench` holds any lines that the cell needs besides the sources of x and y.
     """
-    vectors = [list(map(d.vector, _figures(d))) for d in circuit.devices]
-    flat, condition = tuple(v for own in vectors for v in own), circuit.condition
+    by_device = [list(map(device.vector, _bias_figures(device))) for device in circuit.devices]
+    vectors = tuple(vector for device_vectors in by_device for vector in device_vectors)
     lines = ["vx x 0 0", "vy y 0 0", *bench, *circuit.instance]
-    jobs = (
-        Job(
-            replace(
-                circuit.definitions, condition=replace(condition, temp=condition.temp + rise)
-            ).deck(lines, dc=True),
-            ("op",),
-            flat,
-            1,
-            ("@vx[dc]", "@vy[dc]"),
-            inputs,
-        )
-        for rise in (-0.5, 0.5)
-    )
-    cold, warm = (
-        done.values[..., 0].T for done in circuit.run_all(jobs, f"warming {circuit}", engine)
-    )
-    found, start = [], 0
-    for own in vectors:
-        rows = slice(start, start := start + len(own))
-        change, usual = warm[rows] - cold[rows], (warm[rows] + cold[rows]) / 2
-        change[-1] *= -1 if own[-1].endswith("[vsb]") else 1
-        # With its drain below its source, a device's figures are those of its mirror image.
-        forward = usual[4] >= 0 if len(own) > 3 else np.ones(len(inputs))
-        own_change = change[0] - (usual[1::2] * change[2::2]).sum(axis=0)
-        found.append(-(forward @ own_change) / (forward @ usual[1] + 1e-300))
-    return np.array(found)
+
+    def job_at(rise: float) -> Job:
+        condition = replace(circuit.condition, temp=circuit.condition.temp + rise)
+        deck = replace(circuit.definitions, condition=condition).deck(lines, dc=True)
+        return Job(deck, ("op",), vectors, 1, targets=("@vx[dc]", "@vy[dc]"), shifts=inputs)
+
+    outcomes = circuit.run_all(map(job_at, (-0.5, 0.5)), f"warming {circuit}", engine)
+    cold, warm = (outcome.values[..., 0].T for outcome in outcomes)
+    rises = []
+    start = 0
+    for device, device_vectors in zip(circuit.devices, by_device, strict=True):
+        rows = slice(start, start + len(device_vectors))
+        rises.append(_equivalent_threshold_rise(device, cold[rows], warm[rows]))
+        start = rows.stop
+    return np.array(rises)
