@@ -38,7 +38,7 @@ def _area_formula(subcircuit: Subcircuit, process: Process) -> str | None:
 
 
 def with_area_probes(items: list[Item], library: set[str], process: Process) -> list[Item]:
-    """Add a probe of its area to each subcircuit of the `library` files that holds no transistor."""
+    """Add a probe of its area to each subcircuit of the `library` files without a transistor."""
 
     def with_probe(item: Item) -> Item:
         if not isinstance(item, Subcircuit) or item.header.file not in library:
