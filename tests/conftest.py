@@ -116,7 +116,7 @@ def circuit(engine, pdks):
     def make(target, process="generic", corner="tt", temp=27.0, die=False, **parameters):
         chosen = ac.process(process)
         condition = Condition(corner, temp, chosen.vdd)
-        return build(ac.cell(target, **parameters), chosen, condition, engine, die)
+        return build(ac.cell(target, **parameters), chosen, condition, engine, die=die)
 
     return make
 

@@ -180,7 +180,7 @@ class _Builder:
 
 
 def build(
-    cell: Cell, process: Process, condition: Condition, engine: Engine, die: bool = False
+    cell: Cell, process: Process, condition: Condition, engine: Engine, *, die: bool = False
 ) -> Circuit:
     """Assemble and check the circuit. With `die`, the models carry die-to-die variables."""
     builder = _Builder(cell, process, condition, engine, die=die)

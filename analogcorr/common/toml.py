@@ -22,7 +22,7 @@ class TomlTable(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True)
 
 
-Model = TypeVar("Model", bound=TomlTable)
+TableT = TypeVar("TableT", bound=TomlTable)
 
 
 def _tables_in(annotation: Any) -> list[type[TomlTable]]:
@@ -96,11 +96,11 @@ def _check_format(stated: object, newest: int, path: PathLike) -> None:
 
 def read_toml(
     path: PathLike,
-    model: type[Model],
+    model: type[TableT],
     version: int,
     notes: list[Any] | None = None,
     misplaced: Mapping[str, str] | None = None,
-) -> Model:
+) -> TableT:
     """Read a TOML file as an instance of `model`, or raise an error that names the wrong key.
 
     version: the highest value that the file's optional `format` key may have.

@@ -129,8 +129,8 @@ class _ChipVariables(NamedTuple):
     learning: Array | None
 
 
-class SimulatedChips(NamedTuple):
-    """Chips that were simulated cell by cell.
+class SimulatedPoints(NamedTuple):
+    """The chips at some points of a `ChipSpace`, simulated cell by cell.
 
     cells: every cell, chip after chip.
     moments: the chips' packed moments, shape (chips, sides, F).
@@ -254,7 +254,7 @@ class ChipSpace:
         block = replace(spare, mean=chips.mean, factor=factor @ self._basis.T, die=chips.die)
         return np.vstack([block.cells(offset) for offset in range(count)])
 
-    def simulate(self, points: Array) -> SimulatedChips:
+    def simulate(self, points: Array) -> SimulatedPoints:
         """Simulate every cell of up to BLOCK chips. What the points leave open is drawn at random.
 
         A failed cell makes its chip NaN, or raises if there is only that one chip.
@@ -269,7 +269,7 @@ class ChipSpace:
             failure = population.failures[earlier_failures]
             raise SimulationError(f"{failure.run} failed: {failure.reason}", failure.deck)
         moments = cells.moments.reshape(len(points), population.sides, self.lanes, -1).mean(axis=2)
-        return SimulatedChips(cells, moments, chips.learning)
+        return SimulatedPoints(cells, moments, chips.learning)
 
     def subsets(self, share_of_effort: float = 1.0) -> Subsets:
         """Start a subset simulation of this space, with that share of the usual number of runs."""

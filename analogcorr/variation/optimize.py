@@ -40,7 +40,7 @@ _POINTS_PER_VARIABLE = 10
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class ConvexModel:
     """The convex linearisation of the objective and the constraints around the point `center`.
 
     f(u) ≈ values + Σᵢ weightᵢ·(exp(signᵢ·(uᵢ − centerᵢ)) − 1) for each function. `values` has the
@@ -58,7 +58,7 @@ class Model:
         return self.values + terms.sum(axis=1)
 
     @classmethod
-    def around(cls, evaluate: Evaluate, center: Array, values: Array, high: Array) -> "Model":
+    def around(cls, evaluate: Evaluate, center: Array, values: Array, high: Array) -> "ConvexModel":
         """Fit the model at `center`, whose `values` are known, by one probe of each variable.
 
         A probe goes up, or down if that would pass the bound `high`. One that finds a design that
@@ -128,7 +128,7 @@ def _next_reach(reach: Array, step: Array, previous_step: Array) -> Array:
     return np.where(step * previous_step < 0, shrunk, grown)
 
 
-def descend(evaluate: Evaluate, start: Array, low: Array, high: Array) -> tuple[Array, Model]:
+def descend(evaluate: Evaluate, start: Array, low: Array, high: Array) -> tuple[Array, ConvexModel]:
     """Find a locally best point within the bounds, and return it with the last model.
 
     `start` must be a working design. Leakage and narrow-width effects can bend a function against
@@ -138,7 +138,7 @@ def descend(evaluate: Evaluate, start: Array, low: Array, high: Array) -> tuple[
     reach = np.full(len(start), _LONGEST_STEP)
     previous_step = np.zeros(len(start))
     for _ in range(_MAX_STEPS):
-        model = Model.around(evaluate, center, values, high)
+        model = ConvexModel.around(evaluate, center, values, high)
         while True:
             target = model.solve(np.maximum(low, center - reach), np.minimum(high, center + reach))
             step = target - center
@@ -168,7 +168,7 @@ def _bisect_to_feasible(
 
 def minimize(
     evaluate: Evaluate, starts: Iterable[Array], low: Array, high: Array
-) -> tuple[Array, Model]:
+) -> tuple[Array, ConvexModel]:
     """Descend from each start in turn until the constraints are met; return the point and model.
 
     A descent can stall on a ridge just short of the constraints. It then backs off towards the
@@ -204,7 +204,7 @@ def minimize(
 
 def explore(
     evaluate: Evaluate, start: Array, low: Array, high: Array, radius: float
-) -> tuple[Array, Model]:
+) -> tuple[Array, ConvexModel]:
     """Find a locally best point by scipy's COBYQA, and return it with a model around it.
 
     COBYQA works on the logarithms of the functions, and its first steps have the length `radius`.
@@ -241,4 +241,4 @@ def explore(
         return max(violation(values_at[point]), MET), values_at[point][0]
 
     best = min(values_at, key=rank)
-    return np.array(best), Model.around(evaluate, np.array(best), values_at[best], high)
+    return np.array(best), ConvexModel.around(evaluate, np.array(best), values_at[best], high)

@@ -28,7 +28,7 @@ _LARGEST_SIMULATED_FACTOR = 8.0
 
 
 @dataclass(frozen=True)
-class Spread:
+class MismatchFactor:
     """How much more, or less, the measured dies differ from each other than the process predicts.
 
     Attributes
@@ -73,7 +73,9 @@ def _clear_patterns(draws: Array, die_only: Array | None, crowd: Crowd) -> _Patt
     return _Patterns(shapes[:, chosen], variance[chosen], noise_variance[chosen])
 
 
-def _estimate(measured: Array, draws: Array, die_only: Array | None, crowd: Crowd) -> Spread | None:
+def _estimate(
+    measured: Array, draws: Array, die_only: Array | None, crowd: Crowd
+) -> MismatchFactor | None:
     """Estimate the factor on the mismatch of the simulated `draws` that `measured` curves show.
 
     `die_only` are simulated curves with die-to-die variation and no mismatch, if that is on. The
@@ -106,12 +108,12 @@ def _estimate(measured: Array, draws: Array, die_only: Array | None, crowd: Crow
     observed = relative((measured @ shapes).var(axis=-2, ddof=1))
     squares = observed / np.append(1.0, interval_ratios) - background
     factor, low, high = np.sqrt(np.maximum(squares, 0.0)).tolist()
-    return Spread(factor, low, high, patterns=len(mismatch_variance))
+    return MismatchFactor(factor, low, high, patterns=len(mismatch_variance))
 
 
 def spread_of(
-    measured: Array, crowd: Crowd, draws_at: Callable[[float], Array], die_to_die: bool
-) -> Spread | None:
+    measured: Array, crowd: Crowd, draws_at: Callable[[float], Array], *, die_to_die: bool
+) -> MismatchFactor | None:
     """Estimate the factor on the process's mismatch that `measured` dies show, shape (dies, B).
 
     `draws_at(factor)` simulates curves with that factor on the mismatch. Larger mismatch bends the
@@ -128,4 +130,6 @@ def spread_of(
         spread = _estimate(measured, draws_at(scale), die_only, crowd)
     if spread is None:
         return None
-    return Spread(scale * spread.factor, scale * spread.low, scale * spread.high, spread.patterns)
+    return MismatchFactor(
+        scale * spread.factor, scale * spread.low, scale * spread.high, spread.patterns
+    )

@@ -58,11 +58,6 @@ class ErrorsDb:
         return cls(snr, hdr)
 
 
-def apart(figures: ErrorsDb) -> tuple[dict[str, float], dict[str, float]]:
-    """The errors of the SNR and those of the HDR, each by level."""
-    return figures.snr, figures.hdr
-
-
 def _scores_db(scorer: ChipScorer, chips: Array) -> Array:
     """The table of scores of chips that are given as packed moments, shape (rows, chips)."""
     accuracies = scorer(chips).values()

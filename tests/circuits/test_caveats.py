@@ -231,3 +231,20 @@ def test_a_whole_lane_names_what_has_no_size(write):
     found = analyzed(write(text))
     assert found.area_um2 == pytest.approx(50)
     assert [part.name for part in found.left_out] == ["rload", "d1"]
+
+
+@pytest.mark.parametrize(
+    ("head", "lines", "options", "code"),
+    [
+        ("", "r1 vdd 0 1meg temp=40", {}, "temperature-pinned"),
+        ("", "i2 t 0 dc 0 sin(0 1n 1meg)", {}, "source-frozen"),
+        ("", "c1 t island 1f", {}, "node-floating"),
+        ("", "r1 vdd 0 {agauss(1meg,1k,1)}", {}, "random-functions-held"),
+        (".model qn npn", "q1 vdd c c qn", {}, "own-model"),
+        ("", "", {"vdd": 5}, "overvoltage"),
+        ("* @within 0.5", "", {}, "input-range"),
+    ],
+)
+def test_a_warning_reaches_the_result_with_its_code(write, head, lines, options, code):
+    assert code not in analyzed(write(PAIR)).warning_codes
+    assert code in analyzed(write(with_lines(lines, head)), **options).warning_codes

@@ -62,7 +62,7 @@ def test_beta_and_npn_mismatch_are_what_was_asked(structure, circuit, spread, co
 
 def test_a_pnp_takes_the_coefficient_that_the_message_asks_for(structure, circuit, spread):
     path = structure("i1 0 g 1u\nq1 0 0 g mine\n.model mine pnp is=1e-17", GATE)
-    with pytest.raises(ac.InputError, match=r"no mismatch model for the pnp q1.*--sigma-is"):
+    with pytest.raises(ac.InputError, match=r"no mismatch model for the pnp q1.*sigma_is="):
         spread(circuit(path))
     assert spread(circuit(path, ac.process(sigma_is=2)))[1][0] == pytest.approx(0.02 * UT, rel=0.01)
 

@@ -145,7 +145,10 @@ def test_doubled_mismatch_comes_back():
         f: cells(399, process=ac.process(mismatch_factor=f))[1] @ averaging
         for f in 2 ** np.array([0.5, 1, 1.5])
     }
-    found = [spread_of(doubled[rng.choice(1200, 40)], crowd, at.get, False) for _ in range(100)]
+    found = [
+        spread_of(doubled[rng.choice(1200, 40)], crowd, at.get, die_to_die=False)
+        for _ in range(100)
+    ]
     assert np.mean([each.low < 2 < each.high for each in found]) >= 0.9
 
 

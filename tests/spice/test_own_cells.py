@@ -177,7 +177,7 @@ e3 h 0 tail cm 28.57
     np.testing.assert_allclose(spread(export), spread(circuit(write(same), "sky130")), atol=2e-3)
     for said in ("a .control block", "the PDK's library", "what stands outside", "analysis"):
         assert sum(note.startswith(f"ignored {said}") for note in export.notes) == 1
-    with pytest.raises(ac.InputError, match=r"line 30: .* add --process sky130"):
+    with pytest.raises(ac.InputError, match=r"line 30: .* add process='sky130'"):
         circuit(path)
 
 

@@ -136,7 +136,9 @@ def _explained(
     crowd = Crowd(draws @ averaging, noises, freedom, floor, setup.seed)
     dies, spread = apart @ averaging, None
     if len(dies) >= MIN_DIES:
-        spread = spread_of(dies, crowd, lambda f: bench.draws(x, f) @ averaging, setup.die_to_die)
+        spread = spread_of(
+            dies, crowd, lambda f: bench.draws(x, f) @ averaging, die_to_die=setup.die_to_die
+        )
         if spread is None:
             notes.append("the predicted mismatch is lost in the noise, so it gives no factor")
     inquiry = Inquiry(bench, crowd.of_means(len(dies)), x, averaging, dies.mean(axis=0), [])

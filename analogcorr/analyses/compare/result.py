@@ -14,7 +14,7 @@ from analogcorr.results.result import Result
 from analogcorr.results.view import View
 from analogcorr.theory.curves.shapes import parameter_names
 from analogcorr.variation.plausibility import UNUSUAL
-from analogcorr.variation.spread import Spread
+from analogcorr.variation.spread import MismatchFactor
 from analogcorr.views.blocks import MOST_ROWS, Banner, Block, Panels, Section, Table, bound
 from analogcorr.views.wording import MISSING, number, sentence
 
@@ -70,7 +70,7 @@ class Explanation:
     noise: float
     nearest: Nearest | None
     causes: tuple[Cause, ...]
-    spread: Spread | None
+    spread: MismatchFactor | None
     predicted_sigma: Array
     measured_sigma: Array | None
 

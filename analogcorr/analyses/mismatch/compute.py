@@ -25,7 +25,6 @@ from analogcorr.results.result import raise_warnings
 from analogcorr.theory.calibration.estimators import LEVELS
 from analogcorr.theory.curves.curve import Curve
 from analogcorr.theory.detection.task import Task
-from analogcorr.variation import trust
 from analogcorr.variation.chips import HDR_TOLERANCE_DB, TOLERANCE_DB, Chips, trained
 from analogcorr.variation.far_tail import ChipSpace, far_tail
 from analogcorr.variation.population import Population
@@ -57,7 +56,7 @@ def chip_space(
     if model is None:
         found = trained(population, scorer, setup.lanes)
         assert found is not None
-        model = found[0]
+        model = found.model
     own = replace(scorer, levels=(setup.calibration,), with_hdr=spec.hdr is not None)
     return ChipSpace(population, model, own, setup.lanes, spec)
 
@@ -94,9 +93,9 @@ def _by_level(counts: dict[str, int]) -> str:
 
 def _caveats(found: Chips, hdr_level: str | None) -> list[str]:
     population = found.population
-    notes = list(population.variables[0].notes) if population else []
-    of_snr, of_hdr = trust.apart(found.uncertainty_db)
-    level, largest = max(of_snr.items(), key=lambda pair: pair[1])
+    notes: list[str] = list(population.variables[0].notes) if population else []
+    of_hdr = found.uncertainty_db.hdr
+    level, largest = max(found.uncertainty_db.snr.items(), key=lambda pair: pair[1])
     if found.method == "resampled":
         notes.append(
             f"the chips are built from a small sample of traces, which leaves a standard error of "
@@ -171,6 +170,7 @@ def _with_losses(result: Mismatch, correlator: Correlator, task: Task, found: Ch
 def mismatch_of(
     correlator: Correlator,
     spec: Spec = _NO_SPEC,
+    *,
     with_cost: bool = False,
     levels: Sequence[str] = LEVELS,
     far: bool | None = None,
@@ -185,10 +185,6 @@ def mismatch_of(
     scorer = correlator.scorer(levels, hdr_spec=spec.hdr is not None)
     found = monte_carlo(correlator, scorer)
     population, level = found.population, setup.calibration
-    errors = [
-        trust.apart(each)
-        for each in (found.uncertainty_db, found.tail_error_db, found.chip_error_db)
-    ]
     cells = Curve(nominal.x, found.h)
     if population and found.h.size:
         cells = population.curves(found.h)
@@ -199,11 +195,11 @@ def mismatch_of(
         calibration=level,
         snr_db=found.snr_db,
         hdr_db=found.hdr_db,
-        uncertainty_db=errors[0][0],
-        tail_uncertainty_db=errors[1][0],
-        chip_error_db=errors[2][0],
-        hdr_uncertainty_db=dict.fromkeys(found.hdr_db, 0.0) | errors[0][1],
-        hdr_tail_uncertainty_db=errors[1][1],
+        uncertainty_db=found.uncertainty_db.snr,
+        tail_uncertainty_db=found.tail_error_db.snr,
+        chip_error_db=found.chip_error_db.snr,
+        hdr_uncertainty_db=dict.fromkeys(found.hdr_db, 0.0) | found.uncertainty_db.hdr,
+        hdr_tail_uncertainty_db=found.tail_error_db.hdr,
         simulated_chips=found.simulated,
         unknown_chips=found.unknown,
         traces=found.traces,

@@ -182,7 +182,8 @@ class _Plan:
                 # A sized cell's confirmation settles what the study's own chips cannot.
                 far = False if self._is_confirmed(entry) else None
                 entry = replace(
-                    entry, mismatch=mismatch_of(correlator, self.spec, self.with_cost, far=far)
+                    entry,
+                    mismatch=mismatch_of(correlator, self.spec, with_cost=self.with_cost, far=far),
                 )
             analysis = (
                 entry.mismatch.nominal

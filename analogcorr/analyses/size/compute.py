@@ -175,10 +175,13 @@ class SizingPlan:
             fresh = condition.changed(design, seed=setup.seed + attempt, chips=chips)
             costs = costs_of(fresh, self.timed)
             if k not in limiting and not self.far and "chips" not in setup.given:
-                found = mismatch_of(fresh.with_errors(chips=few), self.spec, False, levels, False)
+                found = mismatch_of(
+                    fresh.with_errors(chips=few), self.spec, levels=levels, far=False
+                )
                 if found.verdict and found.verdict.met:
                     return found, costs
-            return mismatch_of(fresh, self.spec, self.timed, levels, self.far), costs
+            found = mismatch_of(fresh, self.spec, with_cost=self.timed, levels=levels, far=self.far)
+            return found, costs
 
         conditions = enumerate(map(self.axes.at, self.axes.points()))
         return concurrently(self.axes.base.engine, one, conditions)

@@ -233,7 +233,9 @@ class Search:
         start = [value if value and value > 0 else m for value, m in zip(own, middle, strict=True)]
         return np.asarray(np.clip(np.log(start), self.low, self.high))
 
-    def _minimize(self, evaluate: optimize.Evaluate, u: Array) -> tuple[Array, optimize.Model]:
+    def _minimize(
+        self, evaluate: optimize.Evaluate, u: Array
+    ) -> tuple[Array, optimize.ConvexModel]:
         """A spec is out of reach only if the cell's own and its largest values lead nowhere too."""
         starts = [u, self._own, self.high]
         if self.goal == "energy":
@@ -250,7 +252,7 @@ class Search:
         reach = for_energy if self.goal == "energy" else reach
         return np.maximum(self.low, u - reach), np.minimum(self.high, u + reach)
 
-    def best(self) -> tuple[Array, optimize.Model]:
+    def best(self) -> tuple[Array, optimize.ConvexModel]:
         """Descend from the cell's own values, until no other condition limits."""
         u = self._own
         (own,) = self.trials([u], range(len(self.conditions)))
@@ -268,7 +270,7 @@ class Search:
         """Whether the design meets the spec on the search's own chips."""
         return optimize.violation(self.evaluate([u])[0]) <= optimize.MET
 
-    def moved(self, u: Array, model: optimize.Model, by_db: float) -> Array:
+    def moved(self, u: Array, model: optimize.ConvexModel, by_db: float) -> Array:
         """The best design whose tail lies `by_db` above that of `u`."""
         limits = np.ones((len(self.active), 1 + len(self.limits.values)))
         limits[:, 0] = self.evaluate([u])[0, 1:].reshape(limits.shape)[:, 0].max()
@@ -293,7 +295,7 @@ class Search:
         return [k for k, t in pairs if not t or t.snr_db < self.spec.threshold + _SPARE_DB]
 
     def front(
-        self, u: Array, model: optimize.Model, factors: Sequence[float]
+        self, u: Array, model: optimize.ConvexModel, factors: Sequence[float]
     ) -> list[tuple[dict[str, float], Evaluation]]:
         """For multiples of the objective at `u`, the design with the best SNR, each simulated.
 

@@ -63,7 +63,9 @@ class SweepPlan:
 
     def _measure(self, point: dict[str, Value]) -> Point:
         correlator, cost, spec = self.axes.at(point), self.cost, self.spec
-        chips = mismatch_of(correlator, spec, cost, far=self.far) if self.with_chips else None
+        chips = None
+        if self.with_chips:
+            chips = mismatch_of(correlator, spec, with_cost=cost, far=self.far)
         nominal = chips.nominal if chips else analysis_of(correlator, cost)
         names = ("snr_db", "recalibrated_snr_db", "ideal_snr_db", "crb_snr_db")
         metrics = {name: getattr(nominal, name) for name in names}

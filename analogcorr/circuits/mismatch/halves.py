@@ -33,7 +33,7 @@ def _control_nodes(element: Element, circuit: Circuit) -> list[str]:
     card, elements = element.listed, circuit.listing.elements
     names = [name.strip() for probe in _PROBE.findall(card.text) for name in probe.split(",")]
     names += card.words[3 : 3 + _CONTROL_WORDS.get(card.letter, 0)]
-    nodes = []
+    nodes: list[str] = []
     for name in names:
         nodes += elements[name].words[1:3] if name in elements else [name]
     return nodes

@@ -70,7 +70,7 @@ class CellCircuit(ABC, Generic[RunT]):
         key = condition, die_to_die
         if key not in self._netlists:
             process = self.setup.process
-            self._netlists[key] = build(self.cell, process, condition, self.engine, die_to_die)
+            self._netlists[key] = build(self.cell, process, condition, self.engine, die=die_to_die)
         return self._netlists[key]
 
     @abstractmethod
