@@ -2,28 +2,35 @@
 
 import os
 import re
-from collections.abc import Iterator
 from pathlib import Path
 
 from analogcorr.common.errors import InputError, choose, shown
 from analogcorr.common.toml import TomlTable, read_toml
 from analogcorr.common.units import parse_number, parse_positive
-from analogcorr.processes.process import PORTS, DeviceType, Module, Process, Source, coefficient
+from analogcorr.processes.process import ModelFile, Process, VerilogAModule, parse_coefficient
+from analogcorr.processes.wrappers import PORTS, DeviceType
 from analogcorr.spice.comments import Parameter
 
+# The version of the file's format.
 FORMAT = 1
 
-_LENGTH = Parameter(None, "m")
-_SUPPLY = Parameter(None, "V", 0.05, 100.0)
-_UNIT = Parameter(None, "", 1e-9, 1.0)
-_KEYS = {
+# The valid ranges of a device's size, of the supply, and of a unit of length in metres.
+_SIZE = Parameter(None, unit="m")
+_SUPPLY = Parameter(None, unit="V", low=0.05, high=100.0)
+_LENGTH_UNIT = Parameter(None, low=1e-9, high=1.0)
+# The keys that apply to each kind of device, besides `name`.
+_DEVICE_KEYS = {
     **dict.fromkeys(("nmos", "pmos"), ("avt", "abeta", "min_w", "min_l", "w_name", "l_name")),
     **dict.fromkeys(("res", "cap"), ("a_value", "w_name", "l_name")),
     "npn": ("sigma_is", "area_um2"),
 }
+# A name that can go into a deck as it stands: `nch_1.8v`.
+_SPICE_NAME = re.compile(r"[\w.+-]+", re.ASCII)
 
 
-class _Device(TomlTable):
+class _DeviceTable(TomlTable):
+    """A table such as `[devices.nmos]`. `DeviceType` explains its keys."""
+
     name: str
     avt: float | None = None
     abeta: float | None = None
@@ -36,7 +43,9 @@ class _Device(TomlTable):
     l_name: str = "l"
 
 
-class _File(TomlTable):
+class _ProcessTable(TomlTable):
+    """A whole process file. `corners` and `die` name sections of the file `library`."""
+
     name: str | None = None
     library: str
     include: list[str] = []  # noqa: RUF012 - pydantic copies defaults
@@ -48,56 +57,76 @@ class _File(TomlTable):
     wnflag: bool = False
     corners: dict[str, str | list[str]]
     die: str | list[str] = []  # noqa: RUF012
-    devices: dict[str, _Device]
+    devices: dict[str, _DeviceTable]
     parameters: dict[str, float | str] = {}  # noqa: RUF012
 
 
+def _as_list(names: str | list[str]) -> list[str]:
+    return [names] if isinstance(names, str) else names
+
+
 def _spice_name(text: str, what: str) -> str:
-    if not re.fullmatch(r"[\w.+-]+", text, re.ASCII):
+    """`text` in lower case, if it is a valid name in a deck. `what` describes it in the error."""
+    if not _SPICE_NAME.fullmatch(text):
         raise InputError(f"{what} {shown(text)} is not a SPICE name; use letters, digits and _")
     return text.lower()
 
 
-def _device(kind: str, table: _Device) -> DeviceType:
-    for key in sorted(table.model_fields_set - {"name", *_KEYS[kind]}):
+def _device_type(kind: str, table: _DeviceTable) -> DeviceType:
+    """Check the table of one kind of device, such as `nmos`, and return what it describes."""
+    misplaced_keys = table.model_fields_set - {"name", *_DEVICE_KEYS[kind]}
+    if misplaced_keys:
+        key = min(misplaced_keys)
         raise InputError(f"devices.{kind}.{key} does not apply to the {kind}; remove it")
     if kind == "npn" and table.area_um2 is None:
         raise InputError("the key devices.npn.area_um2 is missing; give the emitter's area in µm²")
-    given = {key: getattr(table, key) for key in ("avt", "abeta", "sigma_is", "a_value")}
-    values = {key: None if v is None else coefficient(key, v) for key, v in given.items()}
+    coefficients = {
+        key: parse_coefficient(key, getattr(table, key))
+        for key in ("avt", "abeta", "sigma_is", "a_value")
+        if getattr(table, key) is not None
+    }
     return DeviceType(
-        _spice_name(table.name, f"the {kind} device"),
-        values["avt"],
-        values["abeta"],
-        values["sigma_is"],
-        0.0 if table.area_um2 is None else parse_positive(table.area_um2, "area_um2"),
-        0.0 if table.min_w is None else _LENGTH.parse("min_w", table.min_w),
-        0.0 if table.min_l is None else _LENGTH.parse("min_l", table.min_l),
-        values["a_value"],
-        _spice_name(table.w_name, "w_name"),
-        _spice_name(table.l_name, "l_name"),
+        name=_spice_name(table.name, f"the {kind} device"),
+        area_um2=0.0 if table.area_um2 is None else parse_positive(table.area_um2, "area_um2"),
+        min_w=0.0 if table.min_w is None else _SIZE.parse("min_w", table.min_w),
+        min_l=0.0 if table.min_l is None else _SIZE.parse("min_l", table.min_l),
+        w_name=_spice_name(table.w_name, "w_name"),
+        l_name=_spice_name(table.l_name, "l_name"),
+        **coefficients,
     )
 
 
-def _describe(table: _File, path: Path) -> Process:
-    def locate(name: str) -> Path:
-        file = path.parent / os.path.expanduser(os.path.expandvars(name).replace("\\", "/"))  # noqa: PTH111
-        if not os.path.isfile(file):  # noqa: PTH113
-            raise InputError(f"there is no model file {file}; paths start at the TOML's folder")
-        return file.absolute()
+def _locate(name: str, folder: Path) -> Path:
+    """The absolute path of a file that the process file in `folder` names. It must exist."""
+    expanded = os.path.expanduser(os.path.expandvars(name).replace("\\", "/"))  # noqa: PTH111
+    file = folder / expanded
+    if not os.path.isfile(file):  # noqa: PTH113
+        raise InputError(f"there is no model file {file}; paths start at the TOML's folder")
+    return file.absolute()
 
-    def sources(sections: str | list[str]) -> tuple[Source, ...]:
-        names = [sections] if isinstance(sections, str) else sections
-        chosen = [Source(locate(table.library), name.lower() or None) for name in names]
-        return (*(Source(locate(name)) for name in table.include), *chosen)
 
-    def modules(key: str) -> Iterator[Module]:
-        given = getattr(table, key)
-        for name in [given] if isinstance(given, str) else given:
+def _model_files(
+    table: _ProcessTable, sections: str | list[str], folder: Path
+) -> tuple[ModelFile, ...]:
+    """The files under `include`, and then these sections of the library. "" means all of it."""
+    library = _locate(table.library, folder)
+    included = [ModelFile(_locate(name, folder)) for name in table.include]
+    return (*included, *(ModelFile(library, name.lower() or None) for name in _as_list(sections)))
+
+
+def _modules(table: _ProcessTable, folder: Path) -> tuple[VerilogAModule, ...]:
+    """The files under `verilog_a`, and then those under `osdi`."""
+    modules = []
+    for key, names in (("verilog_a", table.verilog_a), ("osdi", table.osdi)):
+        for name in _as_list(names):
             if name.endswith(".osdi") != (key == "osdi"):
                 raise InputError(f"{key}: files that end in .osdi go under osdi, and no others")
-            yield Module(locate(name))
+            modules.append(VerilogAModule(_locate(name, folder)))
+    return tuple(modules)
 
+
+def _check_tables(table: _ProcessTable) -> None:
+    """Raise InputError for a slip in the tables [corners], [devices] and [parameters]."""
     if not table.corners or not table.devices:
         raise InputError("[corners] and [devices] each need at least one entry")
     for key, names in (
@@ -107,36 +136,54 @@ def _describe(table: _File, path: Path) -> Process:
     ):
         if len({name.lower() for name in names}) < len(names):
             raise InputError(f"two names in [{key}] differ only in case; remove one")
-    # In TOML, a key below a [table] line belongs to that table.
-    for key in sorted(_File.model_fields.keys() & {*table.corners, *table.parameters} - {"vdd"}):
+    # In TOML, a key below a [table] line belongs to that table. `vdd` may be a model's parameter.
+    top_level_keys = _ProcessTable.model_fields.keys() - {"vdd"}
+    misplaced_keys = top_level_keys & {*table.corners, *table.parameters}
+    if misplaced_keys:
+        key = min(misplaced_keys)
         raise InputError(f"{key} stands inside a table; move it above the first [table] line")
-    if not all(sections != [] for sections in table.corners.values()):
+    if [] in table.corners.values():
         raise InputError('a corner has no sections; write "" for a library that has none')
-    unit = _UNIT.parse("length_unit", table.length_unit)
-    scale = unit if table.scale is None else _UNIT.parse("scale", table.scale)
+
+
+def _process_of(table: _ProcessTable, path: Path) -> Process:
+    """Check the contents of the process file at `path`, and return the process they describe."""
+    _check_tables(table)
+    length_unit = _LENGTH_UNIT.parse("length_unit", table.length_unit)
+    scale = length_unit if table.scale is None else _LENGTH_UNIT.parse("scale", table.scale)
+    options = []
+    if scale != 1:
+        options.append(f"scale={scale!r}")
+    if table.wnflag:
+        options.append("wnflag=1")
+    folder = path.parent
     return Process(
         name=" ".join((table.name or path.stem).split()),
         models=Path(table.library).name,
         vdd=_SUPPLY.parse("vdd", table.vdd),
-        corners={name.lower(): sources(sections) for name, sections in table.corners.items()},
+        corners={
+            name.lower(): _model_files(table, sections, folder)
+            for name, sections in table.corners.items()
+        },
         devices={
-            choose("device", k, PORTS): _device(k.lower(), d) for k, d in table.devices.items()
+            choose("device", kind, PORTS): _device_type(kind.lower(), device)
+            for kind, device in table.devices.items()
         },
         settings={
             _spice_name(name, "the parameter"): repr(parse_number(value, name))
             for name, value in table.parameters.items()
         },
-        options=" ".join([f"scale={scale!r}"] * (scale != 1) + ["wnflag=1"] * table.wnflag),
-        length_unit=unit,
-        modules=(*modules("verilog_a"), *modules("osdi")),
-        die=sources(table.die) if table.die else (),
+        options=" ".join(options),
+        length_unit=length_unit,
+        modules=_modules(table, folder),
+        die=_model_files(table, table.die, folder) if table.die else (),
     )
 
 
 def read_process(path: Path) -> Process:
-    """The process that the file describes."""
-    table = read_toml(path, _File, FORMAT)
+    """The process that a TOML file describes. Any error names that file."""
+    table = read_toml(path, _ProcessTable, FORMAT)
     try:
-        return _describe(table, path)
+        return _process_of(table, path)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

@@ -3,7 +3,8 @@
 import re
 from collections.abc import Iterable
 
-# By a pattern in the device's name, in volts.
+# The rated supply in volts, by a pattern that matches names such as
+# `sky130_fd_pr__nfet_g5v0d10v5`, `nfet_06v0` or `sg13_hv_nmos`.
 _RATINGS = {
     r"^sky130_fd_pr__\w*(g5v0|05v0|05v5|11v0|20v0)": 5.0,
     r"^sky130_fd_pr__\w*03v3": 3.3,

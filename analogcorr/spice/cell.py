@@ -4,37 +4,23 @@ import hashlib
 import os
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from analogcorr.common.errors import InputError, choose, unknown
+from analogcorr.common.caveats import Caveat
+from analogcorr.common.errors import choose, unknown
 from analogcorr.common.files import PathLike, read_text
-from analogcorr.common.units import parse_number, spice_number, thermal_voltage
-from analogcorr.spice.comments import (
-    ONE_INPUT,
-    SHARED_NODE,
-    TWO_INPUTS,
-    Parameter,
-    Tags,
-    comments_of,
-    evaluate,
-    parameter_of,
-    read_tags,
-)
-from analogcorr.spice.expressions import PROBE
-from analogcorr.spice.hierarchy import (
-    Item,
-    Scope,
-    Subcircuit,
-    flatten,
-    global_nodes,
-    nest,
-    one_parameter_each,
-)
-from analogcorr.spice.names import MARK, RAILS
+from analogcorr.common.text import readable
+from analogcorr.common.units import spice_number, thermal_voltage
+from analogcorr.spice import cell_checks
+from analogcorr.spice.cell_parameters import declared_parameters, with_final_parameters
+from analogcorr.spice.comments import ONE_INPUT, Parameter, Tags, evaluate_arithmetic, read_tags
+from analogcorr.spice.hierarchy import Item, Scope, flatten, nest, one_parameter_each
+from analogcorr.spice.names import MARK
+from analogcorr.spice.reader import Reader, ignored_caveat
 from analogcorr.spice.startup import read_startup
-from analogcorr.spice.statements import INCLUDES, KEPT, Card, Reader, ignored
+from analogcorr.spice.statements import Card
 from analogcorr.theory.curves.shapes import ideal, parameter_names
 
 _PACKAGE = Path(__file__).parents[1]
@@ -42,85 +28,183 @@ _PACKAGE = Path(__file__).parents[1]
 NETLISTS = (
     _PACKAGE / "netlists" if (_PACKAGE / "netlists").is_dir() else _PACKAGE.parent / "netlists"
 )
-
+# The endings by which a file is known to be a netlist.
 SUFFIXES = (".cir", ".sp", ".spice", ".spi", ".ckt", ".net", ".sub", ".subckt")
-_WITHOUT_SUPPLY = (TWO_INPUTS[:3], SHARED_NODE[:3])
-_CONTRACTS = (
-    "the three ports `x h vdd` for one input, `x y f vdd` for two inputs, or `x y zp zn vdd` for "
-    "shared nodes"
-)
-_COMMENTED_ENTRY = re.compile(r"\*\*\.subckt\s+(\S+)", re.IGNORECASE)
-_MAY_SLIP = re.compile(r"[{},]")
-_DECIMAL_COMMA = re.compile(r"[{']?[+-]?\d+,\d+(e[+-]?\d+)?[a-z]*[}']?")
-# These take several numbers, with commas between them.
-_LISTS = ("tc", "ic")
-_ZERO_VOLTS = re.compile(r"(dc ?=? ?)?0(\.0*)?v?( ac 0)?")
-# What a test bench may hold. Any other dot command is a slip, or would change the circuit.
-_BENCH = re.compile(
-    r"\.(op|dc|ac|tran|noise|tf|pz|sens|disto|pss|sp|four|temp|step|save|print|plot|probe|width"
-    r"|meas|measure|csparam|protect|unprotect|prot|unprot|distribution|mc|wcase|watch"
-    r"|wave|net|savebias)"
-)
+
+# A first line that describes the cell, `* A differential pair`. Neither xschem's `** sch_path`
+# nor a tag such as `* @shape` does.
+_DESCRIPTION_LINE = re.compile(r"\*(?!\* sch_path|.*@)")
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Cell:
-    """A netlist as it stood when it was read, with chosen parameter values. See `cell`."""
+    """The SPICE netlist of one correlator cell, with values for its parameters.
+
+    Make one with `cell`, and pass it to an analysis such as `analyze` or `mismatch`. A cell never
+    changes: `with_parameters` gives a copy with other values, and editing the file later has no
+    effect on it. In a notebook it shows a table of its parameters.
+
+    Attributes
+    ----------
+    name : str
+        The file's name without its ending, such as `mp`.
+    description : str
+        The comment on the file's first line, if there is one.
+    parameters : dict of str to float
+        The value of each parameter, in SI units. Those that the file derives from others by a
+        formula are left out.
+    declared : mapping of str to Parameter
+        Every top-level `.param` of the file, with its `default`, `unit`, valid range from `low`
+        to `high`, and `description`.
+    overrides : mapping of str to float
+        The values that were given to `cell` or `with_parameters`.
+    changed : dict of str to float
+        The overrides, and any other defaults that the file gives for `process`.
+    ports : tuple of str
+        `x h vdd` for a cell with one input, `x y f vdd` for two inputs, or `x y zp zn vdd` for
+        shared nodes.
+    outputs : tuple of str
+        The ports at which the cell is read.
+    path : pathlib.Path
+        The netlist's file.
+    built_in : bool
+        Whether the cell comes with analogcorr.
+    notes : tuple of str
+        Warnings about parts of the file that were left out, such as its own test bench. Every
+        analysis of the cell repeats them.
+    sha256 : str
+        A hash of the netlist's statements, without comments and overrides.
+    tags : Tags
+        What the file's `* @tag` comments declare, such as the ideal shape that it aims at.
+    process : str
+        The process whose `* @in` defaults apply. It is empty until an analysis sets it on its own
+        copy, so `parameters` shows the file's general defaults.
+    items : tuple
+        The parsed statements and subcircuits, for analogcorr's own use.
+    behavior : str
+        The `ngbehavior` that a `.spiceinit` beside the file sets, which decides how powers of
+        negative values are read.
+
+    Examples
+    --------
+    >>> mp = ac.cell("mp", w="4u")
+    >>> mp.ports
+    ('x', 'h', 'vdd')
+    >>> mp.parameters["w"], mp.declared["w"].default
+    (4e-06, 2e-06)
+    >>> mp.declared["i_unit"].description
+    'current of one signal unit'
+    """
 
     name: str
     description: str
     overrides: Mapping[str, float]
-    path: Path = field(repr=False)
-    declared: Mapping[str, Parameter] = field(repr=False)
-    tags: Tags = field(repr=False)
-    items: tuple[Item, ...] = field(repr=False)
-    notes: tuple[str, ...] = field(repr=False)
-    sha256: str = field(repr=False)
-    ports: tuple[str, ...] = field(default=ONE_INPUT, repr=False)
-    process: str = field(default="", repr=False)
-    # The `ngbehavior` of a start-up file beside the cell.
-    behavior: str = field(default="", repr=False)
+    path: Path
+    declared: Mapping[str, Parameter]
+    tags: Tags
+    items: tuple[Item, ...]
+    notes: tuple[Caveat, ...]
+    sha256: str
+    ports: tuple[str, ...] = ONE_INPUT
+    process: str = ""
+    behavior: str = ""
 
     @property
     def changed(self) -> dict[str, float]:
-        """The values that replace the file's: those that it gives for the `process`, and then
+        """The values that replace the file's defaults: its `* @in` values for `process`, and then
         the overrides."""
-        own = {name: value for where, name, value in self.tags.presets if where == self.process}
-        return own | dict(self.overrides)
+        presets = [preset for preset in self.tags.presets if preset.process == self.process]
+        return {preset.parameter: preset.value for preset in presets} | dict(self.overrides)
 
     @property
     def parameters(self) -> dict[str, float]:
-        """Every parameter that has a number, in SI units."""
-        values = {name: p.default for name, p in self.declared.items()} | self.changed
+        """The value of each parameter in SI units, but for those that a formula derives."""
+        defaults = {name: parameter.default for name, parameter in self.declared.items()}
+        values = defaults | self.changed
         return {name: value for name, value in values.items() if value is not None}
 
     @property
     def outputs(self) -> tuple[str, ...]:
-        """The ports that it is read at."""
+        """The ports at which the cell is read: `h`, `f`, or `zp` and `zn`."""
         return tuple(port for port in self.ports if port not in ("x", "y", "vdd"))
 
     @property
     def built_in(self) -> bool:
+        """Whether the cell comes with analogcorr."""
         return self.path.parent == NETLISTS
 
     def with_parameters(self, /, **parameters: float | str) -> "Cell":
-        """A copy with other values."""
+        """A copy of the cell with other values for some parameters.
+
+        Parameters
+        ----------
+        **parameters : float or str
+            New values by name, in SI units or with a SPICE suffix, such as `w="2u"`. An unknown
+            name or a value out of range raises `InputError`.
+
+        Returns
+        -------
+        Cell
+            The copy, which keeps any other overrides of this cell.
+
+        Examples
+        --------
+        >>> ac.cell("mp", gamma=0.5).with_parameters(i_unit="20n").overrides
+        {'gamma': 0.5, 'i_unit': 2e-08}
+        """
         overrides = dict(self.overrides)
-        for key, given in parameters.items():
-            name = choose(f"{self.name} parameter", key, self.declared)
-            overrides[name] = self.declared[name].parse(name, given)
+        for keyword, value in parameters.items():
+            name = choose(f"{self.name} parameter", keyword, self.declared)
+            overrides[name] = self.declared[name].parse(name, value)
         return replace(self, overrides=overrides)
 
     def evaluate(
         self, expression: str, temp: float, known: Mapping[str, float] | None = None
     ) -> float:
-        """Arithmetic on the parameters, on what else is `known`, and on `ut`, the thermal voltage
-        at `temp` in °C."""
+        """The value of a formula in the cell's parameters, as its `* @tag` comments use them.
+
+        Parameters
+        ----------
+        expression : str
+            Arithmetic with + - * / on numbers, on the parameters in lower case, and on `ut`, the
+            thermal voltage kT/q in volts. Numbers may have SPICE suffixes.
+        temp : float
+            The temperature for `ut`, in °C.
+        known : mapping of str to float, optional
+            Further names that the formula may use. The cell's parameters take precedence.
+
+        Returns
+        -------
+        float
+            The formula's value.
+
+        Examples
+        --------
+        >>> round(ac.cell("mp").evaluate("gamma * i_unit / 1n", temp=27), 6)
+        10.0
+        """
         names = {"ut": thermal_voltage(temp), **(known or {}), **self.parameters}
-        return evaluate(expression, names, self.path)
+        return evaluate_arithmetic(expression, names, self.path)
 
     def intended(self, temp: float) -> Any:
-        """The ideal shape that the cell is designed to compute at `temp`, if its file says."""
+        """The ideal shape that the cell is designed to compute, as its `* @shape` comment says.
+
+        Parameters
+        ----------
+        temp : float
+            The temperature in °C, on which the shape's parameter may depend.
+
+        Returns
+        -------
+        object or None
+            The shape, as `ideal` returns it. None if the file names no shape, or does not give
+            the parameter of one that needs it.
+
+        Examples
+        --------
+        >>> ac.cell("mp", gamma=0.5).intended(temp=27).parameters
+        {'gamma': 0.5}
+        """
         if self.tags.shape is None:
             return None
         names = parameter_names(self.tags.shape)
@@ -129,199 +213,144 @@ class Cell:
         values = {name: self.evaluate(self.tags.shape_parameter, temp) for name in names}
         return ideal(self.tags.shape, **values)
 
+    def __repr__(self) -> str:
+        text = f"Cell {self.name} ({' '.join(self.ports)})"
+        assignments = [f"{name}={spice_number(value)}" for name, value in self.parameters.items()]
+        if assignments:
+            text += f": {' '.join(assignments)}"
+        return f"<{readable(text)}>"
 
-def _default(card: Card) -> float | None:
-    """The value of a `.param` that is a plain number."""
-    ((name, text),) = card.values.items()
-    text = text.strip("{}'")
-    try:
-        return None if re.fullmatch(r"[^e]*[\d.]a", text) else parse_number(text, name)
-    except InputError:
-        return None
+    def _repr_html_(self) -> str:
+        """The cell's name, ports and description, and a table of its parameters, for a notebook."""
+        from html import escape  # Its table of entities would slow every start.
 
+        def table_row(tag: str, texts: list[str]) -> str:
+            entries = (f'<{tag} style="text-align: left">{escape(text)}</{tag}>' for text in texts)
+            return f"<tr>{''.join(entries)}</tr>"
 
-def _refuse_slips(reader: Reader) -> None:
-    """What ngspice would read as something else without a word."""
-    for card in reader.commands:
-        if not _BENCH.fullmatch(card.keyword):
-            problem = unknown("command", card.keyword, sorted([*KEPT, *INCLUDES]), choices=False)
-            raise InputError(f"{card.where}: {problem}")
-    for card in reader.cards:
-        if card.keyword == ".param" and card.words != [".param"]:
-            raise InputError(f"{card.where}: write a parameter as .param name=value")
-        if not _MAY_SLIP.search(card.raw):
-            continue
-        if card.text.count("{") != card.text.count("}"):
-            raise InputError(f"{card.where}: the braces {{ }} do not pair up")
-        plain = card.words[3:] if card.keyword[0] in "rclvi" else []
-        single = [value for name, value in card.values.items() if name not in _LISTS]
-        for value in filter(_DECIMAL_COMMA.fullmatch, [*single, *plain]):
-            raise InputError(f"{card.where}: {value} has a decimal comma; write a point")
-    opened, closed = ([c for c in reader.cards if c.keyword == word] for word in (".if", ".endif"))
-    if len(opened) != len(closed):
-        raise InputError(f"{(opened or closed)[-1].where}: each .if needs one .endif")
+        heading = f"<b>{escape(self.name)}</b> <code>{' '.join(self.ports)}</code>"
+        if self.description:
+            heading += f"<br>{escape(self.description)}"
+        parts = [f"<p>{heading}</p>"]
+        if self.declared:
+            parts += ["<table><thead>", table_row("th", ["parameter", "value", "unit", "meaning"])]
+            parts += ["</thead><tbody>"]
+            for name, parameter in self.declared.items():
+                texts = [name, self._value_text(name), parameter.unit, parameter.description]
+                parts.append(table_row("td", texts))
+            parts.append("</tbody></table>")
+        return readable("\n".join(parts))
 
-
-def _grounding(items: list[Item], bench: list[Card], ports: list[str]) -> dict[Card, str]:
-    """The test bench's sources of 0 V from a global node to ground, each with that node."""
-    shared = set(global_nodes(items)) - {*RAILS, *ports}
-    found = {}
-    for card in bench:
-        words = card.text.split(" ", 3)
-        ends = set(words[1:3]) - {"0", "gnd"}
-        is_zero = card.letter == "v" and len(words) == 4 and _ZERO_VOLTS.fullmatch(words[3])
-        if is_zero and len(ends) == 1 and ends <= shared:
-            found[card] = ends.pop()
-    return found
+    def _value_text(self, name: str) -> str:
+        """A parameter's value for display, with the file's default if that is another."""
+        value, default = self.parameters.get(name), self.declared[name].default
+        if value is None:
+            return "derived"
+        if default is None or value == default:
+            return spice_number(value)
+        return f"{spice_number(value)} (default {spice_number(default)})"
 
 
-def _refuse_bench_supplies(items: list[Item], bench: list[Card], ports: list[str]) -> None:
-    """A global node that only the test bench drives would float once the bench is gone."""
-    cards = list(flatten(items))
-    shared = set(global_nodes(cards)) - {*RAILS, *ports}
-    if not shared:
-        return
-    used = {word for card in cards if card.keyword[0] != "." for word in card.words[1:]}
-    for card in bench:
-        floating = (shared & used).intersection(card.words[1:3])
-        if floating and card.keyword[0] in "vieb":
-            raise InputError(
-                f"{card.where}: {card.keyword} drives the global node {min(floating)}, but only "
-                "subcircuits are used; connect that node to 0 or vdd, or make it a port and "
-                "drive it inside `cell`"
-            )
-
-
-def _with_final_parameters(items: list[Item]) -> tuple[list[Item], dict[str, float | None]]:
-    """Keep the last definition of each parameter, which is the one that ngspice uses. A number
-    takes the form that ngspice is sure to read as we do: not `10 nA`."""
-    defining = [item for item in items if isinstance(item, Card) and item.keyword == ".param"]
-    names = {card: next(iter(card.values)) for card in defining}
-    last = {name: card for card, name in names.items()}
-    defaults = {name: _default(card) for name, card in last.items() if "(" not in name}
-    kept: list[Item] = []
+def _split_off_bench(items: list[Item]) -> tuple[list[Item], list[Card]]:
+    """A file's definitions, and its test bench: the top level's elements, `.ic` and `.nodeset`."""
+    definitions, bench = [], []
     for item in items:
-        if not isinstance(item, Card) or item not in names:
-            kept.append(item)
-        elif last[name := names[item]] is item:
-            value = defaults.get(name)
-            kept.append(
-                item if value is None else item.saying(f".param {name}={spice_number(value)}")
-            )
-    return kept, defaults
-
-
-def _no_entry(path: Path, lines: list[str]) -> InputError:
-    contract = "takes the input on x and gives the output on h, both at 1 V for each signal unit"
-    for number, line in enumerate(lines, 1):
-        if commented := _COMMENTED_ENTRY.match(line):
-            wrap = (
-                ""
-                if commented[1].lower() == "cell"
-                else f" Then add a `.subckt cell x h vdd` around {commented[1]} that {contract}."
-            )
-            return InputError(
-                f"{path}, line {number}: xschem wrote the top-level .subckt as a comment. Switch "
-                "on Simulation > LVS > Top level is a .subckt and netlist again, or remove the ** "
-                f"before .subckt and .ends.{wrap}"
-            )
-    return InputError(
-        f"{path} has no `.subckt cell x h vdd`; add one that {contract}. A cell has {_CONTRACTS}"
-    )
-
-
-def _ports(entry: Subcircuit) -> tuple[str, ...]:
-    """Those of the cell's kind. A cell with one input may call its three what it likes."""
-    given = tuple(entry.ports)
-    for ports in (ONE_INPUT, TWO_INPUTS, SHARED_NODE):
-        if sorted(given) == sorted(ports) and given != ports:
-            order = " ".join(ports)
-            raise InputError(f"{entry.header.where}: the ports of `cell` go in the order {order}")
-    if given in (TWO_INPUTS, SHARED_NODE):
-        return given
-    if len(given) == len(ONE_INPUT) and given not in _WITHOUT_SUPPLY:
-        return ONE_INPUT
-    raise InputError(
-        f"{entry.header.where}: `cell` has the ports `{' '.join(given)}`, and must have "
-        f"{_CONTRACTS}; ground is the node 0"
-    )
-
-
-def _possible_nodes(card: Card) -> list[str]:
-    """The words of a statement that may name a node."""
-    if card.letter == ".":
-        return [node.strip() for _, nodes in PROBE.findall(card.text) for node in nodes.split(",")]
-    separators = r"[\s(),\[\]]" if card.letter == "a" else r"[\s(),]"
-    return re.split(separators, card.text)[1:]
-
-
-def _check_entry(entry: Subcircuit) -> None:
-    for card in entry.elements:
-        if card.letter == "v" and {*card.words[1:3]} - {"0", "gnd"} == {entry.ports[-1]}:
-            raise InputError(f"{card.where}: the supply comes from --vdd; remove {card.keyword}")
-    statements = [card for card in entry.body if isinstance(card, Card)]
-    for port in entry.ports[:-1]:
-        if not any(port in _possible_nodes(card) for card in statements):
-            raise InputError(f"{entry.header.where}: nothing connects to the port {port} of `cell`")
-
-
-def _read(path: Path) -> Cell:
-    reader = Reader(skip_foundry=True)
-    reader.read(path)
-    lines = read_text(path).split("\n")
-    _refuse_slips(reader)
-    inside, bench = [], []
-    for item in nest(reader.cards):
         if isinstance(item, Card) and (item.letter != "." or item.keyword in (".ic", ".nodeset")):
             bench.append(item)
         else:
-            inside.append(item)
-    items, defaults = _with_final_parameters(one_parameter_each(inside))
-    if not (entry := Scope(tuple(items)).children.get("cell")):
-        raise _no_entry(path, lines)
-    grounding = _grounding(items, bench, entry.own.ports)
-    bench = [card for card in bench if card not in grounding]
-    _refuse_bench_supplies(items, bench, entry.own.ports)
-    sources = {node: source for source, node in grounding.items()}
-    items += [
-        sources[node].saying(f"v{MARK}ground{k} {node} 0 0") for k, node in enumerate(sources)
-    ]
-    ports = _ports(entry.own)
-    _check_entry(entry.own)
+            definitions.append(item)
+    return definitions, bench
 
-    declared = {}
-    for card in inside:
-        if isinstance(card, Card) and card.keyword == ".param" and card.file == str(path):
-            comments = comments_of(card)
-            for name in filter(defaults.__contains__, card.values):
-                declared[name] = parameter_of(name, card, defaults[name], comments.get(name, ""))
-    behavior, startup = read_startup(path.parent)
-    notes = (*reader.notes, *ignored("what stands outside every subcircuit", bench), *startup)
-    first = lines[0].strip()
-    description = first.strip("* ") if re.match(r"\*(?!\* sch_path|.*@)", first) else ""
-    digest = hashlib.sha256("\n".join(card.text for card in flatten(items)).encode()).hexdigest()
-    tags = read_tags(lines, path, declared, ports)
+
+def _ground_ties(node_by_source: dict[Card, str]) -> list[Card]:
+    """One 0 V source of our own for each global node that the test bench tied to ground."""
+    source_by_node = {node: source for source, node in node_by_source.items()}
+    return [
+        source.saying(f"v{MARK}ground{index} {node} 0 0")
+        for index, (node, source) in enumerate(source_by_node.items())
+    ]
+
+
+def _read_cell(path: Path) -> Cell:
+    """Read and check a netlist file, and return its cell with the file's own defaults."""
+    reader = Reader(skip_foundry=True)
+    reader.read(path)
+    lines = read_text(path).split("\n")
+    cell_checks.check_syntax(reader)
+    definitions, bench = _split_off_bench(nest(reader.cards))
+    items, defaults = with_final_parameters(one_parameter_each(definitions))
+
+    entry_scope = Scope(tuple(items)).children.get("cell")
+    if entry_scope is None:
+        raise cell_checks.missing_cell_error(path, lines)
+    entry = entry_scope.own
+    grounding = cell_checks.grounding_sources(items, bench, entry.ports)
+    bench = [card for card in bench if card not in grounding]
+    cell_checks.check_bench_supplies(items, bench, entry.ports)
+    items += _ground_ties(grounding)
+    ports = cell_checks.standard_ports(entry)
+    cell_checks.check_port_connections(entry)
+
+    declared = declared_parameters(definitions, defaults, path)
+    behavior, startup_notes = read_startup(path.parent)
+    notes = reader.notes
+    if bench:
+        notes.append(ignored_caveat("bench-ignored", "what stands outside every subcircuit", bench))
+    first_line = lines[0].strip()
+    statements = "\n".join(card.text for card in flatten(items))
     return Cell(
-        path.stem,
-        description,
-        {},
-        path,
-        declared,
-        tags,
-        tuple(items),
-        notes,
-        digest,
-        ports,
+        name=path.stem,
+        description=first_line.strip("* ") if _DESCRIPTION_LINE.match(first_line) else "",
+        overrides={},
+        path=path,
+        declared=declared,
+        tags=read_tags(lines, path, declared, ports),
+        items=tuple(items),
+        notes=(*notes, *startup_notes),
+        sha256=hashlib.sha256(statements.encode()).hexdigest(),
+        ports=ports,
         behavior=behavior,
     )
 
 
 def built_in_names() -> list[str]:
+    """The names of the cells that come with analogcorr, in alphabetical order."""
     return sorted(path.stem for path in NETLISTS.glob("*.cir"))
 
 
 def cell(source: PathLike, /, **parameters: float | str) -> Cell:
-    """A built-in cell by name, or a SPICE file. Parameters take SPICE suffixes: `w="2u"`."""
+    """Read a built-in cell or a SPICE file of your own, and set its parameters.
+
+    Nothing is simulated yet: pass the cell to an analysis such as `analyze` or `mismatch`.
+
+    Parameters
+    ----------
+    source : str or path
+        The name of a built-in cell such as `"mp"` or `"lse"`, which `cells` lists. Or the path of
+        a netlist that defines `.subckt cell x h vdd` for one input, `.subckt cell x y f vdd` for
+        two inputs, or `.subckt cell x y zp zn vdd` for shared nodes.
+    **parameters : float or str
+        Values for the file's top-level `.param` lines, in SI units or with a SPICE suffix:
+        `w=2e-6` and `w="2u"` are the same.
+
+    Returns
+    -------
+    Cell
+        The netlist with those values.
+
+    Raises
+    ------
+    InputError
+        If the file is no valid cell, or a parameter is unknown or out of its range.
+
+    Examples
+    --------
+    >>> mp = ac.cell("mp", gamma=0.5, i_unit="20n")
+    >>> mp.parameters["gamma"], mp.parameters["i_unit"]
+    (0.5, 2e-08)
+    >>> mp.description
+    'Margin propagation in current mode: h = max(|x|, gamma/2) - gamma.'
+    """
     name = os.fspath(source)
     if name.lower() in built_in_names():
         path = NETLISTS / f"{name.lower()}.cir"
@@ -329,9 +358,20 @@ def cell(source: PathLike, /, **parameters: float | str) -> Cell:
         path = Path(name)
     else:
         raise unknown("cell", name, built_in_names())
-    return _read(path).with_parameters(**parameters)
+    return _read_cell(path).with_parameters(**parameters)
 
 
 def cells() -> list[Cell]:
-    """The built-in cells, at their defaults."""
+    """List the built-in cells.
+
+    Returns
+    -------
+    list of Cell
+        Each built-in cell with its default parameters, in the order of their names.
+
+    Examples
+    --------
+    >>> [cell.name for cell in ac.cells() if cell.name.startswith("mp")]
+    ['mp', 'mp-charge', 'mp-lane', 'mp-mirrored']
+    """
     return [cell(name) for name in built_in_names()]

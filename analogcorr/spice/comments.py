@@ -4,34 +4,47 @@ import ast
 import difflib
 import operator
 import re
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 from analogcorr.common.errors import InputError, choose, shown
 from analogcorr.common.units import parse_number, spice_number
+from analogcorr.spice.expressions import without_delimiters
 from analogcorr.spice.statements import Card
 from analogcorr.theory.curves.shapes import IDEALS, SHAPES
 
+# The operating regions that `@expect` may ask for.
 REGIONS = ("weak-inversion", "saturated")
-# What a parameter that `size` may vary bears on.
+# The groups of `@size`: what a parameter that the optimiser may vary bears on.
 GOALS = ("area", "power", "accuracy")
-ONE_INPUT, TWO_INPUTS = ("x", "h", "vdd"), ("x", "y", "f", "vdd")
+# The ports of each kind of cell.
+ONE_INPUT = ("x", "h", "vdd")
+TWO_INPUTS = ("x", "y", "f", "vdd")
 SHARED_NODE = ("x", "y", "zp", "zn", "vdd")
+# The plausible range of a device's width or length, in metres.
 SIZE_RANGE = (1e-9, 1e-2)
 
-_NOTE = re.compile(
+_GENERAL_TAGS = ("shape", "output", "within", "expect", "size")
+_TIMING_TAGS = ("read", "reset")
+
+# A parameter's comment, each part of which is optional: `; [A] 10p..100u tail current`.
+_PARAMETER_COMMENT = re.compile(
     r";\s*(?:\[(?P<unit>[^\]]*)\])?\s*(?:(?P<low>\S+)\.\.(?P<high>\S+))?(?P<text>.*)"
 )
-_TAG = re.compile(r"\s*\*\s*@(\w+)\s*(.*)")
-_TAGS = ("shape", "output", "within", "expect", "size")
-_TIMING_TAGS = ("read", "reset")
-# Unlike the others, this word is also at home in comments that are not ours.
-_PRESET = re.compile(r"\s*\*\s*@in\s+(\S+)((?:\s+\w+=\S+)+)")
-_SUFFIXED = re.compile(r"(?<![\w.])(\d+\.?\d*|\.\d+)(e[+-]?\d+)?(?!e[+-]?\d)[a-zµμ]+\b")
-# To some versions of ngspice that is 500 amps, and to others 500 atto.
-_BARE_A = re.compile(r"[^e]*[\d.] ?a")
+# A tag and its argument: `* @shape mp gamma`.
+_TAG = re.compile(r"\s*\*\s*@(?P<tag>\w+)\s*(?P<argument>.*)")
+# A whole `@in` tag: `* @in sky130 w=1u l=4u`. Other people's comments use `@in` too, so a line of
+# any other form is not ours.
+_PRESET_TAG = re.compile(r"\s*\*\s*@in\s+(?P<process>\S+)(?P<assignments>(?:\s+\w+=\S+)+)")
+# A number with a suffix or a unit: `10n` or `1.5meg`, but not `1e-9`.
+_SUFFIXED_NUMBER = re.compile(r"(?<![\w.])(\d+\.?\d*|\.\d+)(e[+-]?\d+)?(?!e[+-]?\d)[a-zµμ]+\b")
+# A number such as `500a` or `500 a`, which is amps to some versions of ngspice and atto to others.
+_AMPS_OR_ATTO = re.compile(r"[^e]*[\d.] ?a")
+# The name in an assignment: the `w` of `w = 2u`.
+_ASSIGNED_NAME = re.compile(r"(\w+)\s*=")
+
 _OPERATORS: dict[type, Callable[..., float]] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
@@ -43,7 +56,19 @@ _OPERATORS: dict[type, Callable[..., float]] = {
 
 @dataclass(frozen=True)
 class Parameter:
-    """A top-level `.param`. `default` is None when the file derives it from others."""
+    """A top-level `.param` of a cell, with what its comment says: `; [unit] low..high meaning`.
+
+    Attributes
+    ----------
+    default : float or None
+        The file's value in SI units, or None if the file derives it from other parameters.
+    unit : str
+        The unit, such as `A` or `m`, or empty.
+    low, high : float or None
+        The valid range, if the comment gives one.
+    description : str
+        What the parameter means.
+    """
 
     default: float | None
     unit: str = ""
@@ -52,56 +77,93 @@ class Parameter:
     description: str = ""
 
     def parse(self, name: str, given: object) -> float:
-        """`given` as a number in the valid range."""
+        """Convert a user's value, such as `"2u"`, to a number. Raises InputError unless it lies in
+        the valid range. `name` is the parameter's, for the message."""
         value = parse_number(given, name)
-        if self.unit != "A" and _BARE_A.fullmatch(str(given).lower()):
+        if self.unit != "A" and _AMPS_OR_ATTO.fullmatch(str(given).lower()):
             raise InputError(
                 f"{name}={given} may mean amps or atto; write {value:g} or {value:g}e-18"
             )
-        stated = f"{name}={spice_number(value)}"
-        low, high = SIZE_RANGE if self.unit == "m" and self.low is None else (self.low, self.high)
+        low, high = self.low, self.high
+        if self.unit == "m" and low is None:
+            low, high = SIZE_RANGE
         if low is None or high is None or low <= value <= high:
             return value
+        assignment = f"{name}={spice_number(value)}"
         if self.unit == "m" and low <= value * 1e-6 <= high:
-            raise InputError(f"{stated} is {value:g} metres; did you mean {value:g}u?")
+            raise InputError(f"{assignment} is {value:g} metres; did you mean {value:g}u?")
         span = f"from {spice_number(low)} to {spice_number(high)} {self.unit}".rstrip()
         problem = "must be positive" if value <= 0 < low else "is out of range"
-        raise InputError(f"{stated} {problem}; give a value {span}")
+        raise InputError(f"{assignment} {problem}; give a value {span}")
+
+
+class ExpectedRegion(NamedTuple):
+    """From `@expect`: a device, and which of REGIONS it should stay in."""
+
+    region: str
+    device: str
+
+
+class SizingRange(NamedTuple):
+    """From `@size`: a parameter that the optimiser may vary, its group in GOALS, and its bounds."""
+
+    goal: str
+    parameter: str
+    low: float
+    high: float
+
+
+class Preset(NamedTuple):
+    """From `@in`: the default that a parameter has in one process."""
+
+    process: str
+    parameter: str
+    value: float
 
 
 @dataclass(frozen=True)
 class Tags:
-    """What `* @tag` comments declare. Each is optional."""
+    """What the `* @tag` comments of a cell declare. Each is optional.
+
+    shape, shape_parameter: the ideal shape that the cell aims at, and a formula for its parameter.
+    output: whether the cell's raw output is a `current` or a `voltage`.
+    within: a formula for the largest |x| that the cell is meant for.
+    expect: the regions that devices should stay in.
+    size: the parameters that the optimiser may vary.
+    presets: other defaults for particular processes, from `@in`.
+    read, reset: formulas for the time at which shared nodes are read, and their starting voltage.
+    """
 
     shape: str | None = None
     shape_parameter: str = ""
     output: str | None = None
     within: str | None = None
-    expect: tuple[tuple[str, str], ...] = ()  # (region, device)
-    size: tuple[tuple[str, str, float, float], ...] = ()  # (goal, parameter, low, high)
-    presets: tuple[tuple[str, str, float], ...] = ()  # (process, parameter, value)
+    expect: tuple[ExpectedRegion, ...] = ()
+    size: tuple[SizingRange, ...] = ()
+    presets: tuple[Preset, ...] = ()
     read: str | None = None
     reset: str | None = None
 
 
-def evaluate(expression: str, names: Mapping[str, float], path: Path) -> float:
-    """Arithmetic on these names, and on numbers that may have SPICE suffixes."""
+def evaluate_arithmetic(expression: str, names: Mapping[str, float], path: Path) -> float:
+    """The value of a tag's formula: + - * / on `names`, and on numbers that may have SPICE
+    suffixes. `path` is the cell's file, for the error."""
 
-    def value(node: ast.expr) -> float:
+    def value_of(node: ast.expr) -> float:
         if isinstance(node, ast.Constant) and isinstance(node.value, int | float):
             return float(node.value)
         if isinstance(node, ast.Name):
             return names[node.id]
         if isinstance(node, ast.UnaryOp):
-            return _OPERATORS[type(node.op)](value(node.operand))
+            return _OPERATORS[type(node.op)](value_of(node.operand))
         if isinstance(node, ast.BinOp):
-            return _OPERATORS[type(node.op)](value(node.left), value(node.right))
+            return _OPERATORS[type(node.op)](value_of(node.left), value_of(node.right))
         raise SyntaxError
 
     try:
-        plain = _SUFFIXED.sub(lambda found: repr(parse_number(found[0], "")), expression)
-        plain = plain.translate(str.maketrans("{}", "()", "'")).strip()
-        return value(ast.parse(plain, mode="eval").body)
+        as_python = _SUFFIXED_NUMBER.sub(lambda match: repr(parse_number(match[0], "")), expression)
+        as_python = without_delimiters(as_python).strip()
+        return value_of(ast.parse(as_python, mode="eval").body)
     except (SyntaxError, KeyError, ZeroDivisionError, RecursionError, InputError):
         raise InputError(
             f"{path}: cannot evaluate {shown(expression)} in an @ comment; use "
@@ -109,82 +171,108 @@ def evaluate(expression: str, names: Mapping[str, float], path: Path) -> float:
         ) from None
 
 
-def _presets(
-    process: str, pairs: str, declared: Mapping[str, Parameter], where: str
-) -> Iterator[tuple[str, str, float]]:
-    for name, _, value in (pair.partition("=") for pair in pairs.split()):
-        try:
-            yield process, name, declared[choose("parameter", name, declared)].parse(name, value)
-        except InputError as error:
-            raise InputError(f"{where}: {error}") from None
+def _presets(process: str, assignments: str, declared: Mapping[str, Parameter]) -> list[Preset]:
+    """The presets of an `@in` tag whose assignments read like `w=1u l=4u`."""
+    presets = []
+    for assignment in assignments.split():
+        name, _, value = assignment.partition("=")
+        parameter = declared[choose("parameter", name, declared)]
+        presets.append(Preset(process, name, parameter.parse(name, value)))
+    return presets
+
+
+def _sizing_range(goal: str, entry: str, declared: Mapping[str, Parameter]) -> SizingRange:
+    """One entry of a `@size` tag, which reads like `i_unit=1n..1u`."""
+    name, _, span = entry.partition("=")
+    low_text, _, high_text = span.partition("..")
+    parameter = declared[choose("parameter", name, declared)]
+    low, high = parameter.parse(name, low_text), parameter.parse(name, high_text)
+    return SizingRange(choose("goal", goal, GOALS), name, low, high)
+
+
+def _with_tag(
+    tags: Tags, tag: str, argument: str, declared: Mapping[str, Parameter], ports: tuple[str, ...]
+) -> Tags:
+    """`tags`, and what the comment `* @tag argument` adds to them."""
+    words = argument.split()
+    words_needed = 2 if tag in ("expect", "size") else 1
+    if len(words) < words_needed:
+        raise InputError(f"@{tag} is incomplete; see a built-in cell for its form")
+    first, *rest = words
+    if tag == "shape":
+        shape = choose("shape", first, IDEALS if ports == SHARED_NODE else SHAPES)
+        return replace(tags, shape=shape, shape_parameter=" ".join(rest))
+    if tag == "output":
+        return replace(tags, output=choose("output", first, ("current", "voltage")))
+    if tag == "expect":
+        region = choose("region", first, REGIONS)
+        expected = [ExpectedRegion(region, device) for device in rest]
+        return replace(tags, expect=(*tags.expect, *expected))
+    if tag == "size":
+        ranges = [_sizing_range(first, entry, declared) for entry in rest]
+        return replace(tags, size=(*tags.size, *ranges))
+
+    formula = argument.partition(";")[0].strip()
+    if tag == "within":
+        return replace(tags, within=formula)
+    if ports != SHARED_NODE:
+        raise InputError(f"@{tag} is for a cell with the ports {' '.join(SHARED_NODE)}")
+    if tag == "read":
+        return replace(tags, read=formula)
+    return replace(tags, reset=formula)
 
 
 def read_tags(
     lines: list[str], path: Path, declared: Mapping[str, Parameter], ports: tuple[str, ...]
 ) -> Tags:
-    """Those among the lines of a cell with these ports."""
-    found: dict[str, Any] = {"expect": (), "size": (), "presets": ()}
-    known = _TAGS if ports == ONE_INPUT else _TAGS + _TIMING_TAGS
+    """The tags among the lines of a cell's file, checked against its parameters and its ports."""
+    tags = Tags()
+    tag_names = _GENERAL_TAGS if ports == ONE_INPUT else _GENERAL_TAGS + _TIMING_TAGS
     for number, line in enumerate(lines, 1):
-        if not (match := _TAG.fullmatch(line.lower().rstrip())):
-            continue
-        if preset := _PRESET.fullmatch(match[0]):
-            found["presets"] += tuple(
-                _presets(preset[1], preset[2], declared, f"{path}, line {number}")
-            )
-        # Comments such as `@author` are not ours, but a near miss is a slip.
-        if not difflib.get_close_matches(match[1], known, cutoff=0.8):
+        comment = _TAG.fullmatch(line.lower().rstrip())
+        if not comment:
             continue
         try:
-            tag = choose("tag", match[1], known)
-            first, *rest = match[2].split() or [""]
-            if not first or (not rest and tag in ("expect", "size")):
-                raise InputError(f"@{tag} is incomplete; see a built-in cell for its form")
-            if tag == "shape":
-                found |= {
-                    "shape": choose("shape", first, IDEALS if ports == SHARED_NODE else SHAPES),
-                    "shape_parameter": " ".join(rest),
-                }
-            elif tag == "output":
-                found["output"] = choose("output", first, ("current", "voltage"))
-            elif tag in _TIMING_TAGS and ports != SHARED_NODE:
-                raise InputError(f"@{tag} is for a cell with the ports {' '.join(SHARED_NODE)}")
-            elif tag in ("within", *_TIMING_TAGS):
-                found[tag] = match[2].partition(";")[0].strip()
-            elif tag == "expect":
-                found["expect"] += tuple((choose("region", first, REGIONS), d) for d in rest)
-            else:
-                for name, _, span in (entry.partition("=") for entry in rest):
-                    parameter = declared[choose("parameter", name, declared)]
-                    low, high = (parameter.parse(name, end) for end in span.partition("..")[::2])
-                    found["size"] += ((choose("goal", first, GOALS), name, low, high),)
+            if preset_tag := _PRESET_TAG.fullmatch(comment[0]):
+                presets = _presets(preset_tag["process"], preset_tag["assignments"], declared)
+                tags = replace(tags, presets=(*tags.presets, *presets))
+            # Comments such as `@author` are not ours, but a near miss is a slip to report.
+            elif difflib.get_close_matches(comment["tag"], tag_names, cutoff=0.8):
+                tag = choose("tag", comment["tag"], tag_names)
+                tags = _with_tag(tags, tag, comment["argument"], declared, ports)
         except InputError as error:
             raise InputError(f"{path}, line {number}: {error}") from None
-    if "reset" in found and "read" not in found:
+    if tags.reset is not None and tags.read is None:
         raise InputError(f"{path}: @reset needs the time to read at; add `* @read TIME`")
-    return Tags(**found)
+    return tags
 
 
-def comments_of(card: Card) -> dict[str, str]:
-    """The `;` comment of each parameter, which is on the line of its name."""
-    lines = (line.partition(";") for line in card.raw.split("\n") if line.lstrip()[:1] in ".+")
-    return {
-        name: mark + comment
-        for code, mark, comment in lines
-        for name in re.findall(r"(\w+)\s*=", code.lower())
-    }
+def comments_by_parameter(card: Card) -> dict[str, str]:
+    """For each parameter of a `.param` statement, the comment on its line, from the `;` on."""
+    comments = {}
+    for line in card.raw.split("\n"):
+        if line.lstrip().startswith((".", "+")):
+            code, semicolon, comment = line.partition(";")
+            for name in _ASSIGNED_NAME.findall(code.lower()):
+                comments[name] = semicolon + comment
+    return comments
 
 
-def parameter_of(name: str, card: Card, default: float | None, comment: str) -> Parameter:
-    """A `.param`, with the unit, the range and the meaning that its comment gives."""
-    note = _NOTE.search(comment)
-    if not note:
+def read_parameter(name: str, card: Card, default: float | None, comment: str) -> Parameter:
+    """A parameter with the unit, the range and the meaning that its comment gives.
+
+    Raises InputError, pointing at `card`, if the default lies outside that range.
+    """
+    parts = _PARAMETER_COMMENT.search(comment)
+    if not parts:
         return Parameter(default)
-    try:
-        ends = [parse_number(note[end], end) if note[end] else None for end in ("low", "high")]
-    except InputError:  # Dots in a free comment are no range.
-        return Parameter(default, description=note[0][1:].strip())
-    parameter = Parameter(default, note["unit"] or "", ends[0], ends[1], note["text"].strip())
+    low = high = None
+    if parts["low"]:
+        try:
+            low, high = parse_number(parts["low"], "low"), parse_number(parts["high"], "high")
+        except InputError:  # Dots in a free comment are no range.
+            return Parameter(default, description=parts[0].removeprefix(";").strip())
+    parameter = Parameter(default, parts["unit"] or "", low, high, parts["text"].strip())
     if default is not None:
         try:
             parameter.parse(name, default)

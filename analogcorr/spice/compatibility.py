@@ -7,128 +7,147 @@ models too, and an exported deck would need a start-up file to give the same ans
 import re
 from collections.abc import Iterable
 
+from analogcorr.common.caveats import Caveat
 from analogcorr.common.errors import listed
-from analogcorr.spice import code_models, controlled, vendor_functions, vendor_models
+from analogcorr.spice import code_models
 from analogcorr.spice.hierarchy import Item, Scope, flatten, transform, transform_in_scope
 from analogcorr.spice.names import Names
 from analogcorr.spice.statements import ORCAD_NODE, Card
+from analogcorr.spice.vendors import functions, models, powers, sources
 
+# A power in any of its forms: `x**2`, `x^2`, `pow(x,2)`, `pwr(x,2)`.
 _HAS_POWER = re.compile(r"\*\*|\^|\bp(ow|wr) ?\(")
+# A source whose formula calls table(): `value={table(v(x),0,0,1,5)}`.
 _TABLE_CALL = re.compile(r"value ?=.*(?<![\w.])table ?\(")
+# A name, with the bracket after it if it is a function's: `half(` and `a` in `half(a)`.
+_NAME_OR_CALL = re.compile(r"\w+\(?")
 
 
-def _defined(cards: Iterable[Card]) -> set[str]:
-    """The netlist's parameters and functions' arguments, and each function as `name(`."""
+def _defined_names(cards: Iterable[Card]) -> set[str]:
+    """The parameters and function arguments that the cards define, and each function as `name(`."""
     names: set[str] = set()
     for card in cards:
-        heads = list(card.values) if card.keyword in (".param", ".subckt") else []
-        if card.keyword == ".func":
-            heads = [card.text[len(card.keyword) : card.text.find(")")].replace(" (", "(")]
-        names.update(name for head in heads for name in re.findall(r"\w+\(?", head))
+        if card.keyword in (".param", ".subckt"):
+            for left_side in card.values:
+                names.update(_NAME_OR_CALL.findall(left_side))
+        elif card.keyword == ".func":
+            signature = card.text[len(card.keyword) : card.text.find(")")].replace(" (", "(")
+            names.update(_NAME_OR_CALL.findall(signature))
     return names
 
 
 class _Translator:
-    """vendors_files: those in which a statement has needed one of ngspice's compatibility modes."""
+    """The passes of `translate`, each on one statement, and what they note along the way.
+
+    vendor_files: the files in which a statement has needed one of ngspice's compatibility modes.
+    """
 
     def __init__(self, items: list[Item], trusted: set[str], names: Names) -> None:
         self._trusted, self._names = trusted, names
-        own = [card for card in flatten(items) if self._is_open(card)]
-        outermost = [item for item in items if isinstance(item, Card)]
-        self._defined = _defined([*own, *outermost])
-        self._taken = {card.keyword for card in own}
-        self._doubtful_powers: list[str] = []
-        self._held_tables: list[str] = []
-        self._model_notes: list[str] = []
-        self.vendors_files: set[str] = set()
+        candidates = [card for card in flatten(items) if self._may_need_translating(card)]
+        top_level = [item for item in items if isinstance(item, Card)]
+        self._defined_names = _defined_names([*candidates, *top_level])
+        self._element_names = {card.keyword for card in candidates}
+        # The places, as `file, line N`, that the warnings name.
+        self._ambiguous_powers: list[str] = []
+        self._table_calls: list[str] = []
+        self._model_notes: list[Caveat] = []
+        self.vendor_files: set[str] = set()
 
-    def _is_open(self, card: Card) -> bool:
-        """Whether the statement may need translating."""
+    def _may_need_translating(self, card: Card) -> bool:
         return card.file not in self._trusted and not card.is_parasitic
 
-    def _renamed(self, letter: str, card: Card) -> str:
-        return self._names.new_name(letter, card.keyword, self._taken)
+    def _new_name(self, letter: str, card: Card) -> str:
+        """An unused name for the card as an element of another letter."""
+        return self._names.new_name(letter, card.keyword, self._element_names)
 
-    def nodes(self, card: Card) -> Card:
-        """To ngspice, the `$` that starts OrCAD's names for nodes starts a comment."""
+    def translate_nodes(self, card: Card) -> Card:
+        """The statement with aliases for OrCAD's nodes, whose `$` starts a comment in ngspice."""
         if card.file in self._trusted or "$" not in card.raw:
             return card
         text = ORCAD_NODE.sub(lambda node: self._names.node_alias(node[0]), card.text)
-        return card if text == card.text else card.saying(text)
+        return card.with_text_if_changed(text)
 
-    def devices(self, card: Card, scope: Scope) -> list[Card]:
-        """The statements that stand for a model or an element."""
-        if not self._is_open(card):
+    def translate_device(self, card: Card, scope: Scope) -> list[Card]:
+        """The statements that stand for a model or an element in plain ngspice."""
+        if not self._may_need_translating(card):
             return [card]
         if card.keyword == ".model":
-            self._model_notes += vendor_models.model_warnings(card, scope)
-            if vendor_models.is_vendors_model(card, scope):
-                self.vendors_files.add(card.file)
-            return [vendor_models.plain_model(card, scope)]
+            self._model_notes += models.model_warnings(card, scope)
+            if models.needs_compatibility_mode(card, scope):
+                self.vendor_files.add(card.file)
+            return [models.plain_model(card, scope)]
         if card.letter == "a":
-            return code_models.plain_element(card, scope, self._renamed)
+            return code_models.plain_element(card, scope, self._new_name)
         if card.letter in "efgh":
             if _TABLE_CALL.search(card.text):
-                self._held_tables.append(card.where)
-            return [controlled.plain_source(card, self._renamed)]
-        return [vendor_models.plain_device(card, scope, self._renamed)]
+                self._table_calls.append(card.where)
+            return [sources.plain_source(card, self._new_name)]
+        return [models.plain_device(card, scope, self._new_name)]
 
-    def functions(self, card: Card) -> Card:
-        """The statement with ngspice's own functions."""
-        if not self._is_open(card) or card.keyword.startswith(".opt"):
+    def translate_functions(self, card: Card) -> Card:
+        """The statement with only the functions, operators and constants that ngspice has."""
+        if not self._may_need_translating(card) or card.keyword.startswith(".opt"):
             return card
-        changed = vendor_functions.with_own_functions(card, self._defined)
-        if changed is not card:
-            self.vendors_files.add(card.file)
-        return changed
+        translated = functions.with_ngspice_functions(card, self._defined_names)
+        if translated is not card:
+            self.vendor_files.add(card.file)
+        return translated
 
-    def powers(self, card: Card, behavior: str) -> Card:
-        """The statement with its powers as that `ngbehavior` has them."""
-        if not self._is_open(card) or not _HAS_POWER.search(card.text):
+    def translate_powers(self, card: Card, behavior: str) -> Card:
+        """The statement with its powers meaning what they do under that `ngbehavior`."""
+        if not self._may_need_translating(card) or not _HAS_POWER.search(card.text):
             return card
-        of_magnitude = "ps" in behavior and "pwr(" not in self._defined
-        changed, doubtful = vendor_functions.with_powers(
-            card, signed="lt" in behavior, pwr_of_magnitude=of_magnitude
+        translated, is_ambiguous = powers.with_explicit_powers(
+            card,
+            signed="lt" in behavior,
+            pwr_of_magnitude="ps" in behavior and "pwr(" not in self._defined_names,
         )
-        if doubtful:
-            self._doubtful_powers.append(card.where)
-        return changed
+        if is_ambiguous:
+            self._ambiguous_powers.append(card.where)
+        return translated
 
-    def notes(self, behavior: str) -> list[str]:
-        """The warnings, once everything is translated."""
+    def notes(self, behavior: str) -> list[Caveat]:
+        """The warnings of all the passes, for a netlist that was read with that `ngbehavior`."""
         notes = list(self._model_notes)
-        if self._doubtful_powers:
+        if self._ambiguous_powers:
             cube = "x·x·x" if "lt" in behavior else "|x|³"
             pwr = "|x|³" if "ps" in behavior else "x·x·x"
-            notes.append(
+            text = (
                 f"simulators differ on a power of a negative value, and here x**3 is {cube} and "
-                f"pwr(x,3) is {pwr}: {listed(self._doubtful_powers, 3)}; write pwrs(x,3) or "
+                f"pwr(x,3) is {pwr}: {listed(self._ambiguous_powers, 3)}; write pwrs(x,3) or "
                 "abs(x)**3 to leave no doubt"
             )
-        if self._held_tables:
-            notes.append(
+            notes.append(Caveat("simulators-differ", text))
+        if self._table_calls:
+            text = (
                 "table() keeps its end values beyond its points, as in PSpice and LTspice, where "
-                f"ngspice's PSpice mode would extend the slopes: {listed(self._held_tables, 3)}"
+                f"ngspice's PSpice mode would extend the slopes: {listed(self._table_calls, 3)}"
             )
+            notes.append(Caveat("simulators-differ", text))
         return notes
 
 
 def translate(
     items: list[Item], library: set[str], trusted: set[str], names: Names, behavior: str
-) -> tuple[list[Item], list[str]]:
-    """The items in ngspice's own language, and warnings. Those of `trusted` files stay as they are.
+) -> tuple[list[Item], list[Caveat]]:
+    """The items in ngspice's own language, and warnings about the translation.
 
     library: the process's files, whose powers keep their meaning whatever the cell is written for.
+    trusted: the files whose statements stay as they are.
+    names: records the aliases of the elements and nodes that have to be renamed.
     behavior: the user's `ngbehavior`. If it names neither tool, a netlist that plain ngspice can
-    read means what it does there, and any other what it does with `ltpsa`.
+        read means what it does there, and any other what it does with `ltpsa`.
     """
     translator = _Translator(items, trusted, names)
-    items = transform_in_scope(transform(items, translator.nodes), translator.devices)
-    items = transform(items, translator.functions)
+    items = transform(items, translator.translate_nodes)
+    items = transform_in_scope(items, translator.translate_device)
+    items = transform(items, translator.translate_functions)
     if "lt" not in behavior and "ps" not in behavior:
-        behavior = "ltpsa" if translator.vendors_files - library else ""
+        behavior = "ltpsa" if translator.vendor_files - library else ""
 
-    def with_powers(card: Card) -> Card:
-        return card if card.file in library else translator.powers(card, behavior)
+    def translate_powers(card: Card) -> Card:
+        return card if card.file in library else translator.translate_powers(card, behavior)
 
-    return transform(items, with_powers), translator.notes(behavior)
+    items = transform(items, translate_powers)
+    return items, translator.notes(behavior)

@@ -1,4 +1,7 @@
-"""Finding and rewriting the parts of a statement's arithmetic."""
+"""Finding and rewriting the parts of a statement's arithmetic.
+
+Where a function takes a `card` beside the text, that is the statement which an error points at.
+"""
 
 import re
 from collections.abc import Callable
@@ -6,94 +9,146 @@ from collections.abc import Callable
 from analogcorr.common.errors import InputError
 from analogcorr.spice.statements import Card
 
-# A voltage or a current that an expression reads. The names inside may hold any character.
+# A voltage or a current that an expression reads: `v(a,b)` or `i(vmeter)`. The names inside may
+# hold any character.
 PROBE = re.compile(r"(?<![\w.])([vi]) ?\(([^()]*)\)")
 
-_START = re.compile(r"[={']")
-_QUOTED = re.compile(r"\{.*\}|'[^']*'")
-_OPENING, _CLOSING = "({", ")}"
-_POWER = re.compile(r" ?(?:\*\*|\^) ?")
+_OPENING, _CLOSING = ("(", "{"), (")", "}")
+# What each kind of bracket adds to the depth of nesting.
+_DEPTH_STEP = {"(": 1, "{": 1, ")": -1, "}": -1}
+
+# The first character after which an element may hold arithmetic: `=`, `{` or `'`.
+_ARITHMETIC_START = re.compile(r"[={']")
+# A formula among a model's values: `{2*is}` or `'2*is'`.
+_QUOTED_FORMULA = re.compile(r"\{.*\}|'[^']*'")
+# The power operator, `**` or `^`, with any spaces around it.
+_POWER_OPERATOR = re.compile(r" ?(?:\*\*|\^) ?")
+# A number or a name: `1.5e-3`, `10k` or `gain`.
 _NUMBER_OR_NAME = r"(?:(?:\d+\.?\d*|\.\d+)e[+-]\d+\w*|[\w.]+)"
+# The number or name at the end of a text: the `b` of `a+b`.
 _OPERAND_AT_END = re.compile(rf"(?<![\w.]){_NUMBER_OR_NAME}$")
+# A sign and a number or name, both optional: the `-2` of `-2*a`, or the `-abs` of `-abs(a)`.
 _OPERAND_AT_START = re.compile(rf"[+-]? ?{_NUMBER_OR_NAME}?")
+# An entry of a list: `{a + b}`, `'a + b'` or `1.5k`.
+_LIST_ENTRY = re.compile(r"\{[^}]*\}|'[^']*'|[^\s,()={}']+")
 
 
 def is_behavioural(card: Card) -> bool:
-    """Whether the solver evaluates the statement's arithmetic, and not the netlist's reader."""
+    """Whether the solver evaluates the statement's arithmetic, as it does a B source's.
+
+    Other arithmetic is evaluated once as the netlist is read, and has other functions.
+    """
     if card.letter in "eg":
         return bool(card.values.keys() & {"value", "vol", "cur"}) or "table" in card.words[3:4]
     return card.letter == "b" or PROBE.search(card.text) is not None
 
 
+def _arithmetic_start(card: Card) -> int | None:
+    """The index in a statement's text from which it may hold arithmetic, or None if it has none."""
+    if card.keyword == ".func":
+        return card.text.find(")") + 1
+    if card.keyword in (".if", ".elseif"):
+        return len(card.keyword)
+    first_sign = _ARITHMETIC_START.search(card.text)
+    return first_sign.start() if first_sign else None
+
+
 def rewrite_arithmetic(card: Card, change: Callable[[str], str]) -> Card:
     """The statement with `change` applied to the text that may hold expressions.
 
-    `change` sees no names of nodes or elements: each probe holds a number in their place.
+    `change` sees no names of nodes or elements: each probe holds a number in their place, as in
+    `v(0)`. If it changes nothing, the card itself is returned.
     """
-    if card.keyword == ".func":
-        start = card.text.find(")") + 1
-    elif card.keyword in (".if", ".elseif"):
-        start = len(card.keyword)
-    elif found := _START.search(card.text):
-        start = found.start()
-    else:
+    start = _arithmetic_start(card)
+    if start is None:
         return card
-    probed: list[str] = []
+    probes: list[str] = []
 
-    def hide(probe: re.Match[str]) -> str:
-        probed.append(probe[0])
-        return f"{probe[1]}({len(probed) - 1})"
+    def mask_probe(probe: re.Match[str]) -> str:
+        probes.append(probe[0])
+        return f"{probe[1]}({len(probes) - 1})"
 
-    hidden = PROBE.sub(hide, card.text[start:])
+    def restore_probe(masked_probe: re.Match[str]) -> str:
+        return probes[int(masked_probe[2])]
+
+    masked = PROBE.sub(mask_probe, card.text[start:])
     if card.keyword == ".model":  # Its other values may be any text.
-        changed = _QUOTED.sub(lambda quoted: change(quoted[0]), hidden)
+        changed = _QUOTED_FORMULA.sub(lambda formula: change(formula[0]), masked)
     else:
-        changed = change(hidden)
-    if changed == hidden:
+        changed = change(masked)
+    if changed == masked:
         return card
-    return card.saying(card.text[:start] + PROBE.sub(lambda m: probed[int(m[2])], changed))
+    return card.saying(card.text[:start] + PROBE.sub(restore_probe, changed))
 
 
-def arguments(card: Card, text: str, start: int) -> tuple[list[str], int]:
-    """The arguments of the call whose bracket opens before `start`, and the index past its end."""
-    depth, found = 0, []
-    for end in range(start, len(text)):
-        depth += (text[end] in _OPENING) - (text[end] in _CLOSING)
-        if depth < 0 or (depth == 0 and text[end] == ","):
-            found.append(text[start:end])
-            start = end + 1
+def call_arguments(card: Card, text: str, start: int) -> tuple[list[str], int]:
+    """The arguments of the call whose bracket opens before `start`, and the index past its end.
+
+    For `f(a,g(b,c))+1` and a start of 2, that is `["a", "g(b,c)"]` and the index of the `+`.
+    """
+    arguments = []
+    depth = 0
+    argument_start = start
+    for index in range(start, len(text)):
+        character = text[index]
+        depth += _DEPTH_STEP.get(character, 0)
         if depth < 0:
-            return found, start
+            arguments.append(text[argument_start:index])
+            return arguments, index + 1
+        if depth == 0 and character == ",":
+            arguments.append(text[argument_start:index])
+            argument_start = index + 1
     raise InputError(f"{card.where}: a bracket is not closed")
 
 
 def rewrite_calls(
-    card: Card, text: str, call: re.Pattern[str], change: Callable[[str, list[str]], str | None]
+    card: Card,
+    text: str,
+    call_pattern: re.Pattern[str],
+    change: Callable[[str, list[str]], str | None],
 ) -> str:
     """Replace each call by what `change` makes of its name and arguments, unless that is None.
 
-    `call` matches up to the opening bracket, with the name as its group. Inner calls go first.
+    `call_pattern` matches up to the opening bracket, with the name as its group. Inner calls are
+    replaced first.
     """
-    result = ""
-    while found := call.search(text):
-        given, end = arguments(card, text, found.end())
-        given = [rewrite_calls(card, argument, call, change) for argument in given]
-        changed = change(found[1], [argument.strip() for argument in given])
-        result += text[: found.start()] + (changed or f"{found[0]}{','.join(given)})")
+    finished = ""
+    while call := call_pattern.search(text):
+        arguments, end = call_arguments(card, text, call.end())
+        arguments = [rewrite_calls(card, argument, call_pattern, change) for argument in arguments]
+        replacement = change(call[1], [argument.strip() for argument in arguments])
+        if replacement is None:
+            replacement = f"{call[0]}{','.join(arguments)})"
+        finished += text[: call.start()] + replacement
         text = text[end:]
-    return result + text
+    return finished + text
 
 
-def _base_start(text: str) -> int:
-    """Where the operand that ends `text` begins."""
-    start, depth = len(text), 0
-    if text.endswith(tuple(_CLOSING)):
+def _last_operand_start(text: str) -> int:
+    """The index at which the operand that ends `text` begins: that of `f` in `a+f(b)`."""
+    start = len(text)
+    if text.endswith(_CLOSING):
+        depth = 0
         for start in reversed(range(len(text))):
-            depth += (text[start] in _CLOSING) - (text[start] in _OPENING)
+            depth -= _DEPTH_STEP.get(text[start], 0)
             if depth == 0:
                 break
-    word = _OPERAND_AT_END.search(text[:start])
-    return word.start() if word else start
+    name = _OPERAND_AT_END.search(text[:start])
+    return name.start() if name else start
+
+
+def _read_exponent(
+    card: Card, text: str, start: int, change: Callable[[str, str], str | None]
+) -> tuple[str, int]:
+    """The operand at the index `start`, with the powers inside it rewritten by `change`, and the
+    index past its end."""
+    word = _OPERAND_AT_START.match(text, start)
+    word_end = word.end() if word else start
+    if not text.startswith(_OPENING, word_end):
+        return text[start:word_end], word_end
+    arguments, end = call_arguments(card, text, word_end + 1)
+    opening, closing = text[start : word_end + 1], text[end - 1]
+    return opening + rewrite_powers(card, ",".join(arguments), change) + closing, end
 
 
 def rewrite_powers(card: Card, text: str, change: Callable[[str, str], str | None]) -> str:
@@ -101,44 +156,49 @@ def rewrite_powers(card: Card, text: str, change: Callable[[str, str], str | Non
 
     As in ngspice, powers group from the left, and bind more tightly than a minus before them.
     """
-    done, start = "", None
-    while operator := _POWER.search(text):
-        done += text[: operator.start()]
-        if start is None or operator.start() > 0:
-            start = _base_start(done)
-        word = _OPERAND_AT_START.match(text, operator.end())
-        end = word.end() if word else operator.end()
-        if text[end : end + 1] in tuple(_OPENING):
-            inner, after = arguments(card, text, end + 1)
-            inside = rewrite_powers(card, ",".join(inner), change)
-            exponent, end = text[operator.end() : end + 1] + inside + text[after - 1], after
-        else:
-            exponent = text[operator.end() : end]
-        base = done[start:]
-        done = done[:start] + (change(base, exponent) or f"{base}{operator[0]}{exponent}")
+    finished = ""
+    base_start = None
+    while operator := _POWER_OPERATOR.search(text):
+        finished += text[: operator.start()]
+        # In `a**b**c` the second operator follows at once, and its base is the whole `a**b`.
+        if base_start is None or operator.start() > 0:
+            base_start = _last_operand_start(finished)
+        base = finished[base_start:]
+        exponent, end = _read_exponent(card, text, operator.end(), change)
+        replacement = change(base, exponent)
+        if replacement is None:
+            replacement = f"{base}{operator[0]}{exponent}"
+        finished = finished[:base_start] + replacement
         text = text[end:]
-    return done + text
+    return finished + text
 
 
 def without_inner_braces(text: str) -> str:
-    """Braces within braces become brackets, which is all that ngspice takes there."""
-    depth, characters = 0, []
+    """The text with braces inside braces as round brackets, which is all that ngspice takes."""
+    characters = []
+    depth = 0
     for character in text:
         if character == "{":
             depth += 1
-        characters.append(
-            {"{": "(", "}": ")"}.get(character, character) if depth > 1 else character
-        )
-        if character == "}":
+            characters.append("(" if depth > 1 else "{")
+        elif character == "}":
+            characters.append(")" if depth > 1 else "}")
             depth -= 1
+        else:
+            characters.append(character)
     return "".join(characters)
 
 
 def split_values(text: str) -> list[str]:
     """The entries of a list, which spaces, commas and brackets separate outside of formulas."""
-    return re.findall(r"\{[^}]*\}|'[^']*'|[^\s,()={}']+", without_inner_braces(text))
+    return _LIST_ENTRY.findall(without_inner_braces(text))
 
 
-def operand(value: str) -> str:
+def as_operand(value: str) -> str:
     """A number or a formula from a netlist, in brackets so that it can stand in another."""
     return "(" + value.strip("{}'") + ")"
+
+
+def without_delimiters(formula: str) -> str:
+    """A formula with round brackets for its braces, and no quotes: `{a}+'b'` gives `(a)+b`."""
+    return formula.replace("{", "(").replace("}", ")").replace("'", "")

@@ -1,4 +1,7 @@
-"""Subcircuits as a tree: which definition a name means, and dropping what is not used."""
+"""Subcircuits as a tree: which definition a name means, and dropping what is not used.
+
+An item is a statement or a whole subcircuit. A list of items is a netlist or a subcircuit's body.
+"""
 
 import re
 from collections import defaultdict
@@ -8,19 +11,23 @@ from functools import cached_property
 from typing import TypeAlias
 
 from analogcorr.common.errors import InputError
-from analogcorr.spice.statements import Card
+from analogcorr.spice.statements import IDENTIFIER, Card
 
 # Levels of subcircuits that ngspice is sure to expand, `cell` and the process's own included.
 MAX_DEPTH = 19
 MAX_ELEMENTS = 200_000
 
-_NAME = re.compile(r"[a-z_]\w*")
-_MODEL = re.compile(r"\S+[\s+]+([^\s(]+)(?:[\s+(]+([a-z]\w*)(?!\w|\s*=))?", re.IGNORECASE)
+# The name and the type at the start of a model card: `.model nch.3 nmos`. The type may be missing.
+_MODEL_HEAD = re.compile(
+    r"\S+[\s+]+(?P<name>[^\s(]+)(?:[\s+(]+(?P<type>[a-z]\w*)(?!\w|\s*=))?", re.IGNORECASE
+)
+# The number of a model's bin: the `.3` of `nch.3`.
+_BIN_NUMBER = re.compile(r"\.\d+$")
 
 
 @dataclass(frozen=True, eq=False)
 class Subcircuit:
-    """A `.subckt` header and its body."""
+    """A `.subckt` statement and the items up to its `.ends`."""
 
     header: Card
     body: "tuple[Item, ...]"
@@ -35,16 +42,18 @@ class Subcircuit:
 
     @cached_property
     def parameters(self) -> set[str]:
-        """What an instance may set: ngspice counts the body's `.param` lines too."""
-        lines = [c for c in self.body if isinstance(c, Card) and c.keyword == ".param"]
-        return {name for card in (self.header, *lines) for name in card.values}
+        """The names that an instance may set. ngspice counts the body's `.param` lines too."""
+        params = [item for item in self.body if isinstance(item, Card) and item.keyword == ".param"]
+        return {name for card in (self.header, *params) for name in card.values}
 
     @cached_property
     def elements(self) -> list[Card]:
-        return [c for c in self.body if isinstance(c, Card) and c.letter != "."]
+        """The devices, sources and instances that stand directly in the body."""
+        return [item for item in self.body if isinstance(item, Card) and item.letter != "."]
 
     @cached_property
     def mentions(self) -> set[str]:
+        """Every word of the header and the body that might name a definition."""
         return mentions([self.header, *self.body])
 
 
@@ -52,7 +61,7 @@ Item: TypeAlias = Card | Subcircuit
 
 
 def heading(item: Item) -> Card:
-    """The statement with which an item begins."""
+    """The statement with which an item begins: itself, or a subcircuit's header."""
     return item if isinstance(item, Card) else item.header
 
 
@@ -65,33 +74,37 @@ def too_large(header: Card) -> InputError:
 
 
 def nest(cards: Iterable[Card]) -> list[Item]:
-    """Gather each `.subckt` with its body."""
-    stack: list[tuple[Card | None, list[Item]]] = [(None, [])]
+    """The top-level items of a flat list of statements, each `.subckt` gathered with its body."""
+    open_headers: list[Card] = []
+    # The items so far of the top level, and then of each open subcircuit.
+    bodies: list[list[Item]] = [[]]
     for card in cards:
         if card.keyword == ".subckt":
             if len(card.words) < 2:
                 raise InputError(f"{card.where}: .subckt needs a name and its ports")
-            if len(stack) > MAX_DEPTH:
+            if len(open_headers) >= MAX_DEPTH:
                 raise InputError(f"{card.where}: definitions nest deeper than {MAX_DEPTH}")
-            stack.append((card, []))
+            open_headers.append(card)
+            bodies.append([])
         elif card.keyword == ".ends":
-            header, body = stack.pop()
-            if header is None:
+            if not open_headers:
                 raise InputError(f"{card.where}: this .ends has no .subckt")
+            header, body = open_headers.pop(), bodies.pop()
             if len(body) > MAX_ELEMENTS:
                 raise too_large(header)
-            stack[-1][1].append(Subcircuit(header, tuple(body)))
+            bodies[-1].append(Subcircuit(header, tuple(body)))
         elif card.keyword == ".model" and not model_type(card):
             raise InputError(f"{card.where}: .model needs a name and a type, like .model nch nmos")
         else:
-            stack[-1][1].append(card)
-    if (header := stack[-1][0]) is not None:
+            bodies[-1].append(card)
+    if open_headers:
+        header = open_headers[-1]
         raise InputError(f"{header.where}: .subckt {header.words[1]} has no .ends")
-    return stack[0][1]
+    return bodies[0]
 
 
 def flatten(items: Iterable[Item]) -> Iterator[Card]:
-    """The inverse of `nest`."""
+    """Every statement of the items in the order of a deck, with an `.ends` for each subcircuit."""
     for item in items:
         if isinstance(item, Card):
             yield item
@@ -116,7 +129,10 @@ def mentions(items: Iterable[Item]) -> set[str]:
 class Scope:
     """The definitions that a subcircuit sees: its own, then those around it.
 
-    At the top level `subcircuit` is None. Of two definitions in one place, the first counts.
+    Of two definitions of one name in one place, the first counts.
+
+    items: the subcircuit's body, or the whole netlist at the top level.
+    subcircuit, parent: the subcircuit, and the scope in which it is defined. None at the top level.
     """
 
     items: tuple[Item, ...]
@@ -125,134 +141,161 @@ class Scope:
 
     @cached_property
     def children(self) -> dict[str, "Scope"]:
-        """The subcircuits that are defined right here."""
-        own = [item for item in self.items if isinstance(item, Subcircuit)]
-        return {item.name: Scope(item.body, item, self) for item in reversed(own)}
+        """By name, the scope of each subcircuit that is defined directly in this one."""
+        subcircuits = [item for item in self.items if isinstance(item, Subcircuit)]
+        return {child.name: Scope(child.body, child, self) for child in reversed(subcircuits)}
 
     @cached_property
     def models(self) -> dict[str, Card]:
-        """Every model in sight, by its name with and without the bin."""
-        own = [item for item in self.items if isinstance(item, Card) and item.keyword == ".model"]
-        outer = self.parent.models if self.parent else {}
-        if not own:
-            return outer
-        named = {model_name(card): card for card in reversed(own)}
-        binned = {without_bin(model_name(card)): card for card in reversed(own)}
-        return outer | named | binned
+        """Every `.model` card visible from here, by its name with and without the bin's number."""
+        cards = [item for item in self.items if isinstance(item, Card) and item.keyword == ".model"]
+        inherited = self.parent.models if self.parent else {}
+        if not cards:
+            return inherited
+        by_full_name = {model_name(card): card for card in reversed(cards)}
+        by_base_name = {without_bin(model_name(card)): card for card in reversed(cards)}
+        return inherited | by_full_name | by_base_name
 
     @cached_property
     def elements(self) -> dict[str, Card]:
+        """The subcircuit's elements, by name."""
         return {card.keyword: card for card in self.own.elements}
 
     @property
     def own(self) -> Subcircuit:
+        """The subcircuit whose scope this is. The top level has none, and must not be asked."""
         assert self.subcircuit is not None
         return self.subcircuit
 
     @property
     def visible(self) -> list[str]:
-        """The names of the subcircuits in sight."""
-        return [*self.children, *(self.parent.visible if self.parent else ())]
+        """The names of the subcircuits that can be called from here, innermost first."""
+        inherited = self.parent.visible if self.parent else []
+        return [*self.children, *inherited]
 
     def find(self, name: str) -> "Scope | None":
-        """The subcircuit that `name` means here."""
-        return self.children.get(name) or (self.parent.find(name) if self.parent else None)
+        """The scope of the subcircuit that `name` means here, or None if there is none."""
+        if name in self.children:
+            return self.children[name]
+        return self.parent.find(name) if self.parent else None
 
     def target(self, card: Card) -> "Scope | None":
-        """The subcircuit that an element of this one calls, if it is an instance."""
-        return self.find(card.words[-1]) if card.letter == "x" and card.words else None
+        """The scope of the subcircuit that an X element calls from here. None for any other card,
+        or if that subcircuit is not defined."""
+        if card.letter != "x" or not card.words:
+            return None
+        return self.find(card.words[-1])
 
 
 def transform(items: Iterable[Item], change: Callable[[Card], Card | None]) -> list[Item]:
-    """Apply `change` to every card. None removes a card, and leaves a header as it is."""
-    result: list[Item] = []
+    """The items with `change` applied to every statement, at any depth.
+
+    Where it returns None the statement is removed, but a subcircuit's header stays. A subcircuit
+    in which nothing changes stays the same object, and so keeps its cached properties.
+    """
+    transformed: list[Item] = []
     for item in items:
         if isinstance(item, Subcircuit):
-            header, body = change(item.header) or item.header, tuple(transform(item.body, change))
-            same = header is item.header and body == item.body
-            result.append(item if same else Subcircuit(header, body))
+            header = change(item.header) or item.header
+            body = tuple(transform(item.body, change))
+            is_unchanged = header is item.header and body == item.body
+            transformed.append(item if is_unchanged else Subcircuit(header, body))
         elif card := change(item):
-            result.append(card)
-    return result
+            transformed.append(card)
+    return transformed
 
 
 def transform_in_scope(
     items: Iterable[Item], change: Callable[[Card, Scope], list[Card]]
 ) -> list[Item]:
-    """Replace each card but the headers by those that `change` gives for it and its scope."""
+    """The items with each statement replaced by the list that `change` returns for it and its
+    scope. The headers of subcircuits stay as they are."""
 
-    def within(scope: Scope) -> list[Item]:
-        result: list[Item] = []
+    def transform_scope(scope: Scope) -> list[Item]:
+        transformed: list[Item] = []
         for item in scope.items:
             if isinstance(item, Card):
-                result += change(item, scope)
+                transformed += change(item, scope)
                 continue
-            body = tuple(within(Scope(item.body, item, scope)))
-            result.append(item if body == item.body else Subcircuit(item.header, body))
-        return result
+            body = tuple(transform_scope(Scope(item.body, item, scope)))
+            transformed.append(item if body == item.body else Subcircuit(item.header, body))
+        return transformed
 
-    return within(Scope(tuple(items)))
+    return transform_scope(Scope(tuple(items)))
 
 
 def one_parameter_each(items: Iterable[Item]) -> list[Item]:
     """Split top-level `.param` lines, so that each parameter can be kept or replaced alone."""
-    result: list[Item] = []
+    separated: list[Item] = []
     for item in items:
         if isinstance(item, Card) and item.keyword == ".param":
-            result += [item.saying(f".param {k}={v}") for k, v in item.values.items()]
+            for name, value in item.values.items():
+                separated.append(item.saying(f".param {name}={value}"))
         else:
-            result.append(item)
-    return result
+            separated.append(item)
+    return separated
 
 
-def _model_word(card: Card, index: int) -> str:
-    """Cheap even for a long card, unless a comment stands among its first words."""
-    match = _MODEL.match(card.raw)
-    if not match or not match[2]:
-        match = _MODEL.match(card.text)
-    return (match[index] or "").lower() if match else ""
+def _model_head_part(card: Card, part: str) -> str:
+    """The `name` or the `type` on a `.model` card, in lower case, or "" if it has none."""
+    # A foundry's card has hundreds of lines, so its clean text is built only if a comment stands
+    # among the first words of the raw one.
+    head = _MODEL_HEAD.match(card.raw)
+    if not head or not head["type"]:
+        head = _MODEL_HEAD.match(card.text)
+    if not head or not head[part]:
+        return ""
+    return head[part].lower()
 
 
 def model_name(card: Card) -> str:
     """The name on a `.model` card, bin number included."""
-    return _model_word(card, 1)
+    return _model_head_part(card, "name")
 
 
 def model_type(card: Card) -> str:
     """What a `.model` card describes: `nmos`, `npn`, `r` and so on."""
-    return _model_word(card, 2)
+    return _model_head_part(card, "type")
 
 
 def without_bin(name: str) -> str:
-    """`nch.3` is a bin of the model `nch`."""
-    return re.sub(r"\.\d+$", "", name)
+    """A model's name without the number of its bin, which is its card for one range of sizes:
+    `nch.3` gives `nch`."""
+    return _BIN_NUMBER.sub("", name)
 
 
 def definition(item: Item) -> tuple[str, str] | None:
-    """The kind and name of what a top-level item defines, if anything."""
+    """The kind and the name of what a top-level item defines, or None if it defines nothing.
+
+    The kind is `.subckt`, `.model` or `.param`, which stands for functions too.
+    """
     if isinstance(item, Subcircuit):
         return ".subckt", item.name
     if item.keyword == ".model":
         return ".model", without_bin(model_name(item))
     if item.keyword in (".param", ".func"):
-        name = _NAME.search(item.text, len(item.keyword))
+        name = IDENTIFIER.search(item.text, len(item.keyword))
         return (".param", name[0]) if name else None
     return None
 
 
 def prune(items: list[Item], roots: Iterable[str]) -> list[Item]:
-    """Keep only the definitions that `roots` need, directly or not, in their order."""
-    defined = defaultdict(list)
+    """The items without the definitions that the names in `roots` do not need, directly or not.
+
+    Items that define nothing, such as options, are kept with all that they mention.
+    """
+    unvisited: dict[str, list[Item]] = defaultdict(list)
     kept = set()
-    wanted = set(roots)
+    needed_names = set(roots)
     for item in items:
-        if what := definition(item):
-            defined[what[1]].append(item)
+        if defined := definition(item):
+            _, name = defined
+            unvisited[name].append(item)
         else:
             kept.add(item)
-            wanted |= item.mentions
-    while wanted:
-        for item in defined.pop(wanted.pop(), ()):
+            needed_names |= item.mentions
+    while needed_names:
+        for item in unvisited.pop(needed_names.pop(), []):
             kept.add(item)
-            wanted.update(name for name in item.mentions if name in defined)
+            needed_names.update(name for name in item.mentions if name in unvisited)
     return [item for item in items if item in kept]

@@ -1,9 +1,12 @@
-"""The circuit as ngspice expanded it, with each element traced to the line that it came from."""
+"""The circuit as ngspice expanded it, with each element traced to the line that it came from.
+
+In that flat circuit, the transistor `m1` of the instance `xa` inside the cell is `m.xcell.xa.m1`.
+"""
 
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 
 from analogcorr.common.errors import InputError
 from analogcorr.common.units import parse_number
@@ -14,21 +17,26 @@ from analogcorr.spice.statements import Card
 # The instance of `cell` in every test bench, and so the start of every path.
 TOP = "xcell"
 
-_LINE = re.compile(r"\s*\d+ : (.*)")
+# A line of the listing, with the statement as its group: `    12 : r.xcell.r1 a b 1k`.
+_NUMBERED_LINE = re.compile(r"\s*\d+ : (.*)")
 
 
 def number(text: str | None) -> float | None:
-    """A plain number from a netlist, or None for an expression or nothing."""
+    """The value of a plain number from a netlist, such as `2u` or `{2u}`.
+
+    Returns None for a formula, and for None. Words after an unquoted number are disregarded.
+    """
     text = (text or "").strip("() ")
+    is_quoted = text.startswith(("{", "'"))
+    candidate = text.strip("{}'") if is_quoted else text.partition(" ")[0]
     try:
-        quoted = text.startswith(("{", "'"))
-        return parse_number(text.strip("{}'") if quoted else text.partition(" ")[0], "")
+        return parse_number(candidate, "")
     except InputError:
         return None
 
 
 def copies(card: Card) -> float:
-    """How many in parallel a listed element stands for."""
+    """The number of devices in parallel that an element of the listing stands for: its `m=`."""
     return number(card.values.get("m")) or 1.0
 
 
@@ -38,21 +46,29 @@ def users_node(node: str, names: Names) -> str:
 
 
 def with_inner_letter(instance: str, step: str) -> str:
-    """ngspice repeats an element's letter before an instance of a subcircuit that is defined
-    inside another, as in `m.xcell.m.xa.m1`. This is the name with `step` in each such place."""
+    """An element's name in the listing, with `step` wherever ngspice repeats the element's letter.
+
+    It does that before an instance of a subcircuit that is defined inside another. So with an
+    empty step, `m.xcell.m.xa.m1` becomes `m.xcell.xa.m1`.
+    """
     return instance.replace(f".{instance[0]}.x", f".{step}x")
 
 
 def probe(label: str, expression: str) -> str:
-    """A statement that does nothing, and whose value the listing shows for each instance."""
+    """A statement that makes the listing show the value of `expression` in each instance.
+
+    It is a current source from ground to ground, so it does nothing. `Listing.value` reads it.
+    """
     return f"i{MARK}{label} 0 0 {{{expression}}}"
 
 
 @dataclass(frozen=True, eq=False)
 class Listing:
-    """The answer to `listing expand`, in which every expression is a number.
+    """ngspice's answer to `listing expand`: the flat circuit, in which every formula is a number.
 
-    scale: the unit of sizes, or 0 if it is not a plain number.
+    elements: by ngspice's full name for each.
+    models: by name, without the number of the bin.
+    scale: the unit of sizes in metres, or 0 if it is not a plain number.
     """
 
     elements: dict[str, Card]
@@ -61,46 +77,65 @@ class Listing:
 
     @classmethod
     def of(cls, lines: Iterable[str]) -> "Listing":
-        elements, models, scale = {}, {}, 1.0
-        for match in filter(None, map(_LINE.match, lines)):
-            card = Card(match[1], "", 0)
+        """Parse the lines that ngspice printed."""
+        elements, models = {}, {}
+        scale = 1.0
+        for line in lines:
+            numbered = _NUMBERED_LINE.match(line)
+            if not numbered:
+                continue
+            card = Card(numbered[1], file="", line=0)
             if card.keyword == ".model":
                 models[without_bin(model_name(card))] = card
-            elif card.keyword.startswith(".opt"):
-                scale = number(card.values["scale"]) or 0.0 if "scale" in card.values else scale
+            elif card.keyword.startswith(".opt") and "scale" in card.values:
+                scale = number(card.values["scale"]) or 0.0
             elif card.letter != ".":
                 elements[card.keyword] = card
         return cls(elements, models, scale)
 
     def model_of(self, instance: str) -> str | None:
-        """The name of the model that an element uses, if it has one."""
+        """The name of the model that the element of this name uses, if it has one."""
         words = self.elements[instance].words
-        first = 4 if instance[0] in "mq" else 3
-        return next((word for word in words[first:] if word in self.models), None)
+        # A node may have a model's name, so those that the element is sure to have are skipped.
+        fewest_nodes = 3 if instance[0] in "mq" else 2
+        return next((word for word in words[1 + fewest_nodes :] if word in self.models), None)
 
     @property
     def outer_nodes(self) -> list[str]:
         """The nodes that the test bench or the process's own top level connects to."""
-        outer = (card for name, card in self.elements.items() if f".{TOP}." not in name)
-        return [node for card in outer for node in card.words[1:3]]
+        outside_cell = (card for name, card in self.elements.items() if f".{TOP}." not in name)
+        return [node for card in outside_cell for node in card.words[1:3]]
 
     def probed(self, owner: str, label: str) -> Card | None:
-        """The `probe` of that label in the subcircuit instance `owner`, such as `xcell.xa`."""
-        return self.elements.get(f"i.{owner}.i{MARK}{label}" if owner else f"i{MARK}{label}")
+        """The element that `probe` made under `label`, or None if there is none.
+
+        `owner` is the instance that holds it, such as `xcell.xa`, or "" for the top level.
+        """
+        name = f"i{MARK}{label}"
+        return self.elements.get(f"i.{owner}.{name}" if owner else name)
 
     def value(self, owner: str, label: str) -> float | None:
-        """What that probe reads."""
+        """The value of the expression of the `probe` called `label`, or None if there is none.
+
+        `owner` is the instance that holds it, such as `xcell.xa`, or "" for the top level.
+        """
         card = self.probed(owner, label)
         return number(card.words[3]) if card else None
 
 
 @dataclass(frozen=True, eq=False)
 class Element:
-    """One element of the listing.
+    """One element of the listing, and where it came from.
 
+    A user's transistor is often an instance of the process's subcircuits, with the element that
+    ngspice simulates some levels below it.
+
+    listed: its line in the listing.
     card, scope: the statement that made it, and the subcircuit in which that stands.
-    steps, origin: its path and its statement as the user sees them, above the process's layers.
-    layers: each subcircuit of the process that it lies in, with that one's instance.
+    steps: the names along its path below the cell, down to the last that the user wrote.
+    origin: the user's own statement with that last name.
+    layers: for each subcircuit of the process that it lies in, outermost first, the name of that
+        subcircuit and the path of its instance.
     """
 
     listed: Card
@@ -112,64 +147,102 @@ class Element:
 
     @property
     def path(self) -> str:
+        """The name by which the user knows the element, such as `xlane.xcore.xtail`."""
         return ".".join(self.steps)
 
     @property
     def instance(self) -> str:
-        """What ngspice calls it."""
+        """The element's name in ngspice, such as `m.xcell.xa.m1`."""
         return self.listed.keyword
 
     @cached_property
     def owner(self) -> str:
-        """The subcircuit instance that holds it, such as `xcell.xa`."""
-        return self.instance.partition(".")[2].rpartition(".")[0]
+        """The subcircuit instance that holds the element, such as `xcell.xa`."""
+        without_letter = self.instance.partition(".")[2]
+        return without_letter.rpartition(".")[0]
 
 
 @dataclass(frozen=True)
-class _Place:
+class _SubcircuitInstance:
+    """One instance of a subcircuit in the flat circuit. Its fields are those of an `Element` in it.
+
+    `origin` is None until the path has entered a subcircuit of the process.
+    """
+
     scope: Scope
     steps: tuple[str, ...] = ()
     origin: Card | None = None
     layers: tuple[tuple[str, str], ...] = ()
 
 
-def trace(listing: Listing, cell: Scope, library: set[str], names: Names) -> list[Element]:
-    """Every element below the cell but our own, in ngspice's order."""
+class _Tracer:
+    """Follows the paths of the flat circuit through the definitions, starting at the cell."""
 
-    @cache
-    def enter(owner: str) -> _Place | None:
-        if owner == TOP:
-            return _Place(cell)
-        above, _, step = owner.rpartition(".")
-        outer = enter(above) if above else None
-        card = outer and outer.scope.elements.get(step)
-        if not outer or not card or not (target := outer.scope.target(card)):
+    def __init__(self, cell: Scope, library: set[str], names: Names) -> None:
+        self._library, self._names = library, names
+        self._instances: dict[str, _SubcircuitInstance | None] = {TOP: _SubcircuitInstance(cell)}
+
+    def _instance_at(self, path: str) -> _SubcircuitInstance | None:
+        """The subcircuit instance at a path such as `xcell.xa`, or None if there is none."""
+        if path not in self._instances:
+            self._instances[path] = self._resolve(path)
+        return self._instances[path]
+
+    def _resolve(self, path: str) -> _SubcircuitInstance | None:
+        """Work out the instance at a path from the instance one level above it."""
+        parent_path, _, name = path.rpartition(".")
+        parent = self._instance_at(parent_path) if parent_path else None
+        if parent is None or name not in parent.scope.elements:
             return None
-        steps = outer.steps if outer.origin else (*outer.steps, names.restore(step))
-        if not outer.origin and target.own.header.file not in library:
-            return _Place(target, steps)
-        layers = (*outer.layers, (target.own.name, owner))
-        return _Place(target, steps, outer.origin or card, layers)
+        card = parent.scope.elements[name]
+        scope = parent.scope.target(card)
+        if scope is None:
+            return None
+        layers = (*parent.layers, (scope.own.name, path))
+        if parent.origin:
+            return _SubcircuitInstance(scope, parent.steps, parent.origin, layers)
+        steps = (*parent.steps, self._names.restore(name))
+        if scope.own.header.file in self._library:
+            return _SubcircuitInstance(scope, steps, card, layers)
+        return _SubcircuitInstance(scope, steps)
 
-    elements = []
-    for instance, listed in listing.elements.items():
-        owner, name = with_inner_letter(instance, "").partition(".")[2], ""
-        place = None
-        while owner and not place:  # The name of a source may hold dots.
-            owner, _, step = owner.rpartition(".")
-            name, place = f"{step}.{name}".removesuffix("."), enter(owner)
-        if f".{TOP}." not in instance or is_ours(name[1:]):
-            continue
-        if not place:
+    def _owner_and_name(self, full_name: str) -> tuple[_SubcircuitInstance | None, str]:
+        """The subcircuit instance that holds an element of the listing, and its name in there."""
+        path = with_inner_letter(full_name, "").partition(".")[2]
+        owner, name = None, ""
+        # The name of a source may itself hold dots, so it grows until the rest is an instance.
+        while path and owner is None:
+            path, _, step = path.rpartition(".")
+            name = f"{step}.{name}".removesuffix(".")
+            owner = self._instance_at(path)
+        return owner, name
+
+    def element(self, listed: Card) -> Element | None:
+        """Trace a line of the listing. None if it lies outside the cell, or analogcorr added it."""
+        if f".{TOP}." not in listed.keyword:
+            return None
+        owner, name = self._owner_and_name(listed.keyword)
+        if is_ours(name[1:]):
+            return None
+        if owner is None:
             raise InputError(
-                f"cannot tell which line ngspice's {names.restore(instance)} came from; give its "
-                "subcircuits and their instances plain names of their own"
+                f"cannot tell which line ngspice's {self._names.restore(listed.keyword)} came "
+                "from; give its subcircuits and their instances plain names of their own"
             )
         # ngspice builds a behavioural `r1` from `br1`, and a behavioural `c1` from three parts.
-        cards = place.scope.elements
-        card = cards.get(name) or cards.get(name[1:]) or place.scope.own.header.saying(name)
-        steps = place.steps if place.origin else (*place.steps, names.restore(card.keyword))
-        elements.append(
-            Element(listed, card, place.scope, steps, place.origin or card, place.layers)
-        )
-    return elements
+        cards = owner.scope.elements
+        card = cards.get(name) or cards.get(name[1:]) or owner.scope.own.header.saying(name)
+        if owner.origin:
+            return Element(listed, card, owner.scope, owner.steps, owner.origin, owner.layers)
+        steps = (*owner.steps, self._names.restore(card.keyword))
+        return Element(listed, card, owner.scope, steps, card, owner.layers)
+
+
+def trace(listing: Listing, cell: Scope, library: set[str], names: Names) -> list[Element]:
+    """Every element inside the cell, in ngspice's order, without those that analogcorr added.
+
+    `cell` is the scope of the subcircuit `cell`, and `library` holds the process's files.
+    """
+    tracer = _Tracer(cell, library, names)
+    traced = (tracer.element(listed) for listed in listing.elements.values())
+    return [element for element in traced if element is not None]

@@ -3,12 +3,18 @@
 import re
 from collections.abc import Collection, Iterable, Sequence
 
+from analogcorr.common.caveats import Caveat
 from analogcorr.common.errors import listed, shown
+from analogcorr.common.spelling import option
 from analogcorr.spice.compact import is_compact
 from analogcorr.spice.hierarchy import model_name, model_type, without_bin
 from analogcorr.spice.statements import Card
 
-# Reports on the solver's progress, and remarks that every sound netlist of some kind draws.
+_MAX_WARNINGS = 8
+_MAX_REMARKS_PER_MODEL = 4
+
+# A report on the solver's progress, or a remark that every sound netlist of some kind draws:
+# `Note: Starting dynamic gmin stepping`, `Warning: Pd = 0 is less than W`.
 _ROUTINE = re.compile(
     r"gmin|source stepping|singular matrix|supplies reduced|circuit:|reference value|^using "
     r"|doing analysis|no\. of data rows|^note: (?!.*ignored)|p[ds] = \S+ is less than w"
@@ -18,82 +24,143 @@ _ROUTINE = re.compile(
     r"|limiting function received nan|improve your heat sink|will be shown only once",
     re.IGNORECASE,
 )
-_MODEL_HEAD = re.compile(r"\.model (\S+)|checking parameters .* model (\S+)", re.IGNORECASE)
-_UNKNOWN_PARAMETER = re.compile(r"unrecognized parameter \((.*)\)")
-_NO_MODULE = re.compile(
+# The line that opens the remarks on one model: `.model nch nmos …`, or
+# `Checking parameters for BSIM 4.8 model nch`.
+_MODEL_HEADING = re.compile(r"\.model (\S+)|checking parameters .* model (\S+)", re.IGNORECASE)
+# The word that opens a remark: `Warning: `.
+_WARNING_PREFIX = re.compile(r"^warning\W+", re.IGNORECASE)
+# A remark on one parameter of a model: `unrecognized parameter (foo) - ignored`.
+_UNRECOGNIZED_PARAMETER = re.compile(r"unrecognized parameter \((.*)\)")
+
+# An error about an unknown name: `Undefined parameter [gain]` or `no such function 'foo'`.
+_UNDEFINED_NAME = re.compile(r"(?:undefined parameter \[|no such \w+ ')(\w+)", re.IGNORECASE)
+# An error about a model whose module is not loaded: `Unknown model type psp103va`.
+_UNKNOWN_MODEL_TYPE = re.compile(
     r"unknown (model|device) type|unable to find definition of model|incorrect model type", re.I
 )
-_MOST_WARNINGS = 8
+# A line of the deck in an error: `on line 12` or `Netlist line no. 12`.
+_LINE_NUMBER = re.compile(r"(?:internal )?line (?:no\. )?(\d+)", re.IGNORECASE)
+# The piece of a formula that ngspice could not parse: `Expression err: 2**} |`.
+_BAD_EXPRESSION = re.compile(r"expression err: ([^|]+) \|", re.IGNORECASE)
+# A transistor's width or length in an echoed line: `w= 2.0e-06`.
+_SIZE = re.compile(r"\b[wl]= ?\S+")
+# All of a statement before its first formula or value: the `r1 a b ` of `r1 a b {2*r}`.
+_BEFORE_ARITHMETIC = re.compile(r"^[^={']*")
 
 
-def _model(name: str, cards: Sequence[Card]) -> Card | None:
+def _find_model(name: str, cards: Sequence[Card]) -> Card | None:
+    """The `.model` card that ngspice calls `name`, which may have a path in front: `xa:nch`."""
     name = name.lower().rpartition(":")[2]
-    models = (card for card in cards if card.keyword == ".model")
-    return next((c for c in models if name in (model_name(c), without_bin(model_name(c)))), None)
+    for card in cards:
+        if card.keyword == ".model" and name in (model_name(card), without_bin(model_name(card))):
+            return card
+    return None
+
+
+def _model_of_heading(
+    heading: re.Match[str], cards: Sequence[Card], loaded: Collection[str], trusted: set[str]
+) -> Card | None:
+    """The `.model` card that a match of `_MODEL_HEADING` names. Of several, a user's is chosen."""
+    name = (heading[1] or heading[2]).lower()
+    names = [name]
+    if f"{name} ..." in heading.string:  # ngspice may have cut the line short within the name.
+        names = [full_name for full_name in loaded if full_name.startswith(name)] or names
+    matches = [_find_model(full_name, cards) for full_name in names]
+    models = [card for card in matches if card is not None]
+    return min(models, key=lambda card: card.file in trusted, default=None)
+
+
+def _model_warning(model: Card, remarks: Iterable[str]) -> str:
+    """One warning for all of ngspice's remarks on a model, with unrecognized parameters merged."""
+    unrecognized, parts = [], []
+    for remark in remarks:
+        if parameter := _UNRECOGNIZED_PARAMETER.match(remark):
+            unrecognized.append(parameter[1])
+        else:
+            parts.append(remark)
+    if unrecognized:
+        parts.insert(0, f"unrecognized parameter ({listed(unrecognized)}) - ignored")
+    text = "; ".join(parts[:_MAX_REMARKS_PER_MODEL])
+    return f"{model.where}: ngspice warns about the model {model_name(model)}: {text}"
 
 
 def relay(
     lines: Iterable[str], cards: Sequence[Card], loaded: Collection[str], trusted: set[str]
-) -> list[str]:
-    """ngspice's warnings, less those about the models in `trusted` files.
+) -> list[Caveat]:
+    """The warnings among ngspice's remarks on a deck, without routine ones and repetitions.
 
+    lines: the remarks. An empty line ends those on one model.
+    cards: the statements of the deck.
     loaded: ngspice's names for the models, which hold the path of the instance that they are in.
+    trusted: the files whose models draw no warning.
     """
-    remarks: dict[Card | None, dict[str, None]] = {}
-    about = None
+    # Each inner dict is a set that keeps its order. None stands for the deck as a whole.
+    remarks_by_model: dict[Card | None, dict[str, None]] = {}
+    current_model = None
     for line in lines:
         if not line:
-            about = None
-        elif head := _MODEL_HEAD.match(line):
-            # The line that ngspice echoes may be cut short within the name.
-            name = (head[1] or head[2]).lower()
-            longer = [n for n in loaded if n.startswith(name)] if f"{name} ..." in line else []
-            found = filter(None, (_model(n, cards) for n in longer or [name]))
-            about = min(found, key=lambda card: card.file in trusted, default=None)
+            current_model = None
+        elif heading := _MODEL_HEADING.match(line):
+            current_model = _model_of_heading(heading, cards, loaded, trusted)
         elif not _ROUTINE.search(line):
-            remarks.setdefault(about, {})[re.sub(r"(?i)^warning\W+", "", line)] = None
-    notes = []
-    for card, said in remarks.items():
-        if card is None:
-            notes += [f"ngspice warns: {line}" for line in said]
-        elif card.file not in trusted:
-            unread = {line: m[1] for line in said if (m := _UNKNOWN_PARAMETER.match(line))}
-            parts = [f"unrecognized parameter ({listed(unread.values())}) - ignored"] * bool(unread)
-            text = "; ".join([*parts, *(line for line in said if line not in unread)][:4])
-            notes.append(f"{card.where}: ngspice warns about the model {model_name(card)}: {text}")
-    if len(notes) > _MOST_WARNINGS:
-        rest = len(notes) - _MOST_WARNINGS
-        notes[_MOST_WARNINGS:] = [f"ngspice has {rest} more warnings; the exported deck shows them"]
-    return notes
+            remarks_by_model.setdefault(current_model, {})[_WARNING_PREFIX.sub("", line)] = None
+
+    texts = []
+    for model, remarks in remarks_by_model.items():
+        if model is None:
+            texts += [f"ngspice warns: {remark}" for remark in remarks]
+        elif model.file not in trusted:
+            texts.append(_model_warning(model, remarks))
+    if len(texts) > _MAX_WARNINGS:
+        surplus = len(texts) - _MAX_WARNINGS
+        texts = texts[:_MAX_WARNINGS]
+        texts.append(f"ngspice has {surplus} more warnings; the exported deck shows them")
+    return [Caveat("ngspice-warning", text) for text in texts]
 
 
-def _undefined(reason: str, cards: Sequence[Card], library: set[str]) -> str | None:
-    missing = re.search(r"(?:undefined parameter \[|no such \w+ ')(\w+)", reason, re.IGNORECASE)
-    if not missing:
+def _explain_undefined_name(reason: str, cards: Sequence[Card], library: set[str]) -> str | None:
+    """The message for a parameter or function that is not defined, or None if `reason` is not
+    about one."""
+    undefined = _UNDEFINED_NAME.search(reason)
+    if not undefined:
         return None
-    word = re.compile(rf"(?<![\w.]){missing[1]}\b(?!\s*=[^=])", re.IGNORECASE)
-    users = [card for card in cards if word.search(card.text.partition(" ")[2])]
-    # A node may bear the same name, so a mention inside an expression counts first.
-    users.sort(key=lambda c: (not word.search(re.sub(r"^[^={']*", "", c.text)), c.file in library))
-    if not users:
+    name = undefined[1]
+    # The name where it is read, as in `{2*gain}`, and not where it is set, as in `gain=2`.
+    use = re.compile(rf"(?<![\w.]){name}\b(?!\s*=[^=])", re.IGNORECASE)
+    suspects = [card for card in cards if use.search(card.text.partition(" ")[2])]
+    if not suspects:
         return None
-    remedy = "add a .param line or correct it"
-    if re.search(rf"(?<![\w.]){missing[1]} ?\(", users[0].text, re.IGNORECASE):
-        remedy = "ngspice has no such function, so add a .func line or correct it"
-    if users[0].file in library:
+
+    def unlikeliness(card: Card) -> tuple[bool, bool]:
+        # A node may bear the same name, so a use inside a formula comes first.
+        in_formula = use.search(_BEFORE_ARITHMETIC.sub("", card.text))
+        return not in_formula, card.file in library
+
+    culprit = min(suspects, key=unlikeliness)
+    is_called = re.search(rf"(?<![\w.]){name} ?\(", culprit.text, re.IGNORECASE)
+    if culprit.file in library:
         remedy = "give it under [parameters] in the process file, or include the file that does"
-    return f"{users[0].where}: {missing[1]} is not defined; {remedy}"
+    elif is_called:
+        remedy = "ngspice has no such function, so add a .func line or correct it"
+    else:
+        remedy = "add a .param line or correct it"
+    return f"{culprit.where}: {name} is not defined; {remedy}"
 
 
-def _unusable_model(reason: str, cards: Sequence[Card]) -> str | None:
+def _explain_unusable_model(reason: str, cards: Sequence[Card]) -> str | None:
+    """The message for a MOS transistor whose size fits no bin, or whose level ngspice lacks; or
+    None if `reason` is not about one."""
     if "could not find a valid modelname" not in reason:
         return None
-    line = next((part.split() for part in reason.split("|") if part.strip()[:2] == "m."), [])
-    if not (model := next(filter(None, (_model(word, cards) for word in line[5:6])), None)):
+    echoed_lines = [line for line in reason.split("|") if line.strip().startswith("m.")]
+    words = echoed_lines[0].split() if echoed_lines else []
+    model_index = 5  # After the transistor's name and its four nodes.
+    model = _find_model(words[model_index], cards) if len(words) > model_index else None
+    if model is None:
         return None
     name = model_name(model)
     if name != without_bin(name):
-        sizes = " ".join(re.findall(r"\b[wl]= ?\S+", " ".join(line))).replace("= ", "=")
+        sizes = " ".join(_SIZE.findall(" ".join(words))).replace("= ", "=")
         return (
             f"{model.where}: no bin of the model {without_bin(name)} covers {sizes}; choose "
             "another size, or set wnflag = true in the process file to go by one finger's width"
@@ -105,36 +172,62 @@ def _unusable_model(reason: str, cards: Sequence[Card]) -> str | None:
     )
 
 
-def _lacking_module(reason: str, cards: Sequence[Card]) -> str | None:
+def _explain_missing_module(reason: str, cards: Sequence[Card]) -> str | None:
+    """The message for a model of a type that nothing defines, or None if `reason` is not about
+    one."""
     models = [card for card in cards if card.keyword == ".model" and is_compact(card)]
-    code_models = {card.words[-1] for card in cards if card.letter == "a"}
-    models = [card for card in models if model_name(card) not in code_models]
-    if not models or not _NO_MODULE.search(reason):
+    code_model_names = {card.words[-1] for card in cards if card.letter == "a"}
+    models = [card for card in models if model_name(card) not in code_model_names]
+    if not models or not _UNKNOWN_MODEL_TYPE.search(reason):
         return None
-    model = max(models, key=lambda card: f"{model_name(card)} " in reason.lower())
+    named_in_reason = [card for card in models if f"{model_name(card)} " in reason.lower()]
+    model = named_in_reason[0] if named_in_reason else models[0]
     return (
         f"{model.where}: {model_name(model)} is of the type {model_type(model)}, which neither "
         "ngspice nor a loaded module defines. Correct it; or for a Verilog-A model, name its file "
-        "under verilog_a or osdi in a process file; or for IHP's devices, add --process sg13g2"
+        "under verilog_a or osdi in a process file; or for IHP's devices, add "
+        f"{option('process', 'sg13g2')}"
     )
 
 
-def blame(reason: str, cards: Sequence[Card], deck: str, library: set[str], path: str) -> str:
-    """Why ngspice refused `deck`, with the file and the line where they can be told."""
-    known = _undefined(reason, cards, library) or _lacking_module(reason, cards)
-    if known := known or _unusable_model(reason, cards):
-        return known
-    lines = deck.split("\n")
-    numbers = re.findall(r"(?:internal )?line (?:no\. )?(\d+)", reason, re.IGNORECASE)
-    quoted = {lines[int(n) - 1] for n in numbers if int(n) <= len(lines)}
-    cards = sorted((c for c in cards if c.file[0] != "<"), key=lambda card: card.file in library)
-    if fragment := re.search(r"expression err: ([^|]+) \|", reason, re.IGNORECASE):
-        quoted |= {card.text for card in cards if fragment[1] in card.text}
+def _likeliest_card(
+    reason: str, cards: Sequence[Card], deck: str, library: set[str]
+) -> Card | None:
+    """The statement that an error most likely concerns, or None if it gives no hint.
+
+    The best hint is both the statement's line and its name, then its line, and then its name.
+    The user's statements come before the process's.
+    """
+    cards = [card for card in cards if not card.is_generated]
+    cards.sort(key=lambda card: card.file in library)
+    deck_lines = deck.split("\n")
+    line_numbers = [int(digits) for digits in _LINE_NUMBER.findall(reason)]
+    cited_lines = {deck_lines[number - 1] for number in line_numbers if number <= len(deck_lines)}
+    if fragment := _BAD_EXPRESSION.search(reason):
+        cited_lines |= {card.text for card in cards if fragment[1] in card.text}
     words = set(re.split(r"[\s.|]+", reason.lower()))
-    suspects = [card for card in cards if card.keyword in words and card.text in quoted]
-    suspects += [card for card in cards if card.text in quoted]
+    suspects = [card for card in cards if card.keyword in words and card.text in cited_lines]
+    suspects += [card for card in cards if card.text in cited_lines]
     suspects += [card for card in cards if card.keyword in words]
-    if not suspects:
+    return suspects[0] if suspects else None
+
+
+def blame(reason: str, cards: Sequence[Card], deck: str, library: set[str], path: str) -> str:
+    """The message for a deck that ngspice refused, with the file and the line if they can be told.
+
+    reason: what ngspice said, its lines joined by `|`.
+    cards: the statements of `deck` that may be at fault.
+    library: the process's files.
+    path: the cell's file, which is named if no statement can be.
+    """
+    explanation = (
+        _explain_undefined_name(reason, cards, library)
+        or _explain_missing_module(reason, cards)
+        or _explain_unusable_model(reason, cards)
+    )
+    if explanation:
+        return explanation
+    card = _likeliest_card(reason, cards, deck, library)
+    if card is None:
         return f"{path}: ngspice refuses the netlist. It says: {reason}"
-    card = suspects[0]
     return f"{card.where}: ngspice refuses {shown(card.written, 80)}. It says: {reason}"

@@ -9,64 +9,83 @@ import re
 
 from analogcorr.common.errors import InputError
 from analogcorr.spice.code_models import carries_current
+from analogcorr.spice.expressions import without_delimiters
 from analogcorr.spice.hierarchy import Item, Scope, Subcircuit
 from analogcorr.spice.names import MARK
 from analogcorr.spice.statements import Card
 
+# The parameter that tells a subcircuit how many copies of it an instance stands for.
 COUNT = f"{MARK}m"
-# A sensed current is that of all the copies.
-_UNSCALABLE = re.compile(r"\bi\(|@")
+
+# The letters of the elements whose copies in parallel can be written as one element.
+_MULTIPLIABLE_LETTERS = "mnqdjrcligbvef"
+# A formula that reads a current or a device, `i(vmeter)` or `@m1[id]`. It would get the total of
+# all the copies.
+_READS_TOTAL = re.compile(r"\bi\(|@")
+# A factor that needs no brackets in a product: `2`, `fingers` or `a*b/2`.
+_SIMPLE_FACTOR = re.compile(r"[\w.*/]+")
 
 
-def _times(*factors: str | None) -> str:
-    terms = [term.strip("{}'") for term in factors if term]
-    # Brackets only where needed: on a Q line they make ngspice 39 miscount the nodes.
-    plain = str.maketrans("{}", "()", "'")
-    parts = (
-        t if re.fullmatch(r"[\w.*/]+", t) else f"({whole.translate(plain)})"
-        for t, whole in zip(terms, filter(None, factors), strict=True)
-    )
-    return "{" + "*".join(parts) + "}"
+def _product(*factors: str | None) -> str:
+    """A formula in braces for the product of those factors that are not None."""
+    terms = []
+    for factor in factors:
+        if not factor:
+            continue
+        bare = factor.strip("{}'")
+        # Brackets only where needed: on a Q line they make ngspice 39 miscount the nodes.
+        terms.append(bare if _SIMPLE_FACTOR.fullmatch(bare) else f"({without_delimiters(factor)})")
+    return "{" + "*".join(terms) + "}"
 
 
-def _own_count(card: Card, target: Scope | None) -> str | None:
-    """The element's `m=`, unless that is a parameter of the subcircuit which it calls."""
-    count = card.values.get("m")
-    return None if target and ("m" in target.own.parameters or count == "1") else count
+def _instance_multiplier(instance: Card, callee: Scope) -> str | None:
+    """The `m=` of an X element. None if it is 1, absent, or a parameter of its subcircuit."""
+    multiplier = instance.values.get("m")
+    if "m" in callee.own.parameters or multiplier == "1":
+        return None
+    return multiplier
 
 
-def _multiplied(top: Scope) -> set[Subcircuit]:
-    """The subcircuits of which some instance stands for several copies."""
-    found: set[Subcircuit] = set()
+def _multiplied_subcircuits(top: Scope) -> set[Subcircuit]:
+    """The subcircuits of which some instance stands for several copies, by its own `m=` or by
+    one above it."""
+    multiplied: set[Subcircuit] = set()
 
-    def mark(scope: Scope, inherited: bool) -> None:
+    def mark_callees(scope: Scope, *, is_multiplied: bool) -> None:
         for card in scope.own.elements:
-            target = scope.target(card)
-            if target and target.own not in found and (inherited or _own_count(card, target)):
-                found.add(target.own)
-                mark(target, True)
+            callee = scope.target(card)
+            if callee is None or callee.own in multiplied:
+                continue
+            if is_multiplied or _instance_multiplier(card, callee):
+                multiplied.add(callee.own)
+                mark_callees(callee, is_multiplied=True)
 
-    def walk(scope: Scope) -> None:
+    def visit_definitions(scope: Scope) -> None:
         for child in scope.children.values():
-            mark(child, False)
-            walk(child)
+            mark_callees(child, is_multiplied=False)
+            visit_definitions(child)
 
-    walk(top)
-    return found
+    visit_definitions(top)
+    return multiplied
 
 
-def _element(card: Card, target: Scope | None, outer: str | None) -> Card:
-    if target:
-        own, values = _own_count(card, target), dict(card.values)
-        if "m" not in target.own.parameters:
-            values.pop("m", None)
-        # Writing the line anew also drops commas between its values, on which ngspice hangs.
-        return card.with_values(values | ({COUNT: _times(own, outer)} if own or outer else {}))
-    if not outer:
-        return card
+def _multiplied_instance(instance: Card, callee: Scope, outer_count: str | None) -> Card:
+    """An X element that passes its `m=`, times `outer_count`, to its subcircuit as COUNT."""
+    multiplier = _instance_multiplier(instance, callee)
+    values = dict(instance.values)
+    if "m" not in callee.own.parameters:
+        values.pop("m", None)
+    if multiplier or outer_count:
+        values[COUNT] = _product(multiplier, outer_count)
+    # Writing the line anew also drops commas between its values, on which ngspice hangs.
+    return instance.with_values(values)
+
+
+def _multiplied_device(card: Card, outer_count: str) -> Card:
+    """A device or a source that stands for `outer_count` copies of itself in parallel."""
     if card.letter == "a" and not carries_current(card):
         return card
-    if card.letter not in "mnqdjrcligbvef" or _UNSCALABLE.search(card.text):
+    if card.letter not in _MULTIPLIABLE_LETTERS or _READS_TOTAL.search(card.text):
         raise InputError(
             f"{card.where}: m= cannot multiply {card.keyword}; write the copies of its "
             "subcircuit out one by one"
@@ -75,29 +94,36 @@ def _element(card: Card, target: Scope | None, outer: str | None) -> Card:
     if card.letter in "vef" or (card.letter == "b" and "i" not in card.values):
         return card
     values = dict(card.values)
-    own = values.pop("m", None)
-    return card.with_values(values | {"m": _times(own, outer)})
+    multiplier = values.pop("m", None)
+    return card.with_values(values | {"m": _product(multiplier, outer_count)})
 
 
 def apply_multipliers(items: list[Item]) -> list[Item]:
-    """The same definitions, with each element's `m=` the product of all those above it."""
+    """The definitions with each element's `m=` the product of all those above it."""
     top = Scope(tuple(items))
-    multiplied = _multiplied(top)
+    multiplied = _multiplied_subcircuits(top)
 
-    def rewrite(scope: Scope, outer: str | None) -> list[Item]:
-        result: list[Item] = []
-        for item in scope.items:
-            if isinstance(item, Card):
-                plain = item.letter == "." or scope is top
-                result.append(item if plain else _element(item, scope.target(item), outer))
-            elif (child := scope.children[item.name]).own is not item:
-                result.append(item)  # A second definition, which ngspice ignores with a warning.
-            else:
-                inner = COUNT if item in multiplied else None
-                header = item.header.with_values(
-                    item.header.values | ({inner: "1"} if inner else {})
-                )
-                result.append(Subcircuit(header, tuple(rewrite(child, inner))))
-        return result
+    def rewrite_card(card: Card, scope: Scope) -> Card:
+        if card.letter == "." or scope is top:
+            return card
+        outer_count = COUNT if scope.own in multiplied else None
+        if callee := scope.target(card):
+            return _multiplied_instance(card, callee, outer_count)
+        return _multiplied_device(card, outer_count) if outer_count else card
 
-    return rewrite(top, None)
+    def rewrite_subcircuit(subcircuit: Subcircuit, parent: Scope) -> Subcircuit:
+        scope = parent.children[subcircuit.name]
+        if scope.own is not subcircuit:  # A second definition, which ngspice ignores.
+            return subcircuit
+        defaults = dict(subcircuit.header.values)
+        if subcircuit in multiplied:
+            defaults[COUNT] = "1"
+        return Subcircuit(subcircuit.header.with_values(defaults), tuple(rewrite_body(scope)))
+
+    def rewrite_body(scope: Scope) -> list[Item]:
+        return [
+            rewrite_card(item, scope) if isinstance(item, Card) else rewrite_subcircuit(item, scope)
+            for item in scope.items
+        ]
+
+    return rewrite_body(top)

@@ -11,74 +11,116 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 from analogcorr.common.errors import InputError
-from analogcorr.spice import expressions
+from analogcorr.spice.expressions import call_arguments, without_delimiters
 from analogcorr.spice.hierarchy import Item, Subcircuit, transform
 from analogcorr.spice.names import MARK
 from analogcorr.spice.statements import Card
 
+# The parameters that stand for draws are these prefixes, with a number from 0 after them.
 LOCAL, DIE = f"{MARK}local", f"{MARK}die"
 
 
 def _uniform(z: float) -> float:
+    """A value that is uniform from −1 to 1 if z is standard normal."""
     return math.erf(z / math.sqrt(2))
 
 
-def _either_end(z: float) -> float:
-    return float((z > 0) - (z < 0))
+def _sign(z: float) -> float:
+    """1 or −1 by the sign of z, and 0 for the nominal z = 0."""
+    if z > 0:
+        return 1.0
+    if z < 0:
+        return -1.0
+    return 0.0
 
 
-# What each function draws, from a standard normal z. The uniform ones span ±1.
+# For each of ngspice's random functions, what it draws in terms of a standard normal z.
 LAWS: dict[str, Callable[[float], float]] = {
     "agauss": float,
     "gauss": float,
     "aunif": _uniform,
     "unif": _uniform,
-    "limit": _either_end,
+    "limit": _sign,
 }
+_GAUSSIAN_LAWS = ("agauss", "gauss")
+# These take their spread as a share of the nominal value.
+_RELATIVE_LAWS = ("gauss", "unif")
+# The start of a call of a random function: `agauss(`.
 _CALL = re.compile(rf"(?<![\w.])({'|'.join(LAWS)})\s*\(", re.IGNORECASE)
 
 
-def _rewrite(card: Card, variable: Callable[[str, Card], str | None]) -> Card:
-    """`variable` gives the parameter for a draw, or None to hold it at its nominal value."""
+def _formula_with_parameter(law: str, arguments: list[str], parameter: str) -> str:
+    """The formula for a random function's value, given the parameter that holds its draw.
+
+    `arguments` are the nominal value, the spread, and for a Gaussian the number of σ that the
+    spread stands for. So `agauss(a,b,3)` becomes a + b/3·parameter.
+    """
+    nominal, spread = arguments[:2]
+    per_sigma = ""
+    if law in _GAUSSIAN_LAWS and len(arguments) > 2:
+        sigmas = arguments[2]
+        per_sigma = f"/({sigmas})"
+        if "?" in sigmas:  # IHP switches a draw off by asking for 0 sigmas.
+            per_sigma = f"*(({sigmas})>0)/max(({sigmas}),1e-30)"
+    deviation = f"({spread}){per_sigma}*{parameter}"
+    if law in _RELATIVE_LAWS:
+        return f"(({nominal})*(1+{deviation}))"
+    return f"(({nominal})+{deviation})"
+
+
+def _with_formulas_in_braces(card: Card) -> Card:
+    """The statement with one pair of braces around each value that is a formula.
+
+    SKY130 writes `{a} + b*agauss(…)`, which ngspice accepts only while it holds the call.
+    """
+    values = {}
+    for name, value in card.values.items():
+        is_formula = card.keyword == ".param" or value.startswith("(")
+        values[name] = f"{{{without_delimiters(value)}}}" if is_formula else value
+    return card.with_values(values)
+
+
+def _without_random_calls(card: Card, parameter_for: Callable[[str, Card], str | None]) -> Card:
+    """The statement with a formula in place of each call of a random function.
+
+    `parameter_for(law, card)` names the parameter that holds a call's draw, or returns None to
+    keep that call at its nominal value.
+    """
     if not _CALL.search(card.raw):
         return card
     text, position = card.text, 0
     while call := _CALL.search(text, position):
-        law, (arguments, end) = call[1], expressions.arguments(card, text, call.end())
-        if law == "limit" and len(arguments) == 3:  # a clamp, not a draw
+        law = call[1]
+        arguments, end = call_arguments(card, text, call.end())
+        if law == "limit" and len(arguments) == 3:  # A clamp, not a draw.
             position = call.end()
             continue
         if len(arguments) < 2:
             raise InputError(f"{card.where}: {law} needs a nominal value and a spread")
-        value, relative = f"({arguments[0]})", law in ("gauss", "unif")
+        nominal = arguments[0]
         # SKY130 has many a `gauss(0, …)`: a relative spread about zero, which is no spread.
-        if not (relative and arguments[0].strip() == "0") and (name := variable(law, card)):
-            sigmas = f"/({arguments[2]})" if "gauss" in law and len(arguments) > 2 else ""
-            if "?" in sigmas:  # IHP switches a draw off by asking for 0 sigmas.
-                sigmas = f"*(({arguments[2]})>0)/max(({arguments[2]}),1e-30)"
-            step = f"({arguments[1]}){sigmas}*{name}"
-            value = f"({value}*(1+{step}))" if relative else f"({value}+{step})"
-        text, position = text[: call.start()] + value + text[end:], call.start()
+        has_no_spread = law in _RELATIVE_LAWS and nominal.strip() == "0"
+        parameter = None if has_no_spread else parameter_for(law, card)
+        if parameter:
+            formula = _formula_with_parameter(law, arguments, parameter)
+        else:
+            formula = f"({nominal})"
+        text = text[: call.start()] + formula + text[end:]
+        position = call.start()  # The arguments may hold further calls.
     if text == card.text:
         return card
-    result = card.saying(text)
-    # SKY130 writes `{a} + b*agauss(…)`, which ngspice accepts only while it holds the call.
-    plain = str.maketrans("{}", "()", "'")
-    return result.with_values(
-        {
-            k: f"{{{v.translate(plain)}}}" if card.keyword == ".param" or v[:1] == "(" else v
-            for k, v in result.values.items()
-        }
-    )
+    return _with_formulas_in_braces(card.saying(text))
 
 
 @dataclass
 class Tamed:
-    """Definitions without randomness.
+    """Definitions whose random functions have been replaced, and what replaced them.
 
-    `analogcorr_local0…` stand for the Gaussians inside each device's subcircuit, and
-    `analogcorr_die0…` for the draws at the top level, whose functions are in `die_laws`.
-    `held` has the other calls, which keep their nominal values.
+    items: the definitions.
+    local_count: the number of parameters `analogcorr_local0…`, which stand for the Gaussians
+        inside each device's subcircuit. Every subcircuit numbers its own from 0.
+    die_laws: the function that each of `analogcorr_die0…` stands for, at the top level.
+    held: the function and the statement of each other call, which keeps its nominal value.
     """
 
     items: list[Item] = field(default_factory=list)
@@ -88,36 +130,40 @@ class Tamed:
 
 
 def tame(items: list[Item], library_files: set[str], *, local: bool, die: bool) -> Tamed:
-    """Give parameters to the library's local or die-to-die draws; set all else to nominal."""
+    """Replace every random function in the items, by a parameter or by its nominal value.
+
+    Only calls in the process's `library_files` get parameters: with `local` the Gaussians inside
+    its subcircuits, which are its mismatch, and with `die` the calls at its top level.
+    """
     tamed = Tamed()
 
-    def hold(law: str, card: Card) -> None:
-        tamed.held.append((law, card))
-
-    def shared(law: str, card: Card) -> str:
+    def die_parameter(law: str, card: Card) -> str | None:
+        if not die or card.file not in library_files:
+            tamed.held.append((law, card))
+            return None
         tamed.die_laws.append(law)
         return f"{DIE}{len(tamed.die_laws) - 1}"
 
-    def inside(item: Subcircuit) -> Subcircuit:
-        count, wanted = 0, local and item.header.file in library_files
+    def rewrite_subcircuit(subcircuit: Subcircuit) -> Subcircuit:
+        has_mismatch = local and subcircuit.header.file in library_files
+        draw_count = 0
 
-        def own(law: str, card: Card) -> str | None:
-            nonlocal count
-            if not wanted or "gauss" not in law:
-                return hold(law, card)  # type: ignore[func-returns-value]
-            count += 1
-            tamed.local_count = max(tamed.local_count, count)
-            return f"{LOCAL}{count - 1}"
+        def local_parameter(law: str, card: Card) -> str | None:
+            nonlocal draw_count
+            if not has_mismatch or law not in _GAUSSIAN_LAWS:
+                tamed.held.append((law, card))
+                return None
+            draw_count += 1
+            tamed.local_count = max(tamed.local_count, draw_count)
+            return f"{LOCAL}{draw_count - 1}"
 
-        header = _rewrite(item.header, own)
-        body = transform(item.body, lambda card: _rewrite(card, own))
-        return replace(item, header=header, body=tuple(body))
+        header = _without_random_calls(subcircuit.header, local_parameter)
+        body = transform(subcircuit.body, lambda card: _without_random_calls(card, local_parameter))
+        return replace(subcircuit, header=header, body=tuple(body))
 
     for item in items:
         if isinstance(item, Subcircuit):
-            tamed.items.append(inside(item))
+            tamed.items.append(rewrite_subcircuit(item))
         else:
-            tamed.items.append(
-                _rewrite(item, shared if die and item.file in library_files else hold)
-            )
+            tamed.items.append(_without_random_calls(item, die_parameter))
     return tamed

@@ -131,5 +131,6 @@ def test_the_entries_used_longest_ago_go_first(empty_cache):
 def test_an_unwritable_cache_costs_only_speed(tmp_path, monkeypatch):
     (tmp_path / "file").touch()
     monkeypatch.setenv("ANALOGCORR_CACHE", str(tmp_path / "file" / "cache"))
-    with pytest.warns(ac.AnalogCorrWarning, match="without the cache"):
+    with pytest.warns(ac.AnalogCorrWarning, match="without the cache") as caught:
         assert np.isfinite(ac.analyze("mp").snr_db)
+    assert [warning.message.code for warning in caught] == ["cache-unwritable"]

@@ -268,6 +268,7 @@ def test_a_pdk_root_that_is_passed_over_says_why(pdks, monkeypatch, tmp_path, ma
     with pytest.warns(ac.AnalogCorrWarning, match=f"passed over for sky130: it {why}.*the wheel"):
         ac.netlist("lse", process="sky130")
     assert re.search(why, PDKS["sky130"].status)
+    assert [note.code for note in ac.process("sky130").notes] == ["pdk-root-ignored"]
     monkeypatch.setenv("ANALOGCORR_CACHE", str(tmp_path / "empty"))
     with pytest.raises(ac.SetupError, match=f"not installed.*{why}"):
         ac.process("sky130")

@@ -330,7 +330,7 @@ def test_a_file_without_a_cell_states_the_contract(write, text):
         ("in_p out vdd pmos", "in_p out well pmos", "line 14: nothing drives well, the bulk"),
         ("xpair_p  0", "xpair_p  vss", "nothing drives vss, the drain.*the rails are"),
         ("cell x h vdd", "cell h x vdd", "line 9: .* in the order x h vdd"),
-        ("itail", "vs vdd 0 1.8\nitail", "line 13: the supply comes from --vdd"),
+        ("itail", "vs vdd 0 1.8\nitail", "line 13: the supply comes from vdd;"),
         ("xpair_n", "xpair_p", "line 15: cell has xpair_p twice"),
         ("{1/v_unit}", "1n", "barely moves.*scale h"),
     ],
