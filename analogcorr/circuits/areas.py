@@ -41,6 +41,7 @@ def with_area_probes(items: list[Item], library: set[str], process: Process) -> 
     """Add a probe of its area to each subcircuit of the `library` files without a transistor."""
 
     def with_probe(item: Item) -> Item:
+        """The item with a probe of its area, if it is a passive device whose size is known."""
         if not isinstance(item, Subcircuit) or item.header.file not in library:
             return item
         formula = _area_formula(item, process)

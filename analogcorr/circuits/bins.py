@@ -63,6 +63,7 @@ def with_stand_ins(items: list[Item]) -> list[Item]:
     previous_model = None
 
     def replace_model(card: Card) -> Card | None:
+        """A stand-in for a model's first bin, None for its later ones, and any other card as is."""
         nonlocal previous_model
         if not (_is_mos_model(card) or _is_compact_mos_model(card)):
             previous_model = None

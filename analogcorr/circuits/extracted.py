@@ -37,6 +37,7 @@ def as_instances(cell_items: list[Item], library: list[Item], names: Names) -> l
     library_scope = Scope(tuple(library))
 
     def convert(card: Card, scope: Scope) -> list[Card]:
+        """The card as an instance if it names a subcircuit of the library, and else unchanged."""
         # A name, two nodes and a model are the least that such a card has.
         if card.letter not in "mqrcdx" or card.is_parasitic or len(card.words) < 4:
             return [card]

@@ -100,6 +100,7 @@ def with_sources(
         return tuple(cards)
 
     def add_source(card: Card) -> list[Card]:
+        """The cards that replace one: a new source and the card rewired to it, or the card alone."""
         node = MARK + card.keyword
         if card_identity(card) in transistors:
             name, drain, gate, rest = card.text.split(" ", 3)

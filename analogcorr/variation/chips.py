@@ -178,6 +178,7 @@ def exact_chips(population: Population, scorer: ChipScorer, chips: int, lanes: i
     first_curves: Array | None = None
 
     def simulate_block(number: int, count: int) -> Array:
+        """Simulate a block's first `count` chips, and return their packed moments."""
         nonlocal first_curves
         block = draw_block(population, scorer.seed, number, lanes)
         moments = []
@@ -191,6 +192,15 @@ def exact_chips(population: Population, scorer: ChipScorer, chips: int, lanes: i
         scores = _score_chips(scorer, chips, simulate_block)
     assert first_curves is not None
     return Chips("exact", *scores, h=first_curves, uncertainty_db=_no_uncertainty(scorer))
+
+
+def _count_without_snr(snr_db: dict[str, Array], chips: list[int]) -> dict[str, int]:
+    """How many of these chips have no SNR, for each calibration level at which any has none."""
+    counts = {
+        level: int(np.count_nonzero(~np.isfinite(values[chips])))
+        for level, values in snr_db.items()
+    }
+    return {level: count for level, count in counts.items() if count}
 
 
 def surrogate_chips(
@@ -213,6 +223,7 @@ def surrogate_chips(
     pending_draws: dict[int, Future[Block]] = {}
 
     def predict_block(number: int, count: int) -> Array:
+        """Predict the packed moments of a block's chips by the surrogate."""
         # Drawing releases the GIL, so a thread draws the next block while this one is scored.
         for needed in {number, min(number + 1, last_block)} - pending_draws.keys():
             pending_draws[needed] = drawer.submit(
@@ -222,6 +233,7 @@ def surrogate_chips(
         return model.chips(block) + model.refinement(block, count)
 
     def simulate_doubtful(number: int, moments: Array, offsets: Array) -> None:
+        """Overwrite the moments of the chips at `offsets` with simulated ones, while affordable."""
         affordable, others = np.split(offsets, [spare_chips - len(simulated)])
         simulated.extend(number * BLOCK + affordable)
         skipped.extend(number * BLOCK + others)
@@ -232,10 +244,6 @@ def surrogate_chips(
 
     with ThreadPoolExecutor(1) as drawer, population.progress("Simulating doubtful chips", None):
         scores = _score_chips(scorer, chips, predict_block, simulate_doubtful)
-    unknown = {
-        level: int(np.count_nonzero(~np.isfinite(snr_db[skipped])))
-        for level, snr_db in scores.snr_db.items()
-    }
     return Chips(
         "surrogate",
         *scores,
@@ -243,7 +251,7 @@ def surrogate_chips(
         held_out_error=model.held_out_error,
         simulated=len(simulated),
         model=model,
-        unknown={level: count for level, count in unknown.items() if count},
+        unknown=_count_without_snr(scores.snr_db, skipped),
     )
 
 

@@ -175,6 +175,7 @@ def trace_uncertainty_db(scorer: ChipScorer, moments: Array, weights: Array) -> 
     rng = generator(scorer.seed, Stream.BOOTSTRAP)
 
     def resampled_percentiles() -> Array:
+        """The chips' percentiles, had the file held another draw of the same traces."""
         resampled = moments[rng.integers(len(moments), size=len(moments))]
         mean = Moments.unpack(resampled.mean(axis=0))
         # Another sample of traces would have brought its own mean curve to calibrate with.
