@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from analogcorr.circuits import checks, extracted
-from analogcorr.common.caveats import Caveat, codes_of
+from analogcorr.common.caveats import Caveat
 from analogcorr.common.errors import InputError
 from analogcorr.processes.process import WRAPPERS, Process
 from analogcorr.spice import compatibility, dialect, random_functions
@@ -48,7 +48,7 @@ class Assembly:
 
 def in_users_names(caveats: Iterable[Caveat], names: Names) -> list[Caveat]:
     """Reword caveats with the user's own names in place of the safe ones."""
-    return [Caveat(*codes_of([caveat]), names.restore(caveat)) for caveat in caveats]
+    return [caveat.reworded(names.restore(caveat)) for caveat in caveats]
 
 
 def _with_overrides(cell: Cell) -> list[Item]:

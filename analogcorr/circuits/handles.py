@@ -100,7 +100,7 @@ def with_sources(
         return tuple(cards)
 
     def add_source(card: Card) -> list[Card]:
-        """The cards that replace one: a new source and the card rewired to it, or the card alone."""
+        """A new source and the card rewired to it, or the card alone if it needs no source."""
         node = MARK + card.keyword
         if card_identity(card) in transistors:
             name, drain, gate, rest = card.text.split(" ", 3)
