@@ -21,6 +21,20 @@ class NotInvertibleError(InputError):
     """g(R) is not monotonic on the R grid, so a reading does not determine R."""
 
 
+class InapplicableError(InputError):
+    """An option has no meaning for this target. `reason` says why, without the advice to leave out
+    the option, which is given as the user would write it."""
+
+    def __init__(self, reason: str, option: str) -> None:
+        super().__init__(f"{reason}; leave out {option}")
+        self.reason = reason
+        self.option = option
+
+    def __reduce__(self) -> tuple[type, tuple[str, str]]:
+        """What pickle needs to make the error again."""
+        return type(self), (self.reason, self.option)
+
+
 class SetupError(AnalogCorrError):
     """ngspice, a PDK or an optional package is missing. The command line exits with status 2."""
 

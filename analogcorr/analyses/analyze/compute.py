@@ -1,180 +1,145 @@
-"""From a correlator to its g(R), error and SNR."""
+"""From a correlator to its g(R), its error and its SNR, without mismatch."""
 
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from analogcorr.analyses.analyze.caveats import analysis_caveats
 from analogcorr.analyses.analyze.result import Analysis
 from analogcorr.analyses.cost.compute import cost_of
 from analogcorr.common.caveats import Caveat
-from analogcorr.common.errors import NotInvertibleError
-from analogcorr.correlators import requirements
 from analogcorr.correlators.correlator import Correlator
 from analogcorr.correlators.drift import drift_advice
 from analogcorr.correlators.kinds import Target, open_correlator
 from analogcorr.correlators.model import nominal_chip_moments
 from analogcorr.correlators.provenance import provenance_of
+from analogcorr.correlators.requirements import require_invertible
 from analogcorr.options import table
 from analogcorr.options.provenance import CommandSpelling
 from analogcorr.options.signatures import takes_options
 from analogcorr.processes.process import COEFFICIENTS
 from analogcorr.results.result import raise_warnings
-from analogcorr.theory.calibration.accuracy import Accuracy, cramer_rao, snr_db
-from analogcorr.theory.calibration.estimators import require_invertible
+from analogcorr.theory.calibration.accuracy import cramer_rao, snr_db
 
 SPELLING = CommandSpelling("analyze", idle=COEFFICIENTS, shows_baselines=True)
 
-# First-order theory treats the inverse as straight over the spread of an estimate.
-_FIRST_ORDER_SIGMA = 0.3
-_COARSE_DB = 0.05
-# In standard deviations of a reading.
-_COARSE_STEP = 3.0
-# A cell's g spans about 2·input_level. Below the first share of that it is the solver's rounding.
-_DEAD_SPAN, _FAINT_SPAN = 1e-6, 1e-2
 
+def _interpolation_error_db(correlator: Correlator, shape_snr_db: float) -> float:
+    """How far the spacing of the model's table may move `shape_snr_db`, in dB.
 
-def _interpolation_error_db(correlator: Correlator, own_db: float) -> float:
-    """The error falls with the square of the step, so it is a third of what thinning adds."""
-    if (coarse := correlator.model.coarse_response) is None:
+    The error grows with the square of the step, so it is a third of what doubling the step adds.
+    """
+    coarse = correlator.model.coarse_response
+    if coarse is None:
         return 0.0
-    return abs(correlator.setup.own_snr_db(coarse) - own_db) / 3
+    return abs(correlator.setup.own_snr_db(coarse) - shape_snr_db) / 3
 
 
-def _faintness(correlator: Correlator) -> list[str]:
-    """The SNR does not depend on gain, so by itself it would pass a cell that is all but dead."""
-    grid = correlator.setup.grid
-    span = float(np.ptp(correlator.model.response.g))
-    if correlator.circuit is None or span > _FAINT_SPAN * grid.input_level:
-        return []
-    problem = f"the output barely moves: g(R) spans {span:.2g} signal units"
-    if span < _DEAD_SPAN * grid.input_level:
-        advice = f"{problem}; check the wiring and the bias, and scale h or f to 1 V for each unit"
-        if remedy := correlator.circuit.remedy_for_flat_response():
-            advice = f"{problem}. {remedy}"
-        raise NotInvertibleError("\n".join([advice, *correlator.warnings]))
-    text = f"{problem}, which noise and mismatch may swamp; check --noise and `mismatch`"
-    return [Caveat("faint-output", text)]
-
-
-def _caveats(correlator: Correlator, held: Accuracy, interpolation_db: float) -> list[str]:
-    setup, notes = correlator.setup, _faintness(correlator)
-    try:
-        require_invertible(correlator.model.response.at(setup.grid.r), setup.readout)
-    except NotInvertibleError as error:
-        notes.append(Caveat("not-invertible", f"at {setup.operating}, {error}"))
-    if held.sigma.max() > _FIRST_ORDER_SIGMA:
-        worst = int(np.argmax(held.sigma))
-        notes.append(
-            Caveat(
-                "first-order-rough",
-                f"σ reaches {held.sigma[worst]:.2g} at R = {setup.grid.r[worst]:g}, where "
-                "first-order theory is rough; `sample` measures the error directly",
-            )
-        )
-    converter = correlator.outside.converter
-    if converter and converter.step.max() > _COARSE_STEP * np.sqrt(
-        correlator.model.response.at(setup.grid.r).var_f.mean() / setup.n
-    ):
-        notes.append(
-            "the converter's step is larger than the scatter of a reading, so its error is not the "
-            "even noise that it is taken for; `sample` measures it directly"
-        )
-    if "layout" in setup.given and not setup.gradient:
-        notes.append("the layout has no effect without --gradient")
-    if not np.isfinite(interpolation_db):
-        notes.append(
-            "the curve's points are far apart: with every other one, g(R) cannot be inverted, so "
-            "the SNR rests on single points and may be far off; sweep with a finer step"
-        )
-    elif interpolation_db > _COARSE_DB:
-        notes.append(
-            f"the curve's points are far apart, which may move the SNR by {interpolation_db:.2f} "
-            "dB; sweep with a finer step"
-        )
-    return notes
-
-
-def _steps(correlator: Correlator) -> dict[str, float]:
-    """The SNR after each term of the budget from the drift on, in the order of the signal."""
+def _snr_after_each_error(correlator: Correlator) -> dict[str, float]:
+    """The SNR in dB as drift, and then each further error, is switched on. They come in the order
+    in which the signal meets them: the converter's errors follow the device noise."""
     setup = correlator.setup
-    terms = [name for name in setup.errors if not name.startswith("adc")] + ["noise"] * setup.noise
-    terms += [name for name in setup.errors if name.startswith("adc")]
-    steps = {}
-    for count, name in enumerate(["drift", *terms]):
-        later = dict.fromkeys(term for term in terms[count:] if term != "noise")
-        so_far = correlator.with_errors(**later) if later else correlator
-        chip = so_far.response_as_read(noise="noise" in terms[:count])
-        steps[name] = float(setup.accuracy(chip, so_far.calibration_response).snr_db)
-    return steps
+    errors = [name for name in setup.errors if not name.startswith("adc")]
+    if setup.noise:
+        errors.append("noise")
+    errors += [name for name in setup.errors if name.startswith("adc")]
+
+    snr_db_after = {}
+    for count, name in enumerate(["drift", *errors]):
+        switched_on, still_off = errors[:count], errors[count:]
+        resets = dict.fromkeys(error for error in still_off if error != "noise")
+        partial = correlator.with_errors(**resets) if resets else correlator
+        response = partial.response_as_read(noise="noise" in switched_on)
+        snr_db_after[name] = float(setup.accuracy(response, partial.calibration_response).snr_db)
+    return snr_db_after
+
+
+def _budget_db(
+    correlator: Correlator, *, bound_db: float, shape_db: float, final_db: float
+) -> dict[str, float]:
+    """The SNR budget: the Cramér–Rao bound, and then what each cause adds to it, in dB. The terms
+    sum to `final_db`. `shape_db` is the SNR of the curve alone, calibrated on itself."""
+    snr_db_after = {"sampling": bound_db, "shape": shape_db}
+    if correlator.setup.errors or correlator.setup.noise:
+        snr_db_after |= _snr_after_each_error(correlator)
+    else:
+        snr_db_after["drift"] = final_db
+    changes_db = np.diff([0.0, *snr_db_after.values()]).tolist()
+    return dict(zip(snr_db_after, changes_db, strict=True))
 
 
 def nominal_hdr_db(correlator: Correlator) -> float:
-    """Of a chip without mismatch."""
+    """The HDR in dB of a chip without mismatch, with the calibration that all chips share."""
     scorer = replace(correlator.scorer(["design"]), cal_samples=None)
     hdr_db = scorer(nominal_chip_moments(correlator.model))["design"].hdr_db
     assert hdr_db is not None
     return float(hdr_db[0])
 
 
-def analysis_of(correlator: Correlator, with_cost: bool = False) -> Analysis:
-    """Its `cost` is measured on request, and whenever device noise is on."""
-    setup, circuit = correlator.setup, correlator.circuit
+def analysis_of(correlator: Correlator, *, with_cost: bool = False) -> Analysis:
+    """Analyse a correlator. Its costs are measured if `with_cost` is set or device noise is on."""
+    setup, model, circuit = correlator.setup, correlator.model, correlator.circuit
+    r = setup.grid.r
     cost = cost_of(correlator) if with_cost else None
-    grid, design = setup.grid, correlator.design_response
-    requirements.require_invertible(correlator)
+    require_invertible(correlator)
+    if setup.noise and cost is None:
+        cost = cost_of(correlator)
 
-    if setup.noise:
-        cost = cost or cost_of(correlator)
-    response, bound = correlator.response_as_read(noise=setup.noise), cramer_rao(grid.r, setup.n)
-    held = setup.accuracy(response, correlator.calibration_response)
-    departs = setup.errors or setup.noise or setup.operating != setup.design
-    own_db = setup.own_snr_db(design) if departs else float(held.snr_db)
-    steps = {"sampling": float(snr_db(bound)), "shape": own_db}
-    steps |= _steps(correlator) if setup.errors or setup.noise else {"drift": float(held.snr_db)}
+    response = correlator.response_as_read(noise=setup.noise)
+    accuracy = setup.accuracy(response, correlator.calibration_response)
+    final_db = float(accuracy.snr_db)
+    # Without drift, noise or an outside error, the calibration inverts just what the chip reads.
+    is_disturbed = bool(setup.errors or setup.noise or setup.operating != setup.design)
+    shape_db = setup.own_snr_db(correlator.design_response) if is_disturbed else final_db
+    bound_sigma = cramer_rao(r, setup.n)
+    bound_db = float(snr_db(bound_sigma))
+    budget_db = _budget_db(correlator, bound_db=bound_db, shape_db=shape_db, final_db=final_db)
 
-    (label, ideal), characteristic = (
-        correlator.model.ideal,
-        correlator.model.characteristic(noise=setup.noise),
-    )
-    interpolation_db = _interpolation_error_db(correlator, own_db)
-    notes = [*_caveats(correlator, held, interpolation_db), *(cost.warnings if cost else ())]
-    if setup.bandwidth and not cost:
-        notes.append("the bandwidth has no effect on the SNR without --noise")
-    here = response.at(grid.r)
+    ideal_label, ideal = model.ideal
+    characteristic = model.characteristic(noise=setup.noise)
+    interpolation_error_db = _interpolation_error_db(correlator, shape_db)
+    caveats = analysis_caveats(correlator, accuracy, interpolation_error_db)
+    if cost:
+        caveats += cost.warnings
+    elif setup.bandwidth:
+        text = "the bandwidth has no effect on the SNR without --noise"
+        caveats.append(Caveat("option-idle", text))
+
+    on_grid = response.at(r)
     return Analysis(
         provenance=provenance_of(correlator, SPELLING),
-        warnings=tuple(dict.fromkeys([*correlator.warnings, *notes])),
+        warnings=tuple(dict.fromkeys([*correlator.warnings, *caveats])),
         drift_advice=drift_advice(correlator),
         x=characteristic.curve.x,
         h=characteristic.curve.h,
         fitted_h=characteristic.fitted_h,
         fit=characteristic.fit,
-        r=grid.r,
-        g=here.g,
-        dg_dr=here.dg_dr,
-        var_f=here.var_f,
-        sigma=held.sigma,
-        bias=held.bias,
-        crb_sigma=bound,
-        ideal_label=label,
-        ideal_g=ideal.at(grid.r).g,
+        r=r,
+        g=on_grid.g,
+        dg_dr=on_grid.dg_dr,
+        var_f=on_grid.var_f,
+        sigma=accuracy.sigma,
+        bias=accuracy.bias,
+        crb_sigma=bound_sigma,
+        ideal_label=ideal_label,
+        ideal_g=ideal.at(r).g,
         ideal_sigma=setup.accuracy(ideal, ideal).sigma,
-        snr_db=float(held.snr_db),
-        crb_snr_db=steps["sampling"],
+        snr_db=final_db,
+        crb_snr_db=bound_db,
         ideal_snr_db=setup.own_snr_db(ideal),
-        recalibrated_snr_db=setup.own_snr_db(response) if departs else own_db,
-        interpolation_error_db=interpolation_db,
-        budget_db=dict(zip(steps, np.diff([0.0, *steps.values()]).tolist(), strict=True)),
+        recalibrated_snr_db=setup.own_snr_db(response) if is_disturbed else shape_db,
+        interpolation_error_db=interpolation_error_db,
+        budget_db=budget_db,
         transistors=circuit.transistors if circuit else (),
         cost=cost,
-        hdr_db=nominal_hdr_db(correlator) if departs else None,
+        hdr_db=nominal_hdr_db(correlator) if is_disturbed else None,
         passives=circuit.passives if circuit else (),
         left_out=circuit.left_out_of_area if circuit else (),
         ideal_gain=characteristic.ideal_gain,
         surface=characteristic.surface,
         nodes=characteristic.nodes,
-        model_error=correlator.model.trial_error,
+        model_error=model.trial_error,
     )
 
 

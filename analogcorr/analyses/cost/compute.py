@@ -18,24 +18,34 @@ from analogcorr.theory.baselines import baselines, constants, conversion_j
 SPELLING = CommandSpelling("cost", idle=COEFFICIENTS, shows_baselines=True)
 
 
+def _nominal_snr_db(correlator: Correlator) -> float:
+    """The SNR in dB without mismatch; NaN if g(R) cannot be inverted, which still has a cost."""
+    setup = correlator.setup
+    if math.isnan(setup.own_snr_db(correlator.design_response)):
+        return math.nan
+    response = correlator.response_as_read(noise=setup.noise)
+    return float(setup.accuracy(response, correlator.calibration_response).snr_db)
+
+
 def cost_of(correlator: Correlator) -> Cost:
-    """The costs of a correlator that is a circuit."""
-    setup, costs = correlator.setup, vars(require_circuit(correlator, "cost").costs)
-    given, bits = setup.baseline, setup.adc_bits or int(constants(setup.baseline)["bits"].value)
-    snr_db = setup.own_snr_db(correlator.design_response)
-    if not math.isnan(snr_db):
-        held = setup.accuracy(
-            correlator.response_as_read(noise=setup.noise), correlator.calibration_response
-        )
-        snr_db = float(held.snr_db)
+    """The costs of a correlator that has a circuit, beside those of the digital baselines."""
+    setup = correlator.setup
+    costs = require_circuit(correlator, "cost").costs
+    baseline_constants = constants(setup.baseline)
+    bits = setup.adc_bits or int(baseline_constants["bits"].value)
+    # The other readouts convert S₊ and S₋ separately.
+    conversions = 1 if setup.readout == "difference" else 2
+    snr_db = _nominal_snr_db(correlator)
     return Cost(
         provenance=provenance_of(correlator, SPELLING),
-        **costs,
+        **vars(costs),
         converter_bits=bits,
-        converter_j=conversion_j(bits, given) * (1 if setup.readout == "difference" else 2),
+        converter_j=conversion_j(bits, setup.baseline) * conversions,
         snr_db=snr_db,
-        baselines=baselines(setup.n, setup.grid.r, given),
-        constants={name: (c.value, c.source) for name, c in constants(given).items()},
+        baselines=baselines(setup.n, setup.grid.r, setup.baseline),
+        constants={
+            name: (constant.value, constant.source) for name, constant in baseline_constants.items()
+        },
     )
 
 

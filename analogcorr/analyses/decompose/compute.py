@@ -11,7 +11,7 @@ from analogcorr.correlators.provenance import provenance_of
 from analogcorr.correlators.requirements import require_curve
 from analogcorr.options import table
 from analogcorr.options.provenance import CommandSpelling, flags
-from analogcorr.options.setup import CAL_CONDITIONS, OUTSIDE_OPTIONS
+from analogcorr.options.setup import CAL_CONDITIONS, OUTSIDE_OPTIONS, Setup
 from analogcorr.options.signatures import takes_options
 from analogcorr.processes.process import COEFFICIENTS
 from analogcorr.results.result import raise_warnings
@@ -20,9 +20,18 @@ from analogcorr.theory.curves.unmixing import unmix
 
 SPELLING = CommandSpelling("decompose", idle=("seed", *COEFFICIENTS), python_only=("n", "r"))
 
-# x ± y has a standard deviation of up to 2·input_level; the fit reaches four of them.
+# The standard deviation of x ± y is at most this many input levels, which it reaches at R = ±1.
 _WIDEST_STD = 2.0
-_REACH = 4.0
+# The fit reaches out to this many of those standard deviations.
+_REACH_STDS = 4.0
+
+
+def _refuse_idle_options(setup: Setup) -> None:
+    """Refuse the options that have no effect on one nominal curve."""
+    calibrating = [*CAL_CONDITIONS, "recalibrate"]
+    refuse(setup.given, calibrating, "the curve is taken at corner, temp and vdd")
+    refuse(setup.given, ["lanes", "noise", "bandwidth"], "only the nominal curve is decomposed")
+    refuse(setup.given, OUTSIDE_OPTIONS, "decompose takes the curve alone")
 
 
 @takes_options(table.DECOMPOSE)
@@ -48,46 +57,41 @@ def decompose(target: Target, *, terms: int | None = None, **options: Any) -> De
     (array([1.]), array([1.5]))
     """
     correlator = open_correlator(target, options, table.DECOMPOSE.keywords)
-    setup = correlator.setup
-    refuse(
-        setup.given, [*CAL_CONDITIONS, "recalibrate"], "the curve is taken at corner, temp and vdd"
-    )
-    refuse(setup.given, ["lanes", "noise", "bandwidth"], "only the nominal curve is decomposed")
-    count = None if terms is None else table.DECOMPOSE["terms"].parse(terms)
-    refuse(correlator.setup.given, OUTSIDE_OPTIONS, "decompose takes the curve alone")
+    setup, r = correlator.setup, correlator.setup.grid.r
+    _refuse_idle_options(setup)
+    most_terms = None if terms is None else table.DECOMPOSE["terms"].parse(terms)
     with correlator.engine:
-        transfer, curve = (
-            require_curve(correlator, "decompose").h(setup.operating),
-            correlator.model.characteristic().curve,
-        )
-        response = correlator.model.response
-        origin = provenance_of(correlator, SPELLING, flags({"terms": count}))
+        model = require_curve(correlator, "decompose")
+        transfer, known_x = model.h(setup.operating), model.table(setup.operating).x
+        response = model.response
+        provenance = provenance_of(correlator, SPELLING, flags({"terms": most_terms}))
     std = _WIDEST_STD * setup.input_level
-    reach = min(_REACH * std, -curve.x[0], curve.x[-1])
+    reach = min(_REACH_STDS * std, -known_x[0], known_x[-1])
     if reach <= 0:
         raise InputError("the curve must cover both signs of x; check x_center")
-    parts = unmix(transfer, reach, std, count)
-    h, fitted = transfer(parts.x), Response.of(parts.shape, setup.grid)
-    residual = h - parts.offset - parts.gain * parts.shape(parts.x)
-    errors = {"residual": residual, "odd": parts.odd, "concave": parts.concave}
+
+    fit = unmix(transfer, reach, std, most_terms)
+    h, mixture_response = transfer(fit.x), Response.of(fit.shape, setup.grid)
+    residual = h - fit.offset - fit.gain * fit.shape(fit.x)
+    errors = {"residual": residual, "odd": fit.odd, "concave": fit.concave}
     result = Decomposition(
-        provenance=origin,
+        provenance=provenance,
         warnings=correlator.warnings,
-        weights=np.array(parts.shape.weights),
-        knots=np.array(parts.shape.knots),
-        gain=parts.gain,
-        offset=parts.offset,
-        x=parts.x,
+        weights=np.array(fit.shape.weights),
+        knots=np.array(fit.shape.knots),
+        gain=fit.gain,
+        offset=fit.offset,
+        x=fit.x,
         h=h,
         residual=residual,
-        odd=parts.odd,
-        concave=parts.concave,
-        rms_error={name: float(np.sqrt(parts.density @ e**2)) for name, e in errors.items()},
-        max_error={name: float(np.abs(e).max()) for name, e in errors.items()},
-        r=setup.grid.r,
-        g=response.at(setup.grid.r).g,
-        mixture_g=parts.gain * fitted.at(setup.grid.r).g,
+        odd=fit.odd,
+        concave=fit.concave,
+        rms_error={name: float(np.sqrt(fit.density @ error**2)) for name, error in errors.items()},
+        max_error={name: float(np.abs(error).max()) for name, error in errors.items()},
+        r=r,
+        g=response.at(r).g,
+        mixture_g=fit.gain * mixture_response.at(r).g,
         snr_db=setup.own_snr_db(response),
-        mixture_snr_db=setup.own_snr_db(fitted),
+        mixture_snr_db=setup.own_snr_db(mixture_response),
     )
     return raise_warnings(result)

@@ -1,4 +1,4 @@
-"""Drawing and judging the chips of a Monte-Carlo."""
+"""Drawing the chips of a Monte-Carlo, and gathering their figures into a result."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,141 +7,39 @@ from typing import Any
 import numpy as np
 
 from analogcorr.analyses.analyze.compute import analysis_of
+from analogcorr.analyses.analyze.result import Analysis
+from analogcorr.analyses.mismatch.caveats import monte_carlo_caveats
 from analogcorr.analyses.mismatch.result import Mismatch
-from analogcorr.analyses.mismatch.scores import evidence_of, reached_db
+from analogcorr.analyses.mismatch.scores import reached_db
+from analogcorr.analyses.mismatch.verdict import with_verdict
 from analogcorr.common.arrays import Array
 from analogcorr.common.errors import refuse
 from analogcorr.correlators.correlator import Correlator
-from analogcorr.correlators.descriptions import MODEL_TOLERANCE
 from analogcorr.correlators.drift import drift_advice
 from analogcorr.correlators.kinds import Target, open_correlator
 from analogcorr.correlators.monte_carlo import check_monte_carlo, monte_carlo
 from analogcorr.correlators.provenance import provenance_of
 from analogcorr.options import table
 from analogcorr.options.provenance import CommandSpelling, flags
-from analogcorr.options.setup import Setup
 from analogcorr.options.signatures import takes_options
 from analogcorr.results.result import raise_warnings
 from analogcorr.theory.calibration.estimators import LEVELS
 from analogcorr.theory.curves.curve import Curve
 from analogcorr.theory.detection.task import Task
-from analogcorr.variation.chips import HDR_TOLERANCE_DB, TOLERANCE_DB, Chips, trained
-from analogcorr.variation.far_tail import ChipSpace, far_tail
-from analogcorr.variation.population import Population
-from analogcorr.variation.scoring import ChipScorer
-from analogcorr.variation.spec import NOT_SHOWN, Loss, Spec, Verdict, parse_spec
-from analogcorr.variation.surrogate import Surrogate
-from analogcorr.variation.verdicts import verdict_from, verdict_on
+from analogcorr.variation.chips import Chips
+from analogcorr.variation.spec import Loss, Spec, parse_spec
 from analogcorr.variation.yields import PERCENTILES
 
 SPELLING = CommandSpelling("mismatch", shows_baselines=True)
 
 _NO_SPEC = Spec()
-# Without a required yield, a spec that fewer chips than this reach counts as missed.
+# For the advice on drift, a spec without a yield is missed if a smaller share reaches it.
 _USUAL_YIELD = 0.95
 
-# Plain chips do as well as the far tail if they are this many, with so many in the allowed tail.
-_MANY_CHIPS, _TAIL_CHIPS = 16_000, 100
 
-
-def chip_space(
-    correlator: Correlator,
-    scorer: ChipScorer,
-    spec: Spec,
-    population: Population,
-    model: Surrogate | None = None,
-) -> ChipSpace:
-    """Where the far tail of a correlator is searched, at its own calibration level."""
-    setup = correlator.setup
-    if model is None:
-        found = trained(population, scorer, setup.lanes)
-        assert found is not None
-        model = found.model
-    own = replace(scorer, levels=(setup.calibration,), with_hdr=spec.hdr is not None)
-    return ChipSpace(population, model, own, setup.lanes, spec)
-
-
-def _judged(result: Mismatch, setup: Setup, unmismatched: str, spec: Spec) -> Verdict:
-    level, remedy = result.calibration, ""
-    evidence = evidence_of(result, level, spec)
-    if result.method == "resampled":
-        remedy = "measure more cells"
-    elif result.method == "surrogate":
-        own = max(evidence.error_db, evidence.tail_error_db)
-        remedy = (
-            "use --exact" if own > 2**0.5 * result.sweep_error_db or result.unknown_chips else ""
-        )
-    verdict = verdict_on(
-        evidence, spec, level, unmismatched=unmismatched, most_chips=setup.most_chips, remedy=remedy
-    )
-    if spec.yield_ and (miss := result.nominal.model_error or 0.0) > MODEL_TOLERANCE:
-        reason = f"the model misses its trial by {miss:.1%} of span, and no number of chips helps"
-        return replace(verdict, modelled=False, reason=reason, chips_needed=None)
-    return verdict
-
-
-def _needs_far_tail(verdict: Verdict, setup: Setup) -> bool:
-    """Whether the chips are too few to tell."""
-    if verdict.state != NOT_SHOWN or setup.exact or verdict.required is None:
-        return False
-    return setup.chips < max(_MANY_CHIPS, _TAIL_CHIPS / (1 - verdict.required))
-
-
-def _by_level(counts: dict[str, int]) -> str:
-    return ", ".join(f"{count:,} at {level}" for level, count in counts.items() if count)
-
-
-def _caveats(found: Chips, hdr_level: str | None) -> list[str]:
-    population = found.population
-    notes: list[str] = list(population.variables[0].notes) if population else []
-    of_hdr = found.uncertainty_db.hdr
-    level, largest = max(found.uncertainty_db.snr.items(), key=lambda pair: pair[1])
-    if found.method == "resampled":
-        notes.append(
-            f"the chips are built from a small sample of traces, which leaves a standard error of "
-            f"up to {largest:.2f} dB in a percentile ({level} level); cells worse than any in the "
-            "file are not represented"
-        )
-    elif largest > TOLERANCE_DB:
-        notes.append(
-            f"the surrogate leaves a standard error of {largest:.2f} dB at the {level} level; "
-            "--exact removes it"
-        )
-    if found.method == "surrogate" and hdr_level and of_hdr[hdr_level] > HDR_TOLERANCE_DB:
-        notes.append(
-            f"the surrogate leaves a standard error of {of_hdr[hdr_level]:.2f} dB in the HDR; "
-            "--exact removes it"
-        )
-    if population and population.failures:
-        first = population.failures[0]
-        effect = (
-            "their chips count as failing"
-            if found.method == "exact"
-            else "the surrogate rests on the others and may be optimistic"
-        )
-        notes.append(
-            f"{len(population.failures)} of {population.runs} runs failed, and {effect}. The "
-            f"first was {first.run}: {first.reason} (deck: {first.deck})"
-        )
-    lost = {
-        level: int(np.isnan(snr).sum()) - found.unknown.get(level, 0)
-        for level, snr in found.snr_db.items()
-    }
-    if any(lost.values()):
-        notes.append(
-            "chips without an SNR, because a run failed or their g(R) is not monotonic, rank last: "
-            + _by_level(lost)
-        )
-    if found.unknown:
-        notes.append(
-            "the surrogate gives no SNR for more chips than could be simulated, so these are "
-            f"unknown: {_by_level(found.unknown)}. They rank last, and count both ways in a "
-            "yield's interval; --exact simulates them"
-        )
-    return notes
-
-
-def _band(rows: Array, width: int) -> Array:
+def _percentile_band(rows: Array, width: int) -> Array:
+    """The usual percentiles of each of the `width` columns, shape (len(PERCENTILES), width). Rows
+    that hold a NaN are left out, and the band is NaN if none is left."""
     rows = rows[np.isfinite(rows).all(axis=1)]
     if not len(rows):
         return np.full((len(PERCENTILES), width), np.nan)
@@ -149,21 +47,61 @@ def _band(rows: Array, width: int) -> Array:
 
 
 def nominal_loss_db(correlator: Correlator, loss: Loss) -> float:
-    """Without mismatch, and with a threshold of its own. Its imports wait until one is needed."""
+    """The loss of detection in dB, for a correlator without mismatch and with its own threshold."""
+    # Detection is slow to import, and few runs need it.
     from analogcorr.correlators.detection.detector import detector_of
 
     return detector_of(correlator, loss.task).loss_db
 
 
-def _with_losses(result: Mismatch, correlator: Correlator, task: Task, found: Chips) -> Mismatch:
+def _with_losses(result: Mismatch, correlator: Correlator, task: Task, chips: Chips) -> Mismatch:
+    """The result with each chip's loss at a task of detection."""
     from analogcorr.correlators.detection.detector import chip_losses
 
-    losses = chip_losses(correlator, task, result.chips, found.population, found.model)
+    losses = chip_losses(correlator, task, result.chips, chips.population, chips.model)
     return replace(
         result,
         loss_db={level: losses.at(level) for level in result.snr_db},
         loss_uncertainty_db=losses.error_db,
         nominal_loss_db=losses.nominal_db,
+    )
+
+
+def _result_of_chips(
+    correlator: Correlator, spec: Spec, nominal: Analysis, chips: Chips
+) -> Mismatch:
+    """The chips' figures as a result that has no verdict, warnings or count of runs yet."""
+    population = chips.population
+    if not chips.h.size:
+        cells = Curve(nominal.x, nominal.curve(nominal.x)[None])
+    elif population:
+        cells = population.curves(chips.h)
+    else:
+        cells = Curve(nominal.x, chips.h)
+    return Mismatch(
+        provenance=provenance_of(correlator, SPELLING, flags(spec.flags), chips=True),
+        nominal=nominal,
+        method=chips.method,
+        calibration=correlator.setup.calibration,
+        snr_db=chips.snr_db,
+        hdr_db=chips.hdr_db,
+        uncertainty_db=chips.uncertainty_db.snr,
+        tail_uncertainty_db=chips.tail_error_db.snr,
+        chip_error_db=chips.chip_error_db.snr,
+        hdr_uncertainty_db=dict.fromkeys(chips.hdr_db, 0.0) | chips.uncertainty_db.hdr,
+        hdr_tail_uncertainty_db=chips.tail_error_db.hdr,
+        simulated_chips=chips.simulated,
+        unknown_chips=chips.unknown,
+        traces=chips.traces,
+        sweep_error_db=chips.sweep_error_db,
+        held_out_error=chips.held_out_error,
+        error_band={
+            level: _percentile_band(errors, len(nominal.r)) for level, errors in chips.error.items()
+        },
+        band_x=cells.x,
+        band_h=_percentile_band(cells.h, len(cells.x)),
+        sensitivity=chips.sensitivity,
+        unvaried=population.variables[0].unvaried if population else (),
     )
 
 
@@ -173,65 +111,41 @@ def mismatch_of(
     *,
     with_cost: bool = False,
     levels: Sequence[str] = LEVELS,
-    far: bool | None = None,
+    search_far_tail: bool | None = None,
 ) -> Mismatch:
-    """The Monte-Carlo, judged against a spec if there is one. `far` says whether to search the far
-    tail; by default that is done if the chips cannot resolve the yield."""
+    """Run a correlator's Monte-Carlo, and give a verdict if there is a spec.
+
+    with_cost: whether the nominal analysis includes the costs.
+    levels: the calibration levels at which chips are scored.
+    search_far_tail: whether to search it; by default only if the chips cannot resolve the yield.
+    """
     setup = correlator.setup
     check_monte_carlo(correlator)
     if spec.loss:
         refuse(setup.given, ["exact"], "a loss is judged on the surrogate, which `detect` checks")
-    nominal = analysis_of(correlator, with_cost)
+    nominal = analysis_of(correlator, with_cost=with_cost)
     scorer = correlator.scorer(levels, hdr_spec=spec.hdr is not None)
-    found = monte_carlo(correlator, scorer)
-    population, level = found.population, setup.calibration
-    cells = Curve(nominal.x, found.h)
-    if population and found.h.size:
-        cells = population.curves(found.h)
-    result = Mismatch(
-        provenance=provenance_of(correlator, SPELLING, flags(spec.flags), chips=True),
-        nominal=nominal,
-        method=found.method,
-        calibration=level,
-        snr_db=found.snr_db,
-        hdr_db=found.hdr_db,
-        uncertainty_db=found.uncertainty_db.snr,
-        tail_uncertainty_db=found.tail_error_db.snr,
-        chip_error_db=found.chip_error_db.snr,
-        hdr_uncertainty_db=dict.fromkeys(found.hdr_db, 0.0) | found.uncertainty_db.hdr,
-        hdr_tail_uncertainty_db=found.tail_error_db.hdr,
-        simulated_chips=found.simulated,
-        unknown_chips=found.unknown,
-        traces=found.traces,
-        sweep_error_db=found.sweep_error_db,
-        held_out_error=found.held_out_error,
-        error_band={name: _band(rows, len(nominal.r)) for name, rows in found.error.items()},
-        band_x=cells.x,
-        band_h=_band(cells.h if cells.h.size else nominal.curve(cells.x)[None], len(cells.x)),
-        sensitivity=found.sensitivity,
-        unvaried=population.variables[0].unvaried if population else (),
-    )
+    chips = monte_carlo(correlator, scorer)
+    result = _result_of_chips(correlator, spec, nominal, chips)
     if spec.loss:
-        result, far = _with_losses(result, correlator, spec.loss.task, found), False
-    verdict, tail = _judged(result, setup, found.alike, spec) if spec else None, None
-    searchable = population and not (found.alike or population.failures)
-    if far is None:
-        far = verdict is not None and _needs_far_tail(verdict, setup)
-    if verdict and verdict.modelled and population and searchable and far:
-        space = chip_space(correlator, scorer, spec, population, found.model)
-        tail = far_tail(space, 1 - (spec.yield_ or 0.5), evidence_of(result, level, spec).error_db)
-        verdict = verdict_from(tail, verdict)
-    notes = _caveats(found, scorer.hdr_level)
-    reached = reached_db(result, 1 - (spec.yield_ or _USUAL_YIELD), Spec(spec.snr), level)
+        result = _with_losses(result, correlator, spec.loss.task, chips)
+    failing_share = 1 - (spec.yield_ or _USUAL_YIELD)
+    reached_snr_db = reached_db(result, failing_share, Spec(spec.snr), setup.calibration)
+    if spec:
+        result = with_verdict(
+            result, correlator, chips, scorer, spec, search_far_tail=search_far_tail
+        )
+
+    # The far tail may have run more simulations, so they are counted last.
+    population = chips.population
+    caveats = monte_carlo_caveats(chips, scorer.hdr_level)
     return replace(
         result,
-        warnings=tuple(dict.fromkeys([*nominal.warnings, *correlator.warnings, *notes])),
-        drift_advice=drift_advice(correlator, level, spec, reached),
+        warnings=tuple(dict.fromkeys([*nominal.warnings, *correlator.warnings, *caveats])),
+        drift_advice=drift_advice(correlator, setup.calibration, spec, reached_snr_db),
         spice_runs=population.runs if population else 0,
         retried_runs=population.retried if population else 0,
         failures=tuple(population.failures) if population else (),
-        verdict=verdict,
-        far_tail=tail,
     )
 
 

@@ -15,40 +15,57 @@ if TYPE_CHECKING:
 
 
 def spec_of(result: Mismatch) -> Spec:
-    """That of its verdict; an empty one without."""
+    """The spec that a result was held to; an empty one if it has no verdict."""
     return result.verdict.spec if result.verdict else Spec()
 
 
 def scores_of(result: Mismatch, level: str, spec: Spec | None = None) -> Array:
-    """Each chip's figure against a spec, by default its own."""
-    spec = spec_of(result) if spec is None else spec
-    others = result.hdr_db.get(level), result.loss_db.get(level, np.nan)
-    return np.asarray(spec.score(result.snr_db[level], *others))
+    """Each chip's score in dB at a calibration level, against a spec or by default the result's."""
+    if spec is None:
+        spec = spec_of(result)
+    hdr_db, loss_db = result.hdr_db.get(level), result.loss_db.get(level, np.nan)
+    return np.asarray(spec.score(result.snr_db[level], hdr_db, loss_db))
+
+
+def _figures_with_spec(spec: Spec) -> tuple[bool, bool]:
+    """Whether a spec limits the SNR, and whether it limits the HDR."""
+    return spec.snr is not None, spec.hdr is not None
 
 
 def reached_db(result: Mismatch, failing: float, spec: Spec, level: str) -> float:
-    """The score against a spec that all but the share `failing` of chips reach."""
-    own, tail = spec_of(result), result.far_tail
-    alike = (spec.snr is None, spec.hdr is None) == (own.snr is None, own.hdr is None)
-    if tail and alike and level == result.calibration:
-        return tail.reached_db(failing)
+    """The score in dB against a spec that all but the share `failing` of chips reach.
+
+    It comes from the far tail if that was searched for the same figures at the same level.
+    """
+    same_figures = _figures_with_spec(spec) == _figures_with_spec(spec_of(result))
+    if result.far_tail and same_figures and level == result.calibration:
+        return result.far_tail.reached_db(failing)
     return float(percentiles(scores_of(result, level, spec), 100 * failing))
 
 
 def evidence_of(result: Mismatch, level: str, spec: Spec) -> Evidence:
-    """What a Monte-Carlo says about yield at one level.
+    """The chips' scores at one calibration level, with the errors that blur their yield."""
+    # The standard errors of each figure in the spec: in a usual percentile, and in the tail.
+    errors_db, tail_errors_db = [], []
+    if spec.figure == "SNR":
+        errors_db.append(result.uncertainty_db.get(level, 0.0))
+        tail_errors_db.append(result.tail_uncertainty_db.get(level, 0.0))
+    if spec.hdr is not None:
+        errors_db.append(result.hdr_uncertainty_db.get(level, 0.0))
+        tail_errors_db.append(result.hdr_tail_uncertainty_db.get(level, 0.0))
+    if spec.loss is not None:
+        errors_db.append(result.loss_uncertainty_db)
+        tail_errors_db.append(result.loss_uncertainty_db)
 
-    T traces make T/2 independent chips of one lane, however often they are drawn. With more
-    lanes a chip depends less on any rare cell that the file lacks, so they count for more.
-    """
-    errors = [(result.uncertainty_db, result.tail_uncertainty_db)] * (spec.figure == "SNR")
-    errors += [(result.hdr_uncertainty_db, result.hdr_tail_uncertainty_db)] * (spec.hdr is not None)
-    errors += [({level: result.loss_uncertainty_db},) * 2] * (spec.loss is not None)
-    usual, tail = (max(each.get(level, 0.0) for each in kind) for kind in zip(*errors, strict=True))
+    # T measured traces make T/2 independent chips of one lane, however often they are drawn. With
+    # more lanes a chip depends less on any rare cell that the file lacks, so they count for more.
+    independent_chips = np.inf
+    if result.traces:
+        independent_chips = result.traces * result.provenance.settings["lanes"] / 2
     return Evidence(
         scores_of(result, level, spec),
-        float(np.hypot(usual, result.sweep_error_db)),
-        float(np.hypot(tail, result.sweep_error_db)),
+        float(np.hypot(max(errors_db), result.sweep_error_db)),
+        float(np.hypot(max(tail_errors_db), result.sweep_error_db)),
         result.unknown_chips.get(level, 0),
-        result.traces * result.provenance.settings["lanes"] / 2 or np.inf,
+        independent_chips,
     )

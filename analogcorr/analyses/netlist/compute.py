@@ -4,6 +4,7 @@ from typing import Any
 
 from analogcorr.common.caveats import warn
 from analogcorr.common.errors import InputError, refuse
+from analogcorr.common.spelling import option
 from analogcorr.correlators.kinds import Target, open_correlator
 from analogcorr.correlators.requirements import require_circuit
 from analogcorr.options import table
@@ -37,10 +38,10 @@ def netlist(
     correlator = open_correlator(target, options, table.NETLIST.keywords)
     refuse(correlator.setup.given, OUTSIDE_OPTIONS, "a deck holds one cell alone")
     if chip is None and cell is not None:
-        raise InputError("a cell's index needs the chip that it belongs to; add --chip")
+        raise InputError(f"a cell's index needs the chip that it belongs to; add {option('chip')}")
     index = None if chip is None else correlator.setup.chip_index(chip)
     with correlator.engine:
-        deck, notes = require_circuit(correlator, "netlist").deck(index, cell or 0)
-    for note in notes:
-        warn(note, stacklevel=2)
+        deck, caveats = require_circuit(correlator, "netlist").deck(index, cell or 0)
+    for caveat in caveats:
+        warn(caveat, stacklevel=2)
     return deck

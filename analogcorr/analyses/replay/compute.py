@@ -1,12 +1,12 @@
 """Simulating every cell of one chip."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from analogcorr.analyses.analyze.compute import analysis_of
-from analogcorr.analyses.mismatch.compute import chip_space
 from analogcorr.analyses.mismatch.result import LIKELIEST
+from analogcorr.analyses.mismatch.verdict import chip_space
 from analogcorr.analyses.replay.result import Chip
 from analogcorr.common.arrays import Array
 from analogcorr.common.errors import InputError, refuse
@@ -27,24 +27,45 @@ from analogcorr.variation.spec import Spec, parse_spec
 SPELLING = CommandSpelling("replay", idle=("chips", "exact"))
 
 
-def _likeliest(correlator: Correlator, spec: Spec) -> tuple[OneChip, Array | None, float]:
-    """The chip, the noise that it learns its calibration with, and its distance in σ."""
+# The index that a result has for the likeliest failure, which is none of a seed's chips.
+_NO_INDEX = -1
+
+
+class _ChosenChip(NamedTuple):
+    """The chip to report on.
+
+    learning_noise: the noise with which it learns its calibration; None for that of the seed.
+    sigmas: for the likeliest failure, its distance from the nominal chip in standard deviations.
+    """
+
+    cells: OneChip
+    learning_noise: Array | None = None
+    sigmas: float | None = None
+
+
+def _likeliest_failure(correlator: Correlator, spec: Spec) -> _ChosenChip:
+    """Find and simulate the chip nearest to the nominal one that just fails the spec."""
     if not spec:
-        raise InputError("the likeliest failure needs the spec that it fails; add --snr or --hdr")
+        raise InputError(
+            "the likeliest failure needs the spec that it fails; "
+            f"add {option('snr')} or {option('hdr')}"
+        )
+    # This refuses a chip with too many lanes to be simulated cell by cell.
     correlator.setup.chip_index(0)
     population = require_simulated_chips(correlator, option("chip", LIKELIEST)).population()
     if not population.mismatched:
         raise InputError(f"no mismatch moves {correlator.name}, so it has no likeliest failure")
-    space = chip_space(
-        correlator, correlator.scorer(LEVELS, hdr_spec=spec.hdr is not None), spec, population
-    )
-    if (point := space.likeliest()) is None:
+    scorer = correlator.scorer(LEVELS, hdr_spec=spec.hdr is not None)
+    space = chip_space(correlator, scorer, spec, population)
+    point = space.likeliest()
+    if point is None:
         raise InputError(
             f"no chip of {correlator.name} lies just short of {spec}: either the typical one fails "
             "too, or none within 12σ does; `mismatch` shows which"
         )
-    cells, moments, learning = space.simulate(point[None])
-    return OneChip(population.curves(cells.h), moments), learning, float(np.linalg.norm(point))
+    cells, moments, learning_noise = space.simulate(point[None])
+    chip = OneChip(population.curves(cells.h), moments)
+    return _ChosenChip(chip, learning_noise, float(np.linalg.norm(point)))
 
 
 @takes_options(table.REPLAY)
@@ -74,22 +95,23 @@ def replay(
     >>> round(chip.snr_db["offset"], 1)
     24.4
     """
-    correlator, spec = (
-        open_correlator(target, options, table.REPLAY.keywords),
-        parse_spec(snr, None, hdr),
-    )
-    setup, sought = correlator.setup, str(chip).lower() == LIKELIEST
-    index, learning, sigmas = -1 if sought else setup.chip_index(chip), None, None
-    if not sought:
-        refuse(spec.flags, spec.flags, f"only --chip {LIKELIEST} depends on a spec")
+    correlator = open_correlator(target, options, table.REPLAY.keywords)
+    setup, spec = correlator.setup, parse_spec(snr, None, hdr)
+    wants_likeliest = str(chip).lower() == LIKELIEST
+    if wants_likeliest:
+        index = _NO_INDEX
+    else:
+        index = setup.chip_index(chip)
+        refuse(spec.flags, spec.flags, f"only {option('chip', LIKELIEST)} depends on a spec")
     with correlator.engine:
         nominal = analysis_of(correlator)
-        if sought:
-            cells, learning, sigmas = _likeliest(correlator, spec)
+        if wants_likeliest:
+            chosen = _likeliest_failure(correlator, spec)
         else:
-            cells = require_chips(correlator).chip(index)
-        curves, found = cells.curves, correlator.scorer()(cells.moments, index, learning)
-        arguments = flags(spec.flags | {"chip": LIKELIEST if sought else index})
+            chosen = _ChosenChip(require_chips(correlator).chip(index))
+        by_level = correlator.scorer()(chosen.cells.moments, index, chosen.learning_noise)
+        curves = chosen.cells.curves
+        arguments = flags(spec.flags | {"chip": LIKELIEST if wants_likeliest else index})
         result = Chip(
             provenance=provenance_of(correlator, SPELLING, arguments, chips=True),
             warnings=nominal.warnings,
@@ -99,10 +121,14 @@ def replay(
             calibration=setup.calibration,
             x=curves.x,
             h=curves.h.reshape(-1, setup.lanes, len(curves.x)),
-            snr_db={level: float(accuracy.snr_db[0]) for level, accuracy in found.items()},
-            bias={level: accuracy.bias[0] for level, accuracy in found.items()},
-            sigma={level: accuracy.sigma[0] for level, accuracy in found.items()},
-            hdr_db={k: float(a.hdr_db[0]) for k, a in found.items() if a.hdr_db is not None},
-            sigmas=sigmas,
+            snr_db={level: float(accuracy.snr_db[0]) for level, accuracy in by_level.items()},
+            bias={level: accuracy.bias[0] for level, accuracy in by_level.items()},
+            sigma={level: accuracy.sigma[0] for level, accuracy in by_level.items()},
+            hdr_db={
+                level: float(accuracy.hdr_db[0])
+                for level, accuracy in by_level.items()
+                if accuracy.hdr_db is not None
+            },
+            sigmas=chosen.sigmas,
         )
     return raise_warnings(result)

@@ -13,7 +13,8 @@ from analogcorr.analyses.analyze.compute import analysis_of
 from analogcorr.analyses.mismatch.compute import mismatch_of, nominal_loss_db
 from analogcorr.analyses.run.result import Entry, Study
 from analogcorr.analyses.run.study_file import CellTable, StudyTable
-from analogcorr.analyses.size.compute import SizingPlan, condition_of
+from analogcorr.analyses.size.compute import condition_of, sizing_of
+from analogcorr.analyses.size.plan import SizingPlan
 from analogcorr.analyses.sweep.compute import SweepPlan
 from analogcorr.analyses.sweep.points import Point, sweep_check
 from analogcorr.analyses.tolerance.compute import tolerance_of
@@ -101,7 +102,10 @@ class _Plan:
             sizing = SizingPlan.of(free, spec, size.minimize, size.vary, size.over, limits)
         if cell.sweep is not None:
             sweep = SweepPlan(
-                Axes.of(correlator, cell.sweep), with_cost, spec, far=False if sizing else None
+                Axes.of(correlator, cell.sweep),
+                spec,
+                with_cost=with_cost,
+                search_far_tail=False if sizing else None,
             )
         return cls(
             cell.name or readable(correlator.name),
@@ -175,7 +179,7 @@ class _Plan:
         entry, correlator = Entry(self.name), self.correlator
         try:
             if self.sizing:
-                sizing = self.sizing.run()
+                sizing = sizing_of(self.sizing)
                 entry = replace(entry, sizing=sizing)
                 correlator = correlator.changed({k: sizing.parameters[k] for k in sizing.bounds})
             if correlator.setup.wants_chips(self.spec.yield_):
@@ -183,12 +187,14 @@ class _Plan:
                 far = False if self._is_confirmed(entry) else None
                 entry = replace(
                     entry,
-                    mismatch=mismatch_of(correlator, self.spec, with_cost=self.with_cost, far=far),
+                    mismatch=mismatch_of(
+                        correlator, self.spec, with_cost=self.with_cost, search_far_tail=far
+                    ),
                 )
             analysis = (
                 entry.mismatch.nominal
                 if entry.mismatch
-                else analysis_of(correlator, self.with_cost)
+                else analysis_of(correlator, with_cost=self.with_cost)
             )
             power = correlator.circuit.power_w if correlator.circuit else None
             entry = replace(entry, analysis=analysis, cost=analysis.cost, power_w=power)

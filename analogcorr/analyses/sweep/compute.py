@@ -1,21 +1,19 @@
 """Running the points of a sweep."""
 
-import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
 
-from analogcorr.analyses.analyze.compute import analysis_of
-from analogcorr.analyses.mismatch.compute import mismatch_of, nominal_loss_db
-from analogcorr.analyses.mismatch.scores import reached_db
-from analogcorr.analyses.sweep.points import Point, grouped_warnings, label_of, nominal_score
+from analogcorr.analyses.sweep.measuring import nominal_point, point_with_chips
+from analogcorr.analyses.sweep.points import Point, grouped_warnings, label_of
 from analogcorr.analyses.sweep.result import Sweep
-from analogcorr.common.errors import InputError, SimulationError
+from analogcorr.common.caveats import Caveat
+from analogcorr.common.errors import AnalogCorrError, InputError, SimulationError
 from analogcorr.common.progress import progress_bar
+from analogcorr.common.spelling import spelled
 from analogcorr.correlators.axes import Axes, Value
-from analogcorr.correlators.drift import drift_advice
 from analogcorr.correlators.kinds import Target, correlator_of
 from analogcorr.correlators.monte_carlo import check_monte_carlo
 from analogcorr.correlators.provenance import provenance_of
@@ -27,136 +25,107 @@ from analogcorr.options.provenance import CommandSpelling, as_typed, flags
 from analogcorr.options.setup import PARAMETER_PREFIX, prepare
 from analogcorr.options.signatures import takes_options
 from analogcorr.results.result import raise_warnings
-from analogcorr.theory.calibration.hdr import MOST_DB
 from analogcorr.variation.spec import Spec, parse_spec
 
 SPELLING = CommandSpelling("sweep")
 
-# If this many points from all over the grid fail, the rest are not tried.
+# This many points from all over the grid run first. If they all fail, the rest are not tried.
 _PROBES = 8
+# The sweep itself lists at most this many warnings; its points keep all of theirs.
 _LISTED_WARNINGS = 8
-_COST_METRICS = ("settling_s", "sample_rate_hz", "energy_j", "noise_rms", "tops_per_w")
 
 
 @dataclass(frozen=True, eq=False)
 class SweepPlan:
-    """A sweep that has been checked and not yet run."""
+    """A sweep that has been checked and not yet run.
+
+    with_cost: whether each point's settling time, energy and noise are measured.
+    search_far_tail: whether each point's far tail is searched; None for only where it is needed.
+    """
 
     axes: Axes
-    cost: bool
     spec: Spec
-    far: bool | None = None
+    _: KW_ONLY
+    with_cost: bool
+    search_far_tail: bool | None = None
 
     def __post_init__(self) -> None:
         if not self.axes.values:
-            raise InputError("there is nothing to sweep; give values like -p gamma=0.5,1,2")
-        if self.cost:
+            example = spelled(command_line="-p gamma=0.5,1,2", python="{'gamma': [0.5, 1, 2]}")
+            raise InputError(f"there is nothing to sweep; give values like {example}")
+        if self.with_cost:
             require_circuit(self.axes.base, "cost")
-        for pick in (0, -1):
-            end = self.axes.at({k: v[pick] for k, v in self.axes.values.items()})
+        # Options that suit no point are refused here, at the grid's two ends, before any run.
+        for end in (0, -1):
+            correlator = self.axes.at({name: row[end] for name, row in self.axes.values.items()})
             if self.with_chips:
-                check_monte_carlo(end)
+                check_monte_carlo(correlator)
 
     @property
     def with_chips(self) -> bool:
+        """Whether each point has a Monte-Carlo."""
         return self.axes.base.setup.wants_chips(self.spec.yield_)
 
-    def _measure(self, point: dict[str, Value]) -> Point:
-        correlator, cost, spec = self.axes.at(point), self.cost, self.spec
-        chips = None
-        if self.with_chips:
-            chips = mismatch_of(correlator, spec, with_cost=cost, far=self.far)
-        nominal = chips.nominal if chips else analysis_of(correlator, cost)
-        names = ("snr_db", "recalibrated_snr_db", "ideal_snr_db", "crb_snr_db")
-        metrics = {name: getattr(nominal, name) for name in names}
-        fit = nominal.fit
-        metrics["fit_parameter"] = math.nan if fit.parameter is None else fit.parameter
-        metrics |= {"fit_gain": fit.gain, "fit_max_error": fit.max_error}
-        if correlator.circuit:
-            metrics |= {
-                "area_um2": nominal.area_um2 or math.nan,
-                "power_w": correlator.circuit.power_w,
-            }
-        if nominal.cost:
-            metrics |= {name: getattr(nominal.cost, name) for name in _COST_METRICS}
-        if spec.hdr is not None or nominal.hdr_db is not None:
-            metrics["hdr_db"] = MOST_DB if nominal.hdr_db is None else nominal.hdr_db
-        if spec.loss:
-            known = chips.nominal_loss_db if chips else None
-            metrics["loss_db"] = nominal_loss_db(correlator, spec.loss) if known is None else known
-        met = bool(nominal_score(spec, metrics) >= spec.threshold) if spec else None
-        if chips is None:
-            return Point(
-                point,
-                metrics,
-                met=met,
-                warnings=nominal.warnings,
-                fit_shape=fit.shape,
-                drift_advice=drift_advice(correlator, spec=spec) if spec else nominal.drift_advice,
-            )
-        levels = {
-            level: chips.percentiles(level)
-            | {"uncertainty_db": uncertainty, "chip_error_db": chips.chip_error_db.get(level, 0.0)}
-            | {f"hdr_{key}": value for key, value in chips.hdr_percentiles(level).items()}
-            | {f"loss_{k}": v for k, v in chips.loss_percentiles(level).items() if spec.loss}
-            | ({"tail": reached_db(chips, 1 - spec.yield_, spec, level)} if spec.yield_ else {})
-            for level, uncertainty in chips.uncertainty_db.items()
-        }
-        verdict, failure = chips.verdict, next(iter(chips.failures), None)
-        met = verdict.met if verdict and spec.yield_ else None
-        achieved = verdict.achieved if verdict else None
-        return Point(
-            point,
-            metrics,
-            levels,
-            achieved,
-            met,
-            failure,
-            chips.warnings,
-            verdict,
-            fit.shape,
-            chips.drift_advice,
+    def _measure(self, parameters: dict[str, Value]) -> Point:
+        correlator = self.axes.at(parameters)
+        if not self.with_chips:
+            return nominal_point(parameters, correlator, self.spec, with_cost=self.with_cost)
+        return point_with_chips(
+            parameters,
+            correlator,
+            self.spec,
+            with_cost=self.with_cost,
+            search_far_tail=self.search_far_tail,
         )
 
     def _arguments(self) -> list[str]:
+        """The words of the command line that give the swept values and the spec."""
+        # On the command line only a list makes a sweep, and a repeated value counts once. So a
+        # sweep of one point writes each of its values twice.
+        is_one_point = all(len(values) == 1 for values in self.axes.values.values())
         words = []
-        # On the command line only a list makes a sweep, and a repeated value counts once.
-        repeats = 1 if any(len(values) > 1 for values in self.axes.values.values()) else 2
-        for name, once in self.axes.values.items():
-            values = once * repeats
-            own = ["-p", f"{name.removeprefix(PARAMETER_PREFIX)}={as_typed(values)}"]
-            words += flags({name: values}) if name in self.axes.options else own
-        return words + flags({"cost": self.cost, **self.spec.flags})
+        for name, values in self.axes.values.items():
+            written = values * 2 if is_one_point else values
+            if name in self.axes.options:
+                words += flags({name: written})
+            else:
+                words += ["-p", f"{name.removeprefix(PARAMETER_PREFIX)}={as_typed(written)}"]
+        return words + flags({"cost": self.with_cost, **self.spec.flags})
 
-    def run(self) -> Sweep:
-        """Run every point. One that fails is recorded, and the rest go on."""
-        base, grid, errors = self.axes.base, self.axes.points(), []
-        engine = base.engine
+    def _measure_all(self) -> tuple[Point, ...]:
+        """Every point of the grid, in its order. One that fails is recorded, and the rest go on."""
+        grid, engine = self.axes.points(), self.axes.base.engine
+        errors: list[AnalogCorrError] = []
 
         def attempt(index: int) -> Point:
             try:
                 return self._measure(grid[index])
             except (SimulationError, InputError) as error:
-                errors.append(type(error))
+                errors.append(error.with_traceback(None))
                 return Point(grid[index], failure=Failure.of(label_of(grid[index]), error))
 
         # The probes are scattered, since a whole edge of a grid often fails while the rest works.
         scattered = np.random.default_rng(0).permutation(len(grid))[: _PROBES - 2].tolist()
         probes = sorted({0, len(grid) - 1, *scattered})
         with progress_bar("Sweeping", len(grid), engine.progress) as advance:
-            done = dict(zip(probes, concurrently(engine, attempt, probes, advance), strict=True))
-            if not any(point.metrics for point in done.values()):
-                raise _hopeless(done[0], len(probes), len(grid), SimulationError in errors)
-            rest = [index for index in range(len(grid)) if index not in done]
-            done.update(zip(rest, concurrently(engine, attempt, rest, advance), strict=True))
+            points = dict(zip(probes, concurrently(engine, attempt, probes, advance), strict=True))
+            if not any(point.metrics for point in points.values()):
+                raise _all_failed_error(points[0], errors, total=len(grid))
+            rest = [index for index in range(len(grid)) if index not in points]
+            points.update(zip(rest, concurrently(engine, attempt, rest, advance), strict=True))
+        return tuple(points[index] for index in range(len(grid)))
 
-        points, setup = tuple(done[index] for index in range(len(grid))), base.setup
+    def run(self) -> Sweep:
+        """Measure every point, and gather them into a result."""
+        base, points = self.axes.base, self._measure_all()
         provenance = provenance_of(
             base, SPELLING, self._arguments(), chips=self.with_chips, swept=self.axes.values
         )
-        failures = [str(point.failure) for point in points if not point.metrics]
-        working = next(point for point in points if point.metrics)
-        circuit = self.axes.at(working.parameters).circuit
+        failures = [
+            Caveat("point-failed", str(point.failure)) for point in points if not point.metrics
+        ]
+        first_working = next(point for point in points if point.metrics)
+        circuit = self.axes.at(first_working.parameters).circuit
         return Sweep(
             drift_advice=_worst_drift(points),
             left_out=circuit.left_out_of_area if circuit else (),
@@ -165,7 +134,7 @@ class SweepPlan:
             axes=self.axes.values,
             units=self.axes.units,
             points=points,
-            calibration=setup.calibration,
+            calibration=base.setup.calibration,
             spec_snr_db=self.spec.snr,
             spec_yield=self.spec.yield_,
             spec_hdr_db=self.spec.hdr,
@@ -174,7 +143,7 @@ class SweepPlan:
 
 
 def _worst_drift(points: tuple[Point, ...]) -> str:
-    """The advice of the point with the lowest SNR among those where drift matters."""
+    """The advice on drift at the point with the lowest SNR of those where drift matters."""
     drifting = [point for point in points if point.drift_advice]
     if not drifting:
         return ""
@@ -182,12 +151,19 @@ def _worst_drift(points: tuple[Point, ...]) -> str:
     return f"at {worst.label}, {worst.drift_advice}"
 
 
-def _hopeless(first: Point, tried: int, total: int, simulated: bool) -> Exception:
+def _all_failed_error(first: Point, errors: list[AnalogCorrError], total: int) -> AnalogCorrError:
+    """The error for a sweep of `total` points, of which every one tried gave one of `errors`."""
     assert first.failure is not None
-    scope = f"all {total} points" if tried == total else f"all {tried} points tried, of {total},"
-    scope = "the only point" if total == 1 else scope
+    if total == 1:
+        scope = "the only point"
+    elif len(errors) == total:
+        scope = f"all {total} points"
+    else:
+        scope = f"all {len(errors)} points tried, of {total},"
     message = f"{scope} failed, so the sweep stopped. At {first.label}: {first.failure.reason}"
-    return SimulationError(message, first.failure.deck) if simulated else InputError(message)
+    if any(isinstance(error, SimulationError) for error in errors):
+        return SimulationError(message, first.failure.deck)
+    return InputError(message)
 
 
 @takes_options(table.SWEEP)
@@ -232,4 +208,5 @@ def sweep(
     # Only its points have to suit the target, so the base is not checked.
     base = correlator_of(target, *prepare(options, table.SWEEP.keywords), check=False)
     with base.engine:
-        return raise_warnings(SweepPlan(Axes.of(base, over), bool(cost), spec).run())
+        plan = SweepPlan(Axes.of(base, over), spec, with_cost=bool(cost))
+        return raise_warnings(plan.run())

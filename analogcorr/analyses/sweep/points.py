@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from analogcorr.common.caveats import codes_of
+from analogcorr.common.caveats import Caveat, codes_of
 from analogcorr.common.text import counted
 from analogcorr.correlators.axes import Value
 from analogcorr.engine.engine import Failure
@@ -45,14 +45,32 @@ OUT_OF_RANGE = frozenset(
 class Point:
     """One point of a sweep. A point that failed outright has a `failure` and no metrics.
 
-    metrics: `snr_db` of the nominal cell with the calibration held, and other single numbers.
-    chips: by calibration level, the `p5`, `median` and `p95` SNR and their `uncertainty_db`;
-        `chip_error_db`; the same percentiles of the HDR, as `hdr_p5` and so on, and of any
-        loss, as `loss_p95`; and `tail`, the spec's figure that the required share of chips reach.
-    met: whether the point is shown to meet the spec; None without one.
-    verdict: on its yield, if it has one.
-    fit_shape: the ideal shape that `fit_parameter` belongs to.
-    drift_advice: what drift costs at this point and how to remove it, if it matters.
+    Attributes
+    ----------
+    parameters : dict
+        The value of each swept name.
+    metrics : dict of float
+        Single numbers of the correlator without mismatch, such as `snr_db`, `area_um2` and
+        `power_w`.
+    chips : dict of dict
+        For a sweep with chips, by calibration level and in dB: the `p5`, `median` and `p95` of the
+        SNR; the same for the HDR and any loss, as `hdr_p5`, `loss_p95` and so on; the errors of the
+        method, `uncertainty_db` and `chip_error_db`; and with a yield `tail`, which is the spec's
+        figure that the required share of chips reach.
+    achieved : Yield or None
+        The share of chips that meet the spec, with its interval.
+    met : bool or None
+        Whether the point is shown to meet the spec; None without a spec.
+    failure : Failure or None
+        The first simulation that failed at this point.
+    warnings : tuple of str
+        The point's own caveats.
+    verdict : Verdict or None
+        The verdict on its yield.
+    fit_shape : str
+        The ideal shape that the metric `fit_parameter` belongs to.
+    drift_advice : str
+        What drift costs at this point and how to remove it; empty if it does not matter.
     """
 
     parameters: dict[str, float | str]
@@ -61,45 +79,58 @@ class Point:
     achieved: Yield | None = None
     met: bool | None = None
     failure: Failure | None = None
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Caveat, ...] = ()
     verdict: Verdict | None = None
     fit_shape: str = ""
     drift_advice: str = ""
 
     @property
     def label(self) -> str:
+        """The swept values as text, such as `gamma=1, temp=85`."""
         return label_of(self.parameters)
 
     @property
     def snr_db(self) -> float:
+        """The SNR without mismatch, in dB; NaN if the point failed."""
         return self.metrics.get("snr_db", math.nan)
 
     @property
     def state(self) -> str | None:
-        """`met`, `missed` or `not shown`; None without a spec."""
+        """Whether the spec is "met", "missed" or "not shown"; None without a spec."""
+        if self.met is None:
+            return None
         shown = not self.verdict or self.verdict.state != NOT_SHOWN
-        return None if self.met is None else state_of(self.met, shown)
+        return state_of(self.met, shown=shown)
 
     @property
-    def out_of_range(self) -> tuple[str, ...]:
-        """The warnings that the point has left the range in which its figures hold."""
-        coded = zip(self.warnings, codes_of(self.warnings), strict=True)
-        return tuple(text for text, code in coded if code in OUT_OF_RANGE)
+    def warning_codes(self) -> tuple[str, ...]:
+        """The stable code of each of `warnings`, in the same order."""
+        return codes_of(self.warnings)
+
+    @property
+    def out_of_range(self) -> tuple[Caveat, ...]:
+        """The warnings that say that the point has left the range in which its figures hold."""
+        coded = zip(self.warnings, self.warning_codes, strict=True)
+        return tuple(caveat for caveat, code in coded if code in OUT_OF_RANGE)
 
 
 def nominal_score(spec: Spec, metrics: Mapping[str, float]) -> float:
-    """A point's figure against the spec, without mismatch."""
-    return float(spec.score(*(metrics.get(f"{k}_db", math.nan) for k in ("snr", "hdr", "loss"))))
+    """A point's score in dB against a spec, without mismatch; NaN if it lacks the metrics."""
+    snr_db, hdr_db, loss_db = (
+        metrics.get(name, math.nan) for name in ("snr_db", "hdr_db", "loss_db")
+    )
+    return float(spec.score(snr_db, hdr_db, loss_db))
 
 
-def label_of(point: Mapping[str, Value]) -> str:
-    """`gamma=1, temp=85`."""
-    return ", ".join(f"{name}={as_typed(value)}" for name, value in point.items())
+def label_of(parameters: Mapping[str, Value]) -> str:
+    """Swept values as text, such as `gamma=1, temp=85`."""
+    return ", ".join(f"{name}={as_typed(value)}" for name, value in parameters.items())
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Points:
-    """`points` covers the grid `axes`, the last axis varying fastest."""
+    """The data of a sweep. `points` covers the grid of `axes`, with the last axis varying fastest.
+    `units` has the unit of each axis, and the `spec_*` fields together make `spec`."""
 
     axes: dict[str, tuple[float | str, ...]]
     units: dict[str, str]
@@ -112,26 +143,32 @@ class Points:
 
     @property
     def spec(self) -> Spec:
+        """What each point is held to. It is false if the sweep has no spec."""
         return Spec(self.spec_snr_db, self.spec_yield, self.spec_hdr_db, self.spec_loss)
 
     @property
     def failed(self) -> list[Point]:
+        """The points at which a simulation failed."""
         return [point for point in self.points if point.failure]
 
     @property
     def missed(self) -> list[Point]:
+        """The points that miss the spec."""
         return [point for point in self.points if point.state == MISSED]
 
     @property
     def not_shown(self) -> list[Point]:
+        """The points whose chips leave it open whether the yield is met."""
         return [point for point in self.points if point.state == NOT_SHOWN]
 
     @property
     def out_of_range(self) -> list[Point]:
+        """The points that have left the range in which their figures hold."""
         return [point for point in self.points if point.out_of_range]
 
     def why_not_shown(self) -> str:
-        """What the hardest of the points that are not shown would take; empty if there is none."""
+        """Why the yield is not shown, at the point where it would take the most chips to show it;
+        empty if every point's yield is settled."""
         verdicts = [(point.verdict, point) for point in self.not_shown if point.verdict]
         if not verdicts:
             return ""
@@ -141,39 +178,48 @@ class Points:
 
 
 def sweep_check(sweep: Points) -> Check:
-    """Whether every point meets the spec. Without a yield, that applies to the nominal cell."""
+    """The check that every point meets the spec: on its chips if the spec has a yield, and
+    otherwise on its nominal correlator."""
 
-    def state(point: Point) -> str:
+    def state_at(point: Point) -> str:
         reached = nominal_score(sweep.spec, point.metrics) >= sweep.spec.threshold
         return point.state or state_of(reached, shown=bool(point.metrics))
 
-    states = [state(point) for point in sweep.points]
+    states = [state_at(point) for point in sweep.points]
     spec = str(sweep.spec)
-    spec += f" on {percent(sweep.spec_yield)} of chips" if sweep.spec_yield else ""
-    met, points = states.count(MET), counted(len(states), "point")
-    text = f"{met:,} of {points} {'reaches' if met == 1 else 'reach'} {spec}"
+    if sweep.spec_yield:
+        spec += f" on {percent(sweep.spec_yield)} of chips"
+    met = states.count(MET)
+    verb = "reaches" if met == 1 else "reach"
+    text = f"{met:,} of {counted(len(states), 'point')} {verb} {spec}"
     if MISSED in states:
         text += f"; the first that does not is {sweep.points[states.index(MISSED)].label}"
     if failed := sum(not point.metrics for point in sweep.points):
         text += f"; {failed:,} failed to run"
-    if beyond := len(sweep.out_of_range):
-        text += f"; {beyond:,} out of range"
-    if note := sweep.why_not_shown():
-        text += f"; {note}"
+    if out_of_range := len(sweep.out_of_range):
+        text += f"; {out_of_range:,} out of range"
+    if reason := sweep.why_not_shown():
+        text += f"; {reason}"
     return Check.of(text, joint_state(states))
 
 
-def grouped_warnings(points: Sequence[Point], most: int, first: Sequence[str] = ()) -> list[str]:
-    """The points' warnings, each once with where it arose, and few enough to read."""
-    where: dict[str, list[Point]] = {}
+def grouped_warnings(
+    points: Sequence[Point], most: int, first: Sequence[Caveat] = ()
+) -> list[Caveat]:
+    """The warnings in `first`, and then the points' own, each once and with where it arose. Any
+    beyond the number `most` are replaced by a count of them."""
+    points_with: dict[Caveat, list[Point]] = {}
     for point in points:
-        for message in point.warnings:
-            where.setdefault(message, []).append(point)
-    notes = list(first)
-    for message, affected in where.items():
-        more = f" and {len(affected) - 1} more" if len(affected) > 1 else ""
-        everywhere = len(affected) == len(points)
-        notes.append(message if everywhere else f"at {affected[0].label}{more}: {message}")
-    if (left := len(notes) - most) > 0:
-        notes[most:] = [f"the points hold {counted(left, 'more warning')}"]
-    return notes
+        for caveat in point.warnings:
+            points_with.setdefault(caveat, []).append(point)
+    caveats = list(first)
+    for caveat, affected in points_with.items():
+        if len(affected) == len(points):
+            caveats.append(caveat)
+        else:
+            more = f" and {len(affected) - 1} more" if len(affected) > 1 else ""
+            caveats.append(caveat.about(f"at {affected[0].label}{more}"))
+    if len(caveats) > most:
+        count = counted(len(caveats) - most, "more warning")
+        caveats[most:] = [Caveat("more-warnings", f"the points hold {count}")]
+    return caveats

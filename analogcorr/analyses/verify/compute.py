@@ -1,5 +1,6 @@
 """Simulating a whole chip as one netlist."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -7,8 +8,10 @@ import numpy as np
 from analogcorr.analyses.analyze.compute import analysis_of
 from analogcorr.analyses.verify.result import Verification
 from analogcorr.common.arrays import Array
+from analogcorr.common.caveats import Caveat
 from analogcorr.common.errors import InputError, refuse
 from analogcorr.common.files import PathLike
+from analogcorr.common.spelling import option
 from analogcorr.common.units import format_si
 from analogcorr.correlators.descriptions import ArrayRun
 from analogcorr.correlators.kinds import Target, open_correlator
@@ -28,32 +31,51 @@ SPELLING = CommandSpelling("verify", idle=("chips", "exact", "calibration", "cal
 MAX_LANES = 1024
 
 
-def _inputs(setup: Setup, r: Array) -> Array:
-    """x + y and x − y for one vector at each R, shape (2, vectors·samples per lane, lanes)."""
+# The records' correlations are spread evenly from minus this to this.
+_LARGEST_R = 0.9
+
+
+def _random_records(setup: Setup, r: Array) -> Array:
+    """x + y and x − y of one Gaussian record at each R, shape (2, steps, lanes). A record takes
+    n/lanes consecutive time steps."""
     normal = generator(setup.seed, Stream.SIGNALS).standard_normal((2, len(r), setup.n))
     std = setup.input_level * np.sqrt(2 * (1 + np.array([r, -r])))
     return (std[..., None] * normal).reshape(2, -1, setup.lanes)
 
 
-def _caveats(run: ArrayRun, error: float) -> list[str]:
-    notes = []
+def _require_small_enough(setup: Setup, records: int) -> None:
+    """Refuse an array that ngspice would take too long on."""
+    if setup.lanes > MAX_LANES or records * setup.n // setup.lanes > MAX_VERIFY_STEPS:
+        raise InputError(
+            f"verify takes at most {MAX_LANES:,} lanes and {MAX_VERIFY_STEPS:,} time steps "
+            f"(vectors·n/lanes); lower {option('n')} or {option('vectors')}"
+        )
+
+
+def _remedy_for_disagreement(run: ArrayRun) -> str:
+    """What to try if the array does not read what its cells predict."""
+    if run.output != "shared":
+        direction = "lower" if run.output == "current" else "raise"
+        return f"{direction} the {format_si(run.load_ohm, 'Ω')} load"
+    if run.transient:
+        return "look at the transient for a reset that is too short, or a node that is slow"
+    return "look for a path through the cell by which zp and zn act on each other"
+
+
+def _array_caveats(run: ArrayRun, error: float) -> Iterator[Caveat]:
+    """The warnings about an array that misses its prediction by `error`, a share of the span."""
     if run.output == "buffered":
-        notes.append(
+        yield Caveat(
+            "outputs-buffered",
             "the cell has no `lane` and `sense` subcircuits with an @output comment, so its "
-            "outputs were joined after its ideal buffer and the load cannot show"
+            "outputs were joined after its ideal buffer and the load cannot show",
         )
     if error > run.tolerance:
-        remedy = "lower" if run.output == "current" else "raise"
-        remedy = f"{remedy} the {format_si(run.load_ohm, 'Ω')} load"
-        if run.output == "shared" and not run.transient:
-            remedy = "look for a path through the cell by which zp and zn act on each other"
-        elif run.output == "shared":
-            remedy = "look at the transient for a reset that is too short, or a node that is slow"
-        notes.append(
+        yield Caveat(
+            "array-disagrees",
             f"the array disagrees with its cells' curves by {error:.2%} of span, so their SNR "
-            f"does not hold for it; {remedy}"
+            f"does not hold for it; {_remedy_for_disagreement(run)}",
         )
-    return notes
 
 
 @takes_options(table.VERIFY)
@@ -87,43 +109,41 @@ def verify(
     >>> result.ok
     True
     """
+    # A whole array takes far longer than one cell, so this function has a timeout of its own.
+    if options.get("timeout") is None:
+        options["timeout"] = table.VERIFY["timeout"].default
     given = {name: value for name, value in options.items() if value is not None}
-    correlator = open_correlator(
-        target, {"timeout": table.VERIFY["timeout"].default} | given, table.VERIFY.keywords
-    )
+    correlator = open_correlator(target, given, table.VERIFY.keywords)
     setup, chips = correlator.setup, require_simulated_chips(correlator, "verify")
-    refuse(correlator.setup.given, OUTSIDE_OPTIONS, "verify compares the cells alone")
-    index, count = setup.chip_index(chip), table.VERIFY["vectors"].parse(vectors)
-    ohms = None if load is None else table.VERIFY["load"].parse(load)
-    if setup.lanes > MAX_LANES or count * setup.n // setup.lanes > MAX_VERIFY_STEPS:
-        raise InputError(
-            f"verify takes at most {MAX_LANES:,} lanes and {MAX_VERIFY_STEPS:,} time steps "
-            "(vectors·n/lanes); lower -n or --vectors"
-        )
-    arguments = flags(
-        {
-            "load": ohms,
-            "chip": index or None,
-            "vectors": None if count == table.VERIFY["vectors"].default else count,
-        }
-    )
-    r = np.linspace(-0.9, 0.9, count)
+    refuse(setup.given, OUTSIDE_OPTIONS, "verify compares the cells alone")
+    index, records = setup.chip_index(chip), table.VERIFY["vectors"].parse(vectors)
+    load_ohm = None if load is None else table.VERIFY["load"].parse(load)
+    _require_small_enough(setup, records)
+    # The reproducing command leaves out what is at its default.
+    arguments = {"load": load_ohm, "chip": index or None}
+    if records != table.VERIFY["vectors"].default:
+        arguments["vectors"] = records
+
+    r = np.linspace(-_LARGEST_R, _LARGEST_R, records)
+    inputs = _random_records(setup, r)
     with correlator.engine:
         nominal = analysis_of(correlator)
-        inputs = _inputs(setup, r)
-        run = chips.circuit.run_array(index, inputs, ohms, deck)
-        predicted_sums = chips.predicted_sums(index, inputs)
-        provenance = provenance_of(correlator, SPELLING, arguments, chips=True)
+        run = chips.circuit.run_array(index, inputs, load_ohm, deck)
+        predicted_by_step = chips.predicted_sums(index, inputs)
+        provenance = provenance_of(correlator, SPELLING, flags(arguments), chips=True)
 
-    simulated, predicted = (
-        values.reshape(2, count, -1).mean(axis=2) for values in (run.sums, predicted_sums)
-    )
-    miss, span = simulated - predicted, float(np.ptp(nominal.g))
-    error = float(np.abs(miss[0] - miss[1] if setup.readout == "difference" else miss).max()) / span
+    simulated = run.sums.reshape(2, records, -1).mean(axis=2)
+    predicted = predicted_by_step.reshape(2, records, -1).mean(axis=2)
+    miss = simulated - predicted
+    if setup.readout == "difference":
+        # An error that both sums share does not reach the reading.
+        miss = miss[0] - miss[1]
+    span = float(np.ptp(nominal.g))
+    error = float(np.abs(miss).max()) / span
     estimator = exact_estimator(correlator.design_response, setup.readout, setup.degree)
     result = Verification(
         provenance=provenance,
-        warnings=(*nominal.warnings, *_caveats(run, error)),
+        warnings=(*nominal.warnings, *_array_caveats(run, error)),
         nominal=nominal,
         chip=index,
         output=run.output,

@@ -12,7 +12,7 @@ from analogcorr.circuits.mismatch.faults import faults
 from analogcorr.circuits.mismatch.halves import thresholds
 from analogcorr.circuits.mismatch.variables import Variables
 from analogcorr.common.arrays import Array
-from analogcorr.common.errors import InputError, SimulationError
+from analogcorr.common.errors import InapplicableError, InputError, SimulationError
 from analogcorr.common.spelling import option
 from analogcorr.correlators.chip_source import ChipSource
 from analogcorr.correlators.descriptions import ResponseShifts, SimulatedChip
@@ -181,10 +181,10 @@ class SimulatedChips(ChipSource):
         ngspice has one temperature for a netlist, so threshold shifts stand in for the warming."""
         circuit, halves = self.circuit, self.circuit.halves
         if halves is None or not isinstance(circuit, WholeLaneCircuit):
-            raise InputError(
+            raise InapplicableError(
                 f"{circuit.cell.name} has no two halves of transistors to differ in temperature, "
-                "as its output is not the difference of two nodes; leave out "
-                + option("temp_difference")
+                "as its output is not the difference of two nodes",
+                option("temp_difference"),
             )
         volts = halves * circuit.thresholds_per_kelvin() * self.setup.temp_difference / 2
         return self._threshold_shifts(volts[:, None])

@@ -1,0 +1,165 @@
+"""What one design is worth at one condition: its score in the failing tail, and its costs."""
+
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from analogcorr.analyses.sweep.points import MODEL_MISSES_TRIAL, OUT_OF_RANGE
+from analogcorr.common.arrays import Array
+from analogcorr.common.caveats import codes_of
+from analogcorr.common.errors import SimulationError
+from analogcorr.correlators.correlator import Correlator
+from analogcorr.correlators.requirements import (
+    require_circuit,
+    require_invertible,
+    require_simulated_chips,
+)
+from analogcorr.options.setup import Setup
+from analogcorr.variation import surrogate
+from analogcorr.variation.chips import draw_block, identical_chips, surrogate_chips
+from analogcorr.variation.draws import BLOCK, Block, blocks
+from analogcorr.variation.far_tail import ChipSpace
+from analogcorr.variation.population import Population
+from analogcorr.variation.scoring import ChipScorer
+from analogcorr.variation.spec import LOSS_MARGIN, Spec
+from analogcorr.variation.yields import ranked
+
+# The name under which the error of a shared node's model is limited like a cost. That model takes
+# the inputs to be settled, so a search would otherwise shorten the reset until they are not.
+MODEL_ERROR = "model"
+
+# A yield that allows fewer failures than this is judged in the far tail.
+_FAR_TAIL = 1.5e-3
+# From this many lanes on, chips come from `surrogate.Rough`, which needs far fewer simulations.
+_MANY_LANES = 16
+# Each design is judged on enough chips to have about this many in the failing tail.
+_TAIL_CHIPS = 32
+_FEWEST_CHIPS = 1024
+# For each design, this many cells may go to chips that the surrogate leaves without an SNR.
+_SPARE_CELLS = 1024
+# A lower score counts as this, so that the optimiser's constraints stay finite.
+_LOWEST_SCORE_DB = -100.0
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """One design at one condition.
+
+    score_db: the spec's figure in the failing tail of its chips.
+    costs: by the name of each limit, as `costs_of` gives them.
+    in_range: whether it draws no warning that it has left the range in which its figures hold.
+    spice_runs: the mismatched cells that were simulated for it.
+    """
+
+    score_db: float
+    costs: dict[str, float]
+    in_range: bool = True
+    spice_runs: int = 0
+
+
+def needs_far_tail(spec: Spec) -> bool:
+    """Whether a spec's yield is so high that it is judged in the far tail, not on plain chips."""
+    return 1 - (spec.yield_ or 0.0) < _FAR_TAIL
+
+
+def costs_of(correlator: Correlator, *, with_timing: bool) -> dict[str, float]:
+    """A design's costs by the names of their limits: `area` in µm² and `power` in watts, any error
+    of its model, and `with_timing` also `settling` in seconds and `energy` in joules."""
+    circuit = require_circuit(correlator, "size")
+    costs = {"area": circuit.area_um2, "power": circuit.power_w}
+    if correlator.model.trial_error is not None:
+        # A cost of 0 would read as one that was not measured.
+        costs[MODEL_ERROR] = max(correlator.model.trial_error, 1e-9)
+    if with_timing:
+        costs["settling"], costs["energy"] = circuit.speed_and_energy
+    return costs
+
+
+@dataclass(eq=False)
+class Evaluator:
+    """Evaluates every design on the same random chips, so that their differences are smooth.
+
+    failing_share: the share of chips that may fall below the spec.
+    with_timing: whether the settling time and the energy are needed.
+    """
+
+    spec: Spec
+    failing_share: float
+    with_timing: bool
+    _blocks: dict[tuple[int, int, int], Block] = field(default_factory=dict)
+
+    def __call__(self, correlator: Correlator) -> Evaluation:
+        """Simulate a design. It raises InputError or SimulationError if that does not work."""
+        setup = correlator.setup
+        require_invertible(correlator)
+        levels = [setup.calibration]
+        scorer = replace(correlator.scorer(levels), with_hdr=self.spec.hdr is not None)
+        population = require_simulated_chips(correlator, "size").population(levels)
+        score_db = self._tail_score_db(correlator, scorer, population)
+        if population.failures:
+            failure = population.failures[0]
+            raise SimulationError(f"{failure.run} failed: {failure.reason}", failure.deck)
+        # The model's own error is limited like a cost, so its warning does not count here.
+        in_range = OUT_OF_RANGE.intersection(codes_of(correlator.warnings)) <= {MODEL_MISSES_TRIAL}
+        costs = costs_of(correlator, with_timing=self.with_timing)
+        return Evaluation(max(score_db, _LOWEST_SCORE_DB), costs, in_range, population.runs)
+
+    def _tail_score_db(
+        self, correlator: Correlator, scorer: ChipScorer, population: Population
+    ) -> float:
+        """The score that all but `failing_share` of the design's chips reach."""
+        setup = correlator.setup
+        if needs_far_tail(self.spec) and population.mismatched:
+            model = surrogate.train(population, setup.seed, 0, None)
+            space = ChipSpace(population, model, scorer, setup.lanes, self.spec)
+            return space.smooth_quantile(self.failing_share)
+        # A mean over the ranks around the quantile moves smoothly; one chip's score would not.
+        scores_db = np.sort(ranked(self._chip_scores_db(correlator, scorer, population)))
+        rank = self.failing_share * len(scores_db)
+        return float(scores_db[int(0.6 * rank) : int(1.4 * rank) + 1].mean())
+
+    def _chip_scores_db(
+        self, correlator: Correlator, scorer: ChipScorer, population: Population
+    ) -> Array:
+        """The score of each of enough plain chips to resolve the failing share."""
+        count = max(math.ceil(_TAIL_CHIPS / max(self.failing_share, _FAR_TAIL / 2)), _FEWEST_CHIPS)
+        setup, loss_db = correlator.setup, np.array(np.nan)
+        if self.spec.loss:
+            # Detection is slow to import, and few sizings need it.
+            from analogcorr.correlators.detection.detector import chip_losses
+
+            losses = chip_losses(correlator, self.spec.loss.task, count, population)
+            loss_db = losses.at(setup.calibration)
+            if self.spec.figure == LOSS_MARGIN:
+                return np.asarray(self.spec.score(np.nan, np.nan, loss_db))
+        snr_db, hdr_db = self._snr_and_hdr_db(setup, scorer, population, count)
+        return np.asarray(self.spec.score(snr_db, hdr_db, loss_db))
+
+    def _snr_and_hdr_db(
+        self, setup: Setup, scorer: ChipScorer, population: Population, count: int
+    ) -> tuple[Array, Array]:
+        """The SNR and the HDR of `count` chips, by the cheapest method that suits the design."""
+        level = setup.calibration
+        if not population.owners:
+            chips = identical_chips(population.nominal, scorer, count)
+            return chips.snr_db[level], chips.hdr_db[level]
+        if setup.lanes < _MANY_LANES or setup.die_to_die:
+            model = surrogate.train(population, setup.seed, 0, None)
+            chips = surrogate_chips(population, scorer, count, setup.lanes, model, _SPARE_CELLS)
+            return chips.snr_db[level], chips.hdr_db[level]
+        rough = surrogate.Rough.of(population)
+        snr_db, hdr_db = [], []
+        for number, size in blocks(count):
+            moments = rough.chips(self._block(population, setup, number))[:size]
+            accuracy = scorer(moments, number * BLOCK)[level]
+            snr_db.append(accuracy.snr_db)
+            hdr_db.append(np.nan if accuracy.hdr_db is None else accuracy.hdr_db)
+        return np.concatenate(snr_db), np.hstack(hdr_db)
+
+    def _block(self, population: Population, setup: Setup, number: int) -> Block:
+        """The random draws of one block of chips, shared by designs with as many variables."""
+        key = number, population.local, population.shared
+        if key not in self._blocks:
+            self._blocks[key] = draw_block(population, setup.seed, number, setup.lanes)
+        return self._blocks[key]

@@ -1,0 +1,140 @@
+"""Chips that are simulated once, and then scored under many sizes of an outside error."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from analogcorr.analyses.mismatch.verdict import chip_space
+from analogcorr.common.arrays import Array
+from analogcorr.common.caching import cached_property
+from analogcorr.common.caveats import Caveat
+from analogcorr.common.errors import SimulationError
+from analogcorr.correlators.correlator import Correlator
+from analogcorr.correlators.monte_carlo import check_monte_carlo, monte_carlo
+from analogcorr.theory.curves.response import Grid, Response
+from analogcorr.theory.sampling.outside import Shift
+from analogcorr.variation.chips import CHIPS_AT_ONCE
+from analogcorr.variation.population import Population
+from analogcorr.variation.scoring import ChipScorer
+from analogcorr.variation.spec import Spec
+from analogcorr.variation.subsets import quantiles
+from analogcorr.variation.yields import ranked
+
+# By default there are enough chips for this many to be allowed to fail, within these limits.
+_TAIL_CHIPS = 40
+_FEWEST_CHIPS, _MOST_CHIPS = 2000, 10_000
+# With fewer chips than this allowed to fail, plain chips cannot show a yield.
+_FEWEST_TAIL_CHIPS = 5
+# The share of a usual search of the far tail that is run, since each error rescores all its chips.
+_SEARCH_EFFORT = 0.25
+
+# The responses of some chips' cells where they work and where they are trimmed, and the noise with
+# which those chips learn their calibration.
+Batch = tuple[tuple[Response, Response], Array | None]
+
+
+def _scorer_for(correlator: Correlator, spec: Spec) -> ChipScorer:
+    """A scorer at the setup's calibration level, which works out the HDR only if it has a spec."""
+    needs_hdr = spec.hdr is not None
+    scorer = correlator.scorer([correlator.setup.calibration], hdr_spec=needs_hdr)
+    return replace(scorer, with_hdr=needs_hdr)
+
+
+@dataclass(frozen=True, eq=False)
+class KeptChips:
+    """Chips before any error outside their cells. `weights` has the relative probability of each,
+    which differs only among chips from the far tail."""
+
+    correlator: Correlator
+    spec: Spec
+    batches: list[Batch]
+    weights: Array
+    warnings: tuple[Caveat, ...] = ()
+
+    def scorer(self, **errors: Any) -> ChipScorer:
+        """A scorer that applies these errors, given as options, beside those of the setup."""
+        return _scorer_for(self.correlator.with_errors(**errors), self.spec)
+
+    def scorer_with_louder_inputs(self, share: float) -> ChipScorer:
+        """A scorer for inputs that are this share above their level, with the calibration held."""
+        setup, model, scorer = self.correlator.setup, self.correlator.model, self.scorer()
+        grid = Grid(setup.grid.r, setup.input_level * (1 + share))
+        shift = Shift(model.response, model.response_on(grid, setup.operating))
+        nominal = model.response_on(grid, setup.design)
+        return replace(scorer, outside=replace(scorer.outside.with_shift(shift), nominal=nominal))
+
+    def score_db(self, scorer: ChipScorer) -> float:
+        """The score that the spec's share of chips reach under a scorer's errors."""
+        scores = []
+        for batch in self.batches:
+            (accuracy,) = scorer.accuracy(*batch).values()
+            scores.append(ranked(self.spec.score(accuracy.snr_db, accuracy.hdr_db)))
+        failing_share = 1 - (self.spec.yield_ or 0.5)
+        return float(quantiles(np.concatenate(scores), self.weights, failing_share))
+
+    @cached_property
+    def reached_db(self) -> float:
+        """The score with no error but those of the setup."""
+        return self.score_db(self.scorer())
+
+
+def _far_tail_chips(
+    correlator: Correlator, spec: Spec, scorer: ChipScorer, population: Population, failing: float
+) -> KeptChips:
+    """Weighted chips from a search that goes beyond the share `failing` of the worst."""
+    space = chip_space(correlator, scorer, spec, population)
+    subsets = space.subsets(_SEARCH_EFFORT)
+    subsets.deepen(math.inf, failing / 3)
+    points, _, weights = subsets.weighted()
+    # Every other chip of each run is enough to keep the shape of the distribution.
+    weights = np.tile(weights[::2], len(points))
+    points = points[:, ::2].reshape(-1, space.size).astype(float)
+    batches: list[Batch] = []
+    for start in range(0, len(points), CHIPS_AT_ONCE):
+        moments, learning_noise = space.moments(points[start : start + CHIPS_AT_ONCE])
+        batches.append((scorer.cells_of(moments), learning_noise))
+    return KeptChips(correlator, spec, batches, weights, population.variables[0].notes)
+
+
+def _plain_chips(
+    correlator: Correlator, spec: Spec, scorer: ChipScorer, count: int, failing: float
+) -> KeptChips:
+    """The first `count` chips of the seed, of which the share `failing` may miss the spec."""
+    batches: list[Batch] = []
+    chips = monte_carlo(correlator.with_errors(chips=count), replace(scorer, kept=batches))
+    caveats: list[Caveat] = []
+    if chips.population:
+        if chips.population.failures:
+            failure = chips.population.failures[0]
+            raise SimulationError(f"{failure.run} failed: {failure.reason}", failure.deck)
+        caveats += chips.population.variables[0].notes
+    if chips.alike:
+        text = f"no mismatch was applied, so the yield means little; {chips.alike}"
+        caveats.append(Caveat("no-mismatch", text))
+    if count * failing < _FEWEST_TAIL_CHIPS:
+        text = f"{count:,} chips are too few for that yield, so these are too generous"
+        caveats.append(Caveat("few-chips", text))
+    return KeptChips(correlator, spec, batches, np.ones(count), tuple(caveats))
+
+
+def keep_chips(correlator: Correlator, spec: Spec) -> KeptChips:
+    """The chips on which a spec is judged: the nominal one alone if it asks for no yield, plain
+    chips if they can resolve the yield, and otherwise those of the far tail."""
+    setup, scorer = correlator.setup, _scorer_for(correlator, spec)
+    if spec.yield_ is None:
+        _, moments = correlator.datapath()
+        nominal = (scorer.cells_of(moments), scorer.learning(0, 1))
+        return KeptChips(correlator, spec, [nominal], np.ones(1))
+
+    check_monte_carlo(correlator)
+    failing = 1 - spec.yield_
+    count = setup.given.get("chips") or max(round(_TAIL_CHIPS / failing), _FEWEST_CHIPS)
+    if correlator.chips and (count > _MOST_CHIPS or count * failing < _FEWEST_TAIL_CHIPS):
+        population = correlator.chips.population(scorer.levels)
+        if population and population.mismatched:
+            return _far_tail_chips(correlator, spec, scorer, population, failing)
+    if "chips" not in setup.given:
+        count = min(count, _MOST_CHIPS)
+    return _plain_chips(correlator, spec, scorer, count, failing)
