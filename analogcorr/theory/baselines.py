@@ -15,11 +15,18 @@ from analogcorr.theory.calibration.hdr import enob, hdr_of
 
 
 class Constant(NamedTuple):
+    """A figure that the digital baselines rest on, and where it comes from.
+
+    `value` is in joules for each operation or conversion step, or is a number of bits.
+    """
+
     value: float
     source: str
 
 
 _HOROWITZ = "Horowitz, ISSCC 2014; 45 nm"
+# The source of a constant that the user has replaced.
+_FROM_USER = "given"
 CONSTANTS = {
     "multiply": Constant(0.2e-12, f"an 8-bit multiply, {_HOROWITZ}"),
     "add": Constant(0.03e-12, f"an 8-bit add, {_HOROWITZ}"),
@@ -31,10 +38,17 @@ CONSTANTS = {
     ),
     "bits": Constant(8, "of the digital correlator's inputs, over ±4σ"),
 }
+# The range of a digital correlator's converters, in standard deviations of an input.
+_CONVERTER_SPAN = 8
+# An energy above this many joules has surely lost its prefix.
+_MOST_JOULES = 1e-6
 
 
 class Published(NamedTuple):
-    """From its abstract. Its authors' bits may not be defined as ENOB is here."""
+    """An analog correlator chip's efficiency and precision, as its paper's abstract gives them.
+
+    Its authors' `bits` may not be defined as ENOB is here.
+    """
 
     name: str
     tops_per_w: float
@@ -49,9 +63,24 @@ PUBLISHED = (
 
 @dataclass(frozen=True)
 class Baseline:
-    """One way to make a correlation. `converters_j` is for its 2N inputs, or for its one output.
+    """The cost and the accuracy of one way to correlate N pairs of samples.
 
-    enob: against the unquantised multiplier; None for a correlator that has no such error.
+    Attributes
+    ----------
+    name : str
+        What kind of correlator it is.
+    energy_j : float
+        The energy of one correlation in joules, without converters.
+    converters_j : float
+        The energy in joules of converting a digital correlator's 2N inputs, or an analog one's
+        output.
+    snr_db : float or None
+        The SNR of its estimate of R, if that is known.
+    enob : float or None
+        Its effective bits, against a multiplier without quantisation. None for a correlator that
+        has no such error.
+    source : str
+        Where its energy figures come from.
     """
 
     name: str
@@ -63,57 +92,76 @@ class Baseline:
 
 
 def tops_per_w(n: int, joules: float) -> float:
-    """A correlation counts as 2N operations."""
+    """The efficiency in 10¹² operations per joule of a correlation of n pairs, which counts as 2n
+    operations. It is NaN if the correlation takes no energy."""
     return 2 * n / joules / 1e12 if joules else math.nan
 
 
 def parse_constants(given: object, name: str) -> dict[str, float]:
-    """The constants that a user replaces."""
+    """Check and convert a user's replacements for `CONSTANTS`, such as `{"walden": "90f"}`.
+
+    `name` is the option's, for the error message.
+    """
     if not isinstance(given, Mapping):
         raise InputError(f"{name}={shown(given)} must map names to values: {{'walden': '90f'}}")
-    keys = {choose("baseline constant", key, CONSTANTS): value for key, value in given.items()}
-    found = {
-        k: parse_count(v, k, 2, 24) if k == "bits" else parse_positive(v, k)
-        for k, v in keys.items()
-    }
-    for key, joules in found.items():
-        if key != "bits" and joules > 1e-6:
+    by_key = {choose("baseline constant", key, CONSTANTS): value for key, value in given.items()}
+    replacements: dict[str, float] = {}
+    for key, value in by_key.items():
+        if key == "bits":
+            replacements[key] = parse_count(value, key, 2, 24)
+        else:
+            replacements[key] = parse_positive(value, key)
+    for key, joules in replacements.items():
+        if key != "bits" and joules > _MOST_JOULES:
             raise InputError(f"{key}={joules:g} is in joules; write it like 12f or 0.2p")
-    return found
+    return replacements
 
 
-def constants(given: Mapping[str, float]) -> dict[str, Constant]:
-    """All of them, with a user's in place."""
-    return {k: Constant(given[k], "given") if k in given else c for k, c in CONSTANTS.items()}
+def constants(replacements: Mapping[str, float]) -> dict[str, Constant]:
+    """All of `CONSTANTS`, with a user's replacements in place."""
+    return CONSTANTS | {key: Constant(value, _FROM_USER) for key, value in replacements.items()}
 
 
-def conversion_j(bits: float, given: Mapping[str, float]) -> float:
-    """Of one conversion, by Walden's figure."""
-    return float(constants(given)["walden"].value * 2**bits)
+def conversion_j(bits: float, replacements: Mapping[str, float]) -> float:
+    """The energy in joules of one conversion: Walden's figure of merit times 2^bits."""
+    return float(constants(replacements)["walden"].value * 2**bits)
 
 
-def baselines(n: int, r: Array, given: Mapping[str, float]) -> tuple[Baseline, ...]:
-    """The digital multiply-accumulate and the sign correlator, for n samples."""
-    used = constants(given)
-    multiply, add, xnor, bits = (used[key] for key in ("multiply", "add", "xnor", "bits"))
-    # Each input carries a uniform error, which the other one multiplies.
-    rounding = 2 * (8 / 2**bits.value) ** 2 / 12
-    sign = np.pi / 2 * np.sqrt((1 - r * r) * (1 - (2 / np.pi * np.arcsin(r)) ** 2) / n)
-    return (
-        Baseline(
-            f"{bits.value:g}-bit multiply-accumulate",
-            n * (multiply.value + add.value),
-            2 * n * conversion_j(bits.value, given),
-            float(snr_db(np.sqrt((1 + r * r + rounding) / n))),
-            float(enob(hdr_of(rounding / n))),
-            "given" if given.keys() & {"multiply", "add"} else _HOROWITZ,
-        ),
-        Baseline(
-            "sign correlator",
-            n * xnor.value,
-            2 * n * conversion_j(1, given),
-            float(snr_db(sign)),
-            None,
-            xnor.source,
-        ),
+def _multiply_accumulate(n: int, r: Array, replacements: Mapping[str, float]) -> Baseline:
+    """A digital correlator that converts both inputs, multiplies them and adds up the products."""
+    figures = constants(replacements)
+    bits = figures["bits"].value
+    # Each input carries a uniform error of one step, which the other input multiplies.
+    rounding_variance = 2 * (_CONVERTER_SPAN / 2**bits) ** 2 / 12
+    # Var(x·y) = 1 + R² for Gaussian inputs.
+    sigma = np.sqrt((1 + r * r + rounding_variance) / n)
+    is_replaced = "multiply" in replacements or "add" in replacements
+    return Baseline(
+        name=f"{bits:g}-bit multiply-accumulate",
+        energy_j=n * (figures["multiply"].value + figures["add"].value),
+        converters_j=2 * n * conversion_j(bits, replacements),
+        snr_db=float(snr_db(sigma)),
+        enob=float(enob(hdr_of(rounding_variance / n))),
+        source=_FROM_USER if is_replaced else _HOROWITZ,
     )
+
+
+def _sign_correlator(n: int, r: Array, replacements: Mapping[str, float]) -> Baseline:
+    """A digital correlator that keeps only the inputs' signs, and counts how often they agree."""
+    xnor = constants(replacements)["xnor"]
+    # The product of the signs has the mean (2/π)·arcsin R. This is its σ over that mean's slope.
+    sigma = np.pi / 2 * np.sqrt((1 - r * r) * (1 - (2 / np.pi * np.arcsin(r)) ** 2) / n)
+    return Baseline(
+        name="sign correlator",
+        energy_j=n * xnor.value,
+        converters_j=2 * n * conversion_j(1, replacements),
+        snr_db=float(snr_db(sigma)),
+        enob=None,
+        source=xnor.source,
+    )
+
+
+def baselines(n: int, r: Array, replacements: Mapping[str, float]) -> tuple[Baseline, ...]:
+    """The digital multiply-accumulate and the sign correlator for n samples, with their SNR over
+    the correlations `r`. `replacements` are a user's values for some of `CONSTANTS`."""
+    return _multiply_accumulate(n, r, replacements), _sign_correlator(n, r, replacements)

@@ -11,7 +11,7 @@ import analogcorr as ac
 from analogcorr.theory.calibration.accuracy import cramer_rao, first_order
 from analogcorr.theory.calibration.estimators import exact_estimator, require_invertible
 from analogcorr.theory.calibration.inverse import Interpolant, Polynomial
-from analogcorr.theory.calibration.readouts import READOUTS, Reading, read, readings
+from analogcorr.theory.calibration.readouts import READOUTS, Reading, read, reading_statistics
 from analogcorr.theory.curves.response import DEFAULT_R, Grid, Response
 
 seeds = st.integers(0, 2**32)
@@ -24,6 +24,7 @@ def rectifier_sums(r):
 
 
 def distorted(response, gain=1.0, plus=0.0, minus=0.0):
+    """The response with a gain on both sums about their baselines, and an offset on each."""
     sides = [
         replace(s, mean=gain * (s.mean - s.baseline) + s.baseline + shift, slope=gain * s.slope)
         for s, shift in ((response.plus, plus), (response.minus, minus))
@@ -69,8 +70,8 @@ def test_the_variance_of_a_reading_equals_brute_force(readout):
     baselines = (here.plus.baseline, here.minus.baseline)
     pairs = np.random.default_rng(0).multivariate_normal([0, 0], [[1, 0.6], [0.6, 1]], (3000, 100))
     x, y = pairs.T
-    found = read(readout, h(x + y).mean(axis=0), h(x - y).mean(axis=0), baselines)
-    for values, expected in zip(found, readings(readout, here, baselines), strict=True):
+    sampled = read(readout, h(x + y).mean(axis=0), h(x - y).mean(axis=0), baselines)
+    for values, expected in zip(sampled, reading_statistics(readout, here, baselines), strict=True):
         assert 100 * values.var() == pytest.approx(expected.variance[0], rel=0.1)
 
 

@@ -7,26 +7,28 @@ from numpy.typing import ArrayLike
 
 from analogcorr.common.arrays import Array
 from analogcorr.theory.calibration.estimators import Estimator
-from analogcorr.theory.calibration.readouts import readings
+from analogcorr.theory.calibration.readouts import reading_statistics
 from analogcorr.theory.curves.response import Response
 
 
 def snr_db(error: Array) -> Array:
-    """−20·log₁₀ of the mean error over the R grid, which is the last axis."""
+    """The SNR in dB: −20·log₁₀ of the mean, over the R grid on the last axis, of the rms error."""
     return -20 * np.log10(error.mean(axis=-1))
 
 
 def cramer_rao(r: ArrayLike, n: int) -> Array:
-    """The least σ of any unbiased estimate from n Gaussian pairs: (1 − R²)/√(n·(1 + R²))."""
+    """The least σ of any unbiased estimate of R from n Gaussian pairs of known variance, at each
+    correlation in `r`: (1 − R²)/√(n·(1 + R²))."""
     square = np.square(r)
     return (1 - square) / np.sqrt(n * (1 + square))
 
 
 @dataclass(frozen=True, eq=False)
 class Accuracy:
-    """Bias and standard deviation of the estimate at each R, shape (..., K).
+    """How well one chip, or each of a batch, estimates R.
 
-    hdr_db: of each chip, shape (...), if it was asked for.
+    bias, sigma: the estimate's mean error and its standard deviation at each R, shape (..., K).
+    hdr_db: each chip's HDR, shape (...). None unless it was asked for.
     """
 
     bias: Array
@@ -35,28 +37,33 @@ class Accuracy:
 
     @property
     def error(self) -> Array:
-        """√(bias² + σ²)."""
+        """The rms error √(bias² + σ²) at each R, shape (..., K)."""
         return np.sqrt(self.bias**2 + self.sigma**2)
 
     @property
     def snr_db(self) -> Array:
-        """The SNR of each chip, shape (...)."""
+        """The SNR of each chip in dB, shape (...)."""
         return snr_db(self.error)
 
 
 def first_order(chip: Response, estimator: Estimator, n: int) -> Accuracy:
     """The accuracy of `estimator` on `chip` with n samples, at each of `chip.r`.
 
-    The bias is the estimate from the mean sums, less R. σ is the chip's noise times the slope
-    of the calibration's inverse: √(Var f / n)/|dg/dR| when the calibration fits the chip.
+    The estimator is taken to be linear over the scatter of the sums. So the bias is the estimate
+    from the mean sums, less R, and σ is the readings' scatter times the estimator's slope. That is
+    √(Var f / n)/|dg/dR| for a difference whose calibration fits the chip.
     """
-    parts = readings(estimator.readout, chip, estimator.baselines)
-    estimate, weights = estimator.estimate([part.mean for part in parts]), estimator.weights(chip.r)
-    variance, rates = np.zeros_like(estimate), []
-    for channel, part, weight in zip(estimator.channels, parts, weights, strict=True):
-        rate = weight * channel.gain * channel.inverse.sensitivity(channel.trim(part.mean), chip.r)
-        variance += rate**2 * part.variance / n
-        rates.append(rate * part.direction)
-    if len(rates) > 1 and chip.covariance is not None:
-        variance = chip.variance_of(*rates) / n
+    readings = reading_statistics(estimator.readout, chip, estimator.baselines)
+    estimate = estimator.estimate([reading.mean for reading in readings])
+    shares = estimator.channel_shares(chip.r)
+    variance = np.zeros_like(estimate)
+    signed_slopes = []
+    for channel, reading, share in zip(estimator.channels, readings, shares, strict=True):
+        inverse_slope = channel.inverse.sensitivity(channel.trim(reading.mean), chip.r)
+        slope = share * channel.gain * inverse_slope
+        variance += slope**2 * reading.variance / n
+        signed_slopes.append(slope * reading.direction)
+    if len(readings) > 1 and chip.covariance is not None:
+        # The two readings are S₊ and S₋, which are correlated here, so their variances do not add.
+        variance = chip.variance_of(*signed_slopes) / n
     return Accuracy(estimate - chip.r, np.sqrt(variance))

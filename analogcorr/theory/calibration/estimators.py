@@ -7,18 +7,24 @@ import numpy as np
 from analogcorr.common.arrays import Array
 from analogcorr.common.errors import NotInvertibleError
 from analogcorr.theory.calibration.inverse import Interpolant, Polynomial, interpolate
-from analogcorr.theory.calibration.readouts import Baselines, read, readings
+from analogcorr.theory.calibration.readouts import Baselines, Reading, read, reading_statistics
 from analogcorr.theory.curves.response import DEFAULT_R, Response
 
+# What a chip's calibration is made from, from the least effort to the most: the ideal shape, the
+# nominal design, that with the chip's offset trimmed, with its gain too, or the chip's own g(R).
 LEVELS = ("theory", "design", "offset", "gain", "chip")
 
+# The correlations at which a chip is measured to trim it: the middle one for its offset, and the
+# outer two for its gain.
 TRIM_R = np.array([-0.5, 0.0, 0.5])
 
-# Alone, S₊ can say R > 1 and S₋ can say R < −1. Clipping those before they are combined would
-# bias the joint estimate; only a negative variance is impossible.
-_JOINT_LIMITS = ((-1.0, 3.0), (-3.0, 1.0))
+# The limits of the estimates from S₊ alone and from S₋ alone. The first can say R > 1 and the
+# second R < −1. Clipping that would bias the joint estimate; only a variance below 0 is impossible.
+_PLUS_LIMITS = (-1.0, 3.0)
+_MINUS_LIMITS = (-3.0, 1.0)
 _JOINT_ROUNDS = 3
-_JOINT_HOLD = np.array([-0.95, 0.95])
+# Beyond these R, the smaller sum keeps at least the share of a joint estimate that it has at them.
+_JOINT_HOLD_R = np.array([-0.95, 0.95])
 
 _USUAL_REMEDY = (
     "Check that h bends one way over the signal's range: change the cell's bias or the input "
@@ -28,7 +34,10 @@ _USUAL_REMEDY = (
 
 @dataclass(frozen=True, eq=False)
 class Channel:
-    """One reading's way to R: inverse(gain·reading + shift)."""
+    """The calibration of one reading: R = inverse(gain·reading + shift).
+
+    `gain` and `shift` are a chip's trims. For a batch of chips they have shape (..., 1).
+    """
 
     inverse: Interpolant | Polynomial
     gain: Array | float = 1.0
@@ -41,9 +50,12 @@ class Channel:
 
 @dataclass(frozen=True, eq=False)
 class Estimator:
-    """A calibrated readout, for one chip or a batch.
+    """A calibrated readout, for one chip or a batch. Call it with the two sums to estimate R.
 
-    `plus_weight` is the share that `joint` gives to S₊ at each correlation in `r`.
+    readout: one of `READOUTS`.
+    baselines: the values of S₊ and S₋ for zero input, from which `ratio` measures them.
+    channels: the calibration of each of the readout's readings. Only `joint` has two.
+    r, plus_weight: the share that `joint` gives to S₊ at each of the correlations `r`.
     """
 
     readout: str
@@ -54,112 +66,137 @@ class Estimator:
 
     @classmethod
     def fit(cls, known: Response, readout: str, degree: int | None = None) -> "Estimator":
-        """Invert `known`: by interpolation, or by a polynomial of this degree."""
+        """The estimator that inverts the response `known`: by interpolation, or by a polynomial if
+        a `degree` is given."""
         baselines = (known.plus.baseline, known.minus.baseline)
-        parts = readings(readout, known, baselines)
-        channels = tuple(
-            Channel(
-                Interpolant.fit(known.r, part)
-                if degree is None
-                else Polynomial.fit(known.r, part.mean, degree)
-            )
-            for part in parts
-        )
-        information = _information(known, readout)
-        weight = information[0] / np.maximum(sum(information), 1e-300)
-        # Beyond ±0.95 the small sum keeps at least the share that it has there. On MP's flat
-        # bottom it seems to say nothing, though it is what shows that |R| is close to 1.
-        low, high = np.split(interpolate(_JOINT_HOLD, known.r, weight), 2, axis=-1)
-        weight = np.where(known.r < _JOINT_HOLD[0], np.maximum(weight, low), weight)
-        weight = np.where(known.r > _JOINT_HOLD[1], np.minimum(weight, high), weight)
-        return cls(readout, baselines, channels, known.r, weight)
+        readings = reading_statistics(readout, known, baselines)
+        channels = []
+        for reading in readings:
+            if degree is None:
+                channels.append(Channel(Interpolant.fit(known.r, reading)))
+            else:
+                channels.append(Channel(Polynomial.fit(known.r, reading.mean, degree)))
+        return cls(readout, baselines, tuple(channels), known.r, _first_share(known.r, readings))
 
     def trimmed(self, design: Response, chip: Response, *, gain: bool) -> "Estimator":
-        """Shift each chip's reading at R = 0 onto the design's; with `gain`, match the span
-        between R = ±0.5 too."""
-        wanted = readings(self.readout, design.at(TRIM_R), self.baselines)
-        found = readings(self.readout, chip.at(TRIM_R), self.baselines)
+        """This estimator with trims that move each chip's reading at R = 0 onto the design's.
+
+        With `gain`, they also match the span between R = ±0.5. A chip without a span gets NaN.
+        """
+        targets = reading_statistics(self.readout, design.at(TRIM_R), self.baselines)
+        readings = reading_statistics(self.readout, chip.at(TRIM_R), self.baselines)
         channels = []
-        for channel, want, have in zip(self.channels, wanted, found, strict=True):
-            span = have.mean[..., 2:] - have.mean[..., :1]
-            scale = (want.mean[2] - want.mean[0]) / np.where(span, span, np.nan) if gain else 1.0
-            shift = want.mean[1] - scale * have.mean[..., 1:2]
-            channels.append(replace(channel, gain=scale, shift=shift))
+        for channel, target, reading in zip(self.channels, targets, readings, strict=True):
+            target_low, target_middle, target_high = target.mean
+            low, middle, high = np.split(reading.mean, len(TRIM_R), axis=-1)
+            scale = 1.0
+            if gain:
+                span = high - low
+                scale = (target_high - target_low) / np.where(span != 0, span, np.nan)
+            channels.append(replace(channel, gain=scale, shift=target_middle - scale * middle))
         return replace(self, channels=tuple(channels))
 
     def __call__(self, plus: Array, minus: Array) -> Array:
-        """Estimates of R, clipped to [−1, 1], from sums of shape (..., J)."""
+        """Estimates of R, clipped to [−1, 1], from the sums S₊ and S₋ of shape (..., records)."""
         return self.estimate(read(self.readout, plus, minus, self.baselines))
 
-    def estimate(self, values: list[Array]) -> Array:
-        """The same from the readout's readings."""
-        alone = [c.inverse(c.trim(v)) for c, v in zip(self.channels, values, strict=True)]
-        return np.clip(self._combined(alone), -1.0, 1.0)
+    def estimate(self, readings: list[Array]) -> Array:
+        """Estimates of R, clipped to [−1, 1], from the readings that `read` forms of the sums."""
+        estimates = [
+            channel.inverse(channel.trim(reading))
+            for channel, reading in zip(self.channels, readings, strict=True)
+        ]
+        return np.clip(self._combine(estimates), -1.0, 1.0)
 
     def unclipped(self, plus: Array, minus: Array) -> Array:
-        """Estimates that go on beyond ±1."""
-        pairs = zip(self.channels, read(self.readout, plus, minus, self.baselines), strict=True)
-        return self._combined([c.inverse.extended(c.trim(v)) for c, v in pairs])
+        """Estimates of R from the sums S₊ and S₋ that go on beyond ±1, as HDR compares them."""
+        readings = read(self.readout, plus, minus, self.baselines)
+        estimates = [
+            channel.inverse.extended(channel.trim(reading))
+            for channel, reading in zip(self.channels, readings, strict=True)
+        ]
+        return self._combine(estimates)
 
-    def _combined(self, alone: list[Array]) -> Array:
-        if len(alone) == 1:
-            return alone[0]
-        by_plus, by_minus = (
-            np.clip(r, *ends) for r, ends in zip(alone, _JOINT_LIMITS, strict=True)
-        )
-        # The best weights depend on R, so each round takes them at the last round's estimate.
-        r = (by_plus + by_minus) / 2
+    def _combine(self, estimates: list[Array]) -> Array:
+        """One estimate of R from those of the channels: the only one, or a weighted mean of two."""
+        if len(estimates) == 1:
+            return estimates[0]
+        from_plus = np.clip(estimates[0], *_PLUS_LIMITS)
+        from_minus = np.clip(estimates[1], *_MINUS_LIMITS)
+        # The best shares depend on R, so each round takes them at the last round's estimate.
+        r = (from_plus + from_minus) / 2
         for _ in range(_JOINT_ROUNDS):
-            for_plus, for_minus = self.weights(r)
-            r = for_plus * by_plus + for_minus * by_minus
+            plus_share, minus_share = self.channel_shares(r)
+            r = plus_share * from_plus + minus_share * from_minus
         return r
 
-    def weights(self, r: Array) -> list[Array]:
-        """The share that each reading has in an estimate near `r`."""
+    def channel_shares(self, r: Array) -> list[Array]:
+        """The share that each channel has in an estimate near `r`. The shares add up to 1."""
         if len(self.channels) == 1:
             return [np.ones_like(r)]
-        weight = interpolate(r, self.r, self.plus_weight)
-        return [weight, 1 - weight]
+        plus_share = interpolate(r, self.r, self.plus_weight)
+        return [plus_share, 1 - plus_share]
 
 
 def exact_estimator(response: Response, readout: str, degree: int | None = None) -> Estimator:
-    """The noise-free calibration of `response`. A polynomial is fitted on the default grid."""
-    return Estimator.fit(response if degree is None else response.at(DEFAULT_R), readout, degree)
+    """The estimator that inverts `response`, as a calibration from endless samples would.
+
+    A polynomial of this `degree` is fitted on the default grid of R, and not out to ±1.
+    """
+    if degree is not None:
+        response = response.at(DEFAULT_R)
+    return Estimator.fit(response, readout, degree)
 
 
-def _information(response: Response, readout: str) -> list[Array]:
-    """slope²/variance of each reading, and zero where it runs against its overall direction."""
-    baselines = (response.plus.baseline, response.minus.baseline)
-    result = []
-    for part in readings(readout, response, baselines):
-        # Where an MP cell never leaves its flat bottom, slope and variance are both rounding.
-        floor = 1e-12 * part.variance.max(axis=-1, keepdims=True) + 1e-100
-        result.append(np.maximum(part.direction * part.slope, 0.0) ** 2 / (part.variance + floor))
-    return result
+def _information(reading: Reading) -> Array:
+    """How much one sample of a reading says about R: slope²/variance at each R, shape (..., K).
+
+    It is zero wherever the reading runs against its overall direction.
+    """
+    # Where an MP cell never leaves its flat bottom, slope and variance are both rounding.
+    floor = 1e-12 * reading.variance.max(axis=-1, keepdims=True) + 1e-100
+    return np.maximum(reading.direction * reading.slope, 0.0) ** 2 / (reading.variance + floor)
+
+
+def _first_share(r: Array, readings: list[Reading]) -> Array:
+    """The first reading's share of an estimate at each of `r`, which is its share of the
+    information. That gives the least variance if the readings are independent."""
+    information = [_information(reading) for reading in readings]
+    share = information[0] / np.maximum(sum(information), 1e-300)
+    # On MP's flat bottom the smaller sum seems to say nothing, though it is what shows that |R| is
+    # close to 1.
+    lowest_r, highest_r = _JOINT_HOLD_R
+    at_lowest, at_highest = np.split(interpolate(_JOINT_HOLD_R, r, share), 2, axis=-1)
+    share = np.where(r < lowest_r, np.maximum(share, at_lowest), share)
+    return np.where(r > highest_r, np.minimum(share, at_highest), share)
 
 
 def invertible(response: Response, readout: str) -> Array:
-    """Whether a reading tells R apart from its neighbours, at each R; shape (..., K)."""
+    """Whether the readout tells each R of a response from its neighbours; shape (..., K)."""
+    baselines = (response.plus.baseline, response.minus.baseline)
+    readings = reading_statistics(readout, response, baselines)
+    informative = sum(_information(reading) for reading in readings) > 1e-14
     # Rounding alone gives a constant curve a slope and a variance, so compare with its level.
-    moving = np.abs(response.plus.slope) + np.abs(response.minus.slope)
-    return (sum(_information(response, readout)) > 1e-14) & (
-        moving > 1e-12 * np.abs(response.plus.mean)
-    )
+    slopes = np.abs(response.plus.slope) + np.abs(response.minus.slope)
+    return np.asarray(informative & (slopes > 1e-12 * np.abs(response.plus.mean)))
+
+
+def _range_in_words(r: Array) -> str:
+    """`at 0.5` for one correlation, or `from 0.5 to 0.9` for a run of them."""
+    if len(r) == 1:
+        return f"at {r[0]:g}"
+    return f"from {r[0]:g} to {r[-1]:g}"
 
 
 def require_invertible(response: Response, readout: str, remedy: str | None = None) -> None:
-    """Raise, saying where, unless the readout of one chip is monotonic at every R of it. `remedy`
-    takes the place of the usual advice."""
+    """Raise `NotInvertibleError`, saying where, unless one chip's readout is monotonic at every R
+    of its response. A `remedy` takes the place of the usual advice."""
     bad = np.flatnonzero(~invertible(response, readout))
-    if bad.size:
-        stretches = np.split(bad, np.flatnonzero(np.diff(bad) > 1) + 1)
-        where = " and ".join(
-            f"from {response.r[s[0]]:g} to {response.r[s[-1]]:g}"
-            if len(s) > 1
-            else f"at {response.r[s[0]]:g}"
-            for s in stretches
-        )
-        raise NotInvertibleError(
-            f"g(R) is flat or turns back for R {where}, so the {readout} readout cannot be "
-            f"inverted there. {remedy or _USUAL_REMEDY}"
-        )
+    if not bad.size:
+        return
+    runs = np.split(bad, np.flatnonzero(np.diff(bad) > 1) + 1)
+    where = " and ".join(_range_in_words(response.r[run]) for run in runs)
+    raise NotInvertibleError(
+        f"g(R) is flat or turns back for R {where}, so the {readout} readout cannot be "
+        f"inverted there. {remedy or _USUAL_REMEDY}"
+    )

@@ -2,8 +2,10 @@
 
     HDR = −20·log₁₀ rms(chip's estimate − nominal estimate from the same record)
 
-The rms is over the R grid and over records, and neither estimate is clipped. A chip's reading is
-split into a part that follows the nominal one from record to record, and a rest that does not.
+The rms is over the R grid and over records, and neither estimate is clipped. No records are drawn.
+A chip's reading is split into a part that follows the nominal one from record to record, and an
+independent rest. The first is evaluated for two records, whose nominal readings are one σ to either
+side of the mean. That is exact where the estimators are linear, and allows for their bending.
 """
 
 from dataclasses import dataclass
@@ -17,31 +19,59 @@ from analogcorr.theory.curves.response import Response
 
 # What a chip without any error is given, since rounding would decide its figure.
 MOST_DB = 140.0
+# The least gain from the nominal reading to a chip's, which is divided by.
+_LEAST_GAIN = 1e-3
 
 
 def hdr_of(mean_square: ArrayLike) -> Array:
-    """From the mean square of the difference."""
+    """The HDR in dB, up to `MOST_DB`, for a mean square difference between two estimates of R."""
     return np.asarray(-10 * np.log10(np.maximum(mean_square, 10 ** (-MOST_DB / 10))))
 
 
 def enob(hdr_db: ArrayLike) -> Array:
-    """The bits of a converter with that dynamic range."""
+    """The effective number of bits: those of an ideal converter with this dynamic range in dB."""
     return (np.asarray(hdr_db) - 1.76) / 6.02
 
 
-def _either_side(estimator: Estimator, response: Response, step: Array) -> Array:
-    """The estimates from the mean sums plus and minus `step`, shape (2, ..., K)."""
-    means = (response.plus.mean, response.minus.mean)
-    sums = (np.concatenate([m + s, m - s], axis=-1) for m, s in zip(means, step, strict=True))
-    return np.array(np.split(estimator.unclipped(*sums), 2, axis=-1))
+def _estimates_either_side(estimator: Estimator, response: Response, step: Array) -> Array:
+    """The unclipped estimates from the mean sums plus `step`, and from those minus `step`.
+
+    `step` holds the change of S₊ and then that of S₋. The result has shape (2, ..., K).
+    """
+    plus, minus = response.plus.mean, response.minus.mean
+    plus_step, minus_step = step
+    estimates = estimator.unclipped(
+        np.concatenate([plus + plus_step, plus - plus_step], axis=-1),
+        np.concatenate([minus + minus_step, minus - minus_step], axis=-1),
+    )
+    return np.array(np.split(estimates, 2, axis=-1))
+
+
+def _sum_weights(nominal: Response, estimator: Estimator, variances: Array) -> Array:
+    """The weights of S₊ and S₋, shape (2, K), in the linear reading that decides an estimate.
+
+    They are the estimator's gradient up to a factor, by a finite difference that is small against
+    the sums' `variances`.
+    """
+    if estimator.readout == "difference":
+        return np.array([[1.0], [-1.0]]) * np.ones_like(nominal.r)
+    weights = []
+    for step_of_one_sum in 1e-4 * np.sqrt(variances.max()) * np.eye(2)[..., None]:
+        above, below = _estimates_either_side(estimator, nominal, step_of_one_sum)
+        weights.append(above - below)
+    return np.array(weights)
 
 
 @dataclass(frozen=True, eq=False)
 class HdrReference:
-    """The nominal correlator's estimates, for records one σ to either side of the mean.
+    """The nominal correlator, as chips are compared with it for their HDR. Make one with `of`.
 
-    weights: of the two sums in the reading that decides an estimate, shape (2, K).
-    variance: of that reading, for one sample. step: the sums of such a record, less their means.
+    n: the samples in a record.
+    weights: of S₊ and S₋ in the reading that decides an estimate, shape (2, K).
+    variance: the per-sample variance of that reading, shape (K,).
+    step: how far S₊ and S₋ lie from their means, on average, in a record whose reading is one σ
+        high; shape (2, K).
+    estimates: the nominal estimates for that record and for its opposite, shape (2, K).
     """
 
     n: int
@@ -52,24 +82,29 @@ class HdrReference:
 
     @classmethod
     def of(cls, nominal: Response, estimator: Estimator, n: int) -> "HdrReference":
-        own = np.array([nominal.plus.variance, nominal.minus.variance])
-        weights = np.array([[1.0], [-1.0]]) * np.ones_like(nominal.r)
-        if estimator.readout != "difference":
-            small = 1e-4 * np.sqrt(own.max()) * np.eye(2)[..., None]
-            weights = np.array([np.subtract(*_either_side(estimator, nominal, s)) for s in small])
+        """The reference for records of n samples, from the nominal response and its estimator."""
+        sum_variances = np.array([nominal.plus.variance, nominal.minus.variance])
+        weights = _sum_weights(nominal, estimator, sum_variances)
         variance = nominal.variance_of(*weights) + 1e-300
-        shared = 0.0 if nominal.covariance is None else nominal.covariance
-        step = (own * weights + shared * weights[::-1]) / np.sqrt(n * variance)
-        return cls(n, weights, variance, step, _either_side(estimator, nominal, step))
+        covariance = 0.0 if nominal.covariance is None else nominal.covariance
+        # Each sum's covariance with the reading, over the reading's σ.
+        step = (sum_variances * weights + covariance * weights[::-1]) / np.sqrt(n * variance)
+        return cls(n, weights, variance, step, _estimates_either_side(estimator, nominal, step))
 
     def hdr_db(self, chip: Response, estimator: Estimator) -> Array:
-        """Of each chip."""
-        own, apart = chip.variance_of(*self.weights), chip.deviation_of(*self.weights)
-        excess = (own - self.variance - apart) / 2
-        follows = 1 + excess / self.variance
-        follows = np.where(np.abs(follows) < 1e-3, 1e-3, follows)
-        rest = np.maximum(apart - excess**2 / self.variance, 0.0)
-        found = _either_side(estimator, chip, np.array([follows * s for s in self.step]))
-        one, other = (side - nominal for side, nominal in zip(found, self.estimates, strict=True))
-        scatter = ((found[0] - found[1]) / (2 * follows)) ** 2 * rest / self.variance
-        return hdr_of(((one**2 + other**2) / 2 + scatter).mean(axis=-1))
+        """The HDR in dB of each chip of a batch with its own `estimator`, shape (...)."""
+        # A chip's reading is the nominal one plus a deviation. Their three variances give the
+        # covariance of the two, and so the chip's regression on the nominal reading.
+        chip_variance = chip.variance_of(*self.weights)
+        deviation = chip.deviation_of(*self.weights)
+        covariance = (chip_variance - self.variance - deviation) / 2
+        gain = 1 + covariance / self.variance
+        gain = np.where(np.abs(gain) < _LEAST_GAIN, _LEAST_GAIN, gain)
+        independent_variance = np.maximum(deviation - covariance**2 / self.variance, 0.0)
+
+        chip_step = np.array([gain * self.step[0], gain * self.step[1]])
+        above, below = _estimates_either_side(estimator, chip, chip_step)
+        following_error = ((above - self.estimates[0]) ** 2 + (below - self.estimates[1]) ** 2) / 2
+        estimate_per_sigma = (above - below) / (2 * gain)
+        independent_error = estimate_per_sigma**2 * independent_variance / self.variance
+        return hdr_of((following_error + independent_error).mean(axis=-1))

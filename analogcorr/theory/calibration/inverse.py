@@ -1,10 +1,11 @@
 """From a reading back to R, by monotone interpolation or by polynomial.
 
-Both kinds are batched: tables of shape (..., K) take readings of shape (..., J). Both go on
+Both kinds are batched: tables of shape (..., K) take readings of shape (..., records). Both go on
 straight beyond the readings that they were made from.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,38 +13,62 @@ from analogcorr.common.arrays import Array
 from analogcorr.common.caching import cached_property
 from analogcorr.theory.calibration.readouts import Reading
 
+# Stands in for zero in a divisor, and can still be squared.
 _TINY = 1e-150
-_OUTER = 0.1 - 1e-9
+# The stretch of R at each end whose slope `Interpolant.extended` continues. It is just under 0.1,
+# so that rounding does not decide whether a node at 0.1 is reached.
+_OUTER_R = 0.1 - 1e-9
 
 
 def _pick(table: Array, index: Array) -> Array:
+    """The entries at `index` along the last axis, from one table or from each of a batch."""
     if table.ndim == 1:
         return table[index]
-    return np.take_along_axis(
-        table, np.broadcast_to(index, table.shape[:-1] + index.shape[-1:]), -1
-    )
+    index = np.broadcast_to(index, table.shape[:-1] + index.shape[-1:])
+    return np.take_along_axis(table, index, -1)
 
 
-def interpolate(at: Array, nodes: Array, table: Array) -> Array:
-    """`np.interp` for a batch of tables, shape (..., K), that share their nodes."""
-    position = np.interp(at, nodes, np.arange(len(nodes)))
+def interpolate(points: Array, nodes: Array, table: Array) -> Array:
+    """`np.interp` at `points`, for a batch of tables of shape (..., K) that share their `nodes`."""
+    position = np.interp(points, nodes, np.arange(len(nodes)))
     index = np.clip(np.nan_to_num(position).astype(int), 0, len(nodes) - 2)
     share = position - index
     return (1 - share) * _pick(table, index) + share * _pick(table, index + 1)
 
 
+class _HermitePieces(NamedTuple):
+    """The cubic pieces of an `Interpolant`; each array has shape (..., K − 1).
+
+    rise: of the reading over each piece.
+    start_excess, end_excess: dR/d reading at either end over that of the piece's chord, less 1.
+    """
+
+    rise: Array
+    start_excess: Array
+    end_excess: Array
+
+
 @dataclass(frozen=True, eq=False)
 class Interpolant:
-    """Cubic Hermite pieces through (reading, R), with slopes limited to keep them monotone."""
+    """R as a function of a reading, by cubic Hermite pieces whose slopes keep them monotone.
+
+    r: the correlations of the table, shape (K,).
+    reading: the mean reading at each, times `direction` so that it never falls; shape (..., K).
+    slope: d reading/dR, times `direction`; shape (..., K).
+    direction: +1 for a reading that rises with R and −1 for one that falls, shape (..., 1).
+    """
 
     r: Array
-    reading: Array  # times `direction`, so that it never falls
-    slope: Array  # d reading/dR, times `direction`
+    reading: Array
+    slope: Array
     direction: Array
 
     @classmethod
     def fit(cls, r: Array, reading: Reading) -> "Interpolant":
-        """Where the reading turns back, the branch that holds the middle of the range wins."""
+        """The inverse of a reading that is known at the correlations `r`.
+
+        Where the reading turns back, the branch that holds the middle of the range is kept.
+        """
         direction = reading.direction
         rising = direction * reading.mean
         middle = len(r) // 2
@@ -53,47 +78,60 @@ class Interpolant:
         return cls(r, table, np.maximum(direction * reading.slope, _TINY), direction)
 
     @cached_property
-    def _pieces(self) -> tuple[Array, Array, Array]:
-        """The rise of each piece, and by how much its slope at either end exceeds the secant."""
+    def _pieces(self) -> _HermitePieces:
         rise = np.maximum(np.diff(self.reading), _TINY)
-        # End slopes of up to three times the secant keep a cubic monotone (Fritsch-Carlson).
-        secant = rise / np.diff(self.r)
-        ends = self.slope[..., :-1], self.slope[..., 1:]
-        first, last = (np.minimum(secant / slope, 3.0) - 1 for slope in ends)
-        return rise, first, last
+        chord_slope = rise / np.diff(self.r)
+        # End slopes of up to three times the chord's keep a cubic monotone (Fritsch-Carlson).
+        start_excess = np.minimum(chord_slope / self.slope[..., :-1], 3.0) - 1
+        end_excess = np.minimum(chord_slope / self.slope[..., 1:], 3.0) - 1
+        return _HermitePieces(rise, start_excess, end_excess)
 
     def __call__(self, reading: Array) -> Array:
+        """R for each reading. Beyond the table, it follows the chord of the outermost piece."""
         value = self.direction * reading
         if self.reading.ndim == 1:
-            above = np.searchsorted(self.reading, value)
+            entries_below = np.searchsorted(self.reading, value)
         else:
-            above = (self.reading[..., None, :] < value[..., None]).sum(axis=-1, dtype=np.int16)
-        left = np.clip(above - 1, 0, len(self.r) - 2)
-        start, rise, first, last = (_pick(table, left) for table in (self.reading, *self._pieces))
-        position = (value - start) / rise
+            is_below = self.reading[..., None, :] < value[..., None]
+            entries_below = is_below.sum(axis=-1, dtype=np.int16)
+        piece = np.clip(entries_below - 1, 0, len(self.r) - 2)
+        rise, start_excess, end_excess = (_pick(table, piece) for table in self._pieces)
+        position = (value - _pick(self.reading, piece)) / rise
         t = np.clip(position, 0.0, 1.0)
-        bow = t * (1 - t) * (first * (1 - t) - last * t)
-        return self.r[left] + np.diff(self.r)[left] * (position + bow)
+        above_chord = t * (1 - t) * (start_excess * (1 - t) - end_excess * t)
+        return self.r[piece] + np.diff(self.r)[piece] * (position + above_chord)
 
     def extended(self, reading: Array) -> Array:
-        """The same, but beyond each end with the slope of the outer tenth of R. That of the last
-        step rests on a sliver of the curve around 0, which says little of a record's reading."""
-        r, inner = self(reading), np.searchsorted(self.r, self.r[0] + _OUTER)
-        value = self.direction * reading
-        for end, other, sign in ((0, inner, -1), (-1, -1 - inner, 1)):
-            last, before = self.reading[..., [end]], self.reading[..., [other]]
-            rate = abs(self.r[end] - self.r[other]) / np.maximum(sign * (last - before), _TINY)
-            r = np.where(sign * (value - last) > 0, self.r[end] + rate * (value - last), r)
+        """R for each reading, going on beyond each end with the slope of the outer 0.1 of R.
+
+        The slope of the last piece rests on a sliver of the curve around 0, which says little of a
+        record's reading.
+        """
+        r, value = self(reading), self.direction * reading
+        inner = np.searchsorted(self.r, self.r[0] + _OUTER_R)
+        for end, inside, outwards in ((0, inner, -1), (-1, -1 - inner, 1)):
+            at_end, at_inside = self.reading[..., [end]], self.reading[..., [inside]]
+            rise = np.maximum(outwards * (at_end - at_inside), _TINY)
+            slope = abs(self.r[end] - self.r[inside]) / rise
+            is_beyond = outwards * (value - at_end) > 0
+            r = np.where(is_beyond, self.r[end] + slope * (value - at_end), r)
         return r
 
     def sensitivity(self, reading: Array, r: Array) -> Array:
-        """|dR/d reading| for a chip whose true correlation is `r`."""
+        """|dR/d reading| for a chip whose true correlation is `r`.
+
+        It is taken from the tabulated slope at `r`, so `reading` is not used.
+        """
         return 1 / interpolate(r, self.r, self.slope)
 
 
 @dataclass(frozen=True, eq=False)
 class Polynomial:
-    """R = Σ cₖ·tᵏ with t = (reading − center) / half_span; `coefficients` is (..., degree + 1)."""
+    """R as a polynomial in a reading: R = Σ cₖ·tᵏ, with t = (reading − center)/half_span.
+
+    coefficients: the cₖ from k = 0 up, shape (..., degree + 1).
+    center, half_span: of the readings that it was fitted to, shape (..., 1).
+    """
 
     coefficients: Array
     center: Array
@@ -101,14 +139,15 @@ class Polynomial:
 
     @classmethod
     def fit(cls, r: Array, mean: Array, degree: int) -> "Polynomial":
-        """Least squares through the readings `mean`, shape (..., K), at the correlations `r`."""
+        """The least-squares fit to the readings `mean`, shape (..., K), at the correlations `r`."""
         low, high = mean.min(axis=-1, keepdims=True), mean.max(axis=-1, keepdims=True)
         center, half_span = (high + low) / 2, np.maximum((high - low) / 2, _TINY)
         # A failed chip has NaN readings. Its NaN center marks its estimates; pinv needs numbers.
         powers = np.nan_to_num((mean - center) / half_span)[..., None] ** np.arange(degree + 1)
         return cls(np.linalg.pinv(powers) @ r, center, half_span)
 
-    def _evaluate(self, reading: Array) -> tuple[Array, Array]:
+    def _value_and_slope(self, reading: Array) -> tuple[Array, Array]:
+        """R and dR/d reading, by Horner's rule. Beyond |t| = 1 they follow the tangent there."""
         position = (reading - self.center) / self.half_span
         t = np.clip(position, -1.0, 1.0)
         value, slope = np.zeros_like(t), np.zeros_like(t)
@@ -118,10 +157,15 @@ class Polynomial:
         return value + slope * (position - t), slope / self.half_span
 
     def __call__(self, reading: Array) -> Array:
-        return self._evaluate(reading)[0]
+        """R for each reading."""
+        value, _ = self._value_and_slope(reading)
+        return value
 
-    extended = __call__
+    def extended(self, reading: Array) -> Array:
+        """R for each reading. A polynomial's own tangents serve beyond the ends."""
+        return self(reading)
 
     def sensitivity(self, reading: Array, r: Array) -> Array:
-        """|dR/d reading| at the chip's mean reading."""
-        return np.abs(self._evaluate(reading)[1])
+        """|dR/d reading| at a chip's mean `reading`. Its true correlation `r` is not used."""
+        _, slope = self._value_and_slope(reading)
+        return np.abs(slope)

@@ -14,6 +14,7 @@ from analogcorr.theory.curves.response import Response
 
 READOUTS = ("difference", "ratio", "joint")
 
+# h₊(0) and h₋(0): the values of S₊ and S₋ for zero input.
 Baselines = tuple[Array, Array]
 
 
@@ -31,39 +32,41 @@ class Reading:
         return np.where(self.mean[..., -1:] >= self.mean[..., :1], 1.0, -1.0)
 
 
-def _above_baseline(plus: Array, minus: Array, baselines: Baselines) -> tuple[Array, Array, Array]:
-    a, b = plus - baselines[0], minus - baselines[1]
-    # With both sums at the baseline there is no information: the contrast then reads 0.
-    return a, b, np.where(a + b == 0, np.inf, a + b)
+def _contrast_divisor(a: Array, b: Array) -> Array:
+    """A + B, or infinity where that is zero. Sums at their baselines say nothing, and read 0."""
+    return np.where(a + b == 0, np.inf, a + b)
 
 
 def read(readout: str, plus: Array, minus: Array, baselines: Baselines) -> list[Array]:
-    """The readings of the sums `plus` and `minus`."""
+    """The readings that `readout` forms from the sums S₊ and S₋: two for `joint`, or else one."""
     if readout == "difference":
         return [plus - minus]
     if readout == "ratio":
-        a, b, total = _above_baseline(plus, minus, baselines)
-        return [(a - b) / total]
+        a, b = plus - baselines[0], minus - baselines[1]
+        return [(a - b) / _contrast_divisor(a, b)]
     return [plus, minus]
 
 
-def readings(readout: str, response: Response, baselines: Baselines) -> list[Reading]:
-    """The readings' statistics, to first order in the noise of the sums."""
-    plus, minus = response.plus, response.minus
-    gradients: list[tuple[Array | float, Array | float]]
+def _gradients(
+    readout: str, response: Response, baselines: Baselines
+) -> list[tuple[Array | float, Array | float]]:
+    """For each of a readout's readings, its derivatives by S₊ and by S₋ at the mean sums."""
     if readout == "difference":
-        gradients = [(1.0, -1.0)]
-    elif readout == "ratio":
-        a, b, total = _above_baseline(plus.mean, minus.mean, baselines)
-        gradients = [(2 * b / total**2, -2 * a / total**2)]
-    else:
-        gradients = [(1.0, 0.0), (0.0, 1.0)]
+        return [(1.0, -1.0)]
+    if readout == "ratio":
+        a, b = response.plus.mean - baselines[0], response.minus.mean - baselines[1]
+        divisor = _contrast_divisor(a, b)
+        return [(2 * b / divisor**2, -2 * a / divisor**2)]
+    return [(1.0, 0.0), (0.0, 1.0)]
+
+
+def reading_statistics(readout: str, response: Response, baselines: Baselines) -> list[Reading]:
+    """The statistics of each of a readout's readings, to first order in the scatter of the sums."""
+    plus, minus = response.plus, response.minus
     means = read(readout, plus.mean, minus.mean, baselines)
-    return [
-        Reading(
-            mean,
-            response.variance_of(by_plus, by_minus),
-            by_plus * plus.slope + by_minus * minus.slope,
-        )
-        for mean, (by_plus, by_minus) in zip(means, gradients, strict=True)
-    ]
+    gradients = _gradients(readout, response, baselines)
+    readings = []
+    for mean, (by_plus, by_minus) in zip(means, gradients, strict=True):
+        slope = by_plus * plus.slope + by_minus * minus.slope
+        readings.append(Reading(mean, response.variance_of(by_plus, by_minus), slope))
+    return readings

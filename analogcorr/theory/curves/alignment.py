@@ -1,4 +1,4 @@
-"""A measurement laid over a curve: y ≈ gain·h(x − x_offset) + y_offset, with the uncertainties."""
+"""Fitting a measured sweep to a curve, as y ≈ gain·h(x − x_offset) + y_offset, with error bars."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,12 +13,19 @@ from analogcorr.theory.curves.shapes import SHAPES, parameter_names
 
 # A residual that is smooth from end to end still counts as this many independent readings.
 _FEWEST_READINGS = 5
+# The input offsets that are tried across the sweep, before the best is refined.
+_TRIED_OFFSETS = 41
 
 
 @dataclass(frozen=True, eq=False)
 class Alignment:
-    """`values` and their standard `errors` are in the order gain, y_offset, x_offset, and then
-    the shape's parameter, as far as these were fitted."""
+    """The result of fitting y ≈ gain·h(x − x_offset) + y_offset.
+
+    values: gain, y_offset, x_offset and the shape's parameter, in that order, as far as these were
+        fitted.
+    errors: the standard error of each value.
+    residual: y less the fit, at each point.
+    """
 
     values: Array
     errors: Array
@@ -26,49 +33,68 @@ class Alignment:
 
     @property
     def rms(self) -> float:
+        """The root mean square of the residual."""
         return float(np.sqrt(np.mean(self.residual**2)))
 
 
-def _errors(jacobian: Array, residual: Array) -> Array:
-    """The sandwich estimate, which lets the noise grow with the reading. Neighbouring residuals
-    that agree, as they do where the shape is wrong, count as fewer readings."""
-    count, size = jacobian.shape
-    spread = np.linalg.pinv(jacobian) * residual
-    alike = max(residual[1:] @ residual[:-1] / (residual @ residual + 1e-300), 0.0)
-    independent = max(count * (1 - alike) / (1 + alike), min(_FEWEST_READINGS, count))
-    return np.sqrt((spread**2).sum(axis=1) * count / max(count - size, 1) * count / independent)
+def _standard_errors(jacobian: Array, residual: Array) -> Array:
+    """The standard errors of fitted values, from a Jacobian of shape (points, values).
+
+    This is the sandwich estimate, which lets the noise grow with the reading. Neighbouring
+    residuals that agree, as they do where the shape is wrong, count as fewer readings.
+    """
+    points, unknowns = jacobian.shape
+    influence = np.linalg.pinv(jacobian) * residual
+    autocorrelation = max(residual[1:] @ residual[:-1] / (residual @ residual + 1e-300), 0.0)
+    independent = points * (1 - autocorrelation) / (1 + autocorrelation)
+    independent = max(independent, min(_FEWEST_READINGS, points))
+    variance = (influence**2).sum(axis=1) * points / max(points - unknowns, 1)
+    return np.sqrt(variance * points / independent)
 
 
 def scaled(base: Array, y: Array) -> Alignment:
-    """A gain and an output offset alone."""
+    """Fit y ≈ gain·base + y_offset by linear least squares."""
     jacobian = np.column_stack([base, np.ones_like(base)])
     values = np.linalg.lstsq(jacobian, y)[0]
     residual = y - jacobian @ values
-    return Alignment(values, _errors(jacobian, residual), residual)
+    return Alignment(values, _standard_errors(jacobian, residual), residual)
 
 
-def _refined(model: Callable[[Array], Array], y: Array, start: Array) -> Alignment:
-    found = least_squares(lambda values: model(values) - y, start, x_scale="jac", xtol=1e-12)
-    return Alignment(found.x, _errors(found.jac, -found.fun), -found.fun)
+def _fit_nonlinear(model: Callable[[Array], Array], y: Array, start: Array) -> Alignment:
+    """Fit y ≈ model(values) by least squares, from the values `start`."""
+    solution = least_squares(lambda values: model(values) - y, start, x_scale="jac", xtol=1e-12)
+    residual = -solution.fun
+    return Alignment(solution.x, _standard_errors(solution.jac, residual), residual)
 
 
 def aligned(h: Callable[[Array], Array], x: Array, y: Array) -> Alignment:
-    """The input offset is first looked for all along the sweep, since a kink misleads a slope."""
-    shifts = np.linspace(x[0], x[-1], 43)[1:-1]
-    bases = h(x - shifts[:, None])
+    """Fit y ≈ gain·h(x − x_offset) + y_offset.
+
+    The input offset is first sought all along the sweep, since a kink misleads a gradient search.
+    """
+    offsets = np.linspace(x[0], x[-1], _TRIED_OFFSETS + 2)[1:-1]
+    bases = h(x - offsets[:, None])
     bases = bases - bases.mean(axis=1, keepdims=True)
-    shift = shifts[np.argmax((bases @ y) ** 2 / ((bases**2).sum(axis=1) + 1e-300))]
-    start = np.append(scaled(h(x - shift), y).values, shift)
-    return _refined(lambda v: v[0] * h(x - v[2]) + v[1], y, start)
+    explained = (bases @ y) ** 2 / ((bases**2).sum(axis=1) + 1e-300)
+    best_offset = offsets[np.argmax(explained)]
+
+    def model(values: Array) -> Array:
+        gain, y_offset, x_offset = values
+        return np.asarray(gain * h(x - x_offset) + y_offset)
+
+    start = np.append(scaled(h(x - best_offset), y).values, best_offset)
+    return _fit_nonlinear(model, y, start)
 
 
 def shaped(name: str, x: Array, y: Array, x_offset: float) -> Alignment:
-    """The same against the ideal shape of that name, whose parameter is fitted too."""
-    (key,) = parameter_names(name)
-    first = fit_shape(Curve(x - x_offset, y), name)
+    """Fit y ≈ gain·h(x − x_offset) + y_offset, and with it the one parameter of the ideal shape h
+    that is called `name`. The argument `x_offset` is a first guess."""
+    (parameter_name,) = parameter_names(name)
+    guess = fit_shape(Curve(x - x_offset, y), name)
 
-    def model(v: Array) -> Array:
-        shape = SHAPES[name](**{key: np.clip(v[3], 1e-3, 1e3)})
-        return np.asarray(v[0] * shape(x - v[2]) + v[1])
+    def model(values: Array) -> Array:
+        gain, y_offset, shift, parameter = values
+        shape = SHAPES[name](**{parameter_name: np.clip(parameter, 1e-3, 1e3)})
+        return np.asarray(gain * shape(x - shift) + y_offset)
 
-    return _refined(model, y, np.array([first.gain, first.offset, x_offset, first.parameter]))
+    return _fit_nonlinear(model, y, np.array([guess.gain, guess.offset, x_offset, guess.parameter]))

@@ -1,4 +1,4 @@
-"""The ideal shape that a curve comes closest to."""
+"""Finding the ideal shape, and its parameter, that a tabulated curve comes closest to."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -15,18 +15,37 @@ from analogcorr.theory.curves.response import Grid
 from analogcorr.theory.curves.shapes import IDEALS, SHAPES, parameter_names
 from analogcorr.theory.curves.shared_forms import SharedMP
 
+# A shape is fitted over |x| up to this, in signal units, if the curve has enough points there.
 FIT_RANGE = 8.0
+_FEWEST_POINTS = 5
 
 _PARAMETER_RANGE = (0.01, 30.0)
+# The values of the parameter that each round of a search tries. A shared form costs more to try.
+_SHAPE_ROUNDS = (33,) + (7,) * 10
+_FORM_ROUNDS = (9,) + (5,) * 8
 # A shape with a free parameter must beat one without by this factor in rms residual.
 _PARAMETER_WORTH = 0.8
+
+# From some values of a shape's parameter to its curves, shape (values, points).
+_CurvesOf = Callable[[Sequence[float | None]], Array]
 
 
 @dataclass(frozen=True)
 class Fit:
-    """h(x) ≈ gain·shape(x; parameter) + offset, by least squares over |x| ≤ 8.
+    """The ideal shape that is closest to a curve: h(x) ≈ gain·shape(x; parameter) + offset.
 
-    `parameter` is γ, δ or a, and None for a shape without one. Errors are in signal units.
+    It is found by least squares over |x| ≤ 8. Call it to evaluate the right-hand side.
+
+    Attributes
+    ----------
+    shape : str
+        The shape's name, as `ideal` takes it.
+    parameter : float or None
+        The shape's one parameter, such as γ, δ or a. None for a shape that has none.
+    gain, offset : float
+        What the shape is multiplied by, and what is then added, in signal units.
+    max_error, rms_error : float
+        The largest residual and the residual's root mean square, in signal units.
     """
 
     shape: str
@@ -38,100 +57,138 @@ class Fit:
 
     @property
     def ideal(self) -> Any:
-        """The fitted shape, before gain and offset."""
-        return _shape(self.shape, self.parameter)
+        """The fitted `Shape` or `SharedForm`, before gain and offset."""
+        return _make_ideal(self.shape, self.parameter)
 
     def __call__(self, x: ArrayLike) -> Array:
+        """gain·shape(x) + offset, at every element of x."""
         return np.asarray(self.gain * self.ideal(x) + self.offset)
 
 
-def _shape(name: str, parameter: Array | float | None) -> Any:
+def _make_ideal(name: str, parameter: Array | float | None) -> Any:
+    """The ideal called `name`, unchecked. A column of parameters makes a batch of shapes."""
     return IDEALS[name](**dict.fromkeys(parameter_names(name), parameter))
 
 
-def _project(bases: Array, h: Array, weight: Array) -> tuple[Array, Array, Array]:
-    """For each row of `bases`: the gain and the offset that fit it to h, and the residual."""
-    mean = bases @ weight
-    centered = bases - mean[:, None]
-    power = centered**2 @ weight
-    gain = np.where(power > 1e-20, centered @ (weight * h) / np.maximum(power, 1e-20), 0.0)
-    offset = weight @ h - gain * mean
-    return gain, offset, h - gain[:, None] * bases - offset[:, None]
+def _best_candidate(
+    name: str, parameters: Sequence[float | None], curves_of: _CurvesOf, h: Array, weights: Array
+) -> tuple[int, Fit]:
+    """Fit a gain and an offset to h for each of `parameters`; return the best one's index and fit.
+
+    `weights` are the points' shares of the squared error, and add up to 1.
+    """
+    curves = curves_of(parameters)
+    means = curves @ weights
+    centered = curves - means[:, None]
+    power = centered**2 @ weights
+    # A candidate that is constant over the points explains nothing.
+    gain = np.where(power > 1e-20, centered @ (weights * h) / np.maximum(power, 1e-20), 0.0)
+    offset = weights @ h - gain * means
+    residual = h - gain[:, None] * curves - offset[:, None]
+    rms = np.sqrt(residual**2 @ weights)
+    best = int(rms.argmin())
+    return best, Fit(
+        shape=name,
+        parameter=parameters[best],
+        gain=float(gain[best]),
+        offset=float(offset[best]),
+        max_error=float(np.abs(residual[best]).max()),
+        rms_error=float(rms[best]),
+    )
 
 
-def _fit_one(
-    bases_of: Callable[[Any], Array],
-    h: Array,
-    weight: Array,
+def _search_parameter(
     name: str,
-    bounds: tuple[float, float] = _PARAMETER_RANGE,
-    grids: Sequence[int] = (33, *[7] * 10),
+    curves_of: _CurvesOf,
+    h: Array,
+    weights: Array,
+    bounds: tuple[float, float],
+    rounds: Sequence[int],
 ) -> Fit:
-    """`bases_of` gives the curves of the ideal, a row for each value of its parameter."""
+    """The best fit to h of the ideal called `name`, with its parameter within `bounds`.
 
-    def best_of(trials: Sequence[float | None]) -> tuple[int, Fit]:
-        gain, offset, residual = _project(bases_of(trials), h, weight)
-        rms = np.sqrt(residual**2 @ weight)
-        k = int(rms.argmin())
-        figures = gain[k], offset[k], np.abs(residual[k]).max(), rms[k]
-        return k, Fit(name, trials[k], *map(float, figures))
-
+    Each of `rounds` is a number of values to try, in even ratios between the neighbours of the last
+    round's best. That finds the global minimum, which a kinked shape hides from a gradient search.
+    """
     if not parameter_names(name):
-        return best_of([None])[1]
-    # A grid that closes in finds the global minimum, which a kinked shape hides from gradients.
+        _, fit = _best_candidate(name, [None], curves_of, h, weights)
+        return fit
     low, high = bounds
-    for points in grids:
-        trials = [low * (high / low) ** (k / (points - 1)) for k in range(points - 1)] + [high]
-        best, fit = best_of(trials)
-        low, high = trials[max(best - 1, 0)], trials[min(best + 1, points - 1)]
+    for count in rounds:
+        parameters = [low * (high / low) ** (k / (count - 1)) for k in range(count - 1)] + [high]
+        best, fit = _best_candidate(name, parameters, curves_of, h, weights)
+        low, high = parameters[max(best - 1, 0)], parameters[min(best + 1, count - 1)]
     return fit
 
 
-def _weights(x: Array, std: float | None) -> Array:
-    # Weighting by the step makes the fit independent of where the points were placed.
-    weight = np.diff(np.concatenate([x[:1], (x[1:] + x[:-1]) / 2, x[-1:]])) / (x[-1] - x[0])
+def _point_weights(x: Array, std: float | None) -> Array:
+    """Each point's share of a fit: the length of x that is nearest to it, times the density of
+    N(0, std²) if `std` is given. So the fit does not depend on where the points were placed."""
+    boundaries = np.concatenate([x[:1], (x[1:] + x[:-1]) / 2, x[-1:]])
+    weights = np.diff(boundaries) / (x[-1] - x[0])
     if std is None:
-        return weight
-    weight *= np.exp(-((x / std) ** 2) / 2)
-    return np.asarray(weight / weight.sum())
+        return weights
+    weights *= np.exp(-((x / std) ** 2) / 2)
+    return np.asarray(weights / weights.sum())
+
+
+def _shape_curves(name: str, x: Array, parameters: Sequence[float | None]) -> Array:
+    """The shape called `name` at x, with a row for each value of its parameter."""
+    column = None if parameters[0] is None else np.array(parameters)[:, None]
+    return np.atleast_2d(_make_ideal(name, column)(x))
+
+
+def _error_with_penalty(fit: Fit) -> float:
+    """The rms error by which shapes are ranked, which favours one without a parameter."""
+    if fit.parameter is None:
+        return fit.rms_error * _PARAMETER_WORTH
+    return fit.rms_error
 
 
 def fit_shape(curve: Curve, name: str | None = None, std: float | None = None) -> Fit:
-    """Fit the shape called `name`, or else whichever shape fits best. With `std`, each point
-    counts as often as a Gaussian input of that deviation falls on it."""
-    inside = np.abs(curve.x) <= FIT_RANGE * (1 + 1e-6)
-    if inside.sum() < 5 or std:
-        inside[:] = True
-    x, h = curve.x[inside], curve.h[inside]
-    names, weight = [name] if name else SHAPES, _weights(x, std)
+    """Fit the shape called `name` to a curve, or else whichever shape fits best.
 
-    def bases_of(each: str, trials: Sequence[float | None]) -> Array:
-        column = None if trials[0] is None else np.array(trials)[:, None]
-        return np.atleast_2d(_shape(each, column)(x))
-
-    fits = [_fit_one(partial(bases_of, each), h, weight, each) for each in names]
-    return min(fits, key=lambda f: f.rms_error * (_PARAMETER_WORTH if f.parameter is None else 1))
+    The fit is even over |x| ≤ `FIT_RANGE`. With `std` it is over the whole curve, and each point
+    counts as often as a Gaussian input of that standard deviation falls on it.
+    """
+    used = np.abs(curve.x) <= FIT_RANGE * (1 + 1e-6)
+    if used.sum() < _FEWEST_POINTS or std:
+        used[:] = True
+    x, h = curve.x[used], curve.h[used]
+    weights = _point_weights(x, std)
+    candidates = [name] if name else list(SHAPES)
+    fits = []
+    for shape in candidates:
+        curves_of = partial(_shape_curves, shape, x)
+        fits.append(
+            _search_parameter(shape, curves_of, h, weights, _PARAMETER_RANGE, _SHAPE_ROUNDS)
+        )
+    return min(fits, key=_error_with_penalty)
 
 
 def fit_form(curve: Curve, name: str, grid: Grid, g: Array) -> Fit:
-    """Fit the shared-node form called `name` to a node's effective curve.
+    """Fit the shared-node form called `name` to a node's effective curve at R = 0.
 
     At steady state a γ that holds z above 0 has a twin that holds it below, with the same curve.
-    Of those two, the one whose g(R) at `grid.nodes` is more like `g` is taken.
+    Both are fitted, and the one whose g(R) at `grid.nodes` is more like `g` is taken.
     """
-    std, (low, high) = np.sqrt(2) * grid.input_level, _PARAMETER_RANGE
-    ends = [low, high]
+    std = np.sqrt(2) * grid.input_level
+    low, high = _PARAMETER_RANGE
+    range_ends = [low, high]
     if name == SharedMP.name:
-        ends = [max(grid.input_level * end, 1e-3) for end in (low, 2 / np.sqrt(np.pi), high)]
+        # The node balances at z = 0 for γ = E|x + y|, which separates the twins.
+        gamma_at_zero = 2 / np.sqrt(np.pi)
+        range_ends = [max(grid.input_level * end, 1e-3) for end in (low, gamma_at_zero, high)]
+
+    def curves_of(parameters: Sequence[float | None]) -> Array:
+        return np.array([_make_ideal(name, value).effect(curve.x, std) for value in parameters])
+
+    def likeness_to_g(fit: Fit) -> float:
+        return float(abs(np.corrcoef(fit.ideal.response(grid).g, g)[0, 1]))
+
+    weights = _point_weights(curve.x, std)
     fits = [
-        _fit_one(
-            lambda trials: np.array([_shape(name, each).effect(curve.x, std) for each in trials]),
-            curve.h,
-            _weights(curve.x, std),
-            name,
-            bounds,
-            (9, *[5] * 8),
-        )
-        for bounds in pairwise(ends)
+        _search_parameter(name, curves_of, curve.h, weights, bounds, _FORM_ROUNDS)
+        for bounds in pairwise(range_ends)
     ]
-    return max(fits, key=lambda fit: abs(np.corrcoef(fit.ideal.response(grid).g, g)[0, 1]))
+    return max(fits, key=likeness_to_g)

@@ -1,7 +1,11 @@
-"""The two sums of a correlator, S₊ = mean h₊(x+y) and S₋ = mean h₋(x−y), as functions of R."""
+"""The two sums of a correlator, S₊ = mean h₊(x+y) and S₋ = mean h₋(x−y), as functions of R.
+
+Every kind of correlator is reduced to a `Response`. Calibration, SNR and HDR need nothing else.
+"""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,11 +14,17 @@ from analogcorr.common.arrays import Array
 from analogcorr.theory.curves.transfer import Moments, Transfer
 
 DEFAULT_R = np.round(np.linspace(-0.95, 0.95, 39), 12)
+# A calibration's table goes on to R = 1 in even steps of arccos R, since g can be steep there.
+_R_NEAR_ONE = np.cos(np.arange(5) * 0.06)
 
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """Where errors are judged (`r`), and the standard deviation of x and y (`input_level`)."""
+    """The inputs for which a correlator is evaluated.
+
+    r: the correlations at which errors are evaluated, and over which they are averaged.
+    input_level: the standard deviation of x and of y, in signal units.
+    """
 
     r: Array = field(default_factory=lambda: DEFAULT_R)
     input_level: float = 1.0
@@ -23,21 +33,26 @@ class Grid:
     def nodes(self) -> Array:
         """The R at which moments are tabulated: `r`, the default grid, and more towards ±1.
 
-        They are symmetric about 0, so one set of moments serves both sums.
+        They rise, and have shape (K,). They are symmetric about 0, so the moments for x − y are
+        those for x + y in reverse order.
         """
-        half = np.concatenate([np.abs(self.r), np.abs(DEFAULT_R), np.cos(np.arange(5) * 0.06)])
-        half = np.unique(np.round(half, 12))
-        return np.concatenate([-half[:0:-1], half])
+        positive = np.concatenate([np.abs(self.r), np.abs(DEFAULT_R), _R_NEAR_ONE])
+        positive = np.unique(np.round(positive, 12))
+        return np.concatenate([-positive[:0:-1], positive])
 
     @cached_property
     def std(self) -> Array:
-        """The standard deviation of x + y at each node: input_level·√(2(1+R))."""
+        """The standard deviation of x + y at each of `nodes`: input_level·√(2(1+R))."""
         return self.input_level * np.sqrt(2 * (1 + self.nodes))
 
 
 @dataclass(frozen=True, eq=False)
 class Sum:
-    """One sum against R: mean, per-sample variance, d mean/dR (each (..., K)) and h(0) (..., 1)."""
+    """The statistics of one of a correlator's two sums, at K values of R.
+
+    mean, variance, slope: its expected value, n times its variance, and d mean/dR; shape (..., K).
+    baseline: its value if its input is always zero, which for a curve is h(0); shape (..., 1).
+    """
 
     mean: Array
     variance: Array
@@ -45,19 +60,43 @@ class Sum:
     baseline: Array
 
     def take(self, index: Array) -> "Sum":
-        """The same at some of the nodes."""
+        """This sum at those values of R that `index` picks."""
         return Sum(
             self.mean[..., index], self.variance[..., index], self.slope[..., index], self.baseline
         )
 
+    def zeros_like(self) -> "Sum":
+        """A sum of the same shape that is always zero: the S₋ of a correlator with one output."""
+        return Sum(
+            np.zeros_like(self.mean),
+            np.zeros_like(self.variance),
+            np.zeros_like(self.slope),
+            np.zeros_like(self.baseline),
+        )
+
+
+class Deviation(NamedTuple):
+    """How a chip's sums scatter about those that the design gives for the same record.
+
+    plus, minus: the per-sample variance of the chip's S₊ less the design's, and of its S₋ less the
+        design's; shape (..., K).
+    covariance: the per-sample covariance of those two differences.
+    """
+
+    plus: Array
+    minus: Array
+    covariance: Array
+
 
 @dataclass(frozen=True, eq=False)
 class Response:
-    """Both sums of one chip, or of a batch of chips, at the correlations `r`, shape (K,).
+    """The statistics of both sums of one chip, or of a batch of chips, for Gaussian inputs.
 
-    covariance: of the two sums, for one sample. None if each follows its own input alone.
-    deviation: for one sample, the variance of what each sum has that the design's lacks, and the
-        covariance of those two. None stands for zero.
+    r: the correlations, rising, shape (K,).
+    plus, minus: S₊ and S₋ at those.
+    covariance: the per-sample covariance of the two sums. None if each follows its own input alone,
+        which makes them independent.
+    deviation: the three parts of a `Deviation`, from which HDR follows. None stands for zero.
     """
 
     r: Array
@@ -68,85 +107,110 @@ class Response:
 
     @classmethod
     def from_moments(cls, grid: Grid, plus: Moments, minus: Moments) -> "Response":
-        """From the moments of each side at `grid.std`. Var(x ± y) = 2·input_level²·(1 ± R)."""
-        rate = 2 * grid.input_level**2
+        """The response of a chip whose two rows of cells have these moments at `grid.std`.
+
+        Var(x ± y) = 2·input_level²·(1 ± R), so S₋ takes its moments in reverse order.
+        """
+        variance_rate = 2 * grid.input_level**2
         return cls(
             grid.nodes,
-            Sum(plus.mean, plus.variance, rate * plus.slope, plus.baseline),
+            Sum(plus.mean, plus.variance, variance_rate * plus.slope, plus.baseline),
             Sum(
                 minus.mean[..., ::-1],
                 minus.variance[..., ::-1],
-                -rate * minus.slope[..., ::-1],
+                -variance_rate * minus.slope[..., ::-1],
                 minus.baseline,
             ),
-            deviation=(plus.apart, minus.apart[..., ::-1], np.zeros_like(grid.nodes)),
+            deviation=Deviation(
+                plus.deviation_or_zero,
+                minus.deviation_or_zero[..., ::-1],
+                np.zeros_like(grid.nodes),
+            ),
         )
 
     @classmethod
     def of(cls, transfer: Transfer, grid: Grid) -> "Response":
-        """The response of a chip whose cells all compute `transfer`."""
+        """The response, at `grid.nodes`, of a chip whose cells all compute `transfer`."""
         moments = transfer.moments(grid.std)
         return cls.from_moments(grid, moments, moments)
 
+    @property
+    def deviation_or_zero(self) -> Deviation:
+        """`deviation` with its parts named, and with zeros in place of None."""
+        if self.deviation is None:
+            return Deviation(*np.zeros((3, len(self.r))))
+        return Deviation(*self.deviation)
+
     def at(self, r: ArrayLike) -> "Response":
-        """The same at some of its correlations; each of `r` must be among `self.r`."""
+        """This response at some of its correlations. Each of `r` must be among `self.r`."""
         index = np.searchsorted(self.r, np.asarray(r) - 1e-12)
-        shared = None if self.covariance is None else self.covariance[..., index]
-        apart = None
-        if self.deviation:
-            first, second, both = (part[..., index] for part in self.deviation)
-            apart = first, second, both
-        return Response(self.r[index], self.plus.take(index), self.minus.take(index), shared, apart)
+        covariance = None if self.covariance is None else self.covariance[..., index]
+        deviation = None
+        if self.deviation is not None:
+            deviation = Deviation(*(part[..., index] for part in self.deviation))
+        plus, minus = self.plus.take(index), self.minus.take(index)
+        return Response(self.r[index], plus, minus, covariance, deviation)
 
     def with_noise(self, variance: Array) -> "Response":
-        """The same with device noise, as each sum's per-sample variance at `r`, shape (2, K)."""
+        """This response with device noise, whose per-sample variance in each sum has shape (2, K).
+
+        The design has no noise, so all of it counts as deviation too.
+        """
         if not variance.any():
             return self
-        first, second, both = self.deviation or np.zeros((3, len(self.r)))
+        deviation = self.deviation_or_zero
         return replace(
             self,
-            deviation=(first + variance[0], second + variance[1], both),
             plus=replace(self.plus, variance=self.plus.variance + variance[0]),
             minus=replace(self.minus, variance=self.minus.variance + variance[1]),
+            deviation=Deviation(
+                deviation.plus + variance[0], deviation.minus + variance[1], deviation.covariance
+            ),
         )
 
     def measured(self, samples: int, normal: Array) -> "Response":
-        """The means as read from `samples` samples; `normal` is standard noise, (2, ..., K)."""
+        """This response with the errors in its means that a calibration from so many samples has.
+
+        `normal` holds independent standard normal numbers for the two sums, shape (2, ..., K).
+        """
+        plus_error, minus_error = normal
         if self.covariance is not None:
             scale = np.sqrt(self.plus.variance * self.minus.variance) + 1e-300
             rho = np.clip(self.covariance / scale, -1.0, 1.0)
-            normal = np.array([normal[0], rho * normal[0] + np.sqrt(1 - rho**2) * normal[1]])
-        plus, minus = (
-            replace(side, mean=side.mean + np.sqrt(side.variance / samples) * z)
-            for side, z in zip((self.plus, self.minus), normal, strict=True)
-        )
-        return replace(self, plus=plus, minus=minus)
+            minus_error = rho * plus_error + np.sqrt(1 - rho**2) * minus_error
 
-    def variance_of(self, by_plus: Array | float, by_minus: Array | float) -> Array:
-        """The per-sample variance of by_plus·S₊ + by_minus·S₋."""
-        apart = by_plus**2 * self.plus.variance + by_minus**2 * self.minus.variance
+        def with_error(side: Sum, error: Array) -> Sum:
+            return replace(side, mean=side.mean + np.sqrt(side.variance / samples) * error)
+
+        return replace(
+            self, plus=with_error(self.plus, plus_error), minus=with_error(self.minus, minus_error)
+        )
+
+    def variance_of(self, plus_weight: Array | float, minus_weight: Array | float) -> Array:
+        """The per-sample variance of the reading plus_weight·S₊ + minus_weight·S₋."""
+        variance = plus_weight**2 * self.plus.variance + minus_weight**2 * self.minus.variance
         if self.covariance is None:
-            return apart
-        return np.maximum(apart + 2 * by_plus * by_minus * self.covariance, 0.0)
+            return variance
+        return np.maximum(variance + 2 * plus_weight * minus_weight * self.covariance, 0.0)
 
-    def deviation_of(self, by_plus: Array | float, by_minus: Array | float) -> Array:
-        """The same, of what that has beyond the design's."""
-        first, second, both = self.deviation or np.zeros((3, len(self.r)))
-        return np.maximum(
-            by_plus**2 * first + by_minus**2 * second + 2 * by_plus * by_minus * both, 0.0
-        )
+    def deviation_of(self, plus_weight: Array | float, minus_weight: Array | float) -> Array:
+        """The per-sample variance of the reading plus_weight·S₊ + minus_weight·S₋, less the same
+        reading of the design for the same record."""
+        deviation = self.deviation_or_zero
+        variance = plus_weight**2 * deviation.plus + minus_weight**2 * deviation.minus
+        return np.maximum(variance + 2 * plus_weight * minus_weight * deviation.covariance, 0.0)
 
     @property
     def g(self) -> Array:
-        """g(R) = E h₊(x+y) − E h₋(x−y)."""
+        """g(R) = E S₊ − E S₋, shape (..., K)."""
         return self.plus.mean - self.minus.mean
 
     @property
     def dg_dr(self) -> Array:
-        """dg/dR."""
+        """The slope of g with R, shape (..., K)."""
         return self.plus.slope - self.minus.slope
 
     @property
     def var_f(self) -> Array:
-        """n times the variance of S₊ − S₋. For curves it is Var h₊ + Var h₋."""
+        """n times the variance of S₊ − S₋, shape (..., K). For curves it is Var h₊ + Var h₋."""
         return self.variance_of(1.0, -1.0)

@@ -1,6 +1,7 @@
 """The output f(x, y) of a cell with two inputs, tabulated over u = x + y and v = x − y.
 
-For Gaussian x and y those two are independent, so each moment is W_u·F·W_vᵀ.
+For Gaussian x and y those two are independent. So the mean of a table F is w_u·F·w_v, where each
+vector holds the weights of a one-dimensional Gaussian integral.
 """
 
 from dataclasses import dataclass, replace
@@ -10,15 +11,31 @@ import numpy as np
 
 from analogcorr.common.arrays import Array
 from analogcorr.theory.curves.curve import Curve
-from analogcorr.theory.curves.response import Grid, Response, Sum
+from analogcorr.theory.curves.response import Deviation, Grid, Response, Sum
 from analogcorr.theory.curves.tangent import Tangent
 from analogcorr.theory.curves.transfer import Moments
 from analogcorr.theory.numerics.axis import Axis
 
+# For a fixed y, a cubic in x + y times a cubic in x − y has this degree in x.
+_DEGREE_IN_X = 6
+
 
 @dataclass(frozen=True, eq=False)
 class Surface:
-    """`f[..., i, j]` is the output at u = nodes[i] and v = nodes[j]. Leading axes are a batch."""
+    """The output f(x, y) of a cell with two inputs, from a table over u = x + y and v = x − y.
+
+    It is interpolated by cubics along both axes, and goes on straight beyond them. Call it with
+    arrays x and y to evaluate it. Everything is in signal units.
+
+    Attributes
+    ----------
+    nodes : numpy.ndarray
+        The values of u, and of v, in the table. They rise, have 0 in the middle, and have shape
+        (M,).
+    f : numpy.ndarray
+        `f[..., i, j]` is the output at u = nodes[i] and v = nodes[j]. The shape is (M, M), or
+        (..., M, M) for a batch of cells.
+    """
 
     nodes: Array
     f: Array
@@ -28,88 +45,111 @@ class Surface:
         return Axis(self.nodes)
 
     def __call__(self, x: Array, y: Array, rows: Array | int = 0) -> Array:
-        """f at each pair. Of a batch, surface number `rows[i]` takes `x[..., i]`."""
+        """f at each pair of x and y. Of a batch, surface number `rows[i]` takes `x[..., i]`."""
         size = len(self.nodes)
-        (i, along_u), (j, along_v) = map(self._axis.weights, (x + y, x - y))
-        corner, flat, total = (rows * size + i) * size + j, self.f.ravel(), np.zeros(i.shape)
-        for down, weight in enumerate(along_u):
-            line = np.zeros(i.shape)
-            for across, share in enumerate(along_v):
-                value = flat[down * size + across :].take(corner, mode="clip")
-                value *= share
-                line += value
-            line *= weight
-            total += line
+        first_u, u_weights = self._axis.value_weights(x + y)
+        first_v, v_weights = self._axis.value_weights(x - y)
+        corner = (rows * size + first_u) * size + first_v
+        flat = self.f.ravel()
+        total = np.zeros(first_u.shape)
+        # This runs for every sample, so it works in place, and shifts the table and not the index.
+        for u_step, u_weight in enumerate(u_weights):
+            along_v = np.zeros(first_u.shape)
+            for v_step, v_weight in enumerate(v_weights):
+                value = flat[u_step * size + v_step :].take(corner, mode="clip")
+                value *= v_weight
+                along_v += value
+            along_v *= u_weight
+            total += along_v
         return total
 
     def mean(self, grid: Grid) -> Array:
-        """E f at each of `grid.nodes`, shape (..., K)."""
-        weight, _ = self._axis.gaussian(grid.std)
-        return np.asarray(np.vecdot(weight @ self.f, weight[::-1]))
+        """E f for Gaussian inputs, at each correlation of `grid.nodes`; shape (..., K)."""
+        u_weights, _ = self._axis.gaussian(grid.std)
+        return np.asarray(np.vecdot(u_weights @ self.f, u_weights[::-1]))
 
     def moments(self, grid: Grid) -> Moments:
-        """At each of `grid.nodes`. Unlike a curve's, `slope` is that with R."""
-        weight, rate = self._axis.gaussian(grid.std)
+        """The mean and the variance of f for Gaussian inputs, at each correlation of `grid.nodes`.
+
+        Unlike a curve's, the result's `slope` is d mean/dR. Its `baseline` is f(0, 0).
+        """
+        u_weights, u_slope_weights = self._axis.gaussian(grid.std)
+        v_weights, v_slope_weights = u_weights[::-1], u_slope_weights[::-1]
         middle = len(self.nodes) // 2
         baseline = self.f[..., middle, middle, None]
         rise = self.f - baseline[..., None]
-        over_u = weight @ rise
-        mean = np.vecdot(over_u, weight[::-1])
-        slope = np.vecdot(rate @ rise, weight[::-1]) - np.vecdot(over_u, rate[::-1])
-        variance = np.maximum(np.vecdot(weight @ rise**2, weight[::-1]) - mean**2, 0.0)
-        return Moments(mean + baseline, variance, 2 * grid.input_level**2 * slope, baseline)
+        mean_over_u = u_weights @ rise
+        mean = np.vecdot(mean_over_u, v_weights)
+        variance = np.maximum(np.vecdot(u_weights @ rise**2, v_weights) - mean**2, 0.0)
+        # As R rises, Var u rises and Var v falls, each at 2·input_level².
+        by_u_variance = np.vecdot(u_slope_weights @ rise, v_weights)
+        by_v_variance = np.vecdot(mean_over_u, v_slope_weights)
+        slope = 2 * grid.input_level**2 * (by_u_variance - by_v_variance)
+        return Moments(mean + baseline, variance, slope, baseline)
 
     def packed(self, grid: Grid, design: "Surface | None" = None) -> Array:
-        """The moments, with the deviation from a `design`."""
-        apart = None
-        if design:
+        """The `moments` as one array of shape (..., 4K + 1), which can be averaged.
+
+        It holds K means, K variances, K slopes, K variances of f less the surface `design`, and
+        f(0, 0). Without a design, those variances are zero.
+        """
+        deviation = None
+        if design is not None:
             to_nodes = design._axis.matrix(self.nodes)
-            apart = (
-                Surface(self.nodes, self.f - to_nodes @ design.f @ to_nodes.T)
-                .moments(grid)
-                .variance
-            )
-        return replace(self.moments(grid), deviation=apart).pack()
+            difference = Surface(self.nodes, self.f - to_nodes @ design.f @ to_nodes.T)
+            deviation = difference.moments(grid).variance
+        return replace(self.moments(grid), deviation=deviation).pack()
 
     def response(self, grid: Grid) -> Response:
-        """Of a chip whose lanes all compute this."""
+        """The response, at `grid.nodes`, of a chip whose lanes all compute this surface."""
         return one_output(grid, self.moments(grid))
 
     def sums(self, x: Array, y: Array, rng: np.random.Generator | None = None) -> Array:
-        """The mean of f over each record as S₊, and zeros as S₋; shape (2, records)."""
+        """The mean of f over each record as S₊, and zeros as S₋; shape (2, records).
+
+        x and y have shape (records, n). A surface has no noise, so `rng` is not used.
+        """
         return np.array([self(x, y).mean(axis=-1), np.zeros(x.shape[:-1])])
 
     def every(self, step: int) -> "Surface":
-        """The same on fewer nodes."""
+        """The coarser surface that keeps one node in `step` along each axis."""
         return Surface(self.nodes[::step], self.f[..., ::step, ::step])
 
     def effective_curve(self, input_level: float) -> Curve:
-        """The h for which h(x + y) − h(x − y) comes nearest to f, for uncorrelated inputs.
+        """The curve h for which h(x + y) − h(x − y) comes nearest to f, for uncorrelated Gaussian
+        inputs whose standard deviation is `input_level`.
 
-        It is f averaged over v, less f averaged over u, halved; and h(0) is f(0, 0).
+        It is half of: f averaged over v, less f averaged over u. It is shifted so that
+        h(0) = f(0, 0).
         """
-        (weight,), _ = self._axis.gaussian(np.array([np.sqrt(2) * input_level]))
-        h = (self.f @ weight - weight @ self.f) / 2
+        (weights,), _ = self._axis.gaussian(np.array([np.sqrt(2) * input_level]))
+        h = (self.f @ weights - weights @ self.f) / 2
         middle = len(self.nodes) // 2
         return Curve(self.nodes, h + (self.f[..., middle, middle] - h[..., middle])[..., None])
 
 
 def one_output(grid: Grid, moments: Moments) -> Response:
-    """The response of lanes with these moments, whose one output counts as S₊."""
+    """The response of lanes with one output, which counts as S₊ while S₋ is zero.
+
+    `moments` are as `Surface.moments` gives them, with slopes against R.
+    """
     r = grid.nodes
-    # No f has less variance than this (Cramér–Rao), though a fit can put it lower.
-    least = (moments.slope * (1 - r * r)) ** 2 / (1 + r * r)
-    plus = Sum(moments.mean, np.maximum(moments.variance, least), moments.slope, moments.baseline)
-    minus = Sum(*map(np.zeros_like, vars(plus).values()))
-    return Response(r, plus, minus, None, (moments.apart, minus.mean, minus.mean))
+    # No f has less variance than this (Cramér–Rao), though a regression can put it lower.
+    least_variance = (moments.slope * (1 - r * r)) ** 2 / (1 + r * r)
+    variance = np.maximum(moments.variance, least_variance)
+    plus = Sum(moments.mean, variance, moments.slope, moments.baseline)
+    minus = plus.zeros_like()
+    deviation = Deviation(moments.deviation_or_zero, minus=minus.mean, covariance=minus.mean)
+    return Response(r, plus, minus, deviation=deviation)
 
 
 @dataclass(frozen=True, eq=False)
 class SurfaceLanes:
-    """A chip's datapath: sample i goes through lane i mod lanes.
+    """The `Datapath` of a chip of two-input cells. Sample i goes through lane i mod lanes.
 
-    shifts: what mismatch adds to `nominal` in each lane.
-    noise: the variance that device noise adds for each sample.
+    nominal: the output of a cell without mismatch.
+    shifts: what mismatch adds to that, as a batch with one surface for each lane.
+    noise: the per-sample variance that device noise adds, against the inputs.
     """
 
     nominal: Surface
@@ -117,20 +157,27 @@ class SurfaceLanes:
     noise: Surface | None = None
 
     def outputs(self, x: Array, y: Array) -> Array:
-        """f of every sample, without noise."""
+        """f of every sample in its own lane, without noise. The result has the shape of x."""
         f = self.nominal(x, y)
         if self.shifts is None:
             return f
-        return f + self.shifts(x, y, np.arange(x.shape[-1]) % len(self.shifts.f))
+        lane_of_sample = np.arange(x.shape[-1]) % len(self.shifts.f)
+        return f + self.shifts(x, y, lane_of_sample)
 
     def sums(self, x: Array, y: Array, rng: np.random.Generator) -> Array:
-        total = self.outputs(x, y).mean(axis=-1)
+        """Each record's mean output with its noise as S₊, and zeros as S₋; shape (2, records)."""
+        mean = self.outputs(x, y).mean(axis=-1)
         if self.noise is not None:
             variance = np.maximum(self.noise(x, y).mean(axis=-1), 0.0) / x.shape[-1]
-            total += np.sqrt(variance) * rng.standard_normal(total.shape)
-        return np.array([total, np.zeros_like(total)])
+            mean += np.sqrt(variance) * rng.standard_normal(mean.shape)
+        return np.array([mean, np.zeros_like(mean)])
 
     def tangent(self, x: Array, y: Array, weight: Array) -> Tangent:
+        """The chip as a mean of one term for each sample, which it is exactly.
+
+        The pairs (x, y), with the probabilities `weight`, decide only the noise.
+        """
+
         def terms(x: Array, y: Array) -> Array:
             return np.array([self.outputs(x, y), np.zeros_like(x)])
 
@@ -138,4 +185,4 @@ class SurfaceLanes:
         lanes, bends = 1, self.nominal.nodes
         if self.shifts is not None:
             lanes, bends = len(self.shifts.f), np.union1d(bends, self.shifts.nodes)
-        return Tangent(terms, lanes, bends, 6, noise=np.array([noise, 0.0]))
+        return Tangent(terms, lanes, bends, _DEGREE_IN_X, noise=np.array([noise, 0.0]))

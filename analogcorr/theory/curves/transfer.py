@@ -33,32 +33,36 @@ class Moments:
     deviation: Array | None = None
 
     @property
-    def apart(self) -> Array:
-        """`deviation`, which a fit may have put below zero."""
-        return 0 * self.variance if self.deviation is None else np.maximum(self.deviation, 0.0)
+    def deviation_or_zero(self) -> Array:
+        """`deviation`, with zero in place of None, and wherever a regression has put it lower."""
+        if self.deviation is None:
+            return 0 * self.variance
+        return np.maximum(self.deviation, 0.0)
 
     def pack(self) -> Array:
-        """All in one array of shape (..., 4K + 1), to average or to regress."""
-        parts = [self.mean, self.variance, self.slope, self.apart, self.baseline]
-        return np.concatenate(parts, axis=-1)
+        """The moments in one array of shape (..., 4K + 1), to average or to regress.
 
-    def possible(self, std: Array) -> "Moments":
-        """With the variance raised to 2·std⁴·slope² where a fit has put it lower.
-
-        That is a parabola's, and no h has less (Cramér–Rao).
+        The order is mean, variance, slope, deviation and baseline.
         """
-        return replace(self, variance=np.maximum(self.variance, 2 * (std**2 * self.slope) ** 2))
+        parts = [self.mean, self.variance, self.slope, self.deviation_or_zero, self.baseline]
+        return np.concatenate(parts, axis=-1)
 
     @classmethod
     def unpack(cls, packed: Array) -> "Moments":
-        """The inverse of `pack`."""
-        size = packed.shape[-1] // 4
-        mean, variance, slope, apart = (packed[..., k * size : (k + 1) * size] for k in range(4))
-        return cls(mean, variance, slope, packed[..., -1:], apart)
+        """The moments that `pack` has put in one array of shape (..., 4K + 1)."""
+        mean, variance, slope, deviation = np.split(packed[..., :-1], 4, axis=-1)
+        return cls(mean, variance, slope, packed[..., -1:], deviation)
+
+    def possible(self, std: Array) -> "Moments":
+        """These moments, with the variance raised to 2·std⁴·slope² where a regression has put it
+        lower. That is the variance of a parabola with this slope, and no h has less (Cramér–Rao).
+        """
+        least_variance = 2 * (std**2 * self.slope) ** 2
+        return replace(self, variance=np.maximum(self.variance, least_variance))
 
 
 class Transfer(ABC):
-    """A memoryless function h(x), with x and h in signal units."""
+    """A cell's transfer function h(x), which has no memory. x and h are in signal units."""
 
     @abstractmethod
     def __call__(self, x: ArrayLike) -> Array:
@@ -66,4 +70,4 @@ class Transfer(ABC):
 
     @abstractmethod
     def moments(self, std: Array) -> Moments:
-        """The Gaussian moments for inputs of standard deviation `std`, shape (K,)."""
+        """The statistics of h(u) for u ~ N(0, std²), at each value of `std`, shape (K,)."""

@@ -1,4 +1,7 @@
-"""Spreading codes, as chips of ±1. A bit of 1 is the chip −1."""
+"""Spreading codes, as sequences of chips of ±1. A bit of 1 is the chip −1.
+
+Here a chip is one element of a code, and not a die.
+"""
 
 import math
 import re
@@ -17,22 +20,39 @@ _GPS_DELAYS = (
     *(5, 6, 7, 8, 17, 18, 139, 140, 141, 251, 252, 254, 255, 256, 257, 258),
     *(469, 470, 471, 472, 473, 474, 509, 512, 513, 514, 515, 516, 859, 860, 861, 862),
 )
-_GPS_TAPS = (3, 10), (2, 3, 6, 8, 9, 10)
-_BARKER = {2: "+-", 3: "++-", 4: "++-+", 5: "+++-+", 7: "+++--+-", 11: "+++---+--+-"}
-_BARKER[13] = "+++++--++-+-+"
-_FORMS = {
+_GPS_FIRST_TAPS = (3, 10)
+_GPS_SECOND_TAPS = (2, 3, 6, 8, 9, 10)
+_BARKER = {
+    2: "+-",
+    3: "++-",
+    4: "++-+",
+    5: "+++-+",
+    7: "+++--+-",
+    11: "+++---+--+-",
+    13: "+++++--++-+-+",
+}
+# How to name a code of each family.
+_USAGE = {
     "gps": "gps:PRN, with a PRN from 1 to 32",
     "mseq": "mseq:BITS, with 2 to 20 bits",
     "gold": "gold:BITS:INDEX, with 5 to 15 bits but no multiple of 4, and an index up to 2^BITS",
     "barker": f"barker:LENGTH, with a length of {', '.join(map(str, _BARKER))}",
 }
 
+_NUMBER = r"\d{1,6}"
+_RANGE = rf"{_NUMBER}(-{_NUMBER})?"
+# What follows the family's name: numbers between colons, of which the last may list ranges.
+_NUMBERS = rf"({_NUMBER}:)*{_RANGE}(,{_RANGE})*"
+
 
 @dataclass(frozen=True, eq=False)
 class Code:
-    """`chip_rate` is in hertz, or None if the code has none of its own.
+    """A template to search for, from a family of codes or from a file.
 
-    `notes` are the caveats of the file that it was read from.
+    name: such as `gps:5`.
+    chips: its values, shape (length,). Those of a named code are ±1.
+    chip_rate: in hertz, or None if the code has none of its own.
+    notes: the caveats of the file that it was read from.
     """
 
     name: str
@@ -41,87 +61,144 @@ class Code:
     notes: tuple[str, ...] = ()
 
 
-def _register(taps: tuple[int, ...]) -> Array:
-    """What leaves a shift register that starts with all ones and is fed from these stages."""
-    bits = [1] * taps[-1]
-    while len(bits) < 2 ** taps[-1] - 1:
+def _shift_register_bits(taps: tuple[int, ...]) -> Array:
+    """One period of the bits that leave a shift register, which starts with all ones and is fed
+    with the sum modulo 2 of the stages `taps`. The last of those is its length."""
+    stages = taps[-1]
+    bits = [1] * stages
+    while len(bits) < 2**stages - 1:
         bits.append(sum(bits[-tap] for tap in taps) % 2)
     return np.array(bits)
 
 
-def _m_sequence(size: int) -> Array:
+def _gps_bits(prn: int) -> Array:
+    """The 1,023 bits of the C/A code of the GPS satellite with this PRN number."""
+    first, second = _shift_register_bits(_GPS_FIRST_TAPS), _shift_register_bits(_GPS_SECOND_TAPS)
+    return np.asarray(first ^ np.roll(second, _GPS_DELAYS[prn - 1]))
+
+
+def _m_sequence_bits(stages: int) -> Array:
+    """The 2^stages − 1 bits of a maximum-length sequence."""
     from scipy.signal import max_len_seq
 
-    return np.asarray(max_len_seq(size)[0])
+    bits, _ = max_len_seq(stages)
+    return np.asarray(bits)
 
 
-def _gold(size: int, index: int) -> Array:
-    """A sequence and every third or fifth bit of it are a preferred pair. Their sums at every
-    shift come first, and then the two themselves."""
-    first = _m_sequence(size)
-    second = first[np.arange(len(first)) * (2 ** math.gcd(size, 2) + 1) % len(first)]
-    if index >= len(first):
-        return (first, second)[index - len(first)]
+def _gold_bits(stages: int, index: int) -> Array:
+    """The bits of Gold code number `index`, from 0 to 2^stages.
+
+    An m-sequence and every third or fifth bit of it are a preferred pair. The family holds their
+    sums at every shift first, and then the two themselves.
+    """
+    first = _m_sequence_bits(stages)
+    length = len(first)
+    decimation = 2 ** math.gcd(stages, 2) + 1
+    second = first[np.arange(length) * decimation % length]
+    if index == length:
+        return first
+    if index == length + 1:
+        return np.asarray(second)
     return np.asarray(first ^ np.roll(second, index))
 
 
-def _bits(family: str, numbers: tuple[int, ...]) -> Array | None:
+def _code_bits(family: str, numbers: tuple[int, ...]) -> Array | None:
+    """The bits of the code of a family that has these numbers, or None if there is no such code."""
     match family, numbers:
         case "gps", (prn,) if 1 <= prn <= len(_GPS_DELAYS):
-            first, second = map(_register, _GPS_TAPS)
-            return np.asarray(first ^ np.roll(second, _GPS_DELAYS[prn - 1]))
-        case "mseq", (size,) if 2 <= size <= 20:
-            return _m_sequence(size)
-        case "gold", (size, *index) if 5 <= size <= 15 and size % 4 and len(index) < 2:
-            return _gold(size, sum(index)) if sum(index) <= 2**size else None
+            return _gps_bits(prn)
+        case "mseq", (stages,) if 2 <= stages <= 20:
+            return _m_sequence_bits(stages)
+        case "gold", (stages,):
+            return _code_bits(family, (stages, 0))
+        case "gold", (stages, index) if 5 <= stages <= 15 and stages % 4 and index <= 2**stages:
+            return _gold_bits(stages, index)
         case "barker", (length,) if length in _BARKER:
             return np.array([sign == "-" for sign in _BARKER[length]])
     return None
 
 
 def names_code(text: str) -> bool:
-    """Whether the text has the form of a code's name, and not of a path."""
-    return (
-        re.fullmatch(r"[a-z]{2,}:[^/\\]*|(gps|mseq|gold|barker)[-_ \d]*", text.strip().lower())
-        is not None
-    )
+    """Whether the text has the form of a code's name, even a misspelt one, and not of a path."""
+    word_and_colon = r"[a-z]{2,}:[^/\\]*"
+    family_without_colon = r"(gps|mseq|gold|barker)[-_ \d]*"
+    return bool(re.fullmatch(f"{word_and_colon}|{family_without_colon}", text.strip().lower()))
+
+
+def _expand_ranges(text: str) -> list[int]:
+    """The numbers of a list such as `1-5,12`, in order and without repeats."""
+    numbers: list[int] = []
+    for part in text.split(","):
+        first, _, last = part.partition("-")
+        numbers += range(int(first), int(last or first) + 1)
+    return list(dict.fromkeys(numbers))
 
 
 def named_codes(text: str) -> list[Code]:
-    """The last number may be a list with ranges, as in `gps:1-5,12`."""
+    """The codes that a name such as `gold:7:3` stands for.
+
+    The last number may be a list with ranges, as in `gps:1-5,12`, which names several.
+    """
     family, *parts = text.lower().replace(" ", "").split(":")
-    family = choose("family of codes", family.rstrip("-_0123456789"), _FORMS)
-    wrong = InputError(f"there is no code {shown(text)}; write {_FORMS[family]}")
-    if not re.fullmatch(r"(\d{1,6}:)*\d{1,6}(-\d{1,6})?(,\d{1,6}(-\d{1,6})?)*", ":".join(parts)):
-        raise wrong
-    ends = [list(map(int, part.split("-"))) for part in parts[-1].split(",")]
-    last = list(dict.fromkeys(k for pair in ends for k in range(pair[0], pair[-1] + 1)))
-    if not last or len(last) > MAX_CODES:
-        raise InputError(f"{shown(text)} names {len(last):,} codes; give 1 to {MAX_CODES}")
-    found = []
-    for numbers in ((*map(int, parts[:-1]), k) for k in last):
-        if (bits := _bits(family, numbers)) is None:
-            raise wrong
-        name = ":".join([family, *map(str, numbers)])
-        found.append(Code(name, 1.0 - 2 * bits, GPS_CHIP_RATE if family == "gps" else None))
-    return found
+    family = choose("family of codes", family.rstrip("-_0123456789"), _USAGE)
+    no_such_code = InputError(f"there is no code {shown(text)}; write {_USAGE[family]}")
+    if not re.fullmatch(_NUMBERS, ":".join(parts)):
+        raise no_such_code
+    leading_numbers = [int(part) for part in parts[:-1]]
+    last_numbers = _expand_ranges(parts[-1])
+    if not 1 <= len(last_numbers) <= MAX_CODES:
+        raise InputError(f"{shown(text)} names {len(last_numbers):,} codes; give 1 to {MAX_CODES}")
+    chip_rate = GPS_CHIP_RATE if family == "gps" else None
+    codes = []
+    for last_number in last_numbers:
+        numbers = (*leading_numbers, last_number)
+        bits = _code_bits(family, numbers)
+        if bits is None:
+            raise no_such_code
+        codes.append(Code(":".join([family, *map(str, numbers)]), 1.0 - 2 * bits, chip_rate))
+    return codes
 
 
 def code(name: str) -> Array:
-    """The chips of `gps:5`, `mseq:8`, `gold:7:3` or `barker:13`, as ±1; a bit of 1 is −1.
+    """Make a standard spreading code, as a sequence of ±1. A bit of 1 is −1.
 
-    A name for several codes of one length, such as `gps:1-32`, gives a row for each.
+    ===============  ===========================================================================
+    Name             Code
+    ===============  ===========================================================================
+    gps:PRN          The GPS C/A code of PRN 1 to 32, of length 1,023
+    mseq:BITS        The maximum-length sequence of 2 to 20 bits, of length 2^BITS − 1
+    gold:BITS:INDEX  A Gold code of 5 to 15 bits but no multiple of 4. INDEX is from 0 to 2^BITS
+    barker:LENGTH    The Barker code of length 2, 3, 4, 5, 7, 11 or 13
+    ===============  ===========================================================================
+
+    Parameters
+    ----------
+    name : str
+        The code's name, such as `"gps:5"` or `"gold:7:3"`. Its last number may be a list with
+        ranges, as in `"gps:1-5,12"`, for up to 256 codes of one length.
+
+    Returns
+    -------
+    numpy.ndarray
+        Shape (length,) for one code, and (codes, length) for several.
+
+    Examples
+    --------
+    >>> ac.code("barker:5").tolist()
+    [1.0, 1.0, 1.0, -1.0, 1.0]
+    >>> ac.code("gps:1-4").shape
+    (4, 1023)
     """
-    found = named_codes(str(name))
-    if len({len(each.chips) for each in found}) > 1:
+    sequences = [named.chips for named in named_codes(str(name))]
+    if len({len(sequence) for sequence in sequences}) > 1:
         raise InputError(f"the codes of {shown(name)} differ in length; ask for one at a time")
-    return found[0].chips if len(found) == 1 else np.array([each.chips for each in found])
+    return sequences[0] if len(sequences) == 1 else np.array(sequences)
 
 
 def is_whole_code(values: Array) -> bool:
     """Whether two-level values are a whole period of an m-sequence, a Barker, Gold or Kasami code.
 
-    It is told by the periodic autocorrelation, whose few levels a chip more or less would scatter.
+    Their periodic autocorrelation takes very few values, which one chip more or less would scatter.
     """
     length = len(values)
     if length < 7 or length % 2 == 0 or np.iscomplexobj(values) or len(np.unique(values)) != 2:
@@ -132,4 +209,5 @@ def is_whole_code(values: Array) -> bool:
         return bool(abs(sidelobes[0]) == 1)
     # Those of Gold and Kasami codes are −1 and −1 ± 2^k. In a short code that can be chance.
     distances = set(np.abs(sidelobes + 1).tolist()) - {0}
-    return length >= 31 and (length + 1).bit_count() == 1 and len(distances) == 1
+    is_one_below_power_of_two = (length + 1).bit_count() == 1
+    return length >= 31 and is_one_below_power_of_two and len(distances) == 1

@@ -1,110 +1,47 @@
 """How often a correlator finds a code in noise, and what it loses against a multiplier.
 
-The test is one-sided. Probabilities are carried as the sigmas of a normal tail, so that Q(Q⁻¹(Pfa)
-− √(N·s)), which is the multiplier's Pd, stays exact in the far tails.
+The test is one-sided. A reading is a mean of independent terms, one for each sample, so the
+saddlepoint approximation gives its distribution far into the tails. Where it is such a mean only to
+first order, that distribution is corrected by sampling.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr
 
 from analogcorr.common.arrays import Array
 from analogcorr.common.caching import cached_property
 from analogcorr.common.errors import InputError
-from analogcorr.theory.detection.front_end import FrontEnd, Line
+from analogcorr.common.spelling import option
+from analogcorr.theory.detection.correction import (
+    NO_CORRECTION,
+    TailCorrection,
+    fit_correction,
+    sample_readings,
+)
+from analogcorr.theory.detection.front_end import FrontEnd
+from analogcorr.theory.detection.multiplier import Multiplier
 from analogcorr.theory.detection.task import STEP, Task
-from analogcorr.theory.numerics.saddlepoint import Tail, Terms
+from analogcorr.theory.detection.term_tables import Tables
+from analogcorr.theory.numerics.saddlepoint import MeanOfTerms, Tail
 
-# A loss is taken where the multiplier misses no less than once in a million, and a default
-# input SNR where it finds nine codes in ten.
-_SURE, _USUAL = float(-ndtri(1e-6)), float(-ndtri(0.1))
-# Sampling through a correlator that is no plain mean: its samples, and the records' limits.
-_SAMPLES, _RECORDS, _GROUPS = 2**21, (640, 16_000), 8
-_QUIET_AIMS, _SIGNAL_AIMS = np.array([-1.0, 1.0, 3.0, 4.6, 6.0]), np.array([-2.0, 0.0, 2.0])
-
-
-@dataclass(frozen=True, eq=False)
-class Multiplier:
-    """The yardstick. Its reading is the signal's amplitude plus that without a signal."""
-
-    task: Task
-    n: int
-
-    @cached_property
-    def _tail(self) -> Tail:
-        x, chances = self.task.inputs(0.0)
-        return Terms(x[None], chances[None], np.array([self.n]), 0.0).tail()
-
-    def amplitude(self, sigmas: Array | float) -> Array:
-        """The signal at which it misses as often as a normal number exceeds `sigmas`."""
-        return self._tail.level(self.task.sigmas) - self._tail.level(-np.asarray(sigmas))
-
-    def pd(self, amplitude: Array | float, pfa: Array | float) -> Array:
-        return np.asarray(ndtr(-self._tail.sigmas_of(self._tail.level(-ndtri(pfa)) - amplitude)))
-
-    @cached_property
-    def signal(self) -> float:
-        """√s."""
-        if self.task.input_snr_db is None:
-            return float(self.amplitude(max(_USUAL, 1 - self.task.sigmas)))
-        return float(10 ** (self.task.input_snr_db / 20))
-
-    @property
-    def judged_signal(self) -> float:
-        """Where the loss is taken."""
-        return min(self.signal, float(self.amplitude(_SURE)))
-
-    def loss_db(self, sigmas: Array | float) -> Array:
-        """Of a correlator that misses `judged_signal` so many sigmas out."""
-        enough = np.maximum(self.amplitude(np.maximum(sigmas, -40)), 1e-5 * self.judged_signal)
-        return np.asarray(20 * np.log10(self.judged_signal / enough))
-
-
-@dataclass(frozen=True, eq=False)
-class Tables:
-    """What each lane adds to a reading, for the template +1 and then −1.
-
-    x: shape (2, G), with the probabilities `chances`, shape (G,).
-    parts: of each sum, shape (2, 2, G, lanes).
-    """
-
-    line: Line
-    x: Array
-    chances: Array
-    parts: Array
-
-    @classmethod
-    def of(
-        cls, chip: FrontEnd, level: float, x: Array, chances: Array, mixed: bool = False
-    ) -> "Tables":
-        """`x` is the input where the template is +1. With `mixed` it also comes with the other sign
-        of the template, as it does at a wrong lag."""
-        x, y = level * np.array([x, -x]), level * np.outer([1, -1], np.ones(len(x)))
-        pairs = (np.tile(x.ravel(), 2), np.append(y, -y)) if mixed else (x.ravel(), y.ravel())
-        weight = np.resize(chances, len(pairs[0]))
-        line = chip.line(pairs[0], pairs[1], weight / weight.sum())
-        parts = line.in_every_lane(*pairs)
-        return cls(line, x, chances, parts.reshape(2, -1, len(chances), parts.shape[-1]))
-
-
-@dataclass(frozen=True, eq=False)
-class Bend:
-    """By how many sigmas a correlator's own levels lie above its line's, as a cubic in those
-    between `ends`. It is fitted most closely at the threshold, where `error` is two standard
-    errors and its misfit."""
-
-    cubic: Array
-    ends: tuple[float, float]
-    error: float
-
-    def __call__(self, sigmas: Array) -> Array:
-        return np.asarray(np.polyval(self.cubic, np.clip(sigmas, *self.ends)))
+# Where the records for a correction are aimed, in standard deviations of the reading. Without a
+# signal they count from its mean, and with one from the threshold.
+_TILTS_WITHOUT_SIGNAL = np.array([-1.0, 1.0, 3.0, 4.6, 6.0])
+_TILTS_AROUND_THRESHOLD = np.array([-2.0, 0.0, 2.0])
 
 
 @dataclass(frozen=True, eq=False)
 class Detector:
-    """One correlator with one code, of which sample i goes through lane i mod lanes."""
+    """One correlator that looks for one code.
+
+    chip: the correlator. Sample i goes through its lane i mod lanes.
+    code: the template, as ±1; shape (n,).
+    level: the input level, which is both the noise's σ and the template's size in signal units.
+    task: the signal, the false-alarm rate and any tone.
+    seed: of the records from which a correlator that is not linear is corrected.
+    """
 
     chip: FrontEnd
     code: Array
@@ -114,198 +51,187 @@ class Detector:
 
     @cached_property
     def multiplier(self) -> Multiplier:
+        """An exact multiplier with the same task and as many samples."""
         return Multiplier(self.task, len(self.code))
 
-    def tables(self, amplitude: float, step: float = STEP, mixed: bool = False) -> Tables:
-        return Tables.of(self.chip, self.level, *self.task.inputs(amplitude, step), mixed)
+    def tables(self, amplitude: float, step: float = STEP, *, mixed: bool = False) -> Tables:
+        """The lanes' terms for a signal of this amplitude, at inputs that are `step` apart.
 
-    def terms(self, tables: Tables) -> tuple[Terms, Array]:
-        """Of the reading by the line, and the class of each sample."""
+        With `mixed`, they are those at a wrong lag.
+        """
+        inputs, chances = self.task.inputs(amplitude, step)
+        return Tables.of(self.chip, self.level, inputs, chances, mixed=mixed)
+
+    def terms(self, tables: Tables) -> tuple[MeanOfTerms, Array]:
+        """The linear reading as a random variable, and the class of each sample's term in it.
+
+        Samples are of one class if they have the same lane and the same sign of the code.
+        """
         line, n = tables.line, len(self.code)
         lanes = line.tangent.lanes
-        keys = (self.code < 0) * lanes + np.arange(n) % lanes
-        used, classes, counts = np.unique(keys, return_inverse=True, return_counts=True)
+        sign_and_lane = np.where(self.code < 0, lanes, 0) + np.arange(n) % lanes
+        used, classes, counts = np.unique(sign_and_lane, return_inverse=True, return_counts=True)
         values = tables.parts.sum(axis=0).swapaxes(1, 2).reshape(2 * lanes, -1)[used]
-        noise = line.noise / n + self.chip.converter_noise
-        return Terms(values + line.constant, tables.chances[None], counts, noise), classes
+        noise_variance = line.noise / n + self.chip.converter_noise
+        reading = MeanOfTerms(values + line.constant, tables.chances[None], counts, noise_variance)
+        return reading, classes
 
-    def _sampled(self, tables: Tables, tilts: Array) -> tuple[Array, Array, Array]:
-        """Records drawn at these tilts in turn: each one's reading by the line and by the
-        correlator itself, and its weight."""
-        (terms, classes), rng = self.terms(tables), np.random.default_rng(self.seed)
-        assert tables.line.exact
-        count = int(np.clip(_SAMPLES // len(classes), *_RECORDS)) // len(tilts) // _GROUPS * _GROUPS
-        rows, points = np.arange(len(terms.counts))[:, None], len(tables.chances)
-        found, cumulants = [], []
-        for theta in tilts / terms.std:
-            chances, cumulant = terms.tilted(theta)
-            ladder = (rows + np.minimum(chances.cumsum(axis=1), 1.0)).ravel()
-            cumulants.append(cumulant)
-            for size in map(len, np.array_split(range(count), max(count * len(classes) >> 18, 1))):
-                drawn = np.searchsorted(ladder, classes + rng.random((size, len(classes))))
-                index = np.clip(drawn - classes * points, 0, points - 1)
-                noise = rng.normal(theta * terms.noise, np.sqrt(terms.noise), size)
-                x = tables.x[(self.code < 0).astype(int), index]
-                own = tables.line.exact(x, np.broadcast_to(self.level * self.code, x.shape))
-                found.append([terms.values[classes, index].mean(axis=1) + noise, own + noise])
-        by_line, own = np.hstack(found)
-        ratios = np.exp(np.outer(by_line - terms.mean, tilts / terms.std) - cumulants)
-        return by_line, own, 1 / ratios.sum(axis=1) / count
+    # The reading's distribution
 
     @cached_property
-    def _quiet(self) -> Tables:
+    def _tables_without_signal(self) -> Tables:
         return self.tables(0.0)
 
-    def _bend_of(self, tables: Tables, aims: Array, at: float) -> Bend:
-        """By importance sampling, in which the two readings of each record err alike."""
-        if not tables.line.exact:
-            return Bend(np.zeros(1), (0.0, 0.0), 0.0)
-        tail = self.terms(tables)[0].tail()
-        by_line, own, weight = self._sampled(tables, aims)
-        ends = max(aims[0] - 0.5, tail.sigmas[0]), min(aims[-1] + 0.25, tail.sigmas[-1])
-        sigmas = np.linspace(*ends, 32)
-
-        def levels(readings: Array, weight: Array) -> Array:
-            """Each tail is counted from its own end."""
-            sides = [
-                np.interp(
-                    np.log(ndtr(-abs(sigmas))),
-                    np.log(weight[order].cumsum() - weight[order] / 2),
-                    readings[order],
-                )
-                for order in (np.argsort(readings), np.argsort(-readings))
-            ]
-            return np.where(sigmas < 0, *sides)
-
-        def gaps(rows: Array) -> Array:
-            share = weight[rows] / rows.mean()
-            line, real = (tail.sigmas_of(levels(each[rows], share)) for each in (by_line, own))
-            return np.asarray(real - line)
-
-        group, at = np.arange(len(own)) % _GROUPS, float(np.clip(at, *ends))
-        found = np.array([gaps(group != k) for k in range(-1, _GROUPS)])
-        cubics = np.polyfit(sigmas, found.T, 3, w=1 / (0.5 + (sigmas - at) ** 2))
-        whole, *others = np.polyval(cubics, at)
-        error = np.hypot(
-            2 * np.std(others) * np.sqrt(_GROUPS - 1), whole - np.interp(at, sigmas, found[0])
-        )
-        return Bend(cubics[:, 0], ends, float(error))
-
     @cached_property
-    def _bend(self) -> Bend:
-        return self._bend_of(self._quiet, _QUIET_AIMS, self.task.sigmas)
-
-    @cached_property
-    def _judged(self) -> Tables:
+    def _tables_at_loss_snr(self) -> Tables:
         return self.tables(self.multiplier.judged_signal)
 
-    @cached_property
-    def _judged_bend(self) -> Bend:
-        tail = self.terms(self._judged)[0].tail()
-        at = float(tail.sigmas_of(self.quiet.level(self.task.sigmas)))
-        return self._bend_of(self._judged, np.clip(at, -4.5, 5) + _SIGNAL_AIMS, at)
+    def _linear_distribution(self, tables: Tables) -> Tail:
+        """The distribution of the linearised reading, by the saddlepoint approximation."""
+        reading, _ = self.terms(tables)
+        return reading.distribution()
 
-    def _tail(self, tables: Tables, amplitude: float) -> Tail:
-        """The bend is measured without a signal and at the judged one, and interpolated."""
-        tail = self.terms(tables)[0].tail()
+    def _correction(self, tables: Tables, tilts: Array, threshold_sigmas: float) -> TailCorrection:
+        """The correction to the linear distribution for `tables`, from records drawn at `tilts`."""
         if not tables.line.exact:
-            return tail
-        bend, share = self._bend(tail.sigmas), min(amplitude / self.multiplier.judged_signal, 1.0)
-        return tail.bent(bend + share * (self._judged_bend(tail.sigmas) - bend) if share else bend)
+            return NO_CORRECTION
+        reading, classes = self.terms(tables)
+        template = self.level * self.code
+        sampled = sample_readings(tables, reading, classes, template, tilts, self.seed)
+        return fit_correction(sampled, reading.distribution(), tilts, threshold_sigmas)
+
+    @cached_property
+    def _correction_without_signal(self) -> TailCorrection:
+        tables = self._tables_without_signal
+        return self._correction(tables, _TILTS_WITHOUT_SIGNAL, self.task.sigmas)
+
+    @cached_property
+    def _correction_at_loss_snr(self) -> TailCorrection:
+        tables, threshold = self._tables_at_loss_snr, self.quiet.level(self.task.sigmas)
+        threshold_sigmas = float(self._linear_distribution(tables).sigmas_of(threshold))
+        tilts = np.clip(threshold_sigmas, -4.5, 5) + _TILTS_AROUND_THRESHOLD
+        return self._correction(tables, tilts, threshold_sigmas)
+
+    def _distribution(self, tables: Tables, amplitude: float) -> Tail:
+        """The reading's distribution for a signal of this amplitude, whose `tables` are given.
+
+        Any correction is measured without a signal and at the SNR where the loss is evaluated, and
+        is interpolated between those.
+        """
+        linear = self._linear_distribution(tables)
+        if not tables.line.exact:
+            return linear
+        correction = self._correction_without_signal(linear.sigmas)
+        share = min(amplitude / self.multiplier.judged_signal, 1.0)
+        if share:
+            at_loss_snr = self._correction_at_loss_snr(linear.sigmas)
+            correction = correction + share * (at_loss_snr - correction)
+        return linear.with_correction(correction)
 
     @cached_property
     def quiet(self) -> Tail:
-        """Of the reading without a signal."""
-        tail = self._tail(self._quiet, 0.0)
-        if not tail.std > max(1e-10 * abs(tail.mean), 1e-100):
+        """The reading's distribution without a signal."""
+        distribution = self._distribution(self._tables_without_signal, 0.0)
+        if not distribution.std > max(1e-10 * abs(distribution.mean), 1e-100):
             raise InputError("the reading does not move with the input, so it can detect nothing")
-        return tail
+        return distribution
 
     def with_signal(self, amplitude: float, step: float = STEP) -> Tail:
-        return self._tail(self.tables(amplitude, step), amplitude)
+        """The reading's distribution with a signal of this amplitude, from inputs `step` apart."""
+        return self._distribution(self.tables(amplitude, step), amplitude)
 
     @cached_property
     def found(self) -> Tail:
-        """Of the reading with the task's signal."""
-        amplitude = self.multiplier.signal
-        return (
-            self.judged
-            if amplitude == self.multiplier.judged_signal
-            else self.with_signal(amplitude)
-        )
+        """The reading's distribution with the task's signal."""
+        if self.multiplier.signal == self.multiplier.judged_signal:
+            return self.judged
+        return self.with_signal(self.multiplier.signal)
 
     @cached_property
     def judged(self) -> Tail:
-        """And with the one at which the loss is taken."""
-        return self._tail(self._judged, self.multiplier.judged_signal)
+        """The reading's distribution at the input SNR where the loss is evaluated."""
+        return self._distribution(self._tables_at_loss_snr, self.multiplier.judged_signal)
 
-    @property
-    def sidelobe_ratio_db(self) -> float:
-        def means(tables: Tables) -> Array:
-            return np.asarray(tables.chances @ tables.parts.sum(axis=0) + tables.line.constant)
-
-        wrong_lag, offset = (
-            self.tables(self.multiplier.signal, mixed=True),
-            means(self._quiet).mean(),
-        )
-        return float(
-            sidelobe_ratio_db(means(wrong_lag) - offset, self.code, self.found.mean - offset)
-        )
+    # The figures
 
     @cached_property
     def threshold(self) -> float:
-        """The lowest that keeps the false alarms to the rate asked for."""
-        tail, sigmas = self.quiet, self.task.sigmas
-        if not tail.sigmas[0] <= sigmas <= tail.sigmas[-1]:
+        """The lowest threshold on the reading that keeps false alarms to the task's rate."""
+        sigmas, (lowest, highest) = self.task.sigmas, self.quiet.sigmas[[0, -1]]
+        if not lowest <= sigmas <= highest:
             raise InputError(
                 f"with {len(self.code):,} samples the reading comes too near to its limits to set "
                 f"pfa={self.task.pfa:g}; use a longer code, or a rate nearer to "
-                f"{ndtr(-np.clip(sigmas, *tail.sigmas[[0, -1]])):.1g}"
+                f"{ndtr(-np.clip(sigmas, lowest, highest)):.1g}"
             )
-        if np.isinf(edge := self.chip.next_edge(tail.level(sigmas))):
+        edge = self.chip.next_edge(self.quiet.level(sigmas))
+        if np.isinf(edge):
             raise InputError(
                 f"the converter has no level high enough for pfa={self.task.pfa:g}; give it more "
-                "--adc-bits, or another --adc-range"
+                f"{option('adc_bits')}, or another {option('adc_range')}"
             )
         return float(edge)
 
     @property
-    def loss_db(self) -> float:
-        return float(self.multiplier.loss_db(-self.judged.sigmas_of(self.threshold)))
-
-    @property
     def pfa_error(self) -> float:
-        """As a share of the false-alarm rate."""
+        """The uncertainty of the false-alarm rate at the threshold, as a share of that rate."""
         sigmas = self.task.sigmas
-        return float(np.hypot(self.quiet.error(sigmas), max(sigmas, 1.0) * self._bend.error))
+        # Far out, Q(s) changes by the share s·ds.
+        from_correction = max(sigmas, 1.0) * self._correction_without_signal.error
+        return float(np.hypot(self.quiet.error(sigmas), from_correction))
 
-    def _doubt(self, tail: Tail) -> Array:
-        """The sigmas at which this tail meets the threshold, less and plus their error."""
-        sigmas, aimed = float(tail.sigmas_of(self.threshold)), self.task.sigmas
-        own = tail.error(sigmas) / max(abs(sigmas), 0.8), self._judged_bend.error
-        shifted = self.pfa_error / max(aimed, 1.0) * self.quiet.std / tail.std
-        return np.asarray(sigmas + np.linalg.norm([*own, shifted]) * np.array([-1, 0, 1]))
+    def _threshold_sigmas_with_error(self, distribution: Tail) -> Array:
+        """The sigmas at which the threshold lies in a distribution with a signal: less their
+        uncertainty, as they are, and plus their uncertainty."""
+        sigmas = float(distribution.sigmas_of(self.threshold))
+        # A share of Q(s) is turned into sigmas by φ(s)/Q(s), which is about s, and 0.8 at s = 0.
+        from_saddlepoint = distribution.error(sigmas) / max(abs(sigmas), 0.8)
+        from_correction = self._correction_at_loss_snr.error
+        threshold_error = self.pfa_error / max(self.task.sigmas, 1.0) * self.quiet.std
+        from_threshold = threshold_error / distribution.std
+        error = np.linalg.norm([from_saddlepoint, from_correction, from_threshold])
+        return np.asarray(sigmas + error * np.array([-1, 0, 1]))
 
     def pd_and_error(self) -> tuple[float, float]:
-        high, pd, low = ndtr(-self._doubt(self.found))
+        """The probability of finding the task's signal, and the uncertainty of that."""
+        high, pd, low = ndtr(-self._threshold_sigmas_with_error(self.found))
         return float(pd), float(high - low) / 2
 
     @property
+    def loss_db(self) -> float:
+        """How many dB weaker the signal could be for an exact multiplier to find it as often."""
+        return float(self.multiplier.loss_db(-self.judged.sigmas_of(self.threshold)))
+
+    @property
     def loss_error_db(self) -> float:
-        return float(np.ptp(self.multiplier.loss_db(-self._doubt(self.judged))) / 2)
+        """The uncertainty of `loss_db`."""
+        losses = self.multiplier.loss_db(-self._threshold_sigmas_with_error(self.judged))
+        return float(np.ptp(losses) / 2)
+
+    @property
+    def sidelobe_ratio_db(self) -> float:
+        """The mean reading at the right lag over the largest at a wrong one, in dB, with the task's
+        signal. Both are measured from the mean reading without a signal."""
+        at_wrong_lag = self.tables(self.multiplier.signal, mixed=True).mean_terms
+        offset = self._tables_without_signal.mean_terms.mean()
+        return float(sidelobe_ratio_db(at_wrong_lag - offset, self.code, self.found.mean - offset))
 
 
-def sidelobe_ratio_db(means: Array, code: Array, peak: Array | float) -> Array:
+def sidelobe_ratio_db(mean_terms: Array, code: Array, peak: Array | float) -> Array:
     """The peak over the largest mean reading at any wrong lag, as the code turns in a ring.
 
-    means: each lane's term less the chip's offset, shape (..., 4, lanes), in the order of
-        `Tables.parts` with `mixed`. peak: less that offset too.
+    The result is in dB, up to 120.
+
+    mean_terms: `Tables.mean_terms` of mixed tables less the chip's offset, shape (..., 4, lanes).
+    peak: the mean reading at the right lag, less that offset too.
     """
-    lane, negative = np.arange(len(code)) % means.shape[-1], (code < 0).astype(int)
-    same, other = means[..., negative, lane], means[..., 2 + negative, lane]
-    spectrum = np.fft.rfft((same - other) / 2 * code) * np.fft.rfft(code).conj()
-    lags = np.fft.irfft(spectrum, len(code)) + (same + other).sum(axis=-1, keepdims=True) / 2
-    worst = np.abs(lags[..., 1:]).max(axis=-1, initial=0.0) / len(code)
-    return np.asarray(
-        20 * np.log10(np.maximum(peak, 1e-300) / np.maximum(worst, 1e-6 * np.abs(peak) + 1e-300))
-    )
+    n = len(code)
+    lane, row = np.arange(n) % mean_terms.shape[-1], (code < 0).astype(int)
+    agreeing, opposing = mean_terms[..., row, lane], mean_terms[..., 2 + row, lane]
+    # A sample's term is the mean of those two, plus half their difference times the product of its
+    # own sign and the template's. So all lags together are one circular correlation.
+    spectrum = np.fft.rfft((agreeing - opposing) / 2 * code) * np.fft.rfft(code).conj()
+    by_lag = np.fft.irfft(spectrum, n) + (agreeing + opposing).sum(axis=-1, keepdims=True) / 2
+    sidelobe = np.abs(by_lag[..., 1:]).max(axis=-1, initial=0.0) / n
+    sidelobe = np.maximum(sidelobe, 1e-6 * np.abs(peak) + 1e-300)
+    return np.asarray(20 * np.log10(np.maximum(peak, 1e-300) / sidelobe))

@@ -15,7 +15,9 @@ _RADIX = 32
 
 
 @cache
-def _matrix(size: int) -> Array:
+def _sylvester_matrix(size: int) -> Array:
+    """The Hadamard matrix of ±1, whose element [i, j] is −1 if i and j share an odd number of
+    bits. `size` is a power of two."""
     index = np.arange(size)
     return 1.0 - 2.0 * (np.bitwise_count(index[:, None] & index) % 2)
 
@@ -26,38 +28,65 @@ def padded_length(n: int) -> int:
 
 
 def transform(x: Array, signs: Array | float = 1.0) -> Array:
-    """H·(signs·x)/√N along the last axis, zero-padded from N points to `padded_length(N)`."""
+    """H·(signs·x)/√N along the last axis, zero-padded from N points to `padded_length(N)`.
+
+    This is `hadamard` without its checks of the input.
+    """
     n = x.shape[-1]
     size = padded_length(n)
-    work = np.zeros((*x.shape[:-1], size))
-    np.multiply(x, signs / math.sqrt(n), out=work[..., :n])
-    done = min(_RADIX, size)
-    work = work.reshape(-1, done) @ _matrix(done)
-    while done < size:
-        step = min(_RADIX, size // done)
-        work = _matrix(step) @ work.reshape(-1, step, done)
-        done *= step
-    return work.reshape(*x.shape[:-1], size)
+    values = np.zeros((*x.shape[:-1], size))
+    np.multiply(x, signs / math.sqrt(n), out=values[..., :n])
+    # Each product merges transformed blocks of `block` points into longer ones.
+    block = min(_RADIX, size)
+    values = values.reshape(-1, block) @ _sylvester_matrix(block)
+    while block < size:
+        radix = min(_RADIX, size // block)
+        values = _sylvester_matrix(radix) @ values.reshape(-1, radix, block)
+        block *= radix
+    return values.reshape(*x.shape[:-1], size)
 
 
 def sign_flips(n: int, seed: int) -> Array:
-    """n values of ±1."""
+    """n random values of ±1, by which a record is multiplied before it is transformed."""
     return 2.0 * np.random.default_rng(seed).integers(2, size=n) - 1.0
 
 
 def hadamard(x: ArrayLike, *, seed: int | None = None) -> Array:
-    """The Walsh-Hadamard transform along the last axis, in Sylvester's order: H·x/√N.
+    """Apply the Walsh-Hadamard transform H·x/√N along the last axis.
 
-    Shape (..., N) gives (..., M), zero-padded to the next power of two. For N = M it is
-    orthonormal, and for every N the mean of x·y is kept, so unit variance stays unit variance.
-    With a `seed`, the signs of x are flipped at random first, which spreads structured signals
-    too. Give both signals of a pair the same seed.
+    A correlator's calibration assumes Gaussian inputs. Each output of the transform is a sum of all
+    N inputs with signs of ±1, so it is nearly Gaussian whatever the inputs are. The mean of x·y is
+    kept for every N, and with it the variance and the correlation.
+
+    Parameters
+    ----------
+    x : array_like
+        Real, finite samples, shape (..., N).
+    seed : int, optional
+        If given, the signs of the samples are first flipped at random. That spreads structured
+        signals such as tones too. Give both signals of a pair the same seed.
+
+    Returns
+    -------
+    numpy.ndarray
+        Shape (..., M), in Sylvester's order. M is N rounded up to a power of two, to which the
+        input is padded with zeros. For M = N the transform is orthonormal.
+
+    Examples
+    --------
+    >>> ac.hadamard([1, 1, 1, 1]).tolist()
+    [2.0, 0.0, 0.0, 0.0]
+    >>> x, y = ac.correlated(0.5, 1000, distribution="uniform")
+    >>> hx, hy = ac.hadamard([x, y], seed=1)
+    >>> print(f"{np.mean(x * y):.4f} {np.mean(hx * hy):.4f}")
+    0.5064 0.5064
     """
     try:
         values = np.asarray(x)
     except ValueError:
         raise InputError("the rows to transform differ in length") from None
-    if values.dtype.kind not in "biuf" or not values.ndim or not values.shape[-1]:
+    is_real = values.dtype.kind in "biuf"
+    if not is_real or values.ndim == 0 or values.shape[-1] == 0:
         raise InputError("the transform needs an array of real numbers with at least one point")
     if not np.isfinite(values).all():
         raise InputError("the samples hold NaN or infinity, which would reach every output")

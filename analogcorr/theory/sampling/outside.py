@@ -1,67 +1,105 @@
 """Errors that arise outside the cells, and so do not average over the lanes.
 
-They act on a chip's two sums, in the order of the fields of `Outside`: on a `Response` for the
-first-order figures, and on the sums of single records for sampling.
+They act on a chip's two sums in this order: shifts, gains, an offset and a converter. Each is
+applied in two ways: to a `Response` for the first-order figures, and to the sums of single records
+for sampling.
 """
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from analogcorr.common.arrays import Array
-from analogcorr.theory.curves.response import Response, Sum
+from analogcorr.theory.curves.response import Deviation, Response, Sum
 from analogcorr.theory.sampling.trials import Datapath, Reads
 
 # A converter's default range holds this many standard deviations of a reading, at every R.
 _HEADROOM = 4.0
 
 
-def _both(response: Response, name: str) -> Array:
-    return np.array([getattr(response.plus, name), getattr(response.minus, name)])
+def _means(response: Response) -> Array:
+    """The means of S₊ and S₋, shape (2, ..., K)."""
+    return np.array([response.plus.mean, response.minus.mean])
+
+
+def _shift_sum(chip: Sum, before: Sum, after: Sum) -> Sum:
+    """A chip's sum, changed as the nominal one changes from `before` to `after`.
+
+    The variance changes by the same ratio, which keeps it positive; the rest by the same amount.
+    """
+    floor = 1e-12 * before.variance.max() + 1e-300
+    return Sum(
+        mean=chip.mean + (after.mean - before.mean),
+        variance=chip.variance * (after.variance + floor) / (before.variance + floor),
+        slope=chip.slope + (after.slope - before.slope),
+        baseline=chip.baseline + (after.baseline - before.baseline),
+    )
 
 
 @dataclass(frozen=True, eq=False)
 class Shift:
-    """What a change does to the nominal correlator, to be added to a chip's own departure."""
+    """A change, such as a gradient, that is taken to move every chip as it moves the nominal one.
+
+    before, after: the nominal correlator's response without the change and with it.
+    """
 
     before: Response
     after: Response
 
     def __call__(self, chip: Response) -> Response:
-        def moved(own: Sum, old: Sum, new: Sum) -> Sum:
-            floor = 1e-12 * old.variance.max() + 1e-300
-            return Sum(
-                own.mean + (new.mean - old.mean),
-                own.variance * (new.variance + floor) / (old.variance + floor),
-                own.slope + (new.slope - old.slope),
-                own.baseline + (new.baseline - old.baseline),
-            )
-
-        old, new = self.before, self.after
-        covariance, deviation = chip.covariance, chip.deviation
-        if covariance is not None and old.covariance is not None and new.covariance is not None:
-            covariance = covariance + (new.covariance - old.covariance)
-        if deviation and old.deviation and new.deviation:
-            a, b, c = (
-                own + n - o
-                for own, n, o in zip(deviation, new.deviation, old.deviation, strict=True)
-            )
-            deviation = a, b, c
-        plus, minus = moved(chip.plus, old.plus, new.plus), moved(chip.minus, old.minus, new.minus)
+        """The response of a chip, or of a batch of chips, after the change."""
+        before, after = self.before, self.after
+        covariance = chip.covariance
+        if (
+            covariance is not None
+            and before.covariance is not None
+            and after.covariance is not None
+        ):
+            covariance = covariance + (after.covariance - before.covariance)
+        deviation = chip.deviation
+        if deviation and before.deviation and after.deviation:
+            parts = zip(deviation, after.deviation, before.deviation, strict=True)
+            deviation = Deviation(*(part + new - old for part, new, old in parts))
+        plus = _shift_sum(chip.plus, before.plus, after.plus)
+        minus = _shift_sum(chip.minus, before.minus, after.minus)
         return Response(chip.r, plus, minus, covariance, deviation)
 
-    def of_sums(self, sums: Array) -> Array:
-        """Each sum moves as the mean does at the R that it stands for."""
-        old, new = _both(self.before, "mean"), _both(self.after, "mean")
-        rows = zip(sums, old, new - old, np.argsort(old), strict=True)
-        return sums + np.array([np.interp(z, at[k], by[k]) for z, at, by, k in rows])
+    def apply_to_sums(self, sums: Array) -> Array:
+        """The sums of single records, shape (2, records), after the change.
+
+        Each sum moves as its mean does at the R for which that mean equals the sum.
+        """
+        moves = []
+        for values, before, after in zip(
+            sums, _means(self.before), _means(self.after), strict=True
+        ):
+            rising = np.argsort(before)
+            moves.append(np.interp(values, before[rising], (after - before)[rising]))
+        return sums + np.array(moves)
+
+
+class _ConvertedReading(NamedTuple):
+    """One reading after a converter.
+
+    statistics: its mean, per-sample variance and slope.
+    deviation: the per-sample variance of its difference from the nominal, unconverted reading.
+    unclipped: the probability that it lies within the converter's range.
+    """
+
+    statistics: Sum
+    deviation: Array
+    unclipped: Array
 
 
 @dataclass(frozen=True, eq=False)
 class Converter:
-    """It reads S₊ − S₋, or each sum if `limits` has two rows of (lowest, highest).
+    """An analog-to-digital converter, which adds noise to a reading, clips it and quantises it.
 
-    bits: None for no quantisation. noise: rms at its input, in the reading's units.
+    limits: the lowest and the highest value of each reading. The shape is (1, 2) for a converter of
+        S₊ − S₋, and (2, 2) for one that reads each sum.
+    bits: its resolution, or None for no quantisation.
+    noise: the rms noise at its input, in the reading's units.
     """
 
     limits: Array
@@ -72,92 +110,154 @@ class Converter:
     def for_design(
         cls,
         design: Response,
-        apart: bool,
+        reads_each_sum: bool,
         n: int,
         bits: int | None,
-        reach: float | None,
+        half_range: float | None,
         noise: float,
     ) -> "Converter":
-        """Centred on the design's readings, over `design.r`. `reach` is half its range."""
-        mean, variance = _both(design, "mean"), _both(design, "variance")
-        if not apart:
+        """A converter whose range is centred on the design's readings, over all of `design.r`.
+
+        It reads S₊ − S₋ unless it `reads_each_sum`. Without a `half_range`, its range holds the
+        readings of records of n samples out to 4σ.
+        """
+        if reads_each_sum:
+            mean, variance = _means(design), np.array([design.plus.variance, design.minus.variance])
+        else:
             mean, variance = design.g[None], design.var_f[None]
-        spread = _HEADROOM * np.sqrt(variance / n)
-        low, high = (mean - spread).min(axis=1), (mean + spread).max(axis=1)
-        half = (high - low) / 2 if reach is None else np.full(len(mean), reach)
+        headroom = _HEADROOM * np.sqrt(variance / n)
+        low, high = (mean - headroom).min(axis=1), (mean + headroom).max(axis=1)
+        half = (high - low) / 2 if half_range is None else np.full(len(mean), half_range)
         return cls((low + high)[:, None] / 2 + half[:, None] * [-1, 1], bits, noise)
 
     @property
-    def step(self) -> Array:
-        """Of each reading; 0 without quantisation."""
-        return (
-            np.diff(self.limits)[:, 0] / 2**self.bits if self.bits else np.zeros(len(self.limits))
-        )
+    def reads_each_sum(self) -> bool:
+        """Whether it converts S₊ and S₋ one by one, and not their difference."""
+        return len(self.limits) > 1
 
-    def _read(
-        self, k: int, own: Sum, deviation: Array, nominal: Array, n: int
-    ) -> tuple[Sum, Array, Array]:
-        """A Gaussian reading after clipping, with a uniform error for the quantisation; its
-        deviation; and the share of it that is not clipped."""
+    @property
+    def step(self) -> Array:
+        """The size of one quantisation step for each reading, or 0 without quantisation."""
+        if not self.bits:
+            return np.zeros(len(self.limits))
+        return np.asarray(np.diff(self.limits)[:, 0] / 2**self.bits)
+
+    def _convert_reading(
+        self, index: int, reading: Sum, deviation: Array, nominal_variance: Array, n: int
+    ) -> _ConvertedReading:
+        """The statistics of reading number `index` after conversion, for records of n samples.
+
+        The reading is taken to be Gaussian, so that clipping has closed-form moments. Quantisation
+        adds an independent, uniform error wherever it is not clipped. `deviation` is the reading's
+        from the nominal one, whose own per-sample variance is `nominal_variance`.
+        """
         from scipy.special import ndtr
 
-        std = np.sqrt(own.variance / n + self.noise**2) + 1e-150
-        low, high = (np.clip((limit - own.mean) / std, -1e3, 1e3) for limit in self.limits[k])
+        limits = self.limits[index]
+        std = np.sqrt(reading.variance / n + self.noise**2) + 1e-150
+        # From here on the reading is measured from its mean, in standard deviations.
+        low, high = (np.clip((limit - reading.mean) / std, -1e3, 1e3) for limit in limits)
         below, above = ndtr(low), ndtr(-high)
-        at_low, at_high = (np.exp(-t * t / 2) / np.sqrt(2 * np.pi) for t in (low, high))
-        inside = 1 - below - above
-        first = low * below + high * above + at_low - at_high
-        second = low**2 * below + high**2 * above + inside + low * at_low - high * at_high
-        variance = n * (
-            std**2 * np.maximum(second - first**2, 0.0) + inside * self.step[k] ** 2 / 12
-        )
-        mean = np.clip(own.mean + std * first, *self.limits[k])
-        shared = inside * (own.variance + nominal - deviation)
-        return (
-            Sum(mean, variance, inside * own.slope, own.baseline),
-            variance + nominal - shared,
-            inside,
+        unclipped = 1 - below - above
+        low_density, high_density = (np.exp(-t * t / 2) / np.sqrt(2 * np.pi) for t in (low, high))
+        shift = low * below + high * above + low_density - high_density
+        mean_square = (
+            low**2 * below + high**2 * above + unclipped + low * low_density - high * high_density
         )
 
-    def __call__(self, chip: Response, nominal: Response, n: int) -> Response:
-        """`nominal` is what the chip's deviation is from."""
-        if len(self.limits) == 1:
-            whole = Sum(chip.g, chip.var_f, chip.dg_dr, chip.plus.baseline - chip.minus.baseline)
-            read, apart, _ = self._read(0, whole, chip.deviation_of(1.0, -1.0), nominal.var_f, n)
-            none = Sum(*map(np.zeros_like, vars(read).values()))
-            return Response(chip.r, read, none, None, (apart, none.mean, none.mean))
-        plus, first, a = self._read(
+        clipped_variance = std**2 * np.maximum(mean_square - shift**2, 0.0)
+        variance = n * (clipped_variance + unclipped * self.step[index] ** 2 / 12)
+        mean = np.clip(reading.mean + std * shift, *limits)
+        # By Bussgang's theorem, clipping scales any covariance by the probability of not clipping.
+        twice_covariance = unclipped * (reading.variance + nominal_variance - deviation)
+        return _ConvertedReading(
+            Sum(mean, variance, unclipped * reading.slope, reading.baseline),
+            deviation=variance + nominal_variance - twice_covariance,
+            unclipped=unclipped,
+        )
+
+    def _convert_difference(self, chip: Response, nominal: Response, n: int) -> Response:
+        """The response whose S₊ is a chip's converted S₊ − S₋, and whose S₋ is zero."""
+        difference = Sum(chip.g, chip.var_f, chip.dg_dr, chip.plus.baseline - chip.minus.baseline)
+        converted = self._convert_reading(
+            0, difference, chip.deviation_of(1.0, -1.0), nominal.var_f, n
+        )
+        zero = converted.statistics.zeros_like()
+        deviation = Deviation(converted.deviation, minus=zero.mean, covariance=zero.mean)
+        return Response(chip.r, converted.statistics, zero, deviation=deviation)
+
+    def _convert_each_sum(self, chip: Response, nominal: Response, n: int) -> Response:
+        """The response of a chip whose S₊ and S₋ are converted one by one."""
+        plus = self._convert_reading(
             0, chip.plus, chip.deviation_of(1.0, 0.0), nominal.plus.variance, n
         )
-        minus, second, b = self._read(
+        minus = self._convert_reading(
             1, chip.minus, chip.deviation_of(0.0, 1.0), nominal.minus.variance, n
         )
-        covariance = None if chip.covariance is None else a * b * chip.covariance
-        return Response(
-            chip.r,
-            plus,
-            minus,
-            covariance,
-            (first, second, chip.deviation[2] if chip.deviation else 0 * a),
-        )
+        covariance = None
+        if chip.covariance is not None:
+            covariance = plus.unclipped * minus.unclipped * chip.covariance
+        if chip.deviation:
+            deviation_covariance = chip.deviation_or_zero.covariance
+        else:
+            deviation_covariance = 0 * plus.unclipped
+        deviation = Deviation(plus.deviation, minus.deviation, deviation_covariance)
+        return Response(chip.r, plus.statistics, minus.statistics, covariance, deviation)
 
-    def of_sums(self, sums: Array, rng: np.random.Generator) -> Array:
-        values = sums if len(self.limits) > 1 else sums[:1] - sums[1:]
+    def __call__(self, chip: Response, nominal: Response, n: int) -> Response:
+        """A chip's response after conversion, for records of n samples.
+
+        `nominal` is the response that the chip's deviation is measured from.
+        """
+        if self.reads_each_sum:
+            return self._convert_each_sum(chip, nominal, n)
+        return self._convert_difference(chip, nominal, n)
+
+    def apply_to_sums(self, sums: Array, rng: np.random.Generator) -> Array:
+        """The sums of single records after conversion, shape (2, records).
+
+        A converted difference is returned as S₊, with zeros as S₋.
+        """
+        readings = sums if self.reads_each_sum else sums[:1] - sums[1:]
         if self.noise:
-            values = values + self.noise * rng.standard_normal(values.shape)
+            readings = readings + self.noise * rng.standard_normal(readings.shape)
         low, high = self.limits.T[..., None]
-        values = np.clip(values, low, high)
+        readings = np.clip(readings, low, high)
         if self.bits:
             step = self.step[:, None]
-            values = low + step * (np.minimum((values - low) // step, 2**self.bits - 1) + 0.5)
-        return values if len(values) > 1 else np.array([values[0], 0 * values[0]])
+            output_code = np.minimum((readings - low) // step, 2**self.bits - 1)
+            readings = low + step * (output_code + 0.5)
+        if self.reads_each_sum:
+            return readings
+        return np.array([readings[0], 0 * readings[0]])
+
+
+def _scale_sum(side: Sum, gain: float, offset: float) -> Sum:
+    """The statistics of gain·S + offset, from those of the sum S."""
+    return Sum(
+        mean=gain * side.mean + offset,
+        variance=gain**2 * side.variance,
+        slope=gain * side.slope,
+        baseline=gain * side.baseline + offset,
+    )
+
+
+def _scale_deviation(deviation: Array, side: Sum, nominal: Sum, gain: float) -> Array:
+    """Var(gain·S − S₀) for a chip's sum S and the nominal S₀, from `deviation` = Var(S − S₀)."""
+    return gain * deviation + (gain - 1) * (gain * side.variance - nominal.variance)
 
 
 @dataclass(frozen=True, eq=False)
 class Outside:
-    """nominal: the design without any of them, which a chip's deviation is from.
-    working, trimming: what moves the cells where the chip works, and where it is trimmed.
-    gains: of S₊ and S₋. offset: added to S₊ − S₋, half to each.
+    """All the errors that act on a chip's two sums after its cells.
+
+    nominal: the design without any of them, from which a chip's deviation is measured.
+    n: the samples in a record.
+    working: the shifts under the conditions in which the chip is used.
+    trimming: the shifts under the conditions in which it is trimmed.
+    gains: of S₊ and of S₋.
+    offset: what is added to S₊ − S₋, half by way of each sum.
+    converter: None if the sums are read exactly.
     """
 
     nominal: Response
@@ -168,57 +268,68 @@ class Outside:
     offset: float = 0.0
     converter: Converter | None = None
 
-    def _scaled(self, chip: Response) -> Response:
-        sums, apart = [], []
-        for k, (own, nominal) in enumerate(
-            ((chip.plus, self.nominal.plus), (chip.minus, self.nominal.minus))
-        ):
-            gain, shift = self.gains[k], (0.5 - k) * self.offset
-            sums.append(
-                Sum(
-                    gain * own.mean + shift,
-                    gain**2 * own.variance,
-                    gain * own.slope,
-                    gain * own.baseline + shift,
-                )
-            )
-            added = (gain - 1) * (gain * own.variance - nominal.variance)
-            apart.append(gain * chip.deviation_of(1.0 - k, float(k)) + added)
-        both = self.gains[0] * self.gains[1]
-        covariance, shared = chip.covariance, chip.deviation[2] if chip.deviation else 0 * apart[0]
-        if covariance is not None:
-            shared = shared + (self.gains[0] - 1) * (self.gains[1] - 1) * covariance
-            covariance = both * covariance
-        return Response(chip.r, sums[0], sums[1], covariance, (apart[0], apart[1], shared))
+    def _with_gains_and_offset(self, chip: Response) -> Response:
+        """A chip's response after `gains` and `offset`."""
+        plus_gain, minus_gain = self.gains
+        plus = _scale_sum(chip.plus, plus_gain, 0.5 * self.offset)
+        minus = _scale_sum(chip.minus, minus_gain, -0.5 * self.offset)
+        plus_deviation = _scale_deviation(
+            chip.deviation_of(1.0, 0.0), chip.plus, self.nominal.plus, plus_gain
+        )
+        minus_deviation = _scale_deviation(
+            chip.deviation_of(0.0, 1.0), chip.minus, self.nominal.minus, minus_gain
+        )
+        if chip.deviation:
+            deviation_covariance = chip.deviation_or_zero.covariance
+        else:
+            deviation_covariance = 0 * plus_deviation
+        covariance = None
+        if chip.covariance is not None:
+            covariance = plus_gain * minus_gain * chip.covariance
+            from_gain_errors = (plus_gain - 1) * (minus_gain - 1) * chip.covariance
+            deviation_covariance = deviation_covariance + from_gain_errors
+        deviation = Deviation(plus_deviation, minus_deviation, deviation_covariance)
+        return Response(chip.r, plus, minus, covariance, deviation)
 
     def __call__(self, chip: Response, *, trimmed: bool = False) -> Response:
-        """The response as the calibration is given it."""
-        for shift in self.trimming if trimmed else self.working:
+        """The response of a chip's cells after all the errors, as its calibration receives it.
+
+        With `trimmed` it is the response while the chip is being trimmed, and otherwise in use.
+        """
+        shifts = self.trimming if trimmed else self.working
+        for shift in shifts:
             chip = shift(chip)
         if self.offset or self.gains != (1.0, 1.0):
-            chip = self._scaled(chip)
-        return self.converter(chip, self.nominal, self.n) if self.converter else chip
+            chip = self._with_gains_and_offset(chip)
+        if self.converter:
+            chip = self.converter(chip, self.nominal, self.n)
+        return chip
 
-    def of_sums(self, sums: Array) -> Array:
-        """The same for the two sums of single records, as far as the converter's input."""
+    def before_converter(self, sums: Array) -> Array:
+        """The sums of single records, shape (2, records), after all errors but the converter's."""
         for shift in self.working:
-            sums = shift.of_sums(sums)
+            sums = shift.apply_to_sums(sums)
         return np.array(self.gains)[:, None] * sums + self.offset * np.array([[0.5], [-0.5]])
 
     def after(self, datapath: Datapath) -> Reads:
-        """The cells and all the errors, the converter too."""
-        return _Disturbed(datapath, self)
+        """What reads records through the cells `datapath` and then through all these errors."""
+        return _CellsWithErrors(datapath, self)
 
     def with_shift(self, shift: Shift) -> "Outside":
-        """With one more where the chip works."""
+        """These errors with one more shift while the chip is in use, which trimming misses."""
         return replace(self, working=(*self.working, shift))
 
 
 @dataclass(frozen=True, eq=False)
-class _Disturbed:
+class _CellsWithErrors:
+    """A chip's cells, followed by the errors outside them."""
+
     cells: Datapath
     outside: Outside
 
     def sums(self, x: Array, y: Array, rng: np.random.Generator) -> Array:
-        sums, converter = self.outside.of_sums(self.cells.sums(x, y, rng)), self.outside.converter
-        return converter.of_sums(sums, rng) if converter else sums
+        """S₊ and S₋ of each record as the calibration receives them, shape (2, records)."""
+        sums = self.outside.before_converter(self.cells.sums(x, y, rng))
+        if self.outside.converter:
+            return self.outside.converter.apply_to_sums(sums, rng)
+        return sums

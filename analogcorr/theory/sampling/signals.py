@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import TypeAlias
+from typing import Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +11,8 @@ from analogcorr.common.arrays import Array
 from analogcorr.common.errors import InputError, choose
 from analogcorr.common.units import parse_count, parse_number
 
+DistributionName: TypeAlias = Literal["gaussian", "uniform", "gamma", "mixed"]
+# Called as sampler(rng, shape), it draws independent numbers of zero mean and unit variance.
 Sampler: TypeAlias = Callable[[np.random.Generator, tuple[int, ...]], ArrayLike]
 
 _MAX_SAMPLES = 2**28
@@ -25,10 +27,12 @@ def _uniform(rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
 
 
 def _gamma(rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
-    """Shape 2: a skewness of √2 and an excess kurtosis of 3."""
+    """A standardised gamma distribution of shape 2, with a skewness of √2 and an excess kurtosis
+    of 3."""
     return (rng.standard_gamma(2.0, shape) - 2) / math.sqrt(2)
 
 
+# The samplers of the two independent sources from which x and y are made.
 DISTRIBUTIONS: dict[str, tuple[Sampler, Sampler]] = {
     "gaussian": (_gaussian, _gaussian),
     "uniform": (_uniform, _uniform),
@@ -38,13 +42,17 @@ DISTRIBUTIONS: dict[str, tuple[Sampler, Sampler]] = {
 
 
 def distribution_name(distribution: str | Sampler) -> str:
-    """One of DISTRIBUTIONS, or `custom` for a function."""
+    """The key of a distribution in `DISTRIBUTIONS`, or `custom` for a user's sampler.
+
+    An unknown name raises an `InputError`.
+    """
     if callable(distribution):
         return "custom"
     return choose("distribution", distribution, DISTRIBUTIONS)
 
 
-def _checked(sampler: Sampler, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
+def _call_user_sampler(sampler: Sampler, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
+    """The numbers that a user's sampler draws; an error unless they are finite and of `shape`."""
     values = np.asarray(sampler(rng, shape))
     if values.shape != shape or values.dtype.kind not in "iuf" or not np.isfinite(values).all():
         raise InputError(
@@ -54,15 +62,17 @@ def _checked(sampler: Sampler, rng: np.random.Generator, shape: tuple[int, ...])
     return values.astype(float)
 
 
-def draw(
+def draw_pairs(
     r: float, shape: tuple[int, ...], distribution: str | Sampler, rng: np.random.Generator
 ) -> tuple[Array, Array]:
-    """x = s₁ and y = R·s₁ + √(1 − R²)·s₂, from independent sources of unit variance."""
+    """Draw x = s₁ and y = R·s₁ + √(1 − R²)·s₂, from independent sources of unit variance."""
     if callable(distribution):
-        first, second = (_checked(distribution, rng, shape) for _ in range(2))
+        first = _call_user_sampler(distribution, rng, shape)
+        second = _call_user_sampler(distribution, rng, shape)
     else:
-        sources = DISTRIBUTIONS[distribution_name(distribution)]
-        first, second = (np.asarray(source(rng, shape)) for source in sources)
+        first_sampler, second_sampler = DISTRIBUTIONS[distribution_name(distribution)]
+        first = np.asarray(first_sampler(rng, shape))
+        second = np.asarray(second_sampler(rng, shape))
     return first, r * first + math.sqrt(1 - r * r) * second
 
 
@@ -70,43 +80,78 @@ def correlated(
     r: float,
     n: int,
     *,
-    distribution: str | Sampler = "gaussian",
+    distribution: DistributionName | Sampler = "gaussian",
     trials: int | None = None,
     seed: int = 0,
 ) -> tuple[Array, Array]:
-    """x and y of zero mean, unit variance and correlation r; each (n,), or (trials, n).
+    """Draw two random signals of zero mean and unit variance, whose correlation is r.
 
-    x = s₁ and y = r·s₁ + √(1 − r²)·s₂. The sources s are `gaussian`, `uniform`, `gamma`
-    (shape 2), `mixed` (s₁ uniform and s₂ gamma), or drawn by `distribution(rng, shape)`, which
-    must give zero mean and unit variance.
+    They are x = s₁ and y = r·s₁ + √(1 − r²)·s₂, for independent sources s₁ and s₂.
+
+    Parameters
+    ----------
+    r : float
+        The correlation coefficient, from −1 to 1. That of a finite record scatters around it.
+    n : int
+        The samples in a record.
+    distribution : {"gaussian", "uniform", "gamma", "mixed"} or callable, default "gaussian"
+        The distribution of the sources. `gamma` has shape 2, and `mixed` makes s₁ uniform and s₂
+        gamma. A function is called as `distribution(rng, shape)` with a `numpy.random.Generator`,
+        and must give numbers of zero mean and unit variance.
+    trials : int, optional
+        The number of independent records. By default there is one, without an axis of its own.
+    seed : int, default 0
+        The same seed gives the same samples.
+
+    Returns
+    -------
+    x, y : numpy.ndarray
+        Each has shape (n,), or (trials, n).
+
+    Examples
+    --------
+    >>> x, y = ac.correlated(0.6, 10_000, seed=1)
+    >>> print(f"{np.corrcoef(x, y)[0, 1]:.2f}")
+    0.60
+    >>> x, y = ac.correlated(0.6, 256, distribution="uniform", trials=10)
+    >>> x.shape
+    (10, 256)
     """
-    value = parse_number(r, "r")
-    if abs(value) > 1:
-        raise InputError(f"r={value:g} must lie between -1 and 1")
-    shape: tuple[int, ...] = (parse_count(n, "n", 1, _MAX_SAMPLES),)
+    correlation = parse_number(r, "r")
+    if abs(correlation) > 1:
+        raise InputError(f"r={correlation:g} must lie between -1 and 1")
+    samples = parse_count(n, "n", 1, _MAX_SAMPLES)
+    shape: tuple[int, ...] = (samples,)
     if trials is not None:
-        shape = (parse_count(trials, "trials", 1, _MAX_SAMPLES // shape[0]), *shape)
+        shape = (parse_count(trials, "trials", 1, _MAX_SAMPLES // samples), samples)
     # A stream apart from that of the transform's sign flips, which may have the same seed.
     rng = np.random.default_rng([1, parse_count(seed, "seed", 0)]).spawn(1)[0]
-    return draw(value, shape, distribution, rng)
+    return draw_pairs(correlation, shape, distribution, rng)
 
 
 def pearson(x: Array, y: Array) -> Array:
-    """The sample correlation coefficient along the last axis; 0 where a signal is constant."""
-    ones = np.ones(x.shape[-1])
-    (a, b), (xx, yy) = (x @ ones, y @ ones), (np.vecdot(x, x), np.vecdot(y, y))
-    if np.any((2 * a * a > xx * len(ones)) | (2 * b * b > yy * len(ones))):
-        # A large mean would cancel digits, so it is taken off first.
+    """The sample correlation coefficient along the last axis; 0 where a signal is constant.
+
+    It is found from plain sums, which is quicker than taking the means off first.
+    """
+    n = x.shape[-1]
+    ones = np.ones(n)
+    sum_x, sum_y = x @ ones, y @ ones
+    sum_xx, sum_yy = np.vecdot(x, x), np.vecdot(y, y)
+    if np.any((2 * sum_x * sum_x > sum_xx * n) | (2 * sum_y * sum_y > sum_yy * n)):
+        # A mean that holds most of the power would cancel digits, so it is taken off after all.
         x, y = x - x.mean(axis=-1, keepdims=True), y - y.mean(axis=-1, keepdims=True)
-        a, b, xx, yy = 0 * a, 0 * b, np.vecdot(x, x), np.vecdot(y, y)
-    power = np.sqrt((xx - a * a / len(ones)) * (yy - b * b / len(ones)))
-    product = np.vecdot(x, y) - a * b / len(ones)
-    return np.asarray(np.clip(product / np.where(power > 0, power, np.inf), -1.0, 1.0))
+        sum_x, sum_y = 0 * sum_x, 0 * sum_y
+        sum_xx, sum_yy = np.vecdot(x, x), np.vecdot(y, y)
+    scale = np.sqrt((sum_xx - sum_x * sum_x / n) * (sum_yy - sum_y * sum_y / n))
+    product = np.vecdot(x, y) - sum_x * sum_y / n
+    return np.asarray(np.clip(product / np.where(scale > 0, scale, np.inf), -1.0, 1.0))
 
 
 def sign_correlator(x: Array, y: Array) -> Array:
-    """The one-bit estimate sin(π/2 · mean(sign x · sign y)) along the last axis."""
+    """The one-bit estimate of R along the last axis: sin(π/2 · mean(sign x · sign y))."""
     return np.asarray(np.sin(np.pi / 2 * np.sign(x * y).mean(axis=-1)))
 
 
+# The estimates of R that a correlator's is compared with.
 REFERENCES = {"pearson": pearson, "sign": sign_correlator}

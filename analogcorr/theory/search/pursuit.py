@@ -1,9 +1,12 @@
 """The copies of a template that explain a stretch of samples, by orthogonal matching pursuit.
 
-Taking the copies off leaves the noise, however many pulses there are. Not every copy is a path: a
-delay between two samples, or a filter, takes several. `theory/search/paths.py` tells them apart.
+Each round adds copies at the highest peaks of what is left, fits all the amplitudes together, and
+drops the copies that then do not stand out. Taking the copies off leaves the noise, however many
+pulses there are. Not every copy is a path: a delay between two samples, or a filter, takes several.
+`theory/search/paths.py` tells them apart.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -19,15 +22,26 @@ _MOST_ROUNDS = 12
 _TRIAL_CHANCE = 0.012
 # No copy is sought that is weaker in power than this share of one that it overlaps.
 DYNAMIC_RANGE = 1e-6
-# The new copies of one round, for each length of the template; and those of a long template.
-_MOST_NEW, _MOST_NEW_IF_LONG, _LONG = 64, 16, 2**15
+# The most new copies in one round, for each length of the template that the stretch holds. A
+# template of more than `_LONG_TEMPLATE` samples gets fewer.
+_MOST_NEW = 64
+_MOST_NEW_IF_LONG = 16
+_LONG_TEMPLATE = 2**15
+# Two copies whose squared correlation is above this count as much alike.
+_ALIKE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
-    """Copies of the template at rising `lags`, and an `offset`, fitted to the samples.
+class FittedCopies:
+    """Copies of a template and an offset, fitted to a stretch of samples by least squares.
 
-    residual: the samples without them. left, white: its `correlate` and `correlate_powers`.
+    lags, amplitudes: of the copies, in rising order of lag.
+    gram: the copies' inner products.
+    offset: the constant that was fitted with them.
+    residual: the samples without the copies and the offset.
+    residual_sums: the residual's correlation with the template, at each lag.
+    white_variance: the variance that those sums would have if the residual were white noise.
+    floor: as measured in the residual.
     """
 
     lags: Array
@@ -35,14 +49,17 @@ class Fit:
     amplitudes: Array
     offset: complex
     residual: Array
-    left: Array
-    white: Array
+    residual_sums: Array
+    white_variance: Array
     floor: LocalFloor
 
 
 @dataclass(frozen=True, eq=False)
 class Pursuit:
-    """A copy is kept if the probability of one so strong at its lag is below `chance`."""
+    """The search for copies of the template `sliding` in one stretch of `samples`.
+
+    A copy is kept if noise makes one so strong at its lag with a probability below `chance`.
+    """
 
     sliding: SlidingTemplate
     samples: Array
@@ -50,84 +67,109 @@ class Pursuit:
 
     @cached_property
     def sums(self) -> Array:
-        """The exact correlation at each lag."""
+        """The exact correlation of the samples with the template, at each lag."""
         return self.sliding.correlate(self.samples)
 
     @cached_property
-    def _shape(self) -> float:
+    def _power_shape(self) -> float:
         return power_shape(self.sums)
 
     @cached_property
-    def _weakest(self) -> Array:
+    def _weakest_power(self) -> Array:
+        """At each lag, the least power of a copy that is within `DYNAMIC_RANGE` of those nearby."""
         power = np.abs(self.sums) ** 2
         return np.asarray(DYNAMIC_RANGE * maximum_filter1d(power, 2 * self.sliding.length))
 
-    def _fit(self, lags: Array, gram: Gram) -> Fit:
-        sliding, recorded = self.sliding, self.sliding.recorded
-        amplitudes, offset, residual, left = self.sums[:0], 0.0, self.samples, self.sums
+    def _amplitudes_and_offset(self, lags: Array, gram: Gram) -> tuple[Array, complex]:
+        """The least-squares amplitudes of copies at these lags, and the offset that goes with them.
+
+        The gain control took off the pulses' own mean too, which the offset puts back. It is
+        eliminated from the normal equations, so that those stay banded.
+        """
+        offset_sums = self.sliding.offset_response[lags]
+        amplitudes, per_offset = gram.solve(self.sums[lags]), gram.solve(offset_sums)
+        count = self.sliding.recorded_count
+        # The energy of a constant that the copies cannot imitate.
+        distinct_energy = max(count - np.vdot(offset_sums, per_offset).real, 0.01 * count)
+        offset = (self.samples.sum() - np.vdot(offset_sums, amplitudes)) / distinct_energy
+        return amplitudes - offset * per_offset, offset
+
+    def _fit(self, lags: Array, gram: Gram) -> FittedCopies:
+        """Fit copies at these lags, whose inner products are `gram`, and measure what is left."""
+        sliding = self.sliding
         if len(lags):
-            # The gain control took off the pulses' own mean too, so an offset is fitted with them.
-            response = sliding.offset_response[lags]
-            amplitudes, per_offset = gram.solve(self.sums[lags]), gram.solve(response)
-            count = recorded.stop - recorded.start
-            unexplained = max(count - np.vdot(response, per_offset).real, 0.01 * count)
-            offset = (self.samples.sum() - np.vdot(response, amplitudes)) / unexplained
-            amplitudes = amplitudes - offset * per_offset
+            amplitudes, offset = self._amplitudes_and_offset(lags, gram)
             residual = self.samples - sliding.copies(lags, amplitudes)
-            residual[recorded] -= offset
-            left = sliding.correlate(residual)
-        white = sliding.correlate_powers(residual)
-        floor = local_floor(sliding, left, white, lags, self._shape, self.sums)
-        return Fit(lags, gram, amplitudes, offset, residual, left, white, floor)
+            residual[sliding.recorded] -= offset
+            residual_sums = sliding.correlate(residual)
+        else:
+            amplitudes, offset = np.zeros(0, self.sums.dtype), 0.0
+            residual, residual_sums = self.samples, self.sums
+        white_variance = sliding.correlate_powers(residual)
+        floor = local_floor(
+            sliding,
+            sums=self.sums,
+            residual_sums=residual_sums,
+            white_variance=white_variance,
+            fitted_lags=lags,
+            shape=self._power_shape,
+        )
+        return FittedCopies(
+            lags, gram, amplitudes, offset, residual, residual_sums, white_variance, floor
+        )
 
-    def _worth_trying(self, fit: Fit) -> Array:
-        """The lags of the peaks that are left; none if those look like noise."""
-        sliding, power = self.sliding, np.abs(fit.left) ** 2
-        ratio = power / fit.floor.steady
-        tried = ratio > fit.floor.needed(_TRIAL_CHANCE)
+    def _lags_to_try(self, fit: FittedCopies) -> Array:
+        """The lags of the peaks that a fit leaves, the highest first; none if those look like
+        noise."""
+        sliding, power = self.sliding, np.abs(fit.residual_sums) ** 2
+        over_floor = power / fit.floor.without_bursts
+        worth_trying = over_floor > fit.floor.needed(_TRIAL_CHANCE)
         # A peak is part of its own floor until it is fitted, so a lower one may prove high enough.
-        high = ratio > 0.75 * fit.floor.needed(self.chance)
-        if not high.any() and tried.mean() < 1.5 * _TRIAL_CHANCE:
+        is_high = over_floor > 0.75 * fit.floor.needed(self.chance)
+        if not is_high.any() and worth_trying.mean() < 1.5 * _TRIAL_CHANCE:
             return np.zeros(0, int)
-        tried &= power > self._weakest
-        tried[fit.lags] = False
-        gain = np.where(tried, power / sliding.energies, 0.0)
-        tried &= gain == maximum_filter1d(gain, 2 * sliding.lobe + 1)
+        worth_trying &= power > self._weakest_power
+        worth_trying[fit.lags] = False
+        energy_explained = np.where(worth_trying, power / sliding.energies, 0.0)
+        worth_trying &= energy_explained == maximum_filter1d(energy_explained, 2 * sliding.lobe + 1)
         # What is far below a peak within the template's reach may be its sidelobe, and must wait.
-        tried &= gain > 0.25 * maximum_filter1d(gain, 2 * sliding.length)
-        lags = np.flatnonzero(tried)
-        most = _MOST_NEW if sliding.length <= _LONG else _MOST_NEW_IF_LONG
-        most *= -(-sliding.lags // sliding.length)
-        return lags[np.argsort(-ratio[lags])[:most]]
+        best_in_reach = maximum_filter1d(energy_explained, 2 * sliding.length)
+        worth_trying &= energy_explained > 0.25 * best_in_reach
+        lags = np.flatnonzero(worth_trying)
+        per_length = _MOST_NEW if sliding.length <= _LONG_TEMPLATE else _MOST_NEW_IF_LONG
+        most = per_length * math.ceil(sliding.lags / sliding.length)
+        return lags[np.argsort(-over_floor[lags])[:most]]
 
-    def _pruned(self, fit: Fit) -> Fit:
-        """The fit without the copies that do not stand out of its floor; itself if all do."""
+    def _without_weak_copies(self, fit: FittedCopies) -> FittedCopies:
+        """A fit without the copies that do not stand out of its floor; the same fit if all do."""
         lags, gram = fit.lags, fit.gram
         sums = self.sums - fit.offset * self.sliding.offset_response
         while len(lags):
-            powers = gram.own_powers(gram.solve(sums[lags]))
+            powers = gram.distinct_powers(gram.solve(sums[lags]))
             weak = fit.floor.chance(lags, powers / fit.floor.power[lags]) > self.chance
-            weak |= powers < self._weakest[lags]
+            weak |= powers < self._weakest_power[lags]
             # Of two copies that are much alike, the stronger may stand out once the other is gone.
-            partner, likeness = gram.closest
-            weak &= ~(weak[partner] & (likeness > 0.1) & (powers[partner] < powers))
+            partner, likeness = gram.most_alike
+            weak &= ~(weak[partner] & (likeness > _ALIKE) & (powers[partner] < powers))
             if not weak.any():
                 break
             lags, gram = lags[~weak], gram.subset(~weak)
         return fit if len(lags) == len(fit.lags) else self._fit(lags, gram)
 
-    def run(self) -> Fit:
+    def run(self) -> FittedCopies:
         """The fit in which every copy stands out of the floor that all of them leave."""
-        none = np.zeros(0, int)
-        fit = self._fit(none, Gram(np.zeros((1, 0))))
+        fit = self._fit(np.zeros(0, int), Gram(np.zeros((1, 0))))
         for _ in range(_MOST_ROUNDS):
-            before, new = fit.lags, self._worth_trying(fit)
-            if not len(new):
+            old_lags, new_lags = fit.lags, self._lags_to_try(fit)
+            if not len(new_lags):
                 break
-            lags = np.union1d(before, new)
-            fit = self._pruned(self._fit(lags, self.sliding.gram(lags)))
-            if np.array_equal(fit.lags, before):
+            lags = np.union1d(old_lags, new_lags)
+            fit = self._without_weak_copies(self._fit(lags, self.sliding.gram(lags)))
+            if np.array_equal(fit.lags, old_lags):
                 break
-        while (pruned := self._pruned(fit)) is not fit:
-            fit = pruned
-        return fit
+        # Dropping copies raises the floor, which can make others weak in turn.
+        while True:
+            smaller_fit = self._without_weak_copies(fit)
+            if smaller_fit is fit:
+                return fit
+            fit = smaller_fit

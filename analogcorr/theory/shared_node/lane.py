@@ -1,139 +1,69 @@
-"""One lane of a shared-node correlator, as tables of current and charge, and what follows.
+"""One lane of a shared-node correlator as tables of current and charge, and what N of them read.
 
 N lanes in parallel move the nodes as their mean does. So g(R) comes from the tables' Gaussian
 means, a record's reading from their mean over its samples, and the variance from what each
-sample adds to the reading, to first order.
+sample adds to the reading, to first order. The package's docstring defines the array shapes.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise, product
+from itertools import pairwise
 
 import numpy as np
 
 from analogcorr.common.arrays import Array
 from analogcorr.theory.curves.curve import Curve
 from analogcorr.theory.curves.response import Grid, Response, Sum
-from analogcorr.theory.numerics.axis import Axis, tensor_weights
+from analogcorr.theory.numerics.axis import Axis
+from analogcorr.theory.shared_node.mesh import Mesh, record_batches
 from analogcorr.theory.shared_node.nodes import (
-    Balance,
     Clocking,
+    MeanLane,
     Motion,
-    Weights,
-    integrate,
-    steady,
+    Sensitivity,
+    integrate_nodes,
+    solve_steady_state,
 )
 
+# The time steps from the clocks' last corner to the read time.
 STEPS = 48
 # A record's own nodes need fewer, since nothing is differentiated.
 _RECORD_STEPS = 24
-# Steps to each stretch in which the clocks stand still, before the last.
+# The fewest steps in a long stretch between two corners of the clocks.
 _WAITING_STEPS = 3
-_SAMPLES_AT_ONCE = 2**13
 
 
-def few_records(x: Array) -> Iterator[slice]:
-    """The rows of x, in batches that stay in the processor's cache."""
-    step = max(_SAMPLES_AT_ONCE // x.shape[-1], 1)
-    return (slice(start, start + step) for start in range(0, len(x), step))
+def _with_positive_capacitance(charge: Array, level_steps: Array) -> Array:
+    """A table of charge, shape (..., Z), raised where needed so that it always rises with z.
 
-
-@dataclass(frozen=True, eq=False)
-class Mesh:
-    """The inputs of a node's table. `own` is x + y for zp and x − y for zn; `other` is the other.
-
-    A node that follows its own input alone needs few of the `other`, or just one.
+    A node inside the cell that lags shows as a negative capacitance, on which z would run away.
+    The real node cannot, so at least a tenth of the usual capacitance is kept. The usual one is
+    that three quarters of the way up the levels. `level_steps` are the volts between the levels.
     """
-
-    own: Array
-    other: Array
-
-    @property
-    def is_full(self) -> bool:
-        return len(self.other) == len(self.own)
-
-    def with_own(self, own: Array) -> "Mesh":
-        """One of the same kind."""
-        return Mesh(own, own if self.is_full else self.other)
-
-    @cached_property
-    def axes(self) -> tuple[Axis, Axis]:
-        return Axis(self.own), Axis(self.other)
-
-    @property
-    def inputs(self) -> Array:
-        """u and v of each node's points, shape (2, M·O, 2)."""
-        pairs = np.stack(np.meshgrid(self.own, self.other, indexing="ij"), -1).reshape(-1, 2)
-        return np.array([pairs, pairs[:, ::-1]])
-
-    def gaussian(self, std: Array, input_level: float) -> tuple[Array, Array]:
-        """Weights of a table's mean and of its slope with R, shape (2, K, M·O).
-
-        `std` is that of x + y, at correlations that are symmetric about 0.
-        """
-        mean, slope = tensor_weights(*self.axes, std, 2 * input_level**2)
-        return np.array([mean, mean[::-1]]), np.array([slope, -slope[::-1]])
-
-    def resampled(self, table: Array, mesh: "Mesh") -> Array:
-        """A table of shape (..., M·O, Z) on another mesh."""
-        *batch, _, width = table.shape
-        rows = self.axes[0].matrix(mesh.own) @ table.reshape(*batch, len(self.own), -1)
-        rows = self.axes[1].matrix(mesh.other) @ rows.reshape(*batch, -1, len(self.other), width)
-        return np.reshape(rows, (*batch, -1, width))
-
-    def stencil(self, own: Array, other: Array) -> Iterator[tuple[Array, Array]]:
-        """Each of the points that the samples rest on, with its weight."""
-        (i, along), (j, across) = self.axes[0].weights(own), self.axes[1].weights(other)
-        corner = i * len(self.other) + j
-        for (down, weight), (right, share) in product(enumerate(along), enumerate(across)):
-            yield corner + (down * len(self.other) + right), weight * share
-
-    def shares(self, x: Array, y: Array, weight: Array | float) -> Array:
-        """The weights of each node's table for samples with these probabilities, along the last
-        axis; shape (2, ..., M·O)."""
-        points = len(self.own) * len(self.other)
-        found = np.zeros((2, x.size // x.shape[-1] * points))
-        rows = np.arange(0, found.shape[1], points).reshape(*x.shape[:-1], 1)
-        for total, pair in zip(found, ((x + y, x - y), (x - y, x + y)), strict=True):
-            for index, share in self.stencil(*pair):
-                total += np.bincount((rows + index).ravel(), (share * weight).ravel(), len(total))
-        return found.reshape(2, *x.shape[:-1], points)
-
-    def covariance(self, effects: Array, weight: Array) -> Array:
-        """Var zp, Var zn and their covariance, for one sample; shape (3, ..., K).
-
-        effects: what a sample at each point adds, shape (node, output, ..., K, M·O).
-        """
-        weight = weight.reshape(2, 1, *(1,) * (effects.ndim - 4), *weight.shape[1:])
-        effects = effects - np.vecdot(effects, weight)[..., None]
-        if self.is_full:
-            square = effects[1].reshape(*effects.shape[1:-1], len(self.own), -1)
-            both = effects[0] + square.swapaxes(-1, -2).reshape(effects.shape[1:])
-            effects, weight = both[None], weight[:1]
-        pairs = ((0, 0), (1, 1), (0, 1))
-        found = [np.vecdot(effects[:, a] * effects[:, b], weight[:, 0]).sum(0) for a, b in pairs]
-        return np.array([np.maximum(found[0], 0.0), np.maximum(found[1], 0.0), found[2]])
-
-
-def _rising(charge: Array, steps: Array) -> Array:
-    """A node inside the cell that lags shows as a negative capacitance, on which z would run away.
-    The real node cannot, so at least a tenth of the usual capacitance is kept."""
-    farads = np.diff(charge) / steps
-    least = 0.1 * np.abs(farads[..., len(steps) * 3 // 4, None])
-    if not (farads < least).any():
+    farads = np.diff(charge) / level_steps
+    least_farads = 0.1 * np.abs(farads[..., len(level_steps) * 3 // 4, None])
+    if not (farads < least_farads).any():
         return charge
-    added = np.cumsum(np.maximum(least - farads, 0.0) * steps, axis=-1)
+    added = np.cumsum(np.maximum(least_farads - farads, 0.0) * level_steps, axis=-1)
     return np.concatenate([charge[..., :1], charge[..., 1:] + added], axis=-1)
 
 
 @dataclass(frozen=True, eq=False)
 class Lane:
-    """`table` has shape (2, ..., M·O, 2·Z): for zp and zn, at each input of `mesh`, the current
-    into the node at each of `z` and then the charge on it. Any axes between are a batch of chips.
+    """One lane of a shared-node correlator, as tables of its current and its charge.
 
-    coupling, clocking: as in `Balance`.
-    read_s, reset_v: when the nodes are read and where they start; a time of 0 is steady state.
+    As a `Model`, it stands for a correlator of such lanes, whose S₊ and S₋ are zp and zn in volts.
+
+    mesh: the inputs at which the tables are known.
+    z: the levels at which they are known, in volts, rising, shape (Z,).
+    table: for each node and each point of `mesh`, the current into the node at each level in amps,
+        and then the charge on it in coulombs. Both nodes are at that level. The shape is
+        (node, ..., M·O, 2·Z), where any axes between are a batch of chips.
+    coupling: the conductance in siemens and then the capacitance in farads from each node to the
+        other, shape (2, node).
+    read_s: when the nodes are read, in seconds after their reset. 0 means at steady state.
+    reset_v: the voltage from which both nodes start.
+    clocking: what the cell's clocks change before the read time. None if it has no clocks.
     """
 
     mesh: Mesh
@@ -146,101 +76,186 @@ class Lane:
 
     @cached_property
     def axis(self) -> Axis:
+        """Interpolates between the levels `z`."""
         return Axis(self.z)
 
     def on(self, mesh: Mesh) -> "Lane":
-        """The same lane, interpolated to other inputs."""
+        """This lane with its tables interpolated to the inputs of another mesh."""
         return replace(self, mesh=mesh, table=self.mesh.resampled(self.table, mesh))
 
-    def balance(self, means: Array) -> Balance:
-        """Of lanes whose tables average to `means`, shape (2, ..., cases, 2·Z)."""
+    # Averaging the tables over the inputs
+
+    def averaged(self, mean_weights: Array) -> Array:
+        """The mean tables, shape (node, ..., cases, 2·Z), for weights of shape (node, cases, M·O)
+        such as `Mesh.gaussian` gives."""
+        batch_axes = (1,) * (self.table.ndim - 3)
+        return mean_weights.reshape(2, *batch_axes, *mean_weights.shape[1:]) @ self.table
+
+    def gaussian_means(self, grid: Grid) -> Array:
+        """The mean tables for Gaussian inputs at each of `grid.nodes`; (node, ..., K, 2·Z)."""
+        mean_weights, _ = self.mesh.gaussian(grid.std, grid.input_level)
+        return self.averaged(mean_weights)
+
+    def sampled(self, x: Array, y: Array) -> Array:
+        """The mean tables over the samples of each record, shape (node, records, 2·Z).
+
+        x and y have shape (records, n).
+        """
+        means = [
+            self.mesh.sample_weights(x[rows], y[rows], 1 / x.shape[-1]) @ self.table
+            for rows in record_batches(x)
+        ]
+        return np.concatenate(means, axis=1)
+
+    def mean_lane(self, means: Array) -> MeanLane:
+        """What the node solver takes, for mean tables of shape (node, ..., cases, 2·Z)."""
         current, charge = map(np.ascontiguousarray, np.split(means, 2, axis=-1))
-        clocks = self.clocking
         if self.read_s:
-            charge = _rising(charge, np.diff(self.z))
-        if clocks:
-            more, held = (part[..., None, :, :] for part in (clocks.current, clocks.charge))
-            clocks = replace(clocks, current=more, charge=held)
-        return Balance(self.axis, current, charge, self.coupling, clocks)
+            charge = _with_positive_capacitance(charge, np.diff(self.z))
+        clocking = self.clocking
+        if clocking:
+            # The clocks do the same in every case, so their tables gain an axis for the cases.
+            clocking = replace(
+                clocking,
+                current=clocking.current[..., None, :, :],
+                charge=clocking.charge[..., None, :, :],
+            )
+        return MeanLane(self.axis, current, charge, self.coupling, clocking)
+
+    # Choosing the time steps
 
     @cached_property
-    def _time_constant(self) -> float:
-        """The shortest that the nodes start with, for inputs over the middle of the mesh."""
-        std = np.full(1, self.mesh.own[-1] / 4)
+    def _time_constant_s(self) -> float:
+        """The shorter of the nodes' time constants at the reset level, for the mean chip of the
+        batch and for inputs whose standard deviation is a quarter of the mesh's reach."""
+        mean_weights, _ = self.mesh.gaussian(np.full(1, self.mesh.own[-1] / 4), 1.0)
         table = self.table.reshape(2, -1, *self.table.shape[-2:]).mean(axis=1)
-        balance = self.balance(self.mesh.gaussian(std, 1.0)[0] @ table)
-        start = np.full((2, 1), self.reset_v)
-        _, slope, _, store = balance.read(start, balance.current, balance.charge)
-        return float(np.min(np.abs(store) / (np.abs(slope) + 1e-300)))
+        point = self.mean_lane(mean_weights @ table).operating_point(np.full((2, 1), self.reset_v))
+        return float(np.min(np.abs(point.charge_slope) / (np.abs(point.current_slope) + 1e-300)))
 
     def times(self, steps: int, until: float | None = None) -> Array:
-        """Every turn of the clocks, and from the last on, steps that grow as the nodes slow."""
-        turns = self.clocking.times if self.clocking else np.zeros(1)
-        edges = [turns]
-        for start, end in pairwise(turns):
+        """The times in seconds at which to solve the nodes, up to the read time or to `until`.
+
+        They include every corner of the clocks' waveforms. The nodes move fastest just after a
+        corner, so the steps that follow one grow: quadratically in a long stretch up to the next,
+        and exponentially after the last, where there are `steps` of them.
+        """
+        corners = self.clocking.times if self.clocking else np.zeros(1)
+        times = [corners]
+        for start, end in pairwise(corners):
             if end - start > self.read_s / steps:
                 count = max(_WAITING_STEPS, int(steps * (end - start) / self.read_s / 2))
-                edges.append(start + (end - start) * np.linspace(0, 1, count + 1)[:-1] ** 2)
-        span = (until or self.read_s) - turns[-1]
-        growth = np.clip(np.log1p(span / max(self._time_constant, 1e-9 * span + 1e-300)), 0.1, None)
-        edges.append(
-            turns[-1] + span * np.expm1(np.linspace(0, growth, steps + 1)) / np.expm1(growth)
-        )
-        return np.unique(np.concatenate(edges))
+                times.append(start + (end - start) * np.linspace(0, 1, count + 1)[:-1] ** 2)
+        last_corner = corners[-1]
+        span = (until or self.read_s) - last_corner
+        time_constant = max(self._time_constant_s, 1e-9 * span + 1e-300)
+        # The steps are even in ln(1 + t/τ).
+        growth = np.clip(np.log1p(span / time_constant), 0.1, None)
+        since_corner = span * np.expm1(np.linspace(0, growth, steps + 1)) / np.expm1(growth)
+        times.append(last_corner + since_corner)
+        return np.unique(np.concatenate(times))
 
-    def motion(self, means: Array, times: Array) -> Motion:
-        """Of a cell that is read at a set time."""
-        return integrate(self.balance(means), self.reset_v, times)
+    def times_if_timed(self, steps: int) -> Array | None:
+        """`times(steps)`, or None for a cell that is read at steady state and so needs none."""
+        return self.times(steps) if self.read_s else None
 
-    def weights(self, means: Array, times: Array | None = None) -> Weights:
-        """Where the nodes are read, and what moves them."""
+    @cached_property
+    def record_times(self) -> Array | None:
+        """The times at which the nodes of single records are solved; None at steady state."""
+        return self.times_if_timed(_RECORD_STEPS)
+
+    # Solving the nodes
+
+    def motion(self, means: Array, times: Array | None = None) -> Motion:
+        """The path of the nodes from their reset, for a cell that is read at a set time.
+
+        `means` are mean tables, shape (node, ..., cases, 2·Z). `times` is by default
+        `times(STEPS)`.
+        """
+        if times is None:
+            times = self.times(STEPS)
+        return integrate_nodes(self.mean_lane(means), self.reset_v, times)
+
+    def weights(self, means: Array, times: Array | None = None) -> Sensitivity:
+        """The voltages that are read, with their sensitivity to the tables.
+
+        `means` are mean tables, shape (node, ..., cases, 2·Z). `times` are the solver's, and are
+        not used at steady state.
+        """
         if not self.read_s:
-            return steady(self.balance(means))
-        return self.motion(means, self.times(STEPS) if times is None else times).weights()
+            return solve_steady_state(self.mean_lane(means))
+        return self.motion(means, times).weights()
 
     def read(self, means: Array, times: Array | None = None) -> Array:
-        """Only where they are read, shape (2, ..., cases)."""
+        """The voltages that are read, shape (output, ..., cases), for mean tables of shape
+        (node, ..., cases, 2·Z). This saves the backward pass that `weights` makes."""
         if not self.read_s:
-            return np.asarray(steady(self.balance(means)).z[-1])
-        return np.asarray(self.motion(means, self.times(STEPS) if times is None else times).z[-1])
+            return solve_steady_state(self.mean_lane(means)).final_z
+        return np.asarray(self.motion(means, times).z[-1])
 
-    def averaged(self, weight: Array) -> Array:
-        """The table's means for weights of shape (2, K, M·O)."""
-        return weight.reshape(2, *(1,) * (self.table.ndim - 3), *weight.shape[1:]) @ self.table
+    def sums(self, x: Array, y: Array, rng: np.random.Generator | None = None) -> Array:
+        """zp and zn of each record in volts, without linearising; shape (2, records).
 
-    def effects(self, weights: Weights) -> Array:
-        """n times what one sample adds to each output, shape (node, output, ..., K, M·O)."""
-        return weights.on(self.axis) @ self.table[:, None].swapaxes(-1, -2)
+        x and y have shape (records, n). The tables have no noise, so `rng` is not used.
+        """
+        return self.read(self.sampled(x, y), self.record_times)
+
+    # Statistics for Gaussian inputs
+
+    def effects(self, sensitivity: Sensitivity) -> Array:
+        """n times what one sample at each point of the mesh adds to each output, in volts.
+
+        A sample is 1/n of the mean tables, so this is its own table times their sensitivity. It is
+        known only up to a constant. The shape is (node, output, ..., cases, M·O).
+        """
+        return sensitivity.by_table_entry(self.axis) @ self.table[:, None].swapaxes(-1, -2)
 
     def response(self, grid: Grid, times: Array | None = None) -> Response:
-        """zp and zn as S₊ and S₋."""
-        mean, _ = self.mesh.gaussian(grid.std, grid.input_level)
-        return self.response_by(self.weights(self.averaged(mean), times), grid)
+        """The statistics of zp and zn, as S₊ and S₋, at each correlation of `grid.nodes`."""
+        return self.response_by(self.weights(self.gaussian_means(grid), times), grid)
 
-    def response_by(self, weights: Weights, grid: Grid, effects: Array | None = None) -> Response:
-        """`response`, from the weights that go with the grid, and their `effects` if known."""
-        mean, rate = self.mesh.gaussian(grid.std, grid.input_level)
-        z, effects = weights.z[-1], self.effects(weights) if effects is None else effects
-        *variance, covariance = self.mesh.covariance(effects, mean)
-        slope = np.einsum("no...kp,nkp->o...k", effects, rate)
+    def response_by(
+        self, sensitivity: Sensitivity, grid: Grid, effects: Array | None = None
+    ) -> Response:
+        """The statistics of zp and zn, from nodes that are already solved at `grid.nodes`.
+
+        `effects` is `effects(sensitivity)`, if the caller has that at hand.
+        """
+        if effects is None:
+            effects = self.effects(sensitivity)
+        mean_weights, slope_weights = self.mesh.gaussian(grid.std, grid.input_level)
+        zp, zn = sensitivity.final_z
+        zp_variance, zn_variance, covariance = self.mesh.covariance(effects, mean_weights)
+        # R changes how often each point occurs. Indices: node, output, R and point.
+        zp_slope, zn_slope = np.einsum("no...kp,nkp->o...k", effects, slope_weights)
         # A node's baseline is where it rests if its own input is 0, which is at R = ∓1.
-        plus, minus = map(Sum, z, variance, slope, (z[0, ..., :1], z[1, ..., -1:]))
+        plus = Sum(zp, zp_variance, zp_slope, baseline=zp[..., :1])
+        minus = Sum(zn, zn_variance, zn_slope, baseline=zn[..., -1:])
         return Response(grid.nodes, plus, minus, covariance)
 
     def effective_curves(self, input_level: float) -> Curve:
-        """Each node against its own input, as one sample among uncorrelated ones moves it, times
-        n and about the node's level; shape (2, M). It is what h is to a cell with one input."""
-        std = np.full(1, np.sqrt(2) * input_level)
-        weights = self.weights(self.averaged(self.mesh.gaussian(std, input_level)[0]))
-        return self.curves_of(self.effects(weights)[..., 0, :], weights.z[-1][..., 0], input_level)
+        """What h is to a cell with one input: each node's voltage against its own input.
 
-    def curves_of(self, effects: Array, z: Array, input_level: float) -> Curve:
-        """`effective_curves`, from the effects and the levels at R = 0."""
+        The curve's mean over a record is the node's reading, to first order and for R = 0. The
+        result is a batch of two curves, for zp and zn.
+        """
+        mean_weights, _ = self.mesh.gaussian(np.full(1, np.sqrt(2) * input_level), input_level)
+        sensitivity = self.weights(self.averaged(mean_weights))
+        effects, z = self.effects(sensitivity)[..., 0, :], sensitivity.final_z[..., 0]
+        return self.curves_from_effects(effects, z, input_level)
+
+    def curves_from_effects(self, effects: Array, z: Array, input_level: float) -> Curve:
+        """Each node's effective curve, as a batch of shape (node, ..., M), from the solution at
+        R = 0: its `effects`, shape (node, output, ..., M·O), and voltages `z`, shape (output, ...).
+
+        A node's effect on itself is averaged over the other input, and shifted to have the mean z.
+        """
         std = np.full(1, np.sqrt(2) * input_level)
-        (own,), (other,) = (axis.gaussian(std)[0] for axis in self.mesh.axes)
-        h = effects[[0, 1], [0, 1]]
-        h = h.reshape(*h.shape[:-1], len(own), -1) @ other
-        return Curve(self.mesh.own, h + (z - h @ own)[..., None])
+        (own_weights,), _ = self.mesh.own_axis.gaussian(std)
+        (other_weights,), _ = self.mesh.other_axis.gaussian(std)
+        on_itself = effects[[0, 1], [0, 1]]
+        h = on_itself.reshape(*on_itself.shape[:-1], len(own_weights), -1) @ other_weights
+        return Curve(self.mesh.own, h + (z - h @ own_weights)[..., None])
 
     def share_of_other_input(self, input_level: float) -> float:
         """How far zp falls with the size of x − y, as a share of its rise with that of x + y.
@@ -250,25 +265,15 @@ class Lane:
         """
         if not self.mesh.is_full:
             return 0.0
+        std = np.full(1, np.sqrt(2) * input_level)
 
-        def zp(own: float, other: float) -> float:
-            std = np.sqrt(2) * input_level * np.array([own, other])
-            weights = [axis.gaussian(std[k : k + 1])[0] for k, axis in enumerate(self.mesh.axes)]
-            mean = np.outer(*weights).ravel() @ self.table
-            return float(self.weights(mean[:, None]).z[-1][0, 0])
+        def zp(own_gain: float, other_gain: float) -> float:
+            own_weights, _ = self.mesh.own_axis.gaussian(std * own_gain)
+            other_weights, _ = self.mesh.other_axis.gaussian(std * other_gain)
+            means = np.outer(own_weights, other_weights).ravel() @ self.table
+            return float(self.read(means[:, None])[0, 0])
 
-        rise, fall = zp(1.2, 1.0) - zp(1.0, 1.0), zp(1.0, 1.0) - zp(1.0, 1.2)
+        usual = zp(1.0, 1.0)
+        rise = zp(1.2, 1.0) - usual
+        fall = usual - zp(1.0, 1.2)
         return fall / rise if rise else 0.0
-
-    def sampled(self, x: Array, y: Array) -> Array:
-        """The table's mean over each record's samples, shape (2, records, 2·Z)."""
-        shares = (self.mesh.shares(x[k], y[k], 1 / x.shape[-1]) for k in few_records(x))
-        return np.concatenate([each @ self.table for each in shares], axis=1)
-
-    @cached_property
-    def record_times(self) -> Array | None:
-        return self.times(_RECORD_STEPS) if self.read_s else None
-
-    def sums(self, x: Array, y: Array, rng: np.random.Generator | None = None) -> Array:
-        """Both nodes of each record, without linearising; shape (2, records)."""
-        return self.read(self.sampled(x, y), self.record_times)

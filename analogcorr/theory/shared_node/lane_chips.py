@@ -1,62 +1,107 @@
-"""Mismatched chips of a shared-node correlator.
+"""The statistics of mismatched chips of a shared-node correlator.
 
-A cell is the nominal lane plus a shift of its tables, on a coarse mesh. A chip's mean lane is the
-nominal one plus the mean of those shifts, and its nodes are solved afresh from that. The scatter
-of the cells about their mean adds to the variance.
+A cell is the nominal lane plus a shift of its tables. A chip's mean lane is the nominal one plus
+the mean of its cells' shifts, and its nodes are solved afresh from that. The scatter of the cells
+about their mean adds to the variance.
+
+To be quick for thousands of chips, each is solved on a coarse mesh, in few time steps and at few R.
+The nominal lane is solved in the same way, and only the difference between the two is used. That is
+added to the nominal lane's precise response, so the errors of the coarse solution largely cancel.
+
+The package's docstring defines the array shapes.
 """
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from analogcorr.common.arrays import Array
 from analogcorr.theory.curves.curve import Curve
-from analogcorr.theory.curves.response import Grid, Response, Sum
+from analogcorr.theory.curves.response import Deviation, Grid, Response, Sum
 from analogcorr.theory.curves.tangent import Tangent
 from analogcorr.theory.numerics.axis import Axis, signal_points
-from analogcorr.theory.shared_node.lane import Lane, Mesh, few_records
-from analogcorr.theory.shared_node.nodes import Weights
+from analogcorr.theory.shared_node.chip_records import linearise_chip, read_chip
+from analogcorr.theory.shared_node.lane import Lane
+from analogcorr.theory.shared_node.mesh import Mesh
+from analogcorr.theory.shared_node.nodes import Sensitivity
+from analogcorr.theory.shared_node.shifts import ShiftLayout, Shifts
 
-# Chips are solved at these arccos R, and their departure from the nominal is interpolated.
+# Chips are solved at these values of arccos(−R), in which their departure from the nominal lane is
+# smooth enough to interpolate.
 _ANGLES = np.linspace(0.12, np.pi - 0.12, 11)
+# The number of those correlations. The middle one is R = 0.
 READINGS = len(_ANGLES)
-_STEPS = 12
+# The time steps of the coarse solution, and the steps of its mesh to each side of zero.
+_TIME_STEPS = 12
 _MESH_STEPS = 16
 _POINTS_AT_ONCE = 2**15
 
+# The columns of a cell's moments, after its `READINGS` readings. See `LaneChips`.
+_SHIFT_VARIANCES = slice(READINGS, 3 * READINGS)
+_SHIFTS = slice(3 * READINGS, None)
 
-class _FewNodes(Grid):
+
+class _CoarseGrid(Grid):
+    """A grid whose nodes are only the few correlations at which chips are solved."""
+
     @cached_property
     def nodes(self) -> Array:
         return np.asarray(-np.cos(_ANGLES))
 
 
-@dataclass(frozen=True, eq=False)
-class Shifts:
-    """What mismatch adds to the tables of some cells, each with the shape (2, cells, ...).
+class _Departures(NamedTuple):
+    """How chips' responses differ from the nominal lane's; each array has shape (chips, K).
 
-    current: (M·O, Z). charge: (Z,), alike for all inputs. clocked: (2, states, Z), the current and
-    the charge of `Clocking`.
+    The means, the slopes and the covariance are differences. A variance must stay positive, so it
+    is the logarithm of a ratio. The last three are the parts of the chips' `Deviation`.
     """
 
-    current: Array
-    charge: Array
-    clocked: Array
+    zp_mean: Array
+    zp_slope: Array
+    zp_log_variance: Array
+    zn_mean: Array
+    zn_slope: Array
+    zn_log_variance: Array
+    covariance: Array
+    zp_deviation: Array
+    zn_deviation: Array
+    deviation_covariance: Array
 
-    def packed(self) -> Array:
-        """Shape (cells, some)."""
-        parts = (np.moveaxis(part, 1, 0) for part in vars(self).values())
-        return np.hstack([part.reshape(len(part), -1) for part in parts])
+
+def _with_scatter(
+    chip: Sum, nominal: Sum, scatter: Array, first_order_variance: Array
+) -> tuple[Array, Array]:
+    """The variance that the scatter of its cells adds to one node of a chip, and the logarithm of
+    the node's whole variance over the nominal one.
+
+    `scatter` is that added variance along the nominal path, on which the chip's mean lane has
+    `first_order_variance`. Their ratio is applied to the variance along the chip's own path.
+    """
+    floor = 1e-6 * nominal.variance.max() + 1e-300
+    added = chip.variance * np.maximum(scatter, 0.0) / (first_order_variance + floor)
+    return added, np.log((chip.variance + added + floor) / (nominal.variance + floor))
 
 
 @dataclass(frozen=True, eq=False)
 class LaneChips:
-    """`mesh` and `z` are where the shifts are known. `design` is what deviations are from.
+    """Turns the shifts of cells into their *moments*, and mean moments into the response of a chip.
 
-    A cell's moments are its own readings at a few R, the variance of what its shift does to each
-    node at those R, and then the shift itself.
+    A cell's moments are one row of `width` numbers, chosen so that a chip needs only their mean
+    over its cells:
+
+    - `READINGS` readings zp − zn of a chip made only of this cell, less the nominal lane's;
+    - at each of those R, the per-sample variance of what the cell's shift adds to zp, and then to
+      zn;
+    - the shift itself, as `Shifts.packed` gives it.
+
+    nominal: the lane without mismatch.
+    grid: the inputs for which responses are wanted.
+    mesh, z: the inputs and the levels at which the shifts are known.
+    design: gives the lane that deviations are measured from. It is a function because that lane may
+        need a simulation of its own, at another temperature or corner.
     """
 
     nominal: Lane
@@ -66,238 +111,238 @@ class LaneChips:
     design: Callable[[], Lane]
 
     @cached_property
-    def _shapes(self) -> list[tuple[int, ...]]:
-        clocks, levels = self.nominal.clocking, len(self.z)
-        states = clocks.gate.shape[1] if clocks else 0
-        return [(2, self.mesh.inputs.shape[1], levels), (2, levels), (2, 2, states, levels)]
+    def _layout(self) -> ShiftLayout:
+        return ShiftLayout(self.nominal, self.mesh, self.z)
 
     @property
     def width(self) -> int:
         """The length of a cell's moments."""
-        return 3 * READINGS + sum(int(np.prod(shape)) for shape in self._shapes)
+        return 3 * READINGS + self._layout.size
 
-    def unpacked(self, packed: Array) -> Shifts:
-        """The inverse of `Shifts.packed`."""
-        parts = np.split(packed, np.cumsum([np.prod(s) for s in self._shapes])[:-1], axis=1)
-        shaped = (p.reshape(len(p), *shape) for p, shape in zip(parts, self._shapes, strict=True))
-        return Shifts(*(np.moveaxis(part, 0, 1) for part in shaped))
+    def _shifts_in(self, moments: Array) -> Shifts:
+        """The shifts that are part of some moments, shape (cells, width)."""
+        return self._layout.unpack(moments[:, _SHIFTS])
 
-    @cached_property
-    def _few(self) -> Grid:
-        return _FewNodes(input_level=self.grid.input_level)
+    # The nominal lane, solved as coarsely as the chips are
 
     @cached_property
-    def _base(self) -> Lane:
-        """The nominal lane, on a mesh that is fine enough for a difference."""
+    def _coarse_grid(self) -> Grid:
+        return _CoarseGrid(input_level=self.grid.input_level)
+
+    @cached_property
+    def _coarse_lane(self) -> Lane:
+        """The nominal lane, on a mesh that is just fine enough for a difference."""
         own = signal_points(self.grid.input_level, _MESH_STEPS)
-        # Three nodes hold the square of what is linear between two.
-        mesh = Mesh(own, own if self.mesh.is_full else np.union1d(self.mesh.other, [0.0]))
-        return self.nominal.on(mesh)
+        if self.mesh.is_full:
+            return self.nominal.on(Mesh(own, own))
+        # A shift is linear between two values of the other input, and its square needs a third.
+        return self.nominal.on(Mesh(own, np.union1d(self.mesh.other, [0.0])))
 
     @cached_property
     def _times(self) -> Array | None:
-        return self.nominal.times(_STEPS) if self.nominal.read_s else None
+        return self.nominal.times_if_timed(_TIME_STEPS)
 
     @cached_property
-    def _mean(self) -> Array:
-        return self._base.mesh.gaussian(self._few.std, self.grid.input_level)[0]
+    def _mean_weights(self) -> Array:
+        """The weights of a Gaussian mean over the coarse mesh, shape (node, READINGS, M·O)."""
+        weights, _ = self._coarse_lane.mesh.gaussian(self._coarse_grid.std, self.grid.input_level)
+        return weights
 
     @cached_property
-    def _to_levels(self) -> Array:
-        return Axis(self.z).matrix(self.nominal.z).T
-
-    def _with_clocks(self, lane: Lane, clocked: Array) -> Lane:
-        if not (clocks := lane.clocking):
-            return lane
-        more, held = np.moveaxis(clocked @ self._to_levels, 2, 0)
-        more, held = more + clocks.current[:, None], held + clocks.charge[:, None]
-        return replace(lane, clocking=replace(clocks, current=more, charge=held))
-
-    def _lanes(self, packed: Array) -> Lane:
-        """A batch of lanes with these shifts."""
-        base, shifts = self._base, self.unpacked(packed)
-        table, levels = np.repeat(base.table[:, None], len(packed), axis=1), len(base.z)
-        table[..., :levels] += self.mesh.resampled(shifts.current, base.mesh) @ self._to_levels
-        table[..., levels:] += (shifts.charge @ self._to_levels)[:, :, None]
-        return self._with_clocks(replace(base, table=table), shifts.clocked)
-
-    def _batches(self, rows: Array) -> Iterator[Array]:
-        step = max(_POINTS_AT_ONCE // self._base.table.shape[1], 1)
-        return (rows[start : start + step] for start in range(0, len(rows), step))
-
-    @cached_property
-    def _weights(self) -> Weights:
-        return self._base.weights(self._base.averaged(self._mean), self._times)
+    def _nominal_sensitivity(self) -> Sensitivity:
+        lane = self._coarse_lane
+        return lane.weights(lane.averaged(self._mean_weights), self._times)
 
     @cached_property
     def _nominal_effects(self) -> Array:
-        return self._base.effects(self._weights)[:, :, None]
-
-    @cached_property
-    def _per_amp(self) -> Array:
-        """What a shifted current does on the nominal path, shape (node, output, 1, K, Z)."""
-        on_current = self._weights.on(self._base.axis)[..., : len(self._base.z)]
-        return np.asarray(on_current @ self._to_levels.T)[:, :, None]
-
-    def _moved(self, packed: Array) -> Array:
-        """What the shifts add to `Lane.effects` on the nominal path."""
-        current = self.mesh.resampled(self.unpacked(packed).current, self._base.mesh)
-        return self._per_amp @ current[:, None].swapaxes(-1, -2)
-
-    def _variances(self, effects: Array) -> Array:
-        return self._base.mesh.covariance(effects, self._mean)[:2]
-
-    @cached_property
-    def _coarse(self) -> Response:
-        return self._base.response_by(self._weights, self._few)
-
-    @cached_property
-    def _fine(self) -> Response:
-        return self.nominal.response(self.grid)
-
-    def cells(self, packed: Array) -> tuple[Array, Array]:
-        """From the cells' shifts, their moments; and their nodes at each R and their effective
-        curves, side by side."""
-        moments, shown, middle = [], [], READINGS // 2
-        for rows in self._batches(packed):
-            lanes, moved = self._lanes(rows), self._moved(rows)
-            z = lanes.read(lanes.averaged(self._mean), self._times)
-            effects = (self._nominal_effects + moved)[..., middle, :]
-            curves = self._base.curves_of(effects, z[..., middle], self.grid.input_level)
-            reading = z[0] - z[1] - self._coarse.g
-            moments.append(np.hstack([reading, *self._variances(moved), rows]))
-            shown.append(np.hstack([*z, *curves.h]))
-        return np.vstack(moments), np.vstack(shown)
-
-    def curves(self, shown: Array) -> Curve:
-        """The effective curves among what `cells` shows: all those of zp, then those of zn."""
-        return Curve(self._base.mesh.own, np.vstack(np.split(shown[:, 2 * READINGS :], 2, axis=1)))
-
-    @property
-    def importance(self) -> Array:
-        """How much each of the numbers that `cells` shows matters."""
-        own = self._base.mesh.own / (2 * self.grid.input_level)
-        mass = np.gradient(own) * np.exp(-own * own / 2)
-        return np.concatenate([np.full(2 * READINGS, 1 / READINGS), *[mass / mass.sum()] * 2])
-
-    def lost_by_thinning(self, moments: Array) -> Array:
-        """How a cell's moments change if its currents are known at every other point only."""
-        shifts, own = self.unpacked(moments[None, 3 * READINGS :]), self.mesh.own[::2]
-        thin = self.mesh.with_own(own)
-        current = thin.resampled(self.mesh.resampled(shifts.current, thin), self.mesh)
-        current = current[..., ::2] @ Axis(self.z[::2]).matrix(self.z).T
-        thinned = replace(shifts, current=current).packed()[0]
-        return np.append(np.zeros(3 * READINGS), thinned - moments[3 * READINGS :])
+        """`Lane.effects` of the nominal lane, shape (node, output, 1, READINGS, M·O)."""
+        return self._coarse_lane.effects(self._nominal_sensitivity)[:, :, None]
 
     @cached_property
     def _design_effects(self) -> Array:
-        if (design := self.design()) is self.nominal:
+        """`Lane.effects` of the design's lane, shape (node, output, 1, READINGS, M·O)."""
+        design = self.design()
+        if design is self.nominal:
             return self._nominal_effects
-        lane, times = design.on(self._base.mesh), design.times(_STEPS) if design.read_s else None
-        return lane.effects(lane.weights(lane.averaged(self._mean), times))[:, :, None]
-
-    def _departures(self, moments: Array) -> Array:
-        """Each node's change of mean, slope and log variance, that of their covariance, and the
-        three parts of the deviation; shape (10, chips, K)."""
-        scatter, packed = moments[:, READINGS : 3 * READINGS], moments[:, 3 * READINGS :]
-        lanes, moved = self._lanes(packed), self._moved(packed)
-        weights = lanes.weights(lanes.averaged(self._mean), self._times)
-        effects = lanes.effects(weights)
-        chips = lanes.response_by(weights, self._few, effects)
-        apart = self._base.mesh.covariance(effects - self._design_effects, self._mean)
-        # The mean shift is in the chip's own lane already.
-        rest = np.array(np.split(scatter, 2, axis=1)) - self._variances(moved)
-        whole = self._variances(self._nominal_effects + moved)
-        rows = []
-        for k, (own, base) in enumerate(zip(_sums(chips), _sums(self._coarse), strict=True)):
-            floor = 1e-6 * base.variance.max() + 1e-300
-            added = own.variance * np.maximum(rest[k], 0.0) / (whole[k] + floor)
-            ratio = (own.variance + added + floor) / (base.variance + floor)
-            rows += [own.mean - base.mean, own.slope - base.slope, np.log(ratio)]
-            apart[k] += added
-        assert chips.covariance is not None
-        return np.array([*rows, chips.covariance - self._coarse.covariance, *apart])
+        lane = design.on(self._coarse_lane.mesh)
+        times = design.times_if_timed(_TIME_STEPS)
+        return lane.effects(lane.weights(lane.averaged(self._mean_weights), times))[:, :, None]
 
     @cached_property
-    def _to_nodes(self) -> Array:
+    def _coarse_response(self) -> Response:
+        return self._coarse_lane.response_by(self._nominal_sensitivity, self._coarse_grid)
+
+    @cached_property
+    def _precise_response(self) -> Response:
+        return self.nominal.response(self.grid)
+
+    # Shifted lanes
+
+    def _batches(self, rows: Array) -> Iterator[Array]:
+        """The rows of cells or of chips, a few at a time, so that their tables stay small."""
+        step = max(_POINTS_AT_ONCE // self._coarse_lane.mesh.point_count, 1)
+        return (rows[start : start + step] for start in range(0, len(rows), step))
+
+    def _shifted_lanes(self, shifts: Shifts) -> Lane:
+        """A batch of coarse lanes: the nominal one plus each of these shifts."""
+        lane, to_levels = self._coarse_lane, self._layout.to_nominal_levels
+        levels = len(lane.z)
+        table = np.repeat(lane.table[:, None], shifts.cell_count, axis=1)
+        table[..., :levels] += self.mesh.resampled(shifts.current, lane.mesh) @ to_levels
+        table[..., levels:] += (shifts.charge @ to_levels)[:, :, None]
+        return self._layout.with_clock_shifts(replace(lane, table=table), shifts.clocked)
+
+    @cached_property
+    def _volts_per_amp(self) -> Array:
+        """How far each output moves along the nominal path, for a shift of the current at each of
+        the levels `z`; shape (node, output, 1, READINGS, Z)."""
+        lane = self._coarse_lane
+        by_current = self._nominal_sensitivity.by_table_entry(lane.axis)[..., : len(lane.z)]
+        return np.asarray(by_current @ self._layout.to_nominal_levels.T)[:, :, None]
+
+    def _shift_effects(self, shifts: Shifts) -> Array:
+        """What each shift of the current adds to `Lane.effects` along the nominal path; shape
+        (node, output, cells, READINGS, M·O)."""
+        current = self.mesh.resampled(shifts.current, self._coarse_lane.mesh)
+        return self._volts_per_amp @ current[:, None].swapaxes(-1, -2)
+
+    def _variances(self, effects: Array) -> Array:
+        """The per-sample variances of zp and zn for these effects; (output, cells, READINGS)."""
+        return self._coarse_lane.mesh.covariance(effects, self._mean_weights)[:2]
+
+    # Cells
+
+    def cells(self, packed: Array) -> tuple[Array, Array]:
+        """The moments and the profiles of the cells that have these `Shifts.packed`.
+
+        The moments have shape (cells, width). A cell's profile describes a chip made only of that
+        cell, in volts: zp and then zn at each of the few R, and then the effective curves of zp
+        and of zn. The profiles have shape (cells, 2·READINGS + 2·M).
+        """
+        moments, profiles = [], []
+        zero_r = READINGS // 2
+        for rows in self._batches(packed):
+            shifts = self._layout.unpack(rows)
+            lanes, shift_effects = self._shifted_lanes(shifts), self._shift_effects(shifts)
+            z = lanes.read(lanes.averaged(self._mean_weights), self._times)
+            effects = (self._nominal_effects + shift_effects)[..., zero_r, :]
+            curves = self._coarse_lane.curves_from_effects(
+                effects, z[..., zero_r], self.grid.input_level
+            )
+            reading_errors = z[0] - z[1] - self._coarse_response.g
+            moments.append(np.hstack([reading_errors, *self._variances(shift_effects), rows]))
+            profiles.append(np.hstack([*z, *curves.h]))
+        return np.vstack(moments), np.vstack(profiles)
+
+    def curves(self, profiles: Array) -> Curve:
+        """The effective curves in the profiles from `cells`: all those of zp, then those of zn."""
+        zp_curves, zn_curves = np.split(profiles[:, 2 * READINGS :], 2, axis=1)
+        return Curve(self._coarse_lane.mesh.own, np.vstack([zp_curves, zn_curves]))
+
+    @property
+    def importance(self) -> Array:
+        """A weight for each number of a profile from `cells`, for comparing profiles.
+
+        All R count alike, and a point of a curve counts as often as x + y falls on it at R = 1.
+        """
+        sigmas = self._coarse_lane.mesh.own / (2 * self.grid.input_level)
+        density = np.gradient(sigmas) * np.exp(-sigmas * sigmas / 2)
+        curve_weights = density / density.sum()
+        return np.concatenate([np.full(2 * READINGS, 1 / READINGS), curve_weights, curve_weights])
+
+    def lost_by_thinning(self, moments: Array) -> Array:
+        """How one cell's moments, shape (width,), change if its currents are known at only every
+        other input and level. Only the shift is worked out again; the other changes are zero."""
+        thinned = self._layout.thinned(self._shifts_in(moments[None])).packed()[0]
+        return np.append(np.zeros(3 * READINGS), thinned - moments[_SHIFTS])
+
+    # Chips
+
+    def _departures(self, moments: Array) -> _Departures:
+        """Solve the chips that have these mean moments, shape (chips, width), at the few R."""
+        shifts, nominal = self._shifts_in(moments), self._coarse_response
+        lanes = self._shifted_lanes(shifts)
+        sensitivity = lanes.weights(lanes.averaged(self._mean_weights), self._times)
+        effects = lanes.effects(sensitivity)
+        chips = lanes.response_by(sensitivity, self._coarse_grid, effects)
+        assert chips.covariance is not None
+        deviation = Deviation(
+            *self._coarse_lane.mesh.covariance(effects - self._design_effects, self._mean_weights)
+        )
+
+        # The cells' mean variance, less that of their mean shift, is their scatter about that mean.
+        mean_effects = self._shift_effects(shifts)
+        cell_variances = np.array(np.split(moments[:, _SHIFT_VARIANCES], 2, axis=1))
+        scatter = cell_variances - self._variances(mean_effects)
+        first_order = self._variances(self._nominal_effects + mean_effects)
+        zp_added, zp_log = _with_scatter(chips.plus, nominal.plus, scatter[0], first_order[0])
+        zn_added, zn_log = _with_scatter(chips.minus, nominal.minus, scatter[1], first_order[1])
+        return _Departures(
+            zp_mean=chips.plus.mean - nominal.plus.mean,
+            zp_slope=chips.plus.slope - nominal.plus.slope,
+            zp_log_variance=zp_log,
+            zn_mean=chips.minus.mean - nominal.minus.mean,
+            zn_slope=chips.minus.slope - nominal.minus.slope,
+            zn_log_variance=zn_log,
+            covariance=chips.covariance - nominal.covariance,
+            zp_deviation=deviation.plus + zp_added,
+            zn_deviation=deviation.minus + zn_added,
+            deviation_covariance=deviation.covariance,
+        )
+
+    @cached_property
+    def _to_grid_nodes(self) -> Array:
+        """The matrix that interpolates from the few R to `grid.nodes`, shape (READINGS, K)."""
         return Axis(_ANGLES).matrix(np.arccos(-self.grid.nodes)).T
 
+    def _departures_on_grid(self, moments: Array) -> _Departures:
+        """The departures at `grid.nodes`, shape (..., K), for moments of shape (..., width)."""
+        rows = moments.reshape(-1, moments.shape[-1])
+        # Chips without any mismatch are all alike, so one is solved for all.
+        distinct_rows = rows if rows.any() else rows[:1]
+        batches = [np.array(self._departures(batch)) for batch in self._batches(distinct_rows)]
+        stacked = np.concatenate(batches, axis=1) @ self._to_grid_nodes
+        stacked = np.broadcast_to(stacked, (len(stacked), len(rows), len(self.grid.nodes)))
+        return _Departures(*stacked.reshape(len(stacked), *moments.shape[:-1], -1))
+
     def respond(self, moments: Array) -> Response:
-        """The response of chips whose cells' moments average to these, shape (..., F)."""
-        rows, fine = moments.reshape(-1, moments.shape[-1]), self._fine
-        batches = self._batches(rows if rows.any() else rows[:1])
-        changes = np.concatenate(list(map(self._departures, batches)), axis=1) @ self._to_nodes
-        changes = np.broadcast_to(changes, (len(changes), len(rows), len(fine.r)))
-        changes = changes.reshape(len(changes), *moments.shape[:-1], -1)
-        sums = []
-        for base, (mean, slope, log), rest in zip(
-            _sums(fine), (changes[:3], changes[3:6]), (slice(1), slice(-1, None)), strict=True
-        ):
-            level = base.mean + mean
-            sums.append(
-                Sum(level, base.variance * np.exp(log), base.slope + slope, level[..., rest])
-            )
-        apart = np.maximum(changes[7], 0.0), np.maximum(changes[8], 0.0), changes[9]
-        return Response(fine.r, sums[0], sums[1], fine.covariance + changes[6], apart)
+        """The response at `grid.nodes` of chips whose cells' moments average to `moments`, shape
+        (..., width)."""
+        nominal, change = self._precise_response, self._departures_on_grid(moments)
+        zp, zn = nominal.plus.mean + change.zp_mean, nominal.minus.mean + change.zn_mean
+        # A node's baseline is where it rests if its own input is 0, which is at R = ∓1.
+        plus = Sum(
+            mean=zp,
+            variance=nominal.plus.variance * np.exp(change.zp_log_variance),
+            slope=nominal.plus.slope + change.zp_slope,
+            baseline=zp[..., :1],
+        )
+        minus = Sum(
+            mean=zn,
+            variance=nominal.minus.variance * np.exp(change.zn_log_variance),
+            slope=nominal.minus.slope + change.zn_slope,
+            baseline=zn[..., -1:],
+        )
+        deviation = Deviation(
+            np.maximum(change.zp_deviation, 0.0),
+            np.maximum(change.zn_deviation, 0.0),
+            change.deviation_covariance,
+        )
+        return Response(nominal.r, plus, minus, nominal.covariance + change.covariance, deviation)
 
     def read(self, cells: Array, x: Array, y: Array) -> Array:
-        """Both nodes for each record, shape (2, records), of the chip whose cells have these
-        moments. Sample i goes through lane i mod lanes."""
-        lane, shifts = self.nominal, self.unpacked(cells[:, 3 * READINGS :])
-        means, levels = lane.sampled(x, y), len(lane.z)
-        points, count = shifts.current.shape[2], x.shape[-1]
-        starts = points * (np.arange(count) % len(cells))
-        tables = shifts.current.reshape(2, -1, len(self.z))
-        added = np.zeros((2, len(x), 1, len(self.z)))
-        for rows in few_records(x):
-            u, v = x[rows] + y[rows], x[rows] - y[rows]
-            for table, total, pair in zip(tables, added, ((u, v), (v, u)), strict=True):
-                for index, weight in self.mesh.stencil(*pair):
-                    total[rows] += weight[:, None] @ table.take(starts + index, 0, mode="clip")
-        means[..., :levels] += added[:, :, 0] @ self._to_levels / count
-        means[..., levels:] += (shifts.charge.mean(axis=1) @ self._to_levels)[:, None]
-        chip = self._with_clocks(lane, shifts.clocked.mean(axis=1, keepdims=True))
-        return np.asarray(chip.read(means[:, None], lane.record_times)[:, 0])
+        """zp and zn in volts, shape (2, records), of the chip whose cells have the moments `cells`.
+
+        x and y have shape (records, n), and sample i goes through cell i mod cells.
+        """
+        return read_chip(self._layout, self._shifts_in(cells), x, y)
 
     def tangent(self, cells: Array | None, x: Array, y: Array, weight: Array) -> Tangent:
-        """Of that chip, or of nominal lanes, where the samples are these pairs on average."""
-        lane, levels = self.nominal, len(self.nominal.z)
-        packed = np.zeros((1, self.width)) if cells is None else cells
-        shifts = self.unpacked(packed[:, 3 * READINGS :])
-        shares = [mesh.shares(x, y, weight) for mesh in (lane.mesh, self.mesh)]
-        current = (shares[1][:, None, None] @ shifts.current)[:, :, 0] @ self._to_levels
-        added = np.concatenate([current, shifts.charge @ self._to_levels], axis=-1)
-        means = (shares[0][:, None] @ lane.table + added.mean(axis=1, keepdims=True))[:, None]
-        clocked = shifts.clocked.mean(axis=1, keepdims=True)
-        weights = self._with_clocks(lane, clocked).weights(means, lane.record_times)
-        z, per_table = weights.z[-1][:, 0, 0], weights.on(lane.axis)[:, :, 0, 0]
-        common = per_table @ lane.table.swapaxes(-1, -2)
-        own = np.einsum(
-            "noz,ncpz->nocp", per_table[..., :levels] @ self._to_levels.T, shifts.current
-        )
-        fixed = np.einsum("noz,ncz->oc", per_table[..., levels:], added[..., levels:])
-        fixed += (z - np.einsum("noz,nz->o", per_table, means[:, 0, 0]))[:, None]
-        if lane.clocking and cells is not None:
-            # A tenth of each cell's own switches, which is little enough to count as linear.
-            each = self._with_clocks(lane, clocked + (shifts.clocked - clocked) / 10)
-            read = each.read(np.repeat(means, len(cells), axis=1), lane.record_times)[..., 0]
-            fixed += 10 * (read - read.mean(axis=1, keepdims=True))
+        """The chip whose cells have the moments `cells`, or for None a chip of nominal lanes, as a
+        mean of one term for each sample.
 
-        def terms(x: Array, y: Array) -> Array:
-            rows = np.arange(x.shape[-1]) % len(packed)
-            total = np.zeros((2, *x.shape)) + fixed[:, rows].reshape(2, *(1,) * (x.ndim - 1), -1)
-            for node, pair in enumerate(((x + y, x - y), (x - y, x + y))):
-                parts = [(lane.mesh, common[node], 0)]
-                parts += [(self.mesh, own[node], rows * own.shape[-1])] * (cells is not None)
-                for mesh, table, starts in parts:
-                    for index, share in mesh.stencil(*pair):
-                        total += share * table.reshape(2, -1).take(starts + index, axis=1)
-            return total
-
-        bends = np.unique(np.concatenate([lane.mesh.own, self.mesh.own, self.mesh.other]))
-        sums = lane.sums if cells is None else partial(self.read, cells)
-        return Tangent(terms, len(packed), bends, 3, sums)
-
-
-def _sums(response: Response) -> tuple[Sum, Sum]:
-    return response.plus, response.minus
+        That holds to first order, for records whose samples are distributed like the pairs (x, y)
+        with the probabilities `weight`.
+        """
+        shifts = None if cells is None else self._shifts_in(cells)
+        return linearise_chip(self._layout, shifts, x, y, weight)

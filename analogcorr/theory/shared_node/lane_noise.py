@@ -1,4 +1,11 @@
-"""From the noise currents of a lane to the noise of its shared nodes."""
+"""From the noise currents of a lane to the noise of its shared nodes.
+
+A noise current disturbs the mean lane like any other, so the nodes' `Sensitivity` says what it does
+to a reading. Each spectrum is split in two: white noise, which averages over the reading's
+bandwidth, and slow noise such as flicker, which stays the same through a whole record.
+
+The package's docstring defines the array shapes.
+"""
 
 from dataclasses import dataclass
 
@@ -7,21 +14,42 @@ import numpy as np
 from analogcorr.common.arrays import Array
 from analogcorr.theory.calibration.inverse import interpolate
 from analogcorr.theory.curves.response import Grid
-from analogcorr.theory.shared_node.lane import Lane, Mesh
-from analogcorr.theory.shared_node.nodes import Motion, steady
+from analogcorr.theory.shared_node.lane import Lane
+from analogcorr.theory.shared_node.mesh import Mesh
+from analogcorr.theory.shared_node.nodes import Motion, solve_steady_state
 
+# For each source of noise by name, n times the variance that it gives zp and zn at the nodes of a
+# grid, in V²; shape (output, K).
 Parts = dict[str, Array]
+
+
+def _switch_siemens(motion: Motion, path: Array) -> Array:
+    """The conductance that the clocks' switches put on each node, at each point of a path.
+
+    It is the fall with z of the current that the clocks add. `path` and the result have shape
+    (points, node, K).
+    """
+    lane, siemens = motion.lane, np.zeros_like(path)
+    if lane.clocking is None:
+        return siemens
+    for point, z in enumerate(path):
+        tables = lane.tables_at(motion.times[point])
+        _, slope = lane.interpolate(tables.current - tables.gate[..., None] * lane.current, z)
+        siemens[point] = -slope
+    return np.maximum(siemens, 0)
 
 
 @dataclass(frozen=True, eq=False)
 class LaneNoise:
-    """The noise that one lane gives to each node, at the inputs `mesh` and the levels `z`.
+    """The noise current that one lane gives to each node.
 
-    density: one-sided, in A²/Hz, shape (2, M·O, Z, len(frequency)). kt: in joules.
+    The two nodes' noise is taken to be independent. That overstates the effect of any noise that
+    they have in common, which would cancel in zp − zn.
 
-    Each result is by source, and has the shape (2, K): n times the variance of zp and of zn at the
-    grid's nodes. The two nodes' noise is taken to be independent, which overstates what they
-    have in common.
+    mesh, z: the inputs, and the levels in volts, at which it is known.
+    frequency: in hertz, rising, shape (F,).
+    density: the one-sided power spectral density in A²/Hz, shape (node, M·O, Z, F).
+    kt: Boltzmann's constant times the temperature, in joules.
     """
 
     mesh: Mesh
@@ -30,58 +58,86 @@ class LaneNoise:
     density: Array
     kt: float
 
-    def _split(self, grid: Grid, corner_hz: float) -> tuple[Array, Array]:
-        """The white density, and the variance that slower noise adds below the corner.
-        Both are logarithms, since weak inversion is exponential in z; shape (2, K, Z)."""
-        weight, _ = self.mesh.gaussian(grid.std, grid.input_level)
-        last = max(int(np.searchsorted(self.frequency, corner_hz)), 1)
-        white = self.density[..., min(last + 1, len(self.frequency) - 1)]
-        excess = np.maximum(self.density[..., :last] - white[..., None], 0.0)
-        slow = np.trapezoid(excess * self.frequency[:last], np.log(self.frequency[:last]))
-        # Cubic weights are negative in places, and a steep table could make that count.
-        means = (np.maximum(weight @ t, np.maximum(weight, 0) @ t / 2) for t in (white, slow))
-        first, second = (np.log(mean + 1e-300) for mean in means)
-        return first, second
+    def _log_white_and_slow(self, grid: Grid, corner_hz: float) -> tuple[Array, Array]:
+        """The logarithms of the white density in A²/Hz and of the slow noise's variance in A², each
+        averaged over Gaussian inputs; shape (node, K, Z).
 
-    def _along(self, logs: Array, path: Array) -> Array:
-        """A table of `_split` on a path of shape (points, 2, K), with an axis for the output."""
-        values = interpolate(np.moveaxis(path, 0, -1), self.z, logs)
-        return np.asarray(np.exp(np.moveaxis(values, -1, 0)))[:, :, None]
+        The white density is that just above `corner_hz`, and the slow noise is whatever exceeds it
+        below. They are logarithms to be interpolated, since weak inversion is exponential in z.
+        """
+        weights, _ = self.mesh.gaussian(grid.std, grid.input_level)
+        slow_points = max(int(np.searchsorted(self.frequency, corner_hz)), 1)
+        slow_hz = self.frequency[:slow_points]
+        white = self.density[..., min(slow_points + 1, len(self.frequency) - 1)]
+        excess = np.maximum(self.density[..., :slow_points] - white[..., None], 0.0)
+        slow = np.trapezoid(excess * slow_hz, np.log(slow_hz))
+
+        def log_mean(table: Array) -> Array:
+            # Cubic weights are negative in places, and a steep table could make the mean negative.
+            least = np.maximum(weights, 0) @ table / 2
+            return np.asarray(np.log(np.maximum(weights @ table, least) + 1e-300))
+
+        return log_mean(white), log_mean(slow)
+
+    def _on_path(self, log_table: Array, path: Array) -> Array:
+        """The values that a table of logarithms, shape (node, K, Z), has at the voltages `path`,
+        shape (points, node, K). The result has shape (points, node, 1, K), to meet a sensitivity.
+        """
+        logs = interpolate(np.moveaxis(path, 0, -1), self.z, log_table)
+        return np.asarray(np.exp(np.moveaxis(logs, -1, 0)))[:, :, None]
 
     def at_rest(self, lane: Lane, farads: Array, grid: Grid, bandwidth: float | None) -> Parts:
-        """At steady state. A node's conductance and capacitance, shape (2,), filter the noise."""
-        balance = lane.balance(lane.averaged(lane.mesh.gaussian(grid.std, grid.input_level)[0]))
-        weights = steady(balance)
-        _, slope = balance.read(weights.z[0], balance.current)
-        corner = np.abs(2 * balance.across[0] - slope) / (2 * np.pi * farads[:, None])
-        band = corner * np.arctan((bandwidth or np.inf) / corner)
-        white, slow = (self._along(t, weights.z)[0] for t in self._split(grid, np.median(band)))
-        gain = weights.current[0] ** 2
-        return {"white": (gain * white * band[:, None]).sum(0), "slow": (gain * slow).sum(0)}
+        """The white and the slow noise of nodes that are read at steady state.
+
+        Each node is a first-order low-pass filter, made by its conductance and by `farads`, shape
+        (node,). Its noise bandwidth is f_c·arctan(bandwidth/f_c) for a corner frequency f_c, where
+        `bandwidth` is the readout's in hertz, or None for no limit.
+        """
+        mean_lane = lane.mean_lane(lane.gaussian_means(grid))
+        sensitivity = solve_steady_state(mean_lane)
+        _, slope = mean_lane.interpolate(mean_lane.current, sensitivity.final_z)
+        corner_hz = np.abs(2 * mean_lane.coupling_siemens - slope) / (2 * np.pi * farads[:, None])
+        band_hz = corner_hz * np.arctan((bandwidth or np.inf) / corner_hz)
+        log_white, log_slow = self._log_white_and_slow(grid, np.median(band_hz))
+        white = self._on_path(log_white, sensitivity.z)[0]
+        slow = self._on_path(log_slow, sensitivity.z)[0]
+        ohms_squared = sensitivity.current[0] ** 2
+        return {
+            "white": (ohms_squared * white * band_hz[:, None]).sum(0),
+            "slow": (ohms_squared * slow).sum(0),
+        }
 
     def in_motion(self, motion: Motion, grid: Grid, end: int | None = None) -> Parts:
-        """When read at `motion.times[end]`. The nodes start with kT/C, and a switch that the
-        clocks close has the thermal noise of its conductance."""
-        weights, balance = motion.weights(end), motion.balance
-        count = len(weights.step)
-        spans = np.diff(motion.times)[:count].reshape(-1, 1, 1)
-        white, slow = self._split(grid, 0.5 / motion.times[count])
-        # The last factor makes a step that is long against the time constant come out exact.
-        lean = 1 + (motion.late[:count] / spans - 0.5) * motion.stiffness[:count]
-        gain = weights.step**2 * (spans * lean / 2)[:, :, None]
+        """The kT/C, white and slow noise of nodes that are read at `motion.times[end]`, by default
+        at the last time. `motion` must be for Gaussian inputs at `grid.nodes`.
 
-        def summed(density: Array) -> Array:
-            return np.asarray((gain * (density[1:] + density[:-1]) / 2).sum(axis=(0, 1)))
+        The nodes start with kT/C, to which a switch that the clocks close adds the thermal noise of
+        its conductance, 4kT·G. White noise of density S gives each step of length Δt an independent
+        charge of variance S·Δt/2. Slow noise is one error all along the path, so its amplitudes
+        are added before they are squared.
+        """
+        sensitivity, lane = motion.weights(end), motion.lane
+        path, steps = sensitivity.z, len(sensitivity.injection)
+        log_white, log_slow = self._log_white_and_slow(grid, 0.5 / motion.times[steps])
 
-        switch = np.zeros_like(weights.z)
-        for k, z in enumerate(weights.z if balance.clocking else ()):
-            current, _, gate = balance.at(motion.times[k])
-            switch[k] = -balance.read(z, current - gate[..., None] * balance.current)[1]
-        _, farads = balance.read(weights.z[0], balance.charge)
-        start = weights.start**2 * self.kt / np.abs(farads + 2 * balance.across[1])[:, None]
-        held = (weights.current * np.sqrt(self._along(slow, weights.z))).sum(axis=0)
+        lengths_s = np.diff(motion.times)[:steps].reshape(-1, 1, 1)
+        late_s, stiffness = motion.steps.late_s[:steps], motion.steps.stiffness[:steps]
+        # This makes a step that is long against the time constant come out exact.
+        stiff_correction = 1 + (late_s / lengths_s - 0.5) * stiffness
+        step_gains = sensitivity.injection**2 * (lengths_s * stiff_correction / 2)[:, :, None]
+
+        def variance_from(white_density: Array) -> Array:
+            by_step = step_gains * (white_density[1:] + white_density[:-1]) / 2
+            return np.asarray(by_step.sum(axis=(0, 1)))
+
+        _, own_farads = lane.interpolate(lane.charge, path[0])
+        farads = np.abs(own_farads + 2 * lane.coupling_farads)
+        from_start = (sensitivity.start**2 * self.kt / farads[:, None]).sum(axis=0)
+        switch_density = 4 * self.kt * _switch_siemens(motion, path)[:, :, None]
+        white_density = self._on_path(log_white, path) * motion.gate[: steps + 1, :, None]
+        slow_volts = (sensitivity.current * np.sqrt(self._on_path(log_slow, path))).sum(axis=0)
         return {
-            "kT/C": start.sum(axis=0) + summed(4 * self.kt * np.maximum(switch, 0)[:, :, None]),
-            "white": summed(self._along(white, weights.z) * motion.gate[: count + 1, :, None]),
-            "slow": (held**2).sum(axis=0),
+            "kT/C": from_start + variance_from(switch_density),
+            "white": variance_from(white_density),
+            "slow": (slow_volts**2).sum(axis=0),
         }

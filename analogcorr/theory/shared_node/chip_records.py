@@ -1,0 +1,172 @@
+"""Records of samples through one shared-node chip, whose every cell has its own mismatch.
+
+The package's docstring defines the array shapes.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from analogcorr.common.arrays import Array
+from analogcorr.theory.curves.tangent import Tangent
+from analogcorr.theory.shared_node.mesh import Mesh, inputs_by_node, record_batches
+from analogcorr.theory.shared_node.shifts import ShiftLayout, Shifts
+
+# To find what one cell's clock shifts do, they are made this many times smaller, which is little
+# enough to count as linear.
+_CLOCK_SHIFT_DIVISOR = 10
+
+
+def _mean_current_shift(layout: ShiftLayout, shifts: Shifts, x: Array, y: Array) -> Array:
+    """What mismatch adds to the mean current of each record, at the nominal lane's levels.
+
+    x and y have shape (records, n), and sample i takes the shift of cell i mod cells. The result is
+    in amps, shape (node, records, Z).
+    """
+    n, levels = x.shape[-1], len(layout.z)
+    cell_starts = layout.mesh.point_count * (np.arange(n) % shifts.cell_count)
+    tables = shifts.current.reshape(2, -1, levels)
+    totals = np.zeros((2, len(x), 1, levels))
+    for rows in record_batches(x):
+        for node, (own, other) in enumerate(inputs_by_node(x[rows], y[rows])):
+            for point, weight in layout.mesh.stencil(own, other):
+                currents = tables[node].take(cell_starts + point, 0, mode="clip")
+                totals[node, rows] += weight[:, None] @ currents
+    return np.asarray(totals[:, :, 0] @ layout.to_nominal_levels / n)
+
+
+def read_chip(layout: ShiftLayout, shifts: Shifts, x: Array, y: Array) -> Array:
+    """zp and zn in volts, shape (2, records), of the chip whose cells have these shifts.
+
+    x and y have shape (records, n), and sample i goes through cell i mod cells. The nodes are
+    solved for each record, without linearising and without noise.
+    """
+    lane, levels = layout.nominal, len(layout.nominal.z)
+    means = lane.sampled(x, y)
+    means[..., :levels] += _mean_current_shift(layout, shifts, x, y)
+    means[..., levels:] += (shifts.charge.mean(axis=1) @ layout.to_nominal_levels)[:, None]
+    # With shifted clocks the lane is a batch of one chip, so the means gain that axis too.
+    chip = layout.with_clock_shifts(lane, shifts.mean_clocked)
+    return np.asarray(chip.read(means[:, None], lane.record_times)[:, 0])
+
+
+def _add_interpolated(
+    total: Array, mesh: Mesh, table: Array, own: Array, other: Array, starts: Array | int
+) -> None:
+    """Add to `total`, in place, a table's values for samples with these own and other inputs.
+
+    `table` has shape (output, ..., M·O). Each sample reads the M·O values that begin at its element
+    of `starts`, once all axes but the first are flattened.
+    """
+    flat = table.reshape(2, -1)
+    for point, weight in mesh.stencil(own, other):
+        total += weight * flat.take(starts + point, axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class _LinearTerms:
+    """Each sample's term in a linearised chip, whose outputs are the means of the terms, in volts.
+
+    nominal_effects: what the nominal lane gives at each point of its mesh, shape
+        (node, output, M·O).
+    shift_effects: what each cell's current shift adds at each point of the shifts' mesh, shape
+        (node, output, cells, M·O). None for nominal cells.
+    constants: what each cell gives whatever its inputs are, shape (output, cells).
+    """
+
+    layout: ShiftLayout
+    nominal_effects: Array
+    shift_effects: Array | None
+    constants: Array
+
+    def __call__(self, x: Array, y: Array) -> Array:
+        """The terms, shape (output, *x.shape). Sample i of the last axis is in cell i mod cells."""
+        nominal_mesh, shift_mesh = self.layout.nominal.mesh, self.layout.mesh
+        cell = np.arange(x.shape[-1]) % self.constants.shape[1]
+        record_axes = (1,) * (x.ndim - 1)
+        total = np.zeros((2, *x.shape)) + self.constants[:, cell].reshape(2, *record_axes, -1)
+        for node, (own, other) in enumerate(inputs_by_node(x, y)):
+            _add_interpolated(total, nominal_mesh, self.nominal_effects[node], own, other, 0)
+            if self.shift_effects is not None:
+                starts = cell * shift_mesh.point_count
+                _add_interpolated(total, shift_mesh, self.shift_effects[node], own, other, starts)
+        return total
+
+
+class _TypicalTables(NamedTuple):
+    """A chip's tables, averaged over typical samples, at the nominal lane's levels.
+
+    chip: the chip's mean tables, as a batch of one chip with one case; shape (node, 1, 1, 2·Z).
+    cell_shifts: what each cell's mismatch adds to its own mean tables, shape (node, cells, 2·Z).
+    """
+
+    chip: Array
+    cell_shifts: Array
+
+
+def _typical_tables(
+    layout: ShiftLayout, shifts: Shifts, x: Array, y: Array, probabilities: Array
+) -> _TypicalTables:
+    """A chip's mean tables if each of its cells sees the pairs (x, y) with these probabilities."""
+    lane = layout.nominal
+    shift_weights = layout.mesh.sample_weights(x, y, probabilities)
+    current = (shift_weights[:, None, None] @ shifts.current)[:, :, 0] @ layout.to_nominal_levels
+    cell_shifts = np.concatenate([current, shifts.charge @ layout.to_nominal_levels], axis=-1)
+    nominal = lane.mesh.sample_weights(x, y, probabilities)[:, None] @ lane.table
+    chip = nominal + cell_shifts.mean(axis=1, keepdims=True)
+    return _TypicalTables(chip[:, None], cell_shifts)
+
+
+def _clock_shift_effects(layout: ShiftLayout, shifts: Shifts, chip_means: Array) -> Array:
+    """What each cell's own switches add to its term, beyond the chip's mean; (output, cells).
+
+    A `Sensitivity` does not cover the clocks' tables, so this takes a finite difference.
+    `chip_means` are the chip's mean tables, shape (node, 1, 1, 2·Z).
+    """
+    lane, mean_clocked = layout.nominal, shifts.mean_clocked
+    nudged = mean_clocked + (shifts.clocked - mean_clocked) / _CLOCK_SHIFT_DIVISOR
+    means = np.repeat(chip_means, shifts.cell_count, axis=1)
+    z = layout.with_clock_shifts(lane, nudged).read(means, lane.record_times)[..., 0]
+    return np.asarray(_CLOCK_SHIFT_DIVISOR * (z - z.mean(axis=1, keepdims=True)))
+
+
+def linearise_chip(
+    layout: ShiftLayout, shifts: Shifts | None, x: Array, y: Array, probabilities: Array
+) -> Tangent:
+    """A chip as a mean of one term for each sample, to first order. None is for nominal cells.
+
+    The nodes are solved once, for records whose samples are distributed like the pairs (x, y) with
+    these probabilities, each of shape (pairs,). A sample's term is then that solution, plus its
+    sensitivity times the amount by which the sample's own tables differ from the mean tables.
+    """
+    lane, levels = layout.nominal, len(layout.nominal.z)
+    cells = layout.unpack(np.zeros((1, layout.size))) if shifts is None else shifts
+    typical = _typical_tables(layout, cells, x, y, probabilities)
+    chip = layout.with_clock_shifts(lane, cells.mean_clocked)
+    sensitivity = chip.weights(typical.chip, lane.record_times)
+    z = sensitivity.final_z[:, 0, 0]
+    by_entry = sensitivity.by_table_entry(lane.axis)[:, :, 0, 0]
+    by_current, by_charge = by_entry[..., :levels], by_entry[..., levels:]
+
+    # Indices: node, output, cell, point of the mesh, and level z.
+    constants = np.einsum("noz,ncz->oc", by_charge, typical.cell_shifts[..., levels:])
+    constants += (z - np.einsum("noz,nz->o", by_entry, typical.chip[:, 0, 0]))[:, None]
+    nominal_effects = by_entry @ lane.table.swapaxes(-1, -2)
+    shift_effects = None
+    if shifts is not None:
+        by_shift = by_current @ layout.to_nominal_levels.T
+        shift_effects = np.einsum("noz,ncpz->nocp", by_shift, shifts.current)
+        if lane.clocking:
+            constants += _clock_shift_effects(layout, shifts, typical.chip)
+
+    def exact_sums(x: Array, y: Array) -> Array:
+        return lane.sums(x, y) if shifts is None else read_chip(layout, shifts, x, y)
+
+    return Tangent(
+        _LinearTerms(layout, nominal_effects, shift_effects, constants),
+        lanes=cells.cell_count,
+        bends=np.unique(np.concatenate([lane.mesh.own, layout.mesh.own, layout.mesh.other])),
+        degree=3,
+        sums=exact_sums,
+    )

@@ -1,0 +1,148 @@
+"""The inputs at which a lane's tables are known, and the weights that average a table over them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from analogcorr.common.arrays import Array
+from analogcorr.theory.numerics.axis import Axis, tensor_weights
+
+_SAMPLES_AT_ONCE = 2**13
+
+
+def record_batches(x: Array) -> Iterator[slice]:
+    """Slices of the rows of x, shape (records, n), each small enough for the processor's cache."""
+    step = max(_SAMPLES_AT_ONCE // x.shape[-1], 1)
+    return (slice(start, start + step) for start in range(0, len(x), step))
+
+
+def inputs_by_node(x: Array, y: Array) -> list[tuple[Array, Array]]:
+    """The own input and the other input of zp, which are x + y and x − y; and then those of zn."""
+    u, v = x + y, x - y
+    return [(u, v), (v, u)]
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """The grid of inputs at which a node's table is known, in signal units.
+
+    The same grid serves both nodes, with the roles of x + y and x − y exchanged. Its M·O points
+    are flattened so that point i·O + j has `own[i]` and `other[j]`.
+
+    own: the values of the node's own input, which is x + y for zp and x − y for zn; shape (M,).
+    other: the values of the other input, shape (O,). A node that follows its own input alone needs
+        few, or just one.
+    """
+
+    own: Array
+    other: Array
+
+    @property
+    def is_full(self) -> bool:
+        """Whether both inputs have the same values, as they do if each node depends on both."""
+        return len(self.other) == len(self.own)
+
+    @property
+    def point_count(self) -> int:
+        """M·O."""
+        return len(self.own) * len(self.other)
+
+    def with_own(self, own: Array) -> "Mesh":
+        """The mesh with these values of the own input. A full mesh takes them for the other too."""
+        return Mesh(own, own if self.is_full else self.other)
+
+    @cached_property
+    def own_axis(self) -> Axis:
+        """Interpolates along the own input."""
+        return Axis(self.own)
+
+    @cached_property
+    def other_axis(self) -> Axis:
+        """Interpolates along the other input."""
+        return Axis(self.other)
+
+    @property
+    def inputs(self) -> Array:
+        """The pair (x + y, x − y) at each point of each node's table, shape (node, M·O, 2)."""
+        pairs = np.stack(np.meshgrid(self.own, self.other, indexing="ij"), -1).reshape(-1, 2)
+        return np.array([pairs, pairs[:, ::-1]])
+
+    def gaussian(self, std: Array, input_level: float) -> tuple[Array, Array]:
+        """The weights that take each node's table to its mean over Gaussian inputs, and those that
+        take it to the slope of that mean with R. Both have shape (node, K, M·O).
+
+        `std` is the standard deviation of x + y at K correlations, which must be symmetric about 0.
+        Then zn at R has the inputs that zp has at −R.
+        """
+        mean, slope = tensor_weights(self.own_axis, self.other_axis, std, 2 * input_level**2)
+        return np.array([mean, mean[::-1]]), np.array([slope, -slope[::-1]])
+
+    def resampled(self, table: Array, mesh: "Mesh") -> Array:
+        """A table of shape (..., M·O, columns) on this mesh, interpolated to another `mesh`."""
+        *batch, _, columns = table.shape
+        table = table.reshape(*batch, len(self.own), -1)
+        table = self.own_axis.matrix(mesh.own) @ table
+        table = table.reshape(*batch, -1, len(self.other), columns)
+        table = self.other_axis.matrix(mesh.other) @ table
+        return np.reshape(table, (*batch, -1, columns))
+
+    def stencil(self, own: Array, other: Array) -> Iterator[tuple[Array, Array]]:
+        """Yield the points from which samples with these inputs are interpolated, 16 at most.
+
+        Each is a pair of arrays with the samples' shape: the index of a point, and its weight.
+        """
+        first_own, own_weights = self.own_axis.value_weights(own)
+        first_other, other_weights = self.other_axis.value_weights(other)
+        corner = first_own * len(self.other) + first_other
+        for own_step, own_weight in enumerate(own_weights):
+            for other_step, other_weight in enumerate(other_weights):
+                yield corner + (own_step * len(self.other) + other_step), own_weight * other_weight
+
+    def sample_weights(self, x: Array, y: Array, probabilities: Array | float) -> Array:
+        """The weights that take each node's table to its mean over given samples.
+
+        x and y have shape (..., n), and `probabilities` are each sample's share of the mean. The
+        result has shape (node, ..., M·O).
+        """
+        records = x.size // x.shape[-1]
+        weights = np.zeros((2, records * self.point_count))
+        record_starts = np.arange(0, weights.shape[1], self.point_count).reshape(*x.shape[:-1], 1)
+        for node_weights, (own, other) in zip(weights, inputs_by_node(x, y), strict=True):
+            for point, weight in self.stencil(own, other):
+                node_weights += np.bincount(
+                    (record_starts + point).ravel(),
+                    (weight * probabilities).ravel(),
+                    minlength=len(node_weights),
+                )
+        return weights.reshape(2, *x.shape[:-1], self.point_count)
+
+    def covariance(self, effects: Array, mean_weights: Array) -> Array:
+        """The per-sample variance of zp, that of zn, and their covariance; shape (3, ..., K).
+
+        effects: n times what a sample at each point adds to each output by way of each node's
+            table, shape (node, output, ..., K, M·O).
+        mean_weights: the first result of `gaussian`, shape (node, K, M·O).
+
+        On a full mesh, one sample's effects by way of both nodes are added before they are squared.
+        Otherwise each node follows its own input, so the two are independent and their variances
+        are added.
+        """
+        batch_axes = (1,) * (effects.ndim - 4)
+        weights = mean_weights.reshape(2, 1, *batch_axes, *mean_weights.shape[1:])
+        effects = effects - np.vecdot(effects, weights)[..., None]
+        if self.is_full:
+            # Exchanging the two inputs puts zn's points in the order of zp's.
+            by_zn = effects[1].reshape(*effects.shape[1:-1], len(self.own), -1)
+            by_both = effects[0] + by_zn.swapaxes(-1, -2).reshape(effects.shape[1:])
+            effects, weights = by_both[None], weights[:1]
+
+        def mean_product(first_output: int, second_output: int) -> Array:
+            product = effects[:, first_output] * effects[:, second_output]
+            return np.asarray(np.vecdot(product, weights[:, 0]).sum(0))
+
+        # Cubic weights are negative in places, so a variance near zero can come out below it.
+        zp_variance = np.maximum(mean_product(0, 0), 0.0)
+        zn_variance = np.maximum(mean_product(1, 1), 0.0)
+        return np.array([zp_variance, zn_variance, mean_product(0, 1)])
