@@ -13,7 +13,7 @@ FIRST_CHIPS = """1440 1620 1710 1744 1133 1455 1131 1454 1626 1504 1642 1750 176
 1156 1467 1633 1715 1746 1763 1063 1706 1743 1761 1770 1774 1127 1453 1625 1712"""
 
 
-def ring(a, b):
+def circular_correlation(a, b):
     return np.fft.irfft(np.fft.rfft(a) * np.fft.rfft(b).conj(), a.shape[-1]).round()
 
 
@@ -21,19 +21,19 @@ def test_gps_starts_as_its_specification_says():
     codes = ac.code("gps:1-32")
     bits = (codes[:, :10] < 0) @ 2 ** np.arange(9, -1, -1)
     assert [f"{value:o}" for value in bits] == FIRST_CHIPS.split()
-    assert set(ring(codes[1:], codes[0]).ravel()) == {-65, -1, 63}
+    assert set(circular_correlation(codes[1:], codes[0]).ravel()) == {-65, -1, 63}
 
 
 @pytest.mark.parametrize("bits", [2, 3, 8, 12])
 def test_an_m_sequence_has_flat_sidelobes(bits):
     code = ac.code(f"mseq:{bits}")
-    assert ring(code, code).tolist() == [2**bits - 1] + [-1] * (2**bits - 2)
+    assert circular_correlation(code, code).tolist() == [2**bits - 1] + [-1] * (2**bits - 2)
 
 
 @pytest.mark.parametrize("bits", [5, 6, 7, 9, 10, 11, 14])
 def test_gold_codes_have_three_cross_correlations(bits):
     codes, t = ac.code(f"gold:{bits}:0-5,{2**bits - 1},{2**bits}"), 2 ** (bits // 2 + 1) + 1
-    assert set(ring(codes[1:], codes[0]).ravel()) == {-t, -1, t - 2}
+    assert set(circular_correlation(codes[1:], codes[0]).ravel()) == {-t, -1, t - 2}
 
 
 @pytest.mark.parametrize("length", [2, 3, 4, 5, 7, 11, 13])
@@ -43,7 +43,7 @@ def test_a_barker_code_has_no_sidelobe_above_one(length):
 
 
 @pytest.mark.parametrize(
-    ("name", "said"),
+    ("name", "message"),
     [
         ("gps", "write gps:PRN"),
         ("gps:0", "PRN from 1 to 32"),
@@ -54,8 +54,8 @@ def test_a_barker_code_has_no_sidelobe_above_one(length):
         ("glod:5", "did you mean 'gold'"),
     ],
 )
-def test_a_code_that_does_not_exist(name, said):
-    with pytest.raises(ac.InputError, match=said):
+def test_a_code_that_does_not_exist(name, message):
+    with pytest.raises(ac.InputError, match=message):
         ac.code(name)
 
 

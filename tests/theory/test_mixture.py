@@ -54,7 +54,7 @@ def test_mp_is_one_term_less_gamma():
 
 
 @pytest.mark.parametrize(
-    ("weights", "knots", "said"),
+    ("weights", "knots", "message"),
     [
         ([1, 1], [0], "one weight for each"),
         ([], [], "1 to 10,000 knots"),
@@ -65,6 +65,6 @@ def test_mp_is_one_term_less_gamma():
         ("a", [1], "lists of numbers"),
     ],
 )
-def test_bad_mixtures(weights, knots, said):
-    with pytest.raises(ac.InputError, match=said):
+def test_bad_mixtures(weights, knots, message):
+    with pytest.raises(ac.InputError, match=message):
         ac.mixture(weights, knots)

@@ -28,7 +28,7 @@ def test_reference_figures(name, parameter, snr_db, g):
     assert result.g[result.r == 0.5] == pytest.approx(g, abs=5e-5)
 
 
-def drive(u, z):
+def mean_current(u, z):
     return np.mean(np.maximum(u - z, 0) + np.maximum(-u - z, 0))
 
 
@@ -38,17 +38,19 @@ records = st.lists(st.sampled_from([0.0, 1.0, -1.0]) | st.floats(-5, 5), min_siz
 @given(records, st.floats(0.01, 8))
 def test_one_record_is_solved_exactly(u, value):
     u = np.array(u)
-    balanced = brentq(lambda z: drive(u, z) - value, -20, 20)
+    balanced = brentq(lambda z: mean_current(u, z) - value, -20, 20)
     assert abs(ac.ideal("mp-shared", gamma=value).level(u) - balanced) < 1e-9
-    risen = solve_ivp(lambda _, z: drive(u, z), (0, value), [0.0], rtol=1e-9, atol=1e-11).y[0, -1]
+    risen = solve_ivp(lambda _, z: mean_current(u, z), (0, value), [0.0], rtol=1e-9, atol=1e-11).y[
+        0, -1
+    ]
     assert abs(ac.ideal("mp-charge", time=value).level(u) - risen) < 1e-6
 
 
 @pytest.mark.parametrize("target", ["ideal:mp-shared", "ideal:mp-charge"])
 @pytest.mark.parametrize("readout", ["difference", "joint"])
 def test_first_order_against_sampling(target, readout):
-    found = ac.sample(target, n=2048, r=[-0.3, 0.5], trials=300, readout=readout)
-    assert np.all(np.abs(found.sigma - found.first_order_sigma) < 4 * found.sigma_se)
+    sampled = ac.sample(target, n=2048, r=[-0.3, 0.5], trials=300, readout=readout)
+    assert np.all(np.abs(sampled.sigma - sampled.first_order_sigma) < 4 * sampled.sigma_se)
 
 
 def test_the_snr_against_read_time_is_that_of_each_time():
@@ -60,7 +62,7 @@ def test_the_snr_against_read_time_is_that_of_each_time():
 
 
 @pytest.mark.parametrize(
-    ("call", "said"),
+    ("call", "message"),
     [
         (lambda: ac.ideal("mp-charge", time=0), "time=0 must lie between"),
         (lambda: ac.analyze("ideal:mp-shared", lanes=4), "leave out --lanes"),
@@ -68,8 +70,8 @@ def test_the_snr_against_read_time_is_that_of_each_time():
         (lambda: ac.cost("ideal:mp-charge"), "needs transistors"),
     ],
 )
-def test_what_has_no_meaning_is_refused(call, said):
-    with pytest.raises(ac.InputError, match=said):
+def test_what_has_no_meaning_is_refused(call, message):
+    with pytest.raises(ac.InputError, match=message):
         call()
 
 

@@ -60,7 +60,7 @@ def test_the_padding_factor_is_that_of_the_outputs_covariance():
 
 
 @pytest.mark.parametrize(
-    ("x", "said"),
+    ("x", "message"),
     [
         ([], "at least one point"),
         (3.0, "needs an array"),
@@ -70,8 +70,8 @@ def test_the_padding_factor_is_that_of_the_outputs_covariance():
         ([[1, 2], [3]], "differ in length"),
     ],
 )
-def test_bad_input_to_the_transform(x, said):
-    with pytest.raises(ac.InputError, match=said):
+def test_bad_input_to_the_transform(x, message):
+    with pytest.raises(ac.InputError, match=message):
         ac.hadamard(x)
 
 
@@ -105,7 +105,7 @@ def test_a_seed_repeats():
 
 
 @pytest.mark.parametrize(
-    ("wrong", "said"),
+    ("wrong", "message"),
     [
         ({"r": 1.1}, "between -1 and 1"),
         ({"n": 0}, "n=0 must be a whole number"),
@@ -113,8 +113,8 @@ def test_a_seed_repeats():
         ({"distribution": lambda rng, shape: [1.0]}, "the sampler gave shape"),
     ],
 )
-def test_bad_sources(wrong, said):
-    with pytest.raises(ac.InputError, match=said):
+def test_bad_sources(wrong, message):
+    with pytest.raises(ac.InputError, match=message):
         ac.correlated(**{"r": 0.5, "n": 10} | wrong)
 
 
