@@ -110,24 +110,25 @@ class Converter:
     def for_design(
         cls,
         design: Response,
-        reads_each_sum: bool,
+        *,
+        apart: bool,
         n: int,
         bits: int | None,
-        half_range: float | None,
+        reach: float | None,
         noise: float,
     ) -> "Converter":
         """A converter whose range is centred on the design's readings, over all of `design.r`.
 
-        It reads S₊ − S₋ unless it `reads_each_sum`. Without a `half_range`, its range holds the
-        readings of records of n samples out to 4σ.
+        With `apart` it reads each sum, and otherwise S₊ − S₋. `reach` is half its range. If that is
+        None, the range holds the readings of records of n samples out to 4σ.
         """
-        if reads_each_sum:
+        if apart:
             mean, variance = _means(design), np.array([design.plus.variance, design.minus.variance])
         else:
             mean, variance = design.g[None], design.var_f[None]
         headroom = _HEADROOM * np.sqrt(variance / n)
         low, high = (mean - headroom).min(axis=1), (mean + headroom).max(axis=1)
-        half = (high - low) / 2 if half_range is None else np.full(len(mean), half_range)
+        half = (high - low) / 2 if reach is None else np.full(len(mean), reach)
         return cls((low + high)[:, None] / 2 + half[:, None] * [-1, 1], bits, noise)
 
     @property
