@@ -1,4 +1,4 @@
-"""The values of a swept quantity: a list, or a linear or logarithmic range."""
+"""The axes of a sweep: each swept name's values, from a list or a linear or logarithmic range."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -11,121 +11,174 @@ import numpy as np
 from analogcorr.common.errors import InputError, shown, unknown
 from analogcorr.common.units import Amount, parse_count, parse_number, parse_share, unit_in
 from analogcorr.correlators.correlator import Correlator
-from analogcorr.options.setup import OUTSIDE_OPTIONS, PARAMETER_PREFIX, option_axes
+from analogcorr.options.setup import OUTSIDE_OPTIONS, PARAMETER_PREFIX, Setup, option_axes
 
 MAX_POINTS = 100_000
 
-_FORM = "write A,B,C or START:STOP:POINTS or START:STOP:POINTS:log"
+_HOW_TO_WRITE = "write A,B,C or START:STOP:POINTS or START:STOP:POINTS:log"
 
+# One value of a swept name: a number, or a name such as that of a corner.
 Value = float | str
 
 
 def is_range(text: str) -> bool:
-    """Whether command-line text holds several values."""
+    """Whether command-line text holds several values: a list, a range, or `all`."""
     return "," in text or ":" in text or text.lower() == "all"
 
 
-def _range(name: str, text: str) -> list[float]:
-    parts = text.split(":")
-    logarithmic = parts[-1].strip().lower() == "log"
-    if len(parts) != 3 + logarithmic:
-        raise InputError(f"{name}={shown(text)} is not a range; {_FORM}")
-    start, stop = (
-        (parse_share if name == "gain_error" else parse_number)(p, name) for p in parts[:2]
-    )
-    unit = (unit_in(parts[0]) or unit_in(parts[1])) * (name in OUTSIDE_OPTIONS)
+def _parse_range(name: str, text: str) -> list[float]:
+    """The values of `START:STOP:POINTS` or `START:STOP:POINTS:log`, for the swept `name`."""
+    fields = text.split(":")
+    is_logarithmic = fields[-1].strip().lower() == "log"
+    if is_logarithmic:
+        fields.pop()
+    if len(fields) != 3:
+        raise InputError(f"{name}={shown(text)} is not a range; {_HOW_TO_WRITE}")
+    start_text, stop_text, count_text = fields
+    parse_end = parse_share if name == "gain_error" else parse_number
+    start, stop = parse_end(start_text, name), parse_end(stop_text, name)
+    # Only an error outside the cells means something else with a unit than without.
+    unit = ""
+    if name in OUTSIDE_OPTIONS:
+        unit = unit_in(start_text) or unit_in(stop_text)
     try:
-        count = parse_count(parts[2], "POINTS", 2, MAX_POINTS)
+        count = parse_count(count_text, "POINTS", 2, MAX_POINTS)
     except InputError as error:
-        raise InputError(f"in the range {name}={shown(text)}, {error}; {_FORM}") from None
+        raise InputError(f"in the range {name}={shown(text)}, {error}; {_HOW_TO_WRITE}") from None
     if start == stop:
         raise InputError(f"the range {name}={text} is empty: it stops where it starts")
-    if logarithmic and start * stop <= 0:
+    if is_logarithmic and start * stop <= 0:
         raise InputError(f"the log range {name}={text} must not reach or cross 0")
-    values = (np.geomspace if logarithmic else np.linspace)(start, stop, count)
+    spaced = np.geomspace if is_logarithmic else np.linspace
     # Rounding lets `sel(gamma=0.3)` find its point.
-    return [Amount.of(float(f"{value:.12g}"), unit) for value in values]
+    return [Amount.of(float(f"{value:.12g}"), unit) for value in spaced(start, stop, count)]
 
 
-def _listed(name: str, given: object) -> list[Any]:
-    if isinstance(given, str):
-        values: list[Any] = _range(name, given) if ":" in given else given.split(",")
-        values = [value.strip() if isinstance(value, str) else value for value in values]
-    elif isinstance(given, range) and len(given) > MAX_POINTS:
-        raise InputError(f"{name} has {len(given):,} values; the limit is {MAX_POINTS:,}")
+def _unchecked_values(name: str, request: object) -> list[Any]:
+    """The values that the user asks for: as text with a list or a range, as any iterable, or as one
+    value alone."""
+    values: list[Any]
+    if isinstance(request, str) and ":" in request:
+        values = _parse_range(name, request)
+    elif isinstance(request, str):
+        values = [word.strip() for word in request.split(",")]
+    elif isinstance(request, range) and len(request) > MAX_POINTS:
+        raise InputError(f"{name} has {len(request):,} values; the limit is {MAX_POINTS:,}")
+    elif isinstance(request, Iterable):
+        values = list(request)
     else:
-        values = list(given) if isinstance(given, Iterable) else [given]
+        values = [request]
     if values in ([], [""]):
-        raise InputError(f"the range of {name} is empty; {_FORM}")
+        raise InputError(f"the range of {name} is empty; {_HOW_TO_WRITE}")
     return values
+
+
+def _parse_option_value(setup: Setup, name: str, value: object) -> Value:
+    """One value of a swept option, as the setup reads it. A value that it refuses is an error."""
+    changes = {name: value}
+    if name in ("n", "lanes"):
+        # Each is checked alone here, and against the other in `_check_n_against_lanes`.
+        changes = {"n": value, "lanes": None} | changes
+    changed = setup.changed(**changes)
+    parsed: Value = changed.operating.corner if name == "corner" else changed.given[name]
+    return parsed
+
+
+def _parse_value(base: Correlator, name: str, value: object) -> Value:
+    """One value of a swept option or parameter. An unknown name or a bad value is an error."""
+    declared = base.design.declared
+    options = option_axes(declared)
+    if name in options:
+        return _parse_option_value(base.setup, name, value)
+    parameter = name.removeprefix(PARAMETER_PREFIX)
+    if parameter not in declared:
+        raise unknown("name to sweep", name, [*declared, *options])
+    # The design raises if the value is outside the parameter's limits.
+    base.design.with_parameters({parameter: value})
+    return parse_number(value, parameter)
+
+
+def _check_one_unit(name: str, values: Iterable[Value]) -> None:
+    """Raise InputError unless the numbers of an axis all have the same unit. Zero needs none."""
+    units = {unit_in(value) for value in values if value and isinstance(value, float)}
+    if len(units) > 1:
+        raise InputError(f"{name} mixes values with a unit and without; give each its unit")
+
+
+def _check_n_against_lanes(setup: Setup, values: Mapping[str, Iterable[Value]]) -> None:
+    """Raise InputError if any point of a sweep has an n that does not suit its lanes."""
+    all_n = values.get("n", [setup.given.get("n")])
+    all_lanes = values.get("lanes", [setup.given.get("lanes")])
+    for n, lanes in product(all_n, all_lanes):
+        setup.changed(n=n, lanes=lanes)
 
 
 @dataclass(frozen=True, eq=False)
 class Axes:
-    """Checked values for each swept name, and the base that they change."""
+    """The checked `values` of each swept name, and the `base` correlator that they change.
+
+    A name is an option or a parameter of the design. A parameter that has an option's name is
+    written with `PARAMETER_PREFIX` in front.
+    """
 
     base: Correlator
     values: dict[str, tuple[Value, ...]]
 
     @classmethod
     def of(cls, base: Correlator, over: Mapping[str, object]) -> "Axes":
-        """Check every value, so that nothing is simulated for a sweep that cannot finish."""
+        """The axes that `over` asks for, without repeated values. Every value is checked here, so
+        that nothing is simulated for a sweep that cannot finish."""
         if not isinstance(over, Mapping):
             raise InputError(f"over={shown(over)} must map names to values: {{'temp': [0, 85]}}")
-        setup = base.setup
-        listed = {str(name).lower(): _listed(name, given) for name, given in over.items()}
-        if listed.get("corner") == ["all"]:
-            listed["corner"] = list(setup.process.corners)
-        if (size := math.prod(map(len, listed.values()))) > MAX_POINTS:
-            raise InputError(
-                f"the sweep has {size:,} points and the limit is {MAX_POINTS:,}; use fewer values"
-            )
-        values = {
-            name: tuple(dict.fromkeys(_checked(base, name, value) for value in given))
-            for name, given in listed.items()
+        unchecked = {
+            str(name).lower(): _unchecked_values(name, request) for name, request in over.items()
         }
-        for name, found in values.items():
-            if len({unit_in(value) for value in found if value and isinstance(value, float)}) > 1:
-                raise InputError(f"{name} mixes values with a unit and without; give each its unit")
-        for n, lanes in product(*(values.get(k, [setup.given.get(k)]) for k in ("n", "lanes"))):
-            setup.changed(n=n, lanes=lanes)
+        if unchecked.get("corner") == ["all"]:
+            unchecked["corner"] = list(base.setup.process.corners)
+        points = math.prod(len(axis) for axis in unchecked.values())
+        if points > MAX_POINTS:
+            raise InputError(
+                f"the sweep has {points:,} points and the limit is {MAX_POINTS:,}; use fewer values"
+            )
+
+        values = {}
+        for name, axis in unchecked.items():
+            values[name] = tuple(dict.fromkeys(_parse_value(base, name, value) for value in axis))
+        for name, parsed_axis in values.items():
+            _check_one_unit(name, parsed_axis)
+        _check_n_against_lanes(base.setup, values)
         return cls(base, values)
 
     @property
     def options(self) -> dict[str, str]:
-        """The names that are options and not parameters, with their units."""
+        """The unit of every name that is swept as an option, and not as a parameter."""
         return option_axes(self.base.design.declared)
 
     @property
     def units(self) -> dict[str, str]:
-        declared = self.base.design.declared
-        known = {PARAMETER_PREFIX + name: p.unit for name, p in declared.items()}
-        known |= {name: p.unit for name, p in declared.items()} | self.options
-        known |= {k: unit_in(v[-1]) for k, v in self.values.items() if isinstance(v[-1], Amount)}
-        return {name: known.get(name, "") for name in self.values}
+        """The unit of each swept name; empty for one that has none."""
+        return {name: self._unit_of(name) for name in self.values}
+
+    def _unit_of(self, name: str) -> str:
+        """The unit that an axis's values were written with, or else the name's usual unit."""
+        last_value = self.values[name][-1]
+        if isinstance(last_value, Amount):
+            return unit_in(last_value)
+        if name in self.options:
+            return self.options[name]
+        return self.base.design.declared[name.removeprefix(PARAMETER_PREFIX)].unit
 
     def points(self) -> list[dict[str, Value]]:
-        """Every combination, the last name varying fastest."""
+        """Every combination of the values, with the last name varying fastest."""
         return [dict(zip(self.values, row, strict=True)) for row in product(*self.values.values())]
 
     def at(self, point: Mapping[str, Value]) -> Correlator:
-        """The correlator of one point."""
-        options = {name: value for name, value in point.items() if name in self.options}
-        own = {k.removeprefix(PARAMETER_PREFIX): v for k, v in point.items() if k not in options}
-        return self.base.changed(own, **options)
-
-
-def _checked(base: Correlator, name: str, value: object) -> Value:
-    if name in option_axes(base.design.declared):
-        # n and lanes are checked against each other later, in all their pairs.
-        others = {"n": value, "lanes": None} if name in ("n", "lanes") else {}
-        changed = base.setup.changed(**others | {name: value})
-        checked: Value = changed.operating.corner if name == "corner" else changed.given[name]
-        return checked
-    key = name.removeprefix(PARAMETER_PREFIX)
-    if key not in base.design.declared:
-        raise unknown(
-            "name to sweep", name, [*base.design.declared, *option_axes(base.design.declared)]
-        )
-    base.design.with_parameters({key: value})
-    return parse_number(value, key)
+        """The correlator at one point of the sweep."""
+        options: dict[str, Value] = {}
+        parameters: dict[str, Value] = {}
+        for name, value in point.items():
+            if name in self.options:
+                options[name] = value
+            else:
+                parameters[name.removeprefix(PARAMETER_PREFIX)] = value
+        return self.base.changed(parameters, **options)

@@ -1,4 +1,8 @@
-"""Whether a result is poor because the chip works away from where it was calibrated."""
+"""Whether a result is poor because the chip works away from where it was calibrated.
+
+Drift is the change of the nominal response between the corner, temperature and supply of the
+calibration and those at which the chip works.
+"""
 
 import math
 from dataclasses import replace
@@ -11,18 +15,29 @@ from analogcorr.variation.spec import Spec
 # Drift that costs more SNR than this is worth naming, even if every spec is met.
 NOTABLE_DRIFT_DB = 1.0
 
+# The calibration levels at which all chips share one calibration, and none is trimmed.
 _SHARED_LEVELS = ("theory", "design")
 
 
-def _nominal_figures(correlator: Correlator, level: str) -> tuple[float, float]:
-    """The SNR and the HDR in dB of a chip without mismatch, at one calibration level."""
-    if level == "design":
-        moments = nominal_chip_moments(correlator.model)
+def _nominal_snr_and_hdr_db(correlator: Correlator, level: str) -> tuple[float, float]:
+    """The SNR and the HDR in dB of a chip without mismatch, at one calibration level. The theory
+    level is scored as the design level, so that the ideal form's misfit does not count as drift."""
+    if level in _SHARED_LEVELS:
+        level, moments = "design", nominal_chip_moments(correlator.model)
     else:
+        # These moments also cover the condition at which the chip is trimmed.
         _, moments = correlator.datapath()
-    accuracy = replace(correlator.scorer([level]), cal_samples=None)(moments)[level]
+    exact_scorer = replace(correlator.scorer([level]), cal_samples=None)
+    accuracy = exact_scorer(moments)[level]
     assert accuracy.hdr_db is not None
     return float(accuracy.snr_db[0]), float(accuracy.hdr_db[0])
+
+
+def _explains_missed_snr(spec: Spec | None, snr_db: float, cost_db: float) -> bool:
+    """Whether `snr_db` misses the spec, and drift's `cost_db` is over half of the shortfall."""
+    if spec is None or spec.snr is None:
+        return False
+    return 0 < spec.snr - snr_db < 2 * cost_db
 
 
 def drift_advice(
@@ -31,31 +46,30 @@ def drift_advice(
     spec: Spec | None = None,
     reached_db: float = math.inf,
 ) -> str:
-    """What drift costs at a calibration level, and the options that remove it. It is empty if
-    drift is neither notable nor the main reason for missing the spec.
+    """A sentence on what drift costs at a calibration level, with the options that remove it. It is
+    empty if drift is neither notable nor the main reason for missing the spec.
 
     reached_db: the SNR that the result holds against the spec, mismatch included.
     """
     setup = correlator.setup
     if setup.operating == setup.design:
         return ""
-    plain = correlator.with_errors(noise=None, bandwidth=None, **dict.fromkeys(setup.errors))
-    held_db, hdr_db = _nominal_figures(plain, "design" if level in _SHARED_LEVELS else level)
-    recalibrated_db = setup.own_snr_db(plain.model.response)
-    cost_db = recalibrated_db - held_db
+    drift_alone = correlator.with_errors(noise=None, bandwidth=None, **dict.fromkeys(setup.errors))
+    drifted_snr_db, drifted_hdr_db = _nominal_snr_and_hdr_db(drift_alone, level)
+    recalibrated_snr_db = setup.own_snr_db(drift_alone.model.response)
+    cost_db = recalibrated_snr_db - drifted_snr_db
     if not math.isfinite(cost_db):
         return ""
-    short_db = -math.inf
-    if spec is not None and spec.snr is not None:
-        short_db = spec.snr - min(reached_db, held_db)
-    if cost_db > NOTABLE_DRIFT_DB or 0 < short_db < 2 * cost_db:
+
+    worst_snr_db = min(reached_db, drifted_snr_db)
+    if cost_db > NOTABLE_DRIFT_DB or _explains_missed_snr(spec, worst_snr_db, cost_db):
         effect = f"costs {cost_db:.2f} dB of SNR"
-    elif spec is not None and spec.hdr is not None and hdr_db < spec.hdr:
-        effect = f"alone limits the HDR to {hdr_db:.1f} dB"
+    elif spec is not None and spec.hdr is not None and drifted_hdr_db < spec.hdr:
+        effect = f"alone limits the HDR to {drifted_hdr_db:.1f} dB"
     else:
         return ""
     return (
         f"drift {effect}: the calibration is made at {setup.design}, and the cell works at "
         f"{setup.operating}. If it will be calibrated where it works, give "
-        f"{recalibrating_flags(setup)}; its nominal SNR is then {recalibrated_db:.2f} dB"
+        f"{recalibrating_flags(setup)}; its nominal SNR is then {recalibrated_snr_db:.2f} dB"
     )

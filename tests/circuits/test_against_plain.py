@@ -11,8 +11,8 @@ import pytest
 import analogcorr as ac
 from analogcorr.circuits.mismatch.variables import find_variables
 from analogcorr.correlators.benches.line_sweep import DcSweep
-from analogcorr.correlators.shared_node.stairs import Stairs
-from analogcorr.correlators.two_inputs.dc_sweep import Quadrants
+from analogcorr.correlators.shared_node.staircase import Staircase
+from analogcorr.correlators.two_inputs.dc_sweep import QuadrantSweep
 from analogcorr.engine.job import Job
 from analogcorr.spice.names import is_plain
 
@@ -341,12 +341,12 @@ def our_readings(circuit, engine):
         (h,) = sweep.ordered(engine.run(sweep.job(circuit), "the sweep").values[0])
         return {"x": sweep.x[::3]}, h[::3, None]
     if circuit.cell.ports[2] == "f":
-        job = Quadrants(0.5, 2).job(circuit, ("x", "y", "f"))
+        job = QuadrantSweep(0.5, 2).job(circuit, ("x", "y", "f"))
         x, y, f = engine.run(job, "the sweep").values[0]
         return {"x": x, "y": y}, f[:, None]
     states = np.array(list(product([-1.7, 0.3, 2.2], [-0.9, 1.4], [0.2, 1.1], [0.6], [0])))
-    stairs = Stairs(circuit, None, 0.0, 0.5, states, np.ones(len(states), int))
-    currents, _ = stairs.read(engine.run(stairs.job(), "the stairs").values)
+    stairs = Staircase(circuit, None, 0.0, 0.5, states, np.ones(len(states), int))
+    currents, _ = stairs.currents_and_charges(engine.run(stairs.job(), "the stairs").values)
     return dict(zip(("x", "y", "zp", "zn"), states.T, strict=False)), 1e6 * currents[0].T
 
 

@@ -1,6 +1,11 @@
-"""A whole correlator as one netlist for a DC sweep: rows of mismatched cells on shared wires."""
+"""A whole correlator as one netlist for a DC sweep: rows of mismatched cells on shared wires.
 
-from collections.abc import Mapping
+A row holds all the cells that make one sum. A cell's file may divide it into a `lane`, which is
+the real circuit, and an ideal `sense`, which turns the lane's raw output into signal units. The
+lanes' raw outputs are then joined, as on a chip, and one `sense` reads the row.
+"""
+
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,110 +19,171 @@ from analogcorr.engine.job import Job
 # Loads in ohms that disturb nothing, for each kind of output.
 IDEAL_LOAD = {"current": 1.0, "voltage": 1e12, "buffered": 1e3}
 
+# The path of the one cell on a test bench.
+_CELL_PATH = "xcell."
+# The steps of raw output over which the gain of a `sense` is measured.
+_SENSE_STEP_V = 1e-3
+_SENSE_STEP_A = 1e-10
+
 
 @dataclass(frozen=True)
 class Wiring:
-    """How the cells join. `prefix` is the path, within one cell, of the part that is repeated,
-    and `wires` is the number of its outputs."""
+    """How the cells of a row are joined.
+
+    output: "current" or "voltage" for raw outputs, and "buffered" for those of whole cells.
+    subcircuit: the name of the subcircuit that is repeated, "lane" or "cell".
+    prefix: the path of that subcircuit's instance on the bench of one cell.
+    wires: how many outputs it has.
+    """
 
     output: str
-    part: str
+    subcircuit: str
     prefix: str
     wires: int = 1
 
 
-def wiring(circuit: Circuit) -> Wiring:
-    """Raw outputs can be joined when `cell` is just a `lane` and an ideal `sense`, and the file
-    says what the lane puts out. Otherwise whole cells are joined at their buffered outputs."""
+def _varies_only_within(circuit: Circuit, prefix: str) -> bool:
+    """Whether all of the cell's transistors, process passives and floating nodes lie under the
+    path `prefix`, so that repeating that part alone repeats all that can differ between cells."""
+    of_process = [part for part in circuit.passives if part.elements[0].layers]
+    paths = [f"{part.elements[0].owner}." for part in (*circuit.devices, *of_process)]
+    paths += circuit.floating.ties
+    return all(path.startswith(prefix) for path in paths if path.startswith(_CELL_PATH))
+
+
+def _raw_wiring(circuit: Circuit) -> Wiring | None:
+    """The wiring of raw outputs. None unless `cell` is just a `lane` that feeds a `sense`, and the
+    file says what the lane puts out."""
+    top, output = circuit.assembly.cell.own, circuit.cell.tags.output
+    instances = {card.words[-1]: card for card in top.elements if not card.values}
+    if not output or len(top.elements) != 2 or instances.keys() != {"lane", "sense"}:
+        return None
+    # The two lines read `xlane INPUTS... RAW... vdd lane` and `xsense RAW... OUTPUT vdd sense`.
+    lane, sense = instances["lane"], instances["sense"]
+    *input_ports, output_port, supply_port = top.ports
+    raw_nodes = sense.words[1:-3]
+    if lane.words[1:-1] != [*input_ports, *raw_nodes, supply_port]:
+        return None
+    prefix = f"{_CELL_PATH}{lane.keyword}."
+    if sense.words[-3] != output_port or not _varies_only_within(circuit, prefix):
+        return None
+    return Wiring(output, "lane", prefix, wires=len(raw_nodes))
+
+
+def wiring_of(circuit: Circuit) -> Wiring:
+    """How copies of a cell are joined: at their raw outputs if the cell allows it, and otherwise as
+    whole cells at their buffered outputs."""
     circuit.require_copyable()
-    entry = circuit.assembly.cell.own
-    parts = {card.words[-1]: card for card in entry.elements if not card.values}
-    output = circuit.cell.tags.output
-    if output and len(entry.elements) == 2 and parts.keys() == {"lane", "sense"}:
-        prefix = f"xcell.{parts['lane'].keyword}."
-        varied = [*circuit.devices, *(p for p in circuit.passives if p.elements[0].layers)]
-        places = [f"{part.elements[0].owner}." for part in varied] + list(circuit.floating.ties)
-        *inputs, read, supply = entry.ports
-        lane, raw = parts["lane"].words[1:-1], parts["sense"].words[1:-3]
-        in_order = lane == [*inputs, *raw, supply] and parts["sense"].words[-3] == read
-        if in_order and all(p.startswith(prefix) for p in places if p.startswith("xcell.")):
-            return Wiring(output, "lane", prefix, len(raw))
-    return Wiring("buffered", "cell", "xcell.")
+    return _raw_wiring(circuit) or Wiring("buffered", "cell", _CELL_PATH)
 
 
 def raw_unit(circuit: Circuit, engine: Engine) -> tuple[float, str]:
-    """One signal unit of a cell's output, in the volts or amps that its `sense` is given."""
-    joined = wiring(circuit) if not circuit.shared_nodes else None
-    if joined is None or joined.output == "buffered":
+    """The size of one signal unit at the input of the cell's `sense`, and "V" or "A" for its unit.
+    It is 1 V for a cell whose raw output cannot be told apart."""
+    if circuit.shared_nodes:
         return 1.0, "V"
-    source, unit, step = ("v", "V", 1e-3) if joined.output == "voltage" else ("i", "A", 1e-10)
-    wires = [f"raw{k}" for k in range(joined.wires)]
-    bench = [
-        *(f"{source}{wire} {wire} 0 0" for wire in wires),
-        f"xsense {' '.join(wires)} read vdd sense",
-    ]
+    wiring = wiring_of(circuit)
+    if wiring.output == "buffered":
+        return 1.0, "V"
+    if wiring.output == "voltage":
+        source, unit, step = "v", "V", _SENSE_STEP_V
+    else:
+        source, unit, step = "i", "A", _SENSE_STEP_A
+
+    wires = [f"raw{index}" for index in range(wiring.wires)]
+    bench = [f"{source}{wire} {wire} 0 0" for wire in wires]
+    bench.append(f"xsense {' '.join(wires)} read vdd sense")
+    # A stop between two points gives exactly two, whatever the rounding.
     sweep = f"dc {source}raw0 0 {1.5 * step!r} {step!r}"
-    job = Job(circuit.definitions.deck(bench, dc=True), (sweep,), ("read",), 2)
+    job = Job(circuit.definitions.deck(bench, dc=True), (sweep,), ("read",), points=2)
     before, after = circuit.run(job, f"the readout of {circuit}", engine).values[0, 0]
-    return (float(f"{step / abs(after - before):.6g}"), unit) if after != before else (1.0, "V")
+    if after == before:
+        return 1.0, "V"
+    return float(f"{step / abs(after - before):.6g}"), unit
 
 
-def _row(side: str, inputs: Array, joined: Wiring, load: float) -> list[str]:
-    """`inputs` has the shape (a cell's inputs, steps, lanes)."""
-    lanes, sum_ = inputs.shape[-1], f"sum_{side}"
-    ends = [f"{side}{'_' * k}" for k in range(joined.wires)]
-    wires, lines = [f"wire_{end}" for end in ends], []
-    for lane, columns in enumerate(inputs.transpose(2, 0, 1)):
-        driven = [f"{side}{lane}{'_' * k}" for k in range(len(columns))]
-        for name, values in zip(driven, columns, strict=True):
-            table = ",".join(f"{step},{value:.9g}" for step, value in enumerate([*values, 0.0]))
-            lines.append(f"b{name} in_{name} 0 v=pwl(v(step),{table})")
-        outputs = wires if joined.output == "current" else [f"out_{end}{lane}" for end in ends]
-        nodes = " ".join([*(f"in_{name}" for name in driven), *outputs])
-        lines.append(f"x{side}{lane} {nodes} vdd {joined.part}")
-        if joined.output != "current":
-            # Equal resistors average the voltages, as charge sharing does at R = 1/(f·C).
-            lines += [f"r{end}{lane} out_{end}{lane} wire_{end} {load!r}" for end in ends]
-    if joined.output == "buffered":
-        return [*lines, f"e{side} {sum_} 0 {wires[0]} 0 1"]
-    if joined.output == "voltage":
-        return [*lines, f"xsense_{side} {' '.join(wires)} {sum_} vdd sense"]
+def _distinct_names(stem: str, count: int) -> list[str]:
+    """`count` names for nodes: `stem`, and then `stem` with more and more underscores."""
+    return [stem + "_" * index for index in range(count)]
+
+
+def _lane_lines(row: str, lane: int, inputs: Array, wiring: Wiring, load_ohm: float) -> list[str]:
+    """The lines of one cell of a row, with its drivers and its ties to the row's wires. `inputs`
+    has the shape (a cell's inputs, steps)."""
+    lines = []
+    input_names = _distinct_names(f"{row}{lane}", len(inputs))
+    for name, values in zip(input_names, inputs, strict=True):
+        table = ",".join(f"{step},{value:.9g}" for step, value in enumerate([*values, 0.0]))
+        lines.append(f"b{name} in_{name} 0 v=pwl(v(step),{table})")
+
+    wires = _distinct_names(row, wiring.wires)
+    if wiring.output == "current":
+        outputs, resistors = [f"wire_{wire}" for wire in wires], []
+    else:
+        outputs = [f"out_{wire}{lane}" for wire in wires]
+        # Equal resistors average the voltages, as charge sharing does at R = 1/(f·C).
+        resistors = [f"r{wire}{lane} out_{wire}{lane} wire_{wire} {load_ohm!r}" for wire in wires]
+    nodes = " ".join([*(f"in_{name}" for name in input_names), *outputs])
+    return [*lines, f"x{row}{lane} {nodes} vdd {wiring.subcircuit}", *resistors]
+
+
+def _readout_lines(row: str, lanes: int, wiring: Wiring, load_ohm: float) -> list[str]:
+    """The lines that put the mean of a row's outputs, in signal units, on the node `sum_<row>`."""
+    wires = _distinct_names(row, wiring.wires)
+
+    def sense_of(nodes: Sequence[str]) -> str:
+        return f"xsense_{row} {' '.join(nodes)} sum_{row} vdd sense"
+
+    if wiring.output == "buffered":
+        return [f"e{row} sum_{row} 0 wire_{wires[0]} 0 1"]
+    if wiring.output == "voltage":
+        return [sense_of([f"wire_{wire}" for wire in wires])]
     # The load ties the wire to the voltage that `sense` holds, and `sense` reads the mean current.
-    for end in ends:
+    lines = []
+    for wire in wires:
         lines += [
-            f"ehold_{end} held_{end} 0 mean_{end} 0 1",
-            f"vmeter_{end} held_{end} load_{end} 0",
-            f"rload_{end} load_{end} wire_{end} {load!r}",
-            f"fmean_{end} mean_{end} 0 vmeter_{end} {1 / lanes!r}",
+            f"ehold_{wire} held_{wire} 0 mean_{wire} 0 1",
+            f"vmeter_{wire} held_{wire} load_{wire} 0",
+            f"rload_{wire} load_{wire} wire_{wire} {load_ohm!r}",
+            f"fmean_{wire} mean_{wire} 0 vmeter_{wire} {1 / lanes!r}",
         ]
-    return [*lines, f"xsense_{side} {' '.join(f'mean_{end}' for end in ends)} {sum_} vdd sense"]
+    return [*lines, sense_of([f"mean_{wire}" for wire in wires])]
 
 
 def array_job(
-    circuit: Circuit, variables: Variables, z: Array, rows: Mapping[str, Array], load: float
+    circuit: Circuit, variables: Variables, draws: Array, rows: Mapping[str, Array], load_ohm: float
 ) -> Job:
-    """A DC sweep with one point for each time step; it returns each row's mean in signal units.
+    """A DC sweep of a whole chip, with one point for each time step. It returns each row's mean in
+    signal units.
 
-    z: the cells' variables, row after row. rows: by name, the inputs of a row of cells, shape
-    (a cell's inputs, steps, lanes).
+    draws: the standard normal variables of every cell, row after row, shape (cells, variables). A
+        cell's own variables come first, and then those of the die.
+    rows: by the name of a row, its inputs, shape (a cell's inputs, steps, lanes).
     """
-    joined, local = wiring(circuit), len(variables)
+    wiring = wiring_of(circuit)
     _, steps, lanes = next(iter(rows.values())).shape
-    sums = tuple(f"sum_{side}" for side in rows)
+    sums = tuple(f"sum_{row}" for row in rows)
     bench = ["vstep step 0 0", "vonce once 0 0", f".save {' '.join(sums)}"]
-    for side, values in rows.items():
-        bench += _row(side, values, joined, load)
-    copies = [f"x{side}{lane}." for side in rows for lane in range(lanes)]
-    bench += circuit.floating.holding(dict.fromkeys(copies, joined.prefix))
+    for row, inputs in rows.items():
+        for lane in range(lanes):
+            bench += _lane_lines(row, lane, inputs[..., lane], wiring, load_ohm)
+        bench += _readout_lines(row, lanes, wiring, load_ohm)
+    copies = [f"x{row}{lane}." for row in rows for lane in range(lanes)]
+    bench += circuit.floating.holding(dict.fromkeys(copies, wiring.prefix))
     bench += circuit.links.values()
-    targets = tuple(t.replace(joined.prefix, copy, 1) for copy in copies for t in variables.targets)
+
+    of_cells, of_die = draws[:, : len(variables)], draws[0, len(variables) :]
+    targets = [
+        target.replace(wiring.prefix, copy, 1) for copy in copies for target in variables.targets
+    ]
+    # As the outer loop of a sweep, each step is solved afresh. Starting from the previous one,
+    # whose inputs are unrelated, takes up to five times the iterations.
+    analysis = f"dc vonce 0 0 1 vstep 0 {steps - 1} 1"
     return Job(
-        circuit.definitions.deck(bench, die=z[0, local:].tolist(), dc=True),
-        # As the outer loop of a sweep, each step is solved afresh. Starting from the previous
-        # one, whose inputs are unrelated, took up to five times the iterations.
-        (f"dc vonce 0 0 1 vstep 0 {steps - 1} 1",),
-        sums,
-        steps,
-        targets,
-        np.reshape(z[:, :local] @ variables.matrix, (1, -1)),
+        circuit.definitions.deck(bench, die=of_die.tolist(), dc=True),
+        commands=(analysis,),
+        vectors=sums,
+        points=steps,
+        targets=tuple(targets),
+        shifts=np.reshape(of_cells @ variables.matrix, (1, -1)),
     )

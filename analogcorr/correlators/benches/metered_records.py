@@ -2,7 +2,7 @@
 
 What a driver delivers depends on each lane's step from one record to the next. A transient can
 afford about a hundred such steps, and as many random ones would miss the mean by 15%. So the
-samples of `typical_inputs` are dealt to the lanes until their steps have the statistics of
+samples of `typical_inputs` are exchanged between the lanes until their steps have the statistics of
 independent Gaussian records.
 """
 
@@ -12,15 +12,19 @@ from itertools import combinations, product
 import numpy as np
 
 from analogcorr.common.arrays import Array
-from analogcorr.correlators.benches.records import typical_inputs
+from analogcorr.correlators.benches.records import std_of_sum, typical_inputs, x_and_y
 
-LANES = 16
+METERED_LANES = 16
 
 # The ranks in R of the metered records. Taken round the cycle, the mean step in R is that between
 # two independent draws.
 _R_ORDER = (0, 1, 4, 5, 2, 3)
+# The statistics to match are measured on this many random lanes.
 _REFERENCE_LANES = 20_000
+# How many times the search for better exchanges goes through all records.
 _PASSES = 3
+# The mixtures x + w·y and y + w·x, with these w, stand for nodes that both inputs reach.
+_MIXTURE_WEIGHTS = (0.4, -0.4)
 
 
 def _step_statistics(u: Array, v: Array) -> Array:
@@ -29,59 +33,72 @@ def _step_statistics(u: Array, v: Array) -> Array:
 
     A capacitor on a source of V + s·x takes C·V·s times the rise of x, and C·s²/2 times the rise
     of x² that goes with it. A resistor takes x². The signal x may be any of x, y, u and v, another
-    mixture of x and y, or an output that follows the product or the size of an input.
+    mixture of x and y, or an output that follows the product or the size of an input. The factors
+    of 4 and 2 make a miss in those two statistics weigh more in the search.
     """
-    x, y = (u + v) / 2, (u - v) / 2
-    statistics = []
+    x, y = x_and_y(u, v)
+    per_step = []
     for signal in (x, y, u / np.sqrt(2), v / np.sqrt(2)):
         old, new = signal[..., :-1, :], signal[..., 1:, :]
         rise = np.maximum(new - old, 0.0)
         # About ground a source delivers whenever the signal moves away from 0.
         about_ground = np.where(old * new > 0, np.maximum(new**2 - old**2, 0.0), new**2)
-        statistics += [4 * rise, rise * (new + old), rise**2, about_ground, 2 * new**2]
-    for weight in (0.4, -0.4):
+        per_step += [4 * rise, rise * (new + old), rise**2, about_ground, 2 * new**2]
+    for weight in _MIXTURE_WEIGHTS:
         for mixture in (x + weight * y, y + weight * x):
-            statistics.append(np.abs(np.diff(mixture, axis=-2)))
+            per_step.append(np.abs(np.diff(mixture, axis=-2)))
     for output in (x * y, np.abs(u), np.abs(v)):
-        statistics.append(np.abs(np.diff(output, axis=-2)))
-    return np.stack([each.mean(axis=(-1, -2)) for each in statistics], axis=-1)
+        per_step.append(np.abs(np.diff(output, axis=-2)))
+    return np.stack([values.mean(axis=(-1, -2)) for values in per_step], axis=-1)
 
 
 def _gaussian_statistics(r_values: Array) -> Array:
-    """`_step_statistics` of many lanes with independent Gaussian inputs, a record at each R."""
+    """The step statistics of many lanes with independent Gaussian inputs, which take one record at
+    each of `r_values` in turn; shape (statistics,)."""
     draws = np.random.default_rng(0).standard_normal((2, len(r_values), _REFERENCE_LANES))
     draws /= draws.std(axis=-1, keepdims=True)
-    u, v = np.sqrt(2 * (1 + np.array([r_values, -r_values])))[..., None] * draws
+    u, v = std_of_sum(np.array([r_values, -r_values]), 1.0)[..., None] * draws
+    # The mirrored inputs are as likely, and averaging with them cancels part of the sampling error.
     return (_step_statistics(u, v) + _step_statistics(-u, -v)) / 2
 
 
-@cache
-def _dealt(r_values: tuple[float, ...]) -> Array:
-    """x and y at an input level of 1, shape (2, len(r_values), LANES)."""
-    target = _gaussian_statistics(np.array(r_values))
-    x, y = typical_inputs(np.array(r_values), LANES, 1.0)
-    inputs = np.random.default_rng(0).permuted([x + y, x - y], axis=-1)
+def _lane_exchanges() -> Array:
+    """Orders of the lanes, shape (orders, METERED_LANES). The first leaves them as they are, and
+    each of the others exchanges one pair."""
+    pairs = list(combinations(range(METERED_LANES), 2))
+    orders = np.tile(np.arange(METERED_LANES), (1 + len(pairs), 1))
+    for order, (first, second) in zip(orders[1:], pairs, strict=True):
+        order[[first, second]] = second, first
+    return orders
 
-    # Each row exchanges two lanes, but for the first, which leaves them as they are.
-    orders = np.tile(np.arange(LANES), (1 + LANES * (LANES - 1) // 2, 1))
-    for order, (a, b) in zip(orders[1:], combinations(range(LANES), 2), strict=True):
-        order[[a, b]] = b, a
+
+@cache
+def _matched_records(r_values: tuple[float, ...]) -> Array:
+    """x and y at an input level of 1, shape (2, len(r_values), METERED_LANES), whose steps from
+    record to record have nearly the statistics of independent Gaussian ones.
+
+    The search is greedy: for u and for v of each record in turn, it makes the one exchange of two
+    lanes that brings the statistics nearest.
+    """
+    target = _gaussian_statistics(np.array(r_values))
+    x, y = typical_inputs(np.array(r_values), METERED_LANES, 1.0)
+    u_and_v = np.random.default_rng(0).permuted([x + y, x - y], axis=-1)
+    exchanges = _lane_exchanges()
     for _, signal, record in product(range(_PASSES), range(2), range(len(r_values))):
-        candidates = np.repeat(inputs[:, None], len(orders), axis=1)
-        candidates[signal, :, record] = inputs[signal, record][orders]
+        candidates = np.repeat(u_and_v[:, None], len(exchanges), axis=1)
+        candidates[signal, :, record] = u_and_v[signal, record][exchanges]
         misses = np.linalg.norm(_step_statistics(*candidates) - target, axis=-1)
         # Rounding makes every machine break a tie in the same way.
-        inputs = candidates[:, np.round(misses, 9).argmin()]
-    u, v = inputs
-    return np.array([u + v, u - v]) / 2
+        u_and_v = candidates[:, np.round(misses, 9).argmin()]
+    return x_and_y(*u_and_v)
 
 
 def metered_records(r_grid: Array, input_level: float) -> Array:
-    """x and y of consecutive records to meter the energy on, shape (2, records, LANES).
+    """x and y of consecutive records to meter the energy on, shape (2, records, METERED_LANES).
 
     The first record only sets the state that the second starts from, so leave its energy out. The
     others count equally, and lie at even quantiles of `r_grid`.
     """
-    shares = (np.array(_R_ORDER) + 0.5) / len(_R_ORDER)
-    r_values = np.quantile(r_grid, shares, method="inverted_cdf").tolist()
-    return np.round(input_level * _dealt((r_values[-1], *r_values)), 6)
+    quantiles = (np.array(_R_ORDER) + 0.5) / len(_R_ORDER)
+    r_values = np.quantile(r_grid, quantiles, method="inverted_cdf").tolist()
+    return np.round(input_level * _matched_records((r_values[-1], *r_values)), 6)

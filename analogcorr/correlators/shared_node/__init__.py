@@ -1,1 +1,30 @@
-"""Cells that stand in parallel on two nodes: `.subckt cell x y zp zn vdd`."""
+"""Correlators whose lanes all stand in parallel on two nodes, zp and zn.
+
+The lanes act on each other through those nodes, so no curve of one cell describes a chip. Instead
+one lane is measured with the nodes held: the current that it gives each node, and the charge that
+it keeps there, against its inputs and the node's voltage z. `theory.shared_node` then solves for
+the nodes of any number of lanes. That holds if the lane has no memory of its own.
+
+===============  ==============================================================================
+Module           Job
+===============  ==============================================================================
+`kind`           The design, which builds the circuit, the model and the chips
+`circuit`        The cell in ngspice: its nominal runs, its costs and its decks
+`table_model`    The model that rests on the tables, and its chips
+`ideal`          The ideal forms, which need no ngspice
+`traces`         The nodes against time, for a picture
+`array`          Bench: several lanes together on free nodes, record after record
+`staircase`      Bench: one lane, with its inputs and nodes held at one state after another
+`trial`          Nominal run, step 1: where a few lanes take the nodes
+`table_bench`    Step 2: staircases over that range of the nodes
+`probe`          Step 3: which inputs a node's table needs, and how the nodes are coupled
+`tables`         Step 4: the tables, refined, and then checked against the trial
+`causes`         Why the tables miss the trial, if they do
+`population`     Mismatched lanes, each from a coarse table
+`settling`       The speed of a cell that is read at steady state
+`noise`          The noise currents of a lane
+`costs`          Speed, energy and noise together
+===============  ==============================================================================
+
+Only `array` and `trial` hold for any lane. The other measurements assume one without memory.
+"""

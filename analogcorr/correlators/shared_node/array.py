@@ -1,7 +1,13 @@
-"""Lanes in parallel on their two nodes, as one netlist that takes record after record."""
+"""Lanes in parallel on their two nodes, as one netlist that takes record after record.
+
+This is the circuit as it is, with no model in between. It serves for the first trial of a cell, for
+its energy and settling, and for checking a whole mismatched chip.
+"""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -15,21 +21,29 @@ from analogcorr.common.caching import cached_property
 from analogcorr.engine.job import Job
 from analogcorr.spice.listing import TOP
 
-_OPTIONS = ".options method=gear reltol=1e-4 chgtol=1e-19 abstol=1e-12 vntol=1e-7"
-_STEPS_IN_A_RECORD = 40
-_INPUT_EDGE = 0.01
-# The logarithm of the ideal reset's conductance, when it is open and when it is closed.
-_OPEN, _CLOSED = -45.0, 7.0
-# The share of the read time in which it opens again.
-_OPENING = 1e-4
+_TRANSIENT_OPTIONS = ".options method=gear reltol=1e-4 chgtol=1e-19 abstol=1e-12 vntol=1e-7"
+# A transient takes at least this many time steps in a read time.
+_STEPS_IN_A_READ_TIME = 40
+# The inputs move to their next values in this share of the read time.
+_INPUT_EDGE_SHARE = 0.01
+# The natural logarithm of the ideal reset's conductance in siemens, when it is open and closed.
+_LOG_OPEN, _LOG_CLOSED = -45.0, 7.0
+# The ideal reset opens again in this share of the read time.
+_OPENING_SHARE = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
-class Timing:
-    """When a record is read, in seconds from its start, and where the nodes start.
+class RecordTiming:
+    """How one record runs in time. There are three cases.
 
-    A cell that is read at steady state has no `clocks` and no reset. One whose clocks do not repeat
-    is reset by the bench, in a second half of each period.
+    - The cell's clocks repeat. They then reset the nodes themselves, once in their period.
+    - Its clocks do not repeat, or it has none that move, and it is read at a set time. The bench
+      then resets the nodes through an ideal switch, for one more read time after each reading.
+    - `clocks` is None. The cell is read at steady state, and is given `read_s` to settle from the
+      record before, with no reset.
+
+    read_s: when the nodes are read, in seconds from the start of the record.
+    reset_v: the voltage from which they start.
     """
 
     read_s: float
@@ -38,133 +52,202 @@ class Timing:
 
     @property
     def resets_ideally(self) -> bool:
+        """Whether the bench has to reset the nodes, since the cell's clocks do not."""
         return self.clocks is not None and not self.clocks.period
 
     @property
     def cycle_s(self) -> float:
-        """What a record takes, with an ideal reset counted as taking no time."""
-        return self.clocks.period or self.read_s if self.clocks else self.read_s
+        """The seconds that a record takes on a chip. An ideal reset counts as taking no time."""
+        if self.clocks and self.clocks.period:
+            return self.clocks.period
+        return self.read_s
 
     @property
-    def period_s(self) -> float:
-        """What it takes on the bench."""
-        return self.cycle_s * (2 if self.resets_ideally else 1)
+    def bench_period_s(self) -> float:
+        """The seconds from one reading to the next in the simulation, any ideal reset included."""
+        return 2 * self.cycle_s if self.resets_ideally else self.cycle_s
 
 
 @dataclass(frozen=True, eq=False)
 class LaneArray:
-    """`inputs` are x and y, shape (2, records, lanes). Without `timing` it is a DC sweep.
+    """The bench of several lanes on the nodes zp and zn.
 
-    In a transient, a record with no signal comes first, and each record's inputs arrive as soon as
-    the one before has been read.
+    inputs: x and y, shape (2, records, lanes).
+    timing: None for a DC sweep, with one point for each record. Otherwise the bench is a transient.
+        An empty record, with no signal, then comes first, and each record's inputs arrive as soon
+        as the one before has been read.
     """
 
     circuit: Circuit
     inputs: Array
-    timing: Timing | None
+    timing: RecordTiming | None
 
     @property
     def lanes(self) -> int:
+        """The number of lanes."""
         return int(self.inputs.shape[-1])
+
+    @property
+    def records(self) -> int:
+        """The number of records, without the empty one."""
+        return int(self.inputs.shape[1])
 
     @cached_property
     def read_times(self) -> Array:
-        """The time of each reading, that of the empty record included."""
+        """The time of each reading of a transient in seconds, starting with that of the empty
+        record; shape (records + 1,)."""
         assert self.timing is not None
-        return self.timing.read_s + self.timing.period_s * np.arange(self.inputs.shape[1] + 1)
+        return self.timing.read_s + self.timing.bench_period_s * np.arange(self.records + 1)
 
-    @cached_property
-    def meter(self) -> Wattmeter:
-        """For every source of the array."""
-        one, total = Wattmeter.of(self.circuit), Wattmeter()
-        for lane in range(self.lanes):
-            drivers = {f"{'v' if self.timing else 'b'}{n}{lane}": f"{n}{lane}" for n in "xy"}
-            total += one.in_lane(lane).with_drivers(**drivers)
-        resets = self.timing and self.timing.resets_ideally
-        return total.with_drivers(vreset="reset") if resets else total
+    # The netlist.
+
+    def _driver_name(self, node: str) -> str:
+        """The name of an input's source: independent in a transient, and behavioural at DC."""
+        return f"v{node}" if self.timing else f"b{node}"
 
     def _driver(self, node: str, values: Array) -> list[str]:
+        """The lines of the source that gives an input node its value in each record."""
+        source = f"{self._driver_name(node)} {node} 0"
         if self.timing is None:
-            return lookup(f"b{node} {node} 0 v=", "v(step)", values)
-        times = self.read_times[:-1, None] + [0.0, _INPUT_EDGE * self.timing.read_s]
-        held = np.column_stack([np.append(0.0, values[:-1]), values])
-        return waveform(f"v{node} {node} 0", times.ravel(), held.ravel())
+            return lookup(f"{source} v=", "v(step)", values)
+        edges = self.read_times[:-1, None] + [0.0, _INPUT_EDGE_SHARE * self.timing.read_s]
+        previous_values = np.append(0.0, values[:-1])
+        return waveform(source, edges.ravel(), np.column_stack([previous_values, values]).ravel())
 
-    def _ideal_reset(self, timing: Timing) -> list[str]:
-        """Its conductance rises exponentially, so the nodes fall smoothly whatever their size."""
-        times = self.read_times[:, None] + timing.read_s * np.array([0.0, 0.5, 1 - _OPENING, 1.0])
-        levels = np.tile([_OPEN, _CLOSED, _CLOSED, _OPEN], len(times))
-        return [
-            f"vreset reset 0 {timing.reset_v!r}",
-            *waveform("vclosing closing 0", times.ravel(), levels),
-            *(f"breset_{z} {z} reset i=v({z},reset)*exp(v(closing))" for z in ("zp", "zn")),
-        ]
+    def _lane_lines(self) -> list[str]:
+        """The lines of every lane, with its two drivers."""
+        circuit = self.circuit
+        lines = list(circuit.links.values())
+        for lane, (x, y) in enumerate(self.inputs.transpose(2, 0, 1)):
+            lines += [*self._driver(f"x{lane}", x), *self._driver(f"y{lane}", y)]
+            lines.append(f"xlane{lane} x{lane} y{lane} zp zn vdd cell")
+        copies = {f"xlane{lane}.": f"{TOP}." for lane in range(self.lanes)}
+        return [*lines, *circuit.floating.holding(copies)]
 
-    def _repeated(self, timing: Timing, k: int, start: str) -> list[str]:
-        """A clock that the cell gives once, for every record."""
+    def _ideal_reset(self, timing: RecordTiming) -> list[str]:
+        """The lines of a switch that ties both nodes to the reset level after each reading.
+
+        Its conductance rises exponentially for half a read time, so that the nodes fall smoothly
+        whatever their capacitance. It opens just before the next record starts.
+        """
+        shares = np.array([0.0, 0.5, 1 - _OPENING_SHARE, 1.0])
+        times = self.read_times[:, None] + timing.read_s * shares
+        log_siemens = np.tile([_LOG_OPEN, _LOG_CLOSED, _LOG_CLOSED, _LOG_OPEN], len(times))
+        lines = [f"vreset reset 0 {timing.reset_v!r}"]
+        lines += waveform("vclosing closing 0", times.ravel(), log_siemens)
+        for node in ("zp", "zn"):
+            lines.append(f"breset_{node} {node} reset i=v({node},reset)*exp(v(closing))")
+        return lines
+
+    def _repeated_clock(self, timing: RecordTiming, clock: int, source: str) -> list[str]:
+        """The lines that repeat, in every record, a clock which the cell gives only once. `clock`
+        is its index, and `source` is its name and its nodes."""
         clocks = timing.clocks
         assert clocks is not None
+        # It keeps its last level, state 0, until just after the reading, and then starts over.
         times = np.append(clocks.times, timing.read_s * np.array([1.001, 1.01]))
-        levels = clocks.levels[[*clocks.states, 0, clocks.states[0]], k]
-        starts = self.read_times[:, None] - timing.read_s
-        return waveform(start, (starts + times).ravel(), np.tile(levels, len(starts)))
+        volts = clocks.levels[[*clocks.states, 0, clocks.states[0]], clock]
+        record_starts = self.read_times[:, None] - timing.read_s
+        return waveform(source, (record_starts + times).ravel(), np.tile(volts, len(record_starts)))
+
+    def _dc_job(self, bench: list[str], vectors: tuple[str, ...], die: list[float]) -> Job:
+        """The job that sweeps the lines of `bench` through the records at DC."""
+        bench = [*bench, "vstep step 0 0", "vonce once 0 0", ".save v(step)"]
+        deck = self.circuit.definitions.deck(bench, die=die, dc=True)
+        # As the outer loop of a sweep, each record is solved afresh.
+        analysis = f"dc vonce 0 0 1 vstep 0 {self.records - 1} 1"
+        return Job(deck, (analysis,), ("v(step)", *vectors), points=self.records)
+
+    def _transient_job(
+        self, timing: RecordTiming, bench: list[str], vectors: tuple[str, ...], die: list[float]
+    ) -> Job:
+        """The job that runs the lines of `bench` until the last record has been read."""
+        definitions = self.circuit.definitions
+        if timing.clocks:
+            bench = [*bench, f".ic v(zp)={timing.reset_v!r} v(zn)={timing.reset_v!r}"]
+            if timing.resets_ideally:
+                bench += self._ideal_reset(timing)
+                repeated = partial(self._repeated_clock, timing)
+                definitions = timing.clocks.written_as(self.circuit, repeated)
+        deck = definitions.deck([*bench, _TRANSIENT_OPTIONS], die=die)
+        first_step_s = EDGE_SHARE * timing.read_s
+        longest_step_s = timing.read_s / _STEPS_IN_A_READ_TIME
+        analysis = f"tran {first_step_s:.9g} {self.read_times[-1]:.12g} 0 {longest_step_s:.9g}"
+        return Job(deck, (analysis,), ("time", *vectors))
 
     def job(
-        self, vectors: Sequence[str] = (), more: Iterable[str] = (), die: Iterable[float] = ()
+        self, vectors: Sequence[str] = (), meters: Iterable[str] = (), die: Iterable[float] = ()
     ) -> Job:
-        """It returns the time or the step, zp, zn, and the `vectors`; `more` are further lines."""
-        circuit, timing = self.circuit, self.timing
-        circuit.require_copyable()
-        bench, definitions = [*more, *circuit.links.values()], circuit.definitions
-        for lane, (x, y) in enumerate(self.inputs.transpose(2, 0, 1)):
-            bench += [*self._driver(f"x{lane}", x), *self._driver(f"y{lane}", y)]
-            bench.append(f"xlane{lane} x{lane} y{lane} zp zn vdd cell")
-        bench += circuit.floating.holding({f"xlane{k}.": f"{TOP}." for k in range(self.lanes)})
-        wanted = tuple(dict.fromkeys(["v(zp)", "v(zn)", *vectors]))
-        bench += [f".save {vector}" for vector in wanted]
-        if timing is None:
-            records = self.inputs.shape[1]
-            bench += ["vstep step 0 0", "vonce once 0 0", ".save v(step)"]
-            deck = definitions.deck(bench, die=list(die), dc=True)
-            # As the outer loop of a sweep, each record is solved afresh.
-            sweep = f"dc vonce 0 0 1 vstep 0 {records - 1} 1"
-            return Job(deck, (sweep,), ("v(step)", *wanted), records)
-        if timing.clocks:
-            bench.append(f".ic v(zp)={timing.reset_v!r} v(zn)={timing.reset_v!r}")
-        if timing.clocks and timing.resets_ideally:
-            bench += self._ideal_reset(timing)
-            definitions = timing.clocks.written_as(circuit, lambda *k: self._repeated(timing, *k))
-        first, longest = EDGE_SHARE * timing.read_s, timing.read_s / _STEPS_IN_A_RECORD
-        command = f"tran {first:.9g} {self.read_times[-1]:.12g} 0 {longest:.9g}"
-        return Job(
-            definitions.deck([*bench, _OPTIONS], die=list(die)), (command,), ("time", *wanted)
-        )
+        """The run of lanes without mismatch. It returns the time (or at DC the record's index), zp,
+        zn, and then `vectors`.
 
-    def mismatched_job(self, variables: Variables, z: Array) -> Job:
-        """`job`, with the variables of each lane's cell as a row of `z`."""
-        local = len(variables)
-        targets = tuple(in_lane(t, lane) for lane in range(self.lanes) for t in variables.targets)
-        shifts = np.reshape(z[:, :local] @ variables.matrix, (1, -1))
-        return replace(self.job(die=z[0, local:].tolist()), targets=targets, shifts=shifts)
+        meters: further lines of the test bench. die: the values of the die-to-die variables.
+        """
+        self.circuit.require_copyable()
+        saved = tuple(dict.fromkeys(["v(zp)", "v(zn)", *vectors]))
+        bench = [*meters, *self._lane_lines(), *(f".save {vector}" for vector in saved)]
+        if self.timing is None:
+            return self._dc_job(bench, saved, list(die))
+        return self._transient_job(self.timing, bench, saved, list(die))
+
+    def mismatched_job(self, variables: Variables, draws: Array) -> Job:
+        """The run of one mismatched chip, which returns the time, zp and zn.
+
+        draws: the standard normal variables of each lane, shape (lanes, variables). A lane's own
+            variables come first, and then those of the die.
+        """
+        of_lanes, of_die = draws[:, : len(variables)], draws[0, len(variables) :]
+        targets = tuple(
+            in_lane(target, lane) for lane in range(self.lanes) for target in variables.targets
+        )
+        shifts = np.reshape(of_lanes @ variables.matrix, (1, -1))
+        return replace(self.job(die=of_die.tolist()), targets=targets, shifts=shifts)
+
+    # What a run shows.
 
     def readings(self, time: Array, values: Array) -> Array:
-        """A vector's value when each record is read."""
-        return np.interp(self.read_times[1:], time, values) if self.timing else values
+        """A vector's value when each record is read, shape (records,). `time` is the run's first
+        vector."""
+        if self.timing is None:
+            return values
+        return np.asarray(np.interp(self.read_times[1:], time, values))
 
-    def watts(self, found: dict[str, Array]) -> Array:
-        """The power of one lane in each record, from the supply and from the other sources; shape
-        (2, records). `found` holds the vectors of `meter`, and the time."""
-        each, timing = self.meter.watts(found, self.circuit.condition.vdd), self.timing
-        if timing is None:
-            return supply_and_rest(each) / self.lanes
-        time, joules = found["time"], []
-        for start, end in zip(self.read_times, self.read_times[1:], strict=False):
-            inside = (time >= start * (1 - 1e-9)) & (time <= end * (1 + 1e-9))
-            at, watts = time[inside], each[:, inside]
-            if timing.resets_ideally:
-                # That reset takes no time, so what flows steadily while it lasts does not count.
-                during = at < start + (1 - 0.999 * _OPENING) * timing.read_s
-                watts = np.maximum(watts - during * watts[:, during][:, -1:], 0.0)
-            input_edge = start + np.array([0.0, _INPUT_EDGE * timing.read_s])
-            joules.append(supply_and_rest(joules_by_step(at, watts, input_edge).sum(axis=-1)))
-        return np.transpose(joules) / timing.cycle_s / self.lanes
+    @cached_property
+    def wattmeter(self) -> Wattmeter:
+        """The meter of every source in the array: the cells' own, the drivers, and the reset."""
+        of_one_cell, meter = Wattmeter.of(self.circuit), Wattmeter()
+        for lane in range(self.lanes):
+            drivers = {self._driver_name(node): node for node in (f"x{lane}", f"y{lane}")}
+            meter += of_one_cell.in_lane(lane).with_drivers(**drivers)
+        if self.timing and self.timing.resets_ideally:
+            return meter.with_drivers(vreset="reset")
+        return meter
+
+    def lane_watts(self, vectors: dict[str, Array]) -> Array:
+        """The mean power of one lane in each record, shape (2, records): from the supply, and from
+        all other sources. `vectors` holds those of the wattmeter by name, and the time."""
+        by_source = self.wattmeter.watts(vectors, self.circuit.condition.vdd)
+        if self.timing is None:
+            return supply_and_rest(by_source) / self.lanes
+        joules = [
+            _record_joules(self.timing, vectors["time"], by_source, start_s, end_s)
+            for start_s, end_s in pairwise(self.read_times)
+        ]
+        return np.transpose(joules) / self.timing.cycle_s / self.lanes
+
+
+def _record_joules(
+    timing: RecordTiming, time: Array, by_source: Array, start_s: float, end_s: float
+) -> Array:
+    """The energy between one reading and the next, shape (2,): from the supply, and from all other
+    sources. `by_source` is each source's power over the whole run, shape (sources, len(time))."""
+    is_inside = (time >= start_s * (1 - 1e-9)) & (time <= end_s * (1 + 1e-9))
+    time, watts = time[is_inside], by_source[:, is_inside]
+    if timing.resets_ideally:
+        # That reset takes no time, so what flows steadily while it lasts does not count. The steady
+        # power is that at the last point before the switch opens.
+        is_resetting = time < start_s + (1 - 0.999 * _OPENING_SHARE) * timing.read_s
+        steady_watts = watts[:, is_resetting][:, -1:]
+        watts = np.maximum(watts - np.where(is_resetting, steady_watts, 0.0), 0.0)
+    input_edge = start_s + np.array([0.0, _INPUT_EDGE_SHARE * timing.read_s])
+    return supply_and_rest(joules_by_step(time, watts, input_edge).sum(axis=-1))

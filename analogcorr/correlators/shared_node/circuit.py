@@ -22,21 +22,21 @@ from analogcorr.correlators.descriptions import (
 )
 from analogcorr.correlators.shared_node.array import LaneArray
 from analogcorr.correlators.shared_node.costs import (
-    NO_NOISE,
+    NOISE_UNKNOWN,
     CostsAndNoise,
+    NodeNoise,
     lane_watts,
     measure_costs,
-    record_timing,
 )
 from analogcorr.correlators.shared_node.population import CoarseTable
-from analogcorr.correlators.shared_node.stairs import CURRENTS, NODES
+from analogcorr.correlators.shared_node.settling import record_timing
+from analogcorr.correlators.shared_node.staircase import DWELL_FOR_CHARGE, HELD_NODES, NODE_CURRENTS
 from analogcorr.correlators.shared_node.tables import NominalTables, simulate_nominal
 from analogcorr.correlators.simulated.whole_lane import WholeLaneCircuit
 from analogcorr.engine.engine import Engine
 from analogcorr.options.setup import Setup
 from analogcorr.processes.process import Condition
 from analogcorr.spice.cell import Cell
-from analogcorr.theory.shared_node.lane_noise import LaneNoise
 
 # A result keeps at most this many points of a chip's transient.
 _KEPT_POINTS = 1500
@@ -117,16 +117,15 @@ class SharedNodeCircuit(WholeLaneCircuit[NominalTables]):
     def costs(self) -> Costs:
         return self._with_areas(self._costs_and_noise.costs)
 
-    def require_lane_noise(self) -> LaneNoise:
-        """The table of one lane's noise current. It is an error if ngspice cannot find it."""
-        if self._costs_and_noise.lane_noise is None:
-            raise InputError(f"{NO_NOISE}; leave out {option('noise')}")
-        return self._costs_and_noise.lane_noise
+    def require_noise(self) -> NodeNoise:
+        """The device noise of a lane and of the nodes. It is an error if ngspice cannot find it."""
+        if self._costs_and_noise.noise is None:
+            raise InputError(f"{NOISE_UNKNOWN}; leave out {option('noise')}")
+        return self._costs_and_noise.noise
 
     @property
     def noise_variance(self) -> Array:
-        self.require_lane_noise()
-        return np.asarray(np.sum(list(self._costs_and_noise.variances.values()), axis=0))
+        return np.asarray(np.sum(list(self.require_noise().variances.values()), axis=0))
 
     # Netlists.
 
@@ -134,13 +133,14 @@ class SharedNodeCircuit(WholeLaneCircuit[NominalTables]):
         table = self.coarse_table(self.setup.operating)
         netlist = table.nominal.circuit
         # Two steps at each state, so that the second shows the current without any charge.
-        stairs = replace(table.stairs, dwell=np.maximum(table.stairs.dwell, 2))
-        job = self._job_of_cell(netlist, lambda die: stairs.job(die, NODES), chip, cell)
+        dwell = np.maximum(table.staircase.dwell, DWELL_FOR_CHARGE)
+        staircase = replace(table.staircase, dwell=dwell)
+        job = self._job_of_cell(netlist, lambda die: staircase.job(die, HELD_NODES), chip, cell)
         commands = [
             f"let i_{node} = {current}"
-            for node, current in zip(("zp", "zn"), CURRENTS, strict=True)
+            for node, current in zip(("zp", "zn"), NODE_CURRENTS, strict=True)
         ]
-        commands += ["set nobreak", "set width=200", f"print {' '.join(NODES)} i_zp i_zn"]
+        commands += ["set nobreak", "set width=200", f"print {' '.join(HELD_NODES)} i_zp i_zn"]
         return job.deck(output=tuple(commands)), netlist.notes
 
     def run_array(

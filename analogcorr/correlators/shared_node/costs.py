@@ -7,204 +7,212 @@ import numpy as np
 
 from analogcorr.circuits.circuit import Circuit
 from analogcorr.common.arrays import Array
-from analogcorr.common.errors import InputError, SimulationError
-from analogcorr.common.units import BOLTZMANN, ZERO_CELSIUS
+from analogcorr.common.caveats import Caveat
 from analogcorr.correlators.benches.metered_records import metered_records
-from analogcorr.correlators.benches.noise_spectra import SLOWEST_NOISE_HZ, simulate_noise
-from analogcorr.correlators.benches.settling import last_crossing
-from analogcorr.correlators.costs import Costs
-from analogcorr.correlators.shared_node.array import LaneArray, Timing
-from analogcorr.correlators.shared_node.stairs import NODES, states_of
+from analogcorr.correlators.costs import Costs, energy_by_source
+from analogcorr.correlators.shared_node.array import LaneArray, RecordTiming
+from analogcorr.correlators.shared_node.noise import simulate_lane_noise, typical_density
+from analogcorr.correlators.shared_node.settling import (
+    LEAST_FARADS,
+    NodeSettling,
+    node_farads,
+    simulate_node_settling,
+)
 from analogcorr.correlators.shared_node.tables import NominalTables
 from analogcorr.correlators.shared_node.trial import TRIAL_R
 from analogcorr.engine.engine import Engine
 from analogcorr.options.setup import Setup
 from analogcorr.theory.curves.response import Grid
-from analogcorr.theory.numerics.axis import signal_points
-from analogcorr.theory.shared_node.lane import STEPS, Mesh
-from analogcorr.theory.shared_node.lane_noise import LaneNoise, Parts
+from analogcorr.theory.shared_node.lane import STEPS
+from analogcorr.theory.shared_node.lane_noise import LaneNoise
 
-# The nodes have settled once their difference stays within this share of its span.
-TOLERANCE = 0.002
-NO_NOISE = (
+NOISE_UNKNOWN = Caveat(
+    "noise-unknown",
     "the cell's noise is not known: ngspice finds noise about a DC state, and at DC the inputs do "
-    "not reach this cell's devices"
+    "not reach this cell's devices",
+)
+_IDEAL_RESET = Caveat(
+    "ideal-reset",
+    "the reset is ideal and takes no time; with a switch and a repeating clock in the cell, its "
+    "time and the clock's energy would count too",
 )
 
-_IDEAL_RESET = (
-    "the reset is ideal and takes no time; with a switch and a repeating clock in the cell, its "
-    "time and the clock's energy would count too"
-)
-_ATTEMPTS = 10
-_SLOW_STEP_S = 1e-6
-_LEAST_FARADS = 1e-19
-_NOISE_STEPS = 5
-_NOISE_LEVELS = np.linspace(-1, 1, 5)
-_PER_DECADE = 3
-# The noise analysis starts from DC, where the lane must draw about what its table says.
-_SAME_BIAS = 0.2
+
+@dataclass(frozen=True, eq=False)
+class NodeNoise:
+    """The device noise of the two nodes when they are read.
+
+    of_lane: the noise currents of one lane.
+    variances: by source, n times the variance of zp and of zn in V², at each R of the grid's
+        nodes; shape (2, K).
+    """
+
+    of_lane: LaneNoise
+    variances: dict[str, Array]
 
 
 @dataclass(frozen=True, eq=False)
 class CostsAndNoise:
-    """`parts` are the variances that `noise` gives, by source."""
+    """A cell's costs, and the noise that they sum up. `noise` is None if ngspice cannot find it."""
 
     costs: Costs
-    lane_noise: LaneNoise | None
-    variances: Parts
+    noise: NodeNoise | None
 
 
-def _farads(nominal: NominalTables, input_level: float, engine: Engine) -> Array:
-    """The capacitance on each node when the two move apart, for typical inputs."""
-    bench = replace(nominal.bench, step_s=_SLOW_STEP_S)
-    z = bench.levels(np.array([-0.25, 0.25]))
-    states = states_of(np.full(2, np.sqrt(2) * input_level), z, z[::-1])
-    _, charge, _ = bench.stairs(states, 3).measure(len(z), engine)
-    return np.asarray(np.abs(charge[:, 0, 1]) / (z[1] - z[0]))
-
-
-def lane_watts(circuit: Circuit, timing: Timing | None, grid: Grid, engine: Engine) -> Array:
-    """The mean power of one lane over independent records, from the supply and from the other
-    sources; shape (2,). Without `timing` it is the DC power, with nothing for switching."""
-    records = LaneArray(circuit, metered_records(grid.r, grid.input_level), timing)
-    job = records.job(records.meter.vectors, records.meter.lines)
+def lane_watts(circuit: Circuit, timing: RecordTiming | None, grid: Grid, engine: Engine) -> Array:
+    """The mean power of one lane over independent records, shape (2,): from the supply, and from
+    all other sources. Without `timing` it is the DC power, with nothing for switching."""
+    array = LaneArray(circuit, metered_records(grid.r, grid.input_level), timing)
+    job = array.job(array.wattmeter.vectors, array.wattmeter.lines)
     outcome = circuit.run(job, f"the power of {circuit}", engine)
-    watts = records.watts(dict(zip(job.vectors, outcome.values[0], strict=True)))
-    return np.asarray(watts[:, 1:].mean(axis=1))
+    by_record = array.lane_watts(dict(zip(job.vectors, outcome.values[0], strict=True)))
+    # The first record only sets the state that the second starts from.
+    return np.asarray(by_record[:, 1:].mean(axis=1))
 
 
-def _settling(nominal: NominalTables, farads: Array, engine: Engine) -> tuple[Array, Array, Array]:
-    """The time to settle in each of the trial's records, from the one before; and for the slowest,
-    the time and the reading less its final value."""
-    trial = nominal.trial
-    final = trial.readings[0] - trial.readings[1]
-    lane, tolerance = nominal.lane, TOLERANCE * np.ptp(final)
-    ohms = np.abs(lane.weights(lane.sampled(*trial.records.inputs)).current).max()
-    watch = 15 * farads.max() * ohms
-    for _ in range(_ATTEMPTS):
-        if watch < 1e-13 or farads.max() < _LEAST_FARADS:
-            raise InputError(
-                f"{nominal.circuit.cell.name} responds at once, so it has no settling time; give "
-                "its nodes their capacitance"
-            )
-        records = replace(trial.records, timing=Timing(float(f"{watch:.2g}")))
-        job = records.job()
-        time, zp, zn = nominal.circuit.run(
-            job, f"the step response of {nominal.circuit}", engine
-        ).values[0]
-        traces = []
-        for start, end, level in zip(
-            records.read_times, records.read_times[1:], final, strict=False
-        ):
-            inside = (time >= start) & (time <= end)
-            traces.append((time[inside] - start, (zp - zn)[inside] - level))
-        seconds = np.array([last_crossing(*trace, tolerance) for trace in traces])
-        if 1.5 * seconds.max() <= watch <= 6 * seconds.max():
-            return seconds, *traces[int(seconds.argmax())]
-        watch = 10 * watch if np.isinf(seconds.max()) else 3 * max(seconds.max(), watch / 100)
-    raise SimulationError(
-        f"{nominal.circuit} does not settle to its steady state; it may latch or oscillate"
-    )
-
-
-def record_timing(nominal: NominalTables, input_level: float, engine: Engine) -> Timing | None:
-    """How fast records can follow each other; None if the nodes have no capacitance."""
-    if nominal.bench.timing:
-        return nominal.bench.timing
-    farads = _farads(nominal, input_level, engine)
-    if farads.max() < _LEAST_FARADS:
-        return None
-    return Timing(float(f"{_settling(nominal, farads, engine)[0].max():.3g}"))
-
-
-def _has_dc_bias(nominal: NominalTables, mesh: Mesh, z: Array, engine: Engine) -> bool:
-    """Whether the inputs reach the lane at DC as they do in a record."""
-    lane = nominal.lane
-    static = replace(nominal.bench, step_s=0.0).table(mesh, z, engine)[0][..., : len(z)]
-    moving = lane.mesh.resampled(lane.table[..., : len(lane.z)], mesh) @ lane.axis.matrix(z).T
-    return bool(np.linalg.norm(static - moving) <= _SAME_BIAS * np.linalg.norm(moving))
-
-
-def _noise(
-    nominal: NominalTables, level: float, highest: float, engine: Engine
-) -> LaneNoise | None:
-    """With the nodes held, and the clocks as they are at the read time."""
-    bench, own = nominal.bench, signal_points(level, _NOISE_STEPS)
-    mesh = Mesh(own, own[1::2] if nominal.lane.mesh.is_full else np.zeros(1))
-    z = bench.levels(_NOISE_LEVELS)
-    if bench.timing and not _has_dc_bias(nominal, mesh, z, engine):
-        return None
-    circuit = replace(bench.circuit, feeding=("hzp amps_zp 0 vzp 1", "hzn amps_zn 0 vzn 1"))
-    if bench.clocks:
-        circuit = replace(circuit, definitions=bench.clocks.stopped(circuit))
-    density, low = [], min(SLOWEST_NOISE_HZ, highest / 1000)
-    for node, pairs in zip(("zp", "zn"), mesh.inputs, strict=True):
-        states = states_of(pairs[:, None], z, z).reshape(-1, 5)
-        inputs = dict(zip(NODES, states.T, strict=False))
-        frequency, found = simulate_noise(
-            circuit, inputs, low, highest, engine, f"amps_{node}", _PER_DECADE
-        )
-        density.append(found.reshape(len(pairs), len(z), -1))
-    kt = BOLTZMANN * (circuit.condition.temp + ZERO_CELSIUS)
-    return LaneNoise(mesh, z, frequency, np.array(density), kt)
-
-
-def _typical_density(noise: LaneNoise, z: float, input_level: float) -> Array:
-    (weight,), _ = noise.mesh.gaussian(np.sqrt([2.0]) * input_level, input_level)[0]
-    return np.asarray(np.maximum(weight, 0) @ noise.density[0, :, np.abs(noise.z - z).argmin()])
-
-
-def measure_costs(
-    nominal: NominalTables, own_watts: Array, setup: Setup, engine: Engine
-) -> CostsAndNoise:
-    """The speed, energy and noise of a cell, with its areas left at 0.
-
-    `own_watts` is `lane_watts` with the cell's own timing, which is DC if it has none.
-    """
-    lane, trial, grid, level = nominal.lane, nominal.trial, setup.grid, setup.input_level
-    timing, watts, notes = nominal.bench.timing, own_watts, list(nominal.warnings)
-    seconds, time, error = np.zeros((3, 0))
-    if timing:
-        noise, bandwidth = _noise(nominal, level, 2 / timing.read_s, engine), 0.5 / timing.read_s
-        means = lane.averaged(lane.mesh.gaussian(grid.std, level)[0])
-        parts = noise.in_motion(lane.motion(means, lane.times(STEPS)), grid) if noise else {}
-        notes += [_IDEAL_RESET] * timing.resets_ideally + [NO_NOISE] * (not noise)
-    else:
-        farads = _farads(nominal, level, engine)
-        seconds, time, error = _settling(nominal, farads, engine)
-        timing = Timing(float(f"{seconds.max():.3g}"))
-        watts = lane_watts(nominal.circuit, timing, grid, engine)
-        noise = _noise(nominal, level, 2 / timing.read_s, engine)
-        assert noise is not None
-        bandwidth = setup.bandwidth or 2 / timing.read_s
-        parts = noise.at_rest(lane, farads + _LEAST_FARADS, grid, setup.bandwidth)
-    judged = np.searchsorted(grid.nodes, grid.r - 1e-12)
-    rms = {k: float(np.sqrt(v.sum(axis=0)[judged].mean() / setup.n)) for k, v in parts.items()}
-    joules, span = setup.n * watts * timing.cycle_s, np.ptp(trial.readings[0] - trial.readings[1])
-    costs = Costs(
-        warnings=tuple(notes),
-        cells=setup.n,
+def _costs_of_records(
+    timing: RecordTiming,
+    watts: Array,
+    *,
+    n: int,
+    power_w: float,
+    bandwidth_hz: float,
+    warnings: tuple[Caveat, ...],
+) -> Costs:
+    """The costs of n lanes that each take `watts`, shape (2,), for the time of a record. They have
+    no area, no steps and no known noise yet."""
+    joules = n * watts * timing.cycle_s
+    return Costs(
+        warnings=warnings,
+        cells=n,
         area_um2=0.0,
-        power_w=float(own_watts.sum()),
-        settling_s=timing.cycle_s,
-        mean_settling_s=float(seconds.mean()) if seconds.size else timing.cycle_s,
-        settling_tolerance=float(TOLERANCE * span) if seconds.size else 0.0,
+        power_w=power_w,
         energy_j=float(joules.sum()),
-        levels=np.append(0.0, TRIAL_R)[: seconds.size],
-        step_seconds=np.roll(np.diag(seconds), 1, axis=1),
-        step_time=time,
-        step_error=error,
-        bandwidth_hz=bandwidth,
-        noise_rms=math.hypot(*rms.values()) if noise else math.nan,
+        energy_parts_j=energy_by_source(joules),
+        settling_s=timing.cycle_s,
+        mean_settling_s=timing.cycle_s,
+        settling_tolerance=0.0,
+        stepped="R",
+        levels=np.zeros(0),
+        step_seconds=np.zeros((0, 0)),
+        step_time=np.zeros(0),
+        step_error=np.zeros(0),
+        bandwidth_hz=bandwidth_hz,
+        noise_rms=math.nan,
         flicker_factor=1.0,
         noise_x=np.zeros(0),
         noise_by_x=np.zeros(0),
-        frequency=noise.frequency if noise else np.zeros(0),
-        noise_density=_typical_density(noise, trial.readings[0, -1], level)
-        if noise
-        else np.zeros(0),
-        stepped="R",
-        energy_parts_j=dict(zip(("supply", "sources"), joules.tolist(), strict=True)),
-        noise_parts=rms,
+        frequency=np.zeros(0),
+        noise_density=np.zeros(0),
     )
-    return CostsAndNoise(costs, noise, parts)
+
+
+def _with_steps(costs: Costs, settling: NodeSettling) -> Costs:
+    """The costs with the settling of the trial's records filled in, as steps of R."""
+    # The trial goes from an empty record through TRIAL_R, which ends at 0 again. So the step of
+    # record i is from levels[i] to the next level, round the cycle.
+    levels = np.append(0.0, TRIAL_R[:-1])
+    return replace(
+        costs,
+        mean_settling_s=float(settling.seconds.mean()),
+        settling_tolerance=settling.tolerance_v,
+        levels=levels,
+        step_seconds=np.roll(np.diag(settling.seconds), 1, axis=1),
+        step_time=settling.time,
+        step_error=settling.error,
+    )
+
+
+def _with_noise(costs: Costs, noise: NodeNoise, nominal: NominalTables, setup: Setup) -> Costs:
+    """The costs with the noise of a chip's reading filled in, as its rms over the grid's R."""
+    grid = setup.grid
+    # `grid.nodes` has more correlations than `grid.r`.
+    at_r = np.searchsorted(grid.nodes, grid.r - 1e-12)
+    rms_by_source = {
+        source: float(np.sqrt(variance.sum(axis=0)[at_r].mean() / setup.n))
+        for source, variance in noise.variances.items()
+    }
+    # The trial's last record is at R = 0.
+    zp_v = nominal.trial.readings[0, -1]
+    return replace(
+        costs,
+        noise_rms=math.hypot(*rms_by_source.values()),
+        noise_parts=rms_by_source,
+        frequency=noise.of_lane.frequency,
+        noise_density=typical_density(noise.of_lane, zp_v, setup.input_level),
+    )
+
+
+def _lane_noise(
+    nominal: NominalTables, timing: RecordTiming, setup: Setup, engine: Engine
+) -> LaneNoise | None:
+    """One lane's noise currents, up to two cycles in a read time; None if they cannot be found."""
+    return simulate_lane_noise(nominal, setup.input_level, 2 / timing.read_s, engine)
+
+
+def _costs_at_read_time(
+    nominal: NominalTables, timing: RecordTiming, watts: Array, setup: Setup, engine: Engine
+) -> CostsAndNoise:
+    """The costs of a cell whose nodes integrate until a set time. `watts` is one lane's power."""
+    lane, grid = nominal.lane, setup.grid
+    lane_noise = _lane_noise(nominal, timing, setup, engine)
+    warnings = list(nominal.warnings)
+    if timing.resets_ideally:
+        warnings.append(_IDEAL_RESET)
+    if lane_noise is None:
+        warnings.append(NOISE_UNKNOWN)
+    costs = _costs_of_records(
+        timing,
+        watts,
+        n=setup.n,
+        power_w=float(watts.sum()),
+        # Integrating for a time T passes the noise of a band of 1/(2·T).
+        bandwidth_hz=0.5 / timing.read_s,
+        warnings=tuple(warnings),
+    )
+    if lane_noise is None:
+        return CostsAndNoise(costs, noise=None)
+
+    mean_weights, _ = lane.mesh.gaussian(grid.std, setup.input_level)
+    motion = lane.motion(lane.averaged(mean_weights), lane.times(STEPS))
+    noise = NodeNoise(lane_noise, lane_noise.in_motion(motion, grid))
+    return CostsAndNoise(_with_noise(costs, noise, nominal, setup), noise)
+
+
+def _costs_at_steady_state(
+    nominal: NominalTables, dc_watts: Array, setup: Setup, engine: Engine
+) -> CostsAndNoise:
+    """The costs of a cell that is read once its nodes have settled. Its power is the DC power
+    `dc_watts`, while its energy is metered on records that follow each other that fast."""
+    farads = node_farads(nominal, setup.input_level, engine)
+    settling = simulate_node_settling(nominal, farads, engine)
+    timing = settling.timing
+    costs = _costs_of_records(
+        timing,
+        lane_watts(nominal.circuit, timing, setup.grid, engine),
+        n=setup.n,
+        power_w=float(dc_watts.sum()),
+        bandwidth_hz=setup.bandwidth or 2 / timing.read_s,
+        warnings=nominal.warnings,
+    )
+    costs = _with_steps(costs, settling)
+
+    lane_noise = _lane_noise(nominal, timing, setup, engine)
+    # Such a cell is tabulated at DC, so it has the DC state that a noise analysis needs.
+    assert lane_noise is not None
+    variances = lane_noise.at_rest(nominal.lane, farads + LEAST_FARADS, setup.grid, setup.bandwidth)
+    noise = NodeNoise(lane_noise, variances)
+    return CostsAndNoise(_with_noise(costs, noise, nominal, setup), noise)
+
+
+def measure_costs(
+    nominal: NominalTables, watts: Array, setup: Setup, engine: Engine
+) -> CostsAndNoise:
+    """The speed, energy and noise of a cell, with its areas left at 0.
+
+    watts: what `lane_watts` gives with the timing that the cell declares, or at DC if it has none.
+    """
+    timing = nominal.bench.timing
+    if timing is None:
+        return _costs_at_steady_state(nominal, watts, setup, engine)
+    return _costs_at_read_time(nominal, timing, watts, setup, engine)

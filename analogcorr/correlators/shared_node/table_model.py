@@ -142,7 +142,7 @@ class TableModel(WholeLaneModel[SharedNodeCircuit]):
 
     def _noise_at_step(self, motion: Motion, step: int) -> Array:
         """N times the nodes' variance from device noise, if they are read at that time step."""
-        by_source = self.circuit.require_lane_noise().in_motion(motion, self.setup.grid, step)
+        by_source = self.circuit.require_noise().of_lane.in_motion(motion, self.setup.grid, step)
         return np.sum(list(by_source.values()), axis=0)
 
     def characteristic(self, *, noise: bool = False) -> Characteristic:

@@ -1,7 +1,7 @@
 """A first look at a shared-node cell: a few nominal lanes together, in ngspice.
 
-It says where the nodes go, which the tables then have to cover. It refuses a cell whose nodes do
-not work, and gives the readings that the tables are checked against.
+The trial shows where the nodes go, which the tables then have to cover. It refuses a cell whose
+nodes do not work, and gives the readings that the tables are checked against.
 """
 
 from dataclasses import dataclass
@@ -18,169 +18,216 @@ from analogcorr.common.caveats import Caveat
 from analogcorr.common.errors import InputError, SimulationError
 from analogcorr.common.units import format_si
 from analogcorr.correlators.benches.records import typical_inputs
-from analogcorr.correlators.shared_node.array import LaneArray, Timing
+from analogcorr.correlators.shared_node.array import LaneArray, RecordTiming
 from analogcorr.engine.engine import Engine
 from analogcorr.spice.listing import TOP
 
+TRIAL_LANES = 12
+# The trial has one record at each of these correlations, in this order.
 TRIAL_R = np.array([0.95, -0.95, 0.0])
-# Simpson's rule over those.
-TRIAL_WEIGHTS = np.array([1, 1, 4]) / 6
-LANES = 12
+# The weight of each record in a mean over R, by Simpson's rule.
+_RECORD_WEIGHTS = np.array([1, 1, 4]) / 6
 
-_READ_RANGE = (1e-13, 1e4)
+_SHORTEST_READ_S, _LONGEST_READ_S = 1e-13, 1e4
+# A node whose readings span less than this does not move. The limit falls with a small input level.
 _STILL_V = 1e-4
+# A reading this near to a rail is at the rail, unless it is still this near to the reset level.
 _AT_RAIL_V = 0.02
-# No node of a working cell goes further beyond a rail than this many volts for an input level.
-_ASTRAY = 10.0
+_NEAR_RESET_V = 5 * _AT_RAIL_V
+# No node of a working cell goes further beyond a rail. The limit rises with a large input level.
+_RUNAWAY_V = 10.0
 # A layout has thousands of nodes, and those of its transistors come first.
 _MOST_INNER_NODES = 100
 
+_REMEDY_AT_STEADY_STATE = (
+    "give it a tail current that the lanes can balance, or add `* @read TIME` if it integrates"
+)
+_REMEDY_AT_READ_TIME = (
+    "read it earlier, or give it less current or more capacitance. If that rail is where it "
+    "starts, say so with `* @reset VOLTS`, and read it later"
+)
+
 
 @dataclass(frozen=True, eq=False)
-class Trial:
-    """readings: zp and zn of each record, shape (2, records). passed: the lowest and the highest
-    voltage on the way.
+class LaneTrial:
+    """The outcome of TRIAL_LANES nominal lanes that took one record at each of TRIAL_R.
 
-    rails: the lowest and the highest supply, in volts.
-    time: of each point, or its record at steady state. paths: zp and zn at those points.
-    inner: by node inside the cell, its voltage at those points, shape (lanes, points).
+    array: the bench, with its inputs and its timing.
+    readings: zp and zn of each record in volts, shape (2, records).
+    rails_v: the lowest and the highest supply.
+    time: the time of each point of the run in seconds; at steady state, the index of its record.
+    node_volts: zp and zn at those points, shape (2, points).
+    inner_volts: for each node inside the cell that stores charge, its voltage at those points,
+        shape (lanes, points).
     """
 
-    records: LaneArray
+    array: LaneArray
     readings: Array
-    passed: tuple[float, float]
-    warnings: tuple[str, ...]
-    rails: tuple[float, float]
+    rails_v: tuple[float, float]
     time: Array
-    paths: Array
-    inner: dict[str, Array]
+    node_volts: Array
+    inner_volts: dict[str, Array]
+    warnings: tuple[Caveat, ...]
+
+    @property
+    def timing(self) -> RecordTiming | None:
+        """The timing that the cell declares; None if it is read at steady state."""
+        return self.array.timing
+
+    @property
+    def differences(self) -> Array:
+        """What a chip reads for each record, zp − zn in volts; shape (records,)."""
+        return np.asarray(self.readings[0] - self.readings[1])
 
 
-def timing_of(circuit: Circuit) -> Timing | None:
-    """What the cell's comments say; None if it is read at steady state."""
+def declared_timing(circuit: Circuit) -> RecordTiming | None:
+    """The timing that a cell's `@read` and `@reset` comments and its clocks give; None if it has no
+    `@read`, and so is read at steady state."""
     tags, path = circuit.cell.tags, circuit.cell.path
     if tags.read is None:
-        for card in changing(circuit):
+        if time_dependent := changing(circuit):
+            card = time_dependent[0]
             raise InputError(
                 f"{card.where}: {card.keyword} changes with time, so the cell has no steady state; "
                 "add `* @read TIME`, or give it a constant value"
             )
         return None
     read_s = float(f"{circuit.evaluate(tags.read):.12g}")
-    if not _READ_RANGE[0] <= read_s <= _READ_RANGE[1]:
+    if not _SHORTEST_READ_S <= read_s <= _LONGEST_READ_S:
         problem = "the nodes need time to move" if read_s < 1 else "the unit is the second"
         raise InputError(
             f"{path}: `@read {tags.read}` gives a read time of {format_si(read_s, 's')}, and "
             f"{problem}; give a time like 1n, or remove the comment to read at steady state"
         )
     reset_v = circuit.evaluate(tags.reset) if tags.reset else 0.0
-    return Timing(read_s, reset_v, find_clocks(circuit, read_s))
+    return RecordTiming(read_s, reset_v, find_clocks(circuit, read_s))
 
 
-def _remedy(timing: Timing | None) -> str:
+def _is_at_rail(
+    readings: Array, rails_v: tuple[float, float], timing: RecordTiming | None
+) -> Array:
+    """For each reading of a node, whether it has run to a rail. A node that is reset to a rail, and
+    has not gone far from it, has not."""
+    lowest_v, highest_v = rails_v
+    is_at_rail = (readings <= lowest_v + _AT_RAIL_V) | (readings >= highest_v - _AT_RAIL_V)
     if timing:
-        return (
-            "read it earlier, or give it less current or more capacitance. If that rail is where "
-            "it starts, say so with `* @reset VOLTS`, and read it later"
-        )
-    return (
-        "give it a tail current that the lanes can balance, or add `* @read TIME` if it integrates"
-    )
+        is_at_rail &= np.abs(readings - timing.reset_v) > _NEAR_RESET_V
+    return is_at_rail
 
 
 def _check_node(
-    name: str,
-    z: Array,
-    circuit: Circuit,
-    timing: Timing | None,
-    level: float,
-    supplies: tuple[float, float],
-) -> list[str]:
-    """Refuse a node that tells nothing of R, and warn of one that does so only in part."""
-    (lowest, highest), start = supplies, timing.reset_v if timing else np.inf
-    where = f"the node {name} of {circuit}"
-    span = " to ".join(dict.fromkeys(f"{end:z.3g}" for end in (z.min(), z.max())))
-    railed = (z <= lowest + _AT_RAIL_V) | (z >= highest - _AT_RAIL_V)
-    railed &= np.abs(z - start) > 5 * _AT_RAIL_V
-    astray = max(lowest - z.min(), z.max() - highest) > _ASTRAY * max(level, 1)
-    still = np.ptp(z) < _STILL_V * min(level, 1)
+    name: str, readings: Array, array: LaneArray, rails_v: tuple[float, float], input_level: float
+) -> list[Caveat]:
+    """Raise InputError if a node's readings, one for each record, tell nothing of R. Returns a
+    caveat if the node reaches a rail in some of the records."""
+    circuit, timing = array.circuit, array.timing
+    node = f"the node {name} of {circuit}"
+    span = " to ".join(dict.fromkeys(f"{end:z.3g}" for end in (readings.min(), readings.max())))
+    remedy = _REMEDY_AT_READ_TIME if timing else _REMEDY_AT_STEADY_STATE
+
+    lowest_v, highest_v = rails_v
+    beyond_rails_v = max(lowest_v - readings.min(), readings.max() - highest_v)
+    runs_away = beyond_rails_v > _RUNAWAY_V * max(input_level, 1)
+    is_still = np.ptp(readings) < _STILL_V * min(input_level, 1)
+    is_at_rail = _is_at_rail(readings, rails_v, timing)
     # A behavioural cell knows no rails, unless it is stuck at one.
-    if astray or (railed.all() and (still or circuit.devices)):
-        raise InputError(f"{where} runs to a rail, and reads {span} V; {_remedy(timing)}")
-    if still:
-        raise InputError(
-            "\n".join(
-                [
-                    f"{where} never moves: it reads {span} V at every R. Check that the inputs "
-                    "reach it, and that its devices are biased to conduct"
-                    + f" when it starts at {start:g} V, which `* @reset` sets"
-                    * bool(timing),
-                    *circuit.notes,
-                ]
-            )
+    if runs_away or (is_at_rail.all() and (is_still or circuit.devices)):
+        raise InputError(f"{node} runs to a rail, and reads {span} V; {remedy}")
+    if is_still:
+        message = (
+            f"{node} never moves: it reads {span} V at every R. Check that the inputs reach it, "
+            "and that its devices are biased to conduct"
         )
-    partly = circuit.devices and railed.any()
-    text = f"{where} reaches a rail at some R, reading {span} V; {_remedy(timing)}"
-    return [Caveat("node-at-rail", text)] if partly else []
+        if timing:
+            message += f" when it starts at {timing.reset_v:g} V, which `* @reset` sets"
+        raise InputError("\n".join([message, *circuit.notes]))
+    if circuit.devices and is_at_rail.any():
+        text = f"{node} reaches a rail at some R, reading {span} V; {remedy}"
+        return [Caveat("node-at-rail", text)]
+    return []
 
 
 def _inner_nodes(circuit: Circuit) -> list[str]:
-    """The cell's own nodes at which a transistor or a capacitor stores charge."""
+    """The nodes inside the cell at which a transistor or a capacitor stores charge."""
     nodes = [node for device in circuit.devices for node in device.nodes]
     for part in circuit.passives:
         if part.kind == "capacitor":
             nodes += [node for element in part.elements for node in element.listed.words[1:3]]
+
     # What lies inside a device of the process means nothing to the designer.
-    parts = (*circuit.devices, *circuit.passives)
-    hidden = tuple(f"{p.elements[0].layers[0][1]}." for p in parts if p.elements[0].layers)
-    own = [n for n in dict.fromkeys(nodes) if n.startswith(f"{TOP}.") and not n.startswith(hidden)]
-    return own[:_MOST_INNER_NODES]
+    device_paths = []
+    for part_or_device in (*circuit.devices, *circuit.passives):
+        if layers := part_or_device.elements[0].layers:
+            device_paths.append(f"{layers[0][1]}.")
+    inner_nodes = [
+        node
+        for node in dict.fromkeys(nodes)
+        if node.startswith(f"{TOP}.") and not node.startswith(tuple(device_paths))
+    ]
+    return inner_nodes[:_MOST_INNER_NODES]
 
 
-def try_out(circuit: Circuit, input_level: float, engine: Engine) -> Trial:
-    """A record at each of `TRIAL_R`."""
-    timing = timing_of(circuit)
-    if timing is None:
-        refuse_ac_coupling(circuit)
-    records = LaneArray(circuit, typical_inputs(TRIAL_R, LANES, input_level), timing)
-    watched, meters = watched_vectors(circuit)
-    inner, inner_meters = voltmeters(_inner_nodes(circuit), "inner")
-    watched, meters = inner | watched, [*meters, *inner_meters]
-    copies = {key: [in_lane(vector, k) for k in range(LANES)] for key, vector in watched.items()}
-    job = records.job(
-        [vector for each in copies.values() for vector in each],
-        [in_lane(line, k) for line in meters for k in range(LANES)],
+def _run_lanes(
+    array: LaneArray, watched: dict[str, str], meters: list[str], engine: Engine
+) -> tuple[Array, dict[str, Array]]:
+    """Run the trial's lanes, and record in every lane what is to be watched in one cell.
+
+    watched: ngspice's vector for each name. meters: the lines of the bench that those need.
+
+    Returns the time, zp and zn, shape (3, points); and by name each watched quantity, shape
+    (lanes, points).
+    """
+    circuit, lanes = array.circuit, range(array.lanes)
+    copies = {name: [in_lane(vector, lane) for lane in lanes] for name, vector in watched.items()}
+    job = array.job(
+        vectors=[vector for in_lanes in copies.values() for vector in in_lanes],
+        meters=[in_lane(line, lane) for line in meters for lane in lanes],
     )
     try:
-        outcome = circuit.run(job, f"a trial of {LANES} lanes of {circuit}", engine)
+        outcome = circuit.run(job, f"a trial of {array.lanes} lanes of {circuit}", engine)
     except SimulationError as error:
-        if timing:
+        if array.timing:
             raise
         raise SimulationError(
             f"{circuit} finds no steady state, as when a node runs to a rail or nothing holds it; "
-            f"{_remedy(None)}. ({error.reason})",
+            f"{_REMEDY_AT_STEADY_STATE}. ({error.reason})",
             error.deck,
         ) from None
-    found = dict(zip(job.vectors, outcome.values[0], strict=True))
-    time, paths = outcome.values[0, 0], outcome.values[0, 1:3]
-    readings = np.array([records.readings(time, path) for path in paths])
-    values = {
-        key: np.concatenate([records.readings(time, found[vector]) for vector in each])
-        for key, each in copies.items()
+    by_vector = dict(zip(job.vectors, outcome.values[0], strict=True))
+    by_name = {
+        name: np.array([by_vector[vector] for vector in in_lanes])
+        for name, in_lanes in copies.items()
     }
-    supplies, notes = rails(circuit, values), []
-    for name, z in zip(("zp", "zn"), readings, strict=True):
-        notes += _check_node(name, z, circuit, timing, input_level, supplies)
-    weight = np.tile(TRIAL_WEIGHTS, LANES) / LANES
-    notes += region_warnings(circuit, values, weight, weight > 0)
-    notes += range_warnings(circuit, input_level)
-    return Trial(
-        records,
-        readings,
-        passed=(float(paths.min()), float(paths.max())),
-        warnings=tuple(notes),
-        rails=supplies,
-        time=time,
-        paths=paths,
-        inner={node: np.array([found[vector] for vector in copies[node]]) for node in inner},
+    return outcome.values[0, :3], by_name
+
+
+def run_trial(circuit: Circuit, input_level: float, engine: Engine) -> LaneTrial:
+    """Run a few nominal lanes together, and check their nodes and their devices' regions when each
+    record is read. A cell whose nodes tell nothing of R raises InputError."""
+    timing = declared_timing(circuit)
+    if timing is None:
+        refuse_ac_coupling(circuit)
+    array = LaneArray(circuit, typical_inputs(TRIAL_R, TRIAL_LANES, input_level), timing)
+    for_regions, region_meters = watched_vectors(circuit)
+    inner, inner_meters = voltmeters(_inner_nodes(circuit), "inner")
+    time_and_nodes, traces = _run_lanes(
+        array, inner | for_regions, [*region_meters, *inner_meters], engine
     )
+    time, node_volts = time_and_nodes[0], time_and_nodes[1:]
+
+    readings = np.array([array.readings(time, volts) for volts in node_volts])
+    # For each watched name, its values when the records are read, lane after lane.
+    when_read = {
+        name: np.concatenate([array.readings(time, trace) for trace in by_lane])
+        for name, by_lane in traces.items()
+    }
+    rails_v = rails(circuit, when_read)
+    probability = np.tile(_RECORD_WEIGHTS, TRIAL_LANES) / TRIAL_LANES
+    warnings = (
+        *_check_node("zp", readings[0], array, rails_v, input_level),
+        *_check_node("zn", readings[1], array, rails_v, input_level),
+        *region_warnings(circuit, when_read, probability, np.full(len(probability), True)),
+        *range_warnings(circuit, input_level),
+    )
+    inner_volts = {node: traces[node] for node in inner}
+    return LaneTrial(array, readings, rails_v, time, node_volts, inner_volts, warnings)

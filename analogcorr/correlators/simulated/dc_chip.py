@@ -7,7 +7,7 @@ import numpy as np
 
 from analogcorr.common.arrays import Array
 from analogcorr.common.files import PathLike, write_text
-from analogcorr.correlators.benches.dc_array import IDEAL_LOAD, array_job, wiring
+from analogcorr.correlators.benches.dc_array import IDEAL_LOAD, array_job, wiring_of
 from analogcorr.correlators.descriptions import ArrayRun
 from analogcorr.correlators.simulated.circuit import CellCircuit
 
@@ -30,7 +30,7 @@ def run_dc_chip(
     setup = circuit.setup
     netlist = circuit.netlist(setup.operating, die_to_die=setup.die_to_die)
     variables = circuit.mismatch_variables(netlist)
-    output = wiring(netlist).output
+    output = wiring_of(netlist).output
     load_ohm = load_ohm or IDEAL_LOAD[output]
     draws = circuit.draws_of_chip(netlist, variables, chip)
     job = array_job(netlist, variables, draws, rows, load_ohm)

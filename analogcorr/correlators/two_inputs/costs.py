@@ -5,18 +5,26 @@ from dataclasses import replace
 import numpy as np
 
 from analogcorr.circuits.benches import waveform
+from analogcorr.circuits.circuit import Circuit
 from analogcorr.circuits.power import Wattmeter, joules_by_step, supply_and_rest
 from analogcorr.common.arrays import Array
 from analogcorr.correlators.benches.line_sweep import DcSweep, NominalCurve
 from analogcorr.correlators.benches.metered_records import metered_records
-from analogcorr.correlators.benches.noise_spectra import noise_band, simulate_noise
+from analogcorr.correlators.benches.records import x_and_y
+from analogcorr.correlators.benches.sampled_costs import (
+    NoiseOverSignal,
+    SampledNoise,
+    sampled_costs,
+    simulate_sampled_noise,
+)
 from analogcorr.correlators.benches.settling import (
     TRANSIENT_OPTIONS,
+    WINDOW_RATIO,
     Settling,
     simulate_settling,
     slowest_long_step,
 )
-from analogcorr.correlators.costs import Costs
+from analogcorr.correlators.costs import Costs, energy_by_source
 from analogcorr.correlators.curve_model import FINE
 from analogcorr.correlators.two_inputs.dc_sweep import NominalSurface
 from analogcorr.engine.engine import Engine
@@ -26,131 +34,166 @@ from analogcorr.theory.curves.curve import Curve
 from analogcorr.theory.curves.response import DEFAULT_R, Grid
 from analogcorr.theory.curves.surface import Surface
 from analogcorr.theory.numerics.axis import signal_points
-from analogcorr.theory.sampling.sampled_noise import sample_variance
 
 # The output has settled once it stays within this share of the span of g(R) of its DC value. For
 # MP that is what a cell with one input is held to.
-TOLERANCE = 0.009
+SETTLING_TOLERANCE = 0.009
 
-_LINES = {"x + y": 0.5, "x − y": -0.5}
-_STEPS_IN_A_SAMPLE = 20
-_NOISE_STEPS = 4
-# The search along a second line is skipped unless a quick look finds it this much slower.
+# Steps in x − y are searched in full only if a quick look finds them this much slower than x + y.
 _WORTH_A_SEARCH = 1.05
+# The metered transient has at least this many time steps in a sample, and each input's edge takes
+# this share of a sample.
+_STEPS_IN_A_SAMPLE = 20
+_EDGE_SHARE = 0.01
+# Noise is simulated on a square of x + y and x − y, with this many steps to each side of zero.
+_NOISE_STEPS = 4
 
 
 def mean_over_signal(surface: Surface, grid: Grid) -> Array:
-    """The mean over both inputs and the R grid, for each surface of a batch."""
-    return surface.mean(grid)[..., np.searchsorted(grid.nodes, grid.r - 1e-12)].mean(axis=-1)
+    """The mean over both inputs and over every R of the grid, for each surface of a batch."""
+    # `grid.nodes` has more correlations than `grid.r`.
+    at_r = np.searchsorted(grid.nodes, grid.r - 1e-12)
+    return surface.mean(grid)[..., at_r].mean(axis=-1)
 
 
-def _along(nominal: NominalSurface, line: str, level: float, engine: Engine) -> NominalCurve:
-    """The cell as one with the single input x + y or x − y, and the other at 0."""
-    feeding = ("ex x 0 line 0 0.5", f"ey y 0 line 0 {_LINES[line]}")
-    circuit = replace(nominal.circuit, driven="line", feeding=feeding)
-    sweep = DcSweep(level, FINE)
-    outcome = circuit.run(
-        sweep.job(circuit, ("f", "i(vsupply)")), f"the sweep of {circuit}", engine
-    )
-    f, supply = sweep.ordered(outcome.values[0])
-    return NominalCurve(circuit, Curve(sweep.x, f), -supply, ())
+# Speed.
 
 
-def _settling(
-    nominal: NominalSurface, level: float, tolerance: float, engine: Engine
+def _as_one_input_cell(
+    circuit: Circuit, y_gain: float, input_level: float, engine: Engine
+) -> NominalCurve:
+    """The cell driven from one node, with x = node/2 and y = y_gain·node, and its DC curve.
+
+    With a `y_gain` of 0.5 that node is x + y and x − y stays 0. With −0.5 it is the other way.
+    """
+    feeding = ("ex x 0 line 0 0.5", f"ey y 0 line 0 {y_gain}")
+    circuit = replace(circuit, driven="line", feeding=feeding)
+    sweep = DcSweep(input_level, FINE)
+    job = sweep.job(circuit, ("f", "i(vsupply)"))
+    outcome = circuit.run(job, f"the sweep of {circuit}", engine)
+    f, into_supply = sweep.ordered(outcome.values[0])
+    return NominalCurve(circuit, Curve(sweep.x, f), -into_supply, warnings=())
+
+
+def _slower_settling(
+    circuit: Circuit, input_level: float, tolerance: float, engine: Engine
 ) -> tuple[str, Settling]:
-    """The slower of the two lines, and its steps."""
-    (first, along), (second, across) = ((k, _along(nominal, k, level, engine)) for k in _LINES)
-    found = simulate_settling(along, level, tolerance, engine)
-    watch = 3 * float(found.seconds.max())
-    one, other = (
-        slowest_long_step(line, level, tolerance, watch, engine) for line in (along, across)
+    """Which of "x + y" and "x − y" the cell settles more slowly to, and its steps in that one."""
+    by_sum = _as_one_input_cell(circuit, 0.5, input_level, engine)
+    by_difference = _as_one_input_cell(circuit, -0.5, input_level, engine)
+    of_sum = simulate_settling(by_sum, input_level, tolerance, engine)
+
+    window_s = WINDOW_RATIO * of_sum.worst_s
+    quick_sum_s = slowest_long_step(by_sum, input_level, tolerance, window_s, engine)
+    quick_difference_s = slowest_long_step(by_difference, input_level, tolerance, window_s, engine)
+    if quick_difference_s > _WORTH_A_SEARCH * quick_sum_s:
+        of_difference = simulate_settling(by_difference, input_level, tolerance, engine)
+        if of_difference.worst_s > of_sum.worst_s:
+            return "x − y", of_difference
+    return "x + y", of_sum
+
+
+# Energy.
+
+
+def _joules_by_sample(
+    circuit: Circuit, x: Array, y: Array, period_s: float, engine: Engine
+) -> Array:
+    """The energy that one cell takes during each of consecutive samples, in a transient. The
+    result has the shape (2, samples): from the supply, and from all other sources."""
+    # Each sample has two corners: where its edge ends, and where the next sample's begins.
+    sample_corners = period_s * (np.arange(len(x))[:, None] + [_EDGE_SHARE, 1.0]).ravel()
+    corners = np.append(0.0, sample_corners)
+    meter = Wattmeter.of(circuit).with_drivers(vx="x", vy="y")
+    bench = [*circuit.instance, *meter.lines, *(f".save {vector}" for vector in meter.vectors)]
+    for node, samples in (("x", x), ("y", y)):
+        at_corners = np.append(samples[0], np.repeat(samples, 2))
+        bench += waveform(f"v{node} {node} 0", corners, at_corners)
+    step_s = period_s / _STEPS_IN_A_SAMPLE
+    job = Job(
+        circuit.definitions.deck([*bench, TRANSIENT_OPTIONS]),
+        commands=(f"tran {step_s:.9g} {corners[-1]:.12g} 0 {step_s:.9g}",),
+        vectors=("time", *meter.vectors),
     )
-    if other <= _WORTH_A_SEARCH * one:
-        return first, found
-    both = {first: found, second: simulate_settling(across, level, tolerance, engine)}
-    return max(both.items(), key=lambda pair: pair[1].seconds.max())
+    time, *metered = circuit.run(job, f"the transient of {circuit}", engine).values[0]
+
+    by_source = meter.watts(dict(zip(meter.vectors, metered, strict=True)), circuit.condition.vdd)
+    by_step = joules_by_step(time, supply_and_rest(by_source), corners=corners)
+    sample_of_step = ((time[1:] + time[:-1]) / (2 * period_s)).astype(int)
+    return np.array([np.bincount(sample_of_step, joules, len(x)) for joules in by_step])
 
 
-def _switching_energy(nominal: NominalSurface, grid: Grid, period: float, engine: Engine) -> Array:
-    """What the supply and the other sources give for each sample beyond their DC power, in joules;
-    shape (2,). One cell takes the samples of each metered lane in turn."""
-    circuit = nominal.circuit
+def _switching_energy(
+    nominal: NominalSurface, grid: Grid, period_s: float, engine: Engine
+) -> Array:
+    """The mean energy of a sample beyond its DC power, in joules. The result has the shape (2,):
+    from the supply, and from all other sources."""
+    # One cell takes the samples of each metered lane in turn.
     by_lane = metered_records(grid.r, grid.input_level).transpose(0, 2, 1)
     x, y = by_lane.reshape(2, -1)
     # Each lane's first sample only sets the state that its second starts from.
-    counted = np.arange(len(x)) % by_lane.shape[-1] > 0
-    period = float(f"{period:.3g}")
-    times = period * (np.arange(len(x))[:, None] + [0.01, 1.0]).ravel()
-    meter = Wattmeter.of(circuit).with_drivers(vx="x", vy="y")
-    bench = [*circuit.instance, *meter.lines, *(f".save {v}" for v in meter.vectors)]
-    for name, values in (("x", x), ("y", y)):
-        held = np.append(values[0], np.repeat(values, 2))
-        bench += waveform(f"v{name} {name} 0", np.append(0.0, times), held)
-    step = period / _STEPS_IN_A_SAMPLE
-    command = f"tran {step:.9g} {times[-1]:.12g} 0 {step:.9g}"
-    job = Job(
-        circuit.definitions.deck([*bench, TRANSIENT_OPTIONS]), (command,), ("time", *meter.vectors)
-    )
-    time, *values = circuit.run(job, f"the transient of {circuit}", engine).values[0]
-    watts = meter.watts(dict(zip(meter.vectors, values, strict=True)), circuit.condition.vdd)
-    watts = supply_and_rest(watts)
-    by_step = joules_by_step(time, watts, corners=np.append(0.0, times))
-    sample_of_step = ((time[1:] + time[:-1]) / (2 * period)).astype(int)
-    joules = np.array([np.bincount(sample_of_step, part, len(x)) for part in by_step])
-    static = np.array([Surface(nominal.power.nodes, part)(x, y) for part in nominal.power.f])
-    return np.asarray((joules - period * static)[:, counted].mean(axis=1))
+    is_counted = np.arange(len(x)) % by_lane.shape[-1] > 0
+    # Three digits keep the deck, and so the cache key, clear of rounding noise.
+    period_s = float(f"{period_s:.3g}")
+    joules = _joules_by_sample(nominal.circuit, x, y, period_s, engine)
+    dc_watts = np.array([Surface(nominal.power.nodes, table)(x, y) for table in nominal.power.f])
+    return np.asarray((joules - period_s * dc_watts)[:, is_counted].mean(axis=1))
+
+
+# Noise.
+
+
+def _square_of_inputs(nodes: Array) -> dict[str, Array]:
+    """x and y where x + y and x − y each take all of `nodes`, with x − y varying fastest."""
+    u, v = np.meshgrid(nodes, nodes, indexing="ij")
+    x, y = x_and_y(u.ravel(), v.ravel())
+    return {"x": x, "y": y}
+
+
+def _surface_on(nodes: Array, values: Array) -> Surface:
+    """Values at the points of `_square_of_inputs`, shape (..., M·M), as a batch of surfaces."""
+    return Surface(nodes, values.reshape(*values.shape[:-1], len(nodes), len(nodes)))
+
+
+def _noise_over_signal(nodes: Array, noise: SampledNoise, grid: Grid) -> NoiseOverSignal:
+    """Average the noise, which was simulated on the square of `nodes`, over the signal. Its curve
+    against the input is that along x + y, where x − y is 0."""
+    variances = _surface_on(nodes, np.array([noise.variance, noise.variance_in_sum]))
+    densities = _surface_on(nodes, noise.density.T)
+    # Interpolation can take the mean of a steep surface below zero.
+    variance, variance_in_sum = np.maximum(mean_over_signal(variances, grid), 1e-300)
+    density = np.maximum(mean_over_signal(densities, grid), 0.0)
+    along_sum = _surface_on(nodes, noise.variance_in_sum).f[:, len(nodes) // 2]
+    return NoiseOverSignal(variance, variance_in_sum, density, nodes, along_sum)
 
 
 def measure_costs(nominal: NominalSurface, setup: Setup, engine: Engine) -> tuple[Costs, Surface]:
-    """Run the steps, a record and the noise analysis. The surface is the variance that each sample
-    adds to a sum. The areas are left at 0."""
+    """The costs of a cell, from its step response, a metered record and a noise analysis.
+
+    Returns the costs, with their areas left at 0, and the variance that device noise adds to the
+    sum for a sample at each x and y.
+    """
     circuit, grid, level = nominal.circuit, setup.grid, setup.input_level
-    watts = mean_over_signal(nominal.power, grid)
     span = np.ptp(nominal.surface.response(grid).at(DEFAULT_R).g)
-    tolerance = float(f"{TOLERANCE * span:.2g}")
-    line, settling = _settling(nominal, level, tolerance, engine)
-    period, samples = float(settling.seconds.max()), setup.n // setup.lanes
-    joules = setup.n * np.maximum(
-        watts * period + _switching_energy(nominal, grid, period, engine), 0
-    )
+    tolerance = float(f"{SETTLING_TOLERANCE * span:.2g}")
+    stepped_input, settling = _slower_settling(circuit, level, tolerance, engine)
+    period_s = settling.worst_s
 
-    low, bandwidth, notes = noise_band(setup.bandwidth, period, samples)
+    dc_watts = mean_over_signal(nominal.power, grid)
+    sample_joules = dc_watts * period_s + _switching_energy(nominal, grid, period_s, engine)
+    joules = setup.n * np.maximum(sample_joules, 0)
+
     nodes = signal_points(level, _NOISE_STEPS)
-    u, v = (each.ravel() for each in np.meshgrid(nodes, nodes, indexing="ij"))
-    inputs = {"x": (u + v) / 2, "y": (u - v) / 2}
-    frequency, density = simulate_noise(circuit, inputs, low, bandwidth, engine)
-
-    def tabulated(values: Array) -> Surface:
-        return Surface(nodes, values.reshape(*values.shape[:-1], len(nodes), len(nodes)))
-
-    single, in_lane = (
-        sample_variance(frequency, density, bandwidth, 1 / period, count) for count in (1, samples)
-    )
-    variance, summed = np.maximum(
-        mean_over_signal(tabulated(np.array([single, in_lane])), grid), 1e-300
-    )
-    costs = Costs(
-        warnings=(*nominal.warnings, *notes),
+    noise = simulate_sampled_noise(circuit, _square_of_inputs(nodes), period_s, setup, engine)
+    costs = sampled_costs(
+        settling,
+        noise,
+        _noise_over_signal(nodes, noise, grid),
         cells=setup.lanes,
         area_um2=0.0,
-        power_w=float(watts.sum()),
-        settling_s=period,
-        mean_settling_s=settling.mean,
-        settling_tolerance=tolerance,
+        power_w=float(dc_watts.sum()),
         energy_j=float(joules.sum()),
-        levels=settling.levels,
-        step_seconds=settling.seconds,
-        step_time=settling.time,
-        step_error=settling.error,
-        bandwidth_hz=bandwidth,
-        noise_rms=float(np.sqrt(variance)),
-        flicker_factor=float(summed / variance),
-        noise_x=nodes,
-        noise_by_x=tabulated(in_lane).f[:, _NOISE_STEPS],
-        frequency=frequency,
-        noise_density=np.maximum(mean_over_signal(tabulated(density.T), grid), 0.0),
-        stepped=line,
-        energy_parts_j=dict(zip(("supply", "sources"), joules.tolist(), strict=True)),
+        warnings=(*nominal.warnings, *noise.warnings),
     )
-    return costs, tabulated(in_lane)
+    costs = replace(costs, stepped=stepped_input, energy_parts_j=energy_by_source(joules))
+    return costs, _surface_on(nodes, noise.variance_in_sum)

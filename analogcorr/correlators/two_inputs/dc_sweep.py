@@ -1,7 +1,11 @@
-"""The DC sweep that extracts f(x, y), for the nominal cell and for mismatched ones."""
+"""The DC sweep that extracts f(x, y), for the nominal cell and for mismatched ones.
 
+The sweep covers a square of u = x + y and v = x − y, since those two are independent at every R.
+"""
+
+import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,7 +21,8 @@ from analogcorr.circuits.regions import (
 )
 from analogcorr.common.arrays import Array
 from analogcorr.common.caching import cached_property
-from analogcorr.correlators.benches.line_sweep import may_bypass, refuse_open_inputs
+from analogcorr.common.caveats import Caveat
+from analogcorr.correlators.benches.cell_checks import bypass_option, refuse_open_inputs
 from analogcorr.correlators.xy_model import gap_db
 from analogcorr.engine.engine import Engine
 from analogcorr.engine.job import Job
@@ -26,22 +31,27 @@ from analogcorr.theory.curves.surface import Surface
 from analogcorr.theory.numerics.axis import signal_points
 
 # Steps to each side of zero: for a mismatched cell, and at the least for the nominal one.
-COARSE, FINE = 8, 32
+COARSE_STEPS, _FINE_STEPS = 8, 32
 
-_SIGNS = np.array([[1, 1], [-1, 1], [1, -1], [-1, -1]])
+# The signs of u and of v in each quadrant.
+_QUADRANT_SIGNS = np.array([[1, 1], [-1, 1], [1, -1], [-1, -1]])
+# A job takes about this many points of each quadrant, so that a large sweep runs in parallel.
 _POINTS_IN_A_JOB = 600
-# The points of a surface times the cell's elements.
-_MOST_WORK = 1.5e6
 # A surface is refined while every other point of it gives a result that is further off than this.
 _REFINE_DB = 0.03
+# It is not refined so far that its points times the cell's elements would pass this.
+_MOST_WORK = 1.5e6
 
 
 @dataclass(frozen=True)
-class Quadrants:
-    """The bench that takes x + y and x − y through a square of `signal_points`.
+class QuadrantSweep:
+    """The bench that takes u = x + y and v = x − y through a square of `signal_points`.
 
-    Each quadrant starts from rest and goes to and fro along its rows, so that every point
-    follows from a neighbour. `rows` are those of one job; all of them by default.
+    Each quadrant starts from rest and goes to and fro along its rows of equal |v|, so that every
+    point follows from a neighbour.
+
+    steps: how many there are to each side of zero.
+    rows: the rows that this sweep takes in each quadrant; all of them by default.
     """
 
     input_level: float
@@ -50,21 +60,29 @@ class Quadrants:
 
     @cached_property
     def nodes(self) -> Array:
+        """The values of u, which are also those of v, in rising order."""
         return signal_points(self.input_level, self.steps)
 
     @cached_property
     def _path(self) -> Array:
-        """The indices of |u| and |v| at each point of a quadrant, shape (2, points)."""
-        columns = np.arange(self.steps + 1)
+        """How many steps |u| and |v| are from zero at each point of a quadrant, in the order of the
+        sweep; shape (2, points)."""
         rows = self.rows or range(self.steps + 1)
-        lines = [(columns[:: 1 - 2 * (k % 2)], 0 * columns + row) for k, row in enumerate(rows)]
-        return np.hstack([np.zeros((2, int(rows[0] > 0)), int), *lines])
+        outward = np.arange(self.steps + 1)
+        pieces = []
+        if rows[0] > 0:
+            # A sweep of the outer rows alone still starts from rest.
+            pieces.append(np.zeros((2, 1), int))
+        for turn, row in enumerate(rows):
+            columns = outward if turn % 2 == 0 else outward[::-1]
+            pieces.append(np.array([columns, np.full_like(columns, row)]))
+        return np.hstack(pieces)
 
-    def parts(self) -> Iterator["Quadrants"]:
-        """The same points, shared among several jobs."""
-        count = -(-((self.steps + 1) ** 2) // _POINTS_IN_A_JOB)
-        for rows in np.array_split(np.arange(self.steps + 1), min(count, self.steps)):
-            yield Quadrants(self.input_level, self.steps, range(rows[0], rows[-1] + 1))
+    def parts(self) -> Iterator["QuadrantSweep"]:
+        """Sweeps of a few rows each, which together cover the whole square."""
+        count = min(math.ceil((self.steps + 1) ** 2 / _POINTS_IN_A_JOB), self.steps)
+        for rows in np.array_split(np.arange(self.steps + 1), count):
+            yield replace(self, rows=range(rows[0], rows[-1] + 1))
 
     def job(
         self,
@@ -73,86 +91,128 @@ class Quadrants:
         die: Iterable[float] = (),
         meters: Iterable[str] = (),
     ) -> Job:
-        """One sweep of the nominal cell. `meters` are further lines of the test bench."""
-        u, v = self.nodes[self.steps + self._path]
+        """One sweep of the cell without mismatch, which returns `vectors`.
+
+        die: the values of the die-to-die variables. meters: further lines of the test bench.
+        """
+        size_of_u, size_of_v = self.nodes[self.steps + self._path]
         bench = [
             "vstep step 0 0",
             "vquadrant quadrant 0 0",
-            *lookup("bsign_u sign_u 0 v=", "v(quadrant)", _SIGNS[:, 0]),
-            *lookup("bsign_v sign_v 0 v=", "v(quadrant)", _SIGNS[:, 1]),
-            *lookup("bu u 0 v=v(sign_u)*", "v(step)", u),
-            *lookup("bv v 0 v=v(sign_v)*", "v(step)", v),
+            *lookup("bsign_u sign_u 0 v=", "v(quadrant)", _QUADRANT_SIGNS[:, 0]),
+            *lookup("bsign_v sign_v 0 v=", "v(quadrant)", _QUADRANT_SIGNS[:, 1]),
+            *lookup("bu u 0 v=v(sign_u)*", "v(step)", size_of_u),
+            *lookup("bv v 0 v=v(sign_v)*", "v(step)", size_of_v),
             "bx x 0 v=(v(u)+v(v))/2",
             "by y 0 v=(v(u)-v(v))/2",
             *circuit.instance,
             *meters,
-            f".options bypass={may_bypass(circuit):d}",
+            bypass_option(circuit),
             *(f".save {vector}" for vector in vectors),
         ]
-        deck = circuit.definitions.deck(bench, die=list(die), dc=True)
+        points_in_quadrant = len(size_of_u)
         return Job(
-            deck, (f"dc vstep 0 {len(u) - 1} 1 vquadrant 0 3 1",), tuple(vectors), 4 * len(u)
+            circuit.definitions.deck(bench, die=list(die), dc=True),
+            commands=(f"dc vstep 0 {points_in_quadrant - 1} 1 vquadrant 0 3 1",),
+            vectors=tuple(vectors),
+            points=4 * points_in_quadrant,
         )
 
     def on_square(self, values: Array, square: Array | None = None) -> Array:
-        """A job's vectors, along the last axis, in a square of shape (..., M, M)."""
-        size = len(self.nodes)
-        square = np.zeros((*values.shape[:-1], size, size)) if square is None else square
-        i, j = np.hstack([self.steps + signs[:, None] * self._path for signs in _SIGNS])
-        square[..., i, j] = values
+        """Arrange a job's vectors, shape (..., points), on the square of u and v, shape
+        (..., M, M). If `square` is given they are written into it, beside those of other parts."""
+        if square is None:
+            square = np.zeros((*values.shape[:-1], len(self.nodes), len(self.nodes)))
+        quadrants = [self.steps + signs[:, None] * self._path for signs in _QUADRANT_SIGNS]
+        index_of_u, index_of_v = np.hstack(quadrants)
+        square[..., index_of_u, index_of_v] = values
         return square
 
 
 @dataclass(frozen=True, eq=False)
 class NominalSurface:
-    """The cell without mismatch. `power` is a batch of two: the supply's and the other sources'."""
+    """The outcome of a fine sweep of the cell without mismatch.
+
+    surface: f(x, y).
+    power: a batch of two surfaces in watts, that of the supply and that of all other sources.
+    """
 
     circuit: Circuit
     surface: Surface
     power: Surface
-    warnings: tuple[str, ...]
+    warnings: tuple[Caveat, ...]
 
     @property
     def coarse(self) -> Surface:
         """The surface at the points of a mismatched cell's sweep."""
-        return self.surface.every(len(self.surface.nodes) // (2 * COARSE))
+        return self.surface.every(len(self.surface.nodes) // (2 * COARSE_STEPS))
 
 
-def _swept(
-    circuit: Circuit, sweep: Quadrants, vectors: list[str], meters: list[str], engine: Engine
-) -> tuple[dict[str, Array], list[str]]:
-    """Each vector over the square, and what ngspice had to say."""
-    parts, square, notes = list(sweep.parts()), None, []
+def _run_in_parts(
+    circuit: Circuit, sweep: QuadrantSweep, vectors: list[str], meters: list[str], engine: Engine
+) -> tuple[dict[str, Array], list[Caveat]]:
+    """Run a sweep as several jobs in parallel. Returns each vector on the square of u and v, shape
+    (M, M), and ngspice's warnings."""
+    parts = list(sweep.parts())
     jobs = (part.job(circuit, vectors, meters=meters) for part in parts)
-    for part, outcome in zip(
-        parts, circuit.run_all(jobs, f"the sweep of {circuit}", engine), strict=True
-    ):
-        square = part.on_square(outcome.values[0], square)
-        notes += circuit.warnings_in(outcome)
-    assert square is not None
-    return dict(zip(vectors, square, strict=True)), notes
+    outcomes = circuit.run_all(jobs, f"the sweep of {circuit}", engine)
+    squares = np.zeros((len(vectors), len(sweep.nodes), len(sweep.nodes)))
+    warnings: list[Caveat] = []
+    for part, outcome in zip(parts, outcomes, strict=True):
+        part.on_square(outcome.values[0], squares)
+        warnings += circuit.warnings_in(outcome)
+    return dict(zip(vectors, squares, strict=True)), warnings
+
+
+def _operating_warnings(
+    circuit: Circuit, sweep: QuadrantSweep, watched_values: dict[str, Array]
+) -> list[Caveat]:
+    """The caveats of devices that leave their regions, and of inputs that leave the cell's range.
+    `watched_values` holds each of the cell's `watched_vectors` on the sweep's square, flattened."""
+    nodes, level = sweep.nodes, sweep.input_level
+    # The probabilities are those at R = 0.
+    along_axis = chances(nodes, np.sqrt(2) * level)
+    probability = np.outer(along_axis, along_axis)
+    # |u| + |v| is twice the larger of |x| and |y|.
+    is_usual = np.abs(nodes)[:, None] + np.abs(nodes) <= 2 * USUAL_STD * level
+    return [
+        *region_warnings(circuit, watched_values, probability.ravel(), is_usual.ravel()),
+        *range_warnings(circuit, level),
+    ]
+
+
+def _refine(circuit: Circuit, surface: Surface, grid: Grid, engine: Engine) -> Surface:
+    """Sweep again with twice the steps, for as long as dropping every other point of the surface
+    changes the response, and the work stays within its limit."""
+    steps = len(surface.nodes) // 2
+    while gap_db(surface.response(grid), surface.every(2).response(grid), grid) > _REFINE_DB:
+        steps *= 2
+        sweep = QuadrantSweep(grid.input_level, steps)
+        if len(sweep.nodes) ** 2 * (len(circuit.listing.elements) + 1) > _MOST_WORK:
+            break
+        squares, _ = _run_in_parts(circuit, sweep, ["f"], [], engine)
+        surface = Surface(sweep.nodes, squares["f"])
+    return surface
 
 
 def simulate_nominal(circuit: Circuit, grid: Grid, engine: Engine) -> NominalSurface:
-    """Sweep, more finely while that changes the result, and check the devices' regions."""
+    """Sweep a cell as finely as its response needs, meter its DC power, and check that each device
+    stays in the region that it relies on."""
     level = grid.input_level
-    refuse_open_inputs(circuit, Quadrants(level, COARSE).job(circuit), engine)
-    sweep, meter = Quadrants(level, FINE), Wattmeter.of(circuit).with_drivers(bx="x", by="y")
+    refuse_open_inputs(circuit, QuadrantSweep(level, COARSE_STEPS).job(circuit), engine)
+
+    sweep = QuadrantSweep(level, _FINE_STEPS)
+    wattmeter = Wattmeter.of(circuit).with_drivers(bx="x", by="y")
     watched, meters = watched_vectors(circuit)
-    vectors = list(dict.fromkeys(["f", *meter.vectors, *watched.values()]))
-    found, notes = _swept(circuit, sweep, vectors, [*meters, *meter.lines], engine)
-    power = Surface(sweep.nodes, supply_and_rest(meter.watts(found, circuit.condition.vdd)))
+    vectors = list(dict.fromkeys(["f", *wattmeter.vectors, *watched.values()]))
+    squares, warnings = _run_in_parts(circuit, sweep, vectors, [*meters, *wattmeter.lines], engine)
 
-    nodes, weight = sweep.nodes, chances(sweep.nodes, np.sqrt(2) * level)
-    usual = np.abs(nodes)[:, None] + np.abs(nodes) <= 2 * USUAL_STD * level
-    values = {name: found[vector].ravel() for name, vector in watched.items()}
-    notes += region_warnings(circuit, values, np.outer(weight, weight).ravel(), usual.ravel())
-    notes += range_warnings(circuit, level)
-
-    surface = Surface(nodes, found["f"])
-    while gap_db(surface.response(grid), surface.every(2).response(grid), grid) > _REFINE_DB:
-        sweep = Quadrants(level, 2 * sweep.steps)
-        if len(sweep.nodes) ** 2 * (len(circuit.listing.elements) + 1) > _MOST_WORK:
-            break
-        surface = Surface(sweep.nodes, _swept(circuit, sweep, ["f"], [], engine)[0]["f"])
-    return NominalSurface(circuit, surface, power, tuple(dict.fromkeys([*circuit.notes, *notes])))
+    watts = supply_and_rest(wattmeter.watts(squares, circuit.condition.vdd))
+    watched_values = {name: squares[vector].ravel() for name, vector in watched.items()}
+    warnings += _operating_warnings(circuit, sweep, watched_values)
+    return NominalSurface(
+        circuit,
+        surface=_refine(circuit, Surface(sweep.nodes, squares["f"]), grid, engine),
+        power=Surface(sweep.nodes, watts),
+        warnings=tuple(dict.fromkeys([*circuit.notes, *warnings])),
+    )

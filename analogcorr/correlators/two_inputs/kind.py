@@ -29,9 +29,9 @@ from analogcorr.correlators.simulated.design import CellDesign
 from analogcorr.correlators.simulated.whole_lane import WholeLaneCircuit, WholeLaneModel
 from analogcorr.correlators.two_inputs.costs import mean_over_signal, measure_costs
 from analogcorr.correlators.two_inputs.dc_sweep import (
-    COARSE,
+    COARSE_STEPS,
     NominalSurface,
-    Quadrants,
+    QuadrantSweep,
     simulate_nominal,
 )
 from analogcorr.correlators.two_inputs.population import TwoInputPopulation
@@ -110,7 +110,7 @@ class TwoInputCircuit(WholeLaneCircuit[NominalSurface]):
     def deck(self, chip: int | None, cell: int) -> tuple[str, tuple[Caveat, ...]]:
         setup = self.setup
         netlist = self.netlist(setup.operating, die_to_die=setup.die_to_die)
-        sweep = Quadrants(setup.input_level, COARSE)
+        sweep = QuadrantSweep(setup.input_level, COARSE_STEPS)
         job = self._job_of_cell(
             netlist, lambda die: sweep.job(netlist, ("x", "y", "f"), die), chip, cell
         )

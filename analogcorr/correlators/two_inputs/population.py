@@ -9,7 +9,7 @@ from analogcorr.circuits.regions import chances
 from analogcorr.common.arrays import Array
 from analogcorr.common.caching import cached_property
 from analogcorr.correlators.simulated.swept_population import SweptPopulation
-from analogcorr.correlators.two_inputs.dc_sweep import COARSE, NominalSurface, Quadrants
+from analogcorr.correlators.two_inputs.dc_sweep import COARSE_STEPS, NominalSurface, QuadrantSweep
 from analogcorr.engine.job import Job, Outcome
 from analogcorr.theory.curves.curve import Curve
 from analogcorr.theory.curves.surface import Surface
@@ -22,9 +22,9 @@ class TwoInputPopulation(SweptPopulation[NominalSurface]):
     """A cell's table is its surface f, row after row."""
 
     @cached_property
-    def sweep(self) -> Quadrants:
+    def sweep(self) -> QuadrantSweep:
         """The coarse sweep."""
-        return Quadrants(self.grid.input_level, COARSE)
+        return QuadrantSweep(self.grid.input_level, COARSE_STEPS)
 
     def jobs(self, index: int, z: Array) -> Iterator[Job]:
         netlist, variables = self.circuits[index], self.variables[index]
