@@ -17,59 +17,124 @@ from analogcorr.theory.calibration.estimators import Estimator
 from analogcorr.theory.sampling.trials import Reads
 from analogcorr.variation.draws import Stream, generator
 
+# The options that describe mismatched chips, and so mean nothing for nominal cells.
+_OPTIONS_OF_CHIPS = ("chips", "exact", "devices", "die_to_die")
+
+
+def _real_arrays(x: ArrayLike, y: ArrayLike) -> tuple[Array, Array]:
+    """x and y as arrays of floats, broadcast to one shape. Anything else raises InputError."""
+    try:
+        if not (np.iscomplexobj(x) or np.iscomplexobj(y)):
+            x_array, y_array = np.broadcast_arrays(np.asarray(x, float), np.asarray(y, float))
+            return x_array, y_array
+    except (TypeError, ValueError) as error:
+        raise InputError(f"x and y must be arrays of numbers of one shape: {error}") from None
+    raise InputError("a correlator takes real samples; give it I and Q in turn")
+
 
 @dataclass(frozen=True, eq=False)
 class SampleCorrelator:
-    """Call it with x and y for the reading S₊ − S₋ of each record. Make one with `correlator`.
+    """A correlator as a function of your own samples. Make one with `analogcorr.correlator`.
 
-    x and y are in signal units, and broadcast against each other. Their last axis is a record of
-    `n` samples, of which sample i goes through lane i mod `lanes`. `drift_advice` is as in a
-    result, and bears on `estimate`.
+    Call it with x and y for the raw reading of each record, or use `estimate` for the correlation
+    R. Both inputs are in signal units, and their last axis is a record of `n` samples.
+
+    Attributes
+    ----------
+    name : str
+        The correlator's name, with the index of its chip if it has one.
+    n : int
+        The number of samples in a record.
+    lanes : int
+        The number of lanes. Sample i of a record goes through lane i mod `lanes`.
+    drift_advice : str
+        What `estimate` loses because the correlator works at another corner, temperature or supply
+        than it was calibrated at, and how to avoid that. Empty if the loss is slight.
+
+    Examples
+    --------
+    >>> correlator = ac.correlator("ideal:mp", n=1024)
+    >>> x, y = ac.correlated(0.5, 1024, trials=3)
+    >>> correlator(x, y).shape
+    (3,)
+    >>> correlator.estimate(x, y).round(2)
+    array([0.48, 0.47, 0.52])
     """
 
     name: str
     n: int
     lanes: int
-    _cells: Reads = field(repr=False)
+    _datapath: Reads = field(repr=False)
     _estimator: Estimator = field(repr=False)
-    _batch: int = field(repr=False)
-    _rng: np.random.Generator = field(repr=False)
+    _samples_in_a_batch: int = field(repr=False)
+    _noise_rng: np.random.Generator = field(repr=False)
     drift_advice: str = ""
 
     def sums(self, x: ArrayLike, y: ArrayLike) -> Array:
-        """S₊ and S₋ of each record, shape (2, ...). A converter that reads their difference, and a
-        cell with one output, put all in S₊."""
-        try:
-            if np.iscomplexobj(x) or np.iscomplexobj(y):
-                raise InputError("a correlator takes real samples; give it I and Q in turn")
-            first, second = np.broadcast_arrays(np.asarray(x, float), np.asarray(y, float))
-        except InputError:
-            raise
-        except (TypeError, ValueError) as error:
-            raise InputError(f"x and y must be arrays of numbers of one shape: {error}") from None
-        if first.shape[-1:] != (self.n,):
+        """The two sums, S₊ and S₋, whose difference is the reading of each record.
+
+        Parameters
+        ----------
+        x, y : array_like, shape (..., n)
+            Real samples in signal units. They broadcast against each other.
+
+        Returns
+        -------
+        ndarray, shape (2, ...)
+            S₊ and S₋. A cell with one output, and a converter that reads the difference of the
+            sums, put all in S₊ and leave S₋ at 0.
+        """
+        x, y = _real_arrays(x, y)
+        if x.shape[-1:] != (self.n,):
             raise InputError(
-                f"x and y have the shape {first.shape}, and a record of {self.name} has {self.n:,} "
+                f"x and y have the shape {x.shape}, and a record of {self.name} has {self.n:,} "
                 "samples along the last axis; reshape them, or give another n"
             )
-        shape, step = first.shape[:-1], max(self._batch // self.n, 1)
-        first, second = first.reshape(-1, self.n), second.reshape(-1, self.n)
-        found = np.empty((2, len(first)))
-        for start in range(0, len(first), step):
-            rows = slice(start, start + step)
-            if not np.isfinite(first[rows].sum() + second[rows].sum()):
+        x_records, y_records = x.reshape(-1, self.n), y.reshape(-1, self.n)
+        records_in_a_batch = max(self._samples_in_a_batch // self.n, 1)
+        sums = np.empty((2, len(x_records)))
+        for start in range(0, len(x_records), records_in_a_batch):
+            batch = slice(start, start + records_in_a_batch)
+            x_batch, y_batch = x_records[batch], y_records[batch]
+            if not np.isfinite(x_batch.sum() + y_batch.sum()):
                 raise InputError("x or y holds NaN or infinity; remove those records")
-            found[:, rows] = self._cells.sums(first[rows], second[rows], self._rng)
-        return found.reshape(2, *shape)
+            sums[:, batch] = self._datapath.sums(x_batch, y_batch, self._noise_rng)
+        return sums.reshape(2, *x.shape[:-1])
 
     def __call__(self, x: ArrayLike, y: ArrayLike) -> Array:
+        """The raw reading of each record, S₊ − S₋, before any calibration.
+
+        Parameters
+        ----------
+        x, y : array_like, shape (..., n)
+            Real samples in signal units. They broadcast against each other.
+
+        Returns
+        -------
+        ndarray, shape (...)
+            One reading for each record.
+        """
         plus, minus = self.sums(x, y)
         return np.asarray(plus - minus)
 
     def estimate(self, x: ArrayLike, y: ArrayLike) -> Array:
-        """R of each record, through the calibration of the level that was asked for."""
+        """The correlation R of each record, through the `calibration` that was asked for.
+
+        Parameters
+        ----------
+        x, y : array_like, shape (..., n)
+            Real samples in signal units. They broadcast against each other. The calibration holds
+            for Gaussian samples whose standard deviation is the input level.
+
+        Returns
+        -------
+        ndarray, shape (...)
+            One estimate of R for each record.
+        """
         sums = self.sums(x, y)
-        return self._estimator(*sums.reshape(2, 1, -1)).reshape(sums.shape[1:])
+        # The estimator takes a row of records for each chip.
+        plus, minus = sums.reshape(2, 1, -1)
+        return self._estimator(plus, minus).reshape(sums.shape[1:])
 
 
 @takes_options(table.SAMPLE_CORRELATOR)
@@ -92,28 +157,29 @@ def correlator(target: Target, *, chip: int | None = None, **options: Any) -> Sa
     >>> correlator.estimate(x, y).round(2)
     array([0.48, 0.47, 0.52])
     """
-    found = open_correlator(target, options, table.SAMPLE_CORRELATOR.keywords)
-    setup = found.setup
-    index = None if chip is None else setup.chip_index(chip)
-    if index is None:
-        refuse(setup.given, ("chips", "exact", "devices", "die_to_die"), "no chip is chosen")
-    with found.engine:
-        cells, moments = found.datapath(index)
-        scorer = found.scorer([setup.calibration])
+    source = open_correlator(target, options, table.SAMPLE_CORRELATOR.keywords)
+    setup = source.setup
+    if chip is None:
+        refuse(setup.given, _OPTIONS_OF_CHIPS, "no chip is chosen")
+        index, name = None, source.name
+    else:
+        index = setup.chip_index(chip)
+        name = f"{source.name}, chip {index}"
+    with source.engine:
+        cells, moments = source.datapath(index)
+        scorer = source.scorer([setup.calibration])
         *_, estimators = scorer.calibrated(scorer.cells_of(moments), scorer.learning(index or 0, 1))
-        reads = found.outside.after(cells)
-        advice = drift_advice(found, setup.calibration)
-    for note in found.warnings:
-        warn(note, stacklevel=2)
-    name = found.name + ("" if index is None else f", chip {index}")
-    rng = generator(setup.seed, Stream.NOISE)
+        datapath = source.outside.after(cells)
+        advice = drift_advice(source, setup.calibration)
+    for caveat in source.warnings:
+        warn(caveat, stacklevel=2)
     return SampleCorrelator(
         name,
         setup.n,
         setup.lanes,
-        reads,
-        estimators[setup.calibration],
-        found.model.batch,
-        rng,
-        advice,
+        _datapath=datapath,
+        _estimator=estimators[setup.calibration],
+        _samples_in_a_batch=source.model.batch,
+        _noise_rng=generator(setup.seed, Stream.NOISE),
+        drift_advice=advice,
     )
