@@ -101,7 +101,7 @@ def test_a_corner_that_each_chip_is_trimmed_for_is_not_blamed(write):
 
 def test_a_cell_that_is_dead_where_it_is_calibrated(write):
     cell = write(LANE.format(gain="max(v(vdd)-2.5,0)"))
-    with pytest.raises(ac.InputError, match=r"1\.8 V, where the calibration.*--cal-vdd 3\.3") as no:
+    with pytest.raises(ac.InputError, match=r"1\.8 V, where the calibration.*cal_vdd=3\.3") as no:
         ac.analyze(cell, vdd=3.3)
     assert "cell's bias" not in str(no.value)
 

@@ -118,4 +118,6 @@ def test_a_supply_that_the_power_leaves_out_is_named(write):
     body = "vee vee 0 -1.5\nea a 0 x 0 26m\neb b 0 0 x 26m\nxa vdd a t npn\nxb vdd b t npn\n"
     cell = write(f"* A pair\n.subckt cell x h vdd\n{body}it t vee 1u\neh h 0 t 0 38\n.ends\n")
     with pytest.warns(ac.AnalogCorrWarning, match="leave out the cell's own supply at -1.5 V"):
-        assert ac.cost(cell).power_w == pytest.approx(1.8 * 1e-6, rel=0.02)
+        cost = ac.cost(cell)
+    assert cost.power_w == pytest.approx(1.8 * 1e-6, rel=0.02)
+    assert "power-incomplete" in cost.warning_codes

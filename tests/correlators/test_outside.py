@@ -131,7 +131,7 @@ def test_a_converter_that_clips_agrees_with_sampling(readout):
         ("lse", {"gradient": 2}, "write millivolts like 2m"),
         ("lse", {"adc_bits": 0}, "adc_bits"),
         ("lse", {"layout": "interleave"}, "did you mean 'interleaved'"),
-        ("lse", {"recalibrate": True, "cal_temp": 0}, "--recalibrate"),
+        ("lse", {"recalibrate": True, "cal_temp": 0}, "recalibrate=True"),
     ],
 )
 def test_slips_are_named(target, options, said):

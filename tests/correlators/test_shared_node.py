@@ -117,6 +117,7 @@ def test_a_resistor_and_a_capacitor_keep_kt_over_c(lanes, read):
     cell = lanes(*both("({u})*({u})/4"), read, "rp zp 0 1meg\nrn zn 0 1meg")
     with pytest.warns(ac.AnalogCorrWarning, match="reset is ideal") if read else np.errstate():
         found = ac.cost(cell, n=4)
+    assert ("ideal-reset" in found.warning_codes) == bool(read)
     assert found.noise_rms == pytest.approx(np.sqrt(2 * KT / 4e-12), rel=1e-3)
     if read:
         kept = np.exp(-2 * found.settling_s / 1e-6)
@@ -262,9 +263,9 @@ def test_transistors_that_cannot_work(write, old, new, said):
 @pytest.mark.parametrize(
     ("call", "said"),
     [
-        (lambda: ac.analyze("mp-charge", lanes=8), "leave out --lanes"),
-        (lambda: ac.cost("mp-charge", bandwidth="1meg"), "leave out --bandwidth"),
-        (lambda: ac.verify("lse-shared", n=4, load="1k"), "leave out --load"),
+        (lambda: ac.analyze("mp-charge", lanes=8), "leave out lanes"),
+        (lambda: ac.cost("mp-charge", bandwidth="1meg"), "leave out bandwidth"),
+        (lambda: ac.verify("lse-shared", n=4, load="1k"), "leave out load"),
         (lambda: ac.decompose("lse-shared"), "one curve"),
         (lambda: ac.cell("mp-charge", t_read=0), "must be positive"),
     ],
