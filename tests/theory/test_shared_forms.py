@@ -65,7 +65,7 @@ def test_the_snr_against_read_time_is_that_of_each_time():
     ("call", "message"),
     [
         (lambda: ac.ideal("mp-charge", time=0), "time=0 must lie between"),
-        (lambda: ac.analyze("ideal:mp-shared", lanes=4), "leave out --lanes"),
+        (lambda: ac.analyze("ideal:mp-shared", lanes=4), "leave out lanes"),
         (lambda: ac.decompose("ideal:mp-charge"), "needs a correlator with one curve"),
         (lambda: ac.cost("ideal:mp-charge"), "needs transistors"),
     ],
