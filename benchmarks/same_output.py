@@ -85,15 +85,15 @@ decompose lse
 analyze lse --temp 60 {ERRORS} --cal-input-level 1.5
 analyze lse-shared --temp-difference 1 --gradient 2m --noise {FEW_R}
 mismatch lse-shared --chips 20 -n 8 --die-to-die --temp 60 {FEW_R}
-replay mp --chip likeliest --snr 21 -n 16 {FEW_R}
-tolerance mp --hdr 20 --yield 0.9999 {FEW_R}
+replay mp --chip likeliest --snr 22 {FEW_R}
+tolerance lse --hdr 25 --yield 0.9999 {FEW_R}
 tolerance gilbert --snr 23 {FEW_R}
 verify lse-shared -n 4 --vectors 3 --die-to-die
 sweep mp -p l=1u,4u --chips 50 --loss 3 --input-snr -12 --yield 0.5 {FEW_R}
 size mp --snr 21 --hdr 25 --yield 0.95 --temp -40,125 --max-power 1u {FEW_R}
 size lse --snr 23 --yield 0.9999 {FEW_R}
 size lse --loss 0.5 --input-snr -12 --yield 0.9 --vary area_pair=0.2..1 {FEW_R}
-size triode --hdr 36 --yield 0.9 --minimize energy --vary v_unit=0.05..0.2 {FEW_R}
+size triode --hdr 36 --yield 0.9 --minimize energy --vary v_x=0.1..0.3 {FEW_R}
 detect lse-shared --input-snr -12 -n 32 --chips 20 --noise
 """.strip().splitlines()
 

@@ -7,7 +7,8 @@ from functools import cached_property
 from analogcorr.circuits import checks, extracted
 from analogcorr.common.caveats import Caveat
 from analogcorr.common.errors import InputError
-from analogcorr.processes.process import WRAPPERS, Process
+from analogcorr.processes.process import Process
+from analogcorr.processes.wrappers import WRAPPERS
 from analogcorr.spice import compatibility, dialect, random_functions
 from analogcorr.spice.cell import Cell
 from analogcorr.spice.hierarchy import Item, Scope, definition, flatten, heading, mentions, prune

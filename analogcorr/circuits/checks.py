@@ -7,7 +7,8 @@ from analogcorr.common.caveats import Caveat
 from analogcorr.common.errors import InputError, shown, unknown
 from analogcorr.common.spelling import option
 from analogcorr.common.text import counted
-from analogcorr.processes.process import PORTS, WRAPPERS, Process
+from analogcorr.processes.process import Process
+from analogcorr.processes.wrappers import PORTS, WRAPPERS
 from analogcorr.spice.hierarchy import MAX_DEPTH, MAX_ELEMENTS, Scope, Subcircuit, too_large
 from analogcorr.spice.names import MARK
 from analogcorr.spice.statements import Card

@@ -11,7 +11,7 @@ from analogcorr.circuits.floating import Floating
 from analogcorr.common.caveats import Caveat
 from analogcorr.common.errors import InputError, SetupError
 from analogcorr.engine.engine import Engine
-from analogcorr.engine.job import MODULE, UNLOADABLE, Job, Outcome
+from analogcorr.engine.job import MODULE, Job, Outcome
 from analogcorr.processes.process import Condition, Process
 from analogcorr.spice import messages, random_functions
 from analogcorr.spice.cell import Cell
@@ -269,7 +269,7 @@ def _require_success(
     the user's files."""
     if outcome.rejected:
         reason = outcome.failures[0]
-        if reason.startswith(UNLOADABLE):
+        if outcome.module_unloadable:
             raise SetupError(
                 f"{reason}. Compile the model on this machine, or name its Verilog-A file in the "
                 "process file. A cluster's workers need the same ANALOGCORR_CACHE as its client"

@@ -7,7 +7,8 @@ from itertools import chain
 
 from analogcorr.common.errors import InputError
 from analogcorr.common.units import spice_number
-from analogcorr.processes.process import PORTS, Process
+from analogcorr.processes.process import Process
+from analogcorr.processes.wrappers import PORTS
 from analogcorr.spice import compact
 from analogcorr.spice.comments import SIZE_RANGE
 from analogcorr.spice.hierarchy import model_type

@@ -9,7 +9,8 @@ from dataclasses import replace
 
 from analogcorr.circuits.assembly import Assembly
 from analogcorr.circuits.devices import Device
-from analogcorr.processes.process import DeviceType, Process
+from analogcorr.processes.process import Process
+from analogcorr.processes.wrappers import DeviceType
 from analogcorr.spice.hierarchy import Item, Subcircuit
 from analogcorr.spice.listing import Element, copies, probe, with_inner_letter
 from analogcorr.spice.multipliers import COUNT

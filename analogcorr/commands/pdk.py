@@ -1,5 +1,7 @@
 """`pdk`: install and list the open process design kits."""
 
+from typing import Any, cast
+
 import click
 
 from analogcorr.frontend.flags import add_flags
@@ -44,7 +46,8 @@ def install(name: str, wheel: str | None, as_json: bool) -> None:
     """
     from analogcorr.processes.installing import install_pdk
 
-    folder = install_pdk(name, wheel)
+    # The function checks the name.
+    folder = install_pdk(cast(Any, name), wheel)
     if as_json:
         print_json({"name": name, "folder": str(folder)})
     else:

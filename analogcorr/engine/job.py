@@ -148,6 +148,8 @@ class Outcome:
             values=np.concatenate([part.values for part in parts]),
             failures={run: part.failures[0] for run, part in enumerate(parts) if part.failures},
             listing=parts[0].listing,
+            rejected=all(part.rejected for part in parts),
+            module_unloadable=any(part.module_unloadable for part in parts),
             retried=sum(part.retried for part in parts),
             solve_seconds=sum(part.solve_seconds for part in parts),
             remarks=parts[0].remarks,

@@ -8,8 +8,6 @@ from pathlib import Path
 from analogcorr.common.caveats import Caveat
 from analogcorr.common.errors import InputError, choose, unknown
 from analogcorr.common.units import parse_number, spice_number
-from analogcorr.processes.wrappers import PORTS as PORTS
-from analogcorr.processes.wrappers import WRAPPERS as WRAPPERS
 from analogcorr.processes.wrappers import DeviceType, wrapper_subcircuits
 from analogcorr.spice.cell import NETLISTS
 from analogcorr.spice.hierarchy import (

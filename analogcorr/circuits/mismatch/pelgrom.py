@@ -13,7 +13,7 @@ from analogcorr.circuits.mismatch.foundry import Effect
 from analogcorr.common.caveats import Caveat
 from analogcorr.common.errors import InputError
 from analogcorr.common.spelling import spelled
-from analogcorr.processes.process import DeviceType
+from analogcorr.processes.wrappers import DeviceType
 from analogcorr.spice.listing import Element, copies, number
 
 # The units of the coefficients, besides their µm: avt is in mV, and the others are in percent.
