@@ -1,1 +1,6 @@
-"""Curve and sample files: a reader for each format, then choosing columns and cleaning curves."""
+"""Reading the user's files of curves, samples, recordings and codes.
+
+`readers` parses each file format into tables, and `tables` makes sense of their headings, columns
+and sweeps. On top of those, `curves` gives clean curves h(x), `signals` gives one signal to
+correlate, and `samples` gives two columns of numbers.
+"""

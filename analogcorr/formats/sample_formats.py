@@ -1,4 +1,7 @@
-"""How raw samples may be stored. It does without numpy, so that `--help` can list the formats."""
+"""The formats in which raw samples may be stored.
+
+This module does without numpy, so that `--help` can list the formats quickly.
+"""
 
 import re
 from dataclasses import dataclass, replace
@@ -8,19 +11,26 @@ from analogcorr.common.errors import unknown
 
 @dataclass(frozen=True)
 class SampleFormat:
-    """How one value is stored.
+    """How the values of a file of raw samples are stored.
 
-    coding: `f` for floating point, `i` for two's complement, `u` for offset binary, and `s` for a
-    sign bit followed by a magnitude.
-    iq: whether the values are always pairs of I and Q.
-    big_endian: whether a value's high byte comes first; or, where several values share a byte,
-    whether the first of them is in the high bits.
+    Attributes:
+        coding: `f` for floating point, `i` for two's complement, `u` for offset binary, and `s` for
+            a sign bit followed by a magnitude.
+        bits: The size of one value. Values of fewer than 8 bits are packed several to a byte.
+        iq: Whether the values are pairs of I and Q, so that two of them make one sample.
+        big_endian: Whether a value's high byte comes first. For packed values, whether the first of
+            them is in the high bits of the byte.
     """
 
     coding: str
     bits: int
     iq: bool = False
     big_endian: bool = False
+
+    @property
+    def values_per_sample(self) -> int:
+        """Two for pairs of I and Q, and otherwise one."""
+        return 2 if self.iq else 1
 
 
 _PACKED = {
@@ -46,8 +56,8 @@ FORMATS = {
     "cint16": SampleFormat("i", 16, iq=True),
     **_PACKED,
 }
-# SigMF's names: real or complex, the coding and its bits, and the byte order.
-_DATATYPE = re.compile(r"([rc])(f32|f64|[iu]32|[iu]16|[iu]8)(?:_([lb])e)?")
+# A SigMF datatype, such as `cf32_le` or `ru8`: real or complex, coding and bits, byte order.
+_DATATYPE = re.compile(r"(?P<domain>[rc])(?P<type>f32|f64|[iu]32|[iu]16|[iu]8)(?P<order>_[lb]e)?")
 # The ends of file names that radios and their programs use, and the SigMF name of each.
 _SUFFIXES = {
     **dict.fromkeys(("cfile", "fc32", "complex"), "cf32"),
@@ -69,10 +79,15 @@ _SUFFIXES = {
 
 def sigmf_format(datatype: str) -> SampleFormat | None:
     """The format that a SigMF datatype such as `ci16_le` names, or None if it is no datatype."""
-    found = _DATATYPE.fullmatch(datatype.lower())
-    if not found:
+    match = _DATATYPE.fullmatch(datatype.lower())
+    if not match:
         return None
-    return SampleFormat(found[2][0], int(found[2][1:]), found[1] == "c", found[3] == "b")
+    return SampleFormat(
+        coding=match["type"][0],
+        bits=int(match["type"][1:]),
+        iq=match["domain"] == "c",
+        big_endian=match["order"] == "_be",
+    )
 
 
 def suffix_format(suffix: str) -> SampleFormat | None:
@@ -81,18 +96,19 @@ def suffix_format(suffix: str) -> SampleFormat | None:
     return sigmf_format(_SUFFIXES.get(name, name))
 
 
-def parse_format(given: object) -> SampleFormat:
-    """The format that `--format` names: one of `FORMATS`, a SigMF datatype, or a file's suffix.
+def parse_format(format_name: object) -> SampleFormat:
+    """The format that the user names: one of `FORMATS`, a SigMF datatype, or a file's suffix.
 
     A name in `FORMATS` may end in `_be` or `_le` for its byte order or, if it is packed, in `_msb`
     or `_lsb` for the end of the byte that holds the first value.
     """
-    name = str(given).strip().lower()
+    name = str(format_name).strip().lower()
     if name in FORMATS:
         return FORMATS[name]
     stem, _, order = name.rpartition("_")
-    if stem in FORMATS and order in (("msb", "lsb") if stem in _PACKED else ("be", "le")):
+    orders = ("msb", "lsb") if stem in _PACKED else ("be", "le")
+    if stem in FORMATS and order in orders:
         return replace(FORMATS[stem], big_endian=order in ("msb", "be"))
-    if found := suffix_format(name):
-        return found
-    raise unknown("format", given, FORMATS)
+    if format_ := suffix_format(name):
+        return format_
+    raise unknown("format", format_name, FORMATS)

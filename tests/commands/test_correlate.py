@@ -288,7 +288,7 @@ def test_a_long_recording_is_not_held(tmp_path):
         (noisy(), {"code": "gps:1"}, "does not say its sample rate.*--rate"),
         (noisy(), {"carrier": 100}, "does not say its sample rate"),
         (noisy(), {"code": "gps:1", "rate": 1000}, "a chip needs a sample"),
-        (noisy(), {"format": None}, "give --format"),
+        (noisy(), {"format": None}, "give format"),
         (noisy(), {"format": "int9"}, "did you mean 'int8'"),
         (noisy(), {"periods": 5}, "holds 4 whole periods"),
         (noisy(), {"pfa": 1}, "strictly between 0 and 1"),

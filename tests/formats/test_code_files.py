@@ -151,8 +151,8 @@ REFUSED = [
     ("n,v\n0,1.0-\n1,1.0\n2,1.0\n3,1.0\n", "row 2, column 2"),
     ("n/a\n0x1A\n0x2B\n", "row 1 holds 'n/a'"),
     ("0x1ACFFG1D\n", "row 1 holds '0x1ACFFG1D'"),
-    (lines(BITS, "{0},{0},{0}", "a,b,c\n"), r"--code-channel 0 for column 1 \('a'\)"),
-    (written(lambda s: wavfile.write(s, 8000, np.c_[CHIPS, BITS] / 2)), "--code-channel 0 or 1"),
+    (lines(BITS, "{0},{0},{0}", "a,b,c\n"), r"code_channel=0 for column 1 \('a'\)"),
+    (written(lambda s: wavfile.write(s, 8000, np.c_[CHIPS, BITS] / 2)), "code_channel=0 or 1"),
     (lines([1] * 9), "constant"),
     ("", "empty"),
 ]

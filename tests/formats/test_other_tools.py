@@ -135,7 +135,7 @@ def mdm(temp=27, blocks=6):
 
 def test_mdm(saved):
     with pytest.raises(
-        ac.InputError, match=r"vb \(0, -0.3, -0.6\) and vd .*--where vb=0 --where vd"
+        ac.InputError, match=r"vb \(0, -0.3, -0.6\) and vd .*where=\{'vb': '0', 'vd'"
     ):
         ac.read_curves(saved(mdm()), y="id")
     where = {"vb": "-300m", "vd": 1.2, "temp": 85}

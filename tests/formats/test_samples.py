@@ -66,7 +66,7 @@ REFUSED = [
     (with_row("0.5,", 31), "has 30 values .* has 29, so row 31"),
     (text("{i},{}", ",a\n"), "column 1 is an index"),
     (text("{i},{}"), "column 1 is an index"),
-    (text("{0},{1},{0}", "a,b,c\n"), "choose --x and --y from: 1 a, 2 b, 3 c"),
+    (text("{0},{1},{0}", "a,b,c\n"), "choose x and y from: 1 a, 2 b, 3 c"),
     (text("{}").replace(".", ","), "decimal commas"),
     (npy(np.vstack([PAIRS, [1, np.nan]])), "row 31, column 2 .*NaN"),
     (npy(PAIRS[:, 0]), r"shape \(30,\)"),

@@ -59,7 +59,7 @@ def test_a_condition_is_never_mismatch(saved, columns, nesting, name, kind):
         rows.append([cells[column] for column in columns])
     path = saved(csv(",".join(columns).replace("held", name), rows))
     word = name.split()[0]
-    with pytest.raises(ac.InputError, match=rf"differ in {word}.*--where {word}="):
+    with pytest.raises(ac.InputError, match=rf"differ in {word}.*where={{'{word}': "):
         ac.read_curves(path, x="vin", y="iout")
     found = ac.read_curves(path, x="vin", where={word: 27}).curve
     np.testing.assert_allclose(found.h[np.argsort(found.h[:, 0])], [H + 1, H + 2, H + 3])
@@ -93,10 +93,10 @@ HELD = {
 def test_wherever_the_temperature_is_stated(saved, name):
     path = saved(HELD[name])
     y = {"headings": "Iout*", "constant columns": "I(*"}.get(name)
-    with pytest.raises(ac.InputError, match=r"(?i)differ in temp \(-40.*125.*--where .?temp="):
+    with pytest.raises(ac.InputError, match=r"(?i)differ in temp \(-40.*125.*where=\{'temp': "):
         ac.read_curves(path, y=y)
     np.testing.assert_allclose(ac.read_curves(path, y=y, where={"temp": 125}).curve.h, 1.4 * H)
-    with pytest.raises(ac.InputError, match=r"temp=85 matches nothing; .* -40.*, 27.*, 125"):
+    with pytest.raises(ac.InputError, match=r"'temp': '85'} matches nothing; .* -40.*, 27.*, 125"):
         ac.read_curves(path, y=y, where={"temp": 85})
 
 
@@ -120,8 +120,8 @@ def test_values(saved, where, gains):
 @pytest.mark.parametrize(
     ("where", "message"),
     [
-        ({"tmp": 27}, "'tmp' names nothing in it; choose from: temp, x, h"),
-        ({"temp": [27, 85]}, "temp=85 matches nothing; temp takes the values -40, 27, 125"),
+        ({"tmp": 27}, "'tmp' in where names nothing in it; choose from: temp, x, h"),
+        ({"temp": [27, 85]}, "'85'} matches nothing; temp takes the values -40, 27, 125"),
         ({"temp": "hot"}, "matches nothing"),
         ({"temp": None}, "needs a value"),
         ({"temp": []}, "needs a value"),
@@ -192,7 +192,7 @@ SIDE_BY_SIDE = {
 def test_each_trace_beside_its_own_input(saved, name):
     header, columns, y = SIDE_BY_SIDE[name]
     path = saved(wide(header, *columns))
-    with pytest.raises(ac.InputError, match="choose the input with --x"):
+    with pytest.raises(ac.InputError, match=r"the input with ac.read_curves\(x="):
         ac.read_curves(path)
     for x in (len(columns) // 2, "V*"):
         found = ac.read_curves(path, x=x, y=y).curve

@@ -71,7 +71,7 @@ def test_the_levels_of_each_bit_pattern(saved, format_, data, levels):
 def test_a_front_end_that_stores_minus_q(saved):
     path = saved((VALUES[:, :2] * [1, -1]).astype("i1").tobytes())
     assert samples(path, "int8", True, conjugate=True)[0] == COMPLEX.tolist()
-    with pytest.raises(ac.InputError, match="are real, so --conjugate"):
+    with pytest.raises(ac.InputError, match="are real, so conjugate=True"):
         samples(path, "int8", conjugate=True)
 
 
@@ -147,7 +147,7 @@ def test_what_sigmf_says_against_its_samples(sigmf, fields, said):
 @pytest.mark.parametrize(
     ("data", "fields", "said"),
     [
-        (DATA, {"num_channels": 2}, "--channel 0 or 1"),
+        (DATA, {"num_channels": 2}, "with channel=0 or 1"),
         (DATA, {"num_channels": 0}, "core:num_channels is 0"),
         (DATA, {"trailing_bytes": 99}, "80 bytes, fewer than"),
         (None, {"metadata_only": True}, "without samples"),
@@ -259,9 +259,9 @@ SEVERAL = {
 def test_channels_count_from_0_and_skip_the_clock(saved, name):
     path = saved(SEVERAL[name])
     assert samples(path, channel=1) == (VALUES[:, 1].tolist(), "")
-    with pytest.raises(ac.InputError, match=r"several channels \(4\); choose one with --channel"):
+    with pytest.raises(ac.InputError, match=r"several channels \(4\); choose one with channel="):
         samples(path)
-    with pytest.raises(ac.InputError, match="no --channel 4"):
+    with pytest.raises(ac.InputError, match="no channel=4"):
         samples(path, channel=4)
 
 

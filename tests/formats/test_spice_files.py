@@ -109,7 +109,7 @@ def test_repeated_sweeps_are_a_population(folder, name):
 
 
 @pytest.mark.parametrize(
-    ("name", "message"), [("binary", r"--y.*i\(vout\)"), ("pairs", "--y"), ("ac", "no sweep")]
+    ("name", "message"), [("binary", r"y=.*i\(vout\)"), ("pairs", "y="), ("ac", "no sweep")]
 )
 def test_no_guessing(folder, name, message):
     with pytest.raises(InputError, match=message):

@@ -131,7 +131,7 @@ REFUSED = [
     (bytes(range(256)), "binary"),
     (b"\xd0\xcf\x11\xe0" + bytes(600), r"old \.xls"),
     (workbook(Data=SHEET)[:-200], "cut short"),
-    (workbook(A=SHEET, B=SHEET), "--sheet: A, B"),
+    (workbook(A=SHEET, B=SHEET), "with sheet: A, B"),
     (damaged("OVER"), "row 5, column 2 .* 'OVER'"),
     (damaged("nan"), "row 5, column 2 .* 'nan'"),
     (damaged(""), "row 5, column 2 .* blank"),
@@ -146,9 +146,9 @@ REFUSED = [
     (CLEAN[:-3], "cut short in row 14"),
     (CLEAN[:-8] + "\n", "row 14 is incomplete"),
     (SI[:-2], "cut short in row 13"),
-    ("I,V\n" + rows("{1:.4f},{0}"), "--x from: 1 I, 2 V"),
-    ("time,v,i\n" + rows("{},{},{}", np.arange(13) / 10, MV, NA), "--x from: 1 time"),
-    ("v,I1,I2\n" + rows("{0},{1},{1}"), "--y.*2 I1, 3 I2"),
+    ("I,V\n" + rows("{1:.4f},{0}"), r"x=\.\.\.\) from: 1 I, 2 V"),
+    ("time,v,i\n" + rows("{},{},{}", np.arange(13) / 10, MV, NA), r"x=\.\.\.\) from: 1 time"),
+    ("v,I1,I2\n" + rows("{0},{1},{1}"), "y=.*2 I1, 3 I2"),
     ("v,die 1,die 2\n" + rows("{0},{1},n/a"), "row 2, column 3"),
     (VCSV[:70], "six lines"),
     (VCSV.replace("Re, Re,", "Re, Complex,"), "not real"),
@@ -177,7 +177,9 @@ def test_workbook_that_unpacks_too_large(tmp_path):
 @pytest.mark.parametrize(("decimal", "top"), [(",", 3.25), (".", 3250)])
 def test_open_decimal_mark(saved, decimal, top):
     path = saved("x;y\n-1;3,250\n0;1,125\n1;3,250\n")
-    with pytest.raises(InputError, match=r"row 2 could be 3250 or 3\.25.*--decimal"):
+    with pytest.raises(
+        InputError, match=r"row 2 could be 3250 or 3\.25.*decimal='.' or decimal=','"
+    ):
         read_curves(path)
     assert read_curves(path, decimal=decimal).curve.h[0] == top
 
@@ -204,7 +206,7 @@ def test_sheet(saved, sheet):
 def test_choosing_columns(saved, y, factors):
     text = "time;Vin;Iout [nA];v(a,b);v(c)\n"
     path = saved(text + rows("{:e};{:e};{:e};{:e};{:e}", range(13), X, NA, 2 * Y, 3 * Y))
-    with pytest.raises(InputError, match="choose the input with --x"):
+    with pytest.raises(InputError, match=r"the input with ac.read_curves\(x="):
         read_curves(path, y=y)
     found = read_curves(path, x="vin", y=y).curve
     np.testing.assert_allclose(found.h, np.outer(factors, Y).squeeze())
@@ -219,7 +221,7 @@ def test_choosing_columns(saved, y, factors):
         ({"x_unit": "0m"}, "must not be zero"),
         ({"y_unit": "ten"}, "not a finite number"),
         ({"y_unit": 1e-300}, "out of all scale"),
-        ({"decimal": ";"}, "--decimal"),
+        ({"decimal": ";"}, "decimal=';' must be"),
         ({"sheet": 1}, "no .xlsx"),
     ],
 )

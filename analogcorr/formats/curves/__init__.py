@@ -1,1 +1,1 @@
-"""From tables to clean curves in signal units."""
+"""From a file's tables to clean curves h(x) in signal units. `reading.read_curves` is the start."""

@@ -1,20 +1,51 @@
-"""Curves from a file. It stands apart so that naming the type loads no reader."""
+"""The curves that were read from a file. Naming this type loads none of the readers."""
 
 from dataclasses import dataclass, field
 
+from analogcorr.common.caveats import Caveat
 from analogcorr.theory.curves.curve import Curve
 
 
 @dataclass(frozen=True, eq=False)
 class Measured:
-    """The traces of a file, in signal units.
+    r"""The curves h(x) of a file in signal units, as `ac.read_curves` returns them.
 
-    curve: h has shape (M,) for one trace, and (traces, M) on one common grid for several.
-    names: one per trace. options: those that differ from their defaults, as given.
-    notes: caveats for the designer, such as the noise that was removed.
-    differences: what the traces differ in besides their die or run, and how to choose.
-    glitched: whether readings that stand far off the curve were kept in it.
-    raw: each trace at its own points, with its noise.
+    A trace is the curve of one cell, such as one die or one Monte-Carlo run. Pass this object to
+    `ac.analyze` or `ac.mismatch` in place of a cell, or to `ac.compare` beside one.
+
+    Attributes
+    ----------
+    curve : Curve
+        The traces, with their noise smoothed away. `curve.x` has shape (M,). `curve.h` has shape
+        (M,) for one trace, and (traces, M) for several.
+    names : tuple of str
+        The name of each trace, from its column's heading and its die, step or sweep.
+    path : str
+        The file that was read.
+    sha256 : str
+        The SHA-256 hash of the file's contents, in hexadecimal.
+    options : dict
+        The keywords of `ac.read_curves` that were not at their defaults.
+    notes : tuple of str
+        What was done to the data and what looks wrong with it, such as noise that was removed or an
+        end that is clipped. Each note has a stable `code`. They become the warnings of a result.
+    differences : str
+        What the traces differ in besides their die or run, and how to choose among them. It is
+        empty if they differ in nothing else.
+    glitched : bool
+        Whether some readings stand far off the curve. They are kept, and a note gives their rows.
+    raw : tuple of Curve
+        Each trace at its own points, with its noise.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("dies.csv").write_text("x,die 1,die 2\n-1,1.0,1.1\n0,0,0\n1,1.0,0.9\n")
+    >>> measured = ac.read_curves("dies.csv")
+    >>> measured.names
+    ('die 1', 'die 2')
+    >>> measured.curve.h.shape
+    (2, 3)
     """
 
     curve: Curve
@@ -22,7 +53,7 @@ class Measured:
     path: str
     sha256: str
     options: dict[str, object]
-    notes: tuple[str, ...]
+    notes: tuple[Caveat, ...]
     differences: str = ""
     glitched: bool = False
     raw: tuple[Curve, ...] = field(default=(), repr=False)

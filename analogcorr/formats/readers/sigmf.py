@@ -1,276 +1,162 @@
 """SigMF recordings: a file of metadata in JSON and the dataset it describes, loose or archived."""
 
 import hashlib
-import json
 import lzma
-import math
 import re
 import tarfile
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path, PurePosixPath
-from typing import Any
 
-from analogcorr.common.errors import InputError, listed, shown
-from analogcorr.common.files import MAX_FILE_BYTES, decode, read_bytes
+from analogcorr.common.caveats import Caveat
+from analogcorr.common.errors import InputError, listed
+from analogcorr.common.files import MAX_FILE_BYTES, read_bytes
 from analogcorr.common.text import counted
 from analogcorr.common.units import format_si
-from analogcorr.formats.readers.frames import Frames, Source, stored_frames
-from analogcorr.formats.sample_formats import FORMATS, SampleFormat, sigmf_format
+from analogcorr.formats.readers.frames import ByteSource, FrameRun, Frames, stored_frames
+from analogcorr.formats.readers.sigmf_metadata import (
+    Capture,
+    SigmfMetadata,
+    parse_json,
+    parse_metadata,
+)
 
-_META, _DATA, _COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
-_NAME = re.compile(r"\.sigmf(-meta|-data|-collection|(\.tar)?(\.gz|\.xz|\.bz2)?|\.zip)$", re.I)
-_MOST_METADATA = 64 * 2**20
-_HASH_BLOCK = 2**20
-
-
-@dataclass(frozen=True)
-class _Capture:
-    """A stretch of samples from number `start` of the dataset, behind `header_bytes` of no use.
-
-    global_index: the number of that sample in the receiver's stream. frequency: in hertz.
-    """
-
-    start: int
-    header_bytes: int = 0
-    global_index: int | None = None
-    frequency: float | None = None
-
-
-@dataclass(frozen=True)
-class _Metadata:
-    """The fields that bear on reading the samples.
-
-    annotated: how many samples the annotations reach. extensions: those that are not optional.
-    """
-
-    format_: SampleFormat
-    rate: float | None
-    channels: int
-    dataset: str | None
-    metadata_only: bool
-    offset: int
-    trailing_bytes: int
-    sha512: str
-    captures: list[_Capture]
-    annotated: int
-    extensions: list[str]
+_META_SUFFIX = ".sigmf-meta"
+_DATA_SUFFIX = ".sigmf-data"
+_COLLECTION_SUFFIX = ".sigmf-collection"
+# The end of any SigMF file's name: `.sigmf-meta`, or an archive's `.sigmf` or `.sigmf.tar.gz`.
+_SIGMF_NAME = re.compile(
+    r"\.sigmf(-meta|-data|-collection|(\.tar)?(\.gz|\.xz|\.bz2)?|\.zip)$", re.IGNORECASE
+)
+_MAX_METADATA_BYTES = 64 * 2**20
+_HASH_BLOCK_BYTES = 2**20
+# An uncompressed tar file has `ustar` at the end of this many first bytes.
+_TAR_SIGNATURE_END = 262
+# What reading a damaged, truncated or encrypted archive can raise.
+_ARCHIVE_ERRORS = (
+    tarfile.TarError,
+    zipfile.BadZipFile,
+    zlib.error,
+    lzma.LZMAError,
+    EOFError,
+    OSError,
+    RuntimeError,
+    UnicodeError,
+)
 
 
 def is_sigmf(path: Path) -> bool:
     """Whether the file is named as SigMF's metadata, datasets, collections and archives are."""
-    return bool(_NAME.search(path.name))
+    return bool(_SIGMF_NAME.search(path.name))
 
 
-def _damaged(fault: str) -> InputError:
-    return InputError(f"its SigMF metadata is damaged: {fault}; correct it")
+def _frame_runs(metadata: SigmfMetadata, dataset_bytes: int) -> tuple[list[FrameRun], bool]:
+    """Where each capture's frames lie in the dataset, and whether the dataset is complete.
 
-
-def _number(fields: dict[str, Any], name: str) -> float | None:
-    """A field that holds a finite number, or None if it is absent."""
-    value = fields.get(f"core:{name}")
-    if value is None:
-        return None
-    try:
-        if math.isfinite(float(value)) and not isinstance(value, bool):
-            return value if isinstance(value, int) else float(value)
-    except (TypeError, ValueError, OverflowError):
-        pass
-    raise _damaged(f"core:{name} is {shown(value)}, which is no number")
-
-
-def _count(fields: dict[str, Any], name: str, least: int = 0) -> int:
-    """A field that holds a whole number. If it is absent, it has its `least` value."""
-    value = _number(fields, name)
-    if value is None:
-        return least
-    if value != int(value) or value < least:
-        raise _damaged(f"core:{name} is {value}, and must be a whole number from {least} up")
-    return int(value)
-
-
-def _objects(fields: dict[str, Any], name: str) -> list[dict[str, Any]]:
-    """A field that holds a list of objects. MATLAB writes a list of one as the object alone."""
-    found = fields.get(name) or []
-    if isinstance(found, dict):
-        return [found]
-    if not isinstance(found, list) or not all(isinstance(item, dict) for item in found):
-        raise _damaged(f"{name} must be a list of objects")
-    return found
-
-
-def _json(data: bytes) -> dict[str, Any]:
-    text = decode(data, "its SigMF metadata")
-    try:
-        whole = json.loads(text)
-    except json.JSONDecodeError as error:
-        raise _damaged(f"it stops being JSON at line {error.lineno}") from None
-    except (ValueError, RecursionError):
-        raise _damaged("it is no JSON") from None
-    if not isinstance(whole, dict):
-        raise _damaged("it is no JSON object")
-    return whole
-
-
-def _datatype(known: dict[str, Any]) -> SampleFormat:
-    name = str(known["core:datatype"]).strip().lower()
-    found = sigmf_format(name) or FORMATS.get(name)
-    if found is None or found.bits < 8:
-        raise InputError(
-            f"its core:datatype is the unknown format {shown(name)}; SigMF's are r or c, then f32, "
-            "f64, i32, i16, u32 or u16 with _le or _be, or i8 or u8, as in cf32_le"
-        )
-    return found
-
-
-def _captures(whole: dict[str, Any], offset: int) -> list[_Capture]:
-    """The captures in order, numbered from the dataset's first sample."""
-    found = []
-    for fields in _objects(whole, "captures"):
-        index = _count(fields, "global_index") if "core:global_index" in fields else None
-        start, header_bytes = _count(fields, "sample_start"), _count(fields, "header_bytes")
-        found.append(_Capture(start, header_bytes, index, _number(fields, "frequency")))
-    found.sort(key=lambda capture: capture.start)
-    # Indices include core:offset, but some programs count them from the file all the same.
-    if found and found[0].start >= offset:
-        return [replace(capture, start=capture.start - offset) for capture in found]
-    return found or [_Capture(0)]
-
-
-def _annotated(whole: dict[str, Any], offset: int) -> int:
-    """How many samples the annotations reach. Faulty ones do not keep the samples from use."""
-    try:
-        ends = [
-            _count(each, "sample_start") + _count(each, "sample_count")
-            for each in _objects(whole, "annotations")
-        ]
-    except InputError:
-        return 0
-    return max(ends, default=0) - offset
-
-
-def _metadata(data: bytes) -> _Metadata:
-    whole = _json(data)
-    known = whole.get("global")
-    if not isinstance(known, dict) or "core:datatype" not in known:
-        raise _damaged("it lacks core:datatype in its global object")
-    rate, dataset = _number(known, "sample_rate"), known.get("core:dataset") or None
-    if rate is not None and rate <= 0:
-        raise _damaged(f"core:sample_rate is {rate:g}, and must be greater than 0")
-    if dataset is not None:
-        dataset = str(dataset).removeprefix("./")
-        if re.search(r"[/\\\0]", dataset):
-            raise _damaged(
-                f"core:dataset is {shown(dataset)}, and must be the bare name of a file beside it"
-            )
-    extensions = known.get("core:extensions")
-    offset = _count(known, "offset")
-    return _Metadata(
-        format_=_datatype(known),
-        rate=None if rate is None else float(rate),
-        channels=_count(known, "num_channels", least=1),
-        dataset=dataset,
-        metadata_only=known.get("core:metadata_only") is True,
-        offset=offset,
-        trailing_bytes=_count(known, "trailing_bytes"),
-        sha512=str(known.get("core:sha512") or "").lower(),
-        captures=_captures(whole, offset),
-        annotated=_annotated(whole, offset),
-        extensions=[
-            shown(each.get("name"))
-            for each in (extensions if isinstance(extensions, list) else [])
-            if isinstance(each, dict) and each.get("optional") is False
-        ],
-    )
-
-
-def _runs(metadata: _Metadata, size: int) -> tuple[list[tuple[int, int]], bool]:
-    """The first byte and the count of frames of each capture, and whether the last is whole."""
+    It is incomplete if it ends before the last capture starts, or within a frame.
+    """
     format_, captures = metadata.format_, metadata.captures
-    frame_bytes = metadata.channels * (2 if format_.iq else 1) * format_.bits // 8
-    end = size - metadata.trailing_bytes
+    frame_bytes = metadata.channels * format_.values_per_sample * format_.bits // 8
+    end = dataset_bytes - metadata.trailing_bytes
     if captures[0].header_bytes > end:
         raise InputError(
-            f"its dataset has {size:,} bytes, fewer than core:header_bytes and "
+            f"its dataset has {dataset_bytes:,} bytes, fewer than core:header_bytes and "
             "core:trailing_bytes leave out; correct them, or copy the dataset again"
         )
     if captures[0].start:
-        captures = [_Capture(0), *captures]
-    runs: list[tuple[int, int]] = []
+        captures = [Capture(start=0), *captures]
+    runs: list[FrameRun] = []
     position = 0
     for capture, following in zip(captures, [*captures[1:], None], strict=True):
         position += capture.header_bytes
-        count = max(end - position, 0) // frame_bytes
-        if following is not None and following.start - capture.start <= count:
-            count = following.start - capture.start
-        elif following is not None:
-            return [*runs, (position, count)], False
-        runs.append((position, count))
+        available = max(end - position, 0) // frame_bytes
+        count = available if following is None else following.start - capture.start
+        if count > available:
+            return [*runs, FrameRun(position, available)], False
+        runs.append(FrameRun(position, count))
         position += count * frame_bytes
     return runs, position == end
 
 
-def _capture_notes(captures: list[_Capture]) -> Iterator[str]:
-    """What is lost by taking the captures end to end."""
+def _capture_caveats(captures: list[Capture]) -> Iterator[Caveat]:
+    """Caveats on what is lost by taking several captures end to end as one signal."""
     if len(captures) < 2:
         return
     tuned = [capture for capture in captures if capture.frequency is not None]
     for before, after in pairwise(tuned):
         if after.frequency != before.frequency:
-            yield (
+            yield Caveat(
+                "recording-retuned",
                 f"it was retuned to {format_si(after.frequency or 0, 'Hz', 9)} at sample "
-                f"{after.start:,}, and its captures were searched as one signal all the same"
+                f"{after.start:,}, and its captures were searched as one signal all the same",
             )
             break
-    # Without a global index, a capture is where it lies in the file.
-    lost = [0 if c.global_index is None else c.global_index - c.start for c in captures]
-    for capture, (before_count, count) in zip(captures[1:], pairwise(lost), strict=True):
-        if capture.global_index is not None and count > before_count:
-            yield (
-                f"{counted(count - before_count, 'sample')} went missing before sample "
-                f"{capture.start:,}; later lags count only the samples in the file"
+
+    # How far each capture is later in the receiver's stream than in the file, where that is stated.
+    shifts = [
+        0 if capture.global_index is None else capture.global_index - capture.start
+        for capture in captures
+    ]
+    for capture, (shift_before, shift) in zip(captures[1:], pairwise(shifts), strict=True):
+        if capture.global_index is not None and shift > shift_before:
+            yield Caveat(
+                "samples-missing",
+                f"{counted(shift - shift_before, 'sample')} went missing before sample "
+                f"{capture.start:,}; later lags count only the samples in the file",
             )
             return
-    if len(set(lost)) > 1 or any(capture.global_index is None for capture in captures[1:]):
-        yield f"its {len(captures):,} captures were taken as one unbroken signal"
+    if len(set(shifts)) > 1 or any(capture.global_index is None for capture in captures[1:]):
+        yield Caveat(
+            "captures-joined", f"its {len(captures):,} captures were taken as one unbroken signal"
+        )
 
 
-def _sha512(source: Source) -> str:
+def _fails_checksum(metadata: SigmfMetadata, source: ByteSource) -> bool:
+    """Whether the dataset differs from its stated SHA-512. A very large one is not checked."""
+    if not metadata.sha512 or source.size > MAX_FILE_BYTES:
+        return False
     digest = hashlib.sha512()
-    for start in range(0, source.size, _HASH_BLOCK):
-        digest.update(source.read(start, _HASH_BLOCK))
-    return digest.hexdigest()
+    for start in range(0, source.size, _HASH_BLOCK_BYTES):
+        digest.update(source.read(start, _HASH_BLOCK_BYTES))
+    return digest.hexdigest() != metadata.sha512
 
 
-def _frames(metadata: _Metadata, source: Source) -> Frames:
-    runs, whole = _runs(metadata, source.size)
+def _dataset_frames(metadata: SigmfMetadata, source: ByteSource) -> Frames:
+    """The frames of the dataset in `source`, with the rate and the caveats of its metadata."""
+    runs, is_complete = _frame_runs(metadata, source.size)
     frames = stored_frames(source, metadata.format_, metadata.channels, runs)
-    notes = list(_capture_notes(metadata.captures))
-    if not whole or metadata.annotated > frames.length:
-        notes.append(
+    notes = list(_capture_caveats(metadata.captures))
+    if not is_complete or metadata.annotated_length > frames.length:
+        note = (
             f"its dataset seems cut short: it ends after {counted(frames.length, 'sample')}, "
             "within a sample or before the last that the metadata mentions"
         )
-    elif metadata.sha512 and source.size <= MAX_FILE_BYTES and _sha512(source) != metadata.sha512:
-        notes.append("its dataset does not match core:sha512, so it was changed or damaged")
+        notes.append(Caveat("file-incomplete", note))
+    elif _fails_checksum(metadata, source):
+        note = "its dataset does not match core:sha512, so it was changed or damaged"
+        notes.append(Caveat("checksum-mismatch", note))
     if metadata.offset:
-        notes.append(
-            f"lags count from the file's first sample, which its core:offset numbers "
+        note = (
+            "lags count from the file's first sample, which its core:offset numbers "
             f"{metadata.offset:,}"
         )
-    if metadata.extensions:
-        notes.append(
-            f"it requires SigMF extensions that are not known ({listed(metadata.extensions)}); "
-            "its samples were read by the core fields alone"
+        notes.append(Caveat("recording-offset", note))
+    if metadata.required_extensions:
+        names = listed(metadata.required_extensions)
+        note = (
+            f"it requires SigMF extensions that are not known ({names}); its samples were read by "
+            "the core fields alone"
         )
+        notes.append(Caveat("sigmf-extension-unknown", note))
     return replace(frames, rate=metadata.rate, notes=tuple(notes))
 
 
-def _no_dataset(metadata: _Metadata, name: str, place: str) -> InputError:
+def _no_dataset_error(metadata: SigmfMetadata, name: str, place: str) -> InputError:
+    """The error for a dataset `name` that is not at `place`, such as "in the archive"."""
     if metadata.metadata_only:
         return InputError(
             f"it is SigMF metadata without samples (core:metadata_only); put {name} {place}"
@@ -278,119 +164,135 @@ def _no_dataset(metadata: _Metadata, name: str, place: str) -> InputError:
     return InputError(f"SigMF is a pair of files, and {name} is not {place}")
 
 
-def _beside(path: Path, suffix: str) -> Path:
+def _sibling(path: Path, suffix: str) -> Path:
+    """The path with another suffix, in capitals if its own is."""
     return path.with_suffix(suffix.upper() if path.suffix.isupper() else suffix)
 
 
-def _loose(path: Path) -> Frames:
-    """A recording by the name of either of its two files."""
-    described = path if path.suffix.lower() == _META else _beside(path, _META)
-    if not described.is_file():
-        raise InputError(f"SigMF is a pair of files, and {described.name} is not beside it")
-    metadata = _metadata(read_bytes(described, _MOST_METADATA))
-    dataset = _beside(described, _DATA)
+def _read_file_pair(path: Path) -> Frames:
+    """The frames of a recording that is two loose files, given the path of either."""
+    metadata_path = path if path.suffix.lower() == _META_SUFFIX else _sibling(path, _META_SUFFIX)
+    if not metadata_path.is_file():
+        raise InputError(f"SigMF is a pair of files, and {metadata_path.name} is not beside it")
+    metadata = parse_metadata(read_bytes(metadata_path, _MAX_METADATA_BYTES))
+    dataset_path = _sibling(metadata_path, _DATA_SUFFIX)
     if metadata.dataset:
-        dataset = described.parent / metadata.dataset
-    if path != described and path.name != dataset.name:
+        dataset_path = metadata_path.parent / metadata.dataset
+    if path != metadata_path and path.name != dataset_path.name:
         raise InputError(
-            f"{described.name} describes {dataset.name} in its core:dataset, and not this file; "
-            "name the metadata, or correct it"
+            f"{metadata_path.name} describes {dataset_path.name} in its core:dataset, and not this "
+            "file; name the metadata, or correct it"
         )
-    if not dataset.is_file():
-        raise _no_dataset(metadata, dataset.name, "beside it")
-    return _frames(metadata, Source.whole(dataset))
+    if not dataset_path.is_file():
+        raise _no_dataset_error(metadata, dataset_path.name, "beside it")
+    return _dataset_frames(metadata, ByteSource.whole(dataset_path))
 
 
-def _unpacked(size: int, read: Callable[[], bytes]) -> Source:
+def _check_unpacked_size(size: int) -> None:
+    """Refuse a compressed member of an archive whose `size` in bytes is too much for memory."""
     if size > MAX_FILE_BYTES:
         raise InputError(
             f"it unpacks to {size / 2**20:,.0f} MiB, and a compressed archive may hold "
-            f"{MAX_FILE_BYTES / 2**20:,.0f} MiB; unpack it, and name the {_META}"
+            f"{MAX_FILE_BYTES / 2**20:,.0f} MiB; unpack it, and name the {_META_SUFFIX}"
         )
-    return Source.whole(read())
 
 
 @contextmanager
-def _archive(path: Path) -> Iterator[tuple[list[str], Callable[[str], Source]]]:
-    """The names of the files in an archive, and a function that gives the bytes of one."""
-    start = Source.whole(path).read(0, 262)
-    if start.startswith(b"PK\x03\x04"):
-        with zipfile.ZipFile(path) as zipped:
-            yield (
-                zipped.namelist(),
-                lambda name: _unpacked(zipped.getinfo(name).file_size, lambda: zipped.read(name)),
-            )
+def _open_archive(path: Path) -> Iterator[tuple[list[str], Callable[[str], ByteSource]]]:
+    """The names of the files in a zip or tar archive, and a function that gives the bytes of one.
+
+    The members of an uncompressed tar file stay on disk. Any others are unpacked into memory.
+    """
+    first_bytes = ByteSource.whole(path).read(0, _TAR_SIGNATURE_END)
+    if first_bytes.startswith(b"PK\x03\x04"):
+        with zipfile.ZipFile(path) as zip_file:
+
+            def zip_member(name: str) -> ByteSource:
+                _check_unpacked_size(zip_file.getinfo(name).file_size)
+                return ByteSource.whole(zip_file.read(name))
+
+            yield zip_file.namelist(), zip_member
         return
-    with tarfile.open(path) as archive:
-        members = {member.name: member for member in archive if member.isfile()}
+    with tarfile.open(path) as tar_file:
+        members = {member.name: member for member in tar_file if member.isfile()}
 
-        def source(name: str) -> Source:
+        def tar_member(name: str) -> ByteSource:
             member = members[name]
-            if start.endswith(b"ustar") and not member.issparse():
-                return Source(path, member.size, member.offset_data)
-            stream = archive.extractfile(member)
+            if first_bytes.endswith(b"ustar") and not member.issparse():
+                return ByteSource(path, member.size, member.offset_data)
+            _check_unpacked_size(member.size)
+            stream = tar_file.extractfile(member)
             assert stream is not None
-            return _unpacked(member.size, stream.read)
+            return ByteSource.whole(stream.read())
 
-        yield list(members), source
+        yield list(members), tar_member
 
 
-def _archived(path: Path) -> Frames:
-    with _archive(path) as (names, source_of):
+def _read_archive(path: Path) -> Frames:
+    """The frames of the one recording in an archive."""
+    with _open_archive(path) as (names, source_of):
         # macOS adds a twin named ._NAME for each file that it archives.
-        files = {PurePosixPath(n): n for n in names if not PurePosixPath(n).name.startswith("._")}
-        described = [file for file in files if file.suffix == _META]
-        if len(described) != 1:
-            held = f" ({listed(file.stem for file in described)})" if described else ""
+        name_of = {
+            PurePosixPath(name): name
+            for name in names
+            if not PurePosixPath(name).name.startswith("._")
+        }
+        metadata_files = [file for file in name_of if file.suffix == _META_SUFFIX]
+        if len(metadata_files) != 1:
+            contents = counted(len(metadata_files), "SigMF recording")
+            if metadata_files:
+                contents += f" ({listed(file.stem for file in metadata_files)})"
             raise InputError(
-                f"it is an archive of {counted(len(described), 'SigMF recording')}{held}; unpack "
-                f"it, and name one {_META}"
+                f"it is an archive of {contents}; unpack it, and name one {_META_SUFFIX}"
             )
-        metadata = _metadata(source_of(files[described[0]]).read(0, _MOST_METADATA))
-        dataset = described[0].with_suffix(_DATA)
+        (metadata_file,) = metadata_files
+        metadata = parse_metadata(source_of(name_of[metadata_file]).read(0, _MAX_METADATA_BYTES))
+        dataset_file = metadata_file.with_suffix(_DATA_SUFFIX)
         # Some programs give the dataset the standard name as they archive it, and keep the field.
         if metadata.dataset:
-            named = described[0].parent / metadata.dataset
-            if named in files or dataset not in files:
-                dataset = named
-        if dataset not in files:
-            raise _no_dataset(metadata, dataset.name, "in the archive")
-        return _frames(metadata, source_of(files[dataset]))
+            declared_file = metadata_file.parent / metadata.dataset
+            if declared_file in name_of or dataset_file not in name_of:
+                dataset_file = declared_file
+        if dataset_file not in name_of:
+            raise _no_dataset_error(metadata, dataset_file.name, "in the archive")
+        return _dataset_frames(metadata, source_of(name_of[dataset_file]))
 
 
-def _refuse_collection(path: Path) -> InputError:
-    collection = _json(read_bytes(path, _MOST_METADATA)).get("collection")
+def _collection_error(path: Path) -> InputError:
+    """The error for a collection of recordings, which lists them so that the user can name one."""
+    collection = parse_json(read_bytes(path, _MAX_METADATA_BYTES)).get("collection")
     streams = collection.get("core:streams") if isinstance(collection, dict) else None
     names = []
+    # A stream is an object with a name, or a list of its name and its hash.
     for stream in streams if isinstance(streams, list) else []:
         if isinstance(stream, dict):
-            names.append(f"{stream.get('name')}{_META}")
+            names.append(f"{stream.get('name')}{_META_SUFFIX}")
         elif isinstance(stream, list) and stream:
-            names.append(f"{stream[0]}{_META}")
-    choices = listed(names) or f"a {_META} file"
+            names.append(f"{stream[0]}{_META_SUFFIX}")
+    choices = listed(names) or f"a {_META_SUFFIX} file"
     return InputError(f"it is a SigMF collection; name one of its recordings: {choices}")
 
 
-def has_metadata(path: Path) -> bool:
+def has_sigmf_metadata(path: Path) -> bool:
     """Whether SigMF metadata of the same stem lies beside a file, and names it as its dataset."""
     try:
-        known = _json(read_bytes(_beside(path, _META), _MOST_METADATA)).get("global")
+        document = parse_json(read_bytes(_sibling(path, _META_SUFFIX), _MAX_METADATA_BYTES))
     except InputError:
         return False
-    return isinstance(known, dict) and known.get("core:dataset") == path.name
+    global_fields = document.get("global")
+    return isinstance(global_fields, dict) and global_fields.get("core:dataset") == path.name
 
 
 def sigmf_frames(path: Path) -> Frames:
-    """The samples of a recording, by the name of its metadata, its dataset or its archive."""
+    """The samples of a recording, given the path of its metadata, its dataset or its archive."""
     suffix = path.suffix.lower()
-    if suffix == _COLLECTION:
-        raise _refuse_collection(path)
-    if suffix in (_META, _DATA) or not is_sigmf(path):
-        return _loose(path)
-    broken = (tarfile.TarError, zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError)
+    if suffix == _COLLECTION_SUFFIX:
+        raise _collection_error(path)
+    if suffix in (_META_SUFFIX, _DATA_SUFFIX) or not is_sigmf(path):
+        return _read_file_pair(path)
     try:
-        return _archived(path)
-    except (*broken, RuntimeError, UnicodeError):
+        return _read_archive(path)
+    except _ARCHIVE_ERRORS:
         raise InputError(
             "it is no SigMF archive, or one that is cut short or damaged; copy it again"
         ) from None

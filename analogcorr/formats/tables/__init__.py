@@ -1,1 +1,1 @@
-"""Tables of numbers: their headings, columns, labels and sweeps."""
+"""Tables of numbers: finding them among a file's rows, and reading their headings and sweeps."""

@@ -3,10 +3,11 @@
 from analogcorr.common.errors import InputError
 
 
-class ChoiceError(InputError):
-    """An option would settle how to read the file, and the message names it.
+class AmbiguousFileError(InputError):
+    """A file can be read in several ways, and the message names the option that settles it.
 
-    `without_option` is the message for a file that has no such option, as a code's has not.
+    Some files, such as that of a code, have no such option. Their readers raise `without_option`
+    instead, a message that says how to edit the file.
     """
 
     def __init__(self, fault: str, *, by_option: str, by_editing: str) -> None:

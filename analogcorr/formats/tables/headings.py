@@ -1,4 +1,4 @@
-"""What a column's heading says: its name, its unit and the quantity that it repeats."""
+"""What a column's heading says: its name, its unit, and what kind of quantity the column holds."""
 
 import math
 import re
@@ -6,60 +6,74 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-# SI, where M is mega. Capital U, N and K come from headings typed in capitals.
-_PREFIXES = {
-    "": 1.0,
-    **dict.fromkeys(("f", "femto"), 1e-15),
-    **dict.fromkeys(("p", "P", "pico"), 1e-12),
-    **dict.fromkeys(("n", "N", "nano"), 1e-9),
-    **dict.fromkeys(("u", "U", "µ", "μ", "Μ", "Âµ", "Î¼", "micro"), 1e-6),
-    **dict.fromkeys(("m", "milli"), 1e-3),
-    **dict.fromkeys(("k", "K", "kilo"), 1e3),
-    "M": 1e6,
-    "G": 1e9,
-}
-_UNIT = re.compile(
-    f"({'|'.join(_PREFIXES)}) ?([VvAa]|[sSWFCΩΩ]|Hz|(?i:volts?|amps?|amperes?|ohms?|sec(?:ond)?s?))"
-)
-_RUSSIAN_UNIT = re.compile(r"(мк|[мнп]?)([АВ])")
-_RUSSIAN = {"": "", "мк": "µ", "м": "m", "н": "n", "п": "p", "А": "A", "В": "V"}
-# East Asian text has wide letters, and units such as ㎂ in one character.
-_FULL_WIDTH = {code + 0xFEE0: chr(code) for code in range(0x21, 0x7F)}
-_FULL_WIDTH |= dict(
-    zip(map(ord, "㎀㎁㎂㎃㎶㎷"), ("pA", "nA", "µA", "mA", "µV", "mV"), strict=True)
-)
-_STRICT_UNIT = r"[fpnuµμmk]?[VA]"
+from analogcorr.common.caveats import Caveat
+from analogcorr.formats.tables.units import ScaledUnit, parse_unit, without_wide_characters
+
+# Volts or amperes in their exact SI spelling: `mV` and `nA`, but not `na`.
+_STRICT_UNIT = re.compile(r"[fpnuµμmk]?[VA]")
+# Text in brackets of any kind. The group is `mV` in `(mV)`, `[mV]` and `(in mV)`.
 _BRACKETS = re.compile(r"\s*[(\[{]\s*(?:in )?([^()\[\]{}]*?)\s*[)\]}]")
-# After a number, as in `Id at 50 mV`, the unit belongs to that number.
-_TRAILING = re.compile(
+# A unit at the end, without brackets: `Iout/nA`, `Iout in nA`, `Iout nA`, `iout_na`.
+# After a number, as in `Id at 50 mV`, the unit belongs to that number and does not match.
+_TRAILING_UNIT = re.compile(
     r"(?:^|\s+in\s+|\s*[/,]\s*|_|(?<!\d)\s)"
     r"([fpnuµμmk][VA]|(?:мк|[мнп])[АВ]|(?<=_)(?:[mun][va]|[MUN][VA]))$"
 )
+# What seems to be a unit but is none that we convert: `dBm`, `10 V`, `?A`, `xA`.
+_UNKNOWN_UNIT = re.compile(r"dB|\d ?[VA]$|[^\w\s]\s*[VA]$|\b[a-zµμ][VA]\b")
+# A unit whose prefix was garbled by a wrong encoding: `Iout (ÊA)`.
+_GARBLED_UNIT = re.compile(r"[^\x00-\x7f] ?[VA][)\]}]?$")
+# The sign of a temperature: `Temp (°C)`, `T [K]`, `t_degC`.
+_DEGREES_UNIT = re.compile(r"[°º℃]|[(\[_/ ](deg ?)?[CK][)\]]?$")
+
+# A simulator's name for a voltage or a current: `v(out)`, `i(vo)`, `Id(m1)`.
 _PROBE = re.compile(r"(?:v|i[a-z]?)\(.*\)", re.IGNORECASE)
+# The parameters that Cadence ViVA adds to a name: ` (temp=27,vdd=1.8)`.
 _PARAMETERS = re.compile(r"\s*\([^()]*=.*\)")
+# A name and its value: `temp=27`, `x1.w = 2u`.
+_ASSIGNMENT = re.compile(r"([^\W\d][\w.:/]*)\s*=\s*([^\s,;|()=]+)")
+# A temperature within a name: `85C`, `-40 °C`.
+_CELSIUS = re.compile(r"(?<![^\W_])(-?\d+(?:\.\d+)?) ?(?:°|deg)?C(?![^\W_])")
+
+# The patterns from here on are matched against text in lower case.
+# The words for one member of a population, such as one die of a wafer or one Monte-Carlo run.
 _MEMBER_WORDS = "die|chip|dut|device|dev|run|trial|iteration|mcparamset|mc|trace|wafer|corner|step"
+# A member and its identifier: `die 3`, `run_12`, `sample b`. The group is the word alone.
 _MEMBER = re.compile(rf"(?<![a-z])({_MEMBER_WORDS}|sample)(?:[ _#-]*\d+|[ _#-]+[a-z0-9]+)")
+# A member, with its identifier in group 2 if it is a number (`die3`) or in group 3 (`corner ff`).
+_MEMBER_AND_ID = re.compile(rf"(?<![a-z])({_MEMBER_WORDS})(?:[ _#-]*(\d+)|[ _#-]+([a-z0-9]+))")
+# The heading of a column that lists members: `die`, `run no.`, `chip_id`.
 _LABEL = re.compile(rf"({_MEMBER_WORDS})[ _]?(id|no\.?|number|name|#)?")
+# One word that may identify a member: `die`, `serial`, `seed`.
+_IDENTIFIER = re.compile(
+    rf"{_MEMBER_WORDS}|sample|seed|serial|sn|site|part|lot|cell|instance|iter|monte|index"
+)
+# The heading of a row counter: `index`, `no.`, and pandas' `unnamed: 0`.
 _INDEX = re.compile(r"index|idx|unnamed: 0|#|no\.?|nr\.?|row|point|sample")
+# A heading that suits a row counter as well as data: `reading`, `sample no.`, `points`.
 _COUNTER = re.compile(r"(reading|sequence|seq|item|sample|point|pt)s?[ _]?(no\.?|number|#)?")
+# The start of the heading of a time base: `time`, `rel_time`, `t (ms)`, and a scope's `x-axis`.
 _CLOCK = re.compile(
     r"((?:up|run|rel|abs)?[ _]?time|timestamp|t|elapsed|zeit|x-axis|seconds?)(?![a-z])"
 )
+# One word for a temperature: `temp`, `chucktemp`, `tj`.
 _TEMPERATURE = re.compile(r"\w*temp(erature?|c|k)?|t|t[ajc]|tamb|tchuck|tset|degc|celsius|kelvin")
-_CONDITION = re.compile(r"corner|[ad]?v(dd|cc|ss|ee)[ad]?|v?supply|vsup|vbat")
-_OWNER = re.compile(
-    rf"{_MEMBER_WORDS}|sample|seed|serial|sn|site|part|lot|cell|instance|iter|monte|index"
-)
-_ASSIGNMENT = re.compile(r"([^\W\d][\w.:/]*)\s*=\s*([^\s,;|()=]+)")
-_DEGREES = re.compile(r"(?<![^\W_])(-?\d+(?:\.\d+)?) ?(?:°|deg)?C(?![^\W_])")
-_NUMBERED_MEMBER = re.compile(rf"(?<![a-z])({_MEMBER_WORDS})(?:[ _#-]*(\d+)|[ _#-]+([a-z0-9]+))")
+# One word for a process corner or a supply: `corner`, `vdd`, `avdd`, `vsupply`.
+_CORNER_OR_SUPPLY = re.compile(r"corner|[ad]?v(dd|cc|ss|ee)[ad]?|v?supply|vsup|vbat")
+# The suffix that pandas gives a repeated heading: the `.1` of `iout.1`.
+_PANDAS_SUFFIX = re.compile(r"\.\d+$")
 
 
 @dataclass(frozen=True)
 class Heading:
-    """`text` as written and `name` without its unit; a value times `scale` is in `unit`.
+    """The heading of one column.
 
-    `scale` is NaN where a change of letter case has left it open, as in `VIN (MV)`.
+    Attributes:
+        text: The heading as written, such as `Vin (mV)`.
+        name: The text without its unit, such as `Vin`.
+        unit: The SI unit, such as `V`, or "" if none is known.
+        scale: The factor that brings the column's numbers into `unit`. It is NaN where a change of
+            letter case leaves open whether M is mega or milli, as in `VIN (MV)`.
     """
 
     text: str = ""
@@ -69,8 +83,14 @@ class Heading:
 
     @property
     def signal(self) -> str:
-        """The name without ViVA's parameters and its closing X or Y, in lower case."""
-        return _PARAMETERS.sub("", re.sub(r" [XY]$", "", self.name)).lower()
+        """The name in lower case, without what ViVA adds: `io` for `Io (temp=27) Y`."""
+        without_axis = re.sub(r" [XY]$", "", self.name)
+        return _PARAMETERS.sub("", without_axis).lower()
+
+    @property
+    def words(self) -> list[str]:
+        """The runs of letters in the name, in lower case: `iout` and `die` for `Iout_die3`."""
+        return re.findall(r"[^\W\d_]+", self.signal)
 
     @property
     def is_label(self) -> bool:
@@ -83,153 +103,178 @@ class Heading:
         return bool(_INDEX.fullmatch(self.signal))
 
     @property
-    def is_counter(self) -> bool:
+    def may_be_counter(self) -> bool:
         """Whether the name suits a row counter, though it could also be that of data."""
         return self.is_label or bool(_COUNTER.fullmatch(self.signal))
 
     @property
     def is_clock(self) -> bool:
         """Whether the column is named like a time base."""
-        return self.unit == "s" or bool(_CLOCK.match(self.signal) and not self._in_degrees)
+        return self.unit == "s" or bool(_CLOCK.match(self.signal) and not self._is_in_degrees)
 
     @property
-    def words(self) -> list[str]:
-        """The words of the name, in lower case."""
-        return re.findall(r"[^\W\d_]+", self.signal)
-
-    @property
-    def _in_degrees(self) -> bool:
-        return bool(re.search(r"[°º℃]|[(\[_/ ](deg ?)?[CK][)\]]?$", self.text))
+    def _is_in_degrees(self) -> bool:
+        return bool(_DEGREES_UNIT.search(self.text))
 
     @property
     def is_temperature(self) -> bool:
-        """Whether the name is one that temperatures go by."""
-        named = self._in_degrees or any(map(_TEMPERATURE.fullmatch, self.words[:3]))
-        return named and self.unit not in ("s", "V", "A") and "i" not in self.words[:1]
+        """Whether the column is named like a temperature, and is no time, voltage or current."""
+        if self.unit in ("s", "V", "A") or "i" in self.words[:1]:
+            return False
+        return self._is_in_degrees or any(map(_TEMPERATURE.fullmatch, self.words[:3]))
 
     @property
     def is_condition(self) -> bool:
-        """Whether this is a temperature, a supply voltage or a corner."""
-        current = self.unit == "A" or self.signal.startswith("i") or "branch" in self.words
-        return self.is_temperature or (not current and any(map(_CONDITION.fullmatch, self.words)))
+        """Whether the column is named like a temperature, a supply voltage or a process corner."""
+        if self.is_temperature:
+            return True
+        is_current = self.unit == "A" or self.signal.startswith("i") or "branch" in self.words
+        return not is_current and any(map(_CORNER_OR_SUPPLY.fullmatch, self.words))
 
     @property
-    def is_owner(self) -> bool:
-        """Whether this may say which die or run a trace is of. It is wider than `is_label`."""
-        return not self.is_condition and any(map(_OWNER.fullmatch, self.words))
+    def may_identify_member(self) -> bool:
+        """Whether the column may say which die or run a trace is from, as `serial` or `seed` do.
+
+        One such word anywhere in the name is enough, so this takes in more names than `is_label`.
+        """
+        return not self.is_condition and any(map(_IDENTIFIER.fullmatch, self.words))
 
     @property
     def settings(self) -> dict[str, str]:
         """What the name says of its trace, as in `io (temp=27)`, `Iout 85C` or `Iout die 3`."""
-        if found := assignments(self.name):
-            return found
+        settings = find_assignments(self.name)
+        if settings:
+            return settings
         if not _PROBE.fullmatch(self.signal):
-            found = {m[1]: m[2] or m[3] for m in _NUMBERED_MEMBER.finditer(self.signal)}
-        degrees = _DEGREES.search(self.name)
-        return found | ({"temp": degrees[1]} if degrees else {})
+            for match in _MEMBER_AND_ID.finditer(self.signal):
+                settings[match[1]] = match[2] or match[3]
+        if celsius := _CELSIUS.search(self.name):
+            settings["temp"] = celsius[1]
+        return settings
 
-    def quantity(self, many: bool) -> tuple[str, str]:
-        """Equal for repeats of one quantity, such as `Iout die 1` and `Iout die 2`.
+    def quantity(self, *, ignore_numbers: bool) -> tuple[str, str]:
+        """A key that is equal for repeats of one quantity, such as `Iout die 1` and `Iout die 2`.
 
-        A bare number counts a repeat only among `many` columns, since I1 and I2 are usually two
-        terminals, and never in a circuit's own names, since v(n1) and v(n2) are two nodes.
+        With `ignore_numbers`, `I1` and `I2` are repeats too. That suits a table of many columns,
+        whereas two such columns are usually two terminals. The numbers in a circuit's own names
+        always count, since v(n1) and v(n2) are two nodes.
         """
         name = self.signal
-        if not (_PROBE.fullmatch(name) or name.startswith(("/", "net"))):
-            name = _MEMBER.sub(r"\1", re.sub(r"\.\d+$", "", name))
-            name = re.sub(r"\d+", "", name) if many or name.isdigit() else name
+        is_circuit_name = _PROBE.fullmatch(name) or name.startswith(("/", "net"))
+        if not is_circuit_name:
+            name = _MEMBER.sub(r"\1", _PANDAS_SUFFIX.sub("", name))
+            if ignore_numbers or name.isdigit():
+                name = re.sub(r"\d+", "", name)
         return name, self.unit
 
 
-def assignments(text: str) -> dict[str, str]:
+def find_assignments(text: str) -> dict[str, str]:
     """Every `name=value` in a heading or a title."""
     return dict(_ASSIGNMENT.findall(text))
 
 
 def without_remark(name: str) -> str:
-    """`Temp` for `Temp (chuck)` or `Temp(°C)`."""
+    """A name without the brackets that follow it: `Temp` for `Temp (chuck)` or `Temp(°C)`."""
     return re.sub(r"\s+[(\[].*|[(\[]°.*", "", name)
 
 
-def _bare(signal: str) -> str:
-    """One name for `out` and `v(out)`, and one for `vo`, `i(vo)` and `vo#branch`."""
-    return re.sub(r"^[vi]\(([^()]*)\)$|#branch$", r"\1", signal)
+def _aliases(heading: Heading) -> list[tuple[str, ...]]:
+    """The names in lower case by which a user may mean a heading, in tiers from exact to loose."""
+    signal, name = heading.signal, heading.name.lower()
+    # `out` for `v(out)`, and `vo` for `i(vo)` or `vo#branch`.
+    node_or_source = re.sub(r"^[vi]\(([^()]*)\)$|#branch$", r"\1", signal)
+    branch_as_probe = re.sub(r"(.*)#branch$", r"i(\1)", signal)  # `i(vo)` for `vo#branch`.
+    probe_as_branch = re.sub(r"^i\((.*)\)$", r"\1#branch", signal)  # `vo#branch` for `i(vo)`.
+    return [
+        (heading.text.lower(), name),
+        (signal, name.removesuffix(" y")),
+        (without_remark(signal),),
+        (node_or_source, branch_as_probe),
+        (f"v({signal})", probe_as_branch),
+    ]
 
 
-def matching(heads: Sequence[Heading], wanted: str) -> list[int]:
-    """The headings that a name picks, spelt as exactly as any is."""
-    lower = wanted.lower()
-    ways = (
-        lambda head: head.text == wanted,
-        lambda head: lower in (head.text.lower(), head.name.lower()),
-        lambda head: lower in (head.signal, head.name.lower().removesuffix(" y")),
-        lambda head: lower == without_remark(head.signal),
-        lambda head: lower in (_bare(head.signal), re.sub(r"(.*)#branch$", r"i(\1)", head.signal)),
-        lambda head: (
-            lower in (f"v({head.signal})", re.sub(r"^i\((.*)\)$", r"\1#branch", head.signal))
-        ),
-    )
-    for same in ways:
-        if wanted and (found := [c for c, head in enumerate(heads) if same(head)]):
-            return found
+def match_headings(headings: Sequence[Heading], name: str) -> list[int]:
+    """The indices of the headings that `name` means. Only the most exact matches are returned."""
+    if not name:
+        return []
+    if exact := [index for index, heading in enumerate(headings) if heading.text == name]:
+        return exact
+    for tier in zip(*map(_aliases, headings), strict=True):
+        if matches := [index for index, aliases in enumerate(tier) if name.lower() in aliases]:
+            return matches
     return []
 
 
-def side_by_side(heads: Sequence[Heading]) -> list[list[int]]:
-    """The columns of each step, if they go `I(1), V(1), I(2), V(2)` or repeat their names."""
-    stems = [re.sub(r"\.\d+$|\d+", "", _MEMBER.sub(r"\1", head.signal)) for head in heads]
-    counts = Counter(filter(None, stems))
-    columns = [column for column, stem in enumerate(stems) if counts[stem] > 1]
-    width = len({stems[column] for column in columns})
+def _last_number(heading: Heading) -> str | None:
+    """The last run of digits in a heading's name, or None if it has no digits."""
+    numbers = re.findall(r"\d+", heading.signal)
+    return numbers[-1] if numbers else None
+
+
+def side_by_side_groups(headings: Sequence[Heading]) -> list[list[int]]:
+    """The columns of each step of a sweep, if the steps stand side by side; otherwise nothing.
+
+    Such a table goes `I(1), V(1), I(2), V(2)`, or repeats its names as in `I, V, I, V`.
+    """
+    # A stem is a name without its numbers, so that `I(1)` and `I(2)` have the same.
+    stems = [re.sub(r"\.\d+$|\d+", "", _MEMBER.sub(r"\1", heading.signal)) for heading in headings]
+    stem_counts = Counter(filter(None, stems))
+    repeated = [column for column, stem in enumerate(stems) if stem_counts[stem] > 1]
+    width = len({stems[column] for column in repeated})
     if width < 2:
         return []
-    groups = [columns[start : start + width] for start in range(0, len(columns), width)]
-    order = [stems[column] for column in groups[0]]
+    groups = [repeated[start : start + width] for start in range(0, len(repeated), width)]
+    first_stems = [stems[column] for column in groups[0]]
+    first_texts = [headings[column].text for column in groups[0]]
     for group in groups:
-        numbers = {tuple(re.findall(r"\d+", heads[column].signal)[-1:]) for column in group}
-        repeated = [heads[c].text for c in group] == [heads[c].text for c in groups[0]]
-        if [stems[column] for column in group] != order or not (len(numbers) == 1 or repeated):
+        if [stems[column] for column in group] != first_stems:
+            return []
+        shares_a_number = len({_last_number(headings[column]) for column in group}) == 1
+        repeats_the_names = [headings[column].text for column in group] == first_texts
+        if not (shares_a_number or repeats_the_names):
             return []
     return groups
 
 
-def unit_of(text: str) -> tuple[str, float] | None:
-    """The SI unit and its factor, if `text` is only a unit: `mV` or `[mV]` gives (V, 0.001)."""
-    text = text.translate(_FULL_WIDTH).strip("()[]{} ")
-    if match := _RUSSIAN_UNIT.fullmatch(text):
-        text = _RUSSIAN[match[1]] + _RUSSIAN[match[2]]
-    if not (match := _UNIT.fullmatch(text)):
-        return None
-    unit = "s" if match[2].lower().startswith("sec") else match[2]
-    return unit[0].upper() if unit[0] in "VvAa" else unit, _PREFIXES[match[1]]
-
-
-def heading(text: str) -> Heading:
-    """Read `Vin (mV)`, `Iout [µA]`, `Iout/nA` or `Iout_nA`. In `v(na)`, na is a node."""
-    text = " ".join(text.translate(_FULL_WIDTH).split())
-    for match in reversed(list(_BRACKETS.finditer(text))):
-        if _PROBE.match(text) and match.start() <= 2 and not re.fullmatch(_STRICT_UNIT, match[1]):
+def parse_heading(text: str) -> Heading:
+    """Split `Vin (mV)`, `Iout [µA]`, `Iout/nA` or `Iout_nA` into a name and a unit."""
+    text = " ".join(without_wide_characters(text).split())
+    for brackets in reversed(list(_BRACKETS.finditer(text))):
+        # In `v(na)` the brackets hold a node, and in `I(nA)` a unit.
+        is_probe_argument = _PROBE.match(text) and brackets.start() <= 2
+        if is_probe_argument and not _STRICT_UNIT.fullmatch(brackets[1]):
             continue
-        if unit := unit_of(match[1]):
-            name = (text[: match.start()] + text[match.end() :]).strip()
-            return _with_unit(text, name, match[1], unit)
-    if (end := _TRAILING.search(text)) and (unit := unit_of(end[1])):
-        return _with_unit(text, text[: end.start()] or text, end[1], unit)
+        if unit := parse_unit(brackets[1]):
+            name = (text[: brackets.start()] + text[brackets.end() :]).strip()
+            return _heading_with_unit(text, name, brackets[1], unit)
+    trailing = _TRAILING_UNIT.search(text)
+    if trailing and (unit := parse_unit(trailing[1])):
+        return _heading_with_unit(text, text[: trailing.start()] or text, trailing[1], unit)
     return Heading(text, text)
 
 
-def _with_unit(text: str, name: str, written: str, unit: tuple[str, float]) -> Heading:
-    recased = written in ("Mv", "Ma", "M V", "M A") or (written in ("MV", "MA") and text.isupper())
-    return Heading(text, name, unit[0], math.nan if recased else unit[1])
+def _heading_with_unit(text: str, name: str, unit_text: str, unit: ScaledUnit) -> Heading:
+    """A heading in `unit`. Its scale is NaN if an M may be an m that was put into capitals."""
+    in_title_case = unit_text in ("Mv", "Ma", "M V", "M A")
+    in_capitals = unit_text in ("MV", "MA") and text.isupper()
+    scale = math.nan if in_title_case or in_capitals else unit.scale
+    return Heading(text, name, unit.symbol, scale)
 
 
-def unit_caveat(column: Heading) -> str | None:
-    """A note on a unit that may not mean what it was taken for."""
-    if column.scale == 1e6 and column.unit in ("V", "A"):
-        return f"the M in '{column.text}' was read as mega, as in SI; write m for milli"
-    inside = [match[1] for match in _BRACKETS.finditer(column.name) if "=" not in match[1]]
-    odd = r"dB|\d ?[VA]$|[^\w\s]\s*[VA]$|\b[a-zµμ][VA]\b"
-    garbled = re.search(r"[^\x00-\x7f] ?[VA][)\]}]?$", column.name) and not column.unit
-    if garbled or (not _PROBE.match(column.name) and any(re.search(odd, text) for text in inside)):
-        return f"the unit in '{column.text}' is not known, so its numbers were taken as they stand"
+def unit_caveat(heading: Heading) -> Caveat | None:
+    """A caveat if the heading's unit is unknown or may have been misread, and otherwise None."""
+    if heading.scale == 1e6 and heading.unit in ("V", "A"):
+        return Caveat(
+            "unit-doubtful",
+            f"the M in '{heading.text}' was read as mega, as in SI; write m for milli",
+        )
+    bracketed = [match[1] for match in _BRACKETS.finditer(heading.name) if "=" not in match[1]]
+    is_unknown = not _PROBE.match(heading.name) and any(map(_UNKNOWN_UNIT.search, bracketed))
+    is_garbled = _GARBLED_UNIT.search(heading.name) and not heading.unit
+    if is_unknown or is_garbled:
+        return Caveat(
+            "unit-doubtful",
+            f"the unit in '{heading.text}' is not known, so its numbers were taken as they stand",
+        )
     return None

@@ -1,4 +1,4 @@
-"""Numbers as spreadsheets, instruments and simulators spell them in a table's cells."""
+"""Numbers as spreadsheets, instruments and simulators write them in a table's cells."""
 
 import re
 from collections.abc import Iterable
@@ -6,51 +6,70 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 from analogcorr.common.errors import InputError, shown
+from analogcorr.common.spelling import option
 from analogcorr.common.units import parse_number
-from analogcorr.formats.tables.errors import ChoiceError
+from analogcorr.formats.tables.errors import AmbiguousFileError
+from analogcorr.formats.wording import option_as_given
 
-# A spreadsheet gives floats; everything else is stripped text.
+# A spreadsheet gives its numbers as floats. Every other cell is text, stripped of white space.
 Cell: TypeAlias = str | float
 
+# A number with a decimal point: `-1.5`, `.5`, `2e-9`.
 _PLAIN = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 _NUMBER = re.compile(_PLAIN, re.ASCII)
-# A capital M is left out: it is mega to Spectre and milli to SPICE.
+# A number with a prefix or a unit: `10n`, `5 mV`, `1meg`.
+# A capital M is left out, since it is mega to Spectre and milli to SPICE.
 _SUFFIXED = re.compile(_PLAIN + r" ?(?:[fpnuµμmkKG]|[mM]eg)?[VA]?", re.ASCII)
+# For each decimal mark, a number whose thousands are grouped: `1,234.5`, `1.234,5`, `1'234`.
 _GROUPED = {
-    mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[{group} '’]\d{{3}})+(?:[{mark}]\d+)?", re.ASCII)
-    for mark, group in (".,", ",.")
+    ".": re.compile(r"[+-]?[1-9]\d{0,2}(?:[, '’]\d{3})+(?:\.\d+)?", re.ASCII),
+    ",": re.compile(r"[+-]?[1-9]\d{0,2}(?:[. '’]\d{3})+(?:,\d+)?", re.ASCII),
 }
+# `NaN`, `-inf` or `Infinity`.
 _NOT_FINITE = re.compile(r"[+-]?(?:nan|inf|infinity)", re.IGNORECASE)
+# Typographic minus signs become hyphens, and non-breaking or thin spaces become plain ones.
 _TYPOGRAPHY = str.maketrans("−–\u00a0\u202f\u2009", "--   ")
-_FORTRAN = re.compile(r"(?<=\d)[dD](?=[+-]\d+$)")
+# The D that Fortran writes for an exponent, as in `1.5D-03`.
+_FORTRAN_EXPONENT = re.compile(r"(?<=\d)[dD](?=[+-]\d+$)")
 
 
-def _tidy(text: str) -> str:
-    return _FORTRAN.sub("e", text.translate(_TYPOGRAPHY).removeprefix("'"))
+def _normalize(text: str) -> str:
+    """A cell with plain signs, spaces and exponent, and without a spreadsheet's leading `'`."""
+    return _FORTRAN_EXPONENT.sub("e", text.translate(_TYPOGRAPHY).removeprefix("'"))
 
 
 @dataclass(frozen=True)
-class Spelling:
-    """The decimal mark of a file, and whether the other mark may group thousands."""
+class NumberStyle:
+    """How a file writes its numbers.
 
-    mark: str = "."
-    grouped: bool = False
+    Attributes:
+        decimal_mark: "." or ",".
+        groups_thousands: Whether the other of those two marks may stand between thousands.
+    """
 
-    def number(self, cell: Cell, suffixes: bool = True) -> float | None:
-        """The cell's value, or None if it is no number when spelt this way."""
+    decimal_mark: str = "."
+    groups_thousands: bool = False
+
+    def parse(self, cell: Cell, *, allow_suffix: bool = True) -> float | None:
+        """The cell's value, or None if it is no number in this style.
+
+        `allow_suffix` admits a prefix or a unit after the digits, as in `5 mV`.
+        """
         if not isinstance(cell, str):
             return cell
-        if self.mark == "." and _NUMBER.fullmatch(cell):
+        if self.decimal_mark == "." and _NUMBER.fullmatch(cell):
             return float(cell)
-        text, other = _tidy(cell), "," if self.mark == "." else "."
-        if _GROUPED[self.mark].fullmatch(text) and (self.grouped or other not in text):
-            text = re.sub(f"[{other} '’]", "", text)
-        if other in text or text.endswith(","):
+        text = _normalize(cell)
+        other_mark = "," if self.decimal_mark == "." else "."
+        is_grouped = _GROUPED[self.decimal_mark].fullmatch(text)
+        if is_grouped and (self.groups_thousands or other_mark not in text):
+            text = re.sub(f"[{other_mark} '’]", "", text)
+        if other_mark in text or text.endswith(","):
             return None
         text = text.replace(",", ".")
         if _NUMBER.fullmatch(text) or _NOT_FINITE.fullmatch(text):
             return float(text)
-        if suffixes and _SUFFIXED.fullmatch(text):
+        if allow_suffix and _SUFFIXED.fullmatch(text):
             try:
                 return parse_number(text, "cell")
             except InputError:
@@ -58,46 +77,61 @@ class Spelling:
         return None
 
 
-_POINT, _COMMA = Spelling(".", grouped=True), Spelling(",", grouped=True)
+_WITH_POINT = NumberStyle(".", groups_thousands=True)
+_WITH_COMMA = NumberStyle(",", groups_thousands=True)
+_STYLES_BY_NAME = {".": _WITH_POINT, "point": _WITH_POINT, ",": _WITH_COMMA, "comma": _WITH_COMMA}
 
 
 def is_number(cell: Cell) -> bool:
     """Whether the cell is a number with either decimal mark."""
-    return cell != "" and (_POINT.number(cell) is not None or _COMMA.number(cell) is not None)
+    if cell == "":
+        return False
+    return _WITH_POINT.parse(cell) is not None or _WITH_COMMA.parse(cell) is not None
 
 
-def find_spelling(
-    cells: Iterable[tuple[int, Cell]], decimal: str | None, semicolons: bool
-) -> Spelling:
-    """The spelling that (row number, cell) pairs prove, unless `decimal` states it."""
+def find_number_style(
+    cells: Iterable[tuple[int, Cell]], decimal: str | None, *, has_semicolons: bool
+) -> NumberStyle:
+    """The style that the user's `decimal` states, or else the one that a sample of cells proves.
+
+    `cells` are pairs of a row number and a cell. `has_semicolons` says whether the file separates
+    its cells with them. It is an error if the cells prove both marks, or leave the mark open.
+    """
     if decimal is not None:
-        marks = {".": _POINT, "point": _POINT, ",": _COMMA, "comma": _COMMA}
-        if not isinstance(decimal, str) or decimal not in marks:
-            raise InputError(f"--decimal {shown(decimal)} must be '.' or ','")
-        return marks[decimal]
-    proof: dict[str, str] = {}
-    doubt, grouped = None, False
+        if not isinstance(decimal, str) or decimal not in _STYLES_BY_NAME:
+            raise InputError(f"{option_as_given('decimal', decimal)} must be '.' or ','")
+        return _STYLES_BY_NAME[decimal]
+
+    proof_of_mark: dict[str, str] = {}  # The first cell that is a number with that mark alone.
+    first_ambiguity = None
+    groups_thousands = False
     for row, cell in cells:
         if not isinstance(cell, str) or not ("." in cell or "," in cell):
             continue
-        point, comma = _POINT.number(cell), _COMMA.number(cell)
-        if point is not None and comma is not None:
+        with_point, with_comma = _WITH_POINT.parse(cell), _WITH_COMMA.parse(cell)
+        if with_point is not None and with_comma is not None:
             # Semicolons are the mark of a country where 1.234 can mean a thousand and more.
-            if "," in cell or semicolons:
-                doubt = doubt or f"{shown(cell)} in row {row} could be {point:g} or {comma:g}"
-        elif point is not None or comma is not None:
-            mark = "." if comma is None else ","
-            if mark not in proof:
-                proof[mark] = f"{shown(cell)} in row {row}"
-            grouped |= "." in cell and "," in cell
-    if len(proof) == 2:
+            if first_ambiguity is None and ("," in cell or has_semicolons):
+                first_ambiguity = (
+                    f"{shown(cell)} in row {row} could be {with_point:g} or {with_comma:g}"
+                )
+        elif with_point is not None or with_comma is not None:
+            mark = "." if with_comma is None else ","
+            if mark not in proof_of_mark:
+                proof_of_mark[mark] = f"{shown(cell)} in row {row}"
+            if "." in cell and "," in cell:
+                groups_thousands = True
+
+    if len(proof_of_mark) == 2:
         raise InputError(
-            f"{proof['.']} has a decimal point and {proof[',']} a decimal comma; use one of them"
+            f"{proof_of_mark['.']} has a decimal point and {proof_of_mark[',']} a decimal comma; "
+            "use one of them"
         )
-    if doubt and not proof:
-        raise ChoiceError(
-            doubt,
-            by_option="give the decimal mark with --decimal . or --decimal ,",
+    if first_ambiguity and not proof_of_mark:
+        choices = f"{option('decimal', '.')} or {option('decimal', ',')}"
+        raise AmbiguousFileError(
+            first_ambiguity,
+            by_option=f"give the decimal mark with {choices}",
             by_editing="write the numbers with decimal points, and commas between them",
         )
-    return Spelling(next(iter(proof), "."), grouped)
+    return NumberStyle("," if "," in proof_of_mark else ".", groups_thousands)

@@ -4,118 +4,178 @@ import re
 from decimal import Decimal
 
 from analogcorr.common.errors import InputError, shown
-from analogcorr.formats.readers.delimited import Lines
-from analogcorr.formats.readers.simulators.analyses import sweeps_among
-from analogcorr.formats.readers.simulators.pages import Strip, join
+from analogcorr.formats.readers.delimited import TextLines
+from analogcorr.formats.readers.simulators.analyses import SimulatorPlot, choose_sweeps
+from analogcorr.formats.readers.simulators.strips import PrintedRow, Strip, join_strips
 from analogcorr.formats.tables.headings import Heading
 from analogcorr.formats.tables.table import DataTable
 
-_ANALYSIS = re.compile(r"\s*\*{4,}\s*(dc transfer curves|(?:transient|ac|noise) analysis)", re.I)
+# The title of an analysis: `****** dc transfer curves`.
+_ANALYSIS = re.compile(
+    r"\s*\*{4,}\s*(dc transfer curves|(?:transient|ac|noise) analysis)", re.IGNORECASE
+)
+# The temperature in such a title: `tnom= 25.000 temp= 85.000`.
 _TEMPERATURE = re.compile(r"tnom=\s*\S+\s+temp=\s*(-?[\d.]+)")
+# The value of an outer sweep: `*** parameter vb = 300.0000m ***`, `*** monte carlo index = 2 ***`.
 _STEP = re.compile(
-    r"\s*\*{3} +(?:parameter|source)? *(?:\d+:)?([a-z][\w. ]*?) *= *(\S+) *\*{3}", re.I
+    r"\s*\*{3} +(?:parameter|source)? *(?:\d+:)?([a-z][\w. ]*?) *= *(\S+) *\*{3}", re.IGNORECASE
 )
+# A number and its suffix: `-1.2500u`, `0.`, `1e-9`.
 _NUMBER = re.compile(
-    r"\s*([-+]?(?:\d+\.\d*|\.\d+|\d+(?=e))(?:e[-+]?\d{1,3})?)(meg|[afpnumkxgt])?", re.I
+    r"\s*([-+]?(?:\d+\.\d*|\.\d+|\d+(?=e))(?:e[-+]?\d{1,3})?)(meg|[afpnumkxgt])?", re.IGNORECASE
 )
-# To HSPICE, x is mega and a is atto.
-_EXPONENTS = dict(zip("afpnumkxgt", (-18, -15, -12, -9, -6, -3, 3, 6, 9, 12), strict=True))
-_EXPONENTS |= {"": 0, "meg": 6}
+# The power of ten of each suffix. To HSPICE, x is mega and a is atto.
+_EXPONENTS = {
+    "a": -18,
+    "f": -15,
+    "p": -12,
+    "n": -9,
+    "u": -6,
+    "m": -3,
+    "": 0,
+    "k": 3,
+    "x": 6,
+    "meg": 6,
+    "g": 9,
+    "t": 12,
+}
+# The unit and the name of the probe for each quantity that may head a column.
 _UNITS = {"volt": "V", "voltage": "V", "amps": "A", "current": "A", "time": "s"}
+_PROBES = {"voltage": "v", "current": "i"}
+# The names by which the `where` option knows the outer sweeps that HSPICE spells out.
+_STEP_NAMES = {"monte carlo index": "index", "temperature": "temp"}
+_FREQUENCY_ANALYSES = ("ac analysis", "noise analysis")
+_MAX_HEADER_LINES = 4
 
 
-def is_hspice(lines: Lines) -> bool:
-    """Whether a lone x opens a table, in a listing or in a piece of one."""
-    head = lines.texts[:200]
-    named = any(
-        ("HSPICE" in line.upper() and "**" in line) or _ANALYSIS.match(line) for line in head
+def is_hspice(lines: TextLines) -> bool:
+    """Whether a lone x opens a table, in a listing or in a piece that was copied from one."""
+    has_banner = any(
+        ("HSPICE" in line.upper() and "**" in line) or _ANALYSIS.match(line)
+        for line in lines.texts[:200]
     )
-    if not named:
-        return head[0].strip() == "x" and any(line.strip() == "y" for line in lines.texts[-200:])
-    return any(line.strip() == "x" for line in lines.texts)
+    if has_banner:
+        return any(line.strip() == "x" for line in lines.texts)
+    return lines.texts[0].strip() == "x" and any(line.strip() == "y" for line in lines.texts[-200:])
 
 
-def _values(line: str) -> list[float]:
-    """The numbers of a row, which may touch; none if it holds anything else."""
-    found = list(_NUMBER.finditer(line))
-    if "".join(match[0] for match in found) != line.rstrip():
+def _parse_numbers(line: str) -> list[float]:
+    """The numbers of a line, which may touch each other, or [] if it holds anything else."""
+    matches = list(_NUMBER.finditer(line))
+    if "".join(match[0] for match in matches) != line.rstrip():
         return []
-    return [float(Decimal(m[1]).scaleb(_EXPONENTS[(m[2] or "").lower()])) for m in found]
+    numbers = []
+    for match in matches:
+        digits, suffix = match[1], (match[2] or "").lower()
+        numbers.append(float(Decimal(digits).scaleb(_EXPONENTS[suffix])))
+    return numbers
 
 
-def _by_column(line: str, row: str, count: int, skip: int) -> list[str]:
-    """A line of the header as one text for each column, the first `skip` being blank."""
+def _split_header_line(line: str, data_line: str, width: int, leading_blanks: int) -> list[str]:
+    """A line of the header as one text for each of `width` columns.
+
+    The first `leading_blanks` columns are expected to have no text. If the count of words does not
+    fit that, each word goes to the number of `data_line` that starts nearest below it.
+    """
     for words in (line.split(), re.split(r"\s{2,}", line.strip())):
-        if len(words) == count - skip:
-            return [""] * skip + words
-    starts = [match.start(1) for match in _NUMBER.finditer(row)]
-    texts: list[list[str]] = [[] for _ in starts]
+        if len(words) == width - leading_blanks:
+            return [""] * leading_blanks + words
+    starts = [number.start(1) for number in _NUMBER.finditer(data_line)]
+    words_by_column: list[list[str]] = [[] for _ in starts]
     for word in re.finditer(r"\S+", line):
-        nearest = min(range(count), key=lambda column: abs(starts[column] - word.start()))
-        texts[nearest].append(word[0])
-    return [" ".join(words) for words in texts]
+        nearest = min(range(width), key=lambda column: abs(starts[column] - word.start()))
+        words_by_column[nearest].append(word[0])
+    return [" ".join(words) for words in words_by_column]
 
 
-def _headings(header: list[str], row: str, count: int) -> list[Heading]:
-    """The first line gives each column's quantity, and the others its node or element."""
-    kinds = _by_column(header[0], row, count, 0)
-    below = [_by_column(line, row, count, 1) for line in header[1:]]
-    found = []
-    for kind, *parts in zip(kinds, *below, strict=True):
-        owner = ",".join(filter(None, parts))
-        probe = {"voltage": "v", "current": "i"}.get(kind.lower(), kind)
-        name = kind if not owner else owner if kind.lower() == "param" else f"{probe}({owner})"
-        found.append(Heading(name, name, _UNITS.get(kind.lower(), "")))
-    return found
+def _parse_headings(header: list[str], data_line: str, width: int) -> list[Heading]:
+    """Headings such as `v(out)` from the lines of a header.
+
+    Its first line gives each column's quantity, and the others give its nodes or its element.
+    """
+    quantities = _split_header_line(header[0], data_line, width, leading_blanks=0)
+    lower_lines = [
+        _split_header_line(line, data_line, width, leading_blanks=1) for line in header[1:]
+    ]
+    headings = []
+    for quantity, *parts in zip(quantities, *lower_lines, strict=True):
+        subject = ",".join(filter(None, parts))
+        if not subject:
+            name = quantity
+        elif quantity.lower() == "param":
+            name = subject
+        else:
+            name = f"{_PROBES.get(quantity.lower(), quantity)}({subject})"
+        headings.append(Heading(name, name, _UNITS.get(quantity.lower(), "")))
+    return headings
 
 
-def _fill(strip: Strip, lines: Lines, start: int) -> int:
-    """Read the table that opens at `start`, and return the index of the line that closes it."""
+def _fill_strip(strip: Strip, lines: TextLines, x_index: int) -> int:
+    """Read into `strip` the table that opens at line `x_index`. Returns the index of its `y`."""
     header: list[str] = []
-    for index in range(start + 1, len(lines.texts)):
-        line, number = lines.texts[index], int(lines.numbers[index])
+    for index in range(x_index + 1, len(lines.texts)):
+        line, row_number = lines.texts[index], int(lines.numbers[index])
         if line.strip() == "y":
             return index
-        values = _values(line)
-        if not strip.points and (len(values) < 2 or not header) and len(header) < 4:
+        values = _parse_numbers(line)
+        may_be_header = not header or len(values) < 2
+        if not strip.rows and may_be_header and len(header) < _MAX_HEADER_LINES:
             header.append(line)
             continue
-        if line in header:
+        if line in header:  # Each page repeats the header.
             continue
-        if not strip.points and values:
-            strip.headings = _headings(header, line, len(values))
+        if not strip.rows and values:
+            strip.headings = _parse_headings(header, line, len(values))
         if not values or len(values) != len(strip.headings):
             raise InputError(
-                f"row {number} ({shown(line.strip())}) does not fit its table; the listing is cut "
-                "short or that row is damaged"
+                f"row {row_number} ({shown(line.strip())}) does not fit its table; the listing is "
+                "cut short or that row is damaged"
             )
-        strip.points[len(strip.points)] = number, values
+        strip.rows[len(strip.rows)] = PrintedRow(row_number, values)
     raise InputError(
-        f"the table that starts in row {lines.numbers[start]} never ends; the listing is cut "
+        f"the table that starts in row {lines.numbers[x_index]} never ends; the listing is cut "
         "short, so let the simulation finish"
     )
 
 
-def read_hspice(lines: Lines) -> list[DataTable]:
-    """A table per sweep, temperature and step, with its strips put together."""
+def _stated_setting(line: str) -> dict[str, str]:
+    """The temperature or the value of an outer sweep that a line states, or else {}."""
+    if temperature := _TEMPERATURE.search(line):
+        degrees = temperature[1]
+        return {"temp": degrees.rstrip("0").rstrip(".") if "." in degrees else degrees}
+    if step := _STEP.match(line):
+        name, numbers = " ".join(step[1].split()), _parse_numbers(step[2])
+        return {_STEP_NAMES.get(name.lower(), name): f"{numbers[0]:.12g}" if numbers else step[2]}
+    return {}
+
+
+def read_hspice(lines: TextLines) -> list[DataTable]:
+    """A table for each sweep, temperature and step, with its strips put together."""
     strips: list[Strip] = []
-    analysis, run, closed = "", 0, -1
     settings: dict[str, str] = {}
+    analysis, job_number = "", 0
+    table_end = -1
     for index, line in enumerate(lines.texts):
-        if index <= closed:
+        if index <= table_end:
             continue
-        if found := _ANALYSIS.match(line):
-            analysis = found[1].lower()
-        if found := _TEMPERATURE.search(line):
-            settings["temp"] = found[1].rstrip("0").rstrip(".") if "." in found[1] else found[1]
-        elif found := _STEP.match(line):
-            name, values = " ".join(found[1].split()), _values(found[2])
-            name = {"monte carlo index": "index", "temperature": "temp"}.get(name.lower(), name)
-            settings[name] = f"{values[0]:.12g}" if values else found[2]
+        if title := _ANALYSIS.match(line):
+            analysis = title[1].lower()
+        if setting := _stated_setting(line):
+            settings |= setting
         elif "job concluded" in line:
-            run += 1
+            job_number += 1
         elif line.strip() == "x":
-            strip = Strip([], analysis, (run, analysis, *settings.items()), dict(settings), 1)
-            closed = _fill(strip, lines, index)
+            strip = Strip(
+                headings=[],
+                analysis=analysis,
+                run_key=(job_number, analysis, *settings.items()),
+                settings=dict(settings),
+                shared_columns=1,
+            )
+            table_end = _fill_strip(strip, lines, index)
             strips.append(strip)
-    return sweeps_among([(n, None if n[:2] in ("ac", "no") else t) for n, t in join(strips)])
+    plots = [
+        SimulatorPlot(plot.analysis, None) if plot.analysis in _FREQUENCY_ANALYSES else plot
+        for plot in join_strips(strips)
+    ]
+    return choose_sweeps(plots)
