@@ -141,7 +141,7 @@ def test_the_advised_centre_is_the_true_one(read, name, shift, sign, share):
 
 def test_a_curve_far_from_zero_is_refused_with_its_centre(read):
     x = np.linspace(-8, 8, 65)
-    with pytest.raises(ac.InputError, match=r"too narrow.*--x-center 0\.9$"):
+    with pytest.raises(ac.InputError, match=r"too narrow.*x_center='0\.9'$"):
         ac.analyze(read(0.9 + 0.05 * x, MP(x), x_unit="50m"))
 
 
