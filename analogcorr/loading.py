@@ -2,6 +2,7 @@
 
 import importlib
 import importlib.util
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -11,17 +12,48 @@ from analogcorr.results.files import read_result
 from analogcorr.results.result import Result, restore_result
 
 
+def _descendants(base: type[Result]) -> Iterator[type[Result]]:
+    """Every class that derives from `base` and has been imported."""
+    for subclass in base.__subclasses__():
+        yield subclass
+        yield from _descendants(subclass)
+
+
 def _class_of(kind: str) -> type[Result] | None:
+    """The class of the results of a stored `kind`, or None. Only its own command is imported."""
     for command in COMMANDS.values():
         if kind == (command.kind or command.name):
             # A small command may keep its result in its own module.
             analysis = f"analogcorr.analyses.{command.name}"
             has_folder = importlib.util.find_spec(analysis) is not None
             importlib.import_module(f"{analysis}.result" if has_folder else command.module)
-    return next((each for each in Result.__subclasses__() if vars(each).get("kind") == kind), None)
+    for result_class in _descendants(Result):
+        # A class that only inherits the kind, such as a user's subclass, is not the one.
+        if vars(result_class).get("kind") == kind:
+            return result_class
+    return None
 
 
 def load(path: PathLike) -> Any:
-    """A result or calibration that was saved as .json or .nc."""
+    """Read a result or a calibration that was saved as .json or .nc.
+
+    Parameters
+    ----------
+    path : str or pathlib.Path
+        A file from a result's `save`, or from ``--out`` on the command line. Files of every earlier
+        release open too.
+
+    Returns
+    -------
+    Result
+        A result of the class that was saved, such as `Mismatch`, which does all that the original
+        did. Nothing is simulated, and its warnings are not raised again.
+
+    Examples
+    --------
+    >>> ac.analyze("ideal:mp").save("mp.json")
+    >>> ac.load("mp.json")
+    <Analysis of ideal:mp: SNR 24.43 dB (ideal 24.43, bound 28.09)>
+    """
     kind, record = read_result(Path(path))
     return restore_result(path, _class_of(kind), record)

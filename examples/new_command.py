@@ -22,9 +22,10 @@ from analogcorr.options.provenance import CommandSpelling
 from analogcorr.options.signatures import takes_options
 from analogcorr.options.table import files, shared
 from analogcorr.results.result import Result, raise_warnings
+from analogcorr.results.variables import TidyTable, Variable, r_coordinate
 from analogcorr.results.view import View
 from analogcorr.views.axes import r_axis
-from analogcorr.views.blocks import Table, bound
+from analogcorr.views.blocks import Table, bind_panels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -43,7 +44,17 @@ OPTIONS = OptionSet.of(
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Loss(Result):
-    """The SNR that is lost against the Cramér–Rao bound: overall, and at each of `r`."""
+    """The SNR that a correlator loses against the Cramér–Rao bound.
+
+    Attributes
+    ----------
+    loss_db : float
+        The loss over all R, in dB.
+    r : ndarray
+        The values of the true correlation R.
+    at_r_db : ndarray
+        The loss at each R, in dB.
+    """
 
     kind = "loss"
 
@@ -52,20 +63,25 @@ class Loss(Result):
     at_r_db: Array
 
     def headline(self) -> str:
+        """Return the loss in one line."""
         return f"{self.loss_db:.2f} dB below the bound"
 
-    def _summary(self) -> dict[str, Any]:
-        return self._named("loss_db r at_r_db")
+    def _json_fields(self) -> dict[str, Any]:
+        return {"loss_db": self.loss_db, "r": self.r, "at_r_db": self.at_r_db}
 
-    def _data(self) -> dict[str, Any]:
-        return self._along("r", "r at_r_db")
+    def _variables(self) -> dict[str, Variable]:
+        return {"r": r_coordinate(self.r), "at_r_db": Variable("r", self.at_r_db, "dB", "loss")}
+
+    def _tidy_tables(self) -> dict[str, TidyTable]:
+        return {"loss": TidyTable.along("r", self._variables())}
 
     def _view(self) -> View:
         table = Table(["Loss (dB)"], [[f"{self.loss_db:.3f}"]], "r")
-        return View(brief=[table], panels=bound(self, _against_r))
+        return View(brief=[table], panels=bind_panels(self, loss=_draw_loss))
 
 
-def _against_r(ax: Axes, result: Loss) -> None:
+def _draw_loss(ax: Axes, result: Loss) -> None:
+    """Draw the loss against R."""
     ax.plot(result.r, result.at_r_db)
     ax.set(title="Loss against the bound", ylabel="loss (dB)")
     r_axis(ax)

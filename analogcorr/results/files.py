@@ -9,30 +9,27 @@ from typing import TYPE_CHECKING, Any
 
 from analogcorr.common.errors import InputError, shown
 from analogcorr.common.files import read_bytes, read_text, write_bytes, write_text
+from analogcorr.common.spelling import spelled
 
 if TYPE_CHECKING:
     import xarray as xr
 
+# The number of the format that is written. Files of this and every earlier one can be read.
 FORMAT = 1
 LOADABLE = (".json", ".nc")
 
+# The key of a JSON file, and the attribute of a netCDF file, that holds the whole result.
 _ATTRIBUTE = "analogcorr"
 _MAX_BYTES = 2**30
 
 
-def dataset(variables: dict[str, Any]) -> xr.Dataset:
-    """xarray is slow to import, and most runs do without it."""
-    import xarray as xr
-
-    return xr.Dataset(variables)
-
-
 def _envelope(kind: str, record: Any) -> dict[str, Any]:
+    """A result's stored fields, with the format number and the kind that reading them takes."""
     return {"format": FORMAT, "kind": kind, "record": record}
 
 
 def write_json(path: Path, kind: str, record: Any, summary: dict[str, Any]) -> None:
-    """The summary's keys at the top level, and the whole result under `analogcorr`."""
+    """Write the keys of `summary` at the top level, and the whole `record` under `analogcorr`."""
     document = {**summary, _ATTRIBUTE: _envelope(kind, record)}
     text = json.dumps(document, allow_nan=False, ensure_ascii=False) + "\n"
     # The bytes of a name that are not text become JSON escapes, and so load again as they were.
@@ -40,27 +37,31 @@ def write_json(path: Path, kind: str, record: Any, summary: dict[str, Any]) -> N
 
 
 def write_netcdf(path: Path, kind: str, record: Any, dataset: xr.Dataset) -> None:
-    """The labelled data as variables, and the whole result in the attribute `analogcorr`."""
-    whole = json.dumps(_envelope(kind, record), allow_nan=False)
+    """Write the dataset's variables, and the whole `record` in the attribute `analogcorr`."""
+    envelope = json.dumps(_envelope(kind, record), allow_nan=False)
     image: Any = io.BytesIO()
-    dataset.assign_attrs({_ATTRIBUTE: whole}).to_netcdf(image, engine="h5netcdf")
+    dataset.assign_attrs({_ATTRIBUTE: envelope}).to_netcdf(image, engine="h5netcdf")
     write_bytes(path, image.getvalue())
 
 
-def _as_text(cell: Any) -> Any:
-    """A spreadsheet runs a cell that starts like a formula; an apostrophe keeps it text."""
-    formula = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
-    return f"'{cell}" if formula else cell
+def _escape_formula(cell: Any) -> Any:
+    """A cell of a CSV file, behind an apostrophe if a spreadsheet would run it as a formula."""
+    is_formula = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{cell}" if is_formula else cell
 
 
 def write_csv(path: Path, dataset: xr.Dataset) -> None:
-    """One row for each combination of the dataset's coordinates."""
-    frame = (dataset if dataset.dims else dataset.expand_dims("row")).to_dataframe().reset_index()
-    frame = frame.drop(columns="row", errors="ignore").map(_as_text).rename(columns=_as_text)
+    """Write one row for each combination of the dataset's coordinates."""
+    if not dataset.dims:
+        # A frame needs an index, so single numbers get a dimension that is dropped again.
+        dataset = dataset.expand_dims("row")
+    frame = dataset.to_dataframe().reset_index().drop(columns="row", errors="ignore")
+    frame = frame.map(_escape_formula).rename(columns=_escape_formula)
     write_text(path, frame.to_csv(index=False, lineterminator="\n"))
 
 
-def _stored(path: Path) -> Any:
+def _read_envelope(path: Path) -> Any:
+    """What a .json or .nc file holds under `analogcorr`, not yet checked."""
     if path.suffix.lower() == ".json":
         return json.loads(read_text(path, _MAX_BYTES))[_ATTRIBUTE]
     import h5netcdf
@@ -70,18 +71,18 @@ def _stored(path: Path) -> Any:
 
 
 def read_result(path: Path) -> tuple[str, Any]:
-    """The kind and the record of a saved result."""
+    """The kind of a saved result, and the record of its stored fields."""
     if path.suffix.lower() not in LOADABLE:
         raise InputError(f"cannot load {path}: only results saved as .json or .nc load again")
     try:
-        stored = _stored(path)
-        version, kind, record = stored["format"], stored["kind"], stored["record"]
+        envelope = _read_envelope(path)
+        version, kind, record = envelope["format"], envelope["kind"], envelope["record"]
     except InputError:
         raise
     except (ValueError, KeyError, TypeError, OSError, RecursionError):
+        how = spelled(command_line="--out or save()", python="save()")
         raise InputError(
-            f"{path} is damaged or is not a result that analogcorr saved; "
-            "make one with --out or save()"
+            f"{path} is damaged or is not a result that analogcorr saved; make one with {how}"
         ) from None
     if version not in range(1, FORMAT + 1):
         raise InputError(

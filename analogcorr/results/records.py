@@ -1,4 +1,8 @@
-"""Frozen dataclasses as strict JSON and back, guided by their type annotations."""
+"""Frozen dataclasses as strict JSON and back, guided by their type annotations.
+
+A field that holds caveats is stored as their texts, with a list of their codes beside it:
+`warnings` has `warning_codes`.
+"""
 
 import math
 import types
@@ -11,37 +15,57 @@ import numpy as np
 from analogcorr.common.arrays import Array
 from analogcorr.common.caveats import UNKNOWN, Caveat, codes_of
 
-# A field of caveats is stored as their texts, beside a list of their codes with this suffix.
-_CODES = "_codes"
+# A field of this name holds caveats, even if it is empty or was stored without codes.
+_WARNINGS = "warnings"
 
 
-def _has_caveats(value: Any) -> bool:
-    return isinstance(value, tuple) and any(isinstance(item, Caveat) for item in value)
+def _codes_key(field_name: str) -> str:
+    """The key under which the codes of a field's caveats are stored."""
+    return f"{field_name.removesuffix('s')}_codes"
 
 
-def _with_caveats(data: dict[str, Any]) -> dict[str, Any]:
+def _holds_caveats(field_name: str, value: Any) -> bool:
+    """Whether a dataclass's field is a sequence of caveats."""
+    if not isinstance(value, tuple | list):
+        return False
+    return field_name == _WARNINGS or any(isinstance(item, Caveat) for item in value)
+
+
+def _fields_with_codes(instance: Any) -> dict[str, Any]:
+    """A dataclass's fields by name, with a list of codes after each one that holds caveats."""
+    values = {}
+    for field in fields(instance):
+        value = getattr(instance, field.name)
+        values[field.name] = value
+        if _holds_caveats(field.name, value):
+            values[_codes_key(field.name)] = codes_of(value)
+    return values
+
+
+def _fields_with_caveats(stored: dict[str, Any]) -> dict[str, Any]:
     """A dataclass's stored fields, with each list of codes joined to its texts again."""
-    joined = dict(data)
-    for name in data:
-        if name + _CODES in data:
-            joined[name] = list(map(Caveat, joined.pop(name + _CODES), data[name]))
-    return joined
+    values = dict(stored)
+    for name, texts in stored.items():
+        if _codes_key(name) in stored:
+            codes = values.pop(_codes_key(name))
+            values[name] = [Caveat(code, text) for code, text in zip(codes, texts, strict=True)]
+        elif name == _WARNINGS:
+            values[name] = [Caveat(UNKNOWN, text) for text in texts]
+    return values
 
 
 def to_json(value: Any, *, exact: bool = False) -> Any:
-    """Lists, dicts, strings and finite numbers.
+    """A value as lists, dicts, strings and finite numbers alone.
 
     NaN and infinity become null, or with `exact` the strings that `from_json` restores.
     """
     if is_dataclass(value) and not isinstance(value, type):
-        value = {field.name: getattr(value, field.name) for field in fields(value)}
-        value |= {
-            name + _CODES: codes_of(item) for name, item in value.items() if _has_caveats(item)
-        }
+        value = _fields_with_codes(value)
     if isinstance(value, np.ndarray | np.generic):
-        plain = value.dtype.kind != "f" or np.isfinite(value).all()
+        # Most arrays need no look at each element, which would be slow.
+        is_valid_json = value.dtype.kind != "f" or np.isfinite(value).all()
         value = value.tolist()
-        if plain:
+        if is_valid_json:
             return value
     if isinstance(value, Mapping):
         return {str(key): to_json(item, exact=exact) for key, item in value.items()}
@@ -49,34 +73,41 @@ def to_json(value: Any, *, exact: bool = False) -> Any:
         return [to_json(item, exact=exact) for item in value]
     if isinstance(value, float) and not math.isfinite(value):
         return repr(value) if exact else None
+    if isinstance(value, Caveat):
+        return str(value)
     return value
 
 
-def _array(data: Any) -> Array:
+def _array_from_json(data: Any) -> Array:
+    """The array of nested lists, in which NaN and infinity are stored as strings."""
     array = np.array(data)
-    return array.astype(float) if array.dtype.kind == "U" else array
+    has_strings = array.dtype.kind == "U"
+    return array.astype(float) if has_strings else array
 
 
-def from_json(kind: Any, data: Any) -> Any:
-    """The inverse of `to_json(…, exact=True)` for a value annotated as `kind`.
+def from_json(annotation: Any, data: Any) -> Any:
+    """The value of the type `annotation` that `to_json(…, exact=True)` turned into `data`.
 
     A field that the data lacks takes its default, so a later release can add fields.
     """
-    origin, arguments = get_origin(kind), get_args(kind)
-    if origin in (Union, types.UnionType):
-        options = [option for option in arguments if option is not type(None)]
-        return from_json(options[0], data) if len(options) == 1 and data is not None else data
-    if kind == Array or np.ndarray in (kind, origin):
-        return _array(data)
-    if is_dataclass(kind) and isinstance(kind, type):
-        hints = get_type_hints(kind)
-        stored = _with_caveats(data)
-        return kind(**{name: from_json(hints[name], item) for name, item in stored.items()})
-    if kind is Caveat and not isinstance(data, Caveat):
+    container, arguments = get_origin(annotation), get_args(annotation)
+    if container in (Union, types.UnionType):
+        choices = [choice for choice in arguments if choice is not type(None)]
+        # A union of several types, such as `float | str`, holds only what JSON keeps as it is.
+        if data is None or len(choices) != 1:
+            return data
+        return from_json(choices[0], data)
+    if annotation == Array or np.ndarray in (annotation, container):
+        return _array_from_json(data)
+    if is_dataclass(annotation) and isinstance(annotation, type):
+        hints = get_type_hints(annotation)
+        stored = _fields_with_caveats(data)
+        return annotation(**{name: from_json(hints[name], item) for name, item in stored.items()})
+    if annotation is Caveat and not isinstance(data, Caveat):
         return Caveat(UNKNOWN, data)
-    if origin in (dict, Mapping):
+    if container in (dict, Mapping):
         return {key: from_json(arguments[1], item) for key, item in data.items()}
-    if origin is tuple:
-        kinds = [arguments[0]] * len(data) if arguments[-1] is Ellipsis else arguments
-        return tuple(from_json(k, item) for k, item in zip(kinds, data, strict=True))
-    return float(data) if kind is float else data
+    if container is tuple:
+        item_types = [arguments[0]] * len(data) if arguments[-1] is Ellipsis else arguments
+        return tuple(from_json(hint, item) for hint, item in zip(item_types, data, strict=True))
+    return float(data) if annotation is float else data

@@ -1,10 +1,10 @@
-"""Panels as a matplotlib figure, on screen or in a file."""
+"""Panels in matplotlib: as a figure on screen or in a file, or one on a user's own axes."""
 
 import io
 import math
 import textwrap
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any
@@ -12,13 +12,23 @@ from typing import Any
 import matplotlib as mpl
 import matplotlib.style
 from matplotlib import rcsetup
+from matplotlib.axes import Axes
+from matplotlib.colors import same_color, to_rgb
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from analogcorr.common.files import PathLike, write_bytes
 from analogcorr.views import style
 from analogcorr.views.blocks import Panel
 
-_LETTERS_PER_INCH = 11
+# Of the figure's title, which is wrapped to the figure's width.
+_TITLE_LETTERS_PER_INCH = 11
+_TITLE_HEIGHT_INCHES = 0.6
+# In panels. A figure of a single panel would be too narrow for its title.
+_LEAST_FIGURE_WIDTH = 1.4
+# Legends are laid out for the axes within a panel of `style.PANEL`, which are about this size.
+_AXES_INCHES = (3.9, 2.7)
+_LEAST_LEGEND_POINTS = 5.5
 # Without a date, the same result gives the same file.
 _METADATA: dict[str, Any] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
@@ -50,46 +60,61 @@ _RC: dict[Any, Any] = {
 }
 
 
-def _context() -> AbstractContextManager[None]:
-    """Draw and save inside this. It sets the user's own settings aside, and restores them."""
+def _own_style() -> AbstractContextManager[None]:
+    """A context with this package's style in place of the user's settings, which it restores."""
     return mpl.style.context(["default", _RC])
 
 
-def _draw(canvas: Figure, panels: Sequence[Panel], title: Sequence[str]) -> None:
-    count = len(panels)
-    columns = count if count < 4 else 2 if count == 4 else max(3, math.isqrt(count))
-    rows = math.ceil(count / columns)
+def _column_count(panel_count: int) -> int:
+    """How many panels stand side by side: up to three in one row, and more in a near square."""
+    if panel_count < 4:
+        return panel_count
+    if panel_count == 4:
+        return 2
+    return max(3, math.isqrt(panel_count))
+
+
+def _draw_grid(canvas: Figure, panels: Collection[Panel], title: Sequence[str]) -> None:
+    """Size an empty figure, and draw the panels in a grid under the paragraphs of `title`."""
+    columns = _column_count(len(panels))
+    rows = math.ceil(len(panels) / columns)
     width, height = style.PANEL
     canvas.set_layout_engine("constrained", wspace=0.05, hspace=0.05)
-    canvas.set_size_inches(max(columns, 1.4) * width, rows * height + 0.6)
-    for place, panel in enumerate(panels, 1):
-        panel(canvas.add_subplot(rows, columns, place))
-    letters = int(_LETTERS_PER_INCH * canvas.get_figwidth())
-    lines = [line for part in title for line in textwrap.wrap(part, letters, max_lines=3)]
+    canvas.set_size_inches(
+        max(columns, _LEAST_FIGURE_WIDTH) * width, rows * height + _TITLE_HEIGHT_INCHES
+    )
+    for position, panel in enumerate(panels, start=1):
+        panel(canvas.add_subplot(rows, columns, position))
+    letters = int(_TITLE_LETTERS_PER_INCH * canvas.get_figwidth())
+    lines = [line for paragraph in title for line in textwrap.wrap(paragraph, letters, max_lines=3)]
     canvas.suptitle("\n".join(style.plain(line, letters) for line in lines))
 
 
 @contextmanager
 def off_screen() -> Iterator[Figure]:
-    """A figure to draw and save within the block. pyplot never learns of it."""
-    with _context(), warnings.catch_warnings():
+    """A figure in this package's style, to draw and save within the block, unknown to pyplot."""
+    with _own_style(), warnings.catch_warnings():
         # A name in a script that the font lacks is no reason for a warning.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         yield Figure(style.PANEL, layout="constrained")
 
 
-def save_figure(path: PathLike, panels: Sequence[Panel], title: Sequence[str]) -> None:
-    """Write a figure as .png, .svg or .pdf."""
-    form = Path(path).suffix.lower().removeprefix(".")
+def save_figure(path: PathLike, panels: Collection[Panel], title: Sequence[str]) -> None:
+    """Write the panels under their title as .png, .svg or .pdf."""
+    file_format = Path(path).suffix.lower().removeprefix(".")
     image = io.BytesIO()
     with off_screen() as canvas:
-        _draw(canvas, panels, title)
-        canvas.savefig(image, format=form, metadata=_METADATA.get(form))
+        _draw_grid(canvas, panels, title)
+        canvas.savefig(image, format=file_format, metadata=_METADATA.get(file_format))
     write_bytes(path, image.getvalue())
 
 
 class _ShownOnce(Figure):
-    """A notebook shows a cell's value, and then every figure that is still open in pyplot."""
+    """A figure that a notebook shows only once.
+
+    A notebook shows a cell's value, and then every figure that is still open in pyplot. A plain
+    figure that is the value of a cell would be shown as both.
+    """
 
     def _repr_mimebundle_(self, **_: object) -> dict[str, object]:
         """Leave pyplot on being shown as a value. IPython's own formatter makes the picture."""
@@ -100,16 +125,71 @@ class _ShownOnce(Figure):
         return {}
 
 
-def figure(panels: Sequence[Panel], title: Sequence[str]) -> Figure:
-    """A figure that is open in pyplot like any other."""
+@contextmanager
+def _on_screen() -> Iterator[Figure]:
+    """A new figure of pyplot's, to draw in this package's style. An error closes it."""
     from matplotlib import pyplot
 
-    # A notebook's backend changes settings as it starts, and the context would undo that.
+    # A notebook's backend changes settings as it starts, and the style's context would undo that.
     canvas = pyplot.figure(FigureClass=_ShownOnce, facecolor="white")
     try:
-        with _context():
-            _draw(canvas, panels, title)
+        with _own_style():
+            yield canvas
     except BaseException:
         pyplot.close(canvas)
         raise
+
+
+def open_figure(panels: Collection[Panel], title: Sequence[str]) -> Figure:
+    """A figure of the panels under their title, open in pyplot like any other."""
+    with _on_screen() as canvas:
+        _draw_grid(canvas, panels, title)
     return canvas
+
+
+def open_panel(panel: Panel) -> Axes:
+    """The axes of a small figure of one panel, which is open in pyplot like any other."""
+    with _on_screen() as canvas:
+        canvas.set_layout_engine("constrained")
+        canvas.set_size_inches(*style.PANEL)
+        ax = canvas.add_subplot()
+        panel(ax)
+    return ax
+
+
+def _legend_points(ax: Axes) -> float:
+    """The font size at which a panel's legend takes its usual share of these axes."""
+    inches = ax.bbox.size / ax.figure.dpi
+    scale = min(1.0, *(inches / _AXES_INCHES))
+    return float(max(scale * _RC["legend.fontsize"], _LEAST_LEGEND_POINTS))
+
+
+def _is_dark(ax: Axes) -> bool:
+    """Whether the axes have a dark background."""
+    return ax.patch.get_facecolor()[3] > 0 and max(to_rgb(ax.get_facecolor())) < 0.4
+
+
+def _whiten(line: Line2D) -> None:
+    """Make whatever is black in a line or its markers white."""
+    for part in ("color", "markeredgecolor", "markerfacecolor"):
+        if same_color(getattr(line, f"get_{part}")(), style.BLACK):
+            line.set(**{part: "white"})
+
+
+def draw_on(ax: Axes, panel: Panel) -> None:
+    """Draw a panel on a user's axes, which keep the user's own fonts, grid and frame.
+
+    The legend is scaled to the size of the axes. On a dark background, black lines turn white.
+    """
+    users_lines = set(ax.findobj(Line2D))
+    legend_style: dict[Any, Any] = {
+        "legend.fontsize": _legend_points(ax),
+        "legend.edgecolor": _RC["legend.edgecolor"],
+    }
+    with mpl.rc_context(legend_style):
+        panel(ax)
+    if _is_dark(ax):
+        legend = ax.get_legend()
+        for line in [*ax.lines, *(legend.findobj(Line2D) if legend else [])]:
+            if line not in users_lines:
+                _whiten(line)

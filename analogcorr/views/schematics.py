@@ -1,17 +1,21 @@
-"""Schematics of the built-in cells, with the names that their netlists use."""
+"""Schematics of the built-in cells, with the names that their netlists use.
+
+The numbers are positions on a `Sheet`. The cells with one input are drawn here, and those that are
+a whole lane in `whole_schematics`.
+"""
 
 from collections.abc import Callable
 from functools import cache, partial
 
 from analogcorr.views import whole_schematics as whole
-from analogcorr.views.schematic_sheet import LEFT, RIGHT, Point, Sheet, Side
+from analogcorr.views.schematic_sheet import CENTER, LEFT, RIGHT, Branch, Point, Sheet, opposite
 
-_BRANCHES: tuple[tuple[str, Side, str], ...] = (("p", LEFT, "+"), ("n", RIGHT, "−"))
+_BRANCHES = (Branch("p", LEFT, "+"), Branch("n", RIGHT, "−"))
 _PEDESTAL = "pedestal·i_unit"
 
 
 def _tail_mirror(sheet: Sheet, x: float, current: str) -> None:
-    """The mirror whose output is at (x, 2)."""
+    """Draw the mirror that sinks the tail current at (x, 2). `current` labels its reference."""
     ref = x - 3.5
     sheet.transistor("xref", "nmos", (ref, 1), RIGHT)
     sheet.transistor("xtail", "nmos", (x, 1), LEFT)
@@ -25,6 +29,7 @@ def _tail_mirror(sheet: Sheet, x: float, current: str) -> None:
 
 
 def _held_output(sheet: Sheet, drain: Point, right: float) -> None:
+    """Draw the source that holds the output's `drain` at v_out, standing at x = `right`."""
     x, y = drain
     sheet.wire(drain, (x, y + 1), (right, y + 1), (right, y))
     sheet.net("out", (x, y + 1))
@@ -33,9 +38,9 @@ def _held_output(sheet: Sheet, drain: Point, right: float) -> None:
 
 
 def _mp_core(sheet: Sheet) -> None:
-    """The inputs are at (±5, 5.5)."""
+    """Draw what both margin-propagation cells share. Its input currents enter at (±5, 5.5)."""
     for name, side, _ in _BRANCHES:
-        x, diode, inward = 5 * side, 2.25 * side, RIGHT if side == LEFT else LEFT
+        x, diode, inward = 5 * side, 2.25 * side, opposite(side)
         sheet.transistor(f"xsink_{name}", "nmos", (x, 1), inward)
         sheet.transistor(f"xdiode_{name}", "nmos", (diode, 4), side)
         sheet.wire((x, 5.5), (x, 2))
@@ -47,7 +52,7 @@ def _mp_core(sheet: Sheet) -> None:
     sheet.wire((-3.75, 1), (3.75, 1))
     sheet.wire((0, 1), (0, 2.5))
     sheet.wire((-8.5, 2), (-8.5, 2.5), (7.25, 2.5), (7.25, 1), (7.75, 1))
-    sheet.net("z", (0, 2.5), 0)
+    sheet.net("z", (0, 2.5), CENTER)
     _tail_mirror(sheet, -8.5, "gamma·i_unit")
     sheet.transistor("xout", "nmos", (9, 1), LEFT)
     sheet.ground((9, 0))
@@ -56,9 +61,10 @@ def _mp_core(sheet: Sheet) -> None:
 
 
 def _mp(sheet: Sheet) -> None:
+    """Draw `mp`, whose core is fed by ideal current sources."""
     _mp_core(sheet)
     for name, side, sign in _BRANCHES:
-        outer, inner, inward = 5 * side, 3.25 * side, RIGHT if side == LEFT else LEFT
+        outer, inner, inward = 5 * side, 3.25 * side, opposite(side)
         sheet.ideal(f"ipedestal_{name}", _PEDESTAL, (outer, 7.75), side)
         sheet.ideal(f"bsignal_{name}", f"{sign}x·i_unit", (inner, 7.75), inward)
         sheet.wire((inner, 5.75), (outer, 5.75), (outer, 5.5))
@@ -66,17 +72,18 @@ def _mp(sheet: Sheet) -> None:
 
 
 def _mp_mirrored(sheet: Sheet) -> None:
+    """Draw `mp-mirrored`, whose core is fed through PMOS mirrors."""
     _mp_core(sheet)
     for name, side, sign in _BRANCHES:
         feed, diode, signal, gates = (x * side for x in (5, 9, 10.75, 7.25))
-        inward = RIGHT if side == LEFT else LEFT
+        inward = opposite(side)
         sheet.transistor(f"xfeed_{name}", "pmos", (feed, 10.75), side)
         sheet.transistor(f"xinput_{name}", "pmos", (diode, 10.75), inward)
         sheet.wire((feed, 9.75), (feed, 5.5))
         sheet.wire((6.25 * side, 10.75), (7.75 * side, 10.75))
         sheet.wire((gates, 10.75), (gates, 9.25), (signal, 9.25), (signal, 9))
         sheet.wire((diode, 9.75), (diode, 9.25), (diode, 9))
-        sheet.net(f"gate_{name}", (signal, 9.25), 0)
+        sheet.net(f"gate_{name}", (signal, 9.25), CENTER)
         sheet.ideal(f"ipedestal_{name}", _PEDESTAL, (diode, 9), inward)
         sheet.ideal(f"bsignal_{name}", f"{sign}x·i_unit", (signal, 9), side)
         sheet.supply((feed, 11.75), (diode, 11.75))
@@ -84,6 +91,7 @@ def _mp_mirrored(sheet: Sheet) -> None:
 
 
 def _lse(kind: str, sheet: Sheet) -> None:
+    """Draw a log-sum-exp cell, whose pair is of the `kind` nmos or npn."""
     for name, side, sign in _BRANCHES:
         x, drive = 2.25 * side, 5.5 * side
         sheet.transistor(f"xpair_{name}", kind, (x, 7.5), side)
@@ -106,6 +114,7 @@ def _lse(kind: str, sheet: Sheet) -> None:
 
 
 def _squarer(sheet: Sheet) -> None:
+    """Draw `squarer`: first its input branches, and then its output and servo."""
     for name, x, gate in (("sum", -6.0, RIGHT), ("norm", -1.0, RIGHT), ("diff", 4.0, LEFT)):
         sheet.transistor(f"x{name}", "nmos", (x, 4), gate)
         sheet.wire((x, 5), (x, 7))
@@ -115,20 +124,21 @@ def _squarer(sheet: Sheet) -> None:
     sheet.wire((-6, 5.25), (-4.25, 5.25), (-4.25, 4), (-4.75, 4))
     sheet.wire((-1, 5.25), (0.75, 5.25), (0.75, 4))
     sheet.wire((0.25, 4), (2.75, 4))
-    for name, x, signal, sign, side in (("sum", -6, -7.75, "+", LEFT), ("diff", 4, 9, "−", RIGHT)):
+    inputs = ((Branch("sum", LEFT, "+"), -6, -7.75), (Branch("diff", RIGHT, "−"), 4, 9))
+    for (name, side, sign), x, signal in inputs:
         sheet.ideal(f"gsignal_{name}", f"{sign}x·i_unit", (signal, 9), side)
         sheet.wire((signal, 7), (signal, 6.75), (x, 6.75))
         sheet.supply((signal, 9))
     sheet.wire((-6, 3), (-6, 2.5), (-1, 2.5), (-1, 3))
     sheet.wire((-3.5, 2.5), (-3.5, 2))
-    sheet.net("source", (-3.5, 2.5), 0)
+    sheet.net("source", (-3.5, 2.5), CENTER)
     sheet.ideal("vsource", "v_source", (-3.5, 2), RIGHT)
 
     sheet.transistor("xout", "nmos", (9, 4), LEFT)
     sheet.port("sum", (7.75, 4), LEFT)
     sheet.wire((4, 3), (4, 2.5), (9, 2.5), (9, 3))
     sheet.wire((6.5, 2.5), (6.5, 2))
-    sheet.net("tail", (6.5, 2.5), 0)
+    sheet.net("tail", (6.5, 2.5), CENTER)
     sheet.transistor("xservo", "nmos", (6.5, 1), LEFT)
     sheet.wire((5.25, 1), (4.25, 1), (4.25, 2), (1.25, 2))
     sheet.port("diff", (1.25, 2), LEFT)
@@ -138,6 +148,7 @@ def _squarer(sheet: Sheet) -> None:
     sheet.key(-10.5, "h = (pedestal − I(xout)/i_unit)·pedestal/4")
 
 
+# The function that draws each built-in cell on an empty sheet.
 DRAWINGS: dict[str, Callable[[Sheet], None]] = {
     "mp": _mp,
     "mp-mirrored": _mp_mirrored,

@@ -1,7 +1,7 @@
 """The look of every plot: Okabe-Ito colours, each with one meaning."""
 
 import unicodedata
-from typing import Any
+from typing import Any, NamedTuple
 
 from analogcorr.common.text import readable
 
@@ -19,7 +19,16 @@ CYCLE = (BLUE, ORANGE, GREEN, PURPLE, SKY, VERMILION, BLACK)
 MARKERS = ("o", "s", "^", "D", "v", "P", "*")
 HEAT_MAP = "cividis"
 
-RIVALS = {"pearson": ("sample Pearson", GREEN), "sign": ("sign correlator", PURPLE)}
+
+class Rival(NamedTuple):
+    """How an estimator that a correlator is compared with is named and drawn."""
+
+    label: str
+    color: str
+
+
+RIVALS = {"pearson": Rival("sample Pearson", GREEN), "sign": Rival("sign correlator", PURPLE)}
+# The colour of each calibration level.
 LEVEL_COLORS = {"theory": PURPLE, "design": ORANGE, "offset": GREEN, "gain": SKY, "chip": BLACK}
 
 # Keyword arguments of `Axes.plot`. Each role has its own dashes too, for print in grey.
@@ -39,6 +48,7 @@ ROLES: dict[str, dict[str, Any]] = {
         "markeredgewidth": 1.3,
     },
 }
+# Keyword arguments of `Axes.fill_between`, for the spread around a line.
 BAND: dict[str, Any] = {"alpha": 0.25, "linewidth": 0}
 
 # The width and height of one panel, in inches.
@@ -47,7 +57,11 @@ PANEL = (4.8, 3.6)
 
 def plain(name: object, limit: int = 60) -> str:
     """A user's name as a label: on one line, at most `limit` long, and never read as maths."""
-    text = "".join(" " if unicodedata.category(c)[0] == "C" else c for c in readable(str(name)))
+    # Unicode's categories that start with C are those of control characters, such as a newline.
+    text = "".join(
+        " " if unicodedata.category(character).startswith("C") else character
+        for character in readable(str(name))
+    )
     if len(text) > limit:
         # Generated names differ at their ends, so the middle goes.
         text = f"{text[: limit // 2]}…{text[-((limit - 1) // 2) :]}"

@@ -1,6 +1,6 @@
-"""Schematics of the built-in cells that are a whole lane."""
+"""Schematics of the built-in cells that are a whole lane. Numbers are positions on a `Sheet`."""
 
-from analogcorr.views.schematic_sheet import LEFT, RIGHT, Sheet
+from analogcorr.views.schematic_sheet import CENTER, LEFT, RIGHT, Sheet
 
 # Each gate of the bridge, with the driver of x and the driver of y that it lies between.
 _BRIDGE = {
@@ -9,9 +9,11 @@ _BRIDGE = {
     "diff_p": ("x_p", "y_n"),
     "diff_n": ("x_n", "y_p"),
 }
+# The distance between two drivers, and between two gates of the bridge.
 _PITCH = 6.0
-# Where the two halves of a bridge cell come down to, at the height _RAIL.
-_HALVES, _RAIL = (5.25, 17.25), 3.5
+# The height of the two wires that a bridge feeds, and the x of the middle of each.
+_RAIL = 3.5
+_HALVES = (5.25, 17.25)
 
 
 def _drivers(
@@ -20,18 +22,25 @@ def _drivers(
     top: float = 14,
     swings: tuple[str, str] = ("v_unit", "v_unit"),
 ) -> None:
-    """The four ideal drivers in a row. `biases` and `swings` are those of x and of y."""
-    for k, (name, sign) in enumerate((("x_p", "+"), ("x_n", "−"), ("y_p", "+"), ("y_n", "−"))):
-        x, value = _PITCH * k - 1, f"{biases[k // 2]}\n{sign} {name[0]}·{swings[k // 2]}"
+    """Draw the four ideal drivers in a row at the height `top`.
+
+    `biases` and `swings` label them, and each holds the text for x and then that for y.
+    """
+    for column, name in enumerate(("x_p", "x_n", "y_p", "y_n")):
+        signal, half = name.split("_")
+        which = ("x", "y").index(signal)
+        sign = "+" if half == "p" else "−"
+        value = f"{biases[which]}\n{sign} {signal}·{swings[which]}"
+        x = _PITCH * column - 1
         sheet.ideal(f"b{name}", value, (x, top), RIGHT, like="e")
         sheet.port(name, (x, top), LEFT)
         sheet.ground((x, top - 2))
 
 
-def _bridge(sheet: Sheet, nodes: tuple[str, str], diodes: bool = False) -> None:
-    """Two resistors and a follower or a diode for each gate, and the two nodes that they feed."""
-    for k, (gate, (of_x, of_y)) in enumerate(_BRIDGE.items()):
-        x = _PITCH * k
+def _bridge(sheet: Sheet, nodes: tuple[str, str], *, diodes: bool = False) -> None:
+    """Draw two resistors and a follower or a diode for each gate, and the `nodes` they feed."""
+    for column, (gate, (of_x, of_y)) in enumerate(_BRIDGE.items()):
+        x = _PITCH * column
         channel = x + 2.25
         sheet.passive(f"x{gate}x", "res", (x, 9.5), (x, 7.5), LEFT)
         sheet.passive(f"x{gate}y", "res", (x, 5.5), (x, 7.5), LEFT)
@@ -52,7 +61,7 @@ def _bridge(sheet: Sheet, nodes: tuple[str, str], diodes: bool = False) -> None:
 
 
 def _diode(sheet: Sheet, name: str, current: str, x: float) -> None:
-    """The transistor that turns the reference current into the voltage `ref`."""
+    """Draw the transistor that turns the reference current into the voltage `ref`."""
     sheet.transistor(name, "nmos", (x, 1), LEFT)
     sheet.ideal("iref", current, (x, 4.25), LEFT)
     sheet.wire((x, 2.25), (x, 2))
@@ -63,7 +72,7 @@ def _diode(sheet: Sheet, name: str, current: str, x: float) -> None:
 
 
 def _sink(sheet: Sheet, name: str, gate: str, x: float) -> None:
-    """A transistor from the rail above to ground."""
+    """Draw a transistor from the rail above to ground, with its gate on the net `gate`."""
     sheet.transistor(name, "nmos", (x, 1), LEFT)
     sheet.wire((x, 2), (x, _RAIL))
     sheet.port(gate, (x - 1.25, 1), LEFT)
@@ -71,12 +80,14 @@ def _sink(sheet: Sheet, name: str, gate: str, x: float) -> None:
 
 
 def _tails(sheet: Sheet) -> None:
+    """Draw the tail transistor under each half of a bridge, and the diode that biases both."""
     for side, middle in zip("pn", _HALVES, strict=True):
         _sink(sheet, f"xtail_{side}", "ref", middle)
     _diode(sheet, "xref", "share·i_tail", -2.5)
 
 
 def mp_charge(sheet: Sheet) -> None:
+    """Draw `mp-charge`: a bridge of followers that charges two capacitors between resets."""
     _drivers(sheet)
     _bridge(sheet, ("zp", "zn"))
     for side, middle in zip("pn", _HALVES, strict=True):
@@ -85,15 +96,17 @@ def mp_charge(sheet: Sheet) -> None:
         sheet.wire((middle + 2, 2), (middle + 2, _RAIL))
         sheet.ground((middle + 2, 0))
     _diode(sheet, "xreplica", "i_ref", -2.5)
-    for name, value, y in (("phase", "1 until\nt_reset", 14), ("clock", "V(phase)\n·vdd", 8.5)):
-        letter = "v" if name == "phase" else "b"
-        sheet.ideal(letter + name, value, (24.5, y), RIGHT, like=letter.replace("b", "e"))
-        sheet.port(name, (24.5, y), LEFT)
-        sheet.ground((24.5, y - 2))
+    sheet.ideal("vphase", "1 until\nt_reset", (24.5, 14), RIGHT)
+    sheet.port("phase", (24.5, 14), LEFT)
+    sheet.ground((24.5, 12))
+    sheet.ideal("bclock", "V(phase)\n·vdd", (24.5, 8.5), RIGHT, like="e")
+    sheet.port("clock", (24.5, 8.5), LEFT)
+    sheet.ground((24.5, 6.5))
     sheet.key(-5, "N lanes share zp and zn. The reading is V(zp) − V(zn).", "devices")
 
 
 def lse_shared(sheet: Sheet) -> None:
+    """Draw `lse-shared`: a bridge of followers on two shared nodes, each with a tail."""
     _drivers(sheet)
     _bridge(sheet, ("zp", "zn"))
     _tails(sheet)
@@ -101,6 +114,7 @@ def lse_shared(sheet: Sheet) -> None:
 
 
 def mp_lane(sheet: Sheet) -> None:
+    """Draw `mp-lane`: a bridge of diodes on two outputs of its own, each with a tail."""
     _drivers(sheet)
     _bridge(sheet, ("out_p", "out_n"), diodes=True)
     _tails(sheet)
@@ -108,14 +122,15 @@ def mp_lane(sheet: Sheet) -> None:
 
 
 def gilbert(sheet: Sheet) -> None:
-    _drivers(sheet, ("V(ref) + v_upper", "V(ref) + v_lower"), 16)
-    for half, x in (("p", 4.0), ("n", 14.0)):
-        for other, place in ((half, x - 2.5), ("n" if half == "p" else "p", x + 2.5)):
-            sheet.transistor(f"xupper_{half}{other}", "nmos", (place, 7), LEFT)
-            sheet.port(f"x_{other}", (place - 1.25, 7), LEFT)
-            sheet.wire((place, 8), (place, 8.75 if other == half else 9.5))
+    """Draw `gilbert`: two upper pairs with crossed drains, on a lower pair and its tail."""
+    _drivers(sheet, ("V(ref) + v_upper", "V(ref) + v_lower"), top=16)
+    for half, other_half, x in (("p", "n", 4.0), ("n", "p", 14.0)):
+        for driver, column in ((half, x - 2.5), (other_half, x + 2.5)):
+            sheet.transistor(f"xupper_{half}{driver}", "nmos", (column, 7), LEFT)
+            sheet.port(f"x_{driver}", (column - 1.25, 7), LEFT)
+            sheet.wire((column, 8), (column, 8.75 if driver == half else 9.5))
         sheet.wire((x - 2.5, 6), (x - 2.5, 5.5), (x + 2.5, 5.5), (x + 2.5, 6))
-        sheet.net(f"half_{half}", (x, 5.5), 0)
+        sheet.net(f"half_{half}", (x, 5.5), CENTER)
         sheet.transistor(f"xlower_{half}", "nmos", (x, 4), LEFT)
         sheet.port(f"y_{half}", (x - 1.25, 4), LEFT)
         sheet.wire((x, 5), (x, 5.5))
@@ -128,7 +143,7 @@ def gilbert(sheet: Sheet) -> None:
         sheet.net(f"out_{side}", (load, y), LEFT if side == "n" else RIGHT)
     sheet.transistor("xtail", "nmos", (9, 1), LEFT)
     sheet.wire((9, 2), (9, 2.5))
-    sheet.net("tail", (9, 2.5), 0)
+    sheet.net("tail", (9, 2.5), CENTER)
     sheet.port("ref", (7.75, 1), LEFT)
     sheet.ground((9, 0))
     _diode(sheet, "xref", "share·i_tail", -1)
@@ -136,10 +151,12 @@ def gilbert(sheet: Sheet) -> None:
 
 
 def triode(sheet: Sheet) -> None:
-    _drivers(sheet, ("V(ref) + v_cm\n+ v_over", "v_cm"), 9.5, ("v_x", "v_y"))
+    """Draw `triode`: four transistors with x on their gates, from y to two capacitors."""
+    _drivers(sheet, ("V(ref) + v_cm\n+ v_over", "v_cm"), top=9.5, swings=("v_x", "v_y"))
     rail = 4.5
     for side, left, pairs in (("p", 3.5, ("pp", "nn")), ("n", 14.5, ("pn", "np"))):
         for signs, x in zip(pairs, (left, left + 3.75), strict=True):
+            # A transistor is named for the halves of x and of y that drive it.
             of_x, of_y = signs[0], signs[1]
             sheet.transistor(f"x{of_x}{of_y}", "nmos", (x, 2.5), LEFT)
             sheet.port(f"x_{of_x}", (x - 1.25, 2.5), LEFT)

@@ -17,7 +17,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 
 import analogcorr as ac
-from analogcorr.analyses.sweep.panels import is_logarithmic
+from analogcorr.analyses.sweep.layout import is_logarithmic
 from analogcorr.views import style
 from analogcorr.views.wording import percentile_name
 

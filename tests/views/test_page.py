@@ -8,7 +8,7 @@ import pytest
 from matplotlib import pyplot
 
 import analogcorr as ac
-from analogcorr.analyses.cost.result import LEFT_OUT
+from analogcorr.analyses.cost.tables import LEFT_OUT
 from analogcorr.engine.engine import Failure
 from analogcorr.results.report import report
 from analogcorr.results.result import describe, write_report

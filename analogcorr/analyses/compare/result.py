@@ -1,362 +1,240 @@
-"""What a measurement has in common with its design, and what it has not."""
+"""The result of `compare`: what a measurement has in common with its design, and what it has not."""
 
-from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from typing import Any
 
-import numpy as np
-
-from analogcorr.analyses.compare import panels
-from analogcorr.common.arrays import Array
-from analogcorr.common.text import counted
-from analogcorr.engine.engine import Failure
-from analogcorr.results.result import Result
+from analogcorr.analyses.compare.data import OUTPUT_OFFSET as OUTPUT_OFFSET
+from analogcorr.analyses.compare.data import TRIMS, ComparisonData, has_many_dies
+from analogcorr.analyses.compare.data import Cause as Cause
+from analogcorr.analyses.compare.data import Explanation as Explanation
+from analogcorr.analyses.compare.data import Nearest as Nearest
+from analogcorr.analyses.compare.panels import curve_panels, process_panels, trim_panels
+from analogcorr.analyses.compare.tables import (
+    comparison_brief,
+    comparison_sections,
+    process_verdict,
+)
+from analogcorr.results.variables import (
+    DIMENSIONLESS,
+    SIGNAL_UNITS,
+    TidyTable,
+    Variable,
+    failure_table,
+    infer_reading_unit,
+    scalar,
+)
 from analogcorr.results.view import View
 from analogcorr.theory.curves.shapes import parameter_names
-from analogcorr.variation.plausibility import UNUSUAL
-from analogcorr.variation.spread import MismatchFactor
-from analogcorr.views.blocks import MOST_ROWS, Banner, Block, Panels, Section, Table, bound
-from analogcorr.views.wording import MISSING, number, sentence
-
-OUTPUT_OFFSET = "output offset"
-
-_MOST_CAUSES = 6
-
-
-@dataclass(frozen=True)
-class Cause:
-    """A device or an error that is off by `size`; for a transistor, that is the rise of its
-    threshold. It leaves the `distance`, which a share `chance` of simulated ones exceed."""
-
-    name: str
-    size: float
-    unit: str
-    distance: float
-    chance: float
-    ruled_out: bool = False
-
-    def __str__(self) -> str:
-        size = number(self.size, ".0f" if self.unit == "°C" else "+.3g")
-        return f"{self.name} {'at ' * (self.unit == '°C')}{size} {self.unit}".rstrip()
-
-
-@dataclass(frozen=True)
-class Nearest:
-    """The condition that fits best. `ranges` has the temperatures at which each corner fits about
-    as well, and `stated_fits` whether the condition that was given does."""
-
-    corner: str
-    temp: float
-    distance: float
-    chance: float
-    stated_fits: bool
-    ranges: dict[str, tuple[float, float]]
-
-
-@dataclass(frozen=True, eq=False)
-class Explanation:
-    """Whether the process explains the measurement.
-
-    chance: the share of simulated cells or chips that lie as far from their mean. With many dies
-        it is for the dies' mean, as are `nearest` and `causes`.
-    noise: the rms that was found on the readings, and added to the simulated ones.
-    """
-
-    individual: str
-    chance: float
-    die_chances: Array
-    die_distances: Array
-    simulated_distances: Array
-    noise: float
-    nearest: Nearest | None
-    causes: tuple[Cause, ...]
-    spread: MismatchFactor | None
-    predicted_sigma: Array
-    measured_sigma: Array | None
-
-    @property
-    def unusual(self) -> bool:
-        return self.chance <= UNUSUAL
-
-    @property
-    def unusual_dies(self) -> int:
-        return int(np.count_nonzero(self.die_chances <= UNUSUAL))
+from analogcorr.views.blocks import Banner
+from analogcorr.views.wording import number, sentence
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Comparison(Result):
-    """measured(x) ≈ `gain`·design(x − `x_offset`) + `y_offset`, with standard errors in
-    `uncertainty`. With many dies these are means, and `die_fits` has a row (gain, y_offset,
-    x_offset) for each. A table of readings has no `x_offset`.
+class Comparison(ComparisonData):
+    """A measurement of one or more dies beside their design, as `compare` returns it.
 
-    parameter, design_parameter: γ, δ or a of the ideal `shape`, fitted to each over the same x.
-    snr_db: by calibration, for the median die, were its curve that of every cell of a chip.
-    process: None for a design without transistors.
-    measured: the first 60 dies at `x`. band: where 95% of the simulated ones lie. With
+    The fit is measured(x) ≈ gain·design(x − x_offset) + y_offset. For transfer curves, inputs and
+    outputs are in signal units. For a table of readings, x is the true correlation R, and outputs
+    are in `reading_unit`.
+
+    Attributes
+    ----------
+    gain, y_offset : float
+        The fitted gain and output offset; with many dies, their means.
+    x_offset : float or None
+        The fitted input offset. A table of readings has none.
+    uncertainty : dict of str to float
+        The standard errors of ``gain``, ``x_offset`` and ``y_offset``.
+    rms_residual : float
+        The rms of what the fit leaves.
+    snr_db : dict of str to float
+        The median die's SNR in dB, were its curve that of every cell of a chip. The keys run from
+        the ``design``'s calibration, through its trims, to the die's ``own``.
+    nominal_snr_db : float
+        The SNR of the simulated design in dB.
+    process : Explanation or None
+        Whether the process's mismatch explains the measurement, and what else might. None for a
+        design without transistors.
+    names : tuple of str
+        The name of each die.
+    die_fits : ndarray
+        Each die's gain, y_offset and x_offset, shape (dies, 3).
+    die_snr_db : dict of str to ndarray
+        Each die's SNR in dB by calibration; NaN if it cannot be calibrated.
+    x : ndarray
+        The inputs that were compared.
+    measured : ndarray
+        The outputs of the first 60 dies there, shape (dies, len(x)).
+    simulated, theory, residual : ndarray
+        The design's output, that of its ideal form, and what the fit leaves, at each x.
+    band : ndarray or None
+        The edges between which 95% of the simulated draws lie, shape (2, len(x)). With
         `free_offset`, it, `simulated` and `theory` are raised to the measurement's mean level.
+    shape : str
+        The ideal shape that was fitted to both the measurement and the design, if any.
+    parameter, parameter_error, design_parameter : float or None
+        That shape's γ, δ or a for the measurement, its standard error, and its value for the design.
+    shape_gains : tuple of float or None
+        The gain of that shape in each of the two fits.
+    of_readings : bool
+        Whether the file is a table of readings at known R.
+    reading_unit : str
+        For such a table, ``"V"`` on shared nodes or else ``"signal units"``. Empty in an older file.
+    file_sha256 : str
+        The hash of the measured file.
+    failures : tuple of Failure
+        The simulations that gave no answer.
+
+    See Also
+    --------
+    Result : `summary`, `plot`, `to_pandas`, `save`, `warnings` and what else all results have.
+
+    Notes
+    -----
+    The tables of `to_pandas` are ``"dies"``, with a row for each die; ``"curve"``, with one for
+    each x, where `measured` is the mean of the stored dies; ``"causes"``; and ``"failures"``.
     """
 
     kind = "comparison"
 
-    file_sha256: str
-    of_readings: bool
-    names: tuple[str, ...]
-    x: Array
-    measured: Array
-    simulated: Array
-    theory: Array
-    band: Array | None
-    residual: Array
-    gain: float
-    x_offset: float | None
-    y_offset: float
-    uncertainty: dict[str, float]
-    rms_residual: float
-    die_fits: Array
-    die_snr_db: dict[str, Array]
-    nominal_snr_db: float
-    process: Explanation | None
-    failures: tuple[Failure, ...] = ()
-    shape: str = ""
-    parameter: float | None = None
-    parameter_error: float | None = None
-    design_parameter: float | None = None
-    shape_gains: tuple[float, float] | None = None
-
-    @property
-    def ok(self) -> bool:
-        return not self.failures
-
-    @property
-    def snr_db(self) -> dict[str, float]:
-        """A die that cannot be calibrated counts as the worst."""
-        found = {"design": np.nan, "own": np.nan}
-        for level, values in self.die_snr_db.items():
-            found[level] = float(np.median(np.where(np.isfinite(values), values, -np.inf)))
-        return {level: found[level] for level in panels.TRIMS if level in found}
-
     def headline(self) -> str:
-        snr_db = self.snr_db
+        """Return the gain, the input offset and the SNR with two calibrations in one line."""
         text = f"gain {number(self.gain, '.3g')}"
-        text += "" if self.x_offset is None else f", input offset {number(self.x_offset, '.2f')}"
+        if self.x_offset is not None:
+            text += f", input offset {number(self.x_offset, '.2f')}"
         if not self.die_snr_db:
             return text
-        own, design = (number(snr_db[level], ".1f") for level in ("own", "design"))
+        own, design = number(self.snr_db["own"], ".1f"), number(self.snr_db["design"], ".1f")
         return f"{text}; {design} dB with the design's calibration, and {own} dB with its own"
 
-    def _summary(self) -> dict[str, Any]:
-        found = self._named("gain x_offset y_offset uncertainty rms_residual snr_db nominal_snr_db")
-        found["shape"] = None
+    def _json_fields(self) -> dict[str, Any]:
+        shape, process = None, None
         if self.shape:
-            found["shape"] = {
+            shape = {
                 "name": self.shape,
                 "parameter": parameter_names(self.shape)[0],
                 "measured": self.parameter,
                 "uncertainty": self.parameter_error,
                 "design": self.design_parameter,
             }
-        found["process"] = None
-        if process := self.process:
-            found["process"] = {
-                "p_value": process.chance,
-                "unusual": process.unusual,
-                "unusual_dies": process.unusual_dies,
-                "simulated": len(process.simulated_distances),
-                "noise": process.noise,
-                "nearest": process.nearest,
-                "causes": process.causes,
-                "mismatch_factor": process.spread and asdict(process.spread),
+        if self.process:
+            process = {
+                "p_value": self.process.chance,
+                "unusual": self.process.unusual,
+                "unusual_dies": self.process.unusual_dies,
+                "simulated": len(self.process.simulated_distances),
+                "noise": self.process.noise,
+                "nearest": self.process.nearest,
+                "causes": self.process.causes,
+                "mismatch_factor": self.process.spread,
             }
-        columns = {name: values for name, (_, values) in self._by_die().items()}
-        rows = [{k: v[die] for k, v in columns.items()} for die in range(len(self.names))]
-        found["dies"] = [{"name": name} | row for name, row in zip(self.names, rows, strict=True)]
-        return found | self._named("failures")
+        by_die = self._die_variables()
+        dies = [
+            {"name": name} | {key: variable.values[die] for key, variable in by_die.items()}
+            for die, name in enumerate(self.names)
+        ]
+        return {
+            "gain": self.gain,
+            "x_offset": self.x_offset,
+            "y_offset": self.y_offset,
+            "uncertainty": self.uncertainty,
+            "rms_residual": self.rms_residual,
+            "snr_db": self.snr_db,
+            "nominal_snr_db": self.nominal_snr_db,
+            "shape": shape,
+            "process": process,
+            "dies": dies,
+            "failures": self.failures,
+        }
 
-    def _by_die(self) -> dict[str, Any]:
-        names = ("gain", "y_offset", "x_offset")[: 2 if self.of_readings else 3]
-        columns = dict(zip(names, self.die_fits.T, strict=False))
-        columns |= {f"snr_{level}_db": values for level, values in self.die_snr_db.items()}
-        columns |= {"p_value": self.process.die_chances} if self.process else {}
-        return {name: ("die", values) for name, values in columns.items()}
+    @property
+    def _output_unit(self) -> str:
+        """The unit of the measured and the simulated outputs."""
+        if not self.of_readings:
+            return SIGNAL_UNITS
+        return self.reading_unit or infer_reading_unit(self.provenance)
 
-    def _curves(self) -> dict[str, Any]:
-        found = self._along("x", "x simulated theory residual")
+    def _die_coordinate(self) -> dict[str, Variable]:
+        """The coordinate `die`, which holds the dies' names."""
+        return {"die": Variable("die", list(self.names), DIMENSIONLESS, "die")}
+
+    def _die_variables(self) -> dict[str, Variable]:
+        """The figures that each die has."""
+        variables = {
+            "gain": Variable("die", self.die_fits[:, 0], DIMENSIONLESS, "gain"),
+            "y_offset": Variable("die", self.die_fits[:, 1], self._output_unit, "output offset"),
+        }
+        if not self.of_readings:
+            variables["x_offset"] = Variable(
+                "die", self.die_fits[:, 2], SIGNAL_UNITS, "input offset"
+            )
+        for trim, snr_db in self.die_snr_db.items():
+            variables[f"snr_{trim}_db"] = Variable("die", snr_db, "dB", f"SNR, {TRIMS[trim]}")
+        if self.process:
+            long_name = "share of simulated draws as far out"
+            variables["p_value"] = Variable(
+                "die", self.process.die_chances, DIMENSIONLESS, long_name
+            )
+        return variables
+
+    def _curve_variables(self) -> dict[str, Variable]:
+        """The inputs, and the design's curves and the fit's residual over them."""
+        unit = self._output_unit
+        if self.of_readings:
+            x = Variable("x", self.x, DIMENSIONLESS, "true correlation R")
+        else:
+            x = Variable("x", self.x, SIGNAL_UNITS, "input")
+        variables = {
+            "x": x,
+            "simulated": Variable("x", self.simulated, unit, "simulated output"),
+            "theory": Variable("x", self.theory, unit, "ideal output"),
+            "residual": Variable("x", self.residual, unit, "residual of the fit"),
+        }
         if self.band is not None:
-            found |= {"band_low": ("x", self.band[0]), "band_high": ("x", self.band[1])}
-        return found
+            variables["band_low"] = Variable("x", self.band[0], unit, "lower edge of 95% of draws")
+            variables["band_high"] = Variable("x", self.band[1], unit, "upper edge of 95% of draws")
+        return variables
 
-    def _data(self) -> dict[str, Any]:
-        found = {"die": list(self.names), "measured": (("trace", "x"), self.measured)}
-        return self._curves() | found | self._by_die() | self._named("rms_residual")
+    def _variables(self) -> dict[str, Variable]:
+        unit = self._output_unit
+        return {
+            **self._curve_variables(),
+            **self._die_coordinate(),
+            "measured": Variable(("trace", "x"), self.measured, unit, "measured output"),
+            **self._die_variables(),
+            "rms_residual": scalar(self.rms_residual, unit, "rms residual of the fit"),
+        }
 
-    def _table(self) -> dict[str, Any]:
-        if len(self.names) > 1:
-            return {"die": list(self.names)} | self._by_die()
-        return self._curves() | {"measured": ("x", self.measured[0])}
+    def _csv_variables(self) -> dict[str, Variable]:
+        if has_many_dies(self):
+            return self._die_coordinate() | self._die_variables()
+        measured = Variable("x", self.measured[0], self._output_unit, "measured output")
+        return self._curve_variables() | {"measured": measured}
+
+    def _tidy_tables(self) -> dict[str, TidyTable]:
+        mean = Variable("x", self.measured.mean(axis=0), self._output_unit, "measured output")
+        causes = [asdict(cause) for cause in self.process.causes] if self.process else []
+        dtypes = {
+            "size": "float64",
+            "distance": "float64",
+            "chance": "float64",
+            "ruled_out": "bool",
+        }
+        return {
+            "dies": TidyTable.along("die", self._die_coordinate() | self._die_variables()),
+            "curve": TidyTable.along("x", {"measured": mean} | self._curve_variables()),
+            "causes": TidyTable.of_rows(("name",), causes, dtypes | {"unit": "str"}),
+            "failures": failure_table(self.failures),
+        }
 
     def _view(self) -> View:
-        fit, trims, process = _fit_table(self), _trim_table(self), self.process
-        curves = bound(self, panels.overlay, panels.difference, panels.residual)
-        by_trim = bound(self, panels.trims) * bool(self.die_snr_db)
-        many = len(self.names) > 1
-        dies = f"the mean of {counted(len(self.names), 'die')}" if many else ""
-        sections = [Section("Measurement against design", [Panels(curves), fit, *_left(self)])]
-        brief: list[str | Table] = [*[dies] * many, fit, *_left(self), *trims]
-        if trims:
-            sections.append(Section("What a trim would win back", [*trims, Panels(by_trim)]))
-        verdict, others = None, []
-        if process:
-            lines, causes = list(_verdicts(process, many)), _cause_table(process)
-            others = bound(self, panels.distances, *[panels.spread] * many)
-            brief += [*lines, *[causes] * process.unusual]
-            blocks: list[Block] = [*map(sentence, lines), Panels(others), causes]
-            sections.append(Section("Does the process explain it?", blocks))
-            verdict = Banner(sentence(self.headline()), sentence(lines[0]), None)
-        if many:
-            sections.append(Section("Each die", [_die_table(self)]))
+        banner = None
+        if self.process:
+            banner = Banner(sentence(self.headline()), sentence(process_verdict(self.process)))
         return View(
-            brief=brief,
-            panels=[*curves, *by_trim, *others],
-            sections=sections,
-            banner=verdict,
+            brief=comparison_brief(self),
+            panels=curve_panels(self) | trim_panels(self) | process_panels(self),
+            sections=comparison_sections(self),
+            banner=banner,
             failures=self.failures,
         )
-
-
-def _with_error(value: float, error: float) -> tuple[str, str]:
-    decimals = int(np.clip(1 - np.floor(np.log10(max(error, 1e-9))), 0, 4))
-    return number(value, f".{decimals}f"), f"± {error:.{decimals}f}"
-
-
-def _fit_table(result: Comparison) -> Table:
-    names = {"gain": "gain", "x_offset": "input offset", "y_offset": "output offset"}
-    rows = [
-        (
-            title,
-            *_with_error(getattr(result, key), result.uncertainty[key]),
-            str(int(key == "gain")),
-        )
-        for key, title in names.items()
-        if key in result.uncertainty
-    ]
-    if result.parameter is not None:
-        measured = _with_error(result.parameter, result.parameter_error or 0.0)
-        title = f"{parameter_names(result.shape)[0]} of {result.shape}"
-        rows.append((title, *measured, number(result.design_parameter, ".4g")))
-    return Table(("", "Measured", "Standard error", "Design"), rows, "lrrr")
-
-
-def _left(result: Comparison) -> list[str]:
-    share = result.rms_residual / np.ptp(result.simulated)
-    return [f"the fit leaves {result.rms_residual:.2g} rms, or {100 * share:.2g}% of the span"]
-
-
-def _trim_table(result: Comparison) -> list[Table]:
-    if not result.die_snr_db:
-        return []
-    snr_db, many = result.snr_db, len(result.names) > 1
-    rows = [
-        (
-            panels.TRIMS[level],
-            number(value),
-            "" if level == "design" else number(value - snr_db["design"], "+.2f"),
-            *[number(float(np.min(result.die_snr_db[level])))] * many,
-        )
-        for level, value in snr_db.items()
-    ]
-    rows.append(("the simulated design", number(result.nominal_snr_db), "", *[""] * many))
-    heads = (
-        "Calibration",
-        "Median (dB)" if many else "SNR (dB)",
-        "Won back",
-        *["Worst die"] * many,
-    )
-    return [Table(heads, rows, "lrrr")]
-
-
-def _share(process: Explanation, chance: float) -> str:
-    count = len(process.simulated_distances)
-    return f"none of {count}" if chance * (count + 1) < 1.5 else f"{100 * chance:.3g}%"
-
-
-def _condition(nearest: Nearest) -> str:
-    text = f"the nearest condition is {nearest.corner} at {number(nearest.temp, '.0f')} °C"
-    if nearest.chance <= UNUSUAL:
-        return f"{text}, and that does not explain it either"
-    if nearest.stated_fits:
-        return f"{text}, but the measurement cannot tell that from the stated one"
-    fitting = (
-        f"{name} from {number(low, '.0f')} to {number(high, '.0f')} °C"
-        for name, (low, high) in nearest.ranges.items()
-    )
-    return f"{text}; about as good are {', '.join(fitting)}"
-
-
-def _verdicts(process: Explanation, many: bool) -> Iterator[str]:
-    verdict = "does not explain" if process.unusual else "explains"
-    share, who = _share(process, process.chance), f"simulated {process.individual}s"
-    share += " of" * share.endswith("%")
-    if many:
-        yield (
-            f"the process {verdict} the dies' mean: {share} such means of {who} lie as far out. "
-            f"{process.unusual_dies} of {len(process.die_chances)} dies are unusual, where "
-            f"{UNUSUAL:.0%} would be"
-        )
-    else:
-        yield f"the process {verdict} it: {share} {who} lie as far out"
-    if spread := process.spread:
-        yield (
-            f"the dies spread {spread.factor:.2f} times as much as the process's mismatch predicts "
-            f"(95% interval {spread.low:.2f} to {spread.high:.2f}); give `mismatch` "
-            f"--mismatch-factor {spread.factor:.3g}"
-        )
-    if process.nearest:
-        yield _condition(process.nearest)
-    if not process.unusual:
-        return
-    first, *rivals = (cause for cause in process.causes if not cause.ruled_out)
-    text = f"the likeliest cause is {first}"
-    if first.chance <= UNUSUAL:
-        text = f"no single cause explains it, and {first} comes nearest"
-    others, alike = ", ".join(map(str, rivals)), "the measurement cannot tell that from"
-    yield text + f"; {'about as near are' if first.chance <= UNUSUAL else alike} {others}" * bool(
-        rivals
-    )
-    if first.name == OUTPUT_OFFSET:
-        yield "if the bench has no absolute zero, add --free-offset"
-
-
-def _cause_table(process: Explanation) -> Table:
-    shown = max(sum(not cause.ruled_out for cause in process.causes), _MOST_CAUSES)
-    rows = [
-        (
-            str(cause),
-            number(np.sqrt(cause.distance), ".1f"),
-            "no" if cause.chance <= UNUSUAL else "yes",
-            "ruled out" if cause.ruled_out else "possible",
-        )
-        for cause in process.causes[:shown]
-    ]
-    return Table(("Cause, alone", "Distance left", "Explains it", "Beside the first"), rows, "lrll")
-
-
-def _die_table(result: Comparison) -> Table:
-    def figure(level: str, die: int) -> str:
-        return number(result.die_snr_db[level][die]) if result.die_snr_db else MISSING
-
-    rows = [
-        (
-            name,
-            number(gain, ".3f"),
-            MISSING if result.of_readings else number(x_offset, ".3f"),
-            number(y_offset, ".3g"),
-            figure("design", die),
-            figure("own", die),
-            _share(result.process, result.process.die_chances[die]) if result.process else MISSING,
-        )
-        for die, (name, (gain, y_offset, x_offset)) in enumerate(
-            zip(result.names[:MOST_ROWS], result.die_fits, strict=False)
-        )
-    ]
-    heads = ("Die", "Gain", "Input offset", "Output offset", "Design's (dB)", "Own (dB)")
-    return Table((*heads, "As far out"), rows, "lrrrrrr")

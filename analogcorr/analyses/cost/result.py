@@ -1,248 +1,198 @@
-"""The costs of a cell, and their tables and panels."""
+"""The result of `cost`: the area, power, speed, energy and noise of a cell."""
 
-from __future__ import annotations
-
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from dataclasses import asdict, dataclass
+from typing import Any
 
 import numpy as np
 
+from analogcorr.analyses.cost.data import CostData, is_whole_lane, on_shared_nodes
+from analogcorr.analyses.cost.panels import cost_panels
+from analogcorr.analyses.cost.tables import (
+    contenders,
+    cost_brief,
+    cost_section,
+    omissions_in_words,
+)
 from analogcorr.common.units import format_si
-from analogcorr.correlators.costs import Costs
-from analogcorr.results.result import Result
+from analogcorr.results.variables import DIMENSIONLESS, SIGNAL_UNITS, TidyTable, Variable, scalar
 from analogcorr.results.view import View
-from analogcorr.theory.baselines import Baseline, tops_per_w
-from analogcorr.views.axes import bars, legend_above_data, note, with_prefixes
-from analogcorr.views.blocks import Block, Panel, Panels, Section, Table, bound
-from analogcorr.views.style import BAND, ROLES
-from analogcorr.views.wording import number, quantity
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-
-LEFT_OUT = (
-    "Ideal sources have no area, noise or delay, and cost only the current that they draw from "
-    "vdd. Forming x + y and x − y, voltage drivers, references and the readout are left out."
-)
-_ENERGY_PARTS = {"supply": "from vdd", "sources": "from other sources"}
-WHOLE_LEFT_OUT = (
-    "The area is that of gates, resistors and capacitors, without contacts or wiring. Drivers, "
-    "clocks and references are ideal: they have no area, noise or delay, and cost the energy that "
-    "they deliver. The readout is left out."
-)
+from analogcorr.theory.baselines import tops_per_w
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Cost(Result, Costs):
-    """The nominal cell's area, power, settling time, energy and noise.
+class Cost(CostData):
+    """The nominal cell's area, power, settling time, energy and noise, as `cost` returns them.
 
-    converter_j: what `converter_bits` bits of its reading would add. snr_db: as in `analyze`.
-    baselines: its digital rivals, from `constants`, which are (value, source) by name.
+    The output's unit is the signal unit, except for lanes on shared nodes. Their speed and noise
+    are those of the whole chip, whose reading is in volts.
+
+    Attributes
+    ----------
+    cells : int
+        The number of cells in a chip.
+    area_um2 : float
+        The area of one cell in µm².
+    gate_area_um2 : float or None
+        For a whole lane, the transistors' part of that area in µm².
+    power_w : float
+        The power of one cell in watts.
+    settling_s, mean_settling_s : float
+        The worst and the mean settling time in seconds. For a cell that is read at a set time,
+        `settling_s` is its period.
+    settling_tolerance : float
+        How near the output must come to its final value, in the output's unit.
+    sample_rate_hz : float
+        The inverse of `settling_s`, in hertz.
+    energy_j : float
+        The energy of one correlation in joules.
+    energy_parts_j : dict of str to float
+        For a whole lane, the joules from the ``supply`` and from other ``sources``.
+    tops_per_w : float
+        2N operations over `energy_j`, in TOPS/W.
+    converter_bits : int
+        The bits that a converter of the reading needs.
+    converter_j : float
+        The joules that such a converter would add to each correlation.
+    snr_db : float or None
+        The nominal SNR in dB, as in `analyze`.
+    baselines : tuple of Baseline
+        The digital rivals, each with its `energy_j`, `converters_j`, `snr_db` and `enob`.
+    constants : dict of str to (float, str)
+        The value, in SI units, and the source of each constant behind those rivals.
+    stepped : str
+        What is stepped to measure the settling: an input, or ``"R"`` for shared nodes.
+    levels : ndarray
+        The values that it is stepped between. An input is in signal units.
+    step_seconds : ndarray
+        At [i, j], the settling time in seconds from ``levels[i]`` to ``levels[j]``.
+    worst_step : tuple of float or None
+        The levels before and after the slowest step.
+    step_time, step_error : ndarray
+        That step's course: seconds, and the distance from the final value in the output's unit.
+    noise_rms : float
+        The noise of one sample in the output's unit, up to `bandwidth_hz`.
+    noise_parts : dict of str to float
+        For shared nodes, the rms noise in volts from each source.
+    bandwidth_hz : float
+        The bandwidth of the noise in hertz.
+    flicker_factor : float
+        How many times more the noise weighs in a lane's sum than white noise would.
+    frequency, noise_density : ndarray
+        The noise spectrum: hertz, and signal units²/Hz. On shared nodes it is one lane's current,
+        in A²/Hz.
+    noise_x, noise_by_x : ndarray
+        Inputs in signal units, and the variance that a sample at each adds to a sum.
+
+    See Also
+    --------
+    Result : `summary`, `plot`, `to_pandas`, `save`, `warnings` and what else all results have.
+
+    Notes
+    -----
+    The tables of `to_pandas` are ``"costs"``, with a single row, so that several results can be
+    concatenated; ``"rivals"``; ``"steps"``; and ``"noise"``, with a row for each frequency.
     """
 
     kind = "cost"
 
-    converter_bits: int = 0
-    converter_j: float = 0.0
-    snr_db: float | None = None
-    baselines: tuple[Baseline, ...] = ()
-    constants: dict[str, tuple[float, str]] = field(default_factory=dict)
-
-    @property
-    def tops_per_w(self) -> float:
-        """2N operations over `energy_j`, in units of 10¹² for each joule."""
-        return tops_per_w(self.provenance.settings["n"], self.energy_j)
-
     def headline(self) -> str:
+        """Return the energy, the sample rate, the area and the power in one line."""
         return (
             f"{format_si(self.energy_j, 'J')} for a correlation at "
             f"{format_si(self.sample_rate_hz, 'Hz')}, {self.area_um2:.3g} µm² and "
             f"{format_si(self.power_w, 'W')} for a cell"
         )
 
-    def _summary(self) -> dict[str, Any]:
-        found = {**self._table(), "worst_step": self.worst_step, "left_out": _left_out(self)}
-        whole = "gate_area_um2 energy_parts_j stepped noise_parts" if self.energy_parts_j else ""
+    def _figures(self) -> dict[str, Any]:
+        """The single numbers of the costs, by name."""
+        return {name: variable.values for name, variable in self._csv_variables().items()}
+
+    def _json_fields(self) -> dict[str, Any]:
         n = self.provenance.settings["n"]
-        found["baselines"] = [
-            vars(each) | {"tops_per_w": tops_per_w(n, each.energy_j)} for each in self.baselines
-        ]
-        found["constants"] = {
-            k: {"value": v, "source": text} for k, (v, text) in self.constants.items()
+        fields = self._figures() | {
+            "worst_step": self.worst_step,
+            "left_out": omissions_in_words(self),
+            "baselines": [
+                asdict(rival) | {"tops_per_w": tops_per_w(n, rival.energy_j)}
+                for rival in self.baselines
+            ],
+            "constants": {
+                name: {"value": value, "source": source}
+                for name, (value, source) in self.constants.items()
+            },
+            "converter_bits": self.converter_bits,
+            "converter_j": self.converter_j,
         }
-        return found | self._named(f"converter_bits converter_j {whole}")
+        if is_whole_lane(self):
+            fields |= {
+                "gate_area_um2": self.gate_area_um2,
+                "energy_parts_j": self.energy_parts_j,
+                "stepped": self.stepped,
+                "noise_parts": self.noise_parts,
+            }
+        return fields
 
-    def _table(self) -> dict[str, Any]:
-        return self._named(
-            "cells area_um2 power_w settling_s mean_settling_s sample_rate_hz settling_tolerance "
-            "energy_j bandwidth_hz noise_rms flicker_factor tops_per_w"
-        )
+    def _csv_variables(self) -> dict[str, Variable]:
+        output_unit = "V" if on_shared_nodes(self) else SIGNAL_UNITS
+        return {
+            "cells": scalar(self.cells, DIMENSIONLESS, "cells in a chip"),
+            "area_um2": scalar(self.area_um2, "µm²", "area of a cell"),
+            "power_w": scalar(self.power_w, "W", "power of a cell"),
+            "settling_s": scalar(self.settling_s, "s", "worst settling time"),
+            "mean_settling_s": scalar(self.mean_settling_s, "s", "mean settling time"),
+            "sample_rate_hz": scalar(self.sample_rate_hz, "Hz", "sample rate"),
+            "settling_tolerance": scalar(self.settling_tolerance, output_unit, "settled within"),
+            "energy_j": scalar(self.energy_j, "J", "energy of a correlation"),
+            "bandwidth_hz": scalar(self.bandwidth_hz, "Hz", "noise bandwidth"),
+            "noise_rms": scalar(self.noise_rms, output_unit, "rms noise"),
+            "flicker_factor": scalar(
+                self.flicker_factor, DIMENSIONLESS, "weight of noise in a sum"
+            ),
+            "tops_per_w": scalar(self.tops_per_w, "TOPS/W", "efficiency"),
+        }
 
-    def _data(self) -> dict[str, Any]:
-        data = self._table() | {"x_from": self.levels, "x_to": self.levels}
+    def _variables(self) -> dict[str, Variable]:
+        level_unit = DIMENSIONLESS if on_shared_nodes(self) else SIGNAL_UNITS
+        density_unit = "A²/Hz" if on_shared_nodes(self) else f"{SIGNAL_UNITS}²/Hz"
         # A cell that is read at a set time has no steps, and a stored empty array has no shape.
-        count = len(self.levels)
-        data["step_seconds"] = ("x_from", "x_to"), self.step_seconds.reshape(count, count)
-        return data | self._along("frequency", "noise_density frequency")
+        step_seconds = self.step_seconds.reshape(len(self.levels), len(self.levels))
+        return self._csv_variables() | {
+            "x_from": Variable("x_from", self.levels, level_unit, f"{self.stepped} before a step"),
+            "x_to": Variable("x_to", self.levels, level_unit, f"{self.stepped} after a step"),
+            "step_seconds": Variable(("x_from", "x_to"), step_seconds, "s", "settling time"),
+            "noise_density": Variable("frequency", self.noise_density, density_unit, "noise"),
+            "frequency": Variable("frequency", self.frequency, "Hz", "frequency"),
+        }
+
+    def _tidy_tables(self) -> dict[str, TidyTable]:
+        n = self.provenance.settings["n"]
+        costs = {"target": self.provenance.target, **self._figures()}
+        rivals = [
+            {
+                "correlator": contender.name,
+                "snr_db": contender.snr_db,
+                "enob": contender.enob,
+                "energy_j": contender.energy_j,
+                "converters_j": contender.converters_j,
+                "tops_per_w": tops_per_w(n, contender.energy_j),
+                "source": contender.source,
+            }
+            for contender in contenders(self)
+        ]
+        steps = {
+            "x_from": np.repeat(self.levels, len(self.levels)),
+            "x_to": np.tile(self.levels, len(self.levels)),
+            "settling_s": self.step_seconds.ravel(),
+        }
+        noise = {"frequency_hz": self.frequency, "noise_density": self.noise_density}
+        return {
+            "costs": TidyTable.of_rows(("target",), [costs]),
+            "rivals": TidyTable.of_rows(
+                ("correlator",), rivals, {"snr_db": "float64", "enob": "float64"}
+            ),
+            "steps": TidyTable(("x_from", "x_to"), steps),
+            "noise": TidyTable(("frequency_hz",), noise),
+        }
 
     def _view(self) -> View:
-        brief: list[str | Table] = [_figures(self), _left_out(self), *_rivals(self)]
-        return View(brief=brief, panels=_panels(self), sections=[cost_section(self)])
-
-
-def _left_out(cost: Cost) -> str:
-    return WHOLE_LEFT_OUT if cost.energy_parts_j else LEFT_OUT
-
-
-def _on_shared_nodes(cost: Cost) -> bool:
-    return cost.stepped == "R"
-
-
-def _panels(cost: Cost) -> list[Panel]:
-    return bound(cost, _step_response if cost.worst_step else _energy, _noise_spectrum)
-
-
-def _speed(cost: Cost) -> list[tuple[str, ...]]:
-    worst, mean = (format_si(seconds, "s") for seconds in (cost.settling_s, cost.mean_settling_s))
-    rate = format_si(cost.sample_rate_hz, "Hz")
-    if not cost.worst_step:
-        return [("period", "", worst, "reset and reading"), ("sample rate", "", rate, "")]
-    old, new = map(number, cost.worst_step)
-    step, within = f"{cost.stepped} from {old} to {new}", f"to ±{cost.settling_tolerance:g}"
-    if _on_shared_nodes(cost):
-        within = f"to ±{format_si(cost.settling_tolerance, 'V', 2)}"
-    rows = [
-        ("worst settling", worst, step),
-        ("mean settling", mean, within),
-        ("sample rate", rate, ""),
-    ]
-    shared = _on_shared_nodes(cost)
-    return [
-        (name, "", value, why) if shared else (name, value, "", why) for name, value, why in rows
-    ]
-
-
-def _noise(cost: Cost) -> tuple[str, ...]:
-    if _on_shared_nodes(cost):
-        parts = ", ".join(
-            f"{name} {format_si(rms, 'V', 2)}" for name, rms in cost.noise_parts.items()
-        )
-        return "noise", "", format_si(cost.noise_rms, "V"), parts
-    band = f"{format_si(cost.frequency[0], 'Hz')} to {format_si(cost.bandwidth_hz, 'Hz')}"
-    return "noise", f"{number(cost.noise_rms, '.3g')} rms", "", f"signal units, {band}"
-
-
-def _figures(cost: Cost) -> Table:
-    cells, parts = cost.cells, cost.energy_parts_j
-    gates = "" if cost.gate_area_um2 is None else f"gates {quantity(cost.gate_area_um2, 'µm²')}"
-    area = quantity(cost.area_um2, "µm²"), f"{cells * cost.area_um2:,.0f} µm²", gates
-    power = format_si(cost.power_w, "W"), format_si(cells * cost.power_w, "W"), ""
-    rows = [
-        ("area" if parts else "gate area", *area),
-        ("power" if parts else "supply power", *power),
-        *_speed(cost),
-        ("energy", "", format_si(cost.energy_j, "J"), "one correlation"),
-        *((f"  {_ENERGY_PARTS[k]}", "", format_si(joules, "J"), "") for k, joules in parts.items()),
-        _noise(cost),
-    ]
-    return Table(("", "One cell", f"Chip of {cells:,} cells", ""), rows, "lrrl")
-
-
-def _rivals(cost: Cost) -> list[str | Table]:
-    """A digital correlator converts its 2N inputs, and an analog one its reading."""
-    if not cost.baselines:
-        return []
-    origin, n = cost.provenance, cost.provenance.settings["n"]
-    own = Baseline(
-        origin.target,
-        cost.energy_j,
-        cost.converter_j,
-        cost.snr_db,
-        None,
-        f"simulated in {origin.process}",
-    )
-    rows = []
-    for each in (own, *cost.baselines):
-        energies = (each.energy_j, each.energy_j + each.converters_j)
-        figures = [
-            text for e in energies for text in (format_si(e, "J"), _efficiency(tops_per_w(n, e)))
-        ]
-        rows.append((each.name, number(each.snr_db), *figures, each.source))
-    heads = ("Correlator", "SNR (dB)", "Energy", "TOPS/W", "With converters", "TOPS/W", "Source")
-    walden, source = cost.constants["walden"]
-    text = (
-        f"A digital correlator converts all {2 * n:,} inputs. This one converts its reading alone, "
-        f"to {cost.converter_bits} bits. Converters take {format_si(walden, 'J')} a step "
-        f"({source})."
-    )
-    return [Table(heads, rows, "lrrrrrt"), text]
-
-
-def _efficiency(value: float) -> str:
-    return number(value, ",.0f" if value >= 100 else ".3g")
-
-
-def cost_section(cost: Cost) -> Section:
-    blocks: list[Block] = [_figures(cost), _left_out(cost), Panels(_panels(cost)), *_rivals(cost)]
-    if cost.flicker_factor > 1.05:
-        blocks.append(
-            "Flicker noise does not average out over a lane's samples, so the noise weighs "
-            f"{cost.flicker_factor:.3g} times as much in a sum as white noise would."
-        )
-    return Section("Cost", blocks)
-
-
-def _energy(ax: Axes, result: Cost) -> None:
-    """Where the energy of a correlation comes from."""
-    bars(
-        ax, {_ENERGY_PARTS[k]: 1e12 * joules for k, joules in result.energy_parts_j.items()}, ".3g"
-    )
-    ax.set(title=f"Energy: {format_si(result.energy_j, 'J')}", xlabel="for one correlation (pJ)")
-
-
-def _step_response(ax: Axes, result: Cost) -> None:
-    """The slowest step, as the distance from its final value."""
-    from matplotlib.ticker import SymmetricalLogLocator
-
-    shown = result.step_time <= 2 * result.settling_s
-    tolerance = result.settling_tolerance
-    ax.plot(result.step_time[shown], result.step_error[shown], **ROLES["simulated"])
-    label = f"tolerance ±{tolerance:.3g}"
-    ax.axhspan(-tolerance, tolerance, color=ROLES["spec"]["color"], label=label, **BAND)
-    label = f"settled at {format_si(result.settling_s, 's')}"
-    ax.axvline(result.settling_s, label=label, **ROLES["bound"])
-    old, new = (number(level, ".2g") for level in result.worst_step or ())
-    ax.set(
-        title=f"Slowest step: {result.stepped} from {old} to {new}", xlabel="time after the step"
-    )
-    output = "reading" if _on_shared_nodes(result) else "f" if result.energy_parts_j else "h"
-    unit = "V" if _on_shared_nodes(result) else "signal units"
-    ax.set(ylabel=f"{output} − final ({unit}, asinh scale)", xlim=(0, 2 * result.settling_s))
-    # Linear near zero and logarithmic beyond, so that both the step and a slow tail show.
-    ax.set_yscale("asinh", linear_width=3 * tolerance)
-    ax.yaxis.set_major_locator(SymmetricalLogLocator(base=10, linthresh=5 * tolerance))
-    ax.minorticks_off()
-    ax.yaxis.set_major_formatter(lambda value, _: number(value, "g"))
-    ax.autoscale(axis="y")
-    with_prefixes(ax.xaxis, "s")
-    ax.locator_params(axis="x", nbins=5)
-    legend_above_data(ax, 2)
-
-
-def _noise_spectrum(ax: Axes, result: Cost) -> None:
-    """The output's noise density, averaged over the signal."""
-    ax.set_title(f"Output noise: {number(result.noise_rms, '.3g')} signal units rms")
-    ylabel = f"noise of {'f' if result.energy_parts_j else 'h'} (signal units/√Hz)"
-    if _on_shared_nodes(result):
-        ax.set_title(f"Noise of the reading: {format_si(result.noise_rms, 'V')} rms")
-        ylabel = "a lane's current into zp (A/√Hz)"
-    if not (result.noise_density > 0).any():
-        note(ax, "the cell makes no noise" if result.frequency.size else "the noise is not known")
-        return
-    ax.loglog(result.frequency, np.sqrt(result.noise_density), **ROLES["simulated"])
-    label = f"bandwidth {format_si(result.bandwidth_hz, 'Hz')}"
-    ax.axvline(result.bandwidth_hz, label=label, **ROLES["bound"])
-    ax.set(xlabel="frequency (Hz)", ylabel=ylabel)
-    with_prefixes(ax.xaxis)
-    ax.legend(loc="upper center")
+        return View(brief=cost_brief(self), panels=cost_panels(self), sections=[cost_section(self)])

@@ -1,4 +1,4 @@
-"""An estimate of R, and its panels."""
+"""The result of `estimate`: the correlation of a user's samples, with its panels."""
 
 from __future__ import annotations
 
@@ -10,8 +10,9 @@ import numpy as np
 
 from analogcorr.common.arrays import Array
 from analogcorr.results.result import Result
+from analogcorr.results.variables import DIMENSIONLESS, TidyTable, Variable, scalar
 from analogcorr.results.view import View
-from analogcorr.views.blocks import bound
+from analogcorr.views.blocks import bind_panels
 from analogcorr.views.style import BAND, BLUE, RIVALS, ROLES
 
 if TYPE_CHECKING:
@@ -20,12 +21,42 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Estimate(Result):
-    """The correlation of n pairs of samples, as the correlator reads it.
+    """The correlation R of pairs of samples as a correlator reads it, as `estimate` returns it.
 
-    interval: holds the true R with probability `confidence`, if the pairs are independent.
-    sums: S₊ and S₋. scale: what x and y were divided by; their own rms if `standardized`.
-    references: the estimates of `pearson` and of the `sign` correlator.
-    points: up to 500 of the pairs as the cells saw them, shape (2, some).
+    Attributes
+    ----------
+    r : float
+        The estimate of R.
+    interval : tuple of float
+        The ends of an interval that holds the true R with probability `confidence`, if the pairs
+        are independent.
+    confidence : float
+        That probability, from 0 to 1.
+    n : int
+        The number of pairs.
+    references : dict of str to float
+        The estimates of the sample's ``pearson`` coefficient and of the ``sign`` correlator.
+    readout : str
+        How the two sums became a reading: ``difference``, ``ratio`` or ``joint``.
+    sums : tuple of float
+        The sums S₊ and S₋: in volts for a circuit on shared nodes, or else in signal units.
+    scale : tuple of float
+        What x and y were divided by, in the units of your samples.
+    standardized : bool
+        Whether that was their own rms.
+    hadamard : bool
+        Whether the samples went through a Hadamard transform first.
+    points : ndarray
+        Up to 500 of the pairs as the cells saw them, in signal units, shape (2, pairs).
+
+    See Also
+    --------
+    Result : `summary`, `plot`, `to_pandas`, `save`, `warnings` and what else all results have.
+
+    Notes
+    -----
+    The tables of `to_pandas` are ``"estimate"``, with a single row, so that several results can be
+    concatenated; and ``"points"``, with a row for each of `points`.
     """
 
     kind = "estimate"
@@ -43,29 +74,62 @@ class Estimate(Result):
     points: Array
 
     def headline(self) -> str:
+        """Return the estimate and its interval in one line."""
         low, high = self.interval
+        # Enough decimals to show two significant digits of the interval's width.
         digits = int(np.clip(1 - math.floor(math.log10(high - low or 1.0)), 3, 8))
         return (
             f"R = {self.r:.{digits}f}, {self.confidence:.0%} interval {low:.{digits}f} to "
             f"{high:.{digits}f}, from {self.n:,} pairs"
         )
 
-    def _summary(self) -> dict[str, Any]:
-        return self._named(
-            "r interval confidence n readout hadamard standardized scale sums references"
-        )
+    def _json_fields(self) -> dict[str, Any]:
+        return {
+            "r": self.r,
+            "interval": self.interval,
+            "confidence": self.confidence,
+            "n": self.n,
+            "readout": self.readout,
+            "hadamard": self.hadamard,
+            "standardized": self.standardized,
+            "scale": self.scale,
+            "sums": self.sums,
+            "references": self.references,
+        }
 
-    def _data(self) -> dict[str, Any]:
+    def _variables(self) -> dict[str, Variable]:
         low, high = self.interval
-        return {"r": self.r, "low": low, "high": high, "n": self.n, **self.references}
+        variables = {
+            "r": scalar(self.r, DIMENSIONLESS, "estimate of R"),
+            "low": scalar(low, DIMENSIONLESS, "lower end of the interval"),
+            "high": scalar(high, DIMENSIONLESS, "upper end of the interval"),
+            "n": scalar(self.n, DIMENSIONLESS, "pairs of samples"),
+        }
+        for name, r in self.references.items():
+            variables[name] = scalar(r, DIMENSIONLESS, f"estimate of the {RIVALS[name].label}")
+        return variables
+
+    def _tidy_tables(self) -> dict[str, TidyTable]:
+        figures = {name: variable.values for name, variable in self._variables().items()}
+        x, y = self.points
+        return {
+            "estimate": TidyTable.of_rows(
+                ("target",), [{"target": self.provenance.target, **figures}]
+            ),
+            "points": TidyTable(("point",), {"point": np.arange(len(x)), "x": x, "y": y}),
+        }
 
     def _view(self) -> View:
-        rivals = ", ".join(f"{RIVALS[name][0]} {r:.3f}" for name, r in self.references.items())
-        return View(brief=[self.headline(), rivals], panels=bound(self, _cloud, _estimates))
+        rivals = ", ".join(f"{RIVALS[name].label} {r:.3f}" for name, r in self.references.items())
+        return View(
+            brief=[self.headline(), rivals],
+            panels=bind_panels(self, samples=_draw_samples, estimates=_draw_estimates),
+            main_panel="estimates",
+        )
 
 
-def _cloud(ax: Axes, result: Estimate) -> None:
-    """The samples as the cells saw them."""
+def _draw_samples(ax: Axes, result: Estimate) -> None:
+    """Draw y against x for the samples as the cells saw them."""
     ax.plot(*result.points, "o", color=BLUE, markersize=2.5, alpha=0.5, markeredgewidth=0)
     ax.set_aspect("equal", adjustable="datalim")
     ax.set(xlabel="x (signal units)", ylabel="y (signal units)")
@@ -73,17 +137,18 @@ def _cloud(ax: Axes, result: Estimate) -> None:
     ax.set_title(f"{result.points.shape[1]:,} of the pairs{after}")
 
 
-def _estimates(ax: Axes, result: Estimate) -> None:
-    """The estimate beside those of the rivals."""
+def _draw_estimates(ax: Axes, result: Estimate) -> None:
+    """Draw the estimate with its interval, and under it the estimates of the rivals."""
     low, high = result.interval
     ax.axvspan(low, high, color=BLUE, **BAND)
-    rows = [(f"{result.readout} readout", BLUE, result.r)]
-    rows += [(*RIVALS[name], value) for name, value in result.references.items()]
-    for row, (_, color, value) in enumerate(rows):
-        ax.plot(value, row, "o", color=color, markersize=7)
+    ax.plot(result.r, 0, "o", color=BLUE, markersize=7)
+    labels = [f"{result.readout} readout"]
+    for row, (name, r) in enumerate(result.references.items(), start=1):
+        ax.plot(r, row, "o", color=RIVALS[name].color, markersize=7)
+        labels.append(RIVALS[name].label)
     ax.plot([low, high], [0, 0], marker="|", markersize=10, **ROLES["simulated"])
-    ax.set_yticks(range(len(rows)), [name.replace(" ", "\n") for name, _, _ in rows])
+    ax.set_yticks(range(len(labels)), [label.replace(" ", "\n") for label in labels])
     ax.margins(x=0.3)
     ax.locator_params(axis="x", nbins=5)
-    ax.set(xlabel="estimate of R", ylim=(len(rows) - 0.5, -0.5))
+    ax.set(xlabel="estimate of R", ylim=(len(labels) - 0.5, -0.5))
     ax.set_title(f"Estimate and {result.confidence:.0%} interval")

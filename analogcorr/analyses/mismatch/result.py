@@ -1,459 +1,347 @@
-"""The chips of a Monte-Carlo, and their tables."""
+"""The result of `mismatch`: the chips of a Monte-Carlo."""
 
-from __future__ import annotations
-
-import math
-import shlex
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from analogcorr.analyses.analyze.result import (
-    Analysis,
-    MismatchOverlay,
-    nominal_panels,
-    nominal_sections,
-)
+from analogcorr.analyses.analyze.data import MismatchOverlay
+from analogcorr.analyses.analyze.panels import nominal_panels
+from analogcorr.analyses.analyze.tables import nominal_sections
+from analogcorr.analyses.mismatch.data import MismatchData, has_chip_in_tail
+from analogcorr.analyses.mismatch.frames import mismatch_tables
 from analogcorr.analyses.mismatch.panels import (
-    device_areas,
-    failure_rates,
-    hdr_histograms,
-    histograms,
-    sensitivity,
-    snr_histograms,
-    yields,
+    draw_failure_rates,
+    draw_sensitivity,
+    draw_yields,
+    figure_key,
+    histogram_panel,
 )
 from analogcorr.analyses.mismatch.scores import evidence_of, reached_db, scores_of, spec_of
-from analogcorr.common.arrays import Array
-from analogcorr.common.errors import InputError, choose, listed
+from analogcorr.analyses.mismatch.tables import LIKELIEST as LIKELIEST
+from analogcorr.analyses.mismatch.tables import mismatch_brief, mismatch_sections
+from analogcorr.common.errors import InputError
 from analogcorr.common.text import counted
 from analogcorr.common.units import parse_count
-from analogcorr.engine.engine import Failure
-from analogcorr.options.setup import MAX_EXACT_LANES
-from analogcorr.results.result import Result
+from analogcorr.results.variables import (
+    DIMENSIONLESS,
+    TidyTable,
+    Variable,
+    level_coordinate,
+    r_coordinate,
+    scalar,
+)
 from analogcorr.results.view import View
 from analogcorr.theory.calibration.hdr import enob
-from analogcorr.variation import trust
-from analogcorr.variation.chips import TOLERANCE_DB
-from analogcorr.variation.far_tail import FarTail
-from analogcorr.variation.spec import LOSS_MARGIN, Spec, Verdict, parse_spec, percent
-from analogcorr.variation.yields import PERCENTILES, Yield, percentiles, ranked
-from analogcorr.views.blocks import Banner, Block, Check, Code, Panels, Section, Table, bound
-from analogcorr.views.wording import loss_text, number, plain_number, sentence
-
-if TYPE_CHECKING:
-    pass
-
-
-LEVEL_MEANINGS = {
-    "theory": "the ideal shape's inverse",
-    "design": "the nominal curve's inverse",
-    "offset": "design, offset trimmed",
-    "gain": "design, offset and gain trimmed",
-    "chip": "each chip's own inverse",
-}
-HDR_MEANING = (
-    "HDR is how closely a chip repeats the nominal, noiseless correlator on the same record: "
-    "−20·log₁₀ of the rms difference of their estimates. ENOB is (HDR − 1.76)/6.02."
-)
-# In place of a chip's index.
-LIKELIEST = "likeliest"
-# The options of `mismatch` that `replay` does not take, and how many words each has.
-_NOT_FOR_REPLAY = {"--chips": 2, "--exact": 1, "--snr": 2, "--hdr": 2, "--yield": 2}
-_NOT_FOR_REPLAY |= dict.fromkeys(("--loss", "--input-snr", "--pfa", "--interferer"), 2)
-
-_MOST_DEVICES = 12
+from analogcorr.variation.spec import LOSS_MARGIN, Spec, parse_spec, percent
+from analogcorr.variation.yields import PERCENTILES, Yield, ranked
+from analogcorr.views.blocks import Banner, Check, Panel, bind_panels
+from analogcorr.views.wording import plain_number, sentence
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Mismatch(Result):
-    """A Monte-Carlo over chips. Dicts are by calibration level unless they say otherwise.
+class Mismatch(MismatchData):
+    """A Monte-Carlo over mismatched chips, as `mismatch` returns it.
 
-    snr_db: one value for each chip; NaN for a chip that failed or cannot be calibrated.
-    hdr_db: the same for the HDR. `hdr_uncertainty_db` is for its median and 5th percentile.
-    loss_db: the same for the loss of detection, if that has a spec.
-    far_tail: its search, if the chips could not resolve the yield. The verdict then rests on it.
-    uncertainty_db: the standard error that `method` adds to a percentile. The error from the
-        finite number of chips is apart from that, and is in the interval of a yield.
-    tail_uncertainty_db: the same among the worst 2% of chips, where a surrogate is weakest.
-    chip_error_db: how far the surrogate may be off for a single chip: 99 of 100 lie within this
-        of what `replay` gives. Empty for the other methods, whose chips are `replay`'s own.
-    simulated_chips: those that the surrogate left without an SNR, and that were simulated.
-    unknown_chips: further such chips, too many to simulate. They are NaN, and may yet work.
-    traces: how many traces of a file the chips are drawn from.
-    sweep_error_db: how far the spacing of each cell's sweep points may move the SNR.
-    held_out_error: the surrogate's rms miss on unseen runs, as a share of the cells' spread.
-    error_band: 5th, 50th and 95th percentile of error(R) over chips, shape (3, len(nominal.r)).
-    band_x, band_h: the same percentiles of h(x) over cells, shape (3, len(band_x)).
-    sensitivity: by device, its share of the mismatch error at the level `calibration`.
-    unvaried: every device of the cell that has no mismatch, parasitics included.
+    Each chip is judged at several calibration levels, which say how much is measured on it:
+    ``theory`` and ``design`` take nothing, ``offset`` and ``gain`` take one and two trims, and
+    ``chip`` takes its whole response. A dict is by level unless its description says otherwise.
+
+    Attributes
+    ----------
+    chips : int
+        The number of chips.
+    calibration : str
+        The level that the verdict, the headline and the methods' defaults are for.
+    snr_db : dict of str to ndarray
+        Each chip's SNR in dB; NaN for a chip that failed or cannot be calibrated.
+    hdr_db, enob : dict of str to ndarray
+        How closely each chip repeats the nominal, noiseless correlator, in dB and in bits.
+    loss_db : dict of str to ndarray
+        Each chip's loss of detection against an exact multiplier in dB, if that has a spec.
+    nominal : Analysis
+        The correlator without mismatch.
+    nominal_loss_db : float or None
+        Its loss of detection in dB, if that has a spec.
+    verdict : Verdict or None
+        With a spec, the yield `achieved`, the yield `required`, and whether that is `met`.
+    tail_share : float
+        The share of chips that the tail is quoted for: the required yield, or else 0.95.
+    budget_db : dict of str to float
+        The nominal SNR budget in dB by term, and a last step for ``mismatch``.
+    far_tail : FarTail or None
+        The search for rare failures, if the chips were too few to resolve the yield. The verdict
+        then rests on it.
+    sensitivity : dict of str to float
+        By device, its share of the mean-square mismatch error at the level `calibration`.
+    unvaried : tuple of str
+        The cell's devices that have no mismatch, parasitics included.
+    error_band : dict of str to ndarray
+        The 5th, 50th and 95th percentile of the chips' rms error, shape (3, len(nominal.r)).
+    band_x, band_h : ndarray
+        Inputs in signal units, and the 5th, 50th and 95th percentile of the cells' curves there,
+        shape (3, len(band_x)), in `nominal.reading_unit`.
+    method : str
+        ``surrogate`` for a model fitted to SPICE runs, ``exact`` if every cell was simulated,
+        ``resampled`` for a file's traces, or ``nominal`` if nothing has mismatch.
+    uncertainty_db, hdr_uncertainty_db : dict of str to float
+        The standard error in dB that the method adds to a percentile of the SNR and of the HDR. The
+        error from the finite number of chips is apart from that, and is in a yield's interval.
+    tail_uncertainty_db, hdr_tail_uncertainty_db : dict of str to float
+        The standard errors in dB among the worst 2% of chips, where a surrogate is weakest.
+    loss_uncertainty_db : float
+        The standard error in dB that the method adds to the loss.
+    sweep_error_db : float
+        How far the spacing of each cell's sweep points may move the SNR, in dB.
+    chip_error_db : dict of str to float
+        For the surrogate, 99 chips of 100 lie within this many dB of what `replay` gives.
+    held_out_error : float or None
+        The surrogate's rms miss on runs that it was not fitted to, as a share of the cells' spread.
+    simulated_chips : int
+        How many chips the surrogate left without an SNR, so that they were simulated instead.
+    unknown_chips : dict of str to int
+        How many further such chips were too many to simulate. They are NaN, and may yet work.
+    traces : int
+        How many traces of a file the chips are drawn from.
+    spice_runs, retried_runs : int
+        How many simulations there were, and how many needed other solver options.
+    failures : tuple of Failure
+        The simulations that gave no answer, each with its `reason` and its `deck`.
+
+    See Also
+    --------
+    Result : `summary`, `plot`, `to_pandas`, `save`, `warnings` and what else all results have.
+
+    Notes
+    -----
+    The main table of `to_pandas`, ``"chips"``, has a row for each chip. Its `snr_db`, `hdr_db`,
+    `enob`, `failed` and, with a spec, `meets_spec` are at the level `calibration`, and columns like
+    `snr_gain_db` have the other levels. ``"chip_levels"`` has a row for each chip at each level,
+    ``"levels"`` has the percentiles and the yield, ``"sensitivity"`` a row for each device,
+    ``"error"`` one for each level and R, and ``"failures"`` one for each failed simulation.
     """
 
     kind = "mismatch"
 
-    nominal: Analysis
-    method: str
-    calibration: str
-    snr_db: dict[str, Array]
-    uncertainty_db: dict[str, float]
-    tail_uncertainty_db: dict[str, float] = field(default_factory=dict)
-    chip_error_db: dict[str, float] = field(default_factory=dict)
-    simulated_chips: int = 0
-    unknown_chips: dict[str, int] = field(default_factory=dict)
-    traces: int = 0
-    sweep_error_db: float = 0.0
-    held_out_error: float | None = None
-    error_band: dict[str, Array]
-    band_x: Array
-    band_h: Array
-    sensitivity: dict[str, float] = field(default_factory=dict)
-    unvaried: tuple[str, ...] = ()
-    spice_runs: int = 0
-    retried_runs: int = 0
-    failures: tuple[Failure, ...] = ()
-    verdict: Verdict | None = None
-    hdr_db: dict[str, Array] = field(default_factory=dict)
-    hdr_uncertainty_db: dict[str, float] = field(default_factory=dict)
-    hdr_tail_uncertainty_db: dict[str, float] = field(default_factory=dict)
-    far_tail: FarTail | None = None
-    loss_db: dict[str, Array] = field(default_factory=dict)
-    loss_uncertainty_db: float = 0.0
-    nominal_loss_db: float | None = None
-
-    @property
-    def enob(self) -> dict[str, Array]:
-        """Each chip's effective bits, (HDR − 1.76)/6.02."""
-        return {level: enob(hdr_db) for level, hdr_db in self.hdr_db.items()}
-
-    @property
-    def chips(self) -> int:
-        return len(self.snr_db[self.calibration])
-
-    @property
-    def ok(self) -> bool:
-        return not self.failures and (self.verdict is None or self.verdict.met)
-
-    def _level(self, level: str | None) -> str:
-        return (
-            self.calibration if level is None else choose("calibration level", level, self.snr_db)
-        )
-
-    def percentiles(self, level: str | None = None) -> dict[str, float]:
-        """`p5`, `median` and `p95` of the SNR in dB."""
-        values = percentiles(self.snr_db[self._level(level)])
-        return dict(zip(PERCENTILES, values.tolist(), strict=True))
-
-    def hdr_percentiles(self, level: str | None = None) -> dict[str, float]:
-        """The same of the HDR; NaN for a stored result that has none."""
-        values = percentiles(self.hdr_db.get(self._level(level), np.full(1, np.nan)))
-        return dict(zip(PERCENTILES, values.tolist(), strict=True))
-
-    def loss_percentiles(self, level: str | None = None) -> dict[str, float]:
-        """The same of the loss, of which `p95` is the worst; NaN without a spec on it."""
-        values = -percentiles(-self.loss_db.get(self._level(level), np.full(1, np.nan)))[::-1]
-        return dict(zip(PERCENTILES, values.tolist(), strict=True))
-
     def yield_at(
         self, snr: float | None = None, level: str | None = None, hdr: float | None = None
     ) -> Yield:
-        """The share of these chips that reach `snr` and `hdr` dB. Its interval includes the
-        method's error."""
-        if not (spec := parse_spec(snr, None, hdr)) or (hdr is not None and not self.hdr_db):
-            raise InputError("a yield needs an snr, or an hdr and a result that holds those")
-        return evidence_of(self, self._level(level), spec).yield_at(spec.threshold)
+        """Return the share of these chips that reach an SNR, an HDR or both.
 
-    def error_db(self, level: str | None = None) -> float:
-        """`uncertainty_db` and `sweep_error_db` together."""
-        return float(np.hypot(self.uncertainty_db[self._level(level)], self.sweep_error_db))
+        Parameters
+        ----------
+        snr : float, optional
+            The least SNR in dB.
+        level : str, optional
+            A calibration level, which is a key of `snr_db`. The default is `calibration`.
+        hdr : float, optional
+            The least HDR in dB.
+
+        Returns
+        -------
+        Yield
+            The `estimate` from 0 to 1, and the ends `low` and `high` of its 95% interval, which
+            includes the method's error.
+        """
+        spec = parse_spec(snr, None, hdr)
+        if not spec or (hdr is not None and not self.hdr_db):
+            raise InputError("a yield needs an snr, or an hdr and a result that holds those")
+        return evidence_of(self, self._checked_level(level), spec).yield_at(spec.threshold)
 
     def worst(self, count: int = 5, level: str | None = None) -> dict[int, float]:
-        """The SNR of the worst chips, by the index that `replay` takes. If the HDR has a spec,
-        they are the worst against the spec."""
-        level, count = self._level(level), parse_count(count, "count")
-        order = np.argsort(ranked(scores_of(self, level)), kind="stable")[:count]
-        return {int(i): float(self.snr_db[level][i]) for i in order}
+        """Return the worst chips: those furthest below the spec, or without one the lowest in SNR.
 
-    @property
-    def tail_share(self) -> float:
-        """The share of chips that the tail is quoted for: the required yield, or else 95%."""
-        return self.verdict.required if self.verdict and self.verdict.required else 0.95
+        Parameters
+        ----------
+        count : int, default 5
+            How many chips to give.
+        level : str, optional
+            A calibration level, which is a key of `snr_db`. The default is `calibration`.
+
+        Returns
+        -------
+        dict of int to float
+            Each chip's SNR in dB, the worst first, by the index that `replay` takes as `chip`.
+        """
+        level, count = self._checked_level(level), parse_count(count, "count")
+        worst_first = np.argsort(ranked(scores_of(self, level)), kind="stable")
+        return {int(chip): float(self.snr_db[level][chip]) for chip in worst_first[:count]}
 
     def tail_db(self, level: str | None = None) -> float:
-        """The SNR that the share `tail_share` of chips reach."""
-        return reached_db(self, 1 - self.tail_share, Spec(snr=0.0), self._level(level))
+        """Return the SNR that the share `tail_share` of chips reach.
+
+        Parameters
+        ----------
+        level : str, optional
+            A calibration level, which is a key of `snr_db`. The default is `calibration`.
+
+        Returns
+        -------
+        float
+            The SNR in dB.
+        """
+        return reached_db(self, 1 - self.tail_share, Spec(snr=0.0), self._checked_level(level))
 
     @property
     def budget_db(self) -> dict[str, float]:
-        """The nominal budget, and the step from there to the chip at the required yield (or to
-        the 5th percentile). A trim can win back drift, so that step can be positive."""
+        """The nominal SNR budget in dB, and the step `mismatch` from there to `tail_db()`.
+
+        A trim can win back drift, so that step can be positive.
+        """
         return self.nominal.budget_db | {"mismatch": self.tail_db() - self.nominal.snr_db}
 
-    def single_chip_note(self) -> str:
-        """What the surrogate's error is for one chip, in words; empty for the other methods."""
-        if not self.chip_error_db:
-            return ""
-        own, most = self.chip_error_db[self.calibration], max(self.chip_error_db.values())
-        text = (
-            f"the surrogate's error for a single chip is within {own:.2g} dB for "
-            f"{percent(trust.CHIP_COVERAGE)} of chips with {self.calibration} calibration"
-        )
-        text += f", and within {most:.2g} dB at any level" * (f"{most:.2g}" != f"{own:.2g}")
-        text += "; the rest can be further off" * (most > TOLERANCE_DB)
-        if self.simulated_chips:
-            text += (
-                f"; it gave no SNR for {counted(self.simulated_chips, 'chip')}, simulated instead"
-            )
-        return text
-
     def headline(self) -> str:
-        found = self.percentiles()
+        """Return the median and the 5th percentile of the chips' SNR in one line."""
+        snr_db = self.percentiles()
         return (
             f"{counted(self.chips, 'chip')} with {self.calibration} calibration, median SNR "
-            f"{plain_number(found['median'])} dB, 5th percentile {plain_number(found['p5'])} dB"
+            f"{plain_number(snr_db['median'])} dB, 5th percentile {plain_number(snr_db['p5'])} dB"
         )
 
-    def _chip_errors(self) -> dict[str, float]:
-        """NaN for a surrogate whose stored result does not hold the figure."""
-        absent = np.nan if self.method == "surrogate" else 0.0
-        return {level: self.chip_error_db.get(level, absent) for level in self.snr_db}
+    def _chip_errors_db(self) -> dict[str, float]:
+        """`chip_error_db` at every level: 0 without a surrogate, and NaN if a file lacks it."""
+        default = np.nan if self.method == "surrogate" else 0.0
+        return {level: self.chip_error_db.get(level, default) for level in self.snr_db}
 
-    def _summary(self) -> dict[str, Any]:
-        hdr = {level: self.hdr_percentiles(level) for level in self.hdr_db}
-        summary = {
+    def _json_fields(self) -> dict[str, Any]:
+        hdr_db = {level: self.hdr_percentiles(level) for level in self.hdr_db}
+        fields: dict[str, Any] = {
             "snr_db": {level: self.percentiles(level) for level in self.snr_db},
-            "hdr_db": hdr,
+            "hdr_db": hdr_db,
             "enob": {
-                k: {name: float(enob(v)) for name, v in row.items()} for k, row in hdr.items()
+                level: {name: float(enob(value)) for name, value in values.items()}
+                for level, values in hdr_db.items()
             },
             "hdr_uncertainty_db": self.hdr_uncertainty_db,
             "nominal_snr_db": self.nominal.snr_db,
             "area_um2": self.nominal.area_um2,
-            "chip_error_db": self._chip_errors(),
-            **self._named("chips method calibration uncertainty_db held_out_error budget_db"),
-            **self._named("sweep_error_db sensitivity spice_runs retried_runs failures"),
-            **self._named("tail_uncertainty_db simulated_chips unknown_chips unvaried"),
+            "chip_error_db": self._chip_errors_db(),
+            "chips": self.chips,
+            "method": self.method,
+            "calibration": self.calibration,
+            "uncertainty_db": self.uncertainty_db,
+            "held_out_error": self.held_out_error,
+            "budget_db": self.budget_db,
+            "sweep_error_db": self.sweep_error_db,
+            "sensitivity": self.sensitivity,
+            "spice_runs": self.spice_runs,
+            "retried_runs": self.retried_runs,
+            "failures": self.failures,
+            "tail_uncertainty_db": self.tail_uncertainty_db,
+            "simulated_chips": self.simulated_chips,
+            "unknown_chips": self.unknown_chips,
+            "unvaried": self.unvaried,
             "failed_runs": len(self.failures),
             "worst_chips": [{"chip": chip, "snr_db": snr} for chip, snr in self.worst().items()],
         }
         if self.nominal.left_out:
-            summary["left_out_of_area"] = self.nominal.left_out
+            fields["left_out_of_area"] = self.nominal.left_out
         if self.loss_db:
-            summary["loss_db"] = {level: self.loss_percentiles(level) for level in self.loss_db}
-            summary |= self._named("nominal_loss_db loss_uncertainty_db")
+            fields["loss_db"] = {level: self.loss_percentiles(level) for level in self.loss_db}
+            fields["nominal_loss_db"] = self.nominal_loss_db
+            fields["loss_uncertainty_db"] = self.loss_uncertainty_db
         if self.far_tail:
-            summary |= {"failure_rate": self.far_tail.rate, "far_tail": self.far_tail}
-        return summary | (self.verdict.summary() if self.verdict else {})
+            fields |= {"failure_rate": self.far_tail.rate, "far_tail": self.far_tail}
+        if self.verdict:
+            fields |= self.verdict.summary()
+        return fields
 
-    def _table(self) -> dict[str, Any]:
-        names = (
-            "snr_db"
-            + " hdr_db enob" * bool(self.hdr_db)
-            + " loss_db" * (spec_of(self).figure == LOSS_MARGIN)
-        )
-        return self._along("level chip", names) | {
-            "level": list(self.snr_db),
-            "chip": np.arange(self.chips),
+    def _csv_variables(self) -> dict[str, Variable]:
+        dims = ("level", "chip")
+        variables = {"snr_db": Variable(dims, list(self.snr_db.values()), "dB", "SNR")}
+        if self.hdr_db:
+            variables["hdr_db"] = Variable(dims, list(self.hdr_db.values()), "dB", "HDR")
+            variables["enob"] = Variable(dims, list(self.enob.values()), "bits", "ENOB")
+        if spec_of(self).figure == LOSS_MARGIN:
+            variables["loss_db"] = Variable(dims, list(self.loss_db.values()), "dB", "loss")
+        variables["level"] = level_coordinate(list(self.snr_db))
+        variables["chip"] = Variable("chip", np.arange(self.chips), DIMENSIONLESS, "chip")
+        return variables
+
+    def _variables(self) -> dict[str, Variable]:
+        variables = self._csv_variables() | {
+            "percentile": Variable("percentile", list(PERCENTILES.values()), "%", "percentile"),
+            "r": r_coordinate(self.nominal.r),
+            "uncertainty_db": Variable(
+                "level", list(self.uncertainty_db.values()), "dB", "standard error of a percentile"
+            ),
+            "chip_error_db": Variable(
+                "level", list(self._chip_errors_db().values()), "dB", "method's error for one chip"
+            ),
+            "error": Variable(
+                ("level", "percentile", "r"),
+                list(self.error_band.values()),
+                DIMENSIONLESS,
+                "rms error of the estimate",
+            ),
+            "nominal_snr_db": scalar(self.nominal.snr_db, "dB", "SNR without mismatch"),
         }
-
-    def _data(self) -> dict[str, Any]:
-        data = self._table() | {"percentile": list(PERCENTILES.values()), "r": self.nominal.r}
-        data |= self._along("level", "uncertainty_db")
-        data["chip_error_db"] = "level", list(self._chip_errors().values())
-        data["error"] = ("level", "percentile", "r"), list(self.error_band.values())
-        data["nominal_snr_db"] = self.nominal.snr_db
         if self.sensitivity:
-            data |= {"device": list(self.sensitivity)} | self._along("device", "sensitivity")
-        return data
+            shares = list(self.sensitivity.values())
+            variables["device"] = Variable(
+                "device", list(self.sensitivity), DIMENSIONLESS, "device"
+            )
+            variables["sensitivity"] = Variable(
+                "device", shares, DIMENSIONLESS, "share of the error"
+            )
+        return variables
+
+    def _tidy_tables(self) -> dict[str, TidyTable]:
+        return mismatch_tables(self)
+
+    def _overlay(self) -> MismatchOverlay:
+        """What the chips add to the nominal correlator's panels and to its SNR budget."""
+        level = self.calibration
+        step_label = f"what {percent(self.tail_share)} of chips reach with {level} calibration"
+        far_tail_gives_snr = self.far_tail is not None and spec_of(self).hdr is None
+        if not far_tail_gives_snr and not has_chip_in_tail(self):
+            step_label = f"the worst of {counted(self.chips, 'chip')}, too few to say {step_label}"
+        low, _median, high = self.band_h
+        return MismatchOverlay(
+            x=self.band_x,
+            low=low,
+            high=high,
+            label="5–95% of cells",
+            step_db=self.budget_db["mismatch"],
+            step_label=step_label,
+            level=level,
+            error=self.error_band[level],
+        )
+
+    def _chip_panels(self) -> dict[str, Panel]:
+        """The panels on the chips that follow the nominal correlator's in the figure."""
+        panels = histogram_panel(self, spec_of(self).figure)
+        if self.sensitivity:
+            panels |= bind_panels(self, sensitivity=draw_sensitivity)
+        else:
+            panels |= bind_panels(self, **{"yield": draw_yields})
+        if self.far_tail:
+            panels |= bind_panels(self, failure_rate=draw_failure_rates)
+        return panels
 
     def _view(self) -> View:
-        verdict, nominal, cells = self.verdict, self.nominal, _spread(self)
-        own = [_yield_section(self), *([_sensitivity_section(self)] if self.sensitivity else [])]
-        last = [sensitivity if self.sensitivity else yields, *[failure_rates] * bool(self.far_tail)]
-        scores = _shown_scores(self)
-        worst = ", ".join(f"{chip} ({number(scores[chip])} dB)" for chip in self.worst())
-        if spec_of(self).figure == LOSS_MARGIN:
-            lost = self.loss_db[self.calibration]
-            worst = ", ".join(f"{k} (a loss of {loss_text(lost[k])} dB)" for k in self.worst())
-        lanes = counted(self.provenance.settings["lanes"], "lane")
-        banner = Banner(sentence(self.headline()), "No spec was given.", None)
-        if verdict:
-            banner = Banner(sentence(str(verdict)), "No yield was required.", None)
-        return View(
-            brief=[
-                f"{counted(self.chips, 'chip')} of {lanes}; {_method(self)}",
-                self.single_chip_note(),
-                _unvaried(self),
-                f"ideal {number(nominal.ideal_snr_db)} dB, nominal {number(nominal.snr_db)} dB",
-                _by_level(self),
-                _by_device(self) if any(self.sensitivity.values()) else "",
-                f"worst chip{'s' * (self.chips > 1)}, for `analogcorr replay --chip`: {worst}",
-                *_tail_notes(self),
-                str(verdict or ""),
-            ],
-            panels=[*nominal_panels(nominal, cells), *bound(self, histograms, *last)],
-            sections=nominal_sections(nominal, cells, *own),
-            checks=[Check.of(str(verdict), verdict.state)] if verdict and verdict.required else [],
-            banner=banner,
-            remarks=[sentence(self.headline())] if verdict else [],
-            caption=[*filter(None, (str(replace(verdict, reason="")), verdict.reason))]
-            if verdict
-            else [],
+        nominal, overlay, worst_chips = self.nominal, self._overlay(), list(self.worst())
+        view = View(
+            brief=mismatch_brief(self, worst_chips),
+            panels=nominal_panels(nominal, overlay) | self._chip_panels(),
+            main_panel=figure_key(spec_of(self).figure),
+            sections=nominal_sections(nominal, overlay, mismatch_sections(self, worst_chips)),
+            banner=Banner(sentence(self.headline()), "No spec was given."),
             transistors=nominal.devices,
             left_out=nominal.left_out,
             failures=self.failures,
-            spec_snr_db=verdict.snr_db if verdict else None,
         )
-
-
-def _shown_scores(result: Mismatch) -> Array:
-    if spec_of(result).figure == LOSS_MARGIN:
-        return scores_of(result, result.calibration)
-    figures = result.hdr_db if spec_of(result).figure == "HDR" else result.snr_db
-    return figures[result.calibration]
-
-
-def _has_tail(result: Mismatch) -> bool:
-    """With less than one chip in the tail, its percentile is only the worst chip's SNR."""
-    searched = result.far_tail is not None and spec_of(result).hdr is None
-    return searched or result.chips * (1 - result.tail_share) > 1 - 1e-9
-
-
-def _spread(result: Mismatch) -> MismatchOverlay:
-    level, (low, _, high) = result.calibration, result.band_h
-    text = f"what {percent(result.tail_share)} of chips reach with {level} calibration"
-    if not _has_tail(result):
-        text = f"the worst of {counted(result.chips, 'chip')}, too few to say {text}"
-    step, errors = result.budget_db["mismatch"], result.error_band[level]
-    return MismatchOverlay(result.band_x, low, high, "5–95% of cells", step, text, level, errors)
-
-
-def _method(result: Mismatch) -> str:
-    if result.method == "nominal":
-        return "no device mismatch"
-    runs = f"{counted(result.spice_runs, 'SPICE run')}, {len(result.failures)} failed"
-    runs += f", {result.retried_runs:,} retried" * bool(result.retried_runs)
-    how = {
-        "surrogate": f"a surrogate{' and its far tail' * bool(result.far_tail)} from {runs}",
-        "exact": f"every cell simulated: {runs}",
-        "resampled": "the file's traces, resampled",
-    }[result.method]
-    error = max(0.001, *map(result.error_db, result.snr_db))
-    return f"{how}; standard error at most {error:.3f} dB"
-
-
-def _unvaried(result: Mismatch) -> str:
-    names = listed(result.unvaried, _MOST_DEVICES)
-    return f"devices without mismatch: {names}" if names else ""
-
-
-def _by_level(chips: Mismatch) -> Table:
-    verdict, rows, spec = chips.verdict, [], spec_of(chips)
-    heads = ["Calibration", "5th pct. (dB)", "Median (dB)", "95th pct. (dB)"]
-    heads += ["HDR, 5th pct. (dB)", "ENOB"] if chips.hdr_db else []
-    heads += ["Loss, 95th pct. (dB)"] if chips.loss_db else []
-    at = "Yield" if spec.hdr is not None or spec.loss else f"Yield at {spec.threshold:g}\N{NBSP}dB"
-    heads += [at, "95% interval"] if verdict else []
-    heads += ["Single chip (±dB)"] if chips.chip_error_db else []
-    for level in chips.snr_db:
-        row = [level, *map(number, chips.percentiles(level).values())]
-        if chips.hdr_db:
-            hdr_db = chips.hdr_percentiles(level)["p5"]
-            row += [number(hdr_db, ".1f"), number(float(enob(hdr_db)), ".1f")]
-        row += [loss_text(chips.loss_percentiles(level)["p95"])] if chips.loss_db else []
-        if verdict:
-            found = evidence_of(chips, level, spec).yield_at(spec.threshold)
-            if chips.far_tail and level == chips.calibration:
-                row += [verdict.achieved.in_percent(verdict.required)[0], "see the far tail"]
-            else:
-                row += found.in_percent(None if chips.far_tail else verdict.required)
-        if chips.chip_error_db:
-            row.append(number(chips.chip_error_db[level], ".2g"))
-        rows.append([*row, LEVEL_MEANINGS[level]])
-    align, used = f"l{'r' * (len(heads) - 1)}t", list(chips.snr_db).index(chips.calibration)
-    return Table([*heads, "Uses"], rows, align, used, ("95% interval", "Single chip (±dB)", "Uses"))
-
-
-def _tail_notes(result: Mismatch) -> list[str]:
-    if not (tail := result.far_tail):
-        return []
-    text = (
-        f"far tail, from {tail.samples:,} chips of the surrogate: the failure rate is {tail.rate}; "
-    )
-    if tail.confirmed:
-        text += f"{counted(tail.confirmed, 'deciding chip')} came out "
-        text += f"{number(tail.gap_db, '+.2g')} dB from that in ngspice, which is allowed for"
-    else:
-        text += "its chips have too many lanes to confirm in ngspice"
-    likeliest = (
-        f"the likeliest failure lies {tail.sigmas or 0:.1f}σ out; `analogcorr replay --chip "
-        "likeliest` with the same spec simulates it"
-    )
-    return [text, *[likeliest] * bool(tail.sigmas)]
-
-
-def _by_device(result: Mismatch) -> Table:
-    rows = [
-        [name, f"{share:.1%}", "█" * round(30 * share if share > 0 else 0)]
-        for name, share in list(result.sensitivity.items())[:_MOST_DEVICES]
-    ]
-    return Table(["Device", f"Share of error ({result.calibration})", ""], rows, "lrl")
-
-
-def _replay_command(chips: Mismatch, chip: int | str) -> str:
-    """The command that simulates every cell of one of these chips."""
-    _, _, target, *words = shlex.split(chips.provenance.command)
-    for flag, length in _NOT_FOR_REPLAY.items():
-        if flag in words and not (chip == LIKELIEST and flag in ("--snr", "--hdr")):
-            del words[words.index(flag) : words.index(flag) + length]
-    return shlex.join(["analogcorr", "replay", target, *words, "--chip", str(chip)])
-
-
-def _yield_section(chips: Mismatch) -> Section:
-    worst, miss, scores = chips.worst(), chips.held_out_error, _shown_scores(chips)
-    values = ["no SNR" if math.isnan(scores[chip]) else number(scores[chip]) for chip in worst]
-    held_out = "" if miss is None else f"it misses held-out runs by {miss:.2%} of the cells' spread"
-    notes = (
-        _method(chips),
-        held_out,
-        chips.single_chip_note(),
-        _unvaried(chips),
-        *_tail_notes(chips)[:1],
-    )
-    other = hdr_histograms if spec_of(chips).figure == "SNR" else snr_histograms
-    panels: list[Callable[..., None]] = [
-        histograms,
-        yields,
-        *[other] * bool(chips.hdr_db),
-        *[failure_rates] * bool(chips.far_tail),
-    ]
-    blocks: list[Block] = [
-        Panels(bound(chips, *panels)),
-        _by_level(chips),
-        *[HDR_MEANING] * bool(chips.hdr_db),
-        " ".join(sentence(note) for note in notes if note),
-        Table(
-            ["Worst chips", *map(str, worst)],
-            [[f"{spec_of(chips).figure} (dB)", *values]],
-            "l" + "r" * len(worst),
-        ),
-    ]
-    replayable = chips.method != "nominal" and chips.provenance.settings["lanes"] <= MAX_EXACT_LANES
-    if chips.provenance.command and replayable:
-        blocks += ["To look at the worst:", Code([_replay_command(chips, next(iter(worst)))])]
-        if chips.far_tail and chips.far_tail.sigmas:
-            text = (
-                f"And at the likeliest failure, {chips.far_tail.sigmas:.1f}σ from the nominal chip:"
-            )
-            blocks += [text, Code([_replay_command(chips, LIKELIEST)])]
-    return Section("Yield and worst chips", blocks)
-
-
-def _sensitivity_section(chips: Mismatch) -> Section:
-    drawn = bound(chips, sensitivity, *[device_areas] * bool(chips.nominal.transistors))
-    text = (
-        "A device's share goes by the mean square by which its mismatch alone moves the estimate. "
-        "Area helps most where the share of error is large and the area is small."
-    )
-    return Section("Sensitivity", [Panels(drawn), text])
+        verdict = self.verdict
+        if not verdict:
+            return view
+        caption = [str(replace(verdict, reason=""))]
+        if verdict.reason:
+            caption.append(verdict.reason)
+        return replace(
+            view,
+            checks=[Check.of(str(verdict), verdict.state)] if verdict.required else [],
+            banner=Banner(sentence(str(verdict)), "No yield was required."),
+            remarks=[sentence(self.headline())],
+            caption=caption,
+            spec_snr_db=verdict.snr_db,
+        )

@@ -1,4 +1,4 @@
-"""One chip, and its table and panels."""
+"""The result of `replay`: one chip, with its table and panels."""
 
 from __future__ import annotations
 
@@ -7,36 +7,69 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from analogcorr.analyses.analyze.result import (
-    Analysis,
-    MismatchOverlay,
-    draw_bound,
-    marker_of,
-    nominal_panels,
-    nominal_sections,
-)
-from analogcorr.analyses.mismatch.result import LEVEL_MEANINGS
+from analogcorr.analyses.analyze.data import MismatchOverlay
+from analogcorr.analyses.analyze.panels import cell_panels, draw_cramer_rao, r_marker
+from analogcorr.analyses.analyze.result import Analysis
+from analogcorr.analyses.analyze.tables import nominal_sections
+from analogcorr.analyses.mismatch.tables import LEVEL_MEANINGS
 from analogcorr.common.arrays import Array
 from analogcorr.results.result import Result
+from analogcorr.results.variables import (
+    DIMENSIONLESS,
+    SIGNAL_UNITS,
+    TidyTable,
+    Variable,
+    level_coordinate,
+    r_coordinate,
+)
 from analogcorr.results.view import View
 from analogcorr.theory.calibration.hdr import enob
 from analogcorr.views.axes import legend_above_data, r_axis
-from analogcorr.views.blocks import Panels, Section, Table, bound
+from analogcorr.views.blocks import Panels, Section, Table, bind_panels, select_panels
 from analogcorr.views.style import LEVEL_COLORS
 from analogcorr.views.wording import number, plain_number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_SIDES = ("plus", "minus")
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Chip(Result):
-    """One chip with every cell simulated.
+    """One mismatched chip with every cell simulated, as `replay` returns it.
 
-    h: its cells' curves at `x`, shape (2, lanes, len(x)): the plus side, then the minus side.
-        A whole lane has its effective curves here: one for an output f, or those of zp and zn.
-    snr_db, hdr_db, bias, sigma: by calibration level; the last two are over `nominal.r`.
-    sigmas: for the likeliest failure, whose `index` is −1, its distance from the nominal chip.
+    Each dict is by calibration level, as in `Mismatch`.
+
+    Attributes
+    ----------
+    index : int
+        The chip's number in its Monte-Carlo, or −1 for the likeliest failure.
+    sigmas : float or None
+        For the likeliest failure, its distance from the nominal chip in standard deviations.
+    calibration : str
+        The level that the headline is for.
+    snr_db, hdr_db : dict of str to float
+        The chip's SNR and HDR in dB.
+    bias, sigma : dict of str to ndarray
+        The bias and the standard deviation of its estimate of R, at each of `nominal.r`.
+    x : ndarray
+        The inputs of its cells' curves, in signal units.
+    h : ndarray
+        Those curves in `nominal.reading_unit`, shape (sides, lanes, len(x)): the plus side, then
+        the minus side. A whole lane has effective curves: one for an output f, or those of zp and
+        zn.
+    nominal : Analysis
+        The correlator without mismatch.
+
+    See Also
+    --------
+    Result : `summary`, `plot`, `to_pandas`, `save`, `warnings` and what else all results have.
+
+    Notes
+    -----
+    The tables of `to_pandas` are ``"levels"``, with a row for each calibration level; ``"error"``,
+    with one for each level and R; and ``"cells"``, with one for each side, lane and x.
     """
 
     kind = "chip"
@@ -54,87 +87,147 @@ class Chip(Result):
 
     @property
     def _name(self) -> str:
+        """What the chip is called in text: `chip 3`, or `the likeliest failure`."""
         return f"chip {self.index}" if self.sigmas is None else "the likeliest failure"
 
     def headline(self) -> str:
+        """Return the chip's SNR at the level `calibration` in one line."""
         level = self.calibration
         return f"{self._name}, SNR {plain_number(self.snr_db[level])} dB with {level} calibration"
 
-    def _summary(self) -> dict[str, Any]:
-        return (
-            {"chip": self.index, "snr_db": self.snr_db, "r": self.nominal.r}
-            | self._named("bias sigma hdr_db" + " sigmas" * (self.sigmas is not None))
-            | {"enob": {k: enob(v) for k, v in self.hdr_db.items()}}
-        )
+    def _json_fields(self) -> dict[str, Any]:
+        fields: dict[str, Any] = {
+            "chip": self.index,
+            "snr_db": self.snr_db,
+            "r": self.nominal.r,
+            "bias": self.bias,
+            "sigma": self.sigma,
+            "hdr_db": self.hdr_db,
+        }
+        if self.sigmas is not None:
+            fields["sigmas"] = self.sigmas
+        fields["enob"] = {level: enob(hdr_db) for level, hdr_db in self.hdr_db.items()}
+        return fields
 
-    def _table(self) -> dict[str, Any]:
-        data = self._along("level", "snr_db") | self._along("level r", "bias sigma")
-        return data | {"level": list(self.snr_db), "r": self.nominal.r}
+    def _csv_variables(self) -> dict[str, Variable]:
+        dims, bias, sigma = ("level", "r"), list(self.bias.values()), list(self.sigma.values())
+        return {
+            "snr_db": Variable("level", list(self.snr_db.values()), "dB", "SNR"),
+            "bias": Variable(dims, bias, DIMENSIONLESS, "bias of the estimate"),
+            "sigma": Variable(dims, sigma, DIMENSIONLESS, "standard deviation of the estimate"),
+            "level": level_coordinate(list(self.snr_db)),
+            "r": r_coordinate(self.nominal.r),
+        }
 
-    def _data(self) -> dict[str, Any]:
-        return (
-            self._table()
-            | {"side": ["plus", "minus"][: len(self.h)], "x": self.x}
-            | self._along("side lane x", "h")
+    def _variables(self) -> dict[str, Variable]:
+        unit = self.nominal.reading_unit
+        return self._csv_variables() | {
+            "side": Variable("side", list(_SIDES[: len(self.h)]), DIMENSIONLESS, "side"),
+            "x": Variable("x", self.x, SIGNAL_UNITS, "input"),
+            "h": Variable(("side", "lane", "x"), self.h, unit, "transfer curve of a cell"),
+        }
+
+    def _tidy_tables(self) -> dict[str, TidyTable]:
+        levels, r = list(self.snr_db), self.nominal.r
+        hdr_db = np.array([self.hdr_db.get(level, np.nan) for level in levels])
+        snr_db = np.array(list(self.snr_db.values()))
+        by_level = {
+            "level": levels,
+            "snr_db": snr_db,
+            "hdr_db": hdr_db,
+            "enob": enob(hdr_db),
+            "failed": ~np.isfinite(snr_db),
+        }
+        bias = np.concatenate(list(self.bias.values()))
+        sigma = np.concatenate(list(self.sigma.values()))
+        by_r = {
+            "level": np.repeat(levels, len(r)),
+            "r": np.tile(r, len(levels)),
+            "bias": bias,
+            "sigma": sigma,
+            "error": np.hypot(bias, sigma),
+        }
+        side, lane, point = np.indices(self.h.shape).reshape(3, -1)
+        by_cell = {
+            "side": np.array(_SIDES)[side],
+            "lane": lane,
+            "x": self.x[point],
+            "h": self.h.ravel(),
+        }
+        return {
+            "levels": TidyTable(("level",), by_level),
+            "error": TidyTable(("level", "r"), by_r),
+            "cells": TidyTable(("side", "lane", "x"), by_cell),
+        }
+
+    def _level_table(self) -> Table:
+        """The chip's figures at each calibration level, with the chosen one highlighted."""
+        rows = [
+            (
+                level,
+                number(snr_db),
+                number(self.hdr_db.get(level), ".1f"),
+                number(np.abs(self.bias[level]).max(), ".4f"),
+                LEVEL_MEANINGS[level],
+            )
+            for level, snr_db in self.snr_db.items()
+        ]
+        heads = ("Calibration", f"SNR of {self._name} (dB)", "HDR (dB)", "Largest bias", "Uses")
+        chosen = list(self.snr_db).index(self.calibration)
+        return Table(heads, rows, "lrrrt", highlight=chosen, page_only=["Uses"])
+
+    def _overlay(self) -> MismatchOverlay:
+        """What the chip adds to the nominal correlator's panels and to its SNR budget."""
+        level, lanes = self.calibration, self.h.shape[1]
+        cell_count = lanes if self.nominal.is_whole else 2 * lanes
+        return MismatchOverlay(
+            x=self.x,
+            low=self.h.min(axis=(0, 1)),
+            high=self.h.max(axis=(0, 1)),
+            label=f"all {cell_count:,} cells",
+            step_db=self.snr_db[level] - self.nominal.snr_db,
+            step_label=f"{self._name} with {level} calibration",
+            level=level,
         )
 
     def _view(self) -> View:
-        level, own = self.calibration, bound(self, _bias, _error)
-        rows = [
-            (
-                name,
-                number(snr),
-                number(self.hdr_db.get(name), ".1f"),
-                number(np.abs(self.bias[name]).max(), ".4f"),
-                LEVEL_MEANINGS[name],
-            )
-            for name, snr in self.snr_db.items()
-        ]
-        heads = ("Calibration", f"SNR of {self._name} (dB)", "HDR (dB)", "Largest bias", "Uses")
-        table = Table(heads, rows, "lrrrt", list(self.snr_db).index(level), ["Uses"])
-        cells = MismatchOverlay(
-            self.x,
-            self.h.min(axis=(0, 1)),
-            self.h.max(axis=(0, 1)),
-            f"all {self.h.shape[1] * (1 if self.nominal.is_whole else 2):,} cells",
-            self.snr_db[level] - self.nominal.snr_db,
-            f"{self._name} with {level} calibration",
-            level,
-        )
-        section = Section(self._name.capitalize(), [Panels(own), table])
+        table, overlay = self._level_table(), self._overlay()
+        chip_panels = bind_panels(self, chip_bias=_draw_bias, chip_error=_draw_error)
+        of_cell = cell_panels(self.nominal, overlay)
+        first_two = list(of_cell)[:2]
+        section = Section(self._name.capitalize(), [Panels(chip_panels), table])
+        distance = f"it lies {self.sigmas:.1f}σ from the nominal chip" if self.sigmas else ""
         return View(
-            brief=[
-                table,
-                f"it lies {self.sigmas:.1f}σ from the nominal chip" if self.sigmas else "",
-            ],
-            panels=[*nominal_panels(self.nominal, cells)[:2], *own],
-            sections=nominal_sections(self.nominal, cells, section),
+            brief=[table, distance],
+            panels=select_panels(of_cell, *first_two) | chip_panels,
+            main_panel="chip_error",
+            sections=nominal_sections(self.nominal, overlay, [section]),
             transistors=self.nominal.devices,
             left_out=self.nominal.left_out,
         )
 
 
-def _error(ax: Axes, result: Chip) -> None:
-    """One chip's error at each calibration level."""
+def _draw_error(ax: Axes, result: Chip) -> None:
+    """Draw the chip's rms error against R at each calibration level, and the bound."""
     for level, bias in result.bias.items():
         ax.plot(
             result.nominal.r,
             np.hypot(bias, result.sigma[level]),
             color=LEVEL_COLORS[level],
             linewidth=2.2 if level == result.calibration else 1.2,
-            marker=marker_of(result.nominal),
+            marker=r_marker(result.nominal),
             label=f"{level}, {number(result.snr_db[level])} dB",
         )
-    draw_bound(ax, result.nominal)
+    draw_cramer_rao(ax, result.nominal)
     ax.set_title(f"Error of {result._name}, by calibration")
-    legend_above_data(ax, 2)
+    legend_above_data(ax, columns=2)
 
 
-def _bias(ax: Axes, result: Chip) -> None:
-    """One chip's bias at each calibration level."""
+def _draw_bias(ax: Axes, result: Chip) -> None:
+    """Draw the chip's bias against R at each calibration level."""
+    marker = r_marker(result.nominal)
     for level, bias in result.bias.items():
-        color, marker = LEVEL_COLORS[level], marker_of(result.nominal)
-        ax.plot(result.nominal.r, bias, color=color, marker=marker, label=level)
+        ax.plot(result.nominal.r, bias, color=LEVEL_COLORS[level], marker=marker, label=level)
     ax.set(title=f"Bias of {result._name}", ylabel="mean estimate − R")
     r_axis(ax)
-    legend_above_data(ax, 3)
+    legend_above_data(ax, columns=3)

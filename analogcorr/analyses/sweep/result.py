@@ -1,14 +1,9 @@
-"""The result of a sweep, and its table."""
-
-from __future__ import annotations
+"""The result of `sweep`: the figures at every point of a grid."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
-
-import numpy as np
 
 from analogcorr.analyses.sweep.best import (
     accuracy_against_cost,
@@ -19,269 +14,243 @@ from analogcorr.analyses.sweep.best import (
 )
 from analogcorr.analyses.sweep.panels import sweep_panels
 from analogcorr.analyses.sweep.points import Point, Points, grouped_warnings, sweep_check
-from analogcorr.common.text import counted, readable
-from analogcorr.common.units import format_si
+from analogcorr.analyses.sweep.tables import point_table, recalibration_matters, truncation_remark
+from analogcorr.analyses.sweep.variables import (
+    PointColumn,
+    grid_variables,
+    point_columns,
+    sweep_tables,
+    warning_code_column,
+)
+from analogcorr.common.caveats import codes_of
+from analogcorr.common.text import counted
 from analogcorr.correlators.descriptions import Transistor
 from analogcorr.correlators.left_out import left_out_in_words
-from analogcorr.options.provenance import as_typed
 from analogcorr.results.report import MOST_LISTED
 from analogcorr.results.result import Result
-from analogcorr.results.view import View, condition
+from analogcorr.results.variables import TidyTable, Variable, infer_reading_unit
+from analogcorr.results.view import View, condition_in_words
 from analogcorr.variation.spec import NOT_SHOWN
-from analogcorr.variation.yields import PERCENTILES
-from analogcorr.views.blocks import MOST_ROWS, Banner, Block, Mark, Panels, Section, Table, mark
-from analogcorr.views.wording import MISSING, number, parameter_value, plain_number, sentence
+from analogcorr.views.blocks import Banner, Block, Panels, Section, Table
+from analogcorr.views.wording import number, plain_number, sentence
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Sweep(Result, Points):
-    """`points` covers the grid `axes`, the last axis varying fastest.
+    """The figures at every combination of some parameters and conditions, as `sweep` returns them.
 
-    In `to_xarray` every metric is a variable over the axes. With mismatch, so are
-    `snr_p5_db`, `snr_median_db` and `snr_p95_db`, and `hdr_p5_db` and so on, which have a `level`
-    dimension too, and `yield_estimate`, `yield_low` and `yield_high` at the level `calibration`.
-    A spec adds `verdict`, and a yield `chips_needed`. `out_of_range` marks the points with such a
-    warning. `left_out` holds the parts that the area does not count.
+    Attributes
+    ----------
+    axes : dict of str to tuple
+        The values of each swept name.
+    units : dict of str to str
+        The unit of each swept name; empty if it declares none.
+    points : tuple of Point
+        One for each combination, with the last axis varying fastest. Each has its `parameters`, its
+        nominal `snr_db` in dB, further `metrics`, its `warnings`, and any `verdict` or `failure`.
+    best : dict or None
+        The parameters of the cheapest design that meets the spec, or else of the most accurate.
+    failed, missed, not_shown, out_of_range : list of Point
+        The points at which a simulation failed, that miss the spec, whose yield is neither met nor
+        missed, and that lie outside the range in which their figures hold.
+    calibration : str
+        The calibration level that yields and verdicts are for.
+    spec : Spec
+        What each point must reach; it is false if there is no spec.
+    spec_snr_db, spec_hdr_db : float or None
+        The SNR and the HDR that it asks for, in dB.
+    spec_loss : Loss or None
+        The loss of detection that it allows.
+    spec_yield : float or None
+        The share of chips that must meet it.
+    left_out : tuple of Transistor
+        The parts that the area does not count.
+    reading_unit : str
+        ``"V"`` for a circuit on shared nodes, or else ``"signal units"``. Empty in an older file.
+
+    See Also
+    --------
+    Result : `summary`, `plot`, `to_pandas`, `save`, `warnings` and what else all results have.
+
+    Notes
+    -----
+    The main table of `to_pandas`, ``"points"``, has a row for each point, indexed by the swept
+    names. With mismatch it has percentiles such as `snr_p5_db` and `hdr_median_db` at the level
+    `calibration`, and the table ``"levels"`` has them at every level. A spec adds `verdict`, and
+    with mismatch `yield_estimate`, `yield_low` and `yield_high`. `to_xarray` has the same
+    quantities over the axes, and the percentiles over `level` too.
     """
 
     kind = "sweep"
 
     left_out: tuple[Transistor, ...] = ()
+    reading_unit: str = ""
 
     @property
     def best(self) -> dict[str, float | str] | None:
-        """The cheapest design that meets the spec at all its conditions, or else the most accurate.
-        One that is out of range counts only if all are."""
-        found = best(self)
-        return found[0].parameters if found else None
+        """The parameters of the cheapest design that meets the spec, or else of the most accurate.
+
+        A design must meet the spec at all its conditions. One that is out of range counts only if
+        all are.
+        """
+        choice = best(self)
+        if not choice:
+            return None
+        design, _reason = choice
+        return design.parameters
 
     @property
     def ok(self) -> bool:
+        """Whether every point ran, and meets any spec."""
         return not self.failed and not self.missed and not self.not_shown
 
     def headline(self) -> str:
-        values = [point.snr_db for point in self.points if point.metrics]
-        span = " to ".join(dict.fromkeys(plain_number(end(values)) for end in (min, max)))
-        kinds = {
+        """Return the range of the nominal SNR in one line, and how many points have a problem."""
+        snrs_db = [point.snr_db for point in self.points if point.metrics]
+        span = " to ".join(dict.fromkeys([plain_number(min(snrs_db)), plain_number(max(snrs_db))]))
+        text = f"{counted(len(self.points), 'point')}, nominal SNR {span} dB"
+        problems = {
             "failed": self.failed,
-            f"{'misses' if len(self.missed) == 1 else 'miss'} the spec": self.missed,
+            "misses the spec" if len(self.missed) == 1 else "miss the spec": self.missed,
             NOT_SHOWN: self.not_shown,
             "out of range": self.out_of_range,
         }
-        counts = "".join(f", {len(points):,} {what}" for what, points in kinds.items() if points)
-        return f"{counted(len(self.points), 'point')}, nominal SNR {span} dB{counts}"
+        for problem, points in problems.items():
+            if points:
+                text += f", {len(points):,} {problem}"
+        return text
 
-    def _swept(self) -> list[str]:
+    def _varied_settings(self) -> list[str]:
         return list(self.axes)
 
-    def _summary(self) -> dict[str, Any]:
-        def entry(point: Point) -> dict[str, Any]:
-            extras = {"mismatch": point.chips or None, "yield": point.achieved, "met": point.met}
-            judged = point.verdict.summary() if point.verdict and point.verdict.required else {}
-            return {
-                **point.parameters,
-                "parameters": point.parameters,
-                "snr_db": point.snr_db,
-                **point.metrics,
-                **{key: value for key, value in extras.items() if value is not None},
-                **({"verdict": point.state} if point.state else {}),
-                **judged,
-                "out_of_range": bool(point.out_of_range),
-                "failure": point.failure,
-                "warnings": point.warnings,
+    def _json_fields(self) -> dict[str, Any]:
+        best_json = None
+        if choice := best(self):
+            design, reason = choice
+            best_json = {
+                "parameters": design.parameters,
+                "accuracy_db": design.accuracy_db,
+                "reason": reason,
             }
-
-        points = [entry(point) for point in self.points]
-        counts = {
-            f"{name}_points": len(getattr(self, name))
-            for name in ("failed", "missed", "not_shown", "out_of_range")
+        fields: dict[str, Any] = {
+            "axes": self.axes,
+            "points": [_point_json(point) for point in self.points],
+            "best": best_json,
+            "failed_points": len(self.failed),
+            "missed_points": len(self.missed),
+            "not_shown_points": len(self.not_shown),
+            "out_of_range_points": len(self.out_of_range),
         }
-        found = best(self)
-        chosen = found and {
-            "parameters": found[0].parameters,
-            "accuracy_db": found[0].accuracy_db,
-            "reason": found[1],
-        }
-        summary = {"axes": self.axes, "points": points, "best": chosen, **counts}
-        return summary | ({"left_out_of_area": self.left_out} if self.left_out else {})
+        if self.left_out:
+            fields["left_out_of_area"] = self.left_out
+        return fields
 
-    def _data(self) -> dict[str, Any]:
-        dims, shape = tuple(self.axes), tuple(map(len, self.axes.values()))
-        data: dict[str, Any] = {
-            k: (k, list(v), {"units": self.units[k]}) for k, v in self.axes.items()
-        }
+    @property
+    def _known_reading_unit(self) -> str:
+        """`reading_unit`, or for an older file what its provenance says of it."""
+        return self.reading_unit or infer_reading_unit(self.provenance)
 
-        def add(name: str, values: list[Any], *more: str) -> None:
-            array = np.array([readable(v) if isinstance(v, str) else v for v in values])
-            # A cell's parameter may have the name of a metric.
-            key = f"{name}_result" if name in dims else name
-            data[key] = (*dims, *more), array.reshape(shape + array.shape[1:])
+    def _columns(self) -> dict[str, PointColumn]:
+        """Every quantity that the points have, the codes of their warnings included."""
+        columns = point_columns(self, self._known_reading_unit)
+        return columns | {"warning_codes": warning_code_column(self)}
 
-        for name in dict.fromkeys(name for point in self.points for name in point.metrics):
-            add(name, [point.metrics.get(name, math.nan) for point in self.points])
-        if levels := next((list(point.chips) for point in self.points if point.chips), None):
-            data["level"] = levels
-            names = {key: f"snr_{key}_db" for key in PERCENTILES} | {
-                "uncertainty_db": "uncertainty_db"
-            }
-            names |= {f"hdr_{key}": f"hdr_{key}_db" for key in PERCENTILES}
-            names |= {f"loss_{key}": f"loss_{key}_db" for key in PERCENTILES if self.spec_loss}
-            for key, name in names.items():
-                rows = [
-                    [p.chips[k].get(key, math.nan) if p.chips else math.nan for k in levels]
-                    for p in self.points
-                ]
-                add(name, rows, "level")
-        if any(point.achieved for point in self.points):
-            for key in ("estimate", "low", "high"):
-                add(f"yield_{key}", [getattr(p.achieved, key, math.nan) for p in self.points])
-        if any(point.state for point in self.points):
-            add("verdict", [point.state or "" for point in self.points])
-        if self.spec_yield:
-            needed = [getattr(point.verdict, "chips_needed", None) for point in self.points]
-            add("chips_needed", [float(count or math.nan) for count in needed])
-        add("out_of_range", [bool(point.out_of_range) for point in self.points])
-        add("failure", [point.failure.reason if point.failure else "" for point in self.points])
-        add("deck", [(p.failure.deck or "") if p.failure else "" for p in self.points])
-        add("warnings", [" | ".join(point.warnings) for point in self.points])
-        return data
+    def _csv_variables(self) -> dict[str, Variable]:
+        unit = self._known_reading_unit
+        return grid_variables(self, point_columns(self, unit), self.provenance, unit)
+
+    def _variables(self) -> dict[str, Variable]:
+        return grid_variables(self, self._columns(), self.provenance, self._known_reading_unit)
+
+    def _tidy_tables(self) -> dict[str, TidyTable]:
+        return sweep_tables(self, self._columns())
 
     def _view(self) -> View:
-        settings = self.provenance.settings
-        panels = sweep_panels(self, bool(self.provenance.process))
+        panels = sweep_panels(self, is_circuit=bool(self.provenance.process))
         if cost_among(designs(self)):
-            panels += [partial(accuracy_against_cost, sweep=self)]
-        follows = "n" in self.axes and settings["lanes"] == settings["n"]
-        judged = any(point.met is not None for point in self.points)
-        table, rest = _by_point(self)
-        why = "No spec was given." if not self.spec else "No yield was required."
+            panels["trade_off"] = partial(accuracy_against_cost, sweep=self)
+        varied, settings = list(self.axes), self.provenance.settings
+        if "n" in self.axes and settings["lanes"] == settings["n"]:
+            # Unless the lanes are set, there is one for each sample.
+            varied.append("lanes")
+        has_verdicts = any(point.met is not None for point in self.points)
+        has_chips = any(point.chips for point in self.points)
+        table, headline, best_line = point_table(self), self.headline(), best_in_words(self)
+        # With verdicts the banner is about those, so the headline follows it.
+        remarks = [headline, best_line] if has_verdicts else [best_line]
+        why_no_verdict = "No yield was required." if self.spec else "No spec was given."
         return View(
             brief=[
                 table,
-                rest,
+                truncation_remark(self),
                 left_out_in_words(self.left_out),
-                self.headline(),
-                best_in_words(self),
+                headline,
+                best_line,
                 self.why_not_shown(),
             ],
             panels=panels,
-            sections=[_section(self, Panels(panels), table, rest)],
-            checks=[sweep_check(self)] if judged else [],
-            banner=Banner(sentence(self.headline()), why, None),
-            remarks=[
-                sentence(text) for text in (self.headline() * judged, best_in_words(self)) if text
-            ],
-            varied=[*self.axes, *["lanes"] * follows],
-            where=f"{self.calibration} calibration" * any(point.chips for point in self.points),
+            sections=[_sweep_section(self, Panels(panels), table)],
+            checks=[sweep_check(self)] if has_verdicts else [],
+            banner=Banner(sentence(headline), why_no_verdict),
+            remarks=[sentence(remark) for remark in remarks if remark],
+            varied=varied,
+            more_conditions=f"{self.calibration} calibration" if has_chips else "",
             failures=[point.failure for point in self.points if point.failure],
             warnings=grouped_warnings(self.points, MOST_LISTED),
-            beside=partial(_lowest, self),
+            context_line=partial(_lowest_snr_in_words, self),
         )
 
 
-def _lowest(sweep: Sweep, spec_db: float | None) -> str:
-    worst = min(sweep.points, key=lambda p: math.inf if math.isnan(p.snr_db) else p.snr_db)
-    short = " That is below the spec." if spec_db is not None and worst.snr_db < spec_db else ""
-    if beyond := len(sweep.out_of_range):
-        short += f" The cell is out of range at {beyond:,} of them."
-    return (
-        f"Over {counted(len(sweep.points), 'condition')} the nominal SNR is lowest at "
-        f"{worst.label}: {number(worst.snr_db)} dB.{short}"
-    )
-
-
-def _status(point: Point) -> Mark | str:
-    if point.failure:
-        return Mark("failed", False)
-    return mark(point.state)
-
-
-def _range(point: Point) -> Mark | str:
-    return Mark("out of range", None) if point.out_of_range else ""
-
-
-def _columns(sweep: Sweep) -> dict[str, Callable[[Point], str]]:
-    """The columns of a sweep's table for which any point has a value."""
-
-    def metric(name: str, spec: str, point: Point) -> str:
-        value = point.metrics.get(name, math.nan)
-        return number(value, spec) if spec.startswith(".") else format_si(value, spec)
-
-    def chips(key: str, point: Point) -> str:
-        return number(point.chips[sweep.calibration].get(key) if point.chips else None)
-
-    def achieved(part: int, point: Point) -> str:
-        return point.achieved.in_percent(sweep.spec_yield)[part] if point.achieved else MISSING
-
-    def needed(point: Point) -> str:
-        count = point.verdict and point.verdict.chips_needed
-        return f"{count:,}" if count else "none will do"
-
-    columns: dict[str, Callable[[Point], str]] = {
-        "Nominal (dB)": partial(metric, "snr_db", ".2f"),
-        "Recalibrated (dB)": partial(metric, "recalibrated_snr_db", ".2f"),
-        "Median (dB)": partial(chips, "median"),
-        "5th pct. (dB)": partial(chips, "p5"),
-        "HDR (dB)": partial(metric, "hdr_db", ".1f"),
-        "HDR, 5th pct. (dB)": partial(chips, "hdr_p5"),
-        "Loss (dB)": partial(metric, "loss_db", ".2f"),
-        "Loss, 95th pct. (dB)": partial(chips, "loss_p95"),
-        "Yield": partial(achieved, 0),
-        "95% interval": partial(achieved, 1),
-        "Chips needed": lambda point: needed(point) if point.state == NOT_SHOWN else "",
-        "Area (µm²)": partial(metric, "area_um2", ".4g"),
-        "Power": partial(metric, "power_w", "W"),
-        "Settling": partial(metric, "settling_s", "s"),
-        "Energy": partial(metric, "energy_j", "J"),
+def _point_json(point: Point) -> dict[str, Any]:
+    """A point as `--json` has it. Its swept values are both at the top and under `parameters`."""
+    fields: dict[str, Any] = {
+        **point.parameters,
+        "parameters": point.parameters,
+        "snr_db": point.snr_db,
+        **point.metrics,
     }
-    if not any(p.metrics and p.metrics["recalibrated_snr_db"] != p.snr_db for p in sweep.points):
-        del columns["Recalibrated (dB)"]
-    if sweep.spec_hdr_db is None or any(point.chips for point in sweep.points):
-        del columns["HDR (dB)"]
-    if sweep.spec_hdr_db is None:
-        del columns["HDR, 5th pct. (dB)"]
-    return {k: of for k, of in columns.items() if {*map(of, sweep.points)} - {MISSING, ""}}
+    if point.chips:
+        fields["mismatch"] = point.chips
+    if point.achieved is not None:
+        fields["yield"] = point.achieved
+    if point.met is not None:
+        fields["met"] = point.met
+    if point.state:
+        fields["verdict"] = point.state
+    if point.verdict and point.verdict.required:
+        fields |= point.verdict.summary()
+    return fields | {
+        "out_of_range": bool(point.out_of_range),
+        "failure": point.failure,
+        "warnings": point.warnings,
+        "warning_codes": codes_of(point.warnings),
+    }
 
 
-def _value_names(sweep: Sweep, axis: str) -> dict[float | str, str]:
-    """Rounded and with their unit, unless two would then look alike."""
-    names = {value: parameter_value(value, sweep.units[axis]) for value in sweep.axes[axis]}
-    return names if len({*names.values()}) == len(names) else {v: as_typed(v) for v in names}
+def _lowest_snr_in_words(sweep: Sweep, spec_db: float | None) -> str:
+    """For the page of another result: where this sweep of its conditions has the lowest SNR."""
+    worst = min(
+        sweep.points, key=lambda point: math.inf if math.isnan(point.snr_db) else point.snr_db
+    )
+    text = (
+        f"Over {counted(len(sweep.points), 'condition')} the nominal SNR is lowest at "
+        f"{worst.label}: {number(worst.snr_db)} dB."
+    )
+    if spec_db is not None and worst.snr_db < spec_db:
+        text += " That is below the spec."
+    if sweep.out_of_range:
+        text += f" The cell is out of range at {len(sweep.out_of_range):,} of them."
+    return text
 
 
-def _by_point(sweep: Sweep) -> tuple[Table, str]:
-    """The table, and what it leaves out."""
-    points, columns, rest = list(sweep.points), _columns(sweep), ""
-    if len(points) > MOST_ROWS:
-        points.sort(
-            key=lambda p: (
-                not p.failure,
-                p.met is not False,
-                not p.out_of_range,
-                np.nan_to_num(p.snr_db),
-            )
-        )
-        rest = f"These are the worst {MOST_ROWS} of {len(points):,} points; --out FILE.csv has all."
-    names = {axis: _value_names(sweep, axis) for axis in sweep.axes}
-    marks: dict[str, Callable[[Point], Mark | str]] = {"Result": _status, "Range": _range}
-    marks = {head: of for head, of in marks.items() if any(map(of, points))}
-    rows = [
-        [
-            *(names[axis][value] for axis, value in point.parameters.items()),
-            *(of(point) for of in (*columns.values(), *marks.values())),
-        ]
-        for point in points[:MOST_ROWS]
-    ]
-    heads, align = [*sweep.units, *columns, *marks], "r" * (len(sweep.units) + len(columns))
-    return Table(heads, rows, f"{align}ll", page_only=("95% interval", "Chips needed")), rest
-
-
-def _section(sweep: Sweep, panels: Panels, table: Table, rest: str) -> Section:
+def _sweep_section(sweep: Sweep, panels: Panels, table: Table) -> Section:
+    """The page's section with the panels, what to know in reading them, and the table."""
     blocks: list[Block] = [panels]
-    if "Recalibrated (dB)" in table.heads:
+    if recalibration_matters(sweep):
+        calibrated_at = condition_in_words(sweep.provenance, "cal_")
         blocks.append(
-            f"The calibration is made at {condition(sweep.provenance, 'cal_')} and held, so drift "
-            "shows. Recalibrated is the SNR if it is made again at each point."
+            f"The calibration is made at {calibrated_at} and held, so drift shows. Recalibrated is "
+            "the SNR if it is made again at each point."
         )
     if sweep.left_out:
         blocks.append(sentence(left_out_in_words(sweep.left_out)))
@@ -290,5 +259,8 @@ def _section(sweep: Sweep, panels: Panels, table: Table, rest: str) -> Section:
             "A point that is out of range has left the region that the cell, its curve or the "
             "theory is good for, so its figures may mislead. The warnings say how."
         )
+    blocks.append(table)
+    if remark := truncation_remark(sweep):
+        blocks.append(remark)
     title = "Corners" if sweep.axes.keys() <= {"corner", "temp", "vdd"} else "Sweep"
-    return Section(title, [*blocks, table, *[rest] * bool(rest)])
+    return Section(title, blocks)

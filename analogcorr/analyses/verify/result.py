@@ -1,4 +1,4 @@
-"""A whole chip's readings against its cells' curves, and their panels."""
+"""The result of `verify`: a whole chip's readings against its cells' curves."""
 
 from __future__ import annotations
 
@@ -7,34 +7,67 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from analogcorr.analyses.analyze.result import Analysis, nominal_sections
+from analogcorr.analyses.analyze.result import Analysis
+from analogcorr.analyses.analyze.tables import nominal_sections
 from analogcorr.common.arrays import Array
 from analogcorr.common.text import counted
 from analogcorr.common.units import format_si
 from analogcorr.correlators.descriptions import Transient
 from analogcorr.results.result import Result
+from analogcorr.results.variables import DIMENSIONLESS, TidyTable, Variable, r_coordinate, scalar
 from analogcorr.results.view import View
-from analogcorr.views.axes import in_percent, legend_above_data, r_axis, with_prefixes
-from analogcorr.views.blocks import Banner, Panels, Section, bound
+from analogcorr.views.axes import legend_above_data, r_axis, ticks_in_percent, with_prefixes
+from analogcorr.views.blocks import Banner, Panels, Section, bind_panels
 from analogcorr.views.style import BLUE, ORANGE, ROLES
 from analogcorr.views.wording import sentence
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+# How many records the panel of the nodes' waveforms shows.
 _SHOWN_RECORDS = 5
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Verification(Result):
-    """Readings of one chip, one for each sample vector of true correlation `r`.
+    """One chip as a single netlist against its cells taken one by one, as `verify` returns it.
 
-    simulated, predicted: S₊ and S₋ from the array and from the cells' curves, shape (2, len(r)).
-    r_simulated, r_predicted: the estimates of R from those, with the design's calibration.
-    max_error: the largest disagreement in what the readout uses, as a share of `span`, the
-        range of g(R) over the R grid.
-    output: `current`, `voltage`, `shared` nodes, or `buffered` for a cell with no raw output.
-    transient: of shared nodes, over all the records.
+    Attributes
+    ----------
+    max_error : float
+        The largest disagreement in what the readout uses, as a share of `span`.
+    tolerance : float
+        The share that it may reach. `ok` says whether it stays within that.
+    span : float
+        The range of the mean reading g(R) over the R grid, in `nominal.reading_unit`.
+    r : ndarray
+        The true correlation of each vector of samples that the chip was given.
+    simulated, predicted : ndarray
+        The sums S₊ and S₋ from the whole array and from its cells' curves, shape (2, len(r)), in
+        `nominal.reading_unit`.
+    r_simulated, r_predicted : ndarray
+        The estimates of R from those sums, with the design's calibration.
+    chip : int
+        The number of the mismatched chip.
+    transistors : int
+        How many transistors the array has.
+    output : str
+        How the cells are joined: by ``current``, by ``voltage``, on ``shared`` nodes, or
+        ``buffered`` for a cell with no raw output.
+    load_ohm : float
+        The load on the outputs in ohms.
+    transient : Transient or None
+        For shared nodes, their voltages against time in seconds, over all the records.
+    nominal : Analysis
+        The correlator without mismatch.
+
+    See Also
+    --------
+    Result : `summary`, `plot`, `to_pandas`, `save`, `warnings` and what else all results have.
+
+    Notes
+    -----
+    The table of `to_pandas`, ``"vectors"``, has a row for each vector of samples.
     """
 
     kind = "verification"
@@ -56,71 +89,110 @@ class Verification(Result):
 
     @property
     def ok(self) -> bool:
+        """Whether the array agrees with its cells' curves within `tolerance`."""
         return self.max_error <= self.tolerance
 
     def headline(self) -> str:
+        """Return in one line how far the array is from its cells' curves."""
         return (
-            f"an array of {self.transistors:,} transistors {_joined(self)} "
+            f"an array of {self.transistors:,} transistors {_test_in_words(self)} "
             f"is off by at most {self.max_error:.3%} of span, "
             f"{'within' if self.ok else 'over'} the {self.tolerance:.1%} allowed"
         )
 
-    def _summary(self) -> dict[str, Any]:
-        found = self._named("max_error tolerance span chip output load_ohm transistors r simulated")
-        return found | self._named("predicted r_simulated r_predicted") | {"agrees": self.ok}
+    def _json_fields(self) -> dict[str, Any]:
+        return {
+            "max_error": self.max_error,
+            "tolerance": self.tolerance,
+            "span": self.span,
+            "chip": self.chip,
+            "output": self.output,
+            "load_ohm": self.load_ohm,
+            "transistors": self.transistors,
+            "r": self.r,
+            "simulated": self.simulated,
+            "predicted": self.predicted,
+            "r_simulated": self.r_simulated,
+            "r_predicted": self.r_predicted,
+            "agrees": self.ok,
+        }
 
-    def _data(self) -> dict[str, Any]:
-        data = self._named("max_error") | self._along("side r", "simulated predicted")
-        return data | {"side": ["plus", "minus"]} | self._along("r", "r_simulated r_predicted r")
+    def _variables(self) -> dict[str, Variable]:
+        dims, unit = ("side", "r"), self.nominal.reading_unit
+        return {
+            "max_error": scalar(self.max_error, DIMENSIONLESS, "largest disagreement over span"),
+            "simulated": Variable(dims, self.simulated, unit, "sum from the whole array"),
+            "predicted": Variable(dims, self.predicted, unit, "sum from the cells' curves"),
+            "side": Variable("side", ["plus", "minus"], DIMENSIONLESS, "side"),
+            "r_simulated": Variable("r", self.r_simulated, DIMENSIONLESS, "R from the whole array"),
+            "r_predicted": Variable("r", self.r_predicted, DIMENSIONLESS, "R from the curves"),
+            "r": r_coordinate(self.r),
+        }
+
+    def _tidy_tables(self) -> dict[str, TidyTable]:
+        columns = {
+            "r": self.r,
+            "r_simulated": self.r_simulated,
+            "r_predicted": self.r_predicted,
+            "simulated_plus": self.simulated[0],
+            "simulated_minus": self.simulated[1],
+            "predicted_plus": self.predicted[0],
+            "predicted_minus": self.predicted[1],
+        }
+        return {"vectors": TidyTable(("r",), columns)}
 
     def _view(self) -> View:
-        panels, samples = bound(self, _readings, _disagreement), self.provenance.settings["n"]
-        panels += bound(self, _waveforms) if self.transient else []
-        how = f"with {self.output} outputs and a {format_si(self.load_ohm, 'Ω')} load"
+        panels = bind_panels(self, estimates=_draw_estimates, disagreement=_draw_disagreement)
+        if self.transient:
+            panels |= bind_panels(self, records=_draw_first_records)
         if self.output == "shared":
-            how = "on their shared nodes, with the highest and the lowest R in turn"
+            wiring = "on their shared nodes, with the highest and the lowest R in turn"
+        else:
+            wiring = f"with {self.output} outputs and a {format_si(self.load_ohm, 'Ω')} load"
         text = (
             f"All {self.transistors:,} mismatched transistors of chip {self.chip} were simulated "
-            f"as one netlist, {how}, and compared with what the same cells predict from being "
+            f"as one netlist, {wiring}, and compared with what the same cells predict from being "
             "simulated one by one. The estimates scatter about the true R because each rests on "
-            f"{counted(samples, 'sample')}."
+            f"{counted(self.provenance.settings['n'], 'sample')}."
         )
         verdict = f"The array {'agrees with' if self.ok else 'departs from'} its cells' curves"
-        own = Section("The whole array", [Panels(panels), text])
+        array_section = Section("The whole array", [Panels(panels), text])
         return View(
             brief=[self.headline()],
             panels=panels,
-            sections=[own, *nominal_sections(self.nominal)],
-            banner=Banner(verdict, sentence(self.headline()), self.ok),
+            sections=[array_section, *nominal_sections(self.nominal)],
+            banner=Banner(verdict, sentence(self.headline()), good=self.ok),
             transistors=self.nominal.devices,
             left_out=self.nominal.left_out,
         )
 
 
-def _joined(result: Verification) -> str:
+def _test_in_words(result: Verification) -> str:
+    """How the array was run, as a phrase: over how many records, or with which load."""
     if result.output == "shared":
         return f"over {counted(len(result.r), 'consecutive record')}"
     return f"with a {format_si(result.load_ohm, 'Ω')} load"
 
 
-def _waveforms(ax: Axes, result: Verification) -> None:
-    """The shared nodes over the first records, and what was predicted for each reading."""
+def _draw_first_records(ax: Axes, result: Verification) -> None:
+    """Draw the shared nodes over the first records, and what was predicted for each reading."""
     assert result.transient is not None
-    time, reads = result.transient.time, result.transient.reads
-    end = np.sort(reads)[:_SHOWN_RECORDS][-1]
-    shown, early = time <= 1.03 * end, reads <= end
-    for name, z, color in zip(("zp", "zn"), result.transient.z, (BLUE, ORANGE), strict=True):
-        ax.plot(time[shown], z[shown], color=color, linewidth=1.5, label=name)
-    at, levels = np.tile(reads[early], 2), result.predicted[:, early].ravel()
-    ax.plot(at, levels, "ko", label="predicted", fillstyle="none", markersize=7)
+    time, read_times = result.transient.time, result.transient.reads
+    last_read = np.sort(read_times)[:_SHOWN_RECORDS][-1]
+    shown_times, shown_reads = time <= 1.03 * last_read, read_times <= last_read
+    for node, z, color in zip(("zp", "zn"), result.transient.z, (BLUE, ORANGE), strict=True):
+        ax.plot(time[shown_times], z[shown_times], color=color, linewidth=1.5, label=node)
+    # Each reading has a prediction for both nodes.
+    times, levels = np.tile(read_times[shown_reads], 2), result.predicted[:, shown_reads].ravel()
+    ax.plot(times, levels, "ko", label="predicted", fillstyle="none", markersize=7)
     ax.set(title="The first records", xlabel="time", ylabel="node (V)")
     with_prefixes(ax.xaxis, "s")
     ax.locator_params(axis="x", nbins=5)
-    legend_above_data(ax, 3)
+    legend_above_data(ax, columns=3)
 
 
-def _readings(ax: Axes, result: Verification) -> None:
-    """The array's estimates of R beside those from its cells' curves."""
+def _draw_estimates(ax: Axes, result: Verification) -> None:
+    """Draw the array's estimates of R beside those from its cells' curves."""
     ax.plot(result.r, result.r, label="true R", **ROLES["bound"])
     label = "from the cells' curves"
     ax.plot(result.r, result.r_predicted, "ko", label=label, fillstyle="none", markersize=8)
@@ -131,8 +203,8 @@ def _readings(ax: Axes, result: Verification) -> None:
     ax.legend(loc="best")
 
 
-def _disagreement(ax: Axes, result: Verification) -> None:
-    """What the readout uses, from the array less that from the curves."""
+def _draw_disagreement(ax: Axes, result: Verification) -> None:
+    """Draw the array's sums less the predicted ones, in the form that the readout uses."""
     plus, minus = (result.simulated - result.predicted) / result.span
     if result.provenance.settings.get("readout") == "difference":
         ax.plot(result.r, plus - minus, "o-", label="S₊ − S₋")
@@ -143,6 +215,6 @@ def _disagreement(ax: Axes, result: Verification) -> None:
     ax.axhline(-result.tolerance, **ROLES["spec"])
     ax.set_ylabel("array − prediction (share of span)")
     r_axis(ax)
-    ax.set_title(f"Disagreement {_joined(result)}")
-    in_percent(ax.yaxis)
-    legend_above_data(ax, 3)
+    ax.set_title(f"Disagreement {_test_in_words(result)}")
+    ticks_in_percent(ax.yaxis)
+    legend_above_data(ax, columns=3)
