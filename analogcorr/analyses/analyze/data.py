@@ -85,7 +85,7 @@ class AnalysisData(Result):
 
 
 def within_signal_range(analysis: AnalysisData, x: Array) -> Array:
-    """A mask of the inputs `x` that the signal reaches, which are those that are fitted and shown."""
+    """A mask of the inputs `x` that the signal reaches, which are fitted and shown."""
     if analysis.is_whole:
         reach = analysis.x[-1]
     else:

@@ -8,7 +8,7 @@ from analogcorr.common.arrays import Array
 from analogcorr.engine.engine import Failure
 from analogcorr.results.result import Result
 from analogcorr.variation.plausibility import UNUSUAL
-from analogcorr.variation.spread import Spread
+from analogcorr.variation.spread import MismatchFactor
 from analogcorr.views.wording import number
 
 # The name of the cause that shifts the whole output.
@@ -107,7 +107,7 @@ class Explanation:
         The condition that fits best.
     causes : tuple of Cause
         The single causes that were tried, the likeliest first.
-    spread : Spread or None
+    spread : MismatchFactor or None
         With many dies, how many times as much they spread as the process predicts.
     predicted_sigma, measured_sigma : ndarray
         The standard deviation between dies at each input. The measured one is None for one die.
@@ -121,7 +121,7 @@ class Explanation:
     noise: float
     nearest: Nearest | None
     causes: tuple[Cause, ...]
-    spread: Spread | None
+    spread: MismatchFactor | None
     predicted_sigma: Array
     measured_sigma: Array | None
 

@@ -1,4 +1,4 @@
-"""The result of `compare`: what a measurement has in common with its design, and what it has not."""
+"""The result of `compare`: how far a measurement agrees with its design."""
 
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -73,13 +73,13 @@ class Comparison(ComparisonData):
     shape : str
         The ideal shape that was fitted to both the measurement and the design, if any.
     parameter, parameter_error, design_parameter : float or None
-        That shape's γ, δ or a for the measurement, its standard error, and its value for the design.
+        That shape's γ, δ or a for the measurement, its standard error, and the design's value.
     shape_gains : tuple of float or None
         The gain of that shape in each of the two fits.
     of_readings : bool
         Whether the file is a table of readings at known R.
     reading_unit : str
-        For such a table, ``"V"`` on shared nodes or else ``"signal units"``. Empty in an older file.
+        ``"V"`` for a circuit on shared nodes, or else ``"signal units"``. Empty in an older file.
     file_sha256 : str
         The hash of the measured file.
     failures : tuple of Failure

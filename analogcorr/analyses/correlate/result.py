@@ -70,8 +70,8 @@ class Correlation(CorrelationData):
         The offset that was taken off every reading. A reading is in volts for a circuit on shared
         nodes, and otherwise in signal units.
     readings : ndarray
-        I and Q at each of at most 65,536 lags, shape (2, lags), without device noise or a converter.
-        They are of the first period, with the strongest peak's code and Doppler shift.
+        I and Q at each of at most 65,536 lags, shape (2, lags), without device noise or a
+        converter. They are of the first period, at the strongest peak's code and Doppler shift.
     readings_from : int
         The lag of the first of those readings.
     model_error : float

@@ -216,7 +216,7 @@ class Detection(DetectionData):
 
 
 def _chips_json(chips: Detectors) -> dict[str, Any]:
-    """What `--json` has under `chips`: the percentiles of their figures, and how they were checked."""
+    """What `--json` has under `chips`: the percentiles of their figures, and their check."""
     by_rule = {
         rule: {
             "pd": chip_percentiles(chips.pd[rule]),
