@@ -11,7 +11,7 @@ from analogcorr.variation.spec import Spec
 from analogcorr.variation.yields import Evidence, percentiles
 
 if TYPE_CHECKING:
-    from analogcorr.analyses.mismatch.result import Mismatch
+    from analogcorr.analyses.mismatch.data import MismatchData as Mismatch
 
 
 def spec_of(result: Mismatch) -> Spec:
