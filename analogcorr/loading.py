@@ -12,7 +12,7 @@ from analogcorr.results.files import read_result
 from analogcorr.results.result import Result, restore_result
 
 
-def _descendants(base: type[Result]) -> Iterator[type[Result]]:
+def _descendants(base: type) -> Iterator[type[Result]]:
     """Every class that derives from `base` and has been imported."""
     for subclass in base.__subclasses__():
         yield subclass
@@ -40,8 +40,8 @@ def load(path: PathLike) -> Any:
     Parameters
     ----------
     path : str or pathlib.Path
-        A file from a result's `save`, or from ``--out`` on the command line. Files of every earlier
-        release open too.
+        A file from a result's `save`, or from the command line. Files of every earlier release open
+        too.
 
     Returns
     -------

@@ -1,5 +1,7 @@
 """A result as it appears in a Python session: as text at the prompt, and as HTML in a notebook."""
 
+from collections.abc import Sequence
+
 from analogcorr.common.caveats import codes_of
 from analogcorr.results.report import verdict_banner
 from analogcorr.results.view import Description
@@ -23,8 +25,12 @@ def summary_text(result: Description) -> SummaryText:
     return SummaryText(as_text(result.brief))
 
 
-def summary_html(class_name: str, result: Description) -> str:
-    """The result's verdict, headline, tables and warnings as HTML, each said once."""
+def summary_html(class_name: str, result: Description, warnings: Sequence[str]) -> str:
+    """The result's verdict, headline, tables and warnings as HTML, each said once.
+
+    `warnings` are the result's own. Those of its page leave out the failures, which a page lists
+    apart.
+    """
     from analogcorr.views.notebook import notebook_html
 
     banner = verdict_banner([result])
@@ -45,5 +51,5 @@ def summary_html(class_name: str, result: Description) -> str:
         headline="" if headline_in_verdict else headline,
         verdict=banner if has_verdict else None,
         blocks=blocks,
-        warnings=list(zip(codes_of(result.warnings), result.warnings, strict=True)),
+        warnings=list(zip(codes_of(warnings), warnings, strict=True)),
     )

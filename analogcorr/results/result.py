@@ -130,7 +130,7 @@ class Result(ABC):
         """The verdict, the tables and the warnings as HTML, which a notebook shows."""
         from analogcorr.results.inline import summary_html
 
-        return summary_html(type(self).__name__, describe(self))
+        return summary_html(type(self).__name__, describe(self), self.warnings)
 
     def summary(self) -> str:
         """Return the tables and remarks that the command prints for this result.
@@ -143,7 +143,7 @@ class Result(ABC):
 
         Examples
         --------
-        >>> print(ac.analyze("ideal:mp").summary())  # doctest: +NORMALIZE_WHITESPACE
+        >>> print(ac.analyze("ideal:mp").summary())
         ideal:mp, N = 256, difference readout
         <BLANKLINE>
                            SNR (dB)

@@ -6,6 +6,7 @@ xarray and pandas are slow to import and most runs do without them, so each is i
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from analogcorr.common.text import readable
@@ -70,7 +71,8 @@ def as_dataset(variables: Mapping[str, Variable]) -> xr.Dataset:
     )
 
 
-class TidyTable(NamedTuple):
+@dataclass(frozen=True)
+class TidyTable:
     """A table with a row for each chip, point or the like, and a column for each quantity.
 
     index: the names of the columns that together identify a row.

@@ -12,10 +12,13 @@ from typing import Any
 import matplotlib as mpl
 import matplotlib.style
 from matplotlib import rcsetup
+from matplotlib.artist import Artist, getp
 from matplotlib.axes import Axes
-from matplotlib.colors import same_color, to_rgb
+from matplotlib.colors import same_color, to_rgba
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.text import Text
 
 from analogcorr.common.files import PathLike, write_bytes
 from analogcorr.views import style
@@ -26,9 +29,10 @@ _TITLE_LETTERS_PER_INCH = 11
 _TITLE_HEIGHT_INCHES = 0.6
 # In panels. A figure of a single panel would be too narrow for its title.
 _LEAST_FIGURE_WIDTH = 1.4
-# Legends are laid out for the axes within a panel of `style.PANEL`, which are about this size.
-_AXES_INCHES = (3.9, 2.7)
-_LEAST_LEGEND_POINTS = 5.5
+# The smallest font to which text on a user's small axes is shrunk.
+_LEAST_POINTS = 6.0
+# The share of the room of a user's axes that a title or a label may span.
+_TEXT_SHARE = 0.75
 # Without a date, the same result gives the same file.
 _METADATA: dict[str, Any] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
@@ -157,39 +161,75 @@ def open_panel(panel: Panel) -> Axes:
     return ax
 
 
-def _legend_points(ax: Axes) -> float:
-    """The font size at which a panel's legend takes its usual share of these axes."""
-    inches = ax.bbox.size / ax.figure.dpi
-    scale = min(1.0, *(inches / _AXES_INCHES))
-    return float(max(scale * _RC["legend.fontsize"], _LEAST_LEGEND_POINTS))
+def _room_inches(ax: Axes) -> tuple[float, float]:
+    """The width and the height that axes have in their figure, with their labels.
+
+    The axes' own size will not do, since a layout engine settles that only when it is drawn.
+    """
+    dpi, place = ax.figure.dpi, ax.get_subplotspec()
+    if place is None:
+        return ax.bbox.width / dpi, ax.bbox.height / dpi
+    rows, columns = place.get_gridspec().get_geometry()
+    figure_box = ax.figure.bbox
+    return (
+        figure_box.width / dpi * len(place.colspan) / columns,
+        figure_box.height / dpi * len(place.rowspan) / rows,
+    )
+
+
+def _shrink_to_fit(text: Text, inches: float, dpi: float) -> None:
+    """Make the font of a title or a label smaller if its line is longer than `inches`."""
+    length_inches = max(text.get_window_extent().size) / dpi
+    if length_inches > inches:
+        points = float(text.get_fontsize())
+        text.set_fontsize(min(points, max(points * inches / length_inches, _LEAST_POINTS)))
 
 
 def _is_dark(ax: Axes) -> bool:
     """Whether the axes have a dark background."""
-    return ax.patch.get_facecolor()[3] > 0 and max(to_rgb(ax.get_facecolor())) < 0.4
+    red, green, blue, opacity = to_rgba(ax.get_facecolor())
+    return opacity > 0 and max(red, green, blue) < 0.4
 
 
-def _whiten(line: Line2D) -> None:
-    """Make whatever is black in a line or its markers white."""
-    for part in ("color", "markeredgecolor", "markerfacecolor"):
-        if same_color(getattr(line, f"get_{part}")(), style.BLACK):
-            line.set(**{part: "white"})
+def _whiten(artist: Artist) -> None:
+    """Make whatever is black in a line, in its markers or in a filled shape white."""
+    if isinstance(artist, Line2D):
+        properties = ["color", "markeredgecolor", "markerfacecolor"]
+    elif isinstance(artist, Patch):
+        properties = ["facecolor"]
+    else:
+        return
+    for name in properties:
+        if same_color(getp(artist, name), style.BLACK):
+            artist.set(**{name: "white"})
 
 
 def draw_on(ax: Axes, panel: Panel) -> None:
     """Draw a panel on a user's axes, which keep the user's own fonts, grid and frame.
 
-    The legend is scaled to the size of the axes. On a dark background, black lines turn white.
+    On axes smaller than a usual panel, the legend and any label that would not fit are set smaller.
+    On a dark background, what is drawn in black turns white.
     """
-    users_lines = set(ax.findobj(Line2D))
-    legend_style: dict[Any, Any] = {
-        "legend.fontsize": _legend_points(ax),
+    users_artists = {*ax.lines, *ax.patches}
+    width, height = _room_inches(ax)
+    scale = min(1.0, width / style.PANEL[0], height / style.PANEL[1])
+    panel_style: dict[Any, Any] = {
+        "legend.fontsize": max(scale * _RC["legend.fontsize"], _LEAST_POINTS),
         "legend.edgecolor": _RC["legend.edgecolor"],
+        "legend.borderaxespad": 0.3,
+        "legend.borderpad": 0.3,
+        "legend.handlelength": 1.5,
+        "legend.handletextpad": 0.4,
+        "legend.labelspacing": 0.3,
+        "lines.markersize": _RC["lines.markersize"],
     }
-    with mpl.rc_context(legend_style):
+    with mpl.rc_context(panel_style):
         panel(ax)
+    _shrink_to_fit(ax.title, _TEXT_SHARE * width, ax.figure.dpi)
+    _shrink_to_fit(ax.xaxis.label, _TEXT_SHARE * width, ax.figure.dpi)
+    _shrink_to_fit(ax.yaxis.label, _TEXT_SHARE * height, ax.figure.dpi)
     if _is_dark(ax):
         legend = ax.get_legend()
-        for line in [*ax.lines, *(legend.findobj(Line2D) if legend else [])]:
-            if line not in users_lines:
-                _whiten(line)
+        for artist in [*ax.lines, *ax.patches, *(legend.get_lines() if legend else [])]:
+            if artist not in users_artists:
+                _whiten(artist)

@@ -14,7 +14,7 @@ STORED = sorted(
 )
 R = [-0.5, 0, 0.5]
 COMPUTED = {
-    "chips": lambda: ac.mismatch("lse", chips=50, seed=2, snr=24.5, r=R),
+    "chips": lambda: ac.mismatch("lse", chips=50, seed=2, snr=24.085, r=R),
     # At gamma = 1000 the curve is flat, so those points fail. At n = 4 theory is rough.
     "grid": lambda: ac.sweep("ideal:mp", {"gamma": [1000, 1], "n": [4, 256]}, snr=20, r=R),
 }

@@ -102,7 +102,7 @@ def test_fifty_chips_give_fifty_rows(result_named):
     assert medians == pytest.approx({k: v["median"] for k, v in document["snr_db"].items()})
     levels = result.to_pandas("levels")
     assert levels.snr_median_db.to_dict() == pytest.approx(medians)
-    assert levels.yield_estimate["gain"] == np.mean(result.snr_db["gain"] >= 24.5)
+    assert levels.yield_estimate["gain"] == np.mean(result.snr_db["gain"] >= 24.085)
     assert result.to_pandas("sensitivity").share.to_dict() == document["sensitivity"]
     errors = result.to_pandas("error").loc["offset"]
     assert_array_equal(errors.error_p95, result.error_band["offset"][2])

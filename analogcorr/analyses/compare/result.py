@@ -75,7 +75,7 @@ class Comparison(ComparisonData):
     parameter, parameter_error, design_parameter : float or None
         That shape's γ, δ or a for the measurement, its standard error, and the design's value.
     shape_gains : tuple of float or None
-        The gain of that shape in each of the two fits.
+        The gain of that shape for the measurement and for the design.
     of_readings : bool
         Whether the file is a table of readings at known R.
     reading_unit : str

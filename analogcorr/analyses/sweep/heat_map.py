@@ -83,6 +83,7 @@ def _mark_tiles(ax: Axes, layout: Layout, metric: Metric, is_written: Array) -> 
     for being out of range to the upper left.
     """
     from matplotlib.patheffects import withStroke
+    from matplotlib.transforms import ScaledTranslation
 
     size = min(8.0, 130 / max(is_written.shape))
 
@@ -103,4 +104,6 @@ def _mark_tiles(ax: Axes, layout: Layout, metric: Metric, is_written: Array) -> 
     mark("out of range", out_of_range, ROLES["out of range"] | outlined, direction=-1)
     handles, _ = ax.get_legend_handles_labels()
     if handles:
-        ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=2)
+        # The labels under the axes take the same inches however high the axes are.
+        below_labels = ax.transAxes + ScaledTranslation(0, -0.42, ax.figure.dpi_scale_trans)
+        ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), bbox_transform=below_labels, ncols=2)

@@ -330,7 +330,8 @@ def _finish_panel(ax: Axes, layout: Layout, metric: Metric, x: Array, legend_col
     failed = layout.failed(metric).any(axis=0)
     if failed.any():
         # A failed point has no value, so its cross sits on the x axis.
-        look = ROLES["failed"] | {"transform": ax.get_xaxis_transform(), "clip_on": False}
+        on_axis: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "clip_on": False}
+        look = ROLES["failed"] | on_axis
         ax.plot(x[failed], np.zeros(failed.sum()), label="failed", markersize=8, **look)
     if is_numeric(layout.sweep, layout.x):
         format_ticks(ax.xaxis, digits=3 if ax.get_xscale() == "log" else 5)

@@ -53,7 +53,7 @@ class Tolerance(Result):
         ``temp_difference`` is in kelvin and ``gradient`` in volts. ``adc_bits`` is the fewest bits.
         A value is None if the spec holds up to `searched`, or for the reason in `remarks`.
     searched : dict of str to float
-        The largest size of each error that was tried, in the same units.
+        For an error that the spec bears at any size that was tried, the largest, in the same units.
     remarks : dict of str to str
         Why an error has no limit, for those that have none.
     unit_size : float
