@@ -53,7 +53,7 @@ RESULTS = {
 def folder(tmp_path, monkeypatch):
     """The pages are written without their pictures, which take most of the time."""
     monkeypatch.chdir(tmp_path)
-    for name in ("_picture", "_drawing"):
+    for name in ("_panel_svg", "_schematic_svg"):
         monkeypatch.setattr(page, name, lambda _: "")
     (tmp_path / "-own.cir").write_text(ac.cell("lse").path.read_text())
     (tmp_path / "study.toml").write_text(STUDY)
