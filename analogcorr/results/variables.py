@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
+    from analogcorr.correlators.correlator import Correlator
+
 # The unit of a ratio, a count, a flag or a label.
 DIMENSIONLESS = "1"
 # The scale on which a cell's input and output are given: an input of the standard level has σ = 1.
@@ -138,6 +140,16 @@ def built_in_cell(provenance: Provenance) -> Cell | None:
     return installed if installed.sha256 == provenance.sha256 else None
 
 
+def reading_unit_of(correlator: Correlator) -> str:
+    """The unit of a correlator's reading: volts for a circuit on shared nodes, or signal units."""
+    return _reading_unit_of_cell(correlator.circuit.cell) if correlator.circuit else SIGNAL_UNITS
+
+
+def _reading_unit_of_cell(netlist: Cell) -> str:
+    """The unit of the reading of a chip that is built from this cell."""
+    return "V" if "zp" in netlist.ports else SIGNAL_UNITS
+
+
 def infer_reading_unit(provenance: Provenance) -> str:
     """The unit of the reading, for a stored result that does not say.
 
@@ -148,7 +160,7 @@ def infer_reading_unit(provenance: Provenance) -> str:
         return SIGNAL_UNITS
     if provenance.source not in built_in_names():
         return UNKNOWN_UNIT
-    return "V" if "zp" in cell(provenance.source).ports else SIGNAL_UNITS
+    return _reading_unit_of_cell(cell(provenance.source))
 
 
 def parameter_unit(declared_unit: str, provenance: Provenance) -> str:
