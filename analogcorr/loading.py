@@ -12,7 +12,7 @@ from analogcorr.results.files import read_result
 from analogcorr.results.result import Result, restore_result
 
 
-def _descendants(base: type) -> Iterator[type[Result]]:
+def _descendants(base: Any) -> Iterator[type[Result]]:
     """Every class that derives from `base` and has been imported."""
     for subclass in base.__subclasses__():
         yield subclass

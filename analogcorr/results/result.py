@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar, cast, overload
 
-from analogcorr.common.caveats import codes_of, warn
+from analogcorr.common.caveats import Caveat, codes_of, warn
 from analogcorr.common.errors import InputError, shown, unknown
 from analogcorr.common.files import PathLike
 from analogcorr.common.text import readable, typeable
@@ -64,7 +64,7 @@ class Result(ABC):
     _is_calibrated: ClassVar[bool] = True
 
     provenance: Provenance
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Caveat, ...] = ()
     drift_advice: str = ""
 
     @abstractmethod
