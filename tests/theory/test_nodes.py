@@ -7,7 +7,12 @@ import pytest
 from numpy.testing import assert_allclose
 
 from analogcorr.theory.numerics.axis import Axis
-from analogcorr.theory.shared_node.nodes import MeanLane, integrate_nodes, solve_steady_state
+from analogcorr.theory.shared_node.nodes import (
+    Clocking,
+    MeanLane,
+    integrate_nodes,
+    solve_steady_state,
+)
 
 LEVELS = np.linspace(-1, 2, 13)
 TARGETS_V = np.array([[1.0], [0.4]])
@@ -51,3 +56,13 @@ def test_the_sensitivity_predicts_a_small_change_of_the_tables(solve):
     by_entry = sensitivity.by_table_entry(lane.axis)
     predicted = np.einsum("noz,nz->o", by_entry, np.hstack([current, charge]))
     assert_allclose(solve(changed).final_z - sensitivity.final_z, predicted, rtol=1e-3)
+
+
+def test_a_clock_gates_the_lanes_even_if_it_adds_nothing_of_its_own():
+    """The clock stays in a state that lets a quarter of the current through, so τ is 4 µs."""
+    nothing = np.zeros((2, 2, len(LEVELS)))
+    gate = np.array([[1.0, 0.25], [1.0, 0.25]])
+    clocking = Clocking(np.array([0.0, 2e-6]), np.array([1, 1]), nothing, nothing, gate)
+    lane = replace(linear_lane(np.zeros((2, 2))), clocking=clocking)
+    final = integrate_nodes(lane, 0.0, TIMES).z[-1]
+    assert_allclose(final, TARGETS_V[:, 0] * -np.expm1(-1 / 4), rtol=1e-4)

@@ -126,8 +126,8 @@ class MeanLane:
     def tables_at(self, time: float) -> InstantTables:
         """The tables as the clocks leave them at a time, in seconds.
 
-        While the clocks add nothing, these are the very arrays `current` and `charge`, by which a
-        caller can tell that nothing has changed.
+        While the clocks change nothing, these are the very arrays `current` and `charge`, by which
+        a caller can tell that nothing has changed.
         """
         clocking = self.clocking
         if clocking is None:
@@ -136,7 +136,8 @@ class MeanLane:
         gate = (clocking.gate @ state_weights).reshape(self._node_shape)
         added_current = state_weights @ clocking.current
         added_charge = state_weights @ clocking.charge
-        if not added_current.any() and not added_charge.any():
+        is_fully_open = np.abs(gate - 1).max() < 1e-12
+        if is_fully_open and not added_current.any() and not added_charge.any():
             return InstantTables(self.current, self.charge, gate)
         current = gate[..., None] * self.current + added_current
         return InstantTables(current, self.charge + added_charge, gate)
