@@ -247,3 +247,12 @@ def test_estimate_gives_each_file_its_own_selection(command, files, saved):
     assert json.loads(again.stdout)["r"] == pytest.approx(found.r, abs=1e-12)
     with pytest.warns(ac.AnalogCorrWarning, match=r"several values of temp \(27, 85\)"):
         ac.estimate(path, using="ideal:empirical", hadamard=True)
+
+
+def test_a_selection_by_column_number_does_not_excuse_conditions_in_the_headings(write):
+    path = write("x,I 27C,I 85C\n-1,1,2\n0,0,0\n1,1,2\n", "two.csv")
+    with pytest.raises(ac.InputError) as plain:
+        ac.read_curves(path, y="I*")
+    with pytest.raises(ac.InputError) as selected:
+        ac.read_curves(path, y="I*", where={"1": "-1:1"})
+    assert str(selected.value) == str(plain.value)

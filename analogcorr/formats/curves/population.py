@@ -173,7 +173,11 @@ def _selected_attributes(
 ) -> set[TraceAttribute]:
     """The attributes that the user's selection names, by name or by column number."""
     headings = [attribute.heading for attribute in attributes]
-    selected = {attribute for attribute in attributes if attribute.column_number in selection}
+    selected = {
+        attribute
+        for attribute in attributes
+        if attribute.column is not None and attribute.column_number in selection
+    }
     for name in selection:
         selected.update(attributes[index] for index in match_headings(headings, name))
     return selected
