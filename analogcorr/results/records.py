@@ -13,7 +13,8 @@ from typing import Any, Union, get_args, get_origin, get_type_hints
 import numpy as np
 
 from analogcorr.common.arrays import Array
-from analogcorr.common.caveats import UNKNOWN, Caveat, codes_of
+from analogcorr.common.caveats import Caveat, codes_of
+from analogcorr.results.migrations import caveat_of_released_text
 
 # A field of this name holds caveats, even if it is empty or was stored without codes.
 _WARNINGS = "warnings"
@@ -50,7 +51,7 @@ def _fields_with_caveats(stored: dict[str, Any]) -> dict[str, Any]:
             codes = values.pop(_codes_key(name))
             values[name] = [Caveat(code, text) for code, text in zip(codes, texts, strict=True)]
         elif name == _WARNINGS:
-            values[name] = [Caveat(UNKNOWN, text) for text in texts]
+            values[name] = [caveat_of_released_text(text) for text in texts]
     return values
 
 
@@ -104,7 +105,7 @@ def from_json(annotation: Any, data: Any) -> Any:
         stored = _fields_with_caveats(data)
         return annotation(**{name: from_json(hints[name], item) for name, item in stored.items()})
     if annotation is Caveat and not isinstance(data, Caveat):
-        return Caveat(UNKNOWN, data)
+        return caveat_of_released_text(data)
     if container in (dict, Mapping):
         return {key: from_json(arguments[1], item) for key, item in data.items()}
     if container is tuple:

@@ -92,3 +92,10 @@ def test_a_study_file_gives_what_it_gave():
         assert "snr_db" in decibels
         assert {k: now[name].figures()[k] for k in decibels} == pytest.approx(decibels, abs=0.02)
         assert [check.met for check in now[name].checks] == [c.met for c in then[name].checks]
+
+
+def test_an_opened_sweep_knows_its_points_that_are_out_of_range():
+    """That release stored the texts of warnings, and no codes."""
+    sweep = ac.load(FOLDER / "sweep_out_of_range.json")
+    assert len(sweep.out_of_range) == 6
+    assert sweep.points[0].warning_codes == ("beyond-rail", "first-order-rough")
