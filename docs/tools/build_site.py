@@ -147,7 +147,7 @@ def python_pages() -> dict[str, str]:
             pages[address] = f"::: analogcorr.{name}\n"
             summary = python_index.summary(name).replace("|", "&#124;")
             rows.append(f"| [`{name}`]({address.removeprefix('reference/')}) | {summary} |")
-        index += [f"## {title}", "\n".join(rows)]
+        index += [python_index.heading(title), "\n".join(rows)]
     pages[PYTHON_INDEX] = "\n\n".join(index) + "\n"
     return pages
 

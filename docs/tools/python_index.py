@@ -21,6 +21,14 @@ INTRODUCTION = (
     "targets and numbers, and [Script a mismatch analysis](../guides/scripting.md) shows the "
     "functions at work."
 )
+# What a section says before its names, if anything.
+SECTION_NOTES = {
+    "Other classes": (
+        "Make these objects with the functions above. Many of their members serve analogcorr "
+        "itself, and may change; [Conventions](conventions.md#targets) names those of a cell and "
+        "a mixture that a program may rely on."
+    ),
+}
 SIGNATURE_WIDTH = 88
 
 FUNCTIONS_BY_TASK = {
@@ -75,6 +83,13 @@ def sections() -> dict[str, list[str]]:
         if names:
             names_by_title[title] = names
     return names_by_title
+
+
+def heading(title: str) -> str:
+    """A section's heading as Markdown, followed by its note if it has one."""
+    if title in SECTION_NOTES:
+        return f"## {title}\n\n{SECTION_NOTES[title]}"
+    return f"## {title}"
 
 
 def summary(name: str) -> str:
@@ -145,7 +160,7 @@ def page() -> str:
         "use `help(ac.mismatch)` and the like, or build the site with `./run docs`.",
     ]
     for title, names in sections().items():
-        blocks.append(f"## {title}")
+        blocks.append(heading(title))
         for name in names:
             blocks.extend(_entry(name))
     return "\n\n".join(blocks) + "\n"
