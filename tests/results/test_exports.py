@@ -209,9 +209,13 @@ def test_nested_codes_survive_saving(result_named, tmp_path, suffix):
     assert loaded.entries[0].sweep.to_pandas().warning_codes[1, 4] == "first-order-rough"
 
 
-def test_the_warnings_of_an_old_file_have_the_code_unknown(result_named):
-    result = result_named("dd9e8ab/shared_chip.json")
-    assert result.warning_codes == result.nominal.warning_codes == ("unknown",)
+def test_the_warnings_of_an_old_file_get_a_code(root, tmp_path):
+    """Those that decide anything are known by their released text, and the others are not."""
+    old = root / "tests/data/format1/dd9e8ab/shared_chip.json"
+    result = ac.load(old)
+    assert result.warning_codes == result.nominal.warning_codes == ("first-order-rough",)
+    (tmp_path / "other.json").write_text(old.read_text().replace("theory is rough", "is odd"))
+    assert ac.load(tmp_path / "other.json").warning_codes == ("unknown",)
 
 
 def test_a_reading_far_out_warns_with_its_code():
