@@ -9,7 +9,8 @@ import sys
 import numpy as np
 
 import analogcorr as ac
-from analogcorr.analyses.estimate.compute import Meter, normalized
+from analogcorr.analyses.estimate.record import normalize_record
+from analogcorr.analyses.estimate.record_estimator import RecordEstimator
 from analogcorr.options.setup import Setup
 from analogcorr.theory.calibration.estimators import exact_estimator
 from analogcorr.theory.calibration.readouts import READOUTS
@@ -35,13 +36,16 @@ def coverage(h, n, distribution, hadamard, standardized, trials):
     """By readout and R. It skips the test for Gaussian data, which costs more than all the rest."""
     known, setup = Response.of(h, fine_grid(n, 1.0)), Setup.of({"n": n})
     estimators = [exact_estimator(known, readout) for readout in READOUTS]
-    meters = [Meter.of(h, estimator, setup, standardized, hadamard) for estimator in estimators]
+    meters = [
+        RecordEstimator.of(h, estimator, setup, standardized=standardized, hadamard=hadamard)
+        for estimator in estimators
+    ]
     covered = np.zeros((len(meters), len(R)))
     for k, r in enumerate(R):
         records = ac.correlated(r, n, distribution=distribution, trials=trials, seed=k)
         for record in np.stack(records, axis=1):
-            pair, _ = normalized(record, None if standardized else np.ones(2))
-            x, y = meters[0].inputs(pair)
+            pair, _ = normalize_record(record, None if standardized else np.ones(2))
+            x, y = meters[0].cell_inputs(pair)
             sums = np.array([h(x + y).mean(), h(x - y).mean()])
             for row, meter in enumerate(meters):
                 options = {"gaussian": not hadamard, "padding": meter.padding}

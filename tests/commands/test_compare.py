@@ -30,7 +30,7 @@ def cells(count, name="mp", **options):
         population = correlator.chips.population(("design",))
         population.per_step = 4
         z = np.random.default_rng(11).standard_normal((count, len(population.owners)))
-        return population.x, population.simulate(z, str).h
+        return population.sweep.x, population.simulate(z, str).h
 
 
 @pytest.fixture
@@ -193,15 +193,15 @@ def test_the_mean_readings_of_short_records_on_shared_nodes():
 @pytest.mark.parametrize(
     ("x", "scale", "design", "said"),
     [
-        (X + 30, 1, "ideal:mp", "do not overlap.*--x-center"),
+        (X + 30, 1, "ideal:mp", "do not overlap.*x_center and x_unit in ac.read_curves"),
         (X + 7, 1, "ideal:mp", "overlap too little"),
-        (X * 1000, 1, "ideal:mp", "factor of 1,000.*--x-unit"),
-        (X / 1000, 1, "ideal:mp", "factor of 1,000.*--x-unit"),
-        (X, 1000, "ideal:mp", "factor of about 1,000.*--y-unit"),
-        (X, 1e-3, "ideal:mp", "factor of about 1,000.*--y-unit"),
+        (X * 1000, 1, "ideal:mp", "factor of 1,000.*x_unit in ac.read_curves"),
+        (X / 1000, 1, "ideal:mp", "factor of 1,000.*x_unit in ac.read_curves"),
+        (X, 1000, "ideal:mp", "factor of about 1,000.*y_unit in ac.read_curves"),
+        (X, 1e-3, "ideal:mp", "factor of about 1,000.*y_unit in ac.read_curves"),
         (X, 0, "ideal:mp", "does not follow"),
         (X, 1, "ideal:mp-charge", "readings at known R"),
-        (X, 1, ac.curve(X, X * X), "give --with a cell"),
+        (X, 1, ac.curve(X, X * X), "give design a cell"),
     ],
 )
 def test_a_file_that_cannot_be_compared(x, scale, design, said):

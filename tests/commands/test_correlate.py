@@ -285,7 +285,7 @@ def test_a_long_recording_is_not_held(tmp_path):
         (noisy()[:100], {}, "shorter than the code"),
         (noisy()[:-1], {"iq": True}, "odd count"),
         (noisy()[:-1], {"format": "int16"}, "no whole number of int16"),
-        (noisy(), {"code": "gps:1"}, "does not say its sample rate.*--rate"),
+        (noisy(), {"code": "gps:1"}, "does not say its sample rate.*like rate='12MHz'"),
         (noisy(), {"carrier": 100}, "does not say its sample rate"),
         (noisy(), {"code": "gps:1", "rate": 1000}, "a chip needs a sample"),
         (noisy(), {"format": None}, "give format"),

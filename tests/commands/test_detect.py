@@ -215,7 +215,7 @@ def test_the_command(command, tmp_path):
         ({"code": [1, 1, 1]}, "constant"),
         ({"code": [1, 0.3, -1]}, "more than two levels"),
         ({"adc_bits": 1}, "no level high enough"),
-        ({"readout": "joint"}, "leave out --readout"),
+        ({"readout": "joint"}, "leave out readout"),
         ({"chips": 10}, "nothing to mismatch"),
     ],
 )

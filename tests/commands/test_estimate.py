@@ -5,7 +5,8 @@ import pytest
 from scipy import stats
 
 import analogcorr as ac
-from analogcorr.analyses.estimate.compute import Meter, normalized
+from analogcorr.analyses.estimate.record import normalize_record
+from analogcorr.analyses.estimate.record_estimator import RecordEstimator
 from analogcorr.options.setup import Setup
 from analogcorr.theory.calibration.estimators import exact_estimator
 from analogcorr.theory.curves.response import Response
@@ -58,17 +59,20 @@ def test_every_form_of_data_and_of_correlator(tmp_path):
     ],
 )
 def test_coverage(target, readout, distribution, hadamard, n, standardized):
-    """Through the meter that `estimate` builds, since building it takes most of a call."""
+    """Through the estimator that `estimate` builds, since building it takes most of a call."""
     h = ac.analyze(target).curve
     if target.startswith("ideal:"):
         h = ac.ideal(target.removeprefix("ideal:"))
     estimator = exact_estimator(Response.of(h, fine_grid(n, 1.0)), readout)
-    meter = Meter.of(h, estimator, Setup.of({"n": n}), standardized, hadamard)
+    prepared = RecordEstimator.of(
+        h, estimator, Setup.of({"n": n}), standardized=standardized, hadamard=hadamard
+    )
     scale, covered = None if standardized else np.ones(2), []
     for seed, r in enumerate((0.0, 0.7, -0.995)):
         records = ac.correlated(r, n, distribution=distribution, trials=400, seed=seed)
         for record in np.stack(records, axis=1):
-            low, high = meter.read(normalized(record, scale)[0], not hadamard)[1]
+            at_unit_level, _ = normalize_record(record, scale)
+            low, high = prepared.estimate(at_unit_level, gaussian=not hadamard).interval
             covered.append(low <= r <= high)
     assert 0.93 <= np.mean(covered) <= 0.97
     assert np.reshape(covered, (3, -1)).mean(axis=1).min() > 0.91

@@ -1,119 +1,133 @@
-"""What would make the design read as the measurement does: a condition, a device, or the bench."""
+"""Whether the mismatch of the process explains a measurement, and what else might."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from itertools import product
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from analogcorr.analyses.compare.benches import Bench
-from analogcorr.analyses.compare.result import OUTPUT_OFFSET, Cause, Nearest
-from analogcorr.circuits.mismatch.faults import STEP_SIGMAS, STEP_V
+from analogcorr.analyses.compare.causes import CauseSearch
+from analogcorr.analyses.compare.data import Explanation
+from analogcorr.analyses.compare.fitting import FittedMeasurement
 from analogcorr.common.arrays import Array
-from analogcorr.common.errors import AnalogCorrError
-from analogcorr.common.progress import progress_bar
-from analogcorr.correlators.requirements import require_simulated_chips
-from analogcorr.engine.concurrency import concurrently
+from analogcorr.common.caveats import Caveat
+from analogcorr.common.errors import SimulationError, listed
+from analogcorr.common.text import counted
 from analogcorr.engine.engine import Failure
-from analogcorr.processes.process import Condition
-from analogcorr.variation.plausibility import Crowd
+from analogcorr.variation.plausibility import FLOOR, Crowd, noise_of, stretches
+from analogcorr.variation.spread import MIN_DIES, MismatchFactor, spread_of
 
-# In the steps of `circuits.faults`.
-_LADDER = np.array([-100, -60, -35, -20, -10, -4, 0, 4, 10, 20, 35, 60, 100.0])
+_FEWEST_DRAWS = 100
 
 
-@dataclass(frozen=True, eq=False)
-class Inquiry:
-    """`curve` is the measurement less the nominal design at `x`, times `averaging`.
+class ProcessFindings(NamedTuple):
+    """What the simulated cells or chips say about a measurement.
 
-    Trial designs may be far from anything that works, so one that fails is only `skipped`.
+    band: the deviations from the nominal output between which 95% of them lie, shape (2, len(x)).
     """
 
-    bench: Bench
-    crowd: Crowd
-    x: Array
-    averaging: Array
-    curve: Array
-    skipped: list[Failure]
+    explanation: Explanation
+    band: Array
+    caveats: list[Caveat]
 
-    def _cause(self, name: str, unit: str, steps: Array, changes: Array) -> Cause:
-        sizes, distances = self.crowd.along(self.curve, steps, changes @ self.averaging)
-        best = int(distances.argmin())
-        chance = float(self.crowd.chance(distances[best]))
-        return Cause(name, float(sizes[best]), unit, float(distances[best]), chance)
 
-    def _devices(self) -> Iterator[Cause]:
-        chips = require_simulated_chips(self.bench.design, "a search for faults")
-        population, pushed = chips.faulty_population().finer(), _LADDER[_LADDER != 0]
-        if not population.local:
-            return
-        z = np.kron(np.eye(population.local, len(population.owners)), pushed[:, None])
-        with population.progress("Trying each device", len(z)):
-            sample = population.simulate(
-                z, lambda row: f"a trial with {population.owners[row // len(pushed)]} far off"
-            )
-        self.skipped.extend(population.failures)
-        changes = self.bench.changes(population, sample, self.x)
-        transistors = {each.name for each in chips.circuit.transistors}
-        for name, rows in zip(population.owners, np.split(changes, population.local), strict=False):
-            rows = np.insert(rows, len(pushed) // 2, 0.0, axis=0)
-            size, unit = (1e3 * STEP_V, "mV") if name in transistors else (STEP_SIGMAS, "σ")
-            if (ok := np.isfinite(rows).all(axis=1)).sum() > 2:
-                yield self._cause(name, unit, size * _LADDER[ok], rows[ok])
+def explain(measurement: FittedMeasurement, *, free_offset: bool) -> ProcessFindings:
+    """Rank the measured dies among simulated ones, and look for the cause of their deviation.
 
-    def _of_bench(self, gain: float, x_offset: float | None) -> Iterator[Cause]:
-        """Errors of scale and zero, which are as likely to be the bench's as the chip's."""
-        nominal, around = self.bench.nominal(self.x), np.linspace(-1, 1, 21)
-        steps = around * (2 * abs(gain - 1) + 0.05)
-        yield self._cause("gain", "%", 100 * steps, np.outer(steps, nominal))
-        steps = around * 2 * (np.abs(self.curve).max() + self.crowd.floor)
-        if not np.allclose(self.averaging.sum(axis=0), 0):  # Otherwise it has been left free.
-            yield self._cause(OUTPUT_OFFSET, "", steps, np.outer(steps, np.ones_like(nominal)))
-        if x_offset is not None:
-            steps = around * (2 * abs(x_offset) + 0.05)
-            moved = self.bench.nominal(self.x - steps[:, None])
-            yield self._cause("input offset", "", steps, moved - nominal)
+    With `free_offset`, the mean level of each output is ignored.
+    """
+    bench, x, measured = measurement.bench, measurement.x, measurement.deviations
+    draws = _simulated_deviations(bench, x, len(measured))
+    noise_sigma, noise_freedom = noise_of(x, measured)
+    averaging = stretches(len(x))
+    averaged_noise = np.sqrt(noise_sigma**2 @ averaging**2)
+    if free_offset:
+        averaging = _center_rows(averaging)
+        draws, measured = _center_rows(draws), _center_rows(measured)
+    floor = FLOOR * float(np.ptp(bench.nominal(x)))
+    crowd = Crowd(draws @ averaging, averaged_noise, noise_freedom, floor, bench.design.setup.seed)
+    dies = measured @ averaging
 
-    def causes(self, gain: float, x_offset: float | None, nearest: Nearest | None) -> list[Cause]:
-        """Each alone, the best first."""
-        found = [*self._devices(), *self._of_bench(gain, x_offset)]
-        if nearest:
-            name = f"corner {nearest.corner}"
-            found.append(Cause(name, nearest.temp, "°C", nearest.distance, nearest.chance))
-        found.sort(key=lambda cause: cause.distance)
-        best = found[0].distance
-        return [replace(c, ruled_out=self.crowd.told_apart(c.distance, best)) for c in found]
+    spread, caveats = None, []
+    if len(dies) >= MIN_DIES:
+        spread = _mismatch_factor(bench, x, averaging, dies, crowd)
+        if spread is None:
+            text = "the predicted mismatch is lost in the noise, so it gives no factor"
+            caveats.append(Caveat("mismatch-below-noise", text))
 
-    def nearest(self) -> Nearest | None:
-        """Among the process's corners, at any temperature between those that are simulated."""
-        design = self.bench.design
-        here, nominal = design.setup.operating, self.bench.nominal(self.x)
-        temps = [t for t in self.bench.temperatures if abs(t - here.temp) > 10]
-        temps = sorted([*temps, here.temp])
-        corners = list(dict.fromkeys([here.corner, *design.setup.process.corners]))
+    search = CauseSearch(bench, crowd.of_means(len(dies)), x, averaging, dies.mean(axis=0))
+    nearest = search.nearest_condition()
+    causes = search.ranked_causes(measurement.gain, measurement.x_offset, nearest)
+    if search.skipped:
+        caveats.append(_skipped_trials_caveat(search.skipped))
+    explanation = Explanation(
+        individual=bench.individual,
+        chance=float(search.crowd.chance(search.crowd.distance(search.deviation))),
+        die_chances=crowd.chance(crowd.distance(dies)),
+        die_distances=crowd.distance(dies),
+        simulated_distances=crowd.own_distances,
+        noise=float(np.sqrt(np.mean(noise_sigma**2))),
+        nearest=nearest,
+        causes=tuple(causes),
+        spread=spread,
+        predicted_sigma=np.hypot(draws.std(axis=0, ddof=1), noise_sigma),
+        measured_sigma=measured.std(axis=0, ddof=1) if len(dies) > 1 else None,
+    )
+    return ProcessFindings(explanation, np.quantile(draws, [0.025, 0.975], axis=0), caveats)
 
-        def change(condition: Condition) -> Array:
-            try:
-                return (self.bench.at(condition, self.x) - nominal) @ self.averaging
-            except AnalogCorrError as error:
-                self.skipped.append(Failure.of(f"a trial at {condition}", error))
-                return np.nan * self.curve
 
-        conditions = [Condition(c, t, here.vdd) for c, t in product(corners, temps)]
-        with progress_bar("Trying corners", len(conditions), design.engine.progress) as advance:
-            changes = np.array(concurrently(design.engine, change, conditions, advance))
-        found = {}
-        for corner, rows in zip(corners, np.split(changes, len(corners)), strict=True):
-            if (ok := np.isfinite(rows).all(axis=1)).sum() > 1:
-                found[corner] = self.crowd.along(self.curve, np.array(temps)[ok], rows[ok])
-        if not found:
-            return None
-        corner = min(found, key=lambda name: found[name][1].min())
-        best, ranges = float(found[corner][1].min()), {}
-        for name, (fine, distances) in found.items():
-            fitting = fine[[not self.crowd.told_apart(each, best) for each in distances]]
-            if fitting.size:
-                ranges[name] = round(float(fitting.min()), 0), round(float(fitting.max()), 0)
-        temp = round(float(found[corner][0][found[corner][1].argmin()]), 0)
-        stated = not self.crowd.told_apart(float(self.crowd.distance(self.curve)), best)
-        return Nearest(corner, temp, best, float(self.crowd.chance(best)), stated, ranges)
+def _simulated_deviations(bench: Bench, x: Array, die_count: int) -> Array:
+    """The deviations that `die_count` measured dies are ranked among, shape (draws, len(x)).
+
+    Raises SimulationError if too few of their simulations succeed.
+    """
+    draws = bench.draw_deviations(x)
+    if len(draws) < _FEWEST_DRAWS:
+        first = bench.failures[0]
+        raise SimulationError(f"most runs failed, such as {first.run}: {first.reason}", first.deck)
+    if die_count >= MIN_DIES:
+        return draws
+    # A table that lacks the optional part should not count as unusual. So a quarter of the draws
+    # lose that part, and another quarter get it twice, which leaves their mean as it is.
+    multiples = np.resize([-1, 0, 0, 1], len(draws))
+    return draws + np.outer(multiples, bench.optional_part(x))
+
+
+def _center_rows(rows: Array) -> Array:
+    """Take each row's own mean off it."""
+    return np.asarray(rows - rows.mean(axis=1, keepdims=True))
+
+
+def _mismatch_factor(
+    bench: Bench, x: Array, averaging: Array, dies: Array, crowd: Crowd
+) -> MismatchFactor | None:
+    """The `mismatch_factor` with which the process would spread as the measured dies do.
+
+    `dies` are their deviations at `x` times `averaging`. The result is None if the predicted
+    mismatch is lost in the noise.
+    """
+    setup = bench.design.setup
+
+    def draws_at(factor: float) -> Array:
+        return bench.draw_deviations(x, factor) @ averaging
+
+    spread = spread_of(dies, crowd, draws_at, die_to_die=setup.die_to_die)
+    # That is relative to the process as simulated, which may have a factor of the user's already.
+    users_factor = setup.process.overrides.get("mismatch_factor")
+    if spread is None or not users_factor:
+        return spread
+    return replace(
+        spread,
+        factor=users_factor * spread.factor,
+        low=users_factor * spread.low,
+        high=users_factor * spread.high,
+    )
+
+
+def _skipped_trials_caveat(skipped: list[Failure]) -> Caveat:
+    """The caveat that names the first few trials of causes that could not be simulated."""
+    return Caveat(
+        "causes-skipped",
+        f"{counted(len(skipped), 'trial')} of causes gave no answer, and could not be "
+        f"considered: {listed((failure.run for failure in skipped), 4)}",
+    )

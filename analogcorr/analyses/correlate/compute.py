@@ -1,123 +1,52 @@
-"""A search of a recording through a correlator, beside the same through an exact multiplier."""
+"""`correlate`: a search of a recording through a correlator, beside an exact multiplier's."""
 
 import os
 import shlex
+from collections.abc import Iterator
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from analogcorr.analyses.correlate.plan import plan_of
+from analogcorr.analyses.correlate.fields import result_fields
+from analogcorr.analyses.correlate.inputs import (
+    StorageOptions,
+    input_caveats,
+    open_code,
+    open_samples,
+    parse_channel,
+)
+from analogcorr.analyses.correlate.plan import SearchPlan
+from analogcorr.analyses.correlate.planning import SearchOptions, plan_caveats, plan_search
 from analogcorr.analyses.correlate.result import Correlation
 from analogcorr.analyses.correlate.ring import search_ring
-from analogcorr.analyses.correlate.search import Search, result_fields
+from analogcorr.analyses.correlate.search import CodeSearch
 from analogcorr.analyses.correlate.sliding import search_sliding
-from analogcorr.analyses.sample.compute import refuse_idle, sampled_warnings
+from analogcorr.analyses.sampling import datapath_caveats, refuse_unused_options
+from analogcorr.common.caveats import Caveat
 from analogcorr.common.errors import InputError, refuse
 from analogcorr.common.files import PathLike
-from analogcorr.common.units import parse_count
+from analogcorr.common.spelling import option, spelled
 from analogcorr.correlators.correlator import Correlator
-from analogcorr.correlators.detection.detector import MAX_LANES, front_end
+from analogcorr.correlators.detection.as_detector import MAX_LANES, front_end
 from analogcorr.correlators.kinds import Target, open_correlator
 from analogcorr.correlators.provenance import provenance_of
-from analogcorr.formats.code_files import read_templates
-from analogcorr.formats.recordings import Recording, conjugated, from_array, open_recording
+from analogcorr.formats.recordings import Recording
 from analogcorr.formats.tables.where import Where
 from analogcorr.options import table
 from analogcorr.options.provenance import CommandSpelling, Provenance, flags, path_word
-from analogcorr.options.setup import CAL_CONDITIONS
+from analogcorr.options.setup import CAL_CONDITIONS, Setup
 from analogcorr.options.signatures import takes_options
 from analogcorr.results.result import raise_warnings
+from analogcorr.theory.detection.codes import Code
 from analogcorr.theory.detection.front_end import FrontEnd
 from analogcorr.variation.spec import parse_pfa
 
 SPELLING = CommandSpelling("correlate", idle=("r", "degree", "readout"))
 
-_NOTABLE_ERROR = 0.2
-
-
-def _calibration(correlator: Correlator) -> str:
-    """Unlike other commands, a search trims the offset unless it is told otherwise."""
-    setup = correlator.setup
-    return str(setup.given.get("calibration", table.CORRELATE["calibration"].default))
-
-
-def _trim(correlator: Correlator, chip: FrontEnd) -> float:
-    """The mean reading for noise against a code: the chip's own, or else the design's."""
-    if _calibration(correlator) in ("theory", "design"):
-        return chip.direction * float(correlator.calibration_response.at([0.0]).g[0])
-    u, level = np.linspace(-6, 6, 121), correlator.setup.input_level
-    x, y, weight = (
-        level * np.tile(u, 2),
-        level * np.repeat([1.0, -1.0], len(u)),
-        np.tile(np.exp(-u * u / 2), 2),
-    )
-    line = chip.line(x, y, weight / weight.sum())
-    return float(
-        np.average(line.in_every_lane(x, y).sum(axis=0).mean(axis=1), weights=weight)
-        + line.constant
-    )
-
-
-def _open(
-    recording: PathLike | ArrayLike,
-    format_: str | None,
-    columns: dict[str, Any],
-    *,
-    iq: bool,
-    channel: int | None,
-    conjugate: bool,
-) -> Recording:
-    if isinstance(recording, str | os.PathLike):
-        path = Path(recording)
-        return open_recording(path, format_, iq, columns, channel=channel, conjugate=conjugate)
-    given = {"format": format_, "channel": channel, **columns}
-    refuse(given, tuple(given), "the samples are an array")
-    samples = from_array(recording, iq)
-    return conjugated(samples) if conjugate else samples
-
-
-def _channel(given: object, name: str) -> int | None:
-    return None if given is None else parse_count(given, name, 0, 2**16)
-
-
-def _check_setup(correlator: Correlator, index: int | None, length: int) -> None:
-    setup = correlator.setup
-    refuse_idle(setup, index)
-    calibrating = (
-        *CAL_CONDITIONS,
-        "cal_input_level",
-        "recalibrate",
-        "cal_samples",
-        "chips",
-        "exact",
-    )
-    refuse(setup.given, calibrating, "a search needs no calibration but that of one chip's offset")
-    if setup.n > length or (index is not None and setup.lanes > MAX_LANES):
-        raise InputError(
-            f"a reading of n={setup.n:,} samples must fit in the code's {length:,}, and a chip may "
-            f"have {MAX_LANES:,} lanes; lower -n"
-        )
-
-
-def _origin(correlator: Correlator, recording: Recording, given: dict[str, Any]) -> Provenance:
-    origin = provenance_of(
-        correlator,
-        SPELLING,
-        chips=given["chip"] is not None or "calibration" in correlator.setup.given,
-    )
-    typed = origin.command and recording.path and isinstance(given["code"], str | os.PathLike)
-    words = shlex.split(origin.command)
-    words[2:2] = [path_word(recording.path), *flags(given if typed else {}), "--using"]
-    return replace(
-        origin,
-        command=shlex.join(words) if typed else "",
-        target=f"{recording.name} through {correlator.name}",
-        settings={k: v for k, v in origin.settings.items() if k not in ("chips", "exact")}
-        | {"calibration": _calibration(correlator)},
-    )
+# An error of the readings by FFT above this share of their scatter is warned of.
+_NOTABLE_MODEL_ERROR = 0.2
 
 
 @takes_options(table.CORRELATE)
@@ -166,87 +95,161 @@ def correlate(
     >>> [peak.lag for peak in result.peaks]
     [17]
     """
-    iq = table.CORRELATE["iq"].parse(iq)
-    once = table.CORRELATE["once"].parse(once)
-    allowed = parse_pfa(pfa, table.CORRELATE["pfa"].default)
-    conjugate = table.CORRELATE["conjugate"].parse(conjugate)
-    channel, code_channel = _channel(channel, "channel"), _channel(code_channel, "code_channel")
-    columns = {"x": x, "y": y, "decimal": decimal, "sheet": sheet, "where": where}
-    columns = {name: value for name, value in columns.items() if value is not None}
-    samples = _open(recording, format, columns, iq=iq, channel=channel, conjugate=conjugate)
-    wanted = read_templates(code, format, iq, channel=code_channel, conjugate=conjugate)
-    notes = list(samples.notes)
-    for each in wanted if isinstance(wanted, list) else [wanted]:
-        notes += each.notes
-    search = {"rate": rate, "chip_rate": chip_rate, "carrier": carrier, "doppler": doppler}
-    search |= {"periods": periods}
-    converts = any(options.get(name) is not None for name in ("adc_bits", "adc_range", "adc_noise"))
-    equally_long = not isinstance(wanted, list) and wanted.length == samples.length
-    if converts and equally_long and periods is None and not once:
-        search["periods"] = 1
-        notes.append("a converter is modelled only in a ring, so the two recordings turn as rings")
-    plan = plan_of(samples, wanted, once=once, **search)
-    length = plan.values.shape[1]
-    short = (
-        {"n": length} if length < table.CORRELATE["n"].default and options.get("n") is None else {}
+    storage = StorageOptions(
+        format=format,
+        iq=table.CORRELATE["iq"].parse(iq),
+        channel=parse_channel(channel, "channel"),
+        code_channel=parse_channel(code_channel, "code_channel"),
+        conjugate=table.CORRELATE["conjugate"].parse(conjugate),
     )
-    correlator = open_correlator(using, {**options, **short}, table.CORRELATE.keywords)
-    setup = correlator.setup
-    index = None if chip is None else setup.chip_index(chip)
-    _check_setup(correlator, index, length)
+    once = table.CORRELATE["once"].parse(once)
+    search_options = SearchOptions(rate, chip_rate, carrier, doppler, periods, once)
+    allowed_pfa = parse_pfa(pfa, table.CORRELATE["pfa"].default)
+    columns = {"x": x, "y": y, "decimal": decimal, "sheet": sheet, "where": where}
+    columns = {keyword: value for keyword, value in columns.items() if value is not None}
+
+    samples, sought = open_samples(recording, storage, columns), open_code(code, storage)
+    caveats = input_caveats(samples, sought)
+    if _converter_needs_ring(samples, sought, search_options, options):
+        search_options = replace(search_options, periods=1)
+        text = "a converter is modelled only in a ring, so the two recordings turn as rings"
+        caveats.append(Caveat("recordings-as-rings", text))
+    plan = plan_search(samples, sought, search_options)
+
+    if options.get("n") is None and plan.template_length < table.CORRELATE["n"].default:
+        options["n"] = plan.template_length
+    correlator = open_correlator(using, options, table.CORRELATE.keywords)
+    chip_index = None if chip is None else correlator.setup.chip_index(chip)
+    _check_setup(correlator.setup, chip_index, plan.template_length)
+    arguments = {"code": code, **vars(storage), **vars(search_options)}
+    arguments |= {"pfa": None if pfa is None else str(pfa), "chip": chip_index, **columns}
     with correlator.engine:
-        cells = front_end(correlator, correlator.datapath(index)[0])
-        origin = _origin(
-            correlator,
-            samples,
-            {
-                "code": code,
-                "format": format,
-                "iq": iq,
-                "channel": channel,
-                "code_channel": code_channel,
-                "conjugate": conjugate,
-                **search,
-                "once": once,
-                "pfa": None if pfa is None else str(pfa),
-                "chip": index,
-                **columns,
-            },
-        )
-    multiple = setup.n if correlator.model.shares_nodes else 1
-    templates = plan.templates(setup.input_level, multiple, setup.lanes)
-    if cells.outside.converter and (plan.slides or len(templates.parts) > 1):
-        raise InputError(
-            "a converter is modelled for a real code that repeats; leave out the --adc options"
-        )
-    trim = _trim(correlator, cells)
-    prepared = Search(plan, templates, cells, correlator, trim)
-    found = search_sliding(prepared, allowed) if plan.slides else search_ring(prepared, allowed)
-    fields = result_fields(prepared, found, allowed)
-    notes += sampled_warnings(correlator)
-    if found.silent:
-        notes.append(
-            f"the signal is constant in {found.silent:,} of its stretches, which add nothing"
-        )
-    notes += plan.caveats([peak.doppler for peak in fields["peaks"]])
-    if fields["model_error"] > _NOTABLE_ERROR:
-        notes.append(
-            f"the readings by FFT miss the correlator's own by {fields['model_error']:.0%} of "
-            "their scatter; a larger -n makes shared nodes more linear"
-        )
+        cells, _ = correlator.datapath(chip_index)
+        chip_front_end = front_end(correlator, cells)
+        provenance = _provenance(correlator, samples, arguments)
+
+    fields, search_caveats = _run_search(plan, correlator, chip_front_end, allowed_pfa)
     result = Correlation(
-        provenance=origin,
-        warnings=tuple(dict.fromkeys(notes)),
-        codes=plan.names,
-        chip=index,
+        provenance=provenance,
+        warnings=tuple(dict.fromkeys([*caveats, *search_caveats])),
+        chip=chip_index,
         samples=samples.length,
-        rate=plan.rate,
-        length=plan.recording.length if plan.swapped else templates.length,
-        periods=plan.periods,
-        slides=plan.slides,
-        dopplers=plan.dopplers,
-        pfa=allowed,
-        trim=cells.direction * trim,
         **fields,
     )
     return raise_warnings(result)
+
+
+def _converter_needs_ring(
+    samples: Recording,
+    sought: list[Code] | Recording,
+    search_options: SearchOptions,
+    options: dict[str, Any],
+) -> bool:
+    """Whether two recordings should turn as rings, so that a converter can be modelled.
+
+    They do if they are equally long, and the user has not said whether the second one repeats.
+    """
+    keywords = ("adc_bits", "adc_range", "adc_noise")
+    has_converter = any(options.get(keyword) is not None for keyword in keywords)
+    equally_long = not isinstance(sought, list) and sought.length == samples.length
+    is_left_open = search_options.periods is None and not search_options.once
+    return has_converter and equally_long and is_left_open
+
+
+def _check_setup(setup: Setup, chip: int | None, template_length: int) -> None:
+    """Raise InputError for an option that a search does not use, or a record that is too long."""
+    refuse_unused_options(setup, chip)
+    unused = (*CAL_CONDITIONS, "cal_input_level", "recalibrate", "cal_samples", "chips", "exact")
+    refuse(setup.given, unused, "a search needs no calibration but that of one chip's offset")
+    if setup.n > template_length or (chip is not None and setup.lanes > MAX_LANES):
+        raise InputError(
+            f"a reading of n={setup.n:,} samples must fit in the code's {template_length:,}, and a "
+            f"chip may have {MAX_LANES:,} lanes; lower {option('n')}"
+        )
+
+
+def _run_search(
+    plan: SearchPlan, correlator: Correlator, chip: FrontEnd, pfa: float
+) -> tuple[dict[str, Any], list[Caveat]]:
+    """Carry out the plan through `chip`. Returns the fields of its `Correlation`, and caveats."""
+    setup = correlator.setup
+    # Shared nodes read only whole records.
+    multiple = setup.n if correlator.model.shares_nodes else 1
+    templates = plan.templates(setup.input_level, multiple, setup.lanes)
+    if chip.outside.converter and (plan.slides or len(templates.parts) > 1):
+        prefix = spelled(command_line="--adc", python="adc_*")
+        raise InputError(
+            f"a converter is modelled for a real code that repeats; leave out the {prefix} options"
+        )
+    search = CodeSearch(plan, templates, chip, correlator, _offset_trim(correlator, chip))
+    findings = search_sliding(search, pfa) if plan.slides else search_ring(search, pfa)
+    fields = result_fields(search, findings, pfa)
+    caveats = [
+        *datapath_caveats(correlator),
+        *_search_caveats(plan, fields, findings.constant_stretches),
+    ]
+    return fields, caveats
+
+
+def _search_caveats(
+    plan: SearchPlan, fields: dict[str, Any], constant_stretches: int
+) -> Iterator[Caveat]:
+    """Yield the caveats of a search that has been made, and has given these result `fields`."""
+    if constant_stretches:
+        yield Caveat(
+            "signal-constant",
+            f"the signal is constant in {constant_stretches:,} of its stretches, which add nothing",
+        )
+    peaks = fields["peaks"]
+    yield from plan_caveats(plan, peaks[0].doppler if peaks else None)
+    if fields["model_error"] > _NOTABLE_MODEL_ERROR:
+        yield Caveat(
+            "readings-approximate",
+            f"the readings by FFT miss the correlator's own by {fields['model_error']:.0%} of "
+            "their scatter; a larger -n makes shared nodes more linear",
+        )
+
+
+def _calibration_level(setup: Setup) -> str:
+    """The calibration level of a search, which by default trims the offset, unlike other work."""
+    return str(setup.given.get("calibration", table.CORRELATE["calibration"].default))
+
+
+def _offset_trim(correlator: Correlator, chip: FrontEnd) -> float:
+    """The offset to take off every reading: the mean reading for Gaussian noise against a code.
+
+    It is the chip's own, or the design's at a calibration level that all chips share.
+    """
+    if _calibration_level(correlator.setup) in ("theory", "design"):
+        return chip.direction * float(correlator.calibration_response.at([0.0]).g[0])
+    # Integrate over the noise x out to 6σ, for each sign of the code y.
+    sigmas, input_level = np.linspace(-6, 6, 121), correlator.setup.input_level
+    x = input_level * np.tile(sigmas, 2)
+    y = input_level * np.repeat([1.0, -1.0], len(sigmas))
+    weights = np.tile(np.exp(-sigmas * sigmas / 2), 2)
+    linear_reading = chip.line(x, y, weights / weights.sum())
+    mean_over_lanes = linear_reading.in_every_lane(x, y).sum(axis=0).mean(axis=1)
+    return float(np.average(mean_over_lanes, weights=weights) + linear_reading.constant)
+
+
+def _provenance(
+    correlator: Correlator, recording: Recording, arguments: dict[str, Any]
+) -> Provenance:
+    """Record how a search was made. `arguments` are the keywords of `correlate` itself.
+
+    There is a command only if the recording, the code and the correlator can all be named in one.
+    """
+    setup = correlator.setup
+    uses_chip_options = arguments["chip"] is not None or "calibration" in setup.given
+    provenance = provenance_of(correlator, SPELLING, chips=uses_chip_options)
+    command = ""
+    if provenance.command and recording.path and isinstance(arguments["code"], str | os.PathLike):
+        program, name, *target_and_options = shlex.split(provenance.command)
+        words = [program, name, path_word(recording.path), *flags(arguments)]
+        command = shlex.join([*words, "--using", *target_and_options])
+    settings = {
+        name: value for name, value in provenance.settings.items() if name not in ("chips", "exact")
+    }
+    settings["calibration"] = _calibration_level(setup)
+    target = f"{recording.name} through {correlator.name}"
+    return replace(provenance, command=command, target=target, settings=settings)

@@ -22,6 +22,8 @@ from analogcorr.views.style import BLACK, GREY, ROLES
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_RIVALS_NODE = "45 nm"
+
 EFFICIENCY_NOTE = (
     "Energy against bits leaves the converters out, for the cells and for their digital rivals "
     "alike; each cell's cost has both. A cell's bits are the ENOB that the required share of its "
@@ -35,48 +37,28 @@ EFFICIENCY_NOTE = (
 def energy_against_bits(
     ax: Axes, cells: Sequence[tuple[str, Mismatch, Sizing | None, Cost]]
 ) -> None:
-    """`cells` are each entry's name and results. The rivals are those of the first."""
+    """Draw each cell's energy for one correlation against its ENOB, beside its rivals.
+
+    `cells` has the name, the Monte-Carlo, any sizing and the cost of each entry of a study. The
+    rivals are drawn for the record length and the constants of the first.
+    """
+    # The last colour is black, which is kept for the digital rival.
+    colors = style.CYCLE[:-1]
     for index, (name, chips, sizing, cost) in enumerate(cells):
-        color, marker = (each[index % len(each)] for each in (style.CYCLE[:-1], style.MARKERS))
-        hdr_db = reached_db(chips, 1 - chips.tail_share, Spec(hdr=0.0), chips.calibration)
-        joules = cost.energy_j
+        color, marker = colors[index % len(colors)], style.MARKERS[index % len(style.MARKERS)]
         if sizing and sizing.verdict.spec.figure == "HDR" and "energy" in sizing.costs:
-            hdr_db, joules = sizing.hdr_db, sizing.costs["energy"]
+            hdr_db, energy_j = sizing.hdr_db, sizing.costs["energy"]
+            # For a spec on the HDR alone, a point's `snr_db` holds its HDR.
             front = np.array([(point.snr_db, point.energy_j) for point in sizing.front])
             ax.plot(enob(front[:, 0]), front[:, 1], color=color, linewidth=1.2)
-        ax.plot(
-            enob(hdr_db),
-            joules,
-            marker,
-            color=color,
-            markersize=7,
-            label=f" {style.plain(name, 16)}",
-        )
-    cost = cells[0][3]
-    for rival in cost.baselines:
-        if rival.enob is None:
-            ax.axhline(
-                rival.energy_j,
-                label=" sign, 45 nm" if "45 nm" in rival.source else " sign",
-                **ROLES["bound"],
-            )
         else:
-            ax.plot(
-                rival.enob,
-                rival.energy_j,
-                "X",
-                color=BLACK,
-                label=" digital, 45 nm" if "45 nm" in rival.source else " digital",
-            )
-    joules_each = [2e-12 * cost.provenance.settings["n"] / chip.tops_per_w for chip in PUBLISHED]
-    ax.plot(
-        [chip.bits for chip in PUBLISHED],
-        joules_each,
-        "h",
-        color=GREY,
-        fillstyle="none",
-        label=" published",
-    )
+            hdr_db = reached_db(chips, 1 - chips.tail_share, Spec(hdr=0.0), chips.calibration)
+            energy_j = cost.energy_j
+        label = f" {style.plain(name, 16)}"
+        ax.plot(enob(hdr_db), energy_j, marker, color=color, markersize=7, label=label)
+    *_, first_cost = cells[0]
+    _draw_digital_rivals(ax, first_cost)
+    _draw_published_chips(ax, first_cost.provenance.settings["n"])
     ax.set(
         title="Energy against bits",
         xlabel="ENOB (bits)",
@@ -87,3 +69,22 @@ def energy_against_bits(
     ax.yaxis.set_minor_formatter("")
     ax.margins(0.08)
     legend_above_data(ax, 3)
+
+
+def _draw_digital_rivals(ax: Axes, cost: Cost) -> None:
+    """Draw the digital correlator as a point, and the sign correlator (no ENOB) as a line."""
+    for rival in cost.baselines:
+        # The legend repeats the process node if the source of the rival's energy cites it.
+        node = f", {_RIVALS_NODE}" if _RIVALS_NODE in rival.source else ""
+        if rival.enob is None:
+            ax.axhline(rival.energy_j, label=f" sign{node}", **ROLES["bound"])
+        else:
+            ax.plot(rival.enob, rival.energy_j, "X", color=BLACK, label=f" digital{node}")
+
+
+def _draw_published_chips(ax: Axes, n: int) -> None:
+    """Draw the energy that each published chip would take for a correlation of n pairs."""
+    # A correlation is 2·n operations, and 1 TOPS/W is 10¹² operations for a joule.
+    energies_j = [2e-12 * n / chip.tops_per_w for chip in PUBLISHED]
+    bits = [chip.bits for chip in PUBLISHED]
+    ax.plot(bits, energies_j, "h", color=GREY, fillstyle="none", label=" published")

@@ -1,157 +1,50 @@
-"""Passing random records through a correlator."""
+"""`sample`: a correlator's error, measured by passing random records through it."""
 
 import math
-from collections.abc import Callable
-from concurrent.futures import CancelledError, ThreadPoolExecutor
 from dataclasses import replace
-from functools import partial
-from itertools import repeat
-from threading import Event, Lock
 from typing import Any
 
 import numpy as np
 
 from analogcorr.analyses.sample.result import Sampling
-from analogcorr.common.arrays import Array
-from analogcorr.common.errors import InputError, refuse
-from analogcorr.common.progress import progress_bar
+from analogcorr.analyses.sample.trials import CalibratedDatapath, Experiment, TrialStatistics
+from analogcorr.analyses.sampling import (
+    datapath_caveats,
+    random_record_source,
+    refuse_unused_options,
+)
+from analogcorr.common.caveats import Caveat
+from analogcorr.common.errors import refuse
 from analogcorr.correlators.correlator import Correlator
 from analogcorr.correlators.drift import drift_advice
 from analogcorr.correlators.kinds import Target, correlator_of
 from analogcorr.correlators.provenance import provenance_of
 from analogcorr.correlators.requirements import require_invertible
-from analogcorr.engine.concurrency import numpy_threads
 from analogcorr.options import table
 from analogcorr.options.provenance import CommandSpelling, flags
-from analogcorr.options.setup import Setup, prepare
+from analogcorr.options.setup import prepare
 from analogcorr.options.signatures import takes_options
 from analogcorr.results.result import raise_warnings
+from analogcorr.results.variables import reading_unit_of
 from analogcorr.theory.calibration.accuracy import cramer_rao, snr_db
-from analogcorr.theory.calibration.estimators import Estimator, exact_estimator
+from analogcorr.theory.calibration.estimators import exact_estimator
 from analogcorr.theory.calibration.hdr import hdr_of
-from analogcorr.theory.numerics.hadamard import sign_flips
 from analogcorr.theory.sampling.signals import REFERENCES, Sampler, distribution_name
-from analogcorr.theory.sampling.trials import Datapath, Reads, Source, root_mean_square
-from analogcorr.variation.draws import Stream, generator
+from analogcorr.theory.sampling.trials import Source
 
 SPELLING = CommandSpelling("sample", idle=("chips", "exact"))
 
-# One record is held at a time, which takes about 100 bytes for each sample.
-MAX_RECORD = 2**22
-
-# The HDR has no sampling error of R in it, so so many records over all R settle it.
+# The HDR has no sampling error of R in it, so this many records over all R settle it. With many
+# trials, one in so many is used.
 _HDR_RECORDS = 5000
-# Long records get fewer trials by default: about this many samples at each R, in at least 50.
+_TRIALS_PER_HDR_RECORD = 8
+# Long records get fewer trials by default: about this many samples at each R, but no fewer than so
+# many records.
 _DEFAULT_SAMPLES = 2**20
-
-
-def refuse_idle(setup: Setup, chip: int | None) -> None:
-    """Refuse the options that need a chip or device noise when there is none."""
-    if not setup.noise:
-        refuse(setup.given, ["bandwidth"], "device noise is off")
-    if chip is None:
-        names = ["chips", "exact", "devices", "die_to_die", *([] if setup.noise else ["lanes"])]
-        refuse(setup.given, names, "without a chip's index, the cells have no mismatch")
-
-
-def source_of(setup: Setup, distribution: str | Sampler, hadamard: bool) -> Source:
-    """The checked source of a setup. The transform's sign flips come from its seed."""
-    distribution_name(distribution)
-    if setup.n > MAX_RECORD:
-        raise InputError(f"n={setup.n:,} is too long to sample; the limit is {MAX_RECORD:,}")
-    signs = sign_flips(setup.n, setup.seed) if table.SAMPLE["hadamard"].parse(hadamard) else None
-    return Source(setup.n, distribution, setup.input_level, signs)
-
-
-def sampled_warnings(correlator: Correlator) -> tuple[str, ...]:
-    """The caveats of a correlator that samples have passed through."""
-    if correlator.circuit and correlator.setup.noise:
-        return (*correlator.warnings, *correlator.circuit.costs.warnings)
-    return correlator.warnings
-
-
-def _measure(
-    source: Source,
-    datapath: Reads,
-    estimator: Estimator,
-    hdr_reference: tuple[Datapath, Estimator] | None,
-    trials: int,
-    compared: int,
-    r: float,
-    rng: np.random.Generator,
-    advance: Callable[[int], None],
-) -> dict[str, float]:
-    """The statistics at one R. Only a few numbers of each record are kept.
-
-    yardstick: the nominal correlator and its calibration, to measure the HDR against on the first
-        `compared` records.
-    """
-    kept, start, nominal = np.empty((3 + len(REFERENCES), trials)), 0, []
-    for x, y in source.records(r, trials, rng):
-        others = [reference(x, y) for reference in REFERENCES.values()]
-        power = np.vecdot(x, x) / x.shape[-1] / source.input_level**2
-        kept[:, start : start + len(x)] = [*datapath.sums(x, y, rng), power, *others]
-        if hdr_reference and start < compared:
-            nominal.append(hdr_reference[0].sums(x, y, rng))
-        start += len(x)
-        advance(len(x))
-    plus, minus, power, *others = kept
-    miss, f, root = estimator(plus[None], minus[None])[0] - r, plus - minus, math.sqrt(trials)
-    found = {"g": f.mean(), "g_se": f.std(ddof=1) / root, "var_f": source.n * f.var(ddof=1)}
-    found |= {"bias": miss.mean(), "bias_se": miss.std(ddof=1) / root}
-    found |= {"power": power.mean(), "power_se": power.std(ddof=1) / root}
-    found["apart"] = 0.0
-    if hdr_reference:
-        same = hdr_reference[1].unclipped(*np.hstack(nominal))
-        apart = estimator.unclipped(*kept[:2, None, : same.shape[-1]])[0] - same
-        found["apart"] = np.mean(apart**2)
-    spread = (miss - miss.mean()) * math.sqrt(trials / (trials - 1))
-    found["sigma"], found["sigma_se"] = root_mean_square(spread)
-    found["error"], found["error_se"] = root_mean_square(miss)
-    return found | {k: root_mean_square(v - r)[0] for k, v in zip(REFERENCES, others, strict=True)}
-
-
-def _at_each_r(
-    measure: Callable[..., dict[str, float]],
-    setup: Setup,
-    threads: int,
-    advance: Callable[[int], None],
-) -> list[dict[str, float]]:
-    """Each R has its own random numbers, so the threads do not change the result."""
-    stopped, one_at_a_time = Event(), Lock()
-
-    def step(records: int) -> None:
-        if stopped.is_set():
-            raise CancelledError
-        with one_at_a_time:
-            advance(records)
-
-    streams = [generator(setup.seed, Stream.SIGNALS, k) for k in range(len(setup.grid.r))]
-    with ThreadPoolExecutor(threads) as pool:
-        try:
-            run = pool.map if threads > 1 else map
-            return list(run(measure, setup.grid.r, streams, repeat(step)))
-        finally:
-            stopped.set()
-
-
-def _yardstick(correlator: Correlator, chip: int | None) -> tuple[Datapath, Estimator] | None:
-    """None if the correlator is the nominal one itself."""
-    setup = correlator.setup
-    if chip is None and not (setup.errors or setup.noise or setup.operating != setup.design):
-        return None
-    where = vars(setup.design) if correlator.circuit else {}
-    datapath, _ = correlator.changed(**where, noise=None, bandwidth=None).datapath()
-    return datapath, exact_estimator(correlator.calibration_response, setup.readout, setup.degree)
-
-
-def _power_note(power: Array, error: Array) -> list[str]:
-    if abs(power.mean() - 1) <= 0.01 + 5 * np.linalg.norm(error) / len(error):
-        return []
-    return [
-        f"the sampler's mean square is {power.mean():.3g} where the calibration expects 1; give "
-        "it zero mean and unit variance"
-    ]
+_FEWEST_DEFAULT_TRIALS = 50
+# The samples' mean square may differ from 1 by this, plus so many standard errors.
+_POWER_TOLERANCE = 0.01
+_POWER_SIGMAS = 5
 
 
 @takes_options(table.SAMPLE)
@@ -184,66 +77,135 @@ def sample(
     24.2 dB measured, 24.1 dB predicted
     """
     setup, engine = prepare(options, table.SAMPLE.keywords)
-    index = None if chip is None else setup.chip_index(chip)
-    refuse_idle(setup, index)
-    level, grid = setup.calibration, setup.grid
-    if level in ("theory", "design"):
-        refuse(setup.given, ["cal_samples"], f"the {level} calibration is not learned from samples")
-    source = source_of(setup, distribution, hadamard)
-    if trials is None:
-        trials = min(table.SAMPLE["trials"].default, max(_DEFAULT_SAMPLES // setup.n, 50))
-    count = table.SAMPLE["trials"].parse(trials)
-    name = distribution_name(distribution)
+    chip_index = None if chip is None else setup.chip_index(chip)
+    refuse_unused_options(setup, chip_index)
+    if setup.calibration in ("theory", "design"):
+        reason = f"the {setup.calibration} calibration is not learned from samples"
+        refuse(setup.given, ["cal_samples"], reason)
+    source = random_record_source(setup, distribution, hadamard=hadamard)
+    trial_count = _trial_count(trials, setup.n)
+    arguments: dict[str, Any] = {
+        "trials": trial_count,
+        "distribution": distribution_name(distribution),
+        "hadamard": bool(hadamard),
+        "chip": chip_index,
+    }
     with engine:
         correlator = correlator_of(target, setup, engine)
         require_invertible(correlator)
-        cells, moments = correlator.datapath(index)
-        datapath, hdr_reference = correlator.outside.after(cells), _yardstick(correlator, index)
-        scorer, source = correlator.scorer([level]), replace(source, batch=correlator.model.batch)
-        arguments = {"trials": count, "distribution": name, "hadamard": hadamard, "chip": index}
-        origin = provenance_of(correlator, SPELLING, flags(arguments), chips=True)
-        advice = drift_advice(correlator, level)
-        theory = scorer(moments, index or 0)[level]
-        response, _, estimators = scorer.calibrated(
-            scorer.cells_of(moments), scorer.learning(index or 0, 1)
-        )
+        experiment, predicted = _prepare_experiment(correlator, source, trial_count, chip_index)
+        provenance = provenance_of(correlator, SPELLING, flags(arguments), chips=True)
+        advice = drift_advice(correlator, setup.calibration)
+    if callable(distribution):  # No command can repeat a user's own sampler.
+        provenance = replace(provenance, command="")
 
-    compared = max(_HDR_RECORDS // len(grid.r), count // 8)
-    measure = partial(_measure, source, datapath, estimators[level], hdr_reference, count, compared)
-    # A user's sampler may have a state, and long records take much memory.
-    alone = callable(distribution) or setup.n > source.batch
-    threads = 1 if alone else numpy_threads(engine)
-    with progress_bar("Sampling", count * len(grid.r), engine.progress) as advance:
-        rows = _at_each_r(measure, setup, threads, advance)
-    found = {key: np.array([row[key] for row in rows]) for key in rows[0]}
-    notes = _power_note(found.pop("power"), found.pop("power_se"))
-    hdr_db = float(hdr_of(found.pop("apart").mean()))
-    references = {key: found.pop(key) for key in REFERENCES}
-    bound, error = cramer_rao(grid.r, setup.n), found["error"]
+    points = experiment.run(setup.grid.r, setup.seed, engine)
+    caveats = [*datapath_caveats(correlator), *_power_caveats(points)]
     result = Sampling(
-        provenance=replace(origin, command="") if callable(distribution) else origin,
-        warnings=tuple(dict.fromkeys([*sampled_warnings(correlator), *notes])),
+        provenance=provenance,
+        warnings=tuple(dict.fromkeys(caveats)),
         drift_advice=advice,
         n=setup.n,
-        trials=count,
-        distribution=name,
-        hadamard=bool(hadamard),
-        chip=index,
-        calibration=level,
-        r=grid.r,
-        **found,
-        first_order_g=response.g[0],
-        first_order_bias=theory.bias[0],
-        first_order_sigma=theory.sigma[0],
-        crb_sigma=bound,
-        reference_error=references,
-        snr_db=float(snr_db(error)),
-        snr_se_db=float(20 / math.log(10) * np.linalg.norm(found["error_se"]) / error.sum()),
-        first_order_snr_db=float(theory.snr_db[0]),
-        crb_snr_db=float(snr_db(bound)),
-        hdr_db=hdr_db if hdr_reference else None,
-        first_order_hdr_db=float(theory.hdr_db[0])
-        if hdr_reference and theory.hdr_db is not None
-        else None,
+        calibration=setup.calibration,
+        r=setup.grid.r,
+        reading_unit=reading_unit_of(correlator),
+        **arguments,
+        **predicted,
+        **_measured_fields(points, with_hdr=experiment.nominal is not None),
     )
     return raise_warnings(result)
+
+
+def _trial_count(trials: int | None, n: int) -> int:
+    """The number of records at each R: `trials` once checked, or the default for n pairs."""
+    if trials is None:
+        affordable = max(_DEFAULT_SAMPLES // n, _FEWEST_DEFAULT_TRIALS)
+        trials = min(table.SAMPLE["trials"].default, affordable)
+    return int(table.SAMPLE["trials"].parse(trials))
+
+
+def _prepare_experiment(
+    correlator: Correlator, source: Source, trials: int, chip: int | None
+) -> tuple[Experiment, dict[str, Any]]:
+    """Simulate and calibrate the nominal cells, or those of one `chip`.
+
+    Returns the experiment that samples them, and the fields of a `Sampling` that theory predicts.
+    """
+    setup, level = correlator.setup, correlator.setup.calibration
+    cells, moments = correlator.datapath(chip)
+    datapath = correlator.outside.after(cells)
+    nominal = _hdr_reference(correlator, chip)
+    scorer = correlator.scorer([level])
+    accuracy = scorer(moments, chip or 0)[level]
+    response, _, estimators = scorer.calibrated(
+        scorer.cells_of(moments), scorer.learning(chip or 0, 1)
+    )
+    experiment = Experiment(
+        source=replace(source, batch=correlator.model.batch),
+        tested=CalibratedDatapath(datapath, estimators[level]),
+        nominal=nominal,
+        trials=trials,
+        hdr_trials=max(_HDR_RECORDS // len(setup.grid.r), trials // _TRIALS_PER_HDR_RECORD),
+    )
+    # The scorer's arrays have a row for each chip, and here there is one.
+    hdr_db = None
+    if nominal and accuracy.hdr_db is not None:
+        hdr_db = float(accuracy.hdr_db[0])
+    crb_sigma = cramer_rao(setup.grid.r, setup.n)
+    predicted = {
+        "first_order_g": response.g[0],
+        "first_order_bias": accuracy.bias[0],
+        "first_order_sigma": accuracy.sigma[0],
+        "first_order_snr_db": float(accuracy.snr_db[0]),
+        "first_order_hdr_db": hdr_db,
+        "crb_sigma": crb_sigma,
+        "crb_snr_db": float(snr_db(crb_sigma)),
+    }
+    return experiment, predicted
+
+
+def _hdr_reference(correlator: Correlator, chip: int | None) -> CalibratedDatapath | None:
+    """The nominal, noiseless correlator at its design condition, which the HDR is measured against.
+
+    It is None if the correlator that is sampled is that one itself.
+    """
+    setup = correlator.setup
+    has_errors = setup.errors or setup.noise or setup.operating != setup.design
+    if chip is None and not has_errors:
+        return None
+    design_condition = vars(setup.design) if correlator.circuit else {}
+    datapath, _ = correlator.changed(**design_condition, noise=None, bandwidth=None).datapath()
+    estimator = exact_estimator(correlator.calibration_response, setup.readout, setup.degree)
+    return CalibratedDatapath(datapath, estimator)
+
+
+def _measured_fields(points: list[TrialStatistics], *, with_hdr: bool) -> dict[str, Any]:
+    """The fields of a `Sampling` that come from the statistics of the records at each R."""
+    names = ("g", "g_se", "var_f", "bias", "bias_se", "sigma", "sigma_se", "error", "error_se")
+    by_r = {name: np.array([getattr(point, name) for point in points]) for name in names}
+    # The SNR is −20·log₁₀ of the mean error, so it moves by this for each unit of relative change.
+    db_per_neper = 20 / math.log(10)
+    snr_se_db = db_per_neper * np.linalg.norm(by_r["error_se"]) / by_r["error"].sum()
+    hdr_mean_square = np.mean([point.hdr_mean_square for point in points])
+    return {
+        **by_r,
+        "reference_error": {
+            name: np.array([point.reference_error[name] for point in points]) for name in REFERENCES
+        },
+        "snr_db": float(snr_db(by_r["error"])),
+        "snr_se_db": float(snr_se_db),
+        "hdr_db": float(hdr_of(hdr_mean_square)) if with_hdr else None,
+    }
+
+
+def _power_caveats(points: list[TrialStatistics]) -> list[Caveat]:
+    """A caveat if the samples that were drawn do not have the mean square of 1 that is assumed."""
+    power = np.mean([point.power for point in points])
+    standard_error = np.linalg.norm([point.power_se for point in points]) / len(points)
+    if abs(power - 1) <= _POWER_TOLERANCE + _POWER_SIGMAS * standard_error:
+        return []
+    text = (
+        f"the sampler's mean square is {power:.3g} where the calibration expects 1; give it zero "
+        "mean and unit variance"
+    )
+    return [Caveat("samples-off-scale", text)]

@@ -1,0 +1,103 @@
+"""Checking one `[[cell]]` of a study, without simulating anything."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from analogcorr.analyses.run.study_file import CellTable, StudyTable
+from analogcorr.analyses.size.plan import SizingPlan
+from analogcorr.analyses.sweep.compute import SweepPlan
+from analogcorr.common.errors import unknown
+from analogcorr.common.text import readable
+from analogcorr.correlators.axes import Axes
+from analogcorr.correlators.correlator import Correlator
+from analogcorr.correlators.kinds import Target, correlator_of, load_target
+from analogcorr.correlators.monte_carlo import check_monte_carlo
+from analogcorr.correlators.requirements import require_circuit
+from analogcorr.engine.engine import Engine
+from analogcorr.options.setup import CHIP_OPTIONS, RUN_OPTIONS, Setup
+from analogcorr.processes.choosing import process
+from analogcorr.processes.process import COEFFICIENTS
+from analogcorr.variation.spec import Limits, Spec, parse_spec
+
+# The options that a study file may set. Those that say only how to run belong to its caller.
+_FILE_OPTIONS = (*(name for name in CHIP_OPTIONS if name not in RUN_OPTIONS), *COEFFICIENTS)
+
+
+@dataclass(frozen=True, eq=False)
+class CellPlan:
+    """One `[[cell]]` of a study, checked and ready to run.
+
+    correlator: the cell as the file gives it, before any sizing.
+    spec, limits: the accuracy that is required, and the limits on the costs.
+    with_cost: whether its settling time and energy are simulated.
+    sizing, sweep: the plans of those analyses, if the file asks for them.
+    """
+
+    name: str
+    correlator: Correlator
+    spec: Spec
+    limits: Limits
+    with_cost: bool
+    sizing: SizingPlan | None
+    sweep: SweepPlan | None
+
+
+def plan_cell(cell: CellTable, study: StudyTable, folder: Path, engine: Engine) -> CellPlan:
+    """Plan one cell of a study whose file is in `folder`. Raises InputError for any mistake."""
+    target = _load_cell_target(cell, folder)
+    setup = _parse_options(study.options | cell.options, folder)
+    correlator = correlator_of(target, setup, engine, check=False)
+    spec, limits = _parse_requirements(cell, study)
+    with_cost = cell.cost or limits.need_timing
+    if with_cost or limits.values:
+        require_circuit(correlator, "a cost")
+    correlator.design.check(setup)
+    if setup.wants_chips(spec.yield_):
+        check_monte_carlo(correlator)
+    sizing, sweep = None, None
+    if cell.size:
+        # `chips` is for the study's own Monte-Carlo; the sizing chooses as many as it needs.
+        base = correlator.changed(chips=None)
+        size = cell.size
+        sizing = SizingPlan.of(base, spec, size.minimize, size.vary, size.over, limits)
+    if cell.sweep is not None:
+        # A sizing has searched the far tail already. None leaves the choice to the sweep.
+        search_far_tail = False if sizing else None
+        axes = Axes.of(correlator, cell.sweep)
+        sweep = SweepPlan(axes, spec, with_cost=with_cost, search_far_tail=search_far_tail)
+    name = cell.name or readable(correlator.name)
+    return CellPlan(name, correlator, spec, limits, with_cost, sizing, sweep)
+
+
+def _load_cell_target(cell: CellTable, folder: Path) -> Target:
+    """The cell's target with its parameters. A file is looked for from the study's `folder`."""
+    is_file = bool(Path(cell.target).suffix) and not cell.target.lower().startswith("ideal:")
+    source = folder / cell.target if is_file else cell.target
+    return load_target(source, cell.parameters, cell.columns.model_dump(exclude_none=True))
+
+
+def _parse_options(options: Mapping[str, Any], folder: Path) -> Setup:
+    """The setup of a file's options. A process file is looked for from the study's `folder`."""
+    for name in options:
+        if name not in _FILE_OPTIONS:
+            raise unknown("option", name, _FILE_OPTIONS)
+    setup_options = {name: value for name, value in options.items() if name not in COEFFICIENTS}
+    coefficients = {name: options[name] for name in COEFFICIENTS if name in options}
+    if coefficients or "process" in setup_options:
+        source = setup_options.get("process", "generic")
+        if isinstance(source, str) and source.lower().endswith(".toml"):
+            source = folder / source
+        setup_options["process"] = process(source, **coefficients)
+    return Setup.of(setup_options)
+
+
+def _parse_requirements(cell: CellTable, study: StudyTable) -> tuple[Spec, Limits]:
+    """The spec and the cost limits of a cell: the study's, with any keys that the cell sets."""
+    required = study.spec.model_dump()
+    if cell.spec:
+        required |= cell.spec.model_dump(exclude_none=True)
+    limit_keys = {key: value for key, value in required.items() if key.startswith("max_")}
+    spec_keys = {key: value for key, value in required.items() if key not in limit_keys}
+    return parse_spec(**spec_keys), Limits.of(**limit_keys)
