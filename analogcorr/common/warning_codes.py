@@ -77,6 +77,7 @@ MEANINGS = {
         "The Doppler shifts lie so far apart that a signal between them can be missed."
     ),
     "encoding-guessed": "A text file is not UTF-8, and its encoding was guessed.",
+    "entry-failed": "An entry of a study did not run to its end.",
     "estimate-outside-interval": (
         "The calibration does not match the correlator's curve, so the estimate lies outside its "
         "interval."

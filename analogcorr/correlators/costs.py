@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from analogcorr.common.arrays import Array
+from analogcorr.common.caveats import Caveat
 from analogcorr.theory.curves.curve import Curve
 
 
@@ -64,7 +65,7 @@ class Costs:
         The caveats of these figures.
     """
 
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Caveat, ...] = ()
     cells: int
     area_um2: float
     power_w: float

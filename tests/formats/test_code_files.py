@@ -9,7 +9,7 @@ from scipy.io import savemat, wavfile
 from scipy.signal import max_len_seq
 
 import analogcorr as ac
-from analogcorr.formats.code_files import MAX_LENGTH, read_templates
+from analogcorr.formats.signals.code_files import MAX_LENGTH, read_templates
 from analogcorr.theory.detection.codes import is_whole_code
 
 # It starts with a 0, which must not pass for the heading that pandas writes.

@@ -5,8 +5,8 @@ import pytest
 
 import analogcorr as ac
 from analogcorr.common import spelling
-from analogcorr.formats.code_files import read_templates
 from analogcorr.formats.samples import read_samples
+from analogcorr.formats.signals.code_files import read_templates
 
 TWO_TEMPERATURES = "temp,x,h\n" + "".join(
     f"{temp},{x},{abs(x) * temp}\n" for temp in (27, 85) for x in range(-3, 4)

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from scipy.io import savemat
 
 import analogcorr as ac
-from analogcorr.formats.recordings import open_recording
+from analogcorr.formats.signals.recordings import open_recording
 
 VALUES = np.random.default_rng(0).integers(-50, 51, (40, 4))
 REAL, COMPLEX = VALUES[:, 0], VALUES[:, 0] + 1j * VALUES[:, 1]

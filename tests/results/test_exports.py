@@ -223,3 +223,10 @@ def test_a_reading_far_out_warns_with_its_code():
     with pytest.warns(ac.AnalogCorrWarning, match="far outside") as caught:
         calibration.apply(100)
     assert (caught[0].message.code, caught[0].filename) == ("reading-out-of-range", __file__)
+
+
+def test_a_fresh_result_knows_the_reading_unit_of_a_users_netlist(root):
+    own = root / "tests/data/format1/dd9e8ab/lse-shared.cir"
+    assert units(ac.sample(own, n=16, trials=20, r=[0.0]), "g") == "V"
+    own = root / "tests/data/format1/cell.cir"
+    assert units(ac.sweep(own, {"n": [64]}), "fit_max_error") == "signal units"

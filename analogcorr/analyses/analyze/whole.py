@@ -1,9 +1,9 @@
-"""The panels and the data of a correlator that takes x and y themselves."""
+"""The panels of a correlator that takes x and y themselves."""
 
 from __future__ import annotations
 
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -23,19 +23,6 @@ MEANING = (
 )
 
 _NODES = (("zp", BLUE), ("zn", ORANGE))
-
-
-def variables(surface: Surface | None, nodes: NodeTraces | None) -> dict[str, Any]:
-    """What they add to an xarray dataset."""
-    if surface:
-        return {"u": surface.nodes, "v": surface.nodes, "f": (("u", "v"), surface.f)}
-    if not nodes or not nodes.read_s:
-        return {}
-    data = {"node": ["zp", "zn"], "time": nodes.time, "z": (("node", "time"), nodes.z)}
-    return data | {
-        "read_time": nodes.read_times,
-        "snr_by_read_time_db": ("read_time", nodes.snr_db),
-    }
 
 
 def panels(surface: Surface | None, nodes: NodeTraces | None, r: Array, unit: str) -> list[Panel]:

@@ -32,7 +32,7 @@ from analogcorr.correlators.correlator import Correlator
 from analogcorr.correlators.detection.as_detector import MAX_LANES, front_end
 from analogcorr.correlators.kinds import Target, open_correlator
 from analogcorr.correlators.provenance import provenance_of
-from analogcorr.formats.recordings import Recording
+from analogcorr.formats.signals.recordings import Recording
 from analogcorr.formats.tables.where import Where
 from analogcorr.options import table
 from analogcorr.options.provenance import CommandSpelling, Provenance, flags, path_word

@@ -12,8 +12,8 @@ from analogcorr.common.caveats import Caveat
 from analogcorr.common.errors import refuse
 from analogcorr.common.files import PathLike
 from analogcorr.common.units import parse_count
-from analogcorr.formats.code_files import read_templates
-from analogcorr.formats.recordings import Recording, conjugated, from_array, open_recording
+from analogcorr.formats.signals.code_files import read_templates
+from analogcorr.formats.signals.recordings import Recording, conjugated, from_array, open_recording
 from analogcorr.theory.detection.codes import Code
 
 _MAX_CHANNEL = 2**16

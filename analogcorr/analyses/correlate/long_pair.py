@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft
 
 from analogcorr.analyses.correlate.levels import center_and_scale
-from analogcorr.formats.recordings import Recording
+from analogcorr.formats.signals.recordings import Recording
 
 
 def best_piece(recording: Recording, second: Recording, max_length: int) -> tuple[range, int]:

@@ -13,7 +13,7 @@ from scipy.fft import next_fast_len
 
 from analogcorr.analyses.correlate.levels import center_and_scale, oscillator
 from analogcorr.common.arrays import Array
-from analogcorr.formats.recordings import Recording
+from analogcorr.formats.signals.recordings import Recording
 from analogcorr.theory.search.local_floor import MOST_WINDOW
 from analogcorr.theory.search.templates import Templates
 

@@ -14,8 +14,8 @@ from analogcorr.common.caveats import Caveat
 from analogcorr.common.errors import InputError, shown
 from analogcorr.common.spelling import option
 from analogcorr.common.units import format_si, parse_count, parse_hertz
-from analogcorr.formats.code_files import MAX_LENGTH
-from analogcorr.formats.recordings import Recording
+from analogcorr.formats.signals.code_files import MAX_LENGTH
+from analogcorr.formats.signals.recordings import Recording
 from analogcorr.theory.detection.codes import Code
 
 # The most powers that a search may hold at once, over its templates, Doppler shifts and lags.

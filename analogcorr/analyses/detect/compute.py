@@ -26,7 +26,7 @@ from analogcorr.correlators.detection.as_detector import (
 from analogcorr.correlators.kinds import Target, open_correlator
 from analogcorr.correlators.monte_carlo import check_monte_carlo
 from analogcorr.correlators.provenance import provenance_of
-from analogcorr.formats.code_files import read_templates
+from analogcorr.formats.signals.code_files import read_templates
 from analogcorr.options import table
 from analogcorr.options.provenance import CommandSpelling, Provenance, flags
 from analogcorr.options.setup import CAL_CONDITIONS, Setup

@@ -49,14 +49,14 @@ def _percentile_band(rows: Array, width: int) -> Array:
 def nominal_loss_db(correlator: Correlator, loss: Loss) -> float:
     """The loss of detection in dB, for a correlator without mismatch and with its own threshold."""
     # Detection is slow to import, and few runs need it.
-    from analogcorr.correlators.detection.detector import detector_of
+    from analogcorr.correlators.detection.as_detector import detector_of
 
     return detector_of(correlator, loss.task).loss_db
 
 
 def _with_losses(result: Mismatch, correlator: Correlator, task: Task, chips: Chips) -> Mismatch:
     """The result with each chip's loss at a task of detection."""
-    from analogcorr.correlators.detection.detector import chip_losses
+    from analogcorr.correlators.detection.losses import chip_losses
 
     losses = chip_losses(correlator, task, result.chips, chips.population, chips.model)
     return replace(

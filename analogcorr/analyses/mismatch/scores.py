@@ -11,15 +11,15 @@ from analogcorr.variation.spec import Spec
 from analogcorr.variation.yields import Evidence, percentiles
 
 if TYPE_CHECKING:
-    from analogcorr.analyses.mismatch.data import MismatchData as Mismatch
+    from analogcorr.analyses.mismatch.data import MismatchData
 
 
-def spec_of(result: Mismatch) -> Spec:
+def spec_of(result: MismatchData) -> Spec:
     """The spec that a result was held to; an empty one if it has no verdict."""
     return result.verdict.spec if result.verdict else Spec()
 
 
-def scores_of(result: Mismatch, level: str, spec: Spec | None = None) -> Array:
+def scores_of(result: MismatchData, level: str, spec: Spec | None = None) -> Array:
     """Each chip's score in dB at a calibration level, against a spec or by default the result's."""
     if spec is None:
         spec = spec_of(result)
@@ -32,7 +32,7 @@ def _figures_with_spec(spec: Spec) -> tuple[bool, bool]:
     return spec.snr is not None, spec.hdr is not None
 
 
-def reached_db(result: Mismatch, failing: float, spec: Spec, level: str) -> float:
+def reached_db(result: MismatchData, failing: float, spec: Spec, level: str) -> float:
     """The score in dB against a spec that all but the share `failing` of chips reach.
 
     It comes from the far tail if that was searched for the same figures at the same level.
@@ -43,7 +43,7 @@ def reached_db(result: Mismatch, failing: float, spec: Spec, level: str) -> floa
     return float(percentiles(scores_of(result, level, spec), 100 * failing))
 
 
-def evidence_of(result: Mismatch, level: str, spec: Spec) -> Evidence:
+def evidence_of(result: MismatchData, level: str, spec: Spec) -> Evidence:
     """The chips' scores at one calibration level, with the errors that blur their yield."""
     # The standard errors of each figure in the spec: in a usual percentile, and in the tail.
     errors_db, tail_errors_db = [], []

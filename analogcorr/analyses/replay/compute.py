@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from analogcorr.analyses.analyze.compute import analysis_of
-from analogcorr.analyses.mismatch.result import LIKELIEST
+from analogcorr.analyses.mismatch.tables import LIKELIEST
 from analogcorr.analyses.mismatch.verdict import chip_space
 from analogcorr.analyses.replay.result import Chip
 from analogcorr.common.arrays import Array

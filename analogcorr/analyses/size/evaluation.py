@@ -127,7 +127,7 @@ class Evaluator:
         setup, loss_db = correlator.setup, np.array(np.nan)
         if self.spec.loss:
             # Detection is slow to import, and few sizings need it.
-            from analogcorr.correlators.detection.detector import chip_losses
+            from analogcorr.correlators.detection.losses import chip_losses
 
             losses = chip_losses(correlator, self.spec.loss.task, count, population)
             loss_db = losses.at(setup.calibration)

@@ -25,6 +25,7 @@ from analogcorr.options.provenance import CommandSpelling, as_typed, flags
 from analogcorr.options.setup import PARAMETER_PREFIX, prepare
 from analogcorr.options.signatures import takes_options
 from analogcorr.results.result import raise_warnings
+from analogcorr.results.variables import reading_unit_of
 from analogcorr.variation.spec import Spec, parse_spec
 
 SPELLING = CommandSpelling("sweep")
@@ -127,6 +128,7 @@ class SweepPlan:
         first_working = next(point for point in points if point.metrics)
         circuit = self.axes.at(first_working.parameters).circuit
         return Sweep(
+            reading_unit=reading_unit_of(self.axes.base),
             drift_advice=_worst_drift(points),
             left_out=circuit.left_out_of_area if circuit else (),
             provenance=provenance,

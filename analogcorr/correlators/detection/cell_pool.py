@@ -19,7 +19,8 @@ from analogcorr.common.caching import cached_property
 from analogcorr.correlators.correlator import Correlator
 from analogcorr.correlators.detection.as_detector import front_end
 from analogcorr.correlators.requirements import require_chips
-from analogcorr.theory.detection.detector import Detector, Tables
+from analogcorr.theory.detection.detector import Detector
+from analogcorr.theory.detection.term_tables import Tables
 from analogcorr.theory.numerics.saddlepoint import Tail
 from analogcorr.variation.chips import draw_block, trace_counts
 from analogcorr.variation.draws import blocks

@@ -14,8 +14,9 @@ from analogcorr.common.caching import cached_property
 from analogcorr.correlators.correlator import Correlator
 from analogcorr.correlators.detection.as_detector import design_threshold, detector_of
 from analogcorr.correlators.detection.cell_pool import Pool, Spread, share_of_lane_variance
-from analogcorr.theory.detection.detector import Detector, Tables
+from analogcorr.theory.detection.detector import Detector
 from analogcorr.theory.detection.task import Task
+from analogcorr.theory.detection.term_tables import Tables
 from analogcorr.theory.numerics.saddlepoint import Tail
 from analogcorr.variation.draws import BLOCK, Stream, generator
 from analogcorr.variation.population import Population

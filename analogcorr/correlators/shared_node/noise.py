@@ -13,8 +13,8 @@ from analogcorr.correlators.shared_node.table_bench import TableBench
 from analogcorr.correlators.shared_node.tables import NominalTables
 from analogcorr.engine.engine import Engine
 from analogcorr.theory.numerics.axis import signal_points
-from analogcorr.theory.shared_node.lane import Mesh
 from analogcorr.theory.shared_node.lane_noise import LaneNoise
+from analogcorr.theory.shared_node.mesh import Mesh
 
 # The noise is tabulated with this many steps of the inputs to each side of zero, at these positions
 # in the usual range of z, and at so many frequencies in a decade.

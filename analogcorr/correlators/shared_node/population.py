@@ -30,8 +30,10 @@ from analogcorr.engine.job import Job, Outcome
 from analogcorr.theory.curves.curve import Curve
 from analogcorr.theory.curves.response import Grid
 from analogcorr.theory.numerics.axis import signal_points
-from analogcorr.theory.shared_node.lane import Lane, Mesh
-from analogcorr.theory.shared_node.lane_chips import READINGS, LaneChips, Shifts
+from analogcorr.theory.shared_node.lane import Lane
+from analogcorr.theory.shared_node.lane_chips import READINGS, LaneChips
+from analogcorr.theory.shared_node.mesh import Mesh
+from analogcorr.theory.shared_node.shifts import Shifts
 from analogcorr.variation.population import Population, Sample, mismatched_jobs
 
 # A coarse table has this many steps of the inputs to each side of zero, and levels of z at these

@@ -22,7 +22,7 @@ from analogcorr.correlators.shared_node.staircase import (
 )
 from analogcorr.correlators.shared_node.trial import LaneTrial
 from analogcorr.engine.engine import Engine
-from analogcorr.theory.shared_node.lane import Mesh
+from analogcorr.theory.shared_node.mesh import Mesh
 from analogcorr.theory.shared_node.nodes import Clocking
 
 # x + y and x − y of a lane without a signal.

@@ -21,7 +21,8 @@ from analogcorr.engine.engine import Engine
 from analogcorr.theory.calibration.estimators import invertible
 from analogcorr.theory.curves.response import Grid
 from analogcorr.theory.numerics.axis import signal_points
-from analogcorr.theory.shared_node.lane import Lane, Mesh
+from analogcorr.theory.shared_node.lane import Lane
+from analogcorr.theory.shared_node.mesh import Mesh
 
 # The first tables have this many steps to each side: of the inputs, and of the usual range of z.
 _FIRST_INPUT_STEPS, _FIRST_LEVEL_STEPS = 16, 8

@@ -12,7 +12,7 @@ import numpy as np
 from analogcorr.common.arrays import Array
 from analogcorr.common.caveats import Caveat
 from analogcorr.common.errors import InputError
-from analogcorr.formats.sample_formats import SampleFormat
+from analogcorr.formats.readers.sample_formats import SampleFormat
 
 
 @dataclass(frozen=True, eq=False)

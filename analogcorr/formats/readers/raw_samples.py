@@ -17,8 +17,8 @@ from analogcorr.formats.readers.frames import (
     stored_frames,
 )
 from analogcorr.formats.readers.npy import is_npy
+from analogcorr.formats.readers.sample_formats import SampleFormat, parse_format, suffix_format
 from analogcorr.formats.readers.wav import is_wav
-from analogcorr.formats.sample_formats import SampleFormat, parse_format, suffix_format
 
 # The format is checked against this many of the file's first bytes.
 _PROBED_BYTES = 2**14

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 from analogcorr.common.errors import InputError, shown
 from analogcorr.common.files import decode
-from analogcorr.formats.sample_formats import FORMATS, SampleFormat, sigmf_format
+from analogcorr.formats.readers.sample_formats import FORMATS, SampleFormat, sigmf_format
 
 JsonObject: TypeAlias = dict[str, Any]
 

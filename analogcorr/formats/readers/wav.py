@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from analogcorr.common.caveats import Caveat
 from analogcorr.common.errors import InputError
 from analogcorr.formats.readers.frames import ByteSource, FrameRun, Frames, stored_frames
-from analogcorr.formats.sample_formats import SampleFormat
+from analogcorr.formats.readers.sample_formats import SampleFormat
 from analogcorr.formats.tables.headings import Heading
 from analogcorr.formats.tables.table import DataTable, check_size, numeric_table
 

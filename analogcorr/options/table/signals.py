@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from analogcorr.formats.sample_formats import FORMATS
+from analogcorr.formats.readers.sample_formats import FORMATS
 from analogcorr.options import parsers
 from analogcorr.options.option import FlagForm, Option, OptionSet
 from analogcorr.options.table.cells import CHIP

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from analogcorr.common.arrays import Array
+from analogcorr.common.caveats import Caveat
 from analogcorr.common.errors import InputError, choose, shown
 
 GPS_CHIP_RATE = 1.023e6
@@ -58,7 +59,7 @@ class Code:
     name: str
     chips: Array
     chip_rate: float | None = None
-    notes: tuple[str, ...] = ()
+    notes: tuple[Caveat, ...] = ()
 
 
 def _shift_register_bits(taps: tuple[int, ...]) -> Array:

@@ -17,8 +17,15 @@ from analogcorr.common.files import decode, read_bytes
 from analogcorr.common.spelling import option
 from analogcorr.common.text import counted
 from analogcorr.formats.readers.detect import prefix_errors
+from analogcorr.formats.readers.sample_formats import parse_format, suffix_format
 from analogcorr.formats.readers.sigmf import has_sigmf_metadata, is_sigmf
-from analogcorr.formats.recordings import (
+from analogcorr.formats.signals.channels import ChannelChoice
+from analogcorr.formats.signals.chip_text import (
+    read_chip_text,
+    with_plain_chips,
+    without_list_syntax,
+)
+from analogcorr.formats.signals.recordings import (
     Recording,
     array_recording,
     conjugated,
@@ -26,13 +33,6 @@ from analogcorr.formats.recordings import (
     file_errors,
     read_recording,
     table_recording,
-)
-from analogcorr.formats.sample_formats import parse_format, suffix_format
-from analogcorr.formats.signals.channels import ChannelChoice
-from analogcorr.formats.signals.chip_text import (
-    read_chip_text,
-    with_plain_chips,
-    without_list_syntax,
 )
 from analogcorr.theory.detection.codes import Code, named_codes, names_code
 

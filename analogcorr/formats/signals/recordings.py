@@ -22,9 +22,9 @@ from analogcorr.formats.readers.frames import ByteSource, Frames
 from analogcorr.formats.readers.matlab import is_matlab
 from analogcorr.formats.readers.npy import is_npy
 from analogcorr.formats.readers.raw_samples import needs_format_error, odd_count_error, raw_frames
+from analogcorr.formats.readers.sample_formats import suffix_format
 from analogcorr.formats.readers.sigmf import has_sigmf_metadata, is_sigmf, sigmf_frames
 from analogcorr.formats.readers.wav import is_wav, wav_frames
-from analogcorr.formats.sample_formats import suffix_format
 from analogcorr.formats.signals.channels import ChannelChoice
 from analogcorr.formats.signals.from_tables import read_signal
 
