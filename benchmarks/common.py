@@ -48,7 +48,7 @@ def mismatch_jobs(runs):
     """The engine's own jobs for this many mismatched `mp` cells."""
     with Engine(cache=False) as engine:
         population = correlator_of("mp", Setup(), engine).chips.population()
-    z = np.random.default_rng(0).standard_normal((runs, population.local))
+    z = np.random.default_rng(0).standard_normal((runs, population.local_count))
     return list(population.jobs(0, z))
 
 

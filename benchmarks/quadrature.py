@@ -12,10 +12,10 @@ import numpy as np
 from common import report
 
 import analogcorr as ac
-from analogcorr.theory.calibration.accuracy import first_order, snr_db
+from analogcorr.theory.calibration.accuracy import first_order_accuracy, snr_db
 from analogcorr.theory.calibration.estimators import exact_estimator
 from analogcorr.theory.curves.response import DEFAULT_R, Grid, Response
-from analogcorr.theory.sampling.trials import Source, TwoSums
+from analogcorr.theory.sampling.trials import CurveDatapath, RecordSource
 
 N = 256
 TOLERANCE_DB = 0.05
@@ -24,11 +24,17 @@ Z_95 = 1.96
 
 def by_quadrature(h):
     response = Response.of(h, Grid())
-    return first_order(response.at(DEFAULT_R), exact_estimator(response, "difference"), N).snr_db
+    return first_order_accuracy(
+        response.at(DEFAULT_R), exact_estimator(response, "difference"), N
+    ).snr_db
 
 
 def by_sampling(h, estimator, trials):
-    rng, source, correlator = np.random.default_rng(0), Source(N, "gaussian"), TwoSums(h, h)
+    rng, source, correlator = (
+        np.random.default_rng(0),
+        RecordSource(N, "gaussian"),
+        CurveDatapath(h, h),
+    )
     error = []
     for r in DEFAULT_R:
         sums = np.hstack([correlator.sums(x, y, rng) for x, y in source.records(r, trials, rng)])

@@ -24,7 +24,7 @@ def simulated_pool(target, size):
     with Engine(cache=False) as engine:
         correlator = correlator_of(target, Setup(), engine)
         population = correlator.chips.population()
-        z = np.random.default_rng(1).standard_normal((size, population.local))
+        z = np.random.default_rng(1).standard_normal((size, population.local_count))
         return population.simulate(z, str).moments, replace(correlator.scorer(), with_hdr=False)
 
 

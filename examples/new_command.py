@@ -24,7 +24,7 @@ from analogcorr.options.table import files, shared
 from analogcorr.results.result import Result, raise_warnings
 from analogcorr.results.variables import TidyTable, Variable, r_coordinate
 from analogcorr.results.view import View
-from analogcorr.views.axes import r_axis
+from analogcorr.views.axes import label_r_axis
 from analogcorr.views.blocks import Table, bind_panels
 
 if TYPE_CHECKING:
@@ -84,7 +84,7 @@ def _draw_loss(ax: Axes, result: Loss) -> None:
     """Draw the loss against R."""
     ax.plot(result.r, result.at_r_db)
     ax.set(title="Loss against the bound", ylabel="loss (dB)")
-    r_axis(ax)
+    label_r_axis(ax)
 
 
 @takes_options(OPTIONS)

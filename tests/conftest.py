@@ -12,7 +12,7 @@ import tolerances
 from hypothesis import settings
 
 import analogcorr as ac
-from analogcorr.circuits.building import build
+from analogcorr.circuits.building import build_circuit
 from analogcorr.circuits.mismatch.variables import find_variables
 from analogcorr.common.files import cache_folder
 from analogcorr.correlators.benches.line_sweep import DcSweep, simulate_nominal
@@ -116,7 +116,7 @@ def circuit(engine, pdks):
     def make(target, process="generic", corner="tt", temp=27.0, die=False, **parameters):
         chosen = ac.process(process)
         condition = Condition(corner, temp, chosen.vdd)
-        return build(ac.cell(target, **parameters), chosen, condition, engine, die=die)
+        return build_circuit(ac.cell(target, **parameters), chosen, condition, engine, die=die)
 
     return make
 

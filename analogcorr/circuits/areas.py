@@ -7,8 +7,8 @@ from analogcorr.circuits.circuit import Circuit
 from analogcorr.circuits.devices import Part
 from analogcorr.processes.process import Process
 from analogcorr.spice.hierarchy import Item, Subcircuit
-from analogcorr.spice.listing import Element, copies, number, probe
-from analogcorr.spice.multipliers import COUNT
+from analogcorr.spice.listing import Element, parallel_copies, plain_number, probe_statement
+from analogcorr.spice.multipliers import COPIES_PARAMETER
 
 # The label of the probe through which a subcircuit lists its area.
 _PROBE = "drawn"
@@ -47,10 +47,10 @@ def with_area_probes(items: list[Item], library: set[str], process: Process) -> 
         formula = _area_formula(item, process)
         if formula is None or any(card.letter in "mq" for card in item.elements):
             return item
-        line = probe(_PROBE, formula)
-        if COUNT in item.parameters:
-            line += f" m={{{COUNT}}}"
-        return replace(item, body=(*item.body, item.header.saying(line)))
+        line = probe_statement(_PROBE, formula)
+        if COPIES_PARAMETER in item.parameters:
+            line += f" m={{{COPIES_PARAMETER}}}"
+        return replace(item, body=(*item.body, item.header.with_text(line)))
 
     return [with_probe(item) for item in items]
 
@@ -58,20 +58,20 @@ def with_area_probes(items: list[Item], library: set[str], process: Process) -> 
 def _own_area_um2(element: Element, circuit: Circuit) -> float:
     """The area in µm² that an element's own line gives, copies included; 0 if it gives none."""
     card = element.listed
-    area = number(card.values.get("area")) or 0.0
+    area = plain_number(card.values.get("area")) or 0.0
     if card.letter == "d" and 0 < area < _LARGEST_JUNCTION_M2 and not element.layers:
-        return area * 1e12 * copies(card)
-    width = number(card.values.get("w")) or 0.0
-    length = number(card.values.get("l")) or 0.0
-    return width * length * (circuit.listing.scale * 1e6) ** 2 * copies(card)
+        return area * 1e12 * parallel_copies(card)
+    width = plain_number(card.values.get("w")) or 0.0
+    length = plain_number(card.values.get("l")) or 0.0
+    return width * length * (circuit.listing.scale * 1e6) ** 2 * parallel_copies(card)
 
 
-def drawn_um2(part: Part, circuit: Circuit) -> float:
+def drawn_area_um2(part: Part, circuit: Circuit) -> float:
     """The part's w·l in µm², copies included. It is 0 if the size is not known, as for a resistor
     that is only a value."""
     listing = circuit.listing
     for element in part.elements:
         for _, owner in element.layers:
-            if card := listing.probed(owner, _PROBE):
-                return (listing.value(owner, _PROBE) or 0.0) * copies(card)
+            if card := listing.probe_card(owner, _PROBE):
+                return (listing.probe_value(owner, _PROBE) or 0.0) * parallel_copies(card)
     return max(_own_area_um2(element, circuit) for element in part.elements)

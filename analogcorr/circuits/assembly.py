@@ -8,10 +8,18 @@ from analogcorr.circuits import checks, extracted
 from analogcorr.common.caveats import Caveat
 from analogcorr.common.errors import InputError
 from analogcorr.processes.process import Process
-from analogcorr.processes.wrappers import WRAPPERS
+from analogcorr.processes.wrappers import WRAPPERS_FILE
 from analogcorr.spice import compatibility, dialect, random_functions
 from analogcorr.spice.cell import Cell
-from analogcorr.spice.hierarchy import Item, Scope, definition, flatten, heading, mentions, prune
+from analogcorr.spice.hierarchy import (
+    Item,
+    Scope,
+    defined_kind_and_name,
+    first_card,
+    flatten,
+    mentions,
+    prune,
+)
 from analogcorr.spice.multipliers import apply_multipliers
 from analogcorr.spice.names import Names
 
@@ -57,10 +65,10 @@ def _with_overrides(cell: Cell) -> list[Item]:
     values = cell.changed
 
     def override(item: Item) -> Item:
-        kind, name = definition(item) or ("", "")
+        kind, name = defined_kind_and_name(item) or ("", "")
         if kind != ".param" or name not in values:
             return item
-        return heading(item).saying(f".param {name}={values[name]!r}")
+        return first_card(item).with_text(f".param {name}={values[name]!r}")
 
     return [override(item) for item in cell.items]
 
@@ -73,17 +81,17 @@ def _without_redefinitions(
     A parameter of the cell that clashes with one of the models is refused, since setting it would
     have no effect.
     """
-    supplied = set(map(definition, library))
+    supplied = set(map(defined_kind_and_name, library))
     kept, dropped = [], []
     for item in items:
-        defined = definition(item)
+        defined = defined_kind_and_name(item)
         if defined is None or defined not in supplied:
             kept.append(item)
             continue
         kind, name = defined
         if kind == ".param" and name in cell.declared and name not in process.settings:
             raise InputError(
-                f"{heading(item).where}: the models of {process.name} use the parameter {name} "
+                f"{first_card(item).where}: the models of {process.name} use the parameter {name} "
                 "too; give the cell's another name"
             )
         dropped.append(item)
@@ -92,7 +100,7 @@ def _without_redefinitions(
     caveat = Caveat(
         "definitions-ignored",
         f"the process {process.name} supplies its own models, so definitions of the same names "
-        f"were ignored: {len(dropped):,} in all, the first at {heading(dropped[0]).where}",
+        f"were ignored: {len(dropped):,} in all, the first at {first_card(dropped[0]).where}",
     )
     return kept, [caveat]
 
@@ -106,14 +114,14 @@ def _external_names(items: list[Item]) -> set[str]:
 def assemble(cell: Cell, process: Process, corner: str, *, die: bool) -> Assembly:
     """Join a cell with the process's models at a corner, or with die-to-die spread if `die`."""
     names = Names()
-    cell_items = names.rename_functions(names.unmark(_with_overrides(cell)))
+    cell_items = names.rename_functions(names.rename_marked(_with_overrides(cell)))
     library, library_notes = process.library(corner, die, mentions(cell_items))
     if not process.trusted:
-        library = names.unmark(library)
+        library = names.rename_marked(library)
     cell_items, redefinition_notes = _without_redefinitions(cell_items, cell, process, library)
     cell_items = extracted.as_instances(cell_items, library, names)
     wrappers = process.wrappers(library, _external_names(cell_items))
-    library_files = {WRAPPERS, *(card.file for card in flatten(library))}
+    library_files = {WRAPPERS_FILE, *(card.file for card in flatten(library))}
     trusted = library_files
     if not process.trusted:
         # What analogcorr writes itself has a name in angle brackets in place of a path.

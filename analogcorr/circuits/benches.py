@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 
 from analogcorr.common.arrays import Array
-from analogcorr.spice.listing import TOP
+from analogcorr.spice.listing import CELL_INSTANCE
 from analogcorr.spice.names import MARK, is_plain
 
 _PAIRS_ON_A_LINE = 6
@@ -17,7 +17,7 @@ def _continuation_lines(pairs: Sequence[str]) -> list[str]:
     return [*lines, "+ )"]
 
 
-def lookup(start: str, argument: str, values: Array) -> list[str]:
+def lookup_source(start: str, argument: str, values: Array) -> list[str]:
     """The lines of a behavioural source that equals `values[k]` where `argument` is k.
 
     `start` is the text before its formula, such as `bx x 0 v=`.
@@ -33,7 +33,7 @@ def lookup(start: str, argument: str, values: Array) -> list[str]:
     return [f"{start}pwl({argument}", *_continuation_lines(pairs)]
 
 
-def waveform(start: str, times: Array, values: Array) -> list[str]:
+def pwl_source(start: str, times: Array, values: Array) -> list[str]:
     """The lines of an independent source that joins `values` at `times` by straight lines.
 
     `start` is the source's name and nodes.
@@ -64,4 +64,4 @@ def in_lane(text: str, lane: int) -> str:
     an array. Each copy has inputs of its own, such as `x3` and `y3`."""
     if text in ("v(x)", "v(y)"):
         return f"{text[:-1]}{lane})"
-    return text.replace(f"{TOP}.", f"xlane{lane}.").replace(_METER, f"{_METER}{lane}_")
+    return text.replace(f"{CELL_INSTANCE}.", f"xlane{lane}.").replace(_METER, f"{_METER}{lane}_")

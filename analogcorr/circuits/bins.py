@@ -20,7 +20,7 @@ from analogcorr.spice.hierarchy import (
     transform,
     without_bin,
 )
-from analogcorr.spice.listing import number
+from analogcorr.spice.listing import plain_number
 from analogcorr.spice.statements import Card
 
 # ngspice accepts a size within this many metres of a bin's edge.
@@ -55,7 +55,7 @@ def _stand_in(card: Card, name: str) -> Card:
             is_expression = text[:1] in "{'"
             value = text if is_expression else text.partition(" ")[0]
             values[key] = value.removesuffix(")").strip()
-    return card.saying(f".model {name} {model_type(card)}").with_values(values)
+    return card.with_text(f".model {name} {model_type(card)}").with_values(values)
 
 
 def with_stand_ins(items: list[Item]) -> list[Item]:
@@ -79,7 +79,7 @@ def with_stand_ins(items: list[Item]) -> list[Item]:
 
 def _bin_limit(card: Card, key: str) -> float | None:
     """A limit such as `wmin` in metres; None if it is left out, or only ngspice can evaluate it."""
-    return number(card.values.get(key))
+    return plain_number(card.values.get(key))
 
 
 def _may_cover(card: Card, device: Device, *, by_finger: bool) -> bool:

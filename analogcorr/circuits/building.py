@@ -22,7 +22,7 @@ from analogcorr.spice import random_functions
 from analogcorr.spice.cell import Cell
 from analogcorr.spice.hierarchy import (
     Item,
-    definition,
+    defined_kind_and_name,
     flatten,
     global_nodes,
     mentions,
@@ -30,7 +30,7 @@ from analogcorr.spice.hierarchy import (
     prune,
     transform,
 )
-from analogcorr.spice.listing import Element, Listing, probe, trace
+from analogcorr.spice.listing import Element, Listing, probe_statement, trace_elements
 from analogcorr.spice.names import MARK
 from analogcorr.spice.statements import Card
 
@@ -58,7 +58,7 @@ def _global_ports(assembly: Assembly, ports: tuple[str, ...]) -> dict[str, str]:
     shared = global_nodes(assembly.items)
     return {
         bench_name: cell_name
-        for bench_name, cell_name in zip(ports, assembly.cell.own.ports, strict=True)
+        for bench_name, cell_name in zip(ports, assembly.cell.definition.ports, strict=True)
         if cell_name in shared and cell_name != bench_name
     }
 
@@ -84,7 +84,7 @@ def _compiled_modules(
     sources = [
         module.path
         for module in process.modules
-        if module.model_type in types and module.cue in words
+        if module.model_type in types and module.trigger_word in words
     ]
     if not sources or not any(card.letter == "n" for card in cards):
         return ()
@@ -97,7 +97,7 @@ def _compiled_modules(
 
 
 class _Builder:
-    """The steps of `build`, which share one assembly of a cell and its process."""
+    """The steps of `build_circuit`, which share one assembly of a cell and its process."""
 
     def __init__(
         self, cell: Cell, process: Process, condition: Condition, engine: Engine, *, die: bool
@@ -109,7 +109,7 @@ class _Builder:
         self.die = die
         self.assembly = assemble(cell, process, condition.corner, die=die)
         self.modules = _compiled_modules(cell, process, self.assembly, engine)
-        defined = set(map(definition, self.assembly.items))
+        defined = set(map(defined_kind_and_name, self.assembly.items))
         # The parameters whose values are expressions, which only ngspice can evaluate.
         self.derived_names = [
             name
@@ -126,7 +126,7 @@ class _Builder:
         items = prune(items, [*ENTRIES, *self.derived_names])
         if process.mend:
             items = transform(items, process.mend)
-        tamed = random_functions.tame(
+        tamed = random_functions.replace_random_functions(
             items, self.assembly.library, local=process.own_statistics, die=self.die
         )
         name = re.sub(r"[^\w.+-]", "_", f"{self.cell.name}@{process.name}", flags=re.ASCII)
@@ -139,24 +139,26 @@ class _Builder:
             ports=self.cell.ports,
             modules=self.modules,
         )
-        return definitions, tamed.held
+        return definitions, tamed.nominal_calls
 
     def take_inventory(self) -> _Inventory:
         """Have ngspice list the cell, find its parts in that listing, and check their sizes."""
         assembly, process = self.assembly, self.process
         items = handles.with_probes(bins.with_stand_ins(assembly.items), assembly, process)
         outline, _ = self.definitions_of(areas.with_area_probes(items, assembly.library, process))
-        job = outline.survey(probes=[probe(f"param_{name}", name) for name in self.derived_names])
+        job = outline.survey(
+            probes=[probe_statement(f"param_{name}", name) for name in self.derived_names]
+        )
         outcome = run_job(
             job, f"loading {self.cell.name}", outline, assembly, self.cell, self.engine
         )
-        listing = Listing.of(outcome.listing)
-        elements = trace(listing, assembly.cell, assembly.library, assembly.names)
+        listing = Listing.parse(outcome.listing)
+        elements = trace_elements(listing, assembly.cell, assembly.library, assembly.names)
         devices, passives = find_parts(elements, listing, process)
         for device in devices:
             if not device.needs_size:
                 check_size(device, process)
-        values = {name: listing.value("", f"param_{name}") for name in self.derived_names}
+        values = {name: listing.probe_value("", f"param_{name}") for name in self.derived_names}
         derived = {name: value for name, value in values.items() if value is not None}
         return _Inventory(outline, listing, elements, devices, passives, derived)
 
@@ -179,7 +181,7 @@ class _Builder:
         return replace(definitions, cards=cards), held_calls
 
 
-def build(
+def build_circuit(
     cell: Cell, process: Process, condition: Condition, engine: Engine, *, die: bool = False
 ) -> Circuit:
     """Assemble and check the circuit. With `die`, the models carry die-to-die variables."""
@@ -202,8 +204,10 @@ def build(
         passives=inventory.passives,
         sources=tuple(filter(_is_own_source, inventory.elements)),
         floating=floating,
-        links={port: f"v{MARK}{port} {node} {port} 0" for port, node in global_ports.items()},
-        derived=inventory.derived,
+        global_port_sources={
+            port: f"v{MARK}{port} {node} {port} 0" for port, node in global_ports.items()
+        },
+        derived_parameters=inventory.derived,
     )
     circuit = _with_default_sizes(circuit, engine)
     circuit = replace(circuit, definitions=with_time_frozen(circuit))
@@ -220,7 +224,7 @@ def _with_default_sizes(circuit: Circuit, engine: Engine) -> Circuit:
     if not unsized:
         return circuit
     vectors = tuple(vector for device in unsized for vector in device.size_vectors)
-    job = Job(circuit.resting(), targets=vectors)
+    job = Job(circuit.zero_input_deck(), targets=vectors)
     outcome = circuit.run(job, f"reading the sizes of {circuit}", engine)
     values = dict(zip(vectors, outcome.values.ravel().tolist(), strict=True))
     sized = {device: with_sizes(device, values) for device in unsized}

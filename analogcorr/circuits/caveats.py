@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 
 from analogcorr.circuits.circuit import Circuit
-from analogcorr.circuits.clocks import frozen_note
+from analogcorr.circuits.clocks import frozen_source_caveat
 from analogcorr.common.caveats import Caveat
-from analogcorr.common.errors import listed
+from analogcorr.common.errors import join_names
 from analogcorr.processes.ratings import rated_supply
-from analogcorr.spice.listing import Element, copies, number
+from analogcorr.spice.listing import Element, parallel_copies, plain_number
 from analogcorr.spice.statements import Card
 
 # A supply draws a warning if it is more than this many times what its devices are rated for.
@@ -26,7 +26,7 @@ def _held_random_functions(
         if card.file not in circuit.assembly.trusted
     ]
     if calls:
-        names = listed(dict.fromkeys(calls))
+        names = join_names(dict.fromkeys(calls))
         yield Caveat(
             "random-functions-held",
             f"random functions were set to their nominal values, and never vary: {names}",
@@ -55,7 +55,7 @@ def _unknown_emitter_areas(circuit: Circuit) -> Iterator[Caveat]:
     if names:
         yield Caveat(
             "area-incomplete",
-            f"the emitter area of {listed(names)} is not known, and is left out of the area",
+            f"the emitter area of {join_names(names)} is not known, and is left out of the area",
         )
 
 
@@ -74,13 +74,16 @@ def _wrong_gate_area(circuit: Circuit) -> Iterator[Caveat]:
                 gate_um2[owner] = gate_um2.get(owner, 0.0) + device.area_um2
                 transistor_in[owner] = device
     for owner, actual_um2 in gate_um2.items():
-        asked_area, area_probe = listing.value(owner, "area"), listing.probed(owner, "area")
+        asked_area, area_probe = (
+            listing.probe_value(owner, "area"),
+            listing.probe_card(owner, "area"),
+        )
         if not asked_area or not area_probe:
             continue
         device = transistor_in[owner]
-        asked_um2 = asked_area * (process.length_unit * 1e6) ** 2 * copies(area_probe)
+        asked_um2 = asked_area * (process.length_unit * 1e6) ** 2 * parallel_copies(area_probe)
         # The subcircuit may have a count of its own, which is no part of w·l.
-        without_own_count_um2 = actual_um2 / device.count * copies(area_probe)
+        without_own_count_um2 = actual_um2 / device.count * parallel_copies(area_probe)
         ratios = (actual_um2 / asked_um2, without_own_count_um2 / asked_um2)
         if not any(1 / _AREA_RATIO < ratio < _AREA_RATIO for ratio in ratios):
             yield Caveat(
@@ -96,14 +99,14 @@ def _overstated_counts(circuit: Circuit) -> Iterator[Caveat]:
     parameter = circuit.process.count_parameter
     devices = []
     for device in circuit.devices:
-        assumed = circuit.listing.value(device.elements[0].owner, "count") or 0
+        assumed = circuit.listing.probe_value(device.elements[0].owner, "count") or 0
         if assumed > device.count and assumed > 1:
             devices.append(f"{device.name} ({parameter}={assumed:g}, m={device.count:g})")
     if devices:
         yield Caveat(
             "mismatch-understated",
             f"{parameter} lowers a device's mismatch but adds no copies of it, so these match "
-            f"better than they should: {listed(devices)}; give m the same value",
+            f"better than they should: {join_names(devices)}; give m the same value",
         )
 
 
@@ -117,8 +120,8 @@ def _typical_passives(circuit: Circuit) -> Iterator[Caveat]:
     if names and process.passive_corners and is_transistor_corner:
         yield Caveat(
             "passives-typical",
-            f"the corner {corner} of {process.name} leaves the layers of {listed(names)} typical; "
-            f"resistors and capacitors have corners of their own, such as {corner}_hh and "
+            f"the corner {corner} of {process.name} leaves the layers of {join_names(names)} "
+            f"typical; resistors and capacitors have corners of their own, such as {corner}_hh and "
             f"{corner}_ll",
         )
 
@@ -127,13 +130,13 @@ def _temperature_setting(element: Element, circuit: Circuit) -> str | None:
     """The setting that gives an element a temperature of its own, and its place; or None."""
     if element.listed.is_parasitic:
         return None
-    temp = number(element.listed.values.get("temp"))
+    temp = plain_number(element.listed.values.get("temp"))
     if temp is not None:
         return f"temp={temp:g} at {element.card.where}"
     model = circuit.listing.model_of(element.instance)
     if not model:
         return None
-    temp = number(circuit.listing.models[model].values.get("temp", "").rstrip(") "))
+    temp = plain_number(circuit.listing.models[model].values.get("temp", "").rstrip(") "))
     return None if temp is None else f"temp={temp:g} in the model {model.rpartition(':')[2]}"
 
 
@@ -150,9 +153,9 @@ def _pinned_temperatures(circuit: Circuit, elements: list[Element]) -> Iterator[
         example += f", and {len(others):,} more like it"
     yield Caveat(
         "temperature-pinned",
-        f"the temperature of {listed(settings)} is pinned ({example}), so --temp and --cal-temp "
-        "have no effect there and drift does not show; remove temp=, or give an offset with "
-        "dtemp=",
+        f"the temperature of {join_names(settings)} is pinned ({example}), so --temp and "
+        "--cal-temp have no effect there and drift does not show; remove temp=, or give an offset "
+        "with dtemp=",
     )
 
 
@@ -169,7 +172,7 @@ def _overvoltage(circuit: Circuit) -> Iterator[Caveat]:
     if all(volts == process.vdd for volts in ratings.values()):
         limit = f"{process.vdd:g} V of {process.name}"
     else:
-        weakest = listed(name for name, volts in ratings.items() if volts == lowest)
+        weakest = join_names(name for name, volts in ratings.items() if volts == lowest)
         limit = f"{lowest:g} V that {process.name} allows for {weakest}"
     yield Caveat("overvoltage", f"vdd={vdd:g} is far above the {limit}")
 
@@ -192,7 +195,7 @@ def circuit_caveats(
         *_pinned_temperatures(circuit, elements),
         *_overvoltage(circuit),
     ]
-    if frozen := frozen_note(circuit):
+    if frozen := frozen_source_caveat(circuit):
         caveats.append(frozen)
     if not circuit.devices and not any(part.kind == "transistor" for part in circuit.passives):
         caveats.append(Caveat("no-transistor", "the cell holds no transistor"))

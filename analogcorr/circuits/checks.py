@@ -4,12 +4,12 @@ import re
 from typing import NamedTuple
 
 from analogcorr.common.caveats import Caveat
-from analogcorr.common.errors import InputError, shown, unknown
+from analogcorr.common.errors import InputError, quote, unknown_name_error
 from analogcorr.common.spelling import option
-from analogcorr.common.text import counted
+from analogcorr.common.text import count_noun
 from analogcorr.processes.process import Process
-from analogcorr.processes.wrappers import PORTS, WRAPPERS
-from analogcorr.spice.hierarchy import MAX_DEPTH, MAX_ELEMENTS, Scope, Subcircuit, too_large
+from analogcorr.processes.wrappers import PORTS, WRAPPERS_FILE
+from analogcorr.spice.hierarchy import MAX_DEPTH, MAX_ELEMENTS, Scope, Subcircuit, too_large_error
 from analogcorr.spice.names import MARK
 from analogcorr.spice.statements import Card
 
@@ -38,9 +38,11 @@ def _why_missing(name: str, process: Process, scope: Scope) -> str:
     if name in scope.models:
         return f"{name} is a model and no subcircuit, so the name of its instance has no x"
     for extra in process.extras:
-        if extra.lacking and re.match(extra.names, name):
-            return f"{name} is not among the models of {process.name}: {extra.lacking}"
-    problem = unknown("subcircuit", name, [*process.devices, *scope.visible], choices=False)
+        if extra.install_advice and re.match(extra.name_pattern, name):
+            return f"{name} is not among the models of {process.name}: {extra.install_advice}"
+    problem = unknown_name_error(
+        "subcircuit", name, [*process.devices, *scope.visible_subcircuits], choices=False
+    )
     supplied = f"The process {process.name} supplies {', '.join(process.devices)}"
     return f"{problem} {supplied}; a PDK's own devices need its {option('process')}"
 
@@ -53,13 +55,13 @@ def _check_call(card: Card, target: Subcircuit, library: set[str]) -> list[Cavea
     nodes = card.words[1:-1]
     if len(nodes) != len(target.ports):
         raise InputError(
-            f"{card.where}: {card.keyword} has {counted(len(nodes), 'node')}, but {target.name} "
+            f"{card.where}: {card.keyword} has {count_noun(len(nodes), 'node')}, but {target.name} "
             f"has the ports {' '.join(target.ports)}"
         )
     if card.file in library:
         return []
     # ngspice drops a parameter that the subcircuit does not declare, and uses the default.
-    is_foundry_device = target.header.file in library - {WRAPPERS}
+    is_foundry_device = target.header.file in library - {WRAPPERS_FILE}
     caveats = []
     for name, value in card.values.items():
         if name == "m" or name in target.parameters:
@@ -70,7 +72,9 @@ def _check_call(card: Card, target: Subcircuit, library: set[str]) -> list[Cavea
             continue
         if not is_foundry_device or name not in _COUNT_ALIASES:
             allowed = sorted({"m", *(key for key in target.parameters if MARK not in key)})
-            raise InputError(f"{card.where}: {unknown(f'{target.name} parameter', name, allowed)}")
+            raise InputError(
+                f"{card.where}: {unknown_name_error(f'{target.name} parameter', name, allowed)}"
+            )
         if value != card.values.get("m", "1"):
             text = (
                 f"ignored {name}={value} at {card.where}, which {target.name} does not read; "
@@ -96,7 +100,7 @@ def _check_model(card: Card, scope: Scope) -> None:
     if is_transistor and name in scope.models:
         raise InputError(f"{card.where}: {card.keyword} has too few nodes")
     if is_transistor:
-        problem = unknown("model", name, sorted(scope.models), choices=False)
+        problem = unknown_name_error("model", name, sorted(scope.models), choices=False)
         raise InputError(f"{card.where}: {problem}")
 
 
@@ -104,7 +108,7 @@ def _check_is_element(card: Card) -> None:
     """Refuse a line that is no element, such as a comment that lacks its `*`."""
     if not card.letter.isalpha() or "=" in card.keyword or len(card.words) < 2:
         raise InputError(
-            f"{card.where}: {shown(card.written, 40)} is not an element with its nodes; start a "
+            f"{card.where}: {quote(card.written, 40)} is not an element with its nodes; start a "
             "comment with *, and a continuation line with +"
         )
 
@@ -127,7 +131,7 @@ class _HierarchyCheck:
 
     def check_subcircuit(self, scope: Scope, ancestors: tuple[Scope, ...]) -> _Expansion:
         """Check a subcircuit and all below it. `ancestors` lead from the cell down to itself."""
-        subcircuit = scope.own
+        subcircuit = scope.definition
         # The branches of an `.if` may each have an element of the same name.
         has_branches = any(
             isinstance(item, Card) and item.keyword == ".if" for item in subcircuit.body
@@ -148,17 +152,17 @@ class _HierarchyCheck:
                 elements += inner.elements - 1
                 depth = max(depth, inner.depth + 1)
         if elements > MAX_ELEMENTS:
-            raise too_large(subcircuit.header)
+            raise too_large_error(subcircuit.header)
         return _Expansion(elements, depth)
 
     def _check_instance(self, card: Card, scope: Scope, ancestors: tuple[Scope, ...]) -> _Expansion:
         """Check an X card in `scope` and the subcircuit that it calls, and return its size."""
-        target = scope.target(card)
+        target = scope.callee(card)
         if not target:
             raise InputError(f"{card.where}: {_why_missing(card.words[-1], self.process, scope)}")
-        self.caveats += _check_call(card, target.own, self.library)
+        self.caveats += _check_call(card, target.definition, self.library)
         if target in ancestors:
-            raise InputError(f"{card.where}: {target.own.name} contains itself")
+            raise InputError(f"{card.where}: {target.definition.name} contains itself")
         if target not in self._checked and len(ancestors) < MAX_DEPTH:
             self._checked[target] = self.check_subcircuit(target, (*ancestors, target))
         expansion = self._checked.get(target, _Expansion(elements=0, depth=1))

@@ -7,16 +7,16 @@ from pathlib import Path
 
 from analogcorr.circuits.assembly import Assembly, in_users_names
 from analogcorr.circuits.devices import Device, Part
-from analogcorr.circuits.floating import Floating
+from analogcorr.circuits.floating import FloatingNodes
 from analogcorr.common.caveats import Caveat
 from analogcorr.common.errors import InputError, SetupError
 from analogcorr.engine.engine import Engine
-from analogcorr.engine.job import MODULE, Job, Outcome
+from analogcorr.engine.job import MODULE_PREFIX, Job, JobOutcome
 from analogcorr.processes.process import Condition, Process
 from analogcorr.spice import messages, random_functions
 from analogcorr.spice.cell import Cell
 from analogcorr.spice.hierarchy import global_nodes
-from analogcorr.spice.listing import TOP, Element, Listing, trace
+from analogcorr.spice.listing import CELL_INSTANCE, Element, Listing, trace_elements
 from analogcorr.spice.statements import Card
 
 # The defaults suit milliamps: gmin alone would add 0.5 pA to every node.
@@ -70,10 +70,12 @@ class Definitions:
         """The `.param` lines that stand for the models' random functions; see `deck`."""
         lines = []
         for index in range(self.local_count):
-            lines.append(f".param {random_functions.LOCAL}{index}={int(index == local)}")
+            lines.append(f".param {random_functions.LOCAL_PREFIX}{index}={int(index == local)}")
         normal_values = list(map(float, die)) or [0.0] * self.die_count
         for index, (law, z) in enumerate(zip(self.die_laws, normal_values, strict=True)):
-            lines.append(f".param {random_functions.DIE}{index}={random_functions.LAWS[law](z)!r}")
+            lines.append(
+                f".param {random_functions.DIE_PREFIX}{index}={random_functions.LAWS[law](z)!r}"
+            )
         return lines
 
     def deck(
@@ -94,7 +96,7 @@ class Definitions:
         """
         lines = [
             self.title,
-            *(f"{MODULE}{path}" for path in self.modules),
+            *(f"{MODULE_PREFIX}{path}" for path in self.modules),
             OPTIONS,
             *self._variable_lines(die, local),
             self._dc_text if dc else self._text,
@@ -107,12 +109,12 @@ class Definitions:
         return "\n".join(lines)
 
     @property
-    def call(self) -> str:
+    def instance_line(self) -> str:
         """The line that puts the cell on the nodes with its ports' names."""
-        return f"{TOP} {' '.join(self.ports)} cell"
+        return f"{CELL_INSTANCE} {' '.join(self.ports)} cell"
 
     @property
-    def at_rest(self) -> list[str]:
+    def zero_input_sources(self) -> list[str]:
         """The lines of sources that hold the inputs and any shared nodes at 0 V."""
         return [f"v{port} {port} 0 0" for port in self.ports if port in ("x", "y", "zp", "zn")]
 
@@ -122,7 +124,7 @@ class Definitions:
         local: which of each device's own Gaussians to set to +1σ, if any.
         probes: more lines for the bench, whose values the listing then shows.
         """
-        bench = [*self.at_rest, self.call, *probes]
+        bench = [*self.zero_input_sources, self.instance_line, *probes]
         return Job(self.deck(bench, local=local, dc=local is not None))
 
 
@@ -137,8 +139,9 @@ class Circuit:
     passives: every other part that is no source.
     sources: the cell's own ideal sources, of every kind.
     floating: the nodes without a path for direct current, which a bench must tie down.
-    links: by port of `cell`, the source that joins it to the bench if it is a global node.
-    derived: the values that ngspice gave to the parameters that the file computes.
+    global_port_sources: by port of `cell`, the source that joins it to the bench if it is a global
+        node.
+    derived_parameters: the values that ngspice gave to the parameters that the file computes.
     notes: the warnings about the cell, the process and their combination.
     driven, feeding: for a bench with one input, the node that it drives, and the lines that take
         that to the cell's inputs.
@@ -154,12 +157,12 @@ class Circuit:
     devices: tuple[Device, ...]
     passives: tuple[Part, ...]
     sources: tuple[Element, ...]
-    floating: Floating
-    links: dict[str, str]
-    derived: dict[str, float]
+    floating: FloatingNodes
+    global_port_sources: dict[str, str]
+    derived_parameters: dict[str, float]
     notes: tuple[Caveat, ...] = ()
-    driven: str = "x"
-    feeding: tuple[str, ...] = ()
+    driven_node: str = "x"
+    input_lines: tuple[str, ...] = ()
 
     @property
     def area_um2(self) -> float:
@@ -167,10 +170,15 @@ class Circuit:
         return sum(device.area_um2 for device in self.devices)
 
     @cached_property
-    def instance(self) -> list[str]:
+    def instance_lines(self) -> list[str]:
         """The lines that put one cell on a test bench, whose nodes have the names of its ports."""
-        ties = self.floating.holding()
-        return [self.definitions.call, *self.links.values(), *ties, *self.feeding]
+        ties = self.floating.tie_lines()
+        return [
+            self.definitions.instance_line,
+            *self.global_port_sources.values(),
+            *ties,
+            *self.input_lines,
+        ]
 
     @property
     def output(self) -> str:
@@ -180,28 +188,30 @@ class Circuit:
     @property
     def supply_aliases(self) -> list[str]:
         """The global node that the cell has as its supply port, if it has one other than `vdd`."""
-        if "vdd" not in self.links:
+        if "vdd" not in self.global_port_sources:
             return []
-        _, node, *_ = self.links["vdd"].split()
+        _, node, *_ = self.global_port_sources["vdd"].split()
         return [node]
 
-    def resting(self) -> str:
+    def zero_input_deck(self) -> str:
         """A deck for DC analyses of one cell with no signal."""
-        return self.definitions.deck([*self.definitions.at_rest, *self.instance], dc=True)
+        return self.definitions.deck(
+            [*self.definitions.zero_input_sources, *self.instance_lines], dc=True
+        )
 
     def evaluate(self, expression: str) -> float:
         """Evaluate arithmetic from one of the cell's comments, in its parameters and `vdd`."""
-        values = self.derived | {"vdd": self.condition.vdd}
+        values = self.derived_parameters | {"vdd": self.condition.vdd}
         return self.cell.evaluate(expression, self.condition.temp, values)
 
     def trace_elements(self, cards: dict[str, Card]) -> list[Element]:
         """Trace some of the listing's elements, by instance name, to the lines that made them."""
         assembly = self.assembly
         listing = replace(self.listing, elements=cards)
-        return trace(listing, assembly.cell, assembly.library, assembly.names)
+        return trace_elements(listing, assembly.cell, assembly.library, assembly.names)
 
     @cached_property
-    def shared_nodes(self) -> list[str]:
+    def shared_global_nodes(self) -> list[str]:
         """The global nodes that copies of the cell would share, although the cell sets them."""
         held_from_outside = {
             "vdd",
@@ -216,18 +226,18 @@ class Circuit:
 
     def require_copyable(self) -> None:
         """Refuse a cell whose copies in an array would not be independent."""
-        if shared := self.shared_nodes:
+        if shared := self.shared_global_nodes:
             raise InputError(
                 f"{self.cell.path}: the global node {shared[0]} would join all cells of the array, "
                 "which their curves do not allow for; take it off the .global line, and pass it to "
                 "subcircuits as a port"
             )
 
-    def run(self, job: Job, name: str, engine: Engine) -> Outcome:
+    def run(self, job: Job, name: str, engine: Engine) -> JobOutcome:
         """Do a job on `definitions`, and raise if any run fails. Errors call the job `name`."""
         return run_job(job, name, self.definitions, self.assembly, self.cell, engine)
 
-    def run_all(self, jobs: Iterable[Job], name: str, engine: Engine) -> Iterator[Outcome]:
+    def run_all(self, jobs: Iterable[Job], name: str, engine: Engine) -> Iterator[JobOutcome]:
         """Do jobs on `definitions` in parallel, yield their outcomes in order, and raise if any run
         fails. Errors call the jobs `name`."""
         for job, outcome in engine.map(jobs):
@@ -235,10 +245,10 @@ class Circuit:
                 job, outcome, name, self.definitions, self.assembly, self.cell, engine
             )
 
-    def warnings_in(self, outcome: Outcome) -> list[Caveat]:
+    def warnings_in(self, outcome: JobOutcome) -> list[Caveat]:
         """The warnings that ngspice gave in a job, less those about trusted models."""
         cards, trusted = self.definitions.cards, self.assembly.trusted
-        caveats = messages.relay(outcome.remarks, cards, self.listing.models, trusted)
+        caveats = messages.ngspice_warnings(outcome.remarks, cards, self.listing.models, trusted)
         return in_users_names(caveats, self.assembly.names)
 
     def __str__(self) -> str:
@@ -247,7 +257,7 @@ class Circuit:
 
 def run_job(
     job: Job, name: str, definitions: Definitions, assembly: Assembly, cell: Cell, engine: Engine
-) -> Outcome:
+) -> JobOutcome:
     """Do a job whose deck was made from `definitions`, and raise if any run fails.
 
     Errors call the job `name`. This serves where there is no `Circuit` yet.
@@ -258,13 +268,13 @@ def run_job(
 
 def _require_success(
     job: Job,
-    outcome: Outcome,
+    outcome: JobOutcome,
     name: str,
     definitions: Definitions,
     assembly: Assembly,
     cell: Cell,
     engine: Engine,
-) -> Outcome:
+) -> JobOutcome:
     """Return an outcome if all its runs succeeded, or raise an error in the names and the lines of
     the user's files."""
     if outcome.rejected:
@@ -275,7 +285,9 @@ def _require_success(
                 "process file. A cluster's workers need the same ANALOGCORR_CACHE as its client"
             )
         suspects = [card for card in definitions.cards if card.file not in assembly.trusted]
-        problem = messages.blame(reason, suspects, job.circuit, assembly.library, str(cell.path))
+        problem = messages.explain_rejection(
+            reason, suspects, job.circuit, assembly.library, str(cell.path)
+        )
         raise InputError(assembly.names.restore(problem))
     if outcome.failures:
         reasons = {run: assembly.names.restore(text) for run, text in outcome.failures.items()}

@@ -10,10 +10,10 @@ from analogcorr.circuits.circuit import Circuit, Definitions
 from analogcorr.circuits.handles import card_identity
 from analogcorr.common.arrays import Array
 from analogcorr.common.caveats import Caveat
-from analogcorr.common.errors import InputError, listed
+from analogcorr.common.errors import InputError, join_names
 from analogcorr.common.units import format_si
 from analogcorr.spice.hierarchy import model_type
-from analogcorr.spice.listing import Element, number
+from analogcorr.spice.listing import Element, plain_number
 from analogcorr.spice.statements import Card
 
 # An edge of no length takes this share of the read time, which is also a transient's first step.
@@ -68,7 +68,7 @@ def _changing_elements(circuit: Circuit) -> list[Element]:
     )
 
 
-def changing(circuit: Circuit) -> list[Card]:
+def time_varying_cards(circuit: Circuit) -> list[Card]:
     """The statements of a cell whose value depends on the time, each once."""
     return list(dict.fromkeys(element.card for element in _changing_elements(circuit)))
 
@@ -81,7 +81,7 @@ def _frozen_elements(circuit: Circuit) -> list[Element]:
     return [] if "zp" in circuit.cell.ports else _changing_elements(circuit)
 
 
-def frozen_note(circuit: Circuit) -> Caveat | None:
+def frozen_source_caveat(circuit: Circuit) -> Caveat | None:
     """The warning for a cell that is simulated at DC although some of it changes with time."""
     elements = _frozen_elements(circuit)
     if not elements:
@@ -90,9 +90,9 @@ def frozen_note(circuit: Circuit) -> Caveat | None:
     verbs = "change with time, but are" if len(names) > 1 else "changes with time, but is"
     return Caveat(
         "source-frozen",
-        f"{listed(names, 6)} {verbs} frozen at t = 0, or at the dc value if one is given, since "
-        "this kind of cell is simulated at DC. Give a constant value for the phase that you mean, "
-        "or write a shared-node cell with `* @read TIME`, whose clocks run",
+        f"{join_names(names, 6)} {verbs} frozen at t = 0, or at the dc value if one is given, "
+        "since this kind of cell is simulated at DC. Give a constant value for the phase that you "
+        "mean, or write a shared-node cell with `* @read TIME`, whose clocks run",
     )
 
 
@@ -105,7 +105,7 @@ def _at_time_zero(card: Card) -> Card:
     # A probe such as v(time) names a node, and stays.
     probe_or_time = f"(?P<probe>{_PROBE.pattern})|{_TIME.pattern}"
     text = head + re.sub(probe_or_time, lambda match: match["probe"] or "0", formula)
-    return card if text == card.text else card.saying(text)
+    return card if text == card.text else card.with_text(text)
 
 
 def with_time_frozen(circuit: Circuit) -> Definitions:
@@ -154,7 +154,7 @@ def _parse_wave(element: Element, read_s: float) -> _Wave:
     waveform = _waveform_of(element.listed)
     if waveform and card.letter == "v":
         words = re.split(r"[\s(),]+", waveform["arguments"].strip("() "))
-        numbers = [value for value in map(number, words) if value is not None]
+        numbers = [value for value in map(plain_number, words) if value is not None]
         is_plain = len(numbers) == len(words) and len(numbers) >= 2
         if is_plain and waveform["shape"] == "pwl" and len(numbers) % 2 == 0:
             return _Wave(np.array(numbers[::2]), np.array(numbers[1::2]))
@@ -184,7 +184,7 @@ class Clocks:
     states: Array
     period: float
 
-    def written_as(
+    def definitions_with_sources(
         self, circuit: Circuit, lines: Callable[[int, str], Sequence[str]]
     ) -> Definitions:
         """The circuit's definitions with other sources in place of the clocks.
@@ -198,15 +198,17 @@ class Clocks:
             index = indices.get(card_identity(card))
             if index is None:
                 return card
-            return card.saying("\n".join(lines(index, " ".join(card.words[:3]))))
+            return card.with_text("\n".join(lines(index, " ".join(card.words[:3]))))
 
         cards = tuple(map(rewrite, circuit.definitions.cards))
         return replace(circuit.definitions, cards=cards)
 
-    def stopped(self, circuit: Circuit) -> Definitions:
+    def definitions_at_read_time(self, circuit: Circuit) -> Definitions:
         """The circuit's definitions with each clock held as it is at the read time."""
         read_levels = self.levels[0]
-        return self.written_as(circuit, lambda index, start: [f"{start} {read_levels[index]:.9g}"])
+        return self.definitions_with_sources(
+            circuit, lambda index, start: [f"{start} {read_levels[index]:.9g}"]
+        )
 
 
 def _waves_by_card(circuit: Circuit, read_s: float) -> dict[Card, _Wave]:

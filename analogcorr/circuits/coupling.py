@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 from analogcorr.circuits.circuit import Circuit
 from analogcorr.circuits.floating import nodes_tied_to
-from analogcorr.common.errors import NotInvertibleError, listed
+from analogcorr.common.errors import NotInvertibleError, join_names
 from analogcorr.spice.hierarchy import global_nodes
-from analogcorr.spice.listing import TOP
+from analogcorr.spice.listing import CELL_INSTANCE
 from analogcorr.spice.statements import Card
 
 _SEPARATORS = re.compile(r"[\s(),=\[\]{}@~']+")
@@ -34,13 +34,19 @@ class _Link:
 
 def _links(circuit: Circuit) -> list[_Link]:
     """Make a link for each element of the cell."""
-    cards = {name: card for name, card in circuit.listing.elements.items() if f".{TOP}." in name}
+    cards = {
+        name: card
+        for name, card in circuit.listing.elements.items()
+        if f".{CELL_INSTANCE}." in name
+    }
     # The names that a card may read, besides those of the cell's inner nodes.
     other_names = {"0", *circuit.cell.ports, *global_nodes(circuit.assembly.items), *cards}
     links = []
     for name, card in cards.items():
         words = _SEPARATORS.split(card.text)
-        reads = {word for word in words if word in other_names or word.startswith(f"{TOP}.")}
+        reads = {
+            word for word in words if word in other_names or word.startswith(f"{CELL_INSTANCE}.")
+        }
         # Split like the words above, so that `in[0]` is the same node in both.
         nodes = [_SEPARATORS.split(word)[0] for word in card.words[1:4]]
         if card.letter in _TWO_TERMINALS:
@@ -113,7 +119,7 @@ def _ac_coupling_error(
     names = dict.fromkeys(
         capacitors[card.keyword] for card in barriers if card.keyword in capacitors
     )
-    through = f"capacitors ({listed(names, 6)})"
+    through = f"capacitors ({join_names(names, 6)})"
     if any(card.letter == "k" for card in barriers):
         through = f"coupled inductors or {through}" if names else "coupled inductors"
     subject = "x and y reach" if len(inputs) > 1 else f"{inputs[0]} reaches"
@@ -137,7 +143,7 @@ def refuse_ac_coupling(circuit: Circuit) -> None:
     if not capacitors and not has_transformer:
         return
     # A signal port that is a global node goes by another name inside, and cannot be followed.
-    if set(circuit.links) - {"vdd"}:
+    if set(circuit.global_port_sources) - {"vdd"}:
         return
     links = _links(circuit)
     ports, outputs = set(circuit.cell.ports), set(circuit.cell.outputs)

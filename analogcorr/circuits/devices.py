@@ -12,7 +12,7 @@ from analogcorr.processes.wrappers import PORTS
 from analogcorr.spice import compact
 from analogcorr.spice.comments import SIZE_RANGE
 from analogcorr.spice.hierarchy import model_type
-from analogcorr.spice.listing import Element, Listing, number
+from analogcorr.spice.listing import Element, Listing, plain_number
 from analogcorr.spice.statements import Card
 
 # The values of `level` that select these models.
@@ -179,7 +179,7 @@ def _mos_size(
 ) -> tuple[float, float]:
     """A MOS transistor's w and l in metres; zeros if its line does not give them as numbers."""
     keys, unit = _size_convention(element.listed, model, listing, process)
-    width, length = (number(element.listed.values.get(key)) for key in keys)
+    width, length = (plain_number(element.listed.values.get(key)) for key in keys)
     if not unit or width is None or length is None:
         return 0.0, 0.0
     width, length = width * unit, length * unit
@@ -191,12 +191,12 @@ def _mos_size(
 def _emitter_um2(element: Element, model: str, listing: Listing, process: Process) -> float:
     """The emitter area of one bipolar, from its probe or else from its names; 0 if not known."""
     names = [*(subcircuit for subcircuit, _ in element.layers), model]
-    return listing.value(element.owner, "emitter") or process.emitter_um2(names)
+    return listing.probe_value(element.owner, "emitter") or process.emitter_um2(names)
 
 
 def _has_delvto(model_card: Card) -> bool:
     """Whether a built-in MOS model takes `delvto` and `mulu0`: BSIM4, and BSIM3 from 3.2 on."""
-    level = number(model_card.values.get("level"))
+    level = plain_number(model_card.values.get("level"))
     if level in _BSIM3_LEVELS:
         return not model_card.values.get("version", "").startswith(("3.0", "3.1"))
     return level in _BSIM4_LEVELS
@@ -214,14 +214,14 @@ def _read_transistor(element: Element, name: str, listing: Listing, process: Pro
     is_psp = is_compact and compact.is_psp(model_card)
 
     # None stands for a count that is no plain number, and so has to be asked of ngspice.
-    count = number(card.values["m"]) if "m" in card.values else 1.0
+    count = plain_number(card.values["m"]) if "m" in card.values else 1.0
     if is_psp and count is not None:
-        count *= number(card.values.get("mult")) or 1.0
+        count *= plain_number(card.values.get("mult")) or 1.0
     width = length = emitter_um2 = 0.0
     if not kind.endswith("mos"):
         # A bipolar's area, in unit devices, may also follow its model's name without a key.
         bare_area = "".join(card.words[model_position + 1 :])
-        area = number(card.values.get("area")) or number(bare_area) or 1.0
+        area = plain_number(card.values.get("area")) or plain_number(bare_area) or 1.0
         count = area if count is None else area * count
         emitter_um2 = _emitter_um2(element, model, listing, process)
     elif count is not None:
@@ -236,9 +236,9 @@ def _read_transistor(element: Element, name: str, listing: Listing, process: Pro
         w=width,
         l=length,
         count=1.0 if count is None else count,
-        fingers=number(card.values.get("nf")) or 1.0,
+        fingers=plain_number(card.values.get("nf")) or 1.0,
         emitter_um2=emitter_um2,
-        level=number(model_card.values.get("level")) or 1,
+        level=plain_number(model_card.values.get("level")) or 1,
         shiftable=is_psp if is_compact else _has_delvto(model_card),
         compact=is_compact,
     )

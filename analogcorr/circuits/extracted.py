@@ -5,7 +5,7 @@ import math
 
 from analogcorr.processes.ihp import TAPS, tap_ohms
 from analogcorr.spice.hierarchy import Item, Scope, Subcircuit, transform_in_scope
-from analogcorr.spice.listing import number
+from analogcorr.spice.listing import plain_number
 from analogcorr.spice.names import Names
 from analogcorr.spice.statements import Card
 
@@ -18,8 +18,8 @@ def _values_with_sides(card: Card, device: Subcircuit) -> dict[str, str]:
 
     A substrate or well tap gets its resistance too.
     """
-    area = number(card.values.get("a"))
-    perimeter = number(card.values.get("p") or card.values.get("perim"))
+    area = plain_number(card.values.get("a"))
+    perimeter = plain_number(card.values.get("p") or card.values.get("perim"))
     if not area or not perimeter or not {"w", "l"} <= device.parameters:
         return card.values
     # The sides of the rectangle of that area and perimeter.
@@ -47,13 +47,13 @@ def as_instances(cell_items: list[Item], library: list[Item], names: Names) -> l
             return [card]
         if card.letter == "x":
             # A tap is already an instance, but may still have an area and a perimeter.
-            values = _values_with_sides(card, device.own) if name in TAPS else card.values
+            values = _values_with_sides(card, device.definition) if name in TAPS else card.values
             return [card if values == card.values else card.with_values(values)]
         if name in scope.models or name in library_scope.models:
             return [card]
         taken_names = scope.elements if scope.subcircuit else ()
         alias = names.new_name("x", card.keyword, taken_names)
-        instance = card.saying(" ".join([alias, *card.words[1:]]))
-        return [instance.with_values(_values_with_sides(card, device.own))]
+        instance = card.with_text(" ".join([alias, *card.words[1:]]))
+        return [instance.with_values(_values_with_sides(card, device.definition))]
 
     return transform_in_scope(cell_items, convert)

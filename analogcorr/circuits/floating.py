@@ -11,16 +11,16 @@ from typing import NamedTuple
 
 from analogcorr.circuits.devices import Device
 from analogcorr.common.caveats import Caveat
-from analogcorr.common.errors import InputError, listed
+from analogcorr.common.errors import InputError, join_names
 from analogcorr.spice import code_models
 from analogcorr.spice.hierarchy import model_type
-from analogcorr.spice.listing import Element, users_node
+from analogcorr.spice.listing import Element, node_as_written
 from analogcorr.spice.names import MARK, Names
 
 # Floating nodes that something reads are tied to this node, which the source HOLDER sets to 0 V. A
 # bench can move that source to see whether their voltage matters.
 _HOLDER_NODE = f"{MARK}float"
-HOLDER = f"v{_HOLDER_NODE}"
+TIE_SOURCE = f"v{_HOLDER_NODE}"
 
 _TIE_OHMS = 1e11
 # A substrate that nothing drives is grounded firmly, or its capacitances would pass signals on.
@@ -69,21 +69,21 @@ class _Nets:
 
 
 @dataclass(frozen=True)
-class Floating:
+class FloatingNodes:
     """The islands of a cell: groups of nodes with no path for direct current to a source.
 
     ties: one node of each island, and whether a gate or a controlled source reads that island.
-    sensed: for each floating node that is read, the error to give if its voltage matters.
+    errors_if_sensed: for each floating node that is read, the error to give if its voltage matters.
     notes: the warnings about these nodes.
     substrates: the nodes that are grounded because they stand for the substrate.
     """
 
     ties: dict[str, bool]
-    sensed: tuple[str, ...]
+    errors_if_sensed: tuple[str, ...]
     notes: tuple[Caveat, ...]
     substrates: tuple[str, ...] = ()
 
-    def holding(self, prefixes: dict[str, str] | None = None) -> list[str]:
+    def tie_lines(self, prefixes: dict[str, str] | None = None) -> list[str]:
         """The lines of a test bench that tie the islands and the substrates to 0 V.
 
         For a bench with copies of the cell, `prefixes` maps the path of each copy to the path that
@@ -101,7 +101,7 @@ class Floating:
                 for copy_path, single_path in prefixes.items()
                 for node, resistor in resistors.items()
             }
-        lines = [f"{HOLDER} {_HOLDER_NODE} 0 0"] if self.sensed else []
+        lines = [f"{TIE_SOURCE} {_HOLDER_NODE} 0 0"] if self.errors_if_sensed else []
         for index, (node, resistor) in enumerate(resistors.items()):
             lines.append(f"r{MARK}{index} {node} {resistor} noisy=0")
         return lines
@@ -207,7 +207,7 @@ class _Wiring:
 
     def users_name(self, node: str) -> str:
         """A node's path as the user would write it."""
-        return users_node(node, self.names)
+        return node_as_written(node, self.names)
 
     def _local_name(self, node: str) -> str:
         """A node's name inside its own subcircuit."""
@@ -299,7 +299,7 @@ class _Wiring:
 
 def find_floating(
     elements: list[Element], devices: tuple[Device, ...], driven: Collection[str], names: Names
-) -> Floating:
+) -> FloatingNodes:
     """Find the islands that a bench must tie down, given the nodes that it drives itself.
 
     A rail or a bulk that floats is refused.
@@ -313,19 +313,19 @@ def find_floating(
 
     notes = []
     if substrates:
-        nodes = listed(map(wiring.users_name, substrates))
+        nodes = join_names(map(wiring.users_name, substrates))
         text = f"nothing drives the substrate {nodes}, so it is connected to ground"
         notes.append(Caveat("substrate-grounded", text))
     if leaky_bulks:
-        nodes = listed(dict.fromkeys(map(wiring.users_name, leaky_bulks)))
+        nodes = join_names(dict.fromkeys(map(wiring.users_name, leaky_bulks)))
         text = (
             f"nothing drives the bulk {nodes}, so leakage sets its voltage and the curve may "
             "depend on that; connect it to a rail"
         )
         notes.append(Caveat("bulk-floating", text))
     if ties:
-        nodes = listed(map(wiring.users_name, ties))
+        nodes = join_names(map(wiring.users_name, ties))
         subject = "each is" if len(ties) > 1 else "it is"
         text = f"no direct current reaches {nodes}; {subject} held at 0 V through 100 GΩ"
         notes.append(Caveat("node-floating", text))
-    return Floating(ties, wiring.errors_if_sensed(floating_nodes), tuple(notes), substrates)
+    return FloatingNodes(ties, wiring.errors_if_sensed(floating_nodes), tuple(notes), substrates)

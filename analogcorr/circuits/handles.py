@@ -12,8 +12,8 @@ from analogcorr.circuits.devices import Device
 from analogcorr.processes.process import Process
 from analogcorr.processes.wrappers import DeviceType
 from analogcorr.spice.hierarchy import Item, Subcircuit
-from analogcorr.spice.listing import Element, copies, probe, with_inner_letter
-from analogcorr.spice.multipliers import COUNT
+from analogcorr.spice.listing import Element, parallel_copies, probe_statement, with_inner_letter
+from analogcorr.spice.multipliers import COPIES_PARAMETER
 from analogcorr.spice.names import MARK
 from analogcorr.spice.statements import Card
 
@@ -23,15 +23,17 @@ def _probe_lines(
 ) -> list[str]:
     """The probes of `with_probes` for one subcircuit, which is the process's `device_type`."""
     parameters = subcircuit.parameters
-    multiplier = f" m={{{COUNT}}}" if COUNT in parameters else ""
+    multiplier = f" m={{{COPIES_PARAMETER}}}" if COPIES_PARAMETER in parameters else ""
     lines = []
     if process.own_statistics:
         assumed_count = process.count_parameter if process.count_parameter in parameters else "1"
-        lines.append(probe("count", f"{assumed_count}") + multiplier)
+        lines.append(probe_statement("count", f"{assumed_count}") + multiplier)
     if device_type and {device_type.w_name, device_type.l_name} <= parameters:
-        lines.append(probe("area", f"{device_type.w_name}*{device_type.l_name}") + multiplier)
+        lines.append(
+            probe_statement("area", f"{device_type.w_name}*{device_type.l_name}") + multiplier
+        )
     if subcircuit.name in process.emitters:
-        lines.append(probe("emitter", process.emitters[subcircuit.name]))
+        lines.append(probe_statement("emitter", process.emitters[subcircuit.name]))
     return lines
 
 
@@ -47,7 +49,7 @@ def with_probes(items: list[Item], assembly: Assembly, process: Process) -> list
         if not isinstance(item, Subcircuit) or item.header.file not in assembly.library:
             return item
         lines = _probe_lines(item, sized_types.get(item.name), process)
-        return replace(item, body=(*item.body, *map(item.header.saying, lines)))
+        return replace(item, body=(*item.body, *map(item.header.with_text, lines)))
 
     return [add_probes(item) for item in items]
 
@@ -61,7 +63,7 @@ def source_of(element: Element) -> str:
 
 def saturation_current(device: Device) -> tuple[str, float]:
     """The target to which a bipolar's currents are proportional, and its nominal value."""
-    multiplier = copies(device.elements[0].listed)
+    multiplier = parallel_copies(device.elements[0].listed)
     if device.compact:
         return device.vector("m"), multiplier
     return device.vector("area"), device.count / multiplier
@@ -106,13 +108,13 @@ def with_sources(
         if card_identity(card) in transistors:
             name, drain, gate, rest = card.text.split(" ", 3)
             return [
-                card.saying(f"v{node} {gate} {node} 0"),
-                card.saying(f"{name} {drain} {node} {rest}"),
+                card.with_text(f"v{node} {gate} {node} 0"),
+                card.with_text(f"{name} {drain} {node} {rest}"),
             ]
         if card_identity(card) in resistors:
             resistance = card.values["r"].strip("{}' ")
             values = card.values | {"r": f"{{({resistance})*(1+v({node}))}}"}
-            return [card.saying(f"v{node} {node} 0 0"), card.with_values(values)]
+            return [card.with_text(f"v{node} {node} 0 0"), card.with_values(values)]
         return [card]
 
     return tuple(new_card for card in cards for new_card in add_source(card))

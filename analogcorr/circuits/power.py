@@ -55,7 +55,7 @@ class Wattmeter:
     @classmethod
     def of(cls, circuit: Circuit) -> "Wattmeter":
         """Make the meter of the sources inside a cell, less those in its subcircuit `sense`."""
-        elements = [source for source in circuit.sources if source.scope.own.name != "sense"]
+        elements = [source for source in circuit.sources if source.scope.definition.name != "sense"]
         node_pairs = [element.listed.words[1:3] for element in elements]
         nodes = [node for pair in node_pairs for node in pair if node != "0"]
         voltages, lines = voltmeters(nodes, "power")

@@ -12,9 +12,9 @@ from analogcorr.circuits.floating import nodes_tied_to
 from analogcorr.circuits.power import is_voltage_source
 from analogcorr.common.arrays import Array
 from analogcorr.common.caveats import Caveat
-from analogcorr.common.errors import InputError, listed, unknown
+from analogcorr.common.errors import InputError, join_names, unknown_name_error
 from analogcorr.common.units import thermal_voltage
-from analogcorr.spice.listing import users_node
+from analogcorr.spice.listing import node_as_written
 from analogcorr.theory.curves.curve import NOTABLE_PROBABILITY, normal_cdf
 
 # Inputs beyond this many standard deviations are not usual.
@@ -73,7 +73,9 @@ def _expected_regions(circuit: Circuit) -> Iterator[tuple[str, Device]]:
         matching = [device for device in circuit.devices if device.answers_to(name)]
         if not matching:
             names = (device.name for device in circuit.devices)
-            raise InputError(f"{circuit.cell.path}: @expect: {unknown('device', name, names)}")
+            raise InputError(
+                f"{circuit.cell.path}: @expect: {unknown_name_error('device', name, names)}"
+            )
         for device in matching:
             if _reports_its_region(device):
                 yield region, device
@@ -114,7 +116,7 @@ def _supply_nodes(circuit: Circuit) -> list[str]:
     return sorted(supplies - bench_rails - set(circuit.cell.ports))
 
 
-def rails(circuit: Circuit, values: dict[str, Array]) -> tuple[float, float]:
+def supply_range(circuit: Circuit, values: dict[str, Array]) -> tuple[float, float]:
     """The lowest and the highest supply in volts: ground, vdd, and any that the cell's own sources
     hold steady. `values` are the simulated `watched_vectors` over the inputs, by the same keys."""
     levels = [0.0, circuit.condition.vdd]
@@ -138,7 +140,7 @@ def watched_vectors(circuit: Circuit) -> tuple[dict[str, str], list[str]]:
 
 def _rail_checks(circuit: Circuit, values: dict[str, Array]) -> Iterator[_Check]:
     """Test whether each device's terminals stay between the supply rails."""
-    lowest, highest = rails(circuit, values)
+    lowest, highest = supply_range(circuit, values)
     for device in circuit.devices:
         if voltages := [values[node] for node in _inner_terminals(device)]:
             above = np.max(voltages, axis=0) > highest + _RAIL_MARGIN_V
@@ -172,12 +174,12 @@ def _furthest_terminal(
     devices = [device for device in circuit.devices if device.name in names]
     nodes = [node for device in devices for node in _inner_terminals(device)]
     readings = [(float(volts), node) for node in nodes for volts in values[node][usual]]
-    middle = sum(rails(circuit, values)) / 2
+    middle = sum(supply_range(circuit, values)) / 2
     volts, node = max(readings, key=lambda reading: abs(reading[0] - middle))
-    return f"{users_node(node, circuit.assembly.names)} reaches {volts:.2g} V"
+    return f"{node_as_written(node, circuit.assembly.names)} reaches {volts:.2g} V"
 
 
-def chances(x: Array, std: float) -> Array:
+def point_probabilities(x: Array, std: float) -> Array:
     """The probability that a zero-mean Gaussian input lies nearest to each of the rising `x`."""
     return np.diff(normal_cdf((x[1:] + x[:-1]) / 2 / std), prepend=0.0, append=1.0)
 
@@ -203,8 +205,8 @@ def region_warnings(
         if violation is _BEYOND_RAIL:
             advice = f"{_furthest_terminal(circuit, by_device, values, usual)}; {advice}"
         text = (
-            f"{listed(by_device)}: {violation.problem} for up to {max(by_device.values()):.1%} of "
-            f"inputs at {circuit.condition}; {advice}"
+            f"{join_names(by_device)}: {violation.problem} for up to {max(by_device.values()):.1%} "
+            f"of inputs at {circuit.condition}; {advice}"
         )
         caveats.append(Caveat(violation.code, text))
     return caveats

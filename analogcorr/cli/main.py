@@ -19,7 +19,7 @@ import click
 from analogcorr.commands import COMMANDS, TASKS
 from analogcorr.common.errors import AnalogCorrError, AnalogCorrWarning, InputError, SimulationError
 from analogcorr.common.spelling import use_flags
-from analogcorr.common.text import readable
+from analogcorr.common.text import printable_text
 from analogcorr.common.version import __version__
 from analogcorr.frontend.printing import print_json, print_message
 
@@ -102,7 +102,7 @@ def _configure_process() -> None:
         os.environ["PYTHONDONTWRITEBYTECODE"] = "1"
     use_flags()
     warnings.simplefilter("always", AnalogCorrWarning)
-    warnings.formatwarning = lambda message, *_: readable(f"warning: {message}\n")
+    warnings.formatwarning = lambda message, *_: printable_text(f"warning: {message}\n")
 
 
 def _usage_message(error: click.UsageError) -> str:

@@ -7,7 +7,7 @@ its body, so that `--help` need not wait for numpy and ngspice's workers can sta
 from typing import NamedTuple
 
 
-class Listed(NamedTuple):
+class CommandListing(NamedTuple):
     """One command in the list: its name, and its summary and example for `--help`.
 
     `kind` is the kind of result that it saves, where that is not the command's name. `load` finds
@@ -28,42 +28,50 @@ class Listed(NamedTuple):
 # The commands under the headings of `--help`.
 TASKS = {
     "Get started": (
-        Listed("demo", "Three simulated correlators against theory", "demo"),
-        Listed("doctor", "Check the set-up, and say how to mend it", "doctor"),
-        Listed("cells", "List the built-in cells, or print one to copy", "cells mp"),
+        CommandListing("demo", "Three simulated correlators against theory", "demo"),
+        CommandListing("doctor", "Check the set-up, and say how to mend it", "doctor"),
+        CommandListing("cells", "List the built-in cells, or print one to copy", "cells mp"),
     ),
     "Judge a cell or a measured curve": (
-        Listed(
+        CommandListing(
             "analyze", "The curve, the error and the SNR", "analyze mp --temp 85", kind="analysis"
         ),
-        Listed("mismatch", "SNR, HDR and yield of many chips", "mismatch mp --snr 21 --yield 0.95"),
-        Listed("replay", "One of those chips, cell by cell", "replay mp --chip 3", kind="chip"),
-        Listed("cost", "Area, power, settling time, energy and noise", "cost lse"),
-        Listed(
+        CommandListing(
+            "mismatch", "SNR, HDR and yield of many chips", "mismatch mp --snr 21 --yield 0.95"
+        ),
+        CommandListing(
+            "replay", "One of those chips, cell by cell", "replay mp --chip 3", kind="chip"
+        ),
+        CommandListing("cost", "Area, power, settling time, energy and noise", "cost lse"),
+        CommandListing(
             "tolerance", "The errors outside the cells that a spec bears", "tolerance lse --snr 23"
         ),
-        Listed("verify", "A whole chip as one netlist", "verify mp -n 16", kind="verification"),
-        Listed(
+        CommandListing(
+            "verify", "A whole chip as one netlist", "verify mp -n 16", kind="verification"
+        ),
+        CommandListing(
             "compare",
             "A measurement beside its design",
             "compare chip.csv --with mp",
             kind="comparison",
         ),
-        Listed("netlist", "A deck that plain ngspice runs", "netlist mp --out deck.cir"),
+        CommandListing("netlist", "A deck that plain ngspice runs", "netlist mp --out deck.cir"),
     ),
     "Choose a design": (
-        Listed("sweep", "SNR over parameters and conditions", "sweep mp -p gamma=0.5,1,2"),
-        Listed(
+        CommandListing("sweep", "SNR over parameters and conditions", "sweep mp -p gamma=0.5,1,2"),
+        CommandListing(
             "size",
             "The least area or energy for a spec",
             "size lse --snr 24 --yield 0.95",
             kind="sizing",
         ),
-        Listed("run", "A whole study from a TOML file", "run study.toml", kind="study"),
+        CommandListing("run", "A whole study from a TOML file", "run study.toml", kind="study"),
     ),
     "Find a code in noise": (
-        Listed("detect", "How often it is found", "detect mp --input-snr -15", kind="detection"),
-        Listed(
+        CommandListing(
+            "detect", "How often it is found", "detect mp --input-snr -15", kind="detection"
+        ),
+        CommandListing(
             "correlate",
             "A recording over all lags",
             "correlate sky.sigmf-meta --code gps:1-32 --using mp",
@@ -71,14 +79,18 @@ TASKS = {
         ),
     ),
     "Work with samples, and with the theory": (
-        Listed("estimate", "R of your own samples", "estimate samples.csv --using mp"),
-        Listed("sample", "Error measured from random records", "sample ideal:mp", kind="sampling"),
-        Listed("calibrate", "Learn R from the reading", "calibrate mp", kind="calibration"),
-        Listed("decompose", "A curve as straight pieces", "decompose lse", kind="decomposition"),
+        CommandListing("estimate", "R of your own samples", "estimate samples.csv --using mp"),
+        CommandListing(
+            "sample", "Error measured from random records", "sample ideal:mp", kind="sampling"
+        ),
+        CommandListing("calibrate", "Learn R from the reading", "calibrate mp", kind="calibration"),
+        CommandListing(
+            "decompose", "A curve as straight pieces", "decompose lse", kind="decomposition"
+        ),
     ),
     "Look after the installation": (
-        Listed("pdk", "Install and list the open PDKs", "pdk install sky130"),
-        Listed("cache", "Inspect, clear or bound the cache", "cache limit 500"),
+        CommandListing("pdk", "Install and list the open PDKs", "pdk install sky130"),
+        CommandListing("cache", "Inspect, clear or bound the cache", "cache limit 500"),
     ),
 }
 COMMANDS = {listing.name: listing for listings in TASKS.values() for listing in listings}

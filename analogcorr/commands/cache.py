@@ -5,7 +5,7 @@ from dataclasses import asdict
 import click
 
 from analogcorr.common.errors import InputError
-from analogcorr.common.text import counted
+from analogcorr.common.text import count_noun
 from analogcorr.frontend.flags import add_flags
 from analogcorr.frontend.printing import print_json
 from analogcorr.options import table
@@ -38,6 +38,6 @@ def command(action: str, megabytes: str | None, as_json: bool) -> None:
         print_json(asdict(usage))
     else:
         click.echo(
-            f"{counted(usage.entries, 'cached job')}, {usage.size_mb:,.1f} of "
+            f"{count_noun(usage.entries, 'cached job')}, {usage.size_mb:,.1f} of "
             f"{usage.limit_mb:,.0f} MB, in {usage.folder}"
         )

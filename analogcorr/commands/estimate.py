@@ -24,14 +24,14 @@ def command(file: str, **flags: Any) -> None:
     # These describe FILE, and must not be taken for the columns of the target.
     columns = {option.keyword: flags.pop(option.keyword) for option in SAMPLE_COLUMNS}
     invocation = Invocation(flags, target_from="using", reads=file)
-    from analogcorr.analyses.estimate.compute import estimate, names_calibration, share_selection
+    from analogcorr.analyses.estimate.compute import estimate, is_calibration, split_selection
 
     using = flags["using"]
-    if names_calibration(using):
+    if is_calibration(using):
         if invocation.parameters or invocation.columns:
             raise InputError("a saved calibration has fixed its curve; leave out -p and the units")
     else:
-        columns["where"], curve_selection = share_selection(file, using, columns)
+        columns["where"], curve_selection = split_selection(file, using, columns)
         if curve_selection:
             invocation.columns["where"] = curve_selection
         using = invocation.target

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from functools import cache
 from typing import Self
 
-from analogcorr.common.errors import AnalogCorrWarning, choose
-from analogcorr.common.text import readable
+from analogcorr.common.errors import AnalogCorrWarning, require_choice
+from analogcorr.common.text import printable_text
 from analogcorr.common.warning_codes import MEANINGS
 
 # The code of a warning in a file that was saved before warnings had codes.
@@ -78,14 +78,14 @@ def warning_class(code: str) -> type[AnalogCorrWarning]:
     >>> result.warning_codes
     ('first-order-rough',)
     """
-    return _subclass(choose("warning code", code, MEANINGS))
+    return _subclass(require_choice("warning code", code, MEANINGS))
 
 
 def warn(caveat: str, stacklevel: int) -> None:
     """Raise a caveat as a warning of its code's class. `stacklevel` counts from the caller, as it
     does for `warnings.warn`."""
     (code,) = codes_of([caveat])
-    warnings.warn(readable(caveat), _subclass(code), stacklevel=stacklevel + 1)
+    warnings.warn(printable_text(caveat), _subclass(code), stacklevel=stacklevel + 1)
 
 
 def __getattr__(name: str) -> type[AnalogCorrWarning]:

@@ -75,13 +75,13 @@ class AnalogCorrWarning(UserWarning):
     code = "unknown"
 
 
-def shown(value: object, limit: int = 60) -> str:
+def quote(value: object, limit: int = 60) -> str:
     """Quote a user's value for a message, on one line and cut to `limit` characters."""
     text = repr(value)
     return text if len(text) <= limit else text[: limit - 1] + "…"
 
 
-def listed(names: Iterable[str], most: int = 12) -> str:
+def join_names(names: Iterable[str], most: int = 12) -> str:
     """Join names for a message: the first `most` of them, and a count of the rest."""
     all_names = list(names)
     text = ", ".join(all_names[:most])
@@ -90,7 +90,9 @@ def listed(names: Iterable[str], most: int = 12) -> str:
     return text
 
 
-def unknown(kind: str, name: object, known: Iterable[str], *, choices: bool = True) -> InputError:
+def unknown_name_error(
+    kind: str, name: object, known: Iterable[str], *, choices: bool = True
+) -> InputError:
     """Make the error for a misspelt name, which suggests the nearest of the `known` names.
 
     kind: what the name should stand for, such as `corner`.
@@ -98,16 +100,16 @@ def unknown(kind: str, name: object, known: Iterable[str], *, choices: bool = Tr
     """
     names = list(known)
     nearest = difflib.get_close_matches(str(name).lower(), names, n=1, cutoff=_LEAST_LIKENESS)
-    text = f"unknown {kind} {shown(name)}"
+    text = f"unknown {kind} {quote(name)}"
     text += f"; did you mean '{nearest[0]}'?" if nearest else "."
     if choices and names:
-        text += f" Choose from: {listed(names, _MOST_CHOICES)}."
+        text += f" Choose from: {join_names(names, _MOST_CHOICES)}."
     elif choices:
         text += " There are none to choose from."
     return InputError(text)
 
 
-def choose(kind: str, name: object, known: Iterable[str]) -> str:
+def require_choice(kind: str, name: object, known: Iterable[str]) -> str:
     """Return `name` in lower case if it is among `known`, or raise an error that suggests one.
 
     `kind` says in that error what the name should stand for, such as `readout`.
@@ -115,10 +117,10 @@ def choose(kind: str, name: object, known: Iterable[str]) -> str:
     names = list(known)
     if isinstance(name, str) and name.lower() in names:
         return name.lower()
-    raise unknown(kind, name, names)
+    raise unknown_name_error(kind, name, names)
 
 
-def refuse(options: Mapping[str, Any], names: Iterable[str], reason: str) -> None:
+def refuse_options(options: Mapping[str, Any], names: Iterable[str], reason: str) -> None:
     """Raise if any of `names` is set in `options`, since it would have no effect for `reason`.
 
     An option that is None or False counts as not set.

@@ -13,7 +13,7 @@ from typing import TypeAlias
 from analogcorr.common.caveats import Caveat
 from analogcorr.common.encodings import code_page, mend_utf8
 from analogcorr.common.errors import InputError
-from analogcorr.common.text import readable
+from analogcorr.common.text import printable_text
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
@@ -122,7 +122,7 @@ def _without_zeros(text: str, name: PathLike) -> str:
     raise InputError(f"{name} is damaged: line {line} holds binary data; save it again")
 
 
-def decode_noting(data: bytes, name: PathLike) -> tuple[str, Caveat | None]:
+def decode_with_caveat(data: bytes, name: PathLike) -> tuple[str, Caveat | None]:
     """Decode bytes to text with `\\n` line ends, with a caveat if the encoding had to be guessed.
 
     `name` is what messages call the file. Bytes that are no text raise `BinaryError`.
@@ -134,7 +134,7 @@ def decode_noting(data: bytes, name: PathLike) -> tuple[str, Caveat | None]:
 
 def decode(data: bytes, name: PathLike) -> str:
     """Decode UTF-8, UTF-16, UTF-32 or else a code page to text with `\\n` line ends."""
-    text, _ = decode_noting(data, name)
+    text, _ = decode_with_caveat(data, name)
     return text
 
 
@@ -152,7 +152,7 @@ _WRITE_REMEDIES = {
 
 
 @contextmanager
-def replacing(path: PathLike) -> Iterator[Path]:
+def atomic_replacement(path: PathLike) -> Iterator[Path]:
     """Yield a temporary file beside `path` that takes its place only if the block succeeds."""
     target = Path(os.path.realpath(path))
     temporary = target.with_name(f".{uuid.uuid4().hex}{target.suffix}")
@@ -176,7 +176,7 @@ def write_bytes(path: PathLike, data: bytes) -> None:
     Every format is made in memory and written here, since HDF5 and matplotlib do not survive a
     disk that fills up under them.
     """
-    with replacing(path) as temporary, temporary.open("wb") as file:
+    with atomic_replacement(path) as temporary, temporary.open("wb") as file:
         file.write(data)
         file.flush()
         # A network drive or a quota may report a lack of room only now.
@@ -185,7 +185,7 @@ def write_bytes(path: PathLike, data: bytes) -> None:
 
 def write_text(path: PathLike, text: str) -> None:
     """Write UTF-8 text atomically."""
-    write_bytes(path, readable(text).encode())
+    write_bytes(path, printable_text(text).encode())
 
 
 def cache_folder() -> Path:

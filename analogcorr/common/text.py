@@ -12,7 +12,7 @@ _UNDECODABLE_BYTES = re.compile("[\udc80-\udcff]+")
 _PLAIN_BYTE = re.compile(rb"[\w./ ]")
 
 
-def counted(count: int, noun: str) -> str:
+def count_noun(count: int, noun: str) -> str:
     """Write a count with its noun, in the plural if need be: `1 chip`, `1,000 chips`."""
     return f"{count:,} {plural(noun, count)}"
 
@@ -22,7 +22,7 @@ def plural(noun: str, count: int) -> str:
     return noun if count == 1 else f"{noun}s"
 
 
-def readable(text: str) -> str:
+def printable_text(text: str) -> str:
     r"""Make text safe to write anywhere. An undecodable byte shows as its number: `caf\xe9`."""
 
     def escape(match: re.Match[str]) -> str:
@@ -42,7 +42,7 @@ def _shell_word(word: str) -> str:
     return f"\"$(printf '{escaped}')\""
 
 
-def typeable(command: str) -> str:
+def shell_safe_command(command: str) -> str:
     """Write a command so that any POSIX shell runs it, even if a name in it is not valid text."""
     if not _UNDECODABLE_BYTES.search(command):
         return command

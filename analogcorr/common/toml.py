@@ -7,8 +7,8 @@ from typing import Any, TypeVar, get_args
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from analogcorr.common import caveats
-from analogcorr.common.errors import InputError, shown, unknown
-from analogcorr.common.files import PathLike, decode_noting, read_bytes
+from analogcorr.common.errors import InputError, quote, unknown_name_error
+from analogcorr.common.files import PathLike, decode_with_caveat, read_bytes
 
 MAX_TOML_BYTES = 2**20
 
@@ -54,14 +54,14 @@ def _explain(problem: Mapping[str, Any], model: type[TomlTable]) -> str:
     key = "".join(steps).lstrip(".")
     if problem["type"] == "extra_forbidden":
         prefix = f"{key}: " if len(location) > 1 else ""
-        return f"{prefix}{unknown('key', location[-1], _keys_at(model, location[:-1]))}"
+        return f"{prefix}{unknown_name_error('key', location[-1], _keys_at(model, location[:-1]))}"
     if problem["type"] == "missing":
         return f"the key {key} is missing; add it"
     if problem["type"] == "model_type":
         expected = "a table"
     else:
         expected = problem["msg"].split("should be ")[-1]
-    return f"{key} = {shown(problem['input'])} should be {expected}"
+    return f"{key} = {quote(problem['input'])} should be {expected}"
 
 
 def _parse(text: str, path: PathLike) -> dict[str, Any]:
@@ -86,10 +86,10 @@ def _parse(text: str, path: PathLike) -> dict[str, Any]:
 def _check_format(stated: object, newest: int, path: PathLike) -> None:
     """Refuse a `format` key that is no positive whole number, or that is above `newest`."""
     if type(stated) is not int or stated < 1:
-        raise InputError(f"{path}: format = {shown(stated)} should be a whole number, such as 1")
+        raise InputError(f"{path}: format = {quote(stated)} should be a whole number, such as 1")
     if stated > newest:
         raise InputError(
-            f"{path} has format = {shown(stated)} and this analogcorr reads up to {newest}; "
+            f"{path} has format = {quote(stated)} and this analogcorr reads up to {newest}; "
             "upgrade analogcorr"
         )
 
@@ -108,7 +108,7 @@ def read_toml(
         that caveat is raised as a warning.
     misplaced: the error's text for each top-level key that is known to belong elsewhere.
     """
-    text, caveat = decode_noting(read_bytes(path, MAX_TOML_BYTES), path)
+    text, caveat = decode_with_caveat(read_bytes(path, MAX_TOML_BYTES), path)
     data = _parse(text, path)
     if caveat and not repr(data).isascii():  # In a comment, a wrong letter does no harm.
         if notes is None:

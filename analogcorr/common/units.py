@@ -5,7 +5,7 @@ import numbers
 import re
 from decimal import Decimal
 
-from analogcorr.common.errors import InputError, shown
+from analogcorr.common.errors import InputError, quote
 
 BOLTZMANN = 1.380649e-23  # J/K
 ELEMENTARY_CHARGE = 1.602176634e-19  # C
@@ -47,16 +47,16 @@ def parse_number(value: object, name: str) -> float:
     number = _to_float(value)
     if not math.isfinite(number):
         advice = "write it like 1.5, 2e-6, 10n or 1meg"
-        if _LIST_OR_RANGE.search(shown(value)):
+        if _LIST_OR_RANGE.search(quote(value)):
             advice += (
                 ". `sweep` takes several, as A,B,C or START:STOP:POINTS, and `size` several "
                 "conditions"
             )
-        raise InputError(f"{name}={shown(value)} is not a finite number; {advice}")
+        raise InputError(f"{name}={quote(value)} is not a finite number; {advice}")
     return number
 
 
-class Amount(float):
+class NumberWithUnit(float):
     """A float that remembers the `unit`, `V` or `A`, with which it was written.
 
     It serves options whose plain numbers are in another unit, as with an offset of `0.1mV` against
@@ -80,8 +80,9 @@ class Amount(float):
         return spice_number(self) + self.unit
 
 
-def unit_in(value: object) -> str:
-    """The unit, `V` or `A`, that ends a text or that an `Amount` carries; empty for neither."""
+def unit_suffix(value: object) -> str:
+    """The unit, `V` or `A`, that ends a text or that a `NumberWithUnit` carries; empty for
+    neither."""
     unit = value.strip()[-1:].upper() if isinstance(value, str) else getattr(value, "unit", "")
     return unit if unit in ("V", "A") else ""
 

@@ -8,13 +8,13 @@ from numpy.typing import ArrayLike
 
 from analogcorr.common.arrays import Array
 from analogcorr.common.caveats import warn
-from analogcorr.common.errors import InputError, refuse
+from analogcorr.common.errors import InputError, refuse_options
 from analogcorr.correlators.drift import drift_advice
 from analogcorr.correlators.kinds import Target, open_correlator
 from analogcorr.options import table
 from analogcorr.options.signatures import takes_options
 from analogcorr.theory.calibration.estimators import Estimator
-from analogcorr.theory.sampling.trials import Reads
+from analogcorr.theory.sampling.trials import RecordReader
 from analogcorr.variation.draws import Stream, generator
 
 # The options that describe mismatched chips, and so mean nothing for nominal cells.
@@ -64,7 +64,7 @@ class SampleCorrelator:
     name: str
     n: int
     lanes: int
-    _datapath: Reads = field(repr=False)
+    _datapath: RecordReader = field(repr=False)
     _estimator: Estimator = field(repr=False)
     _samples_in_a_batch: int = field(repr=False)
     _noise_rng: np.random.Generator = field(repr=False)
@@ -160,15 +160,17 @@ def correlator(target: Target, *, chip: int | None = None, **options: Any) -> Sa
     source = open_correlator(target, options, table.SAMPLE_CORRELATOR.keywords)
     setup = source.setup
     if chip is None:
-        refuse(setup.given, _OPTIONS_OF_CHIPS, "no chip is chosen")
+        refuse_options(setup.given, _OPTIONS_OF_CHIPS, "no chip is chosen")
         index, name = None, source.name
     else:
-        index = setup.chip_index(chip)
+        index = setup.parse_chip_index(chip)
         name = f"{source.name}, chip {index}"
     with source.engine:
         cells, moments = source.datapath(index)
         scorer = source.scorer([setup.calibration])
-        *_, estimators = scorer.calibrated(scorer.cells_of(moments), scorer.learning(index or 0, 1))
+        *_, estimators = scorer.calibrate(
+            scorer.cell_responses(moments), scorer.calibration_noise(index or 0, 1)
+        )
         datapath = source.outside.after(cells)
         advice = drift_advice(source, setup.calibration)
     for caveat in source.warnings:

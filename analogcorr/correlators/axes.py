@@ -8,8 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from analogcorr.common.errors import InputError, shown, unknown
-from analogcorr.common.units import Amount, parse_count, parse_number, parse_share, unit_in
+from analogcorr.common.errors import InputError, quote, unknown_name_error
+from analogcorr.common.units import (
+    NumberWithUnit,
+    parse_count,
+    parse_number,
+    parse_share,
+    unit_suffix,
+)
 from analogcorr.correlators.correlator import Correlator
 from analogcorr.options.setup import OUTSIDE_OPTIONS, PARAMETER_PREFIX, Setup, option_axes
 
@@ -18,7 +24,7 @@ MAX_POINTS = 100_000
 _HOW_TO_WRITE = "write A,B,C or START:STOP:POINTS or START:STOP:POINTS:log"
 
 # One value of a swept name: a number, or a name such as that of a corner.
-Value = float | str
+AxisValue = float | str
 
 
 def is_range(text: str) -> bool:
@@ -33,25 +39,25 @@ def _parse_range(name: str, text: str) -> list[float]:
     if is_logarithmic:
         fields.pop()
     if len(fields) != 3:
-        raise InputError(f"{name}={shown(text)} is not a range; {_HOW_TO_WRITE}")
+        raise InputError(f"{name}={quote(text)} is not a range; {_HOW_TO_WRITE}")
     start_text, stop_text, count_text = fields
     parse_end = parse_share if name == "gain_error" else parse_number
     start, stop = parse_end(start_text, name), parse_end(stop_text, name)
     # Only an error outside the cells means something else with a unit than without.
     unit = ""
     if name in OUTSIDE_OPTIONS:
-        unit = unit_in(start_text) or unit_in(stop_text)
+        unit = unit_suffix(start_text) or unit_suffix(stop_text)
     try:
         count = parse_count(count_text, "POINTS", 2, MAX_POINTS)
     except InputError as error:
-        raise InputError(f"in the range {name}={shown(text)}, {error}; {_HOW_TO_WRITE}") from None
+        raise InputError(f"in the range {name}={quote(text)}, {error}; {_HOW_TO_WRITE}") from None
     if start == stop:
         raise InputError(f"the range {name}={text} is empty: it stops where it starts")
     if is_logarithmic and start * stop <= 0:
         raise InputError(f"the log range {name}={text} must not reach or cross 0")
     spaced = np.geomspace if is_logarithmic else np.linspace
     # Rounding lets `sel(gamma=0.3)` find its point.
-    return [Amount.of(float(f"{value:.12g}"), unit) for value in spaced(start, stop, count)]
+    return [NumberWithUnit.of(float(f"{value:.12g}"), unit) for value in spaced(start, stop, count)]
 
 
 def _unchecked_values(name: str, request: object) -> list[Any]:
@@ -73,18 +79,20 @@ def _unchecked_values(name: str, request: object) -> list[Any]:
     return values
 
 
-def _parse_option_value(setup: Setup, name: str, value: object) -> Value:
+def _parse_option_value(setup: Setup, name: str, value: object) -> AxisValue:
     """One value of a swept option, as the setup reads it. A value that it refuses is an error."""
     changes = {name: value}
     if name in ("n", "lanes"):
         # Each is checked alone here, and against the other in `_check_n_against_lanes`.
         changes = {"n": value, "lanes": None} | changes
-    changed = setup.changed(**changes)
-    parsed: Value = changed.operating.corner if name == "corner" else changed.given[name]
+    changed = setup.with_options(**changes)
+    parsed: AxisValue = (
+        changed.operating_condition.corner if name == "corner" else changed.given[name]
+    )
     return parsed
 
 
-def _parse_value(base: Correlator, name: str, value: object) -> Value:
+def _parse_value(base: Correlator, name: str, value: object) -> AxisValue:
     """One value of a swept option or parameter. An unknown name or a bad value is an error."""
     declared = base.design.declared
     options = option_axes(declared)
@@ -92,29 +100,29 @@ def _parse_value(base: Correlator, name: str, value: object) -> Value:
         return _parse_option_value(base.setup, name, value)
     parameter = name.removeprefix(PARAMETER_PREFIX)
     if parameter not in declared:
-        raise unknown("name to sweep", name, [*declared, *options])
+        raise unknown_name_error("name to sweep", name, [*declared, *options])
     # The design raises if the value is outside the parameter's limits.
     base.design.with_parameters({parameter: value})
     return parse_number(value, parameter)
 
 
-def _check_one_unit(name: str, values: Iterable[Value]) -> None:
+def _check_one_unit(name: str, values: Iterable[AxisValue]) -> None:
     """Raise InputError unless the numbers of an axis all have the same unit. Zero needs none."""
-    units = {unit_in(value) for value in values if value and isinstance(value, float)}
+    units = {unit_suffix(value) for value in values if value and isinstance(value, float)}
     if len(units) > 1:
         raise InputError(f"{name} mixes values with a unit and without; give each its unit")
 
 
-def _check_n_against_lanes(setup: Setup, values: Mapping[str, Iterable[Value]]) -> None:
+def _check_n_against_lanes(setup: Setup, values: Mapping[str, Iterable[AxisValue]]) -> None:
     """Raise InputError if any point of a sweep has an n that does not suit its lanes."""
     all_n = values.get("n", [setup.given.get("n")])
     all_lanes = values.get("lanes", [setup.given.get("lanes")])
     for n, lanes in product(all_n, all_lanes):
-        setup.changed(n=n, lanes=lanes)
+        setup.with_options(n=n, lanes=lanes)
 
 
 @dataclass(frozen=True, eq=False)
-class Axes:
+class SweepAxes:
     """The checked `values` of each swept name, and the `base` correlator that they change.
 
     A name is an option or a parameter of the design. A parameter that has an option's name is
@@ -122,14 +130,14 @@ class Axes:
     """
 
     base: Correlator
-    values: dict[str, tuple[Value, ...]]
+    values: dict[str, tuple[AxisValue, ...]]
 
     @classmethod
-    def of(cls, base: Correlator, over: Mapping[str, object]) -> "Axes":
+    def of(cls, base: Correlator, over: Mapping[str, object]) -> "SweepAxes":
         """The axes that `over` asks for, without repeated values. Every value is checked here, so
         that nothing is simulated for a sweep that cannot finish."""
         if not isinstance(over, Mapping):
-            raise InputError(f"over={shown(over)} must map names to values: {{'temp': [0, 85]}}")
+            raise InputError(f"over={quote(over)} must map names to values: {{'temp': [0, 85]}}")
         unchecked = {
             str(name).lower(): _unchecked_values(name, request) for name, request in over.items()
         }
@@ -150,7 +158,7 @@ class Axes:
         return cls(base, values)
 
     @property
-    def options(self) -> dict[str, str]:
+    def option_units(self) -> dict[str, str]:
         """The unit of every name that is swept as an option, and not as a parameter."""
         return option_axes(self.base.design.declared)
 
@@ -162,22 +170,22 @@ class Axes:
     def _unit_of(self, name: str) -> str:
         """The unit that an axis's values were written with, or else the name's usual unit."""
         last_value = self.values[name][-1]
-        if isinstance(last_value, Amount):
-            return unit_in(last_value)
-        if name in self.options:
-            return self.options[name]
+        if isinstance(last_value, NumberWithUnit):
+            return unit_suffix(last_value)
+        if name in self.option_units:
+            return self.option_units[name]
         return self.base.design.declared[name.removeprefix(PARAMETER_PREFIX)].unit
 
-    def points(self) -> list[dict[str, Value]]:
+    def points(self) -> list[dict[str, AxisValue]]:
         """Every combination of the values, with the last name varying fastest."""
         return [dict(zip(self.values, row, strict=True)) for row in product(*self.values.values())]
 
-    def at(self, point: Mapping[str, Value]) -> Correlator:
+    def correlator_at(self, point: Mapping[str, AxisValue]) -> Correlator:
         """The correlator at one point of the sweep."""
-        options: dict[str, Value] = {}
-        parameters: dict[str, Value] = {}
+        options: dict[str, AxisValue] = {}
+        parameters: dict[str, AxisValue] = {}
         for name, value in point.items():
-            if name in self.options:
+            if name in self.option_units:
                 options[name] = value
             else:
                 parameters[name.removeprefix(PARAMETER_PREFIX)] = value

@@ -8,10 +8,10 @@ from analogcorr.common.arrays import Array
 from analogcorr.common.errors import InputError
 from analogcorr.correlators.descriptions import OneChip
 from analogcorr.options.setup import Setup
-from analogcorr.theory.calibration.estimators import LEVELS
+from analogcorr.theory.calibration.estimators import CALIBRATION_LEVELS
 from analogcorr.theory.sampling.trials import Datapath
-from analogcorr.variation.chips import Chips
-from analogcorr.variation.population import Population, Sample
+from analogcorr.variation.chips import MonteCarloChips
+from analogcorr.variation.population import CellSample, Population
 from analogcorr.variation.scoring import ChipScorer
 
 # With fewer measured cells than this, their scatter means nothing.
@@ -32,7 +32,7 @@ class ChipSource(ABC):
         """Raise InputError if a Monte-Carlo would have nothing to vary, or could never finish."""
 
     @abstractmethod
-    def monte_carlo(self, scorer: ChipScorer) -> Chips:
+    def monte_carlo(self, scorer: ChipScorer) -> MonteCarloChips:
         """Draw `setup.chips` chips, and score each at the scorer's calibration levels."""
 
     @abstractmethod
@@ -44,11 +44,11 @@ class ChipSource(ABC):
         """What reads records through the chip with that index, and the chip's moments."""
 
     @abstractmethod
-    def datapath_of_cells(self, population: Population | None, cells: Sample) -> Datapath:
+    def datapath_of_cells(self, population: Population | None, cells: CellSample) -> Datapath:
         """What reads records through a chip that has one of these cells in each lane, on both
         sides. They come from `population`, or are the measured `traces` if that is None."""
 
-    def population(self, levels: Sequence[str] = LEVELS) -> Population | None:
+    def population(self, levels: Sequence[str] = CALIBRATION_LEVELS) -> Population | None:
         """Mismatched cells that are simulated on demand, at the conditions which these calibration
         levels need. None if the cells are measured."""
         return None

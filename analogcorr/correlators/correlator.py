@@ -35,9 +35,9 @@ from analogcorr.correlators.outside import OutsideBuilder
 from analogcorr.correlators.remedies import remedy_for_calibration
 from analogcorr.engine.engine import Engine
 from analogcorr.options.setup import Setup
-from analogcorr.theory.calibration.estimators import LEVELS
+from analogcorr.theory.calibration.estimators import CALIBRATION_LEVELS
 from analogcorr.theory.curves.response import Response
-from analogcorr.theory.sampling.outside import Outside
+from analogcorr.theory.sampling.outside import OutsideErrors
 from analogcorr.theory.sampling.trials import Datapath
 from analogcorr.variation.scoring import ChipScorer
 
@@ -88,7 +88,7 @@ class Correlator:
     def changed(self, parameters: Mapping[str, Any] | None = None, /, **options: Any) -> Correlator:
         """A new correlator with other parameter values or options. It simulates afresh."""
         design = self.design.with_parameters(parameters) if parameters else self.design
-        return Correlator.of(design, self.setup.changed(**options), self.engine)
+        return Correlator.of(design, self.setup.with_options(**options), self.engine)
 
     def with_errors(self, **options: Any) -> Correlator:
         """A new correlator that shares this one's model and circuit, and so simulates no nominal
@@ -97,7 +97,7 @@ class Correlator:
         The options must leave the nominal cells as they are. They may be errors outside the cells,
         the number of chips, or `noise`. None resets an option to its default.
         """
-        setup = self.setup.changed(**options)
+        setup = self.setup.with_options(**options)
         self.design.check(setup)
         chips = replace(self.chips, setup=setup) if self.chips else None
         return replace(self, setup=setup, chips=chips)
@@ -120,7 +120,7 @@ class Correlator:
         setup = self.setup
         if setup.cal_grid is setup.grid:
             return self.design_response
-        return self._calibration_model.response_on(setup.cal_grid, setup.design)
+        return self._calibration_model.response_on(setup.cal_grid, setup.design_condition)
 
     @cached_property
     def _calibration_model(self) -> NominalModel:
@@ -136,7 +136,7 @@ class Correlator:
         return self.model.ideal_scaled_to(self.calibration_response, self.setup.cal_grid)
 
     @cached_property
-    def outside(self) -> Outside:
+    def outside(self) -> OutsideErrors:
         """The errors outside the cells that the setup asks for, ready to be applied."""
         builder = OutsideBuilder(
             name=self.name,
@@ -156,7 +156,9 @@ class Correlator:
             response = response.with_noise(self.circuit.noise_variance)
         return self.outside(response)
 
-    def scorer(self, levels: Sequence[str] = LEVELS, *, hdr_spec: bool = False) -> ChipScorer:
+    def scorer(
+        self, levels: Sequence[str] = CALIBRATION_LEVELS, *, hdr_spec: bool = False
+    ) -> ChipScorer:
         """A scorer, which turns the moments of chips into their SNR and HDR at each of these
         calibration levels. With `hdr_spec`, the HDR at the setup's level is held to a spec."""
         setup, design = self.setup, self.calibration_response

@@ -11,12 +11,12 @@ from analogcorr.correlators.descriptions import Characteristic, OneChip
 from analogcorr.correlators.model import NominalModel
 from analogcorr.processes.process import Condition
 from analogcorr.theory.curves.curve import Curve
-from analogcorr.theory.curves.fit import Fit
+from analogcorr.theory.curves.fit import ShapeFit
 from analogcorr.theory.curves.response import Grid, Response
 from analogcorr.theory.curves.shapes import Shape
 from analogcorr.theory.curves.transfer import Moments, Transfer
 from analogcorr.theory.numerics.axis import signal_points
-from analogcorr.theory.sampling.trials import Datapath, Lanes, TwoSums
+from analogcorr.theory.sampling.trials import CellRow, CurveDatapath, Datapath
 
 # A mismatched cell is swept in this many steps to each side of zero, which makes 33 points.
 HALF_STEPS = 16
@@ -48,7 +48,7 @@ class CurveModel(NominalModel):
         """The nominal curve h at that condition, as a table of points."""
 
     @abstractmethod
-    def _fit(self, condition: Condition) -> Fit:
+    def _fit(self, condition: Condition) -> ShapeFit:
         """The ideal shape that comes nearest to h at that condition."""
 
     @property
@@ -63,14 +63,14 @@ class CurveModel(NominalModel):
         return None
 
     @cached_property
-    def _operating_fit(self) -> Fit:
-        return self._fit(self.setup.operating)
+    def _operating_fit(self) -> ShapeFit:
+        return self._fit(self.setup.operating_condition)
 
     @cached_property
-    def _design_fit(self) -> Fit:
-        if self.setup.operating == self.setup.design:
+    def _design_fit(self) -> ShapeFit:
+        if self.setup.operating_condition == self.setup.design_condition:
             return self._operating_fit
-        return self._fit(self.setup.design)
+        return self._fit(self.setup.design_condition)
 
     @property
     def intended(self) -> Shape:
@@ -81,17 +81,19 @@ class CurveModel(NominalModel):
         """A nominal cell's packed moments. Away from the calibration's condition they include the
         curve's deviation from the curve there."""
         setup = self.setup
-        if condition == setup.design:
+        if condition == setup.design_condition:
             return self.h(condition).moments(setup.grid.std).pack()
-        return self.table(condition).packed(setup.grid.std, self.table(setup.design))
+        return self.table(condition).packed(setup.grid.std, self.table(setup.design_condition))
 
     @cached_property
     def moments(self) -> Array:
-        return self._moments_at(self.setup.operating)
+        return self._moments_at(self.setup.operating_condition)
 
     def respond(self, moments: Array) -> Response:
         grid = self.setup.grid
-        plus, minus = (Moments.unpack(moments[..., side, :]).possible(grid.std) for side in (0, 1))
+        plus, minus = (
+            Moments.unpack(moments[..., side, :]).with_variance_bound(grid.std) for side in (0, 1)
+        )
         return Response.from_moments(grid, plus, minus)
 
     @cached_property
@@ -104,7 +106,7 @@ class CurveModel(NominalModel):
 
     @property
     def coarse_response(self) -> Response | None:
-        return Response.of(self.table(self.setup.design).thinned(), self.setup.grid)
+        return Response.of(self.table(self.setup.design_condition).thinned(), self.setup.grid)
 
     @property
     def ideal(self) -> tuple[str, Response]:
@@ -124,24 +126,24 @@ class CurveModel(NominalModel):
         return Response.from_moments(grid, scaled, scaled)
 
     def characteristic(self, *, noise: bool = False) -> Characteristic:
-        curve, fit = self.table(self.setup.operating), self._operating_fit
+        curve, fit = self.table(self.setup.operating_condition), self._operating_fit
         return Characteristic(curve, fit, fit(curve.x))
 
     def datapath(self, *, noise: bool) -> tuple[Datapath, Array]:
         setup, noise_curve = self.setup, self.noise_curve(noise=noise)
-        h = self.h(setup.operating)
-        conditions = dict.fromkeys([setup.operating, setup.trimming])
+        h = self.h(setup.operating_condition)
+        conditions = dict.fromkeys([setup.operating_condition, setup.trim_condition])
         moments = np.concatenate([self._moments_at(condition) for condition in conditions])
-        return TwoSums(h, h, noise_curve), np.tile(moments, (1, 2, 1))
+        return CurveDatapath(h, h, noise_curve), np.tile(moments, (1, 2, 1))
 
     def datapath_of_chip(self, chip: OneChip, *, noise: bool) -> Datapath:
         """What reads records through a chip whose curves are those of S₊ and then those of S₋."""
         halves = (Curve(chip.curves.x, h) for h in np.split(chip.curves.h, 2))
-        plus, minus = (Lanes(half, self.fine_detail) for half in halves)
-        return TwoSums(plus, minus, self.noise_curve(noise=noise))
+        plus, minus = (CellRow(half, self.fine_detail) for half in halves)
+        return CurveDatapath(plus, minus, self.noise_curve(noise=noise))
 
     def datapath_of_curves(self, curves: Curve, *, noise: bool) -> Datapath:
         """What reads records through a chip that has one of these curves in each lane, the same one
         on both sides."""
-        lanes = Lanes(curves, self.fine_detail)
-        return TwoSums(lanes, lanes, self.noise_curve(noise=noise))
+        lanes = CellRow(curves, self.fine_detail)
+        return CurveDatapath(lanes, lanes, self.noise_curve(noise=noise))

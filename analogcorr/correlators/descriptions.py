@@ -12,10 +12,10 @@ import numpy as np
 
 from analogcorr.common.arrays import Array
 from analogcorr.theory.curves.curve import Curve
-from analogcorr.theory.curves.fit import Fit
+from analogcorr.theory.curves.fit import ShapeFit
 from analogcorr.theory.curves.surface import Surface
-from analogcorr.theory.sampling.outside import Shift
-from analogcorr.variation.population import Sample
+from analogcorr.theory.sampling.outside import ResponseShift
+from analogcorr.variation.population import CellSample
 
 # How far a whole chip in ngspice may be from its model, as a share of the span of g(R).
 MODEL_TOLERANCE = 0.01
@@ -92,7 +92,7 @@ class Characteristic:
     """
 
     curve: Curve
-    fit: Fit
+    fit: ShapeFit
     fitted_h: Array
     ideal_gain: float | None = None
     surface: Surface | None = None
@@ -115,7 +115,7 @@ class OneChip:
 class SimulatedChip(OneChip):
     """A chip whose `cells` were simulated one by one."""
 
-    cells: Sample
+    cells: CellSample
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,11 +155,11 @@ class ArrayRun:
     transient: Transient | None = None
 
 
-class ResponseShifts(NamedTuple):
+class ShiftsByCondition(NamedTuple):
     """What an error does to the nominal response where a chip works, and where it is trimmed."""
 
-    operating: Shift
-    trimming: Shift
+    operating: ResponseShift
+    trimming: ResponseShift
 
 
 class SpeedAndEnergy(NamedTuple):

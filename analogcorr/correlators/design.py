@@ -12,7 +12,7 @@ from analogcorr.common.errors import InputError
 from analogcorr.correlators.chip_source import ChipSource
 from analogcorr.correlators.model import NominalModel
 from analogcorr.engine.engine import Engine
-from analogcorr.options.provenance import as_typed
+from analogcorr.options.provenance import command_line_text
 from analogcorr.options.setup import CIRCUIT_OPTIONS, Setup
 from analogcorr.processes.process import Process
 from analogcorr.spice.comments import Parameter
@@ -112,5 +112,5 @@ class Design(ABC, Generic[TargetT]):
         words = [self.source]
         for name, value in self.overrides.items():
             if name not in swept:
-                words += ["-p", f"{name}={as_typed(value)}"]
+                words += ["-p", f"{name}={command_line_text(value)}"]
         return words

@@ -52,11 +52,13 @@ def drift_advice(
     reached_db: the SNR that the result holds against the spec, mismatch included.
     """
     setup = correlator.setup
-    if setup.operating == setup.design:
+    if setup.operating_condition == setup.design_condition:
         return ""
-    drift_alone = correlator.with_errors(noise=None, bandwidth=None, **dict.fromkeys(setup.errors))
+    drift_alone = correlator.with_errors(
+        noise=None, bandwidth=None, **dict.fromkeys(setup.outside_errors)
+    )
     drifted_snr_db, drifted_hdr_db = _nominal_snr_and_hdr_db(drift_alone, level)
-    recalibrated_snr_db = setup.own_snr_db(drift_alone.model.response)
+    recalibrated_snr_db = setup.self_calibrated_snr_db(drift_alone.model.response)
     cost_db = recalibrated_snr_db - drifted_snr_db
     if not math.isfinite(cost_db):
         return ""
@@ -69,7 +71,7 @@ def drift_advice(
     else:
         return ""
     return (
-        f"drift {effect}: the calibration is made at {setup.design}, and the cell works at "
-        f"{setup.operating}. If it will be calibrated where it works, give "
+        f"drift {effect}: the calibration is made at {setup.design_condition}, and the cell works "
+        f"at {setup.operating_condition}. If it will be calibrated where it works, give "
         f"{recalibrating_flags(setup)}; its nominal SNR is then {recalibrated_snr_db:.2f} dB"
     )

@@ -11,7 +11,7 @@ from analogcorr.options.setup import Setup
 from analogcorr.processes.process import Condition
 from analogcorr.spice.comments import Parameter
 from analogcorr.theory.curves.curve import Curve
-from analogcorr.theory.curves.fit import Fit
+from analogcorr.theory.curves.fit import ShapeFit
 from analogcorr.theory.curves.shapes import IDEALS, Shape, ideal
 from analogcorr.theory.curves.shared_forms import SharedForm
 
@@ -70,7 +70,7 @@ class IdealShapeModel(CurveModel):
         x = sweep_points(self.setup.input_level, FINE)
         return Curve(x, self.shape(x))
 
-    def _fit(self, condition: Condition) -> Fit:
+    def _fit(self, condition: Condition) -> ShapeFit:
         return perfect_fit(self.shape)
 
     @property
@@ -82,11 +82,11 @@ class IdealShapeModel(CurveModel):
         return None
 
     def characteristic(self, *, noise: bool = False) -> Characteristic:
-        curve = self.table(self.setup.operating)
+        curve = self.table(self.setup.operating_condition)
         return Characteristic(curve, self._operating_fit, curve.h)
 
 
-def perfect_fit(form: Shape | SharedForm) -> Fit:
+def perfect_fit(form: Shape | SharedForm) -> ShapeFit:
     """The fit of an ideal form to itself: its own parameter, a gain of 1, and no error."""
     parameter = next(iter(form.parameters.values()), None)
-    return Fit(form.name, parameter, 1.0, 0.0, 0.0, 0.0)
+    return ShapeFit(form.name, parameter, 1.0, 0.0, 0.0, 0.0)

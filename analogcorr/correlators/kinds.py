@@ -6,14 +6,14 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from analogcorr.common.errors import InputError, shown, unknown
+from analogcorr.common.errors import InputError, quote, unknown_name_error
 from analogcorr.common.files import PathLike
 from analogcorr.common.spelling import option, spelled
 from analogcorr.correlators.correlator import Correlator
 from analogcorr.correlators.design import Design
 from analogcorr.engine.engine import Engine
 from analogcorr.formats.curves.measured import Measured
-from analogcorr.options.setup import Setup, prepare
+from analogcorr.options.setup import Setup, parse_options
 from analogcorr.processes.choosing import process
 from analogcorr.spice.cell import SUFFIXES, Cell, built_in_names, cell
 from analogcorr.theory.curves.curve import Curve
@@ -84,8 +84,10 @@ def _target_named(text: str, curve_options: Mapping[str, Any]) -> Target:
         return read_curves(text, **curve_options)
     for suffix in SUFFIXES:
         if os.path.isfile(text + suffix):  # noqa: PTH113
-            raise InputError(f"unknown cell {shown(text)}; did you mean {text}{suffix}?")
-    raise unknown("cell", text, [*built_in_names(), *(_IDEAL_PREFIX + name for name in IDEALS)])
+            raise InputError(f"unknown cell {quote(text)}; did you mean {text}{suffix}?")
+    raise unknown_name_error(
+        "cell", text, [*built_in_names(), *(_IDEAL_PREFIX + name for name in IDEALS)]
+    )
 
 
 def design_of(target: Target, curve_options: Mapping[str, Any] | None = None) -> Design[Any]:
@@ -103,7 +105,7 @@ def design_of(target: Target, curve_options: Mapping[str, Any] | None = None) ->
         if kind.accepts(target):
             return kind(target)
     raise InputError(
-        f"{shown(target)} is not a target; give a cell, an ideal shape, a curve or a path"
+        f"{quote(target)} is not a target; give a cell, an ideal shape, a curve or a path"
     )
 
 
@@ -120,7 +122,7 @@ def open_correlator(
 ) -> Correlator:
     """The correlator of a public function's arguments, of which `allowed` names the options that
     the function takes. Use its `engine` in a `with` block."""
-    return correlator_of(target, *prepare(options, allowed))
+    return correlator_of(target, *parse_options(options, allowed))
 
 
 def load_target(

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from analogcorr.common.errors import listed
+from analogcorr.common.errors import join_names
 from analogcorr.correlators.descriptions import Transistor
 
 _MOST_NAMED = 6
@@ -29,4 +29,4 @@ def left_out_in_words(parts: Sequence[Transistor]) -> str:
 
 def _names_of(parts: Sequence[Transistor]) -> str:
     """The names of the first few parts, as a list in words."""
-    return listed([part.name for part in parts], _MOST_NAMED)
+    return join_names([part.name for part in parts], _MOST_NAMED)

@@ -15,25 +15,25 @@ from analogcorr.common.caching import cached_property
 from analogcorr.common.caveats import Caveat
 from analogcorr.common.errors import InputError
 from analogcorr.common.spelling import option, spelled
-from analogcorr.common.text import counted
+from analogcorr.common.text import count_noun
 from analogcorr.common.units import parse_number, spice_number
 from analogcorr.correlators.chip_source import MIN_TRACES, ChipSource, refuse_identical_chips
 from analogcorr.correlators.curve_model import CurveModel
 from analogcorr.correlators.descriptions import OneChip
 from analogcorr.correlators.design import Design, Parts
 from analogcorr.engine.engine import Engine
-from analogcorr.formats.curves.faults import center_of
+from analogcorr.formats.curves.faults import find_offset_vertex
 from analogcorr.formats.curves.measured import Measured
-from analogcorr.options.provenance import flags, path_word
+from analogcorr.options.provenance import flag_words, path_word
 from analogcorr.options.setup import CAL_CONDITIONS, Setup
 from analogcorr.processes.process import Condition
 from analogcorr.theory.curves.curve import NOTABLE_PROBABILITY, Curve
-from analogcorr.theory.curves.fit import Fit, fit_shape
+from analogcorr.theory.curves.fit import ShapeFit, fit_shape
 from analogcorr.theory.curves.response import Response
 from analogcorr.theory.sampling.trials import Datapath
-from analogcorr.variation.chips import Chips, resampled_chips, trace_counts
+from analogcorr.variation.chips import MonteCarloChips, resampled_chips, trace_counts
 from analogcorr.variation.draws import BLOCK
-from analogcorr.variation.population import Population, Sample, differ
+from analogcorr.variation.population import CellSample, Population, curves_differ
 from analogcorr.variation.scoring import ChipScorer
 
 # With more than this share of the inputs beyond a curve's ends, the answer would be a guess.
@@ -68,7 +68,7 @@ class MeasuredDesign(Design[Measured]):
         return self.target.sha256
 
     def command_words(self, swept: Collection[str] = ()) -> list[str]:
-        return [self.source, *flags(self.target.options)] if self.source else []
+        return [self.source, *flag_words(self.target.options)] if self.source else []
 
     @cached_property
     def _mean_curve(self) -> Curve:
@@ -99,7 +99,7 @@ class MeasuredDesign(Design[Measured]):
         """The x about which a file's curve is symmetric, in signal units; None if it is unknown."""
         if not self.target.path or self.target.glitched:
             return None
-        return center_of(self._mean_curve.x, self._mean_curve.h)
+        return find_offset_vertex(self._mean_curve.x, self._mean_curve.h)
 
     def _off_center(self, setup: Setup) -> tuple[str, str] | None:
         """If the curve is notably off centre: the start of a sentence that says so, and the value
@@ -147,7 +147,7 @@ class MeasuredDesign(Design[Measured]):
             sentence, x_center = off_center
             caveats.append(Caveat("curve-off-center", f"{sentence} --x-center {x_center}"))
         if self._trace_count:
-            text = f"the nominal curve is the mean of {counted(self._trace_count, 'trace')}"
+            text = f"the nominal curve is the mean of {count_noun(self._trace_count, 'trace')}"
             if self.target.differences:
                 text += f"; {self.target.differences}"
             caveats.append(Caveat("mean-of-traces", text))
@@ -172,7 +172,7 @@ class MeasuredModel(CurveModel):
     def table(self, condition: Condition) -> Curve:
         return self.curve
 
-    def _fit(self, condition: Condition) -> Fit:
+    def _fit(self, condition: Condition) -> ShapeFit:
         return fit_shape(self.curve)
 
     @property
@@ -201,11 +201,11 @@ class MeasuredChips(ChipSource):
         if len(self.traces) < MIN_TRACES:
             refuse_identical_chips(self.name, self.setup)
 
-    def monte_carlo(self, scorer: ChipScorer) -> Chips:
+    def monte_carlo(self, scorer: ChipScorer) -> MonteCarloChips:
         chips = resampled_chips(self.curves, scorer, self.setup.chips, self.setup.lanes)
-        if differ(self.traces):
-            return replace(chips, alike="")
-        return replace(chips, alike="the traces are all alike; give each cell's own")
+        if curves_differ(self.traces):
+            return replace(chips, no_mismatch_reason="")
+        return replace(chips, no_mismatch_reason="the traces are all alike; give each cell's own")
 
     def chip(self, index: int) -> OneChip:
         setup, count = self.setup, len(self.traces)
@@ -221,5 +221,5 @@ class MeasuredChips(ChipSource):
         chip = self.chip(index)
         return self.model.datapath_of_chip(chip, noise=False), chip.moments
 
-    def datapath_of_cells(self, population: Population | None, cells: Sample) -> Datapath:
+    def datapath_of_cells(self, population: Population | None, cells: CellSample) -> Datapath:
         return self.model.datapath_of_curves(Curve(self.curves.x, cells.h), noise=False)

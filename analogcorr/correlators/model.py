@@ -23,7 +23,7 @@ from analogcorr.correlators.descriptions import Characteristic
 from analogcorr.options.setup import Setup
 from analogcorr.processes.process import Condition
 from analogcorr.theory.curves.response import Grid, Response
-from analogcorr.theory.sampling.trials import BATCH, Datapath, Model
+from analogcorr.theory.sampling.trials import BATCH, Datapath, XYLane
 
 
 class NominalModel(ABC):
@@ -72,14 +72,14 @@ class NominalModel(ABC):
     @cached_property
     def response(self) -> Response:
         """The nominal response without device noise, at the operating condition."""
-        return self.response_on(self.setup.grid, self.setup.operating)
+        return self.response_on(self.setup.grid, self.setup.operating_condition)
 
     @cached_property
     def design_response(self) -> Response:
         """The nominal response at the condition where the shared calibration is made."""
-        if self.setup.operating == self.setup.design:
+        if self.setup.operating_condition == self.setup.design_condition:
             return self.response
-        return self.response_on(self.setup.grid, self.setup.design)
+        return self.response_on(self.setup.grid, self.setup.design_condition)
 
     # By samples.
 
@@ -90,7 +90,7 @@ class NominalModel(ABC):
         operating one, the moments at that condition follow."""
 
     @property
-    def portable_lane(self) -> Model | None:
+    def portable_lane(self) -> XYLane | None:
         """The nominal lane as plain data that a saved calibration can hold, for a model that takes
         x and y themselves. None if the model has a curve h, or cannot be saved."""
         return None

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from analogcorr.correlators.chip_source import refuse_identical_chips
 from analogcorr.correlators.correlator import Correlator
-from analogcorr.variation.chips import Chips, identical_chips
+from analogcorr.variation.chips import MonteCarloChips, identical_chips
 from analogcorr.variation.scoring import ChipScorer
 
 
@@ -16,11 +16,11 @@ def check_monte_carlo(correlator: Correlator) -> None:
         refuse_identical_chips(correlator.name, correlator.setup)
 
 
-def monte_carlo(correlator: Correlator, scorer: ChipScorer) -> Chips:
+def monte_carlo(correlator: Correlator, scorer: ChipScorer) -> MonteCarloChips:
     """Draw and score the setup's chips. Without mismatch, only the noise in a learned calibration
     sets them apart."""
     if correlator.chips:
         return correlator.chips.monte_carlo(scorer)
     chips = identical_chips(correlator.model.moments, scorer, correlator.setup.chips)
     why_alike = f"{correlator.name} is one fixed curve; give a cell, or a file of many traces"
-    return replace(chips, alike=why_alike)
+    return replace(chips, no_mismatch_reason=why_alike)

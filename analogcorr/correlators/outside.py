@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 
 from analogcorr.common.errors import InputError
-from analogcorr.common.units import Amount
+from analogcorr.common.units import NumberWithUnit
 from analogcorr.correlators.chip_source import ChipSource
-from analogcorr.correlators.descriptions import ResponseShifts
+from analogcorr.correlators.descriptions import ShiftsByCondition
 from analogcorr.correlators.model import NominalModel, nominal_chip_moments
 from analogcorr.options.setup import OUTSIDE_OPTIONS, Setup
 from analogcorr.processes.process import Condition
-from analogcorr.theory.curves.response import Response
-from analogcorr.theory.sampling.outside import Converter, Outside, Shift
+from analogcorr.theory.curves.response import Deviation, Response
+from analogcorr.theory.sampling.outside import Converter, OutsideErrors, ResponseShift
 
 if TYPE_CHECKING:
     from analogcorr.correlators.simulated.chips import SimulatedChips
@@ -41,22 +41,22 @@ class OutsideBuilder:
     chips: ChipSource | None
     model_under: Callable[[Mapping[str, Any]], NominalModel]
 
-    def build(self, design_response: Response, calibration_model: NominalModel) -> Outside:
+    def build(self, design_response: Response, calibration_model: NominalModel) -> OutsideErrors:
         """Every error that the setup asks for. `calibration_model` has tables that cover the input
         level at which the calibration is made."""
         setup = self.setup
         shifts = self._shifts_of_transistors()
         at_trimming = [shift.trimming for shift in shifts]
         if setup.cal_grid is not setup.grid:
-            before = self.model.response_on(setup.grid, setup.trimming)
-            after = calibration_model.response_on(setup.cal_grid, setup.trimming)
-            at_trimming.append(Shift(before, after))
+            before = self.model.response_on(setup.grid, setup.trim_condition)
+            after = calibration_model.response_on(setup.cal_grid, setup.trim_condition)
+            at_trimming.append(ResponseShift(before, after))
         if self.model.has_two_sums:
             gains = (1 + setup.gain_error / 2, 1 - setup.gain_error / 2)
         else:
             gains = (1 + setup.gain_error, 1.0)
         converter = self._converter(design_response)
-        return Outside(
+        return OutsideErrors(
             design_response,
             setup.n,
             tuple(shift.operating for shift in shifts),
@@ -66,7 +66,7 @@ class OutsideBuilder:
             converter,
         )
 
-    def _shifts_of_transistors(self) -> list[ResponseShifts]:
+    def _shifts_of_transistors(self) -> list[ShiftsByCondition]:
         """The effects of a temperature difference and of a gradient, for those that are on."""
         # Only a simulated cell accepts either option.
         chips, shifts = cast("SimulatedChips", self.chips), []
@@ -79,26 +79,30 @@ class OutsideBuilder:
             shifts.append(chips.gradient_shifts())
         return shifts
 
-    def _halves_at_two_temperatures(self) -> ResponseShifts:
+    def _halves_at_two_temperatures(self) -> ShiftsByCondition:
         """The effect of a temperature difference on halves that have no device in common: S₊ is
         that of a warmer chip, and S₋ that of a cooler one."""
         setup, half = self.setup, self.setup.temp_difference / 2
         shifts = []
-        for condition in dict.fromkeys([setup.operating, setup.trimming]):
+        for condition in dict.fromkeys([setup.operating_condition, setup.trim_condition]):
             usual, warm, cool = (self._warmed_chip(condition, rise) for rise in (0.0, half, -half))
             deviation = None
             if warm.deviation and cool.deviation and usual.deviation:
-                deviation = warm.deviation[0], cool.deviation[1], usual.deviation[2]
+                deviation = Deviation(
+                    warm.deviation.plus, cool.deviation.minus, usual.deviation.covariance
+                )
             uneven = replace(usual, plus=warm.plus, minus=cool.minus, deviation=deviation)
-            shifts.append(Shift(usual, uneven))
-        return ResponseShifts(operating=shifts[0], trimming=shifts[-1])
+            shifts.append(ResponseShift(usual, uneven))
+        return ShiftsByCondition(operating=shifts[0], trimming=shifts[-1])
 
     def _warmed_chip(self, condition: Condition, rise_k: float) -> Response:
         """The response of a nominal chip that is `rise_k` kelvin warmer than `condition`, with its
         deviation from the design's response, and with no other error."""
         cleared = [*OUTSIDE_OPTIONS, "noise", "bandwidth", "die_to_die", "recalibrate"]
         options: dict[str, Any] = dict.fromkeys(cleared)
-        options |= {f"cal_{name}": value for name, value in vars(self.setup.design).items()}
+        options |= {
+            f"cal_{name}": value for name, value in vars(self.setup.design_condition).items()
+        }
         options |= vars(condition) | {"temp": condition.temp + rise_k}
         model = self.model_under(options)
         return model.respond(nominal_chip_moments(model)[0])
@@ -113,10 +117,10 @@ class OutsideBuilder:
             half_range = _UNCLIPPED_SPANS * float(np.ptp(design_response.g))
         return Converter.for_design(
             design_response.at(np.union1d(setup.grid.r, -setup.grid.r)),
-            apart=setup.readout != "difference",
+            reads_each_sum=setup.readout != "difference",
             n=setup.n,
             bits=setup.adc_bits,
-            reach=half_range,
+            half_range=half_range,
             noise=self._in_reading_units("adc_noise"),
         )
 
@@ -124,7 +128,7 @@ class OutsideBuilder:
         """The value of the option `name` in the reading's own units. The user may have given it in
         volts or amps."""
         value = getattr(self.setup, name)
-        if not isinstance(value, Amount) or not value:
+        if not isinstance(value, NumberWithUnit) or not value:
             return float(value or 0.0)
         size, unit = self.circuit.reading_unit if self.circuit else (1.0, "")
         if unit != value.unit:

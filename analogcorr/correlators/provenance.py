@@ -4,10 +4,15 @@ import shlex
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
-from analogcorr.common.text import readable
+from analogcorr.common.text import printable_text
 from analogcorr.correlators.correlator import Correlator
-from analogcorr.options.provenance import CommandSpelling, Provenance, settings, versions
-from analogcorr.options.setup import OPTIONS, PARAMETER_PREFIX, option_axes
+from analogcorr.options.provenance import (
+    CommandSpelling,
+    Provenance,
+    recorded_settings,
+    software_versions,
+)
+from analogcorr.options.setup import NOMINAL_OPTIONS, PARAMETER_PREFIX, option_axes
 
 
 def provenance_of(
@@ -31,21 +36,21 @@ def provenance_of(
     fixed_options = {
         name: value
         for name, value in setup.given.items()
-        if (chips or name in OPTIONS) and name not in swept_options
+        if (chips or name in NOMINAL_OPTIONS) and name not in swept_options
     }
-    option_words = command.options(fixed_options)
+    option_words = command.option_words(fixed_options)
     line = ""
     if design_words and option_words is not None:
         line = shlex.join(["analogcorr", command.name, *design_words, *option_words, *arguments])
 
     provenance = Provenance(
         command=line,
-        target=readable(design.name),
+        target=printable_text(design.name),
         source=design.source,
         sha256=design.sha256,
         parameters=design.parameters,
-        settings=settings(setup, circuit=circuit is not None, chips=chips),
-        versions=versions(correlator.engine if circuit else None),
+        settings=recorded_settings(setup, circuit=circuit is not None, chips=chips),
+        versions=software_versions(correlator.engine if circuit else None),
     )
     if circuit is None:
         return provenance

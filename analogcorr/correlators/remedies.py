@@ -11,16 +11,16 @@ def remedy_for_calibration(model: NominalModel) -> str | None:
     """Advice for a cell that has failed at the calibration's condition but works at the operating
     one: move the calibration there. None if that would not help."""
     setup = model.setup
-    if setup.operating == setup.design:
+    if setup.operating_condition == setup.design_condition:
         return None
     try:
-        operating = model.response_on(setup.grid, setup.operating).at(setup.grid.r)
+        operating = model.response_on(setup.grid, setup.operating_condition).at(setup.grid.r)
     except AnalogCorrError:
         return None
     if not invertible(operating, setup.readout).all():
         return None
     options = spelled(command_line=recalibrating_flags(setup), python=recalibrating_keywords(setup))
     return (
-        f"That is at {setup.design}, where the calibration is made. The cell works at "
-        f"{setup.operating}, so give {options}"
+        f"That is at {setup.design_condition}, where the calibration is made. The cell works at "
+        f"{setup.operating_condition}, so give {options}"
     )

@@ -11,11 +11,11 @@ from analogcorr.correlators.descriptions import Characteristic
 from analogcorr.correlators.model import NominalModel
 from analogcorr.processes.process import Condition
 from analogcorr.theory.curves.curve import Curve
-from analogcorr.theory.curves.fit import Fit
-from analogcorr.theory.curves.response import Grid, Response, Sum
+from analogcorr.theory.curves.fit import ShapeFit
+from analogcorr.theory.curves.response import Grid, Response, SumStatistics
 from analogcorr.theory.curves.shapes import Shape
 from analogcorr.theory.curves.shared_forms import SharedForm
-from analogcorr.theory.sampling.trials import Model
+from analogcorr.theory.sampling.trials import XYLane
 
 # The effective curve is shown out to this many input levels. Even at R = 1, only one sample in a
 # hundred has an x + y beyond that.
@@ -53,7 +53,7 @@ class XYModel(NominalModel):
     """A subclass supplies its lane at a condition, and an effective curve that stands for it."""
 
     @abstractmethod
-    def lane_at(self, condition: Condition) -> Model:
+    def lane_at(self, condition: Condition) -> XYLane:
         """The nominal lane at that condition."""
 
     @abstractmethod
@@ -61,7 +61,7 @@ class XYModel(NominalModel):
         """What one sample adds to the reading, against its x + y."""
 
     @abstractmethod
-    def _fit(self, curve: Curve, condition: Condition) -> tuple[Fit, Array]:
+    def _fit(self, curve: Curve, condition: Condition) -> tuple[ShapeFit, Array]:
         """The ideal form nearest to an effective curve, and that form's curve at the same x."""
 
     @property
@@ -77,20 +77,20 @@ class XYModel(NominalModel):
 
     @cached_property
     def _operating_characteristic(self) -> Characteristic:
-        return self._characteristic_at(self.setup.operating)
+        return self._characteristic_at(self.setup.operating_condition)
 
     @cached_property
     def intended(self) -> Shape | SharedForm:
         """The form that the design is meant to compute, or else the one that it comes nearest."""
         if declared := self._declared_ideal:
             return declared
-        if self.setup.operating == self.setup.design:
+        if self.setup.operating_condition == self.setup.design_condition:
             return self._operating_characteristic.fit.ideal
-        return self._characteristic_at(self.setup.design).fit.ideal
+        return self._characteristic_at(self.setup.design_condition).fit.ideal
 
     @property
-    def portable_lane(self) -> Model:
-        return self.lane_at(self.setup.operating)
+    def portable_lane(self) -> XYLane:
+        return self.lane_at(self.setup.operating_condition)
 
     def response_on(self, grid: Grid, condition: Condition) -> Response:
         return self.lane_at(condition).response(grid)
@@ -113,10 +113,10 @@ class XYModel(NominalModel):
         ideal = self._ideal_on(grid)
         gain, middle = _least_squares_gain(ideal, calibration), len(ideal.r) // 2
 
-        def scaled(ideal_sum: Sum, actual_sum: Sum) -> Sum:
+        def scaled(ideal_sum: SumStatistics, actual_sum: SumStatistics) -> SumStatistics:
             """One ideal sum times the gain, moved to meet the actual one at the middle R."""
             shift = actual_sum.mean[middle] - gain * ideal_sum.mean[middle]
-            return Sum(
+            return SumStatistics(
                 mean=gain * ideal_sum.mean + shift,
                 variance=gain**2 * ideal_sum.variance,
                 slope=gain * ideal_sum.slope,

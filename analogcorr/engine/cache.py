@@ -16,8 +16,8 @@ from typing import NamedTuple
 import numpy as np
 
 from analogcorr.common.errors import InputError
-from analogcorr.common.files import cache_folder, replacing, write_text
-from analogcorr.engine.job import Job, Outcome
+from analogcorr.common.files import atomic_replacement, cache_folder, write_text
+from analogcorr.engine.job import Job, JobOutcome
 
 DEFAULT_LIMIT_MB = 2000
 
@@ -62,7 +62,7 @@ class Cache:
     def _path(self, key: str) -> Path:
         return self._runs / key[:2] / f"{key}.run"
 
-    def get(self, key: str) -> Outcome | None:
+    def get(self, key: str) -> JobOutcome | None:
         """The stored outcome, or None if there is none or it is damaged."""
         path = self._path(key)
         try:
@@ -77,13 +77,13 @@ class Cache:
         header, _, raw_values = content.partition(b"\n")
         shape, listing, retried, remarks = json.loads(header)
         values = np.frombuffer(raw_values, "<f8").reshape(shape)
-        return Outcome(values, listing=tuple(listing), retried=retried, remarks=tuple(remarks))
+        return JobOutcome(values, listing=tuple(listing), retried=retried, remarks=tuple(remarks))
 
-    def put(self, key: str, outcome: Outcome) -> None:
+    def put(self, key: str, outcome: JobOutcome) -> None:
         """Store an outcome. Raises InputError if the folder cannot be written."""
         header = [outcome.values.shape, outcome.listing, outcome.retried, outcome.remarks]
         content = json.dumps(header).encode() + b"\n" + outcome.values.astype("<f8").tobytes()
-        with replacing(self._path(key)) as temporary:
+        with atomic_replacement(self._path(key)) as temporary:
             temporary.write_bytes(_checksum(key, content) + content)
         # Listing the folder is slow, so only a few writes are followed by a trim. The key's last
         # digits serve as a random number, which unlike a counter works across short-lived

@@ -22,7 +22,7 @@ def numpy_threads(engine: Engine) -> int:
     return min(engine.slots, available_cores(), _MAX_NUMPY_THREADS)
 
 
-def concurrently(
+def map_concurrently(
     engine: Engine,
     function: Callable[[InputT], OutputT],
     items: Iterable[InputT],

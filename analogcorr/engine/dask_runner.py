@@ -8,9 +8,9 @@ from concurrent.futures import CancelledError
 from typing import Any, TypeVar
 
 from analogcorr.common.caveats import Caveat, warn
-from analogcorr.common.errors import InputError, SetupError, SimulationError, shown
+from analogcorr.common.errors import InputError, SetupError, SimulationError, quote
 from analogcorr.common.spelling import option
-from analogcorr.engine.job import Job, Outcome
+from analogcorr.engine.job import Job, JobOutcome
 from analogcorr.engine.pool import NgspiceBuild
 from analogcorr.engine.runner import LocalRunner
 
@@ -29,7 +29,7 @@ def _remote_build() -> NgspiceBuild:
     return LocalRunner(timeout=0.0).ngspice_build()
 
 
-def _remote_run(job: Job, timeout: float) -> tuple[str, Outcome]:
+def _remote_run(job: Job, timeout: float) -> tuple[str, JobOutcome]:
     """Run on a Dask worker: do the job, and return ngspice's version there with the outcome."""
     runner = LocalRunner(timeout)
     return runner.ngspice_build().version, runner.run(job)
@@ -46,13 +46,13 @@ def _client_for(scheduler: Any, timeout: float) -> Any:
     if isinstance(scheduler, Client):
         return scheduler
     if not isinstance(scheduler, str):
-        raise InputError(f"scheduler={shown(scheduler)} must be an address or a Dask Client")
+        raise InputError(f"scheduler={quote(scheduler)} must be an address or a Dask Client")
     connect_timeout = min(max(timeout, _POLL_INTERVAL_S), _CONNECT_TIMEOUT_S)
     try:
         return Client(scheduler, timeout=connect_timeout, set_as_default=False)
     except (OSError, ValueError):
         raise SetupError(
-            f"no Dask scheduler answers at {shown(scheduler)}; check the address"
+            f"no Dask scheduler answers at {quote(scheduler)}; check the address"
         ) from None
 
 
@@ -138,7 +138,7 @@ class DaskRunner:
             self._build = self._call_on_cluster(_remote_build)
         return self._build
 
-    def run(self, job: Job) -> Outcome:
+    def run(self, job: Job) -> JobOutcome:
         """Do a job on the cluster. Dask itself reschedules the jobs of a worker that dies."""
         version, outcome = self._call_on_cluster(_remote_run, job, self._timeout)
         # The cache's keys name one version, so an answer from another must not be stored.

@@ -13,7 +13,7 @@ from analogcorr.common.errors import InputError, SimulationError
 from analogcorr.engine import pool
 from analogcorr.engine.cache import Cache
 from analogcorr.engine.dask_runner import DaskRunner
-from analogcorr.engine.job import Job, Outcome
+from analogcorr.engine.job import Job, JobOutcome
 from analogcorr.engine.runner import LocalRunner
 
 DEFAULT_TIMEOUT_S = 120.0
@@ -128,7 +128,7 @@ class Engine:
         """Whether the ngspice that runs the jobs can load compiled Verilog-A models."""
         return self._runner.ngspice_build().has_osdi
 
-    def _fetch_or_simulate(self, job: Job, key: str) -> Outcome:
+    def _fetch_or_simulate(self, job: Job, key: str) -> JobOutcome:
         """The job's outcome: from the cache under `key`, or else simulated and then stored."""
         if self._use_cache:
             stored = self._cache.get(key)
@@ -147,13 +147,13 @@ class Engine:
                 warn(Caveat("cache-unwritable", text), stacklevel=1)
         return outcome
 
-    def map(self, jobs: Iterable[Job]) -> Iterator[tuple[Job, Outcome]]:
+    def map(self, jobs: Iterable[Job]) -> Iterator[tuple[Job, JobOutcome]]:
         """Run the jobs in parallel, and yield each with its outcome, in their order.
 
         `jobs` is consumed only a little ahead of the outcomes, so it may be a long generator.
         A failed run raises nothing here: it is listed in its outcome's `failures`.
         """
-        pending: deque[tuple[Job, Future[Outcome]]] = deque()
+        pending: deque[tuple[Job, Future[JobOutcome]]] = deque()
         for job in jobs:
             key = job.digest(self.version)
             pending.append((job, self._threads.submit(self._fetch_or_simulate, job, key)))
@@ -163,22 +163,22 @@ class Engine:
         for job, future in pending:
             yield job, future.result()
 
-    def failure(self, job: Job, outcome: Outcome, run: int, name: str) -> Failure:
+    def record_failure(self, job: Job, outcome: JobOutcome, run: int, name: str) -> Failure:
         """Save the deck of the job's failed run number `run`, and return a record of the failure.
 
         `name` says what the run was for, in the user's terms.
         """
         return Failure(name, outcome.failures[run], self._cache.keep_deck(job, run))
 
-    def require(self, job: Job, outcome: Outcome, name: str) -> Outcome:
+    def require(self, job: Job, outcome: JobOutcome, name: str) -> JobOutcome:
         """Return the outcome if every run succeeded, or raise a SimulationError about `name`."""
         if outcome.failures:
             first_failed = next(iter(outcome.failures))
-            failure = self.failure(job, outcome, first_failed, name)
+            failure = self.record_failure(job, outcome, first_failed, name)
             raise SimulationError(f"{name} failed: {failure.reason}", failure.deck)
         return outcome
 
-    def run(self, job: Job, name: str) -> Outcome:
+    def run(self, job: Job, name: str) -> JobOutcome:
         """Do one job and return its outcome. A failed run raises a SimulationError about `name`."""
         _, outcome = next(self.map([job]))
         return self.require(job, outcome, name)

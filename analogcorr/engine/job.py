@@ -18,7 +18,7 @@ PREAMBLE = (_ONE_THREAD, NO_TRANSIENT_FALLBACK)
 # A parameter that the netlist leaves unset reads 0, not its default, until an analysis has run.
 FILL_DEFAULTS = "op"
 # Starts each line, right below a circuit's title, that names an OSDI module to load first.
-MODULE = "* OSDI module: "
+MODULE_PREFIX = "* OSDI module: "
 # Starts the reason of an outcome that is `module_unloadable`.
 UNLOADABLE = "ngspice cannot load the OSDI module "
 # Increase it when an outcome gains a part, so that the cache's older entries are not used.
@@ -56,9 +56,9 @@ class Job:
         # A circuit can be megabytes long, so it is not split into lines.
         paths = []
         line_start = self.circuit.find("\n") + 1
-        while self.circuit.startswith(MODULE, line_start):
+        while self.circuit.startswith(MODULE_PREFIX, line_start):
             line_end = self.circuit.index("\n", line_start)
-            paths.append(self.circuit[line_start + len(MODULE) : line_end])
+            paths.append(self.circuit[line_start + len(MODULE_PREFIX) : line_end])
             line_start = line_end + 1
         return tuple(paths)
 
@@ -112,7 +112,7 @@ def alter_command(target: str) -> tuple[str, str]:
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class JobOutcome:
     """The results of a job, and what went wrong in it.
 
     values: shape (runs, vectors, points); NaN for the runs that failed.
@@ -136,13 +136,13 @@ class Outcome:
     module_unloadable: bool = False
 
     @classmethod
-    def failed(cls, job: Job, reason: str, *, rejected: bool = False) -> "Outcome":
+    def failed(cls, job: Job, reason: str, *, rejected: bool = False) -> "JobOutcome":
         """The outcome in which every run of `job` has failed for the same reason."""
         values = np.full((job.runs, len(job.vectors), job.points or 0), np.nan)
         return cls(values, dict.fromkeys(range(job.runs), reason), rejected=rejected)
 
     @classmethod
-    def joined(cls, parts: "list[Outcome]") -> "Outcome":
+    def joined(cls, parts: "list[JobOutcome]") -> "JobOutcome":
         """The outcome of a whole job, from those of its runs, each of which was done alone."""
         return cls(
             values=np.concatenate([part.values for part in parts]),

@@ -24,7 +24,7 @@ from analogcorr.common.errors import SetupError
 from analogcorr.engine.locate import INSTALL_HINT, VARIABLE, find_library
 
 if TYPE_CHECKING:
-    from analogcorr.engine.job import Job, Outcome
+    from analogcorr.engine.job import Job, JobOutcome
 
 _START_TIMEOUT_S = 120.0
 # What a worker's interpreter runs. Its arguments are the parent's process id, a working folder,
@@ -97,7 +97,7 @@ class Worker:
             self._build = NgspiceBuild(*build)
         return self._build
 
-    def run(self, job: Job, timeout: float) -> Outcome:
+    def run(self, job: Job, timeout: float) -> JobOutcome:
         """Do one job and return its outcome. A crash, or `timeout` seconds without an answer,
         raises WorkerLost."""
         self.wait_until_ready()
@@ -110,7 +110,7 @@ class Worker:
         outcome, retiring = self._receive(timeout)
         if retiring:
             self.close()
-        return cast("Outcome", outcome)
+        return cast("JobOutcome", outcome)
 
     def is_alive(self) -> bool:
         return self.process.poll() is None
@@ -163,7 +163,7 @@ def borrow_worker(library: str, modules: tuple[str, ...] = ()) -> Iterator[Worke
         worker.close()
 
 
-def warm(count: int) -> None:
+def start_workers(count: int) -> None:
     """Start workers until `count` are idle, without waiting for them."""
     library = find_library()
     with _lock:

@@ -6,7 +6,7 @@ from functools import cached_property
 
 from analogcorr.common.errors import SetupError
 from analogcorr.engine import pool
-from analogcorr.engine.job import Job, Outcome
+from analogcorr.engine.job import Job, JobOutcome
 from analogcorr.engine.locate import find_library
 
 # After this many runs of one job have hung, the rest are not tried.
@@ -37,7 +37,7 @@ class LocalRunner:
         except pool.WorkerLost as lost:
             raise SetupError(f"{lost} on starting; run `analogcorr doctor`") from None
 
-    def run(self, job: Job) -> Outcome:
+    def run(self, job: Job) -> JobOutcome:
         """Do a job and return its outcome.
 
         If the worker crashes or hangs, each run gets another chance alone, so that one bad run
@@ -47,10 +47,10 @@ class LocalRunner:
             return self._run_on_worker(job)
         except pool.WorkerLost as lost:
             if lost.timed_out and job.runs == 1:
-                return Outcome.failed(job, str(lost))
+                return JobOutcome.failed(job, str(lost))
         return self._run_one_by_one(job)
 
-    def _run_on_worker(self, job: Job) -> Outcome:
+    def _run_on_worker(self, job: Job) -> JobOutcome:
         """Try a job once, on a worker that `abort` can reach. Raises WorkerLost if it dies."""
         with pool.borrow_worker(self._library, job.modules) as worker:
             with self._lock:
@@ -63,22 +63,24 @@ class LocalRunner:
                 with self._lock:
                     self._busy_workers.discard(worker)
 
-    def _run_one_by_one(self, job: Job) -> Outcome:
+    def _run_one_by_one(self, job: Job) -> JobOutcome:
         """Do each run of a job as a job of its own. A run that loses its worker has failed."""
         outcomes = []
         hangs = 0
         for run in range(job.runs):
             single = job.single(run)
             if hangs >= _MAX_HANGS_PER_JOB:
-                outcomes.append(Outcome.failed(single, f"not tried, after {hangs} runs that hung"))
+                outcomes.append(
+                    JobOutcome.failed(single, f"not tried, after {hangs} runs that hung")
+                )
                 continue
             try:
                 outcomes.append(self._run_on_worker(single))
             except pool.WorkerLost as lost:
                 if lost.timed_out:
                     hangs += 1
-                outcomes.append(Outcome.failed(single, str(lost)))
-        return Outcome.joined(outcomes)
+                outcomes.append(JobOutcome.failed(single, str(lost)))
+        return JobOutcome.joined(outcomes)
 
     def abort(self) -> None:
         """Stop the jobs in progress at once, and refuse new ones."""

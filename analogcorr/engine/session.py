@@ -20,7 +20,7 @@ from analogcorr.engine.job import (
     PREAMBLE,
     UNLOADABLE,
     Job,
-    Outcome,
+    JobOutcome,
     alter_command,
 )
 
@@ -109,28 +109,30 @@ class Session:
         self._send_ignoring_errors("osdi")
         self.has_osdi = not any("no such command" in line for line in self._ngspice._stderr)
 
-    def run(self, job: Job) -> Outcome:
+    def run(self, job: Job) -> JobOutcome:
         """Do a job. A run that fails is retried, and then reported with its reason."""
         try:
             for path in job.modules:
                 if path not in self._loaded_modules:
                     self._load_module(path)
         except _CommandFailed as error:
-            return replace(Outcome.failed(job, str(error), rejected=True), module_unloadable=True)
+            return replace(
+                JobOutcome.failed(job, str(error), rejected=True), module_unloadable=True
+            )
         try:
             self._load_circuit(job.circuit, job.targets)
         except _CircuitRejected as error:
-            return Outcome.failed(job, str(error), rejected=True)
+            return JobOutcome.failed(job, str(error), rejected=True)
         if job.commands:
             return self._solve_all_runs(job)
         if job.targets:
-            return Outcome(self._netlist_values[None, :, None])
+            return JobOutcome(self._netlist_values[None, :, None])
         self._send_ignoring_errors("listing expand")
-        return Outcome(np.zeros((1, 0, 0)), listing=tuple(self._ngspice._stdout))
+        return JobOutcome(np.zeros((1, 0, 0)), listing=tuple(self._ngspice._stdout))
 
     # Solving
 
-    def _solve_all_runs(self, job: Job) -> Outcome:
+    def _solve_all_runs(self, job: Job) -> JobOutcome:
         """The outcome of a job that has an analysis."""
         self._solve_seconds = 0.0
         self._run_remarks = []
@@ -151,7 +153,7 @@ class Session:
                     failures[run] = str(error)
                     row = np.full((len(job.vectors), job.points or 0), np.nan)
             rows.append(row)
-        return Outcome(
+        return JobOutcome(
             np.array(rows),
             failures,
             retried=retried,

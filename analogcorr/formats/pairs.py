@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from analogcorr.common.arrays import Array
 from analogcorr.common.caveats import Caveat
-from analogcorr.common.errors import InputError, refuse
+from analogcorr.common.errors import InputError, refuse_options
 from analogcorr.common.files import PathLike
-from analogcorr.common.text import counted
+from analogcorr.common.text import count_noun
 from analogcorr.formats.samples import read_samples
 
 # The path of a file, an array of shape (N, 2) or (2, N), or two arrays of shape (N,).
@@ -22,7 +22,7 @@ def path_of(data: object) -> str:
     return os.fspath(data) if isinstance(data, str | os.PathLike) else ""
 
 
-def finite(values: Any, name: str) -> Array:
+def as_finite_array(values: Any, name: str) -> Array:
     """`values` as an array of floats. It is an error unless all are finite real numbers.
 
     A masked value counts as NaN. `name` is what the message calls the values.
@@ -39,7 +39,7 @@ def finite(values: Any, name: str) -> Array:
     bad_indices = np.flatnonzero(~np.isfinite(array))
     if bad_indices.size:
         raise InputError(
-            f"{name} holds {counted(bad_indices.size, 'NaN or infinite value')}, the first at "
+            f"{name} holds {count_noun(bad_indices.size, 'NaN or infinite value')}, the first at "
             f"index {bad_indices[0]}; remove them"
         )
     return np.asarray(array)
@@ -69,10 +69,12 @@ def read_pairs(
     """
     if path_of(data):
         return read_samples(data, notes=notes, **file_options)
-    refuse(file_options, file_options, "the data is not a file, and should hold just two columns")
+    refuse_options(
+        file_options, file_options, "the data is not a file, and should hold just two columns"
+    )
     is_pair = isinstance(data, tuple | list) and len(data) == 2
     first, second = data if is_pair else _as_two_rows(data, names)
-    first, second = finite(first, names[0]), finite(second, names[1])
+    first, second = as_finite_array(first, names[0]), as_finite_array(second, names[1])
     if first.ndim != 1 or first.shape != second.shape:
         raise InputError(
             f"{names[0]} has shape {first.shape} and {names[1]} has shape {second.shape}; give "

@@ -9,7 +9,7 @@ from analogcorr.common.caveats import Caveat
 from analogcorr.common.errors import InputError
 from analogcorr.common.files import PathLike, read_bytes
 from analogcorr.common.spelling import spelled
-from analogcorr.common.text import counted
+from analogcorr.common.text import count_noun
 from analogcorr.formats.readers.detect import prefix_errors, read_tables
 from analogcorr.formats.readers.npy import is_npy
 from analogcorr.formats.tables.columns import data_columns, list_columns
@@ -22,7 +22,7 @@ from analogcorr.formats.tables.sample_columns import (
     table_caveats,
 )
 from analogcorr.formats.tables.table import DataTable
-from analogcorr.formats.tables.where import Where, apply_selection, as_text, has_variable
+from analogcorr.formats.tables.where import Where, apply_selection, has_variable, selection_as_text
 
 
 def _without_pandas_header(table: DataTable) -> DataTable:
@@ -41,7 +41,7 @@ def _without_pandas_header(table: DataTable) -> DataTable:
     return table
 
 
-def selectable(
+def selectable_names(
     path: PathLike, names: Iterable[str], decimal: str | None, sheet: str | int | None
 ) -> set[str]:
     """The subset of `names` that the `where` option can select by in the file at `path`."""
@@ -73,7 +73,7 @@ def read_samples(
     """
     if notes is None:
         notes = []
-    data, selection = read_bytes(path), as_text(where)
+    data, selection = read_bytes(path), selection_as_text(where)
     with prefix_errors(path):
         tables = read_tables(data, path, decimal=decimal, sheet=sheet)
         table = only_table(apply_selection(tables, selection, notes))
@@ -84,7 +84,7 @@ def read_samples(
         count = len(x_values)
         if count < 2:
             raise InputError(
-                f"it holds {counted(count, 'pair')} of samples; a correlation needs more"
+                f"it holds {count_noun(count, 'pair')} of samples; a correlation needs more"
             )
         if count < len(table.column_values(x_column)):
             note = (

@@ -3,14 +3,14 @@
 import shlex
 from collections.abc import Iterable
 
-from analogcorr.common.errors import shown
+from analogcorr.common.errors import quote
 from analogcorr.common.spelling import flag_of, spelled
 
 
 def option_as_given(keyword: str, value: object) -> str:
     """An option with the value that the user gave it: `--x 'vin'`, or `x='vin'` in Python."""
     return spelled(
-        command_line=f"{flag_of(keyword)} {shown(value)}", python=f"{keyword}={shown(value)}"
+        command_line=f"{flag_of(keyword)} {quote(value)}", python=f"{keyword}={quote(value)}"
     )
 
 

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import click
 
-from analogcorr.common.errors import InputError, shown
+from analogcorr.common.errors import InputError, quote
 from analogcorr.options.option import FlagForm, Option, OptionSet
 from analogcorr.options.wording import flag_help
 
@@ -82,7 +82,7 @@ def parse_assignments(words: Sequence[str], usage: str) -> dict[str, str]:
     for word in words:
         name, value = _split_assignment(word, usage)
         if name.lower() in values:
-            raise InputError(f"{shown(name)} is given twice; keep one")
+            raise InputError(f"{quote(name)} is given twice; keep one")
         values[name.lower()] = value
     return values
 
@@ -91,5 +91,5 @@ def _split_assignment(word: str, usage: str) -> tuple[str, str]:
     """The name and the value in `NAME=VALUE`. An error shows `usage`."""
     name, equals, value = (part.strip(" ") for part in word.partition("="))
     if not equals or not name:
-        raise InputError(f"{shown(word)} needs a name and a value; write {usage}")
+        raise InputError(f"{quote(word)} needs a name and a value; write {usage}")
     return name, value

@@ -103,7 +103,7 @@ class Invocation:
         jobs = self.options.get("jobs", pool.available_cores())
         # A missing ngspice and a bad --jobs are both reported later, where they are needed.
         with contextlib.suppress(SetupError, ValueError):
-            pool.warm(min(int(jobs), _MAX_EARLY_WORKERS) if parallel else 1)
+            pool.start_workers(min(int(jobs), _MAX_EARLY_WORKERS) if parallel else 1)
 
     def refuse_overwriting(self, outputs: Iterable[str], reads: str | None = None) -> None:
         """Raise InputError if an output is the target's file, the process's file or `reads`."""

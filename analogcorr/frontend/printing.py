@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from analogcorr.common.text import readable
+from analogcorr.common.text import printable_text
 
 
 def print_json(document: dict[str, Any]) -> None:
@@ -18,4 +18,4 @@ def print_message(message: str) -> None:
     """Print a line on stderr."""
     # Even if stderr is a file on a full disk, the exit status must still be the right one.
     with contextlib.suppress(OSError):
-        click.echo(readable(message), err=True)
+        click.echo(printable_text(message), err=True)

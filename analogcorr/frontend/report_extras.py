@@ -23,13 +23,15 @@ def extras_for_cell(invocation: Invocation, result: Result) -> list[Result]:
     """Compute the tolerances of a run's spec and, for a simulated cell, its corners and costs."""
     from analogcorr.analyses.cost.compute import cost
     from analogcorr.analyses.sweep.compute import sweep
-    from analogcorr.options.setup import OPTIONS
+    from analogcorr.options.setup import NOMINAL_OPTIONS
 
     target = invocation.target
     extras = tolerances_for_spec(target, invocation.options)
     is_simulated = bool(result.provenance.process)
     if is_simulated:
-        nominal = {name: value for name, value in invocation.options.items() if name in OPTIONS}
+        nominal = {
+            name: value for name, value in invocation.options.items() if name in NOMINAL_OPTIONS
+        }
         extras += _compute_or_warn("corners", lambda: sweep(target, REPORT_CONDITIONS, **nominal))
         extras += _compute_or_warn("costs", lambda: cost(target, **nominal))
     return extras
@@ -38,14 +40,14 @@ def extras_for_cell(invocation: Invocation, result: Result) -> list[Result]:
 def tolerances_for_spec(target: Target, options: Mapping[str, Any]) -> list[Result]:
     """Compute the tolerances of the SNR or HDR in a run's options; an empty list if it has none."""
     from analogcorr.analyses.tolerance.compute import tolerance
-    from analogcorr.options.setup import OPTIONS
+    from analogcorr.options.setup import NOMINAL_OPTIONS
 
     if options.get("snr") is None and options.get("hdr") is None:
         return []
     kept = {name: value for name, value in options.items() if name not in _NOT_FOR_TOLERANCE}
     if options.get("yield_") is None:
         # The spec is then for the nominal correlator, and options of chips would be refused.
-        for_nominal = (*OPTIONS, "snr", "hdr", "calibration")
+        for_nominal = (*NOMINAL_OPTIONS, "snr", "hdr", "calibration")
         kept = {name: value for name, value in kept.items() if name in for_nominal}
     return _compute_or_warn("tolerances", lambda: tolerance(target, **kept))
 

@@ -5,7 +5,7 @@ from dataclasses import KW_ONLY, dataclass
 from enum import Enum, auto
 from typing import Any, Self, TypeAlias
 
-from analogcorr.common.errors import choose
+from analogcorr.common.errors import require_choice
 from analogcorr.common.spelling import flag_of
 
 # Takes a user's value and the option's keyword. Returns the checked value, or raises InputError.
@@ -103,7 +103,7 @@ class Option:
         if self.parser is not None:
             return self.parser(value, self.keyword)
         if self.choices:
-            return choose(self.keyword, value, self.choices)
+            return require_choice(self.keyword, value, self.choices)
         return value
 
 

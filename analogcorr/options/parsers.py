@@ -8,8 +8,14 @@ from __future__ import annotations
 from collections.abc import Collection
 from typing import TYPE_CHECKING, Any
 
-from analogcorr.common.errors import InputError, choose, shown
-from analogcorr.common.units import Amount, parse_count, parse_number, parse_share, unit_in
+from analogcorr.common.errors import InputError, quote, require_choice
+from analogcorr.common.units import (
+    NumberWithUnit,
+    parse_count,
+    parse_number,
+    parse_share,
+    unit_suffix,
+)
 from analogcorr.options.option import Parser
 
 if TYPE_CHECKING:
@@ -49,7 +55,7 @@ def amount_from(low: float) -> Parser:
         number = parse_number(value, keyword)
         if not low <= number <= 1e6:
             raise InputError(f"{keyword}={number:g} must lie between {low:g} and 1e6")
-        return Amount.of(number, unit_in(value))
+        return NumberWithUnit.of(number, unit_suffix(value))
 
     return parse
 
@@ -58,7 +64,7 @@ def one_of(noun: str, choices: Collection[str]) -> Parser:
     """Make a parser of `choices`, whose error calls the value an unknown `noun`."""
 
     def parse(value: object, keyword: str) -> str:
-        return choose(noun, value, choices)
+        return require_choice(noun, value, choices)
 
     return parse
 
@@ -68,7 +74,7 @@ def parse_bool(value: object, keyword: str) -> bool:
     import numpy as np
 
     if not isinstance(value, bool | np.bool_):
-        raise InputError(f"{keyword}={shown(value)} must be true or false")
+        raise InputError(f"{keyword}={quote(value)} must be true or false")
     return bool(value)
 
 
@@ -126,7 +132,7 @@ def parse_r_grid(value: Any, keyword: str) -> Array:
     import numpy as np
 
     if isinstance(value, str) and ":" in value:
-        raise InputError(f"r={shown(value)} must be a list, like -0.5,0,0.5")
+        raise InputError(f"r={quote(value)} must be a list, like -0.5,0,0.5")
     points = value.split(",") if isinstance(value, str) else np.ravel(np.array(value, object))
     r = np.unique(np.round([parse_number(point, keyword) for point in points], 12))
     if not 1 <= len(r) <= MAX_R_POINTS or np.abs(r).max() > _MAX_ABS_R:
@@ -140,5 +146,5 @@ def parse_device_names(value: Any, keyword: str) -> tuple[str, ...]:
     """Parse names or patterns of devices, from a list or from text with commas."""
     names = value.split(",") if isinstance(value, str) else value
     if not isinstance(names, Collection) or not names:
-        raise InputError(f"{keyword}={shown(value)} must name at least one device")
+        raise InputError(f"{keyword}={quote(value)} must name at least one device")
     return tuple(str(name).strip() for name in names)

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from analogcorr.common.spelling import flag_of
-from analogcorr.common.units import Amount, spice_number
+from analogcorr.common.units import NumberWithUnit, spice_number
 from analogcorr.common.version import __version__
 from analogcorr.engine.engine import Engine
-from analogcorr.options.setup import CHIP_OPTIONS, OPTIONS, Setup
+from analogcorr.options.setup import CHIP_OPTIONS, NOMINAL_OPTIONS, Setup
 from analogcorr.options.table.shared import SHARED
 from analogcorr.processes.process import Process
 
@@ -60,20 +60,20 @@ class Provenance:
     versions: dict[str, str] = field(default_factory=dict)
 
 
-def as_typed(value: Any) -> str:
+def command_line_text(value: Any) -> str:
     """A value as it is typed on the command line: `2u` for 2e-6, and `1,2` for a list."""
     if isinstance(value, Mapping):
-        return " ".join(f"{name}={as_typed(entry)}" for name, entry in value.items())
+        return " ".join(f"{name}={command_line_text(entry)}" for name, entry in value.items())
     if isinstance(value, list | tuple | np.ndarray):
-        return ",".join(map(as_typed, value))
-    if isinstance(value, Amount):
+        return ",".join(map(command_line_text, value))
+    if isinstance(value, NumberWithUnit):
         return value.text
     if isinstance(value, float):
         return spice_number(value)
     return str(value)
 
 
-def flags(options: Mapping[str, Any]) -> list[str]:
+def flag_words(options: Mapping[str, Any]) -> list[str]:
     """Spell keyword arguments as the words of a command line. None and False are left out."""
     words = []
     for keyword, value in options.items():
@@ -82,24 +82,24 @@ def flags(options: Mapping[str, Any]) -> list[str]:
             words += [flag, value.source]
         elif isinstance(value, Mapping):
             for name, entry in value.items():
-                words += [flag, f"{name}={as_typed(entry)}"]
+                words += [flag, f"{name}={command_line_text(entry)}"]
         elif value is True:
             words.append(flag)
         elif value is not None and value is not False:
-            words += [flag, as_typed(value)]
+            words += [flag, command_line_text(value)]
     return words
 
 
 def _recalibrating_options(setup: Setup) -> dict[str, Any]:
     """The `cal_*` options that would move the calibration to the operating condition."""
-    operating, calibrated = vars(setup.operating), vars(setup.design)
+    operating, calibrated = vars(setup.operating_condition), vars(setup.design_condition)
     return {f"cal_{name}": value for name, value in operating.items() if value != calibrated[name]}
 
 
 def recalibrating_flags(setup: Setup) -> str:
     """The flags that move the calibration to the operating condition, as advice such as
     `--cal-vdd 3.3 or --recalibrate`."""
-    return f"{' '.join(flags(_recalibrating_options(setup)))} or --recalibrate"
+    return f"{' '.join(flag_words(_recalibrating_options(setup)))} or --recalibrate"
 
 
 def recalibrating_keywords(setup: Setup) -> str:
@@ -130,7 +130,7 @@ class CommandSpelling:
     python_only: Collection[str] = ()
     shows_baselines: bool = False
 
-    def options(self, given: Mapping[str, Any]) -> list[str] | None:
+    def option_words(self, given: Mapping[str, Any]) -> list[str] | None:
         """The flags for the options that a user gave; None if no command line can state them."""
         if any(given.get(keyword, False) is not False for keyword in self.python_only):
             return None
@@ -140,7 +140,9 @@ class CommandSpelling:
         idle = set(self.idle)
         if not self.shows_baselines:
             idle.add("baseline")
-        return flags({keyword: value for keyword, value in options.items() if keyword not in idle})
+        return flag_words(
+            {keyword: value for keyword, value in options.items() if keyword not in idle}
+        )
 
 
 def path_word(path: object) -> str:
@@ -148,13 +150,13 @@ def path_word(path: object) -> str:
     return f"./{path}" if str(path).startswith("-") else str(path)
 
 
-def settings(setup: Setup, *, circuit: bool, chips: bool) -> dict[str, Any]:
+def recorded_settings(setup: Setup, *, circuit: bool, chips: bool) -> dict[str, Any]:
     """The options that bear on a result, with defaults included, as values that JSON can hold.
 
     The process's conditions are among them if a `circuit` was simulated, and the options of the
     Monte-Carlo if `chips` were drawn.
     """
-    relevant = CHIP_OPTIONS if chips else OPTIONS
+    relevant = CHIP_OPTIONS if chips else NOMINAL_OPTIONS
     values = {}
     for keyword in (setup_field.name for setup_field in fields(setup)):
         if keyword not in relevant:
@@ -163,22 +165,22 @@ def settings(setup: Setup, *, circuit: bool, chips: bool) -> dict[str, Any]:
             values[keyword] = _storable(getattr(setup, keyword))
     values["lanes"] = setup.lanes
     if circuit:
-        values |= vars(setup.operating)
+        values |= vars(setup.operating_condition)
         values |= setup.process.overrides
-        values |= {f"cal_{name}": value for name, value in vars(setup.design).items()}
+        values |= {f"cal_{name}": value for name, value in vars(setup.design_condition).items()}
     return values
 
 
 def _storable(value: Any) -> Any:
     """An option's value as a stored file keeps it: an amount with its unit, a tuple as a list."""
-    if isinstance(value, Amount):
+    if isinstance(value, NumberWithUnit):
         return value.text
     if isinstance(value, tuple):
         return list(value)
     return value
 
 
-def versions(engine: Engine | None) -> dict[str, str]:
+def software_versions(engine: Engine | None) -> dict[str, str]:
     """The versions of the software behind a result. `engine` is None if nothing was simulated."""
     by_name = {
         "analogcorr": __version__,

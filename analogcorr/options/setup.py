@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from analogcorr.common.caching import cached_property
-from analogcorr.common.errors import InputError, refuse, unknown
+from analogcorr.common.errors import InputError, refuse_options, unknown_name_error
 from analogcorr.common.spelling import option
 from analogcorr.common.units import parse_count
 from analogcorr.engine.engine import Engine
@@ -14,7 +14,7 @@ from analogcorr.options.table import files, shared
 from analogcorr.options.table.shared import MAX_CHIPS, SHARED
 from analogcorr.processes.choosing import process
 from analogcorr.processes.process import Condition, Process
-from analogcorr.theory.calibration.accuracy import Accuracy, first_order
+from analogcorr.theory.calibration.accuracy import Accuracy, first_order_accuracy
 from analogcorr.theory.calibration.estimators import exact_estimator, invertible
 from analogcorr.theory.curves.response import DEFAULT_R, Grid, Response
 
@@ -31,7 +31,7 @@ def _keywords(options: Iterable[Option]) -> tuple[str, ...]:
 
 # The keywords that configure the engine; those of a nominal correlator; and those with chips too.
 RUN_OPTIONS = _keywords(shared.RUNNING)
-OPTIONS = _keywords(shared.FOR_NOMINAL)
+NOMINAL_OPTIONS = _keywords(shared.FOR_NOMINAL)
 CHIP_OPTIONS = _keywords(shared.FOR_CHIPS)
 CAL_CONDITIONS = _keywords(shared.CALIBRATION_CONDITIONS)
 # The keywords that mean something only for a simulated cell.
@@ -67,7 +67,8 @@ class Setup:
 
     The table of options describes each field. `given` holds only those that the user set, which
     decide the command in a result's provenance, and what is refused as having no effect. Options
-    whose default depends on another are properties, such as `lanes`, `grid` and `operating`.
+    whose default depends on another are properties, such as `lanes`, `grid` and
+    `operating_condition`.
     """
 
     given: Mapping[str, Any] = field(default_factory=dict)
@@ -111,15 +112,15 @@ class Setup:
             raise InputError(
                 f"lanes={self.lanes} does not divide n={self.n}; each lane takes n/lanes samples"
             )
-        if self.die_to_die and self.operating.corner != self.process.typical:
+        if self.die_to_die and self.operating_condition.corner != self.process.typical:
             raise InputError("die-to-die variation takes the place of a corner; give only one")
         if self.recalibrate:
             reason = f"{option('recalibrate', True)} makes the calibration where the chip works"
-            refuse(self.given, CAL_CONDITIONS, reason)
+            refuse_options(self.given, CAL_CONDITIONS, reason)
         for keyword in ("corner", "cal_corner"):
             self.process.corner(self.given.get(keyword))
 
-    def changed(self, **options: Any) -> "Setup":
+    def with_options(self, **options: Any) -> "Setup":
         """A checked copy in which these options are set, or back at their default if None."""
         return Setup.of({**self.given, **options})
 
@@ -145,7 +146,7 @@ class Setup:
         return self.grid if level == self.input_level else Grid(self.grid.r, level)
 
     @property
-    def errors(self) -> list[str]:
+    def outside_errors(self) -> list[str]:
         """The keywords of the errors outside the cells that are on, in the budget's order."""
         # A layout is no error by itself: it only says how a gradient acts.
         harmless = {"layout"}
@@ -154,7 +155,7 @@ class Setup:
         return [name for name in OUTSIDE_OPTIONS if name not in harmless and getattr(self, name)]
 
     @property
-    def most_chips(self) -> int:
+    def max_chips(self) -> int:
         """The most chips that one Monte-Carlo run may have."""
         if self.exact:
             cells_in_a_chip = 2 * self.lanes
@@ -164,9 +165,9 @@ class Setup:
     def accuracy(self, chip: Response, known: Response) -> Accuracy:
         """The error in R of the response `chip`, with a calibration that inverts `known`."""
         estimator = exact_estimator(known, self.readout, self.degree)
-        return first_order(chip.at(self.grid.r), estimator, self.n)
+        return first_order_accuracy(chip.at(self.grid.r), estimator, self.n)
 
-    def own_snr_db(self, response: Response) -> float:
+    def self_calibrated_snr_db(self, response: Response) -> float:
         """The SNR of a response that is calibrated on itself; NaN if it cannot be inverted."""
         if not invertible(response.at(self.grid.r), self.readout).all():
             return float("nan")
@@ -176,9 +177,9 @@ class Setup:
         """Whether a sweep or a study draws chips: a yield or any option of chips asks for them."""
         if yield_ is not None:
             return True
-        return any(value for name, value in self.given.items() if name not in OPTIONS)
+        return any(value for name, value in self.given.items() if name not in NOMINAL_OPTIONS)
 
-    def chip_index(self, chip: object) -> int:
+    def parse_chip_index(self, chip: object) -> int:
         """Parse the index of a chip, which must be small enough to simulate cell by cell."""
         if self.lanes > MAX_EXACT_LANES:
             raise InputError(f"a chip of more than {MAX_EXACT_LANES:,} lanes cannot be replayed")
@@ -193,26 +194,26 @@ class Setup:
         )
 
     @cached_property
-    def operating(self) -> Condition:
+    def operating_condition(self) -> Condition:
         """The corner, temperature and supply at which the chip works."""
         return self._condition(corner="corner", temp="temp", vdd="vdd")
 
     @cached_property
-    def design(self) -> Condition:
+    def design_condition(self) -> Condition:
         """The condition at which the calibration that all chips share is simulated."""
         if self.recalibrate:
-            return self.operating
+            return self.operating_condition
         return self._condition(corner="cal_corner", temp="cal_temp", vdd="cal_vdd")
 
     @cached_property
-    def trimming(self) -> Condition:
+    def trim_condition(self) -> Condition:
         """The condition at which each chip is trimmed. A die keeps its own corner on the tester."""
         if self.recalibrate:
-            return self.operating
+            return self.operating_condition
         return self._condition(corner="corner", temp="cal_temp", vdd="cal_vdd")
 
 
-def prepare(options: Mapping[str, Any], allowed: Collection[str]) -> tuple[Setup, Engine]:
+def parse_options(options: Mapping[str, Any], allowed: Collection[str]) -> tuple[Setup, Engine]:
     """Check a function's shared keywords, and split them into a setup and an engine to run it on.
 
     `allowed` names every keyword of that function, from which an error suggests the nearest.
@@ -241,4 +242,4 @@ def _check_keyword(keyword: str, allowed: Collection[str]) -> None:
         )
     if keyword not in allowed:
         hint = "A cell's parameters go to ac.cell(NAME, ...)."
-        raise InputError(f"{unknown('option', keyword, allowed)} {hint}")
+        raise InputError(f"{unknown_name_error('option', keyword, allowed)} {hint}")

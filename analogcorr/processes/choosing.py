@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Literal, get_args
 
-from analogcorr.common.errors import InputError, choose, shown
+from analogcorr.common.errors import InputError, quote, require_choice
 from analogcorr.common.files import PathLike
 from analogcorr.processes.process import Process, generic
 
@@ -28,8 +28,8 @@ def _load_process(source: str) -> Process:
                 f"{source} is a model library; describe it in a TOML file, and give that"
             )
         if os.path.isfile(f"{source}.toml"):  # noqa: PTH113
-            raise InputError(f"unknown process {shown(source)}; did you mean {source}.toml?")
-    name = choose("process", source, (*NAMES, "FILE.toml"))
+            raise InputError(f"unknown process {quote(source)}; did you mean {source}.toml?")
+    name = require_choice("process", source, (*NAMES, "FILE.toml"))
     if name == "generic":
         return replace(generic(), source=name)
 
@@ -87,7 +87,7 @@ def process(
     (1.8, 5.0)
     """
     if not isinstance(source, Process | str | os.PathLike):
-        raise InputError(f"process={shown(source)} must be a name or the path of a TOML file")
+        raise InputError(f"process={quote(source)} must be a name or the path of a TOML file")
     base = source if isinstance(source, Process) else _load_process(os.fspath(source))
     return base.with_coefficients(
         {"avt": avt, "abeta": abeta, "sigma_is": sigma_is, "mismatch_factor": mismatch_factor}

@@ -4,7 +4,7 @@ import os
 import re
 from pathlib import Path
 
-from analogcorr.common.errors import InputError, choose, shown
+from analogcorr.common.errors import InputError, quote, require_choice
 from analogcorr.common.toml import TomlTable, read_toml
 from analogcorr.common.units import parse_number, parse_positive
 from analogcorr.processes.process import ModelFile, Process, VerilogAModule, parse_coefficient
@@ -68,7 +68,7 @@ def _as_list(names: str | list[str]) -> list[str]:
 def _spice_name(text: str, what: str) -> str:
     """`text` in lower case, if it is a valid name in a deck. `what` describes it in the error."""
     if not _SPICE_NAME.fullmatch(text):
-        raise InputError(f"{what} {shown(text)} is not a SPICE name; use letters, digits and _")
+        raise InputError(f"{what} {quote(text)} is not a SPICE name; use letters, digits and _")
     return text.lower()
 
 
@@ -166,7 +166,7 @@ def _process_of(table: _ProcessTable, path: Path) -> Process:
             for name, sections in table.corners.items()
         },
         devices={
-            choose("device", kind, PORTS): _device_type(kind.lower(), device)
+            require_choice("device", kind, PORTS): _device_type(kind.lower(), device)
             for kind, device in table.devices.items()
         },
         settings={

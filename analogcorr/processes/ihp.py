@@ -56,7 +56,7 @@ def _find_module(folder: Path, model_type: str) -> VerilogAModule:
     )
     pdk_source = ngspice_folder.parent / f"verilog-a/{stem}.va"
     path = next((path for path in candidates if path.is_file()), pdk_source)
-    return VerilogAModule(path, model_type, cue=_MODULE_CUES.get(model_type, ""))
+    return VerilogAModule(path, model_type, trigger_word=_MODULE_CUES.get(model_type, ""))
 
 
 def _with_missing_commas(card: Card) -> Card:
@@ -64,7 +64,7 @@ def _with_missing_commas(card: Card) -> Card:
     last argument. ngspice forgives that, but we have to split the arguments."""
     if card.keyword != ".param" or not card.file.endswith("_stat.lib"):
         return card
-    return card.saying(_MISSING_COMMA.sub(", num_sigmas", card.text))
+    return card.with_text(_MISSING_COMMA.sub(", num_sigmas", card.text))
 
 
 def _model_files(folder: Path, *, mos: str, others: str, diodes: str) -> tuple[ModelFile, ...]:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Literal
 
 from analogcorr.common.caveats import Caveat
-from analogcorr.common.errors import SetupError, choose
+from analogcorr.common.errors import SetupError, require_choice
 from analogcorr.common.files import PathLike
 from analogcorr.processes import compiling, gf180, ihp, sky130
 from analogcorr.processes.process import Process
@@ -202,7 +202,7 @@ def _compile_common_modules(pdk: Pdk, folder: Path) -> None:
     The compiler is fetched only if it has work to do.
     """
     modules = pdk.make_process(folder, "").modules
-    for source in [module.path for module in modules if not module.cue]:
+    for source in [module.path for module in modules if not module.trigger_word]:
         if not compiling.cached_path(source).is_file() and not compiling.find_compiler():
             compiling.install_compiler()
         compiling.module_of(source)
@@ -242,7 +242,7 @@ def install_pdk(
     >>> ac.process("gf180").vdd  # doctest: +SKIP
     3.3
     """
-    checked_name = choose("PDK", name, [*PDKS, compiling.COMPILER.name])
+    checked_name = require_choice("PDK", name, [*PDKS, compiling.COMPILER.name])
     if checked_name == compiling.COMPILER.name:
         return compiling.install_compiler(wheel)
     pdk = PDKS[checked_name]

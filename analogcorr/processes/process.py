@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from analogcorr.common.caveats import Caveat
-from analogcorr.common.errors import InputError, choose, unknown
+from analogcorr.common.errors import InputError, require_choice, unknown_name_error
 from analogcorr.common.units import parse_number, spice_number
 from analogcorr.processes.wrappers import DeviceType, wrapper_subcircuits
 from analogcorr.spice.cell import NETLISTS
@@ -14,9 +14,9 @@ from analogcorr.spice.hierarchy import (
     Item,
     Scope,
     Subcircuit,
-    definition,
+    defined_kind_and_name,
+    first_card,
     flatten,
-    heading,
     nest,
     one_parameter_each,
 )
@@ -58,30 +58,31 @@ class VerilogAModule:
     """A Verilog-A or OSDI file that a process's models may need.
 
     model_type: if given, it is loaded only for a circuit with a `.model` of that type.
-    cue: if given, it is loaded only for a cell whose netlist has that word.
+    trigger_word: if given, it is loaded only for a cell whose netlist has that word.
     """
 
     path: Path
     model_type: str = ""
-    cue: str = ""
+    trigger_word: str = ""
 
 
 @dataclass(frozen=True, eq=False)
 class OnDemandModels:
     """Models that are loaded only for a cell that uses them.
 
-    names: a regular expression. They are loaded if it matches the start of a word in the cell.
+    name_pattern: a regular expression. They are loaded if it matches the start of a word in the
+        cell.
     sources: their files, by corner. Die-to-die variation starts from the typical corner's.
     text: definitions of our own, each used unless the models have one of that name.
     die_spread: relative σ from die to die, for parameters whose own formula gives them none.
-    lacking: if their files are not installed, advice on how to get them.
+    install_advice: if their files are not installed, advice on how to get them.
     """
 
-    names: str
+    name_pattern: str
     sources: Mapping[str, tuple[ModelFile, ...]] = field(default_factory=dict)
     text: str = ""
     die_spread: Mapping[str, float] = field(default_factory=dict)
-    lacking: str = ""
+    install_advice: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -176,7 +177,7 @@ class Process:
         """
         if name is None or (name in ("tt", "typical") and name not in self.corners):
             return self.typical
-        return choose(f"{self.name} corner", name, [*self.corners, *self.passive_corners])
+        return require_choice(f"{self.name} corner", name, [*self.corners, *self.passive_corners])
 
     def with_coefficients(self, given: Mapping[str, object]) -> "Process":
         """A copy of the process with other mismatch coefficients.
@@ -235,7 +236,9 @@ class Process:
             )
         wrapped_names = [device.name for kind, device in self.devices.items() if kind in words]
         words = {*words, *wrapped_names}
-        extras = [extra for extra in self.extras if any(map(re.compile(extra.names).match, words))]
+        extras = [
+            extra for extra in self.extras if any(map(re.compile(extra.name_pattern).match, words))
+        ]
         files = list(self.die if die else {**self.corners, **self.passive_corners}[corner])
         for extra in extras:
             files += extra.sources.get(corner, ())
@@ -245,8 +248,8 @@ class Process:
 
         fallbacks = nest(self._generated_cards([extra.text for extra in extras]))
         if fallbacks:
-            defined = set(map(definition, items))
-            items += [item for item in fallbacks if definition(item) not in defined]
+            defined = set(map(defined_kind_and_name, items))
+            items += [item for item in fallbacks if defined_kind_and_name(item) not in defined]
 
         settings = dict(self.settings)
         die_spreads: dict[str, float] = {}
@@ -298,7 +301,7 @@ class Process:
                 other_items, _ = self._read(files)
                 parameters |= _parameter_names(other_items)
             if name not in parameters:
-                problem = unknown("parameter", name, sorted(parameters), choices=False)
+                problem = unknown_name_error("parameter", name, sorted(parameters), choices=False)
                 raise InputError(
                     f"{self.source}: [parameters]: {problem} The models of {self.name} neither "
                     "define nor use it, so it would do nothing"
@@ -316,13 +319,13 @@ class Process:
             lines.append(f".option {self.options}")
         configured: list[Item] = list(self._generated_cards(lines))
         for item in items:
-            kind, name = definition(item) or ("", "")
+            kind, name = defined_kind_and_name(item) or ("", "")
             if kind == ".param" and name in settings:
                 continue
             if kind == ".param" and name in die_spreads:
-                card = heading(item)
+                card = first_card(item)
                 value = card.values[name].translate(str.maketrans("{}", "()"))
-                item = card.saying(f".param {name}={{({value})*gauss(1,{die_spreads[name]},1)}}")
+                item = card.with_text(f".param {name}={{({value})*gauss(1,{die_spreads[name]},1)}}")
             configured.append(item)
         return configured
 
@@ -331,7 +334,7 @@ def _parameter_names(items: list[Item]) -> set[str]:
     """The parameters that the top level defines, and every name that might be read from there."""
     names = set()
     for item in items:
-        kind, name = definition(item) or ("", "")
+        kind, name = defined_kind_and_name(item) or ("", "")
         if kind == ".param":
             names.add(name)
         mentioned = set()

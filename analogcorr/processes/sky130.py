@@ -117,7 +117,7 @@ def _on_demand_models(folder: Path) -> tuple[OnDemandModels, ...]:
     extra_devices = OnDemandModels(
         _EXTRA_DEVICES,
         sources={name: _extra_files(combined, parts) for name, parts in _corner_parts().items()},
-        lacking="" if (combined / "rescap").is_dir() else advice,
+        install_advice="" if (combined / "rescap").is_dir() else advice,
     )
     spreads = [
         OnDemandModels(devices, die_spread=sigmas)
@@ -134,7 +134,7 @@ def _without_diode_resistance(card: Card) -> Card:
     """
     if card.keyword != ".model" or not card.file.endswith("models_diodes.spice"):
         return card
-    return card.saying(_SERIES_RESISTANCE.sub("rs=0", card.text))
+    return card.with_text(_SERIES_RESISTANCE.sub("rs=0", card.text))
 
 
 def sky130_process(folder: Path, origin: str) -> Process:

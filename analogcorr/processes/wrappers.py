@@ -7,8 +7,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 
-from analogcorr.common.errors import InputError, listed
-from analogcorr.common.text import counted
+from analogcorr.common.errors import InputError, join_names
+from analogcorr.common.text import count_noun
 from analogcorr.spice import compact
 from analogcorr.spice.hierarchy import Item, Scope, Subcircuit, nest
 from analogcorr.spice.names import MARK
@@ -17,7 +17,7 @@ from analogcorr.spice.statements import Card, split_statements
 # The kinds of device, and the ports of each one's wrapper.
 PORTS = {"nmos": "d g s b", "pmos": "d g s b", "npn": "c b e", "res": "p n", "cap": "p n"}
 # What stands for the file of the wrappers' statements.
-WRAPPERS = "<process devices>"
+WRAPPERS_FILE = "<process devices>"
 
 _ELEMENT_LETTERS = {"nmos": "m", "pmos": "m", "npn": "q", "res": "r", "cap": "c"}
 # The length of a source or drain diffusion, which sets junction capacitance and leakage.
@@ -82,7 +82,9 @@ def wrapper_subcircuits(
                 "analogcorr needs for itself; rename it there"
             )
         if device.name in library.children:
-            element = _subcircuit_call(kind, device, library.children[device.name].own, length_unit)
+            element = _subcircuit_call(
+                kind, device, library.children[device.name].definition, length_unit
+            )
         elif device.name in library.models:
             element = _model_element(kind, device, library.models[device.name], length_unit)
         else:
@@ -101,7 +103,7 @@ def wrapper_subcircuits(
 
 @lru_cache(maxsize=32)  # Every point of a sweep asks for the same text.
 def _parse_wrappers(text: str) -> tuple[Item, ...]:
-    return tuple(nest(split_statements(text, WRAPPERS)))
+    return tuple(nest(split_statements(text, WRAPPERS_FILE)))
 
 
 def _sizes(kind: str, device: DeviceType, length_unit: float) -> dict[str, str]:
@@ -137,7 +139,7 @@ def _subcircuit_call(
     where, name = subcircuit.header.where, subcircuit.name
     if len(subcircuit.ports) < len(nodes):
         raise InputError(
-            f"{where}: {name} has {counted(len(subcircuit.ports), 'port')}, and the "
+            f"{where}: {name} has {count_noun(len(subcircuit.ports), 'port')}, and the "
             f"{kind} of a process needs {PORTS[kind]}; name another, or wrap it"
         )
     nodes += ["0"] * (len(subcircuit.ports) - len(nodes))  # Further ports are the substrate.
@@ -145,7 +147,7 @@ def _subcircuit_call(
     if not sizes.keys() <= subcircuit.parameters:
         raise InputError(
             f"{where}: {name} does not take {' and '.join(sizes)}, so no size would reach it. "
-            f"It has: {listed(sorted(subcircuit.parameters)) or 'none'}. "
+            f"It has: {join_names(sorted(subcircuit.parameters)) or 'none'}. "
             f"Name the two as w_name and l_name under [devices.{kind}] in the process file"
         )
     values = sizes | _junction_geometry(kind, length_unit)

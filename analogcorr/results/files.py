@@ -7,7 +7,7 @@ import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from analogcorr.common.errors import InputError, shown
+from analogcorr.common.errors import InputError, quote
 from analogcorr.common.files import read_bytes, read_text, write_bytes, write_text
 from analogcorr.common.spelling import spelled
 
@@ -86,7 +86,7 @@ def read_result(path: Path) -> tuple[str, Any]:
         ) from None
     if version not in range(1, FORMAT + 1):
         raise InputError(
-            f"{path} has format {shown(version)} and this analogcorr reads up to {FORMAT}; "
+            f"{path} has format {quote(version)} and this analogcorr reads up to {FORMAT}; "
             "upgrade analogcorr"
         )
     return kind, record

@@ -7,11 +7,11 @@ target, such as its corners and its costs.
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from analogcorr.common.text import counted
+from analogcorr.common.text import count_noun
 from analogcorr.correlators.descriptions import Transistor
 from analogcorr.correlators.left_out import left_out_in_words
 from analogcorr.engine.engine import Failure
-from analogcorr.options.provenance import as_typed
+from analogcorr.options.provenance import command_line_text
 from analogcorr.options.setup import PARAMETER_PREFIX, option_axes
 from analogcorr.results.variables import built_in_cell
 from analogcorr.results.view import Description
@@ -222,7 +222,7 @@ def _verdict_section(results: Sequence[Description]) -> Section:
         if result.view.context_line:
             blocks.append(result.view.context_line(main.view.spec_snr_db))
     counts = {"warning": len(_distinct_warnings(results)), "failed run": len(_failures(results))}
-    problems = [counted(count, noun) for noun, count in counts.items() if count]
+    problems = [count_noun(count, noun) for noun, count in counts.items() if count]
     if problems:
         blocks.append(f"Read this with the {' and '.join(problems)} listed near the end.")
     return Section("Verdict", blocks)
@@ -232,7 +232,7 @@ def _setting_text(value: Any) -> str:
     """A setting's value as it would be typed, or `yes` or `no` for a switch."""
     if isinstance(value, bool):
         return "yes" if value else "no"
-    return as_typed(value)
+    return command_line_text(value)
 
 
 def provenance_section(results: Sequence[Description]) -> Section:

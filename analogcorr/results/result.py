@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar, cast, overload
 
 from analogcorr.common.caveats import Caveat, codes_of, warn
-from analogcorr.common.errors import InputError, shown, unknown
+from analogcorr.common.errors import InputError, quote, unknown_name_error
 from analogcorr.common.files import PathLike
-from analogcorr.common.text import readable, typeable
+from analogcorr.common.text import printable_text, shell_safe_command
 from analogcorr.options.provenance import Provenance
 from analogcorr.results import files
 from analogcorr.results.records import from_json, to_json
@@ -124,7 +124,7 @@ class Result(ABC):
     def __repr__(self) -> str:
         remark = self.drift_advice or self._calibration_in_words()
         text = "; ".join(filter(None, (self.headline(), remark)))
-        return readable(f"<{type(self).__name__} of {self.provenance.target}: {text}>")
+        return printable_text(f"<{type(self).__name__} of {self.provenance.target}: {text}>")
 
     def _repr_html_(self) -> str:
         """The verdict, the tables and the warnings as HTML, which a notebook shows."""
@@ -201,7 +201,7 @@ class Result(ABC):
         tables = self._tidy_tables()
         name = next(iter(tables)) if table is None else table
         if not isinstance(name, str) or name not in tables:
-            raise unknown("table", name, tables)
+            raise unknown_name_error("table", name, tables)
         return tables[name].as_frame()
 
     def to_xarray(self) -> xr.Dataset:
@@ -268,12 +268,12 @@ class Result(ABC):
         if isinstance(panel, Axes):
             raise InputError("give the axes by keyword, as in plot(ax=ax) or plot(name, ax=ax)")
         if ax is not None and not isinstance(ax, Axes):
-            raise InputError(f"ax must be one matplotlib Axes, such as axes[0], not {shown(ax)}")
+            raise InputError(f"ax must be one matplotlib Axes, such as axes[0], not {quote(ax)}")
         description.require_figure()
         panels = description.view.all_panels()
         name = next(iter(panels)) if panel is None else panel
         if not isinstance(name, str) or name not in panels:
-            raise unknown("panel", name, panels)
+            raise unknown_name_error("panel", name, panels)
         if ax is None:
             return open_panel(panels[name])
         draw_on(ax, panels[name])
@@ -317,18 +317,18 @@ def _dataset_attributes(provenance: Provenance, dimensions: Collection[object]) 
     """
     parameters = {f"parameter_{name}": value for name, value in provenance.parameters.items()}
     attributes: dict[str, Any] = {
-        name: value if type(value) in (int, float) else readable(str(value))
+        name: value if type(value) in (int, float) else printable_text(str(value))
         for name, value in (provenance.settings | parameters).items()
         if name not in dimensions
     }
     texts = {
         "target": provenance.target,
-        "command": typeable(provenance.command),
+        "command": shell_safe_command(provenance.command),
         "process": provenance.process,
         "models": provenance.models,
         **{f"{name}_version": version for name, version in provenance.versions.items()},
     }
-    return attributes | {name: readable(text) for name, text in texts.items()}
+    return attributes | {name: printable_text(text) for name, text in texts.items()}
 
 
 def describe(result: Result) -> Description:

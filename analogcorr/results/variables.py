@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from analogcorr.common.text import readable
+from analogcorr.common.text import printable_text
 from analogcorr.engine.engine import Failure
 from analogcorr.options.provenance import Provenance
 from analogcorr.spice.cell import Cell, built_in_names, cell
@@ -67,7 +67,11 @@ def as_dataset(variables: Mapping[str, Variable]) -> xr.Dataset:
 
     return xr.Dataset(
         {
-            name: (dims, values, {"units": readable(units), "long_name": readable(long_name)})
+            name: (
+                dims,
+                values,
+                {"units": printable_text(units), "long_name": printable_text(long_name)},
+            )
             for name, (dims, values, units, long_name) in variables.items()
         }
     )
@@ -111,16 +115,16 @@ class TidyTable:
         """The table as a frame that shares no memory with the result."""
         import pandas as pd
 
-        columns = {readable(name): _with_readable_text(v) for name, v in self.columns.items()}
+        columns = {printable_text(name): _with_readable_text(v) for name, v in self.columns.items()}
         frame = pd.DataFrame(columns, copy=True).astype(dict(self.dtypes or {}))
-        return frame.set_index([readable(name) for name in self.index])
+        return frame.set_index([printable_text(name) for name in self.index])
 
 
 def _with_readable_text(values: Any) -> Any:
     """A column without the undecodable bytes of a file's name, which pandas may refuse."""
     if not isinstance(values, list | tuple):
         return values
-    return [readable(value) if isinstance(value, str) else value for value in values]
+    return [printable_text(value) if isinstance(value, str) else value for value in values]
 
 
 def failure_table(failures: Sequence[Failure]) -> TidyTable:

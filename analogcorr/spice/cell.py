@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from analogcorr.common.caveats import Caveat
-from analogcorr.common.errors import choose, unknown
+from analogcorr.common.errors import require_choice, unknown_name_error
 from analogcorr.common.files import PathLike, read_text
-from analogcorr.common.text import readable
+from analogcorr.common.text import printable_text
 from analogcorr.common.units import spice_number, thermal_voltage
 from analogcorr.spice import cell_checks
 from analogcorr.spice.cell_parameters import declared_parameters, with_final_parameters
@@ -154,7 +154,7 @@ class Cell:
         """
         overrides = dict(self.overrides)
         for keyword, value in parameters.items():
-            name = choose(f"{self.name} parameter", keyword, self.declared)
+            name = require_choice(f"{self.name} parameter", keyword, self.declared)
             overrides[name] = self.declared[name].parse(name, value)
         return replace(self, overrides=overrides)
 
@@ -218,7 +218,7 @@ class Cell:
         assignments = [f"{name}={spice_number(value)}" for name, value in self.parameters.items()]
         if assignments:
             text += f": {' '.join(assignments)}"
-        return f"<{readable(text)}>"
+        return f"<{printable_text(text)}>"
 
     def _repr_html_(self) -> str:
         """The cell's name, ports and description, and a table of its parameters, for a notebook."""
@@ -239,7 +239,7 @@ class Cell:
                 texts = [name, self._value_text(name), parameter.unit, parameter.description]
                 parts.append(table_row("td", texts))
             parts.append("</tbody></table>")
-        return readable("\n".join(parts))
+        return printable_text("\n".join(parts))
 
     def _value_text(self, name: str) -> str:
         """A parameter's value for display, with the file's default if that is another."""
@@ -266,7 +266,7 @@ def _ground_ties(node_by_source: dict[Card, str]) -> list[Card]:
     """One 0 V source of our own for each global node that the test bench tied to ground."""
     source_by_node = {node: source for source, node in node_by_source.items()}
     return [
-        source.saying(f"v{MARK}ground{index} {node} 0 0")
+        source.with_text(f"v{MARK}ground{index} {node} 0 0")
         for index, (node, source) in enumerate(source_by_node.items())
     ]
 
@@ -283,7 +283,7 @@ def _read_cell(path: Path) -> Cell:
     entry_scope = Scope(tuple(items)).children.get("cell")
     if entry_scope is None:
         raise cell_checks.missing_cell_error(path, lines)
-    entry = entry_scope.own
+    entry = entry_scope.definition
     grounding = cell_checks.grounding_sources(items, bench, entry.ports)
     bench = [card for card in bench if card not in grounding]
     cell_checks.check_bench_supplies(items, bench, entry.ports)
@@ -357,7 +357,7 @@ def cell(source: PathLike, /, **parameters: float | str) -> Cell:
     elif os.sep in name or Path(name).suffix or os.path.isfile(name):  # noqa: PTH113
         path = Path(name)
     else:
-        raise unknown("cell", name, built_in_names())
+        raise unknown_name_error("cell", name, built_in_names())
     return _read_cell(path).with_parameters(**parameters)
 
 

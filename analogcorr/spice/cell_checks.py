@@ -6,7 +6,7 @@ The test bench is whatever stands outside every subcircuit. It is left out of th
 import re
 from pathlib import Path
 
-from analogcorr.common.errors import InputError, unknown
+from analogcorr.common.errors import InputError, unknown_name_error
 from analogcorr.common.spelling import option
 from analogcorr.spice.comments import ONE_INPUT, SHARED_NODE, TWO_INPUTS
 from analogcorr.spice.expressions import PROBE
@@ -47,7 +47,7 @@ def check_syntax(reader: Reader) -> None:
     for card in reader.ignored_commands:
         if not _BENCH_COMMAND.fullmatch(card.keyword):
             keywords = sorted([*CIRCUIT_KEYWORDS, *INCLUDE_KEYWORDS])
-            problem = unknown("command", card.keyword, keywords, choices=False)
+            problem = unknown_name_error("command", card.keyword, keywords, choices=False)
             raise InputError(f"{card.where}: {problem}")
     for card in reader.cards:
         if card.keyword == ".param" and card.words != [".param"]:

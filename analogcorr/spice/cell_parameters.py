@@ -53,7 +53,7 @@ def with_final_parameters(items: list[Item]) -> tuple[list[Item], dict[str, floa
         if default is None:
             kept.append(item)
         else:
-            kept.append(item.saying(f".param {name}={spice_number(default)}"))
+            kept.append(item.with_text(f".param {name}={spice_number(default)}"))
     return kept, defaults
 
 

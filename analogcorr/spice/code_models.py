@@ -9,7 +9,7 @@ the current of a voltage source; or it is digital.
 import re
 from dataclasses import dataclass, replace
 
-from analogcorr.common.errors import InputError, unknown
+from analogcorr.common.errors import InputError, unknown_name_error
 from analogcorr.spice.hierarchy import Scope, model_type
 from analogcorr.spice.names import MARK, Renamer
 from analogcorr.spice.statements import Card
@@ -169,7 +169,9 @@ def _checked_model_type(card: Card, scope: Scope) -> str:
             )
         if name in scope.models:
             raise InputError(f"{card.where}: the values of {card.keyword} go on its .model line")
-        raise InputError(f"{card.where}: {unknown('model', name, scope.models, choices=False)}")
+        raise InputError(
+            f"{card.where}: {unknown_name_error('model', name, scope.models, choices=False)}"
+        )
     model = scope.models[name]
     kind = model_type(model)
     if _READS_A_FILE.fullmatch(kind) and ("file" in model.text or "simulation" in model.text):
@@ -210,11 +212,11 @@ def plain_element(card: Card, scope: Scope, rename: Renamer) -> list[Card]:
         name = rename("e" if port.kind in _VOLTAGE_TYPES else "g", card)
         node = f"{_BUFFER_NODE}{name}"
         plus, minus = port.node_pair
-        buffers.append(card.saying(f"{name} {plus} {minus} {node} 0 1"))
+        buffers.append(card.with_text(f"{name} {plus} {minus} {node} 0 1"))
         if port.kind in _TWO_NODE_TYPES:
             output_ports.append(Port("vd", (node, "0")))
         else:
             output_ports.append(Port("v", (node,)))
     connections[output_index] = replace(connections[output_index], ports=tuple(output_ports))
-    element = card.saying(" ".join([card.keyword, *map(str, connections), card.words[-1]]))
+    element = card.with_text(" ".join([card.keyword, *map(str, connections), card.words[-1]]))
     return [element, *buffers]

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
-from analogcorr.common.errors import InputError, choose, shown
+from analogcorr.common.errors import InputError, quote, require_choice
 from analogcorr.common.units import parse_number, spice_number
 from analogcorr.spice.expressions import without_delimiters
 from analogcorr.spice.statements import Card
@@ -166,7 +166,7 @@ def evaluate_arithmetic(expression: str, names: Mapping[str, float], path: Path)
         return value_of(ast.parse(as_python, mode="eval").body)
     except (SyntaxError, KeyError, ZeroDivisionError, RecursionError, InputError):
         raise InputError(
-            f"{path}: cannot evaluate {shown(expression)} in an @ comment; use "
+            f"{path}: cannot evaluate {quote(expression)} in an @ comment; use "
             "numbers, numeric parameters, ut, and + - * /"
         ) from None
 
@@ -176,7 +176,7 @@ def _presets(process: str, assignments: str, declared: Mapping[str, Parameter]) 
     presets = []
     for assignment in assignments.split():
         name, _, value = assignment.partition("=")
-        parameter = declared[choose("parameter", name, declared)]
+        parameter = declared[require_choice("parameter", name, declared)]
         presets.append(Preset(process, name, parameter.parse(name, value)))
     return presets
 
@@ -185,9 +185,9 @@ def _sizing_range(goal: str, entry: str, declared: Mapping[str, Parameter]) -> S
     """One entry of a `@size` tag, which reads like `i_unit=1n..1u`."""
     name, _, span = entry.partition("=")
     low_text, _, high_text = span.partition("..")
-    parameter = declared[choose("parameter", name, declared)]
+    parameter = declared[require_choice("parameter", name, declared)]
     low, high = parameter.parse(name, low_text), parameter.parse(name, high_text)
-    return SizingRange(choose("goal", goal, GOALS), name, low, high)
+    return SizingRange(require_choice("goal", goal, GOALS), name, low, high)
 
 
 def _with_tag(
@@ -200,12 +200,12 @@ def _with_tag(
         raise InputError(f"@{tag} is incomplete; see a built-in cell for its form")
     first, *rest = words
     if tag == "shape":
-        shape = choose("shape", first, IDEALS if ports == SHARED_NODE else SHAPES)
+        shape = require_choice("shape", first, IDEALS if ports == SHARED_NODE else SHAPES)
         return replace(tags, shape=shape, shape_parameter=" ".join(rest))
     if tag == "output":
-        return replace(tags, output=choose("output", first, ("current", "voltage")))
+        return replace(tags, output=require_choice("output", first, ("current", "voltage")))
     if tag == "expect":
-        region = choose("region", first, REGIONS)
+        region = require_choice("region", first, REGIONS)
         expected = [ExpectedRegion(region, device) for device in rest]
         return replace(tags, expect=(*tags.expect, *expected))
     if tag == "size":
@@ -238,7 +238,7 @@ def read_tags(
                 tags = replace(tags, presets=(*tags.presets, *presets))
             # Comments such as `@author` are not ours, but a near miss is a slip to report.
             elif difflib.get_close_matches(comment["tag"], tag_names, cutoff=0.8):
-                tag = choose("tag", comment["tag"], tag_names)
+                tag = require_choice("tag", comment["tag"], tag_names)
                 tags = _with_tag(tags, tag, comment["argument"], declared, ports)
         except InputError as error:
             raise InputError(f"{path}, line {number}: {error}") from None

@@ -6,7 +6,7 @@ ngspice knows such a model only as a name with parameters, so the usual names ar
 import re
 
 from analogcorr.spice.hierarchy import model_type
-from analogcorr.spice.listing import number
+from analogcorr.spice.listing import plain_number
 from analogcorr.spice.statements import Card
 
 # A model type that is built into ngspice: `nmos`, `npn`, `d`, `sw`.
@@ -52,7 +52,7 @@ def kind_of(model: Card) -> str | None:
     module = model_type(model)
     if not is_mos(model) and not _BIPOLAR.match(module):
         return _OTHER_KINDS.get(module)
-    is_n_type = (number(model.values.get("type")) or 1.0) > 0
+    is_n_type = (plain_number(model.values.get("type")) or 1.0) > 0
     if is_mos(model):
         return "nmos" if is_n_type else "pmos"
     if module.startswith("vbic") and "type" in model.values:

@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterable
 
 from analogcorr.common.caveats import Caveat
-from analogcorr.common.errors import listed
+from analogcorr.common.errors import join_names
 from analogcorr.spice import code_models
 from analogcorr.spice.hierarchy import Item, Scope, flatten, transform, transform_in_scope
 from analogcorr.spice.names import Names
@@ -115,14 +115,14 @@ class _Translator:
             pwr = "|x|³" if "ps" in behavior else "x·x·x"
             text = (
                 f"simulators differ on a power of a negative value, and here x**3 is {cube} and "
-                f"pwr(x,3) is {pwr}: {listed(self._ambiguous_powers, 3)}; write pwrs(x,3) or "
+                f"pwr(x,3) is {pwr}: {join_names(self._ambiguous_powers, 3)}; write pwrs(x,3) or "
                 "abs(x)**3 to leave no doubt"
             )
             notes.append(Caveat("simulators-differ", text))
         if self._table_calls:
             text = (
                 "table() keeps its end values beyond its points, as in PSpice and LTspice, where "
-                f"ngspice's PSpice mode would extend the slopes: {listed(self._table_calls, 3)}"
+                f"ngspice's PSpice mode would extend the slopes: {join_names(self._table_calls, 3)}"
             )
             notes.append(Caveat("simulators-differ", text))
         return notes

@@ -4,11 +4,11 @@ import re
 from collections.abc import Iterable
 
 from analogcorr.common.caveats import Caveat
-from analogcorr.common.errors import InputError, listed
+from analogcorr.common.errors import InputError, join_names
 from analogcorr.common.units import spice_number
 from analogcorr.spice.compact import has_polarity
 from analogcorr.spice.hierarchy import Item, model_name, transform
-from analogcorr.spice.listing import number
+from analogcorr.spice.listing import plain_number
 from analogcorr.spice.statements import Card
 
 # Options that describe the circuit. The others steer the solver or the output, and some of them
@@ -93,7 +93,7 @@ def _with_unambiguous_numbers(card: Card) -> Card:
     }
     if words == card.words and values == card.values:
         return card
-    return card.saying(" ".join(words)).with_values(values)
+    return card.with_text(" ".join(words)).with_values(values)
 
 
 def _option_settings(card: Card) -> list[str]:
@@ -108,7 +108,7 @@ def _option_settings(card: Card) -> list[str]:
 def _scale_of(card: Card) -> float | None:
     """The unit of sizes that an `.option` statement sets, if it does so with a plain number."""
     words = _OPTION_WORD.findall(card.values.get("scale", ""))
-    return number(words[0]) if words else None
+    return plain_number(words[0]) if words else None
 
 
 def _filter_options(card: Card) -> tuple[Card | None, list[Caveat]]:
@@ -124,11 +124,11 @@ def _filter_options(card: Card) -> tuple[Card | None, list[Caveat]]:
         text = f"ignored the temperature at {card.where}; use --temp"
         notes.append(Caveat("settings-ignored", text))
     if dropped:
-        text = f"ignored {listed(dropped)} at {card.where}: analogcorr sets its own options"
+        text = f"ignored {join_names(dropped)} at {card.where}: analogcorr sets its own options"
         notes.append(Caveat("settings-ignored", text))
     if not kept:
         return None, notes
-    return card.saying(f".option {' '.join(kept)}"), notes
+    return card.with_text(f".option {' '.join(kept)}"), notes
 
 
 def _check_one_scale(card_by_scale: dict[float, Card]) -> None:
@@ -166,9 +166,9 @@ def translate(items: Iterable[Item], trusted: set[str]) -> tuple[list[Item], lis
             return None
         labels = _LABEL.findall(card.text) if card.keyword == ".model" else []
         if labels and not has_polarity(card):
-            text = f"ignored {listed(labels)} in the model {model_name(card)}, {card.where}"
+            text = f"ignored {join_names(labels)} in the model {model_name(card)}, {card.where}"
             notes.append(Caveat("model-parameter-ignored", text))
-            card = card.saying(_LABEL.sub("", card.text))
+            card = card.with_text(_LABEL.sub("", card.text))
         return _with_unambiguous_numbers(card)
 
     translated = transform(items, translate_card)

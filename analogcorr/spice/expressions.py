@@ -78,7 +78,7 @@ def rewrite_arithmetic(card: Card, change: Callable[[str], str]) -> Card:
         changed = change(masked)
     if changed == masked:
         return card
-    return card.saying(card.text[:start] + PROBE.sub(restore_probe, changed))
+    return card.with_text(card.text[:start] + PROBE.sub(restore_probe, changed))
 
 
 def call_arguments(card: Card, text: str, start: int) -> tuple[list[str], int]:

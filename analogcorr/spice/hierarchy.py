@@ -60,12 +60,12 @@ class Subcircuit:
 Item: TypeAlias = Card | Subcircuit
 
 
-def heading(item: Item) -> Card:
+def first_card(item: Item) -> Card:
     """The statement with which an item begins: itself, or a subcircuit's header."""
     return item if isinstance(item, Card) else item.header
 
 
-def too_large(header: Card) -> InputError:
+def too_large_error(header: Card) -> InputError:
     """The error for a subcircuit of more than MAX_ELEMENTS."""
     return InputError(
         f"{header.where}: {header.words[1]} expands to more than {MAX_ELEMENTS:,} elements; "
@@ -91,7 +91,7 @@ def nest(cards: Iterable[Card]) -> list[Item]:
                 raise InputError(f"{card.where}: this .ends has no .subckt")
             header, body = open_headers.pop(), bodies.pop()
             if len(body) > MAX_ELEMENTS:
-                raise too_large(header)
+                raise too_large_error(header)
             bodies[-1].append(Subcircuit(header, tuple(body)))
         elif card.keyword == ".model" and not model_type(card):
             raise InputError(f"{card.where}: .model needs a name and a type, like .model nch nmos")
@@ -111,7 +111,7 @@ def flatten(items: Iterable[Item]) -> Iterator[Card]:
         else:
             yield item.header
             yield from flatten(item.body)
-            yield item.header.saying(".ends")
+            yield item.header.with_text(".ends")
 
 
 def global_nodes(items: Iterable[Item]) -> list[str]:
@@ -159,18 +159,18 @@ class Scope:
     @cached_property
     def elements(self) -> dict[str, Card]:
         """The subcircuit's elements, by name."""
-        return {card.keyword: card for card in self.own.elements}
+        return {card.keyword: card for card in self.definition.elements}
 
     @property
-    def own(self) -> Subcircuit:
+    def definition(self) -> Subcircuit:
         """The subcircuit whose scope this is. The top level has none, and must not be asked."""
         assert self.subcircuit is not None
         return self.subcircuit
 
     @property
-    def visible(self) -> list[str]:
+    def visible_subcircuits(self) -> list[str]:
         """The names of the subcircuits that can be called from here, innermost first."""
-        inherited = self.parent.visible if self.parent else []
+        inherited = self.parent.visible_subcircuits if self.parent else []
         return [*self.children, *inherited]
 
     def find(self, name: str) -> "Scope | None":
@@ -179,7 +179,7 @@ class Scope:
             return self.children[name]
         return self.parent.find(name) if self.parent else None
 
-    def target(self, card: Card) -> "Scope | None":
+    def callee(self, card: Card) -> "Scope | None":
         """The scope of the subcircuit that an X element calls from here. None for any other card,
         or if that subcircuit is not defined."""
         if card.letter != "x" or not card.words:
@@ -230,7 +230,7 @@ def one_parameter_each(items: Iterable[Item]) -> list[Item]:
     for item in items:
         if isinstance(item, Card) and item.keyword == ".param":
             for name, value in item.values.items():
-                separated.append(item.saying(f".param {name}={value}"))
+                separated.append(item.with_text(f".param {name}={value}"))
         else:
             separated.append(item)
     return separated
@@ -264,7 +264,7 @@ def without_bin(name: str) -> str:
     return _BIN_NUMBER.sub("", name)
 
 
-def definition(item: Item) -> tuple[str, str] | None:
+def defined_kind_and_name(item: Item) -> tuple[str, str] | None:
     """The kind and the name of what a top-level item defines, or None if it defines nothing.
 
     The kind is `.subckt`, `.model` or `.param`, which stands for functions too.
@@ -288,7 +288,7 @@ def prune(items: list[Item], roots: Iterable[str]) -> list[Item]:
     kept = set()
     needed_names = set(roots)
     for item in items:
-        if defined := definition(item):
+        if defined := defined_kind_and_name(item):
             _, name = defined
             unvisited[name].append(item)
         else:

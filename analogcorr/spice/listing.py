@@ -15,13 +15,13 @@ from analogcorr.spice.names import MARK, Names, is_ours
 from analogcorr.spice.statements import Card
 
 # The instance of `cell` in every test bench, and so the start of every path.
-TOP = "xcell"
+CELL_INSTANCE = "xcell"
 
 # A line of the listing, with the statement as its group: `    12 : r.xcell.r1 a b 1k`.
 _NUMBERED_LINE = re.compile(r"\s*\d+ : (.*)")
 
 
-def number(text: str | None) -> float | None:
+def plain_number(text: str | None) -> float | None:
     """The value of a plain number from a netlist, such as `2u` or `{2u}`.
 
     Returns None for a formula, and for None. Words after an unquoted number are disregarded.
@@ -35,14 +35,14 @@ def number(text: str | None) -> float | None:
         return None
 
 
-def copies(card: Card) -> float:
+def parallel_copies(card: Card) -> float:
     """The number of devices in parallel that an element of the listing stands for: its `m=`."""
-    return number(card.values.get("m")) or 1.0
+    return plain_number(card.values.get("m")) or 1.0
 
 
-def users_node(node: str, names: Names) -> str:
+def node_as_written(node: str, names: Names) -> str:
     """A node of the listing, as the user would write it."""
-    return names.restore(node.removeprefix(f"{TOP}."))
+    return names.restore(node.removeprefix(f"{CELL_INSTANCE}."))
 
 
 def with_inner_letter(instance: str, step: str) -> str:
@@ -54,10 +54,11 @@ def with_inner_letter(instance: str, step: str) -> str:
     return instance.replace(f".{instance[0]}.x", f".{step}x")
 
 
-def probe(label: str, expression: str) -> str:
+def probe_statement(label: str, expression: str) -> str:
     """A statement that makes the listing show the value of `expression` in each instance.
 
-    It is a current source from ground to ground, so it does nothing. `Listing.value` reads it.
+    It is a current source from ground to ground, so it does nothing. `Listing.probe_value` reads
+    it.
     """
     return f"i{MARK}{label} 0 0 {{{expression}}}"
 
@@ -76,7 +77,7 @@ class Listing:
     scale: float
 
     @classmethod
-    def of(cls, lines: Iterable[str]) -> "Listing":
+    def parse(cls, lines: Iterable[str]) -> "Listing":
         """Parse the lines that ngspice printed."""
         elements, models = {}, {}
         scale = 1.0
@@ -88,7 +89,7 @@ class Listing:
             if card.keyword == ".model":
                 models[without_bin(model_name(card))] = card
             elif card.keyword.startswith(".opt") and "scale" in card.values:
-                scale = number(card.values["scale"]) or 0.0
+                scale = plain_number(card.values["scale"]) or 0.0
             elif card.letter != ".":
                 elements[card.keyword] = card
         return cls(elements, models, scale)
@@ -103,24 +104,27 @@ class Listing:
     @property
     def outer_nodes(self) -> list[str]:
         """The nodes that the test bench or the process's own top level connects to."""
-        outside_cell = (card for name, card in self.elements.items() if f".{TOP}." not in name)
+        outside_cell = (
+            card for name, card in self.elements.items() if f".{CELL_INSTANCE}." not in name
+        )
         return [node for card in outside_cell for node in card.words[1:3]]
 
-    def probed(self, owner: str, label: str) -> Card | None:
-        """The element that `probe` made under `label`, or None if there is none.
+    def probe_card(self, owner: str, label: str) -> Card | None:
+        """The element that `probe_statement` made under `label`, or None if there is none.
 
         `owner` is the instance that holds it, such as `xcell.xa`, or "" for the top level.
         """
         name = f"i{MARK}{label}"
         return self.elements.get(f"i.{owner}.{name}" if owner else name)
 
-    def value(self, owner: str, label: str) -> float | None:
-        """The value of the expression of the `probe` called `label`, or None if there is none.
+    def probe_value(self, owner: str, label: str) -> float | None:
+        """The value of the expression of the `probe_statement` called `label`, or None if there is
+        none.
 
         `owner` is the instance that holds it, such as `xcell.xa`, or "" for the top level.
         """
-        card = self.probed(owner, label)
-        return number(card.words[3]) if card else None
+        card = self.probe_card(owner, label)
+        return plain_number(card.words[3]) if card else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -180,7 +184,9 @@ class _Tracer:
 
     def __init__(self, cell: Scope, library: set[str], names: Names) -> None:
         self._library, self._names = library, names
-        self._instances: dict[str, _SubcircuitInstance | None] = {TOP: _SubcircuitInstance(cell)}
+        self._instances: dict[str, _SubcircuitInstance | None] = {
+            CELL_INSTANCE: _SubcircuitInstance(cell)
+        }
 
     def _instance_at(self, path: str) -> _SubcircuitInstance | None:
         """The subcircuit instance at a path such as `xcell.xa`, or None if there is none."""
@@ -195,14 +201,14 @@ class _Tracer:
         if parent is None or name not in parent.scope.elements:
             return None
         card = parent.scope.elements[name]
-        scope = parent.scope.target(card)
+        scope = parent.scope.callee(card)
         if scope is None:
             return None
-        layers = (*parent.layers, (scope.own.name, path))
+        layers = (*parent.layers, (scope.definition.name, path))
         if parent.origin:
             return _SubcircuitInstance(scope, parent.steps, parent.origin, layers)
         steps = (*parent.steps, self._names.restore(name))
-        if scope.own.header.file in self._library:
+        if scope.definition.header.file in self._library:
             return _SubcircuitInstance(scope, steps, card, layers)
         return _SubcircuitInstance(scope, steps)
 
@@ -219,7 +225,7 @@ class _Tracer:
 
     def element(self, listed: Card) -> Element | None:
         """Trace a line of the listing. None if it lies outside the cell, or analogcorr added it."""
-        if f".{TOP}." not in listed.keyword:
+        if f".{CELL_INSTANCE}." not in listed.keyword:
             return None
         owner, name = self._owner_and_name(listed.keyword)
         if is_ours(name[1:]):
@@ -231,14 +237,16 @@ class _Tracer:
             )
         # ngspice builds a behavioural `r1` from `br1`, and a behavioural `c1` from three parts.
         cards = owner.scope.elements
-        card = cards.get(name) or cards.get(name[1:]) or owner.scope.own.header.saying(name)
+        card = (
+            cards.get(name) or cards.get(name[1:]) or owner.scope.definition.header.with_text(name)
+        )
         if owner.origin:
             return Element(listed, card, owner.scope, owner.steps, owner.origin, owner.layers)
         steps = (*owner.steps, self._names.restore(card.keyword))
         return Element(listed, card, owner.scope, steps, card, owner.layers)
 
 
-def trace(listing: Listing, cell: Scope, library: set[str], names: Names) -> list[Element]:
+def trace_elements(listing: Listing, cell: Scope, library: set[str], names: Names) -> list[Element]:
     """Every element inside the cell, in ngspice's order, without those that analogcorr added.
 
     `cell` is the scope of the subcircuit `cell`, and `library` holds the process's files.

@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection, Iterable, Sequence
 
 from analogcorr.common.caveats import Caveat
-from analogcorr.common.errors import listed, shown
+from analogcorr.common.errors import join_names, quote
 from analogcorr.common.spelling import option
 from analogcorr.spice.compact import is_compact
 from analogcorr.spice.hierarchy import model_name, model_type, without_bin
@@ -79,12 +79,12 @@ def _model_warning(model: Card, remarks: Iterable[str]) -> str:
         else:
             parts.append(remark)
     if unrecognized:
-        parts.insert(0, f"unrecognized parameter ({listed(unrecognized)}) - ignored")
+        parts.insert(0, f"unrecognized parameter ({join_names(unrecognized)}) - ignored")
     text = "; ".join(parts[:_MAX_REMARKS_PER_MODEL])
     return f"{model.where}: ngspice warns about the model {model_name(model)}: {text}"
 
 
-def relay(
+def ngspice_warnings(
     lines: Iterable[str], cards: Sequence[Card], loaded: Collection[str], trusted: set[str]
 ) -> list[Caveat]:
     """The warnings among ngspice's remarks on a deck, without routine ones and repetitions.
@@ -212,7 +212,9 @@ def _likeliest_card(
     return suspects[0] if suspects else None
 
 
-def blame(reason: str, cards: Sequence[Card], deck: str, library: set[str], path: str) -> str:
+def explain_rejection(
+    reason: str, cards: Sequence[Card], deck: str, library: set[str], path: str
+) -> str:
     """The message for a deck that ngspice refused, with the file and the line if they can be told.
 
     reason: what ngspice said, its lines joined by `|`.
@@ -230,4 +232,4 @@ def blame(reason: str, cards: Sequence[Card], deck: str, library: set[str], path
     card = _likeliest_card(reason, cards, deck, library)
     if card is None:
         return f"{path}: ngspice refuses the netlist. It says: {reason}"
-    return f"{card.where}: ngspice refuses {shown(card.written, 80)}. It says: {reason}"
+    return f"{card.where}: ngspice refuses {quote(card.written, 80)}. It says: {reason}"

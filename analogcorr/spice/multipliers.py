@@ -15,7 +15,7 @@ from analogcorr.spice.names import MARK
 from analogcorr.spice.statements import Card
 
 # The parameter that tells a subcircuit how many copies of it an instance stands for.
-COUNT = f"{MARK}m"
+COPIES_PARAMETER = f"{MARK}m"
 
 # The letters of the elements whose copies in parallel can be written as one element.
 _MULTIPLIABLE_LETTERS = "mnqdjrcligbvef"
@@ -41,7 +41,7 @@ def _product(*factors: str | None) -> str:
 def _instance_multiplier(instance: Card, callee: Scope) -> str | None:
     """The `m=` of an X element. None if it is 1, absent, or a parameter of its subcircuit."""
     multiplier = instance.values.get("m")
-    if "m" in callee.own.parameters or multiplier == "1":
+    if "m" in callee.definition.parameters or multiplier == "1":
         return None
     return multiplier
 
@@ -52,12 +52,12 @@ def _multiplied_subcircuits(top: Scope) -> set[Subcircuit]:
     multiplied: set[Subcircuit] = set()
 
     def mark_callees(scope: Scope, *, is_multiplied: bool) -> None:
-        for card in scope.own.elements:
-            callee = scope.target(card)
-            if callee is None or callee.own in multiplied:
+        for card in scope.definition.elements:
+            callee = scope.callee(card)
+            if callee is None or callee.definition in multiplied:
                 continue
             if is_multiplied or _instance_multiplier(card, callee):
-                multiplied.add(callee.own)
+                multiplied.add(callee.definition)
                 mark_callees(callee, is_multiplied=True)
 
     def visit_definitions(scope: Scope) -> None:
@@ -73,10 +73,10 @@ def _multiplied_instance(instance: Card, callee: Scope, outer_count: str | None)
     """An X element that passes its `m=`, times `outer_count`, to its subcircuit as COUNT."""
     multiplier = _instance_multiplier(instance, callee)
     values = dict(instance.values)
-    if "m" not in callee.own.parameters:
+    if "m" not in callee.definition.parameters:
         values.pop("m", None)
     if multiplier or outer_count:
-        values[COUNT] = _product(multiplier, outer_count)
+        values[COPIES_PARAMETER] = _product(multiplier, outer_count)
     # Writing the line anew also drops commas between its values, on which ngspice hangs.
     return instance.with_values(values)
 
@@ -106,18 +106,18 @@ def apply_multipliers(items: list[Item]) -> list[Item]:
     def rewrite_card(card: Card, scope: Scope) -> Card:
         if card.letter == "." or scope is top:
             return card
-        outer_count = COUNT if scope.own in multiplied else None
-        if callee := scope.target(card):
+        outer_count = COPIES_PARAMETER if scope.definition in multiplied else None
+        if callee := scope.callee(card):
             return _multiplied_instance(card, callee, outer_count)
         return _multiplied_device(card, outer_count) if outer_count else card
 
     def rewrite_subcircuit(subcircuit: Subcircuit, parent: Scope) -> Subcircuit:
         scope = parent.children[subcircuit.name]
-        if scope.own is not subcircuit:  # A second definition, which ngspice ignores.
+        if scope.definition is not subcircuit:  # A second definition, which ngspice ignores.
             return subcircuit
         defaults = dict(subcircuit.header.values)
         if subcircuit in multiplied:
-            defaults[COUNT] = "1"
+            defaults[COPIES_PARAMETER] = "1"
         return Subcircuit(subcircuit.header.with_values(defaults), tuple(rewrite_body(scope)))
 
     def rewrite_body(scope: Scope) -> list[Item]:

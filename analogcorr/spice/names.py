@@ -16,9 +16,9 @@ from typing import TypeAlias
 from analogcorr.spice.hierarchy import (
     Item,
     Subcircuit,
+    first_card,
     flatten,
     global_nodes,
-    heading,
     mentions,
     model_name,
     transform,
@@ -174,13 +174,13 @@ class Names:
         return text.replace(_USERS_MARK, MARK)
 
     @staticmethod
-    def unmark(items: Iterable[Item]) -> list[Item]:
+    def rename_marked(items: Iterable[Item]) -> list[Item]:
         """Rename the user's words that carry our mark, as those of an exported deck do."""
 
         def move_mark_aside(card: Card) -> Card:
             if MARK not in card.raw.lower():
                 return card
-            return card.saying(card.text.replace(MARK, _USERS_MARK))
+            return card.with_text(card.text.replace(MARK, _USERS_MARK))
 
         return transform(items, move_mark_aside)
 
@@ -280,7 +280,7 @@ class Names:
         all_aliases = {node: self._alias(f"{MARK}global_", node) for node in nodes}
 
         def rename(item: Item) -> Item:
-            file = heading(item).file
+            file = first_card(item).file
             if file in trusted:
                 return item
             ports = item.ports if isinstance(item, Subcircuit) and file in library else []

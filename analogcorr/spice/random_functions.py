@@ -17,7 +17,7 @@ from analogcorr.spice.names import MARK
 from analogcorr.spice.statements import Card
 
 # The parameters that stand for draws are these prefixes, with a number from 0 after them.
-LOCAL, DIE = f"{MARK}local", f"{MARK}die"
+LOCAL_PREFIX, DIE_PREFIX = f"{MARK}local", f"{MARK}die"
 
 
 def _uniform(z: float) -> float:
@@ -109,40 +109,42 @@ def _without_random_calls(card: Card, parameter_for: Callable[[str, Card], str |
         position = call.start()  # The arguments may hold further calls.
     if text == card.text:
         return card
-    return _with_formulas_in_braces(card.saying(text))
+    return _with_formulas_in_braces(card.with_text(text))
 
 
 @dataclass
-class Tamed:
+class DeterministicNetlist:
     """Definitions whose random functions have been replaced, and what replaced them.
 
     items: the definitions.
     local_count: the number of parameters `analogcorr_local0…`, which stand for the Gaussians
         inside each device's subcircuit. Every subcircuit numbers its own from 0.
     die_laws: the function that each of `analogcorr_die0…` stands for, at the top level.
-    held: the function and the statement of each other call, which keeps its nominal value.
+    nominal_calls: the function and the statement of each other call, which keeps its nominal value.
     """
 
     items: list[Item] = field(default_factory=list)
     local_count: int = 0
     die_laws: list[str] = field(default_factory=list)
-    held: list[tuple[str, Card]] = field(default_factory=list)
+    nominal_calls: list[tuple[str, Card]] = field(default_factory=list)
 
 
-def tame(items: list[Item], library_files: set[str], *, local: bool, die: bool) -> Tamed:
+def replace_random_functions(
+    items: list[Item], library_files: set[str], *, local: bool, die: bool
+) -> DeterministicNetlist:
     """Replace every random function in the items, by a parameter or by its nominal value.
 
     Only calls in the process's `library_files` get parameters: with `local` the Gaussians inside
     its subcircuits, which are its mismatch, and with `die` the calls at its top level.
     """
-    tamed = Tamed()
+    tamed = DeterministicNetlist()
 
     def die_parameter(law: str, card: Card) -> str | None:
         if not die or card.file not in library_files:
-            tamed.held.append((law, card))
+            tamed.nominal_calls.append((law, card))
             return None
         tamed.die_laws.append(law)
-        return f"{DIE}{len(tamed.die_laws) - 1}"
+        return f"{DIE_PREFIX}{len(tamed.die_laws) - 1}"
 
     def rewrite_subcircuit(subcircuit: Subcircuit) -> Subcircuit:
         has_mismatch = local and subcircuit.header.file in library_files
@@ -151,11 +153,11 @@ def tame(items: list[Item], library_files: set[str], *, local: bool, die: bool) 
         def local_parameter(law: str, card: Card) -> str | None:
             nonlocal draw_count
             if not has_mismatch or law not in _GAUSSIAN_LAWS:
-                tamed.held.append((law, card))
+                tamed.nominal_calls.append((law, card))
                 return None
             draw_count += 1
             tamed.local_count = max(tamed.local_count, draw_count)
-            return f"{LOCAL}{draw_count - 1}"
+            return f"{LOCAL_PREFIX}{draw_count - 1}"
 
         header = _without_random_calls(subcircuit.header, local_parameter)
         body = transform(subcircuit.body, lambda card: _without_random_calls(card, local_parameter))

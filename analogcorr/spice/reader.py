@@ -12,7 +12,7 @@ from functools import lru_cache
 from pathlib import Path
 
 from analogcorr.common.caveats import Caveat
-from analogcorr.common.errors import InputError, shown, unknown
+from analogcorr.common.errors import InputError, quote, unknown_name_error
 from analogcorr.common.files import decode, read_bytes
 from analogcorr.spice.statements import (
     INCLUDE_KEYWORDS,
@@ -135,7 +135,7 @@ class Reader:
         open_control_block = None
         for card in cards:
             if standard_keyword := _SYNONYMS.get(card.keyword):
-                card = card.saying(standard_keyword + card.raw[len(card.keyword) :])
+                card = card.with_text(standard_keyword + card.raw[len(card.keyword) :])
             keyword = card.keyword
             if open_control_block:
                 if keyword == ".endc":
@@ -187,7 +187,7 @@ class Reader:
 
 def ignored_caveat(code: str, what: str, cards: list[Card]) -> Caveat:
     """The warning that one or more `cards` were left out. `what` says what kind they are."""
-    text = f"ignored {what}: {shown(cards[0].written, 40)} at {cards[0].where}"
+    text = f"ignored {what}: {quote(cards[0].written, 40)} at {cards[0].where}"
     if len(cards) > 1:
         text += f" and {len(cards) - 1} more"
     return Caveat(code, text)
@@ -236,5 +236,5 @@ def _section(cards: tuple[Card, ...], wanted: str | None, path: Path) -> tuple[C
             sections[current].append(card)
     if wanted not in sections:
         names = [name for name in sections if name]
-        raise _NoSuchSection(f"{path}: {unknown('.lib section', wanted, names)}")
+        raise _NoSuchSection(f"{path}: {unknown_name_error('.lib section', wanted, names)}")
     return tuple(sections[wanted])

@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 from analogcorr.common.caveats import Caveat
-from analogcorr.common.errors import listed, shown
+from analogcorr.common.errors import join_names, quote
 from analogcorr.common.files import read_text
 
 _FILE_NAMES = (".spiceinit", "spice.rc")
@@ -35,7 +35,7 @@ def read_startup(folder: Path) -> tuple[str, list[Caveat]]:
         if setting := _SET_BEHAVIOR.match(line):
             behavior = setting[1]
         elif line and line[0] not in "*#;$" and not _HARMLESS_COMMAND.match(line):
-            ignored_commands.append(shown(line, 40))
+            ignored_commands.append(quote(line, 40))
 
     remarks = []
     tools = [tool for letters, tool in _IMITATED_TOOLS.items() if letters in behavior]
@@ -44,7 +44,7 @@ def read_startup(folder: Path) -> tuple[str, list[Caveat]]:
     elif behavior:
         ignored_commands.insert(0, f"ngbehavior={behavior}")
     if ignored_commands:
-        remarks.append(f"ignored {listed(ignored_commands, 4)}")
+        remarks.append(f"ignored {join_names(ignored_commands, 4)}")
     if not remarks:
         return behavior, []
     return behavior, [Caveat("startup-file-ignored", f"{path} is not run: {'; '.join(remarks)}")]

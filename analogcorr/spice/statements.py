@@ -142,22 +142,22 @@ class Card:
         """Whether analogcorr wrote the statement for a process, so that it stands in no file."""
         return self.file.startswith("<")
 
-    def saying(self, text: str) -> "Card":
+    def with_text(self, text: str) -> "Card":
         """A new statement with this text, whose errors point at the same file and line."""
         return Card(text, self.file, self.line)
 
     def with_text_if_changed(self, text: str) -> "Card":
         """A statement with this text at the same place, or the card itself if that is its text."""
-        return self if text == self.text else self.saying(text)
+        return self if text == self.text else self.with_text(text)
 
     def with_words(self, words: list[str]) -> "Card":
         """A copy with other `words` before its `name=value` pairs."""
-        return self.saying(" ".join(words)).with_values(self.values)
+        return self.with_text(" ".join(words)).with_values(self.values)
 
     def with_values(self, values: dict[str, str]) -> "Card":
         """A copy with `values` in place of all its `name=value` pairs."""
         assignments = [f"{name}={value}" for name, value in values.items()]
-        return self.saying(" ".join([*self.words, *assignments]))
+        return self.with_text(" ".join([*self.words, *assignments]))
 
 
 def _with_plus_continuations(text: str) -> str:

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from analogcorr.common.arrays import Array
-from analogcorr.common.errors import InputError, choose, shown
+from analogcorr.common.errors import InputError, quote, require_choice
 from analogcorr.common.units import parse_count, parse_positive
 from analogcorr.theory.calibration.accuracy import snr_db
-from analogcorr.theory.calibration.hdr import enob, hdr_of
+from analogcorr.theory.calibration.hdr import enob, hdr_db_of
 
 
 class Constant(NamedTuple):
@@ -24,7 +24,8 @@ class Constant(NamedTuple):
     source: str
 
 
-_HOROWITZ = "Horowitz, ISSCC 2014; 45 nm"
+_PROCESS_NODE = "45 nm"
+_HOROWITZ = f"Horowitz, ISSCC 2014; {_PROCESS_NODE}"
 # The source of a constant that the user has replaced.
 _FROM_USER = "given"
 CONSTANTS = {
@@ -90,6 +91,11 @@ class Baseline:
     enob: float | None
     source: str
 
+    @property
+    def process_node(self) -> str:
+        """The process that its energy is for; empty if the user has replaced its constants."""
+        return "" if self.source == _FROM_USER else _PROCESS_NODE
+
 
 def tops_per_w(n: int, joules: float) -> float:
     """The efficiency in 10¹² operations per joule of a correlation of n pairs, which counts as 2n
@@ -103,8 +109,10 @@ def parse_constants(given: object, name: str) -> dict[str, float]:
     `name` is the option's, for the error message.
     """
     if not isinstance(given, Mapping):
-        raise InputError(f"{name}={shown(given)} must map names to values: {{'walden': '90f'}}")
-    by_key = {choose("baseline constant", key, CONSTANTS): value for key, value in given.items()}
+        raise InputError(f"{name}={quote(given)} must map names to values: {{'walden': '90f'}}")
+    by_key = {
+        require_choice("baseline constant", key, CONSTANTS): value for key, value in given.items()
+    }
     replacements: dict[str, float] = {}
     for key, value in by_key.items():
         if key == "bits":
@@ -117,19 +125,19 @@ def parse_constants(given: object, name: str) -> dict[str, float]:
     return replacements
 
 
-def constants(replacements: Mapping[str, float]) -> dict[str, Constant]:
+def constants_with(replacements: Mapping[str, float]) -> dict[str, Constant]:
     """All of `CONSTANTS`, with a user's replacements in place."""
     return CONSTANTS | {key: Constant(value, _FROM_USER) for key, value in replacements.items()}
 
 
-def conversion_j(bits: float, replacements: Mapping[str, float]) -> float:
+def conversion_energy_j(bits: float, replacements: Mapping[str, float]) -> float:
     """The energy in joules of one conversion: Walden's figure of merit times 2^bits."""
-    return float(constants(replacements)["walden"].value * 2**bits)
+    return float(constants_with(replacements)["walden"].value * 2**bits)
 
 
 def _multiply_accumulate(n: int, r: Array, replacements: Mapping[str, float]) -> Baseline:
     """A digital correlator that converts both inputs, multiplies them and adds up the products."""
-    figures = constants(replacements)
+    figures = constants_with(replacements)
     bits = figures["bits"].value
     # Each input carries a uniform error of one step, which the other input multiplies.
     rounding_variance = 2 * (_CONVERTER_SPAN / 2**bits) ** 2 / 12
@@ -139,29 +147,29 @@ def _multiply_accumulate(n: int, r: Array, replacements: Mapping[str, float]) ->
     return Baseline(
         name=f"{bits:g}-bit multiply-accumulate",
         energy_j=n * (figures["multiply"].value + figures["add"].value),
-        converters_j=2 * n * conversion_j(bits, replacements),
+        converters_j=2 * n * conversion_energy_j(bits, replacements),
         snr_db=float(snr_db(sigma)),
-        enob=float(enob(hdr_of(rounding_variance / n))),
+        enob=float(enob(hdr_db_of(rounding_variance / n))),
         source=_FROM_USER if is_replaced else _HOROWITZ,
     )
 
 
 def _sign_correlator(n: int, r: Array, replacements: Mapping[str, float]) -> Baseline:
     """A digital correlator that keeps only the inputs' signs, and counts how often they agree."""
-    xnor = constants(replacements)["xnor"]
+    xnor = constants_with(replacements)["xnor"]
     # The product of the signs has the mean (2/π)·arcsin R. This is its σ over that mean's slope.
     sigma = np.pi / 2 * np.sqrt((1 - r * r) * (1 - (2 / np.pi * np.arcsin(r)) ** 2) / n)
     return Baseline(
         name="sign correlator",
         energy_j=n * xnor.value,
-        converters_j=2 * n * conversion_j(1, replacements),
+        converters_j=2 * n * conversion_energy_j(1, replacements),
         snr_db=float(snr_db(sigma)),
         enob=None,
         source=xnor.source,
     )
 
 
-def baselines(n: int, r: Array, replacements: Mapping[str, float]) -> tuple[Baseline, ...]:
+def digital_baselines(n: int, r: Array, replacements: Mapping[str, float]) -> tuple[Baseline, ...]:
     """The digital multiply-accumulate and the sign correlator for n samples, with their SNR over
     the correlations `r`. `replacements` are a user's values for some of `CONSTANTS`."""
     return _multiply_accumulate(n, r, replacements), _sign_correlator(n, r, replacements)

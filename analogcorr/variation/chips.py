@@ -13,8 +13,8 @@ from analogcorr.common.arrays import Array
 from analogcorr.theory.calibration.accuracy import Accuracy
 from analogcorr.theory.curves.curve import Curve
 from analogcorr.variation import surrogate
-from analogcorr.variation.draws import BLOCK, Block, Stream, blocks, generator
-from analogcorr.variation.population import Population, Sample
+from analogcorr.variation.draws import BLOCK, ChipBlock, Stream, blocks, generator
+from analogcorr.variation.population import CellSample, Population
 from analogcorr.variation.scoring import ChipScorer
 from analogcorr.variation.trust import ErrorsDb, SurrogateCheck, trace_uncertainty_db
 
@@ -38,7 +38,7 @@ _CURVES_KEPT = 1024
 
 
 @dataclass(frozen=True, eq=False)
-class Chips:
+class MonteCarloChips:
     """The outcome of a Monte-Carlo over chips. Dictionaries are by calibration level.
 
     method: `exact`, `surrogate`, `resampled` or `nominal`.
@@ -51,11 +51,12 @@ class Chips:
     chip_error_db: how far the surrogate may be off for a single chip.
     tail_error_db: the standard error that the surrogate adds to a percentile of the worst chips.
     traces: how many measured traces the chips were built from.
-    simulated: how many chips were simulated because the surrogate gave them no SNR.
-    unknown: how many more chips the surrogate gave no SNR, and that were not simulated.
+    simulated_count: how many chips were simulated because the surrogate gave them no SNR.
+    unknown_counts: how many more chips the surrogate gave no SNR, and that were not simulated.
     sensitivity: by device, its share of the error that mismatch causes.
     sweep_error_db: how far the coarse sweeps of the mismatched cells may move a chip's SNR.
-    alike: why the cells of a chip are all the same, with the way out; empty if they are not.
+    no_mismatch_reason: why the cells of a chip are all the same, with the way out; empty if they
+        are not.
     population, model: the cells that were simulated and their surrogate, if there are any.
     """
 
@@ -69,17 +70,17 @@ class Chips:
     chip_error_db: ErrorsDb = field(default_factory=ErrorsDb)
     tail_error_db: ErrorsDb = field(default_factory=ErrorsDb)
     traces: int = 0
-    simulated: int = 0
-    unknown: dict[str, int] = field(default_factory=dict)
+    simulated_count: int = 0
+    unknown_counts: dict[str, int] = field(default_factory=dict)
     sensitivity: dict[str, float] = field(default_factory=dict)
     sweep_error_db: float = 0.0
-    alike: str = ""
+    no_mismatch_reason: str = ""
     population: Population | None = None
     model: surrogate.Surrogate | None = None
 
 
 class _Scores(NamedTuple):
-    """The fields of `Chips` that hold each chip's figures, by calibration level."""
+    """The fields of `MonteCarloChips` that hold each chip's figures, by calibration level."""
 
     snr_db: dict[str, Array]
     hdr_db: dict[str, Array]
@@ -127,8 +128,10 @@ def _score_chips(
             repair(number, moments, np.flatnonzero(~has_snr))
             accuracies = scorer(moments, first_chip)
             block_snr_db = _snr_by_level(accuracies)
-        if scorer.kept is not None:
-            scorer.kept.append((scorer.cells_of(moments), scorer.learning(first_chip, count)))
+        if scorer.recorded_batches is not None:
+            scorer.recorded_batches.append(
+                (scorer.cell_responses(moments), scorer.calibration_noise(first_chip, count))
+            )
         for level, accuracy in accuracies.items():
             snr_db[level].append(block_snr_db[level])
             if accuracy.hdr_db is None:
@@ -145,9 +148,11 @@ def _no_uncertainty(scorer: ChipScorer) -> ErrorsDb:
     return ErrorsDb(snr=dict.fromkeys(scorer.levels, 0.0))
 
 
-def draw_block(population: Population, seed: int, number: int, lanes: int) -> Block:
+def draw_block(population: Population, seed: int, number: int, lanes: int) -> ChipBlock:
     """Draw one block of a seed's chips, with the variables and the sides of this population."""
-    return Block.draw(seed, number, lanes, population.local, population.shared, population.sides)
+    return ChipBlock.draw(
+        seed, number, lanes, population.local_count, population.die_count, population.sides
+    )
 
 
 def _name_cell(chip_numbers: Array, cells_per_chip: int, row: int) -> str:
@@ -156,7 +161,9 @@ def _name_cell(chip_numbers: Array, cells_per_chip: int, row: int) -> str:
     return f"chip {chip_numbers[chip]}, cell {cell}"
 
 
-def _simulate_chips(population: Population, block: Block, offsets: Array) -> Iterator[Sample]:
+def _simulate_chips(
+    population: Population, block: ChipBlock, offsets: Array
+) -> Iterator[CellSample]:
     """Simulate every cell of the chips at `offsets` in a block, and yield them batch by batch.
 
     A batch's `moments` are those of its chips, shape (chips, sides, F). Its `h` holds the curves
@@ -170,10 +177,12 @@ def _simulate_chips(population: Population, block: Block, offsets: Array) -> Ite
         name = partial(_name_cell, block.number * BLOCK + batch, cells_per_chip)
         cells = population.simulate(z, name)
         moments = cells.moments.reshape(len(batch), block.sides, block.lanes, -1).mean(axis=2)
-        yield Sample(moments, cells.h[cells.ok][:_CURVES_KEPT])
+        yield CellSample(moments, cells.h[cells.ok][:_CURVES_KEPT])
 
 
-def exact_chips(population: Population, scorer: ChipScorer, chips: int, lanes: int) -> Chips:
+def exact_chips(
+    population: Population, scorer: ChipScorer, chips: int, lanes: int
+) -> MonteCarloChips:
     """Simulate every cell of every chip. A chip with a failed cell is NaN."""
     first_curves: Array | None = None
 
@@ -191,7 +200,7 @@ def exact_chips(population: Population, scorer: ChipScorer, chips: int, lanes: i
     with population.progress("Simulating cells", population.sides * lanes * chips):
         scores = _score_chips(scorer, chips, simulate_block)
     assert first_curves is not None
-    return Chips("exact", *scores, h=first_curves, uncertainty_db=_no_uncertainty(scorer))
+    return MonteCarloChips("exact", *scores, h=first_curves, uncertainty_db=_no_uncertainty(scorer))
 
 
 def _count_without_snr(snr_db: dict[str, Array], chips: list[int]) -> dict[str, int]:
@@ -210,7 +219,7 @@ def surrogate_chips(
     lanes: int,
     model: surrogate.Surrogate,
     spare_cells: int,
-) -> Chips:
+) -> MonteCarloChips:
     """Assemble chips from a surrogate, without estimating how far it can be trusted.
 
     A fit can bend g(R) back where no cell does, so a chip that it leaves without an SNR is
@@ -220,7 +229,7 @@ def surrogate_chips(
     last_block = (chips - 1) // BLOCK
     simulated: list[int] = []
     skipped: list[int] = []
-    pending_draws: dict[int, Future[Block]] = {}
+    pending_draws: dict[int, Future[ChipBlock]] = {}
 
     def predict_block(number: int, count: int) -> Array:
         """Predict the packed moments of a block's chips by the surrogate."""
@@ -244,14 +253,14 @@ def surrogate_chips(
 
     with ThreadPoolExecutor(1) as drawer, population.progress("Simulating doubtful chips", None):
         scores = _score_chips(scorer, chips, predict_block, simulate_doubtful)
-    return Chips(
+    return MonteCarloChips(
         "surrogate",
         *scores,
         h=model.sample.h[model.sample.ok][:_CURVES_KEPT],
         held_out_error=model.held_out_error,
-        simulated=len(simulated),
+        simulated_count=len(simulated),
         model=model,
-        unknown=_count_without_snr(scores.snr_db, skipped),
+        unknown_counts=_count_without_snr(scores.snr_db, skipped),
     )
 
 
@@ -262,7 +271,7 @@ def _within_tolerance(uncertainty_db: ErrorsDb, hdr_level: str | None) -> bool:
     return max(uncertainty_db.snr.values()) <= TOLERANCE_DB and hdr_error_db <= HDR_TOLERANCE_DB
 
 
-def trained(
+def train_to_tolerance(
     population: Population, scorer: ChipScorer, lanes: int, cells: float = math.inf
 ) -> TrainedSurrogate | None:
     """Train a surrogate stage by stage, until it is within tolerance or no stage is left.
@@ -287,9 +296,11 @@ def trained(
     return None if cells <= FALLBACK_CELLS else latest
 
 
-def adaptive_chips(population: Population, scorer: ChipScorer, chips: int, lanes: int) -> Chips:
+def adaptive_chips(
+    population: Population, scorer: ChipScorer, chips: int, lanes: int
+) -> MonteCarloChips:
     """Run a Monte-Carlo by a surrogate where that is the better way, and else cell by cell."""
-    training = trained(population, scorer, lanes, cells=population.sides * lanes * chips)
+    training = train_to_tolerance(population, scorer, lanes, cells=population.sides * lanes * chips)
     if training is None:
         return exact_chips(population, scorer, chips, lanes)
     spare_cells = max(SPARE_CELLS, 2 * chips)
@@ -311,7 +322,7 @@ def trace_counts(traces: int, seed: int, number: int, lanes: int) -> Array:
     return generator(seed, Stream.CHIPS, number).multinomial(lanes, probabilities, (BLOCK, 2))
 
 
-def resampled_chips(traces: Curve, scorer: ChipScorer, chips: int, lanes: int) -> Chips:
+def resampled_chips(traces: Curve, scorer: ChipScorer, chips: int, lanes: int) -> MonteCarloChips:
     """Build chips from traces drawn with replacement; a bootstrap of the traces gives the error."""
     curves = np.atleast_2d(traces.h)
     mean_curve = Curve(traces.x, curves.mean(axis=0))
@@ -323,7 +334,7 @@ def resampled_chips(traces: Curve, scorer: ChipScorer, chips: int, lanes: int) -
 
     first_block_weights = trace_counts(trace_count, scorer.seed, 0, lanes) / lanes
     uncertainty_db = trace_uncertainty_db(scorer, moments, first_block_weights)
-    return Chips(
+    return MonteCarloChips(
         "resampled",
         *_score_chips(scorer, chips, resample_block),
         h=curves[:_CURVES_KEPT],
@@ -332,10 +343,12 @@ def resampled_chips(traces: Curve, scorer: ChipScorer, chips: int, lanes: int) -
     )
 
 
-def identical_chips(nominal: Array, scorer: ChipScorer, chips: int) -> Chips:
+def identical_chips(nominal: Array, scorer: ChipScorer, chips: int) -> MonteCarloChips:
     """Score chips without mismatch, whose cells all have the packed moments `nominal`.
 
     Only the noise of a learned calibration makes them differ.
     """
     scores = _score_chips(scorer, chips, lambda _, count: np.tile(nominal, (count, 2, 1)))
-    return Chips("nominal", *scores, h=np.zeros((0, 0)), uncertainty_db=_no_uncertainty(scorer))
+    return MonteCarloChips(
+        "nominal", *scores, h=np.zeros((0, 0)), uncertainty_db=_no_uncertainty(scorer)
+    )

@@ -50,7 +50,7 @@ def blocks(chips: int) -> list[tuple[int, int]]:
 
 
 @dataclass(frozen=True, eq=False)
-class Block:
+class ChipBlock:
     """The mismatch variables of BLOCK consecutive chips, as each side's mean and scatter.
 
     A side's cells are `mean + frame @ factor`, where `frame` has random orthonormal columns.
@@ -72,7 +72,7 @@ class Block:
     @classmethod
     def draw(
         cls, seed: int, number: int, lanes: int, local: int, shared: int, sides: int = 2
-    ) -> "Block":
+    ) -> "ChipBlock":
         """Draw one block of a seed's chips, with D = `local` and G = `shared` variables."""
         rng = generator(seed, Stream.CHIPS, number)
         mean = rng.standard_normal((BLOCK, sides, local)) / math.sqrt(lanes)
@@ -138,4 +138,4 @@ def chip_variables(
     The shape is (sides·lanes, local + shared), with the plus side first.
     """
     number, offset = divmod(chip, BLOCK)
-    return Block.draw(seed, number, lanes, local, shared, sides).cells(offset)
+    return ChipBlock.draw(seed, number, lanes, local, shared, sides).cells(offset)

@@ -15,16 +15,16 @@ from analogcorr.common.caching import cached_property
 from analogcorr.common.errors import SimulationError
 from analogcorr.theory.curves.response import DEFAULT_R
 from analogcorr.variation.chips import CHIPS_AT_ONCE
-from analogcorr.variation.draws import BLOCK, Block, Stream, generator
-from analogcorr.variation.population import Population, Sample
+from analogcorr.variation.draws import BLOCK, ChipBlock, Stream, generator
+from analogcorr.variation.population import CellSample, Population
 from analogcorr.variation.scoring import ChipScorer
 from analogcorr.variation.spec import Spec
 from analogcorr.variation.subsets import (
     RAREST,
     Rate,
-    Subsets,
+    SubsetSimulation,
     likeliest_below,
-    quantiles,
+    weighted_quantiles,
     worst_within,
 )
 from analogcorr.variation.surrogate import Surrogate
@@ -114,7 +114,7 @@ class _PointLayout(NamedTuple):
 
 
 class _ChipVariables(NamedTuple):
-    """The variables of chips in the form that a `Block` holds them.
+    """The variables of chips in the form that a `ChipBlock` holds them.
 
     mean: each side's mean of the cells' own variables, shape (chips, sides, D).
     factor: the corner of Bartlett's factor that the surrogate reads, in `ChipSpace._basis`, shape
@@ -137,7 +137,7 @@ class SimulatedPoints(NamedTuple):
     learning: the noise of their learned calibrations; None without those.
     """
 
-    cells: Sample
+    cells: CellSample
     moments: Array
     learning: Array | None
 
@@ -161,12 +161,12 @@ class ChipSpace:
     def _basis(self) -> Array:
         """An orthonormal basis of a cell's own variables, shape (D, D), whose first columns span
         the surrogate's directions."""
-        return np.linalg.qr(self.model.directions[: self.population.local], "complete")[0]
+        return np.linalg.qr(self.model.directions[: self.population.local_count], "complete")[0]
 
     @cached_property
     def _factor_shape(self) -> tuple[int, int]:
         """How many rows and columns of Bartlett's factor lie in the surrogate's directions."""
-        columns = min(self.model.directions.shape[1], self.population.local)
+        columns = min(self.model.directions.shape[1], self.population.local_count)
         return min(self.lanes - 1, columns), columns
 
     @cached_property
@@ -189,9 +189,9 @@ class ChipSpace:
         rows, columns = self._factor_shape
         triangle_entries = len(np.triu_indices(rows, 0, columns)[0])
         return _PointLayout(
-            mean=population.sides * population.local,
+            mean=population.sides * population.local_count,
             factor=population.sides * triangle_entries,
-            die=population.shared,
+            die=population.die_count,
             learning=2 * len(DEFAULT_R) if self.scorer.cal_samples else 0,
         )
 
@@ -204,7 +204,7 @@ class ChipSpace:
         """Turn points into the variables of chips, each with its proper distribution."""
         chips, sides = len(points), self.population.sides
         mean, entries, die, noise = np.split(points, np.cumsum(self._layout)[:-1], axis=1)
-        mean = mean.reshape(chips, sides, self.population.local) / np.sqrt(self.lanes)
+        mean = mean.reshape(chips, sides, self.population.local_count) / np.sqrt(self.lanes)
 
         rows, columns = self._factor_shape
         factor = np.zeros((chips, sides, rows, columns))
@@ -223,7 +223,7 @@ class ChipSpace:
         """
         mean, factor, die, learning = self._unpack(points)
         factor = factor @ self._basis[:, : factor.shape[-1]].T
-        block = Block(self.scorer.seed, 0, self.lanes, mean, factor, die)
+        block = ChipBlock(self.scorer.seed, 0, self.lanes, mean, factor, die)
         return self.model.chips(block), learning
 
     def _score_moments(self, moments: Array, learning: Array | None) -> Array:
@@ -241,11 +241,11 @@ class ChipSpace:
         """Draw z for every cell of these chips, chip after chip, shape (cells, D + G)."""
         population, count = self.population, len(chips.mean)
         rows, columns = self._factor_shape
-        spare = Block.draw(
+        spare = ChipBlock.draw(
             self.scorer.seed,
             _SPARE_BLOCK,
             self.lanes,
-            local=population.local,
+            local=population.local_count,
             shared=0,
             sides=population.sides,
         )
@@ -271,12 +271,12 @@ class ChipSpace:
         moments = cells.moments.reshape(len(points), population.sides, self.lanes, -1).mean(axis=2)
         return SimulatedPoints(cells, moments, chips.learning)
 
-    def subsets(self, share_of_effort: float = 1.0) -> Subsets:
+    def subsets(self, share_of_effort: float = 1.0) -> SubsetSimulation:
         """Start a subset simulation of this space, with that share of the usual number of runs."""
         usual_runs, chips_per_level = self.population.tail_runs
         runs = max(round(usual_runs * share_of_effort), 2)
         rng = generator(self.scorer.seed, Stream.TAIL)
-        return Subsets(self.score, self.size, runs, chips_per_level, rng)
+        return SubsetSimulation(self.score, self.size, runs, chips_per_level, rng)
 
     @cached_property
     def _search_starts(self) -> Array:
@@ -291,11 +291,11 @@ class ChipSpace:
         """
         return worst_within(self.score, self._search_starts, -NormalDist().inv_cdf(share / 2))
 
-    def likeliest(self) -> Array | None:
+    def likeliest_failure(self) -> Array | None:
         """Find the point nearest to the nominal chip that just fails; None if there is none."""
         return likeliest_below(self.score, self._search_starts, self.spec.threshold)
 
-    def simulation_gaps_db(self, subsets: Subsets, score_db: float) -> Array:
+    def simulation_gaps_db(self, subsets: SubsetSimulation, score_db: float) -> Array:
         """Simulate some chips near a score, and return how much higher each scores in ngspice than
         by the surrogate. The result is empty if the chips are too large to simulate."""
         if self.lanes > _MOST_CONFIRMED_LANES:
@@ -307,7 +307,7 @@ class ChipSpace:
         return self._score_moments(chips.moments, chips.learning) - predicted_db
 
 
-def _confirm(space: ChipSpace, subsets: Subsets, allowed: float) -> tuple[float, Array]:
+def _confirm(space: ChipSpace, subsets: SubsetSimulation, allowed: float) -> tuple[float, Array]:
     """Deepen `subsets` to the spec, and check the chips there in ngspice, a second time if need be.
 
     Returns the median gap in dB from the surrogate's scores to ngspice's, and each chip's gap.
@@ -337,7 +337,7 @@ def _margin_db(gap_db: float, gaps_db: Array, error_db: float) -> float:
     return float(np.hypot(gap_margin, 2 * error_db))
 
 
-def far_tail(space: ChipSpace, allowed: float, error_db: float) -> FarTail:
+def estimate_far_tail(space: ChipSpace, allowed: float, error_db: float) -> FarTail:
     """Estimate how rarely chips miss the spec, by subset simulation that ngspice corrects.
 
     allowed: the share of chips that may fail, which the search must resolve.
@@ -354,15 +354,15 @@ def far_tail(space: ChipSpace, allowed: float, error_db: float) -> FarTail:
         low=subsets.rate(boundary_db - margin_db).low,
         high=subsets.rate(boundary_db + margin_db).high,
     )
-    _, scores_db, weights = subsets.weighted()
+    _, scores_db, weights = subsets.weighted_samples()
     rarest_share = max(subsets.deepest_share / _REPORTED_DEPTH, RAREST / 10)
     shares = np.geomspace(rarest_share, 0.5, _REPORTED_SHARES)
-    likeliest = space.likeliest()
+    likeliest = space.likeliest_failure()
     return FarTail(
         rate=rate,
         samples=scores_db.size,
         shares=shares,
-        scores_db=quantiles(scores_db, weights, shares) + gap_db,
+        scores_db=weighted_quantiles(scores_db, weights, shares) + gap_db,
         confirmed=gaps_db.size,
         gap_db=gap_db,
         margin_db=margin_db,

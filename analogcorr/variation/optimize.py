@@ -23,7 +23,7 @@ from analogcorr.common.arrays import Array
 Evaluate = Callable[[Sequence[Array]], Array]
 
 # A constraint that is broken by no more than this share counts as met.
-MET = 0.01
+CONSTRAINT_TOLERANCE = 0.01
 
 # A step that lowers the objective may break a constraint by this share, which later steps mend.
 _RECOVERABLE_VIOLATION = 0.15
@@ -159,7 +159,7 @@ def _bisect_to_feasible(
     """Between two points, find one that meets the constraints and is near to where that ends."""
     while np.abs(feasible - infeasible).max() > _CONVERGED_STEP:
         middle = (feasible + infeasible) / 2
-        if violation_at(middle) <= MET:
+        if violation_at(middle) <= CONSTRAINT_TOLERANCE:
             feasible = middle
         else:
             infeasible = middle
@@ -180,7 +180,7 @@ def minimize(
     def evaluate_and_record(points: Sequence[Array]) -> Array:
         rows = evaluate(points)
         for point, values in zip(points, rows, strict=True):
-            if violation(values) <= MET:
+            if violation(values) <= CONSTRAINT_TOLERANCE:
                 feasible.append((values[0], point))
         return rows
 
@@ -193,7 +193,7 @@ def minimize(
         if violation_at(start) == math.inf:
             continue
         point, model = descend(evaluate_and_record, start, low, high)
-        if violation_at(point) <= MET:
+        if violation_at(point) <= CONSTRAINT_TOLERANCE:
             return point, model
         if feasible:
             _, cheapest = min(feasible, key=lambda pair: pair[0])
@@ -238,7 +238,7 @@ def explore(
 
     def rank(point: tuple[float, ...]) -> tuple[float, float]:
         """Points that meet the constraints tie on the first key, and are ranked by their cost."""
-        return max(violation(values_at[point]), MET), values_at[point][0]
+        return max(violation(values_at[point]), CONSTRAINT_TOLERANCE), values_at[point][0]
 
     best = min(values_at, key=rank)
     return np.array(best), ConvexModel.around(evaluate, np.array(best), values_at[best], high)

@@ -18,7 +18,7 @@ from analogcorr.formats.curves.denoising import roughness
 # Differences below this share of the curve's span count for little: no model is better.
 FLOOR = 5e-4
 # A curve is unusual if a smaller share than this of the simulated ones lies as far out.
-UNUSUAL = 0.05
+UNUSUAL_CHANCE = 0.05
 
 # Two explanations are told apart if their χ² differ by more: one is then 20 times as likely.
 _DISTINCT_CHI2 = 6.0
@@ -39,7 +39,7 @@ _FEWEST_TO_TELL_A_KINK = 12
 _DIFFERENCES_PER_FREEDOM = 2.5
 
 
-def stretches(points: int) -> Array:
+def averaging_matrix(points: int) -> Array:
     """The matrix that averages neighbouring points of a sweep, shape (points, stretches)."""
     count = min(points, _STRETCHES)
     membership = np.eye(count)[np.arange(points) * count // points]
@@ -53,7 +53,7 @@ def _rms_without_kinks(differences: Array) -> float:
     return float(np.sqrt(np.mean(differences[is_noise] ** 2)))
 
 
-def noise_of(x: Array, residuals: Array) -> tuple[Array, float]:
+def estimate_noise(x: Array, residuals: Array) -> tuple[Array, float]:
     """Estimate a measurement's noise from high differences of `residuals`, a row for each curve.
 
     Returns the noise's σ at each `x`, and the degrees of freedom of that estimate.
@@ -69,7 +69,7 @@ def noise_of(x: Array, residuals: Array) -> tuple[Array, float]:
 
 
 @dataclass(frozen=True, eq=False)
-class Crowd:
+class SimulatedCurves:
     """The simulated curves against which a measured one is judged, with the measurement's noise.
 
     draws: the simulated curves without noise, shape (K, B).
@@ -103,7 +103,7 @@ class Crowd:
         return np.asarray((((curves - self.center) @ self._whitening) ** 2).sum(axis=-1))
 
     @cached_property
-    def own_distances(self) -> Array:
+    def simulated_distances(self) -> Array:
         """The sorted χ² distances of the simulated curves themselves, with noise added.
 
         Each is taken as if its curve had been left out of the covariance, as a measured curve is.
@@ -123,19 +123,23 @@ class Crowd:
 
     def chance(self, distance: Array | float) -> Array:
         """The share of simulated curves that lie at this χ² or beyond; never below 1/(K + 1)."""
-        further = len(self.draws) - np.searchsorted(self.own_distances, distance)
+        further = len(self.draws) - np.searchsorted(self.simulated_distances, distance)
         return np.asarray((further + 1) / (len(self.draws) + 1))
 
-    def of_means(self, count: int) -> "Crowd":
+    def for_mean_of(self, count: int) -> "SimulatedCurves":
         """Narrow the spread and the noise to those of the mean of `count` measured curves."""
         if count == 1:
             return self
         # The second term is the uncertainty of the simulated curves' own mean.
         narrowing = np.sqrt(1 / count + 1 / len(self.draws))
         draws = self.center + narrowing * (self.draws - self.center)
-        return Crowd(draws, self.noise / np.sqrt(count), self.freedom, self.floor, self.seed)
+        return SimulatedCurves(
+            draws, self.noise / np.sqrt(count), self.freedom, self.floor, self.seed
+        )
 
-    def along(self, curve: Array, steps: Array, changes: Array) -> tuple[Array, Array]:
+    def distances_by_cause_size(
+        self, curve: Array, steps: Array, changes: Array
+    ) -> tuple[Array, Array]:
         """The χ² that is left of a curve once one cause, at each of many sizes, is taken off it.
 
         `steps` are rising sizes of the cause, and each row of `changes` is what it does to the
@@ -145,11 +149,11 @@ class Crowd:
         sizes = np.append(between.T.ravel(), steps[-1])
         return sizes, self.distance(curve - CubicSpline(steps, changes)(sizes))
 
-    def told_apart(self, distance: float, best: float) -> bool:
+    def is_clearly_worse(self, distance: float, best: float) -> bool:
         """Whether an explanation that leaves the χ² `distance` is clearly worse than the `best`.
 
         If even the best leaves more than 95% of simulated curves do, the gap that it takes grows
         in proportion.
         """
-        misfit = max(best / np.quantile(self.own_distances, 0.95), 1.0)
+        misfit = max(best / np.quantile(self.simulated_distances, 0.95), 1.0)
         return distance - best > _DISTINCT_CHI2 * misfit

@@ -19,13 +19,13 @@ from analogcorr.common.caching import cached_property
 from analogcorr.common.errors import SimulationError
 from analogcorr.common.progress import progress_bar
 from analogcorr.engine.engine import Engine, Failure
-from analogcorr.engine.job import Job, Outcome
+from analogcorr.engine.job import Job, JobOutcome
 from analogcorr.theory.curves.curve import Curve
 from analogcorr.theory.curves.response import Grid
 
 if TYPE_CHECKING:
     from analogcorr.circuits.circuit import Circuit
-    from analogcorr.circuits.mismatch.variables import Variables
+    from analogcorr.circuits.mismatch.variables import MismatchVariables
 
 # How far each variable is moved alone, in σ: ±√3 are the nodes of three-point Gauss-Hermite
 # quadrature.
@@ -44,7 +44,7 @@ _LARGE_JOB_RUNS = 64
 
 
 def mismatched_jobs(
-    nominal: Callable[[tuple[float, ...]], Job], variables: Variables, z: Array
+    nominal: Callable[[tuple[float, ...]], Job], variables: MismatchVariables, z: Array
 ) -> Iterator[Job]:
     """Yield jobs that together hold one run for each row of `z`, in order.
 
@@ -64,7 +64,7 @@ def mismatched_jobs(
         start = stop
 
 
-def differ(h: Array) -> bool:
+def curves_differ(h: Array) -> bool:
     """Whether the rows of `h` are different curves, beyond rounding.
 
     The NaN of a failed run counts as a difference, since that curve may have been one.
@@ -73,7 +73,7 @@ def differ(h: Array) -> bool:
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class CellSample:
     """What the simulation of some cells gave, a row for each cell. A failed cell's rows are NaN.
 
     moments: each cell's moments under Gaussian inputs, shape (cells, F). Those at the operating
@@ -107,7 +107,7 @@ class Population(ABC):
     tail_runs: ClassVar[tuple[int, int]] = (16, 1000)
 
     circuits: Sequence[Circuit]
-    variables: Sequence[Variables]
+    variables: Sequence[MismatchVariables]
     grid: Grid
     engine: Engine
     advance: Callable[[int], None] = field(default=lambda runs: None, kw_only=True)
@@ -117,7 +117,7 @@ class Population(ABC):
 
     @abstractmethod
     def curves(self, h: Array) -> Curve:
-        """Turn the `h` of a `Sample` into curves to plot, side after side."""
+        """Turn the `h` of a `CellSample` into curves to plot, side after side."""
 
     def finer(self) -> Population:
         """A population of the same cells at more inputs, to read single cells between them.
@@ -127,25 +127,25 @@ class Population(ABC):
         return self
 
     @property
-    def readings(self) -> int:
+    def mean_output_count(self) -> int:
         """How many of the moments, at their start, are a cell's mean output at some R."""
         return len(self.grid.std)
 
     @property
     @abstractmethod
     def weights(self) -> Array:
-        """How much of the signal falls on each of the M points of a `Sample`, in any unit."""
+        """How much of the signal falls on each of the M points of a `CellSample`, in any unit."""
 
     @abstractmethod
     def jobs(self, index: int, z: Array) -> Iterator[Job]:
         """Yield jobs with one run for each row of `z`, in the circuit `circuits[index]`."""
 
     @abstractmethod
-    def tables(self, index: int, outcome: Outcome) -> Array:
+    def tables(self, index: int, outcome: JobOutcome) -> Array:
         """Read the outcome of one of the `jobs` of `circuits[index]`, a row for each run."""
 
     @abstractmethod
-    def sample(self, tables: Sequence[Array]) -> Sample:
+    def sample(self, tables: Sequence[Array]) -> CellSample:
         """Work out the cells' moments and curves from their `tables`, one array per circuit."""
 
     @property
@@ -159,12 +159,12 @@ class Population(ABC):
         shape (F,)."""
 
     @property
-    def local(self) -> int:
+    def local_count(self) -> int:
         """The number of mismatch variables in one cell."""
         return len(self.variables[0])
 
     @property
-    def shared(self) -> int:
+    def die_count(self) -> int:
         """The number of die-to-die variables."""
         return self.circuits[0].definitions.die_count
 
@@ -180,10 +180,10 @@ class Population(ABC):
         finally:
             self.advance = outer_advance
 
-    def _record_failure(self, job: Job, outcome: Outcome, run: int, label: str) -> None:
+    def _record_failure(self, job: Job, outcome: JobOutcome, run: int, label: str) -> None:
         """Add a run to `failures`, with a deck that reproduces it unless there are too many."""
         if len(self.failures) < _MAX_DECKS:
-            self.failures.append(self.engine.failure(job, outcome, run, label))
+            self.failures.append(self.engine.record_failure(job, outcome, run, label))
         else:
             self.failures.append(Failure(label, outcome.failures[run], None))
 
@@ -213,7 +213,7 @@ class Population(ABC):
             self.advance(job.runs)
         return np.concatenate(tables)
 
-    def simulate(self, z: Array, name: Callable[[int], str]) -> Sample:
+    def simulate(self, z: Array, name: Callable[[int], str]) -> CellSample:
         """Run the cells whose variables are the rows of `z`; `name(row)` labels one that fails."""
         indices = range(len(self.circuits))
         return self.sample([self._simulate_circuit(index, z, name) for index in indices])
@@ -221,10 +221,10 @@ class Population(ABC):
     @cached_property
     def owners(self) -> tuple[str, ...]:
         """The name of the device that each variable moves, or `die-to-die` for the die's."""
-        return self.variables[0].owners + ("die-to-die",) * self.shared
+        return self.variables[0].owners + ("die-to-die",) * self.die_count
 
     @cached_property
-    def axial(self) -> tuple[Sample, Sample]:
+    def one_variable_runs(self) -> tuple[CellSample, CellSample]:
         """Cells with one variable each at +√3σ, and cells with one at −√3σ; a row per variable."""
         count = len(self.owners)
         steps = AXIAL_STEP * np.eye(count)
@@ -232,14 +232,14 @@ class Population(ABC):
             np.vstack([steps, -steps]),
             lambda row: f"the sensitivity run of {self.owners[row % count]}",
         )
-        up = Sample(both.moments[:count], both.h[:count])
-        down = Sample(both.moments[count:], both.h[count:])
+        up = CellSample(both.moments[:count], both.h[:count])
+        down = CellSample(both.moments[count:], both.h[count:])
         return up, down
 
     @property
-    def mismatched(self) -> bool:
+    def has_mismatch(self) -> bool:
         """Whether any of a cell's own variables moves its curve. The die's do not count."""
-        if not self.local:
+        if not self.local_count:
             return False
-        up, down = self.axial
-        return differ(np.vstack([up.h[: self.local], down.h[: self.local]]))
+        up, down = self.one_variable_runs
+        return curves_differ(np.vstack([up.h[: self.local_count], down.h[: self.local_count]]))

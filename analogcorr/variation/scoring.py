@@ -8,11 +8,16 @@ import numpy as np
 
 from analogcorr.common.arrays import Array
 from analogcorr.common.caching import cached_property
-from analogcorr.theory.calibration.accuracy import Accuracy, first_order
-from analogcorr.theory.calibration.estimators import LEVELS, Estimator, exact_estimator, invertible
+from analogcorr.theory.calibration.accuracy import Accuracy, first_order_accuracy
+from analogcorr.theory.calibration.estimators import (
+    CALIBRATION_LEVELS,
+    Estimator,
+    exact_estimator,
+    invertible,
+)
 from analogcorr.theory.calibration.hdr import HdrReference
 from analogcorr.theory.curves.response import DEFAULT_R, Grid, Response
-from analogcorr.theory.sampling.outside import Outside
+from analogcorr.theory.sampling.outside import OutsideErrors
 from analogcorr.variation.draws import BLOCK, Stream, generator
 
 # What chips' cells give at the operating condition, and at the condition of their calibration.
@@ -51,8 +56,8 @@ class ChipScorer:
     with_hdr: whether chips get an HDR too.
     hdr_level: the level, if any, whose HDR has a spec.
     hdr_step: the HDR is taken at every so many R of the grid.
-    kept: a list to which a Monte-Carlo adds the arguments of `accuracy`, block by block, so that
-        the same chips can be scored again.
+    recorded_batches: a list to which a Monte-Carlo adds the arguments of `accuracy`, block by
+        block, so that the same chips can be scored again.
     """
 
     grid: Grid
@@ -61,18 +66,18 @@ class ChipScorer:
     degree: int | None
     design: Response
     theory: Response
-    outside: Outside
+    outside: OutsideErrors
     noise: Array
     respond: Callable[[Array], Response]
     respond_trimmed: Callable[[Array], Response]
     width: int
     cal_samples: int | None = None
     seed: int = 0
-    levels: Sequence[str] = LEVELS
+    levels: Sequence[str] = CALIBRATION_LEVELS
     with_hdr: bool = True
     hdr_level: str | None = None
     hdr_step: int = 1
-    kept: list[tuple[CellResponses, Array | None]] | None = None
+    recorded_batches: list[tuple[CellResponses, Array | None]] | None = None
 
     @cached_property
     def _shared_estimators(self) -> dict[str, Estimator]:
@@ -88,7 +93,7 @@ class ChipScorer:
         nominal = self.outside.nominal.at(self.grid.r[:: self.hdr_step])
         return HdrReference.of(nominal, self._shared_estimators["design"], self.n)
 
-    def learning(self, first_chip: int, count: int) -> Array | None:
+    def calibration_noise(self, first_chip: int, count: int) -> Array | None:
         """Draw the sampling noise with which `count` chips of one block learn their calibrations.
 
         It is standard normal, shape (2, count, known R). None if calibrations are exact.
@@ -99,7 +104,7 @@ class ChipScorer:
         rng = generator(self.seed, Stream.CALIBRATION, block)
         return rng.standard_normal((2, BLOCK, len(DEFAULT_R)))[:, start : start + count]
 
-    def cells_of(self, packed: Array) -> CellResponses:
+    def cell_responses(self, packed: Array) -> CellResponses:
         """The responses of chips' cells, with device noise, where they work and where they were
         calibrated. If those conditions are the same, one object is returned twice."""
         operating = self.respond(packed[..., : self.width]).with_noise(self.noise)
@@ -114,12 +119,12 @@ class ChipScorer:
         if level == "chip":
             return exact_estimator(measured, self.readout, self.degree)
         design = self._shared_estimators["design"]
-        return design.trimmed(self.design, measured, gain=level == "gain")
+        return design.with_trims(self.design, measured, gain=level == "gain")
 
-    def calibrated(self, cells: CellResponses, learning: Array | None) -> CalibratedChips:
+    def calibrate(self, cells: CellResponses, learning: Array | None) -> CalibratedChips:
         """Apply the errors outside the cells to chips, and calibrate them at each level.
 
-        `cells` is the result of `cells_of`, and `learning` that of the method `learning`.
+        `cells` is the result of `cell_responses`, and `learning` that of `calibration_noise`.
         """
         operating_cells, calibration_cells = cells
         operating = self.outside(operating_cells)
@@ -132,7 +137,7 @@ class ChipScorer:
             at_calibration = self.outside(calibration_cells, trimmed=True)
         measured = at_calibration
         if learning is not None and self.cal_samples:
-            measured = at_calibration.at(DEFAULT_R).measured(self.cal_samples, learning)
+            measured = at_calibration.at(DEFAULT_R).with_sampling_error(self.cal_samples, learning)
         estimators = {level: self._estimator(level, measured) for level in self.levels}
         on_grid = operating.at(self.grid.r)
         if at_calibration is operating:
@@ -140,16 +145,16 @@ class ChipScorer:
         return CalibratedChips(on_grid, at_calibration.at(self.grid.r), estimators)
 
     def accuracy(self, cells: CellResponses, learning: Array | None) -> dict[str, Accuracy]:
-        """The chips' accuracy by calibration level, for the same arguments as `calibrated` takes.
+        """The chips' accuracy by calibration level, for the same arguments as `calibrate` takes.
 
         A chip whose g(R) cannot be inverted has no calibration of its own, and is NaN at the level
         `chip`.
         """
-        chips, at_calibration, estimators = self.calibrated(cells, learning)
+        chips, at_calibration, estimators = self.calibrate(cells, learning)
         at_hdr_points = chips if self.hdr_step == 1 else chips.at(chips.r[:: self.hdr_step])
         by_level = {}
         for level, estimator in estimators.items():
-            accuracy = first_order(chips, estimator, self.n)
+            accuracy = first_order_accuracy(chips, estimator, self.n)
             sigma = accuracy.sigma
             hdr_db = self._hdr_reference.hdr_db(at_hdr_points, estimator) if self.with_hdr else None
             if level == "chip":
@@ -169,5 +174,5 @@ class ChipScorer:
         chips from `first_chip` on, which must then lie in one block.
         """
         if learning is None:
-            learning = self.learning(first_chip, len(packed))
-        return self.accuracy(self.cells_of(packed), learning)
+            learning = self.calibration_noise(first_chip, len(packed))
+        return self.accuracy(self.cell_responses(packed), learning)

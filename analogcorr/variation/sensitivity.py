@@ -7,7 +7,7 @@ import numpy as np
 from analogcorr.common.arrays import Array
 from analogcorr.variation.population import Population
 from analogcorr.variation.scoring import ChipScorer
-from analogcorr.variation.surrogate import Rough
+from analogcorr.variation.surrogate import AxialSurrogate
 
 # Below this rms shift of the estimate, what is left is rounding.
 _NEGLIGIBLE = 1e-9
@@ -23,7 +23,7 @@ def sensitivity(
     is mismatched. Along one variable the moments are nominal + a·z + q·z², so a side of L cells
     moves by q on average, and about that at random by a/√L and q·√(2/L).
     """
-    model = Rough.of(population)
+    model = AxialSurrogate.of(population)
     scorer = replace(scorer, levels=(level,), cal_samples=None, with_hdr=False)
 
     def bias(shifts: Array, sides: Array) -> Array:
@@ -38,7 +38,7 @@ def sensitivity(
         return np.asarray(np.mean((bias(shifts, sides) - nominal_bias) ** 2, axis=-1))
 
     devices = list(dict.fromkeys(population.owners))
-    local_count = population.local
+    local_count = population.local_count
     # Whether each variable belongs to each device, shape (devices, variables).
     owns = np.array(devices)[:, None] == np.array(population.owners)
     errors = mean_square(owns @ model.curvature, all_sides)
@@ -48,7 +48,7 @@ def sensitivity(
             side_scatter = scatter[:local_count] / np.sqrt(lanes)
             for one_side in np.eye(population.sides):
                 errors += owns[:, :local_count] @ mean_square(side_scatter, one_side)
-        if population.shared:
+        if population.die_count:
             errors += owns[:, local_count:] @ mean_square(scatter[local_count:], all_sides)
 
     by_device = dict(zip(devices, errors.tolist(), strict=True))

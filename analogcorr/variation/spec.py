@@ -10,7 +10,7 @@ import numpy as np
 from analogcorr.common.errors import InputError
 from analogcorr.common.spelling import option
 from analogcorr.common.units import format_si, parse_number, parse_positive, parse_share
-from analogcorr.theory.detection.task import Task
+from analogcorr.theory.detection.task import DetectionTask
 from analogcorr.variation.yields import Yield
 
 # The states of a verdict.
@@ -28,7 +28,7 @@ def percent(share: float) -> str:
     return f"{100 * share:.12g}%"
 
 
-def state_of(met: bool, shown: bool) -> str:
+def state_of(*, met: bool, shown: bool) -> str:
     """Name the state of a spec: `met`, `missed` if that is `shown`, or else `not shown`."""
     if met:
         return MET
@@ -56,7 +56,7 @@ class Loss:
     """
 
     most_db: float
-    task: Task
+    task: DetectionTask
 
 
 @dataclass(frozen=True)
@@ -274,11 +274,11 @@ def parse_pfa(value: object, default: float) -> float:
     return pfa
 
 
-def parse_task(input_snr: object, pfa: object, interferer: object) -> Task:
+def parse_task(input_snr: object, pfa: object, interferer: object) -> DetectionTask:
     """Parse the options that set a task of detection. The SNR and the interferer are in dB."""
-    return Task(
+    return DetectionTask(
         _parse_db(input_snr, "input_snr", low=-80, high=40),
-        parse_pfa(pfa, Task.pfa),
+        parse_pfa(pfa, DetectionTask.pfa),
         _parse_db(interferer, "interferer", low=-60, high=40),
     )
 
@@ -349,7 +349,7 @@ class Limits:
         """Whether checking the limits takes a simulation of the settling time."""
         return "settling" in self.values or "energy" in self.values
 
-    def broken(self, costs: Mapping[str, float]) -> list[str]:
+    def exceeded_by(self, costs: Mapping[str, float]) -> list[str]:
         """The names of the limits that `costs` exceed. A cost of 0 was not measured, and fails."""
         return [
             name
@@ -357,7 +357,7 @@ class Limits:
             if name in self.values and not 0 < cost <= self.values[name]
         ]
 
-    def compare(self, name: str, value: float) -> str:
+    def describe(self, name: str, value: float) -> str:
         """Set a cost beside its limit, in words: `power is 1.2 µW against a limit of 1 µW`."""
         cost, limit = _format_cost(name, value), _format_cost(name, self.values[name])
         text = f"{name} is {cost} against a limit of {limit}"

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from analogcorr.common.arrays import Array
-from analogcorr.variation.plausibility import Crowd
+from analogcorr.variation.plausibility import SimulatedCurves
 
 # The fewest measured dies whose spread is estimated.
 MIN_DIES = 3
@@ -59,7 +59,7 @@ class _Patterns(NamedTuple):
     noise_variance: Array
 
 
-def _clear_patterns(draws: Array, die_only: Array | None, crowd: Crowd) -> _Patterns:
+def _clear_patterns(draws: Array, die_only: Array | None, crowd: SimulatedCurves) -> _Patterns:
     """The strongest patterns of mismatch in `draws` that stand above the noise; maybe none."""
     covariance = np.cov(draws.T)
     if die_only is not None:
@@ -74,7 +74,7 @@ def _clear_patterns(draws: Array, die_only: Array | None, crowd: Crowd) -> _Patt
 
 
 def _estimate(
-    measured: Array, draws: Array, die_only: Array | None, crowd: Crowd
+    measured: Array, draws: Array, die_only: Array | None, crowd: SimulatedCurves
 ) -> MismatchFactor | None:
     """Estimate the factor on the mismatch of the simulated `draws` that `measured` curves show.
 
@@ -111,8 +111,8 @@ def _estimate(
     return MismatchFactor(factor, low, high, patterns=len(mismatch_variance))
 
 
-def spread_of(
-    measured: Array, crowd: Crowd, draws_at: Callable[[float], Array], *, die_to_die: bool
+def estimate_mismatch_factor(
+    measured: Array, crowd: SimulatedCurves, draws_at: Callable[[float], Array], *, die_to_die: bool
 ) -> MismatchFactor | None:
     """Estimate the factor on the process's mismatch that `measured` dies show, shape (dies, B).
 

@@ -78,7 +78,7 @@ class WeightedSamples(NamedTuple):
 
 
 @dataclass(eq=False)
-class Subsets:
+class SubsetSimulation:
     """Independent runs of subset simulation. They start with one level of plain samples.
 
     size: the number of variables in a point.
@@ -152,7 +152,7 @@ class Subsets:
             self._stride = min(stride * float(np.exp(accepted.mean() - _TARGET_ACCEPTANCE)), 1.0)
         self._add_level(np.concatenate(points, axis=1), np.concatenate(scores, axis=1))
 
-    def weighted(self) -> WeightedSamples:
+    def weighted_samples(self) -> WeightedSamples:
         """Join the levels into one weighted sample of all chips.
 
         A level's worst tenth is left out, since the next level stands for it.
@@ -174,7 +174,7 @@ class Subsets:
         """
         from scipy.special import stdtrit
 
-        samples = self.weighted()
+        samples = self.weighted_samples()
         rates = (samples.scores < score) @ samples.weights
         mean = float(rates.mean())
         if np.count_nonzero(rates) < self.runs / 2:
@@ -189,7 +189,7 @@ class Subsets:
 
         Returns the points, shape (count, size), and their scores.
         """
-        points, scores, _ = self.weighted()
+        points, scores, _ = self.weighted_samples()
         per_run = math.ceil(count / self.runs)
         candidates = []
         for run, run_scores in enumerate(scores):
@@ -201,7 +201,7 @@ class Subsets:
         return points[runs, samples].astype(float), scores[runs, samples]
 
 
-def quantiles(scores: Array, weights: Array, shares: Array | float) -> Array:
+def weighted_quantiles(scores: Array, weights: Array, shares: Array | float) -> Array:
     """The scores that these shares of weighted samples fall below, interpolated in log(share).
 
     `weights` must broadcast to the shape of `scores`, and need not add up to 1.

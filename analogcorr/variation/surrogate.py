@@ -18,8 +18,8 @@ import numpy as np
 
 from analogcorr.common.arrays import Array
 from analogcorr.common.errors import SimulationError
-from analogcorr.variation.draws import BLOCK, Block, Stream, generator
-from analogcorr.variation.population import AXIAL_STEP, Population, Sample
+from analogcorr.variation.draws import BLOCK, ChipBlock, Stream, generator
+from analogcorr.variation.population import AXIAL_STEP, CellSample, Population
 
 
 class _Stage(NamedTuple):
@@ -100,7 +100,7 @@ def _directions(population: Population, stage: int) -> Array:
 
     If a sensitivity run failed, they cannot be told, and every variable is a direction.
     """
-    up, down = population.axial
+    up, down = population.one_variable_runs
     root_weights = np.sqrt(population.weights)
     change = (up.h - down.h) * root_weights
     if not np.isfinite(change).all():
@@ -153,9 +153,9 @@ class Surrogate:
     higher_order: Array
     held_out: Array
     held_out_error: float
-    sample: Sample
+    sample: CellSample
 
-    def chips(self, block: Block) -> Array:
+    def chips(self, block: ChipBlock) -> Array:
         """Predict the packed moments of a block of chips, shape (BLOCK, sides, F)."""
         return _quadratic_terms(*block.averages(self.directions)) @ self.coefficients
 
@@ -163,14 +163,14 @@ class Surrogate:
         """Predict the moments of single cells, a row for each row of `z`."""
         return _cell_terms(z, self.directions) @ self.coefficients
 
-    def of_other(self, figures: Array) -> "Surrogate":
+    def refit_to(self, figures: Array) -> "Surrogate":
         """Fit the quadratic to other `figures`, which have a row for each run that succeeded.
 
         Only `chips` and `cells` of the result predict those figures. Its errors are not theirs.
         """
         return replace(self, coefficients=self.solver @ figures)
 
-    def refinement(self, block: Block, count: int) -> Array:
+    def refinement(self, block: ChipBlock, count: int) -> Array:
         """What the terms of degree 3 and 4 add to the moments of a block's first `count` chips.
 
         The shape is (BLOCK, sides, F). These terms need every cell's variables, so only the first
@@ -193,7 +193,7 @@ class Surrogate:
         change = self.solver @ (signs * self.residuals)
         return replace(self, coefficients=self.coefficients + change)
 
-    def gaussian_errors(self, block: Block, rng: np.random.Generator) -> Array:
+    def gaussian_errors(self, block: ChipBlock, rng: np.random.Generator) -> Array:
         """Draw errors in a block's moments, shape (BLOCK, sides, F), as if each cell had a Gaussian
         error with the covariance of the held-out runs."""
         runs = len(self.held_out)
@@ -202,7 +202,9 @@ class Surrogate:
             weights += rng.standard_normal((BLOCK, 1, runs))
         return weights @ self.held_out / np.sqrt(runs)
 
-    def resampled_errors(self, block: Block, rng: np.random.Generator, *, refined: bool) -> Array:
+    def resampled_errors(
+        self, block: ChipBlock, rng: np.random.Generator, *, refined: bool
+    ) -> Array:
         """Draw errors in a block's moments, shape (BLOCK, sides, F), as if each cell had the error
         of a training run picked at random.
 
@@ -219,7 +221,7 @@ class Surrogate:
 
 
 @dataclass(frozen=True, eq=False)
-class Rough:
+class AxialSurrogate:
     """A cheap surrogate: the quadratic through the runs that move one variable at a time.
 
     moments ≈ nominal + z @ linear + z² @ curvature, where both matrices have the shape (D + G, F).
@@ -232,14 +234,14 @@ class Rough:
     curvature: Array
 
     @classmethod
-    def of(cls, population: Population) -> "Rough":
+    def of(cls, population: Population) -> "AxialSurrogate":
         """Fit the model to a population's `axial` runs, by central differences."""
-        up, down = (sample.moments for sample in population.axial)
+        up, down = (sample.moments for sample in population.one_variable_runs)
         linear = (up - down) / (2 * AXIAL_STEP)
         curvature = (up + down - 2 * population.nominal) / (2 * AXIAL_STEP**2)
         return cls(population.nominal, linear, curvature)
 
-    def chips(self, block: Block) -> Array:
+    def chips(self, block: ChipBlock) -> Array:
         """Predict the packed moments of a block of chips, shape (BLOCK, sides, F)."""
         mean, square = block.mean_and_square
         return self.nominal + mean @ self.linear + square @ self.curvature
@@ -247,7 +249,7 @@ class Rough:
 
 def _training_sample(
     population: Population, seed: int, stage: int, earlier: Surrogate | None
-) -> tuple[Array, Sample]:
+) -> tuple[Array, CellSample]:
     """The variables z and the results of a stage's runs. Those of `earlier` are not run again."""
     done = len(earlier.sample.h) if earlier else 0
     runs = max(training_runs(population, stage), done)
@@ -257,7 +259,7 @@ def _training_sample(
     if earlier is None:
         return z, new
     old = earlier.sample
-    return z, Sample(np.vstack([old.moments, new.moments]), np.vstack([old.h, new.h]))
+    return z, CellSample(np.vstack([old.moments, new.moments]), np.vstack([old.h, new.h]))
 
 
 def _held_out_errors(terms: Array, moments: Array, quadratic_count: int) -> Array:
@@ -291,7 +293,7 @@ def train(population: Population, seed: int, stage: int, earlier: Surrogate | No
         )
 
     held_out = _held_out_errors(terms, moments, quadratic_count)
-    mean_outputs = slice(population.readings)
+    mean_outputs = slice(population.mean_output_count)
     cell_variance = moments[:, mean_outputs].var(0).mean()
     held_out_error = np.sqrt(np.mean(held_out[:, mean_outputs] ** 2) / (cell_variance + _TINY))
 

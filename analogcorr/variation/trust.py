@@ -12,8 +12,8 @@ import numpy as np
 from analogcorr.common.arrays import Array
 from analogcorr.theory.curves.response import Response
 from analogcorr.theory.curves.transfer import Moments
-from analogcorr.theory.sampling.outside import Shift
-from analogcorr.variation.draws import Block, Stream, generator
+from analogcorr.theory.sampling.outside import ResponseShift
+from analogcorr.variation.draws import ChipBlock, Stream, generator
 from analogcorr.variation.population import Population
 from analogcorr.variation.scoring import ChipScorer
 from analogcorr.variation.surrogate import Surrogate
@@ -109,7 +109,7 @@ class SurrogateCheck:
     moments that the fit does not explain.
     """
 
-    def __init__(self, scorer: ChipScorer, model: Surrogate, block: Block) -> None:
+    def __init__(self, scorer: ChipScorer, model: Surrogate, block: ChipBlock) -> None:
         self._scorer = replace(scorer, hdr_step=max(len(scorer.grid.r) // _HDR_POINTS, 1))
         self._model = model
         self._block = block
@@ -181,7 +181,7 @@ def trace_uncertainty_db(scorer: ChipScorer, moments: Array, weights: Array) -> 
         # Another sample of traces would have brought its own mean curve to calibrate with.
         nominal = Response.from_moments(scorer.grid, mean, mean)
         outside = replace(scorer.outside, nominal=nominal)
-        design = Shift(scorer.outside.nominal, nominal)(scorer.design)
+        design = ResponseShift(scorer.outside.nominal, nominal)(scorer.design)
         recalibrated = replace(scorer, design=design, outside=outside)
         return _smooth_percentiles(_scores_db(recalibrated, weights @ resampled))
 

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
-from analogcorr.common.text import counted
+from analogcorr.common.text import count_noun
 from analogcorr.variation.far_tail import FarTail
 from analogcorr.variation.spec import NOT_SHOWN, Spec, Verdict, percent
 from analogcorr.variation.yields import Evidence, Yield, chips_to_settle, highest_provable_yield
@@ -39,7 +39,7 @@ def _advise_more_chips(
     `condition` is the clause that says what the count assumes, such as `if none of them fails`.
     """
     if needed > evidence.independent_chips:
-        available = counted(round(evidence.independent_chips), "independent chip")
+        available = count_noun(round(evidence.independent_chips), "independent chip")
         return _Advice(
             f"the file's traces stand for only {available}, and it takes about "
             f"{_round_up(needed):,}; measure more cells"
@@ -92,11 +92,13 @@ def _advise(evidence: Evidence, spec: Spec, most_chips: int, remedy: str) -> _Ad
         condition = "if none of them fails" if shares.surely == 1 else "if the same share passes"
         return _advise_more_chips(evidence, required, needed, condition, most_chips)
     if evidence.unknown:
-        return _Advice(f"{counted(evidence.unknown, 'chip')} may or may not have an SNR; {remedy}")
+        return _Advice(
+            f"{count_noun(evidence.unknown, 'chip')} may or may not have an SNR; {remedy}"
+        )
     return _advise_on_tie(evidence, spec, most_chips, remedy)
 
 
-def verdict_on(
+def monte_carlo_verdict(
     evidence: Evidence,
     spec: Spec,
     level: str,
@@ -130,7 +132,7 @@ def verdict_on(
     return replace(verdict, reason=advice.reason, chips_needed=advice.chips_needed)
 
 
-def verdict_from(tail: FarTail, plain: Verdict) -> Verdict:
+def far_tail_verdict(tail: FarTail, plain: Verdict) -> Verdict:
     """Revise the `plain` verdict of a Monte-Carlo by the failure rate that the far tail gives."""
     rate = tail.rate
     # A rate without a lower bound has no estimate either, so its upper bound stands in.

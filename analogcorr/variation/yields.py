@@ -25,14 +25,14 @@ _TAIL_PROBABILITY = (1 - CONFIDENCE) / 2
 _MOST_CHIPS_SEARCHED = 10**15
 
 
-def ranked(snr_db: Array) -> Array:
+def sortable_db(snr_db: Array) -> Array:
     """The SNRs with a number far below any real one in place of NaN, so that they can be sorted."""
     return np.where(np.isfinite(snr_db), snr_db, _NO_SNR_DB)
 
 
 def percentiles(snr_db: Array, q: ArrayLike = _REPORTED_PERCENTS) -> Array:
     """The percentiles `q` of the chips' SNR; NaN where one falls among chips that have none."""
-    values = np.percentile(ranked(snr_db), np.asarray(q))
+    values = np.percentile(sortable_db(snr_db), np.asarray(q))
     return np.where(values > _LOWEST_REAL_SNR_DB, values, np.nan)
 
 
@@ -154,7 +154,7 @@ class Evidence:
 
     def shares(self, spec_db: float) -> PassingShares:
         """The shares of the chips that reach `spec_db` surely, as computed, and perhaps."""
-        scores_db = ranked(self.snr_db)
+        scores_db = sortable_db(self.snr_db)
         computed = float(np.mean(scores_db >= spec_db))
         margin_db = self.margin_db(computed)
         surely = float(np.mean(scores_db >= spec_db + margin_db))

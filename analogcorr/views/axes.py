@@ -42,7 +42,7 @@ def draw_note(ax: Axes, text: str) -> None:
     ax.set(xticks=[], yticks=[])
 
 
-def r_axis(ax: Axes) -> None:
+def label_r_axis(ax: Axes) -> None:
     """Label the x axis as the true correlation R."""
     ax.set_xlabel(R_LABEL)
     ax.locator_params(axis="x", nbins=5)
@@ -74,7 +74,7 @@ def draw_bars(ax: Axes, values: Mapping[str, float], number_format: str) -> None
     rows = range(len(names))
     bars = ax.barh(rows, lengths, height=0.65, color=BLUE)
     ax.bar_label(bars, [number(length, number_format) for length in lengths], padding=3)
-    ax.set_yticks(rows, [style.plain(name, 22) for name in names])
+    ax.set_yticks(rows, [style.safe_label(name, 22) for name in names])
     ax.set_ylim(max(len(names), _LEAST_BAR_ROWS) - 0.5, -0.5)
     ax.margins(x=0.18)
     ax.grid(axis="y", visible=False)
@@ -88,7 +88,7 @@ def snr_limits(values: Sequence[float] | Array) -> tuple[float, float]:
     return float(low - margin), float(high + margin)
 
 
-def histogram_rows(
+def draw_histogram_rows(
     ax: Axes, rows: Sequence[tuple[str, Array, str]], edges: Array, absent: str = "failed"
 ) -> None:
     """Stack one histogram for each (label, SNRs in dB, colour), each scaled to its own peak.
@@ -118,7 +118,7 @@ def ticks_in_percent(axis: Axis, decimals: int | None = None) -> None:
     axis.set_major_formatter(PercentFormatter(1, decimals))
 
 
-def with_prefixes(axis: Axis, unit: str = "") -> None:
+def ticks_with_prefixes(axis: Axis, unit: str = "") -> None:
     """Label ticks with SI prefixes: as `10k`, or with a unit as `10 µs`."""
     from matplotlib.ticker import EngFormatter
 

@@ -91,7 +91,7 @@ def _draw_grid(canvas: Figure, panels: Collection[Panel], title: Sequence[str]) 
         panel(canvas.add_subplot(rows, columns, position))
     letters = int(_TITLE_LETTERS_PER_INCH * canvas.get_figwidth())
     lines = [line for paragraph in title for line in textwrap.wrap(paragraph, letters, max_lines=3)]
-    canvas.suptitle("\n".join(style.plain(line, letters) for line in lines))
+    canvas.suptitle("\n".join(style.safe_label(line, letters) for line in lines))
 
 
 @contextmanager

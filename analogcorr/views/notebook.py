@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from analogcorr.common.text import readable
+from analogcorr.common.text import printable_text
 from analogcorr.views.blocks import Banner, Table
 from analogcorr.views.templates import render
 
@@ -29,4 +29,4 @@ def notebook_html(
         blocks=[block.compact() if isinstance(block, Table) else block for block in blocks],
         warnings=warnings,
     )
-    return readable(html)
+    return printable_text(html)

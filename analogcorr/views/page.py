@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from markupsafe import Markup
 
 from analogcorr.common.files import PathLike, write_text
-from analogcorr.common.text import typeable
+from analogcorr.common.text import shell_safe_command
 from analogcorr.views.blocks import Panel, Schematic, Section
 from analogcorr.views.figure import off_screen
 from analogcorr.views.templates import render
@@ -47,7 +47,7 @@ def write_page(path: PathLike, title: str, kind: str, sections: Sequence[Section
     """Write the report on a result of this `kind`. Its contents are listed after section one."""
     page = render(
         "page.html.jinja",
-        filters={"typeable": typeable, "picture": _panel_svg, "drawing": _schematic_svg},
+        filters={"typeable": shell_safe_command, "picture": _panel_svg, "drawing": _schematic_svg},
         title=title,
         kind=kind,
         sections=sections,

@@ -3,7 +3,7 @@
 import unicodedata
 from typing import Any, NamedTuple
 
-from analogcorr.common.text import readable
+from analogcorr.common.text import printable_text
 
 BLUE = "#0072B2"
 ORANGE = "#E69F00"
@@ -55,12 +55,12 @@ BAND: dict[str, Any] = {"alpha": 0.25, "linewidth": 0}
 PANEL = (4.8, 3.6)
 
 
-def plain(name: object, limit: int = 60) -> str:
+def safe_label(name: object, limit: int = 60) -> str:
     """A user's name as a label: on one line, at most `limit` long, and never read as maths."""
     # Unicode's categories that start with C are those of control characters, such as a newline.
     text = "".join(
         " " if unicodedata.category(character).startswith("C") else character
-        for character in readable(str(name))
+        for character in printable_text(str(name))
     )
     if len(text) > limit:
         # Generated names differ at their ends, so the middle goes.

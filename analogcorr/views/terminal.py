@@ -8,7 +8,7 @@ import rich.table
 from rich import box
 from rich.console import Console
 
-from analogcorr.common.text import readable
+from analogcorr.common.text import printable_text
 from analogcorr.views.blocks import Mark, Table
 
 # In characters. Long lines are the terminal's to wrap, since rich would cut a number in two.
@@ -20,7 +20,7 @@ _HEADING_BREAK = re.compile(r" (?=\(|at |of )")
 def _plain_text(value: str | Mark) -> str:
     """The text of a paragraph or a cell with keyboard characters, so that numbers can be pasted."""
     text = value.text if isinstance(value, Mark) else value
-    return re.sub(r"−(?=\d)", "-", readable(text)).replace("\N{NBSP}", " ")
+    return re.sub(r"−(?=\d)", "-", printable_text(text)).replace("\N{NBSP}", " ")
 
 
 def _rich_table(table: Table, *, narrow: bool) -> rich.table.Table:

@@ -3,7 +3,7 @@
 import math
 
 from analogcorr.common.units import format_si, spice_number
-from analogcorr.theory.curves.fit import Fit
+from analogcorr.theory.curves.fit import ShapeFit
 from analogcorr.theory.curves.shapes import IDEALS, parameter_names
 
 MISSING = "n/a"
@@ -56,7 +56,7 @@ def percentile_name(share: float) -> str:
     return f"{rank}{ending} percentile"
 
 
-def fit_label(fit: Fit, digits: int = 3) -> str:
+def fit_label(fit: ShapeFit, digits: int = 3) -> str:
     """A fitted shape and its parameter to so many significant digits: `mp, gamma=1.03`."""
     names = parameter_names(fit.shape) if fit.shape in IDEALS else []
     return ", ".join([fit.shape, *(f"{name}={fit.parameter:.{digits}g}" for name in names)])

@@ -7,7 +7,7 @@ from pathlib import Path
 from PIL import Image
 
 import analogcorr as ac
-from analogcorr.analyses.run.efficiency import energy_against_bits
+from analogcorr.analyses.run.efficiency import draw_energy_against_bits
 from analogcorr.views.figure import off_screen
 
 if __name__ == "__main__":
@@ -15,7 +15,7 @@ if __name__ == "__main__":
     picture = io.BytesIO()
     with off_screen() as canvas:
         canvas.set_size_inches(7.5, 4.6)
-        energy_against_bits(canvas.subplots(), cells)
+        draw_energy_against_bits(canvas.subplots(), cells)
         canvas.savefig(picture, format="png", dpi=125)
     image = Image.open(picture).convert("RGB").quantize(128)
     image.save(Path(__file__).with_name("energy-against-bits.png"), optimize=True)

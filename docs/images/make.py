@@ -11,7 +11,7 @@ from PIL import Image
 
 import analogcorr as ac
 from analogcorr.analyses.mismatch.result import Mismatch
-from analogcorr.common.files import replacing, write_text
+from analogcorr.common.files import atomic_replacement, write_text
 from analogcorr.views import axes
 from analogcorr.views.figure import off_screen
 from analogcorr.views.schematics import DRAWINGS, schematic
@@ -46,7 +46,7 @@ def errors(ax: Axes, found: dict[str, Mismatch]) -> None:
     ax.plot(cell.r, cell.crb_sigma, label=f"Cramér–Rao, {cell.crb_snr_db:.1f} dB", **ROLES["bound"])
     ax.set(title=f"Error with N = {cell.provenance.settings['n']}", ylabel=axes.ERROR_LABEL)
     ax.set_ylim(bottom=0)
-    axes.r_axis(ax)
+    axes.label_r_axis(ax)
     ax.legend(loc="lower center")
 
 
@@ -61,7 +61,7 @@ def histograms(ax: Axes, found: dict[str, Mismatch]) -> None:
         for level, trim in TRIMS.items()
     ]
     limits = axes.snr_limits(np.concatenate([snr for _, snr, _ in rows]))
-    axes.histogram_rows(ax, rows, np.linspace(*limits, 61))
+    axes.draw_histogram_rows(ax, rows, np.linspace(*limits, 61))
     for row, (_, snr, _) in enumerate(rows):
         ax.text(limits[0] + 0.15, 0.3 - row, f"95% reach {np.percentile(snr, 5):.1f} dB")
     ax.set_title(f"{CHIPS:,} mismatched chips")
@@ -76,7 +76,7 @@ def overview(path: Path) -> None:
             draw(ax, found)
         canvas.get_layout_engine().set(wspace=0.05, w_pad=0.1, h_pad=0.1)
         canvas.savefig(picture, format="png", dpi=125)
-    with replacing(path) as temporary:
+    with atomic_replacement(path) as temporary:
         Image.open(picture).convert("RGB").save(temporary, optimize=True)
 
 

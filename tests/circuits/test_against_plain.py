@@ -414,7 +414,7 @@ def test_we_give_the_curve_of_plain_ngspice_or_refuse(
     assert all(device.path.split(".")[0] in text for device in built.devices)
     output, unit = ("vzp#branch", 1e-6) if kind == "shared nodes" else (built.output, 1.0)
     moves = np.outer([0, 1], variables.matrix.sum(axis=0))
-    job = Job(built.resting(), ("op",), (output,), 1, variables.targets, moves)
+    job = Job(built.zero_input_deck(), ("op",), (output,), 1, variables.targets, moves)
     before, after = engine.run(job, "moved").values.ravel()
     assert abs(after - before) > 5e-3 * unit
 

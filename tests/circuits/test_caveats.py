@@ -5,7 +5,7 @@ import warnings
 import pytest
 
 import analogcorr as ac
-from analogcorr.circuits.areas import drawn_um2
+from analogcorr.circuits.areas import drawn_area_um2
 from analogcorr.circuits.coupling import refuse_ac_coupling
 from analogcorr.common.errors import NotInvertibleError
 from analogcorr.results.result import describe
@@ -210,7 +210,7 @@ def test_shared_nodes_may_sit_below_ground(write):
 def test_the_area_of_a_passive(circuit, structure, process, line, um2):
     built = circuit(structure(f"xa {line}", "0"), process)
     (part,) = (part for part in built.passives if part.name == "xa")
-    assert drawn_um2(part, built) == pytest.approx(um2)
+    assert drawn_area_um2(part, built) == pytest.approx(um2)
 
 
 PARTS = "xr vdd 0 res w=1u l=50u\nrload vdd 0 1meg\nd1 0 vdd dd"

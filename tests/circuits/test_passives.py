@@ -41,7 +41,9 @@ def farads(structure, circuit, engine):
         variables = find_variables(built, engine, None)
         size, found = len(variables) + built.definitions.die_count, []
         for z in np.eye(size + 1, size, -1):
-            deck = built.definitions.deck(["vx x 0 0", *built.instance], die=z[len(variables) :])
+            deck = built.definitions.deck(
+                ["vx x 0 0", *built.instance_lines], die=z[len(variables) :]
+            )
             commands = (f"ac lin 1 {1e6 / 2 / np.pi} {1e6 / 2 / np.pi}", "let c=-imag(h)/1e6")
             shifts = z[None, : len(variables)] @ variables.matrix
             job = Job(deck, commands, ("c",), 1, variables.targets, shifts)

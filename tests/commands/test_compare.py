@@ -9,8 +9,8 @@ import pytest
 import analogcorr as ac
 from analogcorr.correlators.kinds import open_correlator
 from analogcorr.options.setup import CHIP_OPTIONS
-from analogcorr.variation.plausibility import Crowd, stretches
-from analogcorr.variation.spread import spread_of
+from analogcorr.variation.plausibility import SimulatedCurves, averaging_matrix
+from analogcorr.variation.spread import estimate_mismatch_factor
 
 X = np.linspace(-7, 7, 113)
 
@@ -138,15 +138,15 @@ def test_doubled_mismatch_comes_back():
     x, h = cells(1200, process=ac.process(avt=7.0, abeta=1.4))
     spread = ac.compare(ac.curve(x, h[:40]), "mp").process.spread
     assert spread.low < 2 < spread.high < 1.6 * spread.low
-    averaging, rng = stretches(len(x)), np.random.default_rng(3)
+    averaging, rng = averaging_matrix(len(x)), np.random.default_rng(3)
     plain, doubled = cells(399)[1] @ averaging, h @ averaging
-    crowd = Crowd(plain, np.zeros(plain.shape[1]), 100.0, 0.004)
+    crowd = SimulatedCurves(plain, np.zeros(plain.shape[1]), 100.0, 0.004)
     at = {
         f: cells(399, process=ac.process(mismatch_factor=f))[1] @ averaging
         for f in 2 ** np.array([0.5, 1, 1.5])
     }
     found = [
-        spread_of(doubled[rng.choice(1200, 40)], crowd, at.get, die_to_die=False)
+        estimate_mismatch_factor(doubled[rng.choice(1200, 40)], crowd, at.get, die_to_die=False)
         for _ in range(100)
     ]
     assert np.mean([each.low < 2 < each.high for each in found]) >= 0.9

@@ -3,7 +3,7 @@
 import pytest
 
 from analogcorr.common.errors import InputError
-from analogcorr.common.files import read_bytes, read_text, replacing, write_text
+from analogcorr.common.files import atomic_replacement, read_bytes, read_text, write_text
 from analogcorr.common.toml import TomlTable, read_toml
 
 
@@ -30,7 +30,7 @@ def test_what_cannot_be_read_is_named(tmp_path):
 
 def test_an_interrupted_write_keeps_the_old_file(tmp_path):
     write_text(path := tmp_path / "a", "old")
-    with pytest.raises(KeyboardInterrupt), replacing(path) as temporary:
+    with pytest.raises(KeyboardInterrupt), atomic_replacement(path) as temporary:
         temporary.write_text("half")
         raise KeyboardInterrupt
     assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]

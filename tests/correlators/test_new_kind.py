@@ -13,8 +13,8 @@ from analogcorr.correlators.descriptions import Characteristic
 from analogcorr.correlators.design import Design, Parts
 from analogcorr.correlators.model import NominalModel
 from analogcorr.theory.curves.curve import Curve
-from analogcorr.theory.curves.fit import Fit
-from analogcorr.theory.curves.response import Response, Sum
+from analogcorr.theory.curves.fit import ShapeFit
+from analogcorr.theory.curves.response import Response, SumStatistics
 from analogcorr.theory.curves.tangent import Tangent
 
 N = 64
@@ -52,8 +52,8 @@ class ProductModel(NominalModel):
     def respond(self, moments, grid=None):
         r = (grid or self.setup.grid).nodes
         gain, square = moments[..., 0, :1], moments[..., 0, 1:]
-        plus = Sum(gain * r, square * (1 + r**2), gain + 0 * r, 0 * gain)
-        return Response(r, plus, Sum(*(0 * part for part in vars(plus).values())))
+        plus = SumStatistics(gain * r, square * (1 + r**2), gain + 0 * r, 0 * gain)
+        return Response(r, plus, SumStatistics(*(0 * part for part in vars(plus).values())))
 
     def response_on(self, grid, condition):
         return self.respond(self.moments[None], grid)
@@ -68,7 +68,9 @@ class ProductModel(NominalModel):
     def characteristic(self, *, noise=False):
         x, gain = np.linspace(-4, 4, 33), self.product.gain
         diagonal = gain * x**2
-        return Characteristic(Curve(x, diagonal), Fit("product", None, gain, 0, 0, 0), diagonal)
+        return Characteristic(
+            Curve(x, diagonal), ShapeFit("product", None, gain, 0, 0, 0), diagonal
+        )
 
     def datapath(self, *, noise):
         return self.product, self.moments[None, None]

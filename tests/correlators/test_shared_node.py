@@ -206,7 +206,7 @@ def test_a_die_moves_the_nodes_as_its_corner_does():
 
     dies = open_correlator("lse-shared", {"die_to_die": True}, ["die_to_die"])
     population = dies.chips.population()
-    z = np.append(np.zeros(population.local), np.full(population.shared, 3.0))
+    z = np.append(np.zeros(population.local_count), np.full(population.die_count, 3.0))
     chip = dies.model.respond(population.simulate(z[None], str).moments).at(dies.setup.grid.r)
     corner = ac.analyze("lse-shared", corner="ff")
     assert_allclose([chip.plus.mean, chip.minus.mean], corner.nodes.levels, atol=3e-4)

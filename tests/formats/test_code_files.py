@@ -9,7 +9,7 @@ from scipy.io import savemat, wavfile
 from scipy.signal import max_len_seq
 
 import analogcorr as ac
-from analogcorr.formats.signals.code_files import MAX_LENGTH, read_templates
+from analogcorr.formats.signals.code_files import MAX_CODE_LENGTH, read_templates
 from analogcorr.theory.detection.codes import is_whole_code
 
 # It starts with a 0, which must not pass for the heading that pandas writes.
@@ -218,7 +218,7 @@ def test_a_complex_code(saved, name):
 def test_two_unnamed_columns_are_i_and_q_or_two_channels(saved):
     path = saved(lines(QPSK, "{0.real:g},{0.imag:g}"))
     for iq in (True, False):
-        found = read_templates(path, "complex64", iq)
+        found = read_templates(path, "complex64", iq=iq)
         assert found.read(0, found.length).tolist() == QPSK.tolist()
         assert bool(found.notes) != iq
     pairs = saved(str([[int(z.real), int(z.imag)] for z in QPSK]), name="pairs.json")
@@ -243,8 +243,8 @@ def test_only_what_a_front_end_stored_is_conjugated(saved):
 
 
 def test_a_second_recording_may_be_longer_than_a_code(saved):
-    path = saved(np.random.default_rng(0).bytes(MAX_LENGTH + 2), name="b.bin")
-    assert read_templates(path, "int8").length == MAX_LENGTH + 2
+    path = saved(np.random.default_rng(0).bytes(MAX_CODE_LENGTH + 2), name="b.bin")
+    assert read_templates(path, "int8").length == MAX_CODE_LENGTH + 2
 
 
 def test_the_lag_is_not_moved_by_a_heading(saved):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import analogcorr as ac
-from analogcorr.common.files import decode_noting
+from analogcorr.common.files import decode_with_caveat
 
 BODY = "".join(f"{x},{abs(x)}\n" for x in range(-4, 5))
 
@@ -37,12 +37,12 @@ def test_a_unit_that_was_garbled_before(saved, heading):
     ],
 )
 def test_only_western_text_passes_without_a_caveat(text, encoding):
-    found, caveat = decode_noting(text.encode(encoding), "it")
+    found, caveat = decode_with_caveat(text.encode(encoding), "it")
     assert (found, bool(caveat)) == (text, encoding != "cp1252")
 
 
 def test_utf8_with_a_line_from_another_editor():
-    assert decode_noting("Iout (µA)\n".encode() + b"# 27 \xb0C", "it") == (
+    assert decode_with_caveat("Iout (µA)\n".encode() + b"# 27 \xb0C", "it") == (
         "Iout (µA)\n# 27 °C",
         None,
     )

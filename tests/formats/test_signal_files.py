@@ -23,7 +23,7 @@ REAL, COMPLEX = VALUES[:, 0], VALUES[:, 0] + 1j * VALUES[:, 1]
 
 def samples(path, format_=None, iq=False, columns=None, **chosen):
     """All the samples and the notes. A stretch from the middle must agree with the whole."""
-    found = open_recording(path, format_, iq, columns or {}, **chosen)
+    found = open_recording(path, format_, columns or {}, iq=iq, **chosen)
     whole = found.read(0, found.length)
     np.testing.assert_array_equal(found.read(1, found.length - 2), whole[1:-1])
     assert np.iscomplexobj(whole) == found.iq
@@ -122,7 +122,7 @@ def test_headers_among_the_samples_of_a_named_dataset(sigmf, saved, offset):
     for name in (path, path.with_name("a.bin")):
         values, notes = samples(name)
         assert values == REAL.tolist() and bool(notes) == bool(offset)
-    assert open_recording(path, None, False, {}).rate == 2e6
+    assert open_recording(path, None, {}, iq=False).rate == 2e6
     with pytest.raises(ac.InputError, match=r"describes a\.bin"):
         samples(path.with_suffix(".sigmf-data"))
 

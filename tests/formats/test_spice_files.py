@@ -7,7 +7,7 @@ import pytest
 
 from analogcorr.common.errors import InputError
 from analogcorr.formats.curves.reading import read_curves
-from analogcorr.theory.calibration.accuracy import first_order
+from analogcorr.theory.calibration.accuracy import first_order_accuracy
 from analogcorr.theory.calibration.estimators import exact_estimator
 from analogcorr.theory.curves.curve import Curve
 from analogcorr.theory.curves.response import DEFAULT_R, Grid, Response
@@ -79,7 +79,9 @@ def folder(tmp_path_factory):
 
 def snr(curve):
     response = Response.of(curve, Grid())
-    return first_order(response.at(DEFAULT_R), exact_estimator(response, "difference"), 256).snr_db
+    return first_order_accuracy(
+        response.at(DEFAULT_R), exact_estimator(response, "difference"), 256
+    ).snr_db
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import analogcorr as ac
-from analogcorr.circuits.mismatch.halves import thresholds
+from analogcorr.circuits.mismatch.halves import threshold_variables
 from analogcorr.correlators.benches.line_sweep import DcSweep
 from analogcorr.processes.compiling import module_of
 
@@ -114,7 +114,7 @@ def test_a_device_with_its_mismatch_switched_off(folder, structure, circuit, spr
 def test_a_raised_threshold_lowers_the_current(folder, structure, circuit, engine):
     for name in ("pmos", "npn"):
         built = circuit(structure(STRUCTURES[name]), "sg13g2")
-        (job,) = DcSweep().jobs(built, thresholds(built), np.array([[0.0], [0.002]]))
+        (job,) = DcSweep().jobs(built, threshold_variables(built), np.array([[0.0], [0.002]]))
         before, after = engine.run(job, name).values[:, 0, 0]
         assert -0.09 < after - before < -0.03
 

@@ -33,7 +33,7 @@ def swept(write, circuit, engine):
         built = circuit(write(lane(body)), **named)
         meter = Wattmeter.of(built)
         vectors = ("f", *meter.vectors)
-        bench = ["vx x 0 0", f"vy y 0 {Y}", *built.instance, *meter.lines]
+        bench = ["vx x 0 0", f"vy y 0 {Y}", *built.instance_lines, *meter.lines]
         deck = built.definitions.deck([*bench, *(f".save {vector}" for vector in vectors)])
         outcome = built.run(Job(deck, ("dc vx -2 2 1.25",), vectors, len(X)), "the sweep", engine)
         values = dict(zip(vectors, outcome.values[0], strict=True))

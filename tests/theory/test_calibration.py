@@ -8,10 +8,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import analogcorr as ac
-from analogcorr.theory.calibration.accuracy import cramer_rao, first_order
+from analogcorr.theory.calibration.accuracy import cramer_rao, first_order_accuracy
 from analogcorr.theory.calibration.estimators import exact_estimator, require_invertible
 from analogcorr.theory.calibration.inverse import Interpolant, Polynomial
-from analogcorr.theory.calibration.readouts import READOUTS, Reading, read, reading_statistics
+from analogcorr.theory.calibration.readouts import (
+    READOUTS,
+    Reading,
+    form_readings,
+    reading_statistics,
+)
 from analogcorr.theory.curves.response import DEFAULT_R, Grid, Response
 
 seeds = st.integers(0, 2**32)
@@ -33,7 +38,7 @@ def distorted(response, gain=1.0, plus=0.0, minus=0.0):
 
 
 def worst_bias(chip, estimator):
-    return np.abs(first_order(chip.at(DEFAULT_R[5:-5]), estimator, 256).bias).max()
+    return np.abs(first_order_accuracy(chip.at(DEFAULT_R[5:-5]), estimator, 256).bias).max()
 
 
 @pytest.mark.parametrize("readout", READOUTS)
@@ -70,7 +75,7 @@ def test_the_variance_of_a_reading_equals_brute_force(readout):
     baselines = (here.plus.baseline, here.minus.baseline)
     pairs = np.random.default_rng(0).multivariate_normal([0, 0], [[1, 0.6], [0.6, 1]], (3000, 100))
     x, y = pairs.T
-    sampled = read(readout, h(x + y).mean(axis=0), h(x - y).mean(axis=0), baselines)
+    sampled = form_readings(readout, h(x + y).mean(axis=0), h(x - y).mean(axis=0), baselines)
     for values, expected in zip(sampled, reading_statistics(readout, here, baselines), strict=True):
         assert 100 * values.var() == pytest.approx(expected.variance[0], rel=0.1)
 
@@ -89,16 +94,16 @@ def test_trims_remove_planted_errors(readout, offset, gain):
     design = exact_estimator(LSE, readout)
     shifted, both = distorted(LSE, plus=offset), distorted(LSE, gain, plus=offset)
     assert worst_bias(shifted, design) > 0.005
-    assert worst_bias(shifted, design.trimmed(LSE, shifted, gain=False)) < 1e-9
-    assert worst_bias(both, design.trimmed(LSE, both, gain=False)) > 0.01
-    assert worst_bias(both, design.trimmed(LSE, both, gain=True)) < 1e-9
+    assert worst_bias(shifted, design.with_trims(LSE, shifted, gain=False)) < 1e-9
+    assert worst_bias(both, design.with_trims(LSE, both, gain=False)) > 0.01
+    assert worst_bias(both, design.with_trims(LSE, both, gain=True)) < 1e-9
 
 
 @given(st.sampled_from([("mp", "gamma"), ("huber", "delta"), ("lse", "a")]), st.floats(0.1, 2))
 def test_joint_lies_between_the_bound_and_the_other_readouts(kind, value):
     response = Response.of(ac.ideal(kind[0], **{kind[1]: value}), Grid())
     difference, ratio, joint = (
-        first_order(response.at(DEFAULT_R), exact_estimator(response, readout), 1).sigma
+        first_order_accuracy(response.at(DEFAULT_R), exact_estimator(response, readout), 1).sigma
         for readout in READOUTS
     )
     assert (joint >= cramer_rao(DEFAULT_R, 1) * (1 - 1e-9)).all()
@@ -108,7 +113,7 @@ def test_joint_lies_between_the_bound_and_the_other_readouts(kind, value):
 def test_joint_reaches_the_bound_with_a_multiplier_even_near_one():
     r = np.array([-0.999, 0.0, 0.97, 0.999])
     response = Response.of(ac.ideal("empirical"), Grid(r))
-    sigma = first_order(response.at(r), exact_estimator(response, "joint"), 1).sigma
+    sigma = first_order_accuracy(response.at(r), exact_estimator(response, "joint"), 1).sigma
     assert sigma == pytest.approx(cramer_rao(r, 1))
 
 

@@ -40,7 +40,7 @@ def test_a_capacitance_between_the_nodes_slows_their_difference():
 
 @pytest.mark.parametrize(
     "solve",
-    [solve_steady_state, lambda lane: integrate_nodes(lane, 0.1, TIMES).weights()],
+    [solve_steady_state, lambda lane: integrate_nodes(lane, 0.1, TIMES).sensitivity()],
     ids=["steady", "timed"],
 )
 def test_the_sensitivity_predicts_a_small_change_of_the_tables(solve):

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from analogcorr.theory.calibration.accuracy import cramer_rao, first_order, snr_db
+from analogcorr.theory.calibration.accuracy import cramer_rao, first_order_accuracy, snr_db
 from analogcorr.theory.calibration.estimators import exact_estimator
 from analogcorr.theory.calibration.readouts import READOUTS
 from analogcorr.theory.curves.curve import Curve
@@ -29,7 +29,7 @@ def test_response(row):
     r = np.array([float(row["R"])])
     response = Response.of(shape_of(row), Grid(r))
     here = response.at(r)
-    sigma = first_order(here, exact_estimator(response, "difference"), 1).sigma
+    sigma = first_order_accuracy(here, exact_estimator(response, "difference"), 1).sigma
     found = [here.g[0], here.dg_dr[0], here.var_f[0], sigma[0]]
     expected = [float(row[key]) for key in ("g", "dg_dR", "var_f", "sigma_sqrt_n")]
     assert found == pytest.approx(expected, rel=1e-9, abs=1e-14)
@@ -44,7 +44,7 @@ def test_snr(row, tabulated, readout):
         x = np.linspace(-12, 12, 961)
         transfer = Curve(x, transfer(x))
     response = Response.of(transfer, Grid())
-    accuracy = first_order(response.at(DEFAULT_R), exact_estimator(response, readout), 256)
+    accuracy = first_order_accuracy(response.at(DEFAULT_R), exact_estimator(response, readout), 256)
     assert accuracy.snr_db == pytest.approx(float(row[f"{readout}_db"]), abs=0.005)
     assert np.abs(accuracy.bias).max() < 1e-9
 

@@ -6,12 +6,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from analogcorr.variation.draws import BLOCK, Block, blocks
+from analogcorr.variation.draws import BLOCK, ChipBlock, blocks
 
 
 @pytest.mark.parametrize("lanes", [1, 2, 4, 5, 32])
 def test_cells_are_independent_standard_normals(lanes):
-    drawn = [Block.draw(3, number, lanes, 4, 0) for number in range(8)]
+    drawn = [ChipBlock.draw(3, number, lanes, 4, 0) for number in range(8)]
     chips = np.array([block.cells(k) for block in drawn for k in range(BLOCK)])
     for cell in (0, lanes - 1, lanes):
         for variable in (0, 3):
@@ -24,7 +24,7 @@ def test_cells_are_independent_standard_normals(lanes):
 
 @given(st.integers(0, 2**40), st.integers(1, 40), st.integers(1, 6), st.integers(0, 2))
 def test_averages_are_those_of_the_cells(seed, lanes, local, shared):
-    block = Block.draw(seed, 1, lanes, local, shared)
+    block = ChipBlock.draw(seed, 1, lanes, local, shared)
     directions = np.random.default_rng(seed).standard_normal((local + shared, 3))
     mean, products = block.averages(directions)
     z = block.cells(17).reshape(2, lanes, -1)

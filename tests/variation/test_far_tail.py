@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import analogcorr as ac
-from analogcorr.variation.subsets import Subsets
+from analogcorr.variation.subsets import SubsetSimulation
 
 pytestmark = pytest.mark.filterwarnings("ignore::analogcorr.AnalogCorrWarning")
 
@@ -34,7 +34,7 @@ SIGMA = 1.011 * 10 * 4e-3 / 2 * np.sqrt(2 / 32)
 def test_the_interval_holds_the_rate(score, limit, rate):
     held = 0
     for seed in range(10):
-        subsets = Subsets(score, 20, 16, 1000, np.random.default_rng(seed))
+        subsets = SubsetSimulation(score, 20, 16, 1000, np.random.default_rng(seed))
         subsets.deepen(limit)
         estimated = subsets.rate(limit)
         assert 1 / 1.5 < estimated.estimate / rate < 1.5

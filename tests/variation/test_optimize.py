@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from analogcorr.variation.optimize import MET, descend, explore, minimize
+from analogcorr.variation.optimize import CONSTRAINT_TOLERANCE, descend, explore, minimize
 
 LOW, HIGH = np.full(3, -6.0), np.full(3, 6.0)
 weights = st.lists(st.floats(0.1, 10), min_size=3, max_size=3).map(np.array)
@@ -45,7 +45,7 @@ def test_a_ridge_does_not_make_a_reachable_constraint_unreachable(steepness, shi
 
     best, _ = minimize(evaluate, [np.zeros(2), np.array([2 + shift, 2])], LOW[:2], HIGH[:2])
     area, error = evaluate([best])[0]
-    assert error <= 1 + MET
+    assert error <= 1 + CONSTRAINT_TOLERANCE
     assert area <= np.exp([2 + shift, 2]).sum()
 
 

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from analogcorr.variation.spec import Spec
-from analogcorr.variation.verdicts import verdict_on
+from analogcorr.variation.verdicts import monte_carlo_verdict
 from analogcorr.variation.yields import (
     Evidence,
     Yield,
@@ -43,7 +43,7 @@ def test_chips_without_an_snr_rank_last_and_fail():
 
 def verdict_for(evidence, required, spec_db=20.0):
     ways = {"unmismatched": "", "most_chips": 10**6, "remedy": "use --exact"}
-    return verdict_on(evidence, Spec(spec_db, required), "design", **ways)
+    return monte_carlo_verdict(evidence, Spec(spec_db, required), "design", **ways)
 
 
 def passing(passed, chips):

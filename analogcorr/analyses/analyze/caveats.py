@@ -43,7 +43,7 @@ def _not_invertible_when_operating(correlator: Correlator) -> Caveat | None:
     try:
         require_invertible(correlator.model.response.at(setup.grid.r), setup.readout)
     except NotInvertibleError as error:
-        return Caveat("not-invertible", f"at {setup.operating}, {error}")
+        return Caveat("not-invertible", f"at {setup.operating_condition}, {error}")
     return None
 
 

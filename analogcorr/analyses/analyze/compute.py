@@ -33,17 +33,17 @@ def _interpolation_error_db(correlator: Correlator, shape_snr_db: float) -> floa
     coarse = correlator.model.coarse_response
     if coarse is None:
         return 0.0
-    return abs(correlator.setup.own_snr_db(coarse) - shape_snr_db) / 3
+    return abs(correlator.setup.self_calibrated_snr_db(coarse) - shape_snr_db) / 3
 
 
 def _snr_after_each_error(correlator: Correlator) -> dict[str, float]:
     """The SNR in dB as drift, and then each further error, is switched on. They come in the order
     in which the signal meets them: the converter's errors follow the device noise."""
     setup = correlator.setup
-    errors = [name for name in setup.errors if not name.startswith("adc")]
+    errors = [name for name in setup.outside_errors if not name.startswith("adc")]
     if setup.noise:
         errors.append("noise")
-    errors += [name for name in setup.errors if name.startswith("adc")]
+    errors += [name for name in setup.outside_errors if name.startswith("adc")]
 
     snr_db_after = {}
     for count, name in enumerate(["drift", *errors]):
@@ -61,7 +61,7 @@ def _budget_db(
     """The SNR budget: the Cramér–Rao bound, and then what each cause adds to it, in dB. The terms
     sum to `final_db`. `shape_db` is the SNR of the curve alone, calibrated on itself."""
     snr_db_after = {"sampling": bound_db, "shape": shape_db}
-    if correlator.setup.errors or correlator.setup.noise:
+    if correlator.setup.outside_errors or correlator.setup.noise:
         snr_db_after |= _snr_after_each_error(correlator)
     else:
         snr_db_after["drift"] = final_db
@@ -90,8 +90,12 @@ def analysis_of(correlator: Correlator, *, with_cost: bool = False) -> Analysis:
     accuracy = setup.accuracy(response, correlator.calibration_response)
     final_db = float(accuracy.snr_db)
     # Without drift, noise or an outside error, the calibration inverts just what the chip reads.
-    is_disturbed = bool(setup.errors or setup.noise or setup.operating != setup.design)
-    shape_db = setup.own_snr_db(correlator.design_response) if is_disturbed else final_db
+    is_disturbed = bool(
+        setup.outside_errors or setup.noise or setup.operating_condition != setup.design_condition
+    )
+    shape_db = (
+        setup.self_calibrated_snr_db(correlator.design_response) if is_disturbed else final_db
+    )
     bound_sigma = cramer_rao(r, setup.n)
     bound_db = float(snr_db(bound_sigma))
     budget_db = _budget_db(correlator, bound_db=bound_db, shape_db=shape_db, final_db=final_db)
@@ -127,8 +131,8 @@ def analysis_of(correlator: Correlator, *, with_cost: bool = False) -> Analysis:
         ideal_sigma=setup.accuracy(ideal, ideal).sigma,
         snr_db=final_db,
         crb_snr_db=bound_db,
-        ideal_snr_db=setup.own_snr_db(ideal),
-        recalibrated_snr_db=setup.own_snr_db(response) if is_disturbed else shape_db,
+        ideal_snr_db=setup.self_calibrated_snr_db(ideal),
+        recalibrated_snr_db=setup.self_calibrated_snr_db(response) if is_disturbed else shape_db,
         interpolation_error_db=interpolation_error_db,
         budget_db=budget_db,
         transistors=circuit.transistors if circuit else (),

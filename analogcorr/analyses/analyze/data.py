@@ -11,7 +11,7 @@ from analogcorr.results.result import Result
 from analogcorr.results.variables import SIGNAL_UNITS
 from analogcorr.theory.calibration.accuracy import Accuracy
 from analogcorr.theory.curves.curve import Curve
-from analogcorr.theory.curves.fit import FIT_RANGE, Fit
+from analogcorr.theory.curves.fit import FIT_RANGE, ShapeFit
 from analogcorr.theory.curves.surface import Surface
 
 # If the signal reaches fewer of a curve's points than this, the whole curve is shown.
@@ -25,7 +25,7 @@ class AnalysisData(Result):
     x: Array
     h: Array
     fitted_h: Array
-    fit: Fit
+    fit: ShapeFit
     r: Array
     g: Array
     dg_dr: Array

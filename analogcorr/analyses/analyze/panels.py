@@ -10,7 +10,7 @@ import numpy as np
 from analogcorr.analyses.analyze import whole
 from analogcorr.analyses.analyze.data import AnalysisData, MismatchOverlay, within_signal_range
 from analogcorr.common.arrays import Array
-from analogcorr.views.axes import ERROR_LABEL, X_LABEL, legend_above_data, r_axis
+from analogcorr.views.axes import ERROR_LABEL, X_LABEL, label_r_axis, legend_above_data
 from analogcorr.views.blocks import Panel
 from analogcorr.views.style import BAND, BLUE, LEVEL_COLORS, ROLES
 from analogcorr.views.wording import fit_label, number
@@ -65,7 +65,7 @@ def draw_cramer_rao(ax: Axes, analysis: AnalysisData) -> None:
     marker = r_marker(analysis)
     ax.plot(analysis.r, analysis.crb_sigma, label=label, **ROLES["bound"], marker=marker)
     ax.set_ylabel(ERROR_LABEL)
-    r_axis(ax)
+    label_r_axis(ax)
     ax.set_ylim(bottom=0)
 
 
@@ -117,7 +117,7 @@ def _draw_response(ax: Axes, analysis: AnalysisData) -> None:
     ax.plot(analysis.r, analysis.g, label="nominal", **ROLES["simulated"], marker=marker)
     ax.plot(analysis.r, gain * analysis.ideal_g, label=ideal_label, **ROLES["ideal"])
     ax.set(title="Mean output of the correlator", ylabel=f"g(R) ({analysis.reading_unit})")
-    r_axis(ax)
+    label_r_axis(ax)
     ax.legend(loc="upper left" if gain >= 0 else "lower left")
 
 

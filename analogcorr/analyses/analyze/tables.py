@@ -10,14 +10,14 @@ from analogcorr.analyses.analyze import whole
 from analogcorr.analyses.analyze.data import AnalysisData, MismatchOverlay, within_signal_range
 from analogcorr.analyses.analyze.panels import accuracy_panels, cell_panels, draw_residual
 from analogcorr.analyses.cost.tables import cost_section
-from analogcorr.common.text import counted
+from analogcorr.common.text import count_noun
 from analogcorr.common.units import format_si
 from analogcorr.correlators.left_out import left_out_in_words
-from analogcorr.formats.curves.faults import clipped, clips_in_words, level_ends
-from analogcorr.options.provenance import as_typed
+from analogcorr.formats.curves.faults import describe_clips, find_clipped_ends, find_flat_ends
+from analogcorr.options.provenance import command_line_text
 from analogcorr.results.view import condition_in_words
 from analogcorr.theory.calibration.hdr import enob
-from analogcorr.theory.curves.fit import Fit
+from analogcorr.theory.curves.fit import ShapeFit
 from analogcorr.theory.curves.shapes import IDEALS
 from analogcorr.views.blocks import Panels, Section, Table
 from analogcorr.views.wording import fit_label, number, sentence
@@ -81,7 +81,7 @@ def nominal_sections(
     r = analysis.r
     error_text = (
         f"The error is √(bias² + σ²), and the SNR is −20·log₁₀ of its mean over "
-        f"{counted(len(r), 'value')} of R from {number(r[0], 'g')} to {number(r[-1], 'g')}. "
+        f"{count_noun(len(r), 'value')} of R from {number(r[0], 'g')} to {number(r[-1], 'g')}. "
         "The Cramér–Rao bound is the least error of any unbiased estimate from as many samples; a "
         "biased one can dip below it."
     )
@@ -158,7 +158,7 @@ def _area_in_words(analysis: AnalysisData) -> str:
     for noun, devices in (("transistor", analysis.transistors), ("passive", analysis.passives)):
         area_um2 = sum(device.area_um2 for device in devices)
         if area_um2:
-            parts.append(f"{area_um2:.4g} µm² in {counted(len(devices), noun)}")
+            parts.append(f"{area_um2:.4g} µm² in {count_noun(len(devices), noun)}")
     if not parts:
         return ""
     text = f"area: {', and '.join(parts)}"
@@ -189,18 +189,18 @@ def _misfit_remark(analysis: AnalysisData) -> str:
     if miss <= _FAR_FROM_FIT * np.ptp(h):
         return ""
     if not analysis.is_whole:
-        clips = clipped(x, h, 0.0)
+        clips = find_clipped_ends(x, h, 0.0)
         # Two ends that level off gently are more often a cell that is biased wrongly.
-        flat_ends = level_ends(x, h)
+        flat_ends = find_flat_ends(x, h)
         if not clips and len(flat_ends) == 1:
             clips = flat_ends
         if clips:
-            stays = clips_in_words(clips)
+            stays = describe_clips(clips)
             return f"the curve is far from that shape, as it is clipped: h stays {stays}"
     return "the curve is far from that shape; if it should not be, check the signs and the bias"
 
 
-def _fit_in_words(fit: Fit) -> str:
+def _fit_in_words(fit: ShapeFit) -> str:
     """The fitted shape, its gain and offset, and its largest residual, in one line."""
     return (
         f"fit: {fit_label(fit, digits=4)}, gain {number(fit.gain, '.3g')}, offset "
@@ -235,7 +235,7 @@ def _outside_terms(analysis: AnalysisData, errors: dict[str, OutsideError]) -> l
     terms = []
     for option, error in errors.items():
         if option in analysis.budget_db:
-            meaning = error.template.format(as_typed(analysis.provenance.settings[option]))
+            meaning = error.template.format(command_line_text(analysis.provenance.settings[option]))
             terms.append(BudgetTerm(error.name, analysis.budget_db[option], meaning))
     return terms
 

@@ -10,7 +10,7 @@ import numpy as np
 from analogcorr.common.arrays import Array
 from analogcorr.correlators.descriptions import NodeTraces
 from analogcorr.theory.curves.surface import Surface
-from analogcorr.views.axes import legend_above_data, r_axis, snr_limits, with_prefixes
+from analogcorr.views.axes import label_r_axis, legend_above_data, snr_limits, ticks_with_prefixes
 from analogcorr.views.blocks import Panel
 from analogcorr.views.style import BLUE, GREEN, ORANGE, ROLES
 
@@ -55,7 +55,7 @@ def _levels(ax: Axes, nodes: NodeTraces, r: Array, unit: str) -> None:
     for (name, color), z in zip(_NODES, nodes.levels, strict=True):
         ax.plot(r, z, color=color, linewidth=2, label=name, marker="o" * (len(r) < 8))
     ax.set(title="The nodes when they are read", ylabel=f"node ({unit})")
-    r_axis(ax)
+    label_r_axis(ax)
     legend_above_data(ax, 2)
 
 
@@ -63,7 +63,7 @@ def _time_axis(ax: Axes, nodes: NodeTraces, unit: str, label: str) -> None:
     ax.axvline(nodes.read_s, label="read", **ROLES["bound"])
     ax.set(xlabel=label, xlim=(0, nodes.time[-1]))
     if unit == "V":
-        with_prefixes(ax.xaxis, "s")
+        ticks_with_prefixes(ax.xaxis, "s")
     ax.locator_params(axis="x", nbins=5)
 
 

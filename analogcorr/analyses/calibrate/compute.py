@@ -7,11 +7,11 @@ from analogcorr.analyses.calibrate.from_readings import calibration_from_reading
 from analogcorr.analyses.calibrate.from_samples import TrainingPlan, calibration_from_samples
 from analogcorr.analyses.calibrate.result import Calibration
 from analogcorr.analyses.sampling import random_record_source, refuse_unused_options
-from analogcorr.common.errors import InputError, refuse
+from analogcorr.common.errors import InputError, refuse_options
 from analogcorr.correlators.kinds import Target, correlator_of
 from analogcorr.formats.pairs import Pairs
 from analogcorr.options import table
-from analogcorr.options.setup import CAL_CONDITIONS, Setup, prepare
+from analogcorr.options.setup import CAL_CONDITIONS, Setup, parse_options
 from analogcorr.options.signatures import takes_options
 from analogcorr.results.result import raise_warnings
 from analogcorr.theory.sampling.signals import Sampler, distribution_name
@@ -53,7 +53,7 @@ def calibrate(
     >>> round(calibration.rms_residual, 3)
     0.007
     """
-    setup, engine = prepare(options, table.CALIBRATE.keywords)
+    setup, engine = parse_options(options, table.CALIBRATE.keywords)
     degree = setup.degree or table.CALIBRATE["degree"].default
     has_other_distribution = distribution_name(distribution) != "gaussian"
     if (target is None) == (readings is None):
@@ -62,7 +62,9 @@ def calibrate(
         assert readings is not None
         unused = {keyword: value for keyword, value in setup.given.items() if keyword != "degree"}
         unused |= {"hadamard": hadamard, "chip": chip, "distribution": has_other_distribution}
-        refuse(unused, unused, "the readings are given, so only the degree is left to choose")
+        refuse_options(
+            unused, unused, "the readings are given, so only the degree is left to choose"
+        )
         return raise_warnings(calibration_from_readings(readings, degree))
     plan = _training_plan(setup, degree, distribution, chip, hadamard=hadamard)
     # The options are checked against the design once the calibration's conditions have been set.
@@ -74,14 +76,14 @@ def _training_plan(
     setup: Setup, degree: int, distribution: str | Sampler, chip: int | None, *, hadamard: bool
 ) -> TrainingPlan:
     """Check the options of a calibration that is learned from random samples, and collect them."""
-    chip_index = None if chip is None else setup.chip_index(chip)
+    chip_index = None if chip is None else setup.parse_chip_index(chip)
     refuse_unused_options(setup, chip_index)
-    refuse(
+    refuse_options(
         setup.given,
         [*CAL_CONDITIONS, "cal_input_level", "recalibrate"],
         "the calibration is learned at corner, temp and vdd",
     )
-    refuse(setup.given, ["calibration"], "the whole inverse is learned from these cells")
+    refuse_options(setup.given, ["calibration"], "the whole inverse is learned from these cells")
     source = random_record_source(setup, distribution, hadamard=hadamard)
     require_enough_points(setup.grid.r, degree)
     min_samples = setup.cal_samples or table.CALIBRATE["cal_samples"].default

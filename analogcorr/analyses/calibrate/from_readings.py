@@ -12,11 +12,11 @@ from analogcorr.common.arrays import Array
 from analogcorr.common.caveats import Caveat
 from analogcorr.common.errors import InputError
 from analogcorr.common.files import read_bytes
-from analogcorr.common.text import counted
+from analogcorr.common.text import count_noun
 from analogcorr.common.version import __version__
 from analogcorr.formats.pairs import Pairs, path_of, read_pairs
 from analogcorr.formats.samples import read_readings
-from analogcorr.options.provenance import Provenance, flags
+from analogcorr.options.provenance import Provenance, flag_words
 
 
 def calibration_from_readings(data: Pairs, degree: int) -> Calibration:
@@ -52,7 +52,7 @@ def _check_readings(r: Array, readings: Array, degree: int) -> None:
     distinct = len(np.unique(readings))
     if distinct <= degree:
         raise InputError(
-            f"the readings take only {counted(distinct, 'value')}, so they cannot tell R"
+            f"the readings take only {count_noun(distinct, 'value')}, so they cannot tell R"
         )
 
 
@@ -60,7 +60,7 @@ def _provenance(path: str, content: bytes, degree: int) -> Provenance:
     """Record the file that the readings came from. Arrays have no `path`, and so no command."""
     command, sha256 = "", ""
     if path:
-        arguments = flags({"readings": path, "degree": degree})
+        arguments = flag_words({"readings": path, "degree": degree})
         command = shlex.join(["analogcorr", "calibrate", *arguments])
         sha256 = hashlib.sha256(content).hexdigest()
     return Provenance(

@@ -15,15 +15,15 @@ from analogcorr.correlators.correlator import Correlator
 from analogcorr.correlators.provenance import provenance_of
 from analogcorr.correlators.requirements import require_invertible
 from analogcorr.options.parsers import MAX_R_POINTS
-from analogcorr.options.provenance import CommandSpelling, Provenance, flags
+from analogcorr.options.provenance import CommandSpelling, Provenance, flag_words
 from analogcorr.options.setup import CAL_CONDITIONS
 from analogcorr.results.variables import reading_unit_of
 from analogcorr.theory.calibration.estimators import Estimator
-from analogcorr.theory.calibration.readouts import read
+from analogcorr.theory.calibration.readouts import form_readings
 from analogcorr.theory.curves.shared_forms import SharedForm
 from analogcorr.theory.curves.surface import Surface
 from analogcorr.theory.sampling.signals import distribution_name
-from analogcorr.theory.sampling.trials import Reads, Source
+from analogcorr.theory.sampling.trials import RecordReader, RecordSource
 from analogcorr.theory.shared_node.lane import Lane
 from analogcorr.variation.draws import Stream, generator
 
@@ -40,7 +40,7 @@ class TrainingPlan:
     chip: the index of the mismatched chip that reads the records, or None for nominal cells.
     """
 
-    source: Source
+    source: RecordSource
     min_samples: int
     degree: int
     chip: int | None
@@ -84,13 +84,13 @@ def calibration_from_samples(requested: Correlator, plan: TrainingPlan) -> Calib
         datapath = correlator.outside.after(cells)
         provenance = _provenance(requested, plan)
         exact = correlator.outside(correlator.model.respond(moments[0])).at(setup.grid.r)
-        is_nominal = plan.chip is None and not setup.errors
+        is_nominal = plan.chip is None and not setup.outside_errors
         model_fields = _model_fields(correlator) if is_nominal else {}
     exact_estimator = Estimator.fit(exact, setup.readout)
     plus, minus = _mean_sums(correlator, datapath, plan)
     calibration = fit_calibration(
         setup.grid.r,
-        np.array(read(setup.readout, plus, minus, exact_estimator.baselines)),
+        np.array(form_readings(setup.readout, plus, minus, exact_estimator.baselines)),
         plan.degree,
         provenance=provenance,
         warnings=datapath_caveats(correlator),
@@ -116,7 +116,7 @@ def _calibrated_where_it_works(correlator: Correlator) -> Correlator:
     return correlator.changed(**condition)
 
 
-def _mean_sums(correlator: Correlator, datapath: Reads, plan: TrainingPlan) -> Array:
+def _mean_sums(correlator: Correlator, datapath: RecordReader, plan: TrainingPlan) -> Array:
     """The means of S₊ and S₋ over the plan's records, at each of the K known R; shape (2, K)."""
     setup = correlator.setup
     source = replace(plan.source, batch=correlator.model.batch)
@@ -150,7 +150,7 @@ def _model_fields(correlator: Correlator) -> dict[str, Any]:
 def _provenance(correlator: Correlator, plan: TrainingPlan) -> Provenance:
     """Record how the calibration was made. No command can repeat a user's own sampler."""
     arguments = {"distribution": plan.distribution, "hadamard": plan.hadamard, "chip": plan.chip}
-    provenance = provenance_of(correlator, SPELLING, flags(arguments), chips=True)
+    provenance = provenance_of(correlator, SPELLING, flag_words(arguments), chips=True)
     settings = {
         name: value for name, value in provenance.settings.items() if name not in CAL_CONDITIONS
     }

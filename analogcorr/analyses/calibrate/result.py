@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from analogcorr.common.arrays import Array
 from analogcorr.common.caveats import Caveat, warn
 from analogcorr.common.errors import InputError
-from analogcorr.common.text import counted
-from analogcorr.formats.pairs import finite
+from analogcorr.common.text import count_noun
+from analogcorr.formats.pairs import as_finite_array
 from analogcorr.results.result import Result
 from analogcorr.results.variables import (
     DIMENSIONLESS,
@@ -26,12 +26,12 @@ from analogcorr.results.variables import (
 from analogcorr.results.view import View
 from analogcorr.theory.calibration.estimators import Channel, Estimator
 from analogcorr.theory.calibration.inverse import Polynomial
-from analogcorr.theory.calibration.readouts import read
+from analogcorr.theory.calibration.readouts import form_readings
 from analogcorr.theory.curves.curve import Curve
 from analogcorr.theory.curves.shapes import ideal, parameter_names
 from analogcorr.theory.curves.surface import Surface
 from analogcorr.theory.curves.transfer import Transfer
-from analogcorr.theory.sampling.trials import Model
+from analogcorr.theory.sampling.trials import XYLane
 from analogcorr.theory.shared_node.lane import Lane
 from analogcorr.views.axes import R_LABEL, legend_above_data
 from analogcorr.views.blocks import Table, bind_panels
@@ -137,7 +137,7 @@ class Calibration(Result):
     @property
     def residual(self) -> Array:
         """The estimate from each known reading, less its R."""
-        return estimator_of(self).estimate(list(self.readings)) - self.r
+        return estimator_of(self).from_readings(list(self.readings)) - self.r
 
     @property
     def rms_residual(self) -> float:
@@ -177,23 +177,23 @@ class Calibration(Result):
         >>> calibration.apply([0.0, 2.0]).round(3)
         array([-0.5,  0.5])
         """
-        estimator, channels = estimator_of(self), [finite(reading, "the reading")]
+        estimator, channels = estimator_of(self), [as_finite_array(reading, "the reading")]
         if minus is not None:
-            plus_sum, minus_sum = channels[0], finite(minus, "minus")
+            plus_sum, minus_sum = channels[0], as_finite_array(minus, "minus")
             if plus_sum.shape != minus_sum.shape:
                 shapes = f"{plus_sum.shape} and {minus_sum.shape}"
                 raise InputError(f"the two sums differ in shape: {shapes}")
-            channels = read(self.readout, plus_sum, minus_sum, estimator.baselines)
+            channels = form_readings(self.readout, plus_sum, minus_sum, estimator.baselines)
         elif self.readout == "joint":
             raise InputError("the joint readout needs both sums; call apply(plus, minus)")
         flat = np.array([channel.ravel() for channel in channels])
         is_far = (np.abs(flat - self.center[:, None]) > 2 * self.half_span[:, None]).any(axis=0)
         if is_far.any():
-            readings = counted(is_far.sum(), "reading")
+            readings = count_noun(is_far.sum(), "reading")
             text = f"far outside the calibrated range: {readings}; check the units"
             warn(Caveat("reading-out-of-range", text), stacklevel=2)
         # Indexing with () turns an array without dimensions into a number.
-        return estimator.estimate(list(flat)).reshape(channels[0].shape)[()]
+        return estimator.from_readings(list(flat)).reshape(channels[0].shape)[()]
 
     def headline(self) -> str:
         """Return the degree and the residual in one line."""
@@ -307,13 +307,13 @@ def estimator_of(calibration: Calibration) -> Estimator:
     return Estimator(calibration.readout, baselines, channels, calibration.r, plus_weight)
 
 
-def correlator_in(calibration: Calibration) -> Transfer | Model | None:
+def stored_model(calibration: Calibration) -> Transfer | XYLane | None:
     """The curve or the model that the calibration was learned through; None if it holds neither."""
     if calibration.x is not None and calibration.h is not None:
         return Curve(calibration.x, calibration.h)
     if calibration.form:
         name, parameter = calibration.form
-        form: Model = ideal(name, **dict.fromkeys(parameter_names(name), parameter))
+        form: XYLane = ideal(name, **dict.fromkeys(parameter_names(name), parameter))
         return form
     return calibration.surface or calibration.lane
 

@@ -18,7 +18,7 @@ from analogcorr.processes.process import Condition
 from analogcorr.theory.curves.alignment import Alignment
 from analogcorr.theory.curves.curve import Curve
 from analogcorr.theory.curves.response import Response
-from analogcorr.variation.population import Population, Sample
+from analogcorr.variation.population import CellSample, Population
 
 # The number of simulated cells or chips. With the measured one, it makes a round number of ranks.
 DRAWS = 399
@@ -84,7 +84,7 @@ class Bench(ABC):
         """
 
     @abstractmethod
-    def deviations_of(self, population: Population, sample: Sample, x: Array) -> Array:
+    def deviations_of(self, population: Population, sample: CellSample, x: Array) -> Array:
         """The output less the nominal one for each cell of a `sample`, shape (cells, len(x)).
 
         A chip is taken to be made of copies of that cell. A cell that failed gives a row of NaN.

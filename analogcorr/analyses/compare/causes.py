@@ -8,16 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from analogcorr.analyses.compare.benches import Bench
-from analogcorr.analyses.compare.data import OUTPUT_OFFSET, Cause, Nearest
+from analogcorr.analyses.compare.data import OUTPUT_OFFSET, Cause, NearestCondition
 from analogcorr.circuits.mismatch.faults import STEP_SIGMAS, STEP_V
 from analogcorr.common.arrays import Array
 from analogcorr.common.errors import AnalogCorrError
 from analogcorr.common.progress import progress_bar
 from analogcorr.correlators.requirements import require_simulated_chips
-from analogcorr.engine.concurrency import concurrently
+from analogcorr.engine.concurrency import map_concurrently
 from analogcorr.engine.engine import Failure
 from analogcorr.processes.process import Condition
-from analogcorr.variation.plausibility import Crowd
+from analogcorr.variation.plausibility import SimulatedCurves
 
 # How far each device is pushed: in `STEP_V` for a transistor, and in `STEP_SIGMAS` for a passive.
 _FAULT_STEPS = np.array([-100, -60, -35, -20, -10, -4, 0, 4, 10, 20, 35, 60, 100.0])
@@ -47,14 +47,14 @@ class CauseSearch:
     """
 
     bench: Bench
-    crowd: Crowd
+    crowd: SimulatedCurves
     x: Array
     averaging: Array
     deviation: Array
     skipped: list[Failure] = field(default_factory=list)
 
     def ranked_causes(
-        self, gain: float, x_offset: float | None, nearest: Nearest | None
+        self, gain: float, x_offset: float | None, nearest: NearestCondition | None
     ) -> list[Cause]:
         """Every single cause at its best size, the likeliest first.
 
@@ -68,7 +68,7 @@ class CauseSearch:
         causes.sort(key=lambda cause: cause.distance)
         least_distance = causes[0].distance
         return [
-            replace(cause, ruled_out=self.crowd.told_apart(cause.distance, least_distance))
+            replace(cause, ruled_out=self.crowd.is_clearly_worse(cause.distance, least_distance))
             for cause in causes
         ]
 
@@ -77,7 +77,9 @@ class CauseSearch:
 
         Each row of `effects` is what it adds to the output at `x`, at one of the rising `sizes`.
         """
-        fine_sizes, distances = self.crowd.along(self.deviation, sizes, effects @ self.averaging)
+        fine_sizes, distances = self.crowd.distances_by_cause_size(
+            self.deviation, sizes, effects @ self.averaging
+        )
         best = int(distances.argmin())
         chance = float(self.crowd.chance(distances[best]))
         return Cause(name, float(fine_sizes[best]), unit, float(distances[best]), chance)
@@ -86,7 +88,7 @@ class CauseSearch:
         """Yield a cause for each device of the cell, by simulating it alone far off its value."""
         chips = require_simulated_chips(self.bench.design, "a search for faults")
         population = chips.faulty_population().finer()
-        device_count = population.local
+        device_count = population.local_count
         if device_count == 0:
             return
         pushes = _FAULT_STEPS[_FAULT_STEPS != 0]
@@ -129,7 +131,7 @@ class CauseSearch:
             effects = self.bench.nominal(self.x - x_offsets[:, None]) - nominal
             yield self._best_size("input offset", "", x_offsets, effects)
 
-    def nearest_condition(self) -> Nearest | None:
+    def nearest_condition(self) -> NearestCondition | None:
         """The corner and the temperature at which the design is most like the measurement.
 
         It is None if no corner could be simulated at two temperatures.
@@ -142,14 +144,14 @@ class CauseSearch:
         least_distance = float(best_scan.distances.min())
 
         def fits_as_well(distance: float) -> bool:
-            return not self.crowd.told_apart(distance, least_distance)
+            return not self.crowd.is_clearly_worse(distance, least_distance)
 
         ranges = {}
         for corner, scan in scans.items():
             temps = scan.temps[[fits_as_well(distance) for distance in scan.distances]]
             if temps.size:
                 ranges[corner] = round(float(temps.min()), 0), round(float(temps.max()), 0)
-        return Nearest(
+        return NearestCondition(
             corner=best_corner,
             temp=round(float(best_scan.temps[best_scan.distances.argmin()]), 0),
             distance=least_distance,
@@ -160,7 +162,7 @@ class CauseSearch:
 
     def _scan_corners(self) -> dict[str, _TemperatureScan]:
         """Simulate each corner of the process at a few temperatures, and interpolate between."""
-        design, stated = self.bench.design, self.bench.design.setup.operating
+        design, stated = self.bench.design, self.bench.design.setup.operating_condition
         nominal = self.bench.nominal(self.x)
         other_temps = [
             temp for temp in self.bench.temperatures if abs(temp - stated.temp) > _NEAR_TEMPERATURE
@@ -179,12 +181,12 @@ class CauseSearch:
             Condition(corner, temp, stated.vdd) for corner, temp in product(corners, temps)
         ]
         with progress_bar("Trying corners", len(conditions), design.engine.progress) as advance:
-            all_effects = np.array(concurrently(design.engine, effect_of, conditions, advance))
+            all_effects = np.array(map_concurrently(design.engine, effect_of, conditions, advance))
         scans = {}
         for corner, effects in zip(corners, np.split(all_effects, len(corners)), strict=True):
             succeeded = np.isfinite(effects).all(axis=1)
             if succeeded.sum() > 1:
-                fine_temps, distances = self.crowd.along(
+                fine_temps, distances = self.crowd.distances_by_cause_size(
                     self.deviation, np.array(temps)[succeeded], effects[succeeded]
                 )
                 scans[corner] = _TemperatureScan(fine_temps, distances)

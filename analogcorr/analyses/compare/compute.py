@@ -14,7 +14,7 @@ from analogcorr.analyses.compare.reading_bench import ReadingBench
 from analogcorr.analyses.compare.result import Comparison
 from analogcorr.common.arrays import Array
 from analogcorr.common.caveats import Caveat
-from analogcorr.common.errors import InputError, refuse, shown
+from analogcorr.common.errors import InputError, quote, refuse_options
 from analogcorr.common.files import PathLike
 from analogcorr.common.spelling import spelled
 from analogcorr.correlators.correlator import Correlator
@@ -23,7 +23,7 @@ from analogcorr.correlators.provenance import provenance_of
 from analogcorr.formats.curves.measured import Measured
 from analogcorr.formats.curves.reading import read_curves
 from analogcorr.options import table
-from analogcorr.options.provenance import CommandSpelling, Provenance, flags, path_word
+from analogcorr.options.provenance import CommandSpelling, Provenance, flag_words, path_word
 from analogcorr.options.setup import OUTSIDE_OPTIONS
 from analogcorr.options.signatures import takes_options
 from analogcorr.results.result import raise_warnings
@@ -75,8 +75,10 @@ def compare(
         )
     correlator = open_correlator(design, options, table.COMPARE.keywords)
     setup = correlator.setup
-    refuse(setup.given, OUTSIDE_OPTIONS, "the measurement has its own errors outside the cells")
-    refuse(setup.given, _UNUSED_OPTIONS, "compare shows every trim")
+    refuse_options(
+        setup.given, OUTSIDE_OPTIONS, "the measurement has its own errors outside the cells"
+    )
+    refuse_options(setup.given, _UNUSED_OPTIONS, "compare shows every trim")
     free_offset = table.COMPARE["free_offset"].parse(free_offset)
     file = _open_measurement(measured)
     with correlator.engine:
@@ -92,7 +94,7 @@ def _open_measurement(measured: Measured | Curve | PathLike) -> Measured:
         return Measured(measured, names=(), path="", sha256="", options={}, notes=())
     if not isinstance(measured, Measured):
         raise InputError(
-            f"{shown(measured)} is no measurement; give a path, ac.read_curves or ac.curve"
+            f"{quote(measured)} is no measurement; give a path, ac.read_curves or ac.curve"
         )
     return measured
 
@@ -167,7 +169,7 @@ def _provenance(
     design: Correlator, file: Measured, file_name: str, *, free_offset: bool
 ) -> Provenance:
     """Record how a comparison was made. It has a command only if the measurement is a file."""
-    arguments = flags(file.options | {"free_offset": free_offset})
+    arguments = flag_words(file.options | {"free_offset": free_offset})
     provenance = provenance_of(design, SPELLING, arguments, chips=True)
     command = ""
     if provenance.command and file.path:

@@ -9,12 +9,12 @@ from analogcorr.common.errors import InputError
 from analogcorr.correlators.measured import MAX_OUTSIDE
 from analogcorr.correlators.requirements import require_curve, require_simulated_chips
 from analogcorr.processes.process import Condition
-from analogcorr.theory.curves.alignment import Alignment, aligned, scaled
+from analogcorr.theory.curves.alignment import Alignment, fit_gain_and_offset, fit_with_input_offset
 from analogcorr.theory.curves.curve import Curve
 from analogcorr.theory.curves.fit import FIT_RANGE
 from analogcorr.theory.curves.response import Response
 from analogcorr.variation.draws import Stream, generator
-from analogcorr.variation.population import Population, Sample
+from analogcorr.variation.population import CellSample, Population
 
 _MIN_POINTS = 7
 # A sweep whose span lies outside these, in input levels, is taken to be in the wrong unit.
@@ -59,7 +59,7 @@ class CurveBench(Bench):
         return inside
 
     def nominal(self, x: Array) -> Array:
-        h = require_curve(self.design, "compare").h(self.design.setup.operating)
+        h = require_curve(self.design, "compare").h(self.design.setup.operating_condition)
         return h(x)
 
     def nominal_at(self, condition: Condition, x: Array) -> Array:
@@ -67,11 +67,11 @@ class CurveBench(Bench):
 
     def ideal(self, x: Array) -> Array:
         intended = require_curve(self.design, "compare").intended(x)
-        gain, offset = scaled(intended, self.nominal(x)).values
+        gain, offset = fit_gain_and_offset(intended, self.nominal(x)).values
         return np.asarray(gain * intended + offset)
 
     def fit(self, trace: Curve) -> Alignment:
-        return aligned(self.nominal, trace.x, trace.h)
+        return fit_with_input_offset(self.nominal, trace.x, trace.h)
 
     def measured_response(self, traces: Curve, fits: list[Alignment]) -> Response | None:
         """The responses of chips in which every cell has one of the measured curves.
@@ -102,7 +102,7 @@ class CurveBench(Bench):
         self.failures += population.failures
         return self.deviations_of(population, sample, x)[sample.ok]
 
-    def deviations_of(self, population: Population, sample: Sample, x: Array) -> Array:
+    def deviations_of(self, population: Population, sample: CellSample, x: Array) -> Array:
         """Each cell's curve less the nominal one, interpolated to x; NaN for a cell that failed."""
         cells = population.curves(sample.h)
         # A spline takes no NaN, so a failed cell passes through it as zeros.

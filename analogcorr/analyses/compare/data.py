@@ -7,7 +7,7 @@ import numpy as np
 from analogcorr.common.arrays import Array
 from analogcorr.engine.engine import Failure
 from analogcorr.results.result import Result
-from analogcorr.variation.plausibility import UNUSUAL
+from analogcorr.variation.plausibility import UNUSUAL_CHANCE
 from analogcorr.variation.spread import MismatchFactor
 from analogcorr.views.wording import number
 
@@ -58,7 +58,7 @@ class Cause:
 
 
 @dataclass(frozen=True)
-class Nearest:
+class NearestCondition:
     """The corner and the temperature at which the design is most like the measurement.
 
     Attributes
@@ -86,7 +86,7 @@ class Nearest:
 
 
 @dataclass(frozen=True, eq=False)
-class Explanation:
+class ProcessExplanation:
     """Whether the mismatch of the process explains a measurement.
 
     With many dies, `chance`, `nearest` and `causes` are for the dies' mean.
@@ -119,7 +119,7 @@ class Explanation:
     die_distances: Array
     simulated_distances: Array
     noise: float
-    nearest: Nearest | None
+    nearest: NearestCondition | None
     causes: tuple[Cause, ...]
     spread: MismatchFactor | None
     predicted_sigma: Array
@@ -128,12 +128,12 @@ class Explanation:
     @property
     def unusual(self) -> bool:
         """Whether at most 5% of the simulated draws lie as far out as the measurement."""
-        return self.chance <= UNUSUAL
+        return self.chance <= UNUSUAL_CHANCE
 
     @property
     def unusual_dies(self) -> int:
         """How many dies are unusual when each is taken alone."""
-        return int(np.count_nonzero(self.die_chances <= UNUSUAL))
+        return int(np.count_nonzero(self.die_chances <= UNUSUAL_CHANCE))
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -157,7 +157,7 @@ class ComparisonData(Result):
     die_fits: Array
     die_snr_db: dict[str, Array]
     nominal_snr_db: float
-    process: Explanation | None
+    process: ProcessExplanation | None
     failures: tuple[Failure, ...] = ()
     shape: str = ""
     parameter: float | None = None

@@ -7,15 +7,20 @@ import numpy as np
 
 from analogcorr.analyses.compare.benches import Bench
 from analogcorr.analyses.compare.causes import CauseSearch
-from analogcorr.analyses.compare.data import Explanation
+from analogcorr.analyses.compare.data import ProcessExplanation
 from analogcorr.analyses.compare.fitting import FittedMeasurement
 from analogcorr.common.arrays import Array
 from analogcorr.common.caveats import Caveat
-from analogcorr.common.errors import SimulationError, listed
-from analogcorr.common.text import counted
+from analogcorr.common.errors import SimulationError, join_names
+from analogcorr.common.text import count_noun
 from analogcorr.engine.engine import Failure
-from analogcorr.variation.plausibility import FLOOR, Crowd, noise_of, stretches
-from analogcorr.variation.spread import MIN_DIES, MismatchFactor, spread_of
+from analogcorr.variation.plausibility import (
+    FLOOR,
+    SimulatedCurves,
+    averaging_matrix,
+    estimate_noise,
+)
+from analogcorr.variation.spread import MIN_DIES, MismatchFactor, estimate_mismatch_factor
 
 _FEWEST_DRAWS = 100
 
@@ -26,7 +31,7 @@ class ProcessFindings(NamedTuple):
     band: the deviations from the nominal output between which 95% of them lie, shape (2, len(x)).
     """
 
-    explanation: Explanation
+    explanation: ProcessExplanation
     band: Array
     caveats: list[Caveat]
 
@@ -38,14 +43,16 @@ def explain(measurement: FittedMeasurement, *, free_offset: bool) -> ProcessFind
     """
     bench, x, measured = measurement.bench, measurement.x, measurement.deviations
     draws = _simulated_deviations(bench, x, len(measured))
-    noise_sigma, noise_freedom = noise_of(x, measured)
-    averaging = stretches(len(x))
+    noise_sigma, noise_freedom = estimate_noise(x, measured)
+    averaging = averaging_matrix(len(x))
     averaged_noise = np.sqrt(noise_sigma**2 @ averaging**2)
     if free_offset:
         averaging = _center_rows(averaging)
         draws, measured = _center_rows(draws), _center_rows(measured)
     floor = FLOOR * float(np.ptp(bench.nominal(x)))
-    crowd = Crowd(draws @ averaging, averaged_noise, noise_freedom, floor, bench.design.setup.seed)
+    crowd = SimulatedCurves(
+        draws @ averaging, averaged_noise, noise_freedom, floor, bench.design.setup.seed
+    )
     dies = measured @ averaging
 
     spread, caveats = None, []
@@ -55,17 +62,17 @@ def explain(measurement: FittedMeasurement, *, free_offset: bool) -> ProcessFind
             text = "the predicted mismatch is lost in the noise, so it gives no factor"
             caveats.append(Caveat("mismatch-below-noise", text))
 
-    search = CauseSearch(bench, crowd.of_means(len(dies)), x, averaging, dies.mean(axis=0))
+    search = CauseSearch(bench, crowd.for_mean_of(len(dies)), x, averaging, dies.mean(axis=0))
     nearest = search.nearest_condition()
     causes = search.ranked_causes(measurement.gain, measurement.x_offset, nearest)
     if search.skipped:
         caveats.append(_skipped_trials_caveat(search.skipped))
-    explanation = Explanation(
+    explanation = ProcessExplanation(
         individual=bench.individual,
         chance=float(search.crowd.chance(search.crowd.distance(search.deviation))),
         die_chances=crowd.chance(crowd.distance(dies)),
         die_distances=crowd.distance(dies),
-        simulated_distances=crowd.own_distances,
+        simulated_distances=crowd.simulated_distances,
         noise=float(np.sqrt(np.mean(noise_sigma**2))),
         nearest=nearest,
         causes=tuple(causes),
@@ -99,7 +106,7 @@ def _center_rows(rows: Array) -> Array:
 
 
 def _mismatch_factor(
-    bench: Bench, x: Array, averaging: Array, dies: Array, crowd: Crowd
+    bench: Bench, x: Array, averaging: Array, dies: Array, crowd: SimulatedCurves
 ) -> MismatchFactor | None:
     """The `mismatch_factor` with which the process would spread as the measured dies do.
 
@@ -111,7 +118,7 @@ def _mismatch_factor(
     def draws_at(factor: float) -> Array:
         return bench.draw_deviations(x, factor) @ averaging
 
-    spread = spread_of(dies, crowd, draws_at, die_to_die=setup.die_to_die)
+    spread = estimate_mismatch_factor(dies, crowd, draws_at, die_to_die=setup.die_to_die)
     # That is relative to the process as simulated, which may have a factor of the user's already.
     users_factor = setup.process.overrides.get("mismatch_factor")
     if spread is None or not users_factor:
@@ -128,6 +135,6 @@ def _skipped_trials_caveat(skipped: list[Failure]) -> Caveat:
     """The caveat that names the first few trials of causes that could not be simulated."""
     return Caveat(
         "causes-skipped",
-        f"{counted(len(skipped), 'trial')} of causes gave no answer, and could not be "
-        f"considered: {listed((failure.run for failure in skipped), 4)}",
+        f"{count_noun(len(skipped), 'trial')} of causes gave no answer, and could not be "
+        f"considered: {join_names((failure.run for failure in skipped), 4)}",
     )

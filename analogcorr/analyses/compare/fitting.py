@@ -13,7 +13,7 @@ from analogcorr.common.caching import cached_property
 from analogcorr.common.caveats import Caveat
 from analogcorr.common.errors import InputError
 from analogcorr.formats.curves.measured import Measured
-from analogcorr.theory.curves.alignment import Alignment, shaped
+from analogcorr.theory.curves.alignment import Alignment, fit_with_shape_parameter
 from analogcorr.theory.curves.curve import Curve
 from analogcorr.theory.curves.shapes import SHAPES, parameter_names
 
@@ -102,12 +102,12 @@ class FittedMeasurement:
         if shape not in SHAPES or not parameter_names(shape):
             return {}
         shape_fits = [
-            shaped(shape, trace.x, trace.h, fit.values[_X_OFFSET])
+            fit_with_shape_parameter(shape, trace.x, trace.h, fit.values[_X_OFFSET])
             for trace, fit in zip(self.traces, self.fits, strict=True)
         ]
         measured, errors = _mean_over_dies(shape_fits)
         x = self.traces[0].x
-        designed = shaped(shape, x, self.bench.nominal(x), 0.0).values
+        designed = fit_with_shape_parameter(shape, x, self.bench.nominal(x), 0.0).values
         return {
             "shape": shape,
             "parameter": float(measured[_SHAPE_PARAMETER]),

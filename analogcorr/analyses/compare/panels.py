@@ -8,7 +8,7 @@ import numpy as np
 
 from analogcorr.analyses.compare.data import TRIMS, ComparisonData, has_many_dies
 from analogcorr.common.arrays import Array
-from analogcorr.variation.plausibility import UNUSUAL
+from analogcorr.variation.plausibility import UNUSUAL_CHANCE
 from analogcorr.views.axes import R_LABEL, X_LABEL, legend_above_data, plain_log_ticks
 from analogcorr.views.blocks import Panel, bind_panels
 from analogcorr.views.style import BAND, BLUE, ORANGE, ROLES
@@ -133,7 +133,7 @@ def _draw_distances(ax: Axes, result: ComparisonData) -> None:
     high = 1.2 * max(simulated[-1], dies.max())
     edges = np.geomspace(low, high, 40).tolist()
     ax.hist(np.maximum(simulated, low), edges, color=BLUE, label=f"simulated {process.individual}s")
-    ax.axvline(np.quantile(simulated, 1 - UNUSUAL), label="5% lie beyond", **ROLES["bound"])
+    ax.axvline(np.quantile(simulated, 1 - UNUSUAL_CHANCE), label="5% lie beyond", **ROLES["bound"])
     for die, distance in enumerate(np.maximum(dies, low)):
         ax.axvline(distance, color=ORANGE, linewidth=2, label="measured" if die == 0 else None)
     ax.set(

@@ -16,10 +16,10 @@ from analogcorr.common.errors import InputError
 from analogcorr.common.spelling import option
 from analogcorr.correlators.monte_carlo import monte_carlo
 from analogcorr.processes.process import Condition
-from analogcorr.theory.curves.alignment import Alignment, scaled
+from analogcorr.theory.curves.alignment import Alignment, fit_gain_and_offset
 from analogcorr.theory.curves.curve import Curve
-from analogcorr.theory.curves.response import Response, Sum
-from analogcorr.variation.population import Population, Sample
+from analogcorr.theory.curves.response import Response, SumStatistics
+from analogcorr.variation.population import CellSample, Population
 
 _MIN_POINTS = 5
 _MIN_R_RANGE = 0.2
@@ -76,7 +76,7 @@ class ReadingBench(Bench):
         return self._interpolate(self.design.theory_response.g, x)
 
     def fit(self, trace: Curve) -> Alignment:
-        return scaled(self.nominal(trace.x), trace.h)
+        return fit_gain_and_offset(self.nominal(trace.x), trace.h)
 
     def measured_response(self, traces: Curve, fits: list[Alignment]) -> Response:
         """The design's response with each trace's gain, its offset, and a smooth fit of the rest.
@@ -96,16 +96,16 @@ class ReadingBench(Bench):
     def draw_deviations(self, x: Array, factor: float = 1.0) -> Array:
         """Run a Monte-Carlo, and return each chip's g(R) less the nominal one at each R in `x`."""
         design = self._design_with_mismatch(factor).with_errors(chips=DRAWS)
-        scorer = replace(design.scorer(("design",)), with_hdr=False, kept=[])
+        scorer = replace(design.scorer(("design",)), with_hdr=False, recorded_batches=[])
         chips = monte_carlo(design, scorer)
         if chips.population:
             self.failures += chips.population.failures
         # The scorer has kept the responses of each batch of chips that it scored.
-        g = np.concatenate([operating.g for (operating, _), _ in scorer.kept or ()])
+        g = np.concatenate([operating.g for (operating, _), _ in scorer.recorded_batches or ()])
         succeeded = np.isfinite(g).all(axis=1)
         return self._interpolate(g[succeeded], x) - self._first_order_g(x)
 
-    def deviations_of(self, population: Population, sample: Sample, x: Array) -> Array:
+    def deviations_of(self, population: Population, sample: CellSample, x: Array) -> Array:
         """The g(R) of a chip of each cell's copies less the nominal one; NaN if it failed."""
         nominal_then_cells = np.vstack([population.nominal, sample.moments[sample.ok]])
         moments = np.stack([nominal_then_cells] * population.sides, axis=1)
@@ -164,9 +164,11 @@ def _smooth_residuals(measured_r: Array, residuals: Array, r: Array) -> tuple[Ar
     return values, np.where(clipped_r == r, slopes, 0.0)
 
 
-def _adjust_sum(nominal: Sum, gain: Array, shift: Array | float, shift_slope: Array | float) -> Sum:
+def _adjust_sum(
+    nominal: SumStatistics, gain: Array, shift: Array | float, shift_slope: Array | float
+) -> SumStatistics:
     """The statistics of gain·S + shift for a sum S, where the shift has this slope against R."""
-    return Sum(
+    return SumStatistics(
         gain * nominal.mean + shift,
         gain**2 * nominal.variance,
         gain * nominal.slope + shift_slope,

@@ -3,11 +3,7 @@
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from analogcorr.analyses.compare.data import OUTPUT_OFFSET as OUTPUT_OFFSET
 from analogcorr.analyses.compare.data import TRIMS, ComparisonData, has_many_dies
-from analogcorr.analyses.compare.data import Cause as Cause
-from analogcorr.analyses.compare.data import Explanation as Explanation
-from analogcorr.analyses.compare.data import Nearest as Nearest
 from analogcorr.analyses.compare.panels import curve_panels, process_panels, trim_panels
 from analogcorr.analyses.compare.tables import (
     comparison_brief,

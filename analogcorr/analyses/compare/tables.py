@@ -6,14 +6,14 @@ from analogcorr.analyses.compare.data import (
     OUTPUT_OFFSET,
     TRIMS,
     ComparisonData,
-    Explanation,
-    Nearest,
+    NearestCondition,
+    ProcessExplanation,
     has_many_dies,
 )
 from analogcorr.analyses.compare.panels import curve_panels, process_panels, trim_panels
-from analogcorr.common.text import counted
+from analogcorr.common.text import count_noun
 from analogcorr.theory.curves.shapes import parameter_names
-from analogcorr.variation.plausibility import UNUSUAL
+from analogcorr.variation.plausibility import UNUSUAL_CHANCE
 from analogcorr.views.blocks import MOST_ROWS, Block, Panels, Section, Table
 from analogcorr.views.wording import MISSING, number, sentence
 
@@ -25,7 +25,7 @@ def comparison_brief(result: ComparisonData) -> list[str | Table]:
     """What the terminal prints for a comparison."""
     brief: list[str | Table] = []
     if has_many_dies(result):
-        brief.append(f"the mean of {counted(len(result.names), 'die')}")
+        brief.append(f"the mean of {count_noun(len(result.names), 'die')}")
     brief += [_fit_table(result), _residual_in_words(result)]
     if result.die_snr_db:
         brief.append(_trim_table(result))
@@ -100,19 +100,19 @@ def _trim_table(result: ComparisonData) -> Table:
     return Table(("Calibration", "SNR (dB)", "Won back"), [row[:-1] for row in rows], "lrr")
 
 
-def _is_beyond_all_draws(process: Explanation, chance: float) -> bool:
+def _is_beyond_all_draws(process: ProcessExplanation, chance: float) -> bool:
     """Whether no simulated draw lies as far out. A chance counts the measurement itself as one."""
     return chance * (len(process.simulated_distances) + 1) < 1.5
 
 
-def _chance_in_words(process: Explanation, chance: float) -> str:
+def _chance_in_words(process: ProcessExplanation, chance: float) -> str:
     """The share of the simulated draws that lie as far out: `12%`, or `none of 399`."""
     if _is_beyond_all_draws(process, chance):
         return f"none of {len(process.simulated_distances)}"
     return f"{100 * chance:.3g}%"
 
 
-def process_verdict(process: Explanation) -> str:
+def process_verdict(process: ProcessExplanation) -> str:
     """The line on whether the mismatch of the process explains the measurement."""
     verdict = "does not explain" if process.unusual else "explains"
     share = _chance_in_words(process, process.chance)
@@ -123,14 +123,14 @@ def process_verdict(process: Explanation) -> str:
         return f"the process {verdict} it: {share} {draws} lie as far out"
     return (
         f"the process {verdict} the dies' mean: {share} such means of {draws} lie as far out. "
-        f"{process.unusual_dies} of {dies} dies are unusual, where {UNUSUAL:.0%} would be"
+        f"{process.unusual_dies} of {dies} dies are unusual, where {UNUSUAL_CHANCE:.0%} would be"
     )
 
 
-def _nearest_in_words(nearest: Nearest) -> str:
+def _nearest_in_words(nearest: NearestCondition) -> str:
     """The line on the corner and temperature that fit best, and how sure that is."""
     text = f"the nearest condition is {nearest.corner} at {number(nearest.temp, '.0f')} °C"
-    if nearest.chance <= UNUSUAL:
+    if nearest.chance <= UNUSUAL_CHANCE:
         return f"{text}, and that does not explain it either"
     if nearest.stated_fits:
         return f"{text}, but the measurement cannot tell that from the stated one"
@@ -141,10 +141,10 @@ def _nearest_in_words(nearest: Nearest) -> str:
     return f"{text}; about as good are {', '.join(ranges)}"
 
 
-def _cause_lines(process: Explanation) -> list[str]:
+def _cause_lines(process: ProcessExplanation) -> list[str]:
     """The lines on the likeliest single cause of an unusual measurement, and on its rivals."""
     likeliest, *rivals = (cause for cause in process.causes if not cause.ruled_out)
-    if likeliest.chance <= UNUSUAL:
+    if likeliest.chance <= UNUSUAL_CHANCE:
         text = f"no single cause explains it, and {likeliest} comes nearest"
         before_rivals = "about as near are"
     else:
@@ -157,7 +157,7 @@ def _cause_lines(process: Explanation) -> list[str]:
     return [text]
 
 
-def _process_lines(process: Explanation) -> list[str]:
+def _process_lines(process: ProcessExplanation) -> list[str]:
     """The verdict on the process, and then the dies' spread, the condition and the causes."""
     lines = [process_verdict(process)]
     if spread := process.spread:
@@ -173,14 +173,14 @@ def _process_lines(process: Explanation) -> list[str]:
     return lines
 
 
-def _cause_table(process: Explanation) -> Table:
+def _cause_table(process: ProcessExplanation) -> Table:
     """The likeliest single causes, with the distance in σ that each leaves."""
     possible = sum(not cause.ruled_out for cause in process.causes)
     rows = [
         (
             str(cause),
             number(np.sqrt(cause.distance), ".1f"),
-            "no" if cause.chance <= UNUSUAL else "yes",
+            "no" if cause.chance <= UNUSUAL_CHANCE else "yes",
             "ruled out" if cause.ruled_out else "possible",
         )
         for cause in process.causes[: max(possible, _LEAST_CAUSES_SHOWN)]

@@ -25,21 +25,21 @@ from analogcorr.analyses.correlate.search import CodeSearch
 from analogcorr.analyses.correlate.sliding import search_sliding
 from analogcorr.analyses.sampling import datapath_caveats, refuse_unused_options
 from analogcorr.common.caveats import Caveat
-from analogcorr.common.errors import InputError, refuse
+from analogcorr.common.errors import InputError, refuse_options
 from analogcorr.common.files import PathLike
 from analogcorr.common.spelling import option, spelled
 from analogcorr.correlators.correlator import Correlator
-from analogcorr.correlators.detection.as_detector import MAX_LANES, front_end
+from analogcorr.correlators.detection.as_detector import MAX_LANES, front_end_of
 from analogcorr.correlators.kinds import Target, open_correlator
 from analogcorr.correlators.provenance import provenance_of
 from analogcorr.formats.signals.recordings import Recording
 from analogcorr.formats.tables.where import Where
 from analogcorr.options import table
-from analogcorr.options.provenance import CommandSpelling, Provenance, flags, path_word
+from analogcorr.options.provenance import CommandSpelling, Provenance, flag_words, path_word
 from analogcorr.options.setup import CAL_CONDITIONS, Setup
 from analogcorr.options.signatures import takes_options
 from analogcorr.results.result import raise_warnings
-from analogcorr.theory.detection.codes import Code
+from analogcorr.theory.detection.codes import SpreadingCode
 from analogcorr.theory.detection.front_end import FrontEnd
 from analogcorr.variation.spec import parse_pfa
 
@@ -119,13 +119,13 @@ def correlate(
     if options.get("n") is None and plan.template_length < table.CORRELATE["n"].default:
         options["n"] = plan.template_length
     correlator = open_correlator(using, options, table.CORRELATE.keywords)
-    chip_index = None if chip is None else correlator.setup.chip_index(chip)
+    chip_index = None if chip is None else correlator.setup.parse_chip_index(chip)
     _check_setup(correlator.setup, chip_index, plan.template_length)
     arguments = {"code": code, **vars(storage), **vars(search_options)}
     arguments |= {"pfa": None if pfa is None else str(pfa), "chip": chip_index, **columns}
     with correlator.engine:
         cells, _ = correlator.datapath(chip_index)
-        chip_front_end = front_end(correlator, cells)
+        chip_front_end = front_end_of(correlator, cells)
         provenance = _provenance(correlator, samples, arguments)
 
     fields, search_caveats = _run_search(plan, correlator, chip_front_end, allowed_pfa)
@@ -141,7 +141,7 @@ def correlate(
 
 def _converter_needs_ring(
     samples: Recording,
-    sought: list[Code] | Recording,
+    sought: list[SpreadingCode] | Recording,
     search_options: SearchOptions,
     options: dict[str, Any],
 ) -> bool:
@@ -160,7 +160,9 @@ def _check_setup(setup: Setup, chip: int | None, template_length: int) -> None:
     """Raise InputError for an option that a search does not use, or a record that is too long."""
     refuse_unused_options(setup, chip)
     unused = (*CAL_CONDITIONS, "cal_input_level", "recalibrate", "cal_samples", "chips", "exact")
-    refuse(setup.given, unused, "a search needs no calibration but that of one chip's offset")
+    refuse_options(
+        setup.given, unused, "a search needs no calibration but that of one chip's offset"
+    )
     if setup.n > template_length or (chip is not None and setup.lanes > MAX_LANES):
         raise InputError(
             f"a reading of n={setup.n:,} samples must fit in the code's {template_length:,}, and a "
@@ -227,7 +229,7 @@ def _offset_trim(correlator: Correlator, chip: FrontEnd) -> float:
     x = input_level * np.tile(sigmas, 2)
     y = input_level * np.repeat([1.0, -1.0], len(sigmas))
     weights = np.tile(np.exp(-sigmas * sigmas / 2), 2)
-    linear_reading = chip.line(x, y, weights / weights.sum())
+    linear_reading = chip.linearise(x, y, weights / weights.sum())
     mean_over_lanes = linear_reading.in_every_lane(x, y).sum(axis=0).mean(axis=1)
     return float(np.average(mean_over_lanes, weights=weights) + linear_reading.constant)
 
@@ -245,7 +247,7 @@ def _provenance(
     command = ""
     if provenance.command and recording.path and isinstance(arguments["code"], str | os.PathLike):
         program, name, *target_and_options = shlex.split(provenance.command)
-        words = [program, name, path_word(recording.path), *flags(arguments)]
+        words = [program, name, path_word(recording.path), *flag_words(arguments)]
         command = shlex.join([*words, "--using", *target_and_options])
     settings = {
         name: value for name, value in provenance.settings.items() if name not in ("chips", "exact")

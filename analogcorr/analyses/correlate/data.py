@@ -6,7 +6,7 @@ from scipy.special import ndtri
 
 from analogcorr.common.arrays import Array
 from analogcorr.results.result import Result
-from analogcorr.theory.search.peaks import Spot, chance_for_each
+from analogcorr.theory.search.peaks import Spot, pfa_per_cell
 
 
 @dataclass(frozen=True)
@@ -70,4 +70,4 @@ class CorrelationData(Result):
 
 def needed_sigmas(result: CorrelationData) -> float:
     """How many σ a peak needs for the whole search to keep its false-alarm rate."""
-    return float(-ndtri(chance_for_each(result.pfa, result.cells)))
+    return float(-ndtri(pfa_per_cell(result.pfa, result.cells)))

@@ -73,7 +73,7 @@ def _check_first_stretch(search: CodeSearch, template: int, doppler: float) -> _
     plan, reader = search.plan, search.reader
     starts, stretches = search.first_block
     samples = plan.wipe_carrier(stretches[:1], starts[:1], doppler)
-    by_template = reader(samples, reader.looked_up(samples), search.trim, None)
+    by_template = reader(samples, reader.code_terms(samples), search.trim, None)
     readings = next(islice(by_template, template, None))[0]
 
     # A sliding stretch may reach beyond the lags that are searched.
@@ -84,7 +84,7 @@ def _check_first_stretch(search: CodeSearch, template: int, doppler: float) -> _
     readings = readings[skipped : skipped + len(lags)]
 
     def error_at(index: int) -> float:
-        direct = reader.direct(samples[0], template, skipped + index, search.trim)
+        direct = reader.direct_reading(samples[0], template, skipped + index, search.trim)
         return float(abs(direct - readings[index]))
 
     peak = int(np.abs(readings).argmax())

@@ -9,12 +9,17 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from analogcorr.common.caveats import Caveat
-from analogcorr.common.errors import refuse
+from analogcorr.common.errors import refuse_options
 from analogcorr.common.files import PathLike
 from analogcorr.common.units import parse_count
 from analogcorr.formats.signals.code_files import read_templates
-from analogcorr.formats.signals.recordings import Recording, conjugated, from_array, open_recording
-from analogcorr.theory.detection.codes import Code
+from analogcorr.formats.signals.recordings import (
+    Recording,
+    conjugate_recording,
+    open_recording,
+    recording_from_array,
+)
+from analogcorr.theory.detection.codes import SpreadingCode
 
 _MAX_CHANNEL = 2**16
 
@@ -49,12 +54,14 @@ def open_samples(
             conjugate=storage.conjugate,
         )
     file_options = {"format": storage.format, "channel": storage.channel, **columns}
-    refuse(file_options, file_options, "the samples are an array")
-    samples = from_array(recording, iq=storage.iq)
-    return conjugated(samples) if storage.conjugate else samples
+    refuse_options(file_options, file_options, "the samples are an array")
+    samples = recording_from_array(recording, iq=storage.iq)
+    return conjugate_recording(samples) if storage.conjugate else samples
 
 
-def open_code(code: PathLike | ArrayLike, storage: StorageOptions) -> list[Code] | Recording:
+def open_code(
+    code: PathLike | ArrayLike, storage: StorageOptions
+) -> list[SpreadingCode] | Recording:
     """The codes that a name, a file or an array gives, or else the second recording in it."""
     return read_templates(
         code,
@@ -65,7 +72,7 @@ def open_code(code: PathLike | ArrayLike, storage: StorageOptions) -> list[Code]
     )
 
 
-def input_caveats(samples: Recording, sought: list[Code] | Recording) -> list[Caveat]:
+def input_caveats(samples: Recording, sought: list[SpreadingCode] | Recording) -> list[Caveat]:
     """The caveats from reading a recording, and the codes or the second recording sought in it."""
     sources = sought if isinstance(sought, list) else [sought]
     return [*samples.notes, *(caveat for source in sources for caveat in source.notes)]

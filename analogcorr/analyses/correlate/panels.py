@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from analogcorr.analyses.correlate.data import CorrelationData, needed_sigmas
-from analogcorr.views.axes import legend_above_data, with_prefixes
+from analogcorr.views.axes import legend_above_data, ticks_with_prefixes
 from analogcorr.views.blocks import Panel, bind_panels
-from analogcorr.views.style import BLACK, BLUE, GREY, HEAT_MAP, ROLES, VERMILION, plain
+from analogcorr.views.style import BLACK, BLUE, GREY, HEAT_MAP, ROLES, VERMILION, safe_label
 from analogcorr.views.wording import number
 
 if TYPE_CHECKING:
@@ -46,7 +46,7 @@ def _draw_power_by_lag(ax: Axes, result: CorrelationData) -> None:
     if peak_indices:
         peak_lags, peak_powers = lags[peak_indices], power[peak_indices]
         ax.plot(peak_lags, peak_powers, "v", color=VERMILION, markersize=4, label="peak")
-    title = plain(strongest.code, 24)
+    title = safe_label(strongest.code, 24)
     if result.dopplers.any():
         title += f" at {number(strongest.doppler, 'g')} Hz"
     ax.set(title=title, xlabel="lag (samples)", ylabel="power over the floor's mean")
@@ -64,11 +64,11 @@ def _draw_power_map(ax: Axes, result: CorrelationData) -> None:
     ax.figure.colorbar(mesh, ax=ax, label="power over the floor's mean (dB)")
     peak = result.strongest
     ax.plot(peak.lag, peak.doppler, "o", markersize=14, markerfacecolor="none", color=VERMILION)
-    ax.set(title=f"{plain(peak.code, 24)} over lag and Doppler", xlabel="lag (samples)")
+    ax.set(title=f"{safe_label(peak.code, 24)} over lag and Doppler", xlabel="lag (samples)")
     ax.set_ylabel("Doppler shift (Hz)")
     ax.locator_params(axis="x", nbins=4)
     ax.grid(visible=False)
-    with_prefixes(ax.yaxis)
+    ticks_with_prefixes(ax.yaxis)
 
 
 def _draw_highest_by_code(ax: Axes, result: CorrelationData) -> None:

@@ -14,7 +14,7 @@ from scipy.fft import next_fast_len
 from analogcorr.analyses.correlate.levels import center_and_scale, oscillator
 from analogcorr.common.arrays import Array
 from analogcorr.formats.signals.recordings import Recording
-from analogcorr.theory.search.local_floor import MOST_WINDOW
+from analogcorr.theory.search.local_floor import MAX_FLOOR_WINDOW
 from analogcorr.theory.search.templates import Templates
 
 # The gain control holds its gain for about this many samples.
@@ -180,7 +180,7 @@ class SearchPlan:
 
 def _margin(length: int) -> int:
     """The lags at either end of a stretch that lack neighbours, for a template of this length."""
-    return min(length, _BLOCK_SAMPLES) + MOST_WINDOW // 2
+    return min(length, _BLOCK_SAMPLES) + MAX_FLOOR_WINDOW // 2
 
 
 def _round_down(sample: int, multiple: int) -> int:

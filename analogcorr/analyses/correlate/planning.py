@@ -11,12 +11,12 @@ from analogcorr.analyses.correlate.long_pair import best_piece
 from analogcorr.analyses.correlate.plan import DRAWN_LAGS, SearchPlan
 from analogcorr.common.arrays import Array
 from analogcorr.common.caveats import Caveat
-from analogcorr.common.errors import InputError, shown
+from analogcorr.common.errors import InputError, quote
 from analogcorr.common.spelling import option
 from analogcorr.common.units import format_si, parse_count, parse_hertz
-from analogcorr.formats.signals.code_files import MAX_LENGTH
+from analogcorr.formats.signals.code_files import MAX_CODE_LENGTH
 from analogcorr.formats.signals.recordings import Recording
-from analogcorr.theory.detection.codes import Code
+from analogcorr.theory.detection.codes import SpreadingCode
 
 # The most powers that a search may hold at once, over its templates, Doppler shifts and lags.
 _MOST_CELLS = 2**27
@@ -49,7 +49,7 @@ class _Frequencies(NamedTuple):
 
 
 def plan_search(
-    recording: Recording, sought: list[Code] | Recording, options: SearchOptions
+    recording: Recording, sought: list[SpreadingCode] | Recording, options: SearchOptions
 ) -> SearchPlan:
     """Plan the search of `recording` for some codes, or for a second recording.
 
@@ -84,7 +84,7 @@ def _parse_dopplers(doppler: Any) -> Array:
         parts = doppler.split(":")
         if len(parts) != 3 or not parts[2].strip().isdigit():
             raise InputError(
-                f"doppler={shown(doppler)} is not a range; write it like -5k:5k:41, for 41 points"
+                f"doppler={quote(doppler)} is not a range; write it like -5k:5k:41, for 41 points"
             )
         first, last = parse_hertz(parts[0], "doppler"), parse_hertz(parts[1], "doppler")
         count = parse_count(parts[2], "the POINTS of doppler=A:B:POINTS", 1, _MOST_DOPPLERS)
@@ -132,7 +132,10 @@ def _no_rate_error(recording: Recording, needed_by: str) -> InputError:
 
 
 def _plan_for_codes(
-    recording: Recording, codes: list[Code], frequencies: _Frequencies, options: SearchOptions
+    recording: Recording,
+    codes: list[SpreadingCode],
+    frequencies: _Frequencies,
+    options: SearchOptions,
 ) -> SearchPlan:
     """Plan the search for codes of two levels. Without a chip rate, a chip takes one sample."""
     samples_per_chip = 1.0
@@ -162,14 +165,14 @@ def _plan_for_codes(
     )
 
 
-def _sample_codes(codes: list[Code], samples_per_chip: float) -> tuple[Array, float]:
+def _sample_codes(codes: list[SpreadingCode], samples_per_chip: float) -> tuple[Array, float]:
     """Return one period of each code, shape (codes, samples), and the exact period in samples."""
     if len({len(code.chips) for code in codes}) > 1:
         raise InputError("the codes differ in length; search for each length in a run of its own")
     period = len(codes[0].chips) * samples_per_chip
-    if period > MAX_LENGTH:
+    if period > MAX_CODE_LENGTH:
         raise InputError(
-            f"the code is {period:,.0f} samples long, over the limit of {MAX_LENGTH:,}; check "
+            f"the code is {period:,.0f} samples long, over the limit of {MAX_CODE_LENGTH:,}; check "
             f"{option('rate')} and {option('chip_rate')}, or resample the recording"
         )
     # The small addition keeps rounding from putting a chip's first sample into the chip before.
@@ -186,13 +189,13 @@ def _plan_for_recording(
     swapped = slides and second.length > first.length
     searched, sought = (second, first) if swapped else (first, second)
     piece, pieces = range(sought.length), 1
-    if sought.length > MAX_LENGTH:
+    if sought.length > MAX_CODE_LENGTH:
         if not slides:
             raise InputError(
                 f"{sought.name} has {sought.length:,} samples, and a period may have "
-                f"{MAX_LENGTH:,}; leave out {option('periods')}, or cut a stretch out of it"
+                f"{MAX_CODE_LENGTH:,}; leave out {option('periods')}, or cut a stretch out of it"
             )
-        piece, pieces = best_piece(searched, sought, MAX_LENGTH)
+        piece, pieces = best_piece(searched, sought, MAX_CODE_LENGTH)
     samples = sought.read(piece.start, len(piece))
     is_much_shorter = searched.length >= _PULSE_RATIO * sought.length
     is_pulse = slides and is_much_shorter and looks_like_pulse(samples)
@@ -275,9 +278,9 @@ def plan_caveats(plan: SearchPlan, strongest_doppler: float | None) -> Iterator[
         last = plan.piece_start + plan.template_length - 1
         yield Caveat(
             "recording-cut",
-            f"both recordings have over {MAX_LENGTH:,} samples, so only the part of the shorter "
-            f"that matches best was used, its samples {plan.piece_start:,} to {last:,}; the lags "
-            "are those of the whole recordings, and the other figures those of that part",
+            f"both recordings have over {MAX_CODE_LENGTH:,} samples, so only the part of the "
+            f"shorter that matches best was used, its samples {plan.piece_start:,} to {last:,}; "
+            "the lags are those of the whole recordings, and the other figures those of that part",
         )
     if not plan.rate:
         return

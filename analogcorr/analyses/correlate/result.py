@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from analogcorr.analyses.correlate.data import CorrelationData, needed_sigmas
-from analogcorr.analyses.correlate.data import Peak as Peak
+from analogcorr.analyses.correlate.data import CorrelationData, Peak, needed_sigmas
 from analogcorr.analyses.correlate.panels import search_panels
-from analogcorr.common.text import counted
+from analogcorr.common.text import count_noun
 from analogcorr.common.units import format_si
 from analogcorr.results.variables import DIMENSIONLESS, TidyTable, Variable
 from analogcorr.results.view import View
@@ -112,7 +111,7 @@ class Correlation(CorrelationData):
         if not self.peaks:
             chance = f"noise has a chance of {strongest.false_alarm:.2g} of matching"
             return f"no peak stands out; {chance} the highest, {place}"
-        return f"{counted(len(self.peaks), 'peak')}, the strongest {place}"
+        return f"{count_noun(len(self.peaks), 'peak')}, the strongest {place}"
 
     def _json_fields(self) -> dict[str, Any]:
         return {
@@ -185,11 +184,11 @@ class Correlation(CorrelationData):
 
 def _search_in_words(result: Correlation) -> str:
     """The line on what was searched: the recording, the codes and the Doppler shifts."""
-    recording = counted(result.samples, "sample")
+    recording = count_noun(result.samples, "sample")
     if result.rate:
         recording += f" at {format_si(result.rate, 'Hz', 6)}"
-    method = "slid along it" if result.slides else f"over {counted(result.periods, 'period')}"
-    codes = f"{counted(len(result.codes), 'code')} of {result.length:,} samples, {method}"
+    method = "slid along it" if result.slides else f"over {count_noun(result.periods, 'period')}"
+    codes = f"{count_noun(len(result.codes), 'code')} of {result.length:,} samples, {method}"
     if len(result.dopplers) > 1:
         codes += f", at {len(result.dopplers)} Doppler shifts"
     return f"{recording}; {codes}"

@@ -7,8 +7,8 @@ import numpy as np
 from analogcorr.analyses.correlate.data import Peak
 from analogcorr.analyses.correlate.search import CodeSearch, SearchFindings
 from analogcorr.common.arrays import Array
-from analogcorr.theory.search.lags import multiplied
-from analogcorr.theory.search.peaks import Landscape, summed_power
+from analogcorr.theory.search.lags import multiplier_readings
+from analogcorr.theory.search.peaks import PowerMap, summed_power
 
 # A peak is corrected for compression if its false-alarm probability is below this. The correction
 # is measured over so many periods.
@@ -62,7 +62,7 @@ def search_ring(search: CodeSearch, pfa: float) -> SearchFindings:
         over_floor=np.roll(over_floor, negative_lags, axis=-1),
         first_lag=-negative_lags,
         lags_per_bin=1,
-        needed_power=maps[best_template].needed(pfa),
+        needed_power=maps[best_template].needed_ratio(pfa),
         by_code=np.array([_highest_sigmas(maps, pfa), _highest_sigmas(exact_maps, pfa)]),
         cells=powers.correlator.size,
         constant_stretches=powers.constant_periods,
@@ -79,13 +79,13 @@ def _sum_powers(search: CodeSearch) -> _SummedPowers:
 
     def add_block(starts: Array, stretches: Array, row: int) -> None:
         samples = plan.wipe_carrier(stretches, starts, plan.dopplers[row])
-        code_terms = reader.looked_up(samples)
-        floors[row] += reader.floor(code_terms)
+        code_terms = reader.code_terms(samples)
+        floors[row] += reader.wrong_lag_power(code_terms)
         by_template = reader(samples, code_terms, search.trim, search.noise_streams[row])
         for template, readings in enumerate(by_template):
             power[template, row] += summed_power(readings)
         is_complex = reader.is_complex(samples)
-        for template, readings in enumerate(multiplied(samples, templates, spectra)):
+        for template, readings in enumerate(multiplier_readings(samples, templates, spectra)):
             exact_power[template, row] += summed_power(readings if is_complex else readings.real)
 
     constant_periods = 0
@@ -99,14 +99,14 @@ def _sum_powers(search: CodeSearch) -> _SummedPowers:
     return _SummedPowers(power, exact_power, constant_periods)
 
 
-def _power_maps(search: CodeSearch, powers: Array, periods: int) -> list[Landscape]:
+def _power_maps(search: CodeSearch, powers: Array, periods: int) -> list[PowerMap]:
     """Wrap each template's row of `powers`, a sum over so many periods, to find its peaks."""
     plan, templates = search.plan, search.templates
     # The power of noise has a gamma distribution, whose shape is ½ for each real reading in it.
     has_complex_readings = plan.is_complex or len(templates.parts) > 1
     period_shape = 1.0 if has_complex_readings else 0.5
     return [
-        Landscape(
+        PowerMap(
             power=power,
             dopplers=plan.dopplers,
             autocorrelation=templates.autocorrelation(template),
@@ -118,7 +118,7 @@ def _power_maps(search: CodeSearch, powers: Array, periods: int) -> list[Landsca
     ]
 
 
-def _correct_compression(search: CodeSearch, maps: list[Landscape]) -> None:
+def _correct_compression(search: CodeSearch, maps: list[PowerMap]) -> None:
     """Scale each peak, in the array that the maps share, to the power that shared nodes give."""
     starts, stretches = search.first_block
     starts, stretches = starts[:_CORRECTION_PERIODS], stretches[:_CORRECTION_PERIODS]
@@ -126,10 +126,10 @@ def _correct_compression(search: CodeSearch, maps: list[Landscape]) -> None:
         for lag, spot, _ in power_map.peaks(_CORRECTED_FALSE_ALARM):
             if spot.false_alarm < _CORRECTED_FALSE_ALARM:
                 samples = search.plan.wipe_carrier(stretches, starts, spot.doppler)
-                power_map.scale(lag, search.compression(samples, template, spot.lag))
+                power_map.scale_peak(lag, search.compression(samples, template, spot.lag))
 
 
-def _peak_places(maps: list[Landscape], pfa: float) -> list[tuple[int, int]]:
+def _peak_places(maps: list[PowerMap], pfa: float) -> list[tuple[int, int]]:
     """The template and the lag of every peak in these maps, the most powerful first."""
     peaks = [
         (peak.power, template, peak.lag)
@@ -139,6 +139,6 @@ def _peak_places(maps: list[Landscape], pfa: float) -> list[tuple[int, int]]:
     return [(template, lag) for _, template, lag in sorted(peaks, reverse=True)]
 
 
-def _highest_sigmas(maps: list[Landscape], pfa: float) -> list[float]:
+def _highest_sigmas(maps: list[PowerMap], pfa: float) -> list[float]:
     """How many σ the highest peak of each map stands out of its floor."""
     return [power_map.peaks(pfa)[0].spot.sigmas for power_map in maps]

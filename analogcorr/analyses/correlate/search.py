@@ -20,7 +20,7 @@ from analogcorr.common.spelling import option
 from analogcorr.correlators.correlator import Correlator
 from analogcorr.engine.concurrency import numpy_threads
 from analogcorr.theory.detection.front_end import FrontEnd
-from analogcorr.theory.search.lags import Through
+from analogcorr.theory.search.lags import LagReader
 from analogcorr.theory.search.templates import Templates
 from analogcorr.variation.draws import Stream, generator
 
@@ -64,14 +64,14 @@ class CodeSearch:
         )
 
     @cached_property
-    def reader(self) -> Through:
+    def reader(self) -> LagReader:
         """What gives the chip's readings at every lag, linearised at the first block's samples."""
         starts, stretches = self.first_block
         recorded = self.plan.recorded_part(starts[0], self.templates.width)
         samples = self.plan.wipe_carrier(stretches, starts, self.plan.dopplers[0])[:, recorded]
         if np.iscomplexobj(samples):
             samples = np.array([samples.real, samples.imag])
-        return Through(self.chip, self.templates, self.correlator.setup.n, samples)
+        return LagReader(self.chip, self.templates, self.correlator.setup.n, samples)
 
     @cached_property
     def noise_streams(self) -> list[np.random.Generator]:
@@ -82,7 +82,7 @@ class CodeSearch:
     @property
     def shares_nodes(self) -> bool:
         """Whether the cells are on shared nodes, so that the FFT only approximates them."""
-        return self.reader.line.tangent.sums is not None
+        return self.reader.linear_reading.tangent.sums is not None
 
     def map_blocks(
         self, at_one_shift: Callable[[Array, Array, int], ResultT]
@@ -96,7 +96,7 @@ class CodeSearch:
         rows = range(len(self.plan.dopplers))
         block_count = sum(1 for _ in self.plan.block_starts(self.templates, lanes))
         # The threads share these cached values, so they are made first.
-        _ = self.reader.line, self.noise_streams
+        _ = self.reader.linear_reading, self.noise_streams
         with (
             progress_bar("Correlating", len(rows) * block_count, engine.progress) as advance,
             ThreadPoolExecutor(numpy_threads(engine)) as threads,
@@ -122,7 +122,8 @@ class CodeSearch:
 
         def power(*, linear: bool) -> float:
             return sum(
-                abs(self.reader.direct(stretch, template, lag, self.trim, linear=linear)) ** 2
+                abs(self.reader.direct_reading(stretch, template, lag, self.trim, linear=linear))
+                ** 2
                 for stretch in stretches
             )
 

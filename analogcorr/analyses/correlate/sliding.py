@@ -16,7 +16,7 @@ from analogcorr.analyses.correlate.plan import DRAWN_LAGS
 from analogcorr.analyses.correlate.search import CodeSearch, SearchFindings
 from analogcorr.common.arrays import Array
 from analogcorr.theory.search.arrivals import Arrivals, find_arrivals
-from analogcorr.theory.search.peaks import Spot, chance_for_each, spot_of
+from analogcorr.theory.search.peaks import Spot, pfa_per_cell, spot_of
 from analogcorr.theory.search.sliding import SlidingTemplate, envelope
 
 # Noise may pass for a copy of the template in this share of the stretches. Such a copy is fitted,
@@ -113,7 +113,9 @@ class _StretchScanner:
         bins = math.ceil(len(self.lags) / self.lags_per_bin)
         self.over_floor = np.zeros((2, template_count, doppler_count, bins), np.float32)
         self._lags_by_start = dict(plan.sliding_stretches(search.templates, lanes))
-        self._readers = [search.reader.of_one(template) for template in range(template_count)]
+        self._readers = [
+            search.reader.with_one_template(template) for template in range(template_count)
+        ]
 
     def scan(self, starts: Array, stretches: Array, row: int) -> list[_PeakCandidate]:
         """The candidates of every template in a block's one stretch, at the Doppler shift `row`."""
@@ -150,7 +152,7 @@ class _StretchScanner:
         self._raise_bins(bins, arrivals.over_floor[in_stretch], lags)
         self._raise_bins(exact_bins, exact_arrivals.over_floor[in_stretch], lags)
 
-        needed_power = arrivals.floor.needed(chance_for_each(self.pfa, self.cells))
+        needed_power = arrivals.floor.needed_ratio(pfa_per_cell(self.pfa, self.cells))
         # The gain control gave each stretch its own gain, which this undoes.
         recorded_rms = plan.recorded_rms(start, len(samples))
         is_inside = (arrivals.centres >= in_stretch.start) & (arrivals.centres < in_stretch.stop)
@@ -170,13 +172,13 @@ class _StretchScanner:
     def _chance_to_fit(self) -> float:
         """The probability under noise below which a cell is fitted as a copy of the template."""
         by_chance = _FITTED_BY_CHANCE / self.search.templates.lags
-        return max(chance_for_each(self.pfa, self.cells), by_chance)
+        return max(pfa_per_cell(self.pfa, self.cells), by_chance)
 
     def _read(self, template: int, row: int, samples: Array) -> Array:
         """The correlator's readings of one stretch against one template, at every lag."""
         search, reader = self.search, self._readers[template]
         stretches = samples[None] if search.plan.is_complex else samples[None].real
-        code_terms = reader.looked_up(stretches)
+        code_terms = reader.code_terms(stretches)
         return next(reader(stretches, code_terms, search.trim, search.noise_streams[row]))[0]
 
     def _raise_bins(self, bins: Array, over_floor: Array, lags: range) -> None:

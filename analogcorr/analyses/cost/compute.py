@@ -13,7 +13,7 @@ from analogcorr.options.provenance import CommandSpelling
 from analogcorr.options.signatures import takes_options
 from analogcorr.processes.process import COEFFICIENTS
 from analogcorr.results.result import raise_warnings
-from analogcorr.theory.baselines import baselines, constants, conversion_j
+from analogcorr.theory.baselines import constants_with, conversion_energy_j, digital_baselines
 
 SPELLING = CommandSpelling("cost", idle=COEFFICIENTS, shows_baselines=True)
 
@@ -21,7 +21,7 @@ SPELLING = CommandSpelling("cost", idle=COEFFICIENTS, shows_baselines=True)
 def _nominal_snr_db(correlator: Correlator) -> float:
     """The SNR in dB without mismatch; NaN if g(R) cannot be inverted, which still has a cost."""
     setup = correlator.setup
-    if math.isnan(setup.own_snr_db(correlator.design_response)):
+    if math.isnan(setup.self_calibrated_snr_db(correlator.design_response)):
         return math.nan
     response = correlator.response_as_read(noise=setup.noise)
     return float(setup.accuracy(response, correlator.calibration_response).snr_db)
@@ -31,7 +31,7 @@ def cost_of(correlator: Correlator) -> Cost:
     """The costs of a correlator that has a circuit, beside those of the digital baselines."""
     setup = correlator.setup
     costs = require_circuit(correlator, "cost").costs
-    baseline_constants = constants(setup.baseline)
+    baseline_constants = constants_with(setup.baseline)
     bits = setup.adc_bits or int(baseline_constants["bits"].value)
     # The other readouts convert S₊ and S₋ separately.
     conversions = 1 if setup.readout == "difference" else 2
@@ -40,9 +40,9 @@ def cost_of(correlator: Correlator) -> Cost:
         provenance=provenance_of(correlator, SPELLING),
         **vars(costs),
         converter_bits=bits,
-        converter_j=conversion_j(bits, setup.baseline) * conversions,
+        converter_j=conversion_energy_j(bits, setup.baseline) * conversions,
         snr_db=snr_db,
-        baselines=baselines(setup.n, setup.grid.r, setup.baseline),
+        baselines=digital_baselines(setup.n, setup.grid.r, setup.baseline),
         constants={
             name: (constant.value, constant.source) for name, constant in baseline_constants.items()
         },

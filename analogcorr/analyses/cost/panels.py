@@ -8,7 +8,7 @@ import numpy as np
 
 from analogcorr.analyses.cost.data import ENERGY_SOURCES, CostData, is_whole_lane, on_shared_nodes
 from analogcorr.common.units import format_si
-from analogcorr.views.axes import draw_bars, draw_note, legend_above_data, with_prefixes
+from analogcorr.views.axes import draw_bars, draw_note, legend_above_data, ticks_with_prefixes
 from analogcorr.views.blocks import Panel, bind_panels
 from analogcorr.views.style import BAND, ROLES
 from analogcorr.views.wording import number
@@ -63,7 +63,7 @@ def _draw_slowest_step(ax: Axes, result: CostData) -> None:
     ax.minorticks_off()
     ax.yaxis.set_major_formatter(lambda value, _: number(value, "g"))
     ax.autoscale(axis="y")
-    with_prefixes(ax.xaxis, "s")
+    ticks_with_prefixes(ax.xaxis, "s")
     ax.locator_params(axis="x", nbins=5)
     legend_above_data(ax, columns=2)
 
@@ -84,5 +84,5 @@ def _draw_noise_spectrum(ax: Axes, result: CostData) -> None:
     label = f"bandwidth {format_si(result.bandwidth_hz, 'Hz')}"
     ax.axvline(result.bandwidth_hz, label=label, **ROLES["bound"])
     ax.set(xlabel="frequency (Hz)", ylabel=ylabel)
-    with_prefixes(ax.xaxis)
+    ticks_with_prefixes(ax.xaxis)
     ax.legend(loc="upper center")

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from analogcorr.analyses.decompose.result import Decomposition
-from analogcorr.common.errors import InputError, refuse
+from analogcorr.common.errors import InputError, refuse_options
 from analogcorr.correlators.kinds import Target, open_correlator
 from analogcorr.correlators.provenance import provenance_of
 from analogcorr.correlators.requirements import require_curve
 from analogcorr.options import table
-from analogcorr.options.provenance import CommandSpelling, flags
+from analogcorr.options.provenance import CommandSpelling, flag_words
 from analogcorr.options.setup import CAL_CONDITIONS, OUTSIDE_OPTIONS, Setup
 from analogcorr.options.signatures import takes_options
 from analogcorr.processes.process import COEFFICIENTS
@@ -29,9 +29,11 @@ _REACH_STDS = 4.0
 def _refuse_idle_options(setup: Setup) -> None:
     """Refuse the options that have no effect on one nominal curve."""
     calibrating = [*CAL_CONDITIONS, "recalibrate"]
-    refuse(setup.given, calibrating, "the curve is taken at corner, temp and vdd")
-    refuse(setup.given, ["lanes", "noise", "bandwidth"], "only the nominal curve is decomposed")
-    refuse(setup.given, OUTSIDE_OPTIONS, "decompose takes the curve alone")
+    refuse_options(setup.given, calibrating, "the curve is taken at corner, temp and vdd")
+    refuse_options(
+        setup.given, ["lanes", "noise", "bandwidth"], "only the nominal curve is decomposed"
+    )
+    refuse_options(setup.given, OUTSIDE_OPTIONS, "decompose takes the curve alone")
 
 
 @takes_options(table.DECOMPOSE)
@@ -62,9 +64,12 @@ def decompose(target: Target, *, terms: int | None = None, **options: Any) -> De
     most_terms = None if terms is None else table.DECOMPOSE["terms"].parse(terms)
     with correlator.engine:
         model = require_curve(correlator, "decompose")
-        transfer, known_x = model.h(setup.operating), model.table(setup.operating).x
+        transfer, known_x = (
+            model.h(setup.operating_condition),
+            model.table(setup.operating_condition).x,
+        )
         response = model.response
-        provenance = provenance_of(correlator, SPELLING, flags({"terms": most_terms}))
+        provenance = provenance_of(correlator, SPELLING, flag_words({"terms": most_terms}))
     std = _WIDEST_STD * setup.input_level
     reach = min(_REACH_STDS * std, -known_x[0], known_x[-1])
     if reach <= 0:
@@ -91,7 +96,7 @@ def decompose(target: Target, *, terms: int | None = None, **options: Any) -> De
         r=r,
         g=response.at(r).g,
         mixture_g=fit.gain * mixture_response.at(r).g,
-        snr_db=setup.own_snr_db(response),
-        mixture_snr_db=setup.own_snr_db(mixture_response),
+        snr_db=setup.self_calibrated_snr_db(response),
+        mixture_snr_db=setup.self_calibrated_snr_db(mixture_response),
     )
     return raise_warnings(result)

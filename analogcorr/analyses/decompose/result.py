@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from analogcorr.common.arrays import Array
-from analogcorr.common.text import counted
+from analogcorr.common.text import count_noun
 from analogcorr.results.result import Result
 from analogcorr.results.variables import (
     DIMENSIONLESS,
@@ -103,7 +103,7 @@ class Decomposition(Result):
         """Return the number of terms, the gain and the residual in one line."""
         rms = self.rms_error
         return (
-            f"{counted(len(self.knots), 'term')}, gain {self.gain:.3g}, rms residual "
+            f"{count_noun(len(self.knots), 'term')}, gain {self.gain:.3g}, rms residual "
             f"{rms['residual']:.2g} (odd {rms['odd']:.2g}, concave {rms['concave']:.2g})"
         )
 
@@ -177,7 +177,7 @@ def _draw_terms(ax: Axes, result: Decomposition) -> None:
     ax.set(xlabel="knot α (signal units)", ylabel="weight w", ylim=(0, 1.1 * result.weights.max()))
     # A single knot at 0 would otherwise leave the axis no width.
     ax.set_xlim(0, 1.15 * max(result.knots.max(), result.x[-1] / 8))
-    ax.set_title(f"{counted(len(result.knots), 'term')}, gain {result.gain:.3g}")
+    ax.set_title(f"{count_noun(len(result.knots), 'term')}, gain {result.gain:.3g}")
 
 
 def _draw_residual(ax: Axes, result: Decomposition) -> None:

@@ -16,7 +16,7 @@ from analogcorr.common.errors import SimulationError
 from analogcorr.common.progress import progress_bar
 from analogcorr.correlators.correlator import Correlator
 from analogcorr.correlators.detection.as_detector import design_threshold, detector_of
-from analogcorr.correlators.detection.cell_pool import Pool, Spread
+from analogcorr.correlators.detection.cell_pool import CellPool, ChipReadings
 from analogcorr.engine.engine import Failure
 from analogcorr.theory.detection.detector import Detector, sidelobe_ratio_db
 
@@ -46,7 +46,7 @@ def chips_as_detectors(correlator: Correlator, nominal: Detector) -> tuple[Detec
     """
     if correlator.setup.exact:
         readings = _simulate_every_chip(correlator, nominal)
-    elif pool := Pool.of(correlator, nominal):
+    elif pool := CellPool.of(correlator, nominal):
         readings = _predict_from_pool(pool, correlator.setup.chips)
     else:
         readings = _copies_of_nominal(nominal, correlator.setup.chips)
@@ -57,13 +57,13 @@ def chips_as_detectors(correlator: Correlator, nominal: Detector) -> tuple[Detec
 
 def _amplitudes(detector: Detector) -> tuple[float, ...]:
     """The code's amplitude without a signal, at the task's SNR, and where the loss is evaluated."""
-    return 0.0, detector.multiplier.signal, detector.multiplier.judged_signal
+    return 0.0, detector.multiplier.task_amplitude, detector.multiplier.loss_amplitude
 
 
 def _reading_moments(detector: Detector) -> Array:
     """The mean and the σ of one detector's reading at each of the `_amplitudes`, shape (2, 3)."""
     readings = [
-        detector.terms(detector.tables(amplitude))[0] for amplitude in _amplitudes(detector)
+        detector.mean_of_terms(detector.tables(amplitude))[0] for amplitude in _amplitudes(detector)
     ]
     return np.array([[reading.mean for reading in readings], [reading.std for reading in readings]])
 
@@ -96,20 +96,22 @@ def _simulate_every_chip(correlator: Correlator, nominal: Detector) -> _ChipRead
     return _ChipReadings(moments, ratios_db, failures)
 
 
-def _predict_from_pool(pool: Pool, count: int) -> _ChipReadings:
+def _predict_from_pool(pool: CellPool, count: int) -> _ChipReadings:
     """Predict the readings of `count` chips from the pool of cells that were simulated."""
     code, setup = pool.nominal.code, pool.correlator.setup
     right_lag = [pool.tables(amplitude) for amplitude in _amplitudes(pool.nominal)]
-    wrong_lag = pool.tables(pool.nominal.multiplier.signal, mixed=True)
+    wrong_lag = pool.tables(pool.nominal.multiplier.task_amplitude, mixed=True)
     # The last axis has a column for each sign of the code at each amplitude, and then those of the
     # wrong lag.
-    figures = np.concatenate([pool.figures(tables) for tables in (*right_lag, wrong_lag)], axis=-1)
+    figures = np.concatenate(
+        [pool.cell_figures(tables) for tables in (*right_lag, wrong_lag)], axis=-1
+    )
     right_columns = 2 * len(right_lag)
     shares = _sample_shares(code, setup.lanes)
-    noise_variance = np.array([pool.noise(tables) for tables in right_lag])
+    noise_variance = np.array([pool.noise_variance(tables) for tables in right_lag])
     moments, ratios_db = [], []
     with progress_bar("Judging chips", count, pool.correlator.engine.progress) as advance:
-        for lanes in pool.lanes(figures, count):
+        for lanes in pool.lane_figures(figures, count):
             # The axes are lane, moment (mean or variance), amplitude and the code's sign.
             at_right_lag = lanes[..., :right_columns].reshape(-1, 2, len(right_lag), 2)
             means, variances = np.einsum("lmas,ls->ma", at_right_lag, shares)
@@ -137,11 +139,11 @@ def _detection_figures(
 ) -> Detectors:
     """Each chip's false-alarm rate, Pd and loss, for each way to set its threshold."""
     means, sigmas = readings.moments.transpose(1, 2, 0)
-    without_signal = Spread(nominal.quiet, means[0], sigmas[0])
-    at_task_snr = Spread(nominal.found, means[1], sigmas[1])
-    at_loss_snr = Spread(nominal.judged, means[2], sigmas[2])
+    without_signal = ChipReadings(nominal.distribution_without_signal, means[0], sigmas[0])
+    at_task_snr = ChipReadings(nominal.distribution_at_task_snr, means[1], sigmas[1])
+    at_loss_snr = ChipReadings(nominal.distribution_at_loss_snr, means[2], sigmas[2])
 
-    own_thresholds = nominal.chip.next_edge(without_signal.level(nominal.task.sigmas))
+    own_thresholds = nominal.chip.next_edge(without_signal.level_at_sigmas(nominal.task.sigmas))
     own_thresholds = np.where(np.isnan(without_signal.mean), np.nan, own_thresholds)
     common_threshold = float(np.nanquantile(own_thresholds, COMMON_SHARE, method="higher"))
     thresholds = {
@@ -180,8 +182,8 @@ def _check_furthest_chip(
     if not np.isfinite(thresholds[chip]):
         return detectors
     simulated = detector_of(correlator, nominal.task, nominal.code, chip)
-    pfa = float(ndtr(-simulated.quiet.sigmas_of(thresholds[chip])))
-    pd = float(ndtr(-simulated.found.sigmas_of(thresholds[chip])))
+    pfa = float(ndtr(-simulated.distribution_without_signal.sigmas_of(thresholds[chip])))
+    pd = float(ndtr(-simulated.distribution_at_task_snr.sigmas_of(thresholds[chip])))
     return replace(
         detectors,
         checked_chip=chip,

@@ -13,7 +13,7 @@ from analogcorr.analyses.detect.result import Detection
 from analogcorr.analyses.sampling import datapath_caveats
 from analogcorr.common.arrays import Array
 from analogcorr.common.caveats import Caveat
-from analogcorr.common.errors import InputError, refuse
+from analogcorr.common.errors import InputError, refuse_options
 from analogcorr.common.files import PathLike
 from analogcorr.common.spelling import option
 from analogcorr.correlators.correlator import Correlator
@@ -21,21 +21,21 @@ from analogcorr.correlators.detection.as_detector import (
     MAX_LANES,
     MAX_SAMPLES,
     detector_of,
-    range_warnings,
+    input_range_warnings,
 )
 from analogcorr.correlators.kinds import Target, open_correlator
 from analogcorr.correlators.monte_carlo import check_monte_carlo
 from analogcorr.correlators.provenance import provenance_of
 from analogcorr.formats.signals.code_files import read_templates
 from analogcorr.options import table
-from analogcorr.options.provenance import CommandSpelling, Provenance, flags
+from analogcorr.options.provenance import CommandSpelling, Provenance, flag_words
 from analogcorr.options.setup import CAL_CONDITIONS, Setup
 from analogcorr.options.signatures import takes_options
 from analogcorr.results.result import raise_warnings
 from analogcorr.results.variables import reading_unit_of
-from analogcorr.theory.detection.codes import Code
+from analogcorr.theory.detection.codes import SpreadingCode
 from analogcorr.theory.detection.detector import Detector
-from analogcorr.theory.detection.task import Task
+from analogcorr.theory.detection.task import DetectionTask
 from analogcorr.variation.draws import Stream, generator
 from analogcorr.variation.spec import parse_task
 
@@ -81,8 +81,10 @@ def detect(
     correlator = open_correlator(target, options, table.DETECT.keywords)
     setup = correlator.setup
     calibrating = (*CAL_CONDITIONS, "cal_input_level", "recalibrate", "calibration", "cal_samples")
-    refuse(setup.given, calibrating, "a threshold is set on the chip's own output, where it works")
-    chip_index = None if chip is None else setup.chip_index(chip)
+    refuse_options(
+        setup.given, calibrating, "a threshold is set on the chip's own output, where it works"
+    )
+    chip_index = None if chip is None else setup.parse_chip_index(chip)
     many_chips = chip_index is None and setup.wants_chips(None)
     _check_chips(correlator, chip_index, many_chips=many_chips)
 
@@ -91,7 +93,7 @@ def detect(
         detector = detector_of(correlator, task, template, chip_index)
         figures = detector_figures(detector)
         caveats = list(chosen_code.notes) if chosen_code else []
-        caveats += range_warnings(correlator, detector)
+        caveats += input_range_warnings(correlator, detector)
         caveats += _pfa_caveats(detector)
         chips = None
         if many_chips:
@@ -112,7 +114,7 @@ def detect(
     return raise_warnings(result)
 
 
-def _read_one_code(code: Any) -> Code:
+def _read_one_code(code: Any) -> SpreadingCode:
     """Read the code that a name, a file or an array gives, which must be one code of two levels."""
     codes = read_templates(code)
     if not isinstance(codes, list):
@@ -127,7 +129,7 @@ def _check_chips(correlator: Correlator, chip: int | None, *, many_chips: bool) 
     setup = correlator.setup
     if chip is not None:
         reason = f"{option('chip')} takes one chip, and simulates all its cells"
-        refuse(setup.given, ("chips", "exact"), reason)
+        refuse_options(setup.given, ("chips", "exact"), reason)
     if many_chips:
         check_monte_carlo(correlator)
     has_mismatch = many_chips or chip is not None
@@ -138,14 +140,14 @@ def _check_chips(correlator: Correlator, chip: int | None, *, many_chips: bool) 
         )
 
 
-def _template(code: Code | None, setup: Setup) -> Array:
+def _template(code: SpreadingCode | None, setup: Setup) -> Array:
     """The `setup.n` values of ±1 that are sought: the code, cut or repeated, or random ones."""
     if code is None:
         return generator(setup.seed, Stream.CODE).choice([-1.0, 1.0], setup.n)
     return np.resize(code.chips, setup.n)
 
 
-def _describe_code(code: Code | None, n: int) -> str:
+def _describe_code(code: SpreadingCode | None, n: int) -> str:
     """Name the code for use inside a sentence, and say if it was cut or repeated to n samples."""
     if code is None:
         return "a random code"
@@ -167,11 +169,11 @@ def _pfa_caveats(detector: Detector) -> list[Caveat]:
 
 
 def _provenance(
-    correlator: Correlator, task: Task, code: object, chip: int | None, *, many_chips: bool
+    correlator: Correlator, task: DetectionTask, code: object, chip: int | None, *, many_chips: bool
 ) -> Provenance:
     """Record how a detection was made. No command can repeat a `code` that is an array."""
     is_named = isinstance(code, str | os.PathLike)
-    arguments = flags(task.flags | {"code": code if is_named else None, "chip": chip})
+    arguments = flag_words(task.flags | {"code": code if is_named else None, "chip": chip})
     has_mismatch = many_chips or chip is not None
     provenance = provenance_of(correlator, SPELLING, arguments, chips=has_mismatch)
     if is_named or code is None:

@@ -12,7 +12,7 @@ from scipy.special import ndtr, ndtri
 from analogcorr.analyses.detect.chips import UNREACHABLE_THRESHOLD
 from analogcorr.common.arrays import Array
 from analogcorr.theory.detection.detector import Detector
-from analogcorr.theory.detection.task import STEP
+from analogcorr.theory.detection.task import INPUT_STEP
 
 # The curve of Pd has these input SNRs, in dB from where the multiplier finds about half the codes.
 _SNR_STEPS_DB = np.arange(-12, 10.0)
@@ -26,25 +26,25 @@ def detector_figures(detector: Detector) -> dict[str, Any]:
     # A `Detector` works with a reading that rises with R. This gives back the cells' own sign.
     direction = detector.chip.direction
     pd, pd_error = detector.pd_and_error()
-    sign_pd_at_loss_snr = task.sign_pd(multiplier.judged_signal, n, task.pfa)
+    sign_pd_at_loss_snr = task.sign_pd(multiplier.loss_amplitude, n, task.pfa)
     return {
-        "input_snr_db": float(20 * np.log10(multiplier.signal)),
-        "loss_at_db": float(20 * np.log10(multiplier.judged_signal)),
+        "input_snr_db": float(20 * np.log10(multiplier.task_amplitude)),
+        "loss_at_db": float(20 * np.log10(multiplier.loss_amplitude)),
         "interferer_db": task.interferer_db,
         "asked_pfa": task.pfa,
-        "pfa": float(ndtr(-detector.quiet.sigmas_of(detector.threshold))),
+        "pfa": float(ndtr(-detector.distribution_without_signal.sigmas_of(detector.threshold))),
         "pfa_error": detector.pfa_error,
         "own_pd": pd,
         "pd_error": pd_error,
         "own_threshold": direction * detector.threshold,
         "falls": direction < 0,
-        "offset": direction * detector.quiet.mean,
-        "sigma": detector.quiet.std,
+        "offset": direction * detector.distribution_without_signal.mean,
+        "sigma": detector.distribution_without_signal.std,
         "own_loss_db": detector.loss_db,
         "loss_error_db": detector.loss_error_db,
         "loss_without_interferer_db": _loss_without_interferer_db(detector),
-        "multiplier_pd": float(multiplier.pd(multiplier.signal, task.pfa)),
-        "sign_pd": task.sign_pd(multiplier.signal, n, task.pfa),
+        "multiplier_pd": float(multiplier.pd(multiplier.task_amplitude, task.pfa)),
+        "sign_pd": task.sign_pd(multiplier.task_amplitude, n, task.pfa),
         "sign_loss_db": float(multiplier.loss_db(ndtri(sign_pd_at_loss_snr))),
         "sidelobe_ratio_db": detector.sidelobe_ratio_db,
         "code_ratio_db": _code_sidelobe_ratio_db(detector.code),
@@ -60,7 +60,7 @@ def pd_against_snr(detector: Detector) -> dict[str, Any]:
     amplitudes = 10 ** (snr_db / 20)
     # A curve needs less precision than a figure, so the integrals take steps twice as long.
     threshold_sigmas = [
-        detector.with_signal(amplitude, 2 * STEP).sigmas_of(detector.threshold)
+        detector.distribution_with_signal(amplitude, 2 * INPUT_STEP).sigmas_of(detector.threshold)
         for amplitude in amplitudes
     ]
     pd_by_snr = {
@@ -76,12 +76,12 @@ def pd_against_pfa(detector: Detector) -> dict[str, Any]:
 
     Rates that lie further out than the reading's distribution is known are left out.
     """
-    task, amplitude, n = detector.task, detector.multiplier.signal, len(detector.code)
-    rates = _ROC_PFA[-ndtri(_ROC_PFA) <= detector.quiet.sigmas[-1]]
-    thresholds = detector.chip.next_edge(detector.quiet.level(-ndtri(rates)))
+    task, amplitude, n = detector.task, detector.multiplier.task_amplitude, len(detector.code)
+    rates = _ROC_PFA[-ndtri(_ROC_PFA) <= detector.distribution_without_signal.sigmas[-1]]
+    thresholds = detector.chip.next_edge(detector.distribution_without_signal.level(-ndtri(rates)))
     thresholds = np.minimum(thresholds, UNREACHABLE_THRESHOLD)
     roc = {
-        "correlator": ndtr(-detector.found.sigmas_of(thresholds)),
+        "correlator": ndtr(-detector.distribution_at_task_snr.sigmas_of(thresholds)),
         "multiplier": detector.multiplier.pd(amplitude, rates),
         "sign": np.array([task.sign_pd(amplitude, n, pfa) for pfa in rates]),
     }
@@ -94,7 +94,7 @@ def _loss_without_interferer_db(detector: Detector) -> float | None:
     if task.interferer_db is None:
         return None
     noise_and_tone_rms = np.sqrt(1 + 10 ** (task.interferer_db / 10))
-    input_snr_db = 20 * np.log10(detector.multiplier.signal / noise_and_tone_rms)
+    input_snr_db = 20 * np.log10(detector.multiplier.task_amplitude / noise_and_tone_rms)
     without_tone = replace(task, input_snr_db=input_snr_db, interferer_db=None)
     return replace(detector, task=without_tone).loss_db
 

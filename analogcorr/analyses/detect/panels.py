@@ -10,7 +10,7 @@ from analogcorr.analyses.detect.data import THRESHOLD_RULES, DetectionData, corr
 from analogcorr.common.arrays import Array
 from analogcorr.views.axes import legend_above_data, plain_log_ticks
 from analogcorr.views.blocks import Panel, bind_panels
-from analogcorr.views.style import BLUE, GREEN, ORANGE, PURPLE, ROLES, plain
+from analogcorr.views.style import BLUE, GREEN, ORANGE, PURPLE, ROLES, safe_label
 from analogcorr.views.wording import number
 
 if TYPE_CHECKING:
@@ -44,7 +44,7 @@ def chip_panels(result: DetectionData) -> dict[str, Panel]:
 def _draw_pd_curves(ax: Axes, result: DetectionData, x: Array, curves: dict[str, Array]) -> None:
     """Draw the share of codes that the correlator, the multiplier and the sign find against x."""
     labels = {
-        "correlator": plain(correlator_name(result), 24),
+        "correlator": safe_label(correlator_name(result), 24),
         "multiplier": "multiplier",
         "sign": "sign correlator",
     }

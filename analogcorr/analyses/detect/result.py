@@ -5,9 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from analogcorr.analyses.detect.data import COMMON_SHARE as COMMON_SHARE
-from analogcorr.analyses.detect.data import THRESHOLD_RULES, DetectionData, chip_percentiles
-from analogcorr.analyses.detect.data import Detectors as Detectors
+from analogcorr.analyses.detect.data import (
+    THRESHOLD_RULES,
+    DetectionData,
+    Detectors,
+    chip_percentiles,
+)
 from analogcorr.analyses.detect.panels import chip_panels, detection_panels
 from analogcorr.analyses.detect.tables import detection_brief, detection_sections, pd_text
 from analogcorr.results.variables import (

@@ -9,7 +9,7 @@ from analogcorr.analyses.detect.data import (
     correlator_name,
 )
 from analogcorr.analyses.detect.panels import chip_panels, detection_panels
-from analogcorr.common.text import counted
+from analogcorr.common.text import count_noun
 from analogcorr.views.blocks import Block, Panels, Section, Table
 from analogcorr.views.wording import loss_text, number, sentence
 
@@ -132,7 +132,7 @@ def _chip_remarks(chips: Detectors) -> list[str]:
     """The lines on the chips' common threshold, their sidelobes, their check and any failures."""
     ratio_db = chip_percentiles(chips.sidelobe_ratio_db)
     lines = [
-        f"the one threshold for {counted(len(chips.threshold), 'chip')} is "
+        f"the one threshold for {count_noun(len(chips.threshold), 'chip')} is "
         f"{number(chips.common_threshold, '.4g')}, which serves {COMMON_SHARE:.0%} of them",
         f"their peak to sidelobe is {number(ratio_db['median'], '.1f')} dB at the median, and "
         f"{number(ratio_db['p5'], '.1f')} dB at the 5th percentile",
@@ -145,6 +145,6 @@ def _chip_remarks(chips: Detectors) -> list[str]:
         )
     if chips.failures:
         lines.append(
-            f"{counted(len(chips.failures), 'run')} failed; the first: {chips.failures[0]}"
+            f"{count_noun(len(chips.failures), 'run')} failed; the first: {chips.failures[0]}"
         )
     return lines

@@ -26,14 +26,14 @@ from analogcorr.analyses.estimate.using import (
 )
 from analogcorr.common.arrays import Array
 from analogcorr.common.caveats import Caveat
-from analogcorr.common.errors import refuse
+from analogcorr.common.errors import refuse_options
 from analogcorr.correlators.kinds import Target, is_curve_file, load_target
 from analogcorr.formats.pairs import Pairs, path_of, read_pairs
-from analogcorr.formats.samples import selectable
-from analogcorr.formats.tables.where import Where, as_text
+from analogcorr.formats.samples import selectable_names
+from analogcorr.formats.tables.where import Where, selection_as_text
 from analogcorr.options import table
-from analogcorr.options.provenance import Provenance, flags, path_word
-from analogcorr.options.setup import OUTSIDE_OPTIONS, Setup, prepare
+from analogcorr.options.provenance import Provenance, flag_words, path_word
+from analogcorr.options.setup import OUTSIDE_OPTIONS, Setup, parse_options
 from analogcorr.options.signatures import takes_options
 from analogcorr.results.files import LOADABLE
 from analogcorr.results.result import raise_warnings
@@ -80,14 +80,14 @@ def estimate(
     >>> print(f"{result.r:.2f}, from {result.interval[0]:.2f} to {result.interval[1]:.2f}")
     0.59, from 0.55 to 0.62
     """
-    setup, engine = prepare(options, table.ESTIMATE.keywords)
-    refuse(setup.given, ["n", "r"], "the data sets it")
+    setup, engine = parse_options(options, table.ESTIMATE.keywords)
+    refuse_options(setup.given, ["n", "r"], "the data sets it")
     error_options = ["lanes", "noise", "bandwidth", *OUTSIDE_OPTIONS]
-    refuse(setup.given, error_options, "estimate uses nominal, noiseless cells")
+    refuse_options(setup.given, error_options, "estimate uses nominal, noiseless cells")
     hadamard = table.ESTIMATE["hadamard"].parse(hadamard)
     standardized = scale is None
     columns: dict[str, Any] = {"x": x, "y": y, "decimal": decimal, "sheet": sheet, "where": where}
-    columns["where"], curve_selection = share_selection(data, using, columns)
+    columns["where"], curve_selection = split_selection(data, using, columns)
     if curve_selection and not isinstance(using, Calibration):
         using = load_target(using, curve_options={"where": curve_selection})
 
@@ -96,7 +96,7 @@ def estimate(
     record, divisors = normalize_record(samples, None if standardized else parse_scale(scale))
     n = record.shape[1]
     with engine:
-        if names_calibration(using):
+        if is_calibration(using):
             model = model_of_calibration(using, setup)
         else:
             model = model_of_target(cast("Target", using), setup, engine, n)
@@ -119,12 +119,12 @@ def estimate(
     return raise_warnings(result)
 
 
-def names_calibration(using: object) -> bool:
+def is_calibration(using: object) -> bool:
     """Whether `using` is a calibration or the file of one, and not a target."""
     return isinstance(using, Calibration) or Path(path_of(using)).suffix.lower() in LOADABLE
 
 
-def share_selection(
+def split_selection(
     data: Any, using: Any, columns: Mapping[str, Any]
 ) -> tuple[dict[str, str] | None, dict[str, str]]:
     """Split `columns["where"]` between the samples in `data` and a file of curves in `using`.
@@ -132,14 +132,14 @@ def share_selection(
     Returns the selection for the samples, or None if it is empty, and that for the curves. A name
     goes to each file that has it, and to the samples if neither does.
     """
-    where = as_text(columns["where"])
+    where = selection_as_text(columns["where"])
     if not (where and is_curve_file(using)):
         return where or None, {}
-    names_in_curves = selectable(using, where, None, None)
+    names_in_curves = selectable_names(using, where, None, None)
     for_curves = {name: value for name, value in where.items() if name in names_in_curves}
     names_in_both = set()
     if for_curves and path_of(data):
-        names_in_both = selectable(data, for_curves, columns["decimal"], columns["sheet"])
+        names_in_both = selectable_names(data, for_curves, columns["decimal"], columns["sheet"])
     for_samples = {
         name: value
         for name, value in where.items()
@@ -158,7 +158,7 @@ def _estimate_record(
     estimator = RecordEstimator.of(
         model.nominal,
         model.estimator,
-        setup.changed(n=record.shape[1], input_level=model.input_level),
+        setup.with_options(n=record.shape[1], input_level=model.input_level),
         standardized=standardized,
         hadamard=hadamard,
     )
@@ -220,6 +220,6 @@ def _provenance(
         if f"{name}={value}" not in model.command_words
     }
     words = ["analogcorr", "estimate", path_word(path), "--using", *model.command_words]
-    words += SPELLING.options(setup.given) or ()
-    words += flags(arguments | {"where": where})
+    words += SPELLING.option_words(setup.given) or ()
+    words += flag_words(arguments | {"where": where})
     return replace(model.provenance, command=shlex.join(words), settings=settings)

@@ -11,10 +11,10 @@ import numpy as np
 
 from analogcorr.common.arrays import Array
 from analogcorr.common.caveats import Caveat
-from analogcorr.common.errors import InputError, shown
-from analogcorr.common.text import counted
+from analogcorr.common.errors import InputError, quote
+from analogcorr.common.text import count_noun
 from analogcorr.common.units import parse_positive
-from analogcorr.formats.curves.faults import clipped_samples
+from analogcorr.formats.curves.faults import count_clipped_samples
 from analogcorr.theory.sampling.signals import pearson
 
 _MIN_PAIRS = 8
@@ -39,7 +39,7 @@ def parse_scale(scale: Any) -> Array:
     """The standard deviations of x and y, shape (2,), from one value for both or one for each."""
     parts = scale.split(",") if isinstance(scale, str) else np.ravel(np.array(scale, object))
     if len(parts) not in (1, 2):
-        raise InputError(f"scale={shown(scale)} must be one standard deviation, or one per column")
+        raise InputError(f"scale={quote(scale)} must be one standard deviation, or one per column")
     return np.resize([parse_positive(part, "scale") for part in parts], 2)
 
 
@@ -51,7 +51,7 @@ def normalize_record(record: Array, scale: Array | None) -> tuple[Array, Array]:
     """
     if record.shape[1] < _MIN_PAIRS:
         raise InputError(
-            f"the data holds {counted(record.shape[1], 'pair')}; "
+            f"the data holds {count_noun(record.shape[1], 'pair')}; "
             f"an estimate needs {_MIN_PAIRS} or more"
         )
     for name, signal in zip("xy", record, strict=True):
@@ -96,7 +96,7 @@ def record_caveats(record: Array, *, standardized: bool, hadamard: bool) -> Iter
     if n < (_FEW_TRANSFORMED_PAIRS if hadamard else _FEW_PAIRS):
         yield Caveat("few-samples", f"with only {n} pairs the interval is rough")
     for name, signal in zip("xy", record, strict=True):
-        if clipped := clipped_samples(signal):
+        if clipped := count_clipped_samples(signal):
             yield Caveat(
                 "samples-clipped",
                 f"{name} looks clipped: {clipped:,} of its {n:,} samples sit at its extremes, "

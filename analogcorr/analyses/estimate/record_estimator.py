@@ -13,7 +13,7 @@ from analogcorr.theory.calibration.estimators import Estimator
 from analogcorr.theory.curves.transfer import Transfer
 from analogcorr.theory.numerics.hadamard import sign_flips, transform
 from analogcorr.theory.sampling.interval import Pivot, fine_grid, padding_factor
-from analogcorr.theory.sampling.trials import Model
+from analogcorr.theory.sampling.trials import XYLane
 
 
 class RecordEstimate(NamedTuple):
@@ -36,7 +36,7 @@ class RecordEstimator:
     padding: the factor by which padding for that transform changes a part of the variance.
     """
 
-    nominal: Transfer | Model
+    nominal: Transfer | XYLane
     estimator: Estimator
     pivot: Pivot
     input_level: float
@@ -46,7 +46,7 @@ class RecordEstimator:
     @classmethod
     def of(
         cls,
-        nominal: Transfer | Model,
+        nominal: Transfer | XYLane,
         estimator: Estimator,
         setup: Setup,
         *,

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from analogcorr.analyses.calibrate.result import Calibration, correlator_in, estimator_of
+from analogcorr.analyses.calibrate.result import Calibration, estimator_of, stored_model
 from analogcorr.common.caveats import Caveat
-from analogcorr.common.errors import InputError, refuse
+from analogcorr.common.errors import InputError, refuse_options
 from analogcorr.correlators.drift import drift_advice
 from analogcorr.correlators.kinds import Target, correlator_of
 from analogcorr.correlators.provenance import provenance_of
@@ -21,7 +21,7 @@ from analogcorr.results.result import restore_result
 from analogcorr.theory.calibration.estimators import Estimator, exact_estimator
 from analogcorr.theory.curves.transfer import Transfer
 from analogcorr.theory.sampling.interval import fine_grid
-from analogcorr.theory.sampling.trials import Model
+from analogcorr.theory.sampling.trials import XYLane
 
 SPELLING = CommandSpelling("estimate", idle=COEFFICIENTS)
 
@@ -37,7 +37,7 @@ class CalibratedModel:
     drift_advice: what to do if the calibration was made at another condition than the cells'.
     """
 
-    nominal: Transfer | Model
+    nominal: Transfer | XYLane
     estimator: Estimator
     input_level: float
     provenance: Provenance
@@ -50,10 +50,12 @@ def model_of_target(target: Target, setup: Setup, engine: Engine, n: int) -> Cal
     """Simulate a target, and calibrate it exactly on a grid of R fine enough for n pairs."""
     correlator = correlator_of(target, setup, engine)
     require_invertible(correlator)
-    design_response = correlator.model.response_on(fine_grid(n, setup.input_level), setup.design)
+    design_response = correlator.model.response_on(
+        fine_grid(n, setup.input_level), setup.design_condition
+    )
     lane = correlator.model.portable_lane
     return CalibratedModel(
-        nominal=lane or require_curve(correlator, "estimate").h(setup.operating),
+        nominal=lane or require_curve(correlator, "estimate").h(setup.operating_condition),
         estimator=exact_estimator(design_response, setup.readout, setup.degree),
         input_level=setup.input_level,
         provenance=provenance_of(correlator, SPELLING),
@@ -70,8 +72,8 @@ def model_of_calibration(using: Any, setup: Setup) -> CalibratedModel:
     """
     path = path_of(using)
     calibration: Calibration = _load_calibration(path) if path else using
-    refuse(setup.given, sorted(set(setup.given) - {"seed"}), "the calibration has fixed it")
-    nominal = correlator_in(calibration)
+    refuse_options(setup.given, sorted(set(setup.given) - {"seed"}), "the calibration has fixed it")
+    nominal = stored_model(calibration)
     if nominal is None:
         raise InputError(
             "this calibration holds no curve to pass samples through, as it was learned from "

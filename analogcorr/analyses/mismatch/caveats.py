@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from analogcorr.common.caveats import Caveat
-from analogcorr.variation.chips import HDR_TOLERANCE_DB, TOLERANCE_DB, Chips
+from analogcorr.variation.chips import HDR_TOLERANCE_DB, TOLERANCE_DB, MonteCarloChips
 
 
 def _counts_by_level(counts: Mapping[str, int]) -> str:
@@ -13,7 +13,7 @@ def _counts_by_level(counts: Mapping[str, int]) -> str:
     return ", ".join(f"{count:,} at {level}" for level, count in counts.items() if count)
 
 
-def _method_caveats(chips: Chips, hdr_level: str | None) -> Iterator[Caveat]:
+def _method_caveats(chips: MonteCarloChips, hdr_level: str | None) -> Iterator[Caveat]:
     """Warn of the standard error that the surrogate, or a small file of traces, leaves."""
     snr_error_db, hdr_error_db = chips.uncertainty_db.snr, chips.uncertainty_db.hdr
     level, largest_db = max(snr_error_db.items(), key=lambda pair: pair[1])
@@ -38,7 +38,7 @@ def _method_caveats(chips: Chips, hdr_level: str | None) -> Iterator[Caveat]:
         )
 
 
-def _failure_caveats(chips: Chips) -> Iterator[Caveat]:
+def _failure_caveats(chips: MonteCarloChips) -> Iterator[Caveat]:
     """Warn of the simulations that failed, and of the chips that are left without an SNR."""
     population = chips.population
     if population and population.failures:
@@ -53,7 +53,7 @@ def _failure_caveats(chips: Chips) -> Iterator[Caveat]:
             f"first was {first.run}: {first.reason} (deck: {first.deck})",
         )
     without_snr = {
-        level: int(np.isnan(snr_db).sum()) - chips.unknown.get(level, 0)
+        level: int(np.isnan(snr_db).sum()) - chips.unknown_counts.get(level, 0)
         for level, snr_db in chips.snr_db.items()
     }
     if any(without_snr.values()):
@@ -62,16 +62,16 @@ def _failure_caveats(chips: Chips) -> Iterator[Caveat]:
             "chips without an SNR, because a run failed or their g(R) is not monotonic, rank last: "
             + _counts_by_level(without_snr),
         )
-    if chips.unknown:
+    if chips.unknown_counts:
         yield Caveat(
             "chips-unknown",
             "the surrogate gives no SNR for more chips than could be simulated, so these are "
-            f"unknown: {_counts_by_level(chips.unknown)}. They rank last, and count both ways in a "
-            "yield's interval; --exact simulates them",
+            f"unknown: {_counts_by_level(chips.unknown_counts)}. They rank last, and count both "
+            "ways in a yield's interval; --exact simulates them",
         )
 
 
-def monte_carlo_caveats(chips: Chips, hdr_level: str | None) -> list[Caveat]:
+def monte_carlo_caveats(chips: MonteCarloChips, hdr_level: str | None) -> list[Caveat]:
     """Every warning about these chips. `hdr_level` is the calibration level whose HDR has a spec,
     if any has."""
     of_variables = chips.population.variables[0].notes if chips.population else ()

@@ -13,20 +13,20 @@ from analogcorr.analyses.mismatch.result import Mismatch
 from analogcorr.analyses.mismatch.scores import reached_db
 from analogcorr.analyses.mismatch.verdict import with_verdict
 from analogcorr.common.arrays import Array
-from analogcorr.common.errors import refuse
+from analogcorr.common.errors import refuse_options
 from analogcorr.correlators.correlator import Correlator
 from analogcorr.correlators.drift import drift_advice
 from analogcorr.correlators.kinds import Target, open_correlator
 from analogcorr.correlators.monte_carlo import check_monte_carlo, monte_carlo
 from analogcorr.correlators.provenance import provenance_of
 from analogcorr.options import table
-from analogcorr.options.provenance import CommandSpelling, flags
+from analogcorr.options.provenance import CommandSpelling, flag_words
 from analogcorr.options.signatures import takes_options
 from analogcorr.results.result import raise_warnings
-from analogcorr.theory.calibration.estimators import LEVELS
+from analogcorr.theory.calibration.estimators import CALIBRATION_LEVELS
 from analogcorr.theory.curves.curve import Curve
-from analogcorr.theory.detection.task import Task
-from analogcorr.variation.chips import Chips
+from analogcorr.theory.detection.task import DetectionTask
+from analogcorr.variation.chips import MonteCarloChips
 from analogcorr.variation.spec import Loss, Spec, parse_spec
 from analogcorr.variation.yields import PERCENTILES
 
@@ -54,7 +54,9 @@ def nominal_loss_db(correlator: Correlator, loss: Loss) -> float:
     return detector_of(correlator, loss.task).loss_db
 
 
-def _with_losses(result: Mismatch, correlator: Correlator, task: Task, chips: Chips) -> Mismatch:
+def _with_losses(
+    result: Mismatch, correlator: Correlator, task: DetectionTask, chips: MonteCarloChips
+) -> Mismatch:
     """The result with each chip's loss at a task of detection."""
     from analogcorr.correlators.detection.losses import chip_losses
 
@@ -68,7 +70,7 @@ def _with_losses(result: Mismatch, correlator: Correlator, task: Task, chips: Ch
 
 
 def _result_of_chips(
-    correlator: Correlator, spec: Spec, nominal: Analysis, chips: Chips
+    correlator: Correlator, spec: Spec, nominal: Analysis, chips: MonteCarloChips
 ) -> Mismatch:
     """The chips' figures as a result that has no verdict, warnings or count of runs yet."""
     population = chips.population
@@ -79,7 +81,7 @@ def _result_of_chips(
     else:
         cells = Curve(nominal.x, chips.h)
     return Mismatch(
-        provenance=provenance_of(correlator, SPELLING, flags(spec.flags), chips=True),
+        provenance=provenance_of(correlator, SPELLING, flag_words(spec.flags), chips=True),
         nominal=nominal,
         method=chips.method,
         calibration=correlator.setup.calibration,
@@ -90,8 +92,8 @@ def _result_of_chips(
         chip_error_db=chips.chip_error_db.snr,
         hdr_uncertainty_db=dict.fromkeys(chips.hdr_db, 0.0) | chips.uncertainty_db.hdr,
         hdr_tail_uncertainty_db=chips.tail_error_db.hdr,
-        simulated_chips=chips.simulated,
-        unknown_chips=chips.unknown,
+        simulated_chips=chips.simulated_count,
+        unknown_chips=chips.unknown_counts,
         traces=chips.traces,
         sweep_error_db=chips.sweep_error_db,
         held_out_error=chips.held_out_error,
@@ -110,7 +112,7 @@ def mismatch_of(
     spec: Spec = _NO_SPEC,
     *,
     with_cost: bool = False,
-    levels: Sequence[str] = LEVELS,
+    levels: Sequence[str] = CALIBRATION_LEVELS,
     search_far_tail: bool | None = None,
 ) -> Mismatch:
     """Run a correlator's Monte-Carlo, and give a verdict if there is a spec.
@@ -122,7 +124,9 @@ def mismatch_of(
     setup = correlator.setup
     check_monte_carlo(correlator)
     if spec.loss:
-        refuse(setup.given, ["exact"], "a loss is judged on the surrogate, which `detect` checks")
+        refuse_options(
+            setup.given, ["exact"], "a loss is judged on the surrogate, which `detect` checks"
+        )
     nominal = analysis_of(correlator, with_cost=with_cost)
     scorer = correlator.scorer(levels, hdr_spec=spec.hdr is not None)
     chips = monte_carlo(correlator, scorer)

@@ -6,8 +6,8 @@ import numpy as np
 
 from analogcorr.analyses.analyze.result import Analysis
 from analogcorr.common.arrays import Array
-from analogcorr.common.errors import choose
-from analogcorr.common.text import counted
+from analogcorr.common.errors import require_choice
+from analogcorr.common.text import count_noun
 from analogcorr.engine.engine import Failure
 from analogcorr.results.result import Result
 from analogcorr.theory.calibration.hdr import enob
@@ -85,7 +85,7 @@ class MismatchData(Result):
         """The calibration level that a user named, or the result's own for None."""
         if level is None:
             return self.calibration
-        return choose("calibration level", level, self.snr_db)
+        return require_choice("calibration level", level, self.snr_db)
 
     def percentiles(self, level: str | None = None) -> dict[str, float]:
         """Return the 5th, 50th and 95th percentile of the chips' SNR.
@@ -169,9 +169,8 @@ class MismatchData(Result):
         if largest_db > TOLERANCE_DB:
             text += "; the rest can be further off"
         if self.simulated_chips:
-            text += (
-                f"; it gave no SNR for {counted(self.simulated_chips, 'chip')}, simulated instead"
-            )
+            chips = count_noun(self.simulated_chips, "chip")
+            text += f"; it gave no SNR for {chips}, simulated instead"
         return text
 
 

@@ -9,13 +9,13 @@ import numpy as np
 
 from analogcorr.analyses.mismatch.data import MismatchData, has_chip_in_tail
 from analogcorr.analyses.mismatch.scores import reached_db, scores_of, spec_of
-from analogcorr.common.text import counted
+from analogcorr.common.text import count_noun
 from analogcorr.variation.spec import LOSS_MARGIN, Spec
-from analogcorr.variation.yields import ranked
+from analogcorr.variation.yields import sortable_db
 from analogcorr.views.axes import (
     draw_bars,
+    draw_histogram_rows,
     draw_note,
-    histogram_rows,
     legend_above_data,
     snr_limits,
     ticks_in_percent,
@@ -69,7 +69,7 @@ def _draw_histograms(ax: Axes, result: MismatchData, figure: str) -> None:
     limits = snr_limits(np.concatenate([*scores.values(), list(references.values()), tails]))
     rows = [(level, values, LEVEL_COLORS[level]) for level, values in scores.items()]
     absent = "no SNR" if result.unknown_chips else "failed"
-    histogram_rows(ax, rows, np.linspace(*limits, _BINS + 1), absent)
+    draw_histogram_rows(ax, rows, np.linspace(*limits, _BINS + 1), absent)
 
     label = percentile_name(result.tail_share)
     if not has_chip_in_tail(result):
@@ -80,7 +80,7 @@ def _draw_histograms(ax: Axes, result: MismatchData, figure: str) -> None:
         ax.axvline(references["nominal"], color=BLUE, linewidth=1, zorder=0.9, label="nominal")
     if "spec" in references:
         ax.axvline(references["spec"], label="spec", **ROLES["spec"])
-    title = capitalised(f"{figure} of {counted(result.chips, 'chip')}")
+    title = capitalised(f"{figure} of {count_noun(result.chips, 'chip')}")
     ax.set(title=title, xlabel=f"{figure} of a chip (dB)")
     ax.set_ylabel("calibration (each scaled to its peak)")
     legend_above_data(ax, columns=3 if len(label) < _LONG_LABEL else 2)
@@ -101,7 +101,7 @@ def draw_yields(ax: Axes, result: MismatchData) -> None:
     low, high = snr_limits(np.concatenate([*scores.values(), references]))
     thresholds = np.union1d(np.linspace(low, high, _YIELD_CURVE_POINTS), references)
     for level, values in scores.items():
-        passing = 1 - np.searchsorted(np.sort(ranked(values)), thresholds) / result.chips
+        passing = 1 - np.searchsorted(np.sort(sortable_db(values)), thresholds) / result.chips
         width = 2.2 if level == result.calibration else 1.2
         ax.plot(thresholds, passing, color=LEVEL_COLORS[level], linewidth=width, label=level)
     if spec:
@@ -124,10 +124,10 @@ def draw_failure_rates(ax: Axes, result: MismatchData) -> None:
         tail.scores_db[shown], tail.shares[shown], color=color, linewidth=2.2, label="far tail"
     )
 
-    worse_half = np.sort(ranked(scores_of(result, level)))[: max(result.chips // 2, 1)]
+    worse_half = np.sort(sortable_db(scores_of(result, level)))[: max(result.chips // 2, 1)]
     shares = (np.arange(len(worse_half)) + 0.5) / result.chips
     working = worse_half > _FAILED_BELOW_DB
-    label = counted(result.chips, "plain chip")
+    label = count_noun(result.chips, "plain chip")
     ax.semilogy(worse_half[working], shares[working], label=label, **ROLES["ideal"])
 
     ax.axvline(spec.threshold, label="spec", **ROLES["spec"])

@@ -18,10 +18,9 @@ from analogcorr.analyses.mismatch.panels import (
     histogram_panel,
 )
 from analogcorr.analyses.mismatch.scores import evidence_of, reached_db, scores_of, spec_of
-from analogcorr.analyses.mismatch.tables import LIKELIEST as LIKELIEST
 from analogcorr.analyses.mismatch.tables import mismatch_brief, mismatch_sections
 from analogcorr.common.errors import InputError
-from analogcorr.common.text import counted
+from analogcorr.common.text import count_noun
 from analogcorr.common.units import parse_count
 from analogcorr.results.variables import (
     DIMENSIONLESS,
@@ -34,7 +33,7 @@ from analogcorr.results.variables import (
 from analogcorr.results.view import View
 from analogcorr.theory.calibration.hdr import enob
 from analogcorr.variation.spec import LOSS_MARGIN, Spec, parse_spec, percent
-from analogcorr.variation.yields import PERCENTILES, Yield, ranked
+from analogcorr.variation.yields import PERCENTILES, Yield, sortable_db
 from analogcorr.views.blocks import Banner, Check, Panel, bind_panels
 from analogcorr.views.wording import plain_number, sentence
 
@@ -164,7 +163,7 @@ class Mismatch(MismatchData):
             Each chip's SNR in dB, the worst first, by the index that `replay` takes as `chip`.
         """
         level, count = self._checked_level(level), parse_count(count, "count")
-        worst_first = np.argsort(ranked(scores_of(self, level)), kind="stable")
+        worst_first = np.argsort(sortable_db(scores_of(self, level)), kind="stable")
         return {int(chip): float(self.snr_db[level][chip]) for chip in worst_first[:count]}
 
     def tail_db(self, level: str | None = None) -> float:
@@ -194,7 +193,7 @@ class Mismatch(MismatchData):
         """Return the median and the 5th percentile of the chips' SNR in one line."""
         snr_db = self.percentiles()
         return (
-            f"{counted(self.chips, 'chip')} with {self.calibration} calibration, median SNR "
+            f"{count_noun(self.chips, 'chip')} with {self.calibration} calibration, median SNR "
             f"{plain_number(snr_db['median'])} dB, 5th percentile {plain_number(snr_db['p5'])} dB"
         )
 
@@ -295,7 +294,9 @@ class Mismatch(MismatchData):
         step_label = f"what {percent(self.tail_share)} of chips reach with {level} calibration"
         far_tail_gives_snr = self.far_tail is not None and spec_of(self).hdr is None
         if not far_tail_gives_snr and not has_chip_in_tail(self):
-            step_label = f"the worst of {counted(self.chips, 'chip')}, too few to say {step_label}"
+            step_label = (
+                f"the worst of {count_noun(self.chips, 'chip')}, too few to say {step_label}"
+            )
         low, _median, high = self.band_h
         return MismatchOverlay(
             x=self.band_x,

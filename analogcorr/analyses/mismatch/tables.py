@@ -14,8 +14,8 @@ from analogcorr.analyses.mismatch.panels import (
 )
 from analogcorr.analyses.mismatch.scores import evidence_of, scores_of, spec_of
 from analogcorr.common.arrays import Array
-from analogcorr.common.errors import listed
-from analogcorr.common.text import counted
+from analogcorr.common.errors import join_names
+from analogcorr.common.text import count_noun
 from analogcorr.options.setup import MAX_EXACT_LANES
 from analogcorr.theory.calibration.hdr import enob
 from analogcorr.variation.spec import LOSS_MARGIN, Verdict
@@ -56,9 +56,9 @@ _FULL_BAR = 30
 
 def mismatch_brief(result: MismatchData, worst_chips: Sequence[int]) -> list[str | Table]:
     """What the terminal prints for a Monte-Carlo. A remark that does not apply is empty."""
-    nominal, lanes = result.nominal, counted(result.provenance.settings["lanes"], "lane")
+    nominal, lanes = result.nominal, count_noun(result.provenance.settings["lanes"], "lane")
     return [
-        f"{counted(result.chips, 'chip')} of {lanes}; {_method_in_words(result)}",
+        f"{count_noun(result.chips, 'chip')} of {lanes}; {_method_in_words(result)}",
         result.single_chip_note(),
         _unvaried_in_words(result),
         f"ideal {number(nominal.ideal_snr_db)} dB, nominal {number(nominal.snr_db)} dB",
@@ -104,7 +104,7 @@ def _method_in_words(result: MismatchData) -> str:
     """How the chips were computed, from how many simulations, and with what standard error."""
     if result.method == "nominal":
         return "no device mismatch"
-    runs = f"{counted(result.spice_runs, 'SPICE run')}, {len(result.failures)} failed"
+    runs = f"{count_noun(result.spice_runs, 'SPICE run')}, {len(result.failures)} failed"
     if result.retried_runs:
         runs += f", {result.retried_runs:,} retried"
     surrogate = "a surrogate and its far tail" if result.far_tail else "a surrogate"
@@ -120,7 +120,7 @@ def _method_in_words(result: MismatchData) -> str:
 
 def _unvaried_in_words(result: MismatchData) -> str:
     """The line that names the devices without mismatch; empty if there are none."""
-    names = listed(result.unvaried, _MOST_DEVICES)
+    names = join_names(result.unvaried, _MOST_DEVICES)
     return f"devices without mismatch: {names}" if names else ""
 
 
@@ -197,7 +197,7 @@ def _far_tail_in_words(result: MismatchData) -> str:
     if not tail.confirmed:
         return f"{text}; its chips have too many lanes to confirm in ngspice"
     return (
-        f"{text}; {counted(tail.confirmed, 'deciding chip')} came out "
+        f"{text}; {count_noun(tail.confirmed, 'deciding chip')} came out "
         f"{number(tail.gap_db, '+.2g')} dB from that in ngspice, which is allowed for"
     )
 

@@ -7,13 +7,13 @@ from analogcorr.analyses.mismatch.scores import evidence_of
 from analogcorr.correlators.correlator import Correlator
 from analogcorr.correlators.descriptions import MODEL_TOLERANCE
 from analogcorr.options.setup import Setup
-from analogcorr.variation.chips import Chips, trained
-from analogcorr.variation.far_tail import ChipSpace, far_tail
+from analogcorr.variation.chips import MonteCarloChips, train_to_tolerance
+from analogcorr.variation.far_tail import ChipSpace, estimate_far_tail
 from analogcorr.variation.population import Population
 from analogcorr.variation.scoring import ChipScorer
 from analogcorr.variation.spec import NOT_SHOWN, Spec, Verdict
 from analogcorr.variation.surrogate import Surrogate
-from analogcorr.variation.verdicts import verdict_from, verdict_on
+from analogcorr.variation.verdicts import far_tail_verdict, monte_carlo_verdict
 
 # The far tail tells no more than plain chips once there are at least this many of them...
 _MANY_CHIPS = 16_000
@@ -32,7 +32,7 @@ def chip_space(
     calibration level. A surrogate is trained for it unless one is given."""
     setup = correlator.setup
     if surrogate is None:
-        training = trained(population, scorer, setup.lanes)
+        training = train_to_tolerance(population, scorer, setup.lanes)
         assert training is not None
         surrogate = training.model
     at_one_level = replace(scorer, levels=(setup.calibration,), with_hdr=spec.hdr is not None)
@@ -52,12 +52,12 @@ def _verdict_on_chips(result: Mismatch, setup: Setup, why_alike: str, spec: Spec
         total_error_db = max(evidence.error_db, evidence.tail_error_db)
         if total_error_db > 2**0.5 * result.sweep_error_db or result.unknown_chips:
             remedy = "use --exact"
-    verdict = verdict_on(
+    verdict = monte_carlo_verdict(
         evidence,
         spec,
         result.calibration,
         unmismatched=why_alike,
-        most_chips=setup.most_chips,
+        most_chips=setup.max_chips,
         remedy=remedy,
     )
     model_error = result.nominal.model_error or 0.0
@@ -79,7 +79,7 @@ def _too_few_chips(verdict: Verdict, setup: Setup) -> bool:
 def with_verdict(
     result: Mismatch,
     correlator: Correlator,
-    chips: Chips,
+    chips: MonteCarloChips,
     scorer: ChipScorer,
     spec: Spec,
     *,
@@ -89,15 +89,15 @@ def with_verdict(
 
     search_far_tail: whether to search it; None to do so only if the chips are too few.
     """
-    verdict = _verdict_on_chips(result, correlator.setup, chips.alike, spec)
+    verdict = _verdict_on_chips(result, correlator.setup, chips.no_mismatch_reason, spec)
     if search_far_tail is None:
         search_far_tail = _too_few_chips(verdict, correlator.setup)
     # The search needs a trusted surrogate of mismatched cells, and does not score a loss.
     population = chips.population
-    can_search = verdict.modelled and not spec.loss and not chips.alike
+    can_search = verdict.modelled and not spec.loss and not chips.no_mismatch_reason
     if not (search_far_tail and can_search) or population is None or population.failures:
         return replace(result, verdict=verdict)
     space = chip_space(correlator, scorer, spec, population, chips.model)
     error_db = evidence_of(result, result.calibration, spec).error_db
-    tail = far_tail(space, 1 - (spec.yield_ or 0.5), error_db)
-    return replace(result, verdict=verdict_from(tail, verdict), far_tail=tail)
+    tail = estimate_far_tail(space, 1 - (spec.yield_ or 0.5), error_db)
+    return replace(result, verdict=far_tail_verdict(tail, verdict), far_tail=tail)

@@ -3,7 +3,7 @@
 from typing import Any
 
 from analogcorr.common.caveats import warn
-from analogcorr.common.errors import InputError, refuse
+from analogcorr.common.errors import InputError, refuse_options
 from analogcorr.common.spelling import option
 from analogcorr.correlators.kinds import Target, open_correlator
 from analogcorr.correlators.requirements import require_circuit
@@ -36,10 +36,10 @@ def netlist(
     '.end'
     """
     correlator = open_correlator(target, options, table.NETLIST.keywords)
-    refuse(correlator.setup.given, OUTSIDE_OPTIONS, "a deck holds one cell alone")
+    refuse_options(correlator.setup.given, OUTSIDE_OPTIONS, "a deck holds one cell alone")
     if chip is None and cell is not None:
         raise InputError(f"a cell's index needs the chip that it belongs to; add {option('chip')}")
-    index = None if chip is None else correlator.setup.chip_index(chip)
+    index = None if chip is None else correlator.setup.parse_chip_index(chip)
     with correlator.engine:
         deck, caveats = require_circuit(correlator, "netlist").deck(index, cell or 0)
     for caveat in caveats:

@@ -9,7 +9,7 @@ from analogcorr.analyses.mismatch.tables import LIKELIEST
 from analogcorr.analyses.mismatch.verdict import chip_space
 from analogcorr.analyses.replay.result import Chip
 from analogcorr.common.arrays import Array
-from analogcorr.common.errors import InputError, refuse
+from analogcorr.common.errors import InputError, refuse_options
 from analogcorr.common.spelling import option
 from analogcorr.correlators.correlator import Correlator
 from analogcorr.correlators.descriptions import OneChip
@@ -18,10 +18,10 @@ from analogcorr.correlators.kinds import Target, open_correlator
 from analogcorr.correlators.provenance import provenance_of
 from analogcorr.correlators.requirements import require_chips, require_simulated_chips
 from analogcorr.options import table
-from analogcorr.options.provenance import CommandSpelling, flags
+from analogcorr.options.provenance import CommandSpelling, flag_words
 from analogcorr.options.signatures import takes_options
 from analogcorr.results.result import raise_warnings
-from analogcorr.theory.calibration.estimators import LEVELS
+from analogcorr.theory.calibration.estimators import CALIBRATION_LEVELS
 from analogcorr.variation.spec import Spec, parse_spec
 
 SPELLING = CommandSpelling("replay", idle=("chips", "exact"))
@@ -51,13 +51,13 @@ def _likeliest_failure(correlator: Correlator, spec: Spec) -> _ChosenChip:
             f"add {option('snr')} or {option('hdr')}"
         )
     # This refuses a chip with too many lanes to be simulated cell by cell.
-    correlator.setup.chip_index(0)
+    correlator.setup.parse_chip_index(0)
     population = require_simulated_chips(correlator, option("chip", LIKELIEST)).population()
-    if not population.mismatched:
+    if not population.has_mismatch:
         raise InputError(f"no mismatch moves {correlator.name}, so it has no likeliest failure")
-    scorer = correlator.scorer(LEVELS, hdr_spec=spec.hdr is not None)
+    scorer = correlator.scorer(CALIBRATION_LEVELS, hdr_spec=spec.hdr is not None)
     space = chip_space(correlator, scorer, spec, population)
-    point = space.likeliest()
+    point = space.likeliest_failure()
     if point is None:
         raise InputError(
             f"no chip of {correlator.name} lies just short of {spec}: either the typical one fails "
@@ -101,8 +101,10 @@ def replay(
     if wants_likeliest:
         index = _NO_INDEX
     else:
-        index = setup.chip_index(chip)
-        refuse(spec.flags, spec.flags, f"only {option('chip', LIKELIEST)} depends on a spec")
+        index = setup.parse_chip_index(chip)
+        refuse_options(
+            spec.flags, spec.flags, f"only {option('chip', LIKELIEST)} depends on a spec"
+        )
     with correlator.engine:
         nominal = analysis_of(correlator)
         if wants_likeliest:
@@ -111,7 +113,7 @@ def replay(
             chosen = _ChosenChip(require_chips(correlator).chip(index))
         by_level = correlator.scorer()(chosen.cells.moments, index, chosen.learning_noise)
         curves = chosen.cells.curves
-        arguments = flags(spec.flags | {"chip": LIKELIEST if wants_likeliest else index})
+        arguments = flag_words(spec.flags | {"chip": LIKELIEST if wants_likeliest else index})
         result = Chip(
             provenance=provenance_of(correlator, SPELLING, arguments, chips=True),
             warnings=nominal.warnings,

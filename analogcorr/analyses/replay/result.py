@@ -24,7 +24,7 @@ from analogcorr.results.variables import (
 )
 from analogcorr.results.view import View
 from analogcorr.theory.calibration.hdr import enob
-from analogcorr.views.axes import legend_above_data, r_axis
+from analogcorr.views.axes import label_r_axis, legend_above_data
 from analogcorr.views.blocks import Panels, Section, Table, bind_panels, select_panels
 from analogcorr.views.style import LEVEL_COLORS
 from analogcorr.views.wording import number, plain_number
@@ -229,5 +229,5 @@ def _draw_bias(ax: Axes, result: Chip) -> None:
     for level, bias in result.bias.items():
         ax.plot(result.nominal.r, bias, color=LEVEL_COLORS[level], marker=marker, label=level)
     ax.set(title=f"Bias of {result._name}", ylabel="mean estimate − R")
-    r_axis(ax)
+    label_r_axis(ax)
     legend_above_data(ax, columns=3)

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from analogcorr.analyses.mismatch.compute import nominal_loss_db
-from analogcorr.analyses.run.entry import Entry
+from analogcorr.analyses.run.entry import StudyEntry
 from analogcorr.analyses.size.compute import condition_of
 from analogcorr.analyses.sweep.points import Point, sweep_check
 from analogcorr.correlators.correlator import Correlator
 from analogcorr.options.setup import CONDITION_AXES, Setup
-from analogcorr.theory.calibration.hdr import MOST_DB
+from analogcorr.theory.calibration.hdr import MAX_HDR_DB
 from analogcorr.variation.spec import NOT_SHOWN, Limits, Spec, Verdict
 from analogcorr.views.blocks import Check
 
@@ -23,14 +23,14 @@ _FIGURE_OF_LIMIT = {
 }
 
 
-def sizing_covers(entry: Entry, setup: Setup) -> bool:
+def sizing_covers(entry: StudyEntry, setup: Setup) -> bool:
     """Whether the entry has a sizing, whose design was confirmed at the setup's condition."""
     if entry.sizing is None:
         return False
     return any(outcome.condition == condition_of(setup) for outcome in entry.sizing.outcomes)
 
 
-def with_confirmed_verdicts(entry: Entry, setup: Setup) -> Entry:
+def with_confirmed_verdicts(entry: StudyEntry, setup: Setup) -> StudyEntry:
     """Settle the open verdicts of an entry's chips and sweep by its sizing's confirmation.
 
     A sized cell has just the margin that its confirmation can show, so the study's fewer chips
@@ -48,7 +48,7 @@ def with_confirmed_verdicts(entry: Entry, setup: Setup) -> Entry:
         return None
 
     def settle_point(point: Point) -> Point:
-        verdict = replacement_for(point.verdict, setup.changed(**point.parameters))
+        verdict = replacement_for(point.verdict, setup.with_options(**point.parameters))
         if verdict is None:
             return point
         return replace(point, achieved=verdict.achieved, met=True, verdict=verdict)
@@ -62,7 +62,9 @@ def with_confirmed_verdicts(entry: Entry, setup: Setup) -> Entry:
     return entry
 
 
-def entry_checks(entry: Entry, correlator: Correlator, spec: Spec, limits: Limits) -> list[Check]:
+def entry_checks(
+    entry: StudyEntry, correlator: Correlator, spec: Spec, limits: Limits
+) -> list[Check]:
     """The checks of an entry that ran to its end. `correlator` is its cell, after any sizing."""
     checks = []
     if sizing := entry.sizing:
@@ -79,7 +81,7 @@ def entry_checks(entry: Entry, correlator: Correlator, spec: Spec, limits: Limit
     return checks
 
 
-def _nominal_checks(entry: Entry, correlator: Correlator, spec: Spec) -> Iterator[Check]:
+def _nominal_checks(entry: StudyEntry, correlator: Correlator, spec: Spec) -> Iterator[Check]:
     """Yield a check of the nominal correlator for each figure that has a spec."""
     analysis = entry.analysis
     assert analysis is not None
@@ -88,7 +90,7 @@ def _nominal_checks(entry: Entry, correlator: Correlator, spec: Spec) -> Iterato
         yield Check(text, met=analysis.snr_db >= spec.snr)
     if spec.hdr is not None:
         # An analysis has no HDR if nothing sets the correlator apart from its design.
-        hdr_db = MOST_DB if analysis.hdr_db is None else analysis.hdr_db
+        hdr_db = MAX_HDR_DB if analysis.hdr_db is None else analysis.hdr_db
         text = f"the nominal HDR is {hdr_db:.2f} dB against {spec.hdr:g} dB"
         yield Check(text, met=hdr_db >= spec.hdr)
     if spec.loss:
@@ -97,12 +99,12 @@ def _nominal_checks(entry: Entry, correlator: Correlator, spec: Spec) -> Iterato
         yield Check(text, met=loss_db <= spec.loss.most_db)
 
 
-def _limit_checks(entry: Entry, limits: Limits) -> Iterator[Check]:
+def _limit_checks(entry: StudyEntry, limits: Limits) -> Iterator[Check]:
     """Yield a check for each limit, on the highest cost of the entry and of its sweep's points."""
     points = entry.sweep.points if entry.sweep else ()
     for name in limits.values:
         figure = _FIGURE_OF_LIMIT[name]
         swept_costs = [point.metrics[figure] for point in points if point.metrics]
         worst = max([entry.figures()[figure], *swept_costs])
-        is_met = not limits.broken({name: worst})
-        yield Check(limits.compare(name, worst), met=is_met, limit=name)
+        is_met = not limits.exceeded_by({name: worst})
+        yield Check(limits.describe(name, worst), met=is_met, limit=name)

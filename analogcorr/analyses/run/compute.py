@@ -10,7 +10,7 @@ from typing import Any
 from analogcorr.analyses.analyze.compute import analysis_of
 from analogcorr.analyses.mismatch.compute import mismatch_of
 from analogcorr.analyses.run.checks import entry_checks, sizing_covers, with_confirmed_verdicts
-from analogcorr.analyses.run.entry import Entry
+from analogcorr.analyses.run.entry import StudyEntry
 from analogcorr.analyses.run.plan import CellPlan, plan_cell
 from analogcorr.analyses.run.result import Study
 from analogcorr.analyses.run.study_file import StudyTable, read_study
@@ -19,12 +19,12 @@ from analogcorr.analyses.tolerance.compute import tolerance_of
 from analogcorr.common.caveats import Caveat
 from analogcorr.common.errors import InputError, SimulationError
 from analogcorr.common.files import PathLike, read_bytes
-from analogcorr.common.text import readable
+from analogcorr.common.text import printable_text
 from analogcorr.correlators.correlator import Correlator
 from analogcorr.engine.engine import Engine, Failure
 from analogcorr.options import table
-from analogcorr.options.provenance import Provenance, path_word, versions
-from analogcorr.options.setup import prepare
+from analogcorr.options.provenance import Provenance, path_word, software_versions
+from analogcorr.options.setup import parse_options
 from analogcorr.options.signatures import takes_options
 from analogcorr.results.result import raise_warnings
 
@@ -54,11 +54,11 @@ def run(path: PathLike, *, tolerances: bool = False, **options: Any) -> Study:
     (True, 24.4)
     """
     file = Path(path)
-    _, engine = prepare(options, table.RUN.keywords)
+    _, engine = parse_options(options, table.RUN.keywords)
     file_caveats: list[Caveat] = []
     study_table = read_study(file, file_caveats)
     plans = _plan_cells(study_table, file, engine)
-    title = study_table.title or readable(file.stem)
+    title = study_table.title or printable_text(file.stem)
     # The file may be edited while its study runs, so its hash is taken first.
     sha256 = hashlib.sha256(read_bytes(file)).hexdigest()
     with engine:
@@ -69,7 +69,7 @@ def run(path: PathLike, *, tolerances: bool = False, **options: Any) -> Study:
             target=title,
             source=str(file),
             sha256=sha256,
-            versions=versions(engine if uses_ngspice else None),
+            versions=software_versions(engine if uses_ngspice else None),
         )
     study = Study(
         provenance=provenance,
@@ -99,13 +99,13 @@ def _plan_cells(study: StudyTable, path: Path, engine: Engine) -> list[CellPlan]
     return list(plans.values())
 
 
-def _run_cell(plan: CellPlan, *, with_tolerances: bool) -> Entry:
+def _run_cell(plan: CellPlan, *, with_tolerances: bool) -> StudyEntry:
     """Run one cell's analyses in turn, and check the results against its requirements.
 
     Any sizing comes first, and the others are of the sized cell. If an analysis fails, the entry
     keeps the results so far, with the failure.
     """
-    entry, correlator = Entry(plan.name), plan.correlator
+    entry, correlator = StudyEntry(plan.name), plan.correlator
     try:
         if plan.sizing:
             sizing = sizing_of(plan.sizing)
@@ -128,7 +128,7 @@ def _run_cell(plan: CellPlan, *, with_tolerances: bool) -> Entry:
         return replace(entry, failure=Failure.of(plan.name, error))
 
 
-def _with_mismatch(entry: Entry, plan: CellPlan, correlator: Correlator) -> Entry:
+def _with_mismatch(entry: StudyEntry, plan: CellPlan, correlator: Correlator) -> StudyEntry:
     """Add a Monte-Carlo of the correlator to the entry, if its options or its spec ask for one."""
     if not correlator.setup.wants_chips(plan.spec.yield_):
         return entry
@@ -141,7 +141,7 @@ def _with_mismatch(entry: Entry, plan: CellPlan, correlator: Correlator) -> Entr
     return replace(entry, mismatch=mismatch)
 
 
-def _with_nominal_analysis(entry: Entry, plan: CellPlan, correlator: Correlator) -> Entry:
+def _with_nominal_analysis(entry: StudyEntry, plan: CellPlan, correlator: Correlator) -> StudyEntry:
     """Add the nominal analysis and its costs to the entry. A Monte-Carlo has made it already."""
     if entry.mismatch:
         analysis = entry.mismatch.nominal
@@ -151,7 +151,7 @@ def _with_nominal_analysis(entry: Entry, plan: CellPlan, correlator: Correlator)
     return replace(entry, analysis=analysis, cost=analysis.cost, power_w=power_w)
 
 
-def _entry_caveats(entries: list[Entry]) -> Iterator[Caveat]:
+def _entry_caveats(entries: list[StudyEntry]) -> Iterator[Caveat]:
     """Yield the caveats of all results under their entry's name, and then one for each failure."""
     for entry in entries:
         for result in entry.results:

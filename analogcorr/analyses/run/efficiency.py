@@ -22,8 +22,6 @@ from analogcorr.views.style import BLACK, GREY, ROLES
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_RIVALS_NODE = "45 nm"
-
 EFFICIENCY_NOTE = (
     "Energy against bits leaves the converters out, for the cells and for their digital rivals "
     "alike; each cell's cost has both. A cell's bits are the ENOB that the required share of its "
@@ -34,7 +32,7 @@ EFFICIENCY_NOTE = (
 )
 
 
-def energy_against_bits(
+def draw_energy_against_bits(
     ax: Axes, cells: Sequence[tuple[str, Mismatch, Sizing | None, Cost]]
 ) -> None:
     """Draw each cell's energy for one correlation against its ENOB, beside its rivals.
@@ -54,7 +52,7 @@ def energy_against_bits(
         else:
             hdr_db = reached_db(chips, 1 - chips.tail_share, Spec(hdr=0.0), chips.calibration)
             energy_j = cost.energy_j
-        label = f" {style.plain(name, 16)}"
+        label = f" {style.safe_label(name, 16)}"
         ax.plot(enob(hdr_db), energy_j, marker, color=color, markersize=7, label=label)
     *_, first_cost = cells[0]
     _draw_digital_rivals(ax, first_cost)
@@ -74,8 +72,7 @@ def energy_against_bits(
 def _draw_digital_rivals(ax: Axes, cost: Cost) -> None:
     """Draw the digital correlator as a point, and the sign correlator (no ENOB) as a line."""
     for rival in cost.baselines:
-        # The legend repeats the process node if the source of the rival's energy cites it.
-        node = f", {_RIVALS_NODE}" if _RIVALS_NODE in rival.source else ""
+        node = f", {rival.process_node}" if rival.process_node else ""
         if rival.enob is None:
             ax.axhline(rival.energy_j, label=f" sign{node}", **ROLES["bound"])
         else:

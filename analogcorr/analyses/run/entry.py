@@ -16,7 +16,7 @@ from analogcorr.views.blocks import Check
 
 
 @dataclass(frozen=True, eq=False)
-class Entry:
+class StudyEntry:
     """The results of one ``[[cell]]`` of a study. After a sizing, the others are of the sized cell.
 
     Attributes

@@ -9,11 +9,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from analogcorr.analyses.run.efficiency import energy_against_bits
-from analogcorr.analyses.run.entry import Entry
+from analogcorr.analyses.run.efficiency import draw_energy_against_bits
+from analogcorr.analyses.run.entry import StudyEntry
 from analogcorr.variation.spec import MISSED
 from analogcorr.views import style
-from analogcorr.views.axes import ERROR_LABEL, draw_note, legend_above_data, r_axis, snr_limits
+from analogcorr.views.axes import (
+    ERROR_LABEL,
+    draw_note,
+    label_r_axis,
+    legend_above_data,
+    snr_limits,
+)
 from analogcorr.views.blocks import Panel
 from analogcorr.views.style import BLUE, ORANGE, ROLES
 from analogcorr.views.wording import percentile_name
@@ -30,7 +36,7 @@ _DASHES = ("-", "--", "-.")
 _ROW_OFFSET = 0.2
 
 
-def study_panels(entries: Sequence[Entry]) -> dict[str, Panel]:
+def study_panels(entries: Sequence[StudyEntry]) -> dict[str, Panel]:
     """The panels `snr` and `error` of the first six entries, `snr_2` of the next six, and so on.
 
     The efficiency comes last, if any entry has both an energy and an HDR.
@@ -47,14 +53,14 @@ def study_panels(entries: Sequence[Entry]) -> dict[str, Panel]:
         if entry.cost and entry.mismatch and entry.mismatch.hdr_db
     ]
     if cells:
-        panels[EFFICIENCY_PANEL] = partial(energy_against_bits, cells=cells)
+        panels[EFFICIENCY_PANEL] = partial(draw_energy_against_bits, cells=cells)
     return panels
 
 
-def _row_label(entry: Entry) -> str:
+def _row_label(entry: StudyEntry) -> str:
     """An entry's name on up to three short lines, and under it any verdict."""
     name_lines = textwrap.wrap(entry.name, 14, max_lines=3, placeholder="…")
-    lines = [style.plain(line) for line in name_lines]
+    lines = [style.safe_label(line) for line in name_lines]
     state = "failed" if entry.failure else entry.state
     missed = [check for check in entry.checks if check.state == MISSED]
     if missed and all(check.limit for check in missed):
@@ -65,7 +71,7 @@ def _row_label(entry: Entry) -> str:
     return "\n".join(lines)
 
 
-def _snr_spec_db(entry: Entry) -> float:
+def _snr_spec_db(entry: StudyEntry) -> float:
     """The SNR that an entry's chips must reach, or NaN if they have no such spec."""
     verdict = entry.mismatch.verdict if entry.mismatch else None
     if verdict is None or verdict.snr_db is None:
@@ -73,7 +79,7 @@ def _snr_spec_db(entry: Entry) -> float:
     return verdict.snr_db
 
 
-def _draw_snr(ax: Axes, entries: Sequence[Entry]) -> None:
+def _draw_snr(ax: Axes, entries: Sequence[StudyEntry]) -> None:
     """Draw a row for each entry, with its ideal and nominal SNR, its chips' and its spec."""
     rows, figures = np.arange(len(entries)), [entry.figures() for entry in entries]
     ideal = np.array([figure["ideal_snr_db"] for figure in figures])
@@ -101,7 +107,7 @@ def _draw_snr(ax: Axes, entries: Sequence[Entry]) -> None:
     legend_above_data(ax, columns=3)
 
 
-def _draw_error(ax: Axes, entries: Sequence[Entry]) -> None:
+def _draw_error(ax: Axes, entries: Sequence[StudyEntry]) -> None:
     """Draw each entry's nominal error against R, and the bound if they all share one."""
     analyses = {entry.name: entry.analysis for entry in entries if entry.analysis}
     ax.set_title("Nominal error")
@@ -116,12 +122,12 @@ def _draw_error(ax: Axes, entries: Sequence[Entry]) -> None:
             linestyle=_DASHES[index % len(_DASHES)],
             linewidth=1.8,
             # Without the space, a name that starts with an underscore would get no legend.
-            label=f" {style.plain(name, 20)}",
+            label=f" {style.safe_label(name, 20)}",
         )
     first, *others = analyses.values()
     if all(np.array_equal(other.crb_sigma, first.crb_sigma) for other in others):
         ax.plot(first.r, first.crb_sigma, label=" Cramér–Rao", **ROLES["bound"])
     ax.set_ylabel(ERROR_LABEL)
-    r_axis(ax)
+    label_r_axis(ax)
     ax.set_ylim(bottom=0)
     legend_above_data(ax, columns=2)

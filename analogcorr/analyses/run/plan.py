@@ -8,9 +8,9 @@ from typing import Any
 from analogcorr.analyses.run.study_file import CellTable, StudyTable
 from analogcorr.analyses.size.plan import SizingPlan
 from analogcorr.analyses.sweep.compute import SweepPlan
-from analogcorr.common.errors import unknown
-from analogcorr.common.text import readable
-from analogcorr.correlators.axes import Axes
+from analogcorr.common.errors import unknown_name_error
+from analogcorr.common.text import printable_text
+from analogcorr.correlators.axes import SweepAxes
 from analogcorr.correlators.correlator import Correlator
 from analogcorr.correlators.kinds import Target, correlator_of, load_target
 from analogcorr.correlators.monte_carlo import check_monte_carlo
@@ -65,9 +65,9 @@ def plan_cell(cell: CellTable, study: StudyTable, folder: Path, engine: Engine) 
     if cell.sweep is not None:
         # A sizing has searched the far tail already. None leaves the choice to the sweep.
         search_far_tail = False if sizing else None
-        axes = Axes.of(correlator, cell.sweep)
+        axes = SweepAxes.of(correlator, cell.sweep)
         sweep = SweepPlan(axes, spec, with_cost=with_cost, search_far_tail=search_far_tail)
-    name = cell.name or readable(correlator.name)
+    name = cell.name or printable_text(correlator.name)
     return CellPlan(name, correlator, spec, limits, with_cost, sizing, sweep)
 
 
@@ -82,7 +82,7 @@ def _parse_options(options: Mapping[str, Any], folder: Path) -> Setup:
     """The setup of a file's options. A process file is looked for from the study's `folder`."""
     for name in options:
         if name not in _FILE_OPTIONS:
-            raise unknown("option", name, _FILE_OPTIONS)
+            raise unknown_name_error("option", name, _FILE_OPTIONS)
     setup_options = {name: value for name, value in options.items() if name not in COEFFICIENTS}
     coefficients = {name: options[name] for name in COEFFICIENTS if name in options}
     if coefficients or "process" in setup_options:

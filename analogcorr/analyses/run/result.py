@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from analogcorr.analyses.run.entry import Entry as Entry
+from analogcorr.analyses.run.entry import StudyEntry
 from analogcorr.analyses.run.panels import study_panels
 from analogcorr.analyses.run.tables import (
     study_brief,
@@ -11,8 +11,8 @@ from analogcorr.analyses.run.tables import (
     study_sections,
     verdict_table,
 )
-from analogcorr.common.errors import unknown
-from analogcorr.common.text import counted
+from analogcorr.common.errors import unknown_name_error
+from analogcorr.common.text import count_noun
 from analogcorr.results.result import Result
 from analogcorr.results.variables import DIMENSIONLESS, TidyTable, Variable, failure_table
 from analogcorr.results.view import View
@@ -20,7 +20,7 @@ from analogcorr.variation.spec import MET, NOT_SHOWN, joint_state
 from analogcorr.views.blocks import Banner, Check
 from analogcorr.views.wording import number
 
-# The unit and the long name of each of `Entry.figures`.
+# The unit and the long name of each of `StudyEntry.figures`.
 _FIGURES = {
     "ideal_snr_db": ("dB", "SNR of the ideal shape"),
     "snr_db": ("dB", "nominal SNR"),
@@ -44,7 +44,7 @@ class Study(Result):
     ----------
     title : str
         The study's title, or else the name of its file.
-    entries : tuple of Entry
+    entries : tuple of StudyEntry
         One for each ``[[cell]]`` table. Each has a `name`, its `checks`, any `failure`, and the
         results `analysis`, `mismatch`, `sweep`, `sizing`, `cost` and `tolerance`, which are None
         unless the study asked for them.
@@ -63,13 +63,13 @@ class Study(Result):
     kind = "study"
 
     title: str
-    entries: tuple[Entry, ...]
+    entries: tuple[StudyEntry, ...]
 
-    def __getitem__(self, name: str) -> Entry:
+    def __getitem__(self, name: str) -> StudyEntry:
         """Return the entry of this name."""
         by_name = {entry.name: entry for entry in self.entries}
         if name not in by_name:
-            raise unknown("entry", name, by_name)
+            raise unknown_name_error("entry", name, by_name)
         return by_name[name]
 
     @property
@@ -85,14 +85,14 @@ class Study(Result):
         """Return in one line how many checks are met, and how many entries failed to run."""
         states = self._check_states()
         if states:
-            text = f"{states.count(MET)} of {counted(len(states), 'check')} met"
+            text = f"{states.count(MET)} of {count_noun(len(states), 'check')} met"
         else:
             text = "no spec to meet"
         if NOT_SHOWN in states:
             text += f", {states.count(NOT_SHOWN)} {NOT_SHOWN}"
         failed = sum(entry.failure is not None for entry in self.entries)
         if failed:
-            text += f"; {failed} of {counted(len(self.entries), 'cell')} failed to run"
+            text += f"; {failed} of {count_noun(len(self.entries), 'cell')} failed to run"
         return text
 
     def _json_fields(self) -> dict[str, Any]:
@@ -141,7 +141,7 @@ class Study(Result):
         snrs_db = [entry.analysis.snr_db for entry in self.entries if entry.analysis]
         ends = [number(min(snrs_db)), number(max(snrs_db))] if snrs_db else []
         span = " to ".join(dict.fromkeys(ends))
-        text = f"{counted(len(snrs_db), 'cell')}, nominal SNR {span} dB."
+        text = f"{count_noun(len(snrs_db), 'cell')}, nominal SNR {span} dB."
         return Banner(text, "No spec was given.")
 
     def _view(self) -> View:
@@ -158,7 +158,7 @@ class Study(Result):
         )
 
 
-def _entry_json(entry: Entry) -> dict[str, Any]:
+def _entry_json(entry: StudyEntry) -> dict[str, Any]:
     """An entry as `--json` has it: its figures and checks, and each result under its kind."""
     checks = [
         {"text": check.text, "met": check.met, "verdict": check.state} for check in entry.checks

@@ -7,9 +7,9 @@ from functools import partial
 from typing import NamedTuple
 
 from analogcorr.analyses.run.efficiency import EFFICIENCY_NOTE
-from analogcorr.analyses.run.entry import Entry
+from analogcorr.analyses.run.entry import StudyEntry
 from analogcorr.analyses.run.panels import EFFICIENCY_PANEL
-from analogcorr.common.text import counted
+from analogcorr.common.text import count_noun
 from analogcorr.common.units import format_si
 from analogcorr.engine.engine import Failure
 from analogcorr.results.report import body_sections, provenance_section
@@ -45,7 +45,7 @@ _COLUMNS = {
 }
 
 
-def study_brief(entries: Sequence[Entry]) -> list[str | Table]:
+def study_brief(entries: Sequence[StudyEntry]) -> list[str | Table]:
     """What the terminal prints before a study's headline: the table, drift, checks and failures."""
     brief: list[str | Table] = [_figure_table(entries), *_drift_lines(entries)]
     for entry in entries:
@@ -55,7 +55,7 @@ def study_brief(entries: Sequence[Entry]) -> list[str | Table]:
     return brief
 
 
-def study_sections(entries: Sequence[Entry], panels: Mapping[str, Panel]) -> list[Section]:
+def study_sections(entries: Sequence[StudyEntry], panels: Mapping[str, Panel]) -> list[Section]:
     """The page's section with all entries side by side, and then a section for each."""
     blocks: list[Block] = [_figure_table(entries)]
     if any(entry.cost for entry in entries):
@@ -66,12 +66,12 @@ def study_sections(entries: Sequence[Entry], panels: Mapping[str, Panel]) -> lis
     return [Section("Side by side", blocks), *map(_entry_section, entries)]
 
 
-def _failed_runs(entry: Entry) -> list[Failure]:
+def _failed_runs(entry: StudyEntry) -> list[Failure]:
     """The simulations that failed within an entry's results."""
     return [failure for result in entry.results for failure in describe(result).view.failures]
 
 
-def study_failures(entries: Sequence[Entry]) -> list[Failure]:
+def study_failures(entries: Sequence[StudyEntry]) -> list[Failure]:
     """The entries that did not run, and then each failed simulation under its entry's name."""
     failures = [entry.failure for entry in entries if entry.failure]
     for entry in entries:
@@ -80,14 +80,14 @@ def study_failures(entries: Sequence[Entry]) -> list[Failure]:
     return failures
 
 
-def verdict_table(entries: Sequence[Entry]) -> Table:
+def verdict_table(entries: Sequence[StudyEntry]) -> Table:
     """A row for each check and each failure, and one with the headline of an entry with no spec."""
     rows: list[tuple[str, Mark | str, str]] = []
     for entry in entries:
         if entry.failure:
             rows.append((entry.name, Mark("failed", good=False), entry.failure.reason))
         elif failed_runs := _failed_runs(entry):
-            text = counted(len(failed_runs), "failed run")
+            text = count_noun(len(failed_runs), "failed run")
             rows.append((entry.name, Mark("incomplete", good=False), text))
         rows += [(entry.name, state_mark(check.state), check.text) for check in entry.checks]
         main_result = entry.mismatch or entry.analysis
@@ -96,7 +96,7 @@ def verdict_table(entries: Sequence[Entry]) -> Table:
     return Table(("Cell", "Result", "Check"), rows, "llt")
 
 
-def _drift_lines(entries: Sequence[Entry]) -> list[str]:
+def _drift_lines(entries: Sequence[StudyEntry]) -> list[str]:
     """A line for each entry whose cell works away from where it is calibrated."""
     lines = []
     for entry in entries:
@@ -110,7 +110,7 @@ def _drift_lines(entries: Sequence[Entry]) -> list[str]:
     return lines
 
 
-def _entry_section(entry: Entry) -> Section:
+def _entry_section(entry: StudyEntry) -> Section:
     """An entry's part of the page, with the sections of its own results as subsections."""
     if not entry.results:
         assert entry.failure is not None
@@ -127,7 +127,7 @@ def _entry_section(entry: Entry) -> Section:
     return Section(entry.name, [text], parts)
 
 
-def _figure_table(entries: Sequence[Entry]) -> Table:
+def _figure_table(entries: Sequence[StudyEntry]) -> Table:
     """A row for each entry, with those of its figures that any entry has."""
     figures = [entry.figures() for entry in entries]
     columns = {

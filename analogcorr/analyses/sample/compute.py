@@ -14,23 +14,23 @@ from analogcorr.analyses.sampling import (
     refuse_unused_options,
 )
 from analogcorr.common.caveats import Caveat
-from analogcorr.common.errors import refuse
+from analogcorr.common.errors import refuse_options
 from analogcorr.correlators.correlator import Correlator
 from analogcorr.correlators.drift import drift_advice
 from analogcorr.correlators.kinds import Target, correlator_of
 from analogcorr.correlators.provenance import provenance_of
 from analogcorr.correlators.requirements import require_invertible
 from analogcorr.options import table
-from analogcorr.options.provenance import CommandSpelling, flags
-from analogcorr.options.setup import prepare
+from analogcorr.options.provenance import CommandSpelling, flag_words
+from analogcorr.options.setup import parse_options
 from analogcorr.options.signatures import takes_options
 from analogcorr.results.result import raise_warnings
 from analogcorr.results.variables import reading_unit_of
 from analogcorr.theory.calibration.accuracy import cramer_rao, snr_db
 from analogcorr.theory.calibration.estimators import exact_estimator
-from analogcorr.theory.calibration.hdr import hdr_of
+from analogcorr.theory.calibration.hdr import hdr_db_of
 from analogcorr.theory.sampling.signals import REFERENCES, Sampler, distribution_name
-from analogcorr.theory.sampling.trials import Source
+from analogcorr.theory.sampling.trials import RecordSource
 
 SPELLING = CommandSpelling("sample", idle=("chips", "exact"))
 
@@ -76,12 +76,12 @@ def sample(
     >>> print(f"{result.snr_db:.1f} dB measured, {result.first_order_snr_db:.1f} dB predicted")
     24.2 dB measured, 24.1 dB predicted
     """
-    setup, engine = prepare(options, table.SAMPLE.keywords)
-    chip_index = None if chip is None else setup.chip_index(chip)
+    setup, engine = parse_options(options, table.SAMPLE.keywords)
+    chip_index = None if chip is None else setup.parse_chip_index(chip)
     refuse_unused_options(setup, chip_index)
     if setup.calibration in ("theory", "design"):
         reason = f"the {setup.calibration} calibration is not learned from samples"
-        refuse(setup.given, ["cal_samples"], reason)
+        refuse_options(setup.given, ["cal_samples"], reason)
     source = random_record_source(setup, distribution, hadamard=hadamard)
     trial_count = _trial_count(trials, setup.n)
     arguments: dict[str, Any] = {
@@ -94,7 +94,7 @@ def sample(
         correlator = correlator_of(target, setup, engine)
         require_invertible(correlator)
         experiment, predicted = _prepare_experiment(correlator, source, trial_count, chip_index)
-        provenance = provenance_of(correlator, SPELLING, flags(arguments), chips=True)
+        provenance = provenance_of(correlator, SPELLING, flag_words(arguments), chips=True)
         advice = drift_advice(correlator, setup.calibration)
     if callable(distribution):  # No command can repeat a user's own sampler.
         provenance = replace(provenance, command="")
@@ -125,7 +125,7 @@ def _trial_count(trials: int | None, n: int) -> int:
 
 
 def _prepare_experiment(
-    correlator: Correlator, source: Source, trials: int, chip: int | None
+    correlator: Correlator, source: RecordSource, trials: int, chip: int | None
 ) -> tuple[Experiment, dict[str, Any]]:
     """Simulate and calibrate the nominal cells, or those of one `chip`.
 
@@ -137,8 +137,8 @@ def _prepare_experiment(
     nominal = _hdr_reference(correlator, chip)
     scorer = correlator.scorer([level])
     accuracy = scorer(moments, chip or 0)[level]
-    response, _, estimators = scorer.calibrated(
-        scorer.cells_of(moments), scorer.learning(chip or 0, 1)
+    response, _, estimators = scorer.calibrate(
+        scorer.cell_responses(moments), scorer.calibration_noise(chip or 0, 1)
     )
     experiment = Experiment(
         source=replace(source, batch=correlator.model.batch),
@@ -170,10 +170,12 @@ def _hdr_reference(correlator: Correlator, chip: int | None) -> CalibratedDatapa
     It is None if the correlator that is sampled is that one itself.
     """
     setup = correlator.setup
-    has_errors = setup.errors or setup.noise or setup.operating != setup.design
+    has_errors = (
+        setup.outside_errors or setup.noise or setup.operating_condition != setup.design_condition
+    )
     if chip is None and not has_errors:
         return None
-    design_condition = vars(setup.design) if correlator.circuit else {}
+    design_condition = vars(setup.design_condition) if correlator.circuit else {}
     datapath, _ = correlator.changed(**design_condition, noise=None, bandwidth=None).datapath()
     estimator = exact_estimator(correlator.calibration_response, setup.readout, setup.degree)
     return CalibratedDatapath(datapath, estimator)
@@ -194,7 +196,7 @@ def _measured_fields(points: list[TrialStatistics], *, with_hdr: bool) -> dict[s
         },
         "snr_db": float(snr_db(by_r["error"])),
         "snr_se_db": float(snr_se_db),
-        "hdr_db": float(hdr_of(hdr_mean_square)) if with_hdr else None,
+        "hdr_db": float(hdr_db_of(hdr_mean_square)) if with_hdr else None,
     }
 
 

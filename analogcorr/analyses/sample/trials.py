@@ -15,14 +15,14 @@ from analogcorr.engine.concurrency import numpy_threads
 from analogcorr.engine.engine import Engine
 from analogcorr.theory.calibration.estimators import Estimator
 from analogcorr.theory.sampling.signals import REFERENCES
-from analogcorr.theory.sampling.trials import Reads, Source, root_mean_square
+from analogcorr.theory.sampling.trials import RecordReader, RecordSource, root_mean_square
 from analogcorr.variation.draws import Stream, generator
 
 
 class CalibratedDatapath(NamedTuple):
     """What turns a record into its two sums, and the calibration that turns those into R."""
 
-    datapath: Reads
+    datapath: RecordReader
     estimator: Estimator
 
 
@@ -80,7 +80,7 @@ class Experiment:
     hdr_trials: at least so many of those, or all, also pass through `nominal`.
     """
 
-    source: Source
+    source: RecordSource
     tested: CalibratedDatapath
     nominal: CalibratedDatapath | None
     trials: int

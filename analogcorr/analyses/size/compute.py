@@ -11,15 +11,15 @@ from analogcorr.analyses.size.confirmation import Confirmation, Confirmer
 from analogcorr.analyses.size.diagnosis import Diagnosis, diagnose
 from analogcorr.analyses.size.evaluation import MODEL_ERROR, Evaluator
 from analogcorr.analyses.size.plan import SizingPlan
-from analogcorr.analyses.size.result import FrontPoint, Outcome, Sizing
+from analogcorr.analyses.size.result import ConditionOutcome, FrontPoint, Sizing
 from analogcorr.analyses.size.search import EvaluatedDesign, Search
 from analogcorr.common.caveats import Caveat
 from analogcorr.common.progress import progress_bar
-from analogcorr.common.text import counted
+from analogcorr.common.text import count_noun
 from analogcorr.correlators.kinds import Target, open_correlator
 from analogcorr.correlators.provenance import provenance_of
 from analogcorr.options import table
-from analogcorr.options.provenance import CommandSpelling, as_typed
+from analogcorr.options.provenance import CommandSpelling, command_line_text
 from analogcorr.options.setup import CONDITION_AXES, Setup
 from analogcorr.options.signatures import takes_options
 from analogcorr.results.result import raise_warnings
@@ -52,16 +52,16 @@ def sizing_of(plan: SizingPlan) -> Sizing:
 
 def condition_of(setup: Setup) -> str:
     """The name of the condition that a setup has, such as `ss, 125 °C, 1.8 V, offset=1m`."""
-    parts = [str(setup.operating)]
+    parts = [str(setup.operating_condition)]
     if setup.input_level != 1:
         parts.append(f"input level {setup.input_level:g}")
-    for name in setup.errors:
+    for name in setup.outside_errors:
         if name in CONDITION_AXES:
-            parts.append(f"{name}={as_typed(getattr(setup, name))}")
+            parts.append(f"{name}={command_line_text(getattr(setup, name))}")
     return ", ".join(parts)
 
 
-def _outcome(setup: Setup, result: Mismatch) -> Outcome:
+def _outcome(setup: Setup, result: Mismatch) -> ConditionOutcome:
     """What the required share of chips reach in the confirmation at one condition."""
     verdict = result.verdict
     assert verdict is not None
@@ -77,25 +77,25 @@ def _outcome(setup: Setup, result: Mismatch) -> Outcome:
         hdr_db = score_db if verdict.spec.figure == "HDR" else math.nan
     else:
         snr_db, hdr_db = tail_db(Spec(snr=0.0)), tail_db(Spec(hdr=0.0))
-    return Outcome(condition_of(setup), snr_db, verdict, hdr_db, score_db)
+    return ConditionOutcome(condition_of(setup), snr_db, verdict, hdr_db, score_db)
 
 
-def _worst_condition(outcomes: Sequence[Outcome], state: str) -> int:
+def _worst_condition(outcomes: Sequence[ConditionOutcome], state: str) -> int:
     """The index of the outcome with the lowest yield, among those whose verdict is `state`."""
     indices = [index for index, outcome in enumerate(outcomes) if outcome.verdict.state == state]
     return min(indices, key=lambda k: (outcomes[k].verdict.achieved.low, outcomes[k].score_db))
 
 
 def _obstacle(
-    plan: SizingPlan, costs: Mapping[str, float], outcome: Outcome, result: Mismatch
+    plan: SizingPlan, costs: Mapping[str, float], outcome: ConditionOutcome, result: Mismatch
 ) -> Diagnosis | None:
     """What keeps the design from meeting the request, given its worst condition's outcome and
     Monte-Carlo. None if nothing does."""
-    if broken := plan.limits.broken(costs):
+    if broken := plan.limits.exceeded_by(costs):
         limit = broken[0]
         return Diagnosis(
             limit,
-            f"in the closest design, {plan.limits.compare(limit, costs[limit])} and the "
+            f"in the closest design, {plan.limits.describe(limit, costs[limit])} and the "
             f"{plan.spec.figure} is {plain_number(outcome.score_db)} dB; relax a "
             "limit or widen the bounds",
         )
@@ -119,7 +119,7 @@ def _caveats(plan: SizingPlan, search: Search, confirmation: Confirmation) -> It
     if search.errors:
         yield Caveat(
             "designs-failed",
-            f"the search avoided {counted(len(search.errors), 'trial design')} that did not "
+            f"the search avoided {count_noun(len(search.errors), 'trial design')} that did not "
             f"work; the first: {search.errors[0]}",
         )
 

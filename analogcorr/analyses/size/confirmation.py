@@ -12,7 +12,7 @@ from analogcorr.analyses.size.plan import SizingPlan
 from analogcorr.analyses.size.search import Search
 from analogcorr.common.arrays import Array
 from analogcorr.correlators.correlator import Correlator
-from analogcorr.engine.concurrency import concurrently
+from analogcorr.engine.concurrency import map_concurrently
 from analogcorr.variation import optimize
 from analogcorr.variation.spec import Verdict
 
@@ -93,7 +93,7 @@ class Confirmer:
             return self._monte_carlo(correlator, index, limiting), costs
 
         engine = self.plan.axes.base.engine
-        outcomes = concurrently(engine, run, enumerate(self.plan.conditions()))
+        outcomes = map_concurrently(engine, run, enumerate(self.plan.conditions()))
         results = [result for result, _ in outcomes]
         self.spice_runs += sum(result.spice_runs for result in results)
         return Confirmation(u, results, [costs for _, costs in outcomes])
@@ -151,5 +151,5 @@ class Confirmer:
         needed = [verdict.chips_needed or 0 for verdict in confirmation.verdicts if not verdict.met]
         if "chips" in setup.given or not needed or not all(needed):
             return 0
-        chips = min(2 * max(needed), _MOST_GROWTH * self.plan.chips, setup.most_chips)
+        chips = min(2 * max(needed), _MOST_GROWTH * self.plan.chips, setup.max_chips)
         return chips if chips > max(result.chips for result in confirmation.results) else 0

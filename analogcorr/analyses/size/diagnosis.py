@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from analogcorr.analyses.mismatch.result import Mismatch
 from analogcorr.analyses.mismatch.scores import reached_db
-from analogcorr.analyses.size.result import Outcome
+from analogcorr.analyses.size.result import ConditionOutcome
 from analogcorr.common.spelling import flag_of
 from analogcorr.variation.spec import Spec
 from analogcorr.views.wording import plain_number
@@ -100,7 +100,7 @@ def _diagnose_loss(best: Mismatch, loss_db: float, spec_db: float) -> Diagnosis:
     )
 
 
-def diagnose(best: Mismatch, outcome: Outcome, spec: Spec) -> Diagnosis:
+def diagnose(best: Mismatch, outcome: ConditionOutcome, spec: Spec) -> Diagnosis:
     """Why the best design misses the spec. `best` is its Monte-Carlo at the worst condition, and
     `outcome` is what its chips reach there."""
     if spec.loss:

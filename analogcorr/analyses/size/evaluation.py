@@ -18,12 +18,12 @@ from analogcorr.correlators.requirements import (
 from analogcorr.options.setup import Setup
 from analogcorr.variation import surrogate
 from analogcorr.variation.chips import draw_block, identical_chips, surrogate_chips
-from analogcorr.variation.draws import BLOCK, Block, blocks
+from analogcorr.variation.draws import BLOCK, ChipBlock, blocks
 from analogcorr.variation.far_tail import ChipSpace
 from analogcorr.variation.population import Population
 from analogcorr.variation.scoring import ChipScorer
 from analogcorr.variation.spec import LOSS_MARGIN, Spec
-from analogcorr.variation.yields import ranked
+from analogcorr.variation.yields import sortable_db
 
 # The name under which the error of a shared node's model is limited like a cost. That model takes
 # the inputs to be settled, so a search would otherwise shorten the reset until they are not.
@@ -31,7 +31,8 @@ MODEL_ERROR = "model"
 
 # A yield that allows fewer failures than this is judged in the far tail.
 _FAR_TAIL = 1.5e-3
-# From this many lanes on, chips come from `surrogate.Rough`, which needs far fewer simulations.
+# From this many lanes on, chips come from `surrogate.AxialSurrogate`, which needs far fewer
+# simulations.
 _MANY_LANES = 16
 # Each design is judged on enough chips to have about this many in the failing tail.
 _TAIL_CHIPS = 32
@@ -87,7 +88,7 @@ class Evaluator:
     spec: Spec
     failing_share: float
     with_timing: bool
-    _blocks: dict[tuple[int, int, int], Block] = field(default_factory=dict)
+    _blocks: dict[tuple[int, int, int], ChipBlock] = field(default_factory=dict)
 
     def __call__(self, correlator: Correlator) -> Evaluation:
         """Simulate a design. It raises InputError or SimulationError if that does not work."""
@@ -110,12 +111,12 @@ class Evaluator:
     ) -> float:
         """The score that all but `failing_share` of the design's chips reach."""
         setup = correlator.setup
-        if needs_far_tail(self.spec) and population.mismatched:
+        if needs_far_tail(self.spec) and population.has_mismatch:
             model = surrogate.train(population, setup.seed, 0, None)
             space = ChipSpace(population, model, scorer, setup.lanes, self.spec)
             return space.smooth_quantile(self.failing_share)
         # A mean over the ranks around the quantile moves smoothly; one chip's score would not.
-        scores_db = np.sort(ranked(self._chip_scores_db(correlator, scorer, population)))
+        scores_db = np.sort(sortable_db(self._chip_scores_db(correlator, scorer, population)))
         rank = self.failing_share * len(scores_db)
         return float(scores_db[int(0.6 * rank) : int(1.4 * rank) + 1].mean())
 
@@ -148,7 +149,7 @@ class Evaluator:
             model = surrogate.train(population, setup.seed, 0, None)
             chips = surrogate_chips(population, scorer, count, setup.lanes, model, _SPARE_CELLS)
             return chips.snr_db[level], chips.hdr_db[level]
-        rough = surrogate.Rough.of(population)
+        rough = surrogate.AxialSurrogate.of(population)
         snr_db, hdr_db = [], []
         for number, size in blocks(count):
             moments = rough.chips(self._block(population, setup, number))[:size]
@@ -157,9 +158,9 @@ class Evaluator:
             hdr_db.append(np.nan if accuracy.hdr_db is None else accuracy.hdr_db)
         return np.concatenate(snr_db), np.hstack(hdr_db)
 
-    def _block(self, population: Population, setup: Setup, number: int) -> Block:
+    def _block(self, population: Population, setup: Setup, number: int) -> ChipBlock:
         """The random draws of one block of chips, shared by designs with as many variables."""
-        key = number, population.local, population.shared
+        key = number, population.local_count, population.die_count
         if key not in self._blocks:
             self._blocks[key] = draw_block(population, setup.seed, number, setup.lanes)
         return self._blocks[key]

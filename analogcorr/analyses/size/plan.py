@@ -7,15 +7,15 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 from analogcorr.analyses.size.evaluation import needs_far_tail
-from analogcorr.common.errors import InputError, choose, shown
+from analogcorr.common.errors import InputError, quote, require_choice
 from analogcorr.common.spelling import option, spelled
-from analogcorr.common.text import counted
-from analogcorr.correlators.axes import Axes
+from analogcorr.common.text import count_noun
+from analogcorr.correlators.axes import SweepAxes
 from analogcorr.correlators.correlator import Correlator
 from analogcorr.correlators.monte_carlo import check_monte_carlo
 from analogcorr.correlators.requirements import require_circuit
 from analogcorr.options import table
-from analogcorr.options.provenance import as_typed, flags
+from analogcorr.options.provenance import command_line_text, flag_words
 from analogcorr.options.setup import CONDITION_AXES
 from analogcorr.variation.spec import Limits, Spec
 
@@ -53,17 +53,17 @@ def _given_bounds(correlator: Correlator, vary: Mapping[str, object]) -> Bounds:
     """The user's bounds, each given as `LOW..HIGH` or as a pair, checked and in SI units."""
     declared, bounds = correlator.design.declared, {}
     for key, given in vary.items():
-        name = choose(f"{correlator.name} parameter", key, declared)
+        name = require_choice(f"{correlator.name} parameter", key, declared)
         ends = given.split("..") if isinstance(given, str) else given
         if not isinstance(ends, Sequence) or len(ends) != 2:
             form = spelled(
                 command_line="LOW..HIGH, one to each --vary", python="(LOW, HIGH) or 'LOW..HIGH'"
             )
-            raise InputError(f"the bounds {name}={shown(given)} must be written {form}")
+            raise InputError(f"the bounds {name}={quote(given)} must be written {form}")
         low, high = (declared[name].parse(name, end) for end in ends)
         if not 0 < low < high:
             raise InputError(
-                f"the bounds {name}={shown(given)} are empty; they need 0 < LOW < HIGH"
+                f"the bounds {name}={quote(given)} are empty; they need 0 < LOW < HIGH"
             )
         bounds[name] = (low, high)
     return bounds
@@ -84,11 +84,11 @@ def _checked_yield(spec: Spec) -> float:
     return spec.yield_
 
 
-def _checked_conditions(correlator: Correlator, over: Mapping[str, object]) -> Axes:
+def _checked_conditions(correlator: Correlator, over: Mapping[str, object]) -> SweepAxes:
     """The grid of conditions at which the spec must hold."""
-    axes = Axes.of(correlator, over)
+    axes = SweepAxes.of(correlator, over)
     for name in axes.values:
-        choose("condition to size over", name, CONDITION_AXES)
+        require_choice("condition to size over", name, CONDITION_AXES)
     if len(axes.points()) > MAX_CONDITIONS:
         raise InputError(f"sizing takes at most {MAX_CONDITIONS} conditions; keep the extremes")
     return axes
@@ -103,7 +103,7 @@ class SizingPlan:
     bounds: the lowest and the highest value of each varied parameter.
     """
 
-    axes: Axes
+    axes: SweepAxes
     spec: Spec
     yield_: float
     goal: str
@@ -138,8 +138,8 @@ class SizingPlan:
         check_monte_carlo(correlator.changed(chips=plan.chips))
         if plan.failing_share <= 0:
             raise InputError(
-                f"{counted(plan.chips, 'chip')} cannot confirm a yield of {yield_:g}; use at least "
-                f"{math.ceil(10 / (1 - yield_)):,}, or leave {option('chips')} out"
+                f"{count_noun(plan.chips, 'chip')} cannot confirm a yield of {yield_:g}; use at "
+                f"least {math.ceil(10 / (1 - yield_)):,}, or leave {option('chips')} out"
             )
         return plan
 
@@ -173,15 +173,15 @@ class SizingPlan:
 
     def conditions(self) -> list[Correlator]:
         """The cell with its starting values, at each condition."""
-        return [self.axes.at(point) for point in self.axes.points()]
+        return [self.axes.correlator_at(point) for point in self.axes.points()]
 
     def arguments(self) -> list[str]:
         """The words of the command line that ask for this sizing."""
-        words = flags({**self.spec.flags, "minimize": self.goal})
+        words = flag_words({**self.spec.flags, "minimize": self.goal})
         for name, (low, high) in self.bounds.items():
-            words += ["--vary", f"{name}={as_typed(low)}..{as_typed(high)}"]
+            words += ["--vary", f"{name}={command_line_text(low)}..{command_line_text(high)}"]
         # Only a study file can limit the area.
         limits = {
             f"max_{name}": most for name, most in self.limits.values.items() if name != "area"
         }
-        return words + flags(self.axes.values | limits)
+        return words + flag_words(self.axes.values | limits)

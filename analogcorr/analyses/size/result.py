@@ -14,7 +14,7 @@ from analogcorr.analyses.mismatch.panels import (
 )
 from analogcorr.analyses.mismatch.result import Mismatch
 from analogcorr.analyses.mismatch.scores import reached_db
-from analogcorr.common.text import typeable
+from analogcorr.common.text import shell_safe_command
 from analogcorr.common.units import format_si, spice_number
 from analogcorr.correlators.left_out import left_out_in_words
 from analogcorr.results.report import at_bound
@@ -22,7 +22,7 @@ from analogcorr.results.result import Result, describe
 from analogcorr.results.variables import TidyTable, Variable, parameter_unit
 from analogcorr.results.view import View, condition_in_words
 from analogcorr.variation.spec import MET, MISSED, NOT_SHOWN, Spec, Verdict, percent
-from analogcorr.views.axes import plain_log_ticks, snr_limits, with_prefixes
+from analogcorr.views.axes import plain_log_ticks, snr_limits, ticks_with_prefixes
 from analogcorr.views.blocks import (
     Check,
     Panels,
@@ -55,7 +55,7 @@ _GOALS = {
 
 
 @dataclass(frozen=True)
-class Outcome:
+class ConditionOutcome:
     """How the chosen design does at one operating condition.
 
     Attributes
@@ -163,7 +163,7 @@ class Sizing(Result):
     costs: dict[str, float]
     limit: str | None
     explanation: str
-    outcomes: tuple[Outcome, ...]
+    outcomes: tuple[ConditionOutcome, ...]
     confirmation: Mismatch
     front: tuple[FrontPoint, ...]
     spice_runs: int
@@ -328,7 +328,7 @@ class Sizing(Result):
                 _front_table(self),
                 self.headline(),
                 left_out_in_words(chips_view.left_out),
-                f"to confirm it again: {typeable(chips.provenance.command)}",
+                f"to confirm it again: {shell_safe_command(chips.provenance.command)}",
             ],
             panels=panels,
             sections=[section, *chips_view.sections],
@@ -414,5 +414,5 @@ def _draw_front(ax: Axes, result: Sizing) -> None:
     ax.set_xlim(min([chosen_cost, *costs]) / 1.6, max([chosen_cost, *costs]) * 1.6)
     plain_log_ticks(ax.xaxis)
     if not is_area:
-        with_prefixes(ax.xaxis)
+        ticks_with_prefixes(ax.xaxis)
     ax.legend(loc="best")

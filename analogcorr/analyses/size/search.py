@@ -18,7 +18,7 @@ from analogcorr.common.arrays import Array
 from analogcorr.common.errors import InputError, SimulationError
 from analogcorr.correlators.correlator import Correlator
 from analogcorr.correlators.descriptions import MODEL_TOLERANCE
-from analogcorr.engine.concurrency import concurrently
+from analogcorr.engine.concurrency import map_concurrently
 from analogcorr.variation import optimize
 from analogcorr.variation.spec import Limits
 
@@ -111,7 +111,7 @@ class Search:
         keys = [[(design, condition) for condition in conditions] for design in designs]
         distinct = dict.fromkeys(key for row in keys for key in row)
         new = [key for key in distinct if key not in self._evaluations]
-        evaluations = concurrently(self.conditions[0].engine, self._attempt, new, self.advance)
+        evaluations = map_concurrently(self.conditions[0].engine, self._attempt, new, self.advance)
         for (design, condition), evaluation in zip(new, evaluations, strict=True):
             if evaluation:
                 self.spice_runs += evaluation.spice_runs
@@ -207,7 +207,7 @@ class Search:
             # A point other than the start is the outcome of an earlier search, and so is near.
             radius = _FIRST_STEP if np.array_equal(u, self._start) else _FIRST_STEP / 3
             point, model = optimize.explore(rows, u, self.low, self.high, radius)
-            if optimize.violation(rows([point])[0]) <= optimize.MET:
+            if optimize.violation(rows([point])[0]) <= optimize.CONSTRAINT_TOLERANCE:
                 return point, model
             starts[0] = point
         return optimize.minimize(rows, starts, self.low, self.high)
@@ -237,7 +237,7 @@ class Search:
 
     def meets(self, u: Array) -> bool:
         """Whether a point meets the spec and the limits, on the search's own chips."""
-        return optimize.violation(self.rows([u])[0]) <= optimize.MET
+        return optimize.violation(self.rows([u])[0]) <= optimize.CONSTRAINT_TOLERANCE
 
     def moved(self, u: Array, model: optimize.ConvexModel, by_db: float) -> Array:
         """The best point whose worst score lies `by_db` above that of `u`."""
@@ -255,7 +255,7 @@ class Search:
             box = self._trusted_box(point, reach=1.0, energy_reach=abs(by_db) / 10 + 0.01)
             point = shifted.solve(*box, allowed.ravel())
             violation = optimize.violation(relative_rows([point])[0])
-            if violation <= optimize.MET:
+            if violation <= optimize.CONSTRAINT_TOLERANCE:
                 return point
             if math.isinf(violation):
                 break
@@ -303,7 +303,9 @@ class Search:
         for design in sorted(designs, key=lambda design: design.evaluation.costs[self.goal]):
             evaluation = design.evaluation
             is_better = not front or evaluation.score_db > front[-1].evaluation.score_db
-            if design is designs[0] or (is_better and not self.limits.broken(evaluation.costs)):
+            if design is designs[0] or (
+                is_better and not self.limits.exceeded_by(evaluation.costs)
+            ):
                 front.append(design)
         return front
 

@@ -198,7 +198,7 @@ def accuracy_against_cost(ax: Axes, sweep: Points) -> None:
     draw(_pareto_front(candidates, metric), label="front", **ROLES["simulated"])
     unusable = [design for design in candidates if not design.usable]
     draw(unusable, label="out of range", markersize=10, **ROLES["out of range"])
-    label = style.plain(f"best: {label_of(chosen.parameters)}", 40)
+    label = style.safe_label(f"best: {label_of(chosen.parameters)}", 40)
     draw([chosen], "*", label=label, color=ORANGE, mec=BLACK, markersize=14)
     levels_db = [design.accuracy_db for design in candidates]
     if sweep.spec:

@@ -13,16 +13,16 @@ from analogcorr.common.caveats import Caveat
 from analogcorr.common.errors import AnalogCorrError, InputError, SimulationError
 from analogcorr.common.progress import progress_bar
 from analogcorr.common.spelling import spelled
-from analogcorr.correlators.axes import Axes, Value
+from analogcorr.correlators.axes import AxisValue, SweepAxes
 from analogcorr.correlators.kinds import Target, correlator_of
 from analogcorr.correlators.monte_carlo import check_monte_carlo
 from analogcorr.correlators.provenance import provenance_of
 from analogcorr.correlators.requirements import require_circuit
-from analogcorr.engine.concurrency import concurrently
+from analogcorr.engine.concurrency import map_concurrently
 from analogcorr.engine.engine import Failure
 from analogcorr.options import table
-from analogcorr.options.provenance import CommandSpelling, as_typed, flags
-from analogcorr.options.setup import PARAMETER_PREFIX, prepare
+from analogcorr.options.provenance import CommandSpelling, command_line_text, flag_words
+from analogcorr.options.setup import PARAMETER_PREFIX, parse_options
 from analogcorr.options.signatures import takes_options
 from analogcorr.results.result import raise_warnings
 from analogcorr.results.variables import reading_unit_of
@@ -44,7 +44,7 @@ class SweepPlan:
     search_far_tail: whether each point's far tail is searched; None for only where it is needed.
     """
 
-    axes: Axes
+    axes: SweepAxes
     spec: Spec
     _: KW_ONLY
     with_cost: bool
@@ -58,7 +58,9 @@ class SweepPlan:
             require_circuit(self.axes.base, "cost")
         # Options that suit no point are refused here, at the grid's two ends, before any run.
         for end in (0, -1):
-            correlator = self.axes.at({name: row[end] for name, row in self.axes.values.items()})
+            correlator = self.axes.correlator_at(
+                {name: row[end] for name, row in self.axes.values.items()}
+            )
             if self.with_chips:
                 check_monte_carlo(correlator)
 
@@ -67,8 +69,8 @@ class SweepPlan:
         """Whether each point has a Monte-Carlo."""
         return self.axes.base.setup.wants_chips(self.spec.yield_)
 
-    def _measure(self, parameters: dict[str, Value]) -> Point:
-        correlator = self.axes.at(parameters)
+    def _measure(self, parameters: dict[str, AxisValue]) -> Point:
+        correlator = self.axes.correlator_at(parameters)
         if not self.with_chips:
             return nominal_point(parameters, correlator, self.spec, with_cost=self.with_cost)
         return point_with_chips(
@@ -87,11 +89,14 @@ class SweepPlan:
         words = []
         for name, values in self.axes.values.items():
             written = values * 2 if is_one_point else values
-            if name in self.axes.options:
-                words += flags({name: written})
+            if name in self.axes.option_units:
+                words += flag_words({name: written})
             else:
-                words += ["-p", f"{name.removeprefix(PARAMETER_PREFIX)}={as_typed(written)}"]
-        return words + flags({"cost": self.with_cost, **self.spec.flags})
+                words += [
+                    "-p",
+                    f"{name.removeprefix(PARAMETER_PREFIX)}={command_line_text(written)}",
+                ]
+        return words + flag_words({"cost": self.with_cost, **self.spec.flags})
 
     def _measure_all(self) -> tuple[Point, ...]:
         """Every point of the grid, in its order. One that fails is recorded, and the rest go on."""
@@ -109,11 +114,13 @@ class SweepPlan:
         scattered = np.random.default_rng(0).permutation(len(grid))[: _PROBES - 2].tolist()
         probes = sorted({0, len(grid) - 1, *scattered})
         with progress_bar("Sweeping", len(grid), engine.progress) as advance:
-            points = dict(zip(probes, concurrently(engine, attempt, probes, advance), strict=True))
+            points = dict(
+                zip(probes, map_concurrently(engine, attempt, probes, advance), strict=True)
+            )
             if not any(point.metrics for point in points.values()):
                 raise _all_failed_error(points[0], errors, total=len(grid))
             rest = [index for index in range(len(grid)) if index not in points]
-            points.update(zip(rest, concurrently(engine, attempt, rest, advance), strict=True))
+            points.update(zip(rest, map_concurrently(engine, attempt, rest, advance), strict=True))
         return tuple(points[index] for index in range(len(grid)))
 
     def run(self) -> Sweep:
@@ -126,7 +133,7 @@ class SweepPlan:
             Caveat("point-failed", str(point.failure)) for point in points if not point.metrics
         ]
         first_working = next(point for point in points if point.metrics)
-        circuit = self.axes.at(first_working.parameters).circuit
+        circuit = self.axes.correlator_at(first_working.parameters).circuit
         return Sweep(
             reading_unit=reading_unit_of(self.axes.base),
             drift_advice=_worst_drift(points),
@@ -208,7 +215,7 @@ def sweep(
     """
     spec = parse_spec(snr, yield_, hdr, loss, input_snr, pfa, interferer)
     # Only its points have to suit the target, so the base is not checked.
-    base = correlator_of(target, *prepare(options, table.SWEEP.keywords), check=False)
+    base = correlator_of(target, *parse_options(options, table.SWEEP.keywords), check=False)
     with base.engine:
-        plan = SweepPlan(Axes.of(base, over), spec, with_cost=bool(cost))
+        plan = SweepPlan(SweepAxes.of(base, over), spec, with_cost=bool(cost))
         return raise_warnings(plan.run())

@@ -94,7 +94,7 @@ def plotted_values(sweep: Points, name: str) -> list[Any]:
 def value_label(sweep: Points, name: str, value: float | str) -> str:
     """One value of a swept name for a legend or a title: `temp = 85 °C`, or a word like `ss`."""
     text = value if isinstance(value, str) else f"{name} = {quantity(value, sweep.units[name])}"
-    return style.plain(text, 30)
+    return style.safe_label(text, 30)
 
 
 def layouts_of(sweep: Points) -> list[Layout]:
@@ -118,7 +118,7 @@ def layouts_of(sweep: Points) -> list[Layout]:
     indices = indices.reshape(len(sweep.axes[series]) if series else 1, len(sweep.axes[x]), -1)
 
     if indices.shape[-1] > _MOST_FACETS:
-        caption = style.plain(f"lowest over {', '.join(further)}", 40)
+        caption = style.safe_label(f"lowest over {', '.join(further)}", 40)
         return [Layout(sweep, x, series, indices, caption)]
     labels = [
         [value_label(sweep, name, value) for value in plotted_values(sweep, name)]
@@ -132,13 +132,13 @@ def layouts_of(sweep: Points) -> list[Layout]:
 
 def axis_label(name: str, unit: str) -> str:
     """A name with any unit in brackets, safe as the label of an axis."""
-    return style.plain(f"{name} ({unit})" if unit else name)
+    return style.safe_label(f"{name} ({unit})" if unit else name)
 
 
 def tick_label(value: float | str, digits: int = 3) -> str:
     """A value as a short tick label, with an SI prefix if it is small or large: `10n`, `0.5`."""
     if isinstance(value, str):
-        return style.plain(value, 12)
+        return style.safe_label(value, 12)
     if value and not 0.1 <= abs(value) < 1e5:
         return format_si(value, "", digits).replace(" ", "").replace("-", "−")
     return number(value, ".0f" if value == int(value) else f".{digits}g")

@@ -8,10 +8,10 @@ from analogcorr.analyses.mismatch.compute import mismatch_of, nominal_loss_db
 from analogcorr.analyses.mismatch.result import Mismatch
 from analogcorr.analyses.mismatch.scores import reached_db
 from analogcorr.analyses.sweep.points import Point, nominal_score
-from analogcorr.correlators.axes import Value
+from analogcorr.correlators.axes import AxisValue
 from analogcorr.correlators.correlator import Correlator
 from analogcorr.correlators.drift import drift_advice
-from analogcorr.theory.calibration.hdr import MOST_DB
+from analogcorr.theory.calibration.hdr import MAX_HDR_DB
 from analogcorr.variation.spec import Spec
 
 # The attributes of an Analysis, and of its Cost, that a point keeps under the same names.
@@ -35,7 +35,7 @@ def _nominal_metrics(correlator: Correlator, nominal: Analysis, spec: Spec) -> d
         metrics["hdr_db"] = nominal.hdr_db
     elif spec.hdr is not None:
         # Nothing moves this chip's reading away from the design's.
-        metrics["hdr_db"] = MOST_DB
+        metrics["hdr_db"] = MAX_HDR_DB
     return metrics
 
 
@@ -53,7 +53,7 @@ def _chip_metrics(chips: Mismatch, spec: Spec, level: str) -> dict[str, float]:
 
 
 def nominal_point(
-    parameters: dict[str, Value], correlator: Correlator, spec: Spec, *, with_cost: bool
+    parameters: dict[str, AxisValue], correlator: Correlator, spec: Spec, *, with_cost: bool
 ) -> Point:
     """Measure the correlator that has these swept `parameters`, without mismatch."""
     nominal = analysis_of(correlator, with_cost=with_cost)
@@ -71,7 +71,7 @@ def nominal_point(
 
 
 def point_with_chips(
-    parameters: dict[str, Value],
+    parameters: dict[str, AxisValue],
     correlator: Correlator,
     spec: Spec,
     *,

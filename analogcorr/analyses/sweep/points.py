@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from analogcorr.common.caveats import Caveat, codes_of
-from analogcorr.common.text import counted
-from analogcorr.correlators.axes import Value
+from analogcorr.common.text import count_noun
+from analogcorr.correlators.axes import AxisValue
 from analogcorr.engine.engine import Failure
-from analogcorr.options.provenance import as_typed
+from analogcorr.options.provenance import command_line_text
 from analogcorr.variation.spec import (
     MET,
     MISSED,
@@ -100,7 +100,7 @@ class Point:
         if self.met is None:
             return None
         shown = not self.verdict or self.verdict.state != NOT_SHOWN
-        return state_of(self.met, shown=shown)
+        return state_of(met=self.met, shown=shown)
 
     @property
     def warning_codes(self) -> tuple[str, ...]:
@@ -122,9 +122,9 @@ def nominal_score(spec: Spec, metrics: Mapping[str, float]) -> float:
     return float(spec.score(snr_db, hdr_db, loss_db))
 
 
-def label_of(parameters: Mapping[str, Value]) -> str:
+def label_of(parameters: Mapping[str, AxisValue]) -> str:
     """Swept values as text, such as `gamma=1, temp=85`."""
-    return ", ".join(f"{name}={as_typed(value)}" for name, value in parameters.items())
+    return ", ".join(f"{name}={command_line_text(value)}" for name, value in parameters.items())
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -183,7 +183,7 @@ def sweep_check(sweep: Points) -> Check:
 
     def state_at(point: Point) -> str:
         reached = nominal_score(sweep.spec, point.metrics) >= sweep.spec.threshold
-        return point.state or state_of(reached, shown=bool(point.metrics))
+        return point.state or state_of(met=reached, shown=bool(point.metrics))
 
     states = [state_at(point) for point in sweep.points]
     spec = str(sweep.spec)
@@ -191,7 +191,7 @@ def sweep_check(sweep: Points) -> Check:
         spec += f" on {percent(sweep.spec_yield)} of chips"
     met = states.count(MET)
     verb = "reaches" if met == 1 else "reach"
-    text = f"{met:,} of {counted(len(states), 'point')} {verb} {spec}"
+    text = f"{met:,} of {count_noun(len(states), 'point')} {verb} {spec}"
     if MISSED in states:
         text += f"; the first that does not is {sweep.points[states.index(MISSED)].label}"
     if failed := sum(not point.metrics for point in sweep.points):
@@ -220,6 +220,6 @@ def grouped_warnings(
             more = f" and {len(affected) - 1} more" if len(affected) > 1 else ""
             caveats.append(caveat.about(f"at {affected[0].label}{more}"))
     if len(caveats) > most:
-        count = counted(len(caveats) - most, "more warning")
+        count = count_noun(len(caveats) - most, "more warning")
         caveats[most:] = [Caveat("more-warnings", f"the points hold {count}")]
     return caveats

@@ -23,7 +23,7 @@ from analogcorr.analyses.sweep.variables import (
     warning_code_column,
 )
 from analogcorr.common.caveats import codes_of
-from analogcorr.common.text import counted
+from analogcorr.common.text import count_noun
 from analogcorr.correlators.descriptions import Transistor
 from analogcorr.correlators.left_out import left_out_in_words
 from analogcorr.results.report import MOST_LISTED
@@ -108,7 +108,7 @@ class Sweep(Result, Points):
         """Return the range of the nominal SNR in one line, and how many points have a problem."""
         snrs_db = [point.snr_db for point in self.points if point.metrics]
         span = " to ".join(dict.fromkeys([plain_number(min(snrs_db)), plain_number(max(snrs_db))]))
-        text = f"{counted(len(self.points), 'point')}, nominal SNR {span} dB"
+        text = f"{count_noun(len(self.points), 'point')}, nominal SNR {span} dB"
         problems = {
             "failed": self.failed,
             "misses the spec" if len(self.missed) == 1 else "miss the spec": self.missed,
@@ -233,7 +233,7 @@ def _lowest_snr_in_words(sweep: Sweep, spec_db: float | None) -> str:
         sweep.points, key=lambda point: math.inf if math.isnan(point.snr_db) else point.snr_db
     )
     text = (
-        f"Over {counted(len(sweep.points), 'condition')} the nominal SNR is lowest at "
+        f"Over {count_noun(len(sweep.points), 'condition')} the nominal SNR is lowest at "
         f"{worst.label}: {number(worst.snr_db)} dB."
     )
     if spec_db is not None and worst.snr_db < spec_db:

@@ -9,7 +9,7 @@ import numpy as np
 
 from analogcorr.analyses.sweep.points import Point, Points
 from analogcorr.common.units import format_si
-from analogcorr.options.provenance import as_typed
+from analogcorr.options.provenance import command_line_text
 from analogcorr.variation.spec import NOT_SHOWN
 from analogcorr.views.blocks import MOST_ROWS, Mark, Table, state_mark
 from analogcorr.views.wording import MISSING, number, parameter_value
@@ -70,7 +70,7 @@ def _value_texts(sweep: Points, axis: str) -> dict[float | str, str]:
     rounded = {value: parameter_value(value, sweep.units[axis]) for value in values}
     if len(set(rounded.values())) == len(rounded):
         return rounded
-    return {value: as_typed(value) for value in values}
+    return {value: command_line_text(value) for value in values}
 
 
 def _columns_with_values(sweep: Points, columns: Mapping[str, Column]) -> dict[str, Column]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from analogcorr.analyses.sweep.points import Point, Points
 from analogcorr.common.caveats import codes_of
-from analogcorr.common.text import readable
+from analogcorr.common.text import printable_text
 from analogcorr.options.provenance import Provenance
 from analogcorr.options.setup import PARAMETER_PREFIX
 from analogcorr.results.variables import (
@@ -171,7 +171,7 @@ def grid_variables(
         if column.by_level:
             dims += ("level",)
             variables.setdefault("level", level_coordinate(_levels(sweep)))
-        array = np.array([readable(v) if isinstance(v, str) else v for v in column.values])
+        array = np.array([printable_text(v) if isinstance(v, str) else v for v in column.values])
         variables[_unclashing(name, sweep)] = Variable(
             dims, array.reshape(shape + array.shape[1:]), column.units, column.long_name
         )

@@ -14,13 +14,13 @@ from analogcorr.common.errors import SimulationError
 from analogcorr.correlators.correlator import Correlator
 from analogcorr.correlators.monte_carlo import check_monte_carlo, monte_carlo
 from analogcorr.theory.curves.response import Grid, Response
-from analogcorr.theory.sampling.outside import Shift
+from analogcorr.theory.sampling.outside import ResponseShift
 from analogcorr.variation.chips import CHIPS_AT_ONCE
 from analogcorr.variation.population import Population
 from analogcorr.variation.scoring import ChipScorer
 from analogcorr.variation.spec import Spec
-from analogcorr.variation.subsets import quantiles
-from analogcorr.variation.yields import ranked
+from analogcorr.variation.subsets import weighted_quantiles
+from analogcorr.variation.yields import sortable_db
 
 # By default there are enough chips for this many to be allowed to fail, within these limits.
 _TAIL_CHIPS = 40
@@ -61,8 +61,8 @@ class KeptChips:
         """A scorer for inputs that are this share above their level, with the calibration held."""
         setup, model, scorer = self.correlator.setup, self.correlator.model, self.scorer()
         grid = Grid(setup.grid.r, setup.input_level * (1 + share))
-        shift = Shift(model.response, model.response_on(grid, setup.operating))
-        nominal = model.response_on(grid, setup.design)
+        shift = ResponseShift(model.response, model.response_on(grid, setup.operating_condition))
+        nominal = model.response_on(grid, setup.design_condition)
         return replace(scorer, outside=replace(scorer.outside.with_shift(shift), nominal=nominal))
 
     def score_db(self, scorer: ChipScorer) -> float:
@@ -70,9 +70,9 @@ class KeptChips:
         scores = []
         for batch in self.batches:
             (accuracy,) = scorer.accuracy(*batch).values()
-            scores.append(ranked(self.spec.score(accuracy.snr_db, accuracy.hdr_db)))
+            scores.append(sortable_db(self.spec.score(accuracy.snr_db, accuracy.hdr_db)))
         failing_share = 1 - (self.spec.yield_ or 0.5)
-        return float(quantiles(np.concatenate(scores), self.weights, failing_share))
+        return float(weighted_quantiles(np.concatenate(scores), self.weights, failing_share))
 
     @cached_property
     def reached_db(self) -> float:
@@ -87,14 +87,14 @@ def _far_tail_chips(
     space = chip_space(correlator, scorer, spec, population)
     subsets = space.subsets(_SEARCH_EFFORT)
     subsets.deepen(math.inf, failing / 3)
-    points, _, weights = subsets.weighted()
+    points, _, weights = subsets.weighted_samples()
     # Every other chip of each run is enough to keep the shape of the distribution.
     weights = np.tile(weights[::2], len(points))
     points = points[:, ::2].reshape(-1, space.size).astype(float)
     batches: list[Batch] = []
     for start in range(0, len(points), CHIPS_AT_ONCE):
         moments, learning_noise = space.moments(points[start : start + CHIPS_AT_ONCE])
-        batches.append((scorer.cells_of(moments), learning_noise))
+        batches.append((scorer.cell_responses(moments), learning_noise))
     return KeptChips(correlator, spec, batches, weights, population.variables[0].notes)
 
 
@@ -103,15 +103,17 @@ def _plain_chips(
 ) -> KeptChips:
     """The first `count` chips of the seed, of which the share `failing` may miss the spec."""
     batches: list[Batch] = []
-    chips = monte_carlo(correlator.with_errors(chips=count), replace(scorer, kept=batches))
+    chips = monte_carlo(
+        correlator.with_errors(chips=count), replace(scorer, recorded_batches=batches)
+    )
     caveats: list[Caveat] = []
     if chips.population:
         if chips.population.failures:
             failure = chips.population.failures[0]
             raise SimulationError(f"{failure.run} failed: {failure.reason}", failure.deck)
         caveats += chips.population.variables[0].notes
-    if chips.alike:
-        text = f"no mismatch was applied, so the yield means little; {chips.alike}"
+    if chips.no_mismatch_reason:
+        text = f"no mismatch was applied, so the yield means little; {chips.no_mismatch_reason}"
         caveats.append(Caveat("no-mismatch", text))
     if count * failing < _FEWEST_TAIL_CHIPS:
         text = f"{count:,} chips are too few for that yield, so these are too generous"
@@ -125,7 +127,7 @@ def keep_chips(correlator: Correlator, spec: Spec) -> KeptChips:
     setup, scorer = correlator.setup, _scorer_for(correlator, spec)
     if spec.yield_ is None:
         _, moments = correlator.datapath()
-        nominal = (scorer.cells_of(moments), scorer.learning(0, 1))
+        nominal = (scorer.cell_responses(moments), scorer.calibration_noise(0, 1))
         return KeptChips(correlator, spec, [nominal], np.ones(1))
 
     check_monte_carlo(correlator)
@@ -133,7 +135,7 @@ def keep_chips(correlator: Correlator, spec: Spec) -> KeptChips:
     count = setup.given.get("chips") or max(round(_TAIL_CHIPS / failing), _FEWEST_CHIPS)
     if correlator.chips and (count > _MOST_CHIPS or count * failing < _FEWEST_TAIL_CHIPS):
         population = correlator.chips.population(scorer.levels)
-        if population and population.mismatched:
+        if population and population.has_mismatch:
             return _far_tail_chips(correlator, spec, scorer, population, failing)
     if "chips" not in setup.given:
         count = min(count, _MOST_CHIPS)

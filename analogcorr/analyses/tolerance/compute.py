@@ -10,7 +10,7 @@ from analogcorr.analyses.analyze.compute import analysis_of
 from analogcorr.analyses.tolerance.chips import KeptChips, keep_chips
 from analogcorr.analyses.tolerance.result import Tolerance
 from analogcorr.analyses.tolerance.search import fewest_bits, largest_size
-from analogcorr.common.errors import InapplicableError, InputError, refuse
+from analogcorr.common.errors import InapplicableError, InputError, refuse_options
 from analogcorr.common.progress import progress_bar
 from analogcorr.common.spelling import option
 from analogcorr.correlators.correlator import Correlator
@@ -18,8 +18,8 @@ from analogcorr.correlators.drift import drift_advice
 from analogcorr.correlators.kinds import Target, open_correlator
 from analogcorr.correlators.provenance import provenance_of
 from analogcorr.options import table
-from analogcorr.options.provenance import CommandSpelling, flags
-from analogcorr.options.setup import CHIP_OPTIONS, OPTIONS
+from analogcorr.options.provenance import CommandSpelling, flag_words
+from analogcorr.options.setup import CHIP_OPTIONS, NOMINAL_OPTIONS
 from analogcorr.options.signatures import takes_options
 from analogcorr.results.result import raise_warnings
 from analogcorr.variation.spec import Spec, parse_spec
@@ -120,7 +120,7 @@ def tolerance_of(correlator: Correlator, spec: Spec) -> Tolerance:
     tolerances, remarks = _search_each_error(chips, ranges)
     unit_size, unit = correlator.circuit.reading_unit if correlator.circuit else (1.0, "")
     return Tolerance(
-        provenance=provenance_of(correlator, SPELLING, flags(spec.flags), chips=True),
+        provenance=provenance_of(correlator, SPELLING, flag_words(spec.flags), chips=True),
         warnings=tuple(dict.fromkeys([*nominal.warnings, *chips.warnings])),
         drift_advice=drift_advice(correlator, setup.calibration, spec, chips.reached_db),
         spec=spec,
@@ -171,9 +171,9 @@ def tolerance(
     spec = parse_spec(snr, yield_, hdr)
     correlator = open_correlator(target, options, table.TOLERANCE.keywords)
     if spec.yield_ is None:
-        of_nominal = (*OPTIONS, "calibration", "cal_samples")
+        of_nominal = (*NOMINAL_OPTIONS, "calibration", "cal_samples")
         of_chips = [name for name in CHIP_OPTIONS if name not in of_nominal]
         reason = f"without {option('yield_')} the correlator is the nominal one"
-        refuse(correlator.setup.given, of_chips, reason)
+        refuse_options(correlator.setup.given, of_chips, reason)
     with correlator.engine:
         return raise_warnings(tolerance_of(correlator, spec))

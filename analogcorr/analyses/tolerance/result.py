@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from analogcorr.common.text import counted
+from analogcorr.common.text import count_noun
 from analogcorr.common.units import format_si
 from analogcorr.results.result import Result
 from analogcorr.results.variables import DIMENSIONLESS, SIGNAL_UNITS, TidyTable, Variable, scalar
 from analogcorr.results.view import View
-from analogcorr.theory.calibration.hdr import MOST_DB
+from analogcorr.theory.calibration.hdr import MAX_HDR_DB
 from analogcorr.variation.spec import Spec, percent
 from analogcorr.views.blocks import Banner, Section, Table
 from analogcorr.views.wording import number, sentence
@@ -103,7 +103,7 @@ class Tolerance(Result):
             reached = f"only {number(self.reached_db)} dB against {threshold_db:g} dB"
             return f"nothing can be spared: {subject} {reached}"
         text = f"{subject} {self.spec} with {self.calibration} calibration"
-        if self.spec.snr is None and self.reached_db >= MOST_DB:
+        if self.spec.snr is None and self.reached_db >= MAX_HDR_DB:
             return f"{text}, as it has no error of its own"
         return f"{text}, with {number(self.reached_db - threshold_db)} dB to spare"
 
@@ -171,7 +171,7 @@ class Tolerance(Result):
         table = Table(("Error, alone", "Limit", "Option", ""), rows, "lrlt")
         advice = []
         if self.ok:
-            basis = f"judged on {counted(self.chips, 'chip')}; " if self.chips else ""
+            basis = f"judged on {count_noun(self.chips, 'chip')}; " if self.chips else ""
             advice.append(f"{basis}each limit uses up the whole margin, so share it out among them")
         headline = sentence(self.headline())
         title = "Tolerance of errors outside the cells"

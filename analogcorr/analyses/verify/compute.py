@@ -9,7 +9,7 @@ from analogcorr.analyses.analyze.compute import analysis_of
 from analogcorr.analyses.verify.result import Verification
 from analogcorr.common.arrays import Array
 from analogcorr.common.caveats import Caveat
-from analogcorr.common.errors import InputError, refuse
+from analogcorr.common.errors import InputError, refuse_options
 from analogcorr.common.files import PathLike
 from analogcorr.common.spelling import option
 from analogcorr.common.units import format_si
@@ -18,7 +18,7 @@ from analogcorr.correlators.kinds import Target, open_correlator
 from analogcorr.correlators.provenance import provenance_of
 from analogcorr.correlators.requirements import require_simulated_chips
 from analogcorr.options import table
-from analogcorr.options.provenance import CommandSpelling, flags
+from analogcorr.options.provenance import CommandSpelling, flag_words
 from analogcorr.options.setup import OUTSIDE_OPTIONS, Setup
 from analogcorr.options.signatures import takes_options
 from analogcorr.options.table.cells import MAX_VERIFY_STEPS
@@ -115,8 +115,8 @@ def verify(
     given = {name: value for name, value in options.items() if value is not None}
     correlator = open_correlator(target, given, table.VERIFY.keywords)
     setup, chips = correlator.setup, require_simulated_chips(correlator, "verify")
-    refuse(setup.given, OUTSIDE_OPTIONS, "verify compares the cells alone")
-    index, records = setup.chip_index(chip), table.VERIFY["vectors"].parse(vectors)
+    refuse_options(setup.given, OUTSIDE_OPTIONS, "verify compares the cells alone")
+    index, records = setup.parse_chip_index(chip), table.VERIFY["vectors"].parse(vectors)
     load_ohm = None if load is None else table.VERIFY["load"].parse(load)
     _require_small_enough(setup, records)
     # The reproducing command leaves out what is at its default.
@@ -130,7 +130,7 @@ def verify(
         nominal = analysis_of(correlator)
         run = chips.circuit.run_array(index, inputs, load_ohm, deck)
         predicted_by_step = chips.predicted_sums(index, inputs)
-        provenance = provenance_of(correlator, SPELLING, flags(arguments), chips=True)
+        provenance = provenance_of(correlator, SPELLING, flag_words(arguments), chips=True)
 
     simulated = run.sums.reshape(2, records, -1).mean(axis=2)
     predicted = predicted_by_step.reshape(2, records, -1).mean(axis=2)

@@ -10,13 +10,18 @@ import numpy as np
 from analogcorr.analyses.analyze.result import Analysis
 from analogcorr.analyses.analyze.tables import nominal_sections
 from analogcorr.common.arrays import Array
-from analogcorr.common.text import counted
+from analogcorr.common.text import count_noun
 from analogcorr.common.units import format_si
 from analogcorr.correlators.descriptions import Transient
 from analogcorr.results.result import Result
 from analogcorr.results.variables import DIMENSIONLESS, TidyTable, Variable, r_coordinate, scalar
 from analogcorr.results.view import View
-from analogcorr.views.axes import legend_above_data, r_axis, ticks_in_percent, with_prefixes
+from analogcorr.views.axes import (
+    label_r_axis,
+    legend_above_data,
+    ticks_in_percent,
+    ticks_with_prefixes,
+)
 from analogcorr.views.blocks import Banner, Panels, Section, bind_panels
 from analogcorr.views.style import BLUE, ORANGE, ROLES
 from analogcorr.views.wording import sentence
@@ -153,7 +158,7 @@ class Verification(Result):
             f"All {self.transistors:,} mismatched transistors of chip {self.chip} were simulated "
             f"as one netlist, {wiring}, and compared with what the same cells predict from being "
             "simulated one by one. The estimates scatter about the true R because each rests on "
-            f"{counted(self.provenance.settings['n'], 'sample')}."
+            f"{count_noun(self.provenance.settings['n'], 'sample')}."
         )
         verdict = f"The array {'agrees with' if self.ok else 'departs from'} its cells' curves"
         array_section = Section("The whole array", [Panels(panels), text])
@@ -170,7 +175,7 @@ class Verification(Result):
 def _test_in_words(result: Verification) -> str:
     """How the array was run, as a phrase: over how many records, or with which load."""
     if result.output == "shared":
-        return f"over {counted(len(result.r), 'consecutive record')}"
+        return f"over {count_noun(len(result.r), 'consecutive record')}"
     return f"with a {format_si(result.load_ohm, 'Ω')} load"
 
 
@@ -186,7 +191,7 @@ def _draw_first_records(ax: Axes, result: Verification) -> None:
     times, levels = np.tile(read_times[shown_reads], 2), result.predicted[:, shown_reads].ravel()
     ax.plot(times, levels, "ko", label="predicted", fillstyle="none", markersize=7)
     ax.set(title="The first records", xlabel="time", ylabel="node (V)")
-    with_prefixes(ax.xaxis, "s")
+    ticks_with_prefixes(ax.xaxis, "s")
     ax.locator_params(axis="x", nbins=5)
     legend_above_data(ax, columns=3)
 
@@ -199,7 +204,7 @@ def _draw_estimates(ax: Axes, result: Verification) -> None:
     ax.plot(result.r, result.r_simulated, "o", color=BLUE, label="whole array in ngspice")
     title = f"Chip {result.chip}: one sample vector at each R"
     ax.set(title=title, ylabel="estimate of R")
-    r_axis(ax)
+    label_r_axis(ax)
     ax.legend(loc="best")
 
 
@@ -214,7 +219,7 @@ def _draw_disagreement(ax: Axes, result: Verification) -> None:
     ax.axhline(result.tolerance, label=f"±{result.tolerance:.1%} allowed", **ROLES["spec"])
     ax.axhline(-result.tolerance, **ROLES["spec"])
     ax.set_ylabel("array − prediction (share of span)")
-    r_axis(ax)
+    label_r_axis(ax)
     ax.set_title(f"Disagreement {_test_in_words(result)}")
     ticks_in_percent(ax.yaxis)
     legend_above_data(ax, columns=3)

@@ -8,7 +8,7 @@ from analogcorr.circuits import handles
 from analogcorr.circuits.circuit import Circuit
 from analogcorr.circuits.devices import Device, Part
 from analogcorr.engine.engine import Engine
-from analogcorr.spice.listing import Element, Listing, copies, number
+from analogcorr.spice.listing import Element, Listing, parallel_copies, plain_number
 from analogcorr.spice.statements import Card
 
 # What +1σ of one variable adds to each target, which is a parameter that ngspice can alter.
@@ -37,7 +37,7 @@ def _parameter_changes(before: Card, after: Card, name: str) -> Effect:
     """The change in each numeric parameter between two listings of the element or model `name`."""
     changes = {}
     for key, text in before.values.items():
-        old, new = number(text), number(after.values[key])
+        old, new = plain_number(text), plain_number(after.values[key])
         if old is not None and new is not None and new != old:
             changes[f"@{name}[{key}]"] = new - old
     return changes
@@ -50,7 +50,7 @@ def _relative_change(before: Card, after: Card) -> float | None:
     changed = [(old, new) for old, new in zip(old_words, new_words, strict=True) if old != new]
     if len(changed) != 1:
         return None
-    old_value, new_value = map(number, changed[0])
+    old_value, new_value = map(plain_number, changed[0])
     if not old_value or not new_value:
         return None
     return new_value / old_value - 1
@@ -66,10 +66,10 @@ def _instance_effect(element: Element, after: Card) -> Effect | None:
     change = _relative_change(before, after)
     if change is None:
         return None
-    if before.letter == "r" and (ohms := number(before.values.get("r") or before.words[-1])):
+    if before.letter == "r" and (ohms := plain_number(before.values.get("r") or before.words[-1])):
         return {f"@{name}[r]": ohms * change}
     if before.letter == "c":  # ngspice reports a capacitance times m, but sets it without.
-        return {f"@{name}[m]": copies(before) * change}
+        return {f"@{name}[m]": parallel_copies(before) * change}
     if handles.is_behavioural_resistor(element):
         return {handles.source_of(element): change}
     return None
@@ -95,12 +95,12 @@ def _averaging_factor(part: Part, owner: str, listing: Listing) -> float:
     """
     if any(map(is_r3_resistor, part.elements)):
         return 1.0  # That model divides by the root of its own count.
-    assumed = listing.value(owner, "count") or 1.0
+    assumed = listing.probe_value(owner, "count") or 1.0
     if isinstance(part, Device):
-        count = copies(part.elements[0].listed)
+        count = parallel_copies(part.elements[0].listed)
     else:
-        count_probe = listing.probed(owner, "count")
-        count = copies(count_probe) if count_probe else 1.0
+        count_probe = listing.probe_card(owner, "count")
+        count = parallel_copies(count_probe) if count_probe else 1.0
     if count > assumed or assumed == 1:
         return math.sqrt(assumed / count)
     return 1.0
@@ -117,7 +117,7 @@ def foundry_effects(circuit: Circuit, engine: Engine) -> FoundryEffects:
     parts = [part for part in (*circuit.devices, *circuit.passives) if part.elements[0].layers]
     jobs = map(circuit.outline.survey, range(circuit.outline.local_count))
     for job, outcome in engine.map(jobs):
-        shifted = Listing.of(engine.require(job, outcome, "reading the mismatch model").listing)
+        shifted = Listing.parse(engine.require(job, outcome, "reading the mismatch model").listing)
         for part in parts:
             # Each subcircuit instance inside a part draws its own Gaussian.
             by_owner: dict[str, Effect] = defaultdict(dict)

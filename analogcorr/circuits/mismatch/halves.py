@@ -10,7 +10,7 @@ import numpy as np
 from analogcorr.circuits.circuit import Circuit
 from analogcorr.circuits.devices import Device
 from analogcorr.circuits.handles import saturation_current, source_of
-from analogcorr.circuits.mismatch.variables import Variables
+from analogcorr.circuits.mismatch.variables import MismatchVariables
 from analogcorr.common.arrays import Array
 from analogcorr.common.errors import InputError
 from analogcorr.common.spelling import option
@@ -95,7 +95,7 @@ def _transistor_distances(
     ]
 
 
-def halves(circuit: Circuit) -> Array | None:
+def transistor_halves(circuit: Circuit) -> Array | None:
     """Assign each transistor to a half of the lane, by which of the two outputs is nearer to it.
 
     The value is 1 for the first output, −1 for the second, and 0 for a transistor that serves both
@@ -122,10 +122,10 @@ def _threshold_shift(device: Device, temp: float) -> tuple[str, float]:
     return target, 1.0 if device.kind == "nmos" or device.psp else -1.0
 
 
-def thresholds(circuit: Circuit) -> Variables:
+def threshold_variables(circuit: Circuit) -> MismatchVariables:
     """Make a variable for each transistor, which raises its threshold, or its V_BE, by one volt."""
     shifts = [_threshold_shift(device, circuit.condition.temp) for device in circuit.devices]
-    return Variables(
+    return MismatchVariables(
         owners=tuple(device.name for device in circuit.devices),
         targets=tuple(target for target, _ in shifts),
         matrix=np.diag([per_volt for _, per_volt in shifts]),
@@ -175,7 +175,7 @@ def volts_per_kelvin(
     """
     by_device = [list(map(device.vector, _bias_figures(device))) for device in circuit.devices]
     vectors = tuple(vector for device_vectors in by_device for vector in device_vectors)
-    lines = ["vx x 0 0", "vy y 0 0", *bench, *circuit.instance]
+    lines = ["vx x 0 0", "vy y 0 0", *bench, *circuit.instance_lines]
 
     def job_at(rise: float) -> Job:
         condition = replace(circuit.condition, temp=circuit.condition.temp + rise)

@@ -14,7 +14,7 @@ from analogcorr.common.caveats import Caveat
 from analogcorr.common.errors import InputError
 from analogcorr.common.spelling import spelled
 from analogcorr.processes.wrappers import DeviceType
-from analogcorr.spice.listing import Element, copies, number
+from analogcorr.spice.listing import Element, parallel_copies, plain_number
 
 # The units of the coefficients, besides their µm: avt is in mV, and the others are in percent.
 _MILLIVOLT = 1e-3
@@ -38,11 +38,13 @@ def _mos_effects(device: Device, device_type: DeviceType) -> dict[str, Effect]:
     (element,) = device.elements
     if device.shiftable:
         threshold_target, beta_target = device.vector("delvto"), device.vector("mulu0")
-        nominal_beta = number(element.listed.values.get("factuo" if device.psp else "mulu0")) or 1.0
+        nominal_beta = (
+            plain_number(element.listed.values.get("factuo" if device.psp else "mulu0")) or 1.0
+        )
     else:
         # A source at the gate stands in for the threshold, and the multiplier for β.
         threshold_target, beta_target = handles.source_of(element), f"@{device.instance}[m]"
-        nominal_beta = copies(element.listed) if device.compact else device.count
+        nominal_beta = parallel_copies(element.listed) if device.compact else device.count
     root_area_um = math.sqrt(device.area_um2)
     effects = {}
     if device_type.avt is not None:
@@ -160,11 +162,11 @@ def _scaling_parameter(element: Element, letter: str) -> dict[str, float]:
     # The letter in the netlist, and the one in the listing.
     letters = (element.card.letter, card.letter)
     if letter == "r" and letters == ("g", "g"):
-        return {f"@{element.instance}[gain]": number(card.words[-1]) or 0.0}
+        return {f"@{element.instance}[gain]": plain_number(card.words[-1]) or 0.0}
     is_plain_or_compact = letters in ((letter, letter), ("n", "n"))
     is_behavioural_current = letters in (("r", "b"), ("b", "b")) and "i" in card.values
     if is_plain_or_compact or (letter == "r" and is_behavioural_current):
-        return {f"@{element.instance}[m]": copies(card)}
+        return {f"@{element.instance}[m]": parallel_copies(card)}
     return {}
 
 
@@ -176,15 +178,15 @@ def _passive_area_m2(element: Element, owner: str | None, circuit: Circuit) -> f
     """
     listing, process, card = circuit.listing, circuit.process, element.listed
     if not owner:
-        width = number(card.values.get("w")) or 0.0
-        length = number(card.values.get("l")) or 0.0
+        width = plain_number(card.values.get("w")) or 0.0
+        length = plain_number(card.values.get("l")) or 0.0
         unit = process.length_unit if card.letter == "n" else listing.scale
-        return width * length * unit**2 * copies(card)
-    area_probe = listing.probed(owner, "area")
+        return width * length * unit**2 * parallel_copies(card)
+    area_probe = listing.probe_card(owner, "area")
     if not area_probe:
         return None
-    count = number(area_probe.values.get("m")) or copies(card)
-    return (listing.value(owner, "area") or 0.0) * process.length_unit**2 * count
+    count = plain_number(area_probe.values.get("m")) or parallel_copies(card)
+    return (listing.probe_value(owner, "area") or 0.0) * process.length_unit**2 * count
 
 
 def _passive_effect(part: Part, circuit: Circuit, device_type: DeviceType, letter: str) -> Effect:

@@ -107,7 +107,7 @@ def prove(
 
     # Run 0 is nominal, and each later one applies a single variable.
     runs = np.vstack([np.zeros(len(targets)), _STEP_SIGMAS * matrix[rows_to_prove]])
-    job = Job(circuit.resting(), ("op",), tuple(vectors), 1, targets=targets, shifts=runs)
+    job = Job(circuit.zero_input_deck(), ("op",), tuple(vectors), 1, targets=targets, shifts=runs)
     outcome = circuit.run(job, f"the check of the mismatch of {circuit}", engine)
     values = dict(zip(vectors, outcome.values[..., 0].T, strict=True))
 

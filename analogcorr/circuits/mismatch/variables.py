@@ -14,7 +14,7 @@ from analogcorr.circuits.mismatch.pelgrom import passive_effects, transistor_eff
 from analogcorr.circuits.mismatch.proof import prove
 from analogcorr.common.arrays import Array
 from analogcorr.common.caveats import Caveat
-from analogcorr.common.errors import listed, unknown
+from analogcorr.common.errors import join_names, unknown_name_error
 from analogcorr.common.text import plural
 from analogcorr.engine.engine import Engine
 from analogcorr.processes.process import Process
@@ -27,7 +27,7 @@ _IDEAL_DIODE_MODELS = ("sidiode", "zener")
 
 
 @dataclass(frozen=True, eq=False)
-class Variables:
+class MismatchVariables:
     """D variables z of a cell, which shift the T `targets` of a job by `z @ matrix`.
 
     owners: the name of the device that each variable moves.
@@ -73,14 +73,14 @@ def _select_parts(parts: list[Part], patterns: Sequence[str] | None) -> list[Par
     for pattern in patterns:
         matching = _matching_parts(parts, str(pattern).lower())
         if not matching:
-            raise unknown("device", pattern, dict.fromkeys(part.name for part in parts))
+            raise unknown_name_error("device", pattern, dict.fromkeys(part.name for part in parts))
         selected |= matching
     return [part for part in parts if part in selected]
 
 
 def _no_mismatch_caveat(kind: str, names: Sequence[str]) -> Caveat:
     """The warning that the named parts, which are all of one kind, have no mismatch."""
-    text = f"no mismatch is applied to the {plural(kind, len(names))} {listed(names)}"
+    text = f"no mismatch is applied to the {plural(kind, len(names))} {join_names(names)}"
     return Caveat("mismatch-incomplete", text)
 
 
@@ -108,8 +108,8 @@ def _unsupported_caveats(foundry: FoundryEffects) -> Iterator[Caveat]:
     if foundry.unsupported:
         yield Caveat(
             "mismatch-incomplete",
-            f"the foundry's mismatch of {listed(foundry.unsupported)} has a form that analogcorr "
-            "cannot apply, and is held at its nominal value",
+            f"the foundry's mismatch of {join_names(foundry.unsupported)} has a form that "
+            "analogcorr cannot apply, and is held at its nominal value",
         )
 
 
@@ -127,7 +127,9 @@ def _ideal_diodes(circuit: Circuit) -> list[str]:
     return [diode.path for diode in circuit.trace_elements(cards)]
 
 
-def find_variables(circuit: Circuit, engine: Engine, devices: Sequence[str] | None) -> Variables:
+def find_variables(
+    circuit: Circuit, engine: Engine, devices: Sequence[str] | None
+) -> MismatchVariables:
     """Find a cell's mismatch variables, and prove in ngspice that each reaches its device.
 
     `devices` are names or glob patterns of the parts to vary; None means all. A MOS or bipolar
@@ -159,7 +161,7 @@ def find_variables(circuit: Circuit, engine: Engine, devices: Sequence[str] | No
     targets, matrix = effect_matrix(effects)
     prove(circuit, owners, targets, matrix, engine)
     unvaried = [part.name for part in all_parts if part.path not in varied_paths] + ideal_diodes
-    return Variables(
+    return MismatchVariables(
         owners=tuple(part.name for part in owners),
         targets=targets,
         matrix=matrix * circuit.process.overrides.get("mismatch_factor", 1.0),

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from analogcorr.circuits.circuit import Circuit
-from analogcorr.circuits.mismatch.variables import Variables
+from analogcorr.circuits.mismatch.variables import MismatchVariables
 from analogcorr.common.arrays import Array
 from analogcorr.engine.engine import Engine
 from analogcorr.engine.job import Job
@@ -54,7 +54,7 @@ def _varies_only_within(circuit: Circuit, prefix: str) -> bool:
 def _raw_wiring(circuit: Circuit) -> Wiring | None:
     """The wiring of raw outputs. None unless `cell` is just a `lane` that feeds a `sense`, and the
     file says what the lane puts out."""
-    top, output = circuit.assembly.cell.own, circuit.cell.tags.output
+    top, output = circuit.assembly.cell.definition, circuit.cell.tags.output
     instances = {card.words[-1]: card for card in top.elements if not card.values}
     if not output or len(top.elements) != 2 or instances.keys() != {"lane", "sense"}:
         return None
@@ -80,7 +80,7 @@ def wiring_of(circuit: Circuit) -> Wiring:
 def raw_unit(circuit: Circuit, engine: Engine) -> tuple[float, str]:
     """The size of one signal unit at the input of the cell's `sense`, and "V" or "A" for its unit.
     It is 1 V for a cell whose raw output cannot be told apart."""
-    if circuit.shared_nodes:
+    if circuit.shared_global_nodes:
         return 1.0, "V"
     wiring = wiring_of(circuit)
     if wiring.output == "buffered":
@@ -151,7 +151,11 @@ def _readout_lines(row: str, lanes: int, wiring: Wiring, load_ohm: float) -> lis
 
 
 def array_job(
-    circuit: Circuit, variables: Variables, draws: Array, rows: Mapping[str, Array], load_ohm: float
+    circuit: Circuit,
+    variables: MismatchVariables,
+    draws: Array,
+    rows: Mapping[str, Array],
+    load_ohm: float,
 ) -> Job:
     """A DC sweep of a whole chip, with one point for each time step. It returns each row's mean in
     signal units.
@@ -169,8 +173,8 @@ def array_job(
             bench += _lane_lines(row, lane, inputs[..., lane], wiring, load_ohm)
         bench += _readout_lines(row, lanes, wiring, load_ohm)
     copies = [f"x{row}{lane}." for row in rows for lane in range(lanes)]
-    bench += circuit.floating.holding(dict.fromkeys(copies, wiring.prefix))
-    bench += circuit.links.values()
+    bench += circuit.floating.tie_lines(dict.fromkeys(copies, wiring.prefix))
+    bench += circuit.global_port_sources.values()
 
     of_cells, of_die = draws[:, : len(variables)], draws[0, len(variables) :]
     targets = [

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from analogcorr.circuits.circuit import Circuit
-from analogcorr.circuits.mismatch.variables import Variables
+from analogcorr.circuits.mismatch.variables import MismatchVariables
 from analogcorr.circuits.regions import (
     USUAL_STD,
-    chances,
-    rails,
+    point_probabilities,
     range_warnings,
     region_warnings,
+    supply_range,
     watched_vectors,
 )
 from analogcorr.common.arrays import Array
@@ -95,8 +95,8 @@ class DcSweep:
         bench = [
             "vstep step 0 0",
             "vside side 0 0",
-            *self._driver(circuit.driven),
-            *circuit.instance,
+            *self._driver(circuit.driven_node),
+            *circuit.instance_lines,
             *meters,
             bypass_option(circuit),
             *(f".save {vector}" for vector in vectors),
@@ -105,7 +105,7 @@ class DcSweep:
         analysis = f"dc vstep 0 {self._steps_to_an_end} 1 vside -1 1 2"
         return Job(deck, (analysis,), vectors, points=len(self.x) + 1)
 
-    def jobs(self, circuit: Circuit, variables: Variables, z: Array) -> Iterator[Job]:
+    def jobs(self, circuit: Circuit, variables: MismatchVariables, z: Array) -> Iterator[Job]:
         """Sweeps of mismatched cells, one for each row of the standard normal draws `z`."""
         return mismatched_jobs(lambda die: self.job(circuit, die=die), variables, z)
 
@@ -152,11 +152,13 @@ def simulate_nominal(circuit: Circuit, input_level: float, engine: Engine) -> No
     warnings = (
         *circuit.notes,
         *circuit.warnings_in(outcome),
-        *region_warnings(circuit, watched_values, chances(sweep.x, widest_std), is_usual),
+        *region_warnings(
+            circuit, watched_values, point_probabilities(sweep.x, widest_std), is_usual
+        ),
         *range_warnings(circuit, widest_std),
     )
     port_rails = (0.0, circuit.condition.vdd)
     other_rails = tuple(
-        volts for volts in rails(circuit, watched_values) if volts not in port_rails
+        volts for volts in supply_range(circuit, watched_values) if volts not in port_rails
     )
     return NominalCurve(circuit, Curve(sweep.x, h), -into_supply, warnings, other_rails)

@@ -45,7 +45,7 @@ def simulate_noise(
     stop_hz = frequency[-1] * 10 ** (0.3 / per_decade)
     analysis = f"noise v({output or circuit.output}) vx dec {per_decade} {low_hz:.9g} {stop_hz:.9g}"
     job = Job(
-        circuit.definitions.deck([*map(_input_source, inputs), *circuit.instance]),
+        circuit.definitions.deck([*map(_input_source, inputs), *circuit.instance_lines]),
         # The analysis leaves two plots, and the spectrum is in the earlier one.
         commands=(analysis, "setplot previous"),
         vectors=("onoise_spectrum",),

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analogcorr.circuits.clocks import changing
+from analogcorr.circuits.clocks import time_varying_cards
 from analogcorr.common.arrays import Array
 from analogcorr.common.errors import InputError, SimulationError
 from analogcorr.correlators.benches.line_sweep import DcSweep, NominalCurve
@@ -106,8 +106,8 @@ class _StepBench:
             "vold old 0 0",
             "vnew new 0 0",
             f"vedge edge 0 pwl(0 0 {_EDGE_SHARE * window_s:.9g} 1)",
-            f"bstep {circuit.driven} 0 v=v(old)+(v(new)-v(old))*v(edge)",
-            *circuit.instance,
+            f"bstep {circuit.driven_node} 0 v=v(old)+(v(new)-v(old))*v(edge)",
+            *circuit.instance_lines,
             f".save {circuit.output}",
             TRANSIENT_OPTIONS,
         ]
@@ -251,7 +251,7 @@ def simulate_settling(
 ) -> Settling:
     """Time the steps between seven levels that span the signal, and the level that is slowest to
     settle to. `tolerance` is in the output's signal units."""
-    if time_dependent := changing(nominal.circuit):
+    if time_dependent := time_varying_cards(nominal.circuit):
         card = time_dependent[0]
         raise InputError(
             f"{card.where}: {card.keyword} changes with time, which would pass for the cell's "

@@ -13,7 +13,7 @@ from analogcorr.options.setup import OUTSIDE_OPTIONS
 from analogcorr.theory.curves.curve import NOTABLE_PROBABILITY
 from analogcorr.theory.detection.detector import Detector
 from analogcorr.theory.detection.front_end import FrontEnd
-from analogcorr.theory.detection.task import Task
+from analogcorr.theory.detection.task import DetectionTask
 from analogcorr.theory.sampling.trials import Datapath
 
 # The longest record, and the most lanes of a mismatched chip, that detection takes.
@@ -24,7 +24,7 @@ MAX_LANES = 2**13
 _FORESEEN_ERRORS = {"adc_noise", "adc_range"}
 
 
-def front_end(correlator: Correlator, cells: Datapath) -> FrontEnd:
+def front_end_of(correlator: Correlator, cells: Datapath) -> FrontEnd:
     """The datapath `cells` followed by the correlator's errors outside the cells, as one reading
     that rises with R."""
     readout = correlator.setup.readout
@@ -39,7 +39,7 @@ def front_end(correlator: Correlator, cells: Datapath) -> FrontEnd:
 
 
 def detector_of(
-    correlator: Correlator, task: Task, code: Array | None = None, chip: int | None = None
+    correlator: Correlator, task: DetectionTask, code: Array | None = None, chip: int | None = None
 ) -> Detector:
     """The detector that nominal cells make, or the cells of the chip with that index.
 
@@ -52,16 +52,16 @@ def detector_of(
     if code is None:
         code = np.resize([1.0, -1.0], setup.n)
     cells, _ = correlator.datapath(chip)
-    return Detector(front_end(correlator, cells), code, setup.input_level, task, setup.seed)
+    return Detector(front_end_of(correlator, cells), code, setup.input_level, task, setup.seed)
 
 
-def range_warnings(correlator: Correlator, detector: Detector) -> list[Caveat]:
+def input_range_warnings(correlator: Correlator, detector: Detector) -> list[Caveat]:
     """A caveat if a notable share of the detector's inputs leaves the table of a cell, or the curve
     of a file."""
     reach = correlator.model.input_reach
     # The template y is ± the input level, which leaves this many input levels for x.
-    reach_of_x = reach / detector.level - 1
-    share = detector.task.share_beyond(detector.multiplier.signal, reach_of_x)
+    reach_of_x = reach / detector.input_level - 1
+    share = detector.task.share_beyond(detector.multiplier.task_amplitude, reach_of_x)
     if share > NOTABLE_PROBABILITY:
         text = (
             f"{share:.1%} of inputs take x ± y beyond ±{reach:.3g}, where the cell is taken to go "
@@ -78,7 +78,7 @@ def _as_designed(correlator: Correlator) -> Correlator:
     options: dict[str, Any] = dict.fromkeys(OUTSIDE_OPTIONS.keys() - _FORESEEN_ERRORS)
     options["input_level"] = setup.cal_grid.input_level
     if correlator.circuit:
-        options |= vars(setup.design)
+        options |= vars(setup.design_condition)
     return correlator.changed(**options)
 
 
@@ -88,6 +88,6 @@ def design_threshold(correlator: Correlator, nominal: Detector) -> float:
     where the correlator works."""
     setup = correlator.setup
     designed = nominal
-    if setup.errors or setup.operating != setup.design:
+    if setup.outside_errors or setup.operating_condition != setup.design_condition:
         designed = detector_of(_as_designed(correlator), nominal.task)
-    return float(designed.quiet.level(designed.task.sigmas))
+    return float(designed.distribution_without_signal.level(designed.task.sigmas))

@@ -17,30 +17,30 @@ import numpy as np
 from analogcorr.common.arrays import Array
 from analogcorr.common.caching import cached_property
 from analogcorr.correlators.correlator import Correlator
-from analogcorr.correlators.detection.as_detector import front_end
+from analogcorr.correlators.detection.as_detector import front_end_of
 from analogcorr.correlators.requirements import require_chips
 from analogcorr.theory.detection.detector import Detector
-from analogcorr.theory.detection.term_tables import Tables
-from analogcorr.theory.numerics.saddlepoint import Tail
+from analogcorr.theory.detection.term_tables import TermTables
+from analogcorr.theory.numerics.saddlepoint import TailDistribution
 from analogcorr.variation.chips import draw_block, trace_counts
 from analogcorr.variation.draws import blocks
-from analogcorr.variation.population import Population, Sample
+from analogcorr.variation.population import CellSample, Population
 from analogcorr.variation.surrogate import Surrogate, train
 
 
 @dataclass(frozen=True, eq=False)
-class Spread:
+class ChipReadings:
     """The distribution of each chip's reading. All have the shape of the nominal distribution
     `tail`, moved to the chip's `mean` and scaled to its `std`; those have the shape (chips,).
 
     A probability is given in sigmas: the number that a standard normal variable exceeds as often.
     """
 
-    tail: Tail
+    tail: TailDistribution
     mean: Array
     std: Array
 
-    def level(self, sigmas: float) -> Array:
+    def level_at_sigmas(self, sigmas: float) -> Array:
         """The level that each chip's reading exceeds with the probability of so many sigmas."""
         return self.mean + (self.tail.level(sigmas) - self.tail.mean) * self.std / self.tail.std
 
@@ -70,7 +70,7 @@ def _sum_over_sides(by_cell: Array, figure_shape: tuple[int, ...]) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Pool:
+class CellPool:
     """The cells that were simulated or measured, from which the figures of any other follow.
 
     nominal: the detector that nominal cells make.
@@ -89,7 +89,7 @@ class Pool:
         nominal: Detector,
         population: Population | None = None,
         surrogate: Surrogate | None = None,
-    ) -> "Pool | None":
+    ) -> "CellPool | None":
         """The pool of a correlator's cells; None if they are all alike. A `population` and a
         `surrogate` that a Monte-Carlo has already made save simulating them again."""
         if correlator.chips is None:
@@ -110,22 +110,22 @@ class Pool:
         chips = require_chips(self.correlator)
         if self.surrogate:
             runs = self.surrogate.sample
-            cells = Sample(runs.moments[runs.ok], runs.h[runs.ok])
+            cells = CellSample(runs.moments[runs.ok], runs.h[runs.ok])
         else:
-            cells = Sample(np.zeros(0), np.asarray(chips.traces))
+            cells = CellSample(np.zeros(0), np.asarray(chips.traces))
         datapath = chips.datapath_of_cells(self.population, cells)
-        return replace(self.nominal, chip=front_end(self.correlator, datapath))
+        return replace(self.nominal, chip=front_end_of(self.correlator, datapath))
 
-    def tables(self, amplitude: float, *, mixed: bool = False) -> Tables:
+    def tables(self, amplitude: float, *, mixed: bool = False) -> TermTables:
         """What each cell of the pool adds to a reading against its input, for a signal of this
         amplitude. There is a row for each sign of the template. With `mixed` there are two more,
         in which the signal has the other sign, as at a wrong lag."""
         return self._detector.tables(amplitude, mixed=mixed)
 
-    def figures(self, tables: Tables) -> Array:
+    def cell_figures(self, tables: TermTables) -> Array:
         """What each cell adds to the mean of its lane's term and to its variance, for each row of
         the tables; shape (cells, sides, 2, rows)."""
-        sides, probability = self.correlator.model.cells_per_lane, tables.chances
+        sides, probability = self.correlator.model.cells_per_lane, tables.probabilities
         # The terms have the shape (sides, rows, inputs, cells).
         terms = tables.parts if sides == 2 else tables.parts.sum(axis=0, keepdims=True)
         means = probability @ terms
@@ -134,32 +134,36 @@ class Pool:
         variances = probability @ share_of_lane_variance(
             of_average_cell.sum(axis=0), centred - of_average_cell, sides
         )
-        shares_nodes = tables.line.tangent.sums is not None
+        shares_nodes = tables.linear_reading.tangent.sums is not None
         is_at_right_lag = len(tables.parts[0]) == 2
         if shares_nodes and is_at_right_lag:
             # A gain of 1 + e multiplies the variance by about 1 + 2·e.
             variances += 2 * variances.mean() * self._gain_errors(tables)
-        return np.stack([means + tables.line.constant / sides, variances]).transpose(3, 1, 0, 2)
+        return np.stack([means + tables.linear_reading.constant / sides, variances]).transpose(
+            3, 1, 0, 2
+        )
 
-    def _gain_errors(self, tables: Tables) -> Array:
+    def _gain_errors(self, tables: TermTables) -> Array:
         """The share by which each cell changes the gain of all others, by loading the shared nodes;
         shape (2, cells), for the two signs of the template.
 
         It is the cell's response to a little more signal, less what its terms alone make of that.
         """
-        x = tables.x[0] / self.nominal.level
+        x = tables.x[0] / self.nominal.input_level
         # More signal by one step of x moves each input's probability to the next input.
-        louder = self.tables(tables.chances @ x + x[1] - x[0])
-        louder_mean = louder.chances @ louder.parts.sum(axis=0)
+        louder = self.tables(tables.probabilities @ x + x[1] - x[0])
+        louder_mean = louder.probabilities @ louder.parts.sum(axis=0)
         terms = tables.parts.sum(axis=0)
-        mean_by_same_terms = np.roll(tables.chances, 1) @ terms
-        usual_rise = (mean_by_same_terms - tables.chances @ terms).mean()
+        mean_by_same_terms = np.roll(tables.probabilities, 1) @ terms
+        usual_rise = (mean_by_same_terms - tables.probabilities @ terms).mean()
         excess = louder_mean - mean_by_same_terms
         return np.asarray((excess - excess.mean(axis=1, keepdims=True)) / usual_rise)
 
-    def noise(self, tables: Tables) -> float:
+    def noise_variance(self, tables: TermTables) -> float:
         """The variance that the devices and the converter add to a reading."""
-        return tables.line.noise / len(self.nominal.code) + self.nominal.chip.converter_noise
+        return (
+            tables.linear_reading.noise / len(self.nominal.code) + self.nominal.chip.converter_noise
+        )
 
     def resampled(self, figures: Array, rng: np.random.Generator) -> Array:
         """The figures of the pool's cells as another pool might have given them, for a bootstrap.
@@ -185,7 +189,7 @@ class Pool:
         for number, size in blocks(count):
             if self.surrogate and self.population:
                 block = draw_block(self.population, setup.seed, number, setup.lanes)
-                by_block.append(self.surrogate.of_other(flat).chips(block)[:size])
+                by_block.append(self.surrogate.refit_to(flat).chips(block)[:size])
             else:
                 counts = trace_counts(len(flat), setup.seed, number, setup.lanes)[:size]
                 by_block.append(counts @ flat / setup.lanes)
@@ -196,7 +200,7 @@ class Pool:
         side; shape (sides·lanes, F). `flat` holds those of the pool's cells, shape (cells, F)."""
         setup = self.correlator.setup
         if self.surrogate and self.population:
-            fit = self.surrogate.of_other(flat)
+            fit = self.surrogate.refit_to(flat)
             for number, size in blocks(count):
                 block = draw_block(self.population, setup.seed, number, setup.lanes)
                 for chip in range(size):
@@ -207,7 +211,7 @@ class Pool:
                 for counts in trace_counts(len(flat), setup.seed, number, setup.lanes)[:size]:
                     yield np.repeat(for_both_sides, counts.ravel(), axis=0)
 
-    def lanes(self, figures: Array, count: int) -> Iterator[Array]:
+    def lane_figures(self, figures: Array, count: int) -> Iterator[Array]:
         """For each of the first `count` chips in turn, the figures of every lane, which are the sum
         of its cells'; shape (lanes, ...)."""
         flat = figures.reshape(len(figures), -1)

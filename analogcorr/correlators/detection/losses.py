@@ -13,11 +13,15 @@ from analogcorr.common.arrays import Array
 from analogcorr.common.caching import cached_property
 from analogcorr.correlators.correlator import Correlator
 from analogcorr.correlators.detection.as_detector import design_threshold, detector_of
-from analogcorr.correlators.detection.cell_pool import Pool, Spread, share_of_lane_variance
+from analogcorr.correlators.detection.cell_pool import (
+    CellPool,
+    ChipReadings,
+    share_of_lane_variance,
+)
 from analogcorr.theory.detection.detector import Detector
-from analogcorr.theory.detection.task import Task
-from analogcorr.theory.detection.term_tables import Tables
-from analogcorr.theory.numerics.saddlepoint import Tail
+from analogcorr.theory.detection.task import DetectionTask
+from analogcorr.theory.detection.term_tables import TermTables
+from analogcorr.theory.numerics.saddlepoint import TailDistribution
 from analogcorr.variation.draws import BLOCK, Stream, generator
 from analogcorr.variation.population import Population
 from analogcorr.variation.surrogate import Surrogate
@@ -49,7 +53,10 @@ class ChipLosses:
 
 
 def _losses_of_readings(
-    nominal: Detector, shared_threshold: float, without_signal: Spread, with_signal: Spread
+    nominal: Detector,
+    shared_threshold: float,
+    without_signal: ChipReadings,
+    with_signal: ChipReadings,
 ) -> ChipLosses:
     """The losses of chips whose readings have these distributions: without a signal, and at the
     input SNR where the loss is evaluated.
@@ -59,7 +66,7 @@ def _losses_of_readings(
     for itself then for its mirror image, which leaves it 2·|b| too high.
     """
     round_up = nominal.chip.next_edge
-    own_threshold = without_signal.level(nominal.task.sigmas)
+    own_threshold = without_signal.level_at_sigmas(nominal.task.sigmas)
     offset = np.abs(own_threshold - shared_threshold)
     raised_by = round_up(shared_threshold + offset) - shared_threshold
     thresholds = np.array([raised_by + own_threshold + offset, round_up(own_threshold)])
@@ -83,35 +90,43 @@ def _over_all_codes(figures: Array) -> Array:
 class _PoolLosses:
     """Works out the losses of the chips that a pool of cells gives."""
 
-    pool: Pool
+    pool: CellPool
     shared_threshold: float
 
     @cached_property
-    def _tables(self) -> tuple[Tables, Tables]:
+    def _tables(self) -> tuple[TermTables, TermTables]:
         """The pool's tables without a signal, and at the input SNR where the loss is evaluated."""
         pool = self.pool
-        return pool.tables(0.0), pool.tables(pool.nominal.multiplier.judged_signal)
+        return pool.tables(0.0), pool.tables(pool.nominal.multiplier.loss_amplitude)
 
     @cached_property
     def figures(self) -> Array:
         """What each cell of the pool adds to its lane, shape (cells, sides, 2, 2): without the
         signal and with it, to the mean and to the variance."""
-        by_signal = [_over_all_codes(self.pool.figures(tables)) for tables in self._tables]
+        by_signal = [_over_all_codes(self.pool.cell_figures(tables)) for tables in self._tables]
         return np.stack(by_signal, axis=2)
 
-    def _readings(self, nominal_tail: Tail, tables: Tables, chip_means: Array) -> Spread:
+    def _readings(
+        self, nominal_tail: TailDistribution, tables: TermTables, chip_means: Array
+    ) -> ChipReadings:
         """The distribution of each chip's reading, from the mean and the variance of its average
         lane, shape (chips, 2)."""
         mean, lane_variance = chip_means.T
         variance = np.maximum(lane_variance, 1e-300) / self.pool.correlator.setup.n
-        return Spread(nominal_tail, mean, np.sqrt(variance + self.pool.noise(tables)))
+        return ChipReadings(
+            nominal_tail, mean, np.sqrt(variance + self.pool.noise_variance(tables))
+        )
 
     def of_chips(self, figures: Array, count: int) -> ChipLosses:
         """The losses of the first `count` chips, if the pool's cells have these figures."""
         nominal, chip_means = self.pool.nominal, self.pool.chip_means(figures, count)
         quiet_tables, signal_tables = self._tables
-        without_signal = self._readings(nominal.quiet, quiet_tables, chip_means[:, 0])
-        with_signal = self._readings(nominal.judged, signal_tables, chip_means[:, 1])
+        without_signal = self._readings(
+            nominal.distribution_without_signal, quiet_tables, chip_means[:, 0]
+        )
+        with_signal = self._readings(
+            nominal.distribution_at_loss_snr, signal_tables, chip_means[:, 1]
+        )
         return _losses_of_readings(nominal, self.shared_threshold, without_signal, with_signal)
 
     def _worst_tenth_db(self, figures: Array, count: int) -> float:
@@ -131,14 +146,14 @@ class _PoolLosses:
         return float(np.sqrt(np.mean((np.array(resampled_db) - original_db) ** 2)))
 
 
-def _identical_readings(tail: Tail, count: int) -> Spread:
+def _identical_readings(tail: TailDistribution, count: int) -> ChipReadings:
     """The readings of `count` chips that all have the nominal distribution `tail`."""
-    return Spread(tail, np.full(count, tail.mean), np.array(tail.std))
+    return ChipReadings(tail, np.full(count, tail.mean), np.array(tail.std))
 
 
 def chip_losses(
     correlator: Correlator,
-    task: Task,
+    task: DetectionTask,
     count: int,
     population: Population | None = None,
     surrogate: Surrogate | None = None,
@@ -148,8 +163,8 @@ def chip_losses(
     nominal = detector_of(correlator, task)
     shared_threshold = design_threshold(correlator, nominal)
     # A reading that can detect nothing raises here, before any mismatched cell is simulated.
-    quiet_tail, signal_tail = nominal.quiet, nominal.judged
-    pool = Pool.of(correlator, nominal, population, surrogate)
+    quiet_tail, signal_tail = nominal.distribution_without_signal, nominal.distribution_at_loss_snr
+    pool = CellPool.of(correlator, nominal, population, surrogate)
     if pool is None:
         without_signal = _identical_readings(quiet_tail, count)
         with_signal = _identical_readings(signal_tail, count)

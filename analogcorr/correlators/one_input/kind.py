@@ -31,11 +31,11 @@ from analogcorr.processes.process import Condition
 from analogcorr.spice.cell import Cell
 from analogcorr.spice.comments import ONE_INPUT
 from analogcorr.theory.curves.curve import Curve
-from analogcorr.theory.curves.fit import Fit, fit_shape
+from analogcorr.theory.curves.fit import ShapeFit, fit_shape
 from analogcorr.theory.curves.shapes import Shape
 from analogcorr.theory.numerics.axis import signal_points
 from analogcorr.theory.sampling.trials import Datapath
-from analogcorr.variation.population import Population, Sample
+from analogcorr.variation.population import CellSample, Population
 
 # How far a whole chip may be from its cells' curves, as a share of the span of g(R).
 _ARRAY_TOLERANCE = 0.005
@@ -64,11 +64,11 @@ class OneInputCircuit(CellCircuit[NominalCurve]):
 
     @property
     def power_w(self) -> float:
-        return supply_power(self.nominal(self.setup.operating), self.setup.grid)
+        return supply_power(self.nominal(self.setup.operating_condition), self.setup.grid)
 
     @cached_property
     def costs(self) -> Costs:
-        costs = measure_costs(self.nominal(self.setup.operating), self.setup, self.engine)
+        costs = measure_costs(self.nominal(self.setup.operating_condition), self.setup, self.engine)
         sized = [part for part in self.left_out_of_area if part.area_um2]
         if not sized:
             return costs
@@ -84,7 +84,7 @@ class OneInputCircuit(CellCircuit[NominalCurve]):
     def deck(self, chip: int | None, cell: int) -> tuple[str, tuple[Caveat, ...]]:
         setup = self.setup
         sweep = DcSweep(setup.input_level, FINE)
-        netlist = self.netlist(setup.operating, die_to_die=setup.die_to_die)
+        netlist = self.netlist(setup.operating_condition, die_to_die=setup.die_to_die)
         job = self._job_of_cell(netlist, lambda die: sweep.job(netlist, die=die), chip, cell)
         job = replace(job, circuit=f"{job.circuit}\n.save x")
         return job.deck(output=sweep.print_commands()), netlist.notes
@@ -111,18 +111,20 @@ class OneInputModel(CurveModel):
     def table(self, condition: Condition) -> Curve:
         return self.h(condition)
 
-    def _fit(self, condition: Condition) -> Fit:
+    def _fit(self, condition: Condition) -> ShapeFit:
         return fit_shape(self.h(condition), self.circuit.cell.tags.shape)
 
     @cached_property
     def intended(self) -> Shape:
-        declared: Shape | None = self.circuit.cell.intended(self.setup.design.temp)
+        declared: Shape | None = self.circuit.cell.intended(self.setup.design_condition.temp)
         return declared or self._design_fit.ideal
 
     @property
     def fine_detail(self) -> Curve:
         setup = self.setup
-        return self.circuit.nominal(setup.operating, die_to_die=setup.die_to_die).fine_detail
+        return self.circuit.nominal(
+            setup.operating_condition, die_to_die=setup.die_to_die
+        ).fine_detail
 
     def noise_curve(self, *, noise: bool) -> Curve | None:
         if not noise:
@@ -148,7 +150,7 @@ class OneInputChips(SimulatedChips):
         chip = self.chip(index)
         return self.model.datapath_of_chip(chip, noise=self.setup.noise), chip.moments
 
-    def datapath_of_cells(self, population: Population | None, cells: Sample) -> Datapath:
+    def datapath_of_cells(self, population: Population | None, cells: CellSample) -> Datapath:
         assert population is not None
         return self.model.datapath_of_curves(population.curves(cells.h), noise=self.setup.noise)
 

@@ -10,7 +10,7 @@ from analogcorr.common.caching import cached_property
 from analogcorr.correlators.benches.line_sweep import DcSweep, NominalCurve
 from analogcorr.correlators.curve_model import FINE
 from analogcorr.correlators.simulated.swept_population import SweptPopulation
-from analogcorr.engine.job import Job, Outcome
+from analogcorr.engine.job import Job, JobOutcome
 from analogcorr.theory.curves.curve import Curve
 
 # The points for each step of the short sweep when single cells must be read between its points.
@@ -39,7 +39,7 @@ class OneInputPopulation(SweptPopulation[NominalCurve]):
     def jobs(self, index: int, z: Array) -> Iterator[Job]:
         return self.sweep.jobs(self.circuits[index], self.variables[index], z)
 
-    def tables(self, index: int, outcome: Outcome) -> Array:
+    def tables(self, index: int, outcome: JobOutcome) -> Array:
         return self.sweep.ordered(outcome.values[:, 0])
 
     def _moments_of_curve(self, curve: Curve) -> Array:

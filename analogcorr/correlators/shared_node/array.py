@@ -11,15 +11,15 @@ from itertools import pairwise
 
 import numpy as np
 
-from analogcorr.circuits.benches import in_lane, lookup, waveform
+from analogcorr.circuits.benches import in_lane, lookup_source, pwl_source
 from analogcorr.circuits.circuit import Circuit
 from analogcorr.circuits.clocks import EDGE_SHARE, Clocks
-from analogcorr.circuits.mismatch.variables import Variables
+from analogcorr.circuits.mismatch.variables import MismatchVariables
 from analogcorr.circuits.power import Wattmeter, joules_by_step, supply_and_rest
 from analogcorr.common.arrays import Array
 from analogcorr.common.caching import cached_property
 from analogcorr.engine.job import Job
-from analogcorr.spice.listing import TOP
+from analogcorr.spice.listing import CELL_INSTANCE
 
 _TRANSIENT_OPTIONS = ".options method=gear reltol=1e-4 chgtol=1e-19 abstol=1e-12 vntol=1e-7"
 # A transient takes at least this many time steps in a read time.
@@ -109,20 +109,20 @@ class LaneArray:
         """The lines of the source that gives an input node its value in each record."""
         source = f"{self._driver_name(node)} {node} 0"
         if self.timing is None:
-            return lookup(f"{source} v=", "v(step)", values)
+            return lookup_source(f"{source} v=", "v(step)", values)
         edges = self.read_times[:-1, None] + [0.0, _INPUT_EDGE_SHARE * self.timing.read_s]
         previous_values = np.append(0.0, values[:-1])
-        return waveform(source, edges.ravel(), np.column_stack([previous_values, values]).ravel())
+        return pwl_source(source, edges.ravel(), np.column_stack([previous_values, values]).ravel())
 
     def _lane_lines(self) -> list[str]:
         """The lines of every lane, with its two drivers."""
         circuit = self.circuit
-        lines = list(circuit.links.values())
+        lines = list(circuit.global_port_sources.values())
         for lane, (x, y) in enumerate(self.inputs.transpose(2, 0, 1)):
             lines += [*self._driver(f"x{lane}", x), *self._driver(f"y{lane}", y)]
             lines.append(f"xlane{lane} x{lane} y{lane} zp zn vdd cell")
-        copies = {f"xlane{lane}.": f"{TOP}." for lane in range(self.lanes)}
-        return [*lines, *circuit.floating.holding(copies)]
+        copies = {f"xlane{lane}.": f"{CELL_INSTANCE}." for lane in range(self.lanes)}
+        return [*lines, *circuit.floating.tie_lines(copies)]
 
     def _ideal_reset(self, timing: RecordTiming) -> list[str]:
         """The lines of a switch that ties both nodes to the reset level after each reading.
@@ -134,7 +134,7 @@ class LaneArray:
         times = self.read_times[:, None] + timing.read_s * shares
         log_siemens = np.tile([_LOG_OPEN, _LOG_CLOSED, _LOG_CLOSED, _LOG_OPEN], len(times))
         lines = [f"vreset reset 0 {timing.reset_v!r}"]
-        lines += waveform("vclosing closing 0", times.ravel(), log_siemens)
+        lines += pwl_source("vclosing closing 0", times.ravel(), log_siemens)
         for node in ("zp", "zn"):
             lines.append(f"breset_{node} {node} reset i=v({node},reset)*exp(v(closing))")
         return lines
@@ -148,7 +148,9 @@ class LaneArray:
         times = np.append(clocks.times, timing.read_s * np.array([1.001, 1.01]))
         volts = clocks.levels[[*clocks.states, 0, clocks.states[0]], clock]
         record_starts = self.read_times[:, None] - timing.read_s
-        return waveform(source, (record_starts + times).ravel(), np.tile(volts, len(record_starts)))
+        return pwl_source(
+            source, (record_starts + times).ravel(), np.tile(volts, len(record_starts))
+        )
 
     def _dc_job(self, bench: list[str], vectors: tuple[str, ...], die: list[float]) -> Job:
         """The job that sweeps the lines of `bench` through the records at DC."""
@@ -168,7 +170,7 @@ class LaneArray:
             if timing.resets_ideally:
                 bench += self._ideal_reset(timing)
                 repeated = partial(self._repeated_clock, timing)
-                definitions = timing.clocks.written_as(self.circuit, repeated)
+                definitions = timing.clocks.definitions_with_sources(self.circuit, repeated)
         deck = definitions.deck([*bench, _TRANSIENT_OPTIONS], die=die)
         first_step_s = EDGE_SHARE * timing.read_s
         longest_step_s = timing.read_s / _STEPS_IN_A_READ_TIME
@@ -190,7 +192,7 @@ class LaneArray:
             return self._dc_job(bench, saved, list(die))
         return self._transient_job(self.timing, bench, saved, list(die))
 
-    def mismatched_job(self, variables: Variables, draws: Array) -> Job:
+    def mismatched_job(self, variables: MismatchVariables, draws: Array) -> Job:
         """The run of one mismatched chip, which returns the time, zp and zn.
 
         draws: the standard normal variables of each lane, shape (lanes, variables). A lane's own

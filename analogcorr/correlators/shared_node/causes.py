@@ -12,13 +12,13 @@ import numpy as np
 from analogcorr.circuits.benches import voltmeters
 from analogcorr.circuits.circuit import Circuit
 from analogcorr.common.arrays import Array
-from analogcorr.common.errors import listed
+from analogcorr.common.errors import join_names
 from analogcorr.correlators.shared_node.array import RecordTiming
 from analogcorr.correlators.shared_node.staircase import DWELL_AFTER_JUMP, states_of
 from analogcorr.correlators.shared_node.table_bench import NO_SIGNAL, TableBench
 from analogcorr.correlators.shared_node.trial import LaneTrial
 from analogcorr.engine.engine import Engine
-from analogcorr.spice.listing import users_node
+from analogcorr.spice.listing import node_as_written
 from analogcorr.theory.shared_node.lane import Lane
 
 # A node lags if it is further than this share of its swing from where the tables have it.
@@ -57,7 +57,7 @@ class MissCauses:
         """The causes and their remedies; empty if none was found. Held charge outweighs all the
         others, which are then not named."""
         if self.holding_nodes:
-            nodes = listed(self.holding_nodes, _MOST_NAMED)
+            nodes = join_names(self.holding_nodes, _MOST_NAMED)
             return (
                 f"the lane holds charge on inner nodes ({nodes}), as a track-and-hold or a "
                 "switched or coupling capacitor does. The tables know only the present inputs, and "
@@ -66,7 +66,7 @@ class MissCauses:
             )
         clauses = []
         if self.lagging_nodes:
-            nodes = listed(self.lagging_nodes, _MOST_NAMED)
+            nodes = join_names(self.lagging_nodes, _MOST_NAMED)
             clauses.append(
                 f"inner nodes ({nodes}) are still settling while zp and zn integrate, and the "
                 "tables take them to follow at once: give them less resistance or capacitance, or "
@@ -78,7 +78,7 @@ class MissCauses:
                 "next: lengthen it, or widen its switch"
             )
         if self.coupling_nodes:
-            nodes = listed(self.coupling_nodes, _MOST_NAMED)
+            nodes = join_names(self.coupling_nodes, _MOST_NAMED)
             clauses.append(
                 f"zp and zn act on each other through {nodes}, as in common-mode feedback, which "
                 "the tables follow only for small swings"
@@ -199,7 +199,7 @@ def find_causes(trial: LaneTrial, lane: Lane, bench: TableBench, engine: Engine)
         return MissCauses(carry_over=carry_over)
 
     def users_names(nodes: list[str]) -> tuple[str, ...]:
-        return tuple(sorted(users_node(node, bench.circuit.assembly.names) for node in nodes))
+        return tuple(sorted(node_as_written(node, bench.circuit.assembly.names) for node in nodes))
 
     holding, lagging = _holding_and_lagging_nodes(trial, bench, engine)
     return MissCauses(

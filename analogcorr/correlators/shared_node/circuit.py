@@ -66,7 +66,7 @@ class SharedNodeCircuit(WholeLaneCircuit[NominalTables]):
                 self.nominal(condition, die_to_die=setup.die_to_die),
                 setup.grid,
                 self.engine,
-                design_lane=lambda: self.nominal(setup.design).lane,
+                design_lane=lambda: self.nominal(setup.design_condition).lane,
             )
         return self._coarse_tables[condition]
 
@@ -84,7 +84,9 @@ class SharedNodeCircuit(WholeLaneCircuit[NominalTables]):
     def _at_usual_bias(self, netlist: Circuit) -> tuple[Circuit, list[str]]:
         nominal = self.nominal(netlist.condition)
         if nominal.bench.clocks:
-            netlist = replace(netlist, definitions=nominal.bench.clocks.stopped(netlist))
+            netlist = replace(
+                netlist, definitions=nominal.bench.clocks.definitions_at_read_time(netlist)
+            )
         level_v = float(nominal.lane.response(self.setup.grid).at([0.0]).plus.mean[0])
         return netlist, [f"v{node} {node} 0 {level_v:.4g}" for node in ("zp", "zn")]
 
@@ -94,7 +96,7 @@ class SharedNodeCircuit(WholeLaneCircuit[NominalTables]):
     def _watts(self) -> Array:
         """One lane's power from the supply and from the other sources, shape (2,). It is the DC
         power unless the cell is read at a set time."""
-        bench = self.nominal(self.setup.operating).bench
+        bench = self.nominal(self.setup.operating_condition).bench
         return lane_watts(bench.circuit, bench.timing, self.setup.grid, self.engine)
 
     @property
@@ -103,14 +105,14 @@ class SharedNodeCircuit(WholeLaneCircuit[NominalTables]):
 
     @property
     def speed_and_energy(self) -> SpeedAndEnergy:
-        timing = self.nominal(self.setup.operating).bench.timing
+        timing = self.nominal(self.setup.operating_condition).bench.timing
         if timing is None:
             return super().speed_and_energy
         return SpeedAndEnergy(timing.cycle_s, self.setup.n * self.power_w * timing.cycle_s)
 
     @cached_property
     def _costs_and_noise(self) -> CostsAndNoise:
-        nominal = self.nominal(self.setup.operating)
+        nominal = self.nominal(self.setup.operating_condition)
         return measure_costs(nominal, self._watts, self.setup, self.engine)
 
     @property
@@ -130,7 +132,7 @@ class SharedNodeCircuit(WholeLaneCircuit[NominalTables]):
     # Netlists.
 
     def deck(self, chip: int | None, cell: int) -> tuple[str, tuple[Caveat, ...]]:
-        table = self.coarse_table(self.setup.operating)
+        table = self.coarse_table(self.setup.operating_condition)
         netlist = table.nominal.circuit
         # Two steps at each state, so that the second shows the current without any charge.
         dwell = np.maximum(table.staircase.dwell, DWELL_FOR_CHARGE)
@@ -152,7 +154,7 @@ class SharedNodeCircuit(WholeLaneCircuit[NominalTables]):
                 f"{option('load')}, and put any other in the cell"
             )
         setup = self.setup
-        nominal = self.nominal(setup.operating, die_to_die=setup.die_to_die)
+        nominal = self.nominal(setup.operating_condition, die_to_die=setup.die_to_die)
         netlist = nominal.circuit
         variables = self.mismatch_variables(netlist)
         # The records rise in R. Taking the highest and the lowest in turn shows what one record

@@ -23,7 +23,7 @@ from analogcorr.correlators.shared_node.trial import TRIAL_R
 from analogcorr.engine.engine import Engine
 from analogcorr.options.setup import Setup
 from analogcorr.theory.curves.response import Grid
-from analogcorr.theory.shared_node.lane import STEPS
+from analogcorr.theory.shared_node.lane import TIME_STEPS
 from analogcorr.theory.shared_node.lane_noise import LaneNoise
 
 NOISE_UNKNOWN = Caveat(
@@ -173,8 +173,8 @@ def _costs_at_read_time(
     if lane_noise is None:
         return CostsAndNoise(costs, noise=None)
 
-    mean_weights, _ = lane.mesh.gaussian(grid.std, setup.input_level)
-    motion = lane.motion(lane.averaged(mean_weights), lane.times(STEPS))
+    mean_weights, _ = lane.mesh.gaussian_weights(grid.std, setup.input_level)
+    motion = lane.motion(lane.weighted_means(mean_weights), lane.times(TIME_STEPS))
     noise = NodeNoise(lane_noise, lane_noise.in_motion(motion, grid))
     return CostsAndNoise(_with_noise(costs, noise, nominal, setup), noise)
 

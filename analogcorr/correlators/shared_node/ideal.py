@@ -18,7 +18,7 @@ from analogcorr.engine.engine import Engine
 from analogcorr.options.setup import Setup
 from analogcorr.processes.process import Condition
 from analogcorr.theory.curves.curve import Curve
-from analogcorr.theory.curves.fit import Fit
+from analogcorr.theory.curves.fit import ShapeFit
 from analogcorr.theory.curves.response import Response
 from analogcorr.theory.curves.shared_forms import SharedForm
 from analogcorr.theory.curves.transfer import Moments
@@ -73,7 +73,7 @@ class IdealSharedModel(XYModel):
         x = sweep_points(self.setup.input_level, FINE)
         return Curve(x, self.form.effect(x, np.sqrt(2) * self.setup.input_level))
 
-    def _fit(self, curve: Curve, condition: Condition) -> tuple[Fit, Array]:
+    def _fit(self, curve: Curve, condition: Condition) -> tuple[ShapeFit, Array]:
         return perfect_fit(self.form), curve.h
 
     def characteristic(self, *, noise: bool = False) -> Characteristic:

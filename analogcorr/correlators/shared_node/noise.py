@@ -32,7 +32,7 @@ def _has_dc_bias(nominal: NominalTables, mesh: Mesh, z: Array, engine: Engine) -
     lane = nominal.lane
     dc_table, _ = replace(nominal.bench, step_s=0.0).measure_table(mesh, z, engine)
     dc_current = dc_table[..., : len(z)]
-    at_lane_levels = lane.mesh.resampled(lane.table[..., : len(lane.z)], mesh)
+    at_lane_levels = lane.mesh.resample(lane.table[..., : len(lane.z)], mesh)
     record_current = at_lane_levels @ lane.axis.matrix(z).T
     difference = np.linalg.norm(dc_current - record_current)
     return bool(difference <= _BIAS_TOLERANCE * np.linalg.norm(record_current))
@@ -41,9 +41,9 @@ def _has_dc_bias(nominal: NominalTables, mesh: Mesh, z: Array, engine: Engine) -
 def _with_ammeters(bench: TableBench) -> Circuit:
     """The cell with its clocks stopped as they are at the read time, and with two nodes, amps_zp
     and amps_zn, that show a volt for each amp into the sources which hold zp and zn."""
-    circuit = replace(bench.circuit, feeding=("hzp amps_zp 0 vzp 1", "hzn amps_zn 0 vzn 1"))
+    circuit = replace(bench.circuit, input_lines=("hzp amps_zp 0 vzp 1", "hzn amps_zn 0 vzn 1"))
     if bench.clocks:
-        return replace(circuit, definitions=bench.clocks.stopped(circuit))
+        return replace(circuit, definitions=bench.clocks.definitions_at_read_time(circuit))
     return circuit
 
 
@@ -82,7 +82,7 @@ def simulate_lane_noise(
 def typical_density(noise: LaneNoise, zp_v: float, input_level: float) -> Array:
     """The density of the noise current into zp in A²/Hz, at each frequency. It is the mean over the
     inputs at R = 0, at the tabulated level nearest to `zp_v`."""
-    mean_weights, _ = noise.mesh.gaussian(np.sqrt([2.0]) * input_level, input_level)
+    mean_weights, _ = noise.mesh.gaussian_weights(np.sqrt([2.0]) * input_level, input_level)
     # Cubic weights are negative in places, which could make the mean of a steep table negative.
     weight = np.maximum(mean_weights[0, 0], 0)
     nearest_level = np.abs(noise.z - zp_v).argmin()

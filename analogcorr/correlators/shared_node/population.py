@@ -26,15 +26,15 @@ from analogcorr.correlators.shared_node.table_bench import (
 )
 from analogcorr.correlators.shared_node.tables import NominalTables
 from analogcorr.engine.engine import Engine
-from analogcorr.engine.job import Job, Outcome
+from analogcorr.engine.job import Job, JobOutcome
 from analogcorr.theory.curves.curve import Curve
 from analogcorr.theory.curves.response import Grid
 from analogcorr.theory.numerics.axis import signal_points
 from analogcorr.theory.shared_node.lane import Lane
-from analogcorr.theory.shared_node.lane_chips import READINGS, LaneChips
+from analogcorr.theory.shared_node.lane_chips import COARSE_R_COUNT, LaneChips
 from analogcorr.theory.shared_node.mesh import Mesh
-from analogcorr.theory.shared_node.shifts import Shifts
-from analogcorr.variation.population import Population, Sample, mismatched_jobs
+from analogcorr.theory.shared_node.shifts import TableShifts
+from analogcorr.variation.population import CellSample, Population, mismatched_jobs
 
 # A coarse table has this many steps of the inputs to each side of zero, and levels of z at these
 # positions, where the usual range runs from −1 to 1.
@@ -160,12 +160,14 @@ class CoarseTable:
 
     def _packed_tables(self, values: Array) -> Array:
         """From the vectors of runs, shape (runs, vectors, points), all the tables of each run as
-        one row, in the layout of `Shifts`."""
+        one row, in the layout of `TableShifts`."""
         current, charge = self.staircase.currents_and_charges(values)
         current, charge = current.swapaxes(0, 1), charge.swapaxes(0, 1)
         charge_by_level = self._charge_by_level(charge)
         current_table = self._current_table(current, charge_by_level)
-        return Shifts(current_table, charge_by_level, self._clock_tables(current, charge)).packed()
+        return TableShifts(
+            current_table, charge_by_level, self._clock_tables(current, charge)
+        ).packed()
 
     def shifts(self, values: Array) -> Array:
         """What mismatch adds to the tables of the cells whose runs gave these vectors, a row for
@@ -194,27 +196,27 @@ class TablePopulation(Population):
     def jobs(self, index: int, z: Array) -> Iterator[Job]:
         return mismatched_jobs(self.coarse_tables[index].job, self.variables[index], z)
 
-    def tables(self, index: int, outcome: Outcome) -> Array:
+    def tables(self, index: int, outcome: JobOutcome) -> Array:
         return self.coarse_tables[index].shifts(outcome.values)
 
-    def sample(self, tables: Sequence[Array]) -> Sample:
+    def sample(self, tables: Sequence[Array]) -> CellSample:
         moments_by_condition, h_by_condition = [], []
         for coarse_table, shifts in zip(self.coarse_tables, tables, strict=True):
-            moments, h = coarse_table.lane_chips.cells(shifts)
+            moments, h = coarse_table.lane_chips.moments_and_profiles(shifts)
             moments_by_condition.append(moments)
             h_by_condition.append(h)
-        return Sample(np.hstack(moments_by_condition), h_by_condition[0])
+        return CellSample(np.hstack(moments_by_condition), h_by_condition[0])
 
     def curves(self, h: Array) -> Curve:
         return self._operating_chips.curves(h)
 
     @property
-    def readings(self) -> int:
-        return READINGS
+    def mean_output_count(self) -> int:
+        return COARSE_R_COUNT
 
     @property
     def weights(self) -> Array:
-        return self._operating_chips.importance
+        return self._operating_chips.profile_weights
 
     @cached_property
     def nominal(self) -> Array:
@@ -227,7 +229,7 @@ class TablePopulation(Population):
         dropping every other point does to the cells' mean shift.
         """
         # With each variable at ±√3 in turn, (up + down)/6 is what it adds to the mean.
-        up, down = self.axial
+        up, down = self.one_variable_runs
         mean_moments = np.nansum(up.moments + down.moments, axis=0) / 6
         widths = [table.lane_chips.width for table in self.coarse_tables]
         by_condition = np.split(mean_moments, np.cumsum(widths)[:-1])

@@ -84,7 +84,7 @@ def simulate_node_settling(nominal: NominalTables, farads: Array, engine: Engine
     lane's capacitance on each node, which gives the first guess."""
     lane = nominal.lane
     # How far a reading moves for each amp of a lane's current is the nodes' resistance.
-    ohms = np.abs(lane.weights(lane.sampled(*nominal.trial.array.inputs)).current).max()
+    ohms = np.abs(lane.sensitivity(lane.record_means(*nominal.trial.array.inputs)).current).max()
     window_s = _FIRST_WINDOW_TIME_CONSTANTS * farads.max() * ohms
     for _ in range(_ATTEMPTS):
         if window_s < SHORTEST_WINDOW_S or farads.max() < LEAST_FARADS:

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analogcorr.circuits.benches import lookup
+from analogcorr.circuits.benches import lookup_source
 from analogcorr.circuits.circuit import Circuit, Definitions
 from analogcorr.circuits.clocks import Clocks
 from analogcorr.common.arrays import Array
@@ -121,13 +121,13 @@ class Staircase:
         if not self.clocks:
             return self.circuit.definitions
         if not self._is_transient:
-            return self.clocks.stopped(self.circuit)
+            return self.clocks.definitions_at_read_time(self.circuit)
         clock_volts = self.clocks.levels[schedule[:, -1].astype(int)]
 
         def scheduled_clock(clock: int, source: str) -> list[str]:
-            return lookup(f"b{source} v=", self._step_index, clock_volts[:, clock])
+            return lookup_source(f"b{source} v=", self._step_index, clock_volts[:, clock])
 
-        return self.clocks.written_as(self.circuit, scheduled_clock)
+        return self.clocks.definitions_with_sources(self.circuit, scheduled_clock)
 
     def job(
         self, die: Iterable[float] = (), vectors: Iterable[str] = (), meters: Iterable[str] = ()
@@ -139,9 +139,9 @@ class Staircase:
         """
         schedule = self._schedule()
         definitions = self._definitions(schedule)
-        bench = [*self.circuit.instance, *meters]
+        bench = [*self.circuit.instance_lines, *meters]
         for column, node in enumerate(HELD_NODES):
-            bench += lookup(f"b{node} {node} 0 v=", self._step_index, schedule[:, column])
+            bench += lookup_source(f"b{node} {node} 0 v=", self._step_index, schedule[:, column])
         bench.append(bypass_option(self.circuit))
         saved = (*NODE_CURRENTS, *vectors)
 

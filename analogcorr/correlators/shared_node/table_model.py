@@ -24,7 +24,7 @@ from analogcorr.correlators.simulated.chips import (
 from analogcorr.correlators.simulated.whole_lane import WholeLaneModel
 from analogcorr.processes.process import Condition
 from analogcorr.theory.curves.curve import Curve
-from analogcorr.theory.curves.fit import Fit, fit_form, fit_shape
+from analogcorr.theory.curves.fit import ShapeFit, fit_form, fit_shape
 from analogcorr.theory.curves.response import Response
 from analogcorr.theory.curves.shapes import SHAPES, Empirical
 from analogcorr.theory.curves.tangent import Tangent
@@ -32,7 +32,7 @@ from analogcorr.theory.sampling.trials import Datapath
 from analogcorr.theory.shared_node.lane import Lane
 from analogcorr.theory.shared_node.lane_chips import LaneChips
 from analogcorr.theory.shared_node.nodes import Motion
-from analogcorr.variation.population import Population, Sample
+from analogcorr.variation.population import CellSample, Population
 
 # A cell that names no shape is taken for a multiplier if `Lane.share_of_other_input` is above this.
 _PRODUCT_SHARE = 0.5
@@ -94,13 +94,13 @@ class TableModel(WholeLaneModel[SharedNodeCircuit]):
 
     @property
     def moments(self) -> Array:
-        return np.zeros(self.lane_chips(self.setup.operating).width)
+        return np.zeros(self.lane_chips(self.setup.operating_condition).width)
 
     def respond(self, moments: Array) -> Response:
-        return self.lane_chips(self.setup.operating).respond(moments[..., 0, :])
+        return self.lane_chips(self.setup.operating_condition).respond(moments[..., 0, :])
 
     def respond_trimmed(self, moments: Array) -> Response:
-        return self.lane_chips(self.setup.trimming).respond(moments[..., 0, :])
+        return self.lane_chips(self.setup.trim_condition).respond(moments[..., 0, :])
 
     def datapath(self, *, noise: bool) -> tuple[Datapath, Array]:
         conditions = conditions_of_chip(self.setup)
@@ -110,7 +110,7 @@ class TableModel(WholeLaneModel[SharedNodeCircuit]):
     def datapath_of_cells(self, cell_moments: Array | None, *, noise: bool) -> Datapath:
         """What reads records through lanes that have these moments, a row for each; or through
         nominal lanes if that is None."""
-        lane_chips = self.lane_chips(self.setup.operating)
+        lane_chips = self.lane_chips(self.setup.operating_condition)
         levels_v = np.array([self.response.plus.mean, self.response.minus.mean])
         if cell_moments is not None:
             # Any further columns belong to the condition at which chips are trimmed.
@@ -131,7 +131,7 @@ class TableModel(WholeLaneModel[SharedNodeCircuit]):
             return Empirical.name
         return "mp-charge" if tags.read else "mp-shared"
 
-    def _fit(self, curve: Curve, condition: Condition) -> tuple[Fit, Array]:
+    def _fit(self, curve: Curve, condition: Condition) -> tuple[ShapeFit, Array]:
         lane, grid = self.lane_at(condition), self.setup.grid
         name, std = self._form_to_fit(lane), np.sqrt(2) * grid.input_level
         if name in SHAPES:
@@ -146,18 +146,20 @@ class TableModel(WholeLaneModel[SharedNodeCircuit]):
         return np.sum(list(by_source.values()), axis=0)
 
     def characteristic(self, *, noise: bool = False) -> Characteristic:
-        lane = self.lane_at(self.setup.operating)
+        lane = self.lane_at(self.setup.operating_condition)
         tracer = NodeTracer(self.setup, self.response, self.intended, self.ideal_gain)
         nodes = tracer.of_lane(lane, self._noise_at_step if noise else None)
         return replace(super().characteristic(), nodes=nodes)
 
     @property
     def trial_error(self) -> float:
-        return self.circuit.nominal(self.setup.operating).trial_error
+        return self.circuit.nominal(self.setup.operating_condition).trial_error
 
     @property
     def coarse_response(self) -> Response:
-        return self.circuit.nominal(self.setup.design).thinned_lane.response(self.setup.grid)
+        return self.circuit.nominal(self.setup.design_condition).thinned_lane.response(
+            self.setup.grid
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -177,9 +179,11 @@ class TableChips(SimulatedChips):
         chip = self.chip(index)
         return self.datapath_of_cells(None, chip.cells), chip.moments
 
-    def datapath_of_cells(self, population: Population | None, cells: Sample) -> Datapath:
+    def datapath_of_cells(self, population: Population | None, cells: CellSample) -> Datapath:
         return self.model.datapath_of_cells(cells.moments, noise=self.setup.noise)
 
     def predicted_sums(self, index: int, inputs: Array) -> Array:
         cells = self._simulate_chip(self._operating_population(), index).cells
-        return self.model.lane_chips(self.setup.operating).read(cells.moments, *x_and_y(*inputs))
+        return self.model.lane_chips(self.setup.operating_condition).read(
+            cells.moments, *x_and_y(*inputs)
+        )

@@ -43,12 +43,12 @@ def _with_midpoints(lane: Lane) -> Lane:
     the table, which need more points than the table itself."""
     inputs = lane.mesh.own
     midpoints = (inputs[1:] + inputs[:-1]) / 2
-    return lane.on(lane.mesh.with_own(np.union1d(inputs, midpoints)))
+    return lane.on_mesh(lane.mesh.with_own(np.union1d(inputs, midpoints)))
 
 
 def _with_fewer_inputs(lane: Lane) -> Lane:
     """The lane at every other one of its inputs."""
-    return lane.on(lane.mesh.with_own(lane.mesh.own[::2]))
+    return lane.on_mesh(lane.mesh.with_own(lane.mesh.own[::2]))
 
 
 def _with_fewer_levels(lane: Lane) -> Lane:

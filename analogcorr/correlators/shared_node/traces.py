@@ -12,7 +12,7 @@ from analogcorr.options.setup import Setup
 from analogcorr.theory.curves.response import Response
 from analogcorr.theory.curves.shapes import Shape
 from analogcorr.theory.curves.shared_forms import ChargeMP, SharedForm
-from analogcorr.theory.shared_node.lane import STEPS, Lane
+from analogcorr.theory.shared_node.lane import TIME_STEPS, Lane
 from analogcorr.theory.shared_node.nodes import Motion
 
 # The nodes' rise is shown at this correlation.
@@ -69,16 +69,16 @@ class NodeTracer:
         if not isinstance(self.form, ChargeMP):
             return np.zeros(0)
         responses = (ChargeMP(self.form.time * share).response(self.setup.grid) for share in shares)
-        return np.array([self.setup.own_snr_db(response) for response in responses])
+        return np.array([self.setup.self_calibrated_snr_db(response) for response in responses])
 
     def _snr_db_at_step(
         self, lane: Lane, motion: Motion, step: int, noise: NoiseAtStep | None
     ) -> float:
         """The SNR of a lane's nodes if they were read at one time step of their motion."""
-        response = lane.response_by(motion.weights(step), self.setup.grid)
+        response = lane.response_from(motion.sensitivity(step), self.setup.grid)
         if noise:
             response = response.with_noise(noise(motion, step))
-        return self.setup.own_snr_db(response)
+        return self.setup.self_calibrated_snr_db(response)
 
     def of_ideal_form(self) -> NodeTraces:
         """The traces of a correlator that is the ideal form itself. Its time has no unit."""
@@ -112,9 +112,9 @@ class NodeTracer:
 
         read_times = read_s + integrating_s * (_shown_shares(_READ_TIMES)[1:] - 1)
         read_times = np.union1d(read_times[read_times > 0], [read_s])
-        time = np.union1d(lane.times(STEPS, read_times[-1]), read_times)
-        mean_weights, _ = lane.mesh.gaussian(grid.std, grid.input_level)
-        motion = lane.motion(lane.averaged(mean_weights), time)
+        time = np.union1d(lane.times(TIME_STEPS, read_times[-1]), read_times)
+        mean_weights, _ = lane.mesh.gaussian_weights(grid.std, grid.input_level)
+        motion = lane.motion(lane.weighted_means(mean_weights), time)
         read_steps = np.searchsorted(time, read_times).tolist()
         snr_db = [self._snr_db_at_step(lane, motion, step, noise) for step in read_steps]
         return NodeTraces(

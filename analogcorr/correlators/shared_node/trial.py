@@ -10,9 +10,14 @@ import numpy as np
 
 from analogcorr.circuits.benches import in_lane, voltmeters
 from analogcorr.circuits.circuit import Circuit
-from analogcorr.circuits.clocks import changing, find_clocks
+from analogcorr.circuits.clocks import find_clocks, time_varying_cards
 from analogcorr.circuits.coupling import refuse_ac_coupling
-from analogcorr.circuits.regions import rails, range_warnings, region_warnings, watched_vectors
+from analogcorr.circuits.regions import (
+    range_warnings,
+    region_warnings,
+    supply_range,
+    watched_vectors,
+)
 from analogcorr.common.arrays import Array
 from analogcorr.common.caveats import Caveat
 from analogcorr.common.errors import InputError, SimulationError
@@ -20,7 +25,7 @@ from analogcorr.common.units import format_si
 from analogcorr.correlators.benches.records import typical_inputs
 from analogcorr.correlators.shared_node.array import LaneArray, RecordTiming
 from analogcorr.engine.engine import Engine
-from analogcorr.spice.listing import TOP
+from analogcorr.spice.listing import CELL_INSTANCE
 
 TRIAL_LANES = 12
 # The trial has one record at each of these correlations, in this order.
@@ -85,7 +90,7 @@ def declared_timing(circuit: Circuit) -> RecordTiming | None:
     `@read`, and so is read at steady state."""
     tags, path = circuit.cell.tags, circuit.cell.path
     if tags.read is None:
-        if time_dependent := changing(circuit):
+        if time_dependent := time_varying_cards(circuit):
             card = time_dependent[0]
             raise InputError(
                 f"{card.where}: {card.keyword} changes with time, so the cell has no steady state; "
@@ -162,7 +167,7 @@ def _inner_nodes(circuit: Circuit) -> list[str]:
     inner_nodes = [
         node
         for node in dict.fromkeys(nodes)
-        if node.startswith(f"{TOP}.") and not node.startswith(tuple(device_paths))
+        if node.startswith(f"{CELL_INSTANCE}.") and not node.startswith(tuple(device_paths))
     ]
     return inner_nodes[:_MOST_INNER_NODES]
 
@@ -221,7 +226,7 @@ def run_trial(circuit: Circuit, input_level: float, engine: Engine) -> LaneTrial
         name: np.concatenate([array.readings(time, trace) for trace in by_lane])
         for name, by_lane in traces.items()
     }
-    rails_v = rails(circuit, when_read)
+    rails_v = supply_range(circuit, when_read)
     probability = np.tile(_RECORD_WEIGHTS, TRIAL_LANES) / TRIAL_LANES
     warnings = (
         *_check_node("zp", readings[0], array, rails_v, input_level),

@@ -8,39 +8,39 @@ from typing import Any
 import numpy as np
 
 from analogcorr.circuits.circuit import Circuit
-from analogcorr.circuits.mismatch.faults import faults
-from analogcorr.circuits.mismatch.halves import thresholds
-from analogcorr.circuits.mismatch.variables import Variables
+from analogcorr.circuits.mismatch.faults import fault_variables
+from analogcorr.circuits.mismatch.halves import threshold_variables
+from analogcorr.circuits.mismatch.variables import MismatchVariables
 from analogcorr.common.arrays import Array
 from analogcorr.common.errors import InapplicableError, InputError, SimulationError
 from analogcorr.common.spelling import option
 from analogcorr.correlators.chip_source import ChipSource
-from analogcorr.correlators.descriptions import ResponseShifts, SimulatedChip
+from analogcorr.correlators.descriptions import ShiftsByCondition, SimulatedChip
 from analogcorr.correlators.model import NominalModel
 from analogcorr.correlators.simulated.circuit import CellCircuit
 from analogcorr.correlators.simulated.whole_lane import WholeLaneCircuit
 from analogcorr.options.setup import MAX_EXACT_CELLS, MAX_EXACT_LANES, Setup
 from analogcorr.options.table.shared import INTERLEAVED
 from analogcorr.processes.process import Condition
-from analogcorr.theory.calibration.estimators import LEVELS
-from analogcorr.theory.sampling.outside import Shift
-from analogcorr.variation.chips import Chips, adaptive_chips, exact_chips, identical_chips
+from analogcorr.theory.calibration.estimators import CALIBRATION_LEVELS
+from analogcorr.theory.sampling.outside import ResponseShift
+from analogcorr.variation.chips import MonteCarloChips, adaptive_chips, exact_chips, identical_chips
 from analogcorr.variation.population import Population
 from analogcorr.variation.scoring import ChipScorer
 from analogcorr.variation.sensitivity import sensitivity
 from analogcorr.variation.trust import sweep_error_db
 
 # Gives the random variables of one cell: those of mismatch, or others such as faults.
-VariableFinder = Callable[[Circuit], Variables]
+VariableFinder = Callable[[Circuit], MismatchVariables]
 
 
-def conditions_of_chip(setup: Setup, levels: Sequence[str] = LEVELS) -> list[Condition]:
+def conditions_of_chip(setup: Setup, levels: Sequence[str] = CALIBRATION_LEVELS) -> list[Condition]:
     """The operating condition; and the one at which chips are trimmed, if that is another and one
     of these calibration levels trims them."""
     is_trimmed = any(level not in ("theory", "design") for level in levels)
-    if is_trimmed and setup.trimming != setup.operating:
-        return [setup.operating, setup.trimming]
-    return [setup.operating]
+    if is_trimmed and setup.trim_condition != setup.operating_condition:
+        return [setup.operating_condition, setup.trim_condition]
+    return [setup.operating_condition]
 
 
 def _require_no_failure(population: Population) -> None:
@@ -85,21 +85,21 @@ class SimulatedChips(ChipSource):
         """S₊ and S₋ that the model predicts for the chip with that index, without noise; shape
         (2, steps). `inputs` are x + y and x − y, shape (2, steps, lanes)."""
 
-    def population(self, levels: Sequence[str] = LEVELS) -> Population:
+    def population(self, levels: Sequence[str] = CALIBRATION_LEVELS) -> Population:
         conditions = conditions_of_chip(self.setup, levels)
         return self._population(conditions, self.circuit.mismatch_variables)
 
     def _operating_population(self) -> Population:
         """Mismatched cells at the operating condition alone."""
-        return self._population([self.setup.operating], self.circuit.mismatch_variables)
+        return self._population([self.setup.operating_condition], self.circuit.mismatch_variables)
 
     def faulty_population(self) -> Population:
         """Cells at the operating condition in which each variable puts one device far off."""
 
-        def find_faults(netlist: Circuit) -> Variables:
-            return faults(netlist, self.circuit.mismatch_variables(netlist))
+        def find_faults(netlist: Circuit) -> MismatchVariables:
+            return fault_variables(netlist, self.circuit.mismatch_variables(netlist))
 
-        return self._population([self.setup.operating], find_faults)
+        return self._population([self.setup.operating_condition], find_faults)
 
     # The Monte-Carlo.
 
@@ -112,7 +112,7 @@ class SimulatedChips(ChipSource):
                 f"and {MAX_EXACT_LANES:,} lanes; use fewer chips, or leave out {option('exact')}"
             )
 
-    def monte_carlo(self, scorer: ChipScorer) -> Chips:
+    def monte_carlo(self, scorer: ChipScorer) -> MonteCarloChips:
         setup, population = self.setup, self.population(scorer.levels)
         if population.owners:
             draw = exact_chips if setup.exact else adaptive_chips
@@ -124,13 +124,13 @@ class SimulatedChips(ChipSource):
             chips,
             sensitivity=shares,
             sweep_error_db=sweep_error_db(population, scorer, chips.h),
-            alike=self._why_alike(population),
+            no_mismatch_reason=self._why_alike(population),
             population=population,
         )
 
     def _why_alike(self, population: Population) -> str:
         """Why the cells of a chip are all alike, with the way out; empty if they differ."""
-        if population.mismatched:
+        if population.has_mismatch:
             return ""
         devices, outputs = self.setup.devices, " or ".join(self.circuit.cell.outputs)
         if not self.circuit.transistors:
@@ -140,11 +140,11 @@ class SimulatedChips(ChipSource):
                 f"the mismatch of {', '.join(devices)} does not move {outputs}; "
                 "choose other --devices"
             )
-        elif not population.local:
+        elif not population.local_count:
             reason = "every mismatch coefficient is 0; give --avt or --abeta a value"
         else:
             reason = f"no device's mismatch moves {outputs}; check the wiring and the coefficients"
-        if population.shared:
+        if population.die_count:
             return f"die-to-die variation moves all cells alike, and {reason}"
         return reason
 
@@ -164,7 +164,7 @@ class SimulatedChips(ChipSource):
 
     # Errors that move the thresholds of whole halves.
 
-    def gradient_shifts(self) -> ResponseShifts:
+    def gradient_shifts(self) -> ShiftsByCondition:
         """What the setup's gradient of thresholds does to the nominal response."""
         transistors = self.circuit.transistors
         if not transistors:
@@ -176,7 +176,7 @@ class SimulatedChips(ChipSource):
             halves = np.zeros((1, len(transistors)))
         return self._threshold_shifts(middle * halves[:, None] + about_middle[:, None])
 
-    def temperature_shifts(self) -> ResponseShifts:
+    def temperature_shifts(self) -> ShiftsByCondition:
         """What the setup's temperature difference does to a lane whose halves share transistors.
         ngspice has one temperature for a netlist, so threshold shifts stand in for the warming."""
         circuit, halves = self.circuit, self.circuit.halves
@@ -189,15 +189,15 @@ class SimulatedChips(ChipSource):
         volts = halves * circuit.thresholds_per_kelvin() * self.setup.temp_difference / 2
         return self._threshold_shifts(volts[:, None])
 
-    def _threshold_shifts(self, volts: Array) -> ResponseShifts:
+    def _threshold_shifts(self, volts: Array) -> ShiftsByCondition:
         """What it does to the nominal response to raise each transistor's threshold by `volts`.
 
         Their shape is (cells in a lane, sample lanes, transistors), and a chip is taken as the mean
         of those sample lanes.
         """
-        population = self._population(conditions_of_chip(self.setup), thresholds)
+        population = self._population(conditions_of_chip(self.setup), threshold_variables)
         rows = volts.reshape(-1, volts.shape[-1])
-        on_nominal_die = np.pad(rows, ((0, 0), (0, population.shared)))
+        on_nominal_die = np.pad(rows, ((0, 0), (0, population.die_count)))
         cells = population.simulate(on_nominal_die, lambda _: "a cell with moved thresholds")
         _require_no_failure(population)
         before = np.tile(population.nominal, (self.circuit.cells_per_lane, 1))
@@ -205,10 +205,10 @@ class SimulatedChips(ChipSource):
 
         # The moments at the operating condition come first, and any at the trimming one follow.
         model, width = self.model, len(self.model.moments)
-        operating = Shift(model.respond(before[:, :width]), model.respond(after[:, :width]))
+        operating = ResponseShift(model.respond(before[:, :width]), model.respond(after[:, :width]))
         if before.shape[-1] == width:
-            return ResponseShifts(operating, trimming=operating)
-        trimming = Shift(
+            return ShiftsByCondition(operating, trimming=operating)
+        trimming = ResponseShift(
             model.respond_trimmed(before[:, width:]), model.respond_trimmed(after[:, width:])
         )
-        return ResponseShifts(operating, trimming)
+        return ShiftsByCondition(operating, trimming)

@@ -6,11 +6,11 @@ from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
-from analogcorr.circuits.areas import drawn_um2
-from analogcorr.circuits.building import build
+from analogcorr.circuits.areas import drawn_area_um2
+from analogcorr.circuits.building import build_circuit
 from analogcorr.circuits.circuit import Circuit
-from analogcorr.circuits.clocks import frozen_note
-from analogcorr.circuits.mismatch.variables import Variables, find_variables
+from analogcorr.circuits.clocks import frozen_source_caveat
+from analogcorr.circuits.mismatch.variables import MismatchVariables, find_variables
 from analogcorr.common.arrays import Array
 from analogcorr.common.caching import cached_property
 from analogcorr.common.caveats import Caveat
@@ -70,7 +70,9 @@ class CellCircuit(ABC, Generic[RunT]):
         key = condition, die_to_die
         if key not in self._netlists:
             process = self.setup.process
-            self._netlists[key] = build(self.cell, process, condition, self.engine, die=die_to_die)
+            self._netlists[key] = build_circuit(
+                self.cell, process, condition, self.engine, die=die_to_die
+            )
         return self._netlists[key]
 
     @abstractmethod
@@ -94,12 +96,12 @@ class CellCircuit(ABC, Generic[RunT]):
     @property
     def derived_parameters(self) -> dict[str, float]:
         """The values of the cell's parameters that are expressions, if it has been built yet."""
-        netlist = self._netlists.get((self.setup.operating, False))
-        return dict(netlist.derived) if netlist else {}
+        netlist = self._netlists.get((self.setup.operating_condition, False))
+        return dict(netlist.derived_parameters) if netlist else {}
 
     def remedy_for_flat_response(self) -> str | None:
         """The likely cause of a g(R) that cannot be inverted, if it is not the cell's bias."""
-        if not frozen_note(self.netlist(self.setup.operating)):
+        if not frozen_source_caveat(self.netlist(self.setup.operating_condition)):
             return None
         return "The likely cause is a source that is frozen in time, which leaves the cell idle"
 
@@ -108,15 +110,15 @@ class CellCircuit(ABC, Generic[RunT]):
     @property
     def transistors(self) -> tuple[Transistor, ...]:
         """The MOS and bipolar transistors of one cell."""
-        devices = self.netlist(self.setup.operating).devices
+        devices = self.netlist(self.setup.operating_condition).devices
         return tuple(Transistor(d.name, d.kind, d.w, d.l, d.count, d.area_um2) for d in devices)
 
     @cached_property
     def _other_parts(self) -> list[Transistor]:
         """Every part that is not a MOS or bipolar transistor, with its area if that is known."""
-        netlist = self.netlist(self.setup.operating)
+        netlist = self.netlist(self.setup.operating_condition)
         return [
-            Transistor(part.name, part.kind, 0.0, 0.0, 1.0, drawn_um2(part, netlist))
+            Transistor(part.name, part.kind, 0.0, 0.0, 1.0, drawn_area_um2(part, netlist))
             for part in netlist.passives
         ]
 
@@ -163,7 +165,7 @@ class CellCircuit(ABC, Generic[RunT]):
     def reading_unit(self) -> tuple[float, str]:
         """The size of one unit of the reading, and "V" if that is in volts or "A" if it is in amps
         for each lane."""
-        return raw_unit(self.netlist(self.setup.operating), self.engine)
+        return raw_unit(self.netlist(self.setup.operating_condition), self.engine)
 
     # The halves of a chip, which a gradient or a temperature difference sets apart.
 
@@ -181,11 +183,11 @@ class CellCircuit(ABC, Generic[RunT]):
 
     # Netlists of mismatched cells.
 
-    def mismatch_variables(self, netlist: Circuit) -> Variables:
+    def mismatch_variables(self, netlist: Circuit) -> MismatchVariables:
         """The random variables of one cell, for the devices that the setup chooses."""
         return find_variables(netlist, self.engine, self.setup.devices)
 
-    def draws_of_chip(self, netlist: Circuit, variables: Variables, chip: int) -> Array:
+    def draws_of_chip(self, netlist: Circuit, variables: MismatchVariables, chip: int) -> Array:
         """The standard normal variables of every cell of a chip, shape (cells, variables). A cell's
         own variables come first, and then those of its die."""
         setup, die_count = self.setup, netlist.definitions.die_count

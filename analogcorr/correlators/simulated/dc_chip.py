@@ -28,7 +28,7 @@ def run_dc_chip(
     tolerance: how far the model may miss the outcome, as a share of the span of g(R).
     """
     setup = circuit.setup
-    netlist = circuit.netlist(setup.operating, die_to_die=setup.die_to_die)
+    netlist = circuit.netlist(setup.operating_condition, die_to_die=setup.die_to_die)
     variables = circuit.mismatch_variables(netlist)
     output = wiring_of(netlist).output
     load_ohm = load_ohm or IDEAL_LOAD[output]

@@ -16,7 +16,7 @@ from analogcorr.common.caching import cached_property
 from analogcorr.correlators.simulated.chips import VariableFinder
 from analogcorr.correlators.simulated.circuit import CellCircuit, RunT
 from analogcorr.processes.process import Condition
-from analogcorr.variation.population import Population, Sample
+from analogcorr.variation.population import CellSample, Population
 
 
 @dataclass(eq=False)
@@ -39,7 +39,7 @@ class SweptPopulation(Population, Generic[RunT]):
         runs = [circuit.nominal(condition, die_to_die=setup.die_to_die) for condition in conditions]
         netlists = [run.circuit for run in runs]
         variables = [find(netlist) for netlist in netlists]
-        design_run = circuit.nominal(setup.design)
+        design_run = circuit.nominal(setup.design_condition)
         return cls(netlists, variables, setup.grid, circuit.engine, runs, design_run)
 
     @abstractmethod
@@ -65,9 +65,9 @@ class SweptPopulation(Population, Generic[RunT]):
         coarse = [self._moments(self._coarse_table(run)) for run in self.nominal_runs]
         return self.nominal - np.concatenate(coarse)
 
-    def sample(self, tables: Sequence[Array]) -> Sample:
+    def sample(self, tables: Sequence[Array]) -> CellSample:
         moments = np.hstack([self._moments(at_condition) for at_condition in tables])
-        return Sample(moments + self._correction, tables[0])
+        return CellSample(moments + self._correction, tables[0])
 
     def sweep_error(self, h: Array) -> Array:
         # The error grows at least with the square of the step, so it is at most a third of what

@@ -6,10 +6,10 @@ from typing import Any, ClassVar, Generic, TypeVar
 import numpy as np
 
 from analogcorr.circuits.circuit import Circuit
-from analogcorr.circuits.mismatch.halves import halves, volts_per_kelvin
+from analogcorr.circuits.mismatch.halves import transistor_halves, volts_per_kelvin
 from analogcorr.common.arrays import Array
 from analogcorr.common.caveats import Caveat
-from analogcorr.common.errors import listed
+from analogcorr.common.errors import join_names
 from analogcorr.correlators.benches.records import typical_inputs
 from analogcorr.correlators.costs import Costs
 from analogcorr.correlators.descriptions import Transistor
@@ -36,7 +36,7 @@ class WholeLaneCircuit(CellCircuit[RunT]):
 
     @property
     def halves(self) -> Array | None:
-        signs = halves(self.netlist(self.setup.operating))
+        signs = transistor_halves(self.netlist(self.setup.operating_condition))
         if signs is None or not signs.any():
             return None
         return signs[None]
@@ -48,7 +48,7 @@ class WholeLaneCircuit(CellCircuit[RunT]):
     def thresholds_per_kelvin(self) -> Array:
         """For each transistor, the threshold shift in volts that acts as warming it by 1 K does."""
         setup = self.setup
-        netlist, bench = self._at_usual_bias(self.netlist(setup.operating))
+        netlist, bench = self._at_usual_bias(self.netlist(setup.operating_condition))
         pairs = typical_inputs(np.zeros(1), _PAIRS_FOR_TEMPERATURE, setup.input_level)[:, 0].T
         pairs = np.vstack([pairs * signs for signs in _SIGNS])
         # Rounding keeps the solver's noise out of the decks, and so out of the cache's keys.
@@ -60,8 +60,8 @@ class WholeLaneCircuit(CellCircuit[RunT]):
         unsized = [part.name for part in self._other_parts if not part.area_um2]
         if unsized and self.transistors:
             text = (
-                f"the area leaves out {listed(unsized)}; use the process's res and cap, which have "
-                "a size"
+                f"the area leaves out {join_names(unsized)}; use the process's res and cap, which "
+                "have a size"
             )
             caveats = (*caveats, Caveat("area-incomplete", text))
         return replace(
@@ -86,7 +86,9 @@ class WholeLaneModel(XYModel, Generic[CircuitT]):
 
     @property
     def _declared_ideal(self) -> Shape | SharedForm | None:
-        form: Shape | SharedForm | None = self.circuit.cell.intended(self.setup.design.temp)
+        form: Shape | SharedForm | None = self.circuit.cell.intended(
+            self.setup.design_condition.temp
+        )
         return form
 
     @property

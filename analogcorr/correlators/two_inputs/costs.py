@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from analogcorr.circuits.benches import waveform
+from analogcorr.circuits.benches import pwl_source
 from analogcorr.circuits.circuit import Circuit
 from analogcorr.circuits.power import Wattmeter, joules_by_step, supply_and_rest
 from analogcorr.common.arrays import Array
@@ -67,7 +67,7 @@ def _as_one_input_cell(
     With a `y_gain` of 0.5 that node is x + y and x − y stays 0. With −0.5 it is the other way.
     """
     feeding = ("ex x 0 line 0 0.5", f"ey y 0 line 0 {y_gain}")
-    circuit = replace(circuit, driven="line", feeding=feeding)
+    circuit = replace(circuit, driven_node="line", input_lines=feeding)
     sweep = DcSweep(input_level, FINE)
     job = sweep.job(circuit, ("f", "i(vsupply)"))
     outcome = circuit.run(job, f"the sweep of {circuit}", engine)
@@ -105,10 +105,14 @@ def _joules_by_sample(
     sample_corners = period_s * (np.arange(len(x))[:, None] + [_EDGE_SHARE, 1.0]).ravel()
     corners = np.append(0.0, sample_corners)
     meter = Wattmeter.of(circuit).with_drivers(vx="x", vy="y")
-    bench = [*circuit.instance, *meter.lines, *(f".save {vector}" for vector in meter.vectors)]
+    bench = [
+        *circuit.instance_lines,
+        *meter.lines,
+        *(f".save {vector}" for vector in meter.vectors),
+    ]
     for node, samples in (("x", x), ("y", y)):
         at_corners = np.append(samples[0], np.repeat(samples, 2))
-        bench += waveform(f"v{node} {node} 0", corners, at_corners)
+        bench += pwl_source(f"v{node} {node} 0", corners, at_corners)
     step_s = period_s / _STEPS_IN_A_SAMPLE
     job = Job(
         circuit.definitions.deck([*bench, TRANSIENT_OPTIONS]),

@@ -9,12 +9,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from analogcorr.circuits.benches import lookup
+from analogcorr.circuits.benches import lookup_source
 from analogcorr.circuits.circuit import Circuit
 from analogcorr.circuits.power import Wattmeter, supply_and_rest
 from analogcorr.circuits.regions import (
     USUAL_STD,
-    chances,
+    point_probabilities,
     range_warnings,
     region_warnings,
     watched_vectors,
@@ -99,13 +99,13 @@ class QuadrantSweep:
         bench = [
             "vstep step 0 0",
             "vquadrant quadrant 0 0",
-            *lookup("bsign_u sign_u 0 v=", "v(quadrant)", _QUADRANT_SIGNS[:, 0]),
-            *lookup("bsign_v sign_v 0 v=", "v(quadrant)", _QUADRANT_SIGNS[:, 1]),
-            *lookup("bu u 0 v=v(sign_u)*", "v(step)", size_of_u),
-            *lookup("bv v 0 v=v(sign_v)*", "v(step)", size_of_v),
+            *lookup_source("bsign_u sign_u 0 v=", "v(quadrant)", _QUADRANT_SIGNS[:, 0]),
+            *lookup_source("bsign_v sign_v 0 v=", "v(quadrant)", _QUADRANT_SIGNS[:, 1]),
+            *lookup_source("bu u 0 v=v(sign_u)*", "v(step)", size_of_u),
+            *lookup_source("bv v 0 v=v(sign_v)*", "v(step)", size_of_v),
             "bx x 0 v=(v(u)+v(v))/2",
             "by y 0 v=(v(u)-v(v))/2",
-            *circuit.instance,
+            *circuit.instance_lines,
             *meters,
             bypass_option(circuit),
             *(f".save {vector}" for vector in vectors),
@@ -171,7 +171,7 @@ def _operating_warnings(
     `watched_values` holds each of the cell's `watched_vectors` on the sweep's square, flattened."""
     nodes, level = sweep.nodes, sweep.input_level
     # The probabilities are those at R = 0.
-    along_axis = chances(nodes, np.sqrt(2) * level)
+    along_axis = point_probabilities(nodes, np.sqrt(2) * level)
     probability = np.outer(along_axis, along_axis)
     # |u| + |v| is twice the larger of |x| and |y|.
     is_usual = np.abs(nodes)[:, None] + np.abs(nodes) <= 2 * USUAL_STD * level

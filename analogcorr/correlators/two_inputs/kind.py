@@ -41,12 +41,12 @@ from analogcorr.processes.process import Condition
 from analogcorr.spice.cell import Cell
 from analogcorr.spice.comments import TWO_INPUTS
 from analogcorr.theory.curves.curve import Curve
-from analogcorr.theory.curves.fit import Fit, fit_shape
+from analogcorr.theory.curves.fit import ShapeFit, fit_shape
 from analogcorr.theory.curves.response import Response
-from analogcorr.theory.curves.surface import Surface, SurfaceLanes, one_output
+from analogcorr.theory.curves.surface import Surface, SurfaceLanes, one_output_response
 from analogcorr.theory.curves.transfer import Moments
 from analogcorr.theory.sampling.trials import Datapath
-from analogcorr.variation.population import Population, Sample
+from analogcorr.variation.population import CellSample, Population
 
 # A result keeps the surface at this many steps to each side of zero, for its picture.
 _SHOWN_STEPS = 16
@@ -84,12 +84,12 @@ class TwoInputCircuit(WholeLaneCircuit[NominalSurface]):
 
     @property
     def power_w(self) -> float:
-        power = self.nominal(self.setup.operating).power
+        power = self.nominal(self.setup.operating_condition).power
         return float(mean_over_signal(power, self.setup.grid).sum())
 
     @cached_property
     def _costs_and_noise(self) -> tuple[Costs, Surface]:
-        return measure_costs(self.nominal(self.setup.operating), self.setup, self.engine)
+        return measure_costs(self.nominal(self.setup.operating_condition), self.setup, self.engine)
 
     @property
     def costs(self) -> Costs:
@@ -109,7 +109,7 @@ class TwoInputCircuit(WholeLaneCircuit[NominalSurface]):
 
     def deck(self, chip: int | None, cell: int) -> tuple[str, tuple[Caveat, ...]]:
         setup = self.setup
-        netlist = self.netlist(setup.operating, die_to_die=setup.die_to_die)
+        netlist = self.netlist(setup.operating_condition, die_to_die=setup.die_to_die)
         sweep = QuadrantSweep(setup.input_level, COARSE_STEPS)
         job = self._job_of_cell(
             netlist, lambda die: sweep.job(netlist, ("x", "y", "f"), die), chip, cell
@@ -139,32 +139,34 @@ class TwoInputModel(WholeLaneModel[TwoInputCircuit]):
     def _effective_curve(self, condition: Condition) -> Curve:
         return self.lane_at(condition).effective_curve(self.setup.input_level)
 
-    def _fit(self, curve: Curve, condition: Condition) -> tuple[Fit, Array]:
+    def _fit(self, curve: Curve, condition: Condition) -> tuple[ShapeFit, Array]:
         fit = fit_shape(curve, self.circuit.cell.tags.shape, 2 * self.setup.input_level)
         return fit, fit(curve.x)
 
     def characteristic(self, *, noise: bool = False) -> Characteristic:
-        surface = self.lane_at(self.setup.operating)
+        surface = self.lane_at(self.setup.operating_condition)
         shown = surface.every(len(surface.nodes) // (2 * _SHOWN_STEPS))
         return replace(super().characteristic(), surface=shown)
 
     @property
     def coarse_response(self) -> Response:
-        return self.lane_at(self.setup.design).every(2).response(self.setup.grid)
+        return self.lane_at(self.setup.design_condition).every(2).response(self.setup.grid)
 
     def _moments_at(self, condition: Condition) -> Array:
         """A nominal cell's packed moments, with its deviation from the design's surface."""
-        return self.lane_at(condition).packed(self.setup.grid, self.lane_at(self.setup.design))
+        return self.lane_at(condition).packed(
+            self.setup.grid, self.lane_at(self.setup.design_condition)
+        )
 
     @cached_property
     def moments(self) -> Array:
-        return self._moments_at(self.setup.operating)
+        return self._moments_at(self.setup.operating_condition)
 
     def respond(self, moments: Array) -> Response:
-        return one_output(self.setup.grid, Moments.unpack(moments[..., 0, :]))
+        return one_output_response(self.setup.grid, Moments.unpack(moments[..., 0, :]))
 
     def datapath(self, *, noise: bool) -> tuple[Datapath, Array]:
-        surface = self.lane_at(self.setup.operating)
+        surface = self.lane_at(self.setup.operating_condition)
         moments = [self._moments_at(condition) for condition in conditions_of_chip(self.setup)]
         lanes = SurfaceLanes(surface, noise=self.circuit.noise_surface if noise else None)
         return lanes, np.concatenate(moments)[None, None]
@@ -179,7 +181,9 @@ class TwoInputChips(SimulatedChips):
     def _population(self, conditions: Sequence[Condition], find: VariableFinder) -> Population:
         return TwoInputPopulation.of(self.circuit, conditions, find)
 
-    def _lanes(self, population: Population | None, cells: Sample, *, noise: bool) -> SurfaceLanes:
+    def _lanes(
+        self, population: Population | None, cells: CellSample, *, noise: bool
+    ) -> SurfaceLanes:
         """Lanes that each have the fine nominal surface, plus one cell's coarse departure."""
         assert isinstance(population, TwoInputPopulation)
         return SurfaceLanes(
@@ -193,7 +197,7 @@ class TwoInputChips(SimulatedChips):
         chip = self._simulate_chip(population, index)
         return self._lanes(population, chip.cells, noise=self.setup.noise), chip.moments
 
-    def datapath_of_cells(self, population: Population | None, cells: Sample) -> Datapath:
+    def datapath_of_cells(self, population: Population | None, cells: CellSample) -> Datapath:
         return self._lanes(population, cells, noise=self.setup.noise)
 
     def predicted_sums(self, index: int, inputs: Array) -> Array:

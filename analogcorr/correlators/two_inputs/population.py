@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analogcorr.circuits.regions import chances
+from analogcorr.circuits.regions import point_probabilities
 from analogcorr.common.arrays import Array
 from analogcorr.common.caching import cached_property
 from analogcorr.correlators.simulated.swept_population import SweptPopulation
 from analogcorr.correlators.two_inputs.dc_sweep import COARSE_STEPS, NominalSurface, QuadrantSweep
-from analogcorr.engine.job import Job, Outcome
+from analogcorr.engine.job import Job, JobOutcome
 from analogcorr.theory.curves.curve import Curve
 from analogcorr.theory.curves.surface import Surface
 from analogcorr.theory.numerics.axis import Axis
@@ -30,7 +30,7 @@ class TwoInputPopulation(SweptPopulation[NominalSurface]):
         netlist, variables = self.circuits[index], self.variables[index]
         return mismatched_jobs(lambda die: self.sweep.job(netlist, die=die), variables, z)
 
-    def tables(self, index: int, outcome: Outcome) -> Array:
+    def tables(self, index: int, outcome: JobOutcome) -> Array:
         return self.sweep.on_square(outcome.values[:, 0]).reshape(len(outcome.values), -1)
 
     def _surfaces(self, tables: Array) -> Surface:
@@ -63,5 +63,5 @@ class TwoInputPopulation(SweptPopulation[NominalSurface]):
 
     @property
     def weights(self) -> Array:
-        along_axis = chances(self.sweep.nodes, 2 * self.grid.input_level)
+        along_axis = point_probabilities(self.sweep.nodes, 2 * self.grid.input_level)
         return np.outer(along_axis, along_axis).ravel()

@@ -7,10 +7,10 @@ import numpy as np
 
 from analogcorr.common.arrays import Array
 from analogcorr.common.caveats import Caveat
-from analogcorr.common.errors import InputError, shown
+from analogcorr.common.errors import InputError, quote
 from analogcorr.common.spelling import option
 from analogcorr.formats.curves.denoising import denoise, noise_level
-from analogcorr.formats.curves.faults import Clip, clipped, clips_in_words
+from analogcorr.formats.curves.faults import Clip, describe_clips, find_clipped_ends
 from analogcorr.formats.curves.outliers import find_outliers
 from analogcorr.formats.tables.sweeps import AveragedSweep, SweepPass, average_passes
 from analogcorr.formats.tables.table import name_rows
@@ -80,7 +80,7 @@ def _find_faults(
         indices = find_outliers(x, y, scale.x_center)
         for index in indices:
             outliers[int(sweep_pass.row_numbers[index])] = scale.signal_x(x[index])
-        for clip in clipped(np.delete(x, indices), np.delete(y, indices), scale.x_center):
+        for clip in find_clipped_ends(np.delete(x, indices), np.delete(y, indices), scale.x_center):
             side = clip.side if scale.x_unit > 0 else -clip.side
             clips_by_side[side] = Clip(side, scale.signal_x(clip.x), clip.level / scale.y_unit)
     return outliers, [clips_by_side[side] for side in sorted(clips_by_side)]
@@ -171,7 +171,7 @@ def fault_caveats(traces: list[CleanTrace], names: list[str]) -> Iterator[Caveat
         for name, trace in with_outliers[:_MAX_NAMED_TRACES]:
             rows = name_rows(list(trace.outliers))
             if are_several:
-                rows += f" of {shown(name)}"
+                rows += f" of {quote(name)}"
             positions = list_levels((f"{round(x, 9):.4g}" for x in trace.outliers.values()), 6)
             places.append(f"{rows}, at x = {positions}")
         if len(with_outliers) > _MAX_NAMED_TRACES:
@@ -186,10 +186,10 @@ def fault_caveats(traces: list[CleanTrace], names: list[str]) -> Iterator[Caveat
         name, trace = with_clips[0]
         subject, example = "the curve looks", "h"
         if are_several:
-            subject, example = f"{len(with_clips)} of {len(traces)} traces look", shown(name)
+            subject, example = f"{len(with_clips)} of {len(traces)} traces look", quote(name)
         ends = "both ends" if len(trace.clips) > 1 else "one end"
         yield Caveat(
             "curve-clipped",
-            f"{subject} clipped at {ends}: {example} stays {clips_in_words(trace.clips)}; if that "
+            f"{subject} clipped at {ends}: {example} stays {describe_clips(trace.clips)}; if that "
             "is the instrument's compliance or range and not the cell, raise it and measure again",
         )

@@ -30,7 +30,7 @@ class Clip:
     level: float
 
 
-def clips_in_words(clips: list[Clip]) -> str:
+def describe_clips(clips: list[Clip]) -> str:
     """Flat ends for a message, such as `at 2 for x ≤ -3 and at 2 for x ≥ 3`."""
     return " and ".join(
         f"at {clip.level:.4g} for x {'≥' if clip.side > 0 else '≤'} {clip.x:.4g}" for clip in clips
@@ -101,7 +101,7 @@ def _spans_range_end_to_end(y: Array) -> bool:
     return bool(abs(y[-1] - y[0]) > 0.9 * np.ptp(y))
 
 
-def clipped(x: Array, y: Array, center: float) -> list[Clip]:
+def find_clipped_ends(x: Array, y: Array, center: float) -> list[Clip]:
     """The ends at which the curve runs at full slope into a level that it then keeps.
 
     x must rise. `center` is the x at which the curve's vertex is expected.
@@ -128,7 +128,7 @@ def clipped(x: Array, y: Array, center: float) -> list[Clip]:
     return clips
 
 
-def level_ends(x: Array, y: Array) -> list[Clip]:
+def find_flat_ends(x: Array, y: Array) -> list[Clip]:
     """The ends at which a curve has gone flat, however gently it gets there.
 
     The curve must be free of noise, with its vertex at x = 0. An end counts if it is flat for over
@@ -147,7 +147,7 @@ def level_ends(x: Array, y: Array) -> list[Clip]:
     return clips
 
 
-def center_of(x: Array, h: Array) -> float | None:
+def find_offset_vertex(x: Array, h: Array) -> float | None:
     """The x of the vertex of a curve with two arms, or None unless it is clearly not at zero.
 
     At each height the arms have a midpoint. With arms of unequal slope the midpoints drift, so
@@ -183,7 +183,7 @@ def center_of(x: Array, h: Array) -> float | None:
     return center if estimates_agree and abs(center) > uncertainty else None
 
 
-def clipped_samples(samples: Array) -> int:
+def count_clipped_samples(samples: Array) -> int:
     """How many samples pile up at the lowest and highest value, as at the limits of a converter.
 
     A signal of fewer than 32 levels gives 0, since its extremes are frequent by design.

@@ -20,7 +20,7 @@ from analogcorr.formats.curves.measured import Measured
 from analogcorr.formats.curves.resample import onto_common_grid
 from analogcorr.formats.curves.traces import find_sweeps
 from analogcorr.formats.readers.detect import prefix_errors, read_tables
-from analogcorr.formats.tables.where import Where, as_text
+from analogcorr.formats.tables.where import Where, selection_as_text
 
 
 def _parse_scale(x_unit: float | str, x_center: float | str, y_unit: float | str) -> SignalScale:
@@ -118,7 +118,7 @@ def read_curves(
     array([2. , 1. , 0.5, 1. , 2. ])
     """
     scale = _parse_scale(x_unit, x_center, y_unit)
-    selection = as_text(where)
+    selection = selection_as_text(where)
     # None stands for a default, which the result does not record.
     options = {
         "x": x,

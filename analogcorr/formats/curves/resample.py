@@ -4,7 +4,7 @@ import numpy as np
 
 from analogcorr.common.arrays import Array
 from analogcorr.common.caveats import Caveat
-from analogcorr.common.errors import InputError, shown
+from analogcorr.common.errors import InputError, quote
 from analogcorr.formats.curves.cleaning import CleanTrace
 from analogcorr.formats.tables.sweeps import MIN_POINTS, merge_grids
 from analogcorr.formats.wording import curve_option
@@ -28,7 +28,7 @@ def _shared_range(
     widest = np.argmax(widths)
     most_different = np.argmax(np.abs(ends - ends[widest]).sum(axis=1))
     contrast = " but ".join(
-        f"{shown(names[index])} covers x = {ends[index, 0]:.4g} to {ends[index, 1]:.4g}"
+        f"{quote(names[index])} covers x = {ends[index, 0]:.4g} to {ends[index, 1]:.4g}"
         for index in (widest, most_different)
     )
     share_kept = (high - low) / widths[widest]

@@ -7,7 +7,7 @@ import numpy as np
 
 from analogcorr.common.arrays import Array
 from analogcorr.common.caveats import Caveat
-from analogcorr.common.errors import InputError, shown
+from analogcorr.common.errors import InputError, quote
 from analogcorr.formats.curves.population import (
     TraceAttribute,
     TraceSettings,
@@ -143,7 +143,7 @@ def _split_trace(trace: _TraceColumns, notes: list[Caveat]) -> Iterator[TraceSwe
     try:
         sweeps, was_shuffled = split_sweeps(x, y, table.row_numbers[: len(x)])
     except InputError as error:
-        raise InputError(f"{shown(name)} against {x_title}: {error}") from None
+        raise InputError(f"{quote(name)} against {x_title}: {error}") from None
     if was_shuffled:
         note = f"{x_title} was in no order, so the rows were sorted by it"
         notes.append(Caveat("rows-sorted", note))

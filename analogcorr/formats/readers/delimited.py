@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from analogcorr.common.arrays import Array
-from analogcorr.common.errors import InputError, shown
+from analogcorr.common.errors import InputError, quote
 from analogcorr.common.spelling import option
 from analogcorr.formats.tables.errors import AmbiguousFileError
 from analogcorr.formats.tables.layout import find_table
@@ -219,7 +219,7 @@ def check_last_number(last_cells: list[str], row_number: int) -> None:
     lost_exponent = last.exponent < earlier[-1].exponent and sizes[-1] > 100 * max(sizes[:-1])
     if lost_digits or lost_exponent:
         raise InputError(
-            f"it seems cut short in row {row_number}, which ends in {shown(last_cells[-1])}; "
+            f"it seems cut short in row {row_number}, which ends in {quote(last_cells[-1])}; "
             "export it again, or end that row with a line break if it is whole"
         )
 
@@ -235,7 +235,7 @@ def _check_commas_separate(lines: TextLines) -> None:
         line = lines.texts[index]
         if _DECIMAL_COMMA.search(line):
             raise AmbiguousFileError(
-                f"row {lines.numbers[index]} ({shown(line)}) seems to have decimal commas",
+                f"row {lines.numbers[index]} ({quote(line)}) seems to have decimal commas",
                 by_option=(
                     f"separate the columns with ; or, if it has none, give {option('decimal', '.')}"
                 ),

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from analogcorr.common.errors import InputError
-from analogcorr.common.files import BinaryError, PathLike, decode_noting
+from analogcorr.common.files import BinaryError, PathLike, decode_with_caveat
 from analogcorr.common.spelling import option
 from analogcorr.formats.readers import foreign
 from analogcorr.formats.readers.complex_text import is_complex_text, read_complex_text
@@ -102,7 +102,7 @@ def _read_text(
 ) -> list[DataTable]:
     """The tables in text of any encoding, with a caveat if a guessed encoding affects a heading."""
     try:
-        text, encoding_note = decode_noting(data, "it")
+        text, encoding_note = decode_with_caveat(data, "it")
     except BinaryError:
         raise foreign.unknown_binary_error(path) from None
     tables = _read_lines(split_lines(text), decimal, one_signal=one_signal)

@@ -6,7 +6,7 @@ This module does without numpy, so that `--help` can list the formats quickly.
 import re
 from dataclasses import dataclass, replace
 
-from analogcorr.common.errors import unknown
+from analogcorr.common.errors import unknown_name_error
 
 
 @dataclass(frozen=True)
@@ -111,4 +111,4 @@ def parse_format(format_name: object) -> SampleFormat:
         return replace(FORMATS[stem], big_endian=order in ("msb", "be"))
     if format_ := suffix_format(name):
         return format_
-    raise unknown("format", format_name, FORMATS)
+    raise unknown_name_error("format", format_name, FORMATS)

@@ -13,9 +13,9 @@ from itertools import pairwise
 from pathlib import Path, PurePosixPath
 
 from analogcorr.common.caveats import Caveat
-from analogcorr.common.errors import InputError, listed
+from analogcorr.common.errors import InputError, join_names
 from analogcorr.common.files import MAX_FILE_BYTES, read_bytes
-from analogcorr.common.text import counted
+from analogcorr.common.text import count_noun
 from analogcorr.common.units import format_si
 from analogcorr.formats.readers.frames import ByteSource, FrameRun, Frames, stored_frames
 from analogcorr.formats.readers.sigmf_metadata import (
@@ -105,7 +105,7 @@ def _capture_caveats(captures: list[Capture]) -> Iterator[Caveat]:
         if capture.global_index is not None and shift > shift_before:
             yield Caveat(
                 "samples-missing",
-                f"{counted(shift - shift_before, 'sample')} went missing before sample "
+                f"{count_noun(shift - shift_before, 'sample')} went missing before sample "
                 f"{capture.start:,}; later lags count only the samples in the file",
             )
             return
@@ -132,7 +132,7 @@ def _dataset_frames(metadata: SigmfMetadata, source: ByteSource) -> Frames:
     notes = list(_capture_caveats(metadata.captures))
     if not is_complete or metadata.annotated_length > frames.length:
         note = (
-            f"its dataset seems cut short: it ends after {counted(frames.length, 'sample')}, "
+            f"its dataset seems cut short: it ends after {count_noun(frames.length, 'sample')}, "
             "within a sample or before the last that the metadata mentions"
         )
         notes.append(Caveat("file-incomplete", note))
@@ -146,7 +146,7 @@ def _dataset_frames(metadata: SigmfMetadata, source: ByteSource) -> Frames:
         )
         notes.append(Caveat("recording-offset", note))
     if metadata.required_extensions:
-        names = listed(metadata.required_extensions)
+        names = join_names(metadata.required_extensions)
         note = (
             f"it requires SigMF extensions that are not known ({names}); its samples were read by "
             "the core fields alone"
@@ -239,9 +239,9 @@ def _read_archive(path: Path) -> Frames:
         }
         metadata_files = [file for file in name_of if file.suffix == _META_SUFFIX]
         if len(metadata_files) != 1:
-            contents = counted(len(metadata_files), "SigMF recording")
+            contents = count_noun(len(metadata_files), "SigMF recording")
             if metadata_files:
-                contents += f" ({listed(file.stem for file in metadata_files)})"
+                contents += f" ({join_names(file.stem for file in metadata_files)})"
             raise InputError(
                 f"it is an archive of {contents}; unpack it, and name one {_META_SUFFIX}"
             )
@@ -269,7 +269,7 @@ def _collection_error(path: Path) -> InputError:
             names.append(f"{stream.get('name')}{_META_SUFFIX}")
         elif isinstance(stream, list) and stream:
             names.append(f"{stream[0]}{_META_SUFFIX}")
-    choices = listed(names) or f"a {_META_SUFFIX} file"
+    choices = join_names(names) or f"a {_META_SUFFIX} file"
     return InputError(f"it is a SigMF collection; name one of its recordings: {choices}")
 
 

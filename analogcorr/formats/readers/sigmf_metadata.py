@@ -6,7 +6,7 @@ import re
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
-from analogcorr.common.errors import InputError, shown
+from analogcorr.common.errors import InputError, quote
 from analogcorr.common.files import decode
 from analogcorr.formats.readers.sample_formats import FORMATS, SampleFormat, sigmf_format
 
@@ -76,7 +76,7 @@ def _number_field(fields: JsonObject, name: str) -> float | None:
             return value if isinstance(value, int) else float(value)
     except (TypeError, ValueError, OverflowError):
         pass
-    raise _damaged_error(f"core:{name} is {shown(value)}, which is no number")
+    raise _damaged_error(f"core:{name} is {quote(value)}, which is no number")
 
 
 def _count_field(fields: JsonObject, name: str, minimum: int = 0) -> int:
@@ -121,7 +121,7 @@ def _sample_format(global_fields: JsonObject) -> SampleFormat:
     format_ = sigmf_format(name) or FORMATS.get(name)
     if format_ is None or format_.bits < 8:
         raise InputError(
-            f"its core:datatype is the unknown format {shown(name)}; SigMF's are r or c, then f32, "
+            f"its core:datatype is the unknown format {quote(name)}; SigMF's are r or c, then f32, "
             "f64, i32, i16, u32 or u16 with _le or _be, or i8 or u8, as in cf32_le"
         )
     return format_
@@ -145,7 +145,7 @@ def _dataset_name(global_fields: JsonObject) -> str | None:
     name = str(value).removeprefix("./")
     if re.search(r"[/\\\0]", name):  # A slash, a backslash or a null.
         raise _damaged_error(
-            f"core:dataset is {shown(name)}, and must be the bare name of a file beside it"
+            f"core:dataset is {quote(name)}, and must be the bare name of a file beside it"
         )
     return name
 
@@ -156,7 +156,7 @@ def _required_extensions(global_fields: JsonObject) -> list[str]:
     if not isinstance(extensions, list):
         return []
     return [
-        shown(extension.get("name"))
+        quote(extension.get("name"))
         for extension in extensions
         if isinstance(extension, dict) and extension.get("optional") is False
     ]

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from analogcorr.common.errors import InputError, unknown
+from analogcorr.common.errors import InputError, unknown_name_error
 from analogcorr.common.spelling import option
 from analogcorr.formats.tables.errors import AmbiguousFileError
 from analogcorr.formats.tables.layout import NoTableError, find_table
@@ -106,7 +106,7 @@ def _chosen_titles(titles: list[str], sheet: str | int | None) -> list[str]:
     by_name = [title for title in titles if title.lower() == str(sheet).lower()]
     by_number = [title for number, title in enumerate(titles, start=1) if str(number) == str(sheet)]
     if not (by_name or by_number):
-        raise unknown("sheet", sheet, titles)
+        raise unknown_name_error("sheet", sheet, titles)
     return by_name or by_number
 
 

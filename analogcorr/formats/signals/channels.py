@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from analogcorr.common.errors import InputError, listed
+from analogcorr.common.errors import InputError, join_names
 from analogcorr.common.spelling import option, spelled
-from analogcorr.common.text import counted
+from analogcorr.common.text import count_noun
 
 
 def _list_choices(count: int, names: Sequence[str], width: int) -> str:
@@ -16,7 +16,7 @@ def _list_choices(count: int, names: Sequence[str], width: int) -> str:
     if any(names):
         starts = range(0, len(names), width)
         joined = [" and ".join(names[start : start + width]) for start in starts]
-        return listed((f"{number} for {name[:60]}" for number, name in enumerate(joined)), 20)
+        return join_names((f"{number} for {name[:60]}" for number, name in enumerate(joined)), 20)
     if count == 1:
         return "0"
     return "0 or 1" if count == 2 else f"0 to {count - 1}"
@@ -72,7 +72,7 @@ class ChannelChoice:
         channel = self.channel or 0
         if not 0 <= channel < choice_count:
             raise InputError(
-                f"it has {counted(choice_count, noun)}, counted from 0, so there is no "
+                f"it has {count_noun(choice_count, noun)}, counted from 0, so there is no "
                 f"{option(keyword, channel)}; give {choices}"
             )
         return tuple(range(channel * width, (channel + 1) * width))

@@ -10,7 +10,7 @@ import numpy as np
 
 from analogcorr.common.arrays import Array
 from analogcorr.common.caveats import Caveat
-from analogcorr.common.errors import InputError, shown
+from analogcorr.common.errors import InputError, quote
 from analogcorr.formats.signals.lost_rows import means_missing
 
 # One chip: `1`, `-1`, `0.0`, `1.000e+00`, or a lone `+`.
@@ -133,7 +133,7 @@ def _word_bits(cell: str, row_number: int) -> str:
     word = _BASED_WORD.fullmatch(cell)
     if word is None:
         raise InputError(
-            f"row {row_number} holds {shown(cell)}, which is no hexadecimal or binary word; "
+            f"row {row_number} holds {quote(cell)}, which is no hexadecimal or binary word; "
             "correct it"
         )
     if hex_digits := word["hex"] or word["sized_hex"]:
@@ -145,7 +145,7 @@ def _word_bits(cell: str, row_number: int) -> str:
     significant_bits, size = bits.lstrip("0"), int(word["size"])
     if len(significant_bits) > size:
         raise InputError(
-            f"row {row_number} holds {shown(cell)}, which has more bits than it declares"
+            f"row {row_number} holds {quote(cell)}, which has more bits than it declares"
         )
     return significant_bits.zfill(size)
 
@@ -249,7 +249,7 @@ def _not_a_chip_error(
 ) -> InputError:
     """The error for a cell that is not chips. In a long run, it points to where they stop."""
     good_length = len(cell) - len(cell.lstrip("01+-")) if len(cell) > 8 else 0
-    fault = f"holds {shown(cell[good_length:], 20)}" if cell else "is blank"
+    fault = f"holds {quote(cell[good_length:], 20)}" if cell else "is blank"
     chip_number = chips_before + len(_CHIP.findall(cell[:good_length])) + 1
     return InputError(
         f"row {row_number}, cell {cell_number} {fault} where chip {chip_number:,} should be; "

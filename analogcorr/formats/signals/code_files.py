@@ -15,7 +15,7 @@ from analogcorr.common.caveats import Caveat
 from analogcorr.common.errors import InputError
 from analogcorr.common.files import decode, read_bytes
 from analogcorr.common.spelling import option
-from analogcorr.common.text import counted
+from analogcorr.common.text import count_noun
 from analogcorr.formats.readers.detect import prefix_errors
 from analogcorr.formats.readers.sample_formats import parse_format, suffix_format
 from analogcorr.formats.readers.sigmf import has_sigmf_metadata, is_sigmf
@@ -27,19 +27,19 @@ from analogcorr.formats.signals.chip_text import (
 )
 from analogcorr.formats.signals.recordings import (
     Recording,
-    array_recording,
-    conjugated,
+    conjugate_recording,
     describes_itself,
     file_errors,
     read_recording,
+    select_from_array,
     table_recording,
 )
-from analogcorr.theory.detection.codes import Code, named_codes, names_code
+from analogcorr.theory.detection.codes import SpreadingCode, is_code_name, named_codes
 
 # The most samples in a code. A second recording may have more.
-MAX_LENGTH = 2**20
+MAX_CODE_LENGTH = 2**20
 
-_MAX_TEXT_BYTES = 32 * MAX_LENGTH
+_MAX_TEXT_BYTES = 32 * MAX_CODE_LENGTH
 # Such files hold a code as it is defined, where the others hold what a front end stored.
 _DEFINITION_SUFFIXES = (".csv", ".tsv", ".txt", ".npy", ".npz", ".mat", ".xlsx", ".xls")
 
@@ -73,7 +73,7 @@ def _read_text_file(path: Path, format_: str | None, choice: ChannelChoice) -> R
     notes: list[Caveat] = []
     values = read_chip_text(text, notes, by_column=choice.channel is not None)
     if values is not None:
-        return replace(array_recording(values, choice, str(path)), notes=tuple(notes))
+        return replace(select_from_array(values, choice, str(path)), notes=tuple(notes))
     if may_be_raw and "\n" not in text:
         return None
     return table_recording(without_list_syntax(text).encode(), path, choice, {})
@@ -96,7 +96,7 @@ def _read_file(
         format_, choice = None, replace(choice, iq=False)
     signal = read_recording(path, format_, choice, {})
     if conjugate and signal.iq and path.suffix.lower() not in _DEFINITION_SUFFIXES:
-        return conjugated(signal)
+        return conjugate_recording(signal)
     return signal
 
 
@@ -126,7 +126,7 @@ def _stray_value_caveat(values: Array) -> Caveat | None:
     )
 
 
-def _code_or_recording(signal: Recording, name: str) -> list[Code] | Recording:
+def _code_or_recording(signal: Recording, name: str) -> list[SpreadingCode] | Recording:
     """A code if the signal has two real levels, and otherwise the signal as a second recording.
 
     A complex signal whose I and Q are both bits becomes a recording of ±1 ± j.
@@ -147,7 +147,7 @@ def _code_or_recording(signal: Recording, name: str) -> list[Code] | Recording:
         chips = _as_chips(i_and_q, signal.zero).view(complex)[:, 0]
         return replace(signal, read=lambda start, count: chips[start : start + count], zero=0.0)
     if len(np.unique(values.real)) == 2:
-        return [Code(name, _as_chips(values.real, signal.zero), notes=signal.notes)]
+        return [SpreadingCode(name, _as_chips(values.real, signal.zero), notes=signal.notes)]
     if caveat := _stray_value_caveat(values.real):
         return replace(signal, notes=(*signal.notes, caveat.about(name)))
     return signal
@@ -156,11 +156,11 @@ def _code_or_recording(signal: Recording, name: str) -> list[Code] | Recording:
 def read_templates(
     code: Any,
     format_: str | None = None,
-    iq: bool = False,
     *,
+    iq: bool = False,
     channel: int | None = None,
     conjugate: bool = False,
-) -> list[Code] | Recording:
+) -> list[SpreadingCode] | Recording:
     """The codes that a name, a file or an array gives; or a second recording, if it is no code.
 
     `format_`, `iq` and `conjugate` describe the first recording. A second one is taken to be
@@ -171,8 +171,8 @@ def read_templates(
     choice = ChannelChoice(iq=iq, channel=channel, is_code=True)
     if not isinstance(code, str | os.PathLike):
         with prefix_errors("the code"):
-            signal = array_recording(code, choice)
-    elif isinstance(code, str) and names_code(code) and not os.path.isfile(code):  # noqa: PTH113
+            signal = select_from_array(code, choice)
+    elif isinstance(code, str) and is_code_name(code) and not os.path.isfile(code):  # noqa: PTH113
         if channel is not None:
             raise InputError(
                 f"{code} is no file and has no channels; leave out {option('code_channel')}"
@@ -183,6 +183,6 @@ def read_templates(
             signal = _read_file(Path(code), format_, choice, conjugate=conjugate)
     name = Path(signal.path).name or "the code"
     if signal.length < 2:
-        raise InputError(f"{name} holds {counted(signal.length, 'value')}; a code needs more")
+        raise InputError(f"{name} holds {count_noun(signal.length, 'value')}; a code needs more")
     signal = replace(signal, notes=tuple(note.about(name) for note in signal.notes))
-    return signal if signal.length > MAX_LENGTH else _code_or_recording(signal, name)
+    return signal if signal.length > MAX_CODE_LENGTH else _code_or_recording(signal, name)

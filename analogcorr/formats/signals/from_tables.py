@@ -33,7 +33,7 @@ from analogcorr.formats.tables.sample_columns import (
     visible_data_columns,
 )
 from analogcorr.formats.tables.table import DataTable
-from analogcorr.formats.tables.where import Where, apply_selection, as_text
+from analogcorr.formats.tables.where import Where, apply_selection, selection_as_text
 from analogcorr.theory.detection.codes import is_whole_code
 
 # The word for I in a heading in lower case: the `i` of `ch1_i`, or `real`, or `in-phase`.
@@ -293,7 +293,7 @@ def read_signal(
     The signal is the column `x`, plus j times the column `y` if that is given. Without either, it
     is the channel of `choice`. Caveats are added to `notes`.
     """
-    selection = as_text(where)
+    selection = selection_as_text(where)
     names_columns = x is not None or y is not None
     if choice.channel is not None and names_columns:
         raise InputError(

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from analogcorr.common.caveats import Caveat
-from analogcorr.common.errors import shown
+from analogcorr.common.errors import quote
 from analogcorr.formats.tables.numbers import is_number
 from analogcorr.formats.tables.table import DataTable
 
@@ -42,7 +42,7 @@ def _damaged_first_value(table: DataTable) -> str | None:
         or _MISTYPED_CHIP.fullmatch(text)
         or (has_heading_above and not is_heading_or_unit)
     )
-    return f"row {row_number} holds {shown(text)}, which is not a number" if is_damaged else None
+    return f"row {row_number} holds {quote(text)}, which is not a number" if is_damaged else None
 
 
 def _damaged_last_value(table: DataTable) -> str | None:
@@ -50,7 +50,7 @@ def _damaged_last_value(table: DataTable) -> str | None:
     row_number = int(table.row_numbers[-1]) + 1
     cells = _cells_as_written(table, row_number)
     if len(cells) == 1 and " " not in cells[0] and not table.hidden_columns:
-        return f"row {row_number} holds {shown(cells[0])}, which is not a number"
+        return f"row {row_number} holds {quote(cells[0])}, which is not a number"
     return None
 
 
@@ -116,7 +116,7 @@ def doubtful_heading_caveats(table: DataTable) -> list[Caveat]:
         return []
     if " " in cells_above[0] or _USUAL_HEADING.fullmatch(cells[0]):
         return []
-    note = f"{shown(cells[0])} in row {row_number} was taken for a heading, and not for a chip"
+    note = f"{quote(cells[0])} in row {row_number} was taken for a heading, and not for a chip"
     return [Caveat("first-row-doubtful", note)]
 
 

@@ -12,10 +12,10 @@ import numpy as np
 
 from analogcorr.common.arrays import Array
 from analogcorr.common.caveats import Caveat
-from analogcorr.common.errors import InputError, shown
+from analogcorr.common.errors import InputError, quote
 from analogcorr.common.files import read_bytes
 from analogcorr.common.spelling import option
-from analogcorr.common.text import counted
+from analogcorr.common.text import count_noun
 from analogcorr.formats.readers.detect import prefix_errors
 from analogcorr.formats.readers.foreign import refuse_by_signature
 from analogcorr.formats.readers.frames import ByteSource, Frames
@@ -135,18 +135,18 @@ def _array_frames(load: Callable[[], Array]) -> Frames:
     return Frames(len(matrix), matrix.shape[1], is_complex, read)
 
 
-def array_recording(values: Any, choice: ChannelChoice, path: str = "") -> Recording:
+def select_from_array(values: Any, choice: ChannelChoice, path: str = "") -> Recording:
     """The chosen signal in an array that has one axis, or a column for each channel."""
     try:
         dtype = complex if np.iscomplexobj(values) else float
         samples: Array = np.ma.filled(np.ma.asarray(values, dtype), np.nan)
     except (TypeError, ValueError):
-        raise InputError(f"{shown(values)} is not an array of numbers, nor a path") from None
+        raise InputError(f"{quote(values)} is not an array of numbers, nor a path") from None
     return _frames_recording(_array_frames(lambda: samples), choice, path)
 
 
-def from_array(
-    values: Any, iq: bool, path: str = "", *, channel: int | None = None, conjugate: bool = False
+def recording_from_array(
+    values: Any, path: str = "", *, iq: bool, channel: int | None = None, conjugate: bool = False
 ) -> Recording:
     """A recording of real or complex numbers that have one axis, or a column for each channel.
 
@@ -154,8 +154,8 @@ def from_array(
     samples are stored as I − jQ. `channel` counts from 0.
     """
     with prefix_errors(path or "the array"):
-        recording = array_recording(values, ChannelChoice(iq=iq, channel=channel), path)
-        return conjugated(recording) if conjugate else recording
+        recording = select_from_array(values, ChannelChoice(iq=iq, channel=channel), path)
+        return conjugate_recording(recording) if conjugate else recording
 
 
 def _npy_frames(path: Path) -> Frames | None:
@@ -189,7 +189,7 @@ def table_recording(
     values, rate = read_signal(data, path, choice, notes, **table_options)
     if is_wav(data):
         rate = wav_frames(ByteSource.whole(data)).rate
-    recording = array_recording(values, replace(choice, channel=None), str(path))
+    recording = select_from_array(values, replace(choice, channel=None), str(path))
     return replace(recording, rate=rate, notes=tuple(notes))
 
 
@@ -283,7 +283,7 @@ def file_errors(path: Path) -> Iterator[None]:
             raise InputError(f"it cannot be read: {error.strerror}") from None
 
 
-def conjugated(recording: Recording) -> Recording:
+def conjugate_recording(recording: Recording) -> Recording:
     """The recording with the sign of Q reversed. It is an error if its samples are real."""
     if not recording.iq:
         raise InputError(
@@ -296,9 +296,9 @@ def conjugated(recording: Recording) -> Recording:
 def open_recording(
     path: Path,
     format_: str | None,
-    iq: bool,
     table_options: Mapping[str, Any],
     *,
+    iq: bool,
     channel: int | None = None,
     conjugate: bool = False,
 ) -> Recording:
@@ -316,5 +316,5 @@ def open_recording(
         choice = ChannelChoice(iq=iq, channel=channel)
         recording = read_recording(path, format_, choice, table_options)
         if recording.length < 2:
-            raise InputError(f"it holds {counted(recording.length, 'sample')}; record it again")
-        return conjugated(recording) if conjugate else recording
+            raise InputError(f"it holds {count_noun(recording.length, 'sample')}; record it again")
+        return conjugate_recording(recording) if conjugate else recording

@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from analogcorr.common.errors import InputError, listed
+from analogcorr.common.errors import InputError, join_names
 from analogcorr.formats.tables.headings import match_headings
 from analogcorr.formats.tables.table import DataTable
 from analogcorr.formats.wording import option_as_given
@@ -30,7 +30,7 @@ def list_columns(table: DataTable, columns: Sequence[int] | None = None) -> str:
     entries = (
         f"{column + 1} {table.headings[column].text[:60] or '(no name)'}" for column in columns
     )
-    return listed(entries, 20)
+    return join_names(entries, 20)
 
 
 def columns_by_number(table: DataTable, text: str) -> list[int] | None:

@@ -4,7 +4,7 @@ import re
 from itertools import pairwise
 
 from analogcorr.common.errors import InputError
-from analogcorr.common.text import counted
+from analogcorr.common.text import count_noun
 from analogcorr.formats.tables.headings import Heading, find_assignments, parse_heading
 from analogcorr.formats.tables.numbers import Cell, is_number
 from analogcorr.formats.tables.rows import CellRows
@@ -34,8 +34,9 @@ def _column_names(rows: CellRows, index: int, first_data: list[Cell]) -> list[st
         return ["", *names]  # R leaves its row counter unnamed.
     if rows.separator == "," and 1 < len(names) < width and not rows.is_comment(index):
         raise InputError(
-            f"row {rows.numbers[index]} names {counted(len(names), 'column')} but the rows below "
-            f"have {width}; name every column, or separate with ; if the commas are decimal marks"
+            f"row {rows.numbers[index]} names {count_noun(len(names), 'column')} but the rows "
+            f"below have {width}; name every column, or separate with ; if the commas are decimal "
+            "marks"
         )
     if len(names) > 1 and rows.separator != " ":
         return names + [""] * (width - len(names))

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TypeAlias
 
-from analogcorr.common.errors import InputError, shown
+from analogcorr.common.errors import InputError, quote
 from analogcorr.common.spelling import option
 from analogcorr.common.units import parse_number
 from analogcorr.formats.tables.errors import AmbiguousFileError
@@ -113,12 +113,12 @@ def find_number_style(
             # Semicolons are the mark of a country where 1.234 can mean a thousand and more.
             if first_ambiguity is None and ("," in cell or has_semicolons):
                 first_ambiguity = (
-                    f"{shown(cell)} in row {row} could be {with_point:g} or {with_comma:g}"
+                    f"{quote(cell)} in row {row} could be {with_point:g} or {with_comma:g}"
                 )
         elif with_point is not None or with_comma is not None:
             mark = "." if with_comma is None else ","
             if mark not in proof_of_mark:
-                proof_of_mark[mark] = f"{shown(cell)} in row {row}"
+                proof_of_mark[mark] = f"{quote(cell)} in row {row}"
             if "." in cell and "," in cell:
                 groups_thousands = True
 

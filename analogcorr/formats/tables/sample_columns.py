@@ -7,7 +7,7 @@ import numpy as np
 from analogcorr.common.caveats import Caveat
 from analogcorr.common.errors import InputError
 from analogcorr.common.spelling import flag_of, option
-from analogcorr.common.text import counted
+from analogcorr.common.text import count_noun
 from analogcorr.formats.tables.columns import counts_rows, data_columns, find_column, list_columns
 from analogcorr.formats.tables.errors import AmbiguousFileError
 from analogcorr.formats.tables.headings import match_headings, unit_caveat
@@ -78,7 +78,7 @@ def _not_two_columns_error(
         title = table.column_title(sample_columns[0])
         reason = f"it holds one channel, {title}, where two are needed"
     else:
-        reason = f"it has {counted(count, 'column')} of samples where two are needed"
+        reason = f"it has {count_noun(count, 'column')} of samples where two are needed"
     for column in range(len(table.headings)):
         if column in time_bases or counts_rows(table, column):
             reason += f" ({table.column_title(column)} is an index or a time base)"

@@ -11,7 +11,7 @@ import numpy as np
 
 from analogcorr.common.arrays import Array
 from analogcorr.common.errors import InputError
-from analogcorr.common.text import counted
+from analogcorr.common.text import count_noun
 from analogcorr.formats.wording import curve_option
 
 # The fewest points that make a curve.
@@ -137,7 +137,7 @@ def split_sweeps(x: Array, y: Array, row_numbers: Array) -> tuple[list[list[Swee
     distinct_count = len(np.unique(x))
     if distinct_count < MIN_POINTS:
         raise InputError(
-            f"x has {counted(distinct_count, 'distinct value')} and a curve needs at least "
+            f"x has {count_noun(distinct_count, 'distinct value')} and a curve needs at least "
             f"{MIN_POINTS}; check that {curve_option('x')} is the swept column"
         )
     if distinct_count == len(x) and _is_shuffled(x):

@@ -8,9 +8,9 @@ import numpy as np
 
 from analogcorr.common.arrays import Array
 from analogcorr.common.caveats import Caveat
-from analogcorr.common.errors import InputError, shown
+from analogcorr.common.errors import InputError, quote
 from analogcorr.common.spelling import spelled
-from analogcorr.common.text import counted
+from analogcorr.common.text import count_noun
 from analogcorr.formats.tables.headings import Heading
 from analogcorr.formats.tables.numbers import Cell, is_number
 
@@ -102,7 +102,7 @@ class DataTable:
     def column_title(self, column: int) -> str:
         """A column as messages name it: `column 2 ('Iout')`, or `column 2` if it has no heading."""
         text = self.headings[column].text
-        return f"column {column + 1} ({shown(text)})" if text else f"column {column + 1}"
+        return f"column {column + 1} ({quote(text)})" if text else f"column {column + 1}"
 
     def overflow_mask(self, column: int) -> Array:
         """For each row, whether it holds an instrument's mark for a reading beyond its range."""
@@ -142,7 +142,7 @@ class DataTable:
         value = self.values[faulty_rows[0], column]
         text = self.cell_texts.get(column, {}).get(first_number)
         if text is not None:
-            fault = f"holds {shown(text)}, which is not a finite number"
+            fault = f"holds {quote(text)}, which is not a finite number"
             if is_number(text) and any(map(str.isdigit, text)):
                 decimal = spelled(command_line="--decimal", python="its decimal mark")
                 fault += f" as this column spells them (see its unit, and {decimal})"
@@ -172,9 +172,10 @@ class DataTable:
         if first_length != second_length:
             incomplete_row = self.row_numbers[min(first_length, second_length)]
             raise InputError(
-                f"unequal lengths: {self.column_title(first)} has {counted(first_length, 'value')} "
-                f"and {self.column_title(second)} has {second_length:,}, so row {incomplete_row} "
-                "is incomplete; the file may be cut short"
+                f"unequal lengths: {self.column_title(first)} has "
+                f"{count_noun(first_length, 'value')} and {self.column_title(second)} has "
+                f"{second_length:,}, so row {incomplete_row} is incomplete; the file may be cut "
+                "short"
             )
         return first_values, second_values
 

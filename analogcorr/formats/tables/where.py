@@ -13,7 +13,7 @@ import numpy as np
 
 from analogcorr.common.arrays import Array
 from analogcorr.common.caveats import Caveat
-from analogcorr.common.errors import InputError, listed, shown
+from analogcorr.common.errors import InputError, join_names, quote
 from analogcorr.common.spelling import option, spelled
 from analogcorr.formats.tables.columns import columns_by_number
 from analogcorr.formats.tables.headings import Heading, match_headings
@@ -45,16 +45,16 @@ def _value_as_text(value: object) -> str:
         return value.strip()
     example = spelled(command_line="temp=27", python="{'temp': 27}")
     raise InputError(
-        f"{option('where')} needs a value, such as {example}, and {shown(value)} is none"
+        f"{option('where')} needs a value, such as {example}, and {quote(value)} is none"
     )
 
 
-def as_text(where: Where | None) -> dict[str, str]:
+def selection_as_text(where: Where | None) -> dict[str, str]:
     """A selection with its values as text: {"die": [1, 2]} becomes {"die": "1,2"}."""
     if where is None:
         return {}
     if not isinstance(where, Mapping):
-        raise InputError(f"where={shown(where)} must map names to values, as {{'temp': 27}} does")
+        raise InputError(f"where={quote(where)} must map names to values, as {{'temp': 27}} does")
     selection = {}
     for name, value in where.items():
         is_list = isinstance(value, list | tuple | range | np.ndarray) and np.ndim(value) > 0
@@ -66,7 +66,7 @@ def as_text(where: Where | None) -> dict[str, str]:
 
 def list_levels(levels: Iterable[Level], most: int = 20) -> str:
     """The first `most` distinct levels for a message, and a count of the rest."""
-    return listed(dict.fromkeys(format_level(level) or "(blank)" for level in levels), most)
+    return join_names(dict.fromkeys(format_level(level) or "(blank)" for level in levels), most)
 
 
 def _match_item(item: str, levels: Sequence[Level]) -> Array:
@@ -141,7 +141,7 @@ def _row_variable(table: DataTable, name: str) -> RowVariable | None:
         return column_variable(table, columns[0])
     if _levels_by_column(table, name):
         return None
-    subject = spelled(command_line=f"--where {name}", python=f"the name {shown(name)} in where")
+    subject = spelled(command_line=f"--where {name}", python=f"the name {quote(name)} in where")
     column_numbers = list_levels(str(column + 1) for column in columns)
     raise InputError(f"{subject} could be any of the columns {column_numbers}; give its number")
 
@@ -168,7 +168,7 @@ def _unknown_name_error(tables: list[DataTable], name: str) -> InputError:
     if len(tables) <= 1:
         names = [other for other in names if other != "block"]
     choices = list_levels(names, 40) or "the numbers of its columns"
-    subject = spelled(command_line=f"--where {shown(name)}", python=f"{shown(name)} in where")
+    subject = spelled(command_line=f"--where {quote(name)}", python=f"{quote(name)} in where")
     return InputError(f"{subject} names nothing in it; choose from: {choices}")
 
 

@@ -7,14 +7,14 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from analogcorr.common.errors import InputError
-from analogcorr.common.text import counted
+from analogcorr.common.text import count_noun
 from analogcorr.spice.expressions import (
     is_behavioural,
     rewrite_arithmetic,
     rewrite_calls,
     without_inner_braces,
 )
-from analogcorr.spice.listing import number
+from analogcorr.spice.listing import plain_number
 from analogcorr.spice.statements import Card
 
 # A root has no finite slope at 0, which would stop the solver. So the base of a power never comes
@@ -70,7 +70,7 @@ _BRACES_TO_BRACKETS = str.maketrans("{}", "()")
 
 def literal_value(operand: str) -> float | None:
     """The value of an operand that is just a number, such as `(-2.5k)`; otherwise None."""
-    return number(operand.strip("(){} ").replace(" ", ""))
+    return plain_number(operand.strip("(){} ").replace(" ", ""))
 
 
 def table_points(card: Card, entries: list[str]) -> list[tuple[str, str]]:
@@ -138,7 +138,9 @@ def with_ngspice_functions(card: Card, defined_names: Collection[str]) -> Card:
             return _table_formula(card, arguments)
         argument_count, formula = _EXPANSIONS[name]
         if len(arguments) != argument_count:
-            raise InputError(f"{card.where}: {name}() takes {counted(argument_count, 'argument')}")
+            raise InputError(
+                f"{card.where}: {name}() takes {count_noun(argument_count, 'argument')}"
+            )
         operands = [f"({argument})" for argument in arguments]
         return f"({formula.format(*operands)})"
 

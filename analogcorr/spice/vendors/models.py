@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from analogcorr.common.caveats import Caveat
-from analogcorr.common.errors import InputError, listed, unknown
+from analogcorr.common.errors import InputError, join_names, unknown_name_error
 from analogcorr.spice.compact import is_compact
 from analogcorr.spice.expressions import call_arguments, split_values
 from analogcorr.spice.hierarchy import Scope, model_name, model_type
-from analogcorr.spice.listing import number
+from analogcorr.spice.listing import plain_number
 from analogcorr.spice.names import Renamer
 from analogcorr.spice.statements import Card
 
@@ -75,7 +75,9 @@ class _ParsedModel:
 
     def as_card(self, original: Card) -> Card:
         """The model as a statement, under the name and at the place of `original`."""
-        head = original.saying(" ".join([".model", model_name(original), self.kind, *self.flags]))
+        head = original.with_text(
+            " ".join([".model", model_name(original), self.kind, *self.flags])
+        )
         return head.with_values(self.values)
 
 
@@ -93,7 +95,7 @@ def _parse_model(card: Card, scope: Scope, derived: tuple[Card, ...] = ()) -> _P
         body = f"{body[1 : end - 1]} {body[end:]}"
     body = _NOISELESS.sub("", _TOLERANCE.sub("", body))
     # Under a stand-in for the name and the type, Card splits the body into flags and values.
-    parsed = card.saying(f".model name type {body}")
+    parsed = card.with_text(f".model name type {body}")
     if not base_name:
         return _ParsedModel(kind, parsed.values, flags=tuple(parsed.words[3:]))
 
@@ -101,7 +103,7 @@ def _parse_model(card: Card, scope: Scope, derived: tuple[Card, ...] = ()) -> _P
     if base_card is card and scope.parent:  # A local model may refine an outer one of its name.
         base_card = scope.parent.models.get(base_name, card)
     if not base_card:
-        problem = unknown("model", base_name, scope.models, choices=False)
+        problem = unknown_name_error("model", base_name, scope.models, choices=False)
         raise InputError(f"{card.where}: {problem}")
     if base_card in (card, *derived):
         raise InputError(f"{card.where}: the model {model_name(card)} is a kind of itself")
@@ -145,7 +147,7 @@ def _as_ngspice(model: _ParsedModel) -> _ParsedModel:
         return _ParsedModel(letter, values)
     if model.kind == "lpnp":  # A lateral pnp.
         return _ParsedModel("pnp", model.values | {"subs": "-1"})
-    if model.kind in ("nmos", "pmos") and number(model.values.get("level")) == 7:
+    if model.kind in ("nmos", "pmos") and plain_number(model.values.get("level")) == 7:
         # BSIM3 is level 7 in PSpice, and level 8 in ngspice.
         return _ParsedModel(model.kind, model.values | {"level": "8", "version": "3.2.4"})
     return model
@@ -190,12 +192,12 @@ def model_warnings(card: Card, scope: Scope) -> list[Caveat]:
     notes = []
     if tolerances := _TOLERANCE.findall(card.text):
         text = (
-            f"ignored the tolerance {listed(tolerances)} of the model {name}, {card.where}: its "
-            "values never vary"
+            f"ignored the tolerance {join_names(tolerances)} of the model {name}, {card.where}: "
+            "its values never vary"
         )
         notes.append(Caveat("model-parameter-ignored", text))
     factor_name = _FACTOR_PARAMETERS.get(model.kind)
-    if factor_name in model.values and number(model.values[factor_name]) != 1:
+    if factor_name in model.values and plain_number(model.values[factor_name]) != 1:
         text = (
             f"PSpice multiplies each value by {factor_name}={model.values[factor_name]} of the "
             f"model {name}, {card.where}, and ngspice does not; if that is meant, put it into the "
@@ -218,9 +220,9 @@ def _with_named_area(card: Card, scope: Scope) -> Card:
     if len(card.words) != 5:
         return card
     model, area = card.words[3:]
-    is_value = number(area) is not None or area.startswith(("{", "'"))
+    is_value = plain_number(area) is not None or area.startswith(("{", "'"))
     if is_value and model in scope.models and area not in scope.models:
-        return card.saying(" ".join(card.words[:4])).with_values({"area": area} | card.values)
+        return card.with_text(" ".join(card.words[:4])).with_values({"area": area} | card.values)
     return card
 
 
@@ -247,9 +249,9 @@ def _as_code_model_if_needed(card: Card, scope: Scope, rename: Renamer) -> Card:
     kind = _as_ngspice(_parse_model(scope.models[model], scope)).kind
     if kind not in ("sidiode", "pswitch", "aswitch"):
         return card
-    if any(number(value) != 1 for value in card.values.values()):
+    if any(plain_number(value) != 1 for value in card.values.values()):
         raise InputError(
-            f"{card.where}: ngspice cannot give {listed(card.values)} to {card.keyword}, whose "
+            f"{card.where}: ngspice cannot give {join_names(card.values)} to {card.keyword}, whose "
             f"model is its {kind}; scale the model's resistances instead"
         )
     if card.letter == "w":
@@ -258,7 +260,7 @@ def _as_code_model_if_needed(card: Card, scope: Scope, rename: Renamer) -> Card:
         control_port = ["%gd", *words[3:5]]
     else:
         control_port = []
-    return card.saying(" ".join([rename("a", card), *control_port, "%gd", *words[1:3], model]))
+    return card.with_text(" ".join([rename("a", card), *control_port, "%gd", *words[1:3], model]))
 
 
 def plain_device(card: Card, scope: Scope, rename: Renamer) -> Card:

@@ -10,7 +10,7 @@ from itertools import combinations_with_replacement, count
 
 from analogcorr.common.errors import InputError
 from analogcorr.spice.expressions import as_operand, call_arguments, split_values
-from analogcorr.spice.listing import number
+from analogcorr.spice.listing import plain_number
 from analogcorr.spice.names import Renamer
 from analogcorr.spice.statements import Card
 from analogcorr.spice.vendors.functions import table_points
@@ -79,7 +79,7 @@ def _polynomial_formula(card: Card, input_count: int, entries: list[str]) -> str
     terms = [
         "*".join([as_operand(coefficient), *factors])
         for coefficient, factors in zip(coefficients, _monomials(inputs), strict=False)
-        if number(coefficient) != 0
+        if plain_number(coefficient) != 0
     ]
     return "+".join(terms) or "0"
 
@@ -92,12 +92,12 @@ def _table_source(card: Card, name_and_nodes: str, input_formula: str, table_tex
     """
     points_text, settings = _split_settings(table_text)
     entries = [entry for point in table_points(card, split_values(points_text)) for entry in point]
-    values = [number(entry) for entry in entries]
+    values = [plain_number(entry) for entry in entries]
     if None in values:
         call = f"table({input_formula},{','.join(map(as_operand, entries))})"
-        return card.saying(f"{name_and_nodes} value={{{call}}} {settings}")
+        return card.with_text(f"{name_and_nodes} value={{{call}}} {settings}")
     pairs = " ".join(f"({x!r},{y!r})" for x, y in zip(values[::2], values[1::2], strict=True))
-    return card.saying(f"{name_and_nodes} table {{{input_formula}}} = {pairs} {settings}")
+    return card.with_text(f"{name_and_nodes} table {{{input_formula}}} = {pairs} {settings}")
 
 
 def _split_table(card: Card, text: str) -> tuple[str, str]:
@@ -112,9 +112,9 @@ def _split_table(card: Card, text: str) -> tuple[str, str]:
 def _formula_source(card: Card, nodes: str, formula: str, settings: str, rename: Renamer) -> Card:
     """The source with a formula for its output. F and H take none, so they become B sources."""
     if card.letter in _VOLTAGE_CONTROLLED:
-        return card.saying(f"{card.keyword} {nodes} value={formula} {settings}")
+        return card.with_text(f"{card.keyword} {nodes} value={formula} {settings}")
     quantity = "i" if card.letter == "f" else "v"
-    return card.saying(f"{rename('b', card)} {nodes} {quantity}={formula} {settings}")
+    return card.with_text(f"{rename('b', card)} {nodes} {quantity}={formula} {settings}")
 
 
 def _linear_or_polynomial_source(card: Card, nodes: str, law: str, rename: Renamer) -> Card:
@@ -128,8 +128,8 @@ def _linear_or_polynomial_source(card: Card, nodes: str, law: str, rename: Renam
         input_entries = 2 if card.letter in _VOLTAGE_CONTROLLED else 1
         gains = entries[input_entries:]
         if len(gains) == 1 and "(" in card.text:  # A linear source, with nodes in brackets.
-            return card.saying(" ".join([card.keyword, nodes, *entries, settings]).rstrip())
-        if len(gains) <= 1 or None in map(number, gains):
+            return card.with_text(" ".join([card.keyword, nodes, *entries, settings]).rstrip())
+        if len(gains) <= 1 or None in map(plain_number, gains):
             return card
         # SPICE2 allows a polynomial of one input without the word POLY.
         formula = _polynomial_formula(card, 1, entries)

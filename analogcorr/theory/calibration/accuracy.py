@@ -46,7 +46,7 @@ class Accuracy:
         return snr_db(self.error)
 
 
-def first_order(chip: Response, estimator: Estimator, n: int) -> Accuracy:
+def first_order_accuracy(chip: Response, estimator: Estimator, n: int) -> Accuracy:
     """The accuracy of `estimator` on `chip` with n samples, at each of `chip.r`.
 
     The estimator is taken to be linear over the scatter of the sums. So the bias is the estimate
@@ -54,7 +54,7 @@ def first_order(chip: Response, estimator: Estimator, n: int) -> Accuracy:
     √(Var f / n)/|dg/dR| for a difference whose calibration fits the chip.
     """
     readings = reading_statistics(estimator.readout, chip, estimator.baselines)
-    estimate = estimator.estimate([reading.mean for reading in readings])
+    estimate = estimator.from_readings([reading.mean for reading in readings])
     shares = estimator.channel_shares(chip.r)
     variance = np.zeros_like(estimate)
     signed_slopes = []

@@ -7,12 +7,17 @@ import numpy as np
 from analogcorr.common.arrays import Array
 from analogcorr.common.errors import NotInvertibleError
 from analogcorr.theory.calibration.inverse import Interpolant, Polynomial, interpolate
-from analogcorr.theory.calibration.readouts import Baselines, Reading, read, reading_statistics
+from analogcorr.theory.calibration.readouts import (
+    Baselines,
+    Reading,
+    form_readings,
+    reading_statistics,
+)
 from analogcorr.theory.curves.response import DEFAULT_R, Response
 
 # What a chip's calibration is made from, from the least effort to the most: the ideal shape, the
 # nominal design, that with the chip's offset trimmed, with its gain too, or the chip's own g(R).
-LEVELS = ("theory", "design", "offset", "gain", "chip")
+CALIBRATION_LEVELS = ("theory", "design", "offset", "gain", "chip")
 
 # The correlations at which a chip is measured to trim it: the middle one for its offset, and the
 # outer two for its gain.
@@ -78,7 +83,7 @@ class Estimator:
                 channels.append(Channel(Polynomial.fit(known.r, reading.mean, degree)))
         return cls(readout, baselines, tuple(channels), known.r, _first_share(known.r, readings))
 
-    def trimmed(self, design: Response, chip: Response, *, gain: bool) -> "Estimator":
+    def with_trims(self, design: Response, chip: Response, *, gain: bool) -> "Estimator":
         """This estimator with trims that move each chip's reading at R = 0 onto the design's.
 
         With `gain`, they also match the span between R = ±0.5. A chip without a span gets NaN.
@@ -98,10 +103,11 @@ class Estimator:
 
     def __call__(self, plus: Array, minus: Array) -> Array:
         """Estimates of R, clipped to [−1, 1], from the sums S₊ and S₋ of shape (..., records)."""
-        return self.estimate(read(self.readout, plus, minus, self.baselines))
+        return self.from_readings(form_readings(self.readout, plus, minus, self.baselines))
 
-    def estimate(self, readings: list[Array]) -> Array:
-        """Estimates of R, clipped to [−1, 1], from the readings that `read` forms of the sums."""
+    def from_readings(self, readings: list[Array]) -> Array:
+        """Estimates of R, clipped to [−1, 1], from the readings that `form_readings` forms of the
+        sums."""
         estimates = [
             channel.inverse(channel.trim(reading))
             for channel, reading in zip(self.channels, readings, strict=True)
@@ -110,7 +116,7 @@ class Estimator:
 
     def unclipped(self, plus: Array, minus: Array) -> Array:
         """Estimates of R from the sums S₊ and S₋ that go on beyond ±1, as HDR compares them."""
-        readings = read(self.readout, plus, minus, self.baselines)
+        readings = form_readings(self.readout, plus, minus, self.baselines)
         estimates = [
             channel.inverse.extended(channel.trim(reading))
             for channel, reading in zip(self.channels, readings, strict=True)

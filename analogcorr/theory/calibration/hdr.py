@@ -18,14 +18,15 @@ from analogcorr.theory.calibration.estimators import Estimator
 from analogcorr.theory.curves.response import Response
 
 # What a chip without any error is given, since rounding would decide its figure.
-MOST_DB = 140.0
+MAX_HDR_DB = 140.0
 # The least gain from the nominal reading to a chip's, which is divided by.
 _LEAST_GAIN = 1e-3
 
 
-def hdr_of(mean_square: ArrayLike) -> Array:
-    """The HDR in dB, up to `MOST_DB`, for a mean square difference between two estimates of R."""
-    return np.asarray(-10 * np.log10(np.maximum(mean_square, 10 ** (-MOST_DB / 10))))
+def hdr_db_of(mean_square: ArrayLike) -> Array:
+    """The HDR in dB, up to `MAX_HDR_DB`, for a mean square difference between two estimates of
+    R."""
+    return np.asarray(-10 * np.log10(np.maximum(mean_square, 10 ** (-MAX_HDR_DB / 10))))
 
 
 def enob(hdr_db: ArrayLike) -> Array:
@@ -107,4 +108,4 @@ class HdrReference:
         following_error = ((above - self.estimates[0]) ** 2 + (below - self.estimates[1]) ** 2) / 2
         estimate_per_sigma = (above - below) / (2 * gain)
         independent_error = estimate_per_sigma**2 * independent_variance / self.variance
-        return hdr_of((following_error + independent_error).mean(axis=-1))
+        return hdr_db_of((following_error + independent_error).mean(axis=-1))

@@ -37,7 +37,7 @@ def _contrast_divisor(a: Array, b: Array) -> Array:
     return np.where(a + b == 0, np.inf, a + b)
 
 
-def read(readout: str, plus: Array, minus: Array, baselines: Baselines) -> list[Array]:
+def form_readings(readout: str, plus: Array, minus: Array, baselines: Baselines) -> list[Array]:
     """The readings that `readout` forms from the sums S₊ and S₋: two for `joint`, or else one."""
     if readout == "difference":
         return [plus - minus]
@@ -63,7 +63,7 @@ def _gradients(
 def reading_statistics(readout: str, response: Response, baselines: Baselines) -> list[Reading]:
     """The statistics of each of a readout's readings, to first order in the scatter of the sums."""
     plus, minus = response.plus, response.minus
-    means = read(readout, plus.mean, minus.mean, baselines)
+    means = form_readings(readout, plus.mean, minus.mean, baselines)
     gradients = _gradients(readout, response, baselines)
     readings = []
     for mean, (by_plus, by_minus) in zip(means, gradients, strict=True):

@@ -52,7 +52,7 @@ def _standard_errors(jacobian: Array, residual: Array) -> Array:
     return np.sqrt(variance * points / independent)
 
 
-def scaled(base: Array, y: Array) -> Alignment:
+def fit_gain_and_offset(base: Array, y: Array) -> Alignment:
     """Fit y ≈ gain·base + y_offset by linear least squares."""
     jacobian = np.column_stack([base, np.ones_like(base)])
     values = np.linalg.lstsq(jacobian, y)[0]
@@ -67,7 +67,7 @@ def _fit_nonlinear(model: Callable[[Array], Array], y: Array, start: Array) -> A
     return Alignment(solution.x, _standard_errors(solution.jac, residual), residual)
 
 
-def aligned(h: Callable[[Array], Array], x: Array, y: Array) -> Alignment:
+def fit_with_input_offset(h: Callable[[Array], Array], x: Array, y: Array) -> Alignment:
     """Fit y ≈ gain·h(x − x_offset) + y_offset.
 
     The input offset is first sought all along the sweep, since a kink misleads a gradient search.
@@ -82,11 +82,11 @@ def aligned(h: Callable[[Array], Array], x: Array, y: Array) -> Alignment:
         gain, y_offset, x_offset = values
         return np.asarray(gain * h(x - x_offset) + y_offset)
 
-    start = np.append(scaled(h(x - best_offset), y).values, best_offset)
+    start = np.append(fit_gain_and_offset(h(x - best_offset), y).values, best_offset)
     return _fit_nonlinear(model, y, start)
 
 
-def shaped(name: str, x: Array, y: Array, x_offset: float) -> Alignment:
+def fit_with_shape_parameter(name: str, x: Array, y: Array, x_offset: float) -> Alignment:
     """Fit y ≈ gain·h(x − x_offset) + y_offset, and with it the one parameter of the ideal shape h
     that is called `name`. The argument `x_offset` is a first guess."""
     (parameter_name,) = parameter_names(name)

@@ -31,7 +31,7 @@ _CurvesOf = Callable[[Sequence[float | None]], Array]
 
 
 @dataclass(frozen=True)
-class Fit:
+class ShapeFit:
     """The ideal shape that is closest to a curve: h(x) ≈ gain·shape(x; parameter) + offset.
 
     It is found by least squares over |x| ≤ 8. Call it to evaluate the right-hand side.
@@ -72,7 +72,7 @@ def _make_ideal(name: str, parameter: Array | float | None) -> Any:
 
 def _best_candidate(
     name: str, parameters: Sequence[float | None], curves_of: _CurvesOf, h: Array, weights: Array
-) -> tuple[int, Fit]:
+) -> tuple[int, ShapeFit]:
     """Fit a gain and an offset to h for each of `parameters`; return the best one's index and fit.
 
     `weights` are the points' shares of the squared error, and add up to 1.
@@ -87,7 +87,7 @@ def _best_candidate(
     residual = h - gain[:, None] * curves - offset[:, None]
     rms = np.sqrt(residual**2 @ weights)
     best = int(rms.argmin())
-    return best, Fit(
+    return best, ShapeFit(
         shape=name,
         parameter=parameters[best],
         gain=float(gain[best]),
@@ -104,7 +104,7 @@ def _search_parameter(
     weights: Array,
     bounds: tuple[float, float],
     rounds: Sequence[int],
-) -> Fit:
+) -> ShapeFit:
     """The best fit to h of the ideal called `name`, with its parameter within `bounds`.
 
     Each of `rounds` is a number of values to try, in even ratios between the neighbours of the last
@@ -138,14 +138,14 @@ def _shape_curves(name: str, x: Array, parameters: Sequence[float | None]) -> Ar
     return np.atleast_2d(_make_ideal(name, column)(x))
 
 
-def _error_with_penalty(fit: Fit) -> float:
+def _error_with_penalty(fit: ShapeFit) -> float:
     """The rms error by which shapes are ranked, which favours one without a parameter."""
     if fit.parameter is None:
         return fit.rms_error * _PARAMETER_WORTH
     return fit.rms_error
 
 
-def fit_shape(curve: Curve, name: str | None = None, std: float | None = None) -> Fit:
+def fit_shape(curve: Curve, name: str | None = None, std: float | None = None) -> ShapeFit:
     """Fit the shape called `name` to a curve, or else whichever shape fits best.
 
     The fit is even over |x| ≤ `FIT_RANGE`. With `std` it is over the whole curve, and each point
@@ -166,7 +166,7 @@ def fit_shape(curve: Curve, name: str | None = None, std: float | None = None) -
     return min(fits, key=_error_with_penalty)
 
 
-def fit_form(curve: Curve, name: str, grid: Grid, g: Array) -> Fit:
+def fit_form(curve: Curve, name: str, grid: Grid, g: Array) -> ShapeFit:
     """Fit the shared-node form called `name` to a node's effective curve at R = 0.
 
     At steady state a γ that holds z above 0 has a twin that holds it below, with the same curve.
@@ -183,7 +183,7 @@ def fit_form(curve: Curve, name: str, grid: Grid, g: Array) -> Fit:
     def curves_of(parameters: Sequence[float | None]) -> Array:
         return np.array([_make_ideal(name, value).effect(curve.x, std) for value in parameters])
 
-    def likeness_to_g(fit: Fit) -> float:
+    def likeness_to_g(fit: ShapeFit) -> float:
         return float(abs(np.corrcoef(fit.ideal.response(grid).g, g)[0, 1]))
 
     weights = _point_weights(curve.x, std)

@@ -47,7 +47,7 @@ class Grid:
 
 
 @dataclass(frozen=True, eq=False)
-class Sum:
+class SumStatistics:
     """The statistics of one of a correlator's two sums, at K values of R.
 
     mean, variance, slope: its expected value, n times its variance, and d mean/dR; shape (..., K).
@@ -59,15 +59,15 @@ class Sum:
     slope: Array
     baseline: Array
 
-    def take(self, index: Array) -> "Sum":
+    def take(self, index: Array) -> "SumStatistics":
         """This sum at those values of R that `index` picks."""
-        return Sum(
+        return SumStatistics(
             self.mean[..., index], self.variance[..., index], self.slope[..., index], self.baseline
         )
 
-    def zeros_like(self) -> "Sum":
+    def zeros_like(self) -> "SumStatistics":
         """A sum of the same shape that is always zero: the S₋ of a correlator with one output."""
-        return Sum(
+        return SumStatistics(
             np.zeros_like(self.mean),
             np.zeros_like(self.variance),
             np.zeros_like(self.slope),
@@ -96,14 +96,15 @@ class Response:
     plus, minus: S₊ and S₋ at those.
     covariance: the per-sample covariance of the two sums. None if each follows its own input alone,
         which makes them independent.
-    deviation: the three parts of a `Deviation`, from which HDR follows. None stands for zero.
+    deviation: the scatter about the design's readings, from which HDR follows. None stands for
+        zero.
     """
 
     r: Array
-    plus: Sum
-    minus: Sum
+    plus: SumStatistics
+    minus: SumStatistics
     covariance: Array | None = None
-    deviation: tuple[Array, Array, Array] | None = None
+    deviation: Deviation | None = None
 
     @classmethod
     def from_moments(cls, grid: Grid, plus: Moments, minus: Moments) -> "Response":
@@ -114,8 +115,8 @@ class Response:
         variance_rate = 2 * grid.input_level**2
         return cls(
             grid.nodes,
-            Sum(plus.mean, plus.variance, variance_rate * plus.slope, plus.baseline),
-            Sum(
+            SumStatistics(plus.mean, plus.variance, variance_rate * plus.slope, plus.baseline),
+            SumStatistics(
                 minus.mean[..., ::-1],
                 minus.variance[..., ::-1],
                 -variance_rate * minus.slope[..., ::-1],
@@ -139,7 +140,7 @@ class Response:
         """`deviation` with its parts named, and with zeros in place of None."""
         if self.deviation is None:
             return Deviation(*np.zeros((3, len(self.r))))
-        return Deviation(*self.deviation)
+        return self.deviation
 
     def at(self, r: ArrayLike) -> "Response":
         """This response at some of its correlations. Each of `r` must be among `self.r`."""
@@ -168,7 +169,7 @@ class Response:
             ),
         )
 
-    def measured(self, samples: int, normal: Array) -> "Response":
+    def with_sampling_error(self, samples: int, normal: Array) -> "Response":
         """This response with the errors in its means that a calibration from so many samples has.
 
         `normal` holds independent standard normal numbers for the two sums, shape (2, ..., K).
@@ -179,7 +180,7 @@ class Response:
             rho = np.clip(self.covariance / scale, -1.0, 1.0)
             minus_error = rho * plus_error + np.sqrt(1 - rho**2) * minus_error
 
-        def with_error(side: Sum, error: Array) -> Sum:
+        def with_error(side: SumStatistics, error: Array) -> SumStatistics:
             return replace(side, mean=side.mean + np.sqrt(side.variance / samples) * error)
 
         return replace(

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from analogcorr.common.arrays import Array
-from analogcorr.common.errors import InputError, choose, unknown
+from analogcorr.common.errors import InputError, require_choice, unknown_name_error
 from analogcorr.common.units import parse_number
 from analogcorr.theory.curves.shared_forms import FORMS, SharedForm
 from analogcorr.theory.curves.transfer import SMALLEST_STD, Moments, Transfer
@@ -206,7 +206,7 @@ def _parse_parameter(ideal_name: str, key: str, given: float | str) -> float:
     """The value of an ideal's parameter as a number; an error unless it has that parameter and the
     value is within range."""
     if key not in parameter_names(ideal_name):
-        raise unknown(f"ideal:{ideal_name} parameter", key, parameter_names(ideal_name))
+        raise unknown_name_error(f"ideal:{ideal_name} parameter", key, parameter_names(ideal_name))
     value = parse_number(given, key)
     # The upper limit is text, so that the message shows it as it is written here.
     if ideal_name in FORMS:
@@ -276,7 +276,7 @@ def ideal(
     >>> print(f"{ac.analyze(ac.ideal('mp-charge', time=3)).snr_db:.1f} dB")
     25.5 dB
     """
-    name = choose("ideal shape", name, IDEALS)
+    name = require_choice("ideal shape", name, IDEALS)
     keywords = {"gamma": gamma, "delta": delta, "a": a, "time": time}
     given = misspelt | {key: value for key, value in keywords.items() if value is not None}
     return IDEALS[name](**{key: _parse_parameter(name, key, value) for key, value in given.items()})

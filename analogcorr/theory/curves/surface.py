@@ -11,7 +11,7 @@ import numpy as np
 
 from analogcorr.common.arrays import Array
 from analogcorr.theory.curves.curve import Curve
-from analogcorr.theory.curves.response import Deviation, Grid, Response, Sum
+from analogcorr.theory.curves.response import Deviation, Grid, Response, SumStatistics
 from analogcorr.theory.curves.tangent import Tangent
 from analogcorr.theory.curves.transfer import Moments
 from analogcorr.theory.numerics.axis import Axis
@@ -102,7 +102,7 @@ class Surface:
 
     def response(self, grid: Grid) -> Response:
         """The response, at `grid.nodes`, of a chip whose lanes all compute this surface."""
-        return one_output(grid, self.moments(grid))
+        return one_output_response(grid, self.moments(grid))
 
     def sums(self, x: Array, y: Array, rng: np.random.Generator | None = None) -> Array:
         """The mean of f over each record as S₊, and zeros as S₋; shape (2, records).
@@ -128,7 +128,7 @@ class Surface:
         return Curve(self.nodes, h + (self.f[..., middle, middle] - h[..., middle])[..., None])
 
 
-def one_output(grid: Grid, moments: Moments) -> Response:
+def one_output_response(grid: Grid, moments: Moments) -> Response:
     """The response of lanes with one output, which counts as S₊ while S₋ is zero.
 
     `moments` are as `Surface.moments` gives them, with slopes against R.
@@ -137,7 +137,7 @@ def one_output(grid: Grid, moments: Moments) -> Response:
     # No f has less variance than this (Cramér–Rao), though a regression can put it lower.
     least_variance = (moments.slope * (1 - r * r)) ** 2 / (1 + r * r)
     variance = np.maximum(moments.variance, least_variance)
-    plus = Sum(moments.mean, variance, moments.slope, moments.baseline)
+    plus = SumStatistics(moments.mean, variance, moments.slope, moments.baseline)
     minus = plus.zeros_like()
     deviation = Deviation(moments.deviation_or_zero, minus=minus.mean, covariance=minus.mean)
     return Response(r, plus, minus, deviation=deviation)

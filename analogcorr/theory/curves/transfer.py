@@ -53,7 +53,7 @@ class Moments:
         mean, variance, slope, deviation = np.split(packed[..., :-1], 4, axis=-1)
         return cls(mean, variance, slope, packed[..., -1:], deviation)
 
-    def possible(self, std: Array) -> "Moments":
+    def with_variance_bound(self, std: Array) -> "Moments":
         """These moments, with the variance raised to 2·std⁴·slope² where a regression has put it
         lower. That is the variance of a parabola with this slope, and no h has less (Cramér–Rao).
         """

@@ -11,7 +11,7 @@ import numpy as np
 
 from analogcorr.common.arrays import Array
 from analogcorr.common.caveats import Caveat
-from analogcorr.common.errors import InputError, choose, shown
+from analogcorr.common.errors import InputError, quote, require_choice
 
 GPS_CHIP_RATE = 1.023e6
 MAX_CODES = 256
@@ -47,7 +47,7 @@ _NUMBERS = rf"({_NUMBER}:)*{_RANGE}(,{_RANGE})*"
 
 
 @dataclass(frozen=True, eq=False)
-class Code:
+class SpreadingCode:
     """A template to search for, from a family of codes or from a file.
 
     name: such as `gps:5`.
@@ -119,7 +119,7 @@ def _code_bits(family: str, numbers: tuple[int, ...]) -> Array | None:
     return None
 
 
-def names_code(text: str) -> bool:
+def is_code_name(text: str) -> bool:
     """Whether the text has the form of a code's name, even a misspelt one, and not of a path."""
     word_and_colon = r"[a-z]{2,}:[^/\\]*"
     family_without_colon = r"(gps|mseq|gold|barker)[-_ \d]*"
@@ -135,20 +135,20 @@ def _expand_ranges(text: str) -> list[int]:
     return list(dict.fromkeys(numbers))
 
 
-def named_codes(text: str) -> list[Code]:
+def named_codes(text: str) -> list[SpreadingCode]:
     """The codes that a name such as `gold:7:3` stands for.
 
     The last number may be a list with ranges, as in `gps:1-5,12`, which names several.
     """
     family, *parts = text.lower().replace(" ", "").split(":")
-    family = choose("family of codes", family.rstrip("-_0123456789"), _USAGE)
-    no_such_code = InputError(f"there is no code {shown(text)}; write {_USAGE[family]}")
+    family = require_choice("family of codes", family.rstrip("-_0123456789"), _USAGE)
+    no_such_code = InputError(f"there is no code {quote(text)}; write {_USAGE[family]}")
     if not re.fullmatch(_NUMBERS, ":".join(parts)):
         raise no_such_code
     leading_numbers = [int(part) for part in parts[:-1]]
     last_numbers = _expand_ranges(parts[-1])
     if not 1 <= len(last_numbers) <= MAX_CODES:
-        raise InputError(f"{shown(text)} names {len(last_numbers):,} codes; give 1 to {MAX_CODES}")
+        raise InputError(f"{quote(text)} names {len(last_numbers):,} codes; give 1 to {MAX_CODES}")
     chip_rate = GPS_CHIP_RATE if family == "gps" else None
     codes = []
     for last_number in last_numbers:
@@ -156,7 +156,9 @@ def named_codes(text: str) -> list[Code]:
         bits = _code_bits(family, numbers)
         if bits is None:
             raise no_such_code
-        codes.append(Code(":".join([family, *map(str, numbers)]), 1.0 - 2 * bits, chip_rate))
+        codes.append(
+            SpreadingCode(":".join([family, *map(str, numbers)]), 1.0 - 2 * bits, chip_rate)
+        )
     return codes
 
 
@@ -192,7 +194,7 @@ def code(name: str) -> Array:
     """
     sequences = [named.chips for named in named_codes(str(name))]
     if len({len(sequence) for sequence in sequences}) > 1:
-        raise InputError(f"the codes of {shown(name)} differ in length; ask for one at a time")
+        raise InputError(f"the codes of {quote(name)} differ in length; ask for one at a time")
     return sequences[0] if len(sequences) == 1 else np.array(sequences)
 
 

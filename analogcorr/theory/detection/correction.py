@@ -13,8 +13,8 @@ import numpy as np
 from scipy.special import ndtr
 
 from analogcorr.common.arrays import Array
-from analogcorr.theory.detection.term_tables import Tables
-from analogcorr.theory.numerics.saddlepoint import MeanOfTerms, Tail
+from analogcorr.theory.detection.term_tables import TermTables
+from analogcorr.theory.numerics.saddlepoint import MeanOfTerms, TailDistribution
 
 # About so many samples are drawn in all, within these limits on the number of records.
 _SAMPLES = 2**21
@@ -58,7 +58,12 @@ class SampledReadings(NamedTuple):
 
 
 def sample_readings(
-    tables: Tables, reading: MeanOfTerms, classes: Array, template: Array, tilts: Array, seed: int
+    tables: TermTables,
+    reading: MeanOfTerms,
+    classes: Array,
+    template: Array,
+    tilts: Array,
+    seed: int,
 ) -> SampledReadings:
     """Draw records from `tables`, and read each one linearly and exactly, with the same noise.
 
@@ -66,12 +71,12 @@ def sample_readings(
     template: the code in signal units, shape (n,).
     tilts: an equal share of the records is aimed at each of these numbers of σ from the mean.
     """
-    assert tables.line.exact
+    assert tables.linear_reading.exact
     rng, n = np.random.default_rng(seed), len(classes)
     records = int(np.clip(_SAMPLES // n, _FEWEST_RECORDS, _MOST_RECORDS))
     per_tilt = records // len(tilts) // _GROUPS * _GROUPS
     batches = np.array_split(range(per_tilt), max(per_tilt * n // _SAMPLES_AT_ONCE, 1))
-    class_numbers, points = np.arange(len(reading.counts))[:, None], len(tables.chances)
+    class_numbers, points = np.arange(len(reading.counts))[:, None], len(tables.probabilities)
     table_row = (template < 0).astype(int)
     thetas, noise_variance = tilts / reading.std, reading.noise_variance
 
@@ -86,7 +91,7 @@ def sample_readings(
             point = np.clip(drawn - classes * points, 0, points - 1)
             noise = rng.normal(theta * noise_variance, np.sqrt(noise_variance), len(batch))
             x = tables.x[table_row, point]
-            exact = tables.line.exact(x, np.broadcast_to(template, x.shape))
+            exact = tables.linear_reading.exact(x, np.broadcast_to(template, x.shape))
             readings.append([reading.values[classes, point].mean(axis=1) + noise, exact + noise])
     linear, exact = np.hstack(readings)
     # A record might have come from any of the tilts, so its weight allows for all of them.
@@ -109,7 +114,7 @@ def _weighted_quantiles(readings: Array, weights: Array, sigmas: Array) -> Array
 
 
 def fit_correction(
-    sampled: SampledReadings, linear: Tail, tilts: Array, threshold_sigmas: float
+    sampled: SampledReadings, linear: TailDistribution, tilts: Array, threshold_sigmas: float
 ) -> TailCorrection:
     """Fit the correction to the distribution `linear`, from records that were drawn at `tilts`.
 

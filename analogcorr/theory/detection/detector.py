@@ -22,9 +22,9 @@ from analogcorr.theory.detection.correction import (
 )
 from analogcorr.theory.detection.front_end import FrontEnd
 from analogcorr.theory.detection.multiplier import Multiplier
-from analogcorr.theory.detection.task import STEP, Task
-from analogcorr.theory.detection.term_tables import Tables
-from analogcorr.theory.numerics.saddlepoint import MeanOfTerms, Tail
+from analogcorr.theory.detection.task import INPUT_STEP, DetectionTask
+from analogcorr.theory.detection.term_tables import TermTables
+from analogcorr.theory.numerics.saddlepoint import MeanOfTerms, TailDistribution
 
 # Where the records for a correction are aimed, in standard deviations of the reading. Without a
 # signal they count from its mean, and with one from the threshold.
@@ -38,15 +38,16 @@ class Detector:
 
     chip: the correlator. Sample i goes through its lane i mod lanes.
     code: the template, as ±1; shape (n,).
-    level: the input level, which is both the noise's σ and the template's size in signal units.
+    input_level: the input level, which is both the noise's σ and the template's size in signal
+        units.
     task: the signal, the false-alarm rate and any tone.
     seed: of the records from which a correlator that is not linear is corrected.
     """
 
     chip: FrontEnd
     code: Array
-    level: float
-    task: Task
+    input_level: float
+    task: DetectionTask
     seed: int = 0
 
     @cached_property
@@ -54,49 +55,55 @@ class Detector:
         """An exact multiplier with the same task and as many samples."""
         return Multiplier(self.task, len(self.code))
 
-    def tables(self, amplitude: float, step: float = STEP, *, mixed: bool = False) -> Tables:
+    def tables(
+        self, amplitude: float, step: float = INPUT_STEP, *, mixed: bool = False
+    ) -> TermTables:
         """The lanes' terms for a signal of this amplitude, at inputs that are `step` apart.
 
         With `mixed`, they are those at a wrong lag.
         """
         inputs, chances = self.task.inputs(amplitude, step)
-        return Tables.of(self.chip, self.level, inputs, chances, mixed=mixed)
+        return TermTables.of(self.chip, self.input_level, inputs, chances, mixed=mixed)
 
-    def terms(self, tables: Tables) -> tuple[MeanOfTerms, Array]:
+    def mean_of_terms(self, tables: TermTables) -> tuple[MeanOfTerms, Array]:
         """The linear reading as a random variable, and the class of each sample's term in it.
 
         Samples are of one class if they have the same lane and the same sign of the code.
         """
-        line, n = tables.line, len(self.code)
+        line, n = tables.linear_reading, len(self.code)
         lanes = line.tangent.lanes
         sign_and_lane = np.where(self.code < 0, lanes, 0) + np.arange(n) % lanes
         used, classes, counts = np.unique(sign_and_lane, return_inverse=True, return_counts=True)
         values = tables.parts.sum(axis=0).swapaxes(1, 2).reshape(2 * lanes, -1)[used]
         noise_variance = line.noise / n + self.chip.converter_noise
-        reading = MeanOfTerms(values + line.constant, tables.chances[None], counts, noise_variance)
+        reading = MeanOfTerms(
+            values + line.constant, tables.probabilities[None], counts, noise_variance
+        )
         return reading, classes
 
     # The reading's distribution
 
     @cached_property
-    def _tables_without_signal(self) -> Tables:
+    def _tables_without_signal(self) -> TermTables:
         return self.tables(0.0)
 
     @cached_property
-    def _tables_at_loss_snr(self) -> Tables:
-        return self.tables(self.multiplier.judged_signal)
+    def _tables_at_loss_snr(self) -> TermTables:
+        return self.tables(self.multiplier.loss_amplitude)
 
-    def _linear_distribution(self, tables: Tables) -> Tail:
+    def _linear_distribution(self, tables: TermTables) -> TailDistribution:
         """The distribution of the linearised reading, by the saddlepoint approximation."""
-        reading, _ = self.terms(tables)
+        reading, _ = self.mean_of_terms(tables)
         return reading.distribution()
 
-    def _correction(self, tables: Tables, tilts: Array, threshold_sigmas: float) -> TailCorrection:
+    def _correction(
+        self, tables: TermTables, tilts: Array, threshold_sigmas: float
+    ) -> TailCorrection:
         """The correction to the linear distribution for `tables`, from records drawn at `tilts`."""
-        if not tables.line.exact:
+        if not tables.linear_reading.exact:
             return NO_CORRECTION
-        reading, classes = self.terms(tables)
-        template = self.level * self.code
+        reading, classes = self.mean_of_terms(tables)
+        template = self.input_level * self.code
         sampled = sample_readings(tables, reading, classes, template, tilts, self.seed)
         return fit_correction(sampled, reading.distribution(), tilts, threshold_sigmas)
 
@@ -107,64 +114,72 @@ class Detector:
 
     @cached_property
     def _correction_at_loss_snr(self) -> TailCorrection:
-        tables, threshold = self._tables_at_loss_snr, self.quiet.level(self.task.sigmas)
+        tables, threshold = (
+            self._tables_at_loss_snr,
+            self.distribution_without_signal.level(self.task.sigmas),
+        )
         threshold_sigmas = float(self._linear_distribution(tables).sigmas_of(threshold))
         tilts = np.clip(threshold_sigmas, -4.5, 5) + _TILTS_AROUND_THRESHOLD
         return self._correction(tables, tilts, threshold_sigmas)
 
-    def _distribution(self, tables: Tables, amplitude: float) -> Tail:
+    def _distribution(self, tables: TermTables, amplitude: float) -> TailDistribution:
         """The reading's distribution for a signal of this amplitude, whose `tables` are given.
 
         Any correction is measured without a signal and at the SNR where the loss is evaluated, and
         is interpolated between those.
         """
         linear = self._linear_distribution(tables)
-        if not tables.line.exact:
+        if not tables.linear_reading.exact:
             return linear
         correction = self._correction_without_signal(linear.sigmas)
-        share = min(amplitude / self.multiplier.judged_signal, 1.0)
+        share = min(amplitude / self.multiplier.loss_amplitude, 1.0)
         if share:
             at_loss_snr = self._correction_at_loss_snr(linear.sigmas)
             correction = correction + share * (at_loss_snr - correction)
         return linear.with_correction(correction)
 
     @cached_property
-    def quiet(self) -> Tail:
+    def distribution_without_signal(self) -> TailDistribution:
         """The reading's distribution without a signal."""
         distribution = self._distribution(self._tables_without_signal, 0.0)
         if not distribution.std > max(1e-10 * abs(distribution.mean), 1e-100):
             raise InputError("the reading does not move with the input, so it can detect nothing")
         return distribution
 
-    def with_signal(self, amplitude: float, step: float = STEP) -> Tail:
+    def distribution_with_signal(
+        self, amplitude: float, step: float = INPUT_STEP
+    ) -> TailDistribution:
         """The reading's distribution with a signal of this amplitude, from inputs `step` apart."""
         return self._distribution(self.tables(amplitude, step), amplitude)
 
     @cached_property
-    def found(self) -> Tail:
+    def distribution_at_task_snr(self) -> TailDistribution:
         """The reading's distribution with the task's signal."""
-        if self.multiplier.signal == self.multiplier.judged_signal:
-            return self.judged
-        return self.with_signal(self.multiplier.signal)
+        if self.multiplier.task_amplitude == self.multiplier.loss_amplitude:
+            return self.distribution_at_loss_snr
+        return self.distribution_with_signal(self.multiplier.task_amplitude)
 
     @cached_property
-    def judged(self) -> Tail:
+    def distribution_at_loss_snr(self) -> TailDistribution:
         """The reading's distribution at the input SNR where the loss is evaluated."""
-        return self._distribution(self._tables_at_loss_snr, self.multiplier.judged_signal)
+        return self._distribution(self._tables_at_loss_snr, self.multiplier.loss_amplitude)
 
     # The figures
 
     @cached_property
     def threshold(self) -> float:
         """The lowest threshold on the reading that keeps false alarms to the task's rate."""
-        sigmas, (lowest, highest) = self.task.sigmas, self.quiet.sigmas[[0, -1]]
+        sigmas, (lowest, highest) = (
+            self.task.sigmas,
+            self.distribution_without_signal.sigmas[[0, -1]],
+        )
         if not lowest <= sigmas <= highest:
             raise InputError(
                 f"with {len(self.code):,} samples the reading comes too near to its limits to set "
                 f"pfa={self.task.pfa:g}; use a longer code, or a rate nearer to "
                 f"{ndtr(-np.clip(sigmas, lowest, highest)):.1g}"
             )
-        edge = self.chip.next_edge(self.quiet.level(sigmas))
+        edge = self.chip.next_edge(self.distribution_without_signal.level(sigmas))
         if np.isinf(edge):
             raise InputError(
                 f"the converter has no level high enough for pfa={self.task.pfa:g}; give it more "
@@ -178,43 +193,53 @@ class Detector:
         sigmas = self.task.sigmas
         # Far out, Q(s) changes by the share s·ds.
         from_correction = max(sigmas, 1.0) * self._correction_without_signal.error
-        return float(np.hypot(self.quiet.error(sigmas), from_correction))
+        return float(np.hypot(self.distribution_without_signal.error(sigmas), from_correction))
 
-    def _threshold_sigmas_with_error(self, distribution: Tail) -> Array:
+    def _threshold_sigmas_with_error(self, distribution: TailDistribution) -> Array:
         """The sigmas at which the threshold lies in a distribution with a signal: less their
         uncertainty, as they are, and plus their uncertainty."""
         sigmas = float(distribution.sigmas_of(self.threshold))
         # A share of Q(s) is turned into sigmas by φ(s)/Q(s), which is about s, and 0.8 at s = 0.
         from_saddlepoint = distribution.error(sigmas) / max(abs(sigmas), 0.8)
         from_correction = self._correction_at_loss_snr.error
-        threshold_error = self.pfa_error / max(self.task.sigmas, 1.0) * self.quiet.std
+        threshold_error = (
+            self.pfa_error / max(self.task.sigmas, 1.0) * self.distribution_without_signal.std
+        )
         from_threshold = threshold_error / distribution.std
         error = np.linalg.norm([from_saddlepoint, from_correction, from_threshold])
         return np.asarray(sigmas + error * np.array([-1, 0, 1]))
 
     def pd_and_error(self) -> tuple[float, float]:
         """The probability of finding the task's signal, and the uncertainty of that."""
-        high, pd, low = ndtr(-self._threshold_sigmas_with_error(self.found))
+        high, pd, low = ndtr(-self._threshold_sigmas_with_error(self.distribution_at_task_snr))
         return float(pd), float(high - low) / 2
 
     @property
     def loss_db(self) -> float:
         """How many dB weaker the signal could be for an exact multiplier to find it as often."""
-        return float(self.multiplier.loss_db(-self.judged.sigmas_of(self.threshold)))
+        return float(
+            self.multiplier.loss_db(-self.distribution_at_loss_snr.sigmas_of(self.threshold))
+        )
 
     @property
     def loss_error_db(self) -> float:
         """The uncertainty of `loss_db`."""
-        losses = self.multiplier.loss_db(-self._threshold_sigmas_with_error(self.judged))
+        losses = self.multiplier.loss_db(
+            -self._threshold_sigmas_with_error(self.distribution_at_loss_snr)
+        )
         return float(np.ptp(losses) / 2)
 
     @property
     def sidelobe_ratio_db(self) -> float:
         """The mean reading at the right lag over the largest at a wrong one, in dB, with the task's
         signal. Both are measured from the mean reading without a signal."""
-        at_wrong_lag = self.tables(self.multiplier.signal, mixed=True).mean_terms
+        at_wrong_lag = self.tables(self.multiplier.task_amplitude, mixed=True).mean_terms
         offset = self._tables_without_signal.mean_terms.mean()
-        return float(sidelobe_ratio_db(at_wrong_lag - offset, self.code, self.found.mean - offset))
+        return float(
+            sidelobe_ratio_db(
+                at_wrong_lag - offset, self.code, self.distribution_at_task_snr.mean - offset
+            )
+        )
 
 
 def sidelobe_ratio_db(mean_terms: Array, code: Array, peak: Array | float) -> Array:

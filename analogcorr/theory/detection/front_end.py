@@ -7,7 +7,7 @@ import numpy as np
 
 from analogcorr.common.arrays import Array
 from analogcorr.theory.curves.tangent import Tangent
-from analogcorr.theory.sampling.outside import Outside
+from analogcorr.theory.sampling.outside import OutsideErrors
 from analogcorr.theory.sampling.trials import Datapath
 
 _POINTS_AT_ONCE = 2**16
@@ -61,7 +61,7 @@ class FrontEnd:
     """
 
     cells: Datapath
-    outside: Outside
+    outside: OutsideErrors
     direction: float
 
     def _reading(self, sums: Array) -> Array:
@@ -81,7 +81,7 @@ class FrontEnd:
         gains = (above - below) / (2 * sigmas)
         return gains, float(self._reading(sums[:, None])[0] - gains @ sums)
 
-    def line(self, x: Array, y: Array, weight: Array) -> LinearReading:
+    def linearise(self, x: Array, y: Array, weight: Array) -> LinearReading:
         """The reading as a mean of one term for each sample.
 
         Where that is only true to first order, it holds for records whose samples are distributed

@@ -8,13 +8,13 @@ import numpy as np
 from analogcorr.common.arrays import Array
 
 # The step and the reach of the integrals over the noise, in its standard deviations.
-STEP = 0.04
+INPUT_STEP = 0.04
 _REACH = 11.0
 _MOST_POINTS = 1500
 
 
 @dataclass(frozen=True)
-class Task:
+class DetectionTask:
     """The task of finding a code c of ±1 in the input x = amplitude·c + noise + tone.
 
     Attributes
@@ -65,7 +65,7 @@ class Task:
         phases = 8 + int(4 * peak)
         return np.asarray(peak * np.cos(np.pi * (np.arange(phases) + 0.5) / phases))
 
-    def inputs(self, amplitude: float, step: float = STEP) -> tuple[Array, Array]:
+    def inputs(self, amplitude: float, step: float = INPUT_STEP) -> tuple[Array, Array]:
         """The values of amplitude + noise + tone at which to integrate, and their probabilities.
 
         The values are `step` apart, or further if that would take too many. They lie on one grid

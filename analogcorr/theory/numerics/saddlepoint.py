@@ -44,7 +44,7 @@ def _is_new_maximum(values: Array) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Tail:
+class TailDistribution:
     """The distribution of a reading, as a table of its quantiles that reaches into both tails.
 
     mean, std: the reading's mean and standard deviation.
@@ -90,7 +90,7 @@ class Tail:
         """The relative error of the probability Q(sigmas), by the expansion's next term."""
         return float(np.interp(sigmas, self.sigmas, self.errors))
 
-    def with_correction(self, correction: Array) -> "Tail":
+    def with_correction(self, correction: Array) -> "TailDistribution":
         """The distribution whose level at `sigmas[k]` is this one's at `sigmas[k] + correction[k]`.
 
         Where the correction would make the levels fall, each step keeps a tenth of its length.
@@ -102,11 +102,14 @@ class Tail:
         median = np.abs(self.sigmas).argmin()
         levels = self.level(climb + (wanted - climb)[median])
         rising = _is_new_maximum(levels)
-        return Tail(self.mean, self.std, self.sigmas[rising], levels[rising], self.errors[rising])
+        return TailDistribution(
+            self.mean, self.std, self.sigmas[rising], levels[rising], self.errors[rising]
+        )
 
 
 class _Quantile(NamedTuple):
-    """One row of a `Tail`: r*, the level that it belongs to, and the probability's error."""
+    """One row of a `TailDistribution`: r*, the level that it belongs to, and the probability's
+    error."""
 
     sigmas: float
     level: float
@@ -186,7 +189,7 @@ class MeanOfTerms:
             error = abs(fourth / variance**2 / 8) + 5 / 24 * third**2 / variance**3
             return _Quantile(sigmas, self.mean + shift, error)
 
-    def distribution(self, tilts: Array = _TILTS) -> Tail:
+    def distribution(self, tilts: Array = _TILTS) -> TailDistribution:
         """The reading's distribution, tabulated at these values of θ·σ.
 
         A reading with a greatest value has no tail beyond it. So the table keeps only the run
@@ -205,5 +208,9 @@ class MeanOfTerms:
         if stop - start < _FEWEST_POINTS:
             # Nearly every term is at its greatest value, and only the mean and σ are known.
             near = np.linspace(-1, 1, 5)
-            return Tail(self.mean, self.std, near, self.mean + self.std * near, np.ones(5))
-        return Tail(self.mean, self.std, sigmas[start:stop], levels[start:stop], errors[start:stop])
+            return TailDistribution(
+                self.mean, self.std, near, self.mean + self.std * near, np.ones(5)
+            )
+        return TailDistribution(
+            self.mean, self.std, sigmas[start:stop], levels[start:stop], errors[start:stop]
+        )

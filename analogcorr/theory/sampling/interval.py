@@ -23,7 +23,7 @@ from analogcorr.theory.calibration.estimators import exact_estimator
 from analogcorr.theory.curves.response import Grid, Response
 from analogcorr.theory.curves.transfer import Transfer
 from analogcorr.theory.numerics.hadamard import transform
-from analogcorr.theory.sampling.trials import Model
+from analogcorr.theory.sampling.trials import XYLane
 
 CONFIDENCE = 0.95
 
@@ -60,7 +60,7 @@ def _linear_variance(transfer: Transfer, std: Array) -> Array:
     return np.asarray((transfer(std[:, None] * z) @ (z * density / density.sum())) ** 2)
 
 
-def _model_kappas(model: Model, grid: Grid, response: Response) -> Array:
+def _model_kappas(model: XYLane, grid: Grid, response: Response) -> Array:
     """The κ of a lane with two inputs: the derivative of each sum's mean by Var u and by Var v, at
     unit input level. The shape is (sum, input, K), at the correlations of `response`.
 
@@ -115,7 +115,7 @@ def _split_curve(
 
 
 def _split_model(
-    model: Model, grid: Grid, response: Response, weights: Array
+    model: XYLane, grid: Grid, response: Response, weights: Array
 ) -> tuple[Array, Array]:
     """Split the weighted sums of two-input lanes into their quadratic part and their remainder.
 
@@ -162,7 +162,9 @@ class Pivot:
     standardized: bool
 
     @classmethod
-    def of(cls, nominal: Transfer | Model, grid: Grid, readout: str, standardized: bool) -> "Pivot":
+    def of(
+        cls, nominal: Transfer | XYLane, grid: Grid, readout: str, *, standardized: bool
+    ) -> "Pivot":
         """The pivot that weighs the sums of the `nominal` correlator as `readout` does."""
         if isinstance(nominal, Transfer):
             whole = Response.of(nominal, grid)

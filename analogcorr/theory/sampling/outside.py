@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from analogcorr.common.arrays import Array
-from analogcorr.theory.curves.response import Deviation, Response, Sum
-from analogcorr.theory.sampling.trials import Datapath, Reads
+from analogcorr.theory.curves.response import Deviation, Response, SumStatistics
+from analogcorr.theory.sampling.trials import Datapath, RecordReader
 
 # A converter's default range holds this many standard deviations of a reading, at every R.
 _HEADROOM = 4.0
@@ -23,13 +23,13 @@ def _means(response: Response) -> Array:
     return np.array([response.plus.mean, response.minus.mean])
 
 
-def _shift_sum(chip: Sum, before: Sum, after: Sum) -> Sum:
+def _shift_sum(chip: SumStatistics, before: SumStatistics, after: SumStatistics) -> SumStatistics:
     """A chip's sum, changed as the nominal one changes from `before` to `after`.
 
     The variance changes by the same ratio, which keeps it positive; the rest by the same amount.
     """
     floor = 1e-12 * before.variance.max() + 1e-300
-    return Sum(
+    return SumStatistics(
         mean=chip.mean + (after.mean - before.mean),
         variance=chip.variance * (after.variance + floor) / (before.variance + floor),
         slope=chip.slope + (after.slope - before.slope),
@@ -38,7 +38,7 @@ def _shift_sum(chip: Sum, before: Sum, after: Sum) -> Sum:
 
 
 @dataclass(frozen=True, eq=False)
-class Shift:
+class ResponseShift:
     """A change, such as a gradient, that is taken to move every chip as it moves the nominal one.
 
     before, after: the nominal correlator's response without the change and with it.
@@ -87,7 +87,7 @@ class _ConvertedReading(NamedTuple):
     unclipped: the probability that it lies within the converter's range.
     """
 
-    statistics: Sum
+    statistics: SumStatistics
     deviation: Array
     unclipped: Array
 
@@ -111,24 +111,24 @@ class Converter:
         cls,
         design: Response,
         *,
-        apart: bool,
+        reads_each_sum: bool,
         n: int,
         bits: int | None,
-        reach: float | None,
+        half_range: float | None,
         noise: float,
     ) -> "Converter":
         """A converter whose range is centred on the design's readings, over all of `design.r`.
 
-        With `apart` it reads each sum, and otherwise S₊ − S₋. `reach` is half its range. If that is
+        Unless it `reads_each_sum`, it reads S₊ − S₋. If `half_range` is
         None, the range holds the readings of records of n samples out to 4σ.
         """
-        if apart:
+        if reads_each_sum:
             mean, variance = _means(design), np.array([design.plus.variance, design.minus.variance])
         else:
             mean, variance = design.g[None], design.var_f[None]
         headroom = _HEADROOM * np.sqrt(variance / n)
         low, high = (mean - headroom).min(axis=1), (mean + headroom).max(axis=1)
-        half = (high - low) / 2 if reach is None else np.full(len(mean), reach)
+        half = (high - low) / 2 if half_range is None else np.full(len(mean), half_range)
         return cls((low + high)[:, None] / 2 + half[:, None] * [-1, 1], bits, noise)
 
     @property
@@ -144,7 +144,7 @@ class Converter:
         return np.asarray(np.diff(self.limits)[:, 0] / 2**self.bits)
 
     def _convert_reading(
-        self, index: int, reading: Sum, deviation: Array, nominal_variance: Array, n: int
+        self, index: int, reading: SumStatistics, deviation: Array, nominal_variance: Array, n: int
     ) -> _ConvertedReading:
         """The statistics of reading number `index` after conversion, for records of n samples.
 
@@ -172,14 +172,16 @@ class Converter:
         # By Bussgang's theorem, clipping scales any covariance by the probability of not clipping.
         twice_covariance = unclipped * (reading.variance + nominal_variance - deviation)
         return _ConvertedReading(
-            Sum(mean, variance, unclipped * reading.slope, reading.baseline),
+            SumStatistics(mean, variance, unclipped * reading.slope, reading.baseline),
             deviation=variance + nominal_variance - twice_covariance,
             unclipped=unclipped,
         )
 
     def _convert_difference(self, chip: Response, nominal: Response, n: int) -> Response:
         """The response whose S₊ is a chip's converted S₊ − S₋, and whose S₋ is zero."""
-        difference = Sum(chip.g, chip.var_f, chip.dg_dr, chip.plus.baseline - chip.minus.baseline)
+        difference = SumStatistics(
+            chip.g, chip.var_f, chip.dg_dr, chip.plus.baseline - chip.minus.baseline
+        )
         converted = self._convert_reading(
             0, difference, chip.deviation_of(1.0, -1.0), nominal.var_f, n
         )
@@ -233,9 +235,9 @@ class Converter:
         return np.array([readings[0], 0 * readings[0]])
 
 
-def _scale_sum(side: Sum, gain: float, offset: float) -> Sum:
+def _scale_sum(side: SumStatistics, gain: float, offset: float) -> SumStatistics:
     """The statistics of gain·S + offset, from those of the sum S."""
-    return Sum(
+    return SumStatistics(
         mean=gain * side.mean + offset,
         variance=gain**2 * side.variance,
         slope=gain * side.slope,
@@ -243,13 +245,15 @@ def _scale_sum(side: Sum, gain: float, offset: float) -> Sum:
     )
 
 
-def _scale_deviation(deviation: Array, side: Sum, nominal: Sum, gain: float) -> Array:
+def _scale_deviation(
+    deviation: Array, side: SumStatistics, nominal: SumStatistics, gain: float
+) -> Array:
     """Var(gain·S − S₀) for a chip's sum S and the nominal S₀, from `deviation` = Var(S − S₀)."""
     return gain * deviation + (gain - 1) * (gain * side.variance - nominal.variance)
 
 
 @dataclass(frozen=True, eq=False)
-class Outside:
+class OutsideErrors:
     """All the errors that act on a chip's two sums after its cells.
 
     nominal: the design without any of them, from which a chip's deviation is measured.
@@ -263,8 +267,8 @@ class Outside:
 
     nominal: Response
     n: int
-    working: tuple[Shift, ...] = ()
-    trimming: tuple[Shift, ...] = ()
+    working: tuple[ResponseShift, ...] = ()
+    trimming: tuple[ResponseShift, ...] = ()
     gains: tuple[float, float] = (1.0, 1.0)
     offset: float = 0.0
     converter: Converter | None = None
@@ -312,11 +316,11 @@ class Outside:
             sums = shift.apply_to_sums(sums)
         return np.array(self.gains)[:, None] * sums + self.offset * np.array([[0.5], [-0.5]])
 
-    def after(self, datapath: Datapath) -> Reads:
+    def after(self, datapath: Datapath) -> RecordReader:
         """What reads records through the cells `datapath` and then through all these errors."""
         return _CellsWithErrors(datapath, self)
 
-    def with_shift(self, shift: Shift) -> "Outside":
+    def with_shift(self, shift: ResponseShift) -> "OutsideErrors":
         """These errors with one more shift while the chip is in use, which trimming misses."""
         return replace(self, working=(*self.working, shift))
 
@@ -326,7 +330,7 @@ class _CellsWithErrors:
     """A chip's cells, followed by the errors outside them."""
 
     cells: Datapath
-    outside: Outside
+    outside: OutsideErrors
 
     def sums(self, x: Array, y: Array, rng: np.random.Generator) -> Array:
         """S₊ and S₋ of each record as the calibration receives them, shape (2, records)."""

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from analogcorr.common.arrays import Array
-from analogcorr.common.errors import InputError, choose
+from analogcorr.common.errors import InputError, require_choice
 from analogcorr.common.units import parse_count, parse_number
 
 DistributionName: TypeAlias = Literal["gaussian", "uniform", "gamma", "mixed"]
@@ -48,7 +48,7 @@ def distribution_name(distribution: str | Sampler) -> str:
     """
     if callable(distribution):
         return "custom"
-    return choose("distribution", distribution, DISTRIBUTIONS)
+    return require_choice("distribution", distribution, DISTRIBUTIONS)
 
 
 def _call_user_sampler(sampler: Sampler, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:

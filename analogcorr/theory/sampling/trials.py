@@ -29,7 +29,7 @@ _SMOOTH_DEGREE = 6
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
+class RecordSource:
     """A source of random records, as a correlator's cells receive them.
 
     n: the pairs in a record, before any transform.
@@ -61,7 +61,7 @@ class Source:
 
 
 @dataclass(frozen=True, eq=False)
-class Lanes:
+class CellRow:
     """The row of one-input cells that makes one of a chip's two sums.
 
     cells: a batch of curves, shape (lanes, M). Sample i goes through cell i mod lanes.
@@ -108,7 +108,7 @@ class Lanes:
         return np.asarray(h)
 
 
-class Reads(Protocol):
+class RecordReader(Protocol):
     """Anything that turns records of samples into a correlator's two sums."""
 
     def sums(self, x: Array, y: Array, rng: np.random.Generator) -> Array:
@@ -118,7 +118,7 @@ class Reads(Protocol):
         """
 
 
-class Datapath(Reads, Protocol):
+class Datapath(RecordReader, Protocol):
     """The cells of one chip, nominal or mismatched, without the errors outside them."""
 
     def tangent(self, x: Array, y: Array, weight: Array) -> Tangent:
@@ -129,7 +129,7 @@ class Datapath(Reads, Protocol):
         """
 
 
-class Model(Protocol):
+class XYLane(Protocol):
     """A nominal, noiseless correlator whose lanes take x and y themselves, and so have no h."""
 
     def response(self, grid: Grid) -> Response:
@@ -140,10 +140,10 @@ class Model(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
-class TwoSums:
+class CurveDatapath:
     """The `Datapath` of one-input cells: S₊ = mean h₊(x + y) and S₋ = mean h₋(x − y).
 
-    plus, minus: h₊ and h₋. Each is a `Transfer` for nominal cells, or a chip's `Lanes`.
+    plus, minus: h₊ and h₋. Each is a `Transfer` for nominal cells, or a chip's `CellRow`.
     noise: the per-sample variance that device noise adds to a sum, against the cell's input.
     """
 
@@ -174,7 +174,7 @@ class TwoSums:
             noise = np.maximum([self.noise(x + y) @ weight, self.noise(x - y) @ weight], 0.0)
         # Both sides have the same lanes and the same bends.
         h = self.plus
-        if isinstance(h, Lanes):
+        if isinstance(h, CellRow):
             return Tangent(terms, lanes=len(h.cells.h), bends=h.bends, degree=1, noise=noise)
         if isinstance(h, Curve):
             return Tangent(terms, lanes=1, bends=h.bends, degree=1, noise=noise)

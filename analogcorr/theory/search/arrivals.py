@@ -146,7 +146,7 @@ def _peak_centres(
     """
     pursuit, floor = finder.pursuit, correlator.floor
     over_floor = np.abs(correlator.residual) ** 2 / floor.power
-    needed = floor.needed(pursuit.chance)
+    needed = floor.needed_ratio(pursuit.chance)
     extra = _peaks_away_from(finder.fit.lags, over_floor, pursuit.sliding.length, needed)
     weakest = _WEAKEST_EXTRA * np.abs(correlator.whitened).max()
     centres = np.union1d(paths, extra[np.abs(correlator.residual[extra]) > weakest])

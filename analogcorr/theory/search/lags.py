@@ -52,7 +52,7 @@ def _round_up(count: int, multiple: int) -> int:
 
 
 @dataclass(frozen=True, eq=False)
-class Through:
+class LagReader:
     """A correlator that reads stretches of samples against templates, at every lag.
 
     I and Q of the samples each pass through it with each real part of a template.
@@ -69,7 +69,7 @@ class Through:
     typical: Array
 
     @cached_property
-    def line(self) -> LinearReading:
+    def linear_reading(self) -> LinearReading:
         """The correlator's reading as a mean of terms, at a lag where nothing matches."""
         rng = np.random.default_rng(0)
         _, real_templates = self.templates.parts[0]
@@ -77,9 +77,9 @@ class Through:
         y = rng.choice(real_templates[0], _TYPICAL_PAIRS)
         # With every combination of signs, the pairs have exactly no mean and no correlation.
         x, y = np.concatenate([x, x, -x, -x]), np.concatenate([y, -y, y, -y])
-        return self.chip.line(x, y, np.full(len(x), 1 / len(x)))
+        return self.chip.linearise(x, y, np.full(len(x), 1 / len(x)))
 
-    def of_one(self, index: int) -> "Through":
+    def with_one_template(self, index: int) -> "LagReader":
         """The same correlator with only template number `index`."""
         if len(self.templates.values) == 1:
             return self
@@ -98,7 +98,7 @@ class Through:
 
         That is the template's length, but shared nodes need it rounded up to whole records.
         """
-        if self.line.tangent.sums:
+        if self.linear_reading.tangent.sums:
             return _round_up(self.templates.length, self.n)
         return self.templates.length
 
@@ -131,11 +131,11 @@ class Through:
     @cached_property
     def _even_and_odd(self) -> PiecewisePolynomial:
         """even(x) + i·odd(x) of each lane, whose term for a code is even(x) + y·odd(x)."""
-        tangent, level = self.line.tangent, self.templates.levels[1]
+        tangent, level = self.linear_reading.tangent, self.templates.levels[1]
 
         def even_and_odd(x: Array) -> Array:
-            for_plus = self.line.terms(x, np.full_like(x, level))
-            for_minus = self.line.terms(x, np.full_like(x, -level))
+            for_plus = self.linear_reading.terms(x, np.full_like(x, level))
+            for_minus = self.linear_reading.terms(x, np.full_like(x, -level))
             return np.asarray((for_plus + for_minus) / 2 + 0.5j * (for_plus - for_minus) / level)
 
         # A term bends where x + y or x − y crosses one of the tangent's bends.
@@ -161,7 +161,7 @@ class Through:
                 terms[rows, columns] = self._even_and_odd(x[rows, columns], starts)
         return terms
 
-    def looked_up(self, stretches: Array) -> list[Array]:
+    def code_terms(self, stretches: Array) -> list[Array]:
         """The code terms of some stretches: even + i·odd of every sample, for I and for any Q.
 
         They serve all the templates. The list is empty unless those are a code.
@@ -171,10 +171,10 @@ class Through:
         components = _components(self._fill_last_record(stretches))
         return [self._look_up_real(np.ascontiguousarray(x)) for x in components]
 
-    def floor(self, code_terms: list[Array]) -> float:
+    def wrong_lag_power(self, code_terms: list[Array]) -> float:
         """A number in proportion to the power that stretches give at a wrong lag, with noise, from
-        the `code_terms` that `looked_up` gave for them."""
-        noise_variance = self.line.noise + self.n * self.chip.converter_noise
+        the terms that `code_terms` gave for them."""
+        noise_variance = self.linear_reading.noise + self.n * self.chip.converter_noise
         odd_power = sum(np.einsum("ij,ij", terms.imag, terms.imag) for terms in code_terms)
         samples = sum(terms.size for terms in code_terms)
         return float(odd_power * self.templates.levels[-1] ** 2 + noise_variance * samples)
@@ -210,9 +210,11 @@ class Through:
         """
         levels = self.templates.levels
         reach = max(_REACH, 2 * np.abs(self.typical).max())
-        count = _round_up(_PROBE_INPUTS, self.line.tangent.lanes)
+        count = _round_up(_PROBE_INPUTS, self.linear_reading.tangent.lanes)
         x = np.sinh(np.random.default_rng(0).uniform(-1, 1, count) * np.arcsinh(reach))
-        terms = np.column_stack([self.line.terms(x, np.full_like(x, level)) for level in levels])
+        terms = np.column_stack(
+            [self.linear_reading.terms(x, np.full_like(x, level)) for level in levels]
+        )
         triangle, order = qr(terms, mode="r", pivoting=True)
         sizes = np.abs(np.diagonal(triangle))
         rank = int(np.count_nonzero(sizes > _NEGLIGIBLE * sizes[0]))
@@ -224,7 +226,7 @@ class Through:
         components = _components(self._fill_last_record(stretches))
         spectra = np.zeros((len(self.templates.values), *stretches.shape), complex)
         for level, weights in self._needed_levels:
-            terms = [self.line.terms(x, np.full_like(x, level)) for x in components]
+            terms = [self.linear_reading.terms(x, np.full_like(x, level)) for x in components]
             terms_spectrum = fft.fft(self._fold_to_width(_from_components(terms), record))
             spectra += terms_spectrum * self.templates.spectra_of_function(weights)[:, None]
         yield from fft.ifft(spectra, overwrite_x=True)
@@ -250,7 +252,7 @@ class Through:
         # Only if both signals are complex does each part add up two real correlations.
         both_complex = np.iscomplexobj(stretches) and len(self.templates.parts) > 1
         correlations = 2 if both_complex else 1
-        return float(np.sqrt(correlations * self.line.noise / self._samples_per_reading))
+        return float(np.sqrt(correlations * self.linear_reading.noise / self._samples_per_reading))
 
     def _converted_readings(
         self, stretches: Array, code_terms: list[Array], rng: np.random.Generator
@@ -267,9 +269,11 @@ class Through:
             record_sums = self._sums(stretches, code_terms, slice(start, start + self.n))
             for mean, sums in zip(means, record_sums, strict=True):
                 real_sums = np.array(_components(sums if np.iscomplexobj(stretches) else sums.real))
-                noise = rng.normal(0, np.sqrt(self.line.noise / self.n), real_sums.shape)
+                noise = rng.normal(0, np.sqrt(self.linear_reading.noise / self.n), real_sums.shape)
                 # The converter sees S₊ − S₋ with the cells' own sign.
-                analog = direction * (real_sums / self.n + self.line.constant + noise).ravel()
+                analog = (
+                    direction * (real_sums / self.n + self.linear_reading.constant + noise).ravel()
+                )
                 digital = (
                     direction * converter.apply_to_sums(np.array([analog, 0 * analog]), rng)[0]
                 )
@@ -308,15 +312,15 @@ class Through:
             offset = -trim
         else:
             by_template = self._analog_readings(stretches, code_terms, rng)
-            offset = self.line.constant - trim
+            offset = self.linear_reading.constant - trim
         for readings in by_template:
             readings += self._offset_factor(stretches) * offset
             yield readings if self.is_complex(stretches) else readings.real
 
     # One reading, without the FFT
 
-    def direct(
-        self, stretch: Array, index: int, lag: int, trim: float, linear: bool = False
+    def direct_reading(
+        self, stretch: Array, index: int, lag: int, trim: float, *, linear: bool = False
     ) -> complex:
         """The reading of one stretch against template number `index` at one lag, without noise.
 
@@ -341,7 +345,7 @@ class Through:
 
         `first_sample` is the place of x[0] in its stretch, which decides its lane.
         """
-        line = self.line
+        line = self.linear_reading
         first_lane = first_sample % line.tangent.lanes
         if line.exact and not linear:
             if line.tangent.sums:
@@ -355,7 +359,7 @@ class Through:
         return float(terms[first_lane:].mean() + line.constant)
 
 
-def multiplied(stretches: Array, templates: Templates, spectra: Array) -> Iterator[Array]:
+def multiplier_readings(stretches: Array, templates: Templates, spectra: Array) -> Iterator[Array]:
     """Yield, for each template, an exact multiplier's readings; complex, shape (stretches, lags).
 
     `spectra` are `templates.own_spectra`, in the scale and the precision that the result is to

@@ -16,9 +16,9 @@ from analogcorr.common.arrays import Array
 from analogcorr.theory.search.sliding import SlidingTemplate
 
 # The level is averaged over a window of about this many independent readings, but of no more lags
-# than `MOST_WINDOW`. The colour is averaged over several such windows.
+# than `MAX_FLOOR_WINDOW`. The colour is averaged over several such windows.
 _WINDOW_READINGS = 256
-MOST_WINDOW = 4096
+MAX_FLOOR_WINDOW = 4096
 _COLOUR_WINDOWS = 8
 # However few moments hold a sound's energy, its floor counts as measured in this many readings.
 _FEWEST_READINGS = 24
@@ -57,7 +57,7 @@ class LocalFloor:
         chance = fdtrc(2 * self.shape, 2 * self.shape * readings, over_floor)
         return np.asarray(np.clip(chance, 1e-300, 1 - 1e-16))
 
-    def needed(self, chance: float) -> float:
+    def needed_ratio(self, chance: float) -> float:
         """The multiple of the floor's power that one lag outside a burst exceeds with the
         probability `chance`."""
         # The inverse of the ratio has an F distribution too, and its lower tail keeps precision.
@@ -129,7 +129,7 @@ def local_floor(
     shape: from `power_shape`.
     """
     lags_per_reading = sliding.correlation_length
-    window = int(min(_WINDOW_READINGS * lags_per_reading, MOST_WINDOW))
+    window = int(min(_WINDOW_READINGS * lags_per_reading, MAX_FLOOR_WINDOW))
     white_variance = white_variance + (1e-9 * white_variance.max() or 1.0)
     colour = _colour(sliding, np.abs(residual_sums) ** 2, white_variance, fitted_lags, window)
     steady_level = _greater_side(white_variance, window)

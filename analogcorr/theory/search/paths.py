@@ -141,7 +141,7 @@ class PathFinder:
             around = sums[max(lag - _AROUND, 0) : lag + _AROUND]
             median_over_mean = gammaincinv(floor.shape, 0.5) / floor.shape
             mean_power = max(mean_power, np.median(np.abs(around) ** 2) / median_over_mean)
-        return float(mean_power * floor.needed(self.pursuit.chance))
+        return float(mean_power * floor.needed_ratio(self.pursuit.chance))
 
     def _exceeds_sidelobes(self, sums: Array, lag: int, paths: Array) -> bool:
         """Whether `sums` at `lag` is more than noise and the sidelobes of `paths` can make."""

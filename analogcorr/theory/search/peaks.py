@@ -73,7 +73,7 @@ def spot_of(lag: int, doppler: float, over_floor: float, chance: float, cells: i
     return Spot(int(lag), float(doppler), snr_db, float(-ndtri(chance)), false_alarm)
 
 
-def chance_for_each(pfa: float, cells: int) -> float:
+def pfa_per_cell(pfa: float, cells: int) -> float:
     """The probability of a false alarm in one cell that gives a whole search of so many independent
     `cells` the rate `pfa`: 1 − (1 − pfa)^(1/cells)."""
     return float(-np.expm1(np.log1p(-pfa) / cells))
@@ -152,7 +152,7 @@ class RingPeak(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Landscape:
+class PowerMap:
     """One template's power over Doppler shift and lag, in which to find the floor and the peaks.
 
     power: summed over the periods, shape (Dopplers, lags). The lags form a ring.
@@ -253,10 +253,10 @@ class Landscape:
                 return floor
             left_out = standing_out
 
-    def needed(self, pfa: float) -> float:
+    def needed_ratio(self, pfa: float) -> float:
         """The power, in multiples of the floor's mean, from which a peak counts at the false-alarm
         rate `pfa` for the whole search. It is rounded up to a grid with steps of 0.03 dB."""
-        cell_chance = chance_for_each(pfa, self.cells)
+        cell_chance = pfa_per_cell(pfa, self.cells)
         ratios = np.geomspace(1, 1e6, 2000)
 
         def is_enough(ratio: float) -> bool:
@@ -265,7 +265,7 @@ class Landscape:
         first_enough = bisect_left(ratios, True, key=is_enough)
         return float(ratios[min(first_enough, len(ratios) - 1)])
 
-    def scale(self, lag: int, gain: float) -> None:
+    def scale_peak(self, lag: int, gain: float) -> None:
         """Multiply the power of the peak around a lag by `gain`, in place.
 
         What has been worked out from `power` is not updated, so make a new object afterwards.
@@ -306,7 +306,7 @@ class Landscape:
 
         What may be the sidelobe of a higher peak is left out.
         """
-        count = max(self._count_above(self.floor, chance_for_each(pfa, self.cells)), 1)
+        count = max(self._count_above(self.floor, pfa_per_cell(pfa, self.cells)), 1)
         peaks: list[RingPeak] = []
         kept_lags, kept_powers = np.zeros(0, int), np.zeros(0)
         for lag in self._candidates[:count]:

@@ -123,9 +123,9 @@ class Pursuit:
         noise."""
         sliding, power = self.sliding, np.abs(fit.residual_sums) ** 2
         over_floor = power / fit.floor.without_bursts
-        worth_trying = over_floor > fit.floor.needed(_TRIAL_CHANCE)
+        worth_trying = over_floor > fit.floor.needed_ratio(_TRIAL_CHANCE)
         # A peak is part of its own floor until it is fitted, so a lower one may prove high enough.
-        is_high = over_floor > 0.75 * fit.floor.needed(self.chance)
+        is_high = over_floor > 0.75 * fit.floor.needed_ratio(self.chance)
         if not is_high.any() and worth_trying.mean() < 1.5 * _TRIAL_CHANCE:
             return np.zeros(0, int)
         worth_trying &= power > self._weakest_power

@@ -11,14 +11,14 @@ import numpy as np
 from analogcorr.common.arrays import Array
 from analogcorr.theory.curves.tangent import Tangent
 from analogcorr.theory.shared_node.mesh import Mesh, inputs_by_node, record_batches
-from analogcorr.theory.shared_node.shifts import ShiftLayout, Shifts
+from analogcorr.theory.shared_node.shifts import ShiftLayout, TableShifts
 
 # To find what one cell's clock shifts do, they are made this many times smaller, which is little
 # enough to count as linear.
 _CLOCK_SHIFT_DIVISOR = 10
 
 
-def _mean_current_shift(layout: ShiftLayout, shifts: Shifts, x: Array, y: Array) -> Array:
+def _mean_current_shift(layout: ShiftLayout, shifts: TableShifts, x: Array, y: Array) -> Array:
     """What mismatch adds to the mean current of each record, at the nominal lane's levels.
 
     x and y have shape (records, n), and sample i takes the shift of cell i mod cells. The result is
@@ -36,14 +36,14 @@ def _mean_current_shift(layout: ShiftLayout, shifts: Shifts, x: Array, y: Array)
     return np.asarray(totals[:, :, 0] @ layout.to_nominal_levels / n)
 
 
-def read_chip(layout: ShiftLayout, shifts: Shifts, x: Array, y: Array) -> Array:
+def read_chip(layout: ShiftLayout, shifts: TableShifts, x: Array, y: Array) -> Array:
     """zp and zn in volts, shape (2, records), of the chip whose cells have these shifts.
 
     x and y have shape (records, n), and sample i goes through cell i mod cells. The nodes are
     solved for each record, without linearising and without noise.
     """
     lane, levels = layout.nominal, len(layout.nominal.z)
-    means = lane.sampled(x, y)
+    means = lane.record_means(x, y)
     means[..., :levels] += _mean_current_shift(layout, shifts, x, y)
     means[..., levels:] += (shifts.charge.mean(axis=1) @ layout.to_nominal_levels)[:, None]
     # With shifted clocks the lane is a batch of one chip, so the means gain that axis too.
@@ -106,7 +106,7 @@ class _TypicalTables(NamedTuple):
 
 
 def _typical_tables(
-    layout: ShiftLayout, shifts: Shifts, x: Array, y: Array, probabilities: Array
+    layout: ShiftLayout, shifts: TableShifts, x: Array, y: Array, probabilities: Array
 ) -> _TypicalTables:
     """A chip's mean tables if each of its cells sees the pairs (x, y) with these probabilities."""
     lane = layout.nominal
@@ -118,7 +118,7 @@ def _typical_tables(
     return _TypicalTables(chip[:, None], cell_shifts)
 
 
-def _clock_shift_effects(layout: ShiftLayout, shifts: Shifts, chip_means: Array) -> Array:
+def _clock_shift_effects(layout: ShiftLayout, shifts: TableShifts, chip_means: Array) -> Array:
     """What each cell's own switches add to its term, beyond the chip's mean; (output, cells).
 
     A `Sensitivity` does not cover the clocks' tables, so this takes a finite difference.
@@ -132,7 +132,7 @@ def _clock_shift_effects(layout: ShiftLayout, shifts: Shifts, chip_means: Array)
 
 
 def linearise_chip(
-    layout: ShiftLayout, shifts: Shifts | None, x: Array, y: Array, probabilities: Array
+    layout: ShiftLayout, shifts: TableShifts | None, x: Array, y: Array, probabilities: Array
 ) -> Tangent:
     """A chip as a mean of one term for each sample, to first order. None is for nominal cells.
 
@@ -144,7 +144,7 @@ def linearise_chip(
     cells = layout.unpack(np.zeros((1, layout.size))) if shifts is None else shifts
     typical = _typical_tables(layout, cells, x, y, probabilities)
     chip = layout.with_clock_shifts(lane, cells.mean_clocked)
-    sensitivity = chip.weights(typical.chip, lane.record_times)
+    sensitivity = chip.sensitivity(typical.chip, lane.record_times)
     z = sensitivity.final_z[:, 0, 0]
     by_entry = sensitivity.by_table_entry(lane.axis)[:, :, 0, 0]
     by_current, by_charge = by_entry[..., :levels], by_entry[..., levels:]

@@ -13,7 +13,7 @@ import numpy as np
 
 from analogcorr.common.arrays import Array
 from analogcorr.theory.curves.curve import Curve
-from analogcorr.theory.curves.response import Grid, Response, Sum
+from analogcorr.theory.curves.response import Grid, Response, SumStatistics
 from analogcorr.theory.numerics.axis import Axis
 from analogcorr.theory.shared_node.mesh import Mesh, record_batches
 from analogcorr.theory.shared_node.nodes import (
@@ -26,7 +26,7 @@ from analogcorr.theory.shared_node.nodes import (
 )
 
 # The time steps from the clocks' last corner to the read time.
-STEPS = 48
+TIME_STEPS = 48
 # A record's own nodes need fewer, since nothing is differentiated.
 _RECORD_STEPS = 24
 # The fewest steps in a long stretch between two corners of the clocks.
@@ -79,24 +79,24 @@ class Lane:
         """Interpolates between the levels `z`."""
         return Axis(self.z)
 
-    def on(self, mesh: Mesh) -> "Lane":
+    def on_mesh(self, mesh: Mesh) -> "Lane":
         """This lane with its tables interpolated to the inputs of another mesh."""
-        return replace(self, mesh=mesh, table=self.mesh.resampled(self.table, mesh))
+        return replace(self, mesh=mesh, table=self.mesh.resample(self.table, mesh))
 
     # Averaging the tables over the inputs
 
-    def averaged(self, mean_weights: Array) -> Array:
+    def weighted_means(self, mean_weights: Array) -> Array:
         """The mean tables, shape (node, ..., cases, 2·Z), for weights of shape (node, cases, M·O)
-        such as `Mesh.gaussian` gives."""
+        such as `Mesh.gaussian_weights` gives."""
         batch_axes = (1,) * (self.table.ndim - 3)
         return mean_weights.reshape(2, *batch_axes, *mean_weights.shape[1:]) @ self.table
 
     def gaussian_means(self, grid: Grid) -> Array:
         """The mean tables for Gaussian inputs at each of `grid.nodes`; (node, ..., K, 2·Z)."""
-        mean_weights, _ = self.mesh.gaussian(grid.std, grid.input_level)
-        return self.averaged(mean_weights)
+        mean_weights, _ = self.mesh.gaussian_weights(grid.std, grid.input_level)
+        return self.weighted_means(mean_weights)
 
-    def sampled(self, x: Array, y: Array) -> Array:
+    def record_means(self, x: Array, y: Array) -> Array:
         """The mean tables over the samples of each record, shape (node, records, 2·Z).
 
         x and y have shape (records, n).
@@ -128,7 +128,7 @@ class Lane:
     def _time_constant_s(self) -> float:
         """The shorter of the nodes' time constants at the reset level, for the mean chip of the
         batch and for inputs whose standard deviation is a quarter of the mesh's reach."""
-        mean_weights, _ = self.mesh.gaussian(np.full(1, self.mesh.own[-1] / 4), 1.0)
+        mean_weights, _ = self.mesh.gaussian_weights(np.full(1, self.mesh.own[-1] / 4), 1.0)
         table = self.table.reshape(2, -1, *self.table.shape[-2:]).mean(axis=1)
         point = self.mean_lane(mean_weights @ table).operating_point(np.full((2, 1), self.reset_v))
         return float(np.min(np.abs(point.charge_slope) / (np.abs(point.current_slope) + 1e-300)))
@@ -173,10 +173,10 @@ class Lane:
         `times(STEPS)`.
         """
         if times is None:
-            times = self.times(STEPS)
+            times = self.times(TIME_STEPS)
         return integrate_nodes(self.mean_lane(means), self.reset_v, times)
 
-    def weights(self, means: Array, times: Array | None = None) -> Sensitivity:
+    def sensitivity(self, means: Array, times: Array | None = None) -> Sensitivity:
         """The voltages that are read, with their sensitivity to the tables.
 
         `means` are mean tables, shape (node, ..., cases, 2·Z). `times` are the solver's, and are
@@ -184,11 +184,11 @@ class Lane:
         """
         if not self.read_s:
             return solve_steady_state(self.mean_lane(means))
-        return self.motion(means, times).weights()
+        return self.motion(means, times).sensitivity()
 
     def read(self, means: Array, times: Array | None = None) -> Array:
         """The voltages that are read, shape (output, ..., cases), for mean tables of shape
-        (node, ..., cases, 2·Z). This saves the backward pass that `weights` makes."""
+        (node, ..., cases, 2·Z). This saves the backward pass that `sensitivity` makes."""
         if not self.read_s:
             return solve_steady_state(self.mean_lane(means)).final_z
         return np.asarray(self.motion(means, times).z[-1])
@@ -198,7 +198,7 @@ class Lane:
 
         x and y have shape (records, n). The tables have no noise, so `rng` is not used.
         """
-        return self.read(self.sampled(x, y), self.record_times)
+        return self.read(self.record_means(x, y), self.record_times)
 
     # Statistics for Gaussian inputs
 
@@ -212,9 +212,9 @@ class Lane:
 
     def response(self, grid: Grid, times: Array | None = None) -> Response:
         """The statistics of zp and zn, as S₊ and S₋, at each correlation of `grid.nodes`."""
-        return self.response_by(self.weights(self.gaussian_means(grid), times), grid)
+        return self.response_from(self.sensitivity(self.gaussian_means(grid), times), grid)
 
-    def response_by(
+    def response_from(
         self, sensitivity: Sensitivity, grid: Grid, effects: Array | None = None
     ) -> Response:
         """The statistics of zp and zn, from nodes that are already solved at `grid.nodes`.
@@ -223,14 +223,14 @@ class Lane:
         """
         if effects is None:
             effects = self.effects(sensitivity)
-        mean_weights, slope_weights = self.mesh.gaussian(grid.std, grid.input_level)
+        mean_weights, slope_weights = self.mesh.gaussian_weights(grid.std, grid.input_level)
         zp, zn = sensitivity.final_z
         zp_variance, zn_variance, covariance = self.mesh.covariance(effects, mean_weights)
         # R changes how often each point occurs. Indices: node, output, R and point.
         zp_slope, zn_slope = np.einsum("no...kp,nkp->o...k", effects, slope_weights)
         # A node's baseline is where it rests if its own input is 0, which is at R = ∓1.
-        plus = Sum(zp, zp_variance, zp_slope, baseline=zp[..., :1])
-        minus = Sum(zn, zn_variance, zn_slope, baseline=zn[..., -1:])
+        plus = SumStatistics(zp, zp_variance, zp_slope, baseline=zp[..., :1])
+        minus = SumStatistics(zn, zn_variance, zn_slope, baseline=zn[..., -1:])
         return Response(grid.nodes, plus, minus, covariance)
 
     def effective_curves(self, input_level: float) -> Curve:
@@ -239,8 +239,10 @@ class Lane:
         The curve's mean over a record is the node's reading, to first order and for R = 0. The
         result is a batch of two curves, for zp and zn.
         """
-        mean_weights, _ = self.mesh.gaussian(np.full(1, np.sqrt(2) * input_level), input_level)
-        sensitivity = self.weights(self.averaged(mean_weights))
+        mean_weights, _ = self.mesh.gaussian_weights(
+            np.full(1, np.sqrt(2) * input_level), input_level
+        )
+        sensitivity = self.sensitivity(self.weighted_means(mean_weights))
         effects, z = self.effects(sensitivity)[..., 0, :], sensitivity.final_z[..., 0]
         return self.curves_from_effects(effects, z, input_level)
 

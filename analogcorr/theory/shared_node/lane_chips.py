@@ -20,28 +20,28 @@ import numpy as np
 
 from analogcorr.common.arrays import Array
 from analogcorr.theory.curves.curve import Curve
-from analogcorr.theory.curves.response import Deviation, Grid, Response, Sum
+from analogcorr.theory.curves.response import Deviation, Grid, Response, SumStatistics
 from analogcorr.theory.curves.tangent import Tangent
 from analogcorr.theory.numerics.axis import Axis, signal_points
 from analogcorr.theory.shared_node.chip_records import linearise_chip, read_chip
 from analogcorr.theory.shared_node.lane import Lane
 from analogcorr.theory.shared_node.mesh import Mesh
 from analogcorr.theory.shared_node.nodes import Sensitivity
-from analogcorr.theory.shared_node.shifts import ShiftLayout, Shifts
+from analogcorr.theory.shared_node.shifts import ShiftLayout, TableShifts
 
 # Chips are solved at these values of arccos(−R), in which their departure from the nominal lane is
 # smooth enough to interpolate.
 _ANGLES = np.linspace(0.12, np.pi - 0.12, 11)
 # The number of those correlations. The middle one is R = 0.
-READINGS = len(_ANGLES)
+COARSE_R_COUNT = len(_ANGLES)
 # The time steps of the coarse solution, and the steps of its mesh to each side of zero.
 _TIME_STEPS = 12
 _MESH_STEPS = 16
 _POINTS_AT_ONCE = 2**15
 
-# The columns of a cell's moments, after its `READINGS` readings. See `LaneChips`.
-_SHIFT_VARIANCES = slice(READINGS, 3 * READINGS)
-_SHIFTS = slice(3 * READINGS, None)
+# The columns of a cell's moments, after its `COARSE_R_COUNT` readings. See `LaneChips`.
+_SHIFT_VARIANCES = slice(COARSE_R_COUNT, 3 * COARSE_R_COUNT)
+_SHIFTS = slice(3 * COARSE_R_COUNT, None)
 
 
 class _CoarseGrid(Grid):
@@ -72,7 +72,7 @@ class _Departures(NamedTuple):
 
 
 def _with_scatter(
-    chip: Sum, nominal: Sum, scatter: Array, first_order_variance: Array
+    chip: SumStatistics, nominal: SumStatistics, scatter: Array, first_order_variance: Array
 ) -> tuple[Array, Array]:
     """The variance that the scatter of its cells adds to one node of a chip, and the logarithm of
     the node's whole variance over the nominal one.
@@ -92,7 +92,7 @@ class LaneChips:
     A cell's moments are one row of `width` numbers, chosen so that a chip needs only their mean
     over its cells:
 
-    - `READINGS` readings zp − zn of a chip made only of this cell, less the nominal lane's;
+    - `COARSE_R_COUNT` readings zp − zn of a chip made only of this cell, less the nominal lane's;
     - at each of those R, the per-sample variance of what the cell's shift adds to zp, and then to
       zn;
     - the shift itself, as `Shifts.packed` gives it.
@@ -117,9 +117,9 @@ class LaneChips:
     @property
     def width(self) -> int:
         """The length of a cell's moments."""
-        return 3 * READINGS + self._layout.size
+        return 3 * COARSE_R_COUNT + self._layout.size
 
-    def _shifts_in(self, moments: Array) -> Shifts:
+    def _shifts_in(self, moments: Array) -> TableShifts:
         """The shifts that are part of some moments, shape (cells, width)."""
         return self._layout.unpack(moments[:, _SHIFTS])
 
@@ -134,9 +134,9 @@ class LaneChips:
         """The nominal lane, on a mesh that is just fine enough for a difference."""
         own = signal_points(self.grid.input_level, _MESH_STEPS)
         if self.mesh.is_full:
-            return self.nominal.on(Mesh(own, own))
+            return self.nominal.on_mesh(Mesh(own, own))
         # A shift is linear between two values of the other input, and its square needs a third.
-        return self.nominal.on(Mesh(own, np.union1d(self.mesh.other, [0.0])))
+        return self.nominal.on_mesh(Mesh(own, np.union1d(self.mesh.other, [0.0])))
 
     @cached_property
     def _times(self) -> Array | None:
@@ -145,13 +145,15 @@ class LaneChips:
     @cached_property
     def _mean_weights(self) -> Array:
         """The weights of a Gaussian mean over the coarse mesh, shape (node, READINGS, M·O)."""
-        weights, _ = self._coarse_lane.mesh.gaussian(self._coarse_grid.std, self.grid.input_level)
+        weights, _ = self._coarse_lane.mesh.gaussian_weights(
+            self._coarse_grid.std, self.grid.input_level
+        )
         return weights
 
     @cached_property
     def _nominal_sensitivity(self) -> Sensitivity:
         lane = self._coarse_lane
-        return lane.weights(lane.averaged(self._mean_weights), self._times)
+        return lane.sensitivity(lane.weighted_means(self._mean_weights), self._times)
 
     @cached_property
     def _nominal_effects(self) -> Array:
@@ -164,13 +166,15 @@ class LaneChips:
         design = self.design()
         if design is self.nominal:
             return self._nominal_effects
-        lane = design.on(self._coarse_lane.mesh)
+        lane = design.on_mesh(self._coarse_lane.mesh)
         times = design.times_if_timed(_TIME_STEPS)
-        return lane.effects(lane.weights(lane.averaged(self._mean_weights), times))[:, :, None]
+        return lane.effects(lane.sensitivity(lane.weighted_means(self._mean_weights), times))[
+            :, :, None
+        ]
 
     @cached_property
     def _coarse_response(self) -> Response:
-        return self._coarse_lane.response_by(self._nominal_sensitivity, self._coarse_grid)
+        return self._coarse_lane.response_from(self._nominal_sensitivity, self._coarse_grid)
 
     @cached_property
     def _precise_response(self) -> Response:
@@ -183,12 +187,12 @@ class LaneChips:
         step = max(_POINTS_AT_ONCE // self._coarse_lane.mesh.point_count, 1)
         return (rows[start : start + step] for start in range(0, len(rows), step))
 
-    def _shifted_lanes(self, shifts: Shifts) -> Lane:
+    def _shifted_lanes(self, shifts: TableShifts) -> Lane:
         """A batch of coarse lanes: the nominal one plus each of these shifts."""
         lane, to_levels = self._coarse_lane, self._layout.to_nominal_levels
         levels = len(lane.z)
         table = np.repeat(lane.table[:, None], shifts.cell_count, axis=1)
-        table[..., :levels] += self.mesh.resampled(shifts.current, lane.mesh) @ to_levels
+        table[..., :levels] += self.mesh.resample(shifts.current, lane.mesh) @ to_levels
         table[..., levels:] += (shifts.charge @ to_levels)[:, :, None]
         return self._layout.with_clock_shifts(replace(lane, table=table), shifts.clocked)
 
@@ -200,10 +204,10 @@ class LaneChips:
         by_current = self._nominal_sensitivity.by_table_entry(lane.axis)[..., : len(lane.z)]
         return np.asarray(by_current @ self._layout.to_nominal_levels.T)[:, :, None]
 
-    def _shift_effects(self, shifts: Shifts) -> Array:
+    def _shift_effects(self, shifts: TableShifts) -> Array:
         """What each shift of the current adds to `Lane.effects` along the nominal path; shape
         (node, output, cells, READINGS, M·O)."""
-        current = self.mesh.resampled(shifts.current, self._coarse_lane.mesh)
+        current = self.mesh.resample(shifts.current, self._coarse_lane.mesh)
         return self._volts_per_amp @ current[:, None].swapaxes(-1, -2)
 
     def _variances(self, effects: Array) -> Array:
@@ -212,7 +216,7 @@ class LaneChips:
 
     # Cells
 
-    def cells(self, packed: Array) -> tuple[Array, Array]:
+    def moments_and_profiles(self, packed: Array) -> tuple[Array, Array]:
         """The moments and the profiles of the cells that have these `Shifts.packed`.
 
         The moments have shape (cells, width). A cell's profile describes a chip made only of that
@@ -220,11 +224,11 @@ class LaneChips:
         and of zn. The profiles have shape (cells, 2·READINGS + 2·M).
         """
         moments, profiles = [], []
-        zero_r = READINGS // 2
+        zero_r = COARSE_R_COUNT // 2
         for rows in self._batches(packed):
             shifts = self._layout.unpack(rows)
             lanes, shift_effects = self._shifted_lanes(shifts), self._shift_effects(shifts)
-            z = lanes.read(lanes.averaged(self._mean_weights), self._times)
+            z = lanes.read(lanes.weighted_means(self._mean_weights), self._times)
             effects = (self._nominal_effects + shift_effects)[..., zero_r, :]
             curves = self._coarse_lane.curves_from_effects(
                 effects, z[..., zero_r], self.grid.input_level
@@ -235,26 +239,30 @@ class LaneChips:
         return np.vstack(moments), np.vstack(profiles)
 
     def curves(self, profiles: Array) -> Curve:
-        """The effective curves in the profiles from `cells`: all those of zp, then those of zn."""
-        zp_curves, zn_curves = np.split(profiles[:, 2 * READINGS :], 2, axis=1)
+        """The effective curves in the profiles from `moments_and_profiles`: all those of zp, then
+        those of zn."""
+        zp_curves, zn_curves = np.split(profiles[:, 2 * COARSE_R_COUNT :], 2, axis=1)
         return Curve(self._coarse_lane.mesh.own, np.vstack([zp_curves, zn_curves]))
 
     @property
-    def importance(self) -> Array:
-        """A weight for each number of a profile from `cells`, for comparing profiles.
+    def profile_weights(self) -> Array:
+        """A weight for each number of a profile from `moments_and_profiles`, for comparing
+        profiles.
 
         All R count alike, and a point of a curve counts as often as x + y falls on it at R = 1.
         """
         sigmas = self._coarse_lane.mesh.own / (2 * self.grid.input_level)
         density = np.gradient(sigmas) * np.exp(-sigmas * sigmas / 2)
         curve_weights = density / density.sum()
-        return np.concatenate([np.full(2 * READINGS, 1 / READINGS), curve_weights, curve_weights])
+        return np.concatenate(
+            [np.full(2 * COARSE_R_COUNT, 1 / COARSE_R_COUNT), curve_weights, curve_weights]
+        )
 
     def lost_by_thinning(self, moments: Array) -> Array:
         """How one cell's moments, shape (width,), change if its currents are known at only every
         other input and level. Only the shift is worked out again; the other changes are zero."""
         thinned = self._layout.thinned(self._shifts_in(moments[None])).packed()[0]
-        return np.append(np.zeros(3 * READINGS), thinned - moments[_SHIFTS])
+        return np.append(np.zeros(3 * COARSE_R_COUNT), thinned - moments[_SHIFTS])
 
     # Chips
 
@@ -262,9 +270,9 @@ class LaneChips:
         """Solve the chips that have these mean moments, shape (chips, width), at the few R."""
         shifts, nominal = self._shifts_in(moments), self._coarse_response
         lanes = self._shifted_lanes(shifts)
-        sensitivity = lanes.weights(lanes.averaged(self._mean_weights), self._times)
+        sensitivity = lanes.sensitivity(lanes.weighted_means(self._mean_weights), self._times)
         effects = lanes.effects(sensitivity)
-        chips = lanes.response_by(sensitivity, self._coarse_grid, effects)
+        chips = lanes.response_from(sensitivity, self._coarse_grid, effects)
         assert chips.covariance is not None
         deviation = Deviation(
             *self._coarse_lane.mesh.covariance(effects - self._design_effects, self._mean_weights)
@@ -311,13 +319,13 @@ class LaneChips:
         nominal, change = self._precise_response, self._departures_on_grid(moments)
         zp, zn = nominal.plus.mean + change.zp_mean, nominal.minus.mean + change.zn_mean
         # A node's baseline is where it rests if its own input is 0, which is at R = ∓1.
-        plus = Sum(
+        plus = SumStatistics(
             mean=zp,
             variance=nominal.plus.variance * np.exp(change.zp_log_variance),
             slope=nominal.plus.slope + change.zp_slope,
             baseline=zp[..., :1],
         )
-        minus = Sum(
+        minus = SumStatistics(
             mean=zn,
             variance=nominal.minus.variance * np.exp(change.zn_log_variance),
             slope=nominal.minus.slope + change.zn_slope,

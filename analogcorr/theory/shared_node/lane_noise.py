@@ -20,7 +20,7 @@ from analogcorr.theory.shared_node.nodes import Motion, solve_steady_state
 
 # For each source of noise by name, n times the variance that it gives zp and zn at the nodes of a
 # grid, in V²; shape (output, K).
-Parts = dict[str, Array]
+VarianceBySource = dict[str, Array]
 
 
 def _switch_siemens(motion: Motion, path: Array) -> Array:
@@ -65,7 +65,7 @@ class LaneNoise:
         The white density is that just above `corner_hz`, and the slow noise is whatever exceeds it
         below. They are logarithms to be interpolated, since weak inversion is exponential in z.
         """
-        weights, _ = self.mesh.gaussian(grid.std, grid.input_level)
+        weights, _ = self.mesh.gaussian_weights(grid.std, grid.input_level)
         slow_points = max(int(np.searchsorted(self.frequency, corner_hz)), 1)
         slow_hz = self.frequency[:slow_points]
         white = self.density[..., min(slow_points + 1, len(self.frequency) - 1)]
@@ -86,7 +86,9 @@ class LaneNoise:
         logs = interpolate(np.moveaxis(path, 0, -1), self.z, log_table)
         return np.asarray(np.exp(np.moveaxis(logs, -1, 0)))[:, :, None]
 
-    def at_rest(self, lane: Lane, farads: Array, grid: Grid, bandwidth: float | None) -> Parts:
+    def at_rest(
+        self, lane: Lane, farads: Array, grid: Grid, bandwidth: float | None
+    ) -> VarianceBySource:
         """The white and the slow noise of nodes that are read at steady state.
 
         Each node is a first-order low-pass filter, made by its conductance and by `farads`, shape
@@ -107,7 +109,7 @@ class LaneNoise:
             "slow": (ohms_squared * slow).sum(0),
         }
 
-    def in_motion(self, motion: Motion, grid: Grid, end: int | None = None) -> Parts:
+    def in_motion(self, motion: Motion, grid: Grid, end: int | None = None) -> VarianceBySource:
         """The kT/C, white and slow noise of nodes that are read at `motion.times[end]`, by default
         at the last time. `motion` must be for Gaussian inputs at `grid.nodes`.
 
@@ -116,7 +118,7 @@ class LaneNoise:
         charge of variance S·Δt/2. Slow noise is one error all along the path, so its amplitudes
         are added before they are squared.
         """
-        sensitivity, lane = motion.weights(end), motion.lane
+        sensitivity, lane = motion.sensitivity(end), motion.lane
         path, steps = sensitivity.z, len(sensitivity.injection)
         log_white, log_slow = self._log_white_and_slow(grid, 0.5 / motion.times[steps])
 

@@ -69,7 +69,7 @@ class Mesh:
         pairs = np.stack(np.meshgrid(self.own, self.other, indexing="ij"), -1).reshape(-1, 2)
         return np.array([pairs, pairs[:, ::-1]])
 
-    def gaussian(self, std: Array, input_level: float) -> tuple[Array, Array]:
+    def gaussian_weights(self, std: Array, input_level: float) -> tuple[Array, Array]:
         """The weights that take each node's table to its mean over Gaussian inputs, and those that
         take it to the slope of that mean with R. Both have shape (node, K, M·O).
 
@@ -79,7 +79,7 @@ class Mesh:
         mean, slope = tensor_weights(self.own_axis, self.other_axis, std, 2 * input_level**2)
         return np.array([mean, mean[::-1]]), np.array([slope, -slope[::-1]])
 
-    def resampled(self, table: Array, mesh: "Mesh") -> Array:
+    def resample(self, table: Array, mesh: "Mesh") -> Array:
         """A table of shape (..., M·O, columns) on this mesh, interpolated to another `mesh`."""
         *batch, _, columns = table.shape
         table = table.reshape(*batch, len(self.own), -1)
@@ -123,7 +123,7 @@ class Mesh:
 
         effects: n times what a sample at each point adds to each output by way of each node's
             table, shape (node, output, ..., K, M·O).
-        mean_weights: the first result of `gaussian`, shape (node, K, M·O).
+        mean_weights: the first result of `gaussian_weights`, shape (node, K, M·O).
 
         On a full mesh, one sample's effects by way of both nodes are added before they are squared.
         Otherwise each node follows its own input, so the two are independent and their variances

@@ -293,7 +293,7 @@ class Motion:
     gate: Array
     steps: Step
 
-    def weights(self, end: int | None = None) -> Sensitivity:
+    def sensitivity(self, end: int | None = None) -> Sensitivity:
         """The sensitivity of a reading at `times[end]`, by default at the last time.
 
         This is the adjoint method: the linearised steps are transposed and run backwards from the

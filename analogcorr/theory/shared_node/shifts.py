@@ -17,7 +17,7 @@ from analogcorr.theory.shared_node.mesh import Mesh
 
 
 @dataclass(frozen=True, eq=False)
-class Shifts:
+class TableShifts:
     """What mismatch adds to the tables of some cells, at the points and levels of a `ShiftLayout`.
 
     current: in amps, shape (node, cells, M·O, Z).
@@ -66,7 +66,7 @@ class ShiftLayout:
         """The length of one cell's row in `Shifts.packed`."""
         return sum(math.prod(shape) for shape in self._cell_shapes)
 
-    def unpack(self, packed: Array) -> Shifts:
+    def unpack(self, packed: Array) -> TableShifts:
         """The shifts that `Shifts.packed` has put in rows, shape (cells, size)."""
         ends = np.cumsum([math.prod(shape) for shape in self._cell_shapes])
         parts = np.split(packed, ends[:-1], axis=1)
@@ -74,7 +74,7 @@ class ShiftLayout:
             np.moveaxis(part.reshape(len(packed), *shape), 0, 1)
             for part, shape in zip(parts, self._cell_shapes, strict=True)
         )
-        return Shifts(current, charge, clocked)
+        return TableShifts(current, charge, clocked)
 
     @cached_property
     def to_nominal_levels(self) -> Array:
@@ -100,10 +100,10 @@ class ShiftLayout:
         )
         return replace(lane, clocking=shifted)
 
-    def thinned(self, shifts: Shifts) -> Shifts:
+    def thinned(self, shifts: TableShifts) -> TableShifts:
         """The shifts as they would be if their currents were interpolated from every other input
         and every other level. The difference measures the error of interpolation."""
         thin_mesh = self.mesh.with_own(self.mesh.own[::2])
-        current = thin_mesh.resampled(self.mesh.resampled(shifts.current, thin_mesh), self.mesh)
+        current = thin_mesh.resample(self.mesh.resample(shifts.current, thin_mesh), self.mesh)
         current = current[..., ::2] @ Axis(self.z[::2]).matrix(self.z).T
         return replace(shifts, current=current)

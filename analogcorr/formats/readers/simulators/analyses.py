@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from analogcorr.common.caveats import Caveat
 from analogcorr.common.errors import InputError
-from analogcorr.common.text import counted
+from analogcorr.common.text import count_noun
 from analogcorr.formats.tables.table import DataTable
 
 # The word DC in the name of an analysis: `DC transfer characteristic`, `dc transfer curves`.
@@ -36,7 +36,7 @@ def choose_sweeps(plots: list[SimulatorPlot]) -> list[DataTable]:
         raise InputError(f"it holds no sweep of real values, only: {analyses}; save a DC sweep")
     chosen = dc_sweeps or sweeps
     if len(chosen) < len(sweeps):
-        others = counted(len(sweeps) - len(chosen), "other plot")
+        others = count_noun(len(sweeps) - len(chosen), "other plot")
         note = Caveat("plots-skipped", f"only the DC sweeps were read, not the {others}")
         chosen = [table.with_note(note) for table in chosen]
     tables = []

@@ -3,7 +3,7 @@
 import re
 from decimal import Decimal
 
-from analogcorr.common.errors import InputError, shown
+from analogcorr.common.errors import InputError, quote
 from analogcorr.formats.readers.delimited import TextLines
 from analogcorr.formats.readers.simulators.analyses import SimulatorPlot, choose_sweeps
 from analogcorr.formats.readers.simulators.strips import PrintedRow, Strip, join_strips
@@ -128,7 +128,7 @@ def _fill_strip(strip: Strip, lines: TextLines, x_index: int) -> int:
             strip.headings = _parse_headings(header, line, len(values))
         if not values or len(values) != len(strip.headings):
             raise InputError(
-                f"row {row_number} ({shown(line.strip())}) does not fit its table; the listing is "
+                f"row {row_number} ({quote(line.strip())}) does not fit its table; the listing is "
                 "cut short or that row is damaged"
             )
         strip.rows[len(strip.rows)] = PrintedRow(row_number, values)

@@ -6,7 +6,7 @@ import string
 from collections import Counter
 from dataclasses import replace
 
-from analogcorr.common.errors import InputError, shown
+from analogcorr.common.errors import InputError, quote
 from analogcorr.formats.readers.delimited import COMPARED_LAST_LINES, TextLines, check_last_number
 from analogcorr.formats.readers.simulators.analyses import SimulatorPlot, choose_sweeps
 from analogcorr.formats.readers.simulators.strips import PrintedRow, Strip, join_strips
@@ -94,7 +94,7 @@ def _add_row(strip: Strip, line: str, cells: list[str], row_number: int) -> None
     point_index = int(cells[0])
     if len(values) != len(strip.headings) or point_index in strip.rows:
         raise InputError(
-            f"row {row_number} ({shown(line.strip())}) does not fit its table; the file is cut "
+            f"row {row_number} ({quote(line.strip())}) does not fit its table; the file is cut "
             "short or that row is damaged"
         )
     strip.rows[point_index] = PrintedRow(row_number, values)

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from analogcorr.common.arrays import Array
-from analogcorr.common.errors import InputError, shown
+from analogcorr.common.errors import InputError, quote
 from analogcorr.formats.readers.delimited import TextLines
 from analogcorr.formats.tables.headings import Heading
 from analogcorr.formats.tables.table import DataTable, check_size, numeric_table
@@ -108,14 +108,14 @@ def read_psf(lines: TextLines) -> DataTable:
     analysis = _property(sections["HEADER"], "analysis type") or "PSF"
     if not (sections.get("SWEEP", "").strip() and sections.get("TRACE", "").strip()):
         raise InputError(
-            f"it is a Spectre {shown(analysis)} result without swept traces, such as an operating "
+            f"it is a Spectre {quote(analysis)} result without swept traces, such as an operating "
             "point or the index of a run; give the file of a DC sweep, which ends in .dc"
         )
     headings, layout = _parse_declarations(sections)
     tokens = _TOKEN.findall(sections.get("VALUE", ""))
     # A complex value or a structure stands in parentheses.
     if any(token.startswith("(") for token in tokens[: 2 * len(layout)]):
-        raise InputError(f"its {shown(analysis)} traces are not real numbers; save a DC sweep")
+        raise InputError(f"its {quote(analysis)} traces are not real numbers; save a DC sweep")
     check_size(len(tokens) // max(len(layout), 1), len(headings))
     table = numeric_table(tuple(headings), _parse_values(tokens, layout))
     temperature = _property(sections["HEADER"], "temp")

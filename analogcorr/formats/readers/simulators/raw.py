@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from analogcorr.common.arrays import Array
-from analogcorr.common.errors import InputError, shown
+from analogcorr.common.errors import InputError, quote
 from analogcorr.common.files import decode
 from analogcorr.formats.readers.simulators.analyses import SimulatorPlot, choose_sweeps
 from analogcorr.formats.tables.headings import Heading
@@ -63,7 +63,7 @@ class _PlotHeader:
 
     def cut_short_error(self) -> InputError:
         """The error for values that do not fit this header."""
-        return InputError(f"plot {shown(self.name)} {_IS_CUT_SHORT}")
+        return InputError(f"plot {quote(self.name)} {_IS_CUT_SHORT}")
 
 
 def is_spice_raw(data: bytes) -> bool:
@@ -205,7 +205,7 @@ def read_spice_raw(data: bytes) -> list[DataTable]:
         header_text = data[position : header_end.end()].decode(encoding, "replace")
         header = _parse_header(header_text, is_utf16=is_utf16)
         if not header.variables or "unpadded" in header.flags:
-            raise InputError(f"plot {shown(header.name)} has no table; write it with padding")
+            raise InputError(f"plot {quote(header.name)} has no table; write it with padding")
         values, position = _read_values(header, data, header_end.end())
         table = None if values is None else _plot_table(header, values)
         plots.append(SimulatorPlot(header.name, table))

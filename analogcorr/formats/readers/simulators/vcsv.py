@@ -7,7 +7,7 @@ import re
 from dataclasses import replace
 
 from analogcorr.common.errors import InputError
-from analogcorr.common.text import counted
+from analogcorr.common.text import count_noun
 from analogcorr.formats.readers.delimited import TextLines, read_delimited
 from analogcorr.formats.tables.headings import Heading
 from analogcorr.formats.tables.table import DataTable
@@ -44,7 +44,7 @@ def read_vcsv(lines: TextLines, decimal: str | None) -> DataTable:
     table = read_delimited(lines.take(range(_HEADER_LINES, len(lines.texts))), decimal)
     if len(units) != len(names) or len(table.headings) != 2 * len(names):
         raise InputError(
-            f"its header names {counted(len(names), 'trace')} but its rows have "
+            f"its header names {count_noun(len(names), 'trace')} but its rows have "
             f"{len(table.headings)} columns; export it again"
         )
     headings = []
