@@ -32,6 +32,7 @@ class _LazyCommands(UserDict[str, Any]):
     """The click commands by name. A command's module is imported only when it is looked up."""
 
     def __getitem__(self, name: str) -> click.Command:
+        """Import the command with this name, and end its help with its example."""
         listing = self.data[name]
         command: click.Command = importlib.import_module(listing.module).command
         command.name = name
@@ -47,6 +48,7 @@ class _GroupByTask(click.Group):
         return list(COMMANDS)
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        """List the commands by task, each with its summary and example, without importing any."""
         width = max(map(len, COMMANDS)) + 2
         for task, listings in TASKS.items():
             with formatter.section(task):
@@ -134,6 +136,7 @@ class _RawStdout(io.FileIO):
     failed = False
 
     def write(self, data: Any, /) -> int:
+        """Write `data`, or raise InputError if that fails. Later writes are then dropped."""
         if self.failed:
             return len(data)
         try:

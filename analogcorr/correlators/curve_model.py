@@ -90,6 +90,7 @@ class CurveModel(NominalModel):
         return self._moments_at(self.setup.operating_condition)
 
     def respond(self, moments: Array) -> Response:
+        """The response of chips from their cells' mean packed moments, shape (..., 2, F)."""
         grid = self.setup.grid
         plus, minus = (
             Moments.unpack(moments[..., side, :]).with_variance_bound(grid.std) for side in (0, 1)
@@ -113,6 +114,8 @@ class CurveModel(NominalModel):
         return self.intended.label, Response.of(self.intended, self.setup.grid)
 
     def ideal_scaled_to(self, calibration: Response, grid: Grid) -> Response:
+        """The intended shape's response on `grid`, with the gain and baseline of the design's
+        curve."""
         # The gain is that of the fit to h, and the baseline h(0) is the same at every input level.
         gain, baseline = self._design_fit.gain, self.design_response.plus.baseline
         ideal = self.intended.moments(grid.std)
@@ -130,6 +133,8 @@ class CurveModel(NominalModel):
         return Characteristic(curve, fit, fit(curve.x))
 
     def datapath(self, *, noise: bool) -> tuple[Datapath, Array]:
+        """What reads records through nominal cells, and their moments on both sides: at the
+        operating condition, and then at that of the trim if it differs."""
         setup, noise_curve = self.setup, self.noise_curve(noise=noise)
         h = self.h(setup.operating_condition)
         conditions = dict.fromkeys([setup.operating_condition, setup.trim_condition])

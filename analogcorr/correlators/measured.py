@@ -117,6 +117,8 @@ class MeasuredDesign(Design[Measured]):
         return sentence, spice_number(x_center + center * x_unit, 5)
 
     def check(self, setup: Setup) -> None:
+        """Raise InputError for options of a simulated cell, or if the curve is too narrow for the
+        signal."""
         try:
             super().check(setup)
         except InputError as error:
@@ -142,6 +144,7 @@ class MeasuredDesign(Design[Measured]):
             raise InputError(message)
 
     def warnings(self, setup: Setup) -> tuple[Caveat, ...]:
+        """The caveats from reading the file, and those on the curve's centre, traces and range."""
         caveats = list(self.target.notes)
         if off_center := self._off_center(setup):
             sentence, x_center = off_center
@@ -208,6 +211,7 @@ class MeasuredChips(ChipSource):
         return replace(chips, no_mismatch_reason="the traces are all alike; give each cell's own")
 
     def chip(self, index: int) -> OneChip:
+        """The chip with that index, each of whose cells is a measured trace drawn at random."""
         setup, count = self.setup, len(self.traces)
         block, offset = divmod(index, BLOCK)
         # For each side, how many of its lanes have each trace.

@@ -110,6 +110,7 @@ class XYModel(NominalModel):
         return _least_squares_gain(ideal_response, self.response)
 
     def ideal_scaled_to(self, calibration: Response, grid: Grid) -> Response:
+        """The ideal response on `grid`, scaled to the gain and baseline of the `calibration`."""
         ideal = self._ideal_on(grid)
         gain, middle = _least_squares_gain(ideal, calibration), len(ideal.r) // 2
 

@@ -44,12 +44,16 @@ def tolerances_for_spec(target: Target, options: Mapping[str, Any]) -> list[Resu
 
     if options.get("snr") is None and options.get("hdr") is None:
         return []
-    kept = {name: value for name, value in options.items() if name not in _NOT_FOR_TOLERANCE}
+    tolerance_options = {
+        name: value for name, value in options.items() if name not in _NOT_FOR_TOLERANCE
+    }
     if options.get("yield_") is None:
         # The spec is then for the nominal correlator, and options of chips would be refused.
         for_nominal = (*NOMINAL_OPTIONS, "snr", "hdr", "calibration")
-        kept = {name: value for name, value in kept.items() if name in for_nominal}
-    return _compute_or_warn("tolerances", lambda: tolerance(target, **kept))
+        tolerance_options = {
+            name: value for name, value in tolerance_options.items() if name in for_nominal
+        }
+    return _compute_or_warn("tolerances", lambda: tolerance(target, **tolerance_options))
 
 
 def _compute_or_warn(part: str, compute: Callable[[], Result]) -> list[Result]:

@@ -95,7 +95,7 @@ class Option:
 
     @property
     def flags(self) -> tuple[str, ...]:
-        """Its spellings on the command line, such as `-p` and `--param`."""
+        """The option's spellings on the command line, such as `-p` and `--param`."""
         return self.flag or (flag_of(self.keyword),)
 
     def parse(self, value: object) -> Any:

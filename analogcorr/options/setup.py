@@ -162,9 +162,9 @@ class Setup:
             return min(MAX_CHIPS, MAX_EXACT_CELLS // cells_in_a_chip)
         return MAX_CHIPS
 
-    def accuracy(self, chip: Response, known: Response) -> Accuracy:
-        """The error in R of the response `chip`, with a calibration that inverts `known`."""
-        estimator = exact_estimator(known, self.readout, self.degree)
+    def accuracy(self, chip: Response, calibration: Response) -> Accuracy:
+        """The error in R of the response `chip`, with a calibration that inverts `calibration`."""
+        estimator = exact_estimator(calibration, self.readout, self.degree)
         return first_order_accuracy(chip.at(self.grid.r), estimator, self.n)
 
     def self_calibrated_snr_db(self, response: Response) -> float:

@@ -46,6 +46,7 @@ def takes_options(options: OptionSet) -> Callable[[Function], Function]:
     """
 
     def decorate(function: Function) -> Function:
+        """Rewrite the function's signature, annotations and docstring in place, and return it."""
         written = inspect.signature(function)
         named = [p for p in written.parameters.values() if p.kind is not Parameter.VAR_KEYWORD]
         shared = [

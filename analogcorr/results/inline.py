@@ -36,13 +36,13 @@ def summary_html(class_name: str, result: Description, warnings: Sequence[str]) 
     banner = verdict_banner([result])
     has_verdict = banner.good is not None or banner.undecided
     headline = sentence(result.headline)
-    said = {headline}
+    shown_sentences = {headline}
     if has_verdict:
-        said |= {banner.text, banner.detail}
+        shown_sentences |= {banner.text, banner.detail}
     blocks = [
         block
         for block in [*result.view.brief, result.drift_advice]
-        if isinstance(block, Table) or (block and sentence(block) not in said)
+        if isinstance(block, Table) or (block and sentence(block) not in shown_sentences)
     ]
     headline_in_verdict = has_verdict and headline in (banner.text, banner.detail)
     return notebook_html(

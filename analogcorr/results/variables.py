@@ -92,7 +92,8 @@ class TidyTable:
 
     @classmethod
     def along(cls, dimension: str, variables: Mapping[str, Variable]) -> TidyTable:
-        """The table of the variables that have this one dimension, indexed by its coordinate."""
+        """The table of the variables whose only dimension is `dimension`, indexed by its
+        coordinate."""
         columns = {
             name: variable.values
             for name, variable in variables.items()

@@ -12,7 +12,6 @@ import numpy as np
 
 from analogcorr.common.arrays import Array
 from analogcorr.common.caching import cached_property
-from analogcorr.common.errors import SimulationError
 from analogcorr.theory.curves.response import DEFAULT_R
 from analogcorr.variation.chips import CHIPS_AT_ONCE
 from analogcorr.variation.draws import BLOCK, ChipBlock, Stream, generator
@@ -265,9 +264,8 @@ class ChipSpace:
         earlier_failures = len(population.failures)
         with population.progress("Simulating chips of the far tail", len(z)):
             cells = population.simulate(z, lambda row: f"cell {row} of the far tail's chips")
-        if len(points) == 1 and len(population.failures) > earlier_failures:
-            failure = population.failures[earlier_failures]
-            raise SimulationError(f"{failure.run} failed: {failure.reason}", failure.deck)
+        if len(points) == 1:
+            population.require_no_failure(ignoring_first=earlier_failures)
         moments = cells.moments.reshape(len(points), population.sides, self.lanes, -1).mean(axis=2)
         return SimulatedPoints(cells, moments, chips.learning)
 

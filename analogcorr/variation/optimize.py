@@ -178,6 +178,7 @@ def minimize(
     feasible: list[tuple[float, Array]] = []
 
     def evaluate_and_record(points: Sequence[Array]) -> Array:
+        """Evaluate the points, and add those that meet the constraints to `feasible`."""
         rows = evaluate(points)
         for point, values in zip(points, rows, strict=True):
             if violation(values) <= CONSTRAINT_TOLERANCE:

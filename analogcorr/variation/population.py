@@ -187,6 +187,15 @@ class Population(ABC):
         else:
             self.failures.append(Failure(label, outcome.failures[run], None))
 
+    def require_no_failure(self, *, ignoring_first: int = 0) -> None:
+        """Raise the first failed run as a SimulationError with its deck, if any run has failed.
+
+        ignoring_first: how many of the earliest `failures` do not count.
+        """
+        if len(self.failures) > ignoring_first:
+            failure = self.failures[ignoring_first]
+            raise SimulationError(f"{failure.run} failed: {failure.reason}", failure.deck)
+
     def _stop_if_hopeless(self) -> None:
         """Raise if there have been enough runs to judge by, and every one has failed."""
         if self.runs >= _HOPELESS_AFTER and len(self.failures) == self.runs:
@@ -228,12 +237,12 @@ class Population(ABC):
         """Cells with one variable each at +√3σ, and cells with one at −√3σ; a row per variable."""
         count = len(self.owners)
         steps = AXIAL_STEP * np.eye(count)
-        both = self.simulate(
+        up_then_down = self.simulate(
             np.vstack([steps, -steps]),
             lambda row: f"the sensitivity run of {self.owners[row % count]}",
         )
-        up = CellSample(both.moments[:count], both.h[:count])
-        down = CellSample(both.moments[count:], both.h[count:])
+        up = CellSample(up_then_down.moments[:count], up_then_down.h[:count])
+        down = CellSample(up_then_down.moments[count:], up_then_down.h[count:])
         return up, down
 
     @property

@@ -227,6 +227,7 @@ class Verdict:
         }
 
     def __str__(self) -> str:
+        """The yield and its interval in a sentence, and whether any required yield is met."""
         estimate, interval = self.achieved.in_percent(self.required)
         text = (
             f"{estimate} of chips reach {self.spec} with {self.calibration} "

@@ -235,7 +235,7 @@ class AxialSurrogate:
 
     @classmethod
     def of(cls, population: Population) -> "AxialSurrogate":
-        """Fit the model to a population's `axial` runs, by central differences."""
+        """Fit the model to a population's `one_variable_runs`, by central differences."""
         up, down = (sample.moments for sample in population.one_variable_runs)
         linear = (up - down) / (2 * AXIAL_STEP)
         curvature = (up + down - 2 * population.nominal) / (2 * AXIAL_STEP**2)

@@ -75,17 +75,17 @@ class Yield:
         return f"{self.estimate:.{decimals}%}", f"{low:.{decimals}%} to {high:.{decimals}%}"
 
 
-def _clopper_pearson(surely: float, maybe: float, chips: float) -> tuple[float, float]:
-    """The ends of a Clopper-Pearson interval from so many chips: the lower one if the share
-    `surely` of them passes, and the upper one if the share `maybe` does."""
+def _clopper_pearson(least_share: float, most_share: float, chips: float) -> tuple[float, float]:
+    """The ends of a Clopper-Pearson interval from so many chips: the lower one if `least_share` of
+    them pass, and the upper one if `most_share` do."""
     from scipy.special import betaincinv
 
     low, high = 0.0, 1.0
-    if surely > 0:
-        passing = surely * chips
+    if least_share > 0:
+        passing = least_share * chips
         low = betaincinv(passing, chips - passing + 1, _TAIL_PROBABILITY)
-    if maybe < 1:
-        passing = maybe * chips
+    if most_share < 1:
+        passing = most_share * chips
         high = betaincinv(passing + 1, chips - passing, 1 - _TAIL_PROBABILITY)
     return float(low), float(high)
 

@@ -6,7 +6,7 @@ matplotlib is imported only once a panel is drawn, since most runs draw none.
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Sized
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -34,12 +34,19 @@ _LEAST_SPAN_DB = 0.5
 _LEGEND_ROW, _LEGEND_BORDER, _LEAST_DATA_HEIGHT = 0.07, 0.03, 0.5
 # The height of a histogram's peak, as a share of the distance to the next histogram.
 _HISTOGRAM_PEAK = 0.85
+# A grid with fewer values of R has each of them marked.
+_FEW_R_VALUES = 8
 
 
 def draw_note(ax: Axes, text: str) -> None:
     """Write in the middle of empty axes why there is no data."""
     ax.text(0.5, 0.5, text, transform=ax.transAxes, ha="center", va="center", color=GREY)
     ax.set(xticks=[], yticks=[])
+
+
+def r_marker(r: Sized) -> str:
+    """The marker for a line against these R: a dot if they are few, as one alone draws no line."""
+    return "o" if len(r) < _FEW_R_VALUES else ""
 
 
 def label_r_axis(ax: Axes) -> None:

@@ -1,5 +1,6 @@
 """From a correlator to its g(R), its error and its SNR, without mismatch."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 from analogcorr.analyses.analyze.caveats import analysis_caveats
 from analogcorr.analyses.analyze.result import Analysis
 from analogcorr.analyses.cost.compute import cost_of
+from analogcorr.analyses.cost.result import Cost
 from analogcorr.common.caveats import Caveat
 from analogcorr.correlators.correlator import Correlator
 from analogcorr.correlators.drift import drift_advice
@@ -17,6 +19,7 @@ from analogcorr.correlators.provenance import provenance_of
 from analogcorr.correlators.requirements import require_invertible
 from analogcorr.options import table
 from analogcorr.options.provenance import CommandSpelling
+from analogcorr.options.setup import Setup
 from analogcorr.options.signatures import takes_options
 from analogcorr.processes.process import COEFFICIENTS
 from analogcorr.results.result import raise_warnings
@@ -49,9 +52,11 @@ def _snr_after_each_error(correlator: Correlator) -> dict[str, float]:
     for count, name in enumerate(["drift", *errors]):
         switched_on, still_off = errors[:count], errors[count:]
         resets = dict.fromkeys(error for error in still_off if error != "noise")
-        partial = correlator.with_errors(**resets) if resets else correlator
-        response = partial.response_as_read(noise="noise" in switched_on)
-        snr_db_after[name] = float(setup.accuracy(response, partial.calibration_response).snr_db)
+        with_errors_so_far = correlator.with_errors(**resets) if resets else correlator
+        response = with_errors_so_far.response_as_read(noise="noise" in switched_on)
+        snr_db_after[name] = float(
+            setup.accuracy(response, with_errors_so_far.calibration_response).snr_db
+        )
     return snr_db_after
 
 
@@ -77,6 +82,21 @@ def nominal_hdr_db(correlator: Correlator) -> float:
     return float(hdr_db[0])
 
 
+def _is_disturbed(setup: Setup) -> bool:
+    """Whether drift, noise or an outside error makes the chip differ from its calibration."""
+    has_drift = setup.operating_condition != setup.design_condition
+    return bool(setup.outside_errors or setup.noise or has_drift)
+
+
+def _cost_caveats(setup: Setup, cost: Cost | None) -> Sequence[Caveat]:
+    """The warnings of the measured costs or, without those, one that a bandwidth has no effect."""
+    if cost:
+        return cost.warnings
+    if setup.bandwidth:
+        return [Caveat("option-idle", "the bandwidth has no effect on the SNR without --noise")]
+    return []
+
+
 def analysis_of(correlator: Correlator, *, with_cost: bool = False) -> Analysis:
     """Analyse a correlator. Its costs are measured if `with_cost` is set or device noise is on."""
     setup, model, circuit = correlator.setup, correlator.model, correlator.circuit
@@ -89,10 +109,7 @@ def analysis_of(correlator: Correlator, *, with_cost: bool = False) -> Analysis:
     response = correlator.response_as_read(noise=setup.noise)
     accuracy = setup.accuracy(response, correlator.calibration_response)
     final_db = float(accuracy.snr_db)
-    # Without drift, noise or an outside error, the calibration inverts just what the chip reads.
-    is_disturbed = bool(
-        setup.outside_errors or setup.noise or setup.operating_condition != setup.design_condition
-    )
+    is_disturbed = _is_disturbed(setup)
     shape_db = (
         setup.self_calibrated_snr_db(correlator.design_response) if is_disturbed else final_db
     )
@@ -104,11 +121,7 @@ def analysis_of(correlator: Correlator, *, with_cost: bool = False) -> Analysis:
     characteristic = model.characteristic(noise=setup.noise)
     interpolation_error_db = _interpolation_error_db(correlator, shape_db)
     caveats = analysis_caveats(correlator, accuracy, interpolation_error_db)
-    if cost:
-        caveats += cost.warnings
-    elif setup.bandwidth:
-        text = "the bandwidth has no effect on the SNR without --noise"
-        caveats.append(Caveat("option-idle", text))
+    caveats += _cost_caveats(setup, cost)
 
     on_grid = response.at(r)
     return Analysis(

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from analogcorr.analyses.analyze import whole
 from analogcorr.analyses.analyze.data import AnalysisData, MismatchOverlay, within_signal_range
+from analogcorr.analyses.analyze.lane_panels import lane_panels
 from analogcorr.common.arrays import Array
-from analogcorr.views.axes import ERROR_LABEL, X_LABEL, label_r_axis, legend_above_data
+from analogcorr.views.axes import ERROR_LABEL, X_LABEL, label_r_axis, legend_above_data, r_marker
 from analogcorr.views.blocks import Panel
 from analogcorr.views.style import BAND, BLUE, LEVEL_COLORS, ROLES
 from analogcorr.views.wording import fit_label, number
@@ -18,8 +18,6 @@ from analogcorr.views.wording import fit_label, number
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# A grid with fewer values of R has each of them marked.
-_FEW_R_VALUES = 8
 # The bias gets a line of its own once it reaches this share of σ.
 _VISIBLE_BIAS = 0.05
 
@@ -34,16 +32,9 @@ def nominal_panels(
 def cell_panels(analysis: AnalysisData, overlay: MismatchOverlay | None) -> dict[str, Panel]:
     """The cell's curve, and then its residual or, for a whole lane, its surface or its nodes."""
     panels: dict[str, Panel] = {"curve": partial(_draw_curve, analysis=analysis, overlay=overlay)}
-    if analysis.surface:
-        names = ["surface"]
-    elif analysis.nodes and analysis.nodes.read_s:
-        names = ["node_waveforms", "read_time", "node_levels"]
-    elif analysis.nodes:
-        names = ["node_levels"]
-    else:
-        return panels | {"residual": partial(draw_residual, analysis=analysis, overlay=overlay)}
-    lane_panels = whole.panels(analysis.surface, analysis.nodes, analysis.r, analysis.reading_unit)
-    return panels | dict(zip(names, lane_panels, strict=True))
+    if analysis.surface or analysis.nodes:
+        return panels | lane_panels(analysis)
+    return panels | {"residual": partial(draw_residual, analysis=analysis, overlay=overlay)}
 
 
 def accuracy_panels(analysis: AnalysisData, overlay: MismatchOverlay | None) -> dict[str, Panel]:
@@ -54,15 +45,10 @@ def accuracy_panels(analysis: AnalysisData, overlay: MismatchOverlay | None) -> 
     }
 
 
-def r_marker(analysis: AnalysisData) -> str:
-    """The marker for lines against R: a dot if there are few, as a single R would draw nothing."""
-    return "o" if len(analysis.r) < _FEW_R_VALUES else ""
-
-
 def draw_cramer_rao(ax: Axes, analysis: AnalysisData) -> None:
     """Draw the Cramér–Rao bound, and label the axes as an error against R."""
     label = f"Cramér–Rao, {number(analysis.crb_snr_db)} dB"
-    marker = r_marker(analysis)
+    marker = r_marker(analysis.r)
     ax.plot(analysis.r, analysis.crb_sigma, label=label, **ROLES["bound"], marker=marker)
     ax.set_ylabel(ERROR_LABEL)
     label_r_axis(ax)
@@ -113,7 +99,7 @@ def _draw_response(ax: Axes, analysis: AnalysisData) -> None:
     ideal_label = f"ideal {analysis.ideal_label}"
     if gain != 1:
         ideal_label += f", × gain {number(gain, '.3g')}"
-    marker = r_marker(analysis)
+    marker = r_marker(analysis.r)
     ax.plot(analysis.r, analysis.g, label="nominal", **ROLES["simulated"], marker=marker)
     ax.plot(analysis.r, gain * analysis.ideal_g, label=ideal_label, **ROLES["ideal"])
     ax.set(title="Mean output of the correlator", ylabel=f"g(R) ({analysis.reading_unit})")
@@ -123,7 +109,7 @@ def _draw_response(ax: Axes, analysis: AnalysisData) -> None:
 
 def _draw_error(ax: Axes, analysis: AnalysisData, overlay: MismatchOverlay | None) -> None:
     """Draw the error at each R, beside the ideal shape's and the Cramér–Rao bound."""
-    r, marker = analysis.r, r_marker(analysis)
+    r, marker = analysis.r, r_marker(analysis.r)
     label = f"nominal, {number(analysis.snr_db)} dB"
     ax.plot(r, analysis.error, label=label, **ROLES["simulated"], marker=marker)
     label = f"ideal, {number(analysis.ideal_snr_db)} dB"

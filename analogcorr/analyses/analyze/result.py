@@ -105,6 +105,7 @@ class Analysis(AnalysisData):
         )
 
     def _json_fields(self) -> dict[str, Any]:
+        """The keys that `to_dict` and `--json` give for the analysis."""
         fields: dict[str, Any] = {
             "snr_db": self.snr_db,
             "crb_snr_db": self.crb_snr_db,
@@ -138,6 +139,7 @@ class Analysis(AnalysisData):
         return fields
 
     def _csv_variables(self) -> dict[str, Variable]:
+        """The variables of a CSV file: the arrays over R, and the SNRs."""
         unit = self.reading_unit
         variables = {
             "g": Variable("r", self.g, unit, "mean reading"),
@@ -162,6 +164,8 @@ class Analysis(AnalysisData):
         }
 
     def _variables(self) -> dict[str, Variable]:
+        """The variables of the CSV file, the transfer curve, and a whole lane's surface or nodes,
+        for `to_xarray`."""
         curve = {
             "h": Variable("x", self.h, self.reading_unit, "transfer curve"),
             "fitted_h": Variable("x", self.fitted_h, self.reading_unit, "fitted ideal shape"),
@@ -191,6 +195,8 @@ class Analysis(AnalysisData):
         }
 
     def _tidy_tables(self) -> dict[str, TidyTable]:
+        """The tables of `to_pandas`: the response, the curve, the SNR budget and, for a circuit,
+        its devices."""
         variables, changes_db = self._variables(), list(self.budget_db.values())
         budget = {
             "term": list(self.budget_db),
@@ -218,6 +224,7 @@ class Analysis(AnalysisData):
         return tables
 
     def _view(self) -> View:
+        """The SNR table, the fit and the budget, with panels of the curve, g(R) and the error."""
         return View(
             brief=nominal_brief(self),
             panels=nominal_panels(self),

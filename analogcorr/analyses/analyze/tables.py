@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analogcorr.analyses.analyze import whole
 from analogcorr.analyses.analyze.data import AnalysisData, MismatchOverlay, within_signal_range
 from analogcorr.analyses.analyze.panels import accuracy_panels, cell_panels, draw_residual
 from analogcorr.analyses.cost.tables import cost_section
@@ -24,6 +23,11 @@ from analogcorr.views.wording import fit_label, number, sentence
 
 # A fit that misses by more than this share of the curve's range gets a remark.
 _FAR_FROM_FIT = 0.25
+
+_EFFECTIVE_CURVE_MEANING = (
+    "The effective curve is what one sample adds to the reading, among uncorrelated others. It "
+    "stands where a cell with one input has its h."
+)
 
 
 class OutsideError(NamedTuple):
@@ -107,7 +111,7 @@ def _cell_section(analysis: AnalysisData, overlay: MismatchOverlay | None) -> Se
         # The text is about the nominal residual, which the cells' band would dwarf.
         panels["residual"] = partial(draw_residual, analysis=analysis)
         return Section("Transfer curve h(x)", [Panels(panels), fit_text])
-    sentences = [whole.MEANING]
+    sentences = [_EFFECTIVE_CURVE_MEANING]
     if fit.max_error:
         sentences.append(fit_text)
     if nodes := _nodes_in_words(analysis):

@@ -203,6 +203,7 @@ class Calibration(Result):
         )
 
     def _json_fields(self) -> dict[str, Any]:
+        """The keys that `to_dict` and `--json` give for the calibration."""
         return {
             "readout": self.readout,
             "degree": self.degree,
@@ -241,6 +242,7 @@ class Calibration(Result):
         return self.reading_unit or infer_reading_unit(self.provenance)
 
     def _csv_variables(self) -> dict[str, Variable]:
+        """The variables of a CSV file: the readings and residuals at each known R."""
         variables = {
             name: Variable("r", readings, self._channel_unit, "reading at a known R")
             for name, readings in zip(self._channel_names, self.readings, strict=True)
@@ -252,6 +254,8 @@ class Calibration(Result):
         return variables
 
     def _variables(self) -> dict[str, Variable]:
+        """The variables of the CSV file, and each channel's polynomial with its scaling, for
+        `to_xarray`."""
         unit = self._channel_unit
         return self._csv_variables() | {
             "coefficients": Variable(
@@ -262,6 +266,7 @@ class Calibration(Result):
         }
 
     def _tidy_tables(self) -> dict[str, TidyTable]:
+        """The tables of `to_pandas`: the calibration's points and its coefficients."""
         coefficients: dict[str, Any] = {"power": np.arange(self.degree + 1)}
         coefficients |= dict(zip(self._channel_names, self.coefficients, strict=True))
         return {
@@ -270,6 +275,7 @@ class Calibration(Result):
         }
 
     def _view(self) -> View:
+        """The polynomials as equations and a table, with panels of the inverse and its residual."""
         names = ("S₊", "S₋") if self.readout == "joint" else ("reading",)
         equations = [
             f"R = Σ cₖ·tᵏ with t = ({name} {-center:+.6g})/{half_span:.6g}"

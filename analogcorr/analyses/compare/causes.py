@@ -171,6 +171,10 @@ class CauseSearch:
         corners = list(dict.fromkeys([stated.corner, *design.setup.process.corners]))
 
         def effect_of(condition: Condition) -> Array:
+            """What moving to `condition` adds to the nominal output, averaged as the deviation is.
+
+            If the simulation fails, the result is NaN and the trial is recorded in `skipped`.
+            """
             try:
                 return (self.bench.nominal_at(condition, self.x) - nominal) @ self.averaging
             except AnalogCorrError as error:

@@ -125,6 +125,8 @@ class FittedMeasurement:
         scorer = replace(self.bench.design.scorer(levels), with_hdr=False)
 
         def snr_db_by_level(traces: Curve) -> dict[str, Array]:
+            """The SNR in dB of chips with these traces, by calibration level; empty if the traces
+            give no response."""
             response = self.bench.measured_response(traces, self.fits)
             if response is None:
                 return {}
@@ -170,7 +172,7 @@ class FittedMeasurement:
 def fit_measurement(bench: Bench, file: Measured, file_name: str) -> FittedMeasurement:
     """Fit the design to each trace of a file. Raises InputError if the two cannot be compared."""
     full_traces = _comparable_traces(bench, file, file_name)
-    traces = [_thin(trace) for trace in full_traces]
+    traces = [_average_neighbours(trace) for trace in full_traces]
     fits = [bench.fit(trace) for trace in traces]
     if not _is_plausible_gain(abs(_median_gain(fits))):
         raise _wrong_output_error(bench, traces[0], file_name)
@@ -188,7 +190,7 @@ def _comparable_traces(bench: Bench, file: Measured, file_name: str) -> list[Cur
     return traces
 
 
-def _thin(trace: Curve) -> Curve:
+def _average_neighbours(trace: Curve) -> Curve:
     """Average runs of neighbouring points, so that a trace has no more than `_MOST_POINTS`."""
     run_length = math.ceil(len(trace.x) / _MOST_POINTS)
     starts = np.arange(0, len(trace.x), run_length)

@@ -100,10 +100,11 @@ class Comparison(ComparisonData):
             text += f", input offset {number(self.x_offset, '.2f')}"
         if not self.die_snr_db:
             return text
-        own, design = number(self.snr_db["own"], ".1f"), number(self.snr_db["design"], ".1f")
-        return f"{text}; {design} dB with the design's calibration, and {own} dB with its own"
+        own_db, design_db = number(self.snr_db["own"], ".1f"), number(self.snr_db["design"], ".1f")
+        return f"{text}; {design_db} dB with the design's calibration, and {own_db} dB with its own"
 
     def _json_fields(self) -> dict[str, Any]:
+        """The keys that `to_dict` and `--json` give for the comparison."""
         shape, process = None, None
         if self.shape:
             shape = {
@@ -192,6 +193,7 @@ class Comparison(ComparisonData):
         return variables
 
     def _variables(self) -> dict[str, Variable]:
+        """The curves over x, every measured trace, and the figures of each die, for `to_xarray`."""
         unit = self._output_unit
         return {
             **self._curve_variables(),
@@ -208,6 +210,8 @@ class Comparison(ComparisonData):
         return self._curve_variables() | {"measured": measured}
 
     def _tidy_tables(self) -> dict[str, TidyTable]:
+        """The tables of `to_pandas`: the dies, the mean curve, the possible causes and the
+        failures."""
         mean = Variable("x", self.measured.mean(axis=0), self._output_unit, "measured output")
         causes = [asdict(cause) for cause in self.process.causes] if self.process else []
         dtypes = {
@@ -224,6 +228,8 @@ class Comparison(ComparisonData):
         }
 
     def _view(self) -> View:
+        """The comparison's tables, its panels of curves, trims and process, and the process's
+        verdict."""
         banner = None
         if self.process:
             banner = Banner(sentence(self.headline()), sentence(process_verdict(self.process)))

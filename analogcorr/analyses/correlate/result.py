@@ -114,6 +114,7 @@ class Correlation(CorrelationData):
         return f"{count_noun(len(self.peaks), 'peak')}, the strongest {place}"
 
     def _json_fields(self) -> dict[str, Any]:
+        """The keys that `to_dict` and `--json` give for the search."""
         return {
             "peaks": self.peaks,
             "missed": self.missed,
@@ -131,6 +132,8 @@ class Correlation(CorrelationData):
         }
 
     def _csv_variables(self) -> dict[str, Variable]:
+        """The variables of a CSV file: the figures of each peak, found or missed, or of the
+        strongest lag if there is no peak."""
         peaks = [*self.peaks, *self.missed] or [self.strongest]
         variables = {
             "peak": Variable("peak", np.arange(len(peaks)), DIMENSIONLESS, "peak"),
@@ -150,6 +153,7 @@ class Correlation(CorrelationData):
         }
 
     def _variables(self) -> dict[str, Variable]:
+        """The peaks, the power at each lag, and its map over Doppler shift, for `to_xarray`."""
         power, exact_power = self.by_lag
         long_name = "power over the floor"
         return self._csv_variables() | {
@@ -161,6 +165,8 @@ class Correlation(CorrelationData):
         }
 
     def _tidy_tables(self) -> dict[str, TidyTable]:
+        """The tables of `to_pandas`: the peaks, the power at each lag, and the figures of each
+        code."""
         by_peak = {name: variable.values for name, variable in self._csv_variables().items()}
         by_lag = {"lag": self.lags, "power": self.by_lag[0], "exact_power": self.by_lag[1]}
         by_code = {"code": self.codes, "sigmas": self.by_code[0], "exact_sigmas": self.by_code[1]}
@@ -171,6 +177,7 @@ class Correlation(CorrelationData):
         }
 
     def _view(self) -> View:
+        """The search in words, the table of peaks, and the panels of the search."""
         search, table, panels = _search_in_words(self), _peak_table(self), search_panels(self)
         remarks = [_threshold_in_words(self), *_multiplier_lines(self), _accuracy_in_words(self)]
         blocks: list[Block] = [sentence(search), table, *map(sentence, remarks), Panels(panels)]

@@ -42,6 +42,7 @@ def search_ring(search: CodeSearch, pfa: float) -> SearchFindings:
     full_power = periods * sample_power * np.mean(np.abs(templates.values[0]) ** 2)
 
     def peak_at(template: int, lag: int) -> Peak:
+        """The peak of a template at a lag, as the correlator and an exact multiplier see it."""
         spot, _ = maps[template].spot(lag)
         exact_spot, above_floor = exact_maps[template].spot(lag)
         exact_power = above_floor + exact_maps[template].floor.mean
@@ -78,6 +79,7 @@ def _sum_powers(search: CodeSearch) -> _SummedPowers:
     spectra = (templates.own_spectra / templates.length).astype(np.complex64)
 
     def add_block(starts: Array, stretches: Array, row: int) -> None:
+        """Add a block of periods to the summed powers and the floor of one Doppler `row`."""
         samples = plan.wipe_carrier(stretches, starts, plan.dopplers[row])
         code_terms = reader.code_terms(samples)
         floors[row] += reader.wrong_lag_power(code_terms)

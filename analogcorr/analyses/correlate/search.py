@@ -121,6 +121,8 @@ class CodeSearch:
             return 1.0
 
         def power(*, linear: bool) -> float:
+            """The squared readings summed over the stretches, from the linearised or the true
+            nodes."""
             return sum(
                 abs(self.reader.direct_reading(stretch, template, lag, self.trim, linear=linear))
                 ** 2

@@ -235,6 +235,7 @@ def _drop_doppler_sidelobes(
         return np.asarray(maximum_filter1d(share, 2 * _SAME_ARRIVAL_LAGS + 1, mode="wrap"))
 
     def is_sidelobe_of(weaker: _PeakCandidate, stronger: _PeakCandidate) -> bool:
+        """Whether `weaker` can be `stronger` again, seen at another Doppler shift."""
         if weaker.template != stronger.template or weaker.row == stronger.row:
             return False
         distance = weaker.peak.exact.lag - stronger.peak.exact.lag
@@ -247,11 +248,11 @@ def _drop_doppler_sidelobes(
         least_height = weaker.exact_height * (1 - noise_share)
         return abs(distance) <= _SAME_ARRIVAL_LAGS or least_height < sidelobe_height
 
-    kept: list[_PeakCandidate] = []
-    kept_lags = np.zeros(0, int)
+    survivors: list[_PeakCandidate] = []
+    survivor_lags = np.zeros(0, int)
     for candidate in sorted(candidates, key=lambda candidate: -candidate.exact_height):
-        overlapping = np.flatnonzero(np.abs(kept_lags - candidate.peak.exact.lag) < length)
-        if not any(is_sidelobe_of(candidate, kept[index]) for index in overlapping):
-            kept.append(candidate)
-            kept_lags = np.append(kept_lags, candidate.peak.exact.lag)
-    return kept
+        overlapping = np.flatnonzero(np.abs(survivor_lags - candidate.peak.exact.lag) < length)
+        if not any(is_sidelobe_of(candidate, survivors[index]) for index in overlapping):
+            survivors.append(candidate)
+            survivor_lags = np.append(survivor_lags, candidate.peak.exact.lag)
+    return survivors

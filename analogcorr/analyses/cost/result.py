@@ -108,6 +108,7 @@ class Cost(CostData):
         return {name: variable.values for name, variable in self._csv_variables().items()}
 
     def _json_fields(self) -> dict[str, Any]:
+        """The keys that `to_dict` and `--json` give for the costs."""
         n = self.provenance.settings["n"]
         fields = self._figures() | {
             "worst_step": self.worst_step,
@@ -133,6 +134,7 @@ class Cost(CostData):
         return fields
 
     def _csv_variables(self) -> dict[str, Variable]:
+        """The variables of a CSV file: the costs that are single numbers."""
         output_unit = "V" if on_shared_nodes(self) else SIGNAL_UNITS
         return {
             "cells": scalar(self.cells, DIMENSIONLESS, "cells in a chip"),
@@ -152,6 +154,8 @@ class Cost(CostData):
         }
 
     def _variables(self) -> dict[str, Variable]:
+        """The single costs, the settling time of each step, and the noise spectrum, for
+        `to_xarray`."""
         level_unit = DIMENSIONLESS if on_shared_nodes(self) else SIGNAL_UNITS
         density_unit = "A²/Hz" if on_shared_nodes(self) else f"{SIGNAL_UNITS}²/Hz"
         # A cell that is read at a set time has no steps, and a stored empty array has no shape.
@@ -165,6 +169,8 @@ class Cost(CostData):
         }
 
     def _tidy_tables(self) -> dict[str, TidyTable]:
+        """The tables of `to_pandas`: the costs, the rival correlators, the settling steps and the
+        noise spectrum."""
         n = self.provenance.settings["n"]
         costs = {"target": self.provenance.target, **self._figures()}
         rivals = [

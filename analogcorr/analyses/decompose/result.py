@@ -108,6 +108,7 @@ class Decomposition(Result):
         )
 
     def _json_fields(self) -> dict[str, Any]:
+        """The keys that `to_dict` and `--json` give for the mixture."""
         return {
             "weights": self.weights,
             "knots": self.knots,
@@ -120,6 +121,8 @@ class Decomposition(Result):
         }
 
     def _csv_variables(self) -> dict[str, Variable]:
+        """The variables of a CSV file: the knot and weight of each term, and the mixture's gain and
+        offset."""
         return {
             "knot": Variable("term", self.knots, SIGNAL_UNITS, "knot α"),
             "weight": Variable("term", self.weights, DIMENSIONLESS, "weight w"),
@@ -129,6 +132,7 @@ class Decomposition(Result):
         }
 
     def _variables(self) -> dict[str, Variable]:
+        """The terms, the curve and its parts over x, g(R), and the SNRs, for `to_xarray`."""
         return self._csv_variables() | {
             "h": Variable("x", self.h, SIGNAL_UNITS, "transfer curve"),
             "residual": Variable("x", self.residual, SIGNAL_UNITS, "curve less mixture"),
@@ -143,6 +147,7 @@ class Decomposition(Result):
         }
 
     def _tidy_tables(self) -> dict[str, TidyTable]:
+        """The tables of `to_pandas`: the mixture's terms, the curve and the response."""
         variables = self._variables()
         return {
             "terms": TidyTable.along("term", variables),
@@ -151,6 +156,7 @@ class Decomposition(Result):
         }
 
     def _view(self) -> View:
+        """The table of terms and the SNRs, with panels of the curve, the terms and the residual."""
         terms = [
             (f"{weight:.4f}", f"{knot:.4f}")
             for weight, knot in zip(self.weights, self.knots, strict=True)

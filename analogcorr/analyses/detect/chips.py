@@ -130,7 +130,8 @@ def _predict_from_pool(pool: CellPool, count: int) -> _ChipReadings:
 
 def _sample_shares(code: Array, lanes: int) -> Array:
     """The share of samples that go through each lane with a code of +1 and −1, shape (lanes, 2)."""
-    lane_and_sign = 2 * (np.arange(len(code)) % lanes) + (code < 0)
+    sign_column = np.where(code < 0, 1, 0)
+    lane_and_sign = 2 * (np.arange(len(code)) % lanes) + sign_column
     return np.bincount(lane_and_sign, minlength=2 * lanes).reshape(-1, 2) / len(code)
 
 

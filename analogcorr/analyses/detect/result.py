@@ -114,6 +114,7 @@ class Detection(DetectionData):
         )
 
     def _json_fields(self) -> dict[str, Any]:
+        """The keys that `to_dict` and `--json` give for the detector."""
         fields: dict[str, Any] = {
             "pd": self.pd,
             "threshold": self.threshold,
@@ -181,6 +182,8 @@ class Detection(DetectionData):
         return self._chip_variables(self.chips) if self.chips else self._curve_variables()
 
     def _variables(self) -> dict[str, Variable]:
+        """The detection curve, the ROC, Pd and the loss, and the figures of any chips, for
+        `to_xarray`."""
         variables = self._curve_variables()
         variables["pfa"] = Variable("pfa", self.roc_pfa, DIMENSIONLESS, "false-alarm rate")
         for detector, pd in self.roc.items():
@@ -193,6 +196,8 @@ class Detection(DetectionData):
         return variables
 
     def _tidy_tables(self) -> dict[str, TidyTable]:
+        """The tables of `to_pandas`: the detection curve and the ROC, and with chips also those and
+        their failures."""
         roc = {"pfa": self.roc_pfa} | {f"pd_{detector}": pd for detector, pd in self.roc.items()}
         tables = {
             "curve": TidyTable.along("input_snr_db", self._curve_variables()),
@@ -210,6 +215,7 @@ class Detection(DetectionData):
         }
 
     def _view(self) -> View:
+        """The tables and panels of the nominal detector, and those of any chips."""
         return View(
             brief=detection_brief(self),
             panels=detection_panels(self) | chip_panels(self),

@@ -121,9 +121,9 @@ def _chip_table(chips: Detectors) -> Table:
         pd, pfa = chip_percentiles(chips.pd[rule]), chip_percentiles(chips.pfa[rule])
         # The design's threshold does not hold the false-alarm rate, so a loss would not compare.
         loss = "" if rule == "nominal" else loss_text(chip_percentiles(chips.loss_db[rule])["p95"])
-        found = pd_text(pd["median"]), pd_text(pd["p5"])
+        detections = pd_text(pd["median"]), pd_text(pd["p5"])
         false_alarms = f"{pfa['median']:.1e}", f"{pfa['p95']:.1e}"
-        rows.append((label, *found, *false_alarms, loss))
+        rows.append((label, *detections, *false_alarms, loss))
     heads = ("Threshold", "Found, median", "5th pct.", "False alarms, median", "95th pct.")
     return Table((*heads, "Loss, 95th pct. (dB)"), rows, "lrrrrr")
 

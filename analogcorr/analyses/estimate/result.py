@@ -84,6 +84,7 @@ class Estimate(Result):
         )
 
     def _json_fields(self) -> dict[str, Any]:
+        """The keys that `to_dict` and `--json` give for the estimate."""
         return {
             "r": self.r,
             "interval": self.interval,
@@ -98,6 +99,8 @@ class Estimate(Result):
         }
 
     def _variables(self) -> dict[str, Variable]:
+        """The estimate of R, its interval, the count of samples, and the rivals' estimates, for
+        `to_xarray`."""
         low, high = self.interval
         variables = {
             "r": scalar(self.r, DIMENSIONLESS, "estimate of R"),
@@ -110,6 +113,7 @@ class Estimate(Result):
         return variables
 
     def _tidy_tables(self) -> dict[str, TidyTable]:
+        """The tables of `to_pandas`: the estimate, in one row, and the stored pairs of samples."""
         figures = {name: variable.values for name, variable in self._variables().items()}
         x, y = self.points
         return {
@@ -120,6 +124,7 @@ class Estimate(Result):
         }
 
     def _view(self) -> View:
+        """The estimate beside its rivals', with panels of the samples and of the estimates."""
         rivals = ", ".join(f"{RIVALS[name].label} {r:.3f}" for name, r in self.references.items())
         return View(
             brief=[self.headline(), rivals],

@@ -203,6 +203,7 @@ class Mismatch(MismatchData):
         return {level: self.chip_error_db.get(level, default) for level in self.snr_db}
 
     def _json_fields(self) -> dict[str, Any]:
+        """The keys that `to_dict` and `--json` give for the Monte-Carlo."""
         hdr_db = {level: self.hdr_percentiles(level) for level in self.hdr_db}
         fields: dict[str, Any] = {
             "snr_db": {level: self.percentiles(level) for level in self.snr_db},
@@ -246,6 +247,7 @@ class Mismatch(MismatchData):
         return fields
 
     def _csv_variables(self) -> dict[str, Variable]:
+        """The variables of a CSV file: the figures of each chip at each calibration level."""
         dims = ("level", "chip")
         variables = {"snr_db": Variable(dims, list(self.snr_db.values()), "dB", "SNR")}
         if self.hdr_db:
@@ -258,6 +260,8 @@ class Mismatch(MismatchData):
         return variables
 
     def _variables(self) -> dict[str, Variable]:
+        """The chips' figures, their uncertainty, the error's percentiles, and each device's share,
+        for `to_xarray`."""
         variables = self._csv_variables() | {
             "percentile": Variable("percentile", list(PERCENTILES.values()), "%", "percentile"),
             "r": r_coordinate(self.nominal.r),
@@ -321,6 +325,8 @@ class Mismatch(MismatchData):
         return panels
 
     def _view(self) -> View:
+        """The chips' tables and panels beside the nominal ones, and the verdict if there is a
+        spec."""
         nominal, overlay, worst_chips = self.nominal, self._overlay(), list(self.worst())
         view = View(
             brief=mismatch_brief(self, worst_chips),

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from analogcorr.analyses.analyze.data import MismatchOverlay
-from analogcorr.analyses.analyze.panels import cell_panels, draw_cramer_rao, r_marker
+from analogcorr.analyses.analyze.panels import cell_panels, draw_cramer_rao
 from analogcorr.analyses.analyze.result import Analysis
 from analogcorr.analyses.analyze.tables import nominal_sections
 from analogcorr.analyses.mismatch.tables import LEVEL_MEANINGS
@@ -24,7 +24,7 @@ from analogcorr.results.variables import (
 )
 from analogcorr.results.view import View
 from analogcorr.theory.calibration.hdr import enob
-from analogcorr.views.axes import label_r_axis, legend_above_data
+from analogcorr.views.axes import label_r_axis, legend_above_data, r_marker
 from analogcorr.views.blocks import Panels, Section, Table, bind_panels, select_panels
 from analogcorr.views.style import LEVEL_COLORS
 from analogcorr.views.wording import number, plain_number
@@ -96,6 +96,7 @@ class Chip(Result):
         return f"{self._name}, SNR {plain_number(self.snr_db[level])} dB with {level} calibration"
 
     def _json_fields(self) -> dict[str, Any]:
+        """The keys that `to_dict` and `--json` give for the chip."""
         fields: dict[str, Any] = {
             "chip": self.index,
             "snr_db": self.snr_db,
@@ -110,6 +111,8 @@ class Chip(Result):
         return fields
 
     def _csv_variables(self) -> dict[str, Variable]:
+        """The variables of a CSV file: the chip's SNR at each calibration level, and its bias and σ
+        over R."""
         dims, bias, sigma = ("level", "r"), list(self.bias.values()), list(self.sigma.values())
         return {
             "snr_db": Variable("level", list(self.snr_db.values()), "dB", "SNR"),
@@ -120,6 +123,7 @@ class Chip(Result):
         }
 
     def _variables(self) -> dict[str, Variable]:
+        """The variables of the CSV file, and the transfer curve of each cell, for `to_xarray`."""
         unit = self.nominal.reading_unit
         return self._csv_variables() | {
             "side": Variable("side", list(_SIDES[: len(self.h)]), DIMENSIONLESS, "side"),
@@ -128,6 +132,8 @@ class Chip(Result):
         }
 
     def _tidy_tables(self) -> dict[str, TidyTable]:
+        """The tables of `to_pandas`: the calibration levels, the error over R, and the cells'
+        curves."""
         levels, r = list(self.snr_db), self.nominal.r
         hdr_db = np.array([self.hdr_db.get(level, np.nan) for level in levels])
         snr_db = np.array(list(self.snr_db.values()))
@@ -191,15 +197,17 @@ class Chip(Result):
         )
 
     def _view(self) -> View:
+        """The chip's figures at each calibration level, with panels of its cells, bias and
+        error."""
         table, overlay = self._level_table(), self._overlay()
         chip_panels = bind_panels(self, chip_bias=_draw_bias, chip_error=_draw_error)
-        of_cell = cell_panels(self.nominal, overlay)
-        first_two = list(of_cell)[:2]
+        nominal_cell_panels = cell_panels(self.nominal, overlay)
+        first_two_names = list(nominal_cell_panels)[:2]
         section = Section(self._name.capitalize(), [Panels(chip_panels), table])
         distance = f"it lies {self.sigmas:.1f}σ from the nominal chip" if self.sigmas else ""
         return View(
             brief=[table, distance],
-            panels=select_panels(of_cell, *first_two) | chip_panels,
+            panels=select_panels(nominal_cell_panels, *first_two_names) | chip_panels,
             main_panel="chip_error",
             sections=nominal_sections(self.nominal, overlay, [section]),
             transistors=self.nominal.devices,
@@ -215,7 +223,7 @@ def _draw_error(ax: Axes, result: Chip) -> None:
             np.hypot(bias, result.sigma[level]),
             color=LEVEL_COLORS[level],
             linewidth=2.2 if level == result.calibration else 1.2,
-            marker=r_marker(result.nominal),
+            marker=r_marker(result.nominal.r),
             label=f"{level}, {number(result.snr_db[level])} dB",
         )
     draw_cramer_rao(ax, result.nominal)
@@ -225,7 +233,7 @@ def _draw_error(ax: Axes, result: Chip) -> None:
 
 def _draw_bias(ax: Axes, result: Chip) -> None:
     """Draw the chip's bias against R at each calibration level."""
-    marker = r_marker(result.nominal)
+    marker = r_marker(result.nominal.r)
     for level, bias in result.bias.items():
         ax.plot(result.nominal.r, bias, color=LEVEL_COLORS[level], marker=marker, label=level)
     ax.set(title=f"Bias of {result._name}", ylabel="mean estimate − R")

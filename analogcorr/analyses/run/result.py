@@ -100,9 +100,12 @@ class Study(Result):
         return {"title": self.title, "ok": self.ok, "cells": cells}
 
     def _variables(self) -> dict[str, Variable]:
+        """The figures and the verdict of each entry of the study, for `to_xarray`."""
         figures = [entry.figures() for entry in self.entries]
         variables = {
-            name: Variable("cell", [of_entry[name] for of_entry in figures], unit, long_name)
+            name: Variable(
+                "cell", [entry_figures[name] for entry_figures in figures], unit, long_name
+            )
             for name, (unit, long_name) in _FIGURES.items()
         }
         is_ok = [entry.ok for entry in self.entries]
@@ -115,6 +118,7 @@ class Study(Result):
         }
 
     def _tidy_tables(self) -> dict[str, TidyTable]:
+        """The tables of `to_pandas`: the study's entries, their checks and their failures."""
         cells = {name: variable.values for name, variable in self._variables().items()}
         cells["failed"] = [entry.failure is not None for entry in self.entries]
         cells["failure"] = [entry.failure.reason if entry.failure else "" for entry in self.entries]
@@ -145,6 +149,7 @@ class Study(Result):
         return Banner(text, "No spec was given.")
 
     def _view(self) -> View:
+        """The study's tables and panels, with one verdict on all of its checks."""
         states, panels = self._check_states(), study_panels(self.entries)
         return View(
             brief=[*study_brief(self.entries), self.headline()],

@@ -30,7 +30,7 @@ class FigureColumn(NamedTuple):
     as_text: Callable[[float], str]
 
 
-# By the keys of `Entry.figures`.
+# By the keys of `StudyEntry.figures`.
 _COLUMNS = {
     "ideal_snr_db": FigureColumn("Ideal (dB)", number),
     "snr_db": FigureColumn("Nominal (dB)", number),

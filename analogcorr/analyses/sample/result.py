@@ -155,6 +155,7 @@ class Sampling(Result):
         }
 
     def _json_fields(self) -> dict[str, Any]:
+        """The keys that `to_dict` and `--json` give for the trials."""
         fields: dict[str, Any] = {
             "snr_db": self.snr_db,
             "snr_se_db": self.snr_se_db,
@@ -175,6 +176,7 @@ class Sampling(Result):
         return fields
 
     def _variables(self) -> dict[str, Variable]:
+        """The correlator's arrays over R, the rivals' errors, and the SNRs, for `to_xarray`."""
         variables = self._correlator_variables()
         for name, error in self.reference_error.items():
             long_name = f"rms error of the {RIVALS[name].label}"
@@ -191,6 +193,7 @@ class Sampling(Result):
         return {"response": TidyTable.along("r", self._variables())}
 
     def _view(self) -> View:
+        """The sampled SNR beside theory and the rivals, with panels of the error and the bias."""
         r_values = f"each of {len(self.r)} values" if len(self.r) > 1 else "one value"
         records = f"{self.trials:,} records at {r_values} of R; {self.distribution} inputs"
         if self.hadamard:

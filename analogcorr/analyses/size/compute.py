@@ -110,10 +110,10 @@ def _caveats(plan: SizingPlan, search: Search, confirmation: Confirmation) -> It
     """The warnings of the confirmation at every condition, and then those of the search."""
     for result in confirmation.results:
         yield from result.warnings
-    if given := [name for name in plan.bounds if name in plan.axes.base.design.overrides]:
+    if overridden := [name for name in plan.bounds if name in plan.axes.base.design.overrides]:
         yield Caveat(
             "value-not-held",
-            f"{', '.join(given)}: the value given was only a starting point; to hold it, "
+            f"{', '.join(overridden)}: the value given was only a starting point; to hold it, "
             "name the parameters to vary with --vary",
         )
     if search.errors:

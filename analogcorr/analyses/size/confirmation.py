@@ -86,6 +86,7 @@ class Confirmer:
         parameters, limiting = self.search.parameters_at(u), self.search.limiting(u)
 
         def run(numbered: tuple[int, Correlator]) -> tuple[Mismatch, dict[str, float]]:
+            """Run the Monte-Carlo and measure the costs at one condition, given with its index."""
             index, condition = numbered
             seed = condition.setup.seed + attempt
             correlator = condition.changed(parameters, seed=seed, chips=chips)

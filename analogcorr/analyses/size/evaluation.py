@@ -8,7 +8,6 @@ import numpy as np
 from analogcorr.analyses.sweep.points import MODEL_MISSES_TRIAL, OUT_OF_RANGE
 from analogcorr.common.arrays import Array
 from analogcorr.common.caveats import codes_of
-from analogcorr.common.errors import SimulationError
 from analogcorr.correlators.correlator import Correlator
 from analogcorr.correlators.requirements import (
     require_circuit,
@@ -98,9 +97,7 @@ class Evaluator:
         scorer = replace(correlator.scorer(levels), with_hdr=self.spec.hdr is not None)
         population = require_simulated_chips(correlator, "size").population(levels)
         score_db = self._tail_score_db(correlator, scorer, population)
-        if population.failures:
-            failure = population.failures[0]
-            raise SimulationError(f"{failure.run} failed: {failure.reason}", failure.deck)
+        population.require_no_failure()
         # The model's own error is limited like a cost, so its warning does not count here.
         in_range = OUT_OF_RANGE.intersection(codes_of(correlator.warnings)) <= {MODEL_MISSES_TRIAL}
         costs = costs_of(correlator, with_timing=self.with_timing)

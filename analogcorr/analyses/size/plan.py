@@ -52,18 +52,18 @@ def _tagged_bounds(correlator: Correlator, purposes: Collection[str]) -> Bounds:
 def _given_bounds(correlator: Correlator, vary: Mapping[str, object]) -> Bounds:
     """The user's bounds, each given as `LOW..HIGH` or as a pair, checked and in SI units."""
     declared, bounds = correlator.design.declared, {}
-    for key, given in vary.items():
+    for key, written in vary.items():
         name = require_choice(f"{correlator.name} parameter", key, declared)
-        ends = given.split("..") if isinstance(given, str) else given
+        ends = written.split("..") if isinstance(written, str) else written
         if not isinstance(ends, Sequence) or len(ends) != 2:
             form = spelled(
                 command_line="LOW..HIGH, one to each --vary", python="(LOW, HIGH) or 'LOW..HIGH'"
             )
-            raise InputError(f"the bounds {name}={quote(given)} must be written {form}")
+            raise InputError(f"the bounds {name}={quote(written)} must be written {form}")
         low, high = (declared[name].parse(name, end) for end in ends)
         if not 0 < low < high:
             raise InputError(
-                f"the bounds {name}={quote(given)} are empty; they need 0 < LOW < HIGH"
+                f"the bounds {name}={quote(written)} are empty; they need 0 < LOW < HIGH"
             )
         bounds[name] = (low, high)
     return bounds

@@ -222,6 +222,7 @@ class Sizing(Result):
         return f"{text}; {self.verdict}"
 
     def _json_fields(self) -> dict[str, Any]:
+        """The keys that `to_dict` and `--json` give for the sizing."""
         fields = {
             "parameters": self.parameters,
             "area_um2": self.area_um2,
@@ -250,6 +251,7 @@ class Sizing(Result):
         return parameter_unit(self.provenance.units.get(name, ""), self.provenance)
 
     def _variables(self) -> dict[str, Variable]:
+        """The parameters, costs and score of each design on the front, for `to_xarray`."""
         variables = {}
         for name in self.bounds:
             values = [point.parameters[name] for point in self.front]
@@ -265,6 +267,8 @@ class Sizing(Result):
         return variables
 
     def _tidy_tables(self) -> dict[str, TidyTable]:
+        """The tables of `to_pandas`: the front, the outcome at each condition, and the chosen
+        parameters."""
         front = {name: variable.values for name, variable in self._variables().items()}
         conditions = [
             {
@@ -305,6 +309,7 @@ class Sizing(Result):
         return () if has_one_condition else ("corner", "temp", "vdd")
 
     def _view(self) -> View:
+        """The chosen design and the front, followed by the Monte-Carlo at the worst condition."""
         chips, varied = self.confirmation, self._varied_settings()
         chips_view, worst = describe(chips).view, condition_in_words(chips.provenance)
         panels = {

@@ -51,6 +51,7 @@ class SweepPlan:
     search_far_tail: bool | None = None
 
     def __post_init__(self) -> None:
+        """Refuse a sweep that has no axis, or whose options do not suit its target."""
         if not self.axes.values:
             example = spelled(command_line="-p gamma=0.5,1,2", python="{'gamma': [0.5, 1, 2]}")
             raise InputError(f"there is nothing to sweep; give values like {example}")
@@ -70,6 +71,7 @@ class SweepPlan:
         return self.axes.base.setup.wants_chips(self.spec.yield_)
 
     def _measure(self, parameters: dict[str, AxisValue]) -> Point:
+        """Measure the point with these axis values, on mismatched chips if the sweep has them."""
         correlator = self.axes.correlator_at(parameters)
         if not self.with_chips:
             return nominal_point(parameters, correlator, self.spec, with_cost=self.with_cost)
@@ -104,6 +106,8 @@ class SweepPlan:
         errors: list[AnalogCorrError] = []
 
         def attempt(index: int) -> Point:
+            """Measure one point of the grid. If that fails, keep the error and return a failed
+            point."""
             try:
                 return self._measure(grid[index])
             except (SimulationError, InputError) as error:

@@ -124,6 +124,7 @@ class Sweep(Result, Points):
         return list(self.axes)
 
     def _json_fields(self) -> dict[str, Any]:
+        """The keys that `to_dict` and `--json` give for the sweep."""
         best_json = None
         if choice := best(self):
             design, reason = choice
@@ -166,6 +167,7 @@ class Sweep(Result, Points):
         return sweep_tables(self, self._columns())
 
     def _view(self) -> View:
+        """The table of points, the best one and the panels, with a verdict if any point has one."""
         panels = sweep_panels(self, is_circuit=bool(self.provenance.process))
         if cost_among(designs(self)):
             panels["trade_off"] = partial(accuracy_against_cost, sweep=self)

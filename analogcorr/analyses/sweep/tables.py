@@ -74,7 +74,7 @@ def _value_texts(sweep: Points, axis: str) -> dict[float | str, str]:
 
 
 def _columns_with_values(sweep: Points, columns: Mapping[str, Column]) -> dict[str, Column]:
-    """Those of the columns in which some point has something to show."""
+    """The columns, by heading, in which at least one point has something to show."""
     return {
         head: cell_of
         for head, cell_of in columns.items()

@@ -10,7 +10,6 @@ from analogcorr.analyses.mismatch.verdict import chip_space
 from analogcorr.common.arrays import Array
 from analogcorr.common.caching import cached_property
 from analogcorr.common.caveats import Caveat
-from analogcorr.common.errors import SimulationError
 from analogcorr.correlators.correlator import Correlator
 from analogcorr.correlators.monte_carlo import check_monte_carlo, monte_carlo
 from analogcorr.theory.curves.response import Grid, Response
@@ -108,9 +107,7 @@ def _plain_chips(
     )
     caveats: list[Caveat] = []
     if chips.population:
-        if chips.population.failures:
-            failure = chips.population.failures[0]
-            raise SimulationError(f"{failure.run} failed: {failure.reason}", failure.deck)
+        chips.population.require_no_failure()
         caveats += chips.population.variables[0].notes
     if chips.no_mismatch_reason:
         text = f"no mismatch was applied, so the yield means little; {chips.no_mismatch_reason}"

@@ -108,6 +108,7 @@ class Tolerance(Result):
         return f"{text}, with {number(self.reached_db - threshold_db)} dB to spare"
 
     def _json_fields(self) -> dict[str, Any]:
+        """The keys that `to_dict` and `--json` give for the tolerances."""
         bits = self.tolerances["adc_bits"]
         fields: dict[str, Any] = {
             "tolerances": self.tolerances | {"adc_bits": int(bits) if bits else bits},
@@ -137,6 +138,8 @@ class Tolerance(Result):
         return _ERRORS[name].unit
 
     def _csv_variables(self) -> dict[str, Variable]:
+        """The variables of a CSV file: the limit of each error, and the figure that is reached
+        without the errors."""
         limits = [np.nan if limit is None else limit for limit in self.tolerances.values()]
         return {
             "error": Variable("error", list(self.tolerances), DIMENSIONLESS, "error"),
@@ -150,6 +153,7 @@ class Tolerance(Result):
         return self._csv_variables() | {"unit": unit}
 
     def _tidy_tables(self) -> dict[str, TidyTable]:
+        """The table of `to_pandas`: the errors, each with its limit."""
         rows = [
             {
                 "error": name,
@@ -164,6 +168,7 @@ class Tolerance(Result):
         return {"errors": TidyTable.of_rows(("error",), rows, dtypes)}
 
     def _view(self) -> View:
+        """The table of each error's limit, with advice on sharing out the margin."""
         rows = []
         for name, error in _ERRORS.items():
             limit, remark = _limit_in_words(self, name)

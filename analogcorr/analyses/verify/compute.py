@@ -112,8 +112,8 @@ def verify(
     # A whole array takes far longer than one cell, so this function has a timeout of its own.
     if options.get("timeout") is None:
         options["timeout"] = table.VERIFY["timeout"].default
-    given = {name: value for name, value in options.items() if value is not None}
-    correlator = open_correlator(target, given, table.VERIFY.keywords)
+    given_options = {name: value for name, value in options.items() if value is not None}
+    correlator = open_correlator(target, given_options, table.VERIFY.keywords)
     setup, chips = correlator.setup, require_simulated_chips(correlator, "verify")
     refuse_options(setup.given, OUTSIDE_OPTIONS, "verify compares the cells alone")
     index, records = setup.parse_chip_index(chip), table.VERIFY["vectors"].parse(vectors)

@@ -106,6 +106,7 @@ class Verification(Result):
         )
 
     def _json_fields(self) -> dict[str, Any]:
+        """The keys that `to_dict` and `--json` give for the verification."""
         return {
             "max_error": self.max_error,
             "tolerance": self.tolerance,
@@ -123,6 +124,8 @@ class Verification(Result):
         }
 
     def _variables(self) -> dict[str, Variable]:
+        """The sums and the estimates of R, simulated and predicted, and their largest disagreement,
+        for `to_xarray`."""
         dims, unit = ("side", "r"), self.nominal.reading_unit
         return {
             "max_error": scalar(self.max_error, DIMENSIONLESS, "largest disagreement over span"),
@@ -135,6 +138,8 @@ class Verification(Result):
         }
 
     def _tidy_tables(self) -> dict[str, TidyTable]:
+        """The table of `to_pandas`: the input vectors, each with its simulated and predicted sums
+        and estimates."""
         columns = {
             "r": self.r,
             "r_simulated": self.r_simulated,
@@ -147,6 +152,8 @@ class Verification(Result):
         return {"vectors": TidyTable(("r",), columns)}
 
     def _view(self) -> View:
+        """Whether the whole array agrees with its cells, with panels of the two and their
+        difference."""
         panels = bind_panels(self, estimates=_draw_estimates, disagreement=_draw_disagreement)
         if self.transient:
             panels |= bind_panels(self, records=_draw_first_records)

@@ -77,8 +77,8 @@ def _matched_records(r_values: tuple[float, ...]) -> Array:
     """x and y at an input level of 1, shape (2, len(r_values), METERED_LANES), whose steps from
     record to record have nearly the statistics of independent Gaussian ones.
 
-    The search is greedy: for u and for v of each record in turn, it makes the one exchange of two
-    lanes that brings the statistics nearest.
+    The search is greedy: for u = x + y and for v = x − y of each record in turn, it makes the one
+    exchange of two lanes that brings the statistics nearest.
     """
     target = _gaussian_statistics(np.array(r_values))
     x, y = typical_inputs(np.array(r_values), METERED_LANES, 1.0)

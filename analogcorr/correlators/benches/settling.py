@@ -186,8 +186,11 @@ def _hermite_levels(input_level: float) -> Array:
 
 
 def _first_guess_s(nominal: NominalCurve) -> float:
-    """A first window to try: ten times the time in which the supply current moves the cell's gate
-    charge. That is taken as 1 fC for each µm², and 10 fC more for the wiring."""
+    """A first length for the transient, in seconds: ten times as long as the supply current takes
+    to move the cell's gate charge.
+
+    That charge is taken as 1 fC for each µm², and 10 fC more for the wiring.
+    """
     coulombs = 1e-15 * (nominal.circuit.area_um2 + 10)
     amps = max(float(np.abs(nominal.supply_current).mean()), 1e-12)
     return 10 * coulombs / amps

@@ -68,6 +68,8 @@ class OneInputCircuit(CellCircuit[NominalCurve]):
 
     @cached_property
     def costs(self) -> Costs:
+        """Measure the nominal cell's costs, with a caveat if its area leaves out parts of known
+        size."""
         costs = measure_costs(self.nominal(self.setup.operating_condition), self.setup, self.engine)
         sized = [part for part in self.left_out_of_area if part.area_um2]
         if not sized:
@@ -82,6 +84,8 @@ class OneInputCircuit(CellCircuit[NominalCurve]):
         return np.array([of_plus, of_plus[::-1]])
 
     def deck(self, chip: int | None, cell: int) -> tuple[str, tuple[Caveat, ...]]:
+        """A deck that sweeps the input of the nominal cell, or of one cell of `chip`, and its
+        caveats."""
         setup = self.setup
         sweep = DcSweep(setup.input_level, FINE)
         netlist = self.netlist(setup.operating_condition, die_to_die=setup.die_to_die)
@@ -155,6 +159,8 @@ class OneInputChips(SimulatedChips):
         return self.model.datapath_of_curves(population.curves(cells.h), noise=self.setup.noise)
 
     def predicted_sums(self, index: int, inputs: Array) -> Array:
+        """S₊ and S₋ of a chip from its cells' curves, shape (2, steps), for x + y and x − y of
+        shape (2, steps, lanes)."""
         curves = self._simulate_chip(self._operating_population(), index).curves
         # A row for each cell, those of S₊ first, and a column for each step.
         by_cell = np.concatenate(inputs, axis=1).T

@@ -30,7 +30,7 @@ class OneInputPopulation(SweptPopulation[NominalCurve]):
 
     @cached_property
     def sweep(self) -> DcSweep:
-        """The short sweep."""
+        """The short DC sweep that each mismatched cell is run through."""
         return DcSweep(self.grid.input_level, self.per_step)
 
     def curves(self, h: Array) -> Curve:

@@ -82,6 +82,8 @@ class SharedNodeCircuit(WholeLaneCircuit[NominalTables]):
         return halves is not None and bool(halves.all())
 
     def _at_usual_bias(self, netlist: Circuit) -> tuple[Circuit, list[str]]:
+        """The netlist with its clocks held as at the read time, and sources that hold zp and zn at
+        their level for R = 0."""
         nominal = self.nominal(netlist.condition)
         if nominal.bench.clocks:
             netlist = replace(
@@ -132,6 +134,8 @@ class SharedNodeCircuit(WholeLaneCircuit[NominalTables]):
     # Netlists.
 
     def deck(self, chip: int | None, cell: int) -> tuple[str, tuple[Caveat, ...]]:
+        """A deck that prints the currents into the held nodes, for the nominal lane or for one lane
+        of `chip`, and its caveats."""
         table = self.coarse_table(self.setup.operating_condition)
         netlist = table.nominal.circuit
         # Two steps at each state, so that the second shows the current without any charge.
@@ -148,6 +152,11 @@ class SharedNodeCircuit(WholeLaneCircuit[NominalTables]):
     def run_array(
         self, chip: int, inputs: Array, load_ohm: float | None, deck_path: PathLike | None
     ) -> ArrayRun:
+        """Simulate all lanes of a mismatched chip together on their shared nodes.
+
+        `inputs` are x + y and x − y, shape (2, records, lanes). The deck is also written to
+        `deck_path` if there is one. A `load_ohm` is refused.
+        """
         if load_ohm:
             raise InputError(
                 f"{self.cell.name} has no load but its own share of the nodes; leave out "
@@ -171,7 +180,9 @@ class SharedNodeCircuit(WholeLaneCircuit[NominalTables]):
         sums = np.array([array.readings(time, volts) for volts in node_volts])[:, given_order]
         transient = None
         if timing:
-            kept = slice(None, None, math.ceil(len(time) / _KEPT_POINTS))
+            stored_points = slice(None, None, math.ceil(len(time) / _KEPT_POINTS))
             read_times = array.read_times[1:][given_order]
-            transient = Transient(time[kept], np.array(node_volts)[:, kept], read_times)
+            transient = Transient(
+                time[stored_points], np.array(node_volts)[:, stored_points], read_times
+            )
         return ArrayRun("shared", 0.0, sums, MODEL_TOLERANCE, transient)

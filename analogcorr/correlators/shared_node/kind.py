@@ -24,6 +24,8 @@ class SharedNodeDesign(CellDesign):
         return isinstance(target, Cell) and target.ports == SHARED_NODE
 
     def check(self, setup: Setup) -> None:
+        """Raise InputError for a bandwidth on a cell that is read at a set time, or unless there is
+        a lane for each sample."""
         if setup.bandwidth and self.target.tags.read:
             raise InputError(
                 f"{self.name} integrates its noise until it is read, which sets the bandwidth; "

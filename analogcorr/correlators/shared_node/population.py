@@ -200,6 +200,8 @@ class TablePopulation(Population):
         return self.coarse_tables[index].shifts(outcome.values)
 
     def sample(self, tables: Sequence[Array]) -> CellSample:
+        """Work out mismatched lanes' moments at every condition, and their curves at the first,
+        from one array of `tables` for each condition."""
         moments_by_condition, h_by_condition = [], []
         for coarse_table, shifts in zip(self.coarse_tables, tables, strict=True):
             moments, h = coarse_table.lane_chips.moments_and_profiles(shifts)

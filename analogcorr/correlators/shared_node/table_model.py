@@ -53,6 +53,8 @@ class _NodeDatapath:
     noise: Array | None
 
     def sums(self, x: Array, y: Array, rng: np.random.Generator) -> Array:
+        """Both nodes when they are read, with any device noise, shape (2, records), for x and y of
+        shape (records, n)."""
         if self.cell_moments is None:
             volts = self.lane_chips.nominal.sums(x, y)
         else:
@@ -132,8 +134,11 @@ class TableModel(WholeLaneModel[SharedNodeCircuit]):
         return "mp-charge" if tags.read else "mp-shared"
 
     def _fit(self, curve: Curve, condition: Condition) -> tuple[ShapeFit, Array]:
+        """Fit the cell's ideal form to its effective curve. Return the fit and its values at
+        `curve.x`."""
         lane, grid = self.lane_at(condition), self.setup.grid
-        name, std = self._form_to_fit(lane), np.sqrt(2) * grid.input_level
+        name = self._form_to_fit(lane)
+        std = np.sqrt(2) * grid.input_level  # That of x + y at R = 0.
         if name in SHAPES:
             fit = fit_shape(curve, name, std)
             return fit, fit(curve.x)

@@ -54,15 +54,17 @@ def _with_fewer_inputs(lane: Lane) -> Lane:
 def _with_fewer_levels(lane: Lane) -> Lane:
     """The lane at every other one of its levels of z, and at the highest."""
     count = len(lane.z)
-    kept = np.union1d(np.arange(0, count, 2), [count - 1])
+    level_indices = np.union1d(np.arange(0, count, 2), [count - 1])
     clocking = lane.clocking
     if clocking:
         clocking = replace(
-            clocking, current=clocking.current[..., kept], charge=clocking.charge[..., kept]
+            clocking,
+            current=clocking.current[..., level_indices],
+            charge=clocking.charge[..., level_indices],
         )
     # The table's last axis has the currents at all levels, and then the charges.
-    table = lane.table[..., np.append(kept, count + kept)]
-    return replace(lane, z=lane.z[kept], table=table, clocking=clocking)
+    table = lane.table[..., np.append(level_indices, count + level_indices)]
+    return replace(lane, z=lane.z[level_indices], table=table, clocking=clocking)
 
 
 @dataclass(frozen=True, eq=False)

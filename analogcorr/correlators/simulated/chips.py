@@ -12,7 +12,7 @@ from analogcorr.circuits.mismatch.faults import fault_variables
 from analogcorr.circuits.mismatch.halves import threshold_variables
 from analogcorr.circuits.mismatch.variables import MismatchVariables
 from analogcorr.common.arrays import Array
-from analogcorr.common.errors import InapplicableError, InputError, SimulationError
+from analogcorr.common.errors import InapplicableError, InputError
 from analogcorr.common.spelling import option
 from analogcorr.correlators.chip_source import ChipSource
 from analogcorr.correlators.descriptions import ShiftsByCondition, SimulatedChip
@@ -41,13 +41,6 @@ def conditions_of_chip(setup: Setup, levels: Sequence[str] = CALIBRATION_LEVELS)
     if is_trimmed and setup.trim_condition != setup.operating_condition:
         return [setup.operating_condition, setup.trim_condition]
     return [setup.operating_condition]
-
-
-def _require_no_failure(population: Population) -> None:
-    """Raise the first failed simulation of a population, if it has had one."""
-    if population.failures:
-        failure = population.failures[0]
-        raise SimulationError(f"{failure.run} failed: {failure.reason}", failure.deck)
 
 
 def _gradient_offsets(setup: Setup, *, has_halves: bool) -> tuple[float, Array]:
@@ -104,6 +97,7 @@ class SimulatedChips(ChipSource):
     # The Monte-Carlo.
 
     def check(self) -> None:
+        """Raise InputError if an exact run would have too many cells or lanes to finish."""
         setup = self.setup
         cells = self.circuit.cells_per_lane * setup.lanes * setup.chips
         if setup.exact and (cells > MAX_EXACT_CELLS or setup.lanes > MAX_EXACT_LANES):
@@ -113,6 +107,8 @@ class SimulatedChips(ChipSource):
             )
 
     def monte_carlo(self, scorer: ChipScorer) -> MonteCarloChips:
+        """Draw and score `setup.chips` chips, by the surrogate or exactly, and find each device's
+        share of their error. Without mismatch variables, every chip is the nominal one."""
         setup, population = self.setup, self.population(scorer.levels)
         if population.owners:
             draw = exact_chips if setup.exact else adaptive_chips
@@ -158,7 +154,7 @@ class SimulatedChips(ChipSource):
         draws = self.circuit.draws_of_chip(population.circuits[0], population.variables[0], index)
         with population.progress("Simulating cells", len(draws)):
             cells = population.simulate(draws, lambda row: f"chip {index}, cell {row}")
-        _require_no_failure(population)
+        population.require_no_failure()
         by_lane = cells.moments.reshape(1, self.circuit.cells_per_lane, self.setup.lanes, -1)
         return SimulatedChip(population.curves(cells.h), by_lane.mean(axis=2), cells)
 
@@ -199,7 +195,7 @@ class SimulatedChips(ChipSource):
         rows = volts.reshape(-1, volts.shape[-1])
         on_nominal_die = np.pad(rows, ((0, 0), (0, population.die_count)))
         cells = population.simulate(on_nominal_die, lambda _: "a cell with moved thresholds")
-        _require_no_failure(population)
+        population.require_no_failure()
         before = np.tile(population.nominal, (self.circuit.cells_per_lane, 1))
         after = cells.moments.reshape(*volts.shape[:2], -1).mean(axis=1)
 

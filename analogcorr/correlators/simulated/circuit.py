@@ -114,11 +114,22 @@ class CellCircuit(ABC, Generic[RunT]):
         return tuple(Transistor(d.name, d.kind, d.w, d.l, d.count, d.area_um2) for d in devices)
 
     @cached_property
-    def _other_parts(self) -> list[Transistor]:
-        """Every part that is not a MOS or bipolar transistor, with its area if that is known."""
+    def _non_transistors(self) -> list[Transistor]:
+        """Every part that is not a MOS or bipolar transistor, with its area or 0 if that is
+        unknown.
+
+        The class `Transistor` describes a device of any kind.
+        """
         netlist = self.netlist(self.setup.operating_condition)
         return [
-            Transistor(part.name, part.kind, 0.0, 0.0, 1.0, drawn_area_um2(part, netlist))
+            Transistor(
+                part.name,
+                part.kind,
+                w=0.0,
+                l=0.0,
+                count=1.0,
+                area_um2=drawn_area_um2(part, netlist),
+            )
             for part in netlist.passives
         ]
 
@@ -131,7 +142,7 @@ class CellCircuit(ABC, Generic[RunT]):
     def left_out_of_area(self) -> tuple[Transistor, ...]:
         """The parts that do not count in the area. One whose size is not known has an area of 0."""
         counted = set(self.passives)
-        return tuple(part for part in self._other_parts if part not in counted)
+        return tuple(part for part in self._non_transistors if part not in counted)
 
     @property
     def area_um2(self) -> float:

@@ -32,7 +32,7 @@ class WholeLaneCircuit(CellCircuit[RunT]):
 
     @property
     def passives(self) -> tuple[Transistor, ...]:
-        return tuple(part for part in self._other_parts if part.area_um2)
+        return tuple(part for part in self._non_transistors if part.area_um2)
 
     @property
     def halves(self) -> Array | None:
@@ -57,7 +57,7 @@ class WholeLaneCircuit(CellCircuit[RunT]):
     def _with_areas(self, costs: Costs) -> Costs:
         """The costs with the cell's areas filled in, and a caveat for parts that have no size."""
         caveats = costs.warnings
-        unsized = [part.name for part in self._other_parts if not part.area_um2]
+        unsized = [part.name for part in self._non_transistors if not part.area_um2]
         if unsized and self.transistors:
             text = (
                 f"the area leaves out {join_names(unsized)}; use the process's res and cap, which "

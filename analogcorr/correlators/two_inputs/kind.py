@@ -60,6 +60,7 @@ class TwoInputDesign(CellDesign):
         return isinstance(target, Cell) and target.ports == TWO_INPUTS
 
     def check(self, setup: Setup) -> None:
+        """Raise InputError for any readout but the difference, since the cell has one output."""
         if setup.readout != "difference":
             raise InputError(
                 f"the {setup.readout} readout needs two sums, and {self.name} has the one "
@@ -108,6 +109,8 @@ class TwoInputCircuit(WholeLaneCircuit[NominalSurface]):
         return np.array([of_plus, np.zeros_like(of_plus)])
 
     def deck(self, chip: int | None, cell: int) -> tuple[str, tuple[Caveat, ...]]:
+        """A deck that sweeps x and y of the nominal cell, or of one cell of `chip`, and its
+        caveats."""
         setup = self.setup
         netlist = self.netlist(setup.operating_condition, die_to_die=setup.die_to_die)
         sweep = QuadrantSweep(setup.input_level, COARSE_STEPS)
@@ -201,6 +204,8 @@ class TwoInputChips(SimulatedChips):
         return self._lanes(population, cells, noise=self.setup.noise)
 
     def predicted_sums(self, index: int, inputs: Array) -> Array:
+        """A chip's mean output as S₊ and zeros as S₋, shape (2, steps), for x + y and x − y of
+        shape (2, steps, lanes)."""
         population = self._operating_population()
         cells = self._simulate_chip(population, index).cells
         outputs = self._lanes(population, cells, noise=False).outputs(*x_and_y(*inputs))

@@ -23,7 +23,7 @@ class TwoInputPopulation(SweptPopulation[NominalSurface]):
 
     @cached_property
     def sweep(self) -> QuadrantSweep:
-        """The coarse sweep."""
+        """The coarse sweep of both inputs that each mismatched cell is run through."""
         return QuadrantSweep(self.grid.input_level, COARSE_STEPS)
 
     def jobs(self, index: int, z: Array) -> Iterator[Job]:
