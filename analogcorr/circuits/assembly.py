@@ -65,6 +65,7 @@ def _with_overrides(cell: Cell) -> list[Item]:
     values = cell.changed
 
     def override(item: Item) -> Item:
+        """The item, with its new value if it is a `.param` that `values` names."""
         kind, name = defined_kind_and_name(item) or ("", "")
         if kind != ".param" or name not in values:
             return item

@@ -89,6 +89,7 @@ def _may_cover(card: Card, device: Device, *, by_finger: bool) -> bool:
     """
 
     def within(key: str, size: float) -> bool:
+        """Whether `size` lies in the bin's range for `key`, `w` or `l`. A size of 0 always does."""
         if not size:
             return True
         low = _bin_limit(card, f"{key}min") or 0.0
@@ -160,6 +161,7 @@ def with_used_bins(items: list[Item], devices: tuple[Device, ...]) -> list[Item]
         used_bins.update(fitting)
 
     def drop_if_unused(card: Card) -> Card | None:
+        """None for a model's bin that no device uses, and any other statement as it is."""
         return card if card in used_bins or not _binned_model(card) else None
 
     return transform(items, drop_if_unused)

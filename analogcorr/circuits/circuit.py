@@ -143,8 +143,8 @@ class Circuit:
         node.
     derived_parameters: the values that ngspice gave to the parameters that the file computes.
     notes: the warnings about the cell, the process and their combination.
-    driven, feeding: for a bench with one input, the node that it drives, and the lines that take
-        that to the cell's inputs.
+    driven_node: the node that a bench with one input drives.
+    input_lines: the lines that take `driven_node` to the cell's inputs.
     """
 
     cell: Cell

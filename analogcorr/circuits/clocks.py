@@ -195,6 +195,7 @@ class Clocks:
         indices = {card_identity(card): index for index, card in enumerate(self.cards)}
 
         def rewrite(card: Card) -> Card:
+            """The statement, or the lines that replace it if it is a clock."""
             index = indices.get(card_identity(card))
             if index is None:
                 return card

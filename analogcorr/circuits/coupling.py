@@ -94,8 +94,11 @@ def _without_dead_ends(links: list[_Link], kept_nodes: set[str]) -> list[_Link]:
         links = connected
 
 
-def _reachable(start: str, links: list[_Link], held: set[str]) -> set[str]:
-    """The nodes and the elements that a signal on the node `start` may move, but for the `held`."""
+def _reachable(start: str, links: list[_Link], held_nodes: set[str]) -> set[str]:
+    """The nodes and the elements that a signal on the node `start` may move.
+
+    The signal neither moves nor passes the `held_nodes`, whose voltages are fixed.
+    """
     readers = defaultdict(list)
     for link in links:
         for name in link.reads:
@@ -103,7 +106,7 @@ def _reachable(start: str, links: list[_Link], held: set[str]) -> set[str]:
     reached, waiting = {start}, [start]
     while waiting:
         for link in readers[waiting.pop()]:
-            new = link.moves - held - reached
+            new = link.moves - held_nodes - reached
             reached |= new
             waiting += new
     return reached
@@ -148,7 +151,7 @@ def refuse_ac_coupling(circuit: Circuit) -> None:
     links = _links(circuit)
     ports, outputs = set(circuit.cell.ports), set(circuit.cell.outputs)
     inputs = sorted(ports & {"x", "y"})
-    held = _held_nodes(links) | set(inputs)
+    held_nodes = _held_nodes(links) | set(inputs)
     dc_links = [
         link for link in links if link.card.keyword not in capacitors and link.card.letter != "k"
     ]
@@ -156,11 +159,11 @@ def refuse_ac_coupling(circuit: Circuit) -> None:
     blocked = [
         name
         for name in inputs
-        if outputs & _reachable(name, links, held)
-        and not outputs & _reachable(name, conducting_links, held)
+        if outputs & _reachable(name, links, held_nodes)
+        and not outputs & _reachable(name, conducting_links, held_nodes)
     ]
     if not blocked:
         return
-    reached_at_dc = set().union(*(_reachable(name, dc_links, held) for name in blocked))
+    reached_at_dc = set().union(*(_reachable(name, dc_links, held_nodes) for name in blocked))
     barriers = [link.card for link in links if link.reads & reached_at_dc]
     raise _ac_coupling_error(circuit, blocked, barriers, capacitors)

@@ -131,6 +131,7 @@ def _short_names(elements: Iterable[Element]) -> dict[str, str]:
     """By path, the shortest ending of it that no other of these elements has, or else all of it."""
 
     def endings(steps: tuple[str, ...]) -> list[str]:
+        """Each dotted ending of a path, the shortest first: `m1`, `xa.m1`, and so on."""
         return [".".join(steps[start:]) for start in reversed(range(len(steps)))]
 
     endings_by_path = {element.path: endings(element.steps) for element in elements}
@@ -273,7 +274,10 @@ def _kind_of_part(elements: list[Element], listing: Listing, process: Process) -
 def find_parts(
     elements: list[Element], listing: Listing, process: Process
 ) -> tuple[tuple[Device, ...], tuple[Part, ...]]:
-    """Group elements into the MOS and bipolar transistors, and the other parts but the sources."""
+    """Group a listing's elements into parts, and return the transistors and the other parts.
+
+    The transistors are the MOS and the bipolar ones. The cell's own sources are in neither tuple.
+    """
     transistors = [element for element in elements if _is_mos_or_bipolar(element, listing, process)]
     transistor_names = _short_names(transistors)
     devices = tuple(

@@ -17,8 +17,8 @@ from analogcorr.spice.hierarchy import model_type
 from analogcorr.spice.listing import Element, node_as_written
 from analogcorr.spice.names import MARK, Names
 
-# Floating nodes that something reads are tied to this node, which the source HOLDER sets to 0 V. A
-# bench can move that source to see whether their voltage matters.
+# Floating nodes that something reads are tied to this node, which TIE_SOURCE sets to 0 V. A bench
+# can move that source to see whether their voltage matters.
 _HOLDER_NODE = f"{MARK}float"
 TIE_SOURCE = f"v{_HOLDER_NODE}"
 

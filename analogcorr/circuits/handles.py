@@ -46,6 +46,7 @@ def with_probes(items: list[Item], assembly: Assembly, process: Process) -> list
     sized_types = {device.name: device for kind, device in process.devices.items() if kind != "npn"}
 
     def add_probes(item: Item) -> Item:
+        """The item, with probes at the end of its body if it is a subcircuit of the process."""
         if not isinstance(item, Subcircuit) or item.header.file not in assembly.library:
             return item
         lines = _probe_lines(item, sized_types.get(item.name), process)

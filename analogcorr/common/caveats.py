@@ -43,15 +43,17 @@ class Caveat(str):
 
 def codes_of(caveats: Iterable[str]) -> tuple[str, ...]:
     """The code of each caveat, in the same order."""
-    return tuple(each.code if isinstance(each, Caveat) else UNKNOWN for each in caveats)
+    return tuple(caveat.code if isinstance(caveat, Caveat) else UNKNOWN for caveat in caveats)
 
 
 def _class_name(code: str) -> str:
+    """The name of a code's warning class: `samples-clipped` gives `SamplesClippedWarning`."""
     return "".join(word.capitalize() for word in code.split("-")) + "Warning"
 
 
 @cache
 def _subclass(code: str) -> type[AnalogCorrWarning]:
+    """The subclass of AnalogCorrWarning for one code, by which a script can filter it."""
     attributes = {"code": code, "__doc__": MEANINGS.get(code), "__module__": __name__}
     return type(_class_name(code), (AnalogCorrWarning,), attributes)
 

@@ -68,6 +68,7 @@ def mend_utf8(data: bytes) -> str | None:
         return None
 
     def as_western(stray: re.Match[str]) -> str:
+        """The Western character for a byte that decoding left as a surrogate."""
         return bytes([ord(stray[0]) & 0xFF]).decode(WESTERN, "replace")
 
     return re.sub(_STRAY_BYTE, as_western, text)

@@ -81,24 +81,24 @@ def quote(value: object, limit: int = 60) -> str:
     return text if len(text) <= limit else text[: limit - 1] + "…"
 
 
-def join_names(names: Iterable[str], most: int = 12) -> str:
-    """Join names for a message: the first `most` of them, and a count of the rest."""
+def join_names(names: Iterable[str], limit: int = 12) -> str:
+    """Join names for a message: the first `limit` of them, and a count of the rest."""
     all_names = list(names)
-    text = ", ".join(all_names[:most])
-    if len(all_names) > most:
-        text += f" and {len(all_names) - most:,} more"
+    text = ", ".join(all_names[:limit])
+    if len(all_names) > limit:
+        text += f" and {len(all_names) - limit:,} more"
     return text
 
 
 def unknown_name_error(
-    kind: str, name: object, known: Iterable[str], *, choices: bool = True
+    kind: str, name: object, valid_names: Iterable[str], *, choices: bool = True
 ) -> InputError:
-    """Make the error for a misspelt name, which suggests the nearest of the `known` names.
+    """Make the error for a misspelt name, which suggests the nearest of the `valid_names`.
 
     kind: what the name should stand for, such as `corner`.
-    choices: whether the message also lists the known names.
+    choices: whether the message also lists the valid names.
     """
-    names = list(known)
+    names = list(valid_names)
     nearest = difflib.get_close_matches(str(name).lower(), names, n=1, cutoff=_LEAST_LIKENESS)
     text = f"unknown {kind} {quote(name)}"
     text += f"; did you mean '{nearest[0]}'?" if nearest else "."
@@ -109,12 +109,12 @@ def unknown_name_error(
     return InputError(text)
 
 
-def require_choice(kind: str, name: object, known: Iterable[str]) -> str:
-    """Return `name` in lower case if it is among `known`, or raise an error that suggests one.
+def require_choice(kind: str, name: object, choices: Iterable[str]) -> str:
+    """Return `name` in lower case if it is among `choices`, or raise an error that suggests one.
 
     `kind` says in that error what the name should stand for, such as `readout`.
     """
-    names = list(known)
+    names = list(choices)
     if isinstance(name, str) and name.lower() in names:
         return name.lower()
     raise unknown_name_error(kind, name, names)

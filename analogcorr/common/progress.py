@@ -57,6 +57,7 @@ def progress_bar(
     set_completed: Callable[[int], None] | None = None
 
     def advance(steps: int) -> None:
+        """Count `steps` more as completed, and open the bar once the work has lasted a while."""
         nonlocal completed, set_completed
         completed += steps
         if set_completed is None and time.monotonic() - start > _DELAY_S:

@@ -26,6 +26,7 @@ def printable_text(text: str) -> str:
     r"""Make text safe to write anywhere. An undecodable byte shows as its number: `caf\xe9`."""
 
     def escape(match: re.Match[str]) -> str:
+        """The undecodable bytes that a match stands for, written as backslash escapes."""
         return match[0].encode(errors="surrogateescape").decode(errors="backslashreplace")
 
     return _SURROGATE.sub("\N{REPLACEMENT CHARACTER}", _UNDECODABLE_BYTES.sub(escape, text))

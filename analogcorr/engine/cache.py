@@ -60,6 +60,7 @@ class Cache:
         self._runs = self.root / "runs-1"
 
     def _path(self, key: str) -> Path:
+        """The file of a cached run, in a subfolder named by the first two characters of its key."""
         return self._runs / key[:2] / f"{key}.run"
 
     def get(self, key: str) -> JobOutcome | None:

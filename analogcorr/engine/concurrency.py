@@ -38,6 +38,7 @@ def map_concurrently(
     pending: deque[Future[OutputT]] = deque()
 
     def collect_oldest() -> None:
+        """Wait for the oldest pending task, keep its result, and advance the progress bar."""
         results.append(pending.popleft().result())
         advance(1)
 

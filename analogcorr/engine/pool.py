@@ -113,6 +113,7 @@ class Worker:
         return cast("JobOutcome", outcome)
 
     def is_alive(self) -> bool:
+        """Whether the worker's process is still running."""
         return self.process.poll() is None
 
     def close(self) -> None:

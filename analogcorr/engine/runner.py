@@ -27,6 +27,7 @@ class LocalRunner:
 
     @cached_property
     def _library(self) -> str:
+        """The path or the name of ngspice's shared library."""
         return find_library()
 
     def ngspice_build(self) -> pool.NgspiceBuild:

@@ -264,6 +264,7 @@ class Session:
                 raise NameError(batch)
 
     def _send_ignoring_errors(self, command: str) -> None:
+        """Run a command that may fail. ngspice's failure arrives as NameError, as in PySpice."""
         with contextlib.suppress(NameError):
             self._send(command)
 

@@ -43,6 +43,7 @@ def _exit_with_parent(parent_pid: int, folder: str) -> None:
 
 
 def _send(pipe: BinaryIO, message: object) -> None:
+    """Write one pickled message to the parent process, and flush it."""
     pickle.dump(message, pipe)
     pipe.flush()
 

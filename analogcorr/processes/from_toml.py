@@ -65,10 +65,10 @@ def _as_list(names: str | list[str]) -> list[str]:
     return [names] if isinstance(names, str) else names
 
 
-def _spice_name(text: str, what: str) -> str:
-    """`text` in lower case, if it is a valid name in a deck. `what` describes it in the error."""
+def _spice_name(text: str, role: str) -> str:
+    """`text` in lower case, if it is a valid name in a deck. `role` names it in the error."""
     if not _SPICE_NAME.fullmatch(text):
-        raise InputError(f"{what} {quote(text)} is not a SPICE name; use letters, digits and _")
+        raise InputError(f"{role} {quote(text)} is not a SPICE name; use letters, digits and _")
     return text.lower()
 
 

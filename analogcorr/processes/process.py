@@ -346,12 +346,12 @@ def _parameter_names(items: list[Item]) -> set[str]:
     return names
 
 
-def parse_coefficient(name: str, given: object) -> float:
+def parse_coefficient(name: str, raw_value: object) -> float:
     """The value of a mismatch coefficient, checked for the usual slip of giving it in SI units.
 
     `name` is one of COEFFICIENTS, or a passive's `a_value`.
     """
-    value = parse_number(given, name)
+    value = parse_number(raw_value, name)
     if name == "mismatch_factor":
         if not 0 <= value <= 100:
             raise InputError(f"{name}={value:g} multiplies every mismatch; give 0 to 100")

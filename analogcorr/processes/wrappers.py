@@ -103,6 +103,7 @@ def wrapper_subcircuits(
 
 @lru_cache(maxsize=32)  # Every point of a sweep asks for the same text.
 def _parse_wrappers(text: str) -> tuple[Item, ...]:
+    """The subcircuits that the wrappers' SPICE text defines."""
     return tuple(nest(split_statements(text, WRAPPERS_FILE)))
 
 
@@ -127,6 +128,7 @@ def _junction_geometry(kind: str, length_unit: float) -> dict[str, str]:
 
 
 def _element_line(letter: str, nodes: list[str], device: DeviceType, values: dict[str, str]) -> str:
+    """The SPICE line of the one element in a wrapper. `letter` is its kind, such as `m` or `x`."""
     assignments = " ".join(f"{name}={value}" for name, value in values.items())
     return f"{letter}1 {' '.join(nodes)} {device.name} {assignments}"
 

@@ -225,6 +225,7 @@ class Cell:
         from html import escape  # Its table of entities would slow every start.
 
         def table_row(tag: str, texts: list[str]) -> str:
+            """One HTML row of left-aligned cells. `tag` is `th` or `td`."""
             entries = (f'<{tag} style="text-align: left">{escape(text)}</{tag}>' for text in texts)
             return f"<tr>{''.join(entries)}</tr>"
 

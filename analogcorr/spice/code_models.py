@@ -62,7 +62,9 @@ class Port:
     @property
     def node_pair(self) -> list[str]:
         """The positive and the negative node. A port with one node is referred to ground."""
-        return [*self.nodes, "0"][:2]
+        if len(self.nodes) < 2:
+            return [*self.nodes, "0"]
+        return list(self.nodes[:2])
 
     def __str__(self) -> str:
         words = [f"%{self.kind}", *self.nodes] if self.kind else self.nodes

@@ -76,13 +76,13 @@ class Parameter:
     high: float | None = None
     description: str = ""
 
-    def parse(self, name: str, given: object) -> float:
+    def parse(self, name: str, raw_value: object) -> float:
         """Convert a user's value, such as `"2u"`, to a number. Raises InputError unless it lies in
         the valid range. `name` is the parameter's, for the message."""
-        value = parse_number(given, name)
-        if self.unit != "A" and _AMPS_OR_ATTO.fullmatch(str(given).lower()):
+        value = parse_number(raw_value, name)
+        if self.unit != "A" and _AMPS_OR_ATTO.fullmatch(str(raw_value).lower()):
             raise InputError(
-                f"{name}={given} may mean amps or atto; write {value:g} or {value:g}e-18"
+                f"{name}={raw_value} may mean amps or atto; write {value:g} or {value:g}e-18"
             )
         low, high = self.low, self.high
         if self.unit == "m" and low is None:
@@ -150,6 +150,7 @@ def evaluate_arithmetic(expression: str, names: Mapping[str, float], path: Path)
     suffixes. `path` is the cell's file, for the error."""
 
     def value_of(node: ast.expr) -> float:
+        """The value of one node of the parsed formula. Raises SyntaxError for other syntax."""
         if isinstance(node, ast.Constant) and isinstance(node.value, int | float):
             return float(node.value)
         if isinstance(node, ast.Name):

@@ -55,6 +55,7 @@ class _Translator:
         self.vendor_files: set[str] = set()
 
     def _may_need_translating(self, card: Card) -> bool:
+        """Whether a statement may be in a vendor's dialect: neither trusted nor a parasitic."""
         return card.file not in self._trusted and not card.is_parasitic
 
     def _new_name(self, letter: str, card: Card) -> str:

@@ -151,6 +151,10 @@ def translate(items: Iterable[Item], trusted: set[str]) -> tuple[list[Item], lis
     card_by_scale: dict[float, Card] = {}
 
     def translate_card(card: Card) -> Card | None:
+        """The statement as ngspice should get it, or None to leave it out.
+
+        Warnings are added to `notes`, and options that set a scale to `card_by_scale`.
+        """
         if card.keyword in (".option", ".options"):
             if scale := _scale_of(card):
                 card_by_scale.setdefault(scale, card)

@@ -65,10 +65,12 @@ def rewrite_arithmetic(card: Card, change: Callable[[str], str]) -> Card:
     probes: list[str] = []
 
     def mask_probe(probe: re.Match[str]) -> str:
+        """Store a probe such as `v(a)` in `probes`, and put its index there in its brackets."""
         probes.append(probe[0])
         return f"{probe[1]}({len(probes) - 1})"
 
     def restore_probe(masked_probe: re.Match[str]) -> str:
+        """The original text of a probe that `mask_probe` replaced."""
         return probes[int(masked_probe[2])]
 
     masked = PROBE.sub(mask_probe, card.text[start:])

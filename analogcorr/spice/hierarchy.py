@@ -212,6 +212,7 @@ def transform_in_scope(
     scope. The headers of subcircuits stay as they are."""
 
     def transform_scope(scope: Scope) -> list[Item]:
+        """The scope's items after `change`, which also reaches into their subcircuits."""
         transformed: list[Item] = []
         for item in scope.items:
             if isinstance(item, Card):

@@ -132,6 +132,7 @@ def _explain_undefined_name(reason: str, cards: Sequence[Card], library: set[str
         return None
 
     def unlikeliness(card: Card) -> tuple[bool, bool]:
+        """A sort key that puts first the statement most likely to have caused the error."""
         # A node may bear the same name, so a use inside a formula comes first.
         in_formula = use.search(_BEFORE_ARITHMETIC.sub("", card.text))
         return not in_formula, card.file in library

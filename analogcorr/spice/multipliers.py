@@ -52,6 +52,8 @@ def _multiplied_subcircuits(top: Scope) -> set[Subcircuit]:
     multiplied: set[Subcircuit] = set()
 
     def mark_callees(scope: Scope, *, is_multiplied: bool) -> None:
+        """Add to `multiplied` each subcircuit that an instance in this scope multiplies, at any
+        depth. If the scope itself `is_multiplied`, all that it calls are."""
         for card in scope.definition.elements:
             callee = scope.callee(card)
             if callee is None or callee.definition in multiplied:
@@ -61,6 +63,7 @@ def _multiplied_subcircuits(top: Scope) -> set[Subcircuit]:
                 mark_callees(callee, is_multiplied=True)
 
     def visit_definitions(scope: Scope) -> None:
+        """Mark the multiplied callees of every subcircuit that is defined within the scope."""
         for child in scope.children.values():
             mark_callees(child, is_multiplied=False)
             visit_definitions(child)
@@ -70,7 +73,8 @@ def _multiplied_subcircuits(top: Scope) -> set[Subcircuit]:
 
 
 def _multiplied_instance(instance: Card, callee: Scope, outer_count: str | None) -> Card:
-    """An X element that passes its `m=`, times `outer_count`, to its subcircuit as COUNT."""
+    """An X element that passes its `m=`, times `outer_count`, to its subcircuit in the parameter
+    `COPIES_PARAMETER`."""
     multiplier = _instance_multiplier(instance, callee)
     values = dict(instance.values)
     if "m" not in callee.definition.parameters:
@@ -104,6 +108,7 @@ def apply_multipliers(items: list[Item]) -> list[Item]:
     multiplied = _multiplied_subcircuits(top)
 
     def rewrite_card(card: Card, scope: Scope) -> Card:
+        """The statement with the multiplier of the subcircuit around it passed on to it."""
         if card.letter == "." or scope is top:
             return card
         outer_count = COPIES_PARAMETER if scope.definition in multiplied else None
@@ -112,6 +117,8 @@ def apply_multipliers(items: list[Item]) -> list[Item]:
         return _multiplied_device(card, outer_count) if outer_count else card
 
     def rewrite_subcircuit(subcircuit: Subcircuit, parent: Scope) -> Subcircuit:
+        """The subcircuit with its body rewritten, and a parameter for its copies if it is
+        multiplied."""
         scope = parent.children[subcircuit.name]
         if scope.definition is not subcircuit:  # A second definition, which ngspice ignores.
             return subcircuit
@@ -121,6 +128,7 @@ def apply_multipliers(items: list[Item]) -> list[Item]:
         return Subcircuit(subcircuit.header.with_values(defaults), tuple(rewrite_body(scope)))
 
     def rewrite_body(scope: Scope) -> list[Item]:
+        """The scope's statements and subcircuits, each with its multipliers rewritten."""
         return [
             rewrite_card(item, scope) if isinstance(item, Card) else rewrite_subcircuit(item, scope)
             for item in scope.items

@@ -103,6 +103,7 @@ def _with_node_aliases(card: Card, aliases: dict[str, str]) -> Card:
     text = card.text if words == card.words else card.with_words(words).text
 
     def rename_probed(match: re.Match[str]) -> str:
+        """The nodes inside a probe's brackets, each by its alias if it has one."""
         nodes = match[0].replace(" ", "").split(",")
         return ",".join(aliases.get(node, node) for node in nodes)
 
@@ -139,12 +140,12 @@ class Names:
     _original_by_alias: dict[str, str] = field(default_factory=dict)
     _alias_by_prefix_and_name: dict[tuple[str, str], str] = field(default_factory=dict)
 
-    def _new_alias(self, prefix: str, name: str, taken: Collection[str]) -> str:
-        """Make a plain alias for `name` that starts with `prefix`, and is neither `taken` nor an
+    def _new_alias(self, prefix: str, name: str, in_use: Collection[str]) -> str:
+        """Make a plain alias for `name` that starts with `prefix`, and is neither `in_use` nor an
         alias already."""
         stem = prefix + _UNSAFE_CHARACTER.sub("_", name)
         alias = stem
-        while alias in taken or alias in self._original_by_alias:
+        while alias in in_use or alias in self._original_by_alias:
             if alias == stem:
                 alias += str(len(self._original_by_alias))
             else:
@@ -152,15 +153,15 @@ class Names:
         self._original_by_alias[alias] = name
         return alias
 
-    def _alias(self, prefix: str, name: str, taken: Collection[str] = ()) -> str:
+    def _alias(self, prefix: str, name: str, in_use: Collection[str] = ()) -> str:
         """The alias for `name` that starts with `prefix`, which is the same at every call."""
         if (prefix, name) not in self._alias_by_prefix_and_name:
-            self._alias_by_prefix_and_name[prefix, name] = self._new_alias(prefix, name, taken)
+            self._alias_by_prefix_and_name[prefix, name] = self._new_alias(prefix, name, in_use)
         return self._alias_by_prefix_and_name[prefix, name]
 
-    def new_name(self, letter: str, name: str, taken: Collection[str]) -> str:
-        """A new name, none of `taken`, for the element `name` as one of another letter."""
-        return self._new_alias(letter, self.restore(name), taken)
+    def new_name(self, letter: str, name: str, in_use: Collection[str]) -> str:
+        """A name not `in_use` for the element `name`, once it becomes one of the kind `letter`."""
+        return self._new_alias(letter, self.restore(name), in_use)
 
     def node_alias(self, name: str) -> str:
         """The alias for a node whose own name ngspice cannot read."""
@@ -178,6 +179,8 @@ class Names:
         """Rename the user's words that carry our mark, as those of an exported deck do."""
 
         def move_mark_aside(card: Card) -> Card:
+            """The statement with any `MARK` in the user's text changed, so that no alias
+            clashes."""
             if MARK not in card.raw.lower():
                 return card
             return card.with_text(card.text.replace(MARK, _USERS_MARK))
@@ -194,6 +197,8 @@ class Names:
         """
 
         def rename_in_body(body: Collection[Item], inherited: frozenset[str]) -> list[Item]:
+            """The items with aliases for the functions that they define, and for the `inherited`
+            ones that are defined around them."""
             defined_here = {name for item in body for name in _defined_functions(item)}
             if only is not None:
                 defined_here &= set(only)
@@ -215,6 +220,8 @@ class Names:
             return card
 
         def rename(call: re.Match[str]) -> str:
+            """The alias of a called function if it is one of `functions`, and otherwise its
+            name."""
             name = call[0]
             return self._alias(f"{MARK}func_", name) if name in functions else name
 
@@ -234,8 +241,8 @@ class Names:
             bin_like &= {model_name(card) for card in flatten(items) if card.keyword == ".model"}
         if not bin_like:
             return items
-        taken = mentions(items)
-        aliases = {name: self._alias("", name, taken) for name in sorted(bin_like)}
+        in_use = mentions(items)
+        aliases = {name: self._alias("", name, in_use) for name in sorted(bin_like)}
         return transform(items, lambda card: _with_model_aliases(card, aliases))
 
     def rename_nested(self, items: list[Item]) -> list[Item]:
@@ -251,6 +258,8 @@ class Names:
         serial_numbers = count()
 
         def rename(item: Item, aliases: dict[str, str]) -> Item:
+            """The item with the `aliases` of subcircuits in its calls and its definitions. An inner
+            subcircuit whose name is repeated elsewhere gets a new alias."""
             if isinstance(item, Card):
                 if item.letter != "x" or not item.words or item.words[-1] not in aliases:
                     return item
@@ -280,6 +289,8 @@ class Names:
         all_aliases = {node: self._alias(f"{MARK}global_", node) for node in nodes}
 
         def rename(item: Item) -> Item:
+            """The item with aliases for its nodes. A trusted file's items and the ports of a
+            library's subcircuit keep their names."""
             file = first_card(item).file
             if file in trusted:
                 return item
@@ -299,9 +310,12 @@ class Names:
 
         @cache  # Most netlists need no alias, and then these are never gathered.
         def words_in_use() -> set[str]:
+            """Every plain word of the netlist, none of which an alias may be."""
             return {word for card in flatten(items) for word in _PLAIN_WORD.findall(card.text)}
 
         def rename_in(subcircuit: Subcircuit) -> Subcircuit:
+            """The subcircuit with aliases for its elements, and for those of subcircuits inside
+            it."""
             alias_by_card = self._element_aliases(subcircuit, words_in_use)
             # A reference to an odd name means the first element that has it.
             alias_by_odd_name = {

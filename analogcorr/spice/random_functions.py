@@ -137,26 +137,31 @@ def replace_random_functions(
     Only calls in the process's `library_files` get parameters: with `local` the Gaussians inside
     its subcircuits, which are its mismatch, and with `die` the calls at its top level.
     """
-    tamed = DeterministicNetlist()
+    netlist = DeterministicNetlist()
 
     def die_parameter(law: str, card: Card) -> str | None:
+        """The name of a new parameter for a random call at the top level, or None if the call is to
+        take its nominal value. Either way the call is recorded."""
         if not die or card.file not in library_files:
-            tamed.nominal_calls.append((law, card))
+            netlist.nominal_calls.append((law, card))
             return None
-        tamed.die_laws.append(law)
-        return f"{DIE_PREFIX}{len(tamed.die_laws) - 1}"
+        netlist.die_laws.append(law)
+        return f"{DIE_PREFIX}{len(netlist.die_laws) - 1}"
 
     def rewrite_subcircuit(subcircuit: Subcircuit) -> Subcircuit:
+        """The subcircuit without random calls. Its mismatch parameters are numbered from 0."""
         has_mismatch = local and subcircuit.header.file in library_files
         draw_count = 0
 
         def local_parameter(law: str, card: Card) -> str | None:
+            """The name of the next mismatch parameter, or None if the call takes its nominal
+            value."""
             nonlocal draw_count
             if not has_mismatch or law not in _GAUSSIAN_LAWS:
-                tamed.nominal_calls.append((law, card))
+                netlist.nominal_calls.append((law, card))
                 return None
             draw_count += 1
-            tamed.local_count = max(tamed.local_count, draw_count)
+            netlist.local_count = max(netlist.local_count, draw_count)
             return f"{LOCAL_PREFIX}{draw_count - 1}"
 
         header = _without_random_calls(subcircuit.header, local_parameter)
@@ -165,7 +170,7 @@ def replace_random_functions(
 
     for item in items:
         if isinstance(item, Subcircuit):
-            tamed.items.append(rewrite_subcircuit(item))
+            netlist.items.append(rewrite_subcircuit(item))
         else:
-            tamed.items.append(_without_random_calls(item, die_parameter))
-    return tamed
+            netlist.items.append(_without_random_calls(item, die_parameter))
+    return netlist

@@ -128,7 +128,9 @@ class Reader:
                 self._continued_comments,
             ),
         )
-        return [ignored_caveat(code, what, cards) for code, what, cards in kinds if cards]
+        return [
+            ignored_caveat(code, description, cards) for code, description, cards in kinds if cards
+        ]
 
     def _add(self, cards: tuple[Card, ...], folder: Path) -> None:
         """Sort statements into kept and ignored ones, and follow includes relative to `folder`."""
@@ -185,9 +187,9 @@ class Reader:
             raise InputError(f"{card.where}: {error}") from None
 
 
-def ignored_caveat(code: str, what: str, cards: list[Card]) -> Caveat:
-    """The warning that one or more `cards` were left out. `what` says what kind they are."""
-    text = f"ignored {what}: {quote(cards[0].written, 40)} at {cards[0].where}"
+def ignored_caveat(code: str, description: str, cards: list[Card]) -> Caveat:
+    """The warning that one or more `cards` were left out. `description` names their kind."""
+    text = f"ignored {description}: {quote(cards[0].written, 40)} at {cards[0].where}"
     if len(cards) > 1:
         text += f" and {len(cards) - 1} more"
     return Caveat(code, text)

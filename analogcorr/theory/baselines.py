@@ -103,15 +103,18 @@ def tops_per_w(n: int, joules: float) -> float:
     return 2 * n / joules / 1e12 if joules else math.nan
 
 
-def parse_constants(given: object, name: str) -> dict[str, float]:
+def parse_constants(raw_values: object, name: str) -> dict[str, float]:
     """Check and convert a user's replacements for `CONSTANTS`, such as `{"walden": "90f"}`.
 
     `name` is the option's, for the error message.
     """
-    if not isinstance(given, Mapping):
-        raise InputError(f"{name}={quote(given)} must map names to values: {{'walden': '90f'}}")
+    if not isinstance(raw_values, Mapping):
+        raise InputError(
+            f"{name}={quote(raw_values)} must map names to values: {{'walden': '90f'}}"
+        )
     by_key = {
-        require_choice("baseline constant", key, CONSTANTS): value for key, value in given.items()
+        require_choice("baseline constant", key, CONSTANTS): value
+        for key, value in raw_values.items()
     }
     replacements: dict[str, float] = {}
     for key, value in by_key.items():

@@ -53,7 +53,11 @@ def _output_pair(circuit: Circuit) -> list[str]:
 
 def _passive_ends(card: Card) -> list[str]:
     """A passive's two nodes. The resistor model R3 has its substrate between them."""
-    return card.words[1:4:2] if card.letter == "n" and len(card.words) > 4 else card.words[1:3]
+    has_substrate = card.letter == "n" and len(card.words) > 4
+    if has_substrate:
+        first_end, _substrate, second_end = card.words[1:4]
+        return [first_end, second_end]
+    return card.words[1:3]
 
 
 def _neighbours(circuit: Circuit) -> dict[str, set[str]]:
@@ -178,6 +182,7 @@ def volts_per_kelvin(
     lines = ["vx x 0 0", "vy y 0 0", *bench, *circuit.instance_lines]
 
     def job_at(rise: float) -> Job:
+        """The job that solves the cell at all `inputs`, when it is warmer by `rise` kelvin."""
         condition = replace(circuit.condition, temp=circuit.condition.temp + rise)
         deck = replace(circuit.definitions, condition=condition).deck(lines, dc=True)
         return Job(deck, ("op",), vectors, 1, targets=("@vx[dc]", "@vy[dc]"), shifts=inputs)

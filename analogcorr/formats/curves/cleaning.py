@@ -130,11 +130,13 @@ def treatment_caveats(traces: list[CleanTrace]) -> Iterator[Caveat]:
     h_range = float(np.median([np.ptp(trace.h) for trace in traces])) or 1.0
 
     def size_in_h(value: float) -> str:
+        """A size in units of h, and as a share of h's range. Mere rounding is written as 0."""
         if not value > 1e-12 * h_range:
             value = 0.0
         return f"{value:.2g} in h ({100 * value / h_range:.2g}% of its range)"
 
     def in_traces(count: int) -> str:
+        """The words for how many traces are concerned; empty if there is only one trace."""
         return f" in {count} of {len(traces)} traces" if len(traces) > 1 else ""
 
     readings = max(trace.readings_per_point for trace in traces)
@@ -147,16 +149,19 @@ def treatment_caveats(traces: list[CleanTrace]) -> Iterator[Caveat]:
             f"{pass_count} passes there and back were averaged{in_traces(len(gaps))}; "
             f"hysteresis between the directions is at most {size_in_h(max(gaps))}",
         )
-    if sigmas := [np.mean(trace.noise_removed) for trace in traces if trace.noise_removed]:
-        rms = size_in_h(float(np.median(sigmas)))
+    removed_sigmas = [np.mean(trace.noise_removed) for trace in traces if trace.noise_removed]
+    if removed_sigmas:
+        rms = size_in_h(float(np.median(removed_sigmas)))
         yield Caveat(
-            "noise-smoothed", f"noise of rms {rms} was smoothed away{in_traces(len(sigmas))}"
+            "noise-smoothed",
+            f"noise of rms {rms} was smoothed away{in_traces(len(removed_sigmas))}",
         )
-    if sigmas := [np.mean(trace.noise_left_in) for trace in traces if trace.noise_left_in]:
-        rms = size_in_h(float(np.median(sigmas)))
+    remaining_sigmas = [np.mean(trace.noise_left_in) for trace in traces if trace.noise_left_in]
+    if remaining_sigmas:
+        rms = size_in_h(float(np.median(remaining_sigmas)))
         yield Caveat(
             "noise-left-in",
-            f"noise of rms {rms} was left in{in_traces(len(sigmas))}, "
+            f"noise of rms {rms} was left in{in_traces(len(remaining_sigmas))}, "
             "because smoothing would have changed the curve",
         )
 

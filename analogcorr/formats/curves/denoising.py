@@ -171,6 +171,7 @@ def denoise(x: Array, y: Array) -> tuple[Array, Array] | None:
     ends = x[[0, -1]]
 
     def to_u(points: Array) -> Array:
+        """Values of x on a scale u that runs from −1 to 1 over the sweep."""
         return np.asarray((2 * points - ends.sum()) / np.ptp(ends))
 
     is_binned = len(x) > _MAX_BINS

@@ -202,6 +202,7 @@ def _unexplained_attributes(
     member_keys = list(zip(*(levels_of[attribute] for attribute in accepted), strict=True))
 
     def is_stepped_condition(attribute: TraceAttribute) -> bool:
+        """Whether an attribute is a condition, such as the temperature, that is not steady."""
         return attribute.heading.is_condition and not _is_steady(attribute, levels_of[attribute])
 
     suspects = [attribute for attribute in varying if attribute not in accepted]

@@ -102,6 +102,7 @@ def _viva_groups(table: DataTable) -> list[list[int]]:
     """The X and the Y column of each trace, if Cadence ViVA wrote several; otherwise nothing."""
 
     def named_columns(suffix: str) -> list[tuple[str, int]]:
+        """The heading without `suffix` and the index of each column that ends so, sorted."""
         return sorted(
             (heading.text.removesuffix(suffix), column)
             for column, heading in enumerate(table.headings)
@@ -264,6 +265,7 @@ def _default_y(table: DataTable, input_of: dict[int, int]) -> list[int]:
         columns_by_quantity.setdefault(quantity, []).append(column)
 
     def responds(column: int) -> bool:
+        """Whether a column varies, and is not just a copy of its input."""
         is_copy = np.array_equal(table.values[:, column], table.values[:, input_of[column]])
         return _varies(table, column) and not is_copy
 
@@ -311,9 +313,9 @@ def find_curve_columns(
         )
     columns = [column for column in data_columns(table) if not table.is_label(column)]
     if len(columns) < 2 and (x is None or y is None):
-        both = spelled(command_line="--x and --y", python="ac.read_curves(x=..., y=...)")
+        x_and_y = spelled(command_line="--x and --y", python="ac.read_curves(x=..., y=...)")
         raise InputError(
-            f"a curve needs two columns of numbers; choose {both} from: {list_columns(table)}"
+            f"a curve needs two columns of numbers; choose {x_and_y} from: {list_columns(table)}"
         )
     x_column, own_inputs = _find_inputs(table, columns, x, y)
     not_outputs = {x_column, *own_inputs.values(), *table.hidden_columns}

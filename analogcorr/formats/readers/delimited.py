@@ -120,6 +120,7 @@ def find_separator(texts: list[str], decimal: str | None, *, one_signal: bool) -
     sample = sample_lines(texts)
 
     def score(separator: str) -> float:
+        """The sum, over the sampled lines, of the share of cells that `separator` makes numbers."""
         total = 0.0
         for line in sample:
             cells = [cell for cell in split_cells(line, separator) if cell]

@@ -149,6 +149,7 @@ def stored_frames(
     length = run_starts[-1]
 
     def read_within_run(run: FrameRun, start: int, count: int) -> Array:
+        """The values of `count` frames from frame `start` of one run, as a flat array."""
         # A frame of packed values may begin in the middle of a byte.
         skipped_bytes, skipped_bits = divmod(start * bits_per_frame, 8)
         byte_count = (skipped_bits + count * bits_per_frame + 7) // 8
@@ -156,6 +157,7 @@ def stored_frames(
         return values[skipped_bits // format_.bits :][: count * values_per_frame]
 
     def read(start: int, count: int) -> Array:
+        """Up to `count` frames from index `start`, across runs; shape (frames, channels)."""
         start, stop = int(start), min(int(start + count), length)
         parts = []
         while start < stop:

@@ -122,6 +122,10 @@ def _load_with_h5py(data: bytes) -> dict[str, Array]:
     arrays: dict[str, Array] = {}
 
     def add_variable(name: str, item: Any) -> None:
+        """Add an HDF5 item's arrays to `arrays`, with members named like `a.b` and `a{1}`.
+
+        Text is skipped, and so is data that is kept in other files.
+        """
         is_text = item.attrs.get("MATLAB_class") in (b"char", "char")
         if is_text or _ATTRIBUTES_WITHOUT_NUMBERS & set(item.attrs):
             return
@@ -139,6 +143,7 @@ def _load_with_h5py(data: bytes) -> dict[str, Array]:
                 arrays[name] = array
 
     def add_members(prefix: str, group: Any) -> None:
+        """Add each member of an HDF5 group as a variable, with `prefix` before its name."""
         for key in group:
             # MATLAB keeps its own data, such as the members of cells, under names like `#refs#`.
             if not key.startswith("#") and isinstance(group.get(key, getlink=True), h5py.HardLink):

@@ -208,6 +208,7 @@ def _open_archive(path: Path) -> Iterator[tuple[list[str], Callable[[str], ByteS
         with zipfile.ZipFile(path) as zip_file:
 
             def zip_member(name: str) -> ByteSource:
+                """The bytes of one file in the zip archive, unpacked into memory."""
                 _check_unpacked_size(zip_file.getinfo(name).file_size)
                 return ByteSource.whole(zip_file.read(name))
 
@@ -217,6 +218,8 @@ def _open_archive(path: Path) -> Iterator[tuple[list[str], Callable[[str], ByteS
         members = {member.name: member for member in tar_file if member.isfile()}
 
         def tar_member(name: str) -> ByteSource:
+            """The bytes of one file in the tar archive: read in place if it is stored plainly, and
+            otherwise unpacked into memory."""
             member = members[name]
             if first_bytes.endswith(b"ustar") and not member.issparse():
                 return ByteSource(path, member.size, member.offset_data)

@@ -73,6 +73,7 @@ def _xls_rows(sheet: Any) -> Iterator[Sequence[object]]:
     import xlrd
 
     def value_of(cell: Any) -> object:
+        """A cell's value, with an error or a date as text, and a truth value as a bool."""
         # xlrd gives errors, truth values and dates as numbers, which they must not pass for.
         if cell.ctype == xlrd.XL_CELL_ERROR:
             return xlrd.error_text_from_code.get(cell.value, "#N/A")

@@ -86,6 +86,7 @@ def _deinterleave(frames: Frames) -> Frames:
         raise odd_count_error(frames.length)
 
     def read(start: int, count: int) -> Array:
+        """`count` complex samples from index `start`, each from two frames; shape (count, 1)."""
         values = np.ascontiguousarray(frames.read(2 * start, 2 * count)[:, 0])
         return values.view(complex)[:, None]
 
@@ -100,6 +101,7 @@ def _frames_recording(frames: Frames, choice: ChannelChoice, path: str) -> Recor
     is_pair = len(channels) == 2
 
     def read(start: int, count: int) -> Array:
+        """`count` samples of the chosen channel or I/Q pair from index `start`; shape (count,)."""
         values = np.ascontiguousarray(frames.read(start, count)[:, channels[0] : channels[-1] + 1])
         if is_pair:
             values = values.view(complex)
@@ -128,6 +130,7 @@ def _array_frames(load: Callable[[], Array]) -> Frames:
     is_complex = np.iscomplexobj(matrix)
 
     def read(start: int, count: int) -> Array:
+        """A copy of `count` rows of the array from index `start`; shape (count, channels)."""
         with np.errstate(invalid="ignore", over="ignore"):
             stretch = _as_matrix(load())[start : start + count]
             return np.array(stretch, complex if is_complex else float)
@@ -165,6 +168,7 @@ def _npy_frames(path: Path) -> Frames | None:
     """
 
     def load() -> Array:
+        """Map the file's array into memory without reading it. Raises InputError if damaged."""
         try:
             with warnings.catch_warnings(action="ignore"):  # They concern the header's spelling.
                 return np.asarray(np.load(path, mmap_mode="r"))

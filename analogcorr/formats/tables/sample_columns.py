@@ -111,8 +111,8 @@ def find_two_columns(
             )
             notes.append(Caveat("columns-doubtful", note))
 
-    taken = {*time_bases, *named.values()}
-    unnamed = [c for c in columns if c not in taken and not is_setting(table, c)]
+    assigned = {*time_bases, *named.values()}
+    unnamed = [c for c in columns if c not in assigned and not is_setting(table, c)]
     if len(unnamed) + len(named) > 2:
         # A constant column is passed over only if there are columns to spare.
         values = table.values

@@ -64,9 +64,9 @@ def selection_as_text(where: Where | None) -> dict[str, str]:
     return selection
 
 
-def list_levels(levels: Iterable[Level], most: int = 20) -> str:
-    """The first `most` distinct levels for a message, and a count of the rest."""
-    return join_names(dict.fromkeys(format_level(level) or "(blank)" for level in levels), most)
+def list_levels(levels: Iterable[Level], limit: int = 20) -> str:
+    """The first `limit` distinct levels for a message, and a count of the rest."""
+    return join_names(dict.fromkeys(format_level(level) or "(blank)" for level in levels), limit)
 
 
 def _match_item(item: str, levels: Sequence[Level]) -> Array:

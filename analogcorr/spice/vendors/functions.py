@@ -128,6 +128,7 @@ def with_ngspice_functions(card: Card, defined_names: Collection[str]) -> Card:
     is_parameter_formula = not behavioural and card.keyword != ".func"
 
     def expand_call(name: str, arguments: list[str]) -> str | None:
+        """A formula for a call of a vendor's function, or None to leave the call as it is."""
         is_native = name in _NATIVE_IN_PARAMETERS and is_parameter_formula
         is_random_draw = name == "limit" and len(arguments) == 2
         if f"{name}(" in defined_names or is_native or is_random_draw:
@@ -145,11 +146,13 @@ def with_ngspice_functions(card: Card, defined_names: Collection[str]) -> Card:
         return f"({formula.format(*operands)})"
 
     def expand_constant(match: re.Match[str]) -> str:
+        """A vendor's constant as a value, unless ngspice knows it or the netlist defines it."""
         name = match[1]
         is_native = name == "pi" and behavioural
         return name if is_native or name in defined_names else _CONSTANTS[name]
 
     def translate(text: str) -> str:
+        """One formula with the vendor's operators, constants and functions in ngspice's terms."""
         text = _SINGLE_AND_OR.sub(r"\1\1", text).replace("~", "!")
         text = _CONSTANT.sub(expand_constant, text)
         text = rewrite_calls(card, text, _CALL, expand_call)

@@ -114,6 +114,7 @@ def _parse_model(card: Card, scope: Scope, derived: tuple[Card, ...] = ()) -> _P
 
 
 def _with_renamed_keys(values: dict[str, str], new_names: dict[str, str]) -> dict[str, str]:
+    """The parameters under their `new_names`. Any that has none keeps its name."""
     return {new_names.get(name, name): value for name, value in values.items()}
 
 
@@ -230,6 +231,7 @@ def _plain_passive(card: Card) -> Card:
     """An R, C or L element with `tc1=a tc2=b` for `tc=a,b`, and `noisy=0` for `noiseless`."""
 
     def named_coefficients(match: re.Match[str]) -> str:
+        """Two temperature coefficients as `tc1=` and `tc2=`. A single one is left as it is."""
         linear, quadratic = match.groups()
         return f" tc1={linear} tc2={quadratic}" if quadratic else match[0]
 

@@ -79,6 +79,10 @@ def with_explicit_powers(card: Card, *, signed: bool, pwr_of_magnitude: bool) ->
     is_ambiguous = False
 
     def rewrite_power(base: str, exponent: str) -> str | None:
+        """A power as LTspice computes it if `signed`, or None to leave it as it is.
+
+        An odd power of a base that may be negative sets `is_ambiguous`.
+        """
         nonlocal is_ambiguous
         exponent_value = literal_value(exponent)
         is_odd = exponent_value is not None and exponent_value % 2 == 1
@@ -87,6 +91,10 @@ def with_explicit_powers(card: Card, *, signed: bool, pwr_of_magnitude: bool) ->
         return _ltspice_power(base, exponent) if signed else None
 
     def rewrite_call(name: str, arguments: list[str]) -> str | None:
+        """A formula for a call of `pow` or `pwr`, or None to leave it as it is.
+
+        A call whose meaning depends on the simulator sets `is_ambiguous`.
+        """
         nonlocal is_ambiguous
         if len(arguments) != 2:
             return None
@@ -98,6 +106,7 @@ def with_explicit_powers(card: Card, *, signed: bool, pwr_of_magnitude: bool) ->
         return f"(max(abs({base}),{SMALLEST_BASE})**({exponent}))" if pwr_of_magnitude else None
 
     def translate(text: str) -> str:
+        """One formula with its power operators and its calls of powers rewritten."""
         text = rewrite_powers(card, text, rewrite_power)
         return rewrite_calls(card, text, _POWER_CALL, rewrite_call)
 

@@ -70,18 +70,20 @@ class Estimator:
     plus_weight: Array
 
     @classmethod
-    def fit(cls, known: Response, readout: str, degree: int | None = None) -> "Estimator":
-        """The estimator that inverts the response `known`: by interpolation, or by a polynomial if
+    def fit(cls, response: Response, readout: str, degree: int | None = None) -> "Estimator":
+        """The estimator that inverts `response`: by interpolation, or by a polynomial if
         a `degree` is given."""
-        baselines = (known.plus.baseline, known.minus.baseline)
-        readings = reading_statistics(readout, known, baselines)
+        baselines = (response.plus.baseline, response.minus.baseline)
+        readings = reading_statistics(readout, response, baselines)
         channels = []
         for reading in readings:
             if degree is None:
-                channels.append(Channel(Interpolant.fit(known.r, reading)))
+                channels.append(Channel(Interpolant.fit(response.r, reading)))
             else:
-                channels.append(Channel(Polynomial.fit(known.r, reading.mean, degree)))
-        return cls(readout, baselines, tuple(channels), known.r, _first_share(known.r, readings))
+                channels.append(Channel(Polynomial.fit(response.r, reading.mean, degree)))
+        return cls(
+            readout, baselines, tuple(channels), response.r, _first_share(response.r, readings)
+        )
 
     def with_trims(self, design: Response, chip: Response, *, gain: bool) -> "Estimator":
         """This estimator with trims that move each chip's reading at R = 0 onto the design's.

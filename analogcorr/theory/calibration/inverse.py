@@ -79,6 +79,7 @@ class Interpolant:
 
     @cached_property
     def _pieces(self) -> _HermitePieces:
+        """The monotone cubic for R against the reading, between each pair of neighbouring nodes."""
         rise = np.maximum(np.diff(self.reading), _TINY)
         chord_slope = rise / np.diff(self.r)
         # End slopes of up to three times the chord's keep a cubic monotone (Fritsch-Carlson).

@@ -79,6 +79,7 @@ def fit_with_input_offset(h: Callable[[Array], Array], x: Array, y: Array) -> Al
     best_offset = offsets[np.argmax(explained)]
 
     def model(values: Array) -> Array:
+        """The fitted y at each x, for `values` = (gain, y_offset, x_offset)."""
         gain, y_offset, x_offset = values
         return np.asarray(gain * h(x - x_offset) + y_offset)
 
@@ -93,6 +94,7 @@ def fit_with_shape_parameter(name: str, x: Array, y: Array, x_offset: float) -> 
     guess = fit_shape(Curve(x - x_offset, y), name)
 
     def model(values: Array) -> Array:
+        """The fitted y at each x, for `values` = (gain, y_offset, x_offset, parameter)."""
         gain, y_offset, shift, parameter = values
         shape = SHAPES[name](**{parameter_name: np.clip(parameter, 1e-3, 1e3)})
         return np.asarray(gain * shape(x - shift) + y_offset)

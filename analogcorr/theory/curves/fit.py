@@ -181,9 +181,11 @@ def fit_form(curve: Curve, name: str, grid: Grid, g: Array) -> ShapeFit:
         range_ends = [max(grid.input_level * end, 1e-3) for end in (low, gamma_at_zero, high)]
 
     def curves_of(parameters: Sequence[float | None]) -> Array:
+        """The ideal's effective curve at `curve.x`, in one row for each value of its parameter."""
         return np.array([_make_ideal(name, value).effect(curve.x, std) for value in parameters])
 
     def likeness_to_g(fit: ShapeFit) -> float:
+        """The magnitude of the correlation coefficient between a fitted ideal's g(R) and `g`."""
         return float(abs(np.corrcoef(fit.ideal.response(grid).g, g)[0, 1]))
 
     weights = _point_weights(curve.x, std)

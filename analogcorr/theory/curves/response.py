@@ -181,6 +181,7 @@ class Response:
             minus_error = rho * plus_error + np.sqrt(1 - rho**2) * minus_error
 
         def with_error(side: SumStatistics, error: Array) -> SumStatistics:
+            """One sum's statistics, with its mean moved by `error` standard errors."""
             return replace(side, mean=side.mean + np.sqrt(side.variance / samples) * error)
 
         return replace(

@@ -202,12 +202,12 @@ def parameter_names(name: str) -> list[str]:
     return [field.name for field in fields(IDEALS[name])]  # type: ignore[arg-type]
 
 
-def _parse_parameter(ideal_name: str, key: str, given: float | str) -> float:
+def _parse_parameter(ideal_name: str, key: str, raw_value: float | str) -> float:
     """The value of an ideal's parameter as a number; an error unless it has that parameter and the
     value is within range."""
     if key not in parameter_names(ideal_name):
         raise unknown_name_error(f"ideal:{ideal_name} parameter", key, parameter_names(ideal_name))
-    value = parse_number(given, key)
+    value = parse_number(raw_value, key)
     # The upper limit is text, so that the message shows it as it is written here.
     if ideal_name in FORMS:
         lowest, highest = 1e-3, "1e3"

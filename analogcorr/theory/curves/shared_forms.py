@@ -30,6 +30,7 @@ _MOST_NEWTON_ROUNDS = 100
 
 
 def _normal_density(t: Array) -> Array:
+    """The standard normal density, exp(−t²/2)/√(2π)."""
     return np.asarray(np.exp(-t * t / 2) / math.sqrt(2 * math.pi))
 
 
@@ -50,6 +51,7 @@ def _mean_current(u: Array, probabilities: Array, z: Array) -> Array:
     conducting = np.searchsorted(-branches[highest_first], -z)
 
     def sum_over_conducting(values: Array) -> Array:
+        """At each level z, the sum of `values` over the branches that lie above z."""
         return np.asarray(np.append(0.0, values[highest_first].cumsum())[conducting])
 
     total_probability = sum_over_conducting(branch_probabilities)
@@ -181,6 +183,11 @@ class SharedMP(SharedForm):
         return t
 
     def moments(self, std: Array) -> Moments:
+        """A node's level for u ~ N(0, std²), n times its variance, and its slope with std².
+
+        The level solves E ψ = γ, and n times its variance is var ψ over the conductance squared.
+        `std` has shape (K,).
+        """
         std = np.maximum(std, SMALLEST_STD)
         t = self._scaled_level(std)
         conductance = 2 * normal_cdf(-t)
@@ -196,11 +203,17 @@ class SharedMP(SharedForm):
         )
 
     def effect(self, u: Array, std: float) -> Array:
+        """n times what a sample at each `u` adds to its node's level, up to a constant.
+
+        It is [|u| − |z|]₊ over the conductance, at the level z for Gaussian inputs of this `std`.
+        """
         t = self._scaled_level(np.array([std]))
         conductance = 2 * normal_cdf(-t)
         return np.asarray(np.maximum(np.abs(u) - std * np.abs(t), 0.0) / conductance)
 
     def _linearised_curve(self, u: Array, probabilities: Array) -> Curve:
+        """The curve z + (ψ(u) − γ)/conductance, whose mean over a record is the node's level to
+        first order. z is the level for inputs that take the values `u` with these probabilities."""
         largest = np.abs(u).max()
         levels = np.linspace(largest, -self.gamma / 2, _BALANCE_LEVELS)
         z = float(np.interp(self.gamma, _mean_current(u, probabilities, levels), levels))
@@ -212,6 +225,7 @@ class SharedMP(SharedForm):
         return Curve(inputs, z + (current - self.gamma) / conductance)
 
     def level(self, u: Array) -> Array:
+        """The z at which the mean of ψ is γ, for each record: shape (..., n) gives (...)."""
         # If the k highest of the 2n branches ±u conduct, z = (their sum − nγ)/k. The true k is the
         # one that gives the highest z. The branches are all +|u|, and then all −|u| in reverse.
         n = u.shape[-1]
@@ -288,6 +302,9 @@ class ChargeMP(SharedForm):
         return _charging_effect(self._unit_path.levels, self._unit_path.currents)
 
     def _linearised_curve(self, u: Array, probabilities: Array) -> Curve:
+        """The curve whose mean over a record is the node's level at `time`, to first order, for
+        inputs that take about the values `u` with these probabilities."""
+
         def mean_current(z: Array) -> Array:
             return np.maximum(_mean_current(u, probabilities, z), 1e-30)
 
@@ -304,6 +321,10 @@ class ChargeMP(SharedForm):
         return np.asarray(np.interp(share * self.time, path.times, path.levels))
 
     def moments(self, std: Array) -> Moments:
+        """A node's level for u ~ N(0, std²), n times its variance, and its slope with std².
+
+        All are scaled from the solution for std = 1. `std` has shape (K,).
+        """
         std = np.maximum(std, SMALLEST_STD)
         unit_level = self._unit_path.levels[-1]
         unit_variance = self._unit_effect.moments(np.ones(1)).variance
@@ -315,9 +336,12 @@ class ChargeMP(SharedForm):
         )
 
     def effect(self, u: Array, std: float) -> Array:
+        """n times what a sample at each `u` adds to its node's level at `time`, up to a constant,
+        if the other samples are Gaussian with the standard deviation `std`."""
         return std * self._unit_effect(u / std)
 
     def level(self, u: Array) -> Array:
+        """The exact level of a node at `time`, for each record: shape (..., n) gives (...)."""
         # In stage k only the k largest |u| conduct. Then z starts at the next largest, nears their
         # mean exponentially at the rate k/n, and ends the stage at the smallest of them. The stages
         # run from k = n down to k = 1, which never ends. The arrays below are in rising order of k.

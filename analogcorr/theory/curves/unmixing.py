@@ -85,16 +85,19 @@ class _EvenPart:
         magnitudes, reach = self.magnitudes[:, None], self.magnitudes[-1]
 
         def residual(weights_and_knots: Array) -> Array:
+            """The mixture's error at each point, less its mean, times the root of the density."""
             w, alpha = np.split(weights_and_knots, 2)
             error = np.maximum(magnitudes, alpha) @ w - self.h
             return scale * (error - self.density @ error)
 
         def jacobian(weights_and_knots: Array) -> Array:
+            """The residual's derivatives by the weights and then the knots, in a column each."""
             w, alpha = np.split(weights_and_knots, 2)
             columns = np.hstack([np.maximum(magnitudes, alpha), w * (magnitudes < alpha)])
             return scale[:, None] * (columns - self.density @ columns)
 
         def rms_error(candidate: Array) -> float:
+            """The rms error of the best mixture with the knots `candidate`."""
             return self.rms(self.fit(candidate).values - self.h)
 
         upper_bounds = np.repeat([np.inf, reach], len(knots))

@@ -106,11 +106,16 @@ def _weighted_quantiles(readings: Array, weights: Array, sigmas: Array) -> Array
     """
     log_tail = np.log(ndtr(-abs(sigmas)))
 
-    def counted_in(order: Array) -> Array:
+    def levels_counting_in(order: Array) -> Array:
+        """The level for each tail probability, with the weights added up in this `order`."""
         cumulative = weights[order].cumsum() - weights[order] / 2
         return np.asarray(np.interp(log_tail, np.log(cumulative), readings[order]))
 
-    return np.where(sigmas < 0, counted_in(np.argsort(readings)), counted_in(np.argsort(-readings)))
+    return np.where(
+        sigmas < 0,
+        levels_counting_in(np.argsort(readings)),
+        levels_counting_in(np.argsort(-readings)),
+    )
 
 
 def fit_correction(
@@ -125,6 +130,8 @@ def fit_correction(
     focus = float(np.clip(threshold_sigmas, *ends))
 
     def corrections(kept: Array) -> Array:
+        """At each of `sigmas`, how many σ the exact reading's quantile lies above the linear one's.
+        Only the records for which `kept` is true are used."""
         weights = sampled.weights[kept] / kept.mean()
         linear_levels = _weighted_quantiles(sampled.linear[kept], weights, sigmas)
         exact_levels = _weighted_quantiles(sampled.exact[kept], weights, sigmas)

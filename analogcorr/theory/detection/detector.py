@@ -85,10 +85,12 @@ class Detector:
 
     @cached_property
     def _tables_without_signal(self) -> TermTables:
+        """The chip's terms, tabulated for an input of noise alone."""
         return self.tables(0.0)
 
     @cached_property
     def _tables_at_loss_snr(self) -> TermTables:
+        """The chip's terms, tabulated at the input SNR where the loss is evaluated."""
         return self.tables(self.multiplier.loss_amplitude)
 
     def _linear_distribution(self, tables: TermTables) -> TailDistribution:
@@ -109,15 +111,18 @@ class Detector:
 
     @cached_property
     def _correction_without_signal(self) -> TailCorrection:
+        """The correction to the linear distribution for noise alone, closest at the threshold."""
         tables = self._tables_without_signal
         return self._correction(tables, _TILTS_WITHOUT_SIGNAL, self.task.sigmas)
 
     @cached_property
     def _correction_at_loss_snr(self) -> TailCorrection:
-        tables, threshold = (
-            self._tables_at_loss_snr,
-            self.distribution_without_signal.level(self.task.sigmas),
-        )
+        """The correction to the linear distribution at the input SNR where the loss is evaluated.
+
+        Its records are drawn around the threshold, which the distribution without a signal sets.
+        """
+        tables = self._tables_at_loss_snr
+        threshold = self.distribution_without_signal.level(self.task.sigmas)
         threshold_sigmas = float(self._linear_distribution(tables).sigmas_of(threshold))
         tilts = np.clip(threshold_sigmas, -4.5, 5) + _TILTS_AROUND_THRESHOLD
         return self._correction(tables, tilts, threshold_sigmas)
@@ -247,7 +252,8 @@ def sidelobe_ratio_db(mean_terms: Array, code: Array, peak: Array | float) -> Ar
 
     The result is in dB, up to 120.
 
-    mean_terms: `Tables.mean_terms` of mixed tables less the chip's offset, shape (..., 4, lanes).
+    mean_terms: `TermTables.mean_terms` of mixed tables less the chip's offset, shape
+        (..., 4, lanes).
     peak: the mean reading at the right lag, less that offset too.
     """
     n = len(code)

@@ -96,6 +96,7 @@ class FrontEnd:
             constant = self.direction * self.outside.offset
 
         def exact(x: Array, y: Array) -> Array:
+            """The reading of each record, without linearising: shape (..., n) gives (...)."""
             if tangent.sums:
                 return self._reading(tangent.sums(x, y))
             return self._reading(tangent.terms(x, y).mean(-1))

@@ -201,6 +201,7 @@ def tensor_weights(
     second_mean, second_slope = second.gaussian(std[::-1])
 
     def outer(a: Array, b: Array) -> Array:
+        """Row by row, each element of `a` times each of `b`; shape (K, pairs of nodes)."""
         return np.reshape(a[:, :, None] * b[:, None, :], (len(std), -1))
 
     slope = variance_rate * (outer(first_slope, second_mean) - outer(first_mean, second_slope))

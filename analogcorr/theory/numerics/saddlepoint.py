@@ -133,6 +133,7 @@ class MeanOfTerms:
 
     @cached_property
     def _class_means(self) -> Array:
+        """The mean of one term of each class, shape (classes,)."""
         return np.vecdot(self.values, self.probabilities)
 
     @cached_property

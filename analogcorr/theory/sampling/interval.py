@@ -35,7 +35,9 @@ _INNER = slice(1, -1)
 def fine_grid(n: int, input_level: float) -> Grid:
     """The grid on which to find an interval from n samples. Its steps are even in atanh R, and so
     fine that straight lines between them err by about σ/100."""
-    steps = int(_LARGEST_ATANH / min(0.05, 0.3 * n**-0.25))
+    # A straight line errs by the square of its step and σ falls as 1/√n, so the step goes as n^−¼.
+    atanh_step = min(0.05, 0.3 * n**-0.25)
+    steps = int(_LARGEST_ATANH / atanh_step)
     return Grid(np.tanh(np.linspace(0, _LARGEST_ATANH, steps + 1)), input_level)
 
 

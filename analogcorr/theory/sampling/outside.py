@@ -119,8 +119,8 @@ class Converter:
     ) -> "Converter":
         """A converter whose range is centred on the design's readings, over all of `design.r`.
 
-        Unless it `reads_each_sum`, it reads S₊ − S₋. If `half_range` is
-        None, the range holds the readings of records of n samples out to 4σ.
+        Unless it `reads_each_sum`, it reads S₊ − S₋. If `half_range` is None, the range holds the
+        readings of records of n samples out to 4σ.
         """
         if reads_each_sum:
             mean, variance = _means(design), np.array([design.plus.variance, design.minus.variance])

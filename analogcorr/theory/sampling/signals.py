@@ -19,10 +19,12 @@ _MAX_SAMPLES = 2**28
 
 
 def _gaussian(rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
+    """Draw Gaussian samples of zero mean and unit variance."""
     return rng.standard_normal(shape)
 
 
 def _uniform(rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
+    """Draw uniform samples of zero mean and unit variance."""
     return rng.uniform(-math.sqrt(3), math.sqrt(3), shape)
 
 

@@ -134,6 +134,7 @@ class LagReader:
         tangent, level = self.linear_reading.tangent, self.templates.levels[1]
 
         def even_and_odd(x: Array) -> Array:
+            """The term's parts that are even and odd in the code, as even(x) + i·odd(x)."""
             for_plus = self.linear_reading.terms(x, np.full_like(x, level))
             for_minus = self.linear_reading.terms(x, np.full_like(x, -level))
             return np.asarray((for_plus + for_minus) / 2 + 0.5j * (for_plus - for_minus) / level)
@@ -146,6 +147,7 @@ class LagReader:
 
     @cached_property
     def _lane_starts(self) -> Array:
+        """For each sample, the column of `_even_and_odd.coefficients` where its lane starts."""
         samples = max(self._samples_per_reading, self.templates.width)
         return self._even_and_odd.lane_starts(samples)
 
@@ -304,8 +306,8 @@ class LagReader:
     ) -> Iterator[Array]:
         """Yield, for each template, the readings at every lag; shape (stretches, lags).
 
-        `code_terms` are from `looked_up(stretches)`. `trim` is taken off every real correlation.
-        Without `rng` there is neither device noise nor a converter.
+        `code_terms` are from `self.code_terms(stretches)`. `trim` is taken off every real
+        correlation. Without `rng` there is neither device noise nor a converter.
         """
         if rng is not None and self.chip.outside.converter:
             by_template = iter(self._converted_readings(stretches, code_terms, rng))

@@ -84,9 +84,9 @@ class PathFinder:
             sidelobes[is_far & (sidelobes < _PROMINENT / np.sqrt(sliding.length))] = 0
         # A delay between two samples spreads as a sinc.
         between_samples = 0.6 / np.maximum(distance - 0.5, 0.5)
-        least = np.maximum(allowance.one_sided * sidelobes, allowance.least)
-        most = np.maximum(allowance.mirrored * sidelobes + between_samples, least)
-        return np.array([np.minimum(least, 0.7), np.minimum(most, 1.5)])
+        lower = np.maximum(allowance.one_sided * sidelobes, allowance.least)
+        upper = np.maximum(allowance.mirrored * sidelobes + between_samples, lower)
+        return np.array([np.minimum(lower, 0.7), np.minimum(upper, 1.5)])
 
     @cached_property
     def _clean_bounds(self) -> Array:
@@ -128,9 +128,9 @@ class PathFinder:
         energies = self._sliding.energies
         is_recorded = (mirror_lags >= 0) & (mirror_lags < len(sums))
         is_recorded &= energies.take(mirror_lags, mode="clip") > 0.5 * energies[lag]
-        least, most = self._sidelobe_bounds(lag, paths)
-        by_image = np.clip(_MIRROR_MARGIN * images, least, most)
-        return float(np.where(is_recorded, by_image, most).max())
+        lower, upper = self._sidelobe_bounds(lag, paths)
+        by_image = np.clip(_MIRROR_MARGIN * images, lower, upper)
+        return float(np.where(is_recorded, by_image, upper).max())
 
     def _highest_noise_power(self, sums: Array, lag: int) -> float:
         """The power that chance exceeds in `sums` at `lag` with the pursuit's probability."""

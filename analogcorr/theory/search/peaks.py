@@ -131,6 +131,7 @@ class RingFloor:
         scales = np.array([pattern_share, 1 - pattern_share]) / shapes
 
         def tilted_mean(tilt: float) -> float:
+            """The mean of the two gamma variables' sum, once weighted by exp(tilt·sum)."""
             return float((shapes * scales / (1 - scales * tilt)).sum())
 
         largest_tilt = (1 - 1e-15) / scales.max()
@@ -205,12 +206,12 @@ class PowerMap:
     def _candidates(self) -> Array:
         """The lags of the highest local maxima, the highest first: as many as may be peaks."""
         lags, width, power = self._lag_count, 2 * self._reach + 1, self._best_power
-        few = min(
+        dense_limit = min(
             _FEW_PEAKS, _MOST_OF_CHIPS * lags / self._lobe, _MOST_COVERED_BY_FEW * lags / width
         )
-        most = int(max(few, _MOST_COVERED * lags / width, 1))
+        peak_limit = int(max(dense_limit, _MOST_COVERED * lags / width, 1))
         maxima = np.flatnonzero(power == maximum_filter1d(power, width, mode="wrap"))
-        return maxima[np.argsort(-power[maxima], kind="stable")[:most]]
+        return maxima[np.argsort(-power[maxima], kind="stable")[:peak_limit]]
 
     @cached_property
     def _power_moments(self) -> Array:
@@ -260,6 +261,7 @@ class PowerMap:
         ratios = np.geomspace(1, 1e6, 2000)
 
         def is_enough(ratio: float) -> bool:
+            """Whether noise reaches `ratio` times the floor's mean with `cell_chance` at most."""
             return self.floor.chance(ratio * self.floor.mean) <= cell_chance
 
         first_enough = bisect_left(ratios, True, key=is_enough)

@@ -20,6 +20,12 @@ from analogcorr.theory.search.sliding import Gram, SlidingTemplate
 _MOST_ROUNDS = 12
 # A peak with this probability is tried. Crowded pulses are each other's noise until all are fitted.
 _TRIAL_CHANCE = 0.012
+# A stretch is searched if this many times the share `_TRIAL_CHANCE` of its lags are worth trying.
+_CROWDED = 1.5
+# A stretch is searched if a peak not yet fitted has this share of the power that a copy needs.
+_UNFITTED_HEIGHT = 0.75
+# A peak with up to this share of the energy of another within the template's reach waits a round.
+_HIGHEST_SIDELOBE = 0.25
 # No copy is sought that is weaker in power than this share of one that it overlaps.
 DYNAMIC_RANGE = 1e-6
 # The most new copies in one round, for each length of the template that the stretch holds. A
@@ -72,6 +78,7 @@ class Pursuit:
 
     @cached_property
     def _power_shape(self) -> float:
+        """The gamma shape of the power of `sums`: 1 if they take all phases, and 0.5 if real."""
         return power_shape(self.sums)
 
     @cached_property
@@ -125,8 +132,8 @@ class Pursuit:
         over_floor = power / fit.floor.without_bursts
         worth_trying = over_floor > fit.floor.needed_ratio(_TRIAL_CHANCE)
         # A peak is part of its own floor until it is fitted, so a lower one may prove high enough.
-        is_high = over_floor > 0.75 * fit.floor.needed_ratio(self.chance)
-        if not is_high.any() and worth_trying.mean() < 1.5 * _TRIAL_CHANCE:
+        is_high = over_floor > _UNFITTED_HEIGHT * fit.floor.needed_ratio(self.chance)
+        if not is_high.any() and worth_trying.mean() < _CROWDED * _TRIAL_CHANCE:
             return np.zeros(0, int)
         worth_trying &= power > self._weakest_power
         worth_trying[fit.lags] = False
@@ -134,11 +141,11 @@ class Pursuit:
         worth_trying &= energy_explained == maximum_filter1d(energy_explained, 2 * sliding.lobe + 1)
         # What is far below a peak within the template's reach may be its sidelobe, and must wait.
         best_in_reach = maximum_filter1d(energy_explained, 2 * sliding.length)
-        worth_trying &= energy_explained > 0.25 * best_in_reach
+        worth_trying &= energy_explained > _HIGHEST_SIDELOBE * best_in_reach
         lags = np.flatnonzero(worth_trying)
         per_length = _MOST_NEW if sliding.length <= _LONG_TEMPLATE else _MOST_NEW_IF_LONG
-        most = per_length * math.ceil(sliding.lags / sliding.length)
-        return lags[np.argsort(-over_floor[lags])[:most]]
+        lag_limit = per_length * math.ceil(sliding.lags / sliding.length)
+        return lags[np.argsort(-over_floor[lags])[:lag_limit]]
 
     def _without_weak_copies(self, fit: FittedCopies) -> FittedCopies:
         """A fit without the copies that do not stand out of its floor; the same fit if all do."""

@@ -126,6 +126,7 @@ class SlidingTemplate:
 
     @cached_property
     def _fft_size(self) -> int:
+        """The shortest length that holds the stretch and has a fast FFT."""
         return int(fft.next_fast_len(self.width, real=True))
 
     def _to_spectrum(self, values: Array) -> Array:
@@ -144,6 +145,7 @@ class SlidingTemplate:
 
     @cached_property
     def _conjugate_spectrum_of_powers(self) -> Array:
+        """The conjugate FFT of |template|², with which to correlate a real sequence with it."""
         return np.asarray(fft.rfft(np.abs(self.template) ** 2, self._fft_size).conj())
 
     def correlate(self, samples: Array) -> Array:

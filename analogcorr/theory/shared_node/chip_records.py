@@ -161,6 +161,7 @@ def linearise_chip(
             constants += _clock_shift_effects(layout, shifts, typical.chip)
 
     def exact_sums(x: Array, y: Array) -> Array:
+        """zp and zn for each record, from the chip, or from nominal lanes if it has no shifts."""
         return lane.sums(x, y) if shifts is None else read_chip(layout, shifts, x, y)
 
     return Tangent(

@@ -52,7 +52,7 @@ def _with_positive_capacitance(charge: Array, level_steps: Array) -> Array:
 class Lane:
     """One lane of a shared-node correlator, as tables of its current and its charge.
 
-    As a `Model`, it stands for a correlator of such lanes, whose S₊ and S₋ are zp and zn in volts.
+    As an `XYLane`, it stands for a correlator of such lanes. S₊ and S₋ are zp and zn in volts.
 
     mesh: the inputs at which the tables are known.
     z: the levels at which they are known, in volts, rising, shape (Z,).
@@ -170,7 +170,7 @@ class Lane:
         """The path of the nodes from their reset, for a cell that is read at a set time.
 
         `means` are mean tables, shape (node, ..., cases, 2·Z). `times` is by default
-        `times(STEPS)`.
+        `self.times(TIME_STEPS)`.
         """
         if times is None:
             times = self.times(TIME_STEPS)
@@ -270,6 +270,8 @@ class Lane:
         std = np.full(1, np.sqrt(2) * input_level)
 
         def zp(own_gain: float, other_gain: float) -> float:
+            """The level of zp in volts at R = 0, with its own and its other input scaled by
+            these."""
             own_weights, _ = self.mesh.own_axis.gaussian(std * own_gain)
             other_weights, _ = self.mesh.other_axis.gaussian(std * other_gain)
             means = np.outer(own_weights, other_weights).ravel() @ self.table

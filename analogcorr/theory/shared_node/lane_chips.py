@@ -49,6 +49,7 @@ class _CoarseGrid(Grid):
 
     @cached_property
     def nodes(self) -> Array:
+        """The correlations at which chips are solved, rising, and closest together near R = ±1."""
         return np.asarray(-np.cos(_ANGLES))
 
 
@@ -95,7 +96,7 @@ class LaneChips:
     - `COARSE_R_COUNT` readings zp − zn of a chip made only of this cell, less the nominal lane's;
     - at each of those R, the per-sample variance of what the cell's shift adds to zp, and then to
       zn;
-    - the shift itself, as `Shifts.packed` gives it.
+    - the shift itself, as `TableShifts.packed` gives it.
 
     nominal: the lane without mismatch.
     grid: the inputs for which responses are wanted.
@@ -132,19 +133,20 @@ class LaneChips:
     @cached_property
     def _coarse_lane(self) -> Lane:
         """The nominal lane, on a mesh that is just fine enough for a difference."""
-        own = signal_points(self.grid.input_level, _MESH_STEPS)
+        own_inputs = signal_points(self.grid.input_level, _MESH_STEPS)
         if self.mesh.is_full:
-            return self.nominal.on_mesh(Mesh(own, own))
+            return self.nominal.on_mesh(Mesh(own_inputs, own_inputs))
         # A shift is linear between two values of the other input, and its square needs a third.
-        return self.nominal.on_mesh(Mesh(own, np.union1d(self.mesh.other, [0.0])))
+        return self.nominal.on_mesh(Mesh(own_inputs, np.union1d(self.mesh.other, [0.0])))
 
     @cached_property
     def _times(self) -> Array | None:
+        """The times in seconds at which chips are solved; None for a cell read at steady state."""
         return self.nominal.times_if_timed(_TIME_STEPS)
 
     @cached_property
     def _mean_weights(self) -> Array:
-        """The weights of a Gaussian mean over the coarse mesh, shape (node, READINGS, M·O)."""
+        """The weights of a Gaussian mean on the coarse mesh, shape (node, COARSE_R_COUNT, M·O)."""
         weights, _ = self._coarse_lane.mesh.gaussian_weights(
             self._coarse_grid.std, self.grid.input_level
         )
@@ -152,32 +154,35 @@ class LaneChips:
 
     @cached_property
     def _nominal_sensitivity(self) -> Sensitivity:
+        """How a small change of its mean tables moves the nominal lane's nodes, at each coarse
+        R."""
         lane = self._coarse_lane
         return lane.sensitivity(lane.weighted_means(self._mean_weights), self._times)
 
     @cached_property
     def _nominal_effects(self) -> Array:
-        """`Lane.effects` of the nominal lane, shape (node, output, 1, READINGS, M·O)."""
+        """`Lane.effects` of the nominal lane, shape (node, output, 1, COARSE_R_COUNT, M·O)."""
         return self._coarse_lane.effects(self._nominal_sensitivity)[:, :, None]
 
     @cached_property
     def _design_effects(self) -> Array:
-        """`Lane.effects` of the design's lane, shape (node, output, 1, READINGS, M·O)."""
+        """`Lane.effects` of the design's lane, shape (node, output, 1, COARSE_R_COUNT, M·O)."""
         design = self.design()
         if design is self.nominal:
             return self._nominal_effects
         lane = design.on_mesh(self._coarse_lane.mesh)
         times = design.times_if_timed(_TIME_STEPS)
-        return lane.effects(lane.sensitivity(lane.weighted_means(self._mean_weights), times))[
-            :, :, None
-        ]
+        sensitivity = lane.sensitivity(lane.weighted_means(self._mean_weights), times)
+        return lane.effects(sensitivity)[:, :, None]
 
     @cached_property
     def _coarse_response(self) -> Response:
+        """The nominal lane's response, solved on the same coarse mesh and R as the chips are."""
         return self._coarse_lane.response_from(self._nominal_sensitivity, self._coarse_grid)
 
     @cached_property
     def _precise_response(self) -> Response:
+        """The nominal lane's response on its own mesh, at every R of `grid`."""
         return self.nominal.response(self.grid)
 
     # Shifted lanes
@@ -199,29 +204,30 @@ class LaneChips:
     @cached_property
     def _volts_per_amp(self) -> Array:
         """How far each output moves along the nominal path, for a shift of the current at each of
-        the levels `z`; shape (node, output, 1, READINGS, Z)."""
+        the levels `z`; shape (node, output, 1, COARSE_R_COUNT, Z)."""
         lane = self._coarse_lane
         by_current = self._nominal_sensitivity.by_table_entry(lane.axis)[..., : len(lane.z)]
         return np.asarray(by_current @ self._layout.to_nominal_levels.T)[:, :, None]
 
     def _shift_effects(self, shifts: TableShifts) -> Array:
         """What each shift of the current adds to `Lane.effects` along the nominal path; shape
-        (node, output, cells, READINGS, M·O)."""
+        (node, output, cells, COARSE_R_COUNT, M·O)."""
         current = self.mesh.resample(shifts.current, self._coarse_lane.mesh)
         return self._volts_per_amp @ current[:, None].swapaxes(-1, -2)
 
     def _variances(self, effects: Array) -> Array:
-        """The per-sample variances of zp and zn for these effects; (output, cells, READINGS)."""
+        """The per-sample variances of zp and zn for these effects, shape
+        (output, cells, COARSE_R_COUNT)."""
         return self._coarse_lane.mesh.covariance(effects, self._mean_weights)[:2]
 
     # Cells
 
     def moments_and_profiles(self, packed: Array) -> tuple[Array, Array]:
-        """The moments and the profiles of the cells that have these `Shifts.packed`.
+        """The moments and the profiles of the cells that have these `TableShifts.packed`.
 
         The moments have shape (cells, width). A cell's profile describes a chip made only of that
         cell, in volts: zp and then zn at each of the few R, and then the effective curves of zp
-        and of zn. The profiles have shape (cells, 2·READINGS + 2·M).
+        and of zn. The profiles have shape (cells, 2·COARSE_R_COUNT + 2·M).
         """
         moments, profiles = [], []
         zero_r = COARSE_R_COUNT // 2
@@ -300,7 +306,8 @@ class LaneChips:
 
     @cached_property
     def _to_grid_nodes(self) -> Array:
-        """The matrix that interpolates from the few R to `grid.nodes`, shape (READINGS, K)."""
+        """The matrix that interpolates from the coarse R to `grid.nodes`, shape
+        (COARSE_R_COUNT, K)."""
         return Axis(_ANGLES).matrix(np.arccos(-self.grid.nodes)).T
 
     def _departures_on_grid(self, moments: Array) -> _Departures:

@@ -73,6 +73,7 @@ class LaneNoise:
         slow = np.trapezoid(excess * slow_hz, np.log(slow_hz))
 
         def log_mean(table: Array) -> Array:
+            """The logarithm of a noise table's mean over the Gaussian inputs."""
             # Cubic weights are negative in places, and a steep table could make the mean negative.
             least = np.maximum(weights, 0) @ table / 2
             return np.asarray(np.log(np.maximum(weights @ table, least) + 1e-300))
@@ -129,6 +130,7 @@ class LaneNoise:
         step_gains = sensitivity.injection**2 * (lengths_s * stiff_correction / 2)[:, :, None]
 
         def variance_from(white_density: Array) -> Array:
+            """The variance at the read time from white noise with this density along the path."""
             by_step = step_gains * (white_density[1:] + white_density[:-1]) / 2
             return np.asarray(by_step.sum(axis=(0, 1)))
 

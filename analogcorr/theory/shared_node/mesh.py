@@ -139,6 +139,7 @@ class Mesh:
             effects, weights = by_both[None], weights[:1]
 
         def mean_product(first_output: int, second_output: int) -> Array:
+            """The mean product of a sample's effects on two outputs, summed over the nodes."""
             product = effects[:, first_output] * effects[:, second_output]
             return np.asarray(np.vecdot(product, weights[:, 0]).sum(0))
 

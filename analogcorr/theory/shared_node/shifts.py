@@ -63,11 +63,11 @@ class ShiftLayout:
 
     @property
     def size(self) -> int:
-        """The length of one cell's row in `Shifts.packed`."""
+        """The length of one cell's row in `TableShifts.packed`."""
         return sum(math.prod(shape) for shape in self._cell_shapes)
 
     def unpack(self, packed: Array) -> TableShifts:
-        """The shifts that `Shifts.packed` has put in rows, shape (cells, size)."""
+        """The shifts that `TableShifts.packed` has put in rows, shape (cells, size)."""
         ends = np.cumsum([math.prod(shape) for shape in self._cell_shapes])
         parts = np.split(packed, ends[:-1], axis=1)
         current, charge, clocked = (
@@ -85,7 +85,7 @@ class ShiftLayout:
         return Axis(self.z).matrix(self.nominal.z).T
 
     def with_clock_shifts(self, lane: Lane, clocked: Array) -> Lane:
-        """`lane` with a batch of clock tables: its own, plus each cell's of a `Shifts.clocked`.
+        """`lane` with a batch of clock tables: its own, plus each cell's `TableShifts.clocked`.
 
         A lane without clocks is returned as it is.
         """

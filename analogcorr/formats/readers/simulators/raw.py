@@ -110,6 +110,7 @@ def _is_big_endian(sweep: Array) -> bool:
     """
 
     def is_plausible(values: Array) -> bool:
+        """Whether every value is 0 or has a magnitude between 1e-40 and 1e40."""
         with np.errstate(invalid="ignore"):
             is_in_range = (np.abs(values) > 1e-40) & (np.abs(values) < 1e40)
             return bool(((values == 0) | is_in_range).all())
