@@ -60,8 +60,8 @@ def test_a_new_command_is_one_file_and_one_line(root, tmp_path):
         shutil.copytree(root / folder, tmp_path / folder)
     shutil.copy(root / "examples/new_command.py", tmp_path / "analogcorr/commands/loss.py")
     listing = tmp_path / "analogcorr/commands/__init__.py"
-    first = '        Listed("cost",'
-    line = '        Listed("loss", "How far below the bound", "loss mp"),\n'
+    first = '        CommandListing("cost",'
+    line = '        CommandListing("loss", "How far below the bound", "loss mp"),\n'
     listing.write_text(listing.read_text().replace(first, line + first))
 
     def run(words):

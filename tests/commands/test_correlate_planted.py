@@ -277,7 +277,7 @@ def test_one_short_sound_in_two_long_recordings_is_found():
 
 
 def test_two_recordings_that_are_both_too_long_to_hold(monkeypatch):
-    monkeypatch.setattr("analogcorr.analyses.correlate.planning.MAX_LENGTH", 4000)
+    monkeypatch.setattr("analogcorr.analyses.correlate.planning.MAX_CODE_LENGTH", 4000)
     source = noise(np.random.default_rng(0), 30_000)
     a, b = source[:14_000], source[11_000:]
     for first, second, lag in ((a, b, 11_000), (b, a, -11_000)):

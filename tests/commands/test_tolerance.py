@@ -47,5 +47,5 @@ def test_a_spec_that_is_missed_bears_nothing():
     assert not found.ok
     assert set(found.tolerances.values()) == {None}
     assert (found.unit, found.unit_size) == ("A", pytest.approx(10e-9))
-    with pytest.raises(ac.InputError, match="add --snr or --hdr"):
+    with pytest.raises(ac.InputError, match="add snr or hdr"):
         ac.tolerance("mp")

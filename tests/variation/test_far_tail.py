@@ -84,7 +84,7 @@ def test_against_plain_chips():
     [
         ({}, "needs the spec"),
         ({"snr": 30}, "the typical one fails"),
-        ({"chip": 2, "snr": 9}, "only --chip likeliest depends on a spec"),
+        ({"chip": 2, "snr": 9}, "only chip='likeliest' depends on a spec"),
     ],
 )
 def test_a_likeliest_failure_that_does_not_exist(options, said):
