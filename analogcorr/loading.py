@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from analogcorr.commands import COMMANDS
-from analogcorr.common.files import PathLike
+from analogcorr.common.files import PathLike, require_path
 from analogcorr.results.files import read_result
 from analogcorr.results.result import Result, restore_result
 
@@ -55,5 +55,6 @@ def load(path: PathLike) -> Any:
     >>> ac.load("mp.json")
     <Analysis of ideal:mp: SNR 24.43 dB (ideal 24.43, bound 28.09)>
     """
+    require_path(path, "give the .json or .nc file that a result was saved to")
     kind, record = read_result(Path(path))
     return restore_result(path, _class_of(kind), record)

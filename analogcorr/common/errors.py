@@ -76,8 +76,13 @@ class AnalogCorrWarning(UserWarning):
 
 
 def quote(value: object, limit: int = 60) -> str:
-    """Quote a user's value for a message, on one line and cut to `limit` characters."""
+    """Quote a user's value for a message, on one line and cut to `limit` characters.
+
+    A value that prints on several lines, such as a DataFrame, is named by its type.
+    """
     text = repr(value)
+    if "\n" in text:
+        return f"<{type(value).__name__}>"
     return text if len(text) <= limit else text[: limit - 1] + "…"
 
 

@@ -12,7 +12,7 @@ from typing import TypeAlias
 
 from analogcorr.common.caveats import Caveat
 from analogcorr.common.encodings import code_page, mend_utf8
-from analogcorr.common.errors import InputError
+from analogcorr.common.errors import InputError, quote
 from analogcorr.common.text import printable_text
 
 PathLike: TypeAlias = str | os.PathLike[str]
@@ -30,6 +30,12 @@ _BYTE_ORDER_MARKS = (
 _HEAD_BYTES = 200
 _CONTROL_CHARACTER = re.compile(r"[\x01-\x08\x0e-\x19]")
 _DOS_END_OF_FILE = "\x1a"
+
+
+def require_path(value: object, advice: str) -> None:
+    """Raise an InputError that ends with `advice`, unless the value is text or a path."""
+    if not isinstance(value, str | os.PathLike):
+        raise InputError(f"{quote(value)} is not a name or a path; {advice}")
 
 
 def read_bytes(path: PathLike, limit: int = MAX_FILE_BYTES) -> bytes:

@@ -6,6 +6,7 @@ import re
 from decimal import Decimal
 
 from analogcorr.common.errors import InputError, quote
+from analogcorr.common.spelling import spelled
 
 BOLTZMANN = 1.380649e-23  # J/K
 ELEMENTARY_CHARGE = 1.602176634e-19  # C
@@ -25,6 +26,7 @@ _NUMBER = re.compile(
 _LIST_OR_RANGE = re.compile(r"(, ?|:|\.\.)-?\d")
 # A Python integer above this may overflow a float.
 _LARGEST_FLOAT = 1e308
+_NUMBER_EXAMPLES = "1.5, 2e-6, 10n or 1meg"
 
 
 def _to_float(value: object) -> float:
@@ -39,18 +41,20 @@ def _to_float(value: object) -> float:
     return math.nan
 
 
-def parse_number(value: object, name: str) -> float:
+def parse_number(value: object, name: str, *, examples: str = _NUMBER_EXAMPLES) -> float:
     """Parse a number, or text with a SPICE suffix and unit such as `10nA`, to a finite float.
 
     `name` is what the error calls the value, here and in the other parsers of this module.
+    `examples` are the valid values that the error shows.
     """
     number = _to_float(value)
     if not math.isfinite(number):
-        advice = "write it like 1.5, 2e-6, 10n or 1meg"
+        advice = f"write it like {examples}"
         if _LIST_OR_RANGE.search(quote(value)):
-            advice += (
-                ". `sweep` takes several, as A,B,C or START:STOP:POINTS, and `size` several "
-                "conditions"
+            advice += spelled(
+                command_line=". `sweep` takes several, as A,B,C or START:STOP:POINTS, and `size` "
+                "several conditions",
+                python=". ac.sweep takes several, as in ac.sweep(cell, {'temp': [0, 85]})",
             )
         raise InputError(f"{name}={quote(value)} is not a finite number; {advice}")
     return number
@@ -112,7 +116,8 @@ def parse_positive(value: object, name: str) -> float:
 
 def parse_count(value: object, name: str, low: int = 1, high: int = 2**53) -> int:
     """Parse a whole number from `low` to `high`, by default the last that a float holds exactly."""
-    number = parse_number(value, name)
+    examples = spelled(command_line=_NUMBER_EXAMPLES, python=f"{low} or {low + 1}, a whole number")
+    number = parse_number(value, name, examples=examples)
     if number != int(number) or not low <= number <= high:
         raise InputError(f"{name}={number:.15g} must be a whole number from {low} to {high:,}")
     return int(number)

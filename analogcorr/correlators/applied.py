@@ -1,5 +1,7 @@
 """A correlator or one of its chips, for a script's own samples."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 from typing import Any
 

@@ -57,6 +57,16 @@ def _advice_for_other_file(path: str) -> str:
     return ""
 
 
+def _advice_for_other_object(value: object) -> str:
+    """What to give in place of a Python object that no kind of correlator accepts."""
+    if hasattr(value, "provenance"):
+        return "give the cell or curve that this result was made from, and the same keywords"
+    advice = "give a cell, an ideal shape, a curve or a path"
+    if callable(value) or hasattr(value, "__array__"):
+        advice += ". ac.curve(x, h) makes a curve from two arrays"
+    return advice
+
+
 def is_curve_file(target: object) -> bool:
     """Whether the target is the path of an existing file of curves."""
     if not isinstance(target, str | os.PathLike):
@@ -104,9 +114,7 @@ def design_of(target: Target, curve_options: Mapping[str, Any] | None = None) ->
         kind: type[Design[Any]] = pkgutil.resolve_name(path)
         if kind.accepts(target):
             return kind(target)
-    raise InputError(
-        f"{quote(target)} is not a target; give a cell, an ideal shape, a curve or a path"
-    )
+    raise InputError(f"{quote(target)} is not a target; {_advice_for_other_object(target)}")
 
 
 def correlator_of(

@@ -9,6 +9,7 @@ from collections.abc import Collection
 from typing import TYPE_CHECKING, Any
 
 from analogcorr.common.errors import InputError, quote, require_choice
+from analogcorr.common.spelling import spelled
 from analogcorr.common.units import (
     NumberWithUnit,
     parse_count,
@@ -74,7 +75,8 @@ def parse_bool(value: object, keyword: str) -> bool:
     import numpy as np
 
     if not isinstance(value, bool | np.bool_):
-        raise InputError(f"{keyword}={quote(value)} must be true or false")
+        choices = spelled(command_line="true or false", python="True or False")
+        raise InputError(f"{keyword}={quote(value)} must be {choices}")
     return bool(value)
 
 

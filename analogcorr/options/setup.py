@@ -1,11 +1,12 @@
 """`Setup`, the checked form of the shared options, and the lists of their keywords by purpose."""
 
+import difflib
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from analogcorr.common.caching import cached_property
-from analogcorr.common.errors import InputError, refuse_options, unknown_name_error
+from analogcorr.common.errors import InputError, quote, refuse_options
 from analogcorr.common.spelling import option
 from analogcorr.common.units import parse_count
 from analogcorr.engine.engine import Engine
@@ -23,6 +24,8 @@ PARAMETER_PREFIX = "cell."
 # Limits on simulating every cell: the cells of all chips together, and the lanes of one chip.
 MAX_EXACT_CELLS = 100_000_000
 MAX_EXACT_LANES = 2**16
+# Among dozens of keywords a looser match finds an unrelated one, such as `offset` for `set`.
+_LEAST_KEYWORD_LIKENESS = 0.7
 
 
 def _keywords(options: Iterable[Option]) -> tuple[str, ...]:
@@ -240,6 +243,30 @@ def _check_keyword(keyword: str, allowed: Collection[str]) -> None:
         raise InputError(
             f"{keyword} belongs to a file of curves; pass ac.read_curves(PATH, {keyword}=...)"
         )
-    if keyword not in allowed:
-        hint = "A cell's parameters go to ac.cell(NAME, ...)."
-        raise InputError(f"{unknown_name_error('option', keyword, allowed)} {hint}")
+    if keyword in allowed:
+        return
+    if keyword in CHIP_OPTIONS and keyword not in NOMINAL_OPTIONS:
+        raise InputError(f"unknown option {quote(keyword)} here; it belongs to ac.mismatch")
+    nearest = _nearest_keyword(keyword, allowed)
+    suggestion = f"; did you mean '{nearest}'?" if nearest else "."
+    raise InputError(
+        f"unknown option {quote(keyword)}{suggestion} help() on the function lists its keywords. "
+        "A cell's parameters go to ac.cell(NAME, ...)."
+    )
+
+
+def _nearest_keyword(keyword: str, allowed: Collection[str]) -> str | None:
+    """The allowed keyword that an unknown one most likely stands for; None if none is close.
+
+    A slip of the fingers comes first. Next is a keyword that was written out or cut short, such as
+    `temperature` for `temp` or `snr` for `input_snr`.
+    """
+    typed = keyword.lower().lstrip("-").replace("-", "_")
+    if close := difflib.get_close_matches(typed, allowed, n=1, cutoff=_LEAST_KEYWORD_LIKENESS):
+        return close[0]
+    for name in allowed:
+        # A keyword of one letter, such as `n`, starts too many unrelated words.
+        is_written_out = len(name) > 1 and typed.startswith(name)
+        if is_written_out or typed in name.split("_"):
+            return name
+    return None

@@ -10,7 +10,7 @@ from typing import Any
 
 from analogcorr.common.caveats import Caveat
 from analogcorr.common.errors import require_choice, unknown_name_error
-from analogcorr.common.files import PathLike, read_text
+from analogcorr.common.files import PathLike, read_text, require_path
 from analogcorr.common.text import printable_text
 from analogcorr.common.units import spice_number, thermal_voltage
 from analogcorr.spice import cell_checks
@@ -352,6 +352,7 @@ def cell(source: PathLike, /, **parameters: float | str) -> Cell:
     >>> mp.description
     'Margin propagation in current mode: h = max(|x|, gamma/2) - gamma.'
     """
+    require_path(source, "to change a cell that you have, call its with_parameters(...)")
     name = os.fspath(source)
     if name.lower() in built_in_names():
         path = NETLISTS / f"{name.lower()}.cir"

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from analogcorr.common.errors import InputError
-from analogcorr.common.spelling import option
+from analogcorr.common.spelling import option, spelled
 from analogcorr.common.units import format_si, parse_number, parse_positive, parse_share
 from analogcorr.theory.detection.task import DetectionTask
 from analogcorr.variation.yields import Yield
@@ -244,10 +244,13 @@ class Verdict:
 
 def parse_yield(value: object) -> float:
     """Parse a yield such as `0.99` or `99%` to a share strictly between 0 and 1."""
-    share = parse_share(value, "yield")
+    name = spelled(command_line="yield", python="yield_")
+    share = parse_share(value, name)
     if not 0 < share < 1:
         hint = f"; did you mean {share:g}%?" if 1 < share < 100 else ""
-        raise InputError(f"yield={value} must lie strictly between 0 and 1, like 0.99 or 99%{hint}")
+        raise InputError(
+            f"{name}={value} must lie strictly between 0 and 1, like 0.99 or 99%{hint}"
+        )
     return share
 
 

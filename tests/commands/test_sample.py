@@ -140,7 +140,7 @@ def test_the_input_level_shows_the_dynamic_range():
         ({"trials": 1}, "trials"),
         ({"n": 2**23}, "too long"),
         ({"distribution": "unifrom"}, "did you mean 'uniform'"),
-        ({"hadamard": "no"}, "true or false"),
+        ({"hadamard": "no"}, "True or False"),
         ({"lanes": 4}, "lanes does not apply"),
         ({"chips": 4}, "chips does not apply"),
         ({"cal_samples": 100}, "cal_samples does not apply"),

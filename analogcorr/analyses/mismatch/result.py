@@ -143,8 +143,10 @@ class Mismatch(MismatchData):
             includes the method's error.
         """
         spec = parse_spec(snr, None, hdr)
-        if not spec or (hdr is not None and not self.hdr_db):
-            raise InputError("a yield needs an snr, or an hdr and a result that holds those")
+        if not spec:
+            raise InputError("a yield needs an snr or an hdr in dB, as in yield_at(snr=20)")
+        if hdr is not None and not self.hdr_db:
+            raise InputError("this result was saved without the chips' HDR; run ac.mismatch again")
         return evidence_of(self, self._checked_level(level), spec).yield_at(spec.threshold)
 
     def worst(self, count: int = 5, level: str | None = None) -> dict[int, float]:

@@ -79,7 +79,8 @@ def replay(
 ) -> Chip:
     """Simulate every cell of one chip of a `mismatch` run.
 
-    Give the options and the seed of that run, since they decide which chip an index stands for.
+    Give the target, the options and the seed of that run, since they decide which chip an index
+    stands for. The `worst()` of its result gives the indices of the worst chips.
 
     Returns
     -------
@@ -94,6 +95,12 @@ def replay(
     (2, 8)
     >>> round(chip.snr_db["offset"], 1)
     24.4
+
+    Replay the worst chip of a run:
+
+    >>> (worst,) = ac.mismatch("lse", chips=200, lanes=8, seed=1).worst(1)
+    >>> ac.replay("lse", chip=worst, lanes=8, seed=1).index == worst
+    True
     """
     correlator = open_correlator(target, options, table.REPLAY.keywords)
     setup, spec = correlator.setup, parse_spec(snr, None, hdr)

@@ -51,6 +51,8 @@ def _tagged_bounds(correlator: Correlator, purposes: Collection[str]) -> Bounds:
 
 def _given_bounds(correlator: Correlator, vary: Mapping[str, object]) -> Bounds:
     """The user's bounds, each given as `LOW..HIGH` or as a pair, checked and in SI units."""
+    if not isinstance(vary, Mapping):
+        raise InputError(f"vary={quote(vary)} must map names to bounds: {{'w': ('1u', '20u')}}")
     declared, bounds = correlator.design.declared, {}
     for key, written in vary.items():
         name = require_choice(f"{correlator.name} parameter", key, declared)

@@ -1,12 +1,13 @@
 """The curves that were read from a file. Naming this type loads none of the readers."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from analogcorr.common.caveats import Caveat
-from analogcorr.theory.curves.curve import Curve
+from analogcorr.common.text import count_noun
+from analogcorr.theory.curves.curve import Curve, describe_curve
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Measured:
     r"""The curves h(x) of a file in signal units, as `ac.read_curves` returns them.
 
@@ -56,4 +57,8 @@ class Measured:
     notes: tuple[Caveat, ...]
     differences: str = ""
     glitched: bool = False
-    raw: tuple[Curve, ...] = field(default=(), repr=False)
+    raw: tuple[Curve, ...] = ()
+
+    def __repr__(self) -> str:
+        notes = f"; {count_noun(len(self.notes), 'note')}" if self.notes else ""
+        return f"<Measured {self.path}: {describe_curve(self.curve)}{notes}>"

@@ -7,7 +7,7 @@ from typing import Literal
 
 from analogcorr.common.caveats import Caveat
 from analogcorr.common.errors import InputError
-from analogcorr.common.files import PathLike, read_bytes
+from analogcorr.common.files import PathLike, read_bytes, require_path
 from analogcorr.common.spelling import option
 from analogcorr.common.units import parse_number
 from analogcorr.formats.curves.cleaning import (
@@ -130,6 +130,7 @@ def read_curves(
         "sheet": sheet,
         "where": selection or None,
     }
+    require_path(path, "for arrays or the columns of a frame, call ac.curve(x, h)")
     data = read_bytes(path)
     notes: list[Caveat] = []
     with prefix_errors(path):

@@ -78,8 +78,8 @@ SIZE = OptionSet.of(
     Option(
         "vary",
         "Vary this parameter between these bounds; several may be given.",
-        details='For example, {"w": ("1u", "20u")}. The default leaves out any bias that has been '
-        "set on the cell.",
+        details='Map each name to its bounds, as in {"w": ("1u", "20u")}. The default leaves out '
+        "any bias that has been set on the cell.",
         annotation="Mapping[str, object]",
         default_text="those that the cell's file lists",
         metavar="NAME=LOW..HIGH",

@@ -1,5 +1,7 @@
 """Tabulated transfer curves h(x), simulated or measured."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
@@ -10,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from analogcorr.common.arrays import Array
 from analogcorr.common.errors import InputError
+from analogcorr.common.text import count_noun
 from analogcorr.theory.curves.transfer import SMALLEST_STD, Moments, Transfer
 from analogcorr.theory.numerics.pieces import Locator
 
@@ -64,7 +67,7 @@ def _piece_integrals(point_bytes: bytes, std_bytes: bytes) -> _PieceIntegrals:
 _cached_piece_integrals = lru_cache(maxsize=16)(_piece_integrals)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Curve(Transfer):
     """A transfer curve h(x) from a table, or a batch of such curves. Make one with `curve`.
 
@@ -89,6 +92,9 @@ class Curve(Transfer):
 
     x: Array
     h: Array
+
+    def __repr__(self) -> str:
+        return f"<Curve: {describe_curve(self)}>"
 
     @cached_property
     def _lines(self) -> tuple[Array, Array]:
@@ -169,7 +175,7 @@ class Curve(Transfer):
             baseline=baseline,
         )
 
-    def packed(self, std: Array, design: "Curve | None" = None) -> Array:
+    def packed(self, std: Array, design: Curve | None = None) -> Array:
         """The `moments` at `std` as one array of shape (..., 4K + 1), which can be averaged.
 
         It holds K means, K variances, K slopes, K variances of h less the curve `design`, and
@@ -184,13 +190,23 @@ class Curve(Transfer):
         """The probability that an input u ~ N(0, std²) falls beyond either end of the table."""
         return float(normal_cdf(self.x[0] / std) + normal_cdf(-self.x[-1] / std))
 
-    def thinned(self) -> "Curve":
+    def thinned(self) -> Curve:
         """The curve through every other point and the last.
 
         Its interpolation error is about four times as large, so comparing the two measures that.
         """
         kept = np.union1d(np.arange(0, len(self.x), 2), [len(self.x) - 1])
         return Curve(self.x[kept], self.h[..., kept])
+
+
+def describe_curve(table: Curve) -> str:
+    """The size of a curve and the ranges of its x and h, in one line for a repr."""
+    x, h = table.x, table.h
+    traces = count_noun(math.prod(h.shape[:-1]), "trace")
+    return (
+        f"{traces} of {len(x):,} points, x from {x[0]:.3g} to {x[-1]:.3g}, "
+        f"h from {h.min():.3g} to {h.max():.3g}"
+    )
 
 
 def curve(x: ArrayLike, h: ArrayLike) -> Curve:

@@ -1,5 +1,7 @@
 """Piecewise-linear mixtures: h(x) = ½ Σ wₗ(|x − αₗ| + |x + αₗ|) = Σ wₗ·max(|x|, αₗ)."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 

@@ -1,5 +1,7 @@
 """The ideal shapes of h, which cells aim at, and `ideal`, which makes any ideal by its name."""
 
+from __future__ import annotations
+
 import math
 from abc import abstractmethod
 from dataclasses import dataclass, fields

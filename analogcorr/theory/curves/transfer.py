@@ -1,5 +1,7 @@
 """What the rest of the package needs from a transfer function h: values and Gaussian moments."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 
@@ -48,12 +50,12 @@ class Moments:
         return np.concatenate(parts, axis=-1)
 
     @classmethod
-    def unpack(cls, packed: Array) -> "Moments":
+    def unpack(cls, packed: Array) -> Moments:
         """The moments that `pack` has put in one array of shape (..., 4K + 1)."""
         mean, variance, slope, deviation = np.split(packed[..., :-1], 4, axis=-1)
         return cls(mean, variance, slope, packed[..., -1:], deviation)
 
-    def with_variance_bound(self, std: Array) -> "Moments":
+    def with_variance_bound(self, std: Array) -> Moments:
         """These moments, with the variance raised to 2·std⁴·slope² where a regression has put it
         lower. That is the variance of a parabola with this slope, and no h has less (Cramér–Rao).
         """

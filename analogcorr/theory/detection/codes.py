@@ -3,6 +3,8 @@
 Here a chip is one element of a code, and not a die.
 """
 
+from __future__ import annotations
+
 import math
 import re
 from dataclasses import dataclass

@@ -1,5 +1,7 @@
 """The fast Walsh-Hadamard transform, which makes inputs of any distribution nearly Gaussian."""
 
+from __future__ import annotations
+
 import math
 from functools import cache
 

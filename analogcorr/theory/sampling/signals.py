@@ -1,5 +1,7 @@
 """Pairs of signals with a known correlation, and the two textbook estimates of it."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from typing import Literal, TypeAlias
