@@ -1899,7 +1899,8 @@ def replay(
 ) -> Chip:
     """Simulate every cell of one chip of a `mismatch` run.
 
-    Give the options and the seed of that run, since they decide which chip an index stands for.
+    Give the target, the options and the seed of that run, since they decide which chip an index
+    stands for. The `worst()` of its result gives the indices of the worst chips.
 
     A keyword that is left at None takes the default that is stated below. Where a number may be
     text, it takes a SPICE suffix, as in "10n" or "1meg".
@@ -2015,6 +2016,12 @@ def replay(
     (2, 8)
     >>> round(chip.snr_db["offset"], 1)
     24.4
+
+    Replay the worst chip of a run:
+
+    >>> (worst,) = ac.mismatch("lse", chips=200, lanes=8, seed=1).worst(1)
+    >>> ac.replay("lse", chip=worst, lanes=8, seed=1).index == worst
+    True
     """
 
 def run(
@@ -2325,8 +2332,8 @@ def size(
     minimize : {'area', 'power', 'energy'}, default 'area'
         What to make least.
     vary : Mapping[str, object], default: those that the cell's file lists
-        Vary this parameter between these bounds; several may be given. For example, {"w": ("1u",
-        "20u")}. The default leaves out any bias that has been set on the cell.
+        Vary this parameter between these bounds; several may be given. Map each name to its bounds,
+        as in {"w": ("1u", "20u")}. The default leaves out any bias that has been set on the cell.
     over : Mapping[str, object], optional
         The conditions at all of which the spec must hold. For example, {"temp": [-40, 125]}. A name
         is one of `corner`, `temp`, `vdd`, `input_level`, `cal_input_level`, `temp_difference`,
