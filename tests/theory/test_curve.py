@@ -53,7 +53,7 @@ def test_a_batch_equals_its_curves(seed):
     for row, h in enumerate(batch.h):
         alone = ac.curve(batch.x, h)
         assert batch.moments(std).pack()[row] == pytest.approx(alone.moments(std).pack())
-        assert batch.evaluate_rows(np.arange(3), u)[:, row] == pytest.approx(alone(u[:, row]))
+        assert batch.each(np.arange(3), u)[:, row] == pytest.approx(alone(u[:, row]))
 
 
 @pytest.mark.parametrize(

@@ -126,7 +126,7 @@ class Curve(Transfer):
         piece = self._find_piece(x)
         return intercept.take(piece, axis=-1) + slope.take(piece, axis=-1) * x
 
-    def evaluate_rows(self, rows: Array, x: Array) -> Array:
+    def each(self, rows: Array, x: Array) -> Array:
         """Evaluate a different curve of a batch at each input.
 
         `h` must have shape (curves, M). The result has the shape of `x`, and its element [..., i]

@@ -98,7 +98,7 @@ class CellRow:
         lanes = len(self.cells.h)
         lane_of_sample = np.arange(x.shape[-1]) % lanes
         if lanes * len(self.bends) > _MOST_LINES:
-            h = self.cells.evaluate_rows(lane_of_sample, x)
+            h = self.cells.each(lane_of_sample, x)
             return h if self.detail is None else h + self.detail(x)
         piece = self._find_piece(x)
         piece += lane_of_sample * self._lines.shape[1]
