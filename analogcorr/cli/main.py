@@ -141,8 +141,10 @@ class _RawStdout(io.FileIO):
             return len(data)
         try:
             return super().write(data)
-        except BrokenPipeError:  # The reader has seen enough, and click ends quietly on this.
-            raise
+        except BrokenPipeError:
+            # The reader has seen enough, which is no error. The result must still be saved.
+            self.failed = True
+            return len(data)
         except OSError as error:
             self.failed = True
             raise InputError(

@@ -95,3 +95,13 @@ def test_so_are_a_study_a_cell_and_their_failures_in_such_a_folder(tmp_path):
             result.save(tmp_path / f"f{suffix}")
         assert ac.load(tmp_path / "f.nc").to_dict() == result.to_dict()
     assert "caf\\xe9" in (tmp_path / "f.csv").read_text()
+
+
+def test_a_reader_that_stops_early_costs_no_file(tmp_path):
+    """As in `analogcorr analyze … --out FILE | head`."""
+    reading_end, writing_end = os.pipe()
+    os.close(reading_end)
+    done = run(tmp_path, "analyze", "ideal:mp", "--out", "kept.json", stdout=writing_end)
+    os.close(writing_end)
+    assert (done.returncode, done.stderr) == (0, "wrote kept.json\n")
+    assert ac.load(tmp_path / "kept.json").snr_db == pytest.approx(24.43, abs=0.01)
