@@ -4,7 +4,9 @@ Its exit status is 0 when done, 1 when a simulation failed or a spec was missed 
 bad input, and 130 when interrupted.
 """
 
+import atexit
 import contextlib
+import gc
 import importlib
 import io
 import os
@@ -103,6 +105,8 @@ def _configure_process() -> None:
         sys.dont_write_bytecode = True
         os.environ["PYTHONDONTWRITEBYTECODE"] = "1"
     use_flags()
+    # Python's last garbage collection walks every imported module, and only delays the exit.
+    atexit.register(gc.freeze)
     warnings.simplefilter("always", AnalogCorrWarning)
     warnings.formatwarning = lambda message, *_: printable_text(f"warning: {message}\n")
 
