@@ -10,19 +10,17 @@ from dataclasses import replace
 from analogcorr.correlators.correlator import Correlator
 from analogcorr.correlators.model import nominal_chip_moments
 from analogcorr.options.provenance import recalibrating_flags
+from analogcorr.theory.calibration.estimators import UNTRIMMED_LEVELS
 from analogcorr.variation.spec import Spec
 
 # Drift that costs more SNR than this is worth naming, even if every spec is met.
 NOTABLE_DRIFT_DB = 1.0
 
-# The calibration levels at which all chips share one calibration, and none is trimmed.
-_SHARED_LEVELS = ("theory", "design")
-
 
 def _nominal_snr_and_hdr_db(correlator: Correlator, level: str) -> tuple[float, float]:
     """The SNR and the HDR in dB of a chip without mismatch, at one calibration level. The theory
     level is scored as the design level, so that the ideal form's misfit does not count as drift."""
-    if level in _SHARED_LEVELS:
+    if level in UNTRIMMED_LEVELS:
         level, moments = "design", nominal_chip_moments(correlator.model)
     else:
         # These moments also cover the condition at which the chip is trimmed.

@@ -39,6 +39,7 @@ from analogcorr.options.provenance import CommandSpelling, Provenance, flag_word
 from analogcorr.options.setup import CAL_CONDITIONS, Setup
 from analogcorr.options.signatures import takes_options
 from analogcorr.results.result import raise_warnings
+from analogcorr.theory.calibration.estimators import UNTRIMMED_LEVELS
 from analogcorr.theory.detection.codes import SpreadingCode
 from analogcorr.theory.detection.front_end import FrontEnd
 from analogcorr.variation.spec import parse_pfa
@@ -222,7 +223,7 @@ def _offset_trim(correlator: Correlator, chip: FrontEnd) -> float:
 
     It is the chip's own, or the design's at a calibration level that all chips share.
     """
-    if _calibration_level(correlator.setup) in ("theory", "design"):
+    if _calibration_level(correlator.setup) in UNTRIMMED_LEVELS:
         return chip.direction * float(correlator.calibration_response.at([0.0]).g[0])
     # Integrate over the noise x out to 6σ, for each sign of the code y.
     sigmas, input_level = np.linspace(-6, 6, 121), correlator.setup.input_level

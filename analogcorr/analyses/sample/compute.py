@@ -27,7 +27,7 @@ from analogcorr.options.signatures import takes_options
 from analogcorr.results.result import raise_warnings
 from analogcorr.results.variables import reading_unit_of
 from analogcorr.theory.calibration.accuracy import cramer_rao, snr_db
-from analogcorr.theory.calibration.estimators import exact_estimator
+from analogcorr.theory.calibration.estimators import UNTRIMMED_LEVELS, exact_estimator
 from analogcorr.theory.calibration.hdr import hdr_db_of
 from analogcorr.theory.sampling.signals import REFERENCES, Sampler, distribution_name
 from analogcorr.theory.sampling.trials import RecordSource
@@ -79,7 +79,7 @@ def sample(
     setup, engine = parse_options(options, table.SAMPLE.keywords)
     chip_index = None if chip is None else setup.parse_chip_index(chip)
     refuse_unused_options(setup, chip_index)
-    if setup.calibration in ("theory", "design"):
+    if setup.calibration in UNTRIMMED_LEVELS:
         reason = f"the {setup.calibration} calibration is not learned from samples"
         refuse_options(setup.given, ["cal_samples"], reason)
     source = random_record_source(setup, distribution, hadamard=hadamard)

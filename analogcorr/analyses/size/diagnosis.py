@@ -8,6 +8,7 @@ from analogcorr.analyses.mismatch.result import Mismatch
 from analogcorr.analyses.mismatch.scores import reached_db
 from analogcorr.analyses.size.result import ConditionOutcome
 from analogcorr.common.spelling import flag_of
+from analogcorr.theory.calibration.estimators import UNTRIMMED_LEVELS
 from analogcorr.variation.spec import Spec
 from analogcorr.views.wording import plain_number
 
@@ -91,7 +92,7 @@ def _diagnose_loss(best: Mismatch, loss_db: float, spec_db: float) -> Diagnosis:
             "shape",
             f"even without mismatch it loses {plain_number(nominal_db)} dB; allow more; {reached}",
         )
-    if best.calibration in ("theory", "design"):
+    if best.calibration in UNTRIMMED_LEVELS:
         remedy = "give each chip its own threshold with --calibration offset"
     else:
         remedy = "lower the other errors"

@@ -18,6 +18,7 @@ from analogcorr.correlators.detection.cell_pool import (
     ChipReadings,
     share_of_lane_variance,
 )
+from analogcorr.theory.calibration.estimators import UNTRIMMED_LEVELS
 from analogcorr.theory.detection.detector import Detector
 from analogcorr.theory.detection.task import DetectionTask
 from analogcorr.theory.detection.term_tables import TermTables
@@ -49,7 +50,7 @@ class ChipLosses:
 
     def at(self, level: str) -> Array:
         """Each chip's loss at a calibration level. Any trim gives a chip its own threshold."""
-        return self.untrimmed_db if level in ("theory", "design") else self.trimmed_db
+        return self.untrimmed_db if level in UNTRIMMED_LEVELS else self.trimmed_db
 
 
 def _losses_of_readings(

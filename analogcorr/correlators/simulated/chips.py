@@ -22,7 +22,7 @@ from analogcorr.correlators.simulated.whole_lane import WholeLaneCircuit
 from analogcorr.options.setup import MAX_EXACT_CELLS, MAX_EXACT_LANES, Setup
 from analogcorr.options.table.shared import INTERLEAVED
 from analogcorr.processes.process import Condition
-from analogcorr.theory.calibration.estimators import CALIBRATION_LEVELS
+from analogcorr.theory.calibration.estimators import CALIBRATION_LEVELS, UNTRIMMED_LEVELS
 from analogcorr.theory.sampling.outside import ResponseShift
 from analogcorr.variation.chips import MonteCarloChips, adaptive_chips, exact_chips, identical_chips
 from analogcorr.variation.population import Population
@@ -37,7 +37,7 @@ VariableFinder = Callable[[Circuit], MismatchVariables]
 def conditions_of_chip(setup: Setup, levels: Sequence[str] = CALIBRATION_LEVELS) -> list[Condition]:
     """The operating condition; and the one at which chips are trimmed, if that is another and one
     of these calibration levels trims them."""
-    is_trimmed = any(level not in ("theory", "design") for level in levels)
+    is_trimmed = any(level not in UNTRIMMED_LEVELS for level in levels)
     if is_trimmed and setup.trim_condition != setup.operating_condition:
         return [setup.operating_condition, setup.trim_condition]
     return [setup.operating_condition]

@@ -18,6 +18,8 @@ from analogcorr.theory.curves.response import DEFAULT_R, Response
 # What a chip's calibration is made from, from the least effort to the most: the ideal shape, the
 # nominal design, that with the chip's offset trimmed, with its gain too, or the chip's own g(R).
 CALIBRATION_LEVELS = ("theory", "design", "offset", "gain", "chip")
+# The levels at which all chips share one calibration, and none is trimmed.
+UNTRIMMED_LEVELS = ("theory", "design")
 
 # The correlations at which a chip is measured to trim it: the middle one for its offset, and the
 # outer two for its gain.
