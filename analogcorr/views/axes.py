@@ -103,6 +103,8 @@ def draw_histogram_rows(
     `edges` are those of the bins, in dB. Chips without a finite SNR are counted in their row's
     label, with the word `absent`.
     """
+    from matplotlib.patches import StepPatch
+
     # The least height keeps a lone chip in the tail visible.
     least_height = 0.005 * len(rows)
     labels = []
@@ -110,7 +112,8 @@ def draw_histogram_rows(
         counts, _ = np.histogram(snr_db[np.isfinite(snr_db)], edges)
         scaled = _HISTOGRAM_PEAK * counts / max(counts.max(), 1)
         heights = np.where(counts, np.maximum(scaled, least_height), 0)
-        ax.stairs(heights - row, edges, baseline=-row, fill=True, color=color, linewidth=0)
+        # Unlike `Axes.stairs`, this does not walk along every step to find limits, which are set.
+        ax.add_artist(StepPatch(heights - row, edges, baseline=-row, facecolor=color, linewidth=0))
         absent_chips = np.count_nonzero(~np.isfinite(snr_db))
         labels.append(f"{label}\n({absent_chips:,} {absent})" if absent_chips else label)
     ax.set_yticks(-np.arange(len(rows)), labels, va="bottom")

@@ -14,6 +14,7 @@ import matplotlib.style
 from matplotlib import rcsetup
 from matplotlib.artist import Artist, getp
 from matplotlib.axes import Axes
+from matplotlib.backend_bases import get_registered_canvas_class
 from matplotlib.colors import same_color, to_rgba
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -23,6 +24,7 @@ from matplotlib.text import Text
 from analogcorr.common.files import PathLike, write_bytes
 from analogcorr.views import style
 from analogcorr.views.blocks import Panel
+from analogcorr.views.layout import lay_out
 
 # Of the figure's title, which is wrapped to the figure's width.
 _TITLE_LETTERS_PER_INCH = 11
@@ -33,8 +35,15 @@ _LEAST_FIGURE_WIDTH = 1.4
 _LEAST_POINTS = 6.0
 # The share of the room of a user's axes that a title or a label may span.
 _TEXT_SHARE = 0.75
-# Without a date, the same result gives the same file.
-_METADATA: dict[str, Any] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
+# SVG and PDF are drawn in points.
+_VECTOR_DPI = 72
+_SAVE_OPTIONS: dict[str, dict[str, Any]] = {
+    # This takes two thirds of the time of the usual level, for a file that is 3% larger.
+    "png": {"pil_kwargs": {"compress_level": 3}},
+    # Without a date, the same result gives the same file.
+    "svg": {"metadata": {"Date": None}},
+    "pdf": {"metadata": {"CreationDate": None}},
+}
 
 _RC: dict[Any, Any] = {
     "axes.axisbelow": True,
@@ -78,8 +87,11 @@ def _column_count(panel_count: int) -> int:
     return max(3, math.isqrt(panel_count))
 
 
-def _draw_grid(canvas: Figure, panels: Collection[Panel], title: Sequence[str]) -> None:
-    """Size an empty figure, and draw the panels in a grid under the paragraphs of `title`."""
+def _draw_grid(canvas: Figure, panels: Collection[Panel], title: Sequence[str]) -> list[Axes]:
+    """Size an empty figure, and draw the panels in a grid under the paragraphs of `title`.
+
+    Returns the axes of the panels, without those of any colour bars.
+    """
     columns = _column_count(len(panels))
     rows = math.ceil(len(panels) / columns)
     width, height = style.PANEL
@@ -87,11 +99,14 @@ def _draw_grid(canvas: Figure, panels: Collection[Panel], title: Sequence[str]) 
     canvas.set_size_inches(
         max(columns, _LEAST_FIGURE_WIDTH) * width, rows * height + _TITLE_HEIGHT_INCHES
     )
+    axes = []
     for position, panel in enumerate(panels, start=1):
-        panel(canvas.add_subplot(rows, columns, position))
+        axes.append(canvas.add_subplot(rows, columns, position))
+        panel(axes[-1])
     letters = int(_TITLE_LETTERS_PER_INCH * canvas.get_figwidth())
     lines = [line for paragraph in title for line in textwrap.wrap(paragraph, letters, max_lines=3)]
     canvas.suptitle("\n".join(style.safe_label(line, letters) for line in lines))
+    return axes
 
 
 @contextmanager
@@ -103,14 +118,36 @@ def off_screen() -> Iterator[Figure]:
         yield Figure(style.PANEL, layout="constrained")
 
 
+def _set_format(canvas: Figure, file_format: str) -> None:
+    """Have a figure's text measured as it will be drawn in a file of this format."""
+    get_registered_canvas_class(file_format)(canvas)
+    canvas.set_dpi(_RC["savefig.dpi"] if file_format == "png" else _VECTOR_DPI)
+
+
+def _file_content(canvas: Figure, axes: Sequence[Axes], file_format: str) -> bytes:
+    """Lay out a figure whose panels are drawn on `axes`, and return it as the content of a file."""
+    lay_out(canvas, axes)
+    content = io.BytesIO()
+    canvas.savefig(content, format=file_format, **_SAVE_OPTIONS[file_format])
+    return content.getvalue()
+
+
+def panel_svg(panel: Panel) -> tuple[str, str]:
+    """One panel as the text of an SVG file, and its title."""
+    with off_screen() as canvas:
+        _set_format(canvas, "svg")
+        ax = canvas.add_subplot()
+        panel(ax)
+        return _file_content(canvas, [ax], "svg").decode(), ax.get_title("left")
+
+
 def save_figure(path: PathLike, panels: Collection[Panel], title: Sequence[str]) -> None:
     """Write the panels under their title as .png, .svg or .pdf."""
     file_format = Path(path).suffix.lower().removeprefix(".")
-    image = io.BytesIO()
     with off_screen() as canvas:
-        _draw_grid(canvas, panels, title)
-        canvas.savefig(image, format=file_format, metadata=_METADATA.get(file_format))
-    write_bytes(path, image.getvalue())
+        _set_format(canvas, file_format)
+        content = _file_content(canvas, _draw_grid(canvas, panels, title), file_format)
+    write_bytes(path, content)
 
 
 class _ShownOnce(Figure):

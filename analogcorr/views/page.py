@@ -1,6 +1,5 @@
 """Sections as one HTML page that needs nothing but a browser."""
 
-import io
 import re
 from collections.abc import Sequence
 
@@ -9,7 +8,7 @@ from markupsafe import Markup
 from analogcorr.common.files import PathLike, write_text
 from analogcorr.common.text import shell_safe_command
 from analogcorr.views.blocks import Panel, Schematic, Section
-from analogcorr.views.figure import off_screen
+from analogcorr.views.figure import panel_svg
 from analogcorr.views.templates import render
 
 
@@ -27,12 +26,7 @@ def _inline_svg(svg: str, label: str) -> Markup:
 
 def _panel_svg(panel: Panel) -> Markup:
     """One panel as a picture of its own, so that a narrow screen can stack the panels."""
-    svg = io.StringIO()
-    with off_screen() as canvas:
-        ax = canvas.add_subplot()
-        panel(ax)
-        canvas.savefig(svg, format="svg")
-    return _inline_svg(svg.getvalue(), ax.get_title("left"))
+    return _inline_svg(*panel_svg(panel))
 
 
 def _schematic_svg(block: Schematic) -> Markup:

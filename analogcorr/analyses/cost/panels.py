@@ -8,7 +8,13 @@ import numpy as np
 
 from analogcorr.analyses.cost.data import ENERGY_SOURCES, CostData, is_whole_lane, on_shared_nodes
 from analogcorr.common.units import format_si
-from analogcorr.views.axes import draw_bars, draw_note, legend_above_data, ticks_with_prefixes
+from analogcorr.views.axes import (
+    draw_bars,
+    draw_note,
+    legend_above_data,
+    plain_log_ticks,
+    ticks_with_prefixes,
+)
 from analogcorr.views.blocks import Panel, bind_panels
 from analogcorr.views.style import BAND, ROLES
 from analogcorr.views.wording import number
@@ -85,4 +91,8 @@ def _draw_noise_spectrum(ax: Axes, result: CostData) -> None:
     ax.axvline(result.bandwidth_hz, label=label, **ROLES["bound"])
     ax.set(xlabel="frequency (Hz)", ylabel=ylabel)
     ticks_with_prefixes(ax.xaxis)
+    low, high = ax.get_ylim()
+    if high > 10 * low:
+        plain_log_ticks(ax.yaxis)
+        ticks_with_prefixes(ax.yaxis)
     ax.legend(loc="upper center")
