@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -16,6 +17,7 @@ from analogcorr.circuits.building import build_circuit
 from analogcorr.circuits.mismatch.variables import find_variables
 from analogcorr.common.files import cache_folder
 from analogcorr.correlators.benches.line_sweep import DcSweep, simulate_nominal
+from analogcorr.engine.cache import Cache
 from analogcorr.engine.engine import Engine
 from analogcorr.processes.process import Condition
 
@@ -38,6 +40,28 @@ def private_cache(tmp_path_factory):
         patch.setenv("ANALOGCORR_CACHE", str(private))
         patch.delenv("PDK_ROOT", raising=False)
         yield private
+
+
+@pytest.fixture(scope="session", autouse=True)
+def read_result():
+    """Computed results are stored and never found, or a test that computes one thing in two ways
+    would compare an answer with itself. Yields the method that `reusing` puts back."""
+    method = Cache.get_result
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Cache, "get_result", lambda self, key: None)
+        yield method
+
+
+@pytest.fixture(autouse=True)
+def no_earlier_results(private_cache):
+    """A command in a process of its own finds no result of an earlier test."""
+    shutil.rmtree(private_cache / "results-1", ignore_errors=True)
+
+
+@pytest.fixture
+def reusing(read_result, monkeypatch):
+    """Computed results are reused, as they are for a user."""
+    monkeypatch.setattr(Cache, "get_result", read_result)
 
 
 @pytest.fixture

@@ -1,8 +1,9 @@
-"""Finished simulations on disk, one file for each, named by the hash of what decides it.
+"""Finished simulations and computed results on disk, each in a file named by a hash of its causes.
 
 An entry is written whole or not at all and carries a checksum, so studies can share a folder
-and a damaged entry is simply computed again. Its file holds the checksum, one line of JSON with
-everything but the values, and then the values as little-endian doubles.
+and a damaged entry is simply computed again. A simulation's file holds the checksum, one line of
+JSON with everything but the values, and then the values as little-endian doubles. A result's file
+holds the checksum, and then the bytes that `correlators/reuse.py` made.
 """
 
 import contextlib
@@ -50,22 +51,26 @@ def _checksum(key: str, content: bytes) -> bytes:
 
 
 class Cache:
-    """The simulation cache and the decks of failed runs, under `cache_folder()`.
+    """The simulations, the computed results and the decks of failed runs, under `cache_folder()`.
 
-    An entry's key is the `Job.digest` of its job.
+    A key is a SHA-256 in hex. That of a simulation is the `Job.digest` of its job.
     """
 
     def __init__(self) -> None:
         self.root = cache_folder()
         self._runs = self.root / "runs-1"
+        self._results = self.root / "results-1"
 
     def _path(self, key: str) -> Path:
         """The file of a cached run, in a subfolder named by the first two characters of its key."""
         return self._runs / key[:2] / f"{key}.run"
 
-    def get(self, key: str) -> JobOutcome | None:
-        """The stored outcome, or None if there is none or it is damaged."""
-        path = self._path(key)
+    def _result_path(self, key: str) -> Path:
+        """The file of a computed result, in a subfolder as for a run."""
+        return self._results / key[:2] / f"{key}.result"
+
+    def _read(self, path: Path, key: str) -> bytes | None:
+        """The content of an entry's file, or None if there is none or it is damaged."""
         try:
             data = path.read_bytes()
         except OSError:
@@ -75,6 +80,25 @@ class Cache:
             return None
         with contextlib.suppress(OSError):
             os.utime(path)  # Trimming spares the entries that were used last.
+        return content
+
+    def _write(self, path: Path, key: str, content: bytes) -> None:
+        """Write an entry's file. Raises InputError if the folder cannot be written."""
+        with atomic_replacement(path) as temporary:
+            temporary.write_bytes(_checksum(key, content) + content)
+        # Listing the folder is slow, so only a few writes are followed by a trim. The key's last
+        # digits serve as a random number, which unlike a counter works across short-lived
+        # processes.
+        uniform_draw = int(key[-8:], 16) / 16**8
+        trim_probability = len(content) / (_BYTES_PER_TRIM_PER_MB * self.limit_mb + 1)
+        if uniform_draw < trim_probability:
+            self.trim()
+
+    def get(self, key: str) -> JobOutcome | None:
+        """The stored outcome, or None if there is none or it is damaged."""
+        content = self._read(self._path(key), key)
+        if content is None:
+            return None
         header, _, raw_values = content.partition(b"\n")
         shape, listing, retried, remarks = json.loads(header)
         values = np.frombuffer(raw_values, "<f8").reshape(shape)
@@ -84,15 +108,15 @@ class Cache:
         """Store an outcome. Raises InputError if the folder cannot be written."""
         header = [outcome.values.shape, outcome.listing, outcome.retried, outcome.remarks]
         content = json.dumps(header).encode() + b"\n" + outcome.values.astype("<f8").tobytes()
-        with atomic_replacement(self._path(key)) as temporary:
-            temporary.write_bytes(_checksum(key, content) + content)
-        # Listing the folder is slow, so only a few writes are followed by a trim. The key's last
-        # digits serve as a random number, which unlike a counter works across short-lived
-        # processes.
-        uniform_draw = int(key[-8:], 16) / 16**8
-        trim_probability = len(content) / (_BYTES_PER_TRIM_PER_MB * self.limit_mb + 1)
-        if uniform_draw < trim_probability:
-            self.trim()
+        self._write(self._path(key), key, content)
+
+    def get_result(self, key: str) -> bytes | None:
+        """The bytes of a computed result, or None if there are none or they are damaged."""
+        return self._read(self._result_path(key), key)
+
+    def put_result(self, key: str, content: bytes) -> None:
+        """Store a computed result. Raises InputError if the folder cannot be written."""
+        self._write(self._result_path(key), key, content)
 
     def keep_deck(self, job: Job, run: int) -> str | None:
         """Write the deck of a failed run and return its path, or None if that is impossible."""
@@ -117,9 +141,10 @@ class Cache:
         self.trim()
 
     def _files(self) -> list[_CacheFile]:
-        """Every stored outcome and every deck of a failed run."""
+        """Every stored outcome and result, and every deck of a failed run."""
+        entries = [*self._runs.glob("??/*.run"), *self._results.glob("??/*.result")]
         files = []
-        for path in [*self._runs.glob("??/*.run"), *self.root.glob("failed/*.cir")]:
+        for path in [*entries, *self.root.glob("failed/*.cir")]:
             with contextlib.suppress(OSError):  # Another study may just have removed it.
                 status = path.stat()
                 files.append(_CacheFile(status.st_mtime, status.st_size, path))

@@ -79,6 +79,10 @@ class Engine:
     simulated_runs, solve_seconds
         The runs done so far, and the time spent in their analysis commands. Neither counts what
         came from the cache.
+    failed_runs
+        How many of those runs failed.
+    cache, uses_cache
+        The cache on disk, and whether it is read and written.
     """
 
     def __init__(
@@ -99,10 +103,11 @@ class Engine:
             self._runner = DaskRunner(scheduler, timeout)
             self.slots = jobs or self._runner.slots
         self._threads = ThreadPoolExecutor(self.slots, thread_name_prefix="analogcorr")
-        self._cache = Cache()
-        self._use_cache = cache
+        self.cache = Cache()
+        self.uses_cache = cache
         self._counter_lock = threading.Lock()
         self.simulated_runs = 0
+        self.failed_runs = 0
         self.solve_seconds = 0.0
 
     def __enter__(self) -> Self:
@@ -130,19 +135,20 @@ class Engine:
 
     def _fetch_or_simulate(self, job: Job, key: str) -> JobOutcome:
         """The job's outcome: from the cache under `key`, or else simulated and then stored."""
-        if self._use_cache:
-            stored = self._cache.get(key)
+        if self.uses_cache:
+            stored = self.cache.get(key)
             if stored is not None:
                 return stored
         outcome = self._runner.run(job)
         with self._counter_lock:
             self.simulated_runs += job.runs
+            self.failed_runs += len(outcome.failures)
             self.solve_seconds += outcome.solve_seconds
-        if self._use_cache and not outcome.failures:
+        if self.uses_cache and not outcome.failures:
             try:
-                self._cache.put(key, outcome)
+                self.cache.put(key, outcome)
             except InputError as error:
-                self._use_cache = False
+                self.uses_cache = False
                 text = f"going on without the cache: {error}; set ANALOGCORR_CACHE to move it"
                 warn(Caveat("cache-unwritable", text), stacklevel=1)
         return outcome
@@ -168,7 +174,7 @@ class Engine:
 
         `name` says what the run was for, in the user's terms.
         """
-        return Failure(name, outcome.failures[run], self._cache.keep_deck(job, run))
+        return Failure(name, outcome.failures[run], self.cache.keep_deck(job, run))
 
     def require(self, job: Job, outcome: JobOutcome, name: str) -> JobOutcome:
         """Return the outcome if every run succeeded, or raise a SimulationError about `name`."""

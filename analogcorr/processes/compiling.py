@@ -83,18 +83,18 @@ def install_compiler(wheel: PathLike | None = None) -> Path:
     )
 
 
-def _contents_with_includes(source: Path) -> list[bytes]:
-    """The contents of a Verilog-A or OSDI file, and of every file that it includes at any depth.
+def files_of_module(source: Path) -> dict[Path, bytes]:
+    """By path, the contents of a Verilog-A or OSDI file and of every file that it includes.
 
     An include that names no file is skipped, since the standard headers are built into OpenVAF.
     """
     files = [source.resolve()]
     if source.suffix == ".osdi":
-        return [read_bytes(files[0])]
-    contents = []
+        return {files[0]: read_bytes(files[0])}
+    contents = {}
     for file in files:  # The list grows as includes are found.
         content = read_bytes(file)
-        contents.append(content)
+        contents[file] = content
         for name in _INCLUDE.findall(content):
             for folder in (file.parent, source.parent):
                 path = Path(os.path.realpath(folder / os.fsdecode(name)))
@@ -106,7 +106,7 @@ def _contents_with_includes(source: Path) -> list[bytes]:
 def cached_path(source: Path) -> Path:
     """Where the module of a Verilog-A or OSDI file is in the cache, or will be."""
     digest = hashlib.sha256(repr((_FLAGS, platform.system(), platform.machine())).encode())
-    for content in _contents_with_includes(source):
+    for content in files_of_module(source).values():
         digest.update(hashlib.sha256(content).digest())
     plain_stem = re.sub(r"[^a-z0-9_]", "_", source.stem.lower())[:40]
     return cache_folder() / "pdk" / "osdi" / f"{plain_stem}-{digest.hexdigest()[:20]}.osdi"

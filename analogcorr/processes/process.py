@@ -234,15 +234,9 @@ class Process:
             raise InputError(
                 f"the process {self.name} has no die-to-die model; sweep its corners instead"
             )
-        wrapped_names = [device.name for kind, device in self.devices.items() if kind in words]
-        words = {*words, *wrapped_names}
-        extras = [
-            extra for extra in self.extras if any(map(re.compile(extra.name_pattern).match, words))
-        ]
-        files = list(self.die if die else {**self.corners, **self.passive_corners}[corner])
-        for extra in extras:
-            files += extra.sources.get(corner, ())
-        items, notes = self._read(files)
+        items, notes = self._read(model_files(self, corner, die=die, words=words))
+        words = _with_wrapped_names(self, words)
+        extras = _extras_for(self, words)
         if not self.trusted:
             self._check_settings(items, words)
 
@@ -275,9 +269,7 @@ class Process:
 
     def _read(self, files: Iterable[ModelFile]) -> tuple[list[Item], list[Caveat]]:
         """The definitions in these files, and warnings about what was left out of them."""
-        reader = Reader(optional_files=self.optional, substitute_files=self.instead)
-        for file in files:
-            reader.read(file.path, file.section)
+        reader = read_models(self, files)
         # Two sections may both include a third, whose subcircuits must be defined only once.
         items: list[Item] = []
         seen_headers = set()
@@ -328,6 +320,36 @@ class Process:
                 item = card.with_text(f".param {name}={{({value})*gauss(1,{die_spreads[name]},1)}}")
             configured.append(item)
         return configured
+
+
+def _with_wrapped_names(process: Process, words: Collection[str]) -> set[str]:
+    """A cell's words, and the process's own names for the devices among them."""
+    return {*words, *(device.name for kind, device in process.devices.items() if kind in words)}
+
+
+def _extras_for(process: Process, words: Collection[str]) -> list[OnDemandModels]:
+    """The rarely used models that these words call for."""
+    return [
+        extra for extra in process.extras if any(map(re.compile(extra.name_pattern).match, words))
+    ]
+
+
+def model_files(
+    process: Process, corner: str, *, die: bool, words: Collection[str]
+) -> list[ModelFile]:
+    """The files that `Process.library` reads for the same arguments."""
+    files = list(process.die if die else {**process.corners, **process.passive_corners}[corner])
+    for extra in _extras_for(process, _with_wrapped_names(process, words)):
+        files += extra.sources.get(corner, ())
+    return files
+
+
+def read_models(process: Process, files: Iterable[ModelFile]) -> Reader:
+    """A reader that has read these files of the process, and all that they include."""
+    reader = Reader(optional_files=process.optional, substitute_files=process.instead)
+    for file in files:
+        reader.read(file.path, file.section)
+    return reader
 
 
 def _parameter_names(items: list[Item]) -> set[str]:

@@ -106,6 +106,11 @@ class Reader:
         self._include_stack.pop()
 
     @property
+    def files(self) -> list[Path]:
+        """Every file that has been read, includes too."""
+        return list(self._statements_by_file)
+
+    @property
     def notes(self) -> list[Caveat]:
         """A warning for each kind of thing that was left out."""
         kinds = (

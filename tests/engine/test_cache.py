@@ -27,7 +27,7 @@ def simulate(cache=True):
 
 
 def entries(folder):
-    return sorted(folder.glob("runs-*/*/*.run"))
+    return sorted([*folder.glob("runs-*/*/*.run"), *folder.glob("results-*/*/*.result")])
 
 
 def start(words):
@@ -105,6 +105,8 @@ def test_killed_resumed_shared_and_serial_runs_agree(empty_cache, command):
 
 def test_inspect_bound_and_clear(empty_cache, command):
     simulate()
+    ac.analyze("lse")
+    assert entries(empty_cache)[0].suffix == ".result"
     used = json.loads(command("cache", "--json").stdout)
     assert used["entries"] == len(entries(empty_cache)) > 0
     assert used["size_mb"] == sum(file.stat().st_size for file in entries(empty_cache)) / 1e6

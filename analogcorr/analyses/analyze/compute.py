@@ -17,6 +17,7 @@ from analogcorr.correlators.kinds import Target, open_correlator
 from analogcorr.correlators.model import nominal_chip_moments
 from analogcorr.correlators.provenance import provenance_of
 from analogcorr.correlators.requirements import require_invertible
+from analogcorr.correlators.reuse import reused
 from analogcorr.options import table
 from analogcorr.options.provenance import CommandSpelling
 from analogcorr.options.setup import Setup
@@ -187,4 +188,4 @@ def analyze(target: Target, **options: Any) -> Analysis:
     """
     correlator = open_correlator(target, options, table.ANALYZE.keywords)
     with correlator.engine:
-        return raise_warnings(analysis_of(correlator))
+        return raise_warnings(reused(analysis_of, correlator))

@@ -8,6 +8,7 @@ from analogcorr.correlators.correlator import Correlator
 from analogcorr.correlators.kinds import Target, open_correlator
 from analogcorr.correlators.provenance import provenance_of
 from analogcorr.correlators.requirements import require_circuit
+from analogcorr.correlators.reuse import reused
 from analogcorr.options import table
 from analogcorr.options.provenance import CommandSpelling
 from analogcorr.options.signatures import takes_options
@@ -70,4 +71,4 @@ def cost(target: Target, **options: Any) -> Cost:
     """
     correlator = open_correlator(target, options, table.COST.keywords)
     with correlator.engine:
-        return raise_warnings(cost_of(correlator))
+        return raise_warnings(reused(cost_of, correlator))

@@ -19,6 +19,7 @@ from analogcorr.correlators.drift import drift_advice
 from analogcorr.correlators.kinds import Target, open_correlator
 from analogcorr.correlators.monte_carlo import check_monte_carlo, monte_carlo
 from analogcorr.correlators.provenance import provenance_of
+from analogcorr.correlators.reuse import reused
 from analogcorr.options import table
 from analogcorr.options.provenance import CommandSpelling, flag_words
 from analogcorr.options.signatures import takes_options
@@ -196,4 +197,4 @@ def mismatch(
     spec = parse_spec(snr, yield_, hdr, loss, input_snr, pfa, interferer)
     correlator = open_correlator(target, options, table.MISMATCH.keywords)
     with correlator.engine:
-        return raise_warnings(mismatch_of(correlator, spec))
+        return raise_warnings(reused(mismatch_of, correlator, spec))

@@ -21,6 +21,7 @@ from analogcorr.common.errors import InputError, SimulationError
 from analogcorr.common.files import PathLike, read_bytes
 from analogcorr.common.text import printable_text
 from analogcorr.correlators.correlator import Correlator
+from analogcorr.correlators.reuse import reused
 from analogcorr.engine.engine import Engine, Failure
 from analogcorr.options import table
 from analogcorr.options.provenance import Provenance, path_word, software_versions
@@ -121,7 +122,8 @@ def _run_cell(plan: CellPlan, *, with_tolerances: bool) -> StudyEntry:
         tolerance_spec = replace(plan.spec, loss=None)
         if with_tolerances and tolerance_spec:
             with_default_chips = correlator.with_errors(chips=None, exact=None)
-            entry = replace(entry, tolerance=tolerance_of(with_default_chips, tolerance_spec))
+            tolerance = reused(tolerance_of, with_default_chips, tolerance_spec)
+            entry = replace(entry, tolerance=tolerance)
         entry = with_confirmed_verdicts(entry, correlator.setup)
         return replace(entry, checks=tuple(entry_checks(entry, correlator, plan.spec, plan.limits)))
     except (SimulationError, InputError) as error:
@@ -135,10 +137,20 @@ def _with_mismatch(entry: StudyEntry, plan: CellPlan, correlator: Correlator) ->
     # A sizing's confirmation settles what the study's own chips cannot, so the far tail is then not
     # searched again. None leaves the choice to the Monte-Carlo.
     search_far_tail = False if sizing_covers(entry, correlator.setup) else None
-    mismatch = mismatch_of(
-        correlator, plan.spec, with_cost=plan.with_cost, search_far_tail=search_far_tail
+    mismatch = reused(
+        mismatch_of,
+        correlator,
+        plan.spec,
+        with_cost=plan.with_cost,
+        search_far_tail=search_far_tail,
     )
     return replace(entry, mismatch=mismatch)
+
+
+def _power_w(correlator: Correlator) -> float:
+    """The power in watts of one cell of a correlator that has a circuit."""
+    assert correlator.circuit is not None
+    return correlator.circuit.power_w
 
 
 def _with_nominal_analysis(entry: StudyEntry, plan: CellPlan, correlator: Correlator) -> StudyEntry:
@@ -146,8 +158,8 @@ def _with_nominal_analysis(entry: StudyEntry, plan: CellPlan, correlator: Correl
     if entry.mismatch:
         analysis = entry.mismatch.nominal
     else:
-        analysis = analysis_of(correlator, with_cost=plan.with_cost)
-    power_w = correlator.circuit.power_w if correlator.circuit else None
+        analysis = reused(analysis_of, correlator, with_cost=plan.with_cost)
+    power_w = reused(_power_w, correlator) if correlator.circuit else None
     return replace(entry, analysis=analysis, cost=analysis.cost, power_w=power_w)
 
 

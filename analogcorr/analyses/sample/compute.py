@@ -20,6 +20,7 @@ from analogcorr.correlators.drift import drift_advice
 from analogcorr.correlators.kinds import Target, correlator_of
 from analogcorr.correlators.provenance import provenance_of
 from analogcorr.correlators.requirements import require_invertible
+from analogcorr.correlators.reuse import reused
 from analogcorr.options import table
 from analogcorr.options.provenance import CommandSpelling, flag_words
 from analogcorr.options.setup import parse_options
@@ -92,16 +93,27 @@ def sample(
     }
     with engine:
         correlator = correlator_of(target, setup, engine)
-        require_invertible(correlator)
-        experiment, predicted = _prepare_experiment(correlator, source, trial_count, chip_index)
-        provenance = provenance_of(correlator, SPELLING, flag_words(arguments), chips=True)
-        advice = drift_advice(correlator, setup.calibration)
-    if callable(distribution):  # No command can repeat a user's own sampler.
+        return raise_warnings(reused(_sampling_of, correlator, source, arguments))
+
+
+def _sampling_of(
+    correlator: Correlator, source: RecordSource, arguments: dict[str, Any]
+) -> Sampling:
+    """Pass records from `source` through a correlator. `arguments` holds the checked values of the
+    keywords that `sample` names itself."""
+    setup = correlator.setup
+    require_invertible(correlator)
+    experiment, predicted = _prepare_experiment(
+        correlator, source, arguments["trials"], arguments["chip"]
+    )
+    provenance = provenance_of(correlator, SPELLING, flag_words(arguments), chips=True)
+    advice = drift_advice(correlator, setup.calibration)
+    if callable(source.distribution):  # No command can repeat a user's own sampler.
         provenance = replace(provenance, command="")
 
-    points = experiment.run(setup.grid.r, setup.seed, engine)
+    points = experiment.run(setup.grid.r, setup.seed, correlator.engine)
     caveats = [*datapath_caveats(correlator), *_power_caveats(points)]
-    result = Sampling(
+    return Sampling(
         provenance=provenance,
         warnings=tuple(dict.fromkeys(caveats)),
         drift_advice=advice,
@@ -113,7 +125,6 @@ def sample(
         **predicted,
         **_measured_fields(points, with_hdr=experiment.nominal is not None),
     )
-    return raise_warnings(result)
 
 
 def _trial_count(trials: int | None, n: int) -> int:

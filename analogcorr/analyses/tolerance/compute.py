@@ -17,6 +17,7 @@ from analogcorr.correlators.correlator import Correlator
 from analogcorr.correlators.drift import drift_advice
 from analogcorr.correlators.kinds import Target, open_correlator
 from analogcorr.correlators.provenance import provenance_of
+from analogcorr.correlators.reuse import reused
 from analogcorr.options import table
 from analogcorr.options.provenance import CommandSpelling, flag_words
 from analogcorr.options.setup import CHIP_OPTIONS, NOMINAL_OPTIONS
@@ -176,4 +177,4 @@ def tolerance(
         reason = f"without {option('yield_')} the correlator is the nominal one"
         refuse_options(correlator.setup.given, of_chips, reason)
     with correlator.engine:
-        return raise_warnings(tolerance_of(correlator, spec))
+        return raise_warnings(reused(tolerance_of, correlator, spec))

@@ -1,7 +1,7 @@
 """A correlator's circuit: its cell in ngspice, and all that takes transistors to know."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Generic, Protocol, TypeVar
 
 import numpy as np
@@ -61,6 +61,7 @@ class CellCircuit(ABC, Generic[RunT]):
         # Both are keyed by the condition, and by whether the models have die-to-die variables.
         self._netlists: dict[tuple[Condition, bool], Circuit] = {}
         self._nominal_runs: dict[tuple[Condition, bool], RunT] = {}
+        self._warnings: dict[Caveat, None] = {}
 
     # The nominal cell.
 
@@ -85,13 +86,17 @@ class CellCircuit(ABC, Generic[RunT]):
         if key not in self._nominal_runs:
             netlist = self.netlist(condition, die_to_die=die_to_die)
             self._nominal_runs[key] = self._simulate_nominal(netlist)
+            self.add_warnings(self._nominal_runs[key].warnings)
         return self._nominal_runs[key]
 
     @property
     def warnings(self) -> tuple[Caveat, ...]:
         """The caveats of every nominal simulation so far, each once."""
-        runs = self._nominal_runs.values()
-        return tuple(dict.fromkeys(caveat for run in runs for caveat in run.warnings))
+        return tuple(self._warnings)
+
+    def add_warnings(self, caveats: Iterable[Caveat]) -> None:
+        """Note the caveats of a nominal simulation, be it one that a reused result stands for."""
+        self._warnings.update(dict.fromkeys(caveats))
 
     @property
     def derived_parameters(self) -> dict[str, float]:
