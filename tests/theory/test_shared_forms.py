@@ -79,9 +79,8 @@ def test_what_has_no_meaning_is_refused(call, message):
 def test_an_axis_is_exact_for_a_cubic(coefficients, std):
     cubic, axis = np.polynomial.Polynomial(coefficients), Axis(signal_points(1.0, 5))
     at, values = np.linspace(-7.9, 7.9, 50), cubic(axis.nodes)
-    index, weight, rate = axis.stencil(at)
+    index, weight = axis.stencil(at)
     assert_allclose((values[index] * weight).sum(0) - cubic(at), 0, atol=1e-9)
-    assert_allclose((values[index] * rate).sum(0) - cubic.deriv()(at), 0, atol=1e-9)
     mean, slope = (weights @ values for weights in axis.gaussian(np.array([std])))
     wanted = coefficients[0] + coefficients[2] * std**2, coefficients[2]
     assert_allclose(np.subtract([*mean, *slope], wanted), 0, atol=1e-6)

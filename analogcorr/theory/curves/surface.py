@@ -15,6 +15,7 @@ from analogcorr.theory.curves.response import Deviation, Grid, Response, SumStat
 from analogcorr.theory.curves.tangent import Tangent
 from analogcorr.theory.curves.transfer import Moments
 from analogcorr.theory.numerics.axis import Axis
+from analogcorr.theory.numerics.lookup import PairLookup
 
 # For a fixed y, a cubic in x + y times a cubic in x − y has this degree in x.
 _DEGREE_IN_X = 6
@@ -46,22 +47,11 @@ class Surface:
 
     def __call__(self, x: Array, y: Array, rows: Array | int = 0) -> Array:
         """f at each pair of x and y. Of a batch, surface number `rows[i]` takes `x[..., i]`."""
+        u, v = np.add(x, y), np.subtract(x, y)
         size = len(self.nodes)
-        first_u, u_weights = self._axis.value_weights(x + y)
-        first_v, v_weights = self._axis.value_weights(x - y)
-        corner = (rows * size + first_u) * size + first_v
-        flat = self.f.ravel()
-        total = np.zeros(first_u.shape)
-        # This runs for every sample, so it works in place, and shifts the table and not the index.
-        for u_step, u_weight in enumerate(u_weights):
-            along_v = np.zeros(first_u.shape)
-            for v_step, v_weight in enumerate(v_weights):
-                value = flat[u_step * size + v_step :].take(corner, mode="clip")
-                value *= v_weight
-                along_v += value
-            along_v *= u_weight
-            total += along_v
-        return total
+        tables = self.f.reshape(-1, size, size, 1)
+        lookup = PairLookup(self._axis, self._axis)
+        return lookup.values(tables, rows, np.atleast_1d(u), np.atleast_1d(v)).reshape(u.shape)
 
     def mean(self, grid: Grid) -> Array:
         """E f for Gaussian inputs, at each correlation of `grid.nodes`; shape (..., K)."""

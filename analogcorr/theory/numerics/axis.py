@@ -7,12 +7,13 @@ the same nodes.
 import math
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from analogcorr.common.arrays import Array
-from analogcorr.theory.numerics.pieces import Locator
+from analogcorr.common.compiled.signature import Indices
+from analogcorr.theory.numerics.pieces import bins_over
 
 # How far a sweep reaches, in input levels. x + y has a standard deviation of at most
 # 2·input_level, so this is 4σ at the least.
@@ -22,6 +23,8 @@ _LEGENDRE_POINTS, _LEGENDRE_WEIGHTS = np.polynomial.legendre.leggauss(6)
 _PANEL_EDGES = np.linspace(-8.0, 8.0, 17)
 # As a share of the axis's length. It stands in for the zero variance that one input has at R = ±1.
 _LEAST_STD = 1e-6
+# The bins by which a point's piece is found. So few stay in the processor's fastest cache.
+_BINS = 1024
 
 
 @lru_cache(maxsize=32)
@@ -40,30 +43,68 @@ def signal_points(input_level: float, steps: int) -> Array:
     return points
 
 
-class Stencil(NamedTuple):
-    """How to interpolate a table at some points. Each array has shape (width, *points.shape).
-
-    The values are `(table[indices] * weights).sum(0)`, and the slopes are the same sum with
-    `slope_weights`. The width is 4, or the number of nodes if there are fewer.
-    """
-
-    indices: Array
-    weights: Array
-    slope_weights: Array
+def times_matrix(rows: Array, matrix: Array) -> Array:
+    """`rows @ matrix`, as one large product. numpy would make a small one for each leading
+    index."""
+    product = rows.reshape(-1, len(matrix)) @ matrix
+    return np.reshape(product, (*rows.shape[:-1], matrix.shape[1]))
 
 
-class _PiecePolynomials(NamedTuple):
+class AxisPieces(NamedTuple):
     """The interpolation weights on each of the M + 1 pieces that M nodes cut an axis into.
 
-    first_node: the index of the first node that the piece uses, shape (M + 1,).
-    origin: the point about which the piece's polynomials are expanded, shape (M + 1,).
-    coefficients: element [p, j, k] multiplies (x − origin)ᵖ in the weight that piece k gives to
-        its node j; shape (4, width, M + 1).
+    Piece k lies above k of the nodes. A value x falls in bin number int(x·scale + shift), and few
+    bins hold a node, so the bin nearly gives the piece.
+
+    nodes: shape (M,).
+    upper_ends: of the pieces, which are the nodes followed by infinity.
+    nodes_below: for each bin, how many nodes lie below it.
+    first_node: the index of the first node that each piece is interpolated from.
+    origin: the point about which each piece's polynomials are expanded.
+    coefficients: element [k, p, j] multiplies (x − origin)ᵖ in the weight that piece k gives to
+        its node j. On an axis of fewer than four nodes, the weights of the missing ones are 0.
     """
 
-    first_node: Array
-    origin: Array
-    coefficients: Array
+    nodes: Annotated[Array, ".nodes"]
+    upper_ends: Annotated[Array, ".pieces"]
+    scale: float
+    shift: float
+    nodes_below: Annotated[Indices, ".bins"]
+    first_node: Annotated[Indices, ".pieces"]
+    origin: Annotated[Array, ".pieces"]
+    coefficients: Annotated[Array, ".pieces 4 4"]
+
+
+@lru_cache(maxsize=256)
+def _pieces_of(node_bytes: bytes) -> AxisPieces:
+    """`Axis.pieces`, with the nodes given as bytes so that the result can be cached. The Lagrange
+    polynomials of each piece come from the inverse of its Vandermonde matrix."""
+    nodes = np.frombuffer(node_bytes)
+    count = len(nodes)
+    width = min(count, 4)
+    piece = np.arange(count + 1)
+    first_node = np.clip(piece - 2, 0, count - width)
+    origin = nodes[np.maximum(piece - 1, 0)]
+    offsets = nodes[first_node[:, None] + np.arange(width)] - origin[:, None]
+    coefficients = np.zeros((count + 1, 4, 4))
+    coefficients[:, :width, :width] = np.linalg.inv(offsets[..., None] ** np.arange(width))
+    if count > 1:
+        # The two outer pieces continue the line through their two nearest nodes.
+        secant_weights = np.array([-1.0, 1.0]) / np.diff(nodes)[[0, -1], None]
+        coefficients[[0, -1], 1:] = 0.0
+        coefficients[0, 1, :2] = secant_weights[0]
+        coefficients[-1, 1, width - 2 : width] = secant_weights[1]
+    bins = bins_over(nodes, _BINS)
+    return AxisPieces(
+        nodes,
+        bins.padded_nodes,
+        bins.scale,
+        bins.shift,
+        bins.nodes_below.astype(np.uint32),
+        first_node.astype(np.uint32),
+        origin,
+        coefficients,
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,73 +113,31 @@ class Axis:
 
     Between two nodes it is the cubic through the four nearest, and beyond the ends a straight line.
     Fewer than four nodes give a lower degree, and one gives a constant.
+
+    The methods give matrices of weights. `lookup` applies the same `pieces` to single points.
     """
 
     nodes: Array
 
     @cached_property
-    def _polynomials(self) -> _PiecePolynomials:
-        """The Lagrange polynomials of every piece, from the inverse of its Vandermonde matrix."""
-        nodes, count = self.nodes, len(self.nodes)
-        width = min(count, 4)
-        piece = np.arange(count + 1)
-        first_node = np.clip(piece - 2, 0, count - width)
-        origin = nodes[np.maximum(piece - 1, 0)]
-        offsets = nodes[first_node[:, None] + np.arange(width)] - origin[:, None]
-        coefficients = np.zeros((count + 1, 4, width))
-        coefficients[:, :width] = np.linalg.inv(offsets[..., None] ** np.arange(width))
-        if count > 1:
-            # The two outer pieces continue the line through their two nearest nodes.
-            secant_weights = np.array([-1.0, 1.0]) / np.diff(nodes)[[0, -1], None]
-            coefficients[[0, -1], 1:] = 0.0
-            coefficients[0, 1, :2] = secant_weights[0]
-            coefficients[-1, 1, -2:] = secant_weights[1]
-        return _PiecePolynomials(
-            first_node, origin, np.ascontiguousarray(coefficients.transpose(1, 2, 0))
-        )
+    def pieces(self) -> AxisPieces:
+        """The weights of the nodes, as polynomials in the point that is interpolated."""
+        return _pieces_of(self.nodes.astype(float).tobytes())
 
-    @cached_property
-    def _find_piece(self) -> Locator:
-        return Locator(self.nodes)
+    def stencil(self, points: Array) -> tuple[Array, Array]:
+        """The indices of the nodes that each of `points` is interpolated from, and their weights.
 
-    def stencil(self, points: Array) -> Stencil:
-        """The nodes that each of `points` is interpolated from, and their weights."""
-        first_node, origin, coefficients = self._polynomials
-        piece = self._find_piece(points)
-        t = points - origin.take(piece)
-        a, b, c, d = coefficients.take(piece, axis=-1)
-        indices = np.add.outer(np.arange(coefficients.shape[1]), first_node.take(piece))
-        # Horner's rule for a + b·t + c·t² + d·t³, whose partial sums also give the derivative.
-        from_cubic = d * t
-        from_square = from_cubic + c
-        from_linear = from_square * t + b
-        return Stencil(indices, from_linear * t + a, from_linear + (from_square + from_cubic) * t)
-
-    def value_weights(self, points: Array) -> tuple[Array, list[Array]]:
-        """The first node that each of `points` is interpolated from, and the weights of that node
-        and of those after it. Every array has the shape of `points`.
-
-        For many points this is quicker than `stencil`: it works in place, and gives no slopes.
+        Both have the shape (width, *points.shape). The width is 4, or the number of nodes if there
+        are fewer. The values are `(table[indices] * weights).sum(0)`.
         """
-        first_node, origin, coefficients = self._polynomials
-        width = coefficients.shape[1]
-        if width == 1:
-            return np.zeros(points.shape, int), [np.ones(points.shape)]
-        piece = self._find_piece(points)
-        t = points - origin.take(piece, mode="clip")
-        highest_first_by_node = coefficients[width - 1 :: -1].swapaxes(0, 1)
-        later_weights = []
-        for leading, *lower in highest_first_by_node[1:]:
-            weight = leading.take(piece, mode="clip")
-            for coefficient in lower:
-                weight *= t
-                weight += coefficient.take(piece, mode="clip")
-            later_weights.append(weight)
-        # The weights add up to 1, which saves evaluating the first.
-        first_weight = 1 - sum(later_weights[1:], later_weights[0])
-        return first_node.take(piece, mode="clip"), [first_weight, *later_weights]
+        pieces, width = self.pieces, min(len(self.nodes), 4)
+        piece = np.searchsorted(self.nodes, points)
+        t = points - pieces.origin.take(piece)
+        a, b, c, d = pieces.coefficients.transpose(1, 2, 0)[:, :width].take(piece, axis=-1)
+        indices = np.add.outer(np.arange(width), pieces.first_node.take(piece))
+        return indices, ((d * t + c) * t + b) * t + a
 
-    def accumulate(self, indices: Array, weights: Array, rows: Array, row_count: int) -> Array:
+    def _accumulate(self, indices: Array, weights: Array, rows: Array, row_count: int) -> Array:
         """A matrix of shape (row_count, M), to whose element [row, index] each weight is added.
 
         `indices`, `weights` and `rows` are broadcast against each other.
@@ -149,9 +148,10 @@ class Axis:
         return totals.reshape(row_count, size)
 
     def matrix(self, points: Array) -> Array:
-        """The matrix from values at the nodes to values at `points`; shape (*points.shape, M)."""
-        indices, weights, _ = self.stencil(points.ravel())
-        rows = self.accumulate(indices, weights, np.arange(points.size), points.size)
+        """The matrix from values at the nodes to values at `points`; read-only, with the shape
+        (*points.shape, M)."""
+        point_bytes = points.astype(float).tobytes()
+        rows = _interpolation_matrix(self.nodes.astype(float).tobytes(), point_bytes)
         return rows.reshape(*points.shape, -1)
 
     def gaussian(self, std: Array) -> tuple[Array, Array]:
@@ -160,6 +160,16 @@ class Axis:
         `std` has shape (K,), and both results have shape (K, M).
         """
         return _gaussian_weights(self.nodes.astype(float).tobytes(), std.astype(float).tobytes())
+
+
+@lru_cache(maxsize=64)
+def _interpolation_matrix(node_bytes: bytes, point_bytes: bytes) -> Array:
+    """`Axis.matrix`, with its two arrays given as bytes so that the result can be cached."""
+    axis, points = Axis(np.frombuffer(node_bytes)), np.frombuffer(point_bytes)
+    indices, weights = axis.stencil(points)
+    matrix = axis._accumulate(indices, weights, np.arange(points.size), points.size)
+    matrix.flags.writeable = False
+    return matrix
 
 
 @lru_cache(maxsize=64)
@@ -181,10 +191,10 @@ def _gaussian_weights(node_bytes: bytes, std_bytes: bytes) -> tuple[Array, Array
     probability /= probability.sum(axis=1, keepdims=True)
     # The quadrature's own E z² stands in for 1, so that a constant has no slope.
     stein = probability * (z * z - np.vecdot(probability, z * z)[:, None]) / (2 * std**2)
-    indices, weights, _ = axis.stencil(std * z)
+    indices, weights = axis.stencil(std * z)
     rows = np.arange(len(std))[:, None]
-    mean_weights = axis.accumulate(indices, weights * probability, rows, len(std))
-    slope_weights = axis.accumulate(indices, weights * stein, rows, len(std))
+    mean_weights = axis._accumulate(indices, weights * probability, rows, len(std))
+    slope_weights = axis._accumulate(indices, weights * stein, rows, len(std))
     return mean_weights, slope_weights
 
 

@@ -17,7 +17,7 @@ _FEWEST_VALUES = 2048
 _POINTS_AT_ONCE = 2**16
 
 
-class _Bins(NamedTuple):
+class Bins(NamedTuple):
     """Bins of equal width over some nodes. A value x falls in bin number int(x·scale + shift).
 
     nodes_below: for each bin, how many nodes lie below it.
@@ -32,6 +32,19 @@ class _Bins(NamedTuple):
     padded_nodes: Array
 
 
+def bins_over(nodes: Array, count: int) -> Bins:
+    """So many bins over rising nodes. The first and the last hold no node, and take the values
+    beyond the ends."""
+    scale = float((count - 3) / (np.ptp(nodes) or 1.0))
+    shift = float(1.5 - nodes[0] * scale)
+    edges = (np.arange(count + 1) - shift) / scale
+    # Each bin is widened a little, since rounding can put a value in its neighbour.
+    margin = 1e-6 / scale
+    nodes_below = np.searchsorted(nodes, edges[:-1] - margin)
+    nodes_inside = np.searchsorted(nodes, edges[1:] + margin) - nodes_below
+    return Bins(scale, shift, nodes_below, int(nodes_inside.max()), np.append(nodes, np.inf))
+
+
 @dataclass(frozen=True, eq=False)
 class Locator:
     """A quicker `np.searchsorted(nodes, x)`, for many values and the same rising nodes.
@@ -43,17 +56,8 @@ class Locator:
     nodes: Array
 
     @cached_property
-    def _bins(self) -> _Bins:
-        """Bins that leave the first and the last free of nodes, for the values beyond them."""
-        scale = (_BINS - 3) / (np.ptp(self.nodes) or 1.0)
-        shift = 1.5 - self.nodes[0] * scale
-        edges = (np.arange(_BINS + 1) - shift) / scale
-        # Each bin is widened a little, since rounding can put a value in its neighbour.
-        margin = 1e-6 / scale
-        nodes_below = np.searchsorted(self.nodes, edges[:-1] - margin)
-        nodes_inside = np.searchsorted(self.nodes, edges[1:] + margin) - nodes_below
-        padded_nodes = np.append(self.nodes, np.inf)
-        return _Bins(scale, shift, nodes_below, int(nodes_inside.max()), padded_nodes)
+    def _bins(self) -> Bins:
+        return bins_over(self.nodes, _BINS)
 
     def __call__(self, x: Array) -> Array:
         """For each element of x, the number of nodes below it. That is the index of its piece."""

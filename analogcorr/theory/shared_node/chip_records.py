@@ -10,7 +10,7 @@ import numpy as np
 
 from analogcorr.common.arrays import Array
 from analogcorr.theory.curves.tangent import Tangent
-from analogcorr.theory.shared_node.mesh import Mesh, inputs_by_node, record_batches
+from analogcorr.theory.shared_node.mesh import inputs_by_node
 from analogcorr.theory.shared_node.shifts import ShiftLayout, TableShifts
 
 # To find what one cell's clock shifts do, they are made this many times smaller, which is little
@@ -24,16 +24,12 @@ def _mean_current_shift(layout: ShiftLayout, shifts: TableShifts, x: Array, y: A
     x and y have shape (records, n), and sample i takes the shift of cell i mod cells. The result is
     in amps, shape (node, records, Z).
     """
-    n, levels = x.shape[-1], len(layout.z)
-    cell_starts = layout.mesh.point_count * (np.arange(n) % shifts.cell_count)
-    tables = shifts.current.reshape(2, -1, levels)
-    totals = np.zeros((2, len(x), 1, levels))
-    for rows in record_batches(x):
-        for node, (own, other) in enumerate(inputs_by_node(x[rows], y[rows])):
-            for point, weight in layout.mesh.stencil(own, other):
-                currents = tables[node].take(cell_starts + point, 0, mode="clip")
-                totals[node, rows] += weight[:, None] @ currents
-    return np.asarray(totals[:, :, 0] @ layout.to_nominal_levels / n)
+    mesh, cell = layout.mesh, np.arange(x.shape[-1]) % shifts.cell_count
+    means = [
+        mesh.lookup.means(mesh.unflattened(tables), cell, own, other)
+        for tables, (own, other) in zip(shifts.current, inputs_by_node(x, y), strict=True)
+    ]
+    return np.asarray(np.array(means) @ layout.to_nominal_levels)
 
 
 def read_chip(layout: ShiftLayout, shifts: TableShifts, x: Array, y: Array) -> Array:
@@ -51,27 +47,14 @@ def read_chip(layout: ShiftLayout, shifts: TableShifts, x: Array, y: Array) -> A
     return np.asarray(chip.read(means[:, None], lane.record_times)[:, 0])
 
 
-def _add_interpolated(
-    total: Array, mesh: Mesh, table: Array, own: Array, other: Array, starts: Array | int
-) -> None:
-    """Add to `total`, in place, a table's values for samples with these own and other inputs.
-
-    `table` has shape (output, ..., M·O). Each sample reads the M·O values that begin at its element
-    of `starts`, once all axes but the first are flattened.
-    """
-    flat = table.reshape(2, -1)
-    for point, weight in mesh.stencil(own, other):
-        total += weight * flat.take(starts + point, axis=1)
-
-
 @dataclass(frozen=True, eq=False)
 class _LinearTerms:
     """Each sample's term in a linearised chip, whose outputs are the means of the terms, in volts.
 
     nominal_effects: what the nominal lane gives at each point of its mesh, shape
-        (node, output, M·O).
+        (node, M·O, output).
     shift_effects: what each cell's current shift adds at each point of the shifts' mesh, shape
-        (node, output, cells, M·O). None for nominal cells.
+        (node, cells, M·O, output). None for nominal cells.
     constants: what each cell gives whatever its inputs are, shape (output, cells).
     """
 
@@ -84,14 +67,14 @@ class _LinearTerms:
         """The terms, shape (output, *x.shape). Sample i of the last axis is in cell i mod cells."""
         nominal_mesh, shift_mesh = self.layout.nominal.mesh, self.layout.mesh
         cell = np.arange(x.shape[-1]) % self.constants.shape[1]
-        record_axes = (1,) * (x.ndim - 1)
-        total = np.zeros((2, *x.shape)) + self.constants[:, cell].reshape(2, *record_axes, -1)
+        total = np.zeros((*x.shape, 2)) + self.constants.T[cell]
         for node, (own, other) in enumerate(inputs_by_node(x, y)):
-            _add_interpolated(total, nominal_mesh, self.nominal_effects[node], own, other, 0)
+            table = nominal_mesh.unflattened(self.nominal_effects[node])
+            total += nominal_mesh.lookup.values(table, 0, own, other)
             if self.shift_effects is not None:
-                starts = cell * shift_mesh.point_count
-                _add_interpolated(total, shift_mesh, self.shift_effects[node], own, other, starts)
-        return total
+                tables = shift_mesh.unflattened(self.shift_effects[node])
+                total += shift_mesh.lookup.values(tables, cell, own, other)
+        return np.moveaxis(total, -1, 0)
 
 
 class _TypicalTables(NamedTuple):
@@ -152,11 +135,11 @@ def linearise_chip(
     # Indices: node, output, cell, point of the mesh, and level z.
     constants = np.einsum("noz,ncz->oc", by_charge, typical.cell_shifts[..., levels:])
     constants += (z - np.einsum("noz,nz->o", by_entry, typical.chip[:, 0, 0]))[:, None]
-    nominal_effects = by_entry @ lane.table.swapaxes(-1, -2)
+    nominal_effects = lane.table @ by_entry.swapaxes(-1, -2)
     shift_effects = None
     if shifts is not None:
         by_shift = by_current @ layout.to_nominal_levels.T
-        shift_effects = np.einsum("noz,ncpz->nocp", by_shift, shifts.current)
+        shift_effects = shifts.current @ by_shift.swapaxes(-1, -2)[:, None]
         if lane.clocking:
             constants += _clock_shift_effects(layout, shifts, typical.chip)
 

@@ -6,12 +6,12 @@ sample adds to the reading, to first order. The package's docstring defines the 
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
 from analogcorr.common.arrays import Array
+from analogcorr.common.caching import cached_property
 from analogcorr.theory.curves.curve import Curve
 from analogcorr.theory.curves.response import Grid, Response, SumStatistics
 from analogcorr.theory.numerics.axis import Axis
@@ -58,7 +58,7 @@ class Lane:
     z: the levels at which they are known, in volts, rising, shape (Z,).
     table: for each node and each point of `mesh`, the current into the node at each level in amps,
         and then the charge on it in coulombs. Both nodes are at that level. The shape is
-        (node, ..., M·O, 2·Z), where any axes between are a batch of chips.
+        (node, M·O, 2·Z).
     coupling: the conductance in siemens and then the capacitance in farads from each node to the
         other, shape (2, node).
     read_s: when the nodes are read, in seconds after their reset. 0 means at steady state.
@@ -86,13 +86,12 @@ class Lane:
     # Averaging the tables over the inputs
 
     def weighted_means(self, mean_weights: Array) -> Array:
-        """The mean tables, shape (node, ..., cases, 2·Z), for weights of shape (node, cases, M·O)
+        """The mean tables, shape (node, cases, 2·Z), for weights of shape (node, cases, M·O)
         such as `Mesh.gaussian_weights` gives."""
-        batch_axes = (1,) * (self.table.ndim - 3)
-        return mean_weights.reshape(2, *batch_axes, *mean_weights.shape[1:]) @ self.table
+        return np.asarray(mean_weights @ self.table)
 
     def gaussian_means(self, grid: Grid) -> Array:
-        """The mean tables for Gaussian inputs at each of `grid.nodes`; (node, ..., K, 2·Z)."""
+        """The mean tables for Gaussian inputs at each of `grid.nodes`; (node, K, 2·Z)."""
         mean_weights, _ = self.mesh.gaussian_weights(grid.std, grid.input_level)
         return self.weighted_means(mean_weights)
 
@@ -112,26 +111,18 @@ class Lane:
         current, charge = map(np.ascontiguousarray, np.split(means, 2, axis=-1))
         if self.read_s:
             charge = _with_positive_capacitance(charge, np.diff(self.z))
-        clocking = self.clocking
-        if clocking:
-            # The clocks do the same in every case, so their tables gain an axis for the cases.
-            clocking = replace(
-                clocking,
-                current=clocking.current[..., None, :, :],
-                charge=clocking.charge[..., None, :, :],
-            )
-        return MeanLane(self.axis, current, charge, self.coupling, clocking)
+        return MeanLane(self.axis, current, charge, self.coupling, self.clocking)
 
     # Choosing the time steps
 
     @cached_property
     def _time_constant_s(self) -> float:
-        """The shorter of the nodes' time constants at the reset level, for the mean chip of the
-        batch and for inputs whose standard deviation is a quarter of the mesh's reach."""
+        """The shorter of the nodes' time constants at the reset level, for inputs
+        whose standard deviation is a quarter of the mesh's reach."""
         mean_weights, _ = self.mesh.gaussian_weights(np.full(1, self.mesh.own[-1] / 4), 1.0)
-        table = self.table.reshape(2, -1, *self.table.shape[-2:]).mean(axis=1)
-        point = self.mean_lane(mean_weights @ table).operating_point(np.full((2, 1), self.reset_v))
-        return float(np.min(np.abs(point.charge_slope) / (np.abs(point.current_slope) + 1e-300)))
+        lane, z = self.mean_lane(mean_weights @ self.table), np.full((2, 1), self.reset_v)
+        farads, siemens = lane.slope(lane.charge, z), lane.slope(lane.current, z)
+        return float(np.min(np.abs(farads) / (np.abs(siemens) + 1e-300)))
 
     def times(self, steps: int, until: float | None = None) -> Array:
         """The times in seconds at which to solve the nodes, up to the read time or to `until`.
@@ -208,7 +199,12 @@ class Lane:
         A sample is 1/n of the mean tables, so this is its own table times their sensitivity. It is
         known only up to a constant. The shape is (node, output, ..., cases, M·O).
         """
-        return sensitivity.by_table_entry(self.axis) @ self.table[:, None].swapaxes(-1, -2)
+        return self.effects_of(sensitivity.by_table_entry(self.axis))
+
+    def effects_of(self, by_table_entry: Array) -> Array:
+        """`effects`, from a sensitivity's `by_table_entry`."""
+        rows = by_table_entry.reshape(2, -1, by_table_entry.shape[-1])
+        return np.reshape(rows @ self.table.swapaxes(-1, -2), (*by_table_entry.shape[:-1], -1))
 
     def response(self, grid: Grid, times: Array | None = None) -> Response:
         """The statistics of zp and zn, as S₊ and S₋, at each correlation of `grid.nodes`."""

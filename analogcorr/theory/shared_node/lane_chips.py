@@ -12,17 +12,17 @@ The package's docstring defines the array shapes.
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from analogcorr.common.arrays import Array
+from analogcorr.common.caching import cached_property
 from analogcorr.theory.curves.curve import Curve
 from analogcorr.theory.curves.response import Deviation, Grid, Response, SumStatistics
 from analogcorr.theory.curves.tangent import Tangent
-from analogcorr.theory.numerics.axis import Axis, signal_points
+from analogcorr.theory.numerics.axis import Axis, signal_points, times_matrix
 from analogcorr.theory.shared_node.chip_records import linearise_chip, read_chip
 from analogcorr.theory.shared_node.lane import Lane
 from analogcorr.theory.shared_node.mesh import Mesh
@@ -37,7 +37,7 @@ COARSE_R_COUNT = len(_ANGLES)
 # The time steps of the coarse solution, and the steps of its mesh to each side of zero.
 _TIME_STEPS = 12
 _MESH_STEPS = 16
-_POINTS_AT_ONCE = 2**15
+_POINTS_AT_ONCE = 2**13
 
 # The columns of a cell's moments, after its `COARSE_R_COUNT` readings. See `LaneChips`.
 _SHIFT_VARIANCES = slice(COARSE_R_COUNT, 3 * COARSE_R_COUNT)
@@ -153,11 +153,15 @@ class LaneChips:
         return weights
 
     @cached_property
+    def _nominal_means(self) -> Array:
+        """The nominal lane's mean tables, shape (node, COARSE_R_COUNT, 2·Z)."""
+        return self._coarse_lane.weighted_means(self._mean_weights)
+
+    @cached_property
     def _nominal_sensitivity(self) -> Sensitivity:
         """How a small change of its mean tables moves the nominal lane's nodes, at each coarse
         R."""
-        lane = self._coarse_lane
-        return lane.sensitivity(lane.weighted_means(self._mean_weights), self._times)
+        return self._coarse_lane.sensitivity(self._nominal_means, self._times)
 
     @cached_property
     def _nominal_effects(self) -> Array:
@@ -192,28 +196,48 @@ class LaneChips:
         step = max(_POINTS_AT_ONCE // self._coarse_lane.mesh.point_count, 1)
         return (rows[start : start + step] for start in range(0, len(rows), step))
 
-    def _shifted_lanes(self, shifts: TableShifts) -> Lane:
-        """A batch of coarse lanes: the nominal one plus each of these shifts."""
+    @cached_property
+    def _shift_mean_weights(self) -> Array:
+        """The weights that take a shift to its Gaussian mean on the coarse mesh, shape
+        (node, 1, COARSE_R_COUNT, the shifts' M·O)."""
+        to_coarse_mesh = self.mesh.resample(np.eye(self.mesh.point_count), self._coarse_lane.mesh)
+        return np.asarray(self._mean_weights @ to_coarse_mesh)[:, None]
+
+    def _shifted_lanes(self, shifts: TableShifts) -> tuple[Lane, Array]:
+        """The coarse lane with the clocks of each shifted cell, and those cells' mean tables, shape
+        (node, cells, COARSE_R_COUNT, 2·Z).
+
+        Averaging is linear, so the cells' whole tables are never made.
+        """
         lane, to_levels = self._coarse_lane, self._layout.to_nominal_levels
+        mean_current = self._shift_mean_weights @ shifts.current
         levels = len(lane.z)
-        table = np.repeat(lane.table[:, None], shifts.cell_count, axis=1)
-        table[..., :levels] += self.mesh.resample(shifts.current, lane.mesh) @ to_levels
-        table[..., levels:] += (shifts.charge @ to_levels)[:, :, None]
-        return self._layout.with_clock_shifts(replace(lane, table=table), shifts.clocked)
+        means = np.repeat(self._nominal_means[:, None], shifts.cell_count, axis=1)
+        means[..., :levels] += times_matrix(mean_current, to_levels)
+        means[..., levels:] += (shifts.charge @ to_levels)[:, :, None]
+        return self._layout.with_clock_shifts(lane, shifts.clocked), means
+
+    def _per_shift_level(self, by_table_entry: Array) -> Array:
+        """From `Sensitivity.by_table_entry`, the volts at each output for one amp more in a shift
+        at each of the levels `z`."""
+        by_current = by_table_entry[..., : len(self._coarse_lane.z)]
+        return times_matrix(by_current, self._layout.to_nominal_levels.T)
 
     @cached_property
     def _volts_per_amp(self) -> Array:
         """How far each output moves along the nominal path, for a shift of the current at each of
         the levels `z`; shape (node, output, 1, COARSE_R_COUNT, Z)."""
-        lane = self._coarse_lane
-        by_current = self._nominal_sensitivity.by_table_entry(lane.axis)[..., : len(lane.z)]
-        return np.asarray(by_current @ self._layout.to_nominal_levels.T)[:, :, None]
+        by_table_entry = self._nominal_sensitivity.by_table_entry(self._coarse_lane.axis)
+        return self._per_shift_level(by_table_entry)[:, :, None]
 
-    def _shift_effects(self, shifts: TableShifts) -> Array:
-        """What each shift of the current adds to `Lane.effects` along the nominal path; shape
-        (node, output, cells, COARSE_R_COUNT, M·O)."""
-        current = self.mesh.resample(shifts.current, self._coarse_lane.mesh)
-        return self._volts_per_amp @ current[:, None].swapaxes(-1, -2)
+    def _currents_by_level(self, shifts: TableShifts) -> Array:
+        """The shifts of the current on the coarse mesh, shape (node, 1, cells, Z, M·O).
+
+        `volts_per_amp @` this is what each shift adds to `Lane.effects`. A shift of the charge is
+        alike at all points, so it adds only a constant, which does not count.
+        """
+        by_level = np.ascontiguousarray(shifts.current.swapaxes(-1, -2))
+        return self.mesh.resample_rows(by_level, self._coarse_lane.mesh)[:, None]
 
     def _variances(self, effects: Array) -> Array:
         """The per-sample variances of zp and zn for these effects, shape
@@ -233,9 +257,10 @@ class LaneChips:
         zero_r = COARSE_R_COUNT // 2
         for rows in self._batches(packed):
             shifts = self._layout.unpack(rows)
-            lanes, shift_effects = self._shifted_lanes(shifts), self._shift_effects(shifts)
-            z = lanes.read(lanes.weighted_means(self._mean_weights), self._times)
-            effects = (self._nominal_effects + shift_effects)[..., zero_r, :]
+            lane, means = self._shifted_lanes(shifts)
+            z = lane.read(means, self._times)
+            shift_effects = self._volts_per_amp @ self._currents_by_level(shifts)
+            effects = self._nominal_effects[..., zero_r, :] + shift_effects[..., zero_r, :]
             curves = self._coarse_lane.curves_from_effects(
                 effects, z[..., zero_r], self.grid.input_level
             )
@@ -275,17 +300,20 @@ class LaneChips:
     def _departures(self, moments: Array) -> _Departures:
         """Solve the chips that have these mean moments, shape (chips, width), at the few R."""
         shifts, nominal = self._shifts_in(moments), self._coarse_response
-        lanes = self._shifted_lanes(shifts)
-        sensitivity = lanes.sensitivity(lanes.weighted_means(self._mean_weights), self._times)
-        effects = lanes.effects(sensitivity)
-        chips = lanes.response_from(sensitivity, self._coarse_grid, effects)
+        lane, means = self._shifted_lanes(shifts)
+        sensitivity = lane.sensitivity(means, self._times)
+        by_table_entry = sensitivity.by_table_entry(lane.axis)
+        currents = self._currents_by_level(shifts)
+        effects = lane.effects_of(by_table_entry)
+        effects += self._per_shift_level(by_table_entry) @ currents
+        chips = lane.response_from(sensitivity, self._coarse_grid, effects)
         assert chips.covariance is not None
         deviation = Deviation(
             *self._coarse_lane.mesh.covariance(effects - self._design_effects, self._mean_weights)
         )
 
         # The cells' mean variance, less that of their mean shift, is their scatter about that mean.
-        mean_effects = self._shift_effects(shifts)
+        mean_effects = self._volts_per_amp @ currents
         cell_variances = np.array(np.split(moments[:, _SHIFT_VARIANCES], 2, axis=1))
         scatter = cell_variances - self._variances(mean_effects)
         first_order = self._variances(self._nominal_effects + mean_effects)

@@ -29,14 +29,9 @@ def _switch_siemens(motion: Motion, path: Array) -> Array:
     It is the fall with z of the current that the clocks add. `path` and the result have shape
     (points, node, K).
     """
-    lane, siemens = motion.lane, np.zeros_like(path)
-    if lane.clocking is None:
-        return siemens
-    for point, z in enumerate(path):
-        tables = lane.tables_at(motion.times[point])
-        _, slope = lane.interpolate(tables.current - tables.gate[..., None] * lane.current, z)
-        siemens[point] = -slope
-    return np.maximum(siemens, 0)
+    # All cases have the same clocks, whose tables have the shape (node, 1, times, Z).
+    added_current = np.moveaxis(motion.clocks.current, 2, 0)[: len(path)]
+    return np.maximum(-motion.lane.slope(added_current, path), 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +93,7 @@ class LaneNoise:
         """
         mean_lane = lane.mean_lane(lane.gaussian_means(grid))
         sensitivity = solve_steady_state(mean_lane)
-        _, slope = mean_lane.interpolate(mean_lane.current, sensitivity.final_z)
+        slope = mean_lane.slope(mean_lane.current, sensitivity.final_z)
         corner_hz = np.abs(2 * mean_lane.coupling_siemens - slope) / (2 * np.pi * farads[:, None])
         band_hz = corner_hz * np.arctan((bandwidth or np.inf) / corner_hz)
         log_white, log_slow = self._log_white_and_slow(grid, np.median(band_hz))
@@ -134,7 +129,7 @@ class LaneNoise:
             by_step = step_gains * (white_density[1:] + white_density[:-1]) / 2
             return np.asarray(by_step.sum(axis=(0, 1)))
 
-        _, own_farads = lane.interpolate(lane.charge, path[0])
+        own_farads = lane.slope(lane.charge, path[0])
         farads = np.abs(own_farads + 2 * lane.coupling_farads)
         from_start = (sensitivity.start**2 * self.kt / farads[:, None]).sum(axis=0)
         switch_density = 4 * self.kt * _switch_siemens(motion, path)[:, :, None]

@@ -7,9 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from analogcorr.common.arrays import Array
-from analogcorr.theory.numerics.axis import Axis, tensor_weights
+from analogcorr.theory.numerics.axis import Axis, tensor_weights, times_matrix
+from analogcorr.theory.numerics.lookup import PairLookup
 
-_SAMPLES_AT_ONCE = 2**13
+_SAMPLES_AT_ONCE = 2**14
 
 
 def record_batches(x: Array) -> Iterator[slice]:
@@ -88,35 +89,29 @@ class Mesh:
         table = self.other_axis.matrix(mesh.other) @ table
         return np.reshape(table, (*batch, -1, columns))
 
-    def stencil(self, own: Array, other: Array) -> Iterator[tuple[Array, Array]]:
-        """Yield the points from which samples with these inputs are interpolated, 16 at most.
+    def resample_rows(self, rows: Array, mesh: "Mesh") -> Array:
+        """`resample` for a table whose points are its last axis, shape (..., M·O)."""
+        rows = rows.reshape(*rows.shape[:-1], len(self.own), len(self.other))
+        rows = times_matrix(rows, self.other_axis.matrix(mesh.other).T)
+        return np.reshape(self.own_axis.matrix(mesh.own) @ rows, (*rows.shape[:-2], -1))
 
-        Each is a pair of arrays with the samples' shape: the index of a point, and its weight.
-        """
-        first_own, own_weights = self.own_axis.value_weights(own)
-        first_other, other_weights = self.other_axis.value_weights(other)
-        corner = first_own * len(self.other) + first_other
-        for own_step, own_weight in enumerate(own_weights):
-            for other_step, other_weight in enumerate(other_weights):
-                yield corner + (own_step * len(self.other) + other_step), own_weight * other_weight
+    @property
+    def lookup(self) -> PairLookup:
+        """Passes samples through tables of shape (tables, M, O, columns)."""
+        return PairLookup(self.own_axis, self.other_axis)
+
+    def unflattened(self, tables: Array) -> Array:
+        """Tables of shape (..., M·O, columns) in the shape that `lookup` takes."""
+        return tables.reshape(-1, len(self.own), len(self.other), tables.shape[-1])
 
     def sample_weights(self, x: Array, y: Array, probabilities: Array | float) -> Array:
         """The weights that take each node's table to its mean over given samples.
 
-        x and y have shape (..., n), and `probabilities` are each sample's share of the mean. The
-        result has shape (node, ..., M·O).
+        x and y have shape (..., n), and `probabilities`, one number or n, are each sample's share
+        of the mean. The result has shape (node, ..., M·O).
         """
-        records = x.size // x.shape[-1]
-        weights = np.zeros((2, records * self.point_count))
-        record_starts = np.arange(0, weights.shape[1], self.point_count).reshape(*x.shape[:-1], 1)
-        for node_weights, (own, other) in zip(weights, inputs_by_node(x, y), strict=True):
-            for point, weight in self.stencil(own, other):
-                node_weights += np.bincount(
-                    (record_starts + point).ravel(),
-                    (weight * probabilities).ravel(),
-                    minlength=len(node_weights),
-                )
-        return weights.reshape(2, *x.shape[:-1], self.point_count)
+        by_node = inputs_by_node(x, y)
+        return np.array([self.lookup.weights(own, other, probabilities) for own, other in by_node])
 
     def covariance(self, effects: Array, mean_weights: Array) -> Array:
         """The per-sample variance of zp, that of zn, and their covariance; shape (3, ..., K).

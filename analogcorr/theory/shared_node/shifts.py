@@ -71,7 +71,7 @@ class ShiftLayout:
         ends = np.cumsum([math.prod(shape) for shape in self._cell_shapes])
         parts = np.split(packed, ends[:-1], axis=1)
         current, charge, clocked = (
-            np.moveaxis(part.reshape(len(packed), *shape), 0, 1)
+            np.ascontiguousarray(part.reshape(len(packed), *shape).swapaxes(0, 1))
             for part, shape in zip(parts, self._cell_shapes, strict=True)
         )
         return TableShifts(current, charge, clocked)

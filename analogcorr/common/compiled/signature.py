@@ -1,0 +1,117 @@
+"""What a kernel's annotations say, and the check of its arguments against them.
+
+Machine code checks no index. So every array is annotated with its shape, as in
+`Annotated[Array, "2 cases levels"]`, and all axes of one name must be equally long. `"out"` after
+the shape marks an array that the kernel writes. An argument may also be an int, a float, or a
+NamedTuple of such things. An axis such as `.nodes` belongs to its NamedTuple alone, so that a
+kernel can take two of different sizes, and is known elsewhere as `argument.nodes`.
+"""
+
+import struct
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from operator import attrgetter
+from typing import Annotated, Any, TypeAlias, get_args, get_origin, get_type_hints
+
+import numpy as np
+from numpy.typing import NDArray
+
+# An array of indices. They are unsigned, which spares the machine code a test for negative ones.
+Indices: TypeAlias = NDArray[np.uint32]
+
+
+@dataclass(frozen=True)
+class Leaf:
+    """One array or number among a kernel's arguments.
+
+    path: the argument's name, followed by the field's if it is in a NamedTuple, as in `axis.scale`.
+    dtype: numpy's name for the type of its numbers.
+    shape: for each axis its length, or else its name. None for a number.
+    is_written: whether the kernel writes to it.
+    """
+
+    path: str
+    dtype: str
+    shape: tuple[int | str, ...] | None = None
+    is_written: bool = False
+
+
+def _length_or_name(axis: str, owner: str) -> int | str:
+    """An axis's fixed length, or its full name. `owner` is the path of the array's NamedTuple."""
+    if axis.isdigit():
+        return int(axis)
+    return owner + axis if axis.startswith(".") else axis
+
+
+def _leaves(path: str, annotation: Any) -> Iterator[Leaf]:
+    """Yield the arrays and numbers that make up an argument with this annotation."""
+    if annotation in (int, float):
+        yield Leaf(path, np.dtype(annotation).name)
+    elif get_origin(annotation) is Annotated:
+        array_type, axes, *marks = get_args(annotation)
+        owner, _, _ = path.rpartition(".")
+        shape = tuple(_length_or_name(axis, owner) for axis in axes.split())
+        dtype = "uint32" if array_type == Indices else "float64"
+        yield Leaf(path, dtype, shape, is_written="out" in marks)
+    else:
+        for field, of_field in get_type_hints(annotation, include_extras=True).items():
+            yield from _leaves(f"{path}.{field}", of_field)
+
+
+class Signature:
+    """The arguments of a kernel, laid out as the words of eight bytes that its machine code takes.
+
+    There is a word for each of `leaves`, which for an array is its address, and then one for the
+    length of each of `axes`.
+
+    annotations: by the name of each argument.
+    leaves: all the arrays and numbers, in order.
+    axes: the names of the axes whose lengths may change from call to call.
+    """
+
+    def __init__(self, function: Callable[..., None]) -> None:
+        self._name = function.__name__
+        self.annotations = get_type_hints(function, include_extras=True)
+        self.annotations.pop("return", None)
+        self.leaves: list[Leaf] = []
+        # For each leaf, the position of its argument and what takes it from that, if anything.
+        self._sources: list[tuple[int, Callable[[Any], Any] | None]] = []
+        for position, (name, annotation) in enumerate(self.annotations.items()):
+            for leaf in _leaves(name, annotation):
+                _, _, fields = leaf.path.partition(".")
+                self.leaves.append(leaf)
+                self._sources.append((position, attrgetter(fields) if fields else None))
+        all_axes = (axis for leaf in self.leaves for axis in leaf.shape or ())
+        self.axes = list(dict.fromkeys(axis for axis in all_axes if isinstance(axis, str)))
+        is_float = (leaf.shape is None and leaf.dtype == "float64" for leaf in self.leaves)
+        formats = "".join("d" if float_leaf else "q" for float_leaf in is_float)
+        self._words = struct.Struct(formats + "q" * len(self.axes))
+
+    def pack(self, arguments: Sequence[Any]) -> tuple[bytes, list[Any]]:
+        """The words for a call, and the arrays that they point to, which must outlive the call.
+
+        An array that is only read is copied if its type or its layout does not suit. A wrong shape,
+        or an array that cannot be written in place, raises ValueError.
+        """
+        values, arrays = [], []
+        lengths: dict[int | str, int] = {}
+        for leaf, (position, take_field) in zip(self.leaves, self._sources, strict=True):
+            given = take_field(arguments[position]) if take_field else arguments[position]
+            if leaf.shape is None:
+                values.append(given)
+                continue
+            array = np.ascontiguousarray(given, leaf.dtype)
+            if leaf.is_written and (array is not given or not array.flags.writeable):
+                raise ValueError(f"{self._name} cannot write to {leaf.path} in place")
+            expected = tuple(
+                lengths.setdefault(axis, length) if isinstance(axis, str) else axis
+                for axis, length in zip(leaf.shape, array.shape, strict=False)
+            )
+            if array.ndim != len(leaf.shape) or array.shape != expected:
+                raise ValueError(
+                    f"{self._name} needs {leaf.path} in the shape {leaf.shape}, where {lengths}, "
+                    f"but it has the shape {array.shape}"
+                )
+            arrays.append(array)
+            values.append(array.ctypes.data)
+        return self._words.pack(*values, *(lengths[axis] for axis in self.axes)), arrays
