@@ -100,14 +100,21 @@ class _Builder:
     """The steps of `build_circuit`, which share one assembly of a cell and its process."""
 
     def __init__(
-        self, cell: Cell, process: Process, condition: Condition, engine: Engine, *, die: bool
+        self,
+        cell: Cell,
+        process: Process,
+        condition: Condition,
+        engine: Engine,
+        assembly: Assembly,
+        *,
+        die: bool,
     ) -> None:
         self.cell = cell
         self.process = process
         self.condition = condition
         self.engine = engine
         self.die = die
-        self.assembly = assemble(cell, process, condition.corner, die=die)
+        self.assembly = assembly
         self.modules = _compiled_modules(cell, process, self.assembly, engine)
         defined = set(map(defined_kind_and_name, self.assembly.items))
         # The parameters whose values are expressions, which only ngspice can evaluate.
@@ -182,11 +189,20 @@ class _Builder:
 
 
 def build_circuit(
-    cell: Cell, process: Process, condition: Condition, engine: Engine, *, die: bool = False
+    cell: Cell,
+    process: Process,
+    condition: Condition,
+    engine: Engine,
+    *,
+    die: bool = False,
+    assembly: Assembly | None = None,
 ) -> Circuit:
-    """Assemble and check the circuit. With `die`, the models carry die-to-die variables."""
-    builder = _Builder(cell, process, condition, engine, die=die)
-    assembly = builder.assembly
+    """Assemble and check the circuit. With `die`, the models carry die-to-die variables.
+
+    assembly: what `assemble` gives for the condition's corner, if the caller has that already.
+    """
+    assembly = assembly or assemble(cell, process, condition.corner, die=die)
+    builder = _Builder(cell, process, condition, engine, assembly, die=die)
     inventory = builder.take_inventory()
     global_ports = _global_ports(assembly, cell.ports)
     driven_nodes = {*global_ports.values(), *inventory.listing.outer_nodes}

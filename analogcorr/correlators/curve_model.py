@@ -128,7 +128,7 @@ class CurveModel(NominalModel):
         )
         return Response.from_moments(grid, scaled, scaled)
 
-    def characteristic(self, *, noise: bool = False) -> Characteristic:
+    def characteristic(self) -> Characteristic:
         curve, fit = self.table(self.setup.operating_condition), self._operating_fit
         return Characteristic(curve, fit, fit(curve.x))
 

@@ -88,7 +88,6 @@ class Characteristic:
     fit: the ideal shape nearest to `curve`. fitted_h: that shape at the curve's x.
     ideal_gain: the factor that takes the ideal g(R) to the correlator's; None if it is `fit.gain`.
     surface: f(x, y), for a cell with two inputs and one output.
-    nodes: the nodes' voltages, for lanes on shared nodes.
     """
 
     curve: Curve
@@ -96,7 +95,6 @@ class Characteristic:
     fitted_h: Array
     ideal_gain: float | None = None
     surface: Surface | None = None
-    nodes: NodeTraces | None = None
 
 
 @dataclass(frozen=True, eq=False)

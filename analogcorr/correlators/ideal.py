@@ -81,7 +81,7 @@ class IdealShapeModel(CurveModel):
     def coarse_response(self) -> None:
         return None
 
-    def characteristic(self, *, noise: bool = False) -> Characteristic:
+    def characteristic(self) -> Characteristic:
         curve = self.table(self.setup.operating_condition)
         return Characteristic(curve, self._operating_fit, curve.h)
 

@@ -19,7 +19,7 @@ import numpy as np
 
 from analogcorr.common.arrays import Array
 from analogcorr.common.caching import cached_property
-from analogcorr.correlators.descriptions import Characteristic
+from analogcorr.correlators.descriptions import Characteristic, NodeTraces
 from analogcorr.options.setup import Setup
 from analogcorr.processes.process import Condition
 from analogcorr.theory.curves.response import Grid, Response
@@ -107,9 +107,13 @@ class NominalModel(ABC):
         """The ideal response on `grid`, scaled to the gain and baseline of the `calibration`."""
 
     @abstractmethod
-    def characteristic(self, *, noise: bool = False) -> Characteristic:
-        """The curve that shows what the cells compute at the operating condition, with its fit.
-        With `noise`, any SNR in it includes device noise."""
+    def characteristic(self) -> Characteristic:
+        """The curve that shows what the cells compute at the operating condition, with its fit."""
+
+    def node_traces(self, *, noise: bool) -> NodeTraces | None:
+        """What a picture of the shared nodes shows; None if the lanes share none. With `noise`, the
+        SNRs in it include device noise."""
+        return None
 
     # Its own errors.
 

@@ -31,7 +31,7 @@ _UNCLIPPED_SPANS = 1e3
 class OutsideBuilder:
     """Builds the errors outside the cells of the correlator that has these parts.
 
-    model_under: gives the same design's model under other options, simulated afresh.
+    model_under: gives the same design's model under other options.
     """
 
     name: str

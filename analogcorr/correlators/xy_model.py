@@ -127,5 +127,5 @@ class XYModel(NominalModel):
         plus, minus = scaled(ideal.plus, calibration.plus), scaled(ideal.minus, calibration.minus)
         return Response(ideal.r, plus, minus)
 
-    def characteristic(self, *, noise: bool = False) -> Characteristic:
+    def characteristic(self) -> Characteristic:
         return replace(self._operating_characteristic, ideal_gain=self.ideal_gain)

@@ -65,7 +65,7 @@ class ProductModel(NominalModel):
     def ideal_scaled_to(self, calibration, grid):
         return calibration
 
-    def characteristic(self, *, noise=False):
+    def characteristic(self):
         x, gain = np.linspace(-4, 4, 33), self.product.gain
         diagonal = gain * x**2
         return Characteristic(

@@ -98,8 +98,13 @@ def _cost_caveats(setup: Setup, cost: Cost | None) -> Sequence[Caveat]:
     return []
 
 
-def analysis_of(correlator: Correlator, *, with_cost: bool = False) -> Analysis:
-    """Analyse a correlator. Its costs are measured if `with_cost` is set or device noise is on."""
+def analysis_of(
+    correlator: Correlator, *, with_cost: bool = False, with_traces: bool = True
+) -> Analysis:
+    """Analyse a correlator. Its costs are measured if `with_cost` is set or device noise is on.
+
+    with_traces: whether it has `nodes`, which only an analysis that may be shown needs.
+    """
     setup, model, circuit = correlator.setup, correlator.model, correlator.circuit
     r = setup.grid.r
     cost = cost_of(correlator) if with_cost else None
@@ -119,7 +124,8 @@ def analysis_of(correlator: Correlator, *, with_cost: bool = False) -> Analysis:
     budget_db = _budget_db(correlator, bound_db=bound_db, shape_db=shape_db, final_db=final_db)
 
     ideal_label, ideal = model.ideal
-    characteristic = model.characteristic(noise=setup.noise)
+    characteristic = model.characteristic()
+    nodes = model.node_traces(noise=setup.noise) if with_traces else None
     interpolation_error_db = _interpolation_error_db(correlator, shape_db)
     caveats = analysis_caveats(correlator, accuracy, interpolation_error_db)
     caveats += _cost_caveats(setup, cost)
@@ -156,7 +162,7 @@ def analysis_of(correlator: Correlator, *, with_cost: bool = False) -> Analysis:
         left_out=circuit.left_out_of_area if circuit else (),
         ideal_gain=characteristic.ideal_gain,
         surface=characteristic.surface,
-        nodes=characteristic.nodes,
+        nodes=nodes,
         model_error=model.trial_error,
     )
 

@@ -113,12 +113,14 @@ def mismatch_of(
     spec: Spec = _NO_SPEC,
     *,
     with_cost: bool = False,
+    with_traces: bool = True,
     levels: Sequence[str] = CALIBRATION_LEVELS,
     search_far_tail: bool | None = None,
 ) -> Mismatch:
     """Run a correlator's Monte-Carlo, and give a verdict if there is a spec.
 
-    with_cost: whether the nominal analysis includes the costs.
+    with_cost, with_traces: whether the nominal analysis includes the costs, and the traces of any
+        shared nodes.
     levels: the calibration levels at which chips are scored.
     search_far_tail: whether to search it; by default only if the chips cannot resolve the yield.
     """
@@ -128,7 +130,7 @@ def mismatch_of(
         refuse_options(
             setup.given, ["exact"], "a loss is judged on the surrogate, which `detect` checks"
         )
-    nominal = analysis_of(correlator, with_cost=with_cost)
+    nominal = analysis_of(correlator, with_cost=with_cost, with_traces=with_traces)
     scorer = correlator.scorer(levels, hdr_spec=spec.hdr is not None)
     chips = monte_carlo(correlator, scorer)
     result = _result_of_chips(correlator, spec, nominal, chips)

@@ -56,7 +56,7 @@ def nominal_point(
     parameters: dict[str, AxisValue], correlator: Correlator, spec: Spec, *, with_cost: bool
 ) -> Point:
     """Measure the correlator that has these swept `parameters`, without mismatch."""
-    nominal = analysis_of(correlator, with_cost=with_cost)
+    nominal = analysis_of(correlator, with_cost=with_cost, with_traces=False)
     metrics = _nominal_metrics(correlator, nominal, spec)
     if spec.loss:
         metrics["loss_db"] = nominal_loss_db(correlator, spec.loss)
@@ -79,7 +79,9 @@ def point_with_chips(
     search_far_tail: bool | None,
 ) -> Point:
     """Measure the correlator that has these swept `parameters`, and run its Monte-Carlo."""
-    chips = mismatch_of(correlator, spec, with_cost=with_cost, search_far_tail=search_far_tail)
+    chips = mismatch_of(
+        correlator, spec, with_cost=with_cost, with_traces=False, search_far_tail=search_far_tail
+    )
     metrics = _nominal_metrics(correlator, chips.nominal, spec)
     if chips.nominal_loss_db is not None:
         metrics["loss_db"] = chips.nominal_loss_db

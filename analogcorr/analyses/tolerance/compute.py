@@ -115,7 +115,7 @@ def tolerance_of(correlator: Correlator, spec: Spec) -> Tolerance:
         raise InputError(
             f"a tolerance needs the spec to keep; add {option('snr')} or {option('hdr')}"
         )
-    setup, nominal = correlator.setup, analysis_of(correlator)
+    setup, nominal = correlator.setup, analysis_of(correlator, with_traces=False)
     chips = keep_chips(correlator, spec)
     ranges = _search_ranges(float(np.ptp(correlator.design_response.g)))
     tolerances, remarks = _search_each_error(chips, ranges)

@@ -1,7 +1,5 @@
 """An ideal correlator on shared nodes, such as `ideal:mp-charge`."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from analogcorr.common.arrays import Array
@@ -9,7 +7,7 @@ from analogcorr.common.caching import cached_property
 from analogcorr.common.errors import InputError
 from analogcorr.common.spelling import option
 from analogcorr.correlators.curve_model import FINE, sweep_points
-from analogcorr.correlators.descriptions import Characteristic
+from analogcorr.correlators.descriptions import NodeTraces
 from analogcorr.correlators.design import Parts
 from analogcorr.correlators.ideal import IdealDesign, perfect_fit
 from analogcorr.correlators.shared_node.traces import NodeTracer
@@ -76,9 +74,9 @@ class IdealSharedModel(XYModel):
     def _fit(self, curve: Curve, condition: Condition) -> tuple[ShapeFit, Array]:
         return perfect_fit(self.form), curve.h
 
-    def characteristic(self, *, noise: bool = False) -> Characteristic:
+    def node_traces(self, *, noise: bool) -> NodeTraces:
         tracer = NodeTracer(self.setup, self.response, self.form, self.ideal_gain)
-        return replace(super().characteristic(), nodes=tracer.of_ideal_form())
+        return tracer.of_ideal_form()
 
     @cached_property
     def moments(self) -> Array:

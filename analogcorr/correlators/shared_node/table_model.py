@@ -11,7 +11,7 @@ import numpy as np
 
 from analogcorr.common.arrays import Array
 from analogcorr.correlators.benches.records import x_and_y
-from analogcorr.correlators.descriptions import Characteristic
+from analogcorr.correlators.descriptions import NodeTraces
 from analogcorr.correlators.shared_node.circuit import SharedNodeCircuit
 from analogcorr.correlators.shared_node.ideal import SHARED_NODE_BATCH
 from analogcorr.correlators.shared_node.population import TablePopulation
@@ -150,11 +150,10 @@ class TableModel(WholeLaneModel[SharedNodeCircuit]):
         by_source = self.circuit.require_noise().of_lane.in_motion(motion, self.setup.grid, step)
         return np.sum(list(by_source.values()), axis=0)
 
-    def characteristic(self, *, noise: bool = False) -> Characteristic:
+    def node_traces(self, *, noise: bool) -> NodeTraces:
         lane = self.lane_at(self.setup.operating_condition)
         tracer = NodeTracer(self.setup, self.response, self.intended, self.ideal_gain)
-        nodes = tracer.of_lane(lane, self._noise_at_step if noise else None)
-        return replace(super().characteristic(), nodes=nodes)
+        return tracer.of_lane(lane, self._noise_at_step if noise else None)
 
     @property
     def trial_error(self) -> float:

@@ -7,12 +7,13 @@ from typing import Generic, Protocol, TypeVar
 import numpy as np
 
 from analogcorr.circuits.areas import drawn_area_um2
+from analogcorr.circuits.assembly import Assembly, assemble
 from analogcorr.circuits.building import build_circuit
 from analogcorr.circuits.circuit import Circuit
 from analogcorr.circuits.clocks import frozen_source_caveat
 from analogcorr.circuits.mismatch.variables import MismatchVariables, find_variables
 from analogcorr.common.arrays import Array
-from analogcorr.common.caching import cached_property
+from analogcorr.common.caching import RecentValues, cached_property
 from analogcorr.common.caveats import Caveat
 from analogcorr.common.files import PathLike
 from analogcorr.common.units import parse_count
@@ -26,6 +27,9 @@ from analogcorr.processes.process import Condition
 from analogcorr.spice.cell import Cell
 from analogcorr.variation.draws import chip_variables
 from analogcorr.variation.population import mismatched_jobs
+
+# Circuits that share their work keep it for this many conditions, which bounds a sweep's memory.
+_SHARED_CONDITIONS = 8
 
 
 class NominalRun(Protocol):
@@ -41,6 +45,15 @@ class NominalRun(Protocol):
 
 
 RunT = TypeVar("RunT", bound=NominalRun)
+
+
+class _SharedWork(Generic[RunT]):
+    """What circuits of one cell, process and grid have made lately, at whatever condition."""
+
+    def __init__(self) -> None:
+        self.assemblies: RecentValues[Assembly] = RecentValues(_SHARED_CONDITIONS)
+        self.netlists: RecentValues[Circuit] = RecentValues(_SHARED_CONDITIONS)
+        self.runs: RecentValues[RunT] = RecentValues(_SHARED_CONDITIONS)
 
 
 class CellCircuit(ABC, Generic[RunT]):
@@ -62,30 +75,47 @@ class CellCircuit(ABC, Generic[RunT]):
         self._netlists: dict[tuple[Condition, bool], Circuit] = {}
         self._nominal_runs: dict[tuple[Condition, bool], RunT] = {}
         self._warnings: dict[Caveat, None] = {}
+        self._shared: _SharedWork[RunT] = _SharedWork()
 
     # The nominal cell.
+
+    def share_work_with(self, other: "CellCircuit[RunT]") -> None:
+        """Make no netlist or nominal run again that `other` has made, nor the other way round. It
+        must have the same cell, process and grid."""
+        self._shared = other._shared
+
+    def _build_netlist(self, condition: Condition, *, die: bool) -> Circuit:
+        """Build the netlist for a condition. Temperatures and supplies share their corner's
+        assembly."""
+        cell, process, corner = self.cell, self.setup.process, condition.corner
+        assembly = self._shared.assemblies.get(
+            (corner, die), lambda: assemble(cell, process, corner, die=die)
+        )
+        return build_circuit(cell, process, condition, self.engine, die=die, assembly=assembly)
 
     def netlist(self, condition: Condition, *, die_to_die: bool = False) -> Circuit:
         """The cell as ngspice loads it at a condition. With `die_to_die`, its models carry the
         variables that all cells of a die share."""
         key = condition, die_to_die
         if key not in self._netlists:
-            process = self.setup.process
-            self._netlists[key] = build_circuit(
-                self.cell, process, condition, self.engine, die=die_to_die
+            self._netlists[key] = self._shared.netlists.get(
+                key, lambda: self._build_netlist(condition, die=die_to_die)
             )
         return self._netlists[key]
 
     @abstractmethod
     def _simulate_nominal(self, netlist: Circuit) -> RunT:
-        """Run the kind's test bench on the cell without mismatch."""
+        """Run the kind's test bench on the cell without mismatch. Circuits at other conditions
+        share the outcome, so it must not depend on the setup's conditions, or on its noise."""
 
     def nominal(self, condition: Condition, *, die_to_die: bool = False) -> RunT:
         """The simulation of the cell without mismatch at a condition."""
         key = condition, die_to_die
         if key not in self._nominal_runs:
             netlist = self.netlist(condition, die_to_die=die_to_die)
-            self._nominal_runs[key] = self._simulate_nominal(netlist)
+            self._nominal_runs[key] = self._shared.runs.get(
+                key, lambda: self._simulate_nominal(netlist)
+            )
             self.add_warnings(self._nominal_runs[key].warnings)
         return self._nominal_runs[key]
 

@@ -146,7 +146,7 @@ class TwoInputModel(WholeLaneModel[TwoInputCircuit]):
         fit = fit_shape(curve, self.circuit.cell.tags.shape, 2 * self.setup.input_level)
         return fit, fit(curve.x)
 
-    def characteristic(self, *, noise: bool = False) -> Characteristic:
+    def characteristic(self) -> Characteristic:
         surface = self.lane_at(self.setup.operating_condition)
         shown = surface.every(len(surface.nodes) // (2 * _SHOWN_STEPS))
         return replace(super().characteristic(), surface=shown)
