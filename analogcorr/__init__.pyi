@@ -309,11 +309,12 @@ def analyze(
     jobs : int, default: one for each core
         The number of worker processes.
     cache : bool, default True
-        Read and write cached simulations.
+        Read and write cached simulations and results.
     scheduler : Any, optional
         Run the simulations on the Dask cluster at this address. A Dask client serves too.
-    progress : bool, default: in terminals and notebooks
-        Show a progress bar for long work.
+    progress : bool, default: on, unless the environment sets ANALOGCORR_PROGRESS=0
+        Show the progress of long work on stderr. A terminal gets bars, and a notebook or a log gets
+        a line now and then.
     timeout : float, default 120
         The time after which one ngspice job is given up, in seconds.
 
@@ -463,11 +464,12 @@ def calibrate(
     jobs : int, default: one for each core
         The number of worker processes.
     cache : bool, default True
-        Read and write cached simulations.
+        Read and write cached simulations and results.
     scheduler : Any, optional
         Run the simulations on the Dask cluster at this address. A Dask client serves too.
-    progress : bool, default: in terminals and notebooks
-        Show a progress bar for long work.
+    progress : bool, default: on, unless the environment sets ANALOGCORR_PROGRESS=0
+        Show the progress of long work on stderr. A terminal gets bars, and a notebook or a log gets
+        a line now and then.
     timeout : float, default 120
         The time after which one ngspice job is given up, in seconds.
 
@@ -606,11 +608,12 @@ def compare(
     jobs : int, default: one for each core
         The number of worker processes.
     cache : bool, default True
-        Read and write cached simulations.
+        Read and write cached simulations and results.
     scheduler : Any, optional
         Run the simulations on the Dask cluster at this address. A Dask client serves too.
-    progress : bool, default: in terminals and notebooks
-        Show a progress bar for long work.
+    progress : bool, default: on, unless the environment sets ANALOGCORR_PROGRESS=0
+        Show the progress of long work on stderr. A terminal gets bars, and a notebook or a log gets
+        a line now and then.
     timeout : float, default 120
         The time after which one ngspice job is given up, in seconds.
 
@@ -809,11 +812,12 @@ def correlate(
     jobs : int, default: one for each core
         The number of worker processes.
     cache : bool, default True
-        Read and write cached simulations.
+        Read and write cached simulations and results.
     scheduler : Any, optional
         Run the simulations on the Dask cluster at this address. A Dask client serves too.
-    progress : bool, default: in terminals and notebooks
-        Show a progress bar for long work.
+    progress : bool, default: on, unless the environment sets ANALOGCORR_PROGRESS=0
+        Show the progress of long work on stderr. A terminal gets bars, and a notebook or a log gets
+        a line now and then.
     timeout : float, default 120
         The time after which one ngspice job is given up, in seconds.
 
@@ -970,11 +974,12 @@ def correlator(
     jobs : int, default: one for each core
         The number of worker processes.
     cache : bool, default True
-        Read and write cached simulations.
+        Read and write cached simulations and results.
     scheduler : Any, optional
         Run the simulations on the Dask cluster at this address. A Dask client serves too.
-    progress : bool, default: in terminals and notebooks
-        Show a progress bar for long work.
+    progress : bool, default: on, unless the environment sets ANALOGCORR_PROGRESS=0
+        Show the progress of long work on stderr. A terminal gets bars, and a notebook or a log gets
+        a line now and then.
     timeout : float, default 120
         The time after which one ngspice job is given up, in seconds.
 
@@ -1109,11 +1114,12 @@ def cost(
     jobs : int, default: one for each core
         The number of worker processes.
     cache : bool, default True
-        Read and write cached simulations.
+        Read and write cached simulations and results.
     scheduler : Any, optional
         Run the simulations on the Dask cluster at this address. A Dask client serves too.
-    progress : bool, default: in terminals and notebooks
-        Show a progress bar for long work.
+    progress : bool, default: on, unless the environment sets ANALOGCORR_PROGRESS=0
+        Show the progress of long work on stderr. A terminal gets bars, and a notebook or a log gets
+        a line now and then.
     timeout : float, default 120
         The time after which one ngspice job is given up, in seconds.
 
@@ -1208,11 +1214,12 @@ def decompose(
     jobs : int, default: one for each core
         The number of worker processes.
     cache : bool, default True
-        Read and write cached simulations.
+        Read and write cached simulations and results.
     scheduler : Any, optional
         Run the simulations on the Dask cluster at this address. A Dask client serves too.
-    progress : bool, default: in terminals and notebooks
-        Show a progress bar for long work.
+    progress : bool, default: on, unless the environment sets ANALOGCORR_PROGRESS=0
+        Show the progress of long work on stderr. A terminal gets bars, and a notebook or a log gets
+        a line now and then.
     timeout : float, default 120
         The time after which one ngspice job is given up, in seconds.
 
@@ -1360,11 +1367,12 @@ def detect(
     jobs : int, default: one for each core
         The number of worker processes.
     cache : bool, default True
-        Read and write cached simulations.
+        Read and write cached simulations and results.
     scheduler : Any, optional
         Run the simulations on the Dask cluster at this address. A Dask client serves too.
-    progress : bool, default: in terminals and notebooks
-        Show a progress bar for long work.
+    progress : bool, default: on, unless the environment sets ANALOGCORR_PROGRESS=0
+        Show the progress of long work on stderr. A terminal gets bars, and a notebook or a log gets
+        a line now and then.
     timeout : float, default 120
         The time after which one ngspice job is given up, in seconds.
 
@@ -1500,11 +1508,12 @@ def estimate(
     jobs : int, default: one for each core
         The number of worker processes.
     cache : bool, default True
-        Read and write cached simulations.
+        Read and write cached simulations and results.
     scheduler : Any, optional
         Run the simulations on the Dask cluster at this address. A Dask client serves too.
-    progress : bool, default: in terminals and notebooks
-        Show a progress bar for long work.
+    progress : bool, default: on, unless the environment sets ANALOGCORR_PROGRESS=0
+        Show the progress of long work on stderr. A terminal gets bars, and a notebook or a log gets
+        a line now and then.
     timeout : float, default 120
         The time after which one ngspice job is given up, in seconds.
 
@@ -1691,11 +1700,12 @@ def mismatch(
     jobs : int, default: one for each core
         The number of worker processes.
     cache : bool, default True
-        Read and write cached simulations.
+        Read and write cached simulations and results.
     scheduler : Any, optional
         Run the simulations on the Dask cluster at this address. A Dask client serves too.
-    progress : bool, default: in terminals and notebooks
-        Show a progress bar for long work.
+    progress : bool, default: on, unless the environment sets ANALOGCORR_PROGRESS=0
+        Show the progress of long work on stderr. A terminal gets bars, and a notebook or a log gets
+        a line now and then.
     timeout : float, default 120
         The time after which one ngspice job is given up, in seconds.
 
@@ -1825,11 +1835,12 @@ def netlist(
     jobs : int, default: one for each core
         The number of worker processes.
     cache : bool, default True
-        Read and write cached simulations.
+        Read and write cached simulations and results.
     scheduler : Any, optional
         Run the simulations on the Dask cluster at this address. A Dask client serves too.
-    progress : bool, default: in terminals and notebooks
-        Show a progress bar for long work.
+    progress : bool, default: on, unless the environment sets ANALOGCORR_PROGRESS=0
+        Show the progress of long work on stderr. A terminal gets bars, and a notebook or a log gets
+        a line now and then.
     timeout : float, default 120
         The time after which one ngspice job is given up, in seconds.
 
@@ -1990,11 +2001,12 @@ def replay(
     jobs : int, default: one for each core
         The number of worker processes.
     cache : bool, default True
-        Read and write cached simulations.
+        Read and write cached simulations and results.
     scheduler : Any, optional
         Run the simulations on the Dask cluster at this address. A Dask client serves too.
-    progress : bool, default: in terminals and notebooks
-        Show a progress bar for long work.
+    progress : bool, default: on, unless the environment sets ANALOGCORR_PROGRESS=0
+        Show the progress of long work on stderr. A terminal gets bars, and a notebook or a log gets
+        a line now and then.
     timeout : float, default 120
         The time after which one ngspice job is given up, in seconds.
 
@@ -2051,11 +2063,12 @@ def run(
     jobs : int, default: one for each core
         The number of worker processes.
     cache : bool, default True
-        Read and write cached simulations.
+        Read and write cached simulations and results.
     scheduler : Any, optional
         Run the simulations on the Dask cluster at this address. A Dask client serves too.
-    progress : bool, default: in terminals and notebooks
-        Show a progress bar for long work.
+    progress : bool, default: on, unless the environment sets ANALOGCORR_PROGRESS=0
+        Show the progress of long work on stderr. A terminal gets bars, and a notebook or a log gets
+        a line now and then.
     timeout : float, default 120
         The time after which one ngspice job is given up, in seconds.
 
@@ -2219,11 +2232,12 @@ def sample(
     jobs : int, default: one for each core
         The number of worker processes.
     cache : bool, default True
-        Read and write cached simulations.
+        Read and write cached simulations and results.
     scheduler : Any, optional
         Run the simulations on the Dask cluster at this address. A Dask client serves too.
-    progress : bool, default: in terminals and notebooks
-        Show a progress bar for long work.
+    progress : bool, default: on, unless the environment sets ANALOGCORR_PROGRESS=0
+        Show the progress of long work on stderr. A terminal gets bars, and a notebook or a log gets
+        a line now and then.
     timeout : float, default 120
         The time after which one ngspice job is given up, in seconds.
 
@@ -2419,11 +2433,12 @@ def size(
     jobs : int, default: one for each core
         The number of worker processes.
     cache : bool, default True
-        Read and write cached simulations.
+        Read and write cached simulations and results.
     scheduler : Any, optional
         Run the simulations on the Dask cluster at this address. A Dask client serves too.
-    progress : bool, default: in terminals and notebooks
-        Show a progress bar for long work.
+    progress : bool, default: on, unless the environment sets ANALOGCORR_PROGRESS=0
+        Show the progress of long work on stderr. A terminal gets bars, and a notebook or a log gets
+        a line now and then.
     timeout : float, default 120
         The time after which one ngspice job is given up, in seconds.
 
@@ -2613,11 +2628,12 @@ def sweep(
     jobs : int, default: one for each core
         The number of worker processes.
     cache : bool, default True
-        Read and write cached simulations.
+        Read and write cached simulations and results.
     scheduler : Any, optional
         Run the simulations on the Dask cluster at this address. A Dask client serves too.
-    progress : bool, default: in terminals and notebooks
-        Show a progress bar for long work.
+    progress : bool, default: on, unless the environment sets ANALOGCORR_PROGRESS=0
+        Show the progress of long work on stderr. A terminal gets bars, and a notebook or a log gets
+        a line now and then.
     timeout : float, default 120
         The time after which one ngspice job is given up, in seconds.
 
@@ -2787,11 +2803,12 @@ def tolerance(
     jobs : int, default: one for each core
         The number of worker processes.
     cache : bool, default True
-        Read and write cached simulations.
+        Read and write cached simulations and results.
     scheduler : Any, optional
         Run the simulations on the Dask cluster at this address. A Dask client serves too.
-    progress : bool, default: in terminals and notebooks
-        Show a progress bar for long work.
+    progress : bool, default: on, unless the environment sets ANALOGCORR_PROGRESS=0
+        Show the progress of long work on stderr. A terminal gets bars, and a notebook or a log gets
+        a line now and then.
     timeout : float, default 120
         The time after which one ngspice job is given up, in seconds.
 
@@ -2931,11 +2948,12 @@ def verify(
     jobs : int, default: one for each core
         The number of worker processes.
     cache : bool, default True
-        Read and write cached simulations.
+        Read and write cached simulations and results.
     scheduler : Any, optional
         Run the simulations on the Dask cluster at this address. A Dask client serves too.
-    progress : bool, default: in terminals and notebooks
-        Show a progress bar for long work.
+    progress : bool, default: on, unless the environment sets ANALOGCORR_PROGRESS=0
+        Show the progress of long work on stderr. A terminal gets bars, and a notebook or a log gets
+        a line now and then.
     timeout : float, default 1800
         The time after which one ngspice job is given up, in seconds.
 

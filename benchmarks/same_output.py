@@ -113,7 +113,7 @@ def output_of(command: str, tree: Path, folder: Path) -> dict:
 
     def run(*more: str) -> subprocess.CompletedProcess:
         words = [sys.executable, "-m", "analogcorr", *shlex.split(command), *more]
-        env = os.environ | {"PYTHONPATH": str(tree), "COLUMNS": "160"}
+        env = os.environ | {"PYTHONPATH": str(tree), "COLUMNS": "160", "ANALOGCORR_PROGRESS": "0"}
         return subprocess.run(words, cwd=folder, env=env, capture_output=True, text=True)
 
     if command.split()[0] in ("cells", "netlist"):

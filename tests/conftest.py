@@ -26,6 +26,8 @@ pytest.approx = tolerances.approx
 np.testing.assert_allclose = tolerances.assert_allclose
 
 os.environ["MPLBACKEND"] = "Agg"
+# What a command writes must not depend on how slow the machine is.
+os.environ["ANALOGCORR_PROGRESS"] = "0"
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
 

@@ -20,6 +20,7 @@ import click
 
 from analogcorr.commands import COMMANDS, TASKS
 from analogcorr.common.errors import AnalogCorrError, AnalogCorrWarning, InputError, SimulationError
+from analogcorr.common.progress import watched
 from analogcorr.common.spelling import use_flags
 from analogcorr.common.text import printable_text
 from analogcorr.common.version import __version__
@@ -78,7 +79,8 @@ def main() -> None:
     """Run the command line, and turn every expected failure into a message and a status."""
     _configure_process()
     try:
-        sys.exit(cli.main(prog_name="analogcorr", standalone_mode=False) or 0)
+        with watched(None):
+            sys.exit(cli.main(prog_name="analogcorr", standalone_mode=False) or 0)
     except click.exceptions.NoArgsIsHelpError as error:
         click.echo(error.format_message())
     except click.UsageError as error:

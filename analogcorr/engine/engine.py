@@ -4,12 +4,14 @@ import threading
 from collections import deque
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
 
 from analogcorr.common.caveats import Caveat, warn
 from analogcorr.common.errors import InputError, SimulationError
+from analogcorr.common.progress import watched
 from analogcorr.engine import pool
 from analogcorr.engine.cache import Cache
 from analogcorr.engine.dask_runner import DaskRunner
@@ -68,7 +70,7 @@ class Engine:
     scheduler
         The address of a Dask scheduler, or a Dask client. None runs the jobs on this machine.
     progress
-        Whether analyses show progress bars. The engine only carries this choice for them.
+        Whether long work shows its progress, as for `watched`, which a `with` block enters.
     timeout
         The seconds after which a job counts as hung.
 
@@ -95,6 +97,7 @@ class Engine:
         timeout: float = DEFAULT_TIMEOUT_S,
     ) -> None:
         self.progress = progress
+        self._watching = ExitStack()
         self._runner: LocalRunner | DaskRunner
         if scheduler is None:
             self._runner = LocalRunner(timeout)
@@ -111,9 +114,11 @@ class Engine:
         self.solve_seconds = 0.0
 
     def __enter__(self) -> Self:
+        self._watching.enter_context(watched(self.progress))
         return self
 
     def __exit__(self, error_type: object, error: BaseException | None, traceback: object) -> None:
+        self._watching.close()
         if error is not None:
             self.abort()
         self._threads.shutdown(cancel_futures=True)

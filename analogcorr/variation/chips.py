@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from analogcorr.common.arrays import Array
+from analogcorr.common.progress import progress_bar
 from analogcorr.theory.calibration.accuracy import Accuracy
 from analogcorr.theory.curves.curve import Curve
 from analogcorr.variation import surrogate
@@ -239,6 +240,7 @@ def surrogate_chips(
                 draw_block, population, scorer.seed, needed, lanes
             )
         block = pending_draws.pop(number).result()
+        advance(count)
         return model.chips(block) + model.refinement(block, count)
 
     def simulate_doubtful(number: int, moments: Array, offsets: Array) -> None:
@@ -248,10 +250,15 @@ def surrogate_chips(
         skipped.extend(number * BLOCK + others)
         if affordable.size:
             block = draw_block(population, scorer.seed, number, lanes)
-            batches = _simulate_chips(population, block, affordable)
-            moments[affordable] = np.concatenate([batch.moments for batch in batches])
+            cells = affordable.size * population.sides * lanes
+            with population.progress("Simulating doubtful chips", cells):
+                batches = _simulate_chips(population, block, affordable)
+                moments[affordable] = np.concatenate([batch.moments for batch in batches])
 
-    with ThreadPoolExecutor(1) as drawer, population.progress("Simulating doubtful chips", None):
+    with (
+        ThreadPoolExecutor(1) as drawer,
+        progress_bar("Scoring chips", chips, population.engine.progress) as advance,
+    ):
         scores = _score_chips(scorer, chips, predict_block, simulate_doubtful)
     return MonteCarloChips(
         "surrogate",

@@ -4,6 +4,7 @@ The surrogate needs a chip's mean variables and their scatter, so those make the
 searched. The chips that decide the rate are then simulated cell by cell, and correct it.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from statistics import NormalDist
 from typing import NamedTuple
@@ -12,6 +13,7 @@ import numpy as np
 
 from analogcorr.common.arrays import Array
 from analogcorr.common.caching import cached_property
+from analogcorr.common.progress import progress_bar
 from analogcorr.theory.curves.response import DEFAULT_R
 from analogcorr.variation.chips import CHIPS_AT_ONCE
 from analogcorr.variation.draws import BLOCK, ChipBlock, Stream, generator
@@ -269,12 +271,20 @@ class ChipSpace:
         moments = cells.moments.reshape(len(points), population.sides, self.lanes, -1).mean(axis=2)
         return SimulatedPoints(cells, moments, chips.learning)
 
-    def subsets(self, share_of_effort: float = 1.0) -> SubsetSimulation:
-        """Start a subset simulation of this space, with that share of the usual number of runs."""
+    def subsets(
+        self, share_of_effort: float = 1.0, advance: Callable[[int], None] = lambda chips: None
+    ) -> SubsetSimulation:
+        """Start a subset simulation of this space, with that share of the usual number of runs.
+        It tells `advance` how many more chips it has scored."""
+
+        def score(points: Array) -> Array:
+            advance(len(points))
+            return self.score(points)
+
         usual_runs, chips_per_level = self.population.tail_runs
         runs = max(round(usual_runs * share_of_effort), 2)
         rng = generator(self.scorer.seed, Stream.TAIL)
-        return SubsetSimulation(self.score, self.size, runs, chips_per_level, rng)
+        return SubsetSimulation(score, self.size, runs, chips_per_level, rng)
 
     @cached_property
     def _search_starts(self) -> Array:
@@ -341,12 +351,14 @@ def estimate_far_tail(space: ChipSpace, allowed: float, error_db: float) -> FarT
     allowed: the share of chips that may fail, which the search must resolve.
     error_db: the standard error that the scores have from other causes.
     """
-    subsets = space.subsets()
-    gap_db, gaps_db = _confirm(space, subsets, allowed)
-    margin_db = _margin_db(gap_db, gaps_db, error_db)
-    # The surrogate's score of a chip that just meets the spec in ngspice.
-    boundary_db = space.spec.threshold - gap_db
-    subsets.deepen(boundary_db - margin_db, allowed)
+    shown = space.population.engine.progress
+    with progress_bar("Scoring chips of the far tail", None, shown) as advance:
+        subsets = space.subsets(advance=advance)
+        gap_db, gaps_db = _confirm(space, subsets, allowed)
+        margin_db = _margin_db(gap_db, gaps_db, error_db)
+        # The surrogate's score of a chip that just meets the spec in ngspice.
+        boundary_db = space.spec.threshold - gap_db
+        subsets.deepen(boundary_db - margin_db, allowed)
     rate = Rate(
         estimate=subsets.rate(boundary_db).estimate,
         low=subsets.rate(boundary_db - margin_db).low,

@@ -19,7 +19,9 @@ TRANSCRIPT = re.compile(r"^```console\n\$ ([^\n]*)\n(.*?)^```", re.MULTILINE | r
 
 def environment() -> dict[str, str]:
     """In which `analogcorr` is this interpreter's."""
-    return os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    # Lines of progress would appear on a slow machine alone.
+    return os.environ | {"PATH": path, "ANALOGCORR_PROGRESS": "0"}
 
 
 def printed(command: str, folder: Path) -> str:

@@ -365,7 +365,9 @@ RUNNING = (
         default_text="one for each core",
         metavar="J",
     ),
-    switch("cache", "Read and write cached simulations.", default=True, form=FlagForm.NONE),
+    switch(
+        "cache", "Read and write cached simulations and results.", default=True, form=FlagForm.NONE
+    ),
     Option(
         "scheduler",
         "Run the simulations on the Dask cluster at this address.",
@@ -375,9 +377,10 @@ RUNNING = (
     ),
     switch(
         "progress",
-        "Show a progress bar for long work.",
+        "Show the progress of long work on stderr.",
+        details="A terminal gets bars, and a notebook or a log gets a line now and then.",
         default=None,
-        default_text="in terminals and notebooks",
+        default_text="on, unless the environment sets ANALOGCORR_PROGRESS=0",
         form=FlagForm.NONE,
     ),
     Option(
