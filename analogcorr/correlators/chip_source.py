@@ -32,8 +32,12 @@ class ChipSource(ABC):
         """Raise InputError if a Monte-Carlo would have nothing to vary, or could never finish."""
 
     @abstractmethod
-    def monte_carlo(self, scorer: ChipScorer) -> MonteCarloChips:
-        """Draw `setup.chips` chips, and score each at the scorer's calibration levels."""
+    def monte_carlo(self, scorer: ChipScorer, *, explained: bool = True) -> MonteCarloChips:
+        """Draw `setup.chips` chips, and score each at the scorer's calibration levels.
+
+        Unless they are to be `explained`, it may leave out each device's share of their error, and
+        the estimates of its own errors.
+        """
 
     @abstractmethod
     def chip(self, index: int) -> OneChip:

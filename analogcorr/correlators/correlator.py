@@ -34,7 +34,7 @@ from analogcorr.correlators.model import NominalModel
 from analogcorr.correlators.outside import OutsideBuilder
 from analogcorr.correlators.remedies import remedy_for_calibration
 from analogcorr.engine.engine import Engine
-from analogcorr.options.setup import CAL_CONDITIONS, OUTSIDE_OPTIONS, Setup
+from analogcorr.options.setup import Setup
 from analogcorr.theory.calibration.estimators import CALIBRATION_LEVELS
 from analogcorr.theory.curves.response import Response
 from analogcorr.theory.sampling.outside import OutsideErrors
@@ -46,9 +46,6 @@ if TYPE_CHECKING:
 
 # A model's tables hold for input levels up to this many times the one that they were made for.
 _LEVELS_COVERED = 1.25
-# The options that choose among conditions; and all that leave the nominal run at each as it is.
-_CONDITION_OPTIONS = ("corner", "temp", "vdd", *CAL_CONDITIONS, "recalibrate", "die_to_die")
-_LEAVE_NOMINAL_RUNS = {*_CONDITION_OPTIONS, *OUTSIDE_OPTIONS, "noise", "bandwidth", "chips", "seed"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,16 +86,9 @@ class Correlator:
         return (*self.design.warnings(self.setup), *of_circuit)
 
     def changed(self, parameters: Mapping[str, Any] | None = None, /, **options: Any) -> Correlator:
-        """A new correlator with other parameter values or options, and with warnings of its own.
-
-        If only its conditions or its errors differ, it shares this one's nominal runs.
-        """
+        """A new correlator with other parameter values or options, and warnings of its own."""
         design = self.design.with_parameters(parameters) if parameters else self.design
-        other = Correlator.of(design, self.setup.with_options(**options), self.engine)
-        has_same_runs = not parameters and _LEAVE_NOMINAL_RUNS.issuperset(options)
-        if has_same_runs and self.circuit and other.circuit:
-            other.circuit.share_work_with(self.circuit)
-        return other
+        return Correlator.of(design, self.setup.with_options(**options), self.engine)
 
     def with_errors(self, **options: Any) -> Correlator:
         """A new correlator that shares this one's model and circuit, and so simulates no nominal

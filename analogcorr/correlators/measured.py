@@ -204,7 +204,7 @@ class MeasuredChips(ChipSource):
         if len(self.traces) < MIN_TRACES:
             refuse_identical_chips(self.name, self.setup)
 
-    def monte_carlo(self, scorer: ChipScorer) -> MonteCarloChips:
+    def monte_carlo(self, scorer: ChipScorer, *, explained: bool = True) -> MonteCarloChips:
         chips = resampled_chips(self.curves, scorer, self.setup.chips, self.setup.lanes)
         if curves_differ(self.traces):
             return replace(chips, no_mismatch_reason="")

@@ -16,11 +16,13 @@ def check_monte_carlo(correlator: Correlator) -> None:
         refuse_identical_chips(correlator.name, correlator.setup)
 
 
-def monte_carlo(correlator: Correlator, scorer: ChipScorer) -> MonteCarloChips:
+def monte_carlo(
+    correlator: Correlator, scorer: ChipScorer, *, explained: bool = True
+) -> MonteCarloChips:
     """Draw and score the setup's chips. Without mismatch, only the noise in a learned calibration
-    sets them apart."""
+    sets them apart. `explained` is that of `ChipSource.monte_carlo`."""
     if correlator.chips:
-        return correlator.chips.monte_carlo(scorer)
+        return correlator.chips.monte_carlo(scorer, explained=explained)
     chips = identical_chips(correlator.model.moments, scorer, correlator.setup.chips)
     why_alike = f"{correlator.name} is one fixed curve; give a cell, or a file of many traces"
     return replace(chips, no_mismatch_reason=why_alike)

@@ -9,29 +9,27 @@ A call is not kept if its arguments hold something that cannot be compared, such
 function; if a simulation fails while it runs; or if one of those files changes meanwhile.
 """
 
-import hashlib
 import importlib.util
 import sys
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from types import FunctionType
 from typing import Concatenate, Generic, ParamSpec, TypeVar
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from analogcorr.common.errors import InputError
-from analogcorr.common.packing import UnpackableError, identity_of, pack, qualified_name, unpack
+from analogcorr.common.packing import UnpackableError, pack, unpack
 from analogcorr.common.snapshots import Snapshot, source_is_current, source_snapshot
 from analogcorr.common.spelling import spelled
 from analogcorr.correlators.correlator import Correlator
+from analogcorr.correlators.identity import digest_of
 from analogcorr.engine.engine import Engine
 from analogcorr.processes.compiling import files_of_module
 from analogcorr.processes.process import ModelFile, Process, model_files, read_models
 from analogcorr.spice.hierarchy import mentions
-from analogcorr.spice.statements import Card
 
 Arguments = ParamSpec("Arguments")
 ValueT = TypeVar("ValueT")
@@ -39,7 +37,7 @@ ValueT = TypeVar("ValueT")
 
 # For each engine, the files of processes as its calls first saw them, so that a sweep reads them
 # only once. The keys identify what was asked of a process.
-_models_seen: WeakKeyDictionary[Engine, dict[bytes, Snapshot]] = WeakKeyDictionary()
+_models_seen: WeakKeyDictionary[Engine, dict[str, Snapshot]] = WeakKeyDictionary()
 
 
 @cache
@@ -49,15 +47,6 @@ def _library_versions() -> tuple[str, ...]:
     scipy = importlib.util.find_spec("scipy")
     assert scipy is not None and scipy.origin is not None
     return sys.version, np.__version__, Path(scipy.origin).with_name("version.py").read_text()
-
-
-def _stand_in(value: object) -> object:
-    """What identifies a SPICE statement or one of the package's functions in a key."""
-    if isinstance(value, Card):
-        return value.raw, value.file, value.line
-    if isinstance(value, FunctionType):
-        return qualified_name(value)
-    raise UnpackableError(repr(type(value)))
 
 
 def _process_files(process: Process, models: list[ModelFile]) -> Iterator[Path]:
@@ -78,7 +67,7 @@ def _models_snapshot(correlator: Correlator) -> Snapshot:
         if setup.die_to_die:
             models += model_files(process, condition.corner, die=True, words=words)
     models = list(dict.fromkeys(models))
-    name = identity_of((models, process.optional, process.instead, process.modules), _stand_in)
+    name = digest_of((models, process.optional, process.instead, process.modules))
     seen = _models_seen.setdefault(correlator.engine, {})
     if name not in seen:
         seen[name] = Snapshot.of(_process_files(process, models))
@@ -95,7 +84,7 @@ def _key_of(correlator: Correlator, call: object, source: Snapshot) -> tuple[str
     if correlator.circuit:
         models = _models_snapshot(correlator)
         parts += [setup.process, models.digest, engine.version, engine.has_osdi]
-    return hashlib.sha256(identity_of(parts, _stand_in)).hexdigest(), models
+    return digest_of(parts), models
 
 
 @dataclass(frozen=True, eq=False)

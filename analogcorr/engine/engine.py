@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
 
+from analogcorr.common.caching import RecentValues
 from analogcorr.common.caveats import Caveat, warn
 from analogcorr.common.errors import InputError, SimulationError
 from analogcorr.common.progress import watched
@@ -21,6 +22,8 @@ from analogcorr.engine.runner import LocalRunner
 DEFAULT_TIMEOUT_S = 120.0
 # How much work is submitted ahead: enough that no thread idles, and little enough to bound memory.
 QUEUED_PER_THREAD = 4
+# How many values an engine's `memory` holds.
+_REMEMBERED = 4
 
 
 @dataclass(frozen=True)
@@ -78,6 +81,8 @@ class Engine:
     ----------
     slots
         How many jobs run at once.
+    memory
+        What the engine's users share in this process, such as the last cells' nominal runs.
     simulated_runs, solve_seconds
         The runs done so far, and the time spent in their analysis commands. Neither counts what
         came from the cache.
@@ -109,6 +114,7 @@ class Engine:
         self.cache = Cache()
         self.uses_cache = cache
         self._counter_lock = threading.Lock()
+        self.memory: RecentValues[Any] = RecentValues(_REMEMBERED)
         self.simulated_runs = 0
         self.failed_runs = 0
         self.solve_seconds = 0.0

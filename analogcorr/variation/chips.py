@@ -122,17 +122,18 @@ def _score_chips(
     for number, count in blocks(chips):
         first_chip = number * BLOCK
         moments = block_moments(number, count)[:count]
-        accuracies = scorer(moments, first_chip)
+        learning = scorer.calibration_noise(first_chip, count)
+        responses = scorer.cell_responses(moments)
+        accuracies = scorer.accuracy(responses, learning)
         block_snr_db = _snr_by_level(accuracies)
         has_snr = np.isfinite(list(block_snr_db.values())).all(axis=0)
         if repair and not has_snr.all():
             repair(number, moments, np.flatnonzero(~has_snr))
-            accuracies = scorer(moments, first_chip)
+            responses = scorer.cell_responses(moments)
+            accuracies = scorer.accuracy(responses, learning)
             block_snr_db = _snr_by_level(accuracies)
         if scorer.recorded_batches is not None:
-            scorer.recorded_batches.append(
-                (scorer.cell_responses(moments), scorer.calibration_noise(first_chip, count))
-            )
+            scorer.recorded_batches.append((responses, learning))
         for level, accuracy in accuracies.items():
             snr_db[level].append(block_snr_db[level])
             if accuracy.hdr_db is None:
@@ -304,14 +305,19 @@ def train_to_tolerance(
 
 
 def adaptive_chips(
-    population: Population, scorer: ChipScorer, chips: int, lanes: int
+    population: Population, scorer: ChipScorer, chips: int, lanes: int, *, explained: bool = True
 ) -> MonteCarloChips:
-    """Run a Monte-Carlo by a surrogate where that is the better way, and else cell by cell."""
+    """Run a Monte-Carlo by a surrogate where that is the better way, and else cell by cell.
+
+    explained: whether the surrogate's errors in single chips and in the tail are estimated.
+    """
     training = train_to_tolerance(population, scorer, lanes, cells=population.sides * lanes * chips)
     if training is None:
         return exact_chips(population, scorer, chips, lanes)
     spare_cells = max(SPARE_CELLS, 2 * chips)
     result = surrogate_chips(population, scorer, chips, lanes, training.model, spare_cells)
+    if not explained:
+        return replace(result, uncertainty_db=training.uncertainty_db)
     all_refined = chips <= surrogate.refined_chips(lanes)
     chip_error_db, tail_error_db = training.check.chip_and_tail_errors_db(refined=all_refined)
     return replace(

@@ -103,7 +103,9 @@ def _plain_chips(
     """The first `count` chips of the seed, of which the share `failing` may miss the spec."""
     batches: list[Batch] = []
     chips = monte_carlo(
-        correlator.with_errors(chips=count), replace(scorer, recorded_batches=batches)
+        correlator.with_errors(chips=count),
+        replace(scorer, recorded_batches=batches),
+        explained=False,
     )
     caveats: list[Caveat] = []
     if chips.population:

@@ -106,23 +106,25 @@ class SimulatedChips(ChipSource):
                 f"and {MAX_EXACT_LANES:,} lanes; use fewer chips, or leave out {option('exact')}"
             )
 
-    def monte_carlo(self, scorer: ChipScorer) -> MonteCarloChips:
-        """Draw and score `setup.chips` chips, by the surrogate or exactly, and find each device's
-        share of their error. Without mismatch variables, every chip is the nominal one."""
+    def monte_carlo(self, scorer: ChipScorer, *, explained: bool = True) -> MonteCarloChips:
+        """Draw and score `setup.chips` chips, by the surrogate or exactly. If they are `explained`,
+        find each device's share of their error too. Without mismatch variables, every chip is the
+        nominal one."""
         setup, population = self.setup, self.population(scorer.levels)
-        if population.owners:
-            draw = exact_chips if setup.exact else adaptive_chips
-            chips = draw(population, scorer, setup.chips, setup.lanes)
-            shares = sensitivity(population, scorer, setup.lanes, setup.calibration)
+        if not population.owners:
+            chips = identical_chips(population.nominal, scorer, setup.chips)
+        elif setup.exact:
+            chips = exact_chips(population, scorer, setup.chips, setup.lanes)
         else:
-            chips, shares = identical_chips(population.nominal, scorer, setup.chips), {}
-        return replace(
-            chips,
-            sensitivity=shares,
-            sweep_error_db=sweep_error_db(population, scorer, chips.h),
-            no_mismatch_reason=self._why_alike(population),
-            population=population,
-        )
+            chips = adaptive_chips(
+                population, scorer, setup.chips, setup.lanes, explained=explained
+            )
+        if explained:
+            if population.owners:
+                shares = sensitivity(population, scorer, setup.lanes, setup.calibration)
+                chips = replace(chips, sensitivity=shares)
+            chips = replace(chips, sweep_error_db=sweep_error_db(population, scorer, chips.h))
+        return replace(chips, no_mismatch_reason=self._why_alike(population), population=population)
 
     def _why_alike(self, population: Population) -> str:
         """Why the cells of a chip are all alike, with the way out; empty if they differ."""

@@ -7,19 +7,20 @@ from typing import Generic, Protocol, TypeVar
 import numpy as np
 
 from analogcorr.circuits.areas import drawn_area_um2
-from analogcorr.circuits.assembly import Assembly, assemble
+from analogcorr.circuits.assembly import assemble
 from analogcorr.circuits.building import build_circuit
 from analogcorr.circuits.circuit import Circuit
 from analogcorr.circuits.clocks import frozen_source_caveat
 from analogcorr.circuits.mismatch.variables import MismatchVariables, find_variables
 from analogcorr.common.arrays import Array
-from analogcorr.common.caching import RecentValues, cached_property
+from analogcorr.common.caching import cached_property
 from analogcorr.common.caveats import Caveat
 from analogcorr.common.files import PathLike
 from analogcorr.common.units import parse_count
 from analogcorr.correlators.benches.dc_array import raw_unit
 from analogcorr.correlators.costs import Costs
 from analogcorr.correlators.descriptions import ArrayRun, SpeedAndEnergy, Transistor
+from analogcorr.correlators.simulated.shared_work import SharedWork, shared_work
 from analogcorr.engine.engine import Engine
 from analogcorr.engine.job import Job
 from analogcorr.options.setup import Setup
@@ -27,9 +28,6 @@ from analogcorr.processes.process import Condition
 from analogcorr.spice.cell import Cell
 from analogcorr.variation.draws import chip_variables
 from analogcorr.variation.population import mismatched_jobs
-
-# Circuits that share their work keep it for this many conditions, which bounds a sweep's memory.
-_SHARED_CONDITIONS = 8
 
 
 class NominalRun(Protocol):
@@ -45,15 +43,6 @@ class NominalRun(Protocol):
 
 
 RunT = TypeVar("RunT", bound=NominalRun)
-
-
-class _SharedWork(Generic[RunT]):
-    """What circuits of one cell, process and grid have made lately, at whatever condition."""
-
-    def __init__(self) -> None:
-        self.assemblies: RecentValues[Assembly] = RecentValues(_SHARED_CONDITIONS)
-        self.netlists: RecentValues[Circuit] = RecentValues(_SHARED_CONDITIONS)
-        self.runs: RecentValues[RunT] = RecentValues(_SHARED_CONDITIONS)
 
 
 class CellCircuit(ABC, Generic[RunT]):
@@ -75,14 +64,14 @@ class CellCircuit(ABC, Generic[RunT]):
         self._netlists: dict[tuple[Condition, bool], Circuit] = {}
         self._nominal_runs: dict[tuple[Condition, bool], RunT] = {}
         self._warnings: dict[Caveat, None] = {}
-        self._shared: _SharedWork[RunT] = _SharedWork()
 
     # The nominal cell.
 
-    def share_work_with(self, other: "CellCircuit[RunT]") -> None:
-        """Make no netlist or nominal run again that `other` has made, nor the other way round. It
-        must have the same cell, process and grid."""
-        self._shared = other._shared
+    @cached_property
+    def _shared(self) -> SharedWork:
+        """What this circuit shares with those that differ from it only in their conditions, or in
+        options that no nominal run depends on."""
+        return shared_work(type(self), self.cell, self.setup, self.engine)
 
     def _build_netlist(self, condition: Condition, *, die: bool) -> Circuit:
         """Build the netlist for a condition. Temperatures and supplies share their corner's
@@ -105,8 +94,8 @@ class CellCircuit(ABC, Generic[RunT]):
 
     @abstractmethod
     def _simulate_nominal(self, netlist: Circuit) -> RunT:
-        """Run the kind's test bench on the cell without mismatch. Circuits at other conditions
-        share the outcome, so it must not depend on the setup's conditions, or on its noise."""
+        """Run the kind's test bench on the cell without mismatch. Other circuits share the
+        outcome, so it may depend on nothing in the setup but its grid."""
 
     def nominal(self, condition: Condition, *, die_to_die: bool = False) -> RunT:
         """The simulation of the cell without mismatch at a condition."""

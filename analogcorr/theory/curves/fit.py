@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from itertools import pairwise
 from typing import Any
 
@@ -23,6 +23,8 @@ _PARAMETER_RANGE = (0.01, 30.0)
 # The values of the parameter that each round of a search tries. A shared form costs more to try.
 _SHAPE_ROUNDS = (33,) + (7,) * 10
 _FORM_ROUNDS = (9,) + (5,) * 8
+# So many forms that were tried are kept, which is those of several searches.
+_FORMS_KEPT = 128
 # A shape with a free parameter must beat one without by this factor in rms residual.
 _PARAMETER_WORTH = 0.8
 
@@ -68,6 +70,13 @@ class ShapeFit:
 def _make_ideal(name: str, parameter: Array | float | None) -> Any:
     """The ideal called `name`, unchecked. A column of parameters makes a batch of shapes."""
     return IDEALS[name](**dict.fromkeys(parameter_names(name), parameter))
+
+
+@lru_cache(_FORMS_KEPT)
+def _candidate_form(name: str, parameter: float) -> Any:
+    """The shared form called `name`. A form keeps its solution, and every search tries many of the
+    same values."""
+    return _make_ideal(name, parameter)
 
 
 def _best_candidate(
@@ -182,7 +191,9 @@ def fit_form(curve: Curve, name: str, grid: Grid, g: Array) -> ShapeFit:
 
     def curves_of(parameters: Sequence[float | None]) -> Array:
         """The ideal's effective curve at `curve.x`, in one row for each value of its parameter."""
-        return np.array([_make_ideal(name, value).effect(curve.x, std) for value in parameters])
+        # Each round comes back to values of the last, but for their final digits.
+        forms = (_candidate_form(name, float(f"{value:.13g}")) for value in parameters)
+        return np.array([form.effect(curve.x, std) for form in forms])
 
     def likeness_to_g(fit: ShapeFit) -> float:
         """The magnitude of the correlation coefficient between a fitted ideal's g(R) and `g`."""

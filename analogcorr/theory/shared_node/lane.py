@@ -206,9 +206,19 @@ class Lane:
         rows = by_table_entry.reshape(2, -1, by_table_entry.shape[-1])
         return np.reshape(rows @ self.table.swapaxes(-1, -2), (*by_table_entry.shape[:-1], -1))
 
+    @cached_property
+    def _responses(self) -> dict[tuple[bytes, float], Response]:
+        """What `response` has found for the usual time steps, by the grid's nodes and level."""
+        return {}
+
     def response(self, grid: Grid, times: Array | None = None) -> Response:
         """The statistics of zp and zn, as S₊ and S₋, at each correlation of `grid.nodes`."""
-        return self.response_from(self.sensitivity(self.gaussian_means(grid), times), grid)
+        known = self._responses if times is None else {}
+        key = grid.nodes.tobytes(), grid.input_level
+        if key not in known:
+            sensitivity = self.sensitivity(self.gaussian_means(grid), times)
+            known[key] = self.response_from(sensitivity, grid)
+        return known[key]
 
     def response_from(
         self, sensitivity: Sensitivity, grid: Grid, effects: Array | None = None
