@@ -10,13 +10,17 @@ from numba import types
 from numba.extending import intrinsic, register_jitable
 
 from analogcorr.common.compiled import loader
-from analogcorr.common.compiled.signature import Leaf, Signature
+from analogcorr.common.compiled.signature import Constants, Leaf, Signature
 from analogcorr.common.compiled.store import ObjectCode
 
 # Without numba's memory manager, and with numpy's rule that a division by zero is no error, the
-# code never calls back into numba or Python. There is no `fastmath`, so that every processor rounds
-# alike, and results do not depend on the machine of a cluster that computed them.
-_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
+# code never calls back into numba or Python. Sums may be reordered and fused with products, as BLAS
+# does too, while NaN and infinity keep their meaning.
+_OPTIONS: dict[str, Any] = {
+    "_nrt": False,
+    "error_model": "numpy",
+    "fastmath": {"reassoc", "contract"},
+}
 
 
 @cache
@@ -31,13 +35,21 @@ class _Unpacker:
     """Writes the machine code that rebuilds a kernel's arguments from the words of
     `Signature.pack`.
 
+    constants: the length of each constant axis.
     context, builder: numba's and LLVM's objects for the function that is being written.
     words: the address of the words, in that function.
     """
 
-    def __init__(self, signature: Signature, context: Any, builder: Any, words: Any) -> None:
+    def __init__(
+        self,
+        signature: Signature,
+        constants: dict[str, int],
+        context: Any,
+        builder: Any,
+        words: Any,
+    ) -> None:
         self._signature, self._context, self._builder = signature, context, builder
-        self._words = words
+        self._constants, self._words = constants, words
         self._leaves = enumerate(signature.leaves)
 
     def _word(self, index: int) -> Any:
@@ -50,6 +62,8 @@ class _Unpacker:
         """The length of an axis. One that is fixed becomes a constant, which LLVM can fold."""
         if isinstance(axis, int):
             return self._integer(axis)
+        if axis in self._constants:
+            return self._integer(self._constants[axis])
         return self._word(len(self._signature.leaves) + self._signature.axes.index(axis))
 
     def _array(self, array_type: Any, address: Any, axes: Sequence[int | str]) -> Any:
@@ -91,7 +105,9 @@ def _numba_type(annotation: Any, leaves: Iterator[Leaf]) -> Any:
     return types.Array(number_type, len(leaf.shape), "C", readonly=not leaf.is_written)
 
 
-def _entry_point(function: Callable[..., None], signature: Signature) -> Callable[[Any], None]:
+def _entry_point(
+    function: Callable[..., None], signature: Signature, constants: dict[str, int]
+) -> Callable[[Any], None]:
     """A function that takes the address of the words of `Signature.pack`, and calls the kernel."""
     leaves = iter(signature.leaves)
     arguments_type = types.Tuple(
@@ -101,21 +117,36 @@ def _entry_point(function: Callable[..., None], signature: Signature) -> Callabl
     @intrinsic
     def unpack(_typing_context: Any, words: Any) -> Any:
         def write_code(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-            return _Unpacker(signature, context, builder, values[0]).next_value(arguments_type)
+            return _Unpacker(signature, constants, context, builder, values[0]).next_value(
+                arguments_type
+            )
 
         return arguments_type(words), write_code
 
     return lambda words: function(*unpack(words))
 
 
+def _vectorise(module: Any) -> None:
+    """Optimise an LLVM module again, and this time join like operations on neighbouring numbers
+    into one instruction. numba leaves that out, and it makes a lookup a third quicker."""
+    options = llvm.create_pipeline_tuning_options(speed_level=2)
+    options.slp_vectorization = True
+    builder = llvm.create_pass_builder(loader.target_machine(), options)
+    builder.getModulePassManager().run(module, builder)
+
+
 def compile_kernel(
-    function: Callable[..., None], callees: Sequence[Callable[..., Any]], signature: Signature
+    function: Callable[..., None],
+    callees: Sequence[Callable[..., Any]],
+    signature: Signature,
+    constants: Constants,
 ) -> ObjectCode:
-    """Compile a kernel, with the `inlined` functions that it calls, for this processor."""
+    """Compile a kernel, with the `inlined` functions that it calls, for this processor and for
+    these lengths of its constant axes."""
     for callee in (function, *callees):
         _allow_calls_to(callee)
     as_c_function = numba.cfunc(types.void(types.CPointer(types.int64)), **_OPTIONS)
-    compiled = as_c_function(_entry_point(function, signature))
+    compiled = as_c_function(_entry_point(function, signature, dict(constants)))
 
     module = llvm.parse_assembly(compiled.inspect_llvm())
     needed_elsewhere = [
@@ -123,5 +154,6 @@ def compile_kernel(
         for declared in (*module.functions, *module.global_variables)
         if declared.is_declaration and not declared.name.startswith("llvm.")
     ]
+    _vectorise(module)
     module.get_function(compiled.native_name).name = loader.ENTRY
     return ObjectCode(loader.target_machine().emit_object(module), not needed_elsewhere)

@@ -8,13 +8,13 @@ import threading
 from collections.abc import Callable
 from typing import Any, Generic, ParamSpec, TypeVar
 
-from analogcorr.common.compiled.signature import Signature
+from analogcorr.common.compiled.signature import Constants, Signature
 
 Parameters = ParamSpec("Parameters")
 FunctionT = TypeVar("FunctionT", bound=Callable[..., Any])
 
 # Increase it when `compiler` or `loader` changes, so that older machine code is not used.
-_RECIPE_VERSION = 1
+_RECIPE_VERSION = 3
 
 _inlined_functions: set[Callable[..., Any]] = set()
 # LLVM must not be used by two threads at once.
@@ -63,25 +63,32 @@ class Kernel(Generic[Parameters]):
 
     def __init__(self, function: Callable[Parameters, None]) -> None:
         self.python = function
-        self._machine_code: Callable[[bytes], None] | None = None
+        self._machine_code: dict[Constants, Callable[[bytes], None]] = {}
         functools.update_wrapper(self, function)
 
     @functools.cached_property
     def _signature(self) -> Signature:
         return Signature(self.python)
 
-    def _load(self) -> Callable[[bytes], None]:
+    def _load(self, constants: Constants) -> Callable[[bytes], None]:
         """The machine code for this processor, from the disk or else from the compiler."""
         from analogcorr.common.compiled import loader, store
 
         functions = _with_callees(self.python)
-        recipe = _RECIPE_VERSION, sys.version, loader.target_description(), self._signature.leaves
-        key = hashlib.sha256(repr([recipe, *map(_description, functions)]).encode()).hexdigest()
+        recipe = (
+            _RECIPE_VERSION,
+            sys.version,
+            loader.target_description(),
+            self._signature.leaves,
+            constants,
+            [_description(function) for function in functions],
+        )
+        key = hashlib.sha256(repr(recipe).encode()).hexdigest()
 
         def compile_now() -> store.ObjectCode:
             from analogcorr.common.compiled.compiler import compile_kernel
 
-            return compile_kernel(self.python, functions[1:], self._signature)
+            return compile_kernel(self.python, functions[1:], self._signature, constants)
 
         object_code = store.stored_or_compiled(self.python.__name__, key, compile_now)
         return loader.load(object_code)
@@ -90,11 +97,12 @@ class Kernel(Generic[Parameters]):
         if keywords or len(arguments) != len(self._signature.annotations):
             names = ", ".join(self._signature.annotations)
             raise TypeError(f"{self.python.__name__} takes {names}, all by position")
-        words, _arrays_kept_alive = self._signature.pack(arguments)
-        if self._machine_code is None:
+        call = self._signature.pack(arguments)
+        if call.constants not in self._machine_code:
             with _loading_lock:
-                self._machine_code = self._machine_code or self._load()
-        self._machine_code(words)
+                if call.constants not in self._machine_code:
+                    self._machine_code[call.constants] = self._load(call.constants)
+        self._machine_code[call.constants](call.words)
 
 
 def kernel(function: Callable[Parameters, None]) -> Kernel[Parameters]:

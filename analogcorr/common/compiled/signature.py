@@ -5,19 +5,35 @@ Machine code checks no index. So every array is annotated with its shape, as in
 the shape marks an array that the kernel writes. An argument may also be an int, a float, or a
 NamedTuple of such things. An axis such as `.nodes` belongs to its NamedTuple alone, so that a
 kernel can take two of different sizes, and is known elsewhere as `argument.nodes`.
+
+An axis whose name is in capitals is *constant*: the kernel is compiled once for each length that it
+has. That suits a short innermost loop, which can then be unrolled.
 """
 
 import struct
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from operator import attrgetter
-from typing import Annotated, Any, TypeAlias, get_args, get_origin, get_type_hints
+from typing import Annotated, Any, NamedTuple, TypeAlias, get_args, get_origin, get_type_hints
 
 import numpy as np
 from numpy.typing import NDArray
 
 # An array of indices. They are unsigned, which spares the machine code a test for negative ones.
 Indices: TypeAlias = NDArray[np.uint32]
+# The name and the length of each constant axis.
+Constants: TypeAlias = tuple[tuple[str, int], ...]
+
+
+class PackedCall(NamedTuple):
+    """The words for one call of a kernel, and the lengths of its constant axes.
+
+    arrays: those that the words point to, which must outlive the call.
+    """
+
+    words: bytes
+    constants: Constants
+    arrays: list[Any]
 
 
 @dataclass(frozen=True)
@@ -58,6 +74,17 @@ def _leaves(path: str, annotation: Any) -> Iterator[Leaf]:
             yield from _leaves(f"{path}.{field}", of_field)
 
 
+def _has_shape(array: Any, shape: tuple[int | str, ...], lengths: dict[str, int]) -> bool:
+    """Whether an array has a leaf's shape. An axis that is not yet in `lengths` is added to it."""
+    if array.ndim != len(shape):
+        return False
+    for axis, length in zip(shape, array.shape, strict=True):
+        expected = axis if isinstance(axis, int) else lengths.setdefault(axis, length)
+        if length != expected:
+            return False
+    return True
+
+
 class Signature:
     """The arguments of a kernel, laid out as the words of eight bytes that its machine code takes.
 
@@ -87,14 +114,14 @@ class Signature:
         formats = "".join("d" if float_leaf else "q" for float_leaf in is_float)
         self._words = struct.Struct(formats + "q" * len(self.axes))
 
-    def pack(self, arguments: Sequence[Any]) -> tuple[bytes, list[Any]]:
-        """The words for a call, and the arrays that they point to, which must outlive the call.
+    def pack(self, arguments: Sequence[Any]) -> PackedCall:
+        """Check the arguments of a call, and lay them out as words.
 
         An array that is only read is copied if its type or its layout does not suit. A wrong shape,
         or an array that cannot be written in place, raises ValueError.
         """
         values, arrays = [], []
-        lengths: dict[int | str, int] = {}
+        lengths: dict[str, int] = {}
         for leaf, (position, take_field) in zip(self.leaves, self._sources, strict=True):
             given = take_field(arguments[position]) if take_field else arguments[position]
             if leaf.shape is None:
@@ -103,15 +130,13 @@ class Signature:
             array = np.ascontiguousarray(given, leaf.dtype)
             if leaf.is_written and (array is not given or not array.flags.writeable):
                 raise ValueError(f"{self._name} cannot write to {leaf.path} in place")
-            expected = tuple(
-                lengths.setdefault(axis, length) if isinstance(axis, str) else axis
-                for axis, length in zip(leaf.shape, array.shape, strict=False)
-            )
-            if array.ndim != len(leaf.shape) or array.shape != expected:
+            if not _has_shape(array, leaf.shape, lengths):
                 raise ValueError(
                     f"{self._name} needs {leaf.path} in the shape {leaf.shape}, where {lengths}, "
                     f"but it has the shape {array.shape}"
                 )
             arrays.append(array)
             values.append(array.ctypes.data)
-        return self._words.pack(*values, *(lengths[axis] for axis in self.axes)), arrays
+        words = self._words.pack(*values, *(lengths[axis] for axis in self.axes))
+        constants = tuple((axis, lengths[axis]) for axis in self.axes if axis.isupper())
+        return PackedCall(words, constants, arrays)

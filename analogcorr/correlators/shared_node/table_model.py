@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from analogcorr.common.arrays import Array
+from analogcorr.common.caching import cached_property
 from analogcorr.correlators.benches.records import x_and_y
 from analogcorr.correlators.descriptions import NodeTraces
 from analogcorr.correlators.shared_node.circuit import SharedNodeCircuit
@@ -29,6 +30,7 @@ from analogcorr.theory.curves.response import Response
 from analogcorr.theory.curves.shapes import SHAPES, Empirical
 from analogcorr.theory.curves.tangent import Tangent
 from analogcorr.theory.sampling.trials import Datapath
+from analogcorr.theory.shared_node.chip_records import ChipReader
 from analogcorr.theory.shared_node.lane import Lane
 from analogcorr.theory.shared_node.lane_chips import LaneChips
 from analogcorr.theory.shared_node.nodes import Motion
@@ -52,13 +54,17 @@ class _NodeDatapath:
     levels_v: Array
     noise: Array | None
 
+    @cached_property
+    def _lanes(self) -> Lane | ChipReader:
+        """What gives both nodes for each record, without noise."""
+        if self.cell_moments is None:
+            return self.lane_chips.nominal
+        return self.lane_chips.reader(self.cell_moments)
+
     def sums(self, x: Array, y: Array, rng: np.random.Generator) -> Array:
         """Both nodes when they are read, with any device noise, shape (2, records), for x and y of
         shape (records, n)."""
-        if self.cell_moments is None:
-            volts = self.lane_chips.nominal.sums(x, y)
-        else:
-            volts = self.lane_chips.read(self.cell_moments, x, y)
+        volts = self._lanes.sums(x, y)
         if self.noise is None:
             return volts
         std = np.sqrt(self._noise_at(volts) / x.shape[-1])
@@ -188,6 +194,5 @@ class TableChips(SimulatedChips):
 
     def predicted_sums(self, index: int, inputs: Array) -> Array:
         cells = self._simulate_chip(self._operating_population(), index).cells
-        return self.model.lane_chips(self.setup.operating_condition).read(
-            cells.moments, *x_and_y(*inputs)
-        )
+        lane_chips = self.model.lane_chips(self.setup.operating_condition)
+        return lane_chips.reader(cells.moments).sums(*x_and_y(*inputs))

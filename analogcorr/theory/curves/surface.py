@@ -15,7 +15,7 @@ from analogcorr.theory.curves.response import Deviation, Grid, Response, SumStat
 from analogcorr.theory.curves.tangent import Tangent
 from analogcorr.theory.curves.transfer import Moments
 from analogcorr.theory.numerics.axis import Axis
-from analogcorr.theory.numerics.lookup import PairLookup
+from analogcorr.theory.numerics.pair_tables import PairTables
 
 # For a fixed y, a cubic in x + y times a cubic in x − y has this degree in x.
 _DEGREE_IN_X = 6
@@ -45,13 +45,14 @@ class Surface:
     def _axis(self) -> Axis:
         return Axis(self.nodes)
 
+    @cached_property
+    def _tables(self) -> PairTables:
+        return PairTables(self._axis, self._axis, self.f.reshape(-1, len(self.nodes) ** 2, 1))
+
     def __call__(self, x: Array, y: Array, rows: Array | int = 0) -> Array:
         """f at each pair of x and y. Of a batch, surface number `rows[i]` takes `x[..., i]`."""
         u, v = np.add(x, y), np.subtract(x, y)
-        size = len(self.nodes)
-        tables = self.f.reshape(-1, size, size, 1)
-        lookup = PairLookup(self._axis, self._axis)
-        return lookup.values(tables, rows, np.atleast_1d(u), np.atleast_1d(v)).reshape(u.shape)
+        return self._tables.values(np.atleast_1d(u), np.atleast_1d(v), rows).reshape(u.shape)
 
     def mean(self, grid: Grid) -> Array:
         """E f for Gaussian inputs, at each correlation of `grid.nodes`; shape (..., K)."""
@@ -99,7 +100,11 @@ class Surface:
 
         x and y have shape (records, n). A surface has no noise, so `rng` is not used.
         """
-        return np.array([self(x, y).mean(axis=-1), np.zeros(x.shape[:-1])])
+        return np.array([self._record_means(x, y), np.zeros(x.shape[:-1])])
+
+    def _record_means(self, x: Array, y: Array) -> Array:
+        """The mean of f over the last axis. Of a batch, surface i mod surfaces takes sample i."""
+        return self._tables.means(x + y, x - y)[..., 0]
 
     def every(self, step: int) -> "Surface":
         """The coarser surface that keeps one node in `step` along each axis."""
@@ -156,9 +161,11 @@ class SurfaceLanes:
 
     def sums(self, x: Array, y: Array, rng: np.random.Generator) -> Array:
         """Each record's mean output with its noise as S₊, and zeros as S₋; shape (2, records)."""
-        mean = self.outputs(x, y).mean(axis=-1)
+        mean = self.nominal._record_means(x, y)
+        if self.shifts is not None:
+            mean += self.shifts._record_means(x, y)
         if self.noise is not None:
-            variance = np.maximum(self.noise(x, y).mean(axis=-1), 0.0) / x.shape[-1]
+            variance = np.maximum(self.noise._record_means(x, y), 0.0) / x.shape[-1]
             mean += np.sqrt(variance) * rng.standard_normal(mean.shape)
         return np.array([mean, np.zeros_like(mean)])
 

@@ -1,23 +1,19 @@
-"""Cubic interpolation at single points, as machine code: the parts that kernels build on, and the
-kernels that pass samples through tables over two inputs.
+"""Cubic interpolation at single points, as parts that kernels are built from.
 
-A table over two inputs has one axis for its *first* input and one for its *second*. The first axis
-must have at least four nodes, and the second may have any number.
+Everything here works on four numbers at a time, and reads all four before it writes any. That lets
+the compiler handle them in one instruction.
 """
 
-import math
-from dataclasses import dataclass
-from typing import Annotated, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
 from analogcorr.common.arrays import Array
-from analogcorr.common.compiled.kernel import inlined, kernel
-from analogcorr.common.compiled.signature import Indices
+from analogcorr.common.compiled.kernel import inlined
 from analogcorr.theory.numerics.axis import Axis, AxisPieces
 
-# A weight for each of four neighbouring nodes.
-Weights: TypeAlias = tuple[float, float, float, float]
+# The weights or the values of four neighbouring nodes, or the coefficients of a cubic.
+Four: TypeAlias = tuple[float, float, float, float]
 
 
 def cubic_pieces(axis: Axis) -> AxisPieces:
@@ -28,10 +24,40 @@ def cubic_pieces(axis: Axis) -> AxisPieces:
 
 
 @inlined
+def four_from(values: Array, start: int) -> Four:
+    """Four neighbouring elements of an array of one axis, from the index `start` on."""
+    return values[start], values[start + 1], values[start + 2], values[start + 3]
+
+
+@inlined
+def scaled(factor: float, values: Four) -> Four:
+    """Each of four values times one factor."""
+    return factor * values[0], factor * values[1], factor * values[2], factor * values[3]
+
+
+@inlined
+def sums(a: Four, b: Four) -> Four:
+    """a + b, element by element."""
+    return a[0] + b[0], a[1] + b[1], a[2] + b[2], a[3] + b[3]
+
+
+@inlined
+def products(a: Four, b: Four) -> Four:
+    """a·b, element by element."""
+    return a[0] * b[0], a[1] * b[1], a[2] * b[2], a[3] * b[3]
+
+
+@inlined
+def add_to(totals: Array, start: int, values: Four) -> None:
+    """Add four values to neighbouring elements of an array of one axis, from `start` on."""
+    new = sums(four_from(totals, start), values)
+    totals[start], totals[start + 1], totals[start + 2], totals[start + 3] = new
+
+
+@inlined
 def find_piece(axis: AxisPieces, x: float) -> np.uint32:
     """The index of the piece in which x lies. NaN lies in the first."""
-    position = x * axis.scale + axis.shift
-    position = min(position, len(axis.nodes_below) - 1.0) if position > 0 else 0.0
+    position = min(max(0.0, x * axis.scale + axis.shift), len(axis.nodes_below) - 1.0)
     piece = axis.nodes_below[np.uint32(position)]
     # A bin seldom holds two nodes, and passing the first without a branch is much quicker.
     piece = np.uint32(piece + (x > axis.upper_ends[piece]))
@@ -45,11 +71,12 @@ def node_weight(axis: AxisPieces, piece: np.uint32, node: int, x: float) -> floa
     """The weight in the value at x of one of the nodes that its piece is interpolated from."""
     by_power, t = axis.coefficients[piece], x - axis.origin[piece]
     square_and_cubic = by_power[3, node] * t + by_power[2, node]
-    return (square_and_cubic * t + by_power[1, node]) * t + by_power[0, node]
+    weight: float = (square_and_cubic * t + by_power[1, node]) * t + by_power[0, node]
+    return weight
 
 
 @inlined
-def value_weights(axis: AxisPieces, piece: np.uint32, x: float) -> Weights:
+def node_weights(axis: AxisPieces, piece: np.uint32, x: float) -> Four:
     """The weights in the value at x of the four nodes that its piece is interpolated from."""
     return (
         node_weight(axis, piece, 0, x),
@@ -60,126 +87,26 @@ def value_weights(axis: AxisPieces, piece: np.uint32, x: float) -> Weights:
 
 
 @inlined
-def _node_slope(axis: AxisPieces, piece: np.uint32, node: int, x: float) -> float:
-    """The derivative of `node_weight` by x."""
-    by_power, t = axis.coefficients[piece], x - axis.origin[piece]
-    return (3 * by_power[3, node] * t + 2 * by_power[2, node]) * t + by_power[1, node]
+def _dot(a: Four, b: Four) -> float:
+    """The sum of the `products` of a and b."""
+    return (a[0] * b[0] + a[1] * b[1]) + (a[2] * b[2] + a[3] * b[3])
 
 
 @inlined
-def slope_weights(axis: AxisPieces, piece: np.uint32, x: float) -> Weights:
-    """The weights in the slope at x of the four nodes that its piece is interpolated from."""
+def cubic_through(axis: AxisPieces, piece: np.uint32, values: Four) -> Four:
+    """The interpolant on a piece, from the values at the four nodes that it is interpolated from.
+    The result holds the coefficients of the powers of x − origin, from the constant up."""
+    by_power = axis.coefficients[piece]
     return (
-        _node_slope(axis, piece, 0, x),
-        _node_slope(axis, piece, 1, x),
-        _node_slope(axis, piece, 2, x),
-        _node_slope(axis, piece, 3, x),
+        _dot(four_from(by_power[0], 0), values),
+        _dot(four_from(by_power[1], 0), values),
+        _dot(four_from(by_power[2], 0), values),
+        _dot(four_from(by_power[3], 0), values),
     )
 
 
 @inlined
-def weighted_sum(values: Array, start: int, weights: Weights) -> float:
-    """The sum of four neighbouring `values` from the index `start` on, each times its weight."""
-    first_pair = values[start] * weights[0] + values[start + 1] * weights[1]
-    return first_pair + (values[start + 2] * weights[2] + values[start + 3] * weights[3])
-
-
-@kernel
-def _add_values(
-    first: AxisPieces,
-    second: AxisPieces,
-    tables: Annotated[Array, "tables first.nodes second.nodes columns"],
-    table_of_sample: Annotated[Indices, "samples"],
-    first_inputs: Annotated[Array, "records samples"],
-    second_inputs: Annotated[Array, "records samples"],
-    totals: Annotated[Array, "records places columns", "out"],
-) -> None:
-    """Add to `totals` the value that each sample has in its own table. A record has a place there
-    for each of its samples, or else one for their sum."""
-    for record in range(first_inputs.shape[0]):
-        for sample in range(first_inputs.shape[1]):
-            u, v = first_inputs[record, sample], second_inputs[record, sample]
-            first_piece, second_piece = find_piece(first, u), find_piece(second, v)
-            weights = value_weights(first, first_piece, u)
-            start = first.first_node[first_piece]
-            total = totals[record, min(sample, totals.shape[1] - 1)]
-            for step in range(min(len(second.nodes), 4)):
-                row = tables[table_of_sample[sample], :, second.first_node[second_piece] + step]
-                row_weight = node_weight(second, second_piece, step, v)
-                for column in range(len(total)):
-                    total[column] += row_weight * weighted_sum(row[:, column], start, weights)
-
-
-@kernel
-def _add_weights(
-    first: AxisPieces,
-    second: AxisPieces,
-    first_inputs: Annotated[Array, "records samples"],
-    second_inputs: Annotated[Array, "records samples"],
-    shares: Annotated[Array, "samples"],
-    totals: Annotated[Array, "records first.nodes second.nodes", "out"],
-) -> None:
-    """Add to each record's `totals` the weights that each of its samples gives to the points of a
-    table, times that sample's share."""
-    for record in range(first_inputs.shape[0]):
-        for sample in range(first_inputs.shape[1]):
-            u, v = first_inputs[record, sample], second_inputs[record, sample]
-            first_piece, second_piece = find_piece(first, u), find_piece(second, v)
-            weights = value_weights(first, first_piece, u)
-            start = first.first_node[first_piece]
-            for step in range(min(len(second.nodes), 4)):
-                row = totals[record, :, second.first_node[second_piece] + step]
-                row_weight = shares[sample] * node_weight(second, second_piece, step, v)
-                row[start] += row_weight * weights[0]
-                row[start + 1] += row_weight * weights[1]
-                row[start + 2] += row_weight * weights[2]
-                row[start + 3] += row_weight * weights[3]
-
-
-def _as_records(samples: Array) -> Array:
-    """Samples of shape (..., n) as a matrix of shape (records, n)."""
-    return np.reshape(samples, (math.prod(samples.shape[:-1]), samples.shape[-1]))
-
-
-@dataclass(frozen=True, eq=False)
-class PairLookup:
-    """Passes samples of two inputs through tables over the axes `first` and `second`.
-
-    In every method, the inputs u and v have the shape (..., n), and `tables` has the shape
-    (tables, first, second, columns). Sample i of the last axis takes the table `rows[i]`, where
-    `rows` has the shape (n,) or is one index for all.
-    """
-
-    first: Axis
-    second: Axis
-
-    def _totals(self, tables: Array, rows: Array | int, u: Array, v: Array, places: int) -> Array:
-        """The samples' values added up in so many places for each record, which is 1 or n; shape
-        (..., places, columns)."""
-        rows = np.broadcast_to(rows, u.shape[-1:])
-        if rows.size and not 0 <= rows.min() <= rows.max() < len(tables):
-            raise IndexError(f"a sample asks for a table that is not among the {len(tables)}")
-        first_inputs, second_inputs = _as_records(u), _as_records(v)
-        totals = np.zeros((len(first_inputs), places, tables.shape[-1]))
-        first, second = cubic_pieces(self.first), self.second.pieces
-        _add_values(first, second, tables, rows, first_inputs, second_inputs, totals)
-        return totals.reshape(*u.shape[:-1], *totals.shape[1:])
-
-    def values(self, tables: Array, rows: Array | int, u: Array, v: Array) -> Array:
-        """The value of each sample in its table, shape (..., n, columns)."""
-        return self._totals(tables, rows, u, v, places=u.shape[-1])
-
-    def means(self, tables: Array, rows: Array | int, u: Array, v: Array) -> Array:
-        """The mean of `values` over the samples of each record, shape (..., columns)."""
-        return np.asarray(self._totals(tables, rows, u, v, places=1)[..., 0, :] / u.shape[-1])
-
-    def weights(self, u: Array, v: Array, shares: Array | float) -> Array:
-        """The weights that take any one table to the sum of its values at each record's samples,
-        each times its share. `shares` broadcasts to (n,), and the result has the shape
-        (..., first·second)."""
-        first_inputs, second_inputs = _as_records(u), _as_records(v)
-        first, second = cubic_pieces(self.first), self.second.pieces
-        totals = np.zeros((len(first_inputs), len(first.nodes), len(second.nodes)))
-        shares = np.broadcast_to(shares, u.shape[-1:])
-        _add_weights(first, second, first_inputs, second_inputs, shares, totals)
-        return totals.reshape(*u.shape[:-1], len(first.nodes) * len(second.nodes))
+def value_and_slope(cubic: Four, t: float) -> tuple[float, float]:
+    """a + b·t + c·t² + d·t³ for the coefficients (a, b, c, d), and its derivative by t."""
+    a, b, c, d = cubic
+    return (a + b * t) + (c + d * t) * (t * t), b + (2 * c + 3 * d * t) * t

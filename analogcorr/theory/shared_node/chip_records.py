@@ -4,12 +4,15 @@ The package's docstring defines the array shapes.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from analogcorr.common.arrays import Array
 from analogcorr.theory.curves.tangent import Tangent
+from analogcorr.theory.numerics.pair_tables import PairTables
+from analogcorr.theory.shared_node.lane import Lane
 from analogcorr.theory.shared_node.mesh import inputs_by_node
 from analogcorr.theory.shared_node.shifts import ShiftLayout, TableShifts
 
@@ -18,62 +21,64 @@ from analogcorr.theory.shared_node.shifts import ShiftLayout, TableShifts
 _CLOCK_SHIFT_DIVISOR = 10
 
 
-def _mean_current_shift(layout: ShiftLayout, shifts: TableShifts, x: Array, y: Array) -> Array:
-    """What mismatch adds to the mean current of each record, at the nominal lane's levels.
+@dataclass(frozen=True, eq=False)
+class ChipReader:
+    """Passes records through the chip whose cells have these `shifts`."""
 
-    x and y have shape (records, n), and sample i takes the shift of cell i mod cells. The result is
-    in amps, shape (node, records, Z).
-    """
-    mesh, cell = layout.mesh, np.arange(x.shape[-1]) % shifts.cell_count
-    means = [
-        mesh.lookup.means(mesh.unflattened(tables), cell, own, other)
-        for tables, (own, other) in zip(shifts.current, inputs_by_node(x, y), strict=True)
-    ]
-    return np.asarray(np.array(means) @ layout.to_nominal_levels)
+    layout: ShiftLayout
+    shifts: TableShifts
 
+    @cached_property
+    def _current_shifts(self) -> list[PairTables]:
+        """For each node, the shifts of its current, with a table for each cell."""
+        return self.layout.mesh.node_tables(self.shifts.current)
 
-def read_chip(layout: ShiftLayout, shifts: TableShifts, x: Array, y: Array) -> Array:
-    """zp and zn in volts, shape (2, records), of the chip whose cells have these shifts.
+    @cached_property
+    def _mean_charge_shift(self) -> Array:
+        """What mismatch adds to the mean charge at the nominal levels, shape (node, 1, Z)."""
+        mean = self.shifts.charge.mean(axis=1, keepdims=True)
+        return np.asarray(mean @ self.layout.to_nominal_levels)
 
-    x and y have shape (records, n), and sample i goes through cell i mod cells. The nodes are
-    solved for each record, without linearising and without noise.
-    """
-    lane, levels = layout.nominal, len(layout.nominal.z)
-    means = lane.record_means(x, y)
-    means[..., :levels] += _mean_current_shift(layout, shifts, x, y)
-    means[..., levels:] += (shifts.charge.mean(axis=1) @ layout.to_nominal_levels)[:, None]
-    # With shifted clocks the lane is a batch of one chip, so the means gain that axis too.
-    chip = layout.with_clock_shifts(lane, shifts.mean_clocked)
-    return np.asarray(chip.read(means[:, None], lane.record_times)[:, 0])
+    @cached_property
+    def _lane(self) -> Lane:
+        """The nominal lane, with the mean of the cells' clock tables."""
+        return self.layout.with_clock_shifts(self.layout.nominal, self.shifts.mean_clocked)
+
+    def sums(self, x: Array, y: Array) -> Array:
+        """zp and zn in volts, shape (2, records), for x and y of shape (records, n).
+
+        Sample i goes through cell i mod cells. The nodes are solved for each record, without
+        linearising and without noise.
+        """
+        nominal, levels = self.layout.nominal, len(self.layout.nominal.z)
+        means = nominal.record_means(x, y)
+        for node, (own, other) in enumerate(inputs_by_node(x, y)):
+            current_shift = self._current_shifts[node].means(own, other)
+            means[node, :, :levels] += current_shift @ self.layout.to_nominal_levels
+        means[..., levels:] += self._mean_charge_shift
+        return self._lane.read(means, nominal.record_times)
 
 
 @dataclass(frozen=True, eq=False)
 class _LinearTerms:
     """Each sample's term in a linearised chip, whose outputs are the means of the terms, in volts.
 
-    nominal_effects: what the nominal lane gives at each point of its mesh, shape
-        (node, M·O, output).
-    shift_effects: what each cell's current shift adds at each point of the shifts' mesh, shape
-        (node, cells, M·O, output). None for nominal cells.
+    effects: sets of tables that hold what a sample adds to each output, with one `PairTables` for
+        each node. The first set is the nominal lane's, and any second one that of each cell's
+        shift.
     constants: what each cell gives whatever its inputs are, shape (output, cells).
     """
 
-    layout: ShiftLayout
-    nominal_effects: Array
-    shift_effects: Array | None
+    effects: list[list[PairTables]]
     constants: Array
 
     def __call__(self, x: Array, y: Array) -> Array:
         """The terms, shape (output, *x.shape). Sample i of the last axis is in cell i mod cells."""
-        nominal_mesh, shift_mesh = self.layout.nominal.mesh, self.layout.mesh
         cell = np.arange(x.shape[-1]) % self.constants.shape[1]
         total = np.zeros((*x.shape, 2)) + self.constants.T[cell]
         for node, (own, other) in enumerate(inputs_by_node(x, y)):
-            table = nominal_mesh.unflattened(self.nominal_effects[node])
-            total += nominal_mesh.lookup.values(table, 0, own, other)
-            if self.shift_effects is not None:
-                tables = shift_mesh.unflattened(self.shift_effects[node])
-                total += shift_mesh.lookup.values(tables, cell, own, other)
+            for tables_by_node in self.effects:
+                total += tables_by_node[node].values(own, other)
         return np.moveaxis(total, -1, 0)
 
 
@@ -132,25 +137,21 @@ def linearise_chip(
     by_entry = sensitivity.by_table_entry(lane.axis)[:, :, 0, 0]
     by_current, by_charge = by_entry[..., :levels], by_entry[..., levels:]
 
-    # Indices: node, output, cell, point of the mesh, and level z.
+    # Indices: node, output, cell, and level z.
     constants = np.einsum("noz,ncz->oc", by_charge, typical.cell_shifts[..., levels:])
     constants += (z - np.einsum("noz,nz->o", by_entry, typical.chip[:, 0, 0]))[:, None]
     nominal_effects = lane.table @ by_entry.swapaxes(-1, -2)
-    shift_effects = None
+    effects = [lane.mesh.node_tables(nominal_effects[:, None])]
     if shifts is not None:
         by_shift = by_current @ layout.to_nominal_levels.T
-        shift_effects = shifts.current @ by_shift.swapaxes(-1, -2)[:, None]
+        effects.append(layout.mesh.node_tables(shifts.current @ by_shift.swapaxes(-1, -2)[:, None]))
         if lane.clocking:
             constants += _clock_shift_effects(layout, shifts, typical.chip)
 
-    def exact_sums(x: Array, y: Array) -> Array:
-        """zp and zn for each record, from the chip, or from nominal lanes if it has no shifts."""
-        return lane.sums(x, y) if shifts is None else read_chip(layout, shifts, x, y)
-
     return Tangent(
-        _LinearTerms(layout, nominal_effects, shift_effects, constants),
+        _LinearTerms(effects, constants),
         lanes=cells.cell_count,
         bends=np.unique(np.concatenate([lane.mesh.own, layout.mesh.own, layout.mesh.other])),
         degree=3,
-        sums=exact_sums,
+        sums=lane.sums if shifts is None else ChipReader(layout, shifts).sums,
     )

@@ -232,8 +232,9 @@ class Lane:
         mean_weights, slope_weights = self.mesh.gaussian_weights(grid.std, grid.input_level)
         zp, zn = sensitivity.final_z
         zp_variance, zn_variance, covariance = self.mesh.covariance(effects, mean_weights)
-        # R changes how often each point occurs. Indices: node, output, R and point.
-        zp_slope, zn_slope = np.einsum("no...kp,nkp->o...k", effects, slope_weights)
+        # R changes how often each point occurs.
+        by_node = [np.vecdot(effects[node], slope_weights[node]) for node in range(2)]
+        zp_slope, zn_slope = by_node[0] + by_node[1]
         # A node's baseline is where it rests if its own input is 0, which is at R = ∓1.
         plus = SumStatistics(zp, zp_variance, zp_slope, baseline=zp[..., :1])
         minus = SumStatistics(zn, zn_variance, zn_slope, baseline=zn[..., -1:])

@@ -23,7 +23,7 @@ from analogcorr.theory.curves.curve import Curve
 from analogcorr.theory.curves.response import Deviation, Grid, Response, SumStatistics
 from analogcorr.theory.curves.tangent import Tangent
 from analogcorr.theory.numerics.axis import Axis, signal_points, times_matrix
-from analogcorr.theory.shared_node.chip_records import linearise_chip, read_chip
+from analogcorr.theory.shared_node.chip_records import ChipReader, linearise_chip
 from analogcorr.theory.shared_node.lane import Lane
 from analogcorr.theory.shared_node.mesh import Mesh
 from analogcorr.theory.shared_node.nodes import Sensitivity
@@ -165,19 +165,19 @@ class LaneChips:
 
     @cached_property
     def _nominal_effects(self) -> Array:
-        """`Lane.effects` of the nominal lane, shape (node, output, 1, COARSE_R_COUNT, M·O)."""
-        return self._coarse_lane.effects(self._nominal_sensitivity)[:, :, None]
+        """`Lane.effects` of the nominal lane, shape (node, output, COARSE_R_COUNT, M·O)."""
+        return self._coarse_lane.effects(self._nominal_sensitivity)
 
     @cached_property
     def _design_effects(self) -> Array:
-        """`Lane.effects` of the design's lane, shape (node, output, 1, COARSE_R_COUNT, M·O)."""
+        """`Lane.effects` of the design's lane, shape (node, output, COARSE_R_COUNT, M·O)."""
         design = self.design()
         if design is self.nominal:
             return self._nominal_effects
         lane = design.on_mesh(self._coarse_lane.mesh)
         times = design.times_if_timed(_TIME_STEPS)
         sensitivity = lane.sensitivity(lane.weighted_means(self._mean_weights), times)
-        return lane.effects(sensitivity)[:, :, None]
+        return lane.effects(sensitivity)
 
     @cached_property
     def _coarse_response(self) -> Response:
@@ -239,10 +239,10 @@ class LaneChips:
         by_level = np.ascontiguousarray(shifts.current.swapaxes(-1, -2))
         return self.mesh.resample_rows(by_level, self._coarse_lane.mesh)[:, None]
 
-    def _variances(self, effects: Array) -> Array:
-        """The per-sample variances of zp and zn for these effects, shape
-        (output, cells, COARSE_R_COUNT)."""
-        return self._coarse_lane.mesh.covariance(effects, self._mean_weights)[:2]
+    def _variances(self, effects: Array, offset: Array | float = 0.0) -> Array:
+        """The per-sample variances of zp and zn for the effects of some cells, with an `offset`
+        that all of them share; shape (output, cells, COARSE_R_COUNT)."""
+        return self._coarse_lane.mesh.covariance(effects, self._mean_weights, offset)[:2]
 
     # Cells
 
@@ -260,7 +260,7 @@ class LaneChips:
             lane, means = self._shifted_lanes(shifts)
             z = lane.read(means, self._times)
             shift_effects = self._volts_per_amp @ self._currents_by_level(shifts)
-            effects = self._nominal_effects[..., zero_r, :] + shift_effects[..., zero_r, :]
+            effects = self._nominal_effects[:, :, None, zero_r] + shift_effects[..., zero_r, :]
             curves = self._coarse_lane.curves_from_effects(
                 effects, z[..., zero_r], self.grid.input_level
             )
@@ -309,14 +309,14 @@ class LaneChips:
         chips = lane.response_from(sensitivity, self._coarse_grid, effects)
         assert chips.covariance is not None
         deviation = Deviation(
-            *self._coarse_lane.mesh.covariance(effects - self._design_effects, self._mean_weights)
+            *self._coarse_lane.mesh.covariance(effects, self._mean_weights, -self._design_effects)
         )
 
         # The cells' mean variance, less that of their mean shift, is their scatter about that mean.
         mean_effects = self._volts_per_amp @ currents
         cell_variances = np.array(np.split(moments[:, _SHIFT_VARIANCES], 2, axis=1))
         scatter = cell_variances - self._variances(mean_effects)
-        first_order = self._variances(self._nominal_effects + mean_effects)
+        first_order = self._variances(mean_effects, self._nominal_effects)
         zp_added, zp_log = _with_scatter(chips.plus, nominal.plus, scatter[0], first_order[0])
         zn_added, zn_log = _with_scatter(chips.minus, nominal.minus, scatter[1], first_order[1])
         return _Departures(
@@ -373,12 +373,9 @@ class LaneChips:
         )
         return Response(nominal.r, plus, minus, nominal.covariance + change.covariance, deviation)
 
-    def read(self, cells: Array, x: Array, y: Array) -> Array:
-        """zp and zn in volts, shape (2, records), of the chip whose cells have the moments `cells`.
-
-        x and y have shape (records, n), and sample i goes through cell i mod cells.
-        """
-        return read_chip(self._layout, self._shifts_in(cells), x, y)
+    def reader(self, cells: Array) -> ChipReader:
+        """What passes records through the chip whose cells have the moments `cells`."""
+        return ChipReader(self._layout, self._shifts_in(cells))
 
     def tangent(self, cells: Array | None, x: Array, y: Array, weight: Array) -> Tangent:
         """The chip whose cells have the moments `cells`, or for None a chip of nominal lanes, as a

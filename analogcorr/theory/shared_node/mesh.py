@@ -3,12 +3,14 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Annotated
 
 import numpy as np
 
 from analogcorr.common.arrays import Array
+from analogcorr.common.compiled.kernel import kernel
 from analogcorr.theory.numerics.axis import Axis, tensor_weights, times_matrix
-from analogcorr.theory.numerics.lookup import PairLookup
+from analogcorr.theory.numerics.pair_tables import PairTables, pair_weights
 
 _SAMPLES_AT_ONCE = 2**14
 
@@ -23,6 +25,37 @@ def inputs_by_node(x: Array, y: Array) -> list[tuple[Array, Array]]:
     """The own input and the other input of zp, which are x + y and x − y; and then those of zn."""
     u, v = x + y, x - y
     return [(u, v), (v, u)]
+
+
+@kernel
+def _add_covariances(
+    effects: Annotated[Array, "parts 2 chips cases points"],
+    offsets: Annotated[Array, "parts 2 cases points"],
+    weights: Annotated[Array, "parts cases points"],
+    totals: Annotated[Array, "3 chips cases", "out"],
+) -> None:
+    """Add to `totals` the variance of each of two outputs and their covariance, for independent
+    parts that have the value effects + offsets at each point, with the probability `weights`."""
+    for part in range(effects.shape[0]):
+        for chip in range(effects.shape[2]):
+            for case in range(effects.shape[3]):
+                on_zp, on_zn = effects[part, 0, chip, case], effects[part, 1, chip, case]
+                zp_offset, zn_offset = offsets[part, 0, case], offsets[part, 1, case]
+                weight = weights[part, case]
+                zp_mean, zn_mean = 0.0, 0.0
+                for point in range(len(weight)):
+                    zp_mean += weight[point] * (on_zp[point] + zp_offset[point])
+                    zn_mean += weight[point] * (on_zn[point] + zn_offset[point])
+                zp_variance, zn_variance, covariance = 0.0, 0.0, 0.0
+                for point in range(len(weight)):
+                    zp = on_zp[point] + zp_offset[point] - zp_mean
+                    zn = on_zn[point] + zn_offset[point] - zn_mean
+                    zp_variance += weight[point] * zp * zp
+                    zn_variance += weight[point] * zn * zn
+                    covariance += weight[point] * zp * zn
+                totals[0, chip, case] += zp_variance
+                totals[1, chip, case] += zn_variance
+                totals[2, chip, case] += covariance
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,14 +128,10 @@ class Mesh:
         rows = times_matrix(rows, self.other_axis.matrix(mesh.other).T)
         return np.reshape(self.own_axis.matrix(mesh.own) @ rows, (*rows.shape[:-2], -1))
 
-    @property
-    def lookup(self) -> PairLookup:
-        """Passes samples through tables of shape (tables, M, O, columns)."""
-        return PairLookup(self.own_axis, self.other_axis)
-
-    def unflattened(self, tables: Array) -> Array:
-        """Tables of shape (..., M·O, columns) in the shape that `lookup` takes."""
-        return tables.reshape(-1, len(self.own), len(self.other), tables.shape[-1])
+    def node_tables(self, tables: Array) -> list[PairTables]:
+        """For each node, what passes samples through its tables, of shape (node, tables, M·O,
+        columns). Each takes that node's own input, and then its other input."""
+        return [PairTables(self.own_axis, self.other_axis, of_node) for of_node in tables]
 
     def sample_weights(self, x: Array, y: Array, probabilities: Array | float) -> Array:
         """The weights that take each node's table to its mean over given samples.
@@ -110,35 +139,36 @@ class Mesh:
         x and y have shape (..., n), and `probabilities`, one number or n, are each sample's share
         of the mean. The result has shape (node, ..., M·O).
         """
-        by_node = inputs_by_node(x, y)
-        return np.array([self.lookup.weights(own, other, probabilities) for own, other in by_node])
+        axes = self.own_axis, self.other_axis
+        return np.array(
+            [pair_weights(*axes, own, other, probabilities) for own, other in inputs_by_node(x, y)]
+        )
 
-    def covariance(self, effects: Array, mean_weights: Array) -> Array:
+    def _by_independent_input(self, effects: Array) -> Array:
+        """Effects of shape (node, ..., M·O), with a first axis of parts that are independent.
+
+        On a full mesh there is one part: a sample's effects by way of both nodes, added up.
+        Otherwise each node follows its own input, and is a part by itself.
+        """
+        if not self.is_full:
+            return effects
+        # Exchanging the two inputs puts zn's points in the order of zp's.
+        by_zp, by_zn = effects.reshape(*effects.shape[:-1], len(self.own), -1)
+        return np.reshape(by_zp + by_zn.swapaxes(-1, -2), (1, *effects.shape[1:]))
+
+    def covariance(self, effects: Array, mean_weights: Array, offset: Array | float = 0.0) -> Array:
         """The per-sample variance of zp, that of zn, and their covariance; shape (3, ..., K).
 
         effects: n times what a sample at each point adds to each output by way of each node's
             table, shape (node, output, ..., K, M·O).
         mean_weights: the first result of `gaussian_weights`, shape (node, K, M·O).
-
-        On a full mesh, one sample's effects by way of both nodes are added before they are squared.
-        Otherwise each node follows its own input, so the two are independent and their variances
-        are added.
+        offset: further effects that are alike for the whole batch, shape (node, output, K, M·O).
         """
-        batch_axes = (1,) * (effects.ndim - 4)
-        weights = mean_weights.reshape(2, 1, *batch_axes, *mean_weights.shape[1:])
-        effects = effects - np.vecdot(effects, weights)[..., None]
-        if self.is_full:
-            # Exchanging the two inputs puts zn's points in the order of zp's.
-            by_zn = effects[1].reshape(*effects.shape[1:-1], len(self.own), -1)
-            by_both = effects[0] + by_zn.swapaxes(-1, -2).reshape(effects.shape[1:])
-            effects, weights = by_both[None], weights[:1]
-
-        def mean_product(first_output: int, second_output: int) -> Array:
-            """The mean product of a sample's effects on two outputs, summed over the nodes."""
-            product = effects[:, first_output] * effects[:, second_output]
-            return np.asarray(np.vecdot(product, weights[:, 0]).sum(0))
-
+        batch_shape, table_shape = effects.shape[2:-2], effects.shape[-2:]
+        parts = self._by_independent_input(effects.reshape(2, 2, -1, *table_shape))
+        offsets = self._by_independent_input(np.full((2, 2, *table_shape), offset))
+        totals = np.zeros((3, *parts.shape[2:4]))
+        _add_covariances(parts, offsets, mean_weights[: len(parts)], totals)
         # Cubic weights are negative in places, so a variance near zero can come out below it.
-        zp_variance = np.maximum(mean_product(0, 0), 0.0)
-        zn_variance = np.maximum(mean_product(1, 1), 0.0)
-        return np.array([zp_variance, zn_variance, mean_product(0, 1)])
+        totals[:2] = np.maximum(totals[:2], 0.0)
+        return totals.reshape(3, *batch_shape, -1)

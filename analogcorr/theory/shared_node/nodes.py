@@ -122,10 +122,8 @@ class MeanLane:
         by_state_shape = (2, -1, clocking.state_count, levels)
         current = weights @ clocking.current.reshape(by_state_shape)
         charge = weights @ clocking.charge.reshape(by_state_shape)
-        gate = weights @ clocking.gate.T
-        is_gated = np.abs(gate - 1).max(axis=1) >= 1e-12
-        adds_anything = current.any(axis=(0, 1, 3)) | charge.any(axis=(0, 1, 3))
-        return ClockTables(gate, current, charge, is_active=is_gated | adds_anything)
+        have_moved = np.diff(weights, axis=0, prepend=weights[:1]).any(axis=1)
+        return ClockTables(weights @ clocking.gate.T, current, charge, have_moved)
 
     def slope(self, table: Array, z: Array) -> Array:
         """The slope at z, shape (..., cases), of tables of shape (..., cases, Z)."""

@@ -17,10 +17,15 @@ from analogcorr.common.compiled.kernel import inlined, kernel
 from analogcorr.common.compiled.signature import Indices
 from analogcorr.theory.numerics.axis import AxisPieces
 from analogcorr.theory.numerics.lookup import (
+    Four,
+    add_to,
+    cubic_through,
     find_piece,
-    slope_weights,
-    value_weights,
-    weighted_sum,
+    four_from,
+    node_weights,
+    scaled,
+    sums,
+    value_and_slope,
 )
 
 Pair: TypeAlias = tuple[float, float]
@@ -50,13 +55,13 @@ class ClockTables(NamedTuple):
     """What the clocks change at each time: a lane's current is gate·(its table) + current, and its
     charge is (its table) + charge. The cases are divided evenly among the chips, in order.
 
-    is_active: 0 at the times when the clocks change nothing.
+    have_moved: 0 at a time when the clocks are as they were at the time before.
     """
 
     gate: Annotated[Array, "times 2"]
     current: Annotated[Array, "2 chips times levels.nodes"]
     charge: Annotated[Array, "2 chips times levels.nodes"]
-    is_active: Annotated[Indices, "times"]
+    have_moved: Annotated[Indices, "times"]
 
 
 class PathSteps(NamedTuple):
@@ -84,6 +89,16 @@ class PathGains(NamedTuple):
     charge: Annotated[Array, "cases points 2 2", "out"]
     injection: Annotated[Array, "cases points 2 2", "out"]
     start: Annotated[Array, "cases 2 2", "out"]
+
+
+class _Cubics(NamedTuple):
+    """One node's current and charge as cubics in z − origin_v, by their coefficients from the
+    constant up. They hold at least for origin_v < z ≤ end_v."""
+
+    origin_v: float
+    end_v: float
+    current: Four
+    charge: Four
 
 
 class _Point(NamedTuple):
@@ -133,12 +148,11 @@ def _limited(move: float, longest: float) -> float:
 
 
 @inlined
-def _value_and_slope(levels: AxisPieces, table: Array, z: float) -> Pair:
+def _table_at(levels: AxisPieces, table: Array, z: float) -> Pair:
     """The value and the slope at z of a table of shape (Z,)."""
     piece = find_piece(levels, z)
-    start = levels.first_node[piece]
-    value = weighted_sum(table, start, value_weights(levels, piece, z))
-    return value, weighted_sum(table, start, slope_weights(levels, piece, z))
+    values = four_from(table, levels.first_node[piece])
+    return value_and_slope(cubic_through(levels, piece, values), z - levels.origin[piece])
 
 
 @kernel
@@ -150,7 +164,7 @@ def find_slopes(
 ) -> None:
     """Write the slope that each table has at its own z."""
     for row in range(len(z)):
-        slopes[row] = _value_and_slope(levels, tables[row], z[row])[1]
+        slopes[row] = _table_at(levels, tables[row], z[row])[1]
 
 
 # At steady state
@@ -182,8 +196,8 @@ def find_steady_states(
         zn = _first_guess_v(levels, lane.current[1, case])
         diagonal = (0.0, 0.0)
         for _ in range(_STEADY_ROUNDS):
-            into_zp, zp_slope = _value_and_slope(levels, lane.current[0, case], zp)
-            into_zn, zn_slope = _value_and_slope(levels, lane.current[1, case], zn)
+            into_zp, zp_slope = _table_at(levels, lane.current[0, case], zp)
+            into_zn, zn_slope = _table_at(levels, lane.current[1, case], zn)
             diagonal = (siemens[0] - zp_slope, siemens[1] - zn_slope)
             currents = (into_zp + siemens[0] * (zn - zp), into_zn + siemens[1] * (zp - zn))
             move = _solve_pair(diagonal, (-siemens[0], -siemens[1]), currents)
@@ -203,34 +217,36 @@ def find_steady_states(
 
 
 @inlined
-def _point_at(
+def _cubics_around(
     levels: AxisPieces,
     lane: LaneTables,
     clocks: ClockTables,
     place: tuple[int, int, int],
     node: int,
     z: float,
-) -> _Point:
-    """A node at the voltage z. `place` holds the indices of the case, of its chip and of the
-    time."""
+) -> _Cubics:
+    """A node's tables around the voltage z. `place` holds the indices of the case, of its chip and
+    of the time."""
     case, chip, time = place
     piece = find_piece(levels, z)
-    start = levels.first_node[piece]
-    for_value, for_slope = value_weights(levels, piece, z), slope_weights(levels, piece, z)
-    current = weighted_sum(lane.current[node, case], start, for_value)
-    current_slope = weighted_sum(lane.current[node, case], start, for_slope)
-    charge = weighted_sum(lane.charge[node, case], start, for_value)
-    charge_slope = weighted_sum(lane.charge[node, case], start, for_slope)
-    if clocks.is_active[time]:
-        gate = clocks.gate[time, node]
-        added_current, added_charge = (
-            clocks.current[node, chip, time],
-            clocks.charge[node, chip, time],
-        )
-        current = gate * current + weighted_sum(added_current, start, for_value)
-        current_slope = gate * current_slope + weighted_sum(added_current, start, for_slope)
-        charge += weighted_sum(added_charge, start, for_value)
-        charge_slope += weighted_sum(added_charge, start, for_slope)
+    start, gate = levels.first_node[piece], clocks.gate[time, node]
+    currents = scaled(gate, four_from(lane.current[node, case], start))
+    currents = sums(currents, four_from(clocks.current[node, chip, time], start))
+    charges = four_from(lane.charge[node, case], start)
+    charges = sums(charges, four_from(clocks.charge[node, chip, time], start))
+    return _Cubics(
+        levels.origin[piece],
+        levels.upper_ends[piece],
+        cubic_through(levels, piece, currents),
+        cubic_through(levels, piece, charges),
+    )
+
+
+@inlined
+def _point_on(cubics: _Cubics, z: float) -> _Point:
+    """A node at a voltage z at which its `cubics` hold."""
+    current, current_slope = value_and_slope(cubics.current, z - cubics.origin_v)
+    charge, charge_slope = value_and_slope(cubics.charge, z - cubics.origin_v)
     return _Point(z, current, current_slope, charge, charge_slope)
 
 
@@ -289,15 +305,17 @@ def step_forwards(
     """Follow both nodes of each case from `start_v` volts, and write their `path`."""
     for case in range(len(path.z)):
         chip = case * clocks.current.shape[1] // len(path.z)
-        zp = _point_at(levels, lane, clocks, (case, chip, 0), 0, start_v)
-        zn = _point_at(levels, lane, clocks, (case, chip, 0), 1, start_v)
+        zp_cubics = _cubics_around(levels, lane, clocks, (case, chip, 0), 0, start_v)
+        zn_cubics = _cubics_around(levels, lane, clocks, (case, chip, 0), 1, start_v)
+        zp, zn = _point_on(zp_cubics, start_v), _point_on(zn_cubics, start_v)
         path.z[case, 0, 0], path.z[case, 0, 1] = start_v, start_v
         for time in range(1, len(times)):
             place, length_s = (case, chip, time), times[time] - times[time - 1]
             zp_before, zn_before = zp, zn
-            if clocks.is_active[time - 1] or clocks.is_active[time]:
-                zp = _point_at(levels, lane, clocks, place, 0, zp.z)
-                zn = _point_at(levels, lane, clocks, place, 1, zn.z)
+            if clocks.have_moved[time]:
+                zp_cubics = _cubics_around(levels, lane, clocks, place, 0, zp.z)
+                zn_cubics = _cubics_around(levels, lane, clocks, place, 1, zn.z)
+                zp, zn = _point_on(zp_cubics, zp.z), _point_on(zn_cubics, zn.z)
             zp_step = _begin_step(lane, 0, zp_before, zp, zn.z, length_s)
             zn_step = _begin_step(lane, 1, zn_before, zn, zp.z, length_s)
             for _ in range(_STEP_ROUNDS):
@@ -308,8 +326,12 @@ def step_forwards(
                 )
                 next_zp = zp.z + _limited(move[0], lane.longest_move_v)
                 next_zn = zn.z + _limited(move[1], lane.longest_move_v)
-                zp = _point_at(levels, lane, clocks, place, 0, next_zp)
-                zn = _point_at(levels, lane, clocks, place, 1, next_zn)
+                # A node seldom passes a level, so its cubics mostly still hold.
+                if not zp_cubics.origin_v < next_zp <= zp_cubics.end_v:
+                    zp_cubics = _cubics_around(levels, lane, clocks, place, 0, next_zp)
+                if not zn_cubics.origin_v < next_zn <= zn_cubics.end_v:
+                    zn_cubics = _cubics_around(levels, lane, clocks, place, 1, next_zn)
+                zp, zn = _point_on(zp_cubics, next_zp), _point_on(zn_cubics, next_zn)
             _keep_step(path, case, time, 0, zp_step, zp)
             _keep_step(path, case, time, 1, zn_step, zn)
 
@@ -384,10 +406,9 @@ def share_among_levels(
         for point in range(z.shape[1]):
             for node in range(2):
                 piece = find_piece(levels, z[case, point, node])
-                weights = value_weights(levels, piece, z[case, point, node])
+                weights = node_weights(levels, piece, z[case, point, node])
+                start = levels.first_node[piece]
                 for output in range(2):
                     total = totals[node, output, case]
-                    for step in range(4):
-                        level = levels.first_node[piece] + step
-                        total[0, level] += weights[step] * by_current[case, point, node, output]
-                        total[1, level] += weights[step] * by_charge[case, point, node, output]
+                    add_to(total[0], start, scaled(by_current[case, point, node, output], weights))
+                    add_to(total[1], start, scaled(by_charge[case, point, node, output], weights))
