@@ -13,6 +13,7 @@ has. That suits a short innermost loop, which can then be unrolled.
 import struct
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from operator import attrgetter
 from typing import Annotated, Any, NamedTuple, TypeAlias, get_args, get_origin, get_type_hints
 
@@ -21,6 +22,7 @@ from numpy.typing import NDArray
 
 # An array of indices. They are unsigned, which spares the machine code a test for negative ones.
 Indices: TypeAlias = NDArray[np.uint32]
+Shape: TypeAlias = tuple[int, ...]
 # The name and the length of each constant axis.
 Constants: TypeAlias = tuple[tuple[str, int], ...]
 
@@ -74,13 +76,14 @@ def _leaves(path: str, annotation: Any) -> Iterator[Leaf]:
             yield from _leaves(f"{path}.{field}", of_field)
 
 
-def _has_shape(array: Any, shape: tuple[int | str, ...], lengths: dict[str, int]) -> bool:
-    """Whether an array has a leaf's shape. An axis that is not yet in `lengths` is added to it."""
-    if array.ndim != len(shape):
+def _fits(shape: Shape, expected: tuple[int | str, ...], lengths: dict[str, int]) -> bool:
+    """Whether an array's shape fits a leaf's. An axis that is not yet in `lengths` is added to
+    it."""
+    if len(shape) != len(expected):
         return False
-    for axis, length in zip(shape, array.shape, strict=True):
-        expected = axis if isinstance(axis, int) else lengths.setdefault(axis, length)
-        if length != expected:
+    for axis, length in zip(expected, shape, strict=True):
+        expected_length = axis if isinstance(axis, int) else lengths.setdefault(axis, length)
+        if length != expected_length:
             return False
     return True
 
@@ -113,6 +116,21 @@ class Signature:
         is_float = (leaf.shape is None and leaf.dtype == "float64" for leaf in self.leaves)
         formats = "".join("d" if float_leaf else "q" for float_leaf in is_float)
         self._words = struct.Struct(formats + "q" * len(self.axes))
+        self._checked_lengths = lru_cache(maxsize=64)(self._lengths_for)
+
+    def _lengths_for(self, shapes: tuple[Shape, ...]) -> tuple[list[int], Constants]:
+        """The length of each of `axes`, and then the constant ones by name, if the arrays among the
+        leaves have these shapes. Shapes that do not fit together raise ValueError."""
+        lengths: dict[str, int] = {}
+        expected_shapes = {leaf.path: leaf.shape for leaf in self.leaves if leaf.shape is not None}
+        for (path, expected), shape in zip(expected_shapes.items(), shapes, strict=True):
+            if not _fits(shape, expected, lengths):
+                raise ValueError(
+                    f"{self._name} needs {path} in the shape {expected}, where {lengths}, but it "
+                    f"has the shape {shape}"
+                )
+        constants = tuple((axis, lengths[axis]) for axis in self.axes if axis.isupper())
+        return [lengths[axis] for axis in self.axes], constants
 
     def pack(self, arguments: Sequence[Any]) -> PackedCall:
         """Check the arguments of a call, and lay them out as words.
@@ -121,7 +139,6 @@ class Signature:
         or an array that cannot be written in place, raises ValueError.
         """
         values, arrays = [], []
-        lengths: dict[str, int] = {}
         for leaf, (position, take_field) in zip(self.leaves, self._sources, strict=True):
             given = take_field(arguments[position]) if take_field else arguments[position]
             if leaf.shape is None:
@@ -130,13 +147,7 @@ class Signature:
             array = np.ascontiguousarray(given, leaf.dtype)
             if leaf.is_written and (array is not given or not array.flags.writeable):
                 raise ValueError(f"{self._name} cannot write to {leaf.path} in place")
-            if not _has_shape(array, leaf.shape, lengths):
-                raise ValueError(
-                    f"{self._name} needs {leaf.path} in the shape {leaf.shape}, where {lengths}, "
-                    f"but it has the shape {array.shape}"
-                )
             arrays.append(array)
             values.append(array.ctypes.data)
-        words = self._words.pack(*values, *(lengths[axis] for axis in self.axes))
-        constants = tuple((axis, lengths[axis]) for axis in self.axes if axis.isupper())
-        return PackedCall(words, constants, arrays)
+        lengths, constants = self._checked_lengths(tuple(array.shape for array in arrays))
+        return PackedCall(self._words.pack(*values, *lengths), constants, arrays)
