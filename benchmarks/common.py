@@ -1,5 +1,6 @@
 """What the benchmarks share. Every figure is a ratio of two measurements from one run."""
 
+import contextlib
 import os
 import subprocess
 import sys
@@ -14,12 +15,16 @@ import psutil
 
 from analogcorr.common.files import cache_folder
 from analogcorr.correlators.kinds import correlator_of
+from analogcorr.engine.cache import Cache
 from analogcorr.engine.engine import Engine
 from analogcorr.engine.pool import available_cores
 from analogcorr.options.setup import Setup
 
 CORES = available_cores()
 MISSED = []
+
+# A call that is timed in this process may reuse its simulations, and never its result.
+Cache.get_result = lambda self, key: None
 
 
 def report(what, value, unit="", *, at_least=None, at_most=None, detail=""):
@@ -83,26 +88,32 @@ def seconds_per_process(runs=400):
     return elapsed / runs
 
 
+def peak_memory_mb(process):
+    """Wait for a process to end, and return the most memory that it and its workers have held."""
+    peak = 0
+    while process.poll() is None:
+        with contextlib.suppress(psutil.NoSuchProcess):
+            parent = psutil.Process(process.pid)
+            tree = [parent, *parent.children(recursive=True)]
+            peak = max(peak, sum(member.memory_info().rss for member in tree))
+        time.sleep(0.01)
+    return peak / 1e6
+
+
 def whole_process(*words, watch=False):
     """Run a command on an empty cache. Returns its wall time, or with `watch` the peak memory
     of it and its workers together, in MB."""
     with tempfile.TemporaryDirectory() as cache:
         Path(cache, "pdk").symlink_to(cache_folder() / "pdk")
-        start, peak = time.perf_counter(), 0
+        start = time.perf_counter()
         process = subprocess.Popen(
             [sys.executable, "-m", "analogcorr", *map(str, words)],
             env=os.environ | {"ANALOGCORR_CACHE": cache},
             stdout=subprocess.DEVNULL,
         )
-        while watch and process.poll() is None:
-            try:
-                parent = psutil.Process(process.pid)
-                peak = max(peak, sum(p.memory_info().rss for p in [parent, *parent.children()]))
-            except psutil.NoSuchProcess:
-                continue
-            time.sleep(0.01)
+        peak_mb = peak_memory_mb(process) if watch else None
         assert process.wait() == 0
-        return peak / 1e6 if watch else time.perf_counter() - start
+        return peak_mb if watch else time.perf_counter() - start
 
 
 def median_time(*words, repeats=5):

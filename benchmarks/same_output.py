@@ -150,12 +150,17 @@ def differences(old, new, path, added):
 
 def checkout(commit: str) -> Path:
     """A folder that holds the files of a commit, beside its outputs."""
-    sha = subprocess.check_output(["git", "rev-parse", commit], cwd=ROOT, text=True).strip()
+    words = ["git", "rev-parse", "--verify", "--quiet", f"{commit}^{{commit}}"]
+    sha = subprocess.run(words, cwd=ROOT, capture_output=True, text=True).stdout.strip()
+    if not sha:
+        sys.exit(f"{commit} is no commit of this repository")
     tree = KEPT / sha / "tree"
     if not tree.exists():
-        tree.mkdir(parents=True)
+        tree.parent.mkdir(parents=True, exist_ok=True)
+        unfinished = Path(tempfile.mkdtemp(dir=tree.parent))
         archive = subprocess.check_output(["git", "archive", sha], cwd=ROOT)
-        subprocess.run(["tar", "-x"], cwd=tree, input=archive, check=True)
+        subprocess.run(["tar", "-x"], cwd=unfinished, input=archive, check=True)
+        unfinished.rename(tree)
     return tree
 
 
