@@ -33,6 +33,7 @@ from analogcorr.correlators.design import Design
 from analogcorr.correlators.model import NominalModel
 from analogcorr.correlators.outside import OutsideBuilder
 from analogcorr.correlators.remedies import remedy_for_calibration
+from analogcorr.engine.concurrency import numpy_threads
 from analogcorr.engine.engine import Engine
 from analogcorr.options.setup import Setup
 from analogcorr.theory.calibration.estimators import CALIBRATION_LEVELS
@@ -181,6 +182,7 @@ class Correlator:
             seed=setup.seed,
             levels=levels,
             hdr_level=setup.calibration if hdr_spec else None,
+            threads=numpy_threads(self.engine),
         )
 
     def datapath(self, chip: int | None = None) -> tuple[Datapath, Array]:

@@ -12,6 +12,7 @@ from typing import Any, Self
 from analogcorr.common.caching import RecentValues
 from analogcorr.common.caveats import Caveat, warn
 from analogcorr.common.errors import InputError, SimulationError
+from analogcorr.common.memory import keep_freed_memory
 from analogcorr.common.progress import watched
 from analogcorr.engine import pool
 from analogcorr.engine.cache import Cache
@@ -101,6 +102,7 @@ class Engine:
         progress: bool | None = None,
         timeout: float = DEFAULT_TIMEOUT_S,
     ) -> None:
+        keep_freed_memory()
         self.progress = progress
         self._watching = ExitStack()
         self._runner: LocalRunner | DaskRunner

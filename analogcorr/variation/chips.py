@@ -11,12 +11,13 @@ import numpy as np
 
 from analogcorr.common.arrays import Array
 from analogcorr.common.progress import progress_bar
+from analogcorr.common.threads import map_ahead
 from analogcorr.theory.calibration.accuracy import Accuracy
 from analogcorr.theory.curves.curve import Curve
 from analogcorr.variation import surrogate
 from analogcorr.variation.draws import BLOCK, ChipBlock, Stream, blocks, generator
 from analogcorr.variation.population import CellSample, Population
-from analogcorr.variation.scoring import ChipScorer
+from analogcorr.variation.scoring import CellResponses, ChipScorer
 from analogcorr.variation.trust import ErrorsDb, SurrogateCheck, trace_uncertainty_db
 
 # The surrogate grows until its standard error in every percentile of the SNR is below this.
@@ -104,6 +105,24 @@ def _join_blocks(parts: dict[str, list[Array]]) -> dict[str, Array]:
     return {level: np.concatenate(arrays) for level, arrays in parts.items()}
 
 
+class _ScoredBlock(NamedTuple):
+    """The chips of block `number`: their packed moments, the two arguments of `ChipScorer.accuracy`
+    that follow from those, and its result."""
+
+    number: int
+    moments: Array
+    responses: CellResponses
+    learning: Array | None
+    accuracies: dict[str, Accuracy]
+
+
+def _score_block(scorer: ChipScorer, number: int, moments: Array) -> _ScoredBlock:
+    """Score the first chips of a block, which have these packed moments."""
+    learning = scorer.calibration_noise(number * BLOCK, len(moments))
+    responses = scorer.cell_responses(moments)
+    return _ScoredBlock(number, moments, responses, learning, scorer.accuracy(responses, learning))
+
+
 def _score_chips(
     scorer: ChipScorer,
     chips: int,
@@ -119,22 +138,17 @@ def _score_chips(
     snr_db: dict[str, list[Array]] = {level: [] for level in scorer.levels}
     hdr_db: dict[str, list[Array]] = {level: [] for level in scorer.levels}
     error: dict[str, list[Array]] = {level: [] for level in scorer.levels}
-    for number, count in blocks(chips):
-        first_chip = number * BLOCK
-        moments = block_moments(number, count)[:count]
-        learning = scorer.calibration_noise(first_chip, count)
-        responses = scorer.cell_responses(moments)
-        accuracies = scorer.accuracy(responses, learning)
-        block_snr_db = _snr_by_level(accuracies)
-        has_snr = np.isfinite(list(block_snr_db.values())).all(axis=0)
+    numbered = ((number, block_moments(number, count)[:count]) for number, count in blocks(chips))
+    for block in map_ahead(lambda pair: _score_block(scorer, *pair), numbered, scorer.threads):
+        first_chip = block.number * BLOCK
+        has_snr = np.isfinite(list(_snr_by_level(block.accuracies).values())).all(axis=0)
         if repair and not has_snr.all():
-            repair(number, moments, np.flatnonzero(~has_snr))
-            responses = scorer.cell_responses(moments)
-            accuracies = scorer.accuracy(responses, learning)
-            block_snr_db = _snr_by_level(accuracies)
+            repair(block.number, block.moments, np.flatnonzero(~has_snr))
+            block = _score_block(scorer, block.number, block.moments)
         if scorer.recorded_batches is not None:
-            scorer.recorded_batches.append((responses, learning))
-        for level, accuracy in accuracies.items():
+            scorer.recorded_batches.append((block.responses, block.learning))
+        block_snr_db = _snr_by_level(block.accuracies)
+        for level, accuracy in block.accuracies.items():
             snr_db[level].append(block_snr_db[level])
             if accuracy.hdr_db is None:
                 hdr_db[level].append(np.full_like(block_snr_db[level], np.nan))

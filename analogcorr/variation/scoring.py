@@ -56,6 +56,7 @@ class ChipScorer:
     with_hdr: whether chips get an HDR too.
     hdr_level: the level, if any, whose HDR has a spec.
     hdr_step: the HDR is taken at every so many R of the grid.
+    threads: how many blocks of chips are worth scoring at once.
     recorded_batches: a list to which a Monte-Carlo adds the arguments of `accuracy`, block by
         block, so that the same chips can be scored again.
     """
@@ -77,6 +78,7 @@ class ChipScorer:
     with_hdr: bool = True
     hdr_level: str | None = None
     hdr_step: int = 1
+    threads: int = 1
     recorded_batches: list[tuple[CellResponses, Array | None]] | None = None
 
     @cached_property

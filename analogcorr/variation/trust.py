@@ -4,12 +4,14 @@ The estimates here work on a table of scores in dB, shape (rows, chips). It has 
 at each calibration level, and then one for the HDR at each level if the scorer gives that.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
 from analogcorr.common.arrays import Array
+from analogcorr.common.threads import map_ahead
 from analogcorr.theory.curves.response import Response
 from analogcorr.theory.curves.transfer import Moments
 from analogcorr.theory.sampling.outside import ResponseShift
@@ -67,6 +69,11 @@ def _scores_db(scorer: ChipScorer, chips: Array) -> Array:
     return np.array(rows)
 
 
+def _scores_of_blocks_db(scorer: ChipScorer, blocks: Iterable[Array]) -> Array:
+    """`_scores_db` of several blocks of chips, side by side; shape (blocks, rows, chips)."""
+    return np.array(list(map_ahead(partial(_scores_db, scorer), blocks, scorer.threads)))
+
+
 def _finite_percentile(values: Array, percent: Array | float) -> Array:
     """Percentiles of the finite values alone, or 0 if there are none.
 
@@ -119,7 +126,7 @@ class SurrogateCheck:
         self._fitted_db = _scores_db(self._scorer, self._moments)
         refits = (model.bootstrap_fit(self._rng) for _ in range(_SURROGATE_REPLICATES))
         # Shape (replicates, rows, chips).
-        self._refitted_db = np.array([_scores_db(self._scorer, fit.chips(block)) for fit in refits])
+        self._refitted_db = _scores_of_blocks_db(self._scorer, (fit.chips(block) for fit in refits))
 
     def uncertainty_db(self) -> ErrorsDb:
         """The standard error that the surrogate leaves in a percentile of the chips."""
@@ -127,10 +134,8 @@ class SurrogateCheck:
         refitted = np.array([_smooth_percentiles(scores) for scores in self._refitted_db])
         fit_variance = np.mean((refitted - reference) ** 2, axis=0)
         # The unexplained part is added with both signs, so that it widens without shifting.
-        widened_db = [
-            _scores_db(self._scorer, self._moments + sign * self._unexplained_moments)
-            for sign in (1, -1)
-        ]
+        widened = (self._moments + sign * self._unexplained_moments for sign in (1, -1))
+        widened_db = list(_scores_of_blocks_db(self._scorer, widened))
         widening = _smooth_percentiles(np.hstack(widened_db)) - reference
         return _largest_standard_errors(self._scorer.levels, fit_variance + widening**2)
 
@@ -140,7 +145,7 @@ class SurrogateCheck:
             self._model.resampled_errors(self._block, self._rng, refined=refined)
             for _ in range(_CHIP_REPLICATES)
         )
-        return np.array([_scores_db(self._scorer, self._moments + error) for error in errors])
+        return _scores_of_blocks_db(self._scorer, (self._moments + error for error in errors))
 
     def chip_and_tail_errors_db(self, *, refined: bool) -> tuple[ErrorsDb, ErrorsDb]:
         """The errors of a single chip and of the worst chips, which do not average out.
