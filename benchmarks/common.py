@@ -49,12 +49,12 @@ def seconds(function, repeats=1):
     return float(np.median(times))
 
 
-def mismatch_jobs(runs):
-    """The engine's own jobs for this many mismatched `mp` cells."""
+def mismatch_jobs(runs, target="mp"):
+    """The engine's own jobs for this many mismatched cells."""
     with Engine(cache=False) as engine:
-        population = correlator_of("mp", Setup(), engine).chips.population()
-    z = np.random.default_rng(0).standard_normal((runs, population.local_count))
-    return list(population.jobs(0, z))
+        population = correlator_of(target, Setup(), engine).chips.population()
+        z = np.random.default_rng(0).standard_normal((runs, population.local_count))
+        return list(population.jobs(0, z))
 
 
 def single_decks(jobs, folder, raw=None):

@@ -1,4 +1,8 @@
-"""Against a careful engineer, who simulates a pool of cells and resamples chips from it."""
+"""Against a careful engineer, who simulates a pool of cells and resamples chips from it.
+
+The rival is given analogcorr's own decks, its solver of shared nodes and its scoring. The time to
+read its raw files and to turn them into moments is not counted.
+"""
 
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
@@ -13,45 +17,54 @@ from engine import spicelib_time
 import analogcorr as ac
 from analogcorr.correlators.kinds import correlator_of
 from analogcorr.engine.engine import Engine
+from analogcorr.engine.job import Job
 from analogcorr.options.setup import Setup
 
 CHIPS, LANES = 1000, 256
 POOLS, POOL = 24, 500
+# The cells whose simulation in decks that loop is timed.
+TIMED_CELLS = 2048
 
 
-def simulated_pool(target, size):
-    """The moments of so many mismatched cells, and what judges chips by their moments."""
+def simulated_pool(target, size, *, mirrored=False):
+    """The moments of so many mismatched cells, and what judges chips by their moments. If the pool
+    is `mirrored`, every other cell has the opposite mismatch of the one before."""
     with Engine(cache=False) as engine:
         correlator = correlator_of(target, Setup(), engine)
         population = correlator.chips.population()
         z = np.random.default_rng(1).standard_normal((size, population.local_count))
+        if mirrored:
+            z[1::2] = -z[::2]
         return population.simulate(z, str).moments, replace(correlator.scorer(), with_hdr=False)
 
 
-def resampled(moments, scorer, chips):
+def resampled(moments, scorer, chips, *, sides=2, seed=2):
     """By level, the 5th percentile and the median of chips that draw their cells from a pool.
 
     The pool is sorted by offset, so that two pools are compared on much the same chips.
     """
-    moments, rng = moments[np.argsort(moments[:, moments.shape[1] // 8])], np.random.default_rng(2)
-    snr_db = []
+    moments = moments[np.argsort(moments[:, moments.shape[1] // 8])]
+    rng, snr_db = np.random.default_rng(seed), []
     for _ in range(chips // 100):
-        cells = rng.integers(len(moments), size=(200, LANES))
-        sides = np.array([moments[rows].mean(axis=0) for rows in cells]).reshape(100, 2, -1)
-        snr_db.append([accuracy.snr_db for accuracy in scorer(sides).values()])
+        cells = rng.integers(len(moments), size=(100 * sides, LANES))
+        means = np.array([moments[rows].mean(axis=0) for rows in cells]).reshape(100, sides, -1)
+        snr_db.append([accuracy.snr_db for accuracy in scorer(means).values()])
     return np.percentile(np.hstack(snr_db), [5, 50], axis=1)
 
 
-def looping_seconds(cells):
-    """With a few decks, each of which loops over many cells in `ngspice -b`."""
-    jobs = mismatch_jobs(cells)
+def looping_seconds(target):
+    """The time for each cell, with a few decks that each loop over many cells in `ngspice -b`."""
+    jobs = mismatch_jobs(TIMED_CELLS, target)
+    with Engine(cache=False) as engine:
+        reading = Job(jobs[0].circuit, targets=jobs[0].targets)
+        netlist_values = engine.run(reading, "reading the netlist's values").values.ravel()
     with tempfile.TemporaryDirectory() as folder:
         for number, job in enumerate(jobs):
-            lines = ["set appendwrite"]
+            lines, write = ["set appendwrite"], f"write {folder}/{number}.raw"
             for shifts in job.shifts:
-                values = shifts + [target.endswith("[mulu0]") for target in job.targets]
-                lines += [f"alter {t} = {v:.12g}" for t, v in zip(job.targets, values, strict=True)]
-                lines += [*job.commands, f"write {folder}/{number}.raw h", "destroy all"]
+                pairs = zip(job.targets, netlist_values + shifts, strict=True)
+                lines += [f"alter {name} = {value:.12g}" for name, value in pairs]
+                lines += [*job.commands, " ".join([write, *job.vectors]), "destroy all"]
             plain = replace(job, commands=tuple(lines), targets=(), shifts=np.zeros((1, 0)))
             Path(folder, f"{number}.cir").write_text(plain.deck(output=()))
 
@@ -61,30 +74,64 @@ def looping_seconds(cells):
         with ThreadPoolExecutor(CORES) as threads:
             elapsed = seconds(lambda: list(threads.map(simulate, Path(folder).glob("*.cir"))))
         written = sum(raw.read_bytes().count(b"Plotname") for raw in Path(folder).glob("*.raw"))
-    assert written == cells
-    return elapsed
+    assert written == TIMED_CELLS
+    return elapsed / TIMED_CELLS
+
+
+def pool_needed(target, error_db):
+    """The cells with which a pool is as certain as analogcorr, if one of POOL has this error."""
+    stated_db = max(ac.mismatch(target, chips=CHIPS).uncertainty_db.values())
+    # A pool's error falls with the root of its size.
+    needed = round(POOL * (error_db / stated_db) ** 2)
+    print(f"{target}: a standard error of {stated_db:.2g} dB takes a pool of {needed:,} cells")
+    return needed
+
+
+def report_ratio(target, rival, theirs, ours, at_least=None):
+    detail = f"{ours:.2f} s against {theirs:,.0f} s, extrapolated from a sample of the cells"
+    what = f"mismatch {target} --chips {CHIPS} against {rival}"
+    report(what, theirs / ours, "×", at_least=at_least, detail=detail)
+
+
+def single_cells():
+    """`mp`, whose chips take the cells of both sides from one pool."""
+    moments, scorer = simulated_pool("mp", POOLS * POOL)
+    found = [resampled(pool, scorer, CHIPS) for pool in np.split(moments, POOLS)]
+    needed = pool_needed("mp", np.std(found, axis=0, ddof=1).max())
+    numpy_s = seconds(lambda: resampled(moments, scorer, CHIPS))
+    ours = median_time("mismatch", "mp", "--chips", CHIPS)
+
+    looping = needed * looping_seconds("mp") + numpy_s
+    report_ratio("mp", "that pool from decks that loop", looping, ours, at_least=50)
+    from_spicelib = needed * spicelib_time(mismatch_jobs(256)) + numpy_s
+    report_ratio("mp", "that pool from spicelib, and numpy", from_spicelib, ours)
+    every_cell = 2 * LANES * CHIPS * seconds_per_process()
+    report_ratio("mp", "a process for each cell of each chip", every_cell, ours, at_least=2000)
+
+
+def whole_lanes():
+    """`mp-charge`, whose cell is a whole lane. The mean offset of a plain pool would then be in
+    every chip, so the rival mirrors its draws, which makes the error ten times smaller."""
+    moments, scorer = simulated_pool("mp-charge", POOLS * POOL, mirrored=True)
+    # The scatter of so few chips would swamp a pool's own error. So each pool makes two
+    # independent sets of chips, and only what those have in common is counted.
+    found = np.array(
+        [
+            [resampled(pool, scorer, CHIPS, sides=1, seed=[number, half]) for half in range(2)]
+            for number, pool in enumerate(np.split(moments, POOLS))
+        ]
+    )
+    covariance = (found - found.mean(axis=0)).prod(axis=1).sum(axis=0) / (POOLS - 1)
+    needed = pool_needed("mp-charge", np.sqrt(covariance.max()))
+    numpy_s = seconds(lambda: resampled(moments, scorer, CHIPS, sides=1))
+    ours = median_time("mismatch", "mp-charge", "--chips", CHIPS)
+    looping = needed * looping_seconds("mp-charge") + numpy_s
+    report_ratio("mp-charge", "that pool from decks that loop", looping, ours)
 
 
 def main():
-    ours = median_time("mismatch", "mp", "--chips", CHIPS)
-    stated = max(ac.mismatch("mp", chips=CHIPS).uncertainty_db.values())
-    moments, scorer = simulated_pool("mp", POOLS * POOL)
-    found = [resampled(pool, scorer, CHIPS) for pool in np.split(moments, POOLS)]
-    # A pool's error falls with the root of its size.
-    needed = round(POOL * (np.std(found, axis=0, ddof=1).max() / stated) ** 2)
-    numpy_s = seconds(lambda: resampled(moments, scorer, CHIPS))
-    print(f"a standard error of {stated:.3f} dB takes a pool of {needed:,} cells")
-
-    rivals = {
-        "that pool from spicelib, and numpy": needed * spicelib_time(mismatch_jobs(256)) + numpy_s,
-        "that pool from decks that loop": needed / 2048 * looping_seconds(2048) + numpy_s,
-        "a process for each cell of each chip": 2 * LANES * CHIPS * seconds_per_process(),
-    }
-    for name, theirs in rivals.items():
-        detail = f"{ours:.2f} s against {theirs:,.0f} s, extrapolated from some hundreds of cells"
-        least = 2000 if "process" in name else None
-        what = f"mismatch mp --chips 1000 against {name}"
-        report(what, theirs / ours, "×", at_least=least, detail=detail)
+    single_cells()
+    whole_lanes()
 
 
 if __name__ == "__main__":
