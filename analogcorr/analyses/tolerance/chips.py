@@ -1,6 +1,7 @@
 """Chips that are simulated once, and then scored under many sizes of an outside error."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -28,10 +29,21 @@ _FEWEST_CHIPS, _MOST_CHIPS = 2000, 10_000
 _FEWEST_TAIL_CHIPS = 5
 # The share of a usual search of the far tail that is run, since each error rescores all its chips.
 _SEARCH_EFFORT = 0.25
+# So many of a Monte-Carlo's blocks are scored in one call, which is quicker than one by one.
+_BLOCKS_AT_ONCE = 4
 
 # The responses of some chips' cells where they work and where they are trimmed, and the noise with
 # which those chips learn their calibration.
 Batch = tuple[tuple[Response, Response], Array | None]
+
+
+def _joined(batches: Sequence[Batch]) -> Batch:
+    """One batch of all the chips of these batches."""
+    cells, noises = zip(*batches, strict=True)
+    operating, trimmed = zip(*cells, strict=True)
+    all_operating = Response.joined(operating)
+    all_trimmed = all_operating if trimmed[0] is operating[0] else Response.joined(trimmed)
+    return (all_operating, all_trimmed), None if noises[0] is None else np.hstack(noises)
 
 
 def _scorer_for(correlator: Correlator, spec: Spec) -> ChipScorer:
@@ -117,7 +129,9 @@ def _plain_chips(
     if count * failing < _FEWEST_TAIL_CHIPS:
         text = f"{count:,} chips are too few for that yield, so these are too generous"
         caveats.append(Caveat("few-chips", text))
-    return KeptChips(correlator, spec, batches, np.ones(count), tuple(caveats))
+    starts = range(0, len(batches), _BLOCKS_AT_ONCE)
+    larger = [_joined(batches[start : start + _BLOCKS_AT_ONCE]) for start in starts]
+    return KeptChips(correlator, spec, larger, np.ones(count), tuple(caveats))
 
 
 def keep_chips(correlator: Correlator, spec: Spec) -> KeptChips:

@@ -4,6 +4,7 @@ Both kinds are batched: tables of shape (..., K) take readings of shape (..., re
 straight beyond the readings that they were made from.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -20,12 +21,14 @@ _TINY = 1e-150
 _OUTER_R = 0.1 - 1e-9
 
 
-def _pick(table: Array, index: Array) -> Array:
-    """The entries at `index` along the last axis, from one table or from each of a batch."""
-    if table.ndim == 1:
-        return table[index]
-    index = np.broadcast_to(index, table.shape[:-1] + index.shape[-1:])
-    return np.take_along_axis(table, index, -1)
+def _pick_each(tables: Sequence[Array], index: Array) -> list[Array]:
+    """The entries at `index` along the last axis of each of these tables, which have one shape.
+    Each may be a batch of tables."""
+    *batch_shape, length = tables[0].shape
+    if batch_shape:
+        row_starts = np.arange(0, tables[0].size, length).reshape(*batch_shape, 1)
+        index = row_starts + index
+    return [table.take(index) for table in tables]
 
 
 def interpolate(points: Array, nodes: Array, table: Array) -> Array:
@@ -33,19 +36,22 @@ def interpolate(points: Array, nodes: Array, table: Array) -> Array:
     position = np.interp(points, nodes, np.arange(len(nodes)))
     index = np.clip(np.nan_to_num(position).astype(int), 0, len(nodes) - 2)
     share = position - index
-    return (1 - share) * _pick(table, index) + share * _pick(table, index + 1)
+    before, after = _pick_each([table[..., :-1], table[..., 1:]], index)
+    return (1 - share) * before + share * after
 
 
 class _HermitePieces(NamedTuple):
     """The cubic pieces of an `Interpolant`; each array has shape (..., K − 1).
 
-    rise: of the reading over each piece.
-    start_excess, end_excess: dR/d reading at either end over that of the piece's chord, less 1.
+    start, rise: the reading at the start of each piece, and its rise over the piece.
+    start_excess: dR/d reading at the start over that of the piece's chord, less 1.
+    excess_sum: that, plus the same at the end.
     """
 
+    start: Array
     rise: Array
     start_excess: Array
-    end_excess: Array
+    excess_sum: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,22 +91,32 @@ class Interpolant:
         # End slopes of up to three times the chord's keep a cubic monotone (Fritsch-Carlson).
         start_excess = np.minimum(chord_slope / self.slope[..., :-1], 3.0) - 1
         end_excess = np.minimum(chord_slope / self.slope[..., 1:], 3.0) - 1
-        return _HermitePieces(rise, start_excess, end_excess)
+        return _HermitePieces(self.reading[..., :-1], rise, start_excess, start_excess + end_excess)
+
+    def _piece_of(self, value: Array) -> Array:
+        """The piece in which each rising reading lies, or the outermost one if it lies beyond."""
+        joints = self.reading[..., 1:-1]
+        if joints.ndim == 1:
+            return np.searchsorted(joints, value)
+        # Counting over a leading axis adds whole rows at a time.
+        is_below = np.moveaxis(joints, -1, 0)[..., None] < value
+        return is_below.sum(axis=0, dtype=np.int16)
 
     def __call__(self, reading: Array) -> Array:
         """R for each reading. Beyond the table, it follows the chord of the outermost piece."""
         value = self.direction * reading
-        if self.reading.ndim == 1:
-            entries_below = np.searchsorted(self.reading, value)
-        else:
-            is_below = self.reading[..., None, :] < value[..., None]
-            entries_below = is_below.sum(axis=-1, dtype=np.int16)
-        piece = np.clip(entries_below - 1, 0, len(self.r) - 2)
-        rise, start_excess, end_excess = (_pick(table, piece) for table in self._pieces)
-        position = (value - _pick(self.reading, piece)) / rise
+        piece = self._piece_of(value)
+        start_r, width = self.r.take(piece), np.diff(self.r).take(piece)
+        start, rise, start_excess, excess_sum = _pick_each(self._pieces, piece)
+        position = (value - start) / rise
         t = np.clip(position, 0.0, 1.0)
-        above_chord = t * (1 - t) * (start_excess * (1 - t) - end_excess * t)
-        return self.r[piece] + np.diff(self.r)[piece] * (position + above_chord)
+        # This is the inner loop of a Monte-Carlo, so the sum is built up in one array.
+        r = start_excess - excess_sum * t
+        r *= t - t * t
+        r += position
+        r *= width
+        r += start_r
+        return r
 
     def extended(self, reading: Array) -> Array:
         """R for each reading, going on beyond each end with the slope of the outer 0.1 of R.
@@ -112,10 +128,11 @@ class Interpolant:
         inner = np.searchsorted(self.r, self.r[0] + _OUTER_R)
         for end, inside, outwards in ((0, inner, -1), (-1, -1 - inner, 1)):
             at_end, at_inside = self.reading[..., [end]], self.reading[..., [inside]]
-            rise = np.maximum(outwards * (at_end - at_inside), _TINY)
-            slope = abs(self.r[end] - self.r[inside]) / rise
-            is_beyond = outwards * (value - at_end) > 0
-            r = np.where(is_beyond, self.r[end] + slope * (value - at_end), r)
+            is_beyond = value > at_end if outwards > 0 else value < at_end
+            if is_beyond.any():
+                rise = np.maximum(outwards * (at_end - at_inside), _TINY)
+                slope = abs(self.r[end] - self.r[inside]) / rise
+                r = np.where(is_beyond, self.r[end] + slope * (value - at_end), r)
         return r
 
     def sensitivity(self, reading: Array, r: Array) -> Array:

@@ -3,8 +3,10 @@
 Every kind of correlator is reduced to a `Response`. Calibration, SNR and HDR need nothing else.
 """
 
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -134,6 +136,30 @@ class Response:
         """The response, at `grid.nodes`, of a chip whose cells all compute `transfer`."""
         moments = transfer.moments(grid.std)
         return cls.from_moments(grid, moments, moments)
+
+    @classmethod
+    def joined(cls, batches: Sequence["Response"]) -> "Response":
+        """One batch of all the chips of these batches, whose means have shape (chips, K)."""
+        first = batches[0]
+
+        def join(path: str) -> Array:
+            """One attribute of all the chips, from batches that may have one value for all."""
+            rows = []
+            for batch in batches:
+                values = attrgetter(path)(batch)
+                rows.append(np.broadcast_to(values, (len(batch.plus.mean), values.shape[-1])))
+            # Each R's values then lie together, which makes `at` quick.
+            return np.asfortranarray(np.concatenate(rows))
+
+        plus, minus = (
+            SumStatistics(*(join(f"{side}.{part.name}") for part in fields(SumStatistics)))
+            for side in ("plus", "minus")
+        )
+        covariance = None if first.covariance is None else join("covariance")
+        deviation = None
+        if first.deviation is not None:
+            deviation = Deviation(*(join(f"deviation.{part}") for part in Deviation._fields))
+        return cls(first.r, plus, minus, covariance, deviation)
 
     @property
     def deviation_or_zero(self) -> Deviation:
