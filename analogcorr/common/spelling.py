@@ -7,10 +7,16 @@ when it is raised, and not at import, since the command line switches to flags o
 _on_command_line = False
 
 
-def use_flags() -> None:
-    """Spell options as flags from now on, in every thread. The command line calls this once."""
+def use_flags(*, enabled: bool = True) -> None:
+    """Spell options as flags from now on, in every thread. The command line calls this once, and
+    a worker before each task."""
     global _on_command_line
-    _on_command_line = True
+    _on_command_line = enabled
+
+
+def uses_flags() -> bool:
+    """Whether options are spelled as flags."""
+    return _on_command_line
 
 
 def flag_of(keyword: str) -> str:

@@ -75,6 +75,22 @@ class Correlator:
         parts = design.build(setup, engine)
         return cls(design, setup, engine, parts.model, parts.circuit, parts.chips)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """What pickle needs to make the correlator again in a task's worker. Its simulations stay
+        behind, but its warnings so far go with it."""
+        caveats = self.circuit.warnings if self.circuit else ()
+        return self._unpickled, (self.design, self.setup, self.engine, caveats)
+
+    @classmethod
+    def _unpickled(
+        cls, design: Design[Any], setup: Setup, engine: Engine, caveats: tuple[Caveat, ...]
+    ) -> Correlator:
+        """The correlator that `__reduce__` describes."""
+        correlator = cls.of(design, setup, engine, check=False)
+        if correlator.circuit:
+            correlator.circuit.add_warnings(caveats)
+        return correlator
+
     @property
     def name(self) -> str:
         """A short name for titles and messages."""

@@ -12,14 +12,15 @@ function; if a simulation fails while it runs; or if one of those files changes 
 import importlib.util
 import sys
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
-from typing import Concatenate, Generic, ParamSpec, TypeVar
+from typing import Any, Concatenate, Generic, ParamSpec, TypeVar
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from analogcorr.common.caveats import Caveat
 from analogcorr.common.errors import InputError
 from analogcorr.common.packing import UnpackableError, pack, unpack
 from analogcorr.common.snapshots import Snapshot, source_is_current, source_snapshot
@@ -27,6 +28,7 @@ from analogcorr.common.spelling import spelled
 from analogcorr.correlators.correlator import Correlator
 from analogcorr.correlators.identity import digest_of
 from analogcorr.engine.engine import Engine
+from analogcorr.engine.tasks import run_task
 from analogcorr.processes.compiling import files_of_module
 from analogcorr.processes.process import ModelFile, Process, model_files, read_models
 from analogcorr.spice.hierarchy import mentions
@@ -51,7 +53,7 @@ def _library_versions() -> tuple[str, ...]:
 
 def _process_files(process: Process, models: list[ModelFile]) -> Iterator[Path]:
     """These model files, and the process's Verilog-A models, with all that they include."""
-    yield from read_models(process, models).files
+    yield from read_models(models, process.optional, process.instead).files
     for module in process.modules:
         if module.path.is_file():  # Only a cell that uses it needs it.
             yield from files_of_module(module.path)
@@ -172,3 +174,37 @@ def reused(
         value = function(correlator, *args, **kwargs)
         entry.store(value)
     return value
+
+
+def _call_and_observe(
+    function: Callable[..., ValueT], correlator: Correlator, /, *args: Any, **kwargs: Any
+) -> tuple[ValueT, tuple[Caveat, ...], bool]:
+    """Make a call, and return its value, its circuit's caveats, and whether a run has failed
+    meanwhile on the engine of the place where it was made."""
+    failed_before = correlator.engine.failed_runs
+    value = function(correlator, *args, **kwargs)
+    caveats = correlator.circuit.warnings if correlator.circuit else ()
+    return value, caveats, correlator.engine.failed_runs > failed_before
+
+
+def reused_task(
+    function: Callable[Concatenate[Correlator, Arguments], ValueT],
+    correlator: Correlator,
+    /,
+    *args: Arguments.args,
+    **kwargs: Arguments.kwargs,
+) -> ValueT:
+    """As `reused`, but a value that is not in the cache is computed as a task; see `run_task`."""
+    entry, engine = ResultEntry.of(function, correlator, *args, **kwargs), correlator.engine
+    value = entry.load()
+    if value is not None:
+        return value
+    computed, caveats, has_failed_runs = run_task(
+        engine, _call_and_observe, function, correlator, *args, **kwargs
+    )
+    if correlator.circuit:
+        correlator.circuit.add_warnings(caveats)
+    if not has_failed_runs:
+        # The failures of other tasks are no reason to leave this one out.
+        replace(entry, failed_runs=engine.failed_runs).store(computed)
+    return computed

@@ -56,8 +56,8 @@ class Cache:
     A key is a SHA-256 in hex. That of a simulation is the `Job.digest` of its job.
     """
 
-    def __init__(self) -> None:
-        self.root = cache_folder()
+    def __init__(self, root: Path | None = None) -> None:
+        self.root = root or cache_folder()
         self._runs = self.root / "runs-1"
         self._results = self.root / "results-1"
 

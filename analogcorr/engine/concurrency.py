@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextvars import Context, ContextVar, copy_context
 from typing import TypeVar
 
 from analogcorr.engine.engine import QUEUED_PER_THREAD, Engine
@@ -16,10 +17,26 @@ _MAX_NUMPY_THREADS = 4
 # Threads beyond the engine's slots, which keep those full while some threads are in numpy.
 _SPARE_THREADS = 3
 
+_side_by_side = ContextVar("side_by_side", default=1)
+
 
 def numpy_threads(engine: Engine) -> int:
-    """The number of threads to use for arithmetic on this machine, within the user's `jobs`."""
-    return min(engine.slots, available_cores(), _MAX_NUMPY_THREADS)
+    """The number of threads to use for arithmetic on this machine, within the user's `jobs`. Calls
+    that run side by side divide the cores among them."""
+    share = min(engine.slots, available_cores()) // calls_side_by_side()
+    return min(max(share, 1), _MAX_NUMPY_THREADS)
+
+
+def calls_side_by_side() -> int:
+    """How many calls the enclosing maps make in all, of which the running code is one."""
+    return _side_by_side.get()
+
+
+def context_among(count: int) -> Context:
+    """A copy of the running code's context, for each of `count` calls that it makes at once."""
+    context = copy_context()
+    context.run(_side_by_side.set, calls_side_by_side() * count)
+    return context
 
 
 def map_concurrently(
@@ -30,28 +47,41 @@ def map_concurrently(
 ) -> list[OutputT]:
     """Call `function` on each item in threads, and return the results in the items' order.
 
+    Threads overlap the waits for ngspice. For its arithmetic to overlap too, `function` passes
+    that to `tasks.run_task`.
+
     `advance(1)` is called for each result, to move a progress bar. An exception, Ctrl-C
-    included, aborts the engine, so that no thread goes on simulating.
+    included, aborts the engine, so that no thread goes on simulating. A map within another leaves
+    that to the outer one, since its caller may well recover.
     """
+    all_items = list(items)
+    if len(all_items) == 1:
+        result = function(all_items[0])
+        advance(1)
+        return [result]
+
+    is_outermost = calls_side_by_side() == 1
+    context = context_among(len(all_items))
     thread_count = engine.slots + _SPARE_THREADS
     results: list[OutputT] = []
     pending: deque[Future[OutputT]] = deque()
 
     def collect_oldest() -> None:
-        """Wait for the oldest pending task, keep its result, and advance the progress bar."""
+        """Wait for the oldest pending call, keep its result, and advance the progress bar."""
         results.append(pending.popleft().result())
         advance(1)
 
     with ThreadPoolExecutor(thread_count, thread_name_prefix="analogcorr") as threads:
         try:
-            for item in items:
-                pending.append(threads.submit(function, item))
+            for item in all_items:
+                pending.append(threads.submit(context.copy().run, function, item))
                 if len(pending) > QUEUED_PER_THREAD * thread_count:
                     collect_oldest()
             while pending:
                 collect_oldest()
         except BaseException:
-            engine.abort()
+            if is_outermost:
+                engine.abort()
             threads.shutdown(wait=False, cancel_futures=True)
             raise
     return results

@@ -1,5 +1,6 @@
 """The only way to ngspice: jobs go in and outcomes come out, in parallel and through the cache."""
 
+import os
 import threading
 from collections import deque
 from collections.abc import Iterable, Iterator
@@ -7,17 +8,19 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from analogcorr.common.caching import RecentValues
 from analogcorr.common.caveats import Caveat, warn
+from analogcorr.common.client import on_client
 from analogcorr.common.errors import InputError, SimulationError
 from analogcorr.common.memory import keep_freed_memory
 from analogcorr.common.progress import watched
-from analogcorr.engine import pool
+from analogcorr.engine import pool, task_pool
 from analogcorr.engine.cache import Cache
 from analogcorr.engine.dask_runner import DaskRunner
 from analogcorr.engine.job import Job, JobOutcome
+from analogcorr.engine.places import Cores, Places
 from analogcorr.engine.runner import LocalRunner
 
 DEFAULT_TIMEOUT_S = 120.0
@@ -59,6 +62,21 @@ class Failure:
         return text
 
 
+class Counts(NamedTuple):
+    """The runs that were simulated, how many of them failed, and the time in their analyses."""
+
+    simulated_runs: int = 0
+    failed_runs: int = 0
+    solve_seconds: float = 0.0
+
+
+@on_client
+def _keep_deck(job: Job) -> str | None:
+    """Write the deck of a job of one run among the user's files, and return its path if it could
+    be written."""
+    return Cache().keep_deck(job, 0)
+
+
 class Engine:
     """Runs jobs in ngspice, several at a time, and answers from the cache where it can.
 
@@ -91,6 +109,12 @@ class Engine:
         How many of those runs failed.
     cache, uses_cache
         The cache on disk, and whether it is read and written.
+    id
+        A name that no other engine has, in any process.
+    cluster
+        What runs its jobs and tasks on Dask, or None without a scheduler.
+    cores, places
+        The cores in use, and where each task runs on this machine; see `tasks.py`.
     """
 
     def __init__(
@@ -105,13 +129,12 @@ class Engine:
         keep_freed_memory()
         self.progress = progress
         self._watching = ExitStack()
-        self._runner: LocalRunner | DaskRunner
-        if scheduler is None:
-            self._runner = LocalRunner(timeout)
-            self.slots = jobs or pool.available_cores()
-        else:
-            self._runner = DaskRunner(scheduler, timeout)
-            self.slots = jobs or self._runner.slots
+        self.id = f"analogcorr-{os.urandom(12).hex()}"
+        self.cluster = None if scheduler is None else DaskRunner(scheduler, timeout)
+        self._runner = self.cluster or LocalRunner(timeout)
+        self.slots = jobs or (self.cluster.slots if self.cluster else pool.available_cores())
+        self.cores = Cores(self.slots)
+        self.places = Places(self.slots, task_pool.worker_limit(jobs))
         self._threads = ThreadPoolExecutor(self.slots, thread_name_prefix="analogcorr")
         self.cache = Cache()
         self.uses_cache = cache
@@ -133,18 +156,37 @@ class Engine:
         self._runner.close()
 
     def abort(self) -> None:
-        """Stop all jobs at once. Threads that wait for a job get a CancelledError."""
+        """Stop all jobs and tasks at once. Threads that wait for one get a CancelledError."""
+        self.places.abort()
         self._runner.abort()
 
     @cached_property
+    def build(self) -> pool.NgspiceBuild:
+        """The version and the features of the ngspice that runs the jobs."""
+        return self._runner.ngspice_build()
+
+    @property
     def version(self) -> str:
         """The version of the ngspice that runs the jobs, such as `39`."""
-        return self._runner.ngspice_build().version
+        return self.build.version
 
-    @cached_property
+    @property
     def has_osdi(self) -> bool:
         """Whether the ngspice that runs the jobs can load compiled Verilog-A models."""
-        return self._runner.ngspice_build().has_osdi
+        return self.build.has_osdi
+
+    @property
+    def counts(self) -> Counts:
+        """What has been simulated so far."""
+        return Counts(self.simulated_runs, self.failed_runs, self.solve_seconds)
+
+    def count(self, more: Counts) -> None:
+        """Add simulations to the engine's counters, wherever they ran."""
+        with self._counter_lock:
+            self.simulated_runs += more.simulated_runs
+            self.failed_runs += more.failed_runs
+            self.solve_seconds += more.solve_seconds
+            self.places.backlog.solve_seconds = self.solve_seconds
 
     def _fetch_or_simulate(self, job: Job, key: str) -> JobOutcome:
         """The job's outcome: from the cache under `key`, or else simulated and then stored."""
@@ -152,11 +194,9 @@ class Engine:
             stored = self.cache.get(key)
             if stored is not None:
                 return stored
-        outcome = self._runner.run(job)
-        with self._counter_lock:
-            self.simulated_runs += job.runs
-            self.failed_runs += len(outcome.failures)
-            self.solve_seconds += outcome.solve_seconds
+        with self.cores.one():
+            outcome = self._runner.run(job)
+        self.count(Counts(job.runs, len(outcome.failures), outcome.solve_seconds))
         if self.uses_cache and not outcome.failures:
             try:
                 self.cache.put(key, outcome)
@@ -166,6 +206,10 @@ class Engine:
                 warn(Caveat("cache-unwritable", text), stacklevel=1)
         return outcome
 
+    def submit(self, job: Job, key: str) -> Future[JobOutcome]:
+        """Start a job whose digest is `key`, and return the future of its outcome."""
+        return self._threads.submit(self._fetch_or_simulate, job, key)
+
     def map(self, jobs: Iterable[Job]) -> Iterator[tuple[Job, JobOutcome]]:
         """Run the jobs in parallel, and yield each with its outcome, in their order.
 
@@ -174,8 +218,7 @@ class Engine:
         """
         pending: deque[tuple[Job, Future[JobOutcome]]] = deque()
         for job in jobs:
-            key = job.digest(self.version)
-            pending.append((job, self._threads.submit(self._fetch_or_simulate, job, key)))
+            pending.append((job, self.submit(job, job.digest(self.version))))
             if len(pending) > QUEUED_PER_THREAD * self.slots:
                 oldest, future = pending.popleft()
                 yield oldest, future.result()
@@ -187,7 +230,7 @@ class Engine:
 
         `name` says what the run was for, in the user's terms.
         """
-        return Failure(name, outcome.failures[run], self.cache.keep_deck(job, run))
+        return Failure(name, outcome.failures[run], _keep_deck(job.single(run)))
 
     def require(self, job: Job, outcome: JobOutcome, name: str) -> JobOutcome:
         """Return the outcome if every run succeeded, or raise a SimulationError about `name`."""

@@ -30,6 +30,13 @@ _START_TIMEOUT_S = 120.0
 # What a worker's interpreter runs. Its arguments are the parent's process id, a working folder,
 # and the parent's sys.path, so that both import the same analogcorr.
 _BOOT = "import sys; sys.path[:] = sys.argv[3:]; from analogcorr.engine.worker import main; main()"
+# The environment that keeps a worker's numerical libraries to one core.
+ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+
+
+def import_paths() -> list[str]:
+    """This process's `sys.path`, as a worker in any folder can use it."""
+    return [os.path.abspath(entry) for entry in sys.path]  # noqa: PTH100
 
 
 class NgspiceBuild(NamedTuple):
@@ -59,14 +66,12 @@ class Worker:
         self.modules: frozenset[str] = frozenset()
         self._build: NgspiceBuild | None = None
         self._folder = tempfile.mkdtemp(prefix="analogcorr-")
-        one_thread = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-        paths = [os.path.abspath(entry) for entry in sys.path]  # noqa: PTH100
         self.process = subprocess.Popen(
-            [sys.executable, "-c", _BOOT, str(os.getpid()), self._folder, *paths],
+            [sys.executable, "-c", _BOOT, str(os.getpid()), self._folder, *import_paths()],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
-            env=os.environ | one_thread | {VARIABLE: library},
+            env=os.environ | ONE_THREAD | {VARIABLE: library},
             start_new_session=True,
         )
         self._requests = cast(IO[bytes], self.process.stdin)

@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Literal, get_args
 
+from analogcorr.common.client import on_client
 from analogcorr.common.errors import InputError, quote, require_choice
 from analogcorr.common.files import PathLike
 from analogcorr.processes.process import Process, generic
@@ -15,6 +16,7 @@ NAMES: tuple[str, ...] = get_args(ProcessName)
 _MODEL_LIBRARY_SUFFIXES = (".lib", ".spice", ".mod", ".scs", ".l", ".inc", ".ngspice")
 
 
+@on_client
 def _load_process(source: str) -> Process:
     """The process that has this name, or that this TOML file describes."""
     # Each import waits until it is needed, so that the generic process starts quickly.

@@ -14,6 +14,7 @@ import tempfile
 import threading
 from pathlib import Path
 
+from analogcorr.common.client import on_client
 from analogcorr.common.errors import InputError, SetupError
 from analogcorr.common.files import PathLike, cache_folder, read_bytes, write_bytes
 from analogcorr.processes.wheels import Wheel
@@ -149,6 +150,7 @@ def _compile(source: Path) -> bytes:
         return output.read_bytes()
 
 
+@on_client
 def module_of(source: Path) -> Path:
     """The path of the module for a Verilog-A or OSDI file, compiled or copied on first use."""
     target = cached_path(source)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from analogcorr.common.caveats import Caveat
+from analogcorr.common.client import on_client
 from analogcorr.common.errors import InputError, require_choice, unknown_name_error
 from analogcorr.common.units import parse_number, spice_number
 from analogcorr.processes.wrappers import DeviceType, wrapper_subcircuits
@@ -269,18 +270,8 @@ class Process:
 
     def _read(self, files: Iterable[ModelFile]) -> tuple[list[Item], list[Caveat]]:
         """The definitions in these files, and warnings about what was left out of them."""
-        reader = read_models(self, files)
-        # Two sections may both include a third, whose subcircuits must be defined only once.
-        items: list[Item] = []
-        seen_headers = set()
-        for item in nest(reader.cards):
-            if isinstance(item, Subcircuit):
-                if item.header in seen_headers:
-                    continue
-                seen_headers.add(item.header)
-            items.append(item)
-        notes = [] if self.trusted else reader.notes
-        return one_parameter_each(items), notes
+        items, notes = _definitions_in(tuple(files), self.optional, dict(self.instead))
+        return list(items), [] if self.trusted else list(notes)
 
     def _check_settings(self, items: list[Item], words: Collection[str]) -> None:
         """Raise InputError for a setting that would do nothing, since neither the cell's `words`
@@ -344,12 +335,33 @@ def model_files(
     return files
 
 
-def read_models(process: Process, files: Iterable[ModelFile]) -> Reader:
-    """A reader that has read these files of the process, and all that they include."""
-    reader = Reader(optional_files=process.optional, substitute_files=process.instead)
+def read_models(
+    files: Iterable[ModelFile], optional: tuple[str, ...], instead: Mapping[str, str]
+) -> Reader:
+    """A reader that has read these files of a process, and all that they include. `optional` and
+    `instead` are those of the process."""
+    reader = Reader(optional_files=optional, substitute_files=instead)
     for file in files:
         reader.read(file.path, file.section)
     return reader
+
+
+@on_client
+def _definitions_in(
+    files: tuple[ModelFile, ...], optional: tuple[str, ...], instead: Mapping[str, str]
+) -> tuple[list[Item], list[Caveat]]:
+    """The definitions that `read_models` finds, and warnings about what it left out."""
+    reader = read_models(files, optional, instead)
+    # Two sections may both include a third, whose subcircuits must be defined only once.
+    items: list[Item] = []
+    seen_headers = set()
+    for item in nest(reader.cards):
+        if isinstance(item, Subcircuit):
+            if item.header in seen_headers:
+                continue
+            seen_headers.add(item.header)
+        items.append(item)
+    return one_parameter_each(items), reader.notes
 
 
 def _parameter_names(items: list[Item]) -> set[str]:

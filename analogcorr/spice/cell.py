@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from analogcorr.common.caveats import Caveat
+from analogcorr.common.client import on_client
 from analogcorr.common.errors import require_choice, unknown_name_error
 from analogcorr.common.files import PathLike, read_text, require_path
 from analogcorr.common.text import printable_text
@@ -34,6 +35,12 @@ SUFFIXES = (".cir", ".sp", ".spice", ".spi", ".ckt", ".net", ".sub", ".subckt")
 # A first line that describes the cell, `* A differential pair`. Neither xschem's `** sch_path`
 # nor a tag such as `* @shape` does.
 _DESCRIPTION_LINE = re.compile(r"\*(?!\* sch_path|.*@)")
+
+
+@on_client
+def _built_in_folder() -> Path:
+    """Where the built-in cells were read from. A cluster's workers may have them elsewhere."""
+    return NETLISTS
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -131,7 +138,7 @@ class Cell:
     @property
     def built_in(self) -> bool:
         """Whether the cell comes with analogcorr."""
-        return self.path.parent == NETLISTS
+        return self.path.parent == _built_in_folder()
 
     def with_parameters(self, /, **parameters: float | str) -> "Cell":
         """A copy of the cell with other values for some parameters.

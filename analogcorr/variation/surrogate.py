@@ -241,9 +241,9 @@ class AxialSurrogate:
         curvature = (up + down - 2 * population.nominal) / (2 * AXIAL_STEP**2)
         return cls(population.nominal, linear, curvature)
 
-    def chips(self, block: ChipBlock) -> Array:
-        """Predict the packed moments of a block of chips, shape (BLOCK, sides, F)."""
-        mean, square = block.mean_and_square
+    def chips(self, mean: Array, square: Array) -> Array:
+        """Predict the packed moments of a block of chips from its `mean_and_square`, shape
+        (BLOCK, sides, F)."""
         return self.nominal + mean @ self.linear + square @ self.curvature
 
 

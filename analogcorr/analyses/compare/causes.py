@@ -16,6 +16,7 @@ from analogcorr.common.progress import progress_bar
 from analogcorr.correlators.requirements import require_simulated_chips
 from analogcorr.engine.concurrency import map_concurrently
 from analogcorr.engine.engine import Failure
+from analogcorr.engine.tasks import run_task
 from analogcorr.processes.process import Condition
 from analogcorr.variation.plausibility import SimulatedCurves
 
@@ -170,22 +171,23 @@ class CauseSearch:
         temps = sorted([*other_temps, stated.temp])
         corners = list(dict.fromkeys([stated.corner, *design.setup.process.corners]))
 
-        def effect_of(condition: Condition) -> Array:
-            """What moving to `condition` adds to the nominal output, averaged as the deviation is.
-
-            If the simulation fails, the result is NaN and the trial is recorded in `skipped`.
-            """
+        def effect_of(condition: Condition) -> Array | Failure:
+            """What moving to `condition` adds to the nominal output, averaged as the deviation is,
+            or the record of the trial if its simulation fails."""
             try:
-                return (self.bench.nominal_at(condition, self.x) - nominal) @ self.averaging
+                output = run_task(design.engine, self.bench.nominal_at, condition, self.x)
             except AnalogCorrError as error:
-                self.skipped.append(Failure.of(f"a trial at {condition}", error))
-                return np.full_like(self.deviation, np.nan)
+                return Failure.of(f"a trial at {condition}", error)
+            return (output - nominal) @ self.averaging
 
         conditions = [
             Condition(corner, temp, stated.vdd) for corner, temp in product(corners, temps)
         ]
         with progress_bar("Trying corners", len(conditions), design.engine.progress) as advance:
-            all_effects = np.array(map_concurrently(design.engine, effect_of, conditions, advance))
+            trials = map_concurrently(design.engine, effect_of, conditions, advance)
+        self.skipped.extend(trial for trial in trials if isinstance(trial, Failure))
+        unknown = np.full_like(self.deviation, np.nan)
+        all_effects = np.array([unknown if isinstance(one, Failure) else one for one in trials])
         scans = {}
         for corner, effects in zip(corners, np.split(all_effects, len(corners)), strict=True):
             succeeded = np.isfinite(effects).all(axis=1)

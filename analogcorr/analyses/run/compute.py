@@ -3,7 +3,8 @@
 import hashlib
 import shlex
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -19,15 +20,18 @@ from analogcorr.analyses.tolerance.compute import tolerance_of
 from analogcorr.common.caveats import Caveat
 from analogcorr.common.errors import InputError, SimulationError
 from analogcorr.common.files import PathLike, read_bytes
+from analogcorr.common.progress import progress_bar
 from analogcorr.common.text import printable_text
 from analogcorr.correlators.correlator import Correlator
-from analogcorr.correlators.reuse import reused
+from analogcorr.correlators.reuse import reused_task
+from analogcorr.engine.concurrency import map_concurrently
 from analogcorr.engine.engine import Engine, Failure
 from analogcorr.options import table
 from analogcorr.options.provenance import Provenance, path_word, software_versions
 from analogcorr.options.setup import parse_options
 from analogcorr.options.signatures import takes_options
 from analogcorr.results.result import raise_warnings
+from analogcorr.variation.spec import Spec
 
 _MAX_CELLS = 1000
 
@@ -54,31 +58,53 @@ def run(path: PathLike, *, tolerances: bool = False, **options: Any) -> Study:
     >>> study.ok, round(study["lse"].analysis.snr_db, 1)
     (True, 24.4)
     """
-    file = Path(path)
     _, engine = parse_options(options, table.RUN.keywords)
-    file_caveats: list[Caveat] = []
-    study_table = read_study(file, file_caveats)
-    plans = _plan_cells(study_table, file, engine)
-    title = study_table.title or printable_text(file.stem)
-    # The file may be edited while its study runs, so its hash is taken first.
-    sha256 = hashlib.sha256(read_bytes(file)).hexdigest()
-    with engine:
-        entries = [_run_cell(plan, with_tolerances=bool(tolerances)) for plan in plans]
-        uses_ngspice = any(plan.correlator.circuit for plan in plans)
-        provenance = Provenance(
-            command=shlex.join(["analogcorr", "run", path_word(file)]),
-            target=title,
-            source=str(file),
-            sha256=sha256,
-            versions=software_versions(engine if uses_ngspice else None),
-        )
-    study = Study(
-        provenance=provenance,
-        warnings=tuple(dict.fromkeys([*file_caveats, *_entry_caveats(entries)])),
-        title=title,
-        entries=tuple(entries),
-    )
+    plan = StudyPlan.of(Path(path), engine)
+    with engine, progress_bar("Running cells", len(plan.cells), engine.progress) as advance:
+        run_one = partial(run_cell, with_tolerances=bool(tolerances))
+        study = plan.study_with(map_concurrently(engine, run_one, plan.cells, advance))
     return raise_warnings(study)
+
+
+@dataclass(frozen=True, eq=False)
+class StudyPlan:
+    """A study that has been checked and not yet run.
+
+    file, sha256, caveats: the study's file, the hash of what it held, and the warnings about it.
+    """
+
+    file: Path
+    sha256: str
+    caveats: list[Caveat]
+    title: str
+    cells: list[CellPlan]
+
+    @classmethod
+    def of(cls, file: Path, engine: Engine) -> "StudyPlan":
+        """Read and check a study's file. Raises InputError for any mistake in it."""
+        caveats: list[Caveat] = []
+        study_table = read_study(file, caveats)
+        cells = _plan_cells(study_table, file, engine)
+        # The file may be edited while its study runs, so its hash is taken first.
+        sha256 = hashlib.sha256(read_bytes(file)).hexdigest()
+        return cls(file, sha256, caveats, study_table.title or printable_text(file.stem), cells)
+
+    def study_with(self, entries: list[StudyEntry]) -> Study:
+        """The study's result, given what `run_cell` returned for each of its cells."""
+        simulated = [cell.correlator for cell in self.cells if cell.correlator.circuit]
+        provenance = Provenance(
+            command=shlex.join(["analogcorr", "run", path_word(self.file)]),
+            target=self.title,
+            source=str(self.file),
+            sha256=self.sha256,
+            versions=software_versions(simulated[0].engine if simulated else None),
+        )
+        return Study(
+            provenance=provenance,
+            warnings=tuple(dict.fromkeys([*self.caveats, *_entry_caveats(entries)])),
+            title=self.title,
+            entries=tuple(entries),
+        )
 
 
 def _plan_cells(study: StudyTable, path: Path, engine: Engine) -> list[CellPlan]:
@@ -100,7 +126,7 @@ def _plan_cells(study: StudyTable, path: Path, engine: Engine) -> list[CellPlan]
     return list(plans.values())
 
 
-def _run_cell(plan: CellPlan, *, with_tolerances: bool) -> StudyEntry:
+def run_cell(plan: CellPlan, *, with_tolerances: bool) -> StudyEntry:
     """Run one cell's analyses in turn, and check the results against its requirements.
 
     Any sizing comes first, and the others are of the sized cell. If an analysis fails, the entry
@@ -113,54 +139,75 @@ def _run_cell(plan: CellPlan, *, with_tolerances: bool) -> StudyEntry:
             entry = replace(entry, sizing=sizing)
             sized_parameters = {name: sizing.parameters[name] for name in sizing.bounds}
             correlator = correlator.changed(sized_parameters)
-        entry = _with_mismatch(entry, plan, correlator)
-        entry = _with_nominal_analysis(entry, plan, correlator)
-        if plan.sweep:
+        entry = _with_analyses(entry, plan, correlator, with_tolerances=with_tolerances)
+        if plan.sweep and entry.analysis:
             axes = replace(plan.sweep.axes, base=correlator.changed())
             entry = replace(entry, sweep=replace(plan.sweep, axes=axes).run())
-        # Tolerances are found for a spec on the SNR or the HDR, and not for one on the loss.
-        tolerance_spec = replace(plan.spec, loss=None)
-        if with_tolerances and tolerance_spec:
-            with_default_chips = correlator.with_errors(chips=None, exact=None)
-            tolerance = reused(tolerance_of, with_default_chips, tolerance_spec)
-            entry = replace(entry, tolerance=tolerance)
+        if entry.failure:
+            return entry
         entry = with_confirmed_verdicts(entry, correlator.setup)
         return replace(entry, checks=tuple(entry_checks(entry, correlator, plan.spec, plan.limits)))
     except (SimulationError, InputError) as error:
         return replace(entry, failure=Failure.of(plan.name, error))
 
 
-def _with_mismatch(entry: StudyEntry, plan: CellPlan, correlator: Correlator) -> StudyEntry:
-    """Add a Monte-Carlo of the correlator to the entry, if its options or its spec ask for one."""
-    if not correlator.setup.wants_chips(plan.spec.yield_):
-        return entry
+class _Unfinished(Exception):
+    """An analysis of a cell has failed. The argument is the entry so far, with its failure. As an
+    exception, it is not kept in the cache."""
+
+
+def _with_analyses(
+    entry: StudyEntry, plan: CellPlan, correlator: Correlator, *, with_tolerances: bool
+) -> StudyEntry:
+    """Add the analyses of the cell itself to an entry that has at most a sizing."""
     # A sizing's confirmation settles what the study's own chips cannot, so the far tail is then not
     # searched again. None leaves the choice to the Monte-Carlo.
     search_far_tail = False if sizing_covers(entry, correlator.setup) else None
-    mismatch = reused(
-        mismatch_of,
-        correlator,
-        plan.spec,
-        with_cost=plan.with_cost,
-        search_far_tail=search_far_tail,
-    )
-    return replace(entry, mismatch=mismatch)
+    try:
+        analyses = reused_task(
+            _analyses_of,
+            correlator,
+            plan.name,
+            plan.spec,
+            with_cost=plan.with_cost,
+            with_tolerances=with_tolerances,
+            search_far_tail=search_far_tail,
+        )
+    except _Unfinished as unfinished:
+        (analyses,) = unfinished.args
+    return replace(analyses, sizing=entry.sizing)
 
 
-def _power_w(correlator: Correlator) -> float:
-    """The power in watts of one cell of a correlator that has a circuit."""
-    assert correlator.circuit is not None
-    return correlator.circuit.power_w
-
-
-def _with_nominal_analysis(entry: StudyEntry, plan: CellPlan, correlator: Correlator) -> StudyEntry:
-    """Add the nominal analysis and its costs to the entry. A Monte-Carlo has made it already."""
-    if entry.mismatch:
-        analysis = entry.mismatch.nominal
-    else:
-        analysis = reused(analysis_of, correlator, with_cost=plan.with_cost)
-    power_w = reused(_power_w, correlator) if correlator.circuit else None
-    return replace(entry, analysis=analysis, cost=analysis.cost, power_w=power_w)
+def _analyses_of(
+    correlator: Correlator,
+    name: str,
+    spec: Spec,
+    *,
+    with_cost: bool,
+    with_tolerances: bool,
+    search_far_tail: bool | None,
+) -> StudyEntry:
+    """An entry with a correlator's nominal analysis, and with its Monte-Carlo and its tolerances if
+    they are wanted. They make one task, since they share their simulations."""
+    entry = StudyEntry(name)
+    try:
+        if correlator.setup.wants_chips(spec.yield_):
+            chips = mismatch_of(
+                correlator, spec, with_cost=with_cost, search_far_tail=search_far_tail
+            )
+            entry, analysis = replace(entry, mismatch=chips), chips.nominal
+        else:
+            analysis = analysis_of(correlator, with_cost=with_cost)
+        power_w = correlator.circuit.power_w if correlator.circuit else None
+        entry = replace(entry, analysis=analysis, cost=analysis.cost, power_w=power_w)
+        # Tolerances are found for a spec on the SNR or the HDR, and not for one on the loss.
+        tolerance_spec = replace(spec, loss=None)
+        if with_tolerances and tolerance_spec:
+            with_default_chips = correlator.with_errors(chips=None, exact=None)
+            entry = replace(entry, tolerance=tolerance_of(with_default_chips, tolerance_spec))
+    except (SimulationError, InputError) as error:
+        raise _Unfinished(replace(entry, failure=Failure.of(name, error))) from None
+    return entry
 
 
 def _entry_caveats(entries: list[StudyEntry]) -> Iterator[Caveat]:

@@ -1,20 +1,20 @@
 """Confirming a design on chips that the search has not seen, and correcting it if they disagree."""
 
 import math
-from collections.abc import Collection
 from dataclasses import dataclass
 
 from analogcorr.analyses.mismatch.compute import mismatch_of
 from analogcorr.analyses.mismatch.result import Mismatch
 from analogcorr.analyses.mismatch.scores import evidence_of, reached_db
-from analogcorr.analyses.size.evaluation import costs_of
+from analogcorr.analyses.size.evaluation import costs_of, needs_far_tail
 from analogcorr.analyses.size.plan import SizingPlan
 from analogcorr.analyses.size.search import Search
 from analogcorr.common.arrays import Array
 from analogcorr.correlators.correlator import Correlator
+from analogcorr.correlators.reuse import reused_task
 from analogcorr.engine.concurrency import map_concurrently
 from analogcorr.variation import optimize
-from analogcorr.variation.spec import Verdict
+from analogcorr.variation.spec import Spec, Verdict
 
 _MOST_ATTEMPTS = 5
 # A condition that has not been seen to limit is tried on this share of the chips first.
@@ -45,6 +45,24 @@ class Confirmation:
     def met(self) -> bool:
         """Whether the yield is shown at every condition."""
         return all(verdict.met for verdict in self.verdicts)
+
+
+def _confirm_at_condition(
+    correlator: Correlator, spec: Spec, *, with_timing: bool, first_look: bool
+) -> tuple[Mismatch, dict[str, float]]:
+    """The Monte-Carlo and the costs of a design at one condition. With `first_look`, a few chips
+    are tried first, and do if they show the yield."""
+    costs = costs_of(correlator, with_timing=with_timing)
+    levels = [correlator.setup.calibration]
+    if first_look:
+        few = correlator.with_errors(chips=round(_FIRST_LOOK * correlator.setup.chips))
+        result = mismatch_of(few, spec, levels=levels, search_far_tail=False)
+        if result.verdict and result.verdict.met:
+            return result, costs
+    result = mismatch_of(
+        correlator, spec, with_cost=with_timing, levels=levels, search_far_tail=needs_far_tail(spec)
+    )
+    return result, costs
 
 
 @dataclass(eq=False)
@@ -84,40 +102,26 @@ class Confirmer:
     def _confirm(self, u: Array, attempt: int, chips: int) -> Confirmation:
         """Run a Monte-Carlo at each condition, on the seed of that attempt."""
         parameters, limiting = self.search.parameters_at(u), self.search.limiting(u)
+        plan = self.plan
+        user_set_chips = "chips" in plan.axes.base.setup.given
 
         def run(numbered: tuple[int, Correlator]) -> tuple[Mismatch, dict[str, float]]:
             """Run the Monte-Carlo and measure the costs at one condition, given with its index."""
             index, condition = numbered
             seed = condition.setup.seed + attempt
             correlator = condition.changed(parameters, seed=seed, chips=chips)
-            costs = costs_of(correlator, with_timing=self.plan.with_timing)
-            return self._monte_carlo(correlator, index, limiting), costs
+            return reused_task(
+                _confirm_at_condition,
+                correlator,
+                plan.spec,
+                with_timing=plan.with_timing,
+                first_look=index not in limiting and not plan.in_far_tail and not user_set_chips,
+            )
 
-        engine = self.plan.axes.base.engine
-        outcomes = map_concurrently(engine, run, enumerate(self.plan.conditions()))
+        outcomes = map_concurrently(plan.axes.base.engine, run, enumerate(plan.conditions()))
         results = [result for result, _ in outcomes]
         self.spice_runs += sum(result.spice_runs for result in results)
         return Confirmation(u, results, [costs for _, costs in outcomes])
-
-    def _monte_carlo(
-        self, correlator: Correlator, condition: int, limiting: Collection[int]
-    ) -> Mismatch:
-        """The Monte-Carlo at the condition with that index. A few chips do, if they show the yield
-        at a condition that is not among the `limiting` ones."""
-        plan, levels = self.plan, [correlator.setup.calibration]
-        user_set_chips = "chips" in plan.axes.base.setup.given
-        if condition not in limiting and not plan.in_far_tail and not user_set_chips:
-            few = correlator.with_errors(chips=round(_FIRST_LOOK * correlator.setup.chips))
-            result = mismatch_of(few, plan.spec, levels=levels, search_far_tail=False)
-            if result.verdict and result.verdict.met:
-                return result
-        return mismatch_of(
-            correlator,
-            plan.spec,
-            with_cost=plan.with_timing,
-            levels=levels,
-            search_far_tail=plan.in_far_tail,
-        )
 
     def _assured_score_db(self, result: Mismatch) -> float:
         """The score in the tail that the plan aims for, less the margin for the method's error."""

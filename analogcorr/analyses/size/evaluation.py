@@ -1,7 +1,8 @@
 """What one design is worth at one condition: its score in the failing tail, and its costs."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -14,10 +15,11 @@ from analogcorr.correlators.requirements import (
     require_invertible,
     require_simulated_chips,
 )
+from analogcorr.engine.engine import Engine
 from analogcorr.options.setup import Setup
 from analogcorr.variation import surrogate
 from analogcorr.variation.chips import draw_block, identical_chips, surrogate_chips
-from analogcorr.variation.draws import BLOCK, ChipBlock, blocks
+from analogcorr.variation.draws import BLOCK, blocks
 from analogcorr.variation.far_tail import ChipSpace
 from analogcorr.variation.population import Population
 from analogcorr.variation.scoring import ChipScorer
@@ -40,6 +42,9 @@ _FEWEST_CHIPS = 1024
 _SPARE_CELLS = 1024
 # A lower score counts as this, so that the optimiser's constraints stay finite.
 _LOWEST_SCORE_DB = -100.0
+
+# The blocks of draws that each engine's designs have been judged on.
+_blocks: WeakKeyDictionary[Engine, dict[tuple[int, ...], tuple[Array, Array]]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -76,7 +81,7 @@ def costs_of(correlator: Correlator, *, with_timing: bool) -> dict[str, float]:
     return costs
 
 
-@dataclass(eq=False)
+@dataclass(frozen=True)
 class Evaluator:
     """Evaluates every design on the same random chips, so that their differences are smooth.
 
@@ -87,7 +92,6 @@ class Evaluator:
     spec: Spec
     failing_share: float
     with_timing: bool
-    _blocks: dict[tuple[int, int, int], ChipBlock] = field(default_factory=dict)
 
     def __call__(self, correlator: Correlator) -> Evaluation:
         """Simulate a design. It raises InputError or SimulationError if that does not work."""
@@ -149,15 +153,22 @@ class Evaluator:
         rough = surrogate.AxialSurrogate.of(population)
         snr_db, hdr_db = [], []
         for number, size in blocks(count):
-            moments = rough.chips(self._block(population, setup, number))[:size]
+            moments = rough.chips(*_draws(population, setup, number))[:size]
             accuracy = scorer(moments, number * BLOCK)[level]
             snr_db.append(accuracy.snr_db)
             hdr_db.append(np.nan if accuracy.hdr_db is None else accuracy.hdr_db)
         return np.concatenate(snr_db), np.hstack(hdr_db)
 
-    def _block(self, population: Population, setup: Setup, number: int) -> ChipBlock:
-        """The random draws of one block of chips, shared by designs with as many variables."""
-        key = number, population.local_count, population.die_count
-        if key not in self._blocks:
-            self._blocks[key] = draw_block(population, setup.seed, number, setup.lanes)
-        return self._blocks[key]
+
+def evaluate(correlator: Correlator, evaluator: Evaluator) -> Evaluation:
+    """`evaluator(correlator)`, as a function whose calls the cache of results can keep."""
+    return evaluator(correlator)
+
+
+def _draws(population: Population, setup: Setup, number: int) -> tuple[Array, Array]:
+    """The `mean_and_square` of one block of chips, shared by designs with as many variables."""
+    key = setup.seed, setup.lanes, number, population.local_count, population.die_count
+    drawn = _blocks.setdefault(population.engine, {})
+    if key not in drawn:
+        drawn[key] = draw_block(population, setup.seed, number, setup.lanes).mean_and_square
+    return drawn[key]

@@ -13,11 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analogcorr.analyses.size.evaluation import MODEL_ERROR, Evaluation, Evaluator
+from analogcorr.analyses.size.evaluation import MODEL_ERROR, Evaluation, Evaluator, evaluate
 from analogcorr.common.arrays import Array
 from analogcorr.common.errors import InputError, SimulationError
 from analogcorr.correlators.correlator import Correlator
 from analogcorr.correlators.descriptions import MODEL_TOLERANCE
+from analogcorr.correlators.reuse import reused_task
 from analogcorr.engine.concurrency import map_concurrently
 from analogcorr.variation import optimize
 from analogcorr.variation.spec import Limits
@@ -92,15 +93,15 @@ class Search:
 
     # Evaluating points.
 
-    def _attempt(self, key: _Key) -> Evaluation | None:
-        """Evaluate one design at one condition; None if it does not work."""
+    def _attempt(self, key: _Key) -> Evaluation | SimulationError | InputError:
+        """Evaluate one design at one condition, or return the error if it does not work."""
         values, condition = key
         parameters = dict(zip(self.bounds, values, strict=True))
         try:
-            return self.evaluator(self.conditions[condition].changed(parameters))
+            correlator = self.conditions[condition].changed(parameters)
+            return reused_task(evaluate, correlator, self.evaluator)
         except (SimulationError, InputError) as error:
-            self.errors.append(error)
-            return None
+            return error
 
     def _evaluations_at(
         self, points: Sequence[Array], conditions: Sequence[int]
@@ -111,13 +112,15 @@ class Search:
         keys = [[(design, condition) for condition in conditions] for design in designs]
         distinct = dict.fromkeys(key for row in keys for key in row)
         new = [key for key in distinct if key not in self._evaluations]
-        evaluations = map_concurrently(self.conditions[0].engine, self._attempt, new, self.advance)
-        for (design, condition), evaluation in zip(new, evaluations, strict=True):
-            if evaluation:
-                self.spice_runs += evaluation.spice_runs
-                if not evaluation.in_range and condition in self._must_stay_in_range:
-                    evaluation = None
-            self._evaluations[design, condition] = evaluation
+        outcomes = map_concurrently(self.conditions[0].engine, self._attempt, new, self.advance)
+        for (design, condition), outcome in zip(new, outcomes, strict=True):
+            self._evaluations[design, condition] = None
+            if not isinstance(outcome, Evaluation):
+                self.errors.append(outcome)
+                continue
+            self.spice_runs += outcome.spice_runs
+            if outcome.in_range or condition not in self._must_stay_in_range:
+                self._evaluations[design, condition] = outcome
         return [[self._evaluations[key] for key in row] for row in keys]
 
     def _at_every_condition(self, u: Array) -> list[Evaluation | None]:

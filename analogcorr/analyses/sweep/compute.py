@@ -18,6 +18,7 @@ from analogcorr.correlators.kinds import Target, correlator_of
 from analogcorr.correlators.monte_carlo import check_monte_carlo
 from analogcorr.correlators.provenance import provenance_of
 from analogcorr.correlators.requirements import require_circuit
+from analogcorr.correlators.reuse import reused_task
 from analogcorr.engine.concurrency import map_concurrently
 from analogcorr.engine.engine import Failure
 from analogcorr.options import table
@@ -30,7 +31,7 @@ from analogcorr.variation.spec import Spec, parse_spec
 
 SPELLING = CommandSpelling("sweep")
 
-# This many points from all over the grid run first. If they all fail, the rest are not tried.
+# This many points from all over the grid run first. If they all fail, the sweep stops.
 _PROBES = 8
 # The sweep itself lists at most this many warnings; its points keep all of theirs.
 _LISTED_WARNINGS = 8
@@ -74,10 +75,13 @@ class SweepPlan:
         """Measure the point with these axis values, on mismatched chips if the sweep has them."""
         correlator = self.axes.correlator_at(parameters)
         if not self.with_chips:
-            return nominal_point(parameters, correlator, self.spec, with_cost=self.with_cost)
-        return point_with_chips(
-            parameters,
+            return reused_task(
+                nominal_point, correlator, parameters, self.spec, with_cost=self.with_cost
+            )
+        return reused_task(
+            point_with_chips,
             correlator,
+            parameters,
             self.spec,
             with_cost=self.with_cost,
             search_far_tail=self.search_far_tail,
@@ -103,28 +107,30 @@ class SweepPlan:
     def _measure_all(self) -> tuple[Point, ...]:
         """Every point of the grid, in its order. One that fails is recorded, and the rest go on."""
         grid, engine = self.axes.points(), self.axes.base.engine
-        errors: list[AnalogCorrError] = []
-
-        def attempt(index: int) -> Point:
-            """Measure one point of the grid. If that fails, keep the error and return a failed
-            point."""
-            try:
-                return self._measure(grid[index])
-            except (SimulationError, InputError) as error:
-                errors.append(error.with_traceback(None))
-                return Point(grid[index], failure=Failure.of(label_of(grid[index]), error))
-
         # The probes are scattered, since a whole edge of a grid often fails while the rest works.
         scattered = np.random.default_rng(0).permutation(len(grid))[: _PROBES - 2].tolist()
         probes = sorted({0, len(grid) - 1, *scattered})
+        failed_probes: dict[int, tuple[Point, AnalogCorrError]] = {}
+
+        def attempt(index: int) -> Point:
+            """Measure one point of the grid, or return a failed point. It raises once every probe
+            has failed."""
+            try:
+                return self._measure(grid[index])
+            except (SimulationError, InputError) as error:
+                point = Point(grid[index], failure=Failure.of(label_of(grid[index]), error))
+                if index in probes:
+                    failed_probes[index] = point, error.with_traceback(None)
+            if index in probes and len(failed_probes) == len(probes):
+                errors = [error for _, error in failed_probes.values()]
+                raise _all_failed_error(failed_probes[0][0], errors, total=len(grid))
+            return point
+
+        order = probes + [index for index in range(len(grid)) if index not in probes]
         with progress_bar("Sweeping", len(grid), engine.progress) as advance:
             points = dict(
-                zip(probes, map_concurrently(engine, attempt, probes, advance), strict=True)
+                zip(order, map_concurrently(engine, attempt, order, advance), strict=True)
             )
-            if not any(point.metrics for point in points.values()):
-                raise _all_failed_error(points[0], errors, total=len(grid))
-            rest = [index for index in range(len(grid)) if index not in points]
-            points.update(zip(rest, map_concurrently(engine, attempt, rest, advance), strict=True))
         return tuple(points[index] for index in range(len(grid)))
 
     def run(self) -> Sweep:

@@ -53,7 +53,7 @@ def _chip_metrics(chips: Mismatch, spec: Spec, level: str) -> dict[str, float]:
 
 
 def nominal_point(
-    parameters: dict[str, AxisValue], correlator: Correlator, spec: Spec, *, with_cost: bool
+    correlator: Correlator, parameters: dict[str, AxisValue], spec: Spec, *, with_cost: bool
 ) -> Point:
     """Measure the correlator that has these swept `parameters`, without mismatch."""
     nominal = analysis_of(correlator, with_cost=with_cost, with_traces=False)
@@ -71,8 +71,8 @@ def nominal_point(
 
 
 def point_with_chips(
-    parameters: dict[str, AxisValue],
     correlator: Correlator,
+    parameters: dict[str, AxisValue],
     spec: Spec,
     *,
     with_cost: bool,
