@@ -8,6 +8,7 @@ import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from analogcorr.common.compiled.kernel import explaining_failed_imports
 from analogcorr.common.errors import AnalogCorrError
 from analogcorr.common.files import cache_folder
 from analogcorr.common.spelling import option
@@ -85,6 +86,16 @@ def _check_cache() -> Finding:
     return Finding("cache", ok=True, detail=str(folder))
 
 
+def _check_numba() -> Finding:
+    """Check that numba loads. Shared-node cells and sampling through tables need it."""
+    try:
+        with explaining_failed_imports():
+            version = importlib.import_module("numba").__version__
+    except AnalogCorrError as error:
+        return Finding("numba", ok=False, detail=str(error), required=True)
+    return Finding("numba", ok=True, detail=f"version {version}", required=True)
+
+
 def _check_compiler() -> Finding:
     """Look for a Verilog-A compiler."""
     try:
@@ -124,4 +135,4 @@ def doctor() -> list[Finding]:
     """
     detail = f"{__version__} on Python {platform.python_version()}, {sys.executable}"
     package = Finding("analogcorr", ok=True, detail=detail, required=True)
-    return [package, *_check_ngspice(), _check_cache(), *_check_optional_tools()]
+    return [package, *_check_ngspice(), _check_numba(), _check_cache(), *_check_optional_tools()]

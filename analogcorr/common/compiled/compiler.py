@@ -1,6 +1,7 @@
 """Compiling a kernel with numba, to object code that needs nothing of numba's to run."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import cache
 from typing import Any, get_type_hints
 
@@ -81,9 +82,9 @@ class _Unpacker:
         return array._getvalue()
 
     def next_value(self, value_type: Any) -> Any:
-        """A value of this type, made from the next leaves."""
-        if isinstance(value_type, types.BaseTuple):
-            members = [self.next_value(member_type) for member_type in value_type]
+        """A value of this type, made from the next leaves. A tuple's type lists its members'."""
+        if hasattr(value_type, "types"):
+            members = [self.next_value(member_type) for member_type in value_type.types]
             return self._context.make_tuple(self._builder, value_type, members)
         index, leaf = next(self._leaves)
         if leaf.shape is None:
@@ -114,8 +115,7 @@ def _entry_point(
         [_numba_type(annotation, leaves) for annotation in signature.annotations.values()]
     )
 
-    @intrinsic
-    def unpack(_typing_context: Any, words: Any) -> Any:
+    def type_and_code(_typing_context: Any, words: Any) -> Any:
         def write_code(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
             return _Unpacker(signature, constants, context, builder, values[0]).next_value(
                 arguments_type
@@ -123,7 +123,19 @@ def _entry_point(
 
         return arguments_type(words), write_code
 
+    unpack: Any = intrinsic(type_and_code)
     return lambda words: function(*unpack(words))
+
+
+@contextmanager
+def _jit_enabled() -> Iterator[None]:
+    """Let numba compile even if the user has set NUMBA_DISABLE_JIT to debug code of their own."""
+    config: Any = numba.config
+    was_disabled, config.DISABLE_JIT = config.DISABLE_JIT, False
+    try:
+        yield
+    finally:
+        config.DISABLE_JIT = was_disabled
 
 
 def _vectorise(module: Any) -> None:
@@ -146,7 +158,8 @@ def compile_kernel(
     for callee in (function, *callees):
         _allow_calls_to(callee)
     as_c_function = numba.cfunc(types.void(types.CPointer(types.int64)), **_OPTIONS)
-    compiled = as_c_function(_entry_point(function, signature, dict(constants)))
+    with _jit_enabled():
+        compiled = as_c_function(_entry_point(function, signature, dict(constants)))
 
     module = llvm.parse_assembly(compiled.inspect_llvm())
     needed_elsewhere = [

@@ -5,10 +5,12 @@ import hashlib
 import os
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, Generic, ParamSpec, TypeVar
 
 from analogcorr.common.compiled.signature import Constants, Signature
+from analogcorr.common.errors import SetupError
 
 Parameters = ParamSpec("Parameters")
 FunctionT = TypeVar("FunctionT", bound=Callable[..., Any])
@@ -55,6 +57,18 @@ def _description(function: Callable[..., Any]) -> str:
     return repr((function.__name__, code.co_code, code.co_consts, code.co_names, constants))
 
 
+@contextmanager
+def explaining_failed_imports() -> Iterator[None]:
+    """Turn a failure to import numba or llvmlite into a SetupError that says how to mend it."""
+    try:
+        yield
+    except (ImportError, OSError) as error:
+        raise SetupError(
+            f"numba, which compiles analogcorr's loops, does not load ({error}); "
+            "run: pip install --upgrade numba"
+        ) from None
+
+
 class Kernel(Generic[Parameters]):
     """A function that runs as machine code. It takes its arguments by position.
 
@@ -72,7 +86,8 @@ class Kernel(Generic[Parameters]):
 
     def _load(self, constants: Constants) -> Callable[[bytes], None]:
         """The machine code for this processor, from the disk or else from the compiler."""
-        from analogcorr.common.compiled import loader, store
+        with explaining_failed_imports():
+            from analogcorr.common.compiled import loader, store
 
         functions = _with_callees(self.python)
         recipe = (
@@ -86,7 +101,8 @@ class Kernel(Generic[Parameters]):
         key = hashlib.sha256(repr(recipe).encode()).hexdigest()
 
         def compile_now() -> store.ObjectCode:
-            from analogcorr.common.compiled.compiler import compile_kernel
+            with explaining_failed_imports():
+                from analogcorr.common.compiled.compiler import compile_kernel
 
             return compile_kernel(self.python, functions[1:], self._signature, constants)
 

@@ -125,7 +125,8 @@ class PairTables:
         first_inputs, second_inputs = _as_records(u), _as_records(v)
         parts = np.zeros((len(first_inputs), places, columns, 4))
         first, second = cubic_pieces(self.first), self.second.pieces
-        _add_values(first, second, self._along_first_axis, rows, first_inputs, second_inputs, parts)
+        tables, table_of_sample = self._along_first_axis, rows.astype(np.uint32)
+        _add_values(first, second, tables, table_of_sample, first_inputs, second_inputs, parts)
         return np.reshape(parts.reshape(-1, 4) @ np.ones(4), (*u.shape[:-1], places, columns))
 
     def values(self, u: Array, v: Array, rows: Array | int | None = None) -> Array:

@@ -8,7 +8,8 @@ N lanes in parallel move the nodes exactly as their mean does. So every result t
 
 1. Average the tables over the inputs: over a Gaussian for g(R), or over the samples of one record.
    Either average is a vector of weights on the tables' points (`mesh`).
-2. Solve the two nodes for that mean lane, at steady state or until the read time (`nodes`).
+2. Solve the two nodes for that mean lane, at steady state or until the read time (`nodes`, whose
+   loops are in `stepping`).
 3. Run the solution backwards, to find how far a small change of the mean tables moves each node
    (`nodes.Sensitivity`).
 4. Apply that sensitivity to each point of the tables. This gives the *effect* of one sample with

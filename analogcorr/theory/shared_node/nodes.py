@@ -117,13 +117,16 @@ class MeanLane:
         clocking, levels = self.clocking, len(self.axis.nodes)
         if clocking is None:
             nothing = np.zeros((2, 1, len(times), levels))
-            return ClockTables(np.ones((len(times), 2)), nothing, nothing, np.zeros(len(times)))
+            never = np.zeros(len(times), np.uint32)
+            return ClockTables(np.ones((len(times), 2)), nothing, nothing, have_moved=never)
         weights = clocking.state_weights(times)
         by_state_shape = (2, -1, clocking.state_count, levels)
         current = weights @ clocking.current.reshape(by_state_shape)
         charge = weights @ clocking.charge.reshape(by_state_shape)
         have_moved = np.diff(weights, axis=0, prepend=weights[:1]).any(axis=1)
-        return ClockTables(weights @ clocking.gate.T, current, charge, have_moved)
+        return ClockTables(
+            weights @ clocking.gate.T, current, charge, np.asarray(have_moved, np.uint32)
+        )
 
     def slope(self, table: Array, z: Array) -> Array:
         """The slope at z, shape (..., cases), of tables of shape (..., cases, Z)."""
@@ -246,7 +249,8 @@ class Motion:
         """The sensitivity of a reading at `times[end]`, by default at the last time."""
         z = self.z if end is None else self.z[: end + 1]
         cases = len(self.path.z)
-        gains = PathGains(*np.empty((3, cases, len(z), 2, 2)), start=np.empty((cases, 2, 2)))
+        current, charge, injection = np.empty((3, cases, len(z), 2, 2))
+        gains = PathGains(current, charge, injection, start=np.empty((cases, 2, 2)))
         stepping.step_backwards(
             self.lane.flat_tables, self.times, self.clocks.gate, self.path, gains
         )
