@@ -6,7 +6,7 @@ import click
 
 from analogcorr.frontend.flags import add_flags
 from analogcorr.frontend.invocation import Invocation
-from analogcorr.frontend.report_extras import extras_for_cell
+from analogcorr.frontend.report_extras import parts_for_cell
 from analogcorr.options import table
 
 
@@ -22,4 +22,4 @@ def command(**flags: Any) -> None:
     from analogcorr.analyses.analyze.compute import analyze
 
     result = analyze(invocation.target, **invocation.options)
-    invocation.finish(result, lambda: extras_for_cell(invocation, result))
+    invocation.finish(result, lambda: parts_for_cell(invocation.target, invocation.options, result))

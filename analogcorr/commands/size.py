@@ -9,13 +9,12 @@ import click
 
 from analogcorr.frontend.flags import add_flags, parse_assignments
 from analogcorr.frontend.invocation import Invocation
-from analogcorr.frontend.report_extras import tolerances_for_spec
+from analogcorr.frontend.report_extras import ReportPart, parts_for_spec
 from analogcorr.options import table
 
 if TYPE_CHECKING:
     from analogcorr.analyses.size.result import Sizing
     from analogcorr.correlators.kinds import Target
-    from analogcorr.results.result import Result
 
 
 @click.command()
@@ -44,8 +43,8 @@ def command(vary: tuple[str, ...], yield_: str | None, **flags: Any) -> None:
 
 def _tolerances_at_worst(
     target: Target, sizing: Sizing, options: Mapping[str, Any], conditions: Collection[str]
-) -> list[Result]:
-    """Compute the tolerances of the sized cell, at the condition where it was confirmed.
+) -> list[ReportPart]:
+    """The tolerances of the sized cell, at the condition where it was confirmed.
 
     `conditions` names the options that had several values, of which the worst was confirmed.
     """
@@ -58,4 +57,4 @@ def _tolerances_at_worst(
         for name, value in options.items()
         if name != "minimize" and not name.startswith("max_")
     }
-    return tolerances_for_spec(sized_cell, without_goals | confirmed_at)
+    return parts_for_spec(sized_cell, without_goals | confirmed_at)

@@ -5,8 +5,8 @@ from __future__ import annotations
 import contextlib
 import os
 import sys
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
-from functools import cached_property
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
@@ -19,16 +19,21 @@ from analogcorr.options.table.shared import SHARED
 
 if TYPE_CHECKING:
     from analogcorr.correlators.kinds import Target
+    from analogcorr.frontend.report_extras import ReportPart
     from analogcorr.results.result import Result
 
 _MAX_EARLY_WORKERS = 8
+_WITH_PICTURES = (".html", ".png", ".svg", ".pdf")
+# What a worker that draws imports ahead, and how many such workers a report keeps busy.
+_DRAWING_MODULES = ("analogcorr.views.figure", "matplotlib.backends.backend_svg")
+_REPORT_WORKERS = 3
 
 
 class Invocation:
     """The flags of one run of a command, sorted by where they go.
 
-    Make it before importing the analysis. It starts ngspice's workers, which then load while the
-    command does, and it refuses a bad output file before any work is done.
+    Make it before importing the analysis. It starts the workers that run ngspice and that draw,
+    which then load while the command does. It refuses a bad output file before any work is done.
 
     Parameters
     ----------
@@ -74,6 +79,7 @@ class Invocation:
             words = self.options["baseline"]
             self.options["baseline"] = parse_assignments(words, "--baseline NAME=VALUE")
         self._start_workers(parallel=parallel)
+        self._start_drawing_workers()
 
         from analogcorr.processes.choosing import process
         from analogcorr.results.result import check_output
@@ -104,6 +110,21 @@ class Invocation:
         # A missing ngspice and a bad --jobs are both reported later, where they are needed.
         with contextlib.suppress(SetupError, ValueError):
             pool.start_workers(min(int(jobs), _MAX_EARLY_WORKERS) if parallel else 1)
+
+    def _start_drawing_workers(self) -> None:
+        """Have workers import matplotlib while the result is computed, if an output needs it."""
+        paths = [path for path in self.outputs if _has_pictures(path)]
+        if not paths:
+            return
+        from analogcorr.engine.task_pool import start_task_workers
+
+        has_report = any(path.lower().endswith(".html") for path in paths)
+        most = _REPORT_WORKERS if has_report else len(paths)
+        # A bad --jobs is reported later, where it is needed.
+        with contextlib.suppress(ValueError):
+            start_task_workers(
+                int(self.options.get("jobs", 0)) or None, _DRAWING_MODULES, most=most
+            )
 
     def refuse_overwriting(self, outputs: Iterable[str], reads: str | None = None) -> None:
         """Raise InputError if an output is the target's file, the process's file or `reads`."""
@@ -156,25 +177,35 @@ class Invocation:
         return axes
 
     def finish(
-        self, result: Result, report_extras: Callable[[], Iterable[Result]] | None = None
+        self,
+        result: Result,
+        report_parts: Callable[[], Sequence[ReportPart]] = tuple,
+        *,
+        other_files: Mapping[str, Result] | None = None,
     ) -> NoReturn:
         """Print the result, save it to every output, and exit with the command's status.
 
-        A write that fails does not stop the others. `report_extras` computes the further results
-        that an HTML report shows, and is called only for such a report.
+        A write that fails does not stop the others.
+
+        report_parts: gives the further results that an HTML report shows. It is called only for
+            such a report.
+        other_files: further results to save first, by path.
         """
         from analogcorr.results.result import describe
 
         errors: list[str] = []
-        if not self.as_json:
-            from analogcorr.views.terminal import show
+        files = [*(other_files or {}).items(), *((path, result) for path in self.outputs)]
+        with self._saving(files, report_parts) as writers:
+            if not self.as_json:
+                from analogcorr.views.terminal import show
 
-            tables = describe(result).brief
-            with _reporting_failure(errors):
-                show(tables)
-        for path in self.outputs:
-            with _reporting_failure(errors):
-                _save(result, path, report_extras)
+                tables = describe(result).brief
+                with _reporting_failure(errors):
+                    show(tables)
+            for (path, _), write in zip(files, writers, strict=True):
+                with _reporting_failure(errors):
+                    write()
+                    print_message(f"wrote {path}")
         if self.as_json:
             document = result.to_dict()
             if errors:
@@ -185,17 +216,31 @@ class Invocation:
             sys.exit(2)
         sys.exit(0 if result.ok else 1)
 
+    @contextlib.contextmanager
+    def _saving(
+        self, files: Sequence[tuple[str, Result]], report_parts: Callable[[], Sequence[ReportPart]]
+    ) -> Iterator[list[Callable[[], None]]]:
+        """Start the pictures of these files, each a (path, result), and yield a function for each
+        that writes it. Leaving the block on an error stops the drawing."""
+        if not any(_has_pictures(path) for path, _ in files):
+            yield [partial(result.save, path) for path, result in files]
+            return
+        from analogcorr.frontend.outputs import start_saving
+        from analogcorr.options.setup import engine_for
+        from analogcorr.views.pictures import Pictures
 
-def _save(result: Result, path: str, report_extras: Callable[[], Iterable[Result]] | None) -> None:
-    """Save a result in the format that the path's suffix names, and say so on stderr."""
-    from analogcorr.results.result import write_report
+        # Pictures are drawn on this machine, even if there is a cluster.
+        with engine_for(self.options | {"scheduler": None}) as engine:
+            pictures = Pictures(engine)
+            yield [
+                start_saving(result, path, pictures, report_parts, self.options)
+                for path, result in files
+            ]
 
-    if Path(path).suffix.lower() == ".html":
-        extras = report_extras() if report_extras else ()
-        write_report(path, result, *extras)
-    else:
-        result.save(path)
-    print_message(f"wrote {path}")
+
+def _has_pictures(path: str) -> bool:
+    """Whether a path's suffix names a report or a figure."""
+    return Path(path).suffix.lower() in _WITH_PICTURES
 
 
 @contextlib.contextmanager

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 from analogcorr.common.errors import AnalogCorrError, AnalogCorrWarning
-from analogcorr.frontend.invocation import Invocation
 
 if TYPE_CHECKING:
     from analogcorr.correlators.kinds import Target
+    from analogcorr.engine.engine import Engine
     from analogcorr.results.result import Result
+
+ValueT = TypeVar("ValueT")
 
 # The conditions over which a report sweeps its cell, with temperatures in °C.
 REPORT_CONDITIONS = {"corner": "all", "temp": (-40, 27, 125)}
@@ -19,27 +22,29 @@ REPORT_CONDITIONS = {"corner": "all", "temp": (-40, 27, 125)}
 _NOT_FOR_TOLERANCE = ("chips", "exact", "loss", "input_snr", "pfa", "interferer")
 
 
-def extras_for_cell(invocation: Invocation, result: Result) -> list[Result]:
-    """Compute the tolerances of a run's spec and, for a simulated cell, its corners and costs."""
-    from analogcorr.analyses.cost.compute import cost
-    from analogcorr.analyses.sweep.compute import sweep
+class ReportPart(NamedTuple):
+    """A further result for a report: its name for a warning, and what computes it on an engine."""
+
+    name: str
+    compute: Callable[[Engine], Result]
+
+
+def parts_for_cell(target: Target, options: Mapping[str, Any], result: Result) -> list[ReportPart]:
+    """The tolerances of the spec in a run's options and, if its `result` is of a simulated cell,
+    that cell's corners and costs."""
     from analogcorr.options.setup import NOMINAL_OPTIONS
 
-    target = invocation.target
-    extras = tolerances_for_spec(target, invocation.options)
+    parts = parts_for_spec(target, options)
     is_simulated = bool(result.provenance.process)
     if is_simulated:
-        nominal = {
-            name: value for name, value in invocation.options.items() if name in NOMINAL_OPTIONS
-        }
-        extras += _compute_or_warn("corners", lambda: sweep(target, REPORT_CONDITIONS, **nominal))
-        extras += _compute_or_warn("costs", lambda: cost(target, **nominal))
-    return extras
+        nominal = {name: value for name, value in options.items() if name in NOMINAL_OPTIONS}
+        parts.append(ReportPart("corners", partial(_corners, target, nominal)))
+        parts.append(ReportPart("costs", partial(_costs, target, nominal)))
+    return parts
 
 
-def tolerances_for_spec(target: Target, options: Mapping[str, Any]) -> list[Result]:
-    """Compute the tolerances of the SNR or HDR in a run's options; an empty list if it has none."""
-    from analogcorr.analyses.tolerance.compute import tolerance
+def parts_for_spec(target: Target, options: Mapping[str, Any]) -> list[ReportPart]:
+    """The tolerances of the SNR or HDR in a run's options; an empty list if it has neither."""
     from analogcorr.options.setup import NOMINAL_OPTIONS
 
     if options.get("snr") is None and options.get("hdr") is None:
@@ -48,22 +53,82 @@ def tolerances_for_spec(target: Target, options: Mapping[str, Any]) -> list[Resu
         name: value for name, value in options.items() if name not in _NOT_FOR_TOLERANCE
     }
     if options.get("yield_") is None:
-        # The spec is then for the nominal correlator, and options of chips would be refused.
+        # The spec is then for the nominal correlator, which has no options of chips.
         for_nominal = (*NOMINAL_OPTIONS, "snr", "hdr", "calibration")
         tolerance_options = {
             name: value for name, value in tolerance_options.items() if name in for_nominal
         }
-    return _compute_or_warn("tolerances", lambda: tolerance(target, **tolerance_options))
+    return [ReportPart("tolerances", partial(_tolerances, target, tolerance_options))]
 
 
-def _compute_or_warn(part: str, compute: Callable[[], Result]) -> list[Result]:
-    """Compute one part of a report, as a list of one result. If it fails, warn and return none."""
+def _tolerances(target: Target, options: Mapping[str, Any], engine: Engine) -> Result:
+    """What `tolerance` gives for these options, which include the spec."""
+    from analogcorr.analyses.tolerance.compute import tolerance_of
+    from analogcorr.correlators.kinds import correlator_of
+    from analogcorr.correlators.reuse import reused
+    from analogcorr.options import table
+    from analogcorr.options.setup import parse_setup
+    from analogcorr.variation.spec import parse_spec
+
+    others = dict(options)
+    spec = parse_spec(*(others.pop(name, None) for name in ("snr", "yield_", "hdr")))
+    correlator = correlator_of(target, parse_setup(others, table.TOLERANCE.keywords), engine)
+    return reused(tolerance_of, correlator, spec)
+
+
+def _corners(target: Target, options: Mapping[str, Any], engine: Engine) -> Result:
+    """What `sweep` gives over the report's conditions, for these options."""
+    from analogcorr.analyses.sweep.compute import SweepPlan
+    from analogcorr.correlators.axes import SweepAxes
+    from analogcorr.correlators.kinds import correlator_of
+    from analogcorr.options.setup import NOMINAL_OPTIONS, parse_setup
+    from analogcorr.variation.spec import Spec
+
+    base = correlator_of(target, parse_setup(options, NOMINAL_OPTIONS), engine, check=False)
+    return SweepPlan(SweepAxes.of(base, REPORT_CONDITIONS), Spec(), with_cost=False).run()
+
+
+def _costs(target: Target, options: Mapping[str, Any], engine: Engine) -> Result:
+    """What `cost` gives for these options."""
+    from analogcorr.analyses.cost.compute import cost_of
+    from analogcorr.correlators.kinds import correlator_of
+    from analogcorr.correlators.reuse import reused
+    from analogcorr.options.setup import NOMINAL_OPTIONS, parse_setup
+
+    return reused(cost_of, correlator_of(target, parse_setup(options, NOMINAL_OPTIONS), engine))
+
+
+def compute_parts(
+    parts: Sequence[ReportPart], options: Mapping[str, Any], then: Callable[[Result], ValueT]
+) -> list[ValueT]:
+    """Compute a report's parts side by side, on an engine that runs as a command's `options` say.
+
+    Each result is passed to `then` as soon as it is there, and what that returns is listed in the
+    parts' order. A part that fails is left out, with a warning.
+    """
     from analogcorr.common.caveats import Caveat, warn
+    from analogcorr.engine.concurrency import map_concurrently
+    from analogcorr.options.setup import engine_for
 
+    def attempt(engine: Engine, part: ReportPart) -> ValueT | AnalogCorrError:
+        """What `then` makes of a part's result, or else the part's error."""
+        try:
+            return then(part.compute(engine))
+        except AnalogCorrError as error:
+            return error
+
+    if not parts:
+        return []
+    outcomes: list[ValueT | AnalogCorrError]
     try:
         # The page shows a part's own caveats, so the terminal need not.
-        with warnings.catch_warnings(action="ignore", category=AnalogCorrWarning):
-            return [compute()]
-    except AnalogCorrError as error:
-        warn(Caveat("report-incomplete", f"the report has no {part}: {error}"), stacklevel=1)
-        return []
+        quietly = warnings.catch_warnings(action="ignore", category=AnalogCorrWarning)
+        with quietly, engine_for(options) as engine:
+            outcomes = map_concurrently(engine, partial(attempt, engine), parts)
+    except AnalogCorrError as error:  # The cluster has gone.
+        outcomes = [error] * len(parts)
+    for part, outcome in zip(parts, outcomes, strict=True):
+        if isinstance(outcome, AnalogCorrError):
+            text = f"the report has no {part.name}: {outcome}"
+            warn(Caveat("report-incomplete", text), stacklevel=1)
+    return [outcome for outcome in outcomes if not isinstance(outcome, AnalogCorrError)]

@@ -221,11 +221,20 @@ def parse_options(options: Mapping[str, Any], allowed: Collection[str]) -> tuple
 
     `allowed` names every keyword of that function, from which an error suggests the nearest.
     """
+    return parse_setup(options, allowed), engine_for(options)
+
+
+def parse_setup(options: Mapping[str, Any], allowed: Collection[str]) -> Setup:
+    """The setup that a function's shared keywords describe. `allowed` names all its keywords."""
     for keyword in options:
         _check_keyword(keyword, allowed)
-    of_setup = {name: value for name, value in options.items() if name not in RUN_OPTIONS}
+    return Setup.of({name: value for name, value in options.items() if name not in RUN_OPTIONS})
+
+
+def engine_for(options: Mapping[str, Any]) -> Engine:
+    """The engine that those of the options describe which say how to run, such as `jobs`."""
     of_engine = {name: value for name, value in options.items() if name in RUN_OPTIONS}
-    return Setup.of(of_setup), Engine(**_parse_values(of_engine))
+    return Engine(**_parse_values(of_engine))
 
 
 def _parse_values(options: Mapping[str, Any]) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, TypeVar, cast, overload
 
 from analogcorr.common.caveats import Caveat, codes_of, warn
 from analogcorr.common.errors import InputError, quote, unknown_name_error
-from analogcorr.common.files import PathLike
+from analogcorr.common.files import PathLike, write_bytes
 from analogcorr.common.text import printable_text, shell_safe_command
 from analogcorr.options.provenance import Provenance
 from analogcorr.results import files
@@ -305,9 +305,9 @@ class Result(ABC):
         elif suffix == ".html":
             write_report(file, self)
         else:
-            from analogcorr.views.figure import save_figure
+            from analogcorr.views.figure import figure_content
 
-            save_figure(file, *describe(self).figure)
+            write_bytes(file, figure_content(*describe(self).figure, suffix.removeprefix(".")))
 
 
 def _dataset_attributes(provenance: Provenance, dimensions: Collection[object]) -> dict[str, Any]:
@@ -350,9 +350,10 @@ def write_report(path: PathLike, result: Result, *context: Result) -> None:
     """Write the page of a result. `context` holds further results about the same target."""
     from analogcorr.results.report import report
     from analogcorr.views.page import write_page
+    from analogcorr.views.pictures import Pictures
 
     sections = report([describe(result), *map(describe, context)])
-    write_page(path, result.provenance.target, result.kind, sections)
+    write_page(path, result.provenance.target, result.kind, sections, Pictures())
 
 
 def check_output(path: PathLike) -> Path:

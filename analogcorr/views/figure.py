@@ -6,7 +6,6 @@ import textwrap
 import warnings
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
-from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
@@ -21,7 +20,6 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.text import Text
 
-from analogcorr.common.files import PathLike, write_bytes
 from analogcorr.views import style
 from analogcorr.views.blocks import Panel
 from analogcorr.views.layout import lay_out
@@ -141,13 +139,11 @@ def panel_svg(panel: Panel) -> tuple[str, str]:
         return _file_content(canvas, [ax], "svg").decode(), ax.get_title("left")
 
 
-def save_figure(path: PathLike, panels: Collection[Panel], title: Sequence[str]) -> None:
-    """Write the panels under their title as .png, .svg or .pdf."""
-    file_format = Path(path).suffix.lower().removeprefix(".")
+def figure_content(panels: Collection[Panel], title: Sequence[str], file_format: str) -> bytes:
+    """The panels under their title, as the content of a `png`, `svg` or `pdf` file."""
     with off_screen() as canvas:
         _set_format(canvas, file_format)
-        content = _file_content(canvas, _draw_grid(canvas, panels, title), file_format)
-    write_bytes(path, content)
+        return _file_content(canvas, _draw_grid(canvas, panels, title), file_format)
 
 
 class _ShownOnce(Figure):

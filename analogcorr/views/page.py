@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Sequence
+from functools import partial
 
 from markupsafe import Markup
 
 from analogcorr.common.files import PathLike, write_text
 from analogcorr.common.text import shell_safe_command
-from analogcorr.views.blocks import Panel, Schematic, Section
-from analogcorr.views.figure import panel_svg
+from analogcorr.views.blocks import Panel, Panels, Schematic, Section
+from analogcorr.views.pictures import Pictures
 from analogcorr.views.templates import render
 
 
@@ -26,6 +27,8 @@ def _inline_svg(svg: str, label: str) -> Markup:
 
 def _panel_svg(panel: Panel) -> Markup:
     """One panel as a picture of its own, so that a narrow screen can stack the panels."""
+    from analogcorr.views.figure import panel_svg
+
     return _inline_svg(*panel_svg(panel))
 
 
@@ -37,11 +40,30 @@ def _schematic_svg(block: Schematic) -> Markup:
     return _inline_svg(schematic(block.name), f"Schematic of {block.name}")
 
 
-def write_page(path: PathLike, title: str, kind: str, sections: Sequence[Section]) -> None:
+def start_pictures(sections: Sequence[Section], pictures: Pictures) -> None:
+    """Have the workers start on the panels and the schematics of these sections."""
+    for section in sections:
+        for block in section.blocks:
+            if isinstance(block, Schematic):
+                pictures.start(_schematic_svg, block)
+            elif isinstance(block, Panels):
+                for panel in block.panels.values():
+                    pictures.start(_panel_svg, panel)
+        start_pictures(section.parts, pictures)
+
+
+def write_page(
+    path: PathLike, title: str, kind: str, sections: Sequence[Section], pictures: Pictures
+) -> None:
     """Write the report on a result of this `kind`. Its contents are listed after section one."""
+    start_pictures(sections, pictures)
     page = render(
         "page.html.jinja",
-        filters={"typeable": shell_safe_command, "picture": _panel_svg, "drawing": _schematic_svg},
+        filters={
+            "typeable": shell_safe_command,
+            "picture": partial(pictures.get, _panel_svg),
+            "drawing": partial(pictures.get, _schematic_svg),
+        },
         title=title,
         kind=kind,
         sections=sections,

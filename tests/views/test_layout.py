@@ -25,22 +25,22 @@ def logarithmic(ax):
     ax.legend()
 
 
-def assert_as_by_matplotlib(panels, path):
-    figure.save_figure(path, panels, ["Title"])
+def assert_as_by_matplotlib(panels):
+    saved = io.BytesIO(figure.figure_content(panels, ["Title"], "png"))
     by_matplotlib = io.BytesIO()
     with figure.off_screen() as canvas:
         figure._draw_grid(canvas, panels, ["Title"])
         canvas.savefig(by_matplotlib, format="png")
-    assert np.count_nonzero(np.abs(pixels(path) - pixels(by_matplotlib)) > 8) == 0
+    assert np.count_nonzero(np.abs(pixels(saved) - pixels(by_matplotlib)) > 8) == 0
 
 
 @pytest.mark.parametrize("name", ["mismatch", "grid"])
-def test_histograms_bars_and_heat_maps(results, name, tmp_path):
-    assert_as_by_matplotlib(describe(results(name)).figure.panels, tmp_path / "saved.png")
+def test_histograms_bars_and_heat_maps(results, name):
+    assert_as_by_matplotlib(describe(results(name)).figure.panels)
 
 
-def test_logarithmic_axes(tmp_path):
-    assert_as_by_matplotlib([logarithmic], tmp_path / "saved.png")
+def test_logarithmic_axes():
+    assert_as_by_matplotlib([logarithmic])
 
 
 def test_a_factor_of_the_ticks_is_shown_clear_of_the_other_labels():
