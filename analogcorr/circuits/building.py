@@ -189,20 +189,37 @@ class _Builder:
 
 
 def build_circuit(
-    cell: Cell,
-    process: Process,
-    condition: Condition,
-    engine: Engine,
-    *,
-    die: bool = False,
-    assembly: Assembly | None = None,
+    cell: Cell, process: Process, condition: Condition, engine: Engine, *, die: bool = False
 ) -> Circuit:
-    """Assemble and check the circuit. With `die`, the models carry die-to-die variables.
+    """Assemble and check the circuit. With `die`, the models carry die-to-die variables."""
+    assembly = assemble(cell, process, condition.corner, die=die)
+    return _build(_Builder(cell, process, condition, engine, assembly, die=die))
 
-    assembly: what `assemble` gives for the condition's corner, if the caller has that already.
-    """
-    assembly = assembly or assemble(cell, process, condition.corner, die=die)
-    builder = _Builder(cell, process, condition, engine, assembly, die=die)
+
+def rebuild_circuit(
+    circuit: Circuit, condition: Condition, engine: Engine, *, die: bool
+) -> Circuit:
+    """What `build_circuit` gives at a condition, from its `circuit` at the same corner and with
+    the same `die`."""
+    if condition == circuit.condition:
+        return circuit
+    assembly = circuit.assembly
+    reads_temperature = any("temper" in card.text.lower() for card in flatten(assembly.items))
+    if reads_temperature or condition.vdd != circuit.condition.vdd:
+        return _build(_Builder(circuit.cell, circuit.process, condition, engine, assembly, die=die))
+    # ngspice would list the same parts with the same values.
+    return replace(
+        circuit,
+        condition=condition,
+        definitions=replace(circuit.definitions, condition=condition),
+        outline=replace(circuit.outline, condition=condition),
+    )
+
+
+def _build(builder: _Builder) -> Circuit:
+    """Have ngspice load an assembled cell, and check its parts."""
+    cell, process, condition = builder.cell, builder.process, builder.condition
+    assembly, engine = builder.assembly, builder.engine
     inventory = builder.take_inventory()
     global_ports = _global_ports(assembly, cell.ports)
     driven_nodes = {*global_ports.values(), *inventory.listing.outer_nodes}

@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import analogcorr as ac
+from analogcorr.circuits.building import build_circuit
 from analogcorr.common.caching import RecentValues
 from analogcorr.correlators.kinds import open_correlator
 from analogcorr.options import table
@@ -20,12 +21,32 @@ def test_another_temperature_does_not_simulate_the_design_again():
     base, alone = opened(), opened(temp=125)
     with base.engine, alone.engine:
         design = base.design_response
-        runs_at_one_condition = base.engine.simulated_runs
+        runs = base.engine.simulated_runs
         hot = base.changed(temp=125)
         assert_array_equal(hot.design_response.g, design.g)
-        assert base.engine.simulated_runs == runs_at_one_condition
+        assert base.engine.simulated_runs == runs
         assert_array_equal(hot.model.response.g, alone.model.response.g)
-        assert base.engine.simulated_runs == 2 * runs_at_one_condition
+        assert base.engine.simulated_runs == runs + 1
+
+
+@pytest.mark.parametrize("extra_line", ["", "rheat vdd 0 {1meg * (1 + temper / 100)}\n"])
+@pytest.mark.parametrize("options", [{"temp": 125}, {"vdd": 3}])
+def test_a_rebuilt_netlist_is_the_one_that_is_built_afresh(extra_line, options, tmp_path):
+    path = tmp_path / "cell.cir"
+    path.write_text(ac.cell("lse").path.read_text().replace(".ends", f"{extra_line}.ends"))
+    base = open_correlator(path, {}, table.ANALYZE.keywords)
+    with base.engine:
+        base.circuit.netlist(base.setup.operating_condition)
+        other = base.changed(**options)
+        condition = other.setup.operating_condition
+        rebuilt = other.circuit.netlist(condition)
+        fresh = build_circuit(base.circuit.cell, base.setup.process, condition, base.engine)
+
+    def facts(circuit):
+        listed = [card.text for card in circuit.listing.elements.values()]
+        return circuit.zero_input_deck(), circuit.outline.survey().circuit, circuit.notes, listed
+
+    assert facts(rebuilt) == facts(fresh)
 
 
 @pytest.mark.parametrize(

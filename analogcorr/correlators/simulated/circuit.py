@@ -7,8 +7,7 @@ from typing import Generic, Protocol, TypeVar
 import numpy as np
 
 from analogcorr.circuits.areas import drawn_area_um2
-from analogcorr.circuits.assembly import assemble
-from analogcorr.circuits.building import build_circuit
+from analogcorr.circuits.building import build_circuit, rebuild_circuit
 from analogcorr.circuits.circuit import Circuit
 from analogcorr.circuits.clocks import frozen_source_caveat
 from analogcorr.circuits.mismatch.variables import MismatchVariables, find_variables
@@ -74,13 +73,12 @@ class CellCircuit(ABC, Generic[RunT]):
         return shared_work(type(self), self.cell, self.setup, self.engine)
 
     def _build_netlist(self, condition: Condition, *, die: bool) -> Circuit:
-        """Build the netlist for a condition. Temperatures and supplies share their corner's
-        assembly."""
-        cell, process, corner = self.cell, self.setup.process, condition.corner
-        assembly = self._shared.assemblies.get(
-            (corner, die), lambda: assemble(cell, process, corner, die=die)
+        """Build the netlist for a condition, from the first one of its corner if there is one."""
+        of_corner = self._shared.first_netlists.get(
+            (condition.corner, die),
+            lambda: build_circuit(self.cell, self.setup.process, condition, self.engine, die=die),
         )
-        return build_circuit(cell, process, condition, self.engine, die=die, assembly=assembly)
+        return rebuild_circuit(of_corner, condition, self.engine, die=die)
 
     def netlist(self, condition: Condition, *, die_to_die: bool = False) -> Circuit:
         """The cell as ngspice loads it at a condition. With `die_to_die`, its models carry the

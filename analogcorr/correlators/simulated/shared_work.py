@@ -7,7 +7,6 @@ that decide it, since a task in a worker process gets a copy of its cell and its
 
 from typing import Any
 
-from analogcorr.circuits.assembly import Assembly
 from analogcorr.circuits.circuit import Circuit
 from analogcorr.common.caching import RecentValues
 from analogcorr.common.packing import UnpackableError
@@ -23,12 +22,13 @@ _CONDITIONS_KEPT = 8
 class SharedWork:
     """What was last made for one cell, process and grid.
 
-    assemblies: by the corner, and by whether the models have die-to-die variables.
+    first_netlists: the first that was built at each corner, by that corner and by whether the
+        models have die-to-die variables.
     netlists, runs: by the condition, and by whether the models have those variables.
     """
 
     def __init__(self) -> None:
-        self.assemblies: RecentValues[Assembly] = RecentValues(_CONDITIONS_KEPT)
+        self.first_netlists: RecentValues[Circuit] = RecentValues(_CONDITIONS_KEPT)
         self.netlists: RecentValues[Circuit] = RecentValues(_CONDITIONS_KEPT)
         self.runs: RecentValues[Any] = RecentValues(_CONDITIONS_KEPT)
 
