@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from numpy.polynomial.polynomial import polygrid2d, polyval2d
 from numpy.testing import assert_allclose
@@ -46,6 +46,7 @@ def test_a_table_goes_on_straight_beyond_its_ends():
 
 
 @given(st.lists(st.floats(-1e3, 1e3), min_size=1, max_size=30, unique=True), st.floats())
+@example([0.0, 0.001, 0.002, 0.003, 100.0], 0.0025)
 def test_a_piece_is_found_as_by_a_binary_search_however_crowded_the_nodes(nodes, x):
     nodes = np.unique(np.round(nodes, 4))
     for point in [x, *nodes, *np.nextafter(nodes, np.inf)]:
