@@ -17,7 +17,8 @@ def main():
     sizes, workers = [], set()
     with Engine(cache=False) as engine:
         for _ in engine.map(mismatch_jobs(RUNS)):
-            alive = [p for p in psutil.Process().children() if p.status() != psutil.STATUS_ZOMBIE]
+            (template,) = psutil.Process().children()
+            alive = [p for p in template.children() if p.status() != psutil.STATUS_ZOMBIE]
             workers |= {p.pid for p in alive}
             sizes.append(max((p.memory_info().rss for p in alive), default=0) / 1e6)
     # A worker grows until it is replaced, so each part must span several workers' lives.

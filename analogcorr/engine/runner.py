@@ -31,10 +31,9 @@ class LocalRunner:
         return find_library()
 
     def ngspice_build(self) -> pool.NgspiceBuild:
-        """The version and features of this machine's ngspice. It starts a worker if none idles."""
+        """The version and features of this machine's ngspice."""
         try:
-            with pool.borrow_worker(self._library) as worker:
-                return worker.wait_until_ready()
+            return pool.ngspice_build(self._library)
         except pool.WorkerLost as lost:
             raise SetupError(f"{lost} on starting; run `analogcorr doctor`") from None
 
@@ -88,7 +87,7 @@ class LocalRunner:
         with self._lock:
             self._aborted = True
             for worker in self._busy_workers:
-                worker.process.kill()
+                worker.kill()
 
     def close(self) -> None:
         """Do nothing: the workers stay in the pool for the next engine."""

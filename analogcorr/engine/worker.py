@@ -1,25 +1,27 @@
-"""The worker process: jobs come in on stdin, and outcomes go out on stdout, both pickled.
+"""The worker process: jobs come in on one pipe, and outcomes go out on another, both pickled.
 
-The first message out is `((version, has_osdi), None)`, or `(None, problem)` if ngspice could not
-be loaded. Each later one is `(outcome, retiring)`, where `retiring` says that the worker is about
-to end. `pool.Worker` is the other end of the pipes.
+Each message out is `(outcome, retiring)`, where `retiring` says that the worker is about to end.
+`template.py` forks the worker, and `pool.Worker` is the other end of the pipes.
 """
+
+from __future__ import annotations
 
 import os
 import pickle
 import resource
 import shutil
-import signal
 import sys
 import threading
 import time
 from pathlib import Path
-from typing import BinaryIO
+from typing import TYPE_CHECKING
 
+if TYPE_CHECKING:
+    from analogcorr.engine.session import Session
+
+PARENT_POLL_S = 0.2
 # ngspice leaks a little with every run and load. Past this growth the worker retires.
 _GROWTH_LIMIT_BYTES = 32 * 2**20
-_PARENT_POLL_S = 0.2
-_STDOUT, _STDERR = 1, 2
 
 
 def _resident_bytes() -> int:
@@ -31,63 +33,38 @@ def _resident_bytes() -> int:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
-def _exit_with_parent(parent_pid: int, folder: str) -> None:
-    """Wait until the parent has gone, then remove the working folder and end this process.
+def _exit_with_template(template_pid: int, its_folder: Path) -> None:
+    """Wait until the template has been killed, then remove its folder and end this process.
 
     It runs in a thread, so it works even while ngspice is deep in a run.
     """
-    while os.getppid() == parent_pid:
-        time.sleep(_PARENT_POLL_S)
-    shutil.rmtree(folder, ignore_errors=True)
+    while os.getppid() == template_pid:
+        time.sleep(PARENT_POLL_S)
+    shutil.rmtree(its_folder, ignore_errors=True)
     os._exit(1)
 
 
-def _send(pipe: BinaryIO, message: object) -> None:
-    """Write one pickled message to the parent process, and flush it."""
-    pickle.dump(message, pipe)
-    pipe.flush()
+def serve(session: Session, jobs: int, replies: int, template_pid: int, folder: Path) -> None:
+    """Answer the jobs on the pipe `jobs` until it closes or the worker has to retire.
 
-
-def _serve(replies: BinaryIO) -> None:
-    """Load ngspice, and answer jobs until stdin closes or the worker has to retire."""
-    try:
-        from analogcorr.engine.session import Session
-
-        session = Session()
-    except Exception as error:
-        _send(replies, (None, f"{type(error).__name__}: {error}"))
-        return
-    _send(replies, ((session.version, session.has_osdi), None))
-    bytes_after_first_job = None
-    while True:
-        try:
-            job = pickle.load(sys.stdin.buffer)
-        except EOFError:
-            return
-        outcome = session.run(job)
-        if bytes_after_first_job is None:
-            bytes_after_first_job = _resident_bytes()
-        growth_bytes = _resident_bytes() - bytes_after_first_job
-        retiring = session.corrupted or growth_bytes > _GROWTH_LIMIT_BYTES
-        _send(replies, (outcome, retiring))
-        if retiring:
-            return
-
-
-def main() -> None:
-    """Serve the parent whose process id is the first argument, in the folder that is the second."""
-    parent_pid, folder = int(sys.argv[1]), sys.argv[2]
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # On Ctrl-C, the parent ends its workers.
-    threading.Thread(target=_exit_with_parent, args=(parent_pid, folder), daemon=True).start()
-    # ngspice prints on stdout behind PySpice's back, so the replies get their own descriptor.
-    replies = os.fdopen(os.dup(_STDOUT), "wb")
-    os.dup2(_STDERR, _STDOUT)
-    # An init file of our own keeps ngspice from running whichever .spiceinit the user has.
+    `folder` is made inside the template's, for the worker to work in.
+    """
+    folder.mkdir()
     os.chdir(folder)
-    os.environ.pop("SPICE_USERINIT_DIR", None)
-    Path(".spiceinit").write_text("* analogcorr\n")
-    try:
-        _serve(replies)
-    finally:
-        shutil.rmtree(folder, ignore_errors=True)
-        os._exit(0)
+    watched = (template_pid, folder.parent)
+    threading.Thread(target=_exit_with_template, args=watched, daemon=True).start()
+    with os.fdopen(jobs, "rb") as job_file, os.fdopen(replies, "wb") as reply_file:
+        bytes_after_first_job = None
+        retiring = False
+        while not retiring:
+            try:
+                job = pickle.load(job_file)
+            except EOFError:
+                return
+            outcome = session.run(job)
+            if bytes_after_first_job is None:
+                bytes_after_first_job = _resident_bytes()
+            growth_bytes = _resident_bytes() - bytes_after_first_job
+            retiring = session.corrupted or growth_bytes > _GROWTH_LIMIT_BYTES
+            pickle.dump((outcome, retiring), reply_file)
+            reply_file.flush()

@@ -22,7 +22,6 @@ if TYPE_CHECKING:
     from analogcorr.frontend.report_extras import ReportPart
     from analogcorr.results.result import Result
 
-_MAX_EARLY_WORKERS = 8
 _WITH_PICTURES = (".html", ".png", ".svg", ".pdf")
 # What a worker that draws imports ahead, and how many such workers a report keeps busy.
 _DRAWING_MODULES = ("analogcorr.views.figure", "matplotlib.backends.backend_svg")
@@ -106,10 +105,9 @@ class Invocation:
         looks_like_cell = not is_ideal and Path(self._target_text).suffix in ("", ".cir")
         if not looks_like_cell or "scheduler" in self.options:
             return
-        jobs = self.options.get("jobs", pool.available_cores())
-        # A missing ngspice and a bad --jobs are both reported later, where they are needed.
-        with contextlib.suppress(SetupError, ValueError):
-            pool.start_workers(min(int(jobs), _MAX_EARLY_WORKERS) if parallel else 1)
+        # A missing ngspice is reported later, where it is needed.
+        with contextlib.suppress(SetupError):
+            pool.start_loading()
 
     def _start_drawing_workers(self) -> None:
         """Have workers import matplotlib while the result is computed, if an output needs it."""

@@ -43,7 +43,7 @@ def sole_worker(engine):
     pool.shut_down()
     assert healthy(engine)
     with pool.borrow_worker(locate.find_library()) as worker:
-        return psutil.Process(worker.process.pid)
+        return psutil.Process(worker.pid)
 
 
 def until(condition, seconds=60):
@@ -211,6 +211,34 @@ def test_a_worker_that_dies_in_a_job_loses_no_run(engine, number):
     assert healthy(engine)
 
 
+def test_a_crash_is_named_by_its_signal(engine):
+    sender = signal_when_busy(sole_worker(engine), signal.SIGSEGV)
+    with (
+        pytest.raises(pool.WorkerLost, match=r"crashed \(Segmentation fault"),
+        pool.borrow_worker(locate.find_library()) as worker,
+    ):
+        worker.run(ENDLESS, 60)
+    sender.join()
+
+
+def test_a_killed_template_takes_its_workers_along_and_is_replaced(engine):
+    worker = sole_worker(engine)
+    folder = Path(worker.cwd()).parent
+    worker.parent().kill()
+    assert healthy(engine)
+    until(lambda: gone(worker) and not folder.exists())
+    assert healthy(engine)
+
+
+def test_workers_that_come_and_go_leave_no_pipes_or_folders(engine):
+    template = sole_worker(engine).parent()
+    pipes = psutil.Process().num_fds(), template.num_fds()
+    for _ in range(5):
+        pool.Worker(locate.find_library()).close()
+    until(lambda: psutil.Process().num_fds() <= pipes[0] and template.num_fds() == pipes[1])
+    assert len([path for path in Path(template.cwd()).iterdir() if path.is_dir()]) == 1
+
+
 def test_a_hung_worker_is_timed_out_and_replaced(engine):
     worker = sole_worker(engine)
     with Engine(jobs=1, cache=False, timeout=0.3) as impatient:
@@ -269,8 +297,9 @@ with Engine(jobs=2, cache=False, timeout=3600) as engine:
     with subprocess.Popen(script(text, tmp_path), env=environment, stderr=subprocess.PIPE) as child:
         try:
             parent = psutil.Process(child.pid)
-            until(lambda: sum(cpu_seconds(c) > 0.7 for c in parent.children()) == 2)
-            workers = parent.children()
+            (template,) = until(parent.children)
+            until(lambda: sum(cpu_seconds(c) > 0.1 for c in template.children()) == 2)
+            workers = [template, *template.children()]
             child.send_signal(number)
             assert child.wait(60) == -number  # The runs themselves would take hours.
         finally:
