@@ -18,7 +18,7 @@ def command(**flags: Any) -> None:
 
     Save it with --out FILE.json, and give that file to `estimate --using`.
     """
-    invocation = Invocation(flags, parallel=flags["chip"] is not None, reads=flags["readings"])
+    invocation = Invocation(flags, reads=flags["readings"])
     target = flags["target"]
     if not target and (invocation.parameters or invocation.columns):
         raise InputError("-p and the column options belong to a TARGET; leave them out")

@@ -18,7 +18,7 @@ def command(file: str, **flags: Any) -> None:
     FILE holds h against x for one die or many. For a cell that takes x and y, it holds the mean
     reading against the known R instead. Give the --temp and --vdd of the measurement.
     """
-    invocation = Invocation(flags, target_from="design", parallel=True, reads=file)
+    invocation = Invocation(flags, target_from="design", reads=file)
     from analogcorr.analyses.compare.compute import compare
     from analogcorr.formats.curves.reading import read_curves
 

@@ -21,9 +21,7 @@ def command(file: str, **flags: Any) -> None:
     """
     # These describe FILE, and must not be taken for the columns of the target.
     columns = {option.keyword: flags.pop(option.keyword) for option in SAMPLE_COLUMNS}
-    invocation = Invocation(
-        flags, target_from="using", parallel=flags["chip"] is not None, reads=file
-    )
+    invocation = Invocation(flags, target_from="using", reads=file)
     invocation.refuse_overwriting(invocation.outputs, flags["code"])
     from analogcorr.analyses.correlate.compute import correlate
 

@@ -17,7 +17,7 @@ from analogcorr.options import table
 def command(out: str | None, **flags: Any) -> None:
     """Compare simulated MP, LSE and charge-domain correlators with theory."""
     folder = Path(table.DEMO["out"].default if out is None else out)
-    invocation = Invocation(flags | {"out": (str(folder / "report.html"),)}, parallel=True)
+    invocation = Invocation(flags | {"out": (str(folder / "report.html"),)})
     from analogcorr.analyses.run.compute import run
     from analogcorr.analyses.sweep.compute import sweep
     from analogcorr.frontend.report_extras import REPORT_CONDITIONS

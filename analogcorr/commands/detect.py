@@ -18,8 +18,7 @@ def command(**flags: Any) -> None:
     The input is the code at --input-snr in unit Gaussian noise, and the template is the code, both
     times --input-level. The test is one-sided, at the right lag.
     """
-    has_mismatch = bool(flags["chips"] or flags["chip"])
-    invocation = Invocation(flags, parallel=has_mismatch, reads=flags["code"])
+    invocation = Invocation(flags, reads=flags["code"])
     from analogcorr.analyses.detect.compute import detect
 
     invocation.finish(detect(invocation.target, **invocation.options))

@@ -18,7 +18,7 @@ def command(**flags: Any) -> None:
 
     TARGET is a built-in cell, a .cir file, or a curve file of many traces.
     """
-    invocation = Invocation(flags, parallel=True)
+    invocation = Invocation(flags)
     from analogcorr.analyses.mismatch.compute import mismatch
 
     result = mismatch(invocation.target, **invocation.options)

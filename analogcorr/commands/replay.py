@@ -18,7 +18,7 @@ def command(**flags: Any) -> None:
     Give the options and the seed of that run. --chip likeliest is the chip nearest to the nominal
     one that just fails --snr or --hdr.
     """
-    invocation = Invocation(flags, parallel=True)
+    invocation = Invocation(flags)
     invocation.options.setdefault("chip", table.REPLAY["chip"].default)
     from analogcorr.analyses.replay.compute import replay
 

@@ -19,7 +19,7 @@ def command(study: str, **flags: Any) -> None:
     Without --out, the report goes to STUDY's name with .html, in the current folder.
     """
     outputs = flags["out"] or (f"{Path(study).stem}.html",)
-    invocation = Invocation(flags | {"out": outputs}, parallel=True)
+    invocation = Invocation(flags | {"out": outputs})
     from analogcorr.analyses.run.compute import run
 
     # Only an HTML report shows the tolerances, which take a while to find.

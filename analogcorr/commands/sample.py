@@ -14,7 +14,7 @@ from analogcorr.options import table
 @add_flags(table.SAMPLE)
 def command(**flags: Any) -> None:
     """Error and SNR measured from random records."""
-    invocation = Invocation(flags, parallel=flags["chip"] is not None)
+    invocation = Invocation(flags)
     from analogcorr.analyses.sample.compute import sample
 
     invocation.finish(sample(invocation.target, **invocation.options))

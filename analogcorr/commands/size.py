@@ -26,7 +26,7 @@ def command(vary: tuple[str, ...], yield_: str | None, **flags: Any) -> None:
     TARGET is a built-in cell or a .cir file. With lists for --corner, --temp, --vdd,
     --input-level or an error between the halves, the spec must hold at all of them.
     """
-    invocation = Invocation(flags, parallel=True)
+    invocation = Invocation(flags)
     from analogcorr.options.setup import CONDITION_AXES
 
     over = invocation.take_swept_options(CONDITION_AXES)

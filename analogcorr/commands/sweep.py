@@ -19,7 +19,7 @@ def command(**flags: Any) -> None:
     cells several values: a list (1,2,5), a range (START:STOP:POINTS), a log range (1n:1u:4:log),
     or `--corner all`. --chips adds mismatch at each point.
     """
-    invocation = Invocation(flags, parallel=True)
+    invocation = Invocation(flags)
     from analogcorr.options.setup import OPTION_AXES
 
     over = invocation.take_swept_parameters() | invocation.take_swept_options(OPTION_AXES)

@@ -20,7 +20,7 @@ def command(**flags: Any) -> None:
     Without --yield the spec is for the nominal correlator. An error that you set stays on while
     each of the others is tried.
     """
-    invocation = Invocation(flags, parallel=True)
+    invocation = Invocation(flags)
     from analogcorr.analyses.tolerance.compute import tolerance
     from analogcorr.results.result import PICTURES
 

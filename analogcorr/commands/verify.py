@@ -14,7 +14,7 @@ from analogcorr.options import table
 @add_flags(table.VERIFY)
 def command(**flags: Any) -> None:
     """One whole chip at transistor level, against its cells' curves."""
-    invocation = Invocation(flags, parallel=True)
+    invocation = Invocation(flags)
     if flags["deck"]:
         invocation.refuse_overwriting([flags["deck"]])
     from analogcorr.analyses.verify.compute import verify

@@ -40,8 +40,6 @@ class Invocation:
         What click passes to the command.
     target_from
         The key in `flags` that names the target.
-    parallel
-        Whether the command will keep several workers busy.
     reads
         A file that the command reads besides its target, which no output may overwrite.
 
@@ -64,7 +62,6 @@ class Invocation:
         flags: Mapping[str, Any],
         *,
         target_from: str = "target",
-        parallel: bool = False,
         reads: str | None = None,
     ) -> None:
         self.options = {name: value for name, value in flags.items() if value not in (None, ())}
@@ -77,7 +74,7 @@ class Invocation:
         if "baseline" in self.options:
             words = self.options["baseline"]
             self.options["baseline"] = parse_assignments(words, "--baseline NAME=VALUE")
-        self._start_workers(parallel=parallel)
+        self._start_ngspice()
         self._start_drawing_workers()
 
         from analogcorr.processes.choosing import process
@@ -97,8 +94,8 @@ class Invocation:
         keywords = [option.keyword for option in group if option.keyword in self.options]
         return {keyword: self.options.pop(keyword) for keyword in keywords}
 
-    def _start_workers(self, *, parallel: bool) -> None:
-        """Start local ngspice workers early, if the target looks like a cell."""
+    def _start_ngspice(self) -> None:
+        """Have ngspice loaded early, if the target looks like a cell."""
         from analogcorr.engine import pool
 
         is_ideal = ":" in self._target_text
