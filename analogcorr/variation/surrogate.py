@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analogcorr.common.arrays import Array
+from analogcorr.common.arrays import Array, times_matrix
 from analogcorr.common.errors import SimulationError
 from analogcorr.variation.draws import BLOCK, ChipBlock, Stream, generator
 from analogcorr.variation.population import AXIAL_STEP, CellSample, Population
@@ -157,7 +157,7 @@ class Surrogate:
 
     def chips(self, block: ChipBlock) -> Array:
         """Predict the packed moments of a block of chips, shape (BLOCK, sides, F)."""
-        return _quadratic_terms(*block.averages(self.directions)) @ self.coefficients
+        return times_matrix(_quadratic_terms(*block.averages(self.directions)), self.coefficients)
 
     def cells(self, z: Array) -> Array:
         """Predict the moments of single cells, a row for each row of `z`."""
@@ -242,9 +242,9 @@ class AxialSurrogate:
         return cls(population.nominal, linear, curvature)
 
     def chips(self, mean: Array, square: Array) -> Array:
-        """Predict the packed moments of a block of chips from its `mean_and_square`, shape
-        (BLOCK, sides, F)."""
-        return self.nominal + mean @ self.linear + square @ self.curvature
+        """Predict the packed moments of chips from their `ChipBlock.mean_and_square`, shape
+        (chips, sides, F)."""
+        return self.nominal + times_matrix(mean, self.linear) + times_matrix(square, self.curvature)
 
 
 def _training_sample(

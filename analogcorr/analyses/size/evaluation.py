@@ -17,12 +17,14 @@ from analogcorr.correlators.requirements import (
 )
 from analogcorr.engine.engine import Engine
 from analogcorr.options.setup import Setup
+from analogcorr.theory.calibration.accuracy import Accuracy
 from analogcorr.variation import surrogate
 from analogcorr.variation.chips import draw_block, identical_chips, surrogate_chips
-from analogcorr.variation.draws import BLOCK, blocks
+from analogcorr.variation.draws import blocks
 from analogcorr.variation.far_tail import ChipSpace
 from analogcorr.variation.population import Population
 from analogcorr.variation.scoring import ChipScorer
+from analogcorr.variation.screening import ChipScreen
 from analogcorr.variation.spec import LOSS_MARGIN, Spec
 from analogcorr.variation.yields import sortable_db
 
@@ -116,48 +118,71 @@ class Evaluator:
             model = surrogate.train(population, setup.seed, 0, None)
             space = ChipSpace(population, model, scorer, setup.lanes, self.spec)
             return space.smooth_quantile(self.failing_share)
-        # A mean over the ranks around the quantile moves smoothly; one chip's score would not.
-        scores_db = np.sort(sortable_db(self._chip_scores_db(correlator, scorer, population)))
-        rank = self.failing_share * len(scores_db)
-        return float(scores_db[int(0.6 * rank) : int(1.4 * rank) + 1].mean())
-
-    def _chip_scores_db(
-        self, correlator: Correlator, scorer: ChipScorer, population: Population
-    ) -> Array:
-        """The score of each of enough plain chips to resolve the failing share."""
         count = max(math.ceil(_TAIL_CHIPS / max(self.failing_share, _FAR_TAIL / 2)), _FEWEST_CHIPS)
-        setup, loss_db = correlator.setup, np.array(np.nan)
-        if self.spec.loss:
-            # Detection is slow to import, and few sizings need it.
-            from analogcorr.correlators.detection.losses import chip_losses
+        # A mean over the ranks around the quantile moves smoothly; one chip's score would not.
+        rank = self.failing_share * count
+        lowest_db = self._lowest_scores_db(
+            correlator, scorer, population, count, int(1.4 * rank) + 1
+        )
+        return float(lowest_db[int(0.6 * rank) :].mean())
 
-            losses = chip_losses(correlator, self.spec.loss.task, count, population)
-            loss_db = losses.at(setup.calibration)
-            if self.spec.figure == LOSS_MARGIN:
-                return np.asarray(self.spec.score(np.nan, np.nan, loss_db))
-        snr_db, hdr_db = self._snr_and_hdr_db(setup, scorer, population, count)
-        return np.asarray(self.spec.score(snr_db, hdr_db, loss_db))
+    def _losses_db(self, correlator: Correlator, population: Population, count: int) -> Array:
+        """The detection loss of each of `count` plain chips; NaN if the spec has no loss."""
+        if not self.spec.loss:
+            return np.full(count, np.nan)
+        # Detection is slow to import, and few sizings need it.
+        from analogcorr.correlators.detection.losses import chip_losses
 
-    def _snr_and_hdr_db(
-        self, setup: Setup, scorer: ChipScorer, population: Population, count: int
-    ) -> tuple[Array, Array]:
-        """The SNR and the HDR of `count` chips, by the cheapest method that suits the design."""
-        level = setup.calibration
-        if not population.owners:
+        losses = chip_losses(correlator, self.spec.loss.task, count, population)
+        return losses.at(correlator.setup.calibration)
+
+    def _lowest_scores_db(
+        self,
+        correlator: Correlator,
+        scorer: ChipScorer,
+        population: Population,
+        count: int,
+        wanted: int,
+    ) -> Array:
+        """The `wanted` lowest scores among `count` plain chips, rising, by the cheapest method that
+        suits the design."""
+        setup, level = correlator.setup, correlator.setup.calibration
+        loss_db = self._losses_db(correlator, population, count)
+        if self.spec.loss and self.spec.figure == LOSS_MARGIN:
+            scores_db = self.spec.score(np.nan, np.nan, loss_db)
+        elif not population.owners:
             chips = identical_chips(population.nominal, scorer, count)
-            return chips.snr_db[level], chips.hdr_db[level]
-        if setup.lanes < _MANY_LANES or setup.die_to_die:
+            scores_db = self.spec.score(chips.snr_db[level], chips.hdr_db[level], loss_db)
+        elif setup.lanes < _MANY_LANES or setup.die_to_die:
             model = surrogate.train(population, setup.seed, 0, None)
             chips = surrogate_chips(population, scorer, count, setup.lanes, model, _SPARE_CELLS)
-            return chips.snr_db[level], chips.hdr_db[level]
-        rough = surrogate.AxialSurrogate.of(population)
-        snr_db, hdr_db = [], []
-        for number, size in blocks(count):
-            moments = rough.chips(*_draws(population, setup, number))[:size]
-            accuracy = scorer(moments, number * BLOCK)[level]
-            snr_db.append(accuracy.snr_db)
-            hdr_db.append(np.nan if accuracy.hdr_db is None else accuracy.hdr_db)
-        return np.concatenate(snr_db), np.hstack(hdr_db)
+            scores_db = self.spec.score(chips.snr_db[level], chips.hdr_db[level], loss_db)
+        else:
+            screen = self._axial_chips(setup, scorer, population, loss_db)
+            # Only on shared nodes does a chip's response cost more than its score.
+            if correlator.model.shares_nodes:
+                return screen.lowest_db(wanted)
+            scores_db = screen.all_scores_db()
+        return np.sort(sortable_db(scores_db))[:wanted]
+
+    def _axial_chips(
+        self, setup: Setup, scorer: ChipScorer, population: Population, loss_db: Array
+    ) -> ChipScreen:
+        """The plain chips that have these losses, as `surrogate.AxialSurrogate` predicts them."""
+        count, model = len(loss_db), surrogate.AxialSurrogate.of(population)
+        by_block = [_draws(population, setup, number) for number, _ in blocks(count)]
+        mean, square = np.concatenate(by_block, axis=1)[:, :count]
+
+        def score_db(accuracies: dict[str, Accuracy], chips: Array) -> Array:
+            accuracy = accuracies[setup.calibration]
+            return np.asarray(self.spec.score(accuracy.snr_db, accuracy.hdr_db, loss_db[chips]))
+
+        return ChipScreen(
+            scorer,
+            features=np.hstack([mean, square]).reshape(count, -1),
+            moments=lambda chips: model.chips(mean[chips], square[chips]),
+            score_db=score_db,
+        )
 
 
 def evaluate(correlator: Correlator, evaluator: Evaluator) -> Evaluation:

@@ -43,13 +43,6 @@ def signal_points(input_level: float, steps: int) -> Array:
     return points
 
 
-def times_matrix(rows: Array, matrix: Array) -> Array:
-    """`rows @ matrix`, as one large product. numpy would make a small one for each leading
-    index."""
-    product = rows.reshape(-1, len(matrix)) @ matrix
-    return np.reshape(product, (*rows.shape[:-1], matrix.shape[1]))
-
-
 class AxisPieces(NamedTuple):
     """The interpolation weights on each of the M + 1 pieces that M nodes cut an axis into.
 

@@ -17,12 +17,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analogcorr.common.arrays import Array
+from analogcorr.common.arrays import Array, times_matrix
 from analogcorr.common.caching import cached_property
 from analogcorr.theory.curves.curve import Curve
 from analogcorr.theory.curves.response import Deviation, Grid, Response, SumStatistics
 from analogcorr.theory.curves.tangent import Tangent
-from analogcorr.theory.numerics.axis import Axis, signal_points, times_matrix
+from analogcorr.theory.numerics.axis import Axis, signal_points
 from analogcorr.theory.shared_node.chip_records import ChipReader, linearise_chip
 from analogcorr.theory.shared_node.lane import Lane
 from analogcorr.theory.shared_node.mesh import Mesh

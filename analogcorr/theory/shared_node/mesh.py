@@ -7,9 +7,9 @@ from typing import Annotated
 
 import numpy as np
 
-from analogcorr.common.arrays import Array
+from analogcorr.common.arrays import Array, times_matrix
 from analogcorr.common.compiled.kernel import kernel
-from analogcorr.theory.numerics.axis import Axis, tensor_weights, times_matrix
+from analogcorr.theory.numerics.axis import Axis, tensor_weights
 from analogcorr.theory.numerics.pair_tables import PairTables, pair_weights
 
 _SAMPLES_AT_ONCE = 2**14
