@@ -5,6 +5,7 @@ one pool of simulators, one cache and one count of the cores in use.
 """
 
 import contextlib
+import gc
 import importlib
 import itertools
 import os
@@ -158,8 +159,12 @@ def main() -> None:
     """Serve the parent. The arguments are those that `task_pool.TaskWorker` gives."""
     parent = _Parent(int(sys.argv[1]), Connection(int(sys.argv[2])))
     threading.Thread(target=parent.listen, daemon=True).start()
+    # What the imports make lives as long as the process, so no collection need look at it.
+    gc.disable()
     for module in sys.argv[3].split():
         importlib.import_module(module)
+    gc.freeze()
+    gc.enable()
     sys.setswitchinterval(_SWITCH_INTERVAL_S)
     parent.send("ready")
     engine = None

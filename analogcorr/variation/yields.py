@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from analogcorr.common.arrays import Array
+from analogcorr.theory.numerics.beta import lower_beta_quantile
 
 PERCENTILES = {"p5": 5.0, "median": 50.0, "p95": 95.0}
 CONFIDENCE = 0.95
@@ -78,15 +79,13 @@ class Yield:
 def _clopper_pearson(least_share: float, most_share: float, chips: float) -> tuple[float, float]:
     """The ends of a Clopper-Pearson interval from so many chips: the lower one if `least_share` of
     them pass, and the upper one if `most_share` do."""
-    from scipy.special import betaincinv
-
     low, high = 0.0, 1.0
     if least_share > 0:
         passing = least_share * chips
-        low = betaincinv(passing, chips - passing + 1, _TAIL_PROBABILITY)
+        low = lower_beta_quantile(passing, chips - passing + 1, _TAIL_PROBABILITY)
     if most_share < 1:
         passing = most_share * chips
-        high = betaincinv(passing + 1, chips - passing, 1 - _TAIL_PROBABILITY)
+        high = 1 - lower_beta_quantile(chips - passing, passing + 1, _TAIL_PROBABILITY)
     return float(low), float(high)
 
 

@@ -10,7 +10,6 @@ from analogcorr.common.files import PathLike, write_text
 from analogcorr.common.text import shell_safe_command
 from analogcorr.views.blocks import Panel, Panels, Schematic, Section
 from analogcorr.views.pictures import Pictures
-from analogcorr.views.templates import render
 
 
 def _inline_svg(svg: str, label: str) -> Markup:
@@ -56,6 +55,9 @@ def write_page(
     path: PathLike, title: str, kind: str, sections: Sequence[Section], pictures: Pictures
 ) -> None:
     """Write the report on a result of this `kind`. Its contents are listed after section one."""
+    # A worker that only draws needs no templates.
+    from analogcorr.views.templates import render
+
     start_pictures(sections, pictures)
     page = render(
         "page.html.jinja",

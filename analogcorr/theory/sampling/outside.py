@@ -11,11 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from analogcorr.common.arrays import Array
+from analogcorr.theory.curves.curve import normal_cdf
 from analogcorr.theory.curves.response import Deviation, Response, SumStatistics
 from analogcorr.theory.sampling.trials import Datapath, RecordReader
 
 # A converter's default range holds this many standard deviations of a reading, at every R.
 _HEADROOM = 4.0
+# A limit that is further than this from a reading's mean changes it by less than rounding does.
+_NEGLIGIBLE_SIGMAS = 9.0
 
 
 def _means(response: Response) -> Array:
@@ -77,6 +80,19 @@ class ResponseShift:
             rising = np.argsort(before)
             moves.append(np.interp(values, before[rising], (after - before)[rising]))
         return sums + np.array(moves)
+
+
+def _lower_tail(t: Array) -> tuple[Array, Array]:
+    """The probability that a standard normal number is below each t, and its density there.
+
+    Most readings are so far from a converter's limits that both are taken as 0.
+    """
+    probability, density = np.zeros_like(t), np.zeros_like(t)
+    is_near = ~(t < -_NEGLIGIBLE_SIGMAS)
+    near = t[is_near]
+    probability[is_near] = normal_cdf(near)
+    density[is_near] = np.exp(-near * near / 2) / np.sqrt(2 * np.pi)
+    return probability, density
 
 
 class _ConvertedReading(NamedTuple):
@@ -152,15 +168,12 @@ class Converter:
         adds an independent, uniform error wherever it is not clipped. `deviation` is the reading's
         from the nominal one, whose own per-sample variance is `nominal_variance`.
         """
-        from scipy.special import ndtr
-
         limits = self.limits[index]
         std = np.sqrt(reading.variance / n + self.noise**2) + 1e-150
         # From here on the reading is measured from its mean, in standard deviations.
         low, high = (np.clip((limit - reading.mean) / std, -1e3, 1e3) for limit in limits)
-        below, above = ndtr(low), ndtr(-high)
+        (below, low_density), (above, high_density) = _lower_tail(low), _lower_tail(-high)
         unclipped = 1 - below - above
-        low_density, high_density = (np.exp(-t * t / 2) / np.sqrt(2 * np.pi) for t in (low, high))
         shift = low * below + high * above + low_density - high_density
         mean_square = (
             low**2 * below + high**2 * above + unclipped + low * low_density - high * high_density
