@@ -1,6 +1,6 @@
 """A cell in a process at one condition, as self-contained SPICE text with its devices known."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -236,6 +236,13 @@ class Circuit:
     def run(self, job: Job, name: str, engine: Engine) -> JobOutcome:
         """Do a job on `definitions`, and raise if any run fails. Errors call the job `name`."""
         return run_job(job, name, self.definitions, self.assembly, self.cell, engine)
+
+    def start(self, job: Job, name: str, engine: Engine) -> Callable[[], JobOutcome]:
+        """Start a job as `run` would, and return the function that waits for it and may raise."""
+        outcome = engine.start(job)
+        return lambda: _require_success(
+            job, outcome(), name, self.definitions, self.assembly, self.cell, engine
+        )
 
     def run_all(self, jobs: Iterable[Job], name: str, engine: Engine) -> Iterator[JobOutcome]:
         """Do jobs on `definitions` in parallel, yield their outcomes in order, and raise if any run

@@ -50,35 +50,33 @@ def map_concurrently(
     Threads overlap the waits for ngspice. For its arithmetic to overlap too, `function` passes
     that to `tasks.run_task`.
 
-    `advance(1)` is called for each result, to move a progress bar. An exception, Ctrl-C
+    `advance(1)` is called as each call ends, to move a progress bar. An exception, Ctrl-C
     included, aborts the engine, so that no thread goes on simulating. A map within another leaves
     that to the outer one, since its caller may well recover.
     """
     all_items = list(items)
-    if len(all_items) == 1:
-        result = function(all_items[0])
+
+    def call_and_advance(item: InputT) -> OutputT:
+        result = function(item)
         advance(1)
-        return [result]
+        return result
+
+    if len(all_items) == 1:
+        return [call_and_advance(all_items[0])]
 
     is_outermost = calls_side_by_side() == 1
     context = context_among(len(all_items))
     thread_count = engine.slots + _SPARE_THREADS
     results: list[OutputT] = []
     pending: deque[Future[OutputT]] = deque()
-
-    def collect_oldest() -> None:
-        """Wait for the oldest pending call, keep its result, and advance the progress bar."""
-        results.append(pending.popleft().result())
-        advance(1)
-
     with ThreadPoolExecutor(thread_count, thread_name_prefix="analogcorr") as threads:
         try:
             for item in all_items:
-                pending.append(threads.submit(context.copy().run, function, item))
+                pending.append(threads.submit(context.copy().run, call_and_advance, item))
                 if len(pending) > QUEUED_PER_THREAD * thread_count:
-                    collect_oldest()
+                    results.append(pending.popleft().result())
             while pending:
-                collect_oldest()
+                results.append(pending.popleft().result())
         except BaseException:
             if is_outermost:
                 engine.abort()

@@ -3,7 +3,7 @@
 import os
 import threading
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -210,20 +210,24 @@ class Engine:
         """Start a job whose digest is `key`, and return the future of its outcome."""
         return self._threads.submit(self._fetch_or_simulate, job, key)
 
+    def start(self, job: Job) -> Callable[[], JobOutcome]:
+        """Start a job, and return the function that waits for its outcome."""
+        return self.submit(job, job.digest(self.version)).result
+
     def map(self, jobs: Iterable[Job]) -> Iterator[tuple[Job, JobOutcome]]:
         """Run the jobs in parallel, and yield each with its outcome, in their order.
 
         `jobs` is consumed only a little ahead of the outcomes, so it may be a long generator.
         A failed run raises nothing here: it is listed in its outcome's `failures`.
         """
-        pending: deque[tuple[Job, Future[JobOutcome]]] = deque()
+        pending: deque[tuple[Job, Callable[[], JobOutcome]]] = deque()
         for job in jobs:
-            pending.append((job, self.submit(job, job.digest(self.version))))
+            pending.append((job, self.start(job)))
             if len(pending) > QUEUED_PER_THREAD * self.slots:
-                oldest, future = pending.popleft()
-                yield oldest, future.result()
-        for job, future in pending:
-            yield job, future.result()
+                oldest, outcome = pending.popleft()
+                yield oldest, outcome()
+        for job, outcome in pending:
+            yield job, outcome()
 
     def record_failure(self, job: Job, outcome: JobOutcome, run: int, name: str) -> Failure:
         """Save the deck of the job's failed run number `run`, and return a record of the failure.

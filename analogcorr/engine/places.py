@@ -191,7 +191,7 @@ class Places:
             return _THREADS_HERE
         if available_cores() <= FEW_CORES:
             return _THREADS_HERE - 1
-        return 0 if self._busy_workers else 1
+        return 0 if len(self._busy_workers) >= min(self.worker_limit, _THREADS_HERE) else 1
 
     def abort(self) -> None:
         """Stop the tasks in workers at once, and give no more places."""

@@ -14,7 +14,7 @@ import queue
 import sys
 import threading
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable
 from concurrent.futures import Future
 from functools import cached_property
 from multiprocessing.connection import Connection
@@ -110,14 +110,16 @@ class _WorkerEngine(Engine):
         build: NgspiceBuild = self._parent.ask("build").result()
         return build
 
-    def submit(self, job: Job, key: str) -> Future[JobOutcome]:
-        return self._parent.ask("job", (job, key))
+    def start(self, job: Job) -> Callable[[], JobOutcome]:
+        future = self._parent.ask("job", (job, job.digest(self.version)))
 
-    def map(self, jobs: Iterable[Job]) -> Iterator[tuple[Job, JobOutcome]]:
-        # The parent does the counting, but a task needs to know whether a run of its own failed.
-        for job, outcome in super().map(jobs):
+        def wait() -> JobOutcome:
+            outcome: JobOutcome = future.result()
+            # The parent does the counting, but a task must know whether a run of its own failed.
             self.count(Counts(failed_runs=len(outcome.failures)))
-            yield job, outcome
+            return outcome
+
+        return wait
 
     def ask_client(self, call: Callable[[], Any]) -> Any:
         """Have the client make a call, unless it has made the same one lately."""

@@ -203,13 +203,39 @@ def minimize(
     return min(stalled, key=lambda pair: violation_at(pair[0]))
 
 
+def _first_points(start: Array, low: Array, high: Array, radius: float) -> list[Array]:
+    """The points from which COBYQA builds its first model, in its order. They depend on no value,
+    so a run on a constant finds them."""
+    from scipy import optimize
+
+    points = []
+
+    def record(point: Array) -> float:
+        points.append(point.copy())
+        return 0.0
+
+    options = _cobyqa_options(radius, most_points=2 * len(start) + 1)
+    bounds = list(zip(low, high, strict=True))
+    optimize.minimize(record, start, method="COBYQA", bounds=bounds, options=options)
+    return points
+
+
+def _cobyqa_options(radius: float, *, most_points: int) -> dict[str, float]:
+    """COBYQA's options for first steps of the length `radius`."""
+    return {
+        "initial_tr_radius": radius,
+        "final_tr_radius": 2 * _CONVERGED_STEP,
+        "maxfev": most_points,
+    }
+
+
 def explore(
     evaluate: Evaluate, start: Array, low: Array, high: Array, radius: float
 ) -> tuple[Array, ConvexModel]:
     """Find a locally best point by scipy's COBYQA, and return it with a model around it.
 
     COBYQA works on the logarithms of the functions, and its first steps have the length `radius`.
-    `start` must be a working design.
+    `start` must be a working design, and `evaluate` should remember its answers.
     """
     from scipy import optimize
 
@@ -224,17 +250,15 @@ def explore(
             return failed_logs
         return np.log(np.maximum(values, 1e-300))
 
+    # COBYQA asks for one point at a time. Its first ones can be evaluated side by side.
+    evaluate(_first_points(start, low, high, radius))
     optimize.minimize(
         lambda point: log_values(point)[0],
         start,
         method="COBYQA",
         bounds=list(zip(low, high, strict=True)),
         constraints=optimize.NonlinearConstraint(lambda point: log_values(point)[1:], -np.inf, 0.0),
-        options={
-            "initial_tr_radius": radius,
-            "final_tr_radius": 2 * _CONVERGED_STEP,
-            "maxfev": _POINTS_PER_VARIABLE * (len(start) + 1),
-        },
+        options=_cobyqa_options(radius, most_points=_POINTS_PER_VARIABLE * (len(start) + 1)),
     )
 
     def rank(point: tuple[float, ...]) -> tuple[float, float]:

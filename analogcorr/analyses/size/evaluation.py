@@ -98,6 +98,7 @@ class Evaluator:
     def __call__(self, correlator: Correlator) -> Evaluation:
         """Simulate a design. It raises InputError or SimulationError if that does not work."""
         setup = correlator.setup
+        require_circuit(correlator, "size").start_metering()
         require_invertible(correlator)
         levels = [setup.calibration]
         scorer = replace(correlator.scorer(levels), with_hdr=self.spec.hdr is not None)

@@ -1,6 +1,7 @@
 """The test benches of a cell on shared nodes."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -25,13 +26,14 @@ from analogcorr.correlators.shared_node.costs import (
     NOISE_UNKNOWN,
     CostsAndNoise,
     NodeNoise,
-    lane_watts,
     measure_costs,
+    start_lane_watts,
 )
 from analogcorr.correlators.shared_node.population import CoarseTable
 from analogcorr.correlators.shared_node.settling import record_timing
 from analogcorr.correlators.shared_node.staircase import DWELL_FOR_CHARGE, HELD_NODES, NODE_CURRENTS
 from analogcorr.correlators.shared_node.tables import NominalTables, simulate_nominal
+from analogcorr.correlators.shared_node.trial import declared_timing
 from analogcorr.correlators.simulated.whole_lane import WholeLaneCircuit
 from analogcorr.engine.engine import Engine
 from analogcorr.options.setup import Setup
@@ -54,6 +56,7 @@ class SharedNodeCircuit(WholeLaneCircuit[NominalTables]):
     def __init__(self, cell: Cell, setup: Setup, engine: Engine) -> None:
         super().__init__(cell, setup, engine)
         self._coarse_tables: dict[Condition, CoarseTable] = {}
+        self._metering: Callable[[], Array] | None = None
 
     def _simulate_nominal(self, netlist: Circuit) -> NominalTables:
         return simulate_nominal(netlist, self.setup.grid, self.engine)
@@ -98,8 +101,15 @@ class SharedNodeCircuit(WholeLaneCircuit[NominalTables]):
     def _watts(self) -> Array:
         """One lane's power from the supply and from the other sources, shape (2,). It is the DC
         power unless the cell is read at a set time."""
-        bench = self.nominal(self.setup.operating_condition).bench
-        return lane_watts(bench.circuit, bench.timing, self.setup.grid, self.engine)
+        self.nominal(self.setup.operating_condition)  # It explains a cell that does not work.
+        self.start_metering()
+        assert self._metering is not None
+        return self._metering()
+
+    def start_metering(self) -> None:
+        if self._metering is None:
+            netlist, grid = self.netlist(self.setup.operating_condition), self.setup.grid
+            self._metering = start_lane_watts(netlist, declared_timing(netlist), grid, self.engine)
 
     @property
     def power_w(self) -> float:

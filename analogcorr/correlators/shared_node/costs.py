@@ -1,6 +1,7 @@
 """The speed, energy and noise of a shared-node cell."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -59,15 +60,24 @@ class CostsAndNoise:
     noise: NodeNoise | None
 
 
-def lane_watts(circuit: Circuit, timing: RecordTiming | None, grid: Grid, engine: Engine) -> Array:
-    """The mean power of one lane over independent records, shape (2,): from the supply, and from
-    all other sources. Without `timing` it is the DC power, with nothing for switching."""
+def start_lane_watts(
+    circuit: Circuit, timing: RecordTiming | None, grid: Grid, engine: Engine
+) -> Callable[[], Array]:
+    """Start to meter a lane, and return the function that waits for its mean power.
+
+    That power is over independent records, shape (2,): from the supply, and from all other sources.
+    Without `timing` it is the DC power, with nothing for switching.
+    """
     array = LaneArray(circuit, metered_records(grid.r, grid.input_level), timing)
     job = array.job(array.wattmeter.vectors, array.wattmeter.lines)
-    outcome = circuit.run(job, f"the power of {circuit}", engine)
-    by_record = array.lane_watts(dict(zip(job.vectors, outcome.values[0], strict=True)))
-    # The first record only sets the state that the second starts from.
-    return np.asarray(by_record[:, 1:].mean(axis=1))
+    outcome = circuit.start(job, f"the power of {circuit}", engine)
+
+    def watts() -> Array:
+        by_record = array.lane_watts(dict(zip(job.vectors, outcome().values[0], strict=True)))
+        # The first record only sets the state that the second starts from.
+        return np.asarray(by_record[:, 1:].mean(axis=1))
+
+    return watts
 
 
 def _costs_of_records(
@@ -189,7 +199,7 @@ def _costs_at_steady_state(
     timing = settling.timing
     costs = _costs_of_records(
         timing,
-        lane_watts(nominal.circuit, timing, setup.grid, engine),
+        start_lane_watts(nominal.circuit, timing, setup.grid, engine)(),
         n=setup.n,
         power_w=float(dc_watts.sum()),
         bandwidth_hz=setup.bandwidth or 2 / timing.read_s,
@@ -210,7 +220,7 @@ def measure_costs(
 ) -> CostsAndNoise:
     """The speed, energy and noise of a cell, with its areas left at 0.
 
-    watts: what `lane_watts` gives with the timing that the cell declares, or at DC if it has none.
+    watts: a lane's power with the timing that the cell declares, or at DC if it has none.
     """
     timing = nominal.bench.timing
     if timing is None:

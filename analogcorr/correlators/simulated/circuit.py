@@ -178,6 +178,9 @@ class CellCircuit(ABC, Generic[RunT]):
     def power_w(self) -> float:
         """The power that one cell draws in watts, averaged over the signal."""
 
+    def start_metering(self) -> None:
+        """Start any simulation that only `power_w` needs, so that it runs beside the others."""
+
     @property
     @abstractmethod
     def costs(self) -> Costs:
