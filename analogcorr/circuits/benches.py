@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable, Sequence
 
+import numpy as np
+
 from analogcorr.common.arrays import Array
 from analogcorr.spice.listing import CELL_INSTANCE
 from analogcorr.spice.names import MARK, is_plain
@@ -23,13 +25,15 @@ def lookup_source(start: str, argument: str, values: Array) -> list[str]:
     `start` is the text before its formula, such as `bx x 0 v=`.
     """
     # The last value is repeated, so that the source stays level beyond it.
-    entries = [*values.tolist(), float(values[-1])]
-    pairs = []
-    for index, value in enumerate(entries):
-        is_end = index in (0, len(values))
-        # The inside of a level stretch says nothing.
-        if is_end or not entries[index - 1] == value == entries[index + 1]:
-            pairs.append(f",{index},{value:.9g}")
+    entries = np.append(values, values[-1])
+    # The inside of a level stretch says nothing.
+    changes = entries[1:] != entries[:-1]
+    (kept,) = np.nonzero(np.concatenate([[True], changes[:-1] | changes[1:], [True]]))
+    # A staircase has thousands of steps on few levels, so each level is formatted once.
+    levels, level_of_pair = np.unique(entries[kept], return_inverse=True)
+    texts = [f"{level:.9g}" for level in levels.tolist()]
+    steps = zip(kept.tolist(), level_of_pair.tolist(), strict=True)
+    pairs = [f",{index},{texts[level]}" for index, level in steps]
     return [f"{start}pwl({argument}", *_continuation_lines(pairs)]
 
 
