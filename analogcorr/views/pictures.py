@@ -4,7 +4,8 @@ This module and the functions that it is given import matplotlib only where they
 whose workers keep up never imports it.
 """
 
-from collections.abc import Callable, Hashable
+import time
+from collections.abc import Callable, Hashable, Sequence
 from concurrent.futures import wait
 from typing import Any, NamedTuple, TypeVar
 
@@ -21,6 +22,7 @@ PictureT = TypeVar("PictureT")
 # the workers, unless those take longer than the limit.
 _WORTH_IMPORTING = 12
 _LONGEST_WAIT_S = 3.0
+_POLL_S = 0.05
 
 
 class FigureFile(NamedTuple):
@@ -71,7 +73,15 @@ class Pictures:
         with progress_bar("Drawing figures", len(tasks), self._engine.progress) as advance:
             for task in tasks:
                 task.future.add_done_callback(lambda _: advance(1))
-            has_workers = self._engine.places.worker_limit and task_pool.worker_count()
-            if has_workers and len(tasks) <= _WORTH_IMPORTING:
-                wait([task.future for task in tasks], _LONGEST_WAIT_S)
+            futures, deadline = [task.future for task in tasks], time.monotonic() + _LONGEST_WAIT_S
+            while self._are_left_to_workers(tasks) and time.monotonic() < deadline:
+                if not wait(futures, _POLL_S).not_done:
+                    break
             results_of(tasks)
+
+    def _are_left_to_workers(self, tasks: Sequence[BackgroundTask[Any]]) -> bool:
+        """Whether workers can draw all of these pictures, and sooner than with help from here."""
+        assert self._engine is not None
+        if not (self._engine.places.worker_limit and task_pool.worker_count()):
+            return False
+        return len(tasks) <= _WORTH_IMPORTING and all(task.claim.may_leave for task in tasks)
