@@ -20,6 +20,7 @@ import click
 
 from analogcorr.commands import COMMANDS, TASKS
 from analogcorr.common.errors import AnalogCorrError, AnalogCorrWarning, InputError, SimulationError
+from analogcorr.common.memory import begin_start_up
 from analogcorr.common.progress import watched
 from analogcorr.common.spelling import use_flags
 from analogcorr.common.text import printable_text
@@ -107,6 +108,7 @@ def _configure_process() -> None:
         sys.dont_write_bytecode = True
         os.environ["PYTHONDONTWRITEBYTECODE"] = "1"
     use_flags()
+    begin_start_up()  # The command's engine ends it.
     # Python's last garbage collection walks every imported module, and only delays the exit.
     atexit.register(gc.freeze)
     warnings.simplefilter("always", AnalogCorrWarning)

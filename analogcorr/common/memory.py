@@ -1,9 +1,12 @@
-"""Keeping freed memory for the next array."""
+"""Keeping freed memory for the next array, and sparing the garbage collector idle work."""
 
+import gc
 from functools import cache
 
 # Just under the most that glibc adapts to.
 _BLOCK_BYTES = 30 * 2**20
+
+_is_starting = False
 
 
 @cache
@@ -16,3 +19,22 @@ def keep_freed_memory() -> None:
     happens.
     """
     bytes(_BLOCK_BYTES)
+
+
+def begin_start_up() -> None:
+    """Collect no garbage until `end_start_up`. Imports make many objects, and all of them stay.
+
+    Only a program may call this, and never a library.
+    """
+    global _is_starting
+    _is_starting = True
+    gc.disable()
+
+
+def end_start_up() -> None:
+    """After `begin_start_up`, collect garbage again, but only among the objects yet to be made."""
+    global _is_starting
+    if _is_starting:
+        _is_starting = False
+        gc.freeze()
+        gc.enable()

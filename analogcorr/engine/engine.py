@@ -14,7 +14,7 @@ from analogcorr.common.caching import RecentValues
 from analogcorr.common.caveats import Caveat, warn
 from analogcorr.common.client import on_client
 from analogcorr.common.errors import InputError, SimulationError
-from analogcorr.common.memory import keep_freed_memory
+from analogcorr.common.memory import end_start_up, keep_freed_memory
 from analogcorr.common.progress import watched
 from analogcorr.engine import pool, task_pool
 from analogcorr.engine.cache import Cache
@@ -126,6 +126,7 @@ class Engine:
         progress: bool | None = None,
         timeout: float = DEFAULT_TIMEOUT_S,
     ) -> None:
+        end_start_up()
         keep_freed_memory()
         self.progress = progress
         self._watching = ExitStack()

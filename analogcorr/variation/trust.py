@@ -79,8 +79,11 @@ def _finite_percentile(values: Array, percent: Array | float) -> Array:
 
     A single NaN would otherwise turn a whole estimate of error into NaN, which reads as none.
     """
-    finite = values[np.isfinite(values)]
-    return np.asarray(np.percentile(finite if finite.size else [0.0], percent))
+    ranked = np.sort(values[np.isfinite(values)])
+    if not ranked.size:
+        return np.zeros(np.shape(percent))
+    # This is `np.percentile`, whose checks take ten times as long as its work on so few values.
+    return np.asarray(np.interp(percent / 100 * (ranked.size - 1), np.arange(ranked.size), ranked))
 
 
 def _smooth_percentiles(scores_db: Array) -> Array:
