@@ -54,7 +54,7 @@ def _plain_text(value: str | Mark) -> str:
 
 
 def _padded(text: str, width: int, align: str) -> str:
-    """One line of a cell, filled to `width`: on its left if `align` is `r`, or else on its right."""
+    """One line of a cell, filled to `width`: on its left if `align` is `r`, else on its right."""
     if align == "r":
         text = text.rstrip()
         return " " * (width - cell_len(text)) + text
