@@ -16,7 +16,6 @@ from analogcorr.common.errors import InputError, SetupError
 from analogcorr.engine.engine import Engine
 from analogcorr.engine.job import Job
 from analogcorr.engine.locate import OSDI_HINT
-from analogcorr.processes.compiling import module_of
 from analogcorr.processes.process import Condition, Process
 from analogcorr.spice import random_functions
 from analogcorr.spice.cell import Cell
@@ -93,6 +92,8 @@ def _compiled_modules(
             f"the models of {process.name} are written in Verilog-A, and ngspice {engine.version} "
             f"here was built without OSDI, which loads them. {OSDI_HINT}"
         )
+    from analogcorr.processes.compiling import module_of  # Most processes never need it.
+
     return tuple(dict.fromkeys(map(module_of, sources)))
 
 

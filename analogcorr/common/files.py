@@ -11,7 +11,6 @@ from pathlib import Path
 from typing import TypeAlias
 
 from analogcorr.common.caveats import Caveat
-from analogcorr.common.encodings import code_page, mend_utf8
 from analogcorr.common.errors import InputError, quote
 from analogcorr.common.text import printable_text
 
@@ -84,6 +83,9 @@ def _unmarked_utf16(head: bytes) -> str | None:
 
 def _decode_code_page(data: bytes, name: PathLike) -> tuple[str, Caveat | None]:
     """Decode bytes that are not valid Unicode, with a caveat if their code page is a guess."""
+    # Its patterns are slow to compile, and few files need them.
+    from analogcorr.common.encodings import code_page, mend_utf8
+
     data = data.removeprefix(codecs.BOM_UTF8)
     if mended := mend_utf8(data):
         return mended, None

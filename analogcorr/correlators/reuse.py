@@ -29,7 +29,6 @@ from analogcorr.correlators.correlator import Correlator
 from analogcorr.correlators.identity import digest_of
 from analogcorr.engine.engine import Engine
 from analogcorr.engine.tasks import run_task
-from analogcorr.processes.compiling import files_of_module
 from analogcorr.processes.process import ModelFile, Process, model_files, read_models
 from analogcorr.spice.hierarchy import mentions
 
@@ -56,6 +55,8 @@ def _process_files(process: Process, models: list[ModelFile]) -> Iterator[Path]:
     yield from read_models(models, process.optional, process.instead).files
     for module in process.modules:
         if module.path.is_file():  # Only a cell that uses it needs it.
+            from analogcorr.processes.compiling import files_of_module
+
             yield from files_of_module(module.path)
 
 

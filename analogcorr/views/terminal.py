@@ -118,7 +118,8 @@ def _medium_of_stdout() -> _Medium:
     """What stdout can show."""
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
     rules = _UNICODE_RULES if encoding.lower().startswith("utf") else _ASCII_RULES
-    if sys.stdout is None or not sys.stdout.isatty():
+    is_terminal = sys.stdout is not None and sys.stdout.isatty()
+    if not (is_terminal or os.environ.get("FORCE_COLOR")):
         return _Medium(rules=rules)
     has_bold = os.environ.get("TERM", "").lower() not in ("dumb", "unknown")
     return _Medium(shutil.get_terminal_size().columns, rules, has_bold)

@@ -8,7 +8,6 @@ import numpy as np
 
 from analogcorr.analyses.analyze.caveats import analysis_caveats
 from analogcorr.analyses.analyze.result import Analysis
-from analogcorr.analyses.cost.compute import cost_of
 from analogcorr.analyses.cost.result import Cost
 from analogcorr.common.caveats import Caveat
 from analogcorr.correlators.correlator import Correlator
@@ -89,6 +88,13 @@ def _is_disturbed(setup: Setup) -> bool:
     return bool(setup.outside_errors or setup.noise or has_drift)
 
 
+def _cost_of(correlator: Correlator) -> Cost:
+    """The correlator's costs. Most analyses have none, and do not wait for this import."""
+    from analogcorr.analyses.cost.compute import cost_of
+
+    return cost_of(correlator)
+
+
 def _cost_caveats(setup: Setup, cost: Cost | None) -> Sequence[Caveat]:
     """The warnings of the measured costs or, without those, one that a bandwidth has no effect."""
     if cost:
@@ -107,10 +113,10 @@ def analysis_of(
     """
     setup, model, circuit = correlator.setup, correlator.model, correlator.circuit
     r = setup.grid.r
-    cost = cost_of(correlator) if with_cost else None
+    cost = _cost_of(correlator) if with_cost else None
     require_invertible(correlator)
     if setup.noise and cost is None:
-        cost = cost_of(correlator)
+        cost = _cost_of(correlator)
 
     response = correlator.response_as_read(noise=setup.noise)
     accuracy = setup.accuracy(response, correlator.calibration_response)

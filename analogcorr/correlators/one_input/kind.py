@@ -19,7 +19,6 @@ from analogcorr.correlators.curve_model import FINE, CurveModel
 from analogcorr.correlators.descriptions import ArrayRun
 from analogcorr.correlators.design import Parts
 from analogcorr.correlators.left_out import left_out_in_words
-from analogcorr.correlators.one_input.costs import measure_costs, supply_power
 from analogcorr.correlators.one_input.population import OneInputPopulation
 from analogcorr.correlators.simulated.chips import SimulatedChips, VariableFinder
 from analogcorr.correlators.simulated.circuit import CellCircuit
@@ -64,12 +63,17 @@ class OneInputCircuit(CellCircuit[NominalCurve]):
 
     @property
     def power_w(self) -> float:
+        # The benches of costs are slow to import, and most analyses need none.
+        from analogcorr.correlators.one_input.costs import supply_power
+
         return supply_power(self.nominal(self.setup.operating_condition), self.setup.grid)
 
     @cached_property
     def costs(self) -> Costs:
         """Measure the nominal cell's costs, with a caveat if its area leaves out parts of known
         size."""
+        from analogcorr.correlators.one_input.costs import measure_costs
+
         costs = measure_costs(self.nominal(self.setup.operating_condition), self.setup, self.engine)
         sized = [part for part in self.left_out_of_area if part.area_um2]
         if not sized:
