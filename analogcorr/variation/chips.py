@@ -191,6 +191,7 @@ def _simulate_chips(
     for batch in np.split(offsets, range(chips_per_batch, len(offsets), chips_per_batch)):
         z = np.vstack([block.cells(int(offset)) for offset in batch])
         name = partial(_name_cell, block.number * BLOCK + batch, cells_per_chip)
+        population.expect(z)
         cells = population.simulate(z, name)
         moments = cells.moments.reshape(len(batch), block.sides, block.lanes, -1).mean(axis=2)
         yield CellSample(moments, cells.h[cells.ok][:_CURVES_KEPT])
@@ -302,6 +303,8 @@ def train_to_tolerance(
     if training would take half as many runs, or if it fails and the cells are affordable.
     """
     block = draw_block(population, scorer.seed, 0, lanes)
+    if cells > 2 * surrogate.MIN_RUNS:
+        surrogate.expect_training(population, scorer.seed)
     model = None
     latest = None
     for stage in range(surrogate.STAGES):

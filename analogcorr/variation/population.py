@@ -44,15 +44,21 @@ _LARGE_JOB_RUNS = 64
 
 
 def mismatched_jobs(
-    nominal: Callable[[tuple[float, ...]], Job], variables: MismatchVariables, z: Array
+    nominal: Callable[[tuple[float, ...]], Job],
+    variables: MismatchVariables,
+    z: Array,
+    *,
+    job_runs: int | None = None,
 ) -> Iterator[Job]:
     """Yield jobs that together hold one run for each row of `z`, in order.
 
     `nominal` takes the die's variables, and returns the job of a cell without mismatch on that die.
-    The split into jobs depends on `z` alone, so the number of workers cannot change a result.
+    A job has at most `job_runs` runs, which by default follows from their number. The split into
+    jobs does not depend on the number of workers, so that cannot change a result.
     """
     local_count = len(variables)
-    job_runs = _SMALL_JOB_RUNS if len(z) <= _SHORT_BATCH_RUNS else _LARGE_JOB_RUNS
+    if job_runs is None:
+        job_runs = _SMALL_JOB_RUNS if len(z) <= _SHORT_BATCH_RUNS else _LARGE_JOB_RUNS
     start = 0
     # A die's variables are written into the deck, so a job holds cells of one die only.
     for die, rows in groupby(map(tuple, z[:, local_count:].tolist())):
@@ -125,6 +131,12 @@ class Population(ABC):
         By default that would not help, and this population itself is returned.
         """
         return self
+
+    def expect(self, z: Array) -> None:  # noqa: B027
+        """Prepare for the random cells `z`, which will be asked for sooner or later.
+
+        A kind may learn from some of them how to measure all cells faster. By default it does not.
+        """
 
     @property
     def mean_output_count(self) -> int:

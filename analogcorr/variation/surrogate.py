@@ -47,7 +47,7 @@ _STAGES = (
 STAGES = len(_STAGES)
 
 # The first stage makes at least this many runs, and each later one twice as many.
-_MIN_RUNS = 96
+MIN_RUNS = 96
 # A stage's runs are rounded up to a multiple of this, which fills their last job.
 _RUNS_MULTIPLE = 16
 # One run in so many is held out of the trial fit.
@@ -118,7 +118,7 @@ def training_runs(population: Population, stage: int) -> int:
     """How many cells a stage simulates, the earlier stages' included."""
     variables, directions = _directions(population, stage).shape
     terms = 1 + variables + directions * (directions + 1) // 2
-    runs = max(_STAGES[stage].runs_per_term * terms, _MIN_RUNS * 2**stage)
+    runs = max(_STAGES[stage].runs_per_term * terms, MIN_RUNS * 2**stage)
     return _RUNS_MULTIPLE * math.ceil(runs / _RUNS_MULTIPLE)
 
 
@@ -247,14 +247,25 @@ class AxialSurrogate:
         return self.nominal + times_matrix(mean, self.linear) + times_matrix(square, self.curvature)
 
 
+def _training_draws(population: Population, seed: int, runs: int) -> Array:
+    """The variables z of the first training runs. Every stage draws the same stream from its
+    start, so its first rows are the earlier runs."""
+    return generator(seed, Stream.TRAINING).standard_normal((runs, len(population.owners)))
+
+
+def expect_training(population: Population, seed: int) -> None:
+    """Tell a population of the runs that any training makes. It can then prepare before the
+    `one_variable_runs`, which decide how many more there will be."""
+    population.expect(_training_draws(population, seed, MIN_RUNS))
+
+
 def _training_sample(
     population: Population, seed: int, stage: int, earlier: Surrogate | None
 ) -> tuple[Array, CellSample]:
     """The variables z and the results of a stage's runs. Those of `earlier` are not run again."""
     done = len(earlier.sample.h) if earlier else 0
     runs = max(training_runs(population, stage), done)
-    # Every stage draws the same stream from its start, so its first rows are the earlier runs.
-    z = generator(seed, Stream.TRAINING).standard_normal((runs, len(population.owners)))
+    z = _training_draws(population, seed, runs)
     new = population.simulate(z[done:], lambda row: f"training run {done + row}")
     if earlier is None:
         return z, new
@@ -276,6 +287,7 @@ def train(population: Population, seed: int, stage: int, earlier: Surrogate | No
 
     `earlier` is the surrogate of the stage before, whose runs are used again.
     """
+    expect_training(population, seed)
     directions = _directions(population, stage)
     z, sample = _training_sample(population, seed, stage, earlier)
     z, moments = z[sample.ok], sample.moments[sample.ok]

@@ -20,7 +20,10 @@ Module           Job
 `probe`          Step 3: which inputs a node's table needs, and how the nodes are coupled
 `tables`         Step 4: the tables, refined, and then checked against the trial
 `causes`         Why the tables miss the trial, if they do
-`population`     Mismatched lanes, each from a coarse table
+`population`     Mismatched lanes, each by the quickest of the ways below that is accurate
+`coarse_table`   A mismatched lane, on a staircase through every entry of a coarse table
+`short_run`      A staircase of a few dozen states, which shows how lanes differ
+`pilots`         Many lanes, from their short runs and the coarse tables of a few
 `settling`       The speed of a cell that is read at steady state
 `noise`          The noise currents of a lane
 `costs`          Speed, energy and noise together

@@ -22,6 +22,7 @@ from analogcorr.correlators.descriptions import (
     Transient,
 )
 from analogcorr.correlators.shared_node.array import LaneArray
+from analogcorr.correlators.shared_node.coarse_table import CoarseTable
 from analogcorr.correlators.shared_node.costs import (
     NOISE_UNKNOWN,
     CostsAndNoise,
@@ -29,7 +30,6 @@ from analogcorr.correlators.shared_node.costs import (
     measure_costs,
     start_lane_watts,
 )
-from analogcorr.correlators.shared_node.population import CoarseTable
 from analogcorr.correlators.shared_node.settling import record_timing
 from analogcorr.correlators.shared_node.staircase import DWELL_FOR_CHARGE, HELD_NODES, NODE_CURRENTS
 from analogcorr.correlators.shared_node.tables import NominalTables, simulate_nominal

@@ -183,7 +183,8 @@ class TableChips(SimulatedChips):
         tables = [self.circuit.coarse_table(condition) for condition in conditions]
         netlists = [table.nominal.circuit for table in tables]
         variables = [find(netlist) for netlist in netlists]
-        return TablePopulation(netlists, variables, self.setup.grid, self.circuit.engine, tables)
+        setup, engine = self.setup, self.circuit.engine
+        return TablePopulation(netlists, variables, setup.grid, engine, tables, setup.lanes)
 
     def datapath(self, index: int) -> tuple[Datapath, Array]:
         chip = self.chip(index)

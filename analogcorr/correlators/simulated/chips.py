@@ -155,6 +155,7 @@ class SimulatedChips(ChipSource):
         """Simulate every cell of the chip with that index. A run that fails is an error."""
         draws = self.circuit.draws_of_chip(population.circuits[0], population.variables[0], index)
         with population.progress("Simulating cells", len(draws)):
+            population.expect(draws)
             cells = population.simulate(draws, lambda row: f"chip {index}, cell {row}")
         population.require_no_failure()
         by_lane = cells.moments.reshape(1, self.circuit.cells_per_lane, self.setup.lanes, -1)

@@ -120,6 +120,11 @@ class LaneChips:
         """The length of a cell's moments."""
         return 3 * COARSE_R_COUNT + self._layout.size
 
+    @property
+    def shift_count(self) -> int:
+        """The length of a cell's `TableShifts.packed`."""
+        return self._layout.size
+
     def _shifts_in(self, moments: Array) -> TableShifts:
         """The shifts that are part of some moments, shape (cells, width)."""
         return self._layout.unpack(moments[:, _SHIFTS])
@@ -268,6 +273,18 @@ class LaneChips:
             moments.append(np.hstack([reading_errors, *self._variances(shift_effects), rows]))
             profiles.append(np.hstack([*z, *curves.h]))
         return np.vstack(moments), np.vstack(profiles)
+
+    def readings_and_deviations(self, packed: Array) -> tuple[Array, Array]:
+        """What the cells that have these `TableShifts.packed` add to zp − zn at each of the few R,
+        and the per-sample rms by which they deviate from the nominal lane there. Both are in
+        volts, with the shape (cells, COARSE_R_COUNT)."""
+        moments, _ = self.moments_and_profiles(packed)
+        of_zp, of_zn = np.split(moments[:, _SHIFT_VARIANCES], 2, axis=1)
+        return moments[:, :COARSE_R_COUNT], np.sqrt(of_zp + of_zn)
+
+    def unpack(self, packed: Array) -> TableShifts:
+        """The shifts that `TableShifts.packed` has put in rows."""
+        return self._layout.unpack(packed)
 
     def curves(self, profiles: Array) -> Curve:
         """The effective curves in the profiles from `moments_and_profiles`: all those of zp, then

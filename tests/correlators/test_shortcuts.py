@@ -1,0 +1,94 @@
+"""Mismatched shared-node cells that are measured by shortcuts, against their whole staircases."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from analogcorr.correlators.kinds import open_correlator
+from analogcorr.correlators.shared_node.pilots import PILOT_COUNT
+from analogcorr.theory.shared_node.lane_chips import COARSE_R_COUNT
+
+# A resistor's mismatch moves the node `a`, which each test's `{more}` may read.
+LANE = """* Lanes
+.subckt cell x y zp zn vdd
+ia 0 a 1u
+xa a 0 res w=0.35u l=15u
+bp 0 zp i=1u*((v(x)+v(y))**2*v(a)*25-v(zp))
+bn 0 zn i=1u*((v(x)-v(y))**2-v(zn))
+{more}
+.ends
+"""
+
+
+def populations(target, **options):
+    """Two populations of the same cells, on one engine."""
+    correlator = open_correlator(target, options, list(options))
+    return correlator.chips.population(), correlator.chips.population()
+
+
+def draws(population, cells):
+    return np.random.default_rng(5).standard_normal((cells, population.local_count))
+
+
+def runs_of(population, z):
+    """The cells' readings, and the number of runs that ngspice made for them."""
+    engine = population.engine
+    before = engine.simulated_runs
+    cells = population.simulate(z, str)
+    return cells.moments[:, :COARSE_R_COUNT], engine.simulated_runs - before
+
+
+def error_of(readings, whole):
+    return np.sqrt(np.mean((readings - whole) ** 2) / np.mean(whole**2))
+
+
+@pytest.mark.parametrize(
+    ("target", "process"),
+    [
+        ("mp-charge", "generic"),
+        ("lse-shared", "generic"),
+        pytest.param("mp-charge", "sky130", marks=pytest.mark.slow),
+    ],
+)
+def test_short_runs_give_what_the_whole_staircase_gives(pdks, target, process):
+    quick, plain = populations(target, process=process, cache=False)
+    z = draws(quick, 2 * PILOT_COUNT)
+    quick.expect(z)
+    others = z[PILOT_COUNT : PILOT_COUNT + 12]
+    readings, _ = runs_of(quick, others)
+    whole, _ = runs_of(plain, others)
+    assert 1e-8 < error_of(readings, whole) < 1e-4
+    assert quick.runs == plain.runs == 12
+
+    # A pilot is not run again, and a cell from the far tail takes both staircases.
+    assert runs_of(quick, z[:3])[1] == 0
+    readings, runs = runs_of(quick, 8 * others[:1])
+    assert runs == 2
+    assert error_of(readings, runs_of(plain, 8 * others[:1])[0]) < 1e-8
+
+
+def test_mismatch_that_the_short_run_cannot_see_takes_the_whole_staircase(write):
+    """A second resistor matters only at inputs that lie beyond the spiral."""
+    more = "ib 0 b 1u\nxb b 0 res w=0.35u l=15u\nbfar 0 zp i=1m*v(b)*uramp(v(x)+v(y)-5.2)"
+    quick, plain = populations(write(LANE.format(more=more)), cache=False)
+    z = draws(quick, 2 * PILOT_COUNT)
+    quick.expect(z)
+    readings, runs = runs_of(quick, z)
+    assert runs == PILOT_COUNT
+    assert error_of(readings, runs_of(plain, z)[0]) < 1e-8
+
+
+@pytest.mark.parametrize("bad_row", [3, PILOT_COUNT + 3])
+def test_a_failed_cell_is_named_and_has_its_deck(write, plain_ngspice, bad_row):
+    """The logarithm fails if the resistor is far too large, in a pilot or in another cell."""
+    quick, _ = populations(write(LANE.format(more="bfail 0 zp i=1p*ln(0.048-v(a))")))
+    z = draws(quick, 2 * PILOT_COUNT)
+    z[bad_row] = -40
+    quick.expect(z)
+    cells = quick.simulate(z, lambda row: f"cell {row}")
+    assert np.flatnonzero(~cells.ok).tolist() == [bad_row]
+    assert quick.runs == len(z)
+    (failure,) = quick.failures
+    assert failure.run.startswith(f"cell {bad_row} at ")
+    assert "out of range for ln" in plain_ngspice(Path(failure.deck).read_text())
