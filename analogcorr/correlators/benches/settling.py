@@ -6,7 +6,7 @@ a step is watched is called its window.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -39,6 +39,10 @@ _ZOOMS, _LEVELS_IN_A_ZOOM = 2, 7
 # A trace oscillates if its second half crosses its mean this often, and its last quarter keeps
 # this share of the swing of the quarter before.
 _OSCILLATION_CROSSINGS, _UNDAMPED_SHARE = 6, 0.9
+# A cell is even if its outputs for x and for −x agree to this share of the tolerance.
+_EVEN_SHARE = 1e-7
+# Steps go to ngspice in jobs of this many, which run side by side.
+_STEPS_IN_A_JOB = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,13 +92,27 @@ def _oscillates(error: Array, tolerance: float) -> bool:
     return bool(crossings >= _OSCILLATION_CROSSINGS and is_undamped)
 
 
+def _first_alike(steps: Array) -> Array:
+    """For each step, the index of the first one that is the same or its mirror image."""
+    first: dict[tuple[float, float], int] = {}
+    rounded = enumerate(np.round(steps, 9).tolist())
+    return np.array(
+        [first.setdefault(max((old, new), (-old, -new)), index) for index, (old, new) in rounded],
+        dtype=int,
+    )
+
+
 @dataclass(frozen=True, eq=False)
 class _StepBench:
-    """The transient bench of one cell. Its methods take `steps` as rows of (old, new) inputs."""
+    """The transient bench of one cell. Its methods take `steps` as rows of (old, new) inputs.
+
+    is_even: whether the cell answers −x as it does x, so that a step stands for its mirror image.
+    """
 
     nominal: NominalCurve
     tolerance: float
     engine: Engine
+    is_even: bool = False
 
     def traces(self, steps: Array, window_s: float) -> tuple[Array, Array]:
         """The times in a window, and each step's output less its DC value at those times, shape
@@ -119,15 +137,40 @@ class _StepBench:
             vectors=(circuit.output,),
             points=_POINTS_IN_A_WINDOW,
             targets=("@vold[dc]", "@vnew[dc]"),
-            shifts=np.round(steps, 9),
         )
-        outputs = self.engine.run(job, f"the step response of {circuit}").values[:, 0]
+        batches = np.split(np.round(steps, 9), range(_STEPS_IN_A_JOB, len(steps), _STEPS_IN_A_JOB))
+        done = list(self.engine.map(replace(job, shifts=batch) for batch in batches))
+        name = f"the step response of {circuit}"
+        outputs = np.vstack([self.engine.require(*run, name).values[:, 0] for run in done])
         dc_outputs = self.nominal.curve(steps[:, 1])
         return np.linspace(0, window_s, _POINTS_IN_A_WINDOW), outputs - dc_outputs[:, None]
 
+    def noticing_symmetry(self, steps: Array, errors: Array) -> "_StepBench":
+        """This bench, as an even one if the cell's curve is even, and if these large steps have the
+        same traces `errors` as their mirror images, which are among them."""
+        curve = self.nominal.curve
+        differences = errors - errors[_first_alike(steps)], curve.h - curve(-curve.x)
+        largest = max(np.abs(difference).max() for difference in differences)
+        return replace(self, is_even=bool(largest <= _EVEN_SHARE * self.tolerance))
+
     def _seconds_within(self, steps: Array, window_s: float) -> Array:
         """Each step's settling time as one window shows it; infinite if it has not settled."""
-        time, errors = self.traces(steps, window_s)
+
+        def simulate(chosen: Array) -> Array:
+            return self._seconds_in(steps[chosen], *self.traces(steps[chosen], window_s))
+
+        indices = np.arange(len(steps))
+        stand_ins = _first_alike(steps) if self.is_even else indices
+        simulated, places = np.unique(stand_ins, return_inverse=True)
+        seconds = simulate(simulated)[places]
+        # The slowest step is named in the result, so it is not left to a tie with its image.
+        is_tied = (stand_ins != indices) & (seconds == seconds.max()) & np.isfinite(seconds)
+        if is_tied.any():
+            seconds[is_tied] = simulate(is_tied)
+        return seconds
+
+    def _seconds_in(self, steps: Array, time: Array, errors: Array) -> Array:
+        """Each step's settling time in its trace; infinite if it has not settled by the end."""
         # Watching an oscillation for longer would take minutes, and show nothing new.
         for (old, new), error in zip(steps, errors, strict=True):
             if _oscillates(error, self.tolerance):
@@ -143,14 +186,16 @@ class _StepBench:
             "may latch"
         )
 
-    def find_window(self, steps: Array, guess_s: float) -> float:
-        """A window in seconds that suits the slowest of `steps`, found by trial from a guess."""
+    def find_window(self, steps: Array, guess_s: float) -> tuple[float, Array]:
+        """A window in seconds that suits the slowest of `steps`, found by trial from a guess, and
+        their traces in it."""
         next_window_s = guess_s
         for _ in range(_ATTEMPTS):
             window_s = next_window_s
-            worst_s = self._seconds_within(steps, window_s).max()
+            time, errors = self.traces(steps, window_s)
+            worst_s = self._seconds_in(steps, time, errors).max()
             if _LEAST_WINDOW_RATIO * worst_s <= window_s <= _MOST_WINDOW_RATIO * worst_s:
-                return window_s
+                return window_s, errors
             if math.isinf(worst_s):
                 next_window_s = 10 * window_s
             else:
@@ -263,7 +308,9 @@ def simulate_settling(
     bench = _StepBench(nominal, tolerance, engine)
     hermite_levels = _hermite_levels(input_level)
     ends, ends_and_middle = hermite_levels[[0, -1]], hermite_levels[::3]
-    window_s = bench.find_window(_all_steps(ends, ends_and_middle), _first_guess_s(nominal))
+    large_steps = _all_steps(ends, ends_and_middle)
+    window_s, errors = bench.find_window(large_steps, _first_guess_s(nominal))
+    bench = bench.noticing_symmetry(large_steps, errors)
 
     candidates = _candidate_levels(nominal.curve, input_level, reach=ends[1])
     slowest, long_window_s = _slowest_level(bench, ends, candidates, window_s)
