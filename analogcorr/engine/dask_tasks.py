@@ -146,7 +146,9 @@ def _engine_for(order: _Order) -> Iterator[Engine]:
         # With a client of its own, the task leaves its Dask thread free for the jobs.
         scheduler = stack.enter_context(worker_client()) if order.spread else None
         jobs = None if order.spread else 1
-        engine = Engine(jobs, cache=has_cache, scheduler=scheduler, timeout=order.timeout)
+        engine = Engine(
+            jobs, cache=has_cache, scheduler=scheduler, progress=False, timeout=order.timeout
+        )
         if root is not None:
             engine.cache = Cache(root)
         yield stack.enter_context(engine)

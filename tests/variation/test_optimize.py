@@ -66,3 +66,16 @@ def test_exploring_finds_an_optimum_inside_the_bounds():
 
     found, _ = explore(evaluate, np.log([5.0, 0.5]), np.full(2, -3.0), np.full(2, 3.0), 0.45)
     assert np.exp(found) == pytest.approx([1, 2], rel=0.02)
+
+
+def test_exploring_asks_for_its_first_points_at_once_and_for_none_in_vain():
+    batches = []
+
+    def evaluate(points):
+        batches.append([tuple(point) for point in points])
+        return np.array([[np.exp(point @ point), 0.5] for point in points])
+
+    explore(evaluate, np.array([0.1, 1.0, -0.8]), -np.ones(3), np.ones(3), 0.45)
+    _, at_once, *one_by_one, _ = batches
+    assert len(at_once) == 7
+    assert list(dict.fromkeys(point for (point,) in one_by_one))[:7] == at_once
