@@ -1,4 +1,4 @@
-"""`cache`: inspect, clear or bound the cache of simulations."""
+"""`cache`: inspect, clear or bound the cache of simulations and results."""
 
 from dataclasses import asdict
 
@@ -18,7 +18,7 @@ _MAX_LIMIT_MB = 10**7
 @click.argument("megabytes", required=False)
 @add_flags(table.JSON_ONLY)
 def command(action: str, megabytes: str | None, as_json: bool) -> None:
-    """Inspect, clear or bound the cache of simulations.
+    """Inspect, clear or bound the cache of simulations and results.
 
     `limit 500` keeps it under 500 MB from now on. Installed PDKs are left alone.
     """

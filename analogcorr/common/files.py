@@ -197,7 +197,7 @@ def write_text(path: PathLike, text: str) -> None:
 
 
 def cache_folder() -> Path:
-    """The folder of PDKs, cached simulations and the decks of failed runs.
+    """The folder of PDKs, cached simulations and results, and the decks of failed runs.
 
     The environment variable ANALOGCORR_CACHE sets it. The default is the user's cache folder.
     """

@@ -95,11 +95,7 @@ class _Packer:
 
     def _field_trees(self, instance: Any) -> dict[str, Any]:
         """The tree of each of a dataclass's fields, by name."""
-        return {
-            field.name: self._tree(getattr(instance, field.name))
-            for field in fields(instance)
-            if field.compare or not self._stand_in
-        }
+        return {field.name: self._tree(getattr(instance, field.name)) for field in fields(instance)}
 
     def _array_tree(self, value: Any) -> list[Any]:
         """Add the bytes of an array or a numpy scalar to `data`, and say where they are."""
@@ -119,8 +115,8 @@ def pack(value: Any) -> bytes:
 def identity_of(value: Any, stand_in: Callable[[Any], Any]) -> bytes:
     """Bytes that are the same only for values that are, to be hashed and never unpacked.
 
-    A dataclass's fields with `compare=False` are left out. `stand_in` gets each object of a type
-    that `pack` does not know, and returns a value that identifies it or raises UnpackableError.
+    `stand_in` gets each object of a type that `pack` does not know, and returns a value that
+    identifies it or raises UnpackableError.
     """
     return _Packer(stand_in).pack(value)
 

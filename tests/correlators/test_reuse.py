@@ -104,13 +104,38 @@ def test_a_reused_result_is_the_fresh_one(name, hits):
     assert raised or name != "analyze"
 
 
-def test_a_study_resumes_after_the_steps_that_it_has_done(write, hits):
-    study = write('spec = {snr = 23}\n[[cell]]\ntarget = "lse"\n', "study.toml")
-    ac.run(study)
-    first_steps = len(hits)
-    resumed = ac.run(study, tolerances=True)
-    assert hits[first_steps:] == [True] * first_steps + [False]
-    assert pack(resumed) == pack(ac.run(study, tolerances=True, cache=False))
+def test_a_study_computes_only_its_new_cell(write, hits):
+    text = 'spec = {snr = 23}\n[[cell]]\ntarget = "lse"\n'
+    ac.run(write(text, "study.toml"), jobs=1)
+    study = write(text + '[[cell]]\ntarget = "ideal:mp"\n', "study.toml")
+    hits.clear()
+    longer = ac.run(study, jobs=1)
+    assert sorted(hits) == [False, True]
+    assert pack(longer) == pack(ac.run(study, jobs=1, cache=False))
+
+
+def test_a_sweep_computes_only_its_new_points(hits):
+    options = {"chips": 20, "snr": 23, "yield_": 0.5, "r": FEW_R, "jobs": 1}
+    ac.sweep("lse", {"temp": [27]}, **options)
+    hits.clear()
+    longer = ac.sweep("lse", {"temp": [0, 27]}, **options)
+    assert sorted(hits) == [False, True]
+    assert pack(longer) == pack(ac.sweep("lse", {"temp": [0, 27]}, cache=False, **options))
+
+
+@pytest.mark.slow
+def test_an_interrupted_sizing_goes_on_where_it_stopped(hits, empty_cache):
+    def size():
+        hits.clear()
+        vary = {"area_pair": (0.1, 4)}
+        return pack(ac.size("lse", snr=24, yield_=0.8, chips=300, vary=vary, r=FEW_R, jobs=1))
+
+    fresh = size()
+    files = sorted(stored(empty_cache), key=lambda file: file.stat().st_mtime_ns)
+    for file in files[-4:]:
+        file.unlink()
+    assert size() == fresh
+    assert 4 == hits.count(False) < hits.count(True)
 
 
 def test_a_reused_call_leaves_the_caveats_of_its_simulations_on_the_correlator(write, hits):

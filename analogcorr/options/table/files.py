@@ -124,7 +124,7 @@ CURVE_FILE = (
     *CURVE_UNITS,
 )
 
-NO_CACHE = switch("no_cache", "Neither read nor write cached simulations.", has_keyword=False)
+NO_CACHE = switch("no_cache", "Neither read nor write the cache.", has_keyword=False)
 OUT = Option(
     "out",
     "Save the result as .html, .png, .svg, .pdf, .json, .nc or .csv.",
