@@ -24,6 +24,8 @@ CHIPS, LANES = 1000, 256
 POOLS, POOL = 24, 500
 # The cells whose simulation in decks that loop is timed.
 TIMED_CELLS = 2048
+# The cells in a pool whose draws are matched.
+MATCHED_POOL = 256
 
 
 def simulated_pool(target, size, *, mirrored=False):
@@ -78,17 +80,50 @@ def looping_seconds(target):
     return elapsed / TIMED_CELLS
 
 
-def pool_needed(target, error_db):
-    """The cells with which a pool is as certain as analogcorr, if one of POOL has this error."""
+def shared_error_db(found):
+    """The largest standard error that a pool causes in a percentile, from two independent sets of
+    chips for each pool; `found` has the shape (pools, 2, ...).
+
+    The scatter of so few chips would swamp it, so only what the two sets have in common counts.
+    """
+    products = (np.array(found) - np.mean(found, axis=0)).prod(axis=1)
+    return np.sqrt(products.sum(axis=0).max() / (len(found) - 1))
+
+
+def matched_error_db():
+    """The error of a pool of `mp` whose draws are given exactly the mean and the covariance of
+    their law. That removes the same low orders of error as the surrogate does."""
+    rng, found = np.random.default_rng(3), []
+    with Engine(cache=False) as engine:
+        correlator = correlator_of("mp", Setup(), engine)
+        population = correlator.chips.population()
+        scorer = replace(correlator.scorer(), with_hdr=False)
+        # Every pool's chips have these mean variables, or their own scatter would hide its error.
+        chip_means = rng.standard_normal((CHIPS, 2, population.local_count))
+        for _ in range(POOLS):
+            z = rng.standard_normal((MATCHED_POOL, population.local_count))
+            frame, _ = np.linalg.qr(z - z.mean(axis=0))
+            moments = population.simulate(frame * MATCHED_POOL**0.5, str).moments
+            # How much more often than the others a side picks each cell, taken as Gaussian.
+            picks = rng.standard_normal((2, CHIPS, 2, MATCHED_POOL))
+            picks += (chip_means - picks @ frame) @ frame.T - picks.mean(axis=-1, keepdims=True)
+            sets = (1 / MATCHED_POOL + picks / (LANES * MATCHED_POOL) ** 0.5) @ moments
+            snr_db = [[level.snr_db for level in scorer(chips).values()] for chips in sets]
+            found.append(np.percentile(snr_db, [5, 50], axis=-1).swapaxes(0, 1))
+    return shared_error_db(found)
+
+
+def pool_needed(target, error_db, size):
+    """The cells that make a pool as certain as analogcorr, if one of `size` has this error."""
     stated_db = max(ac.mismatch(target, chips=CHIPS).uncertainty_db.values())
     # A pool's error falls with the root of its size.
-    needed = round(POOL * (error_db / stated_db) ** 2)
+    needed = round(size * (error_db / stated_db) ** 2)
     print(f"{target}: a standard error of {stated_db:.2g} dB takes a pool of {needed:,} cells")
     return needed
 
 
 def report_ratio(target, rival, theirs, ours, at_least=None):
-    detail = f"{ours:.2f} s against {theirs:,.0f} s, extrapolated from a sample of the cells"
+    detail = f"{ours:.2f} s against {theirs:,.1f} s, extrapolated from a sample of the cells"
     what = f"mismatch {target} --chips {CHIPS} against {rival}"
     report(what, theirs / ours, "×", at_least=at_least, detail=detail)
 
@@ -97,32 +132,30 @@ def single_cells():
     """`mp`, whose chips take the cells of both sides from one pool."""
     moments, scorer = simulated_pool("mp", POOLS * POOL)
     found = [resampled(pool, scorer, CHIPS) for pool in np.split(moments, POOLS)]
-    needed = pool_needed("mp", np.std(found, axis=0, ddof=1).max())
+    needed = pool_needed("mp", np.std(found, axis=0, ddof=1).max(), POOL)
     numpy_s = seconds(lambda: resampled(moments, scorer, CHIPS))
     ours = median_time("mismatch", "mp", "--chips", CHIPS)
 
-    looping = needed * looping_seconds("mp") + numpy_s
+    each_s = looping_seconds("mp")
+    looping = needed * each_s + numpy_s
     report_ratio("mp", "that pool from decks that loop", looping, ours, at_least=50)
     from_spicelib = needed * spicelib_time(mismatch_jobs(256)) + numpy_s
     report_ratio("mp", "that pool from spicelib, and numpy", from_spicelib, ours)
     every_cell = 2 * LANES * CHIPS * seconds_per_process()
     report_ratio("mp", "a process for each cell of each chip", every_cell, ours, at_least=2000)
+    matched = pool_needed("mp", matched_error_db(), MATCHED_POOL) * each_s + numpy_s
+    report_ratio("mp", "a pool with matched draws, from decks that loop", matched, ours)
 
 
 def whole_lanes():
     """`mp-charge`, whose cell is a whole lane. The mean offset of a plain pool would then be in
     every chip, so the rival mirrors its draws, which makes the error ten times smaller."""
     moments, scorer = simulated_pool("mp-charge", POOLS * POOL, mirrored=True)
-    # The scatter of so few chips would swamp a pool's own error. So each pool makes two
-    # independent sets of chips, and only what those have in common is counted.
-    found = np.array(
-        [
-            [resampled(pool, scorer, CHIPS, sides=1, seed=[number, half]) for half in range(2)]
-            for number, pool in enumerate(np.split(moments, POOLS))
-        ]
-    )
-    covariance = (found - found.mean(axis=0)).prod(axis=1).sum(axis=0) / (POOLS - 1)
-    needed = pool_needed("mp-charge", np.sqrt(covariance.max()))
+    found = [
+        [resampled(pool, scorer, CHIPS, sides=1, seed=[number, half]) for half in range(2)]
+        for number, pool in enumerate(np.split(moments, POOLS))
+    ]
+    needed = pool_needed("mp-charge", shared_error_db(found), POOL)
     numpy_s = seconds(lambda: resampled(moments, scorer, CHIPS, sides=1))
     ours = median_time("mismatch", "mp-charge", "--chips", CHIPS)
     looping = needed * looping_seconds("mp-charge") + numpy_s
