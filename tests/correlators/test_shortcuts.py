@@ -92,3 +92,56 @@ def test_a_failed_cell_is_named_and_has_its_deck(write, plain_ngspice, bad_row):
     (failure,) = quick.failures
     assert failure.run.startswith(f"cell {bad_row} at ")
     assert "out of range for ln" in plain_ngspice(Path(failure.deck).read_text())
+
+
+# Two resistors set each node's gain.
+HALVES = """* Halves
+.subckt half in a z
+ia 0 a 1u
+xa a b res w=0.35u l=15u
+xb b 0 res w=0.35u l=5u
+bz 0 z i=1u*(v(in)**2*v(a)*20-v(z))
+.ends
+.subckt cell x y zp zn vdd
+bu u 0 v=v(x)+v(y)
+bv v 0 v=v(x)-v(y)
+xp u ap zp half
+xn v an zn half
+{link}
+.ends
+"""
+
+
+def one_by_one(population, z):
+    return np.vstack([runs_of(population, cell[None])[0] for cell in z])
+
+
+def one_variable_cells(population):
+    steps = np.eye(population.local_count)
+    return np.vstack([steps, -steps])
+
+
+def test_each_half_of_a_run_is_a_cell_of_its_own():
+    """Only the replica's two variables belong to both halves, and two runs are the check."""
+    paired, plain = populations("mp-charge", cache=False)
+    z = one_variable_cells(paired)
+    some = slice(None, None, 5)
+    alone = one_by_one(plain, z[some])
+    readings, runs = runs_of(paired, z)
+    assert runs == (len(z) - 4) / 2 + 4 + 2
+    assert paired.runs == len(z)
+    assert error_of(readings[some], alone) < 1e-5
+
+
+@pytest.mark.parametrize(
+    ("link", "expected_runs"),
+    [("", 4 + 2), ("efar far 0 ap 0 1\nbfar 0 zn i=1u*v(far)*uramp(v(v)-4)", 8 + 2)],
+)
+def test_halves_that_touch_have_runs_of_their_own(write, link, expected_runs):
+    """The link is weak, and only large inputs turn it on."""
+    paired, plain = populations(write(HALVES.format(link=link)), cache=False)
+    z = one_variable_cells(paired)
+    alone = one_by_one(plain, z)
+    readings, runs = runs_of(paired, z)
+    assert runs == expected_runs
+    assert error_of(readings, alone) < 1e-6

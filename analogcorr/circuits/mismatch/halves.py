@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from analogcorr.circuits.circuit import Circuit
-from analogcorr.circuits.devices import Device
+from analogcorr.circuits.devices import Device, Part
 from analogcorr.circuits.handles import saturation_current, source_of
 from analogcorr.circuits.mismatch.variables import MismatchVariables
 from analogcorr.common.arrays import Array
@@ -79,10 +79,17 @@ def _neighbours(circuit: Circuit) -> dict[str, set[str]]:
     return neighbours
 
 
-def _transistor_distances(
-    circuit: Circuit, neighbours: dict[str, set[str]], start: str, outputs: list[str]
+def _nodes_of(part: Part) -> Sequence[str]:
+    """The nodes by which a part acts on others, which leaves out a bulk or a substrate."""
+    if isinstance(part, Device):
+        return part.nodes[:3]
+    return [node for element in part.elements for node in _passive_ends(element.listed)]
+
+
+def _distances(
+    parts: Sequence[Part], neighbours: dict[str, set[str]], start: str, outputs: list[str]
 ) -> list[int]:
-    """For each transistor, how many parts lie between it and the node `start`, by paths that pass
+    """For each part, how many others lie between it and the node `start`, by paths that pass
     through none of the `outputs`. One that cannot be reached is further than any that can."""
     distances = {start: 0}
     frontier = {start}
@@ -93,10 +100,15 @@ def _transistor_distances(
         frontier = adjacent - distances.keys() - set(outputs)
         distances |= dict.fromkeys(frontier, steps)
     unreachable = len(neighbours)
-    return [
-        min(distances.get(node, unreachable) for node in device.nodes[:3])
-        for device in circuit.devices
-    ]
+    return [min(distances.get(node, unreachable) for node in _nodes_of(part)) for part in parts]
+
+
+def _halves(circuit: Circuit, parts: Sequence[Part], outputs: list[str]) -> Array:
+    """For each part, 1 if the first of the two `outputs` is nearer to it, −1 if the second is, and
+    0 if it serves both alike."""
+    neighbours = _neighbours(circuit)
+    to_first, to_second = (_distances(parts, neighbours, output, outputs) for output in outputs)
+    return np.sign(np.subtract(to_second, to_first))
 
 
 def transistor_halves(circuit: Circuit) -> Array | None:
@@ -106,13 +118,15 @@ def transistor_halves(circuit: Circuit) -> Array | None:
     alike. The result is None if the cell has no two outputs.
     """
     outputs = _output_pair(circuit)
-    if not outputs:
-        return None
-    neighbours = _neighbours(circuit)
-    to_first, to_second = (
-        _transistor_distances(circuit, neighbours, output, outputs) for output in outputs
-    )
-    return np.sign(np.subtract(to_second, to_first))
+    return _halves(circuit, circuit.devices, outputs) if outputs else None
+
+
+def halves_by_name(circuit: Circuit) -> dict[str, float]:
+    """The half of every transistor and passive of a shared-node cell: 1 if it is nearer to zp, −1
+    if it is nearer to zn, and otherwise 0."""
+    parts = [*circuit.devices, *circuit.passives]
+    halves = _halves(circuit, parts, _output_pair(circuit)).tolist()
+    return {part.name: half for part, half in zip(parts, halves, strict=True)}
 
 
 def _threshold_shift(device: Device, temp: float) -> tuple[str, float]:

@@ -22,6 +22,7 @@ Module           Job
 `causes`         Why the tables miss the trial, if they do
 `population`     Mismatched lanes, each by the quickest of the ways below that is accurate
 `coarse_table`   A mismatched lane, on a staircase through every entry of a coarse table
+`pairs`          Two lanes in one such run, if each is off in only one half
 `short_run`      A staircase of a few dozen states, which shows how lanes differ
 `pilots`         Many lanes, from their short runs and the coarse tables of a few
 `settling`       The speed of a cell that is read at steady state

@@ -8,10 +8,10 @@ import numpy as np
 from analogcorr.common.arrays import Array
 from analogcorr.common.caching import cached_property
 from analogcorr.correlators.shared_node.coarse_table import CoarseTable
+from analogcorr.correlators.shared_node.pairs import shifts_in_pairs
 from analogcorr.correlators.shared_node.pilots import (
     PILOT_COUNT,
     Pilots,
-    ShortMeasurement,
     measure_pilots,
 )
 from analogcorr.engine.job import Job, JobOutcome
@@ -66,35 +66,43 @@ class TablePopulation(Population):
             for table, variables in zip(self.coarse_tables, self.variables, strict=True)
         ]
 
-    def _count_cells(self, count: int) -> None:
-        """Count cells that have been measured without a failure."""
+    def _count_known(self, shifts: Array) -> None:
+        """Count a run for each of these cells whose shifts are known."""
+        count = len(shifts) - len(_missing_rows(shifts))
         self.runs += count
         self.advance(count)
 
-    def _shifts_by_short_runs(self, short: ShortMeasurement, index: int, z: Array) -> Array:
-        """The shifts of the cells `z` in `circuits[index]`, with NaN for the unmatched cells."""
-        by_job = []
-        for _, outcome in self.engine.map(short.jobs(self.variables[index], z)):
-            by_job.append(short.shifts(outcome))
-            self._count_cells(len(by_job[-1]) - len(_missing_rows(by_job[-1])))
-        return np.vstack(by_job)
-
-    def _simulate_circuit(self, index: int, z: Array, name: Callable[[int], str]) -> Array:
-        """The shifts of the cells `z` in `circuits[index]`. A pilot's are known, any other cell is
-        tried on the short staircase, and those that remain take the whole one."""
-        if not self._pilots:
-            return super()._simulate_circuit(index, z, name)
+    def _shifts_by_pilots(self, index: int, z: Array) -> Array:
+        """The shifts of those of the cells `z` that are pilots in `circuits[index]`, or that a
+        mixture of those matches. The other rows are NaN."""
         pilots = self._pilots[index]
         unknown = np.full(self.coarse_tables[index].lane_chips.shift_count, np.nan)
         shifts = np.array([pilots.shifts.get(cell.tobytes(), unknown) for cell in z])
-        missing = _missing_rows(shifts)
-        self._count_cells(len(z) - len(missing))
-        if pilots.short and missing.size:
-            shifts[missing] = self._shifts_by_short_runs(pilots.short, index, z[missing])
-            missing = _missing_rows(shifts)
-        if missing.size:
-            shifts[missing] = super()._simulate_circuit(
-                index, z[missing], lambda row: name(int(missing[row]))
+        self._count_known(shifts)
+        if pilots.short is None:
+            return shifts
+        rows, start = _missing_rows(shifts), 0
+        for job, outcome in self.engine.map(pilots.short.jobs(self.variables[index], z[rows])):
+            of_job = pilots.short.shifts(outcome)
+            shifts[rows[start : start + job.runs]] = of_job
+            start += job.runs
+            self._count_known(of_job)
+        return shifts
+
+    def _simulate_circuit(self, index: int, z: Array, name: Callable[[int], str]) -> Array:
+        """The shifts of the cells `z` in `circuits[index]`. A cell that neither the pilots nor a
+        shared run can give has a run of its own, and only such a run can count as a failure."""
+        table = self.coarse_tables[index]
+        shifts = np.full((len(z), table.lane_chips.shift_count), np.nan)
+        if self._pilots:
+            shifts = self._shifts_by_pilots(index, z)
+        to_pair = _missing_rows(shifts)
+        shifts[to_pair] = shifts_in_pairs(table, self.variables[index], z[to_pair])
+        self._count_known(shifts[to_pair])
+        alone = _missing_rows(shifts)
+        if alone.size:
+            shifts[alone] = super()._simulate_circuit(
+                index, z[alone], lambda row: name(int(alone[row]))
             )
         return shifts
 
