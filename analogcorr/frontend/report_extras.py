@@ -108,6 +108,8 @@ def compute_parts(
     """
     from analogcorr.common.caveats import Caveat, warn
     from analogcorr.engine.concurrency import map_concurrently
+    from analogcorr.engine.pool import available_cores
+    from analogcorr.engine.task_pool import FEW_CORES
     from analogcorr.options.setup import engine_for
 
     def attempt(engine: Engine, part: ReportPart) -> ValueT | AnalogCorrError:
@@ -124,6 +126,9 @@ def compute_parts(
         # The page shows a part's own caveats, so the terminal need not.
         quietly = warnings.catch_warnings(action="ignore", category=AnalogCorrWarning)
         with quietly, engine_for(options) as engine:
+            if available_cores() <= FEW_CORES:
+                # The only worker is drawing, and would first have to import what a part needs.
+                engine.places.worker_limit = 0
             outcomes = map_concurrently(engine, partial(attempt, engine), parts)
     except AnalogCorrError as error:  # The cluster has gone.
         outcomes = [error] * len(parts)

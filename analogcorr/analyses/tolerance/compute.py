@@ -18,6 +18,7 @@ from analogcorr.correlators.drift import drift_advice
 from analogcorr.correlators.kinds import Target, open_correlator
 from analogcorr.correlators.provenance import provenance_of
 from analogcorr.correlators.reuse import reused
+from analogcorr.engine.concurrency import map_concurrently
 from analogcorr.options import table
 from analogcorr.options.provenance import CommandSpelling, flag_words
 from analogcorr.options.setup import CHIP_OPTIONS, NOMINAL_OPTIONS
@@ -71,6 +72,11 @@ def _worst_load(chips: KeptChips, error: str, size: float) -> float:
     return max(loads)
 
 
+def _load_with_bits(chips: KeptChips, bits: int) -> float:
+    """The load with a converter of so many bits."""
+    return _load(chips.spec, chips.score_db(chips.scorer(adc_bits=bits)))
+
+
 def _rounded_down(value: float) -> float:
     """A positive number rounded down to three significant digits."""
     step = 10.0 ** (math.floor(math.log10(value)) - 2)
@@ -88,25 +94,27 @@ def _search_each_error(
     chips: KeptChips, ranges: dict[str, _SearchRange]
 ) -> tuple[dict[str, float | None], dict[str, str]]:
     """The tolerance of each error, or None; and a remark for each that could not be searched."""
-    tolerances: dict[str, float | None] = dict.fromkeys([*ranges, "adc_bits"])
+    names = [*ranges, "adc_bits"]
     spare_load = 1 - _load(chips.spec, chips.reached_db)
     if spare_load <= 0:
-        return tolerances, dict.fromkeys(tolerances, "the spec is missed without it")
+        return dict.fromkeys(names), dict.fromkeys(names, "the spec is missed without it")
 
-    correlator, remarks = chips.correlator, {}
-    with progress_bar("Raising each error", len(ranges), correlator.engine.progress) as advance:
-        for name, (guess, most) in ranges.items():
-            try:
-                largest = largest_size(partial(_worst_load, chips, name), spare_load, guess, most)
-            except InputError as error:
-                remarks[name] = _why_not_tried(correlator, error)
-            else:
-                tolerances[name] = _rounded_down(largest) if largest else largest
-            advance(1)
-    tolerances["adc_bits"] = fewest_bits(
-        lambda bits: _load(chips.spec, chips.score_db(chips.scorer(adc_bits=bits)))
-    )
-    return tolerances, remarks
+    def search(name: str) -> tuple[float | None, str]:
+        """The tolerance of one error, and the remark if it could not be searched."""
+        if name == "adc_bits":
+            return fewest_bits(partial(_load_with_bits, chips)), ""
+        try:
+            largest = largest_size(partial(_worst_load, chips, name), spare_load, *ranges[name])
+        except InputError as error:
+            return None, _why_not_tried(chips.correlator, error)
+        return _rounded_down(largest) if largest else largest, ""
+
+    # Some searches wait for ngspice at every step, while the others only compute.
+    engine = chips.correlator.engine
+    with progress_bar("Raising each error", len(names), engine.progress) as advance:
+        found = dict(zip(names, map_concurrently(engine, search, names, advance), strict=True))
+    tolerances = {name: size for name, (size, _) in found.items()}
+    return tolerances, {name: remark for name, (_, remark) in found.items() if remark}
 
 
 def tolerance_of(correlator: Correlator, spec: Spec) -> Tolerance:
