@@ -24,8 +24,8 @@ CHIPS, LANES = 1000, 256
 POOLS, POOL = 24, 500
 # The cells whose simulation in decks that loop is timed.
 TIMED_CELLS = 2048
-# The cells in a pool whose draws are matched.
-MATCHED_POOL = 256
+# The cells in a pool whose draws are matched, and the chips that it takes to see its small error.
+MATCHED_POOL, MATCHED_CHIPS = 128, 4000
 
 
 def simulated_pool(target, size, *, mirrored=False):
@@ -99,13 +99,13 @@ def matched_error_db():
         population = correlator.chips.population()
         scorer = replace(correlator.scorer(), with_hdr=False)
         # Every pool's chips have these mean variables, or their own scatter would hide its error.
-        chip_means = rng.standard_normal((CHIPS, 2, population.local_count))
+        chip_means = rng.standard_normal((MATCHED_CHIPS, 2, population.local_count))
         for _ in range(POOLS):
             z = rng.standard_normal((MATCHED_POOL, population.local_count))
             frame, _ = np.linalg.qr(z - z.mean(axis=0))
             moments = population.simulate(frame * MATCHED_POOL**0.5, str).moments
             # How much more often than the others a side picks each cell, taken as Gaussian.
-            picks = rng.standard_normal((2, CHIPS, 2, MATCHED_POOL))
+            picks = rng.standard_normal((2, MATCHED_CHIPS, 2, MATCHED_POOL))
             picks += (chip_means - picks @ frame) @ frame.T - picks.mean(axis=-1, keepdims=True)
             sets = (1 / MATCHED_POOL + picks / (LANES * MATCHED_POOL) ** 0.5) @ moments
             snr_db = [[level.snr_db for level in scorer(chips).values()] for chips in sets]
