@@ -59,11 +59,11 @@ def tasks_done(client):
 @pytest.mark.slow
 def test_a_sweep_survives_a_killed_worker_and_resumes_from_the_cache(client, reusing, empty_cache):
     over = {"temp": "0:70:8"}
-    serial = ac.sweep("mp", over, chips=100, jobs=1, cache=False)
+    serial = ac.sweep("lse", over, chips=100, jobs=1, cache=False)
     victim = next(iter(client.run(os.getpid).values()))
     client.get_task_stream()
     with ThreadPoolExecutor(1) as thread:
-        running = thread.submit(ac.sweep, "mp", over, chips=100, scheduler=client)
+        running = thread.submit(ac.sweep, "lse", over, chips=100, scheduler=client)
         while not tasks_done(client) and not running.done():
             time.sleep(0.1)
         assert not running.done()
@@ -72,7 +72,7 @@ def test_a_sweep_survives_a_killed_worker_and_resumes_from_the_cache(client, reu
 
     before = tasks_done(client)
     assert before >= 8
-    longer = ac.sweep("mp", {"temp": "0:80:9"}, chips=100, scheduler=client)
+    longer = ac.sweep("lse", {"temp": "0:80:9"}, chips=100, scheduler=client)
     assert longer.to_dict()["points"][:8] == serial.to_dict()["points"]
     assert tasks_done(client) == before + 1
 

@@ -196,8 +196,8 @@ def test_a_sweep_in_a_worker_gives_the_same_points_counts_and_decks(two_jobs, wo
 @pytest.mark.slow
 def test_a_study_with_a_sizing_and_a_sweep_is_the_same_for_any_jobs(worker, write):
     study = write(
-        "[options]\nchips = 200\n[spec]\nsnr = 24\nyield = 0.8\n"
-        '[[cell]]\ntarget = "mp"\n'
+        "[options]\nchips = 200\nr = [0.0, 0.5]\n[spec]\nsnr = 24\nyield = 0.8\n"
+        '[[cell]]\ntarget = "lse"\nname = "plain"\n'
         '[[cell]]\ntarget = "lse"\nsweep = { temp = [0, 85] }\n'
         "size = { vary = { area_pair = [0.1, 4] }, over = { temp = [0, 85] } }\n",
         "study.toml",
