@@ -48,6 +48,10 @@ _REASON_LINES, _LINES_BEFORE_ERROR = 6, 2
 # `alter a=1;alter b=2;…` as fit into 1,000, or else one longer command.
 _COMMAND_BATCH = re.compile(rb"(.{1,1000}|[^;]+)(?:;|$)")
 
+# Without these, every transient prints each node of its first point, through a callback for each
+# line, and asks the system for the time at each step in order to show its progress.
+_SILENCE = ("set noinit", "set norefvalue")
+
 # First more iterations, then a tolerance that still leaves h good to about 1e-5.
 _RETRY_OPTIONS = (
     ".options itl1=1000 itl2=1000 itl4=100",
@@ -104,7 +108,7 @@ class Session:
         self._ngspice.send_char = self._on_output
         self.version = str(self._ngspice.ngspice_version)
         self.corrupted = False
-        for command in PREAMBLE:
+        for command in (*PREAMBLE, *_SILENCE):
             self._send_ignoring_errors(command)
         self._send_ignoring_errors("osdi")
         self.has_osdi = not any("no such command" in line for line in self._ngspice._stderr)
@@ -182,9 +186,10 @@ class Session:
                 raise _CommandFailed(
                     f"the analysis stopped after {len(vector)} of {expected_points} points"
                 )
-        if not all(math.isfinite(sum(vector)) for vector in vectors):
+        values = np.array(vectors)
+        if not np.isfinite(values).all():
             raise _CommandFailed("the analysis returned NaN or infinity")
-        return np.array(vectors)
+        return values
 
     def _solve_with_looser_options(self, job: Job, run: int) -> Array | None:
         """Try a run with each of `_RETRY_OPTIONS`. Returns its vectors, or None if all fail."""
@@ -208,7 +213,7 @@ class Session:
         """Raise unless ngspice holds these values for these targets."""
         for target, expected in zip(targets, values, strict=True):
             _, name = alter_command(target)
-            (actual,) = self._read_vector(name)
+            (actual,) = self._read_vector(name).tolist()
             if not math.isclose(actual, expected, rel_tol=1e-9, abs_tol=1e-30):
                 raise _CommandFailed(f"{target} was set to {expected:.9g}, but holds {actual:.9g}")
 
@@ -312,10 +317,11 @@ class Session:
         singular = [line for line in lines[:start] if "singular matrix" in line]
         return " | ".join(singular[:1] + lines[start : start + _REASON_LINES])
 
-    def _read_vector(self, name: str) -> list[float]:
+    def _read_vector(self, name: str) -> Array:
         """The values of a vector of the last analysis, or of a parameter such as `@m1[w]`."""
         # PySpice's own plot() copies every vector and costs forty times as much.
         info = self._ngspice._ngspice_shared.ngGet_Vec_Info(name.encode())
         if info == ffi.NULL or info.v_realdata == ffi.NULL:
             raise _CommandFailed(f"ngspice returned no value for {name}")
-        return list(ffi.unpack(info.v_realdata, info.v_length))
+        # Slicing copies the bytes, which ngspice may free at its next command.
+        return np.frombuffer(ffi.buffer(info.v_realdata, info.v_length * ffi.sizeof("double"))[:])
