@@ -69,6 +69,14 @@ def explaining_failed_imports() -> Iterator[None]:
         ) from None
 
 
+def prepare_for_kernels() -> None:
+    """Load what the first call of any kernel needs, for a caller that has time to spare."""
+    with _loading_lock, explaining_failed_imports():
+        from analogcorr.common.compiled import loader
+
+        loader.target_description()
+
+
 class Kernel(Generic[Parameters]):
     """A function that runs as machine code. It takes its arguments by position.
 

@@ -23,7 +23,6 @@ from analogcorr.variation.population import mismatched_jobs
 # last of these multiples of the input level, so that it ends near the quiet part.
 _SPIRAL_STATES, _SPIRAL_TURNS = 48, 3
 _OUTER_RADIUS, _INNER_RADIUS = 5.0, 0.5
-_RUNS_IN_A_JOB = 12
 
 
 class ShortRuns(NamedTuple):
@@ -88,7 +87,7 @@ class ShortStaircase:
     def jobs(self, variables: MismatchVariables, z: Array) -> Iterator[Job]:
         """Jobs with a run for each row of `z`, on the nominal die."""
         job = replace(self._staircase.job(), points=self._nominal_values.shape[-1])
-        return mismatched_jobs(lambda _: job, variables, z, job_runs=_RUNS_IN_A_JOB)
+        return mismatched_jobs(lambda _: job, variables, z)
 
     def read(self, values: Array) -> ShortRuns:
         """What mismatch changes in the runs that gave these vectors, shape (runs, vectors, points).

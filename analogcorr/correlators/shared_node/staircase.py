@@ -8,7 +8,7 @@ only capacitors drive keeps its charge. Where no charge is wanted, a DC sweep do
 """
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -198,18 +198,28 @@ class Staircase:
             rows = slice(group_size * chosen[0], group_size * (chosen[-1] + 1))
             yield replace(self, states=self.states[rows], dwell=self.dwell[rows])
 
-    def measure(self, group_size: int, engine: Engine) -> LaneMeasurement:
-        """Run the lane without mismatch, in several jobs if there are many states.
+    def start(self, group_size: int, engine: Engine) -> Callable[[], LaneMeasurement]:
+        """Start to run the lane without mismatch, in several jobs if there are many states, and
+        return the function that waits for the measurement.
 
         Each `group_size` consecutive states stay in one job, so that their charges share a zero.
         """
         circuit, parts = self.circuit, list(self._parts(group_size))
-        jobs = (part.job() for part in parts)
-        outcomes = list(circuit.run_all(jobs, f"the sweep of {circuit}", engine))
-        by_part = [
-            part.currents_and_charges(outcome.values)
-            for part, outcome in zip(parts, outcomes, strict=True)
-        ]
-        joined: Array = np.concatenate(by_part, axis=-1)
-        current, charge = joined.reshape(2, 2, -1, group_size)
-        return LaneMeasurement(current, charge - charge[..., :1], circuit.warnings_in(outcomes[0]))
+        started = [circuit.start(part.job(), f"the sweep of {circuit}", engine) for part in parts]
+
+        def measurement() -> LaneMeasurement:
+            outcomes = [outcome() for outcome in started]
+            by_part = [
+                part.currents_and_charges(outcome.values)
+                for part, outcome in zip(parts, outcomes, strict=True)
+            ]
+            joined: Array = np.concatenate(by_part, axis=-1)
+            current, charge = joined.reshape(2, 2, -1, group_size)
+            warnings = circuit.warnings_in(outcomes[0])
+            return LaneMeasurement(current, charge - charge[..., :1], warnings)
+
+        return measurement
+
+    def measure(self, group_size: int, engine: Engine) -> LaneMeasurement:
+        """Run the lane as `start` does, and wait for the measurement."""
+        return self.start(group_size, engine)()

@@ -4,6 +4,7 @@ z is the voltage of a shared node, and a level is one value of it. A table holds
 same level. What happens when they differ is added by the coupling, which `probe.py` measures.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -139,23 +140,29 @@ class TableBench:
         all_clock_states = np.arange(len(self.clocks.levels))
         return states_of(inputs[:, None, None], z[:, None], z[:, None], all_clock_states)
 
-    def measure_clocking(self, z: Array, input_level: float, engine: Engine) -> Clocking | None:
-        """What each state of the clocks changes at the levels `z`; None without clocks.
+    def start_clocking(
+        self, z: Array, input_level: float, engine: Engine
+    ) -> Callable[[], Clocking | None]:
+        """Start to measure what each state of the clocks changes at the levels `z`. Returns the
+        function that waits for that, which gives None without clocks.
 
         A lane without a signal shows the current and the charge that a state adds. A lane with a
         large signal shows how much of the inputs' effect that state lets through.
         """
-        if not self.clocks:
-            return None
+        clocks = self.clocks
+        if not clocks:
+            return lambda: None
         states = self.clock_states(np.array([NO_SIGNAL, NO_SIGNAL + 2 * input_level]), z)
-        measured = self.staircase(states, DWELL_FOR_CHARGE).measure(len(self.clocks.levels), engine)
-        quiet_current, driven_current = np.split(measured.current, 2, axis=1)
-        quiet_charge = measured.charge[:, : len(z)]
-        signal_share = _signal_share(driven_current - quiet_current)
-        added_current, added_charge = added_by_clocks(quiet_current, quiet_charge, signal_share)
-        return Clocking(
-            self.clocks.times, self.clocks.states, added_current, added_charge, signal_share
-        )
+        measurement = self.staircase(states, DWELL_FOR_CHARGE).start(len(clocks.levels), engine)
+
+        def clocking() -> Clocking:
+            measured = measurement()
+            quiet_current, driven_current = np.split(measured.current, 2, axis=1)
+            share = _signal_share(driven_current - quiet_current)
+            current, charge = added_by_clocks(quiet_current, measured.charge[:, : len(z)], share)
+            return Clocking(clocks.times, clocks.states, current, charge, share)
+
+        return clocking
 
 
 def _signal_share(signal_current: Array) -> Array:

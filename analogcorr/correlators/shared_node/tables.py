@@ -121,12 +121,12 @@ class _Tabulator:
         mesh = Mesh(inputs, np.zeros(1) if self.structure.follows_own_input else inputs)
         last_step = round(level_steps * (1 + _OUTER_LEVELS_SHARE))
         z = bench.levels(np.arange(-last_step, last_step + 1) / level_steps)
+        clocking = bench.start_clocking(z, level, self.engine)
         table, warnings = bench.measure_table(mesh, z, self.engine)
-        clocking = bench.measure_clocking(z, level, self.engine)
         read_s, reset_v = 0.0, 0.0
         if bench.timing:
             read_s, reset_v = bench.timing.read_s, bench.timing.reset_v
-        return Lane(mesh, z, table, self.structure.coupling, read_s, reset_v, clocking), warnings
+        return Lane(mesh, z, table, self.structure.coupling, read_s, reset_v, clocking()), warnings
 
     def _refinement(self, lane: Lane) -> tuple[int, int]:
         """The factors by which a lane needs more inputs and more levels. Each is 2 if dropping

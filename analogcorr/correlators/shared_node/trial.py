@@ -20,6 +20,7 @@ from analogcorr.circuits.regions import (
 )
 from analogcorr.common.arrays import Array
 from analogcorr.common.caveats import Caveat
+from analogcorr.common.compiled.kernel import prepare_for_kernels
 from analogcorr.common.errors import InputError, SimulationError
 from analogcorr.common.units import format_si
 from analogcorr.correlators.benches.records import typical_inputs
@@ -188,8 +189,11 @@ def _run_lanes(
         vectors=[vector for in_lanes in copies.values() for vector in in_lanes],
         meters=[in_lane(line, lane) for line in meters for lane in lanes],
     )
+    started = circuit.start(job, f"a trial of {array.lanes} lanes of {circuit}", engine)
+    # Nothing else can go on until the trial ends, and the tables that follow will need kernels.
+    prepare_for_kernels()
     try:
-        outcome = circuit.run(job, f"a trial of {array.lanes} lanes of {circuit}", engine)
+        outcome = started()
     except SimulationError as error:
         if array.timing:
             raise
