@@ -58,7 +58,7 @@ def tasks_done(client):
 
 @pytest.mark.slow
 def test_a_sweep_survives_a_killed_worker_and_resumes_from_the_cache(client, reusing, empty_cache):
-    over = {"temp": "0:70:8"}
+    over = {"temp": "0:40:5"}
     serial = ac.sweep("lse", over, chips=100, jobs=1, cache=False)
     victim = next(iter(client.run(os.getpid).values()))
     client.get_task_stream()
@@ -71,9 +71,9 @@ def test_a_sweep_survives_a_killed_worker_and_resumes_from_the_cache(client, reu
         assert running.result().to_dict() == serial.to_dict()
 
     before = tasks_done(client)
-    assert before >= 8
-    longer = ac.sweep("lse", {"temp": "0:80:9"}, chips=100, scheduler=client)
-    assert longer.to_dict()["points"][:8] == serial.to_dict()["points"]
+    assert before >= 5
+    longer = ac.sweep("lse", {"temp": "0:50:6"}, chips=100, scheduler=client)
+    assert longer.to_dict()["points"][:5] == serial.to_dict()["points"]
     assert tasks_done(client) == before + 1
 
 

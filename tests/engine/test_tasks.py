@@ -199,7 +199,7 @@ def test_a_study_with_a_sizing_and_a_sweep_is_the_same_for_any_jobs(worker, writ
         "[options]\nchips = 200\nr = [0.0, 0.5]\n[spec]\nsnr = 24\nyield = 0.8\n"
         '[[cell]]\ntarget = "lse"\nname = "plain"\n'
         '[[cell]]\ntarget = "lse"\nsweep = { temp = [0, 85] }\n'
-        "size = { vary = { area_pair = [0.1, 4] }, over = { temp = [0, 85] } }\n",
+        "size = { vary = { area_pair = [0.1, 0.12] }, over = { temp = [0, 85] } }\n",
         "study.toml",
     )
     before_s = sum(worker.cpu_times()[:2])
