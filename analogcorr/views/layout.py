@@ -74,7 +74,8 @@ class _TickRow:
 
     def _label(self, tick: float, name: str) -> Text:
         """The label of one tick."""
-        label = Text(*self._points([tick])[0], name)
+        ((x, y),) = self._points([tick])
+        label = Text(x, y, name)
         label.update_from(self._model.label1)
         label.set_figure(self._axis.figure)
         return label
