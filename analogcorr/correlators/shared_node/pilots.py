@@ -31,9 +31,9 @@ _PILOTS_IN_A_JOB = 4
 # A cell's error is that of its reading, as a share of the rms by which cells deviate from the
 # nominal one. An rms error this large moves the HDR of the worst of many chips by about 0.0007 dB.
 _TOLERANCE = 2.5e-5
-# What the cells' errors have in common does not average over a chip's lanes, as mismatch does. So
-# the tolerance falls for chips of more lanes than this.
-_LANES_AT_TOLERANCE = 256
+# The tolerance falls for chips of fewer or more lanes than these. With few, one cell's error counts
+# in full. With many, what the cells' errors have in common stays while mismatch averages away.
+_FEW_LANES, _MANY_LANES = 32, 1024
 # The error that a single cell may be expected to have is the first of these multiples of the
 # tolerance that keeps the rms within it.
 _LIMITS = (5.0, 3.0, 2.0, 1.0)
@@ -119,7 +119,7 @@ class _CrossCheck:
 
     def __init__(self, short: ShortStaircase, shifts: Array, values: Array, lanes: int) -> None:
         self._lane_chips = short.table.lane_chips
-        self._tolerance = _TOLERANCE * math.sqrt(min(_LANES_AT_TOLERANCE / lanes, 1))
+        self._tolerance = _TOLERANCE * math.sqrt(min(lanes / _FEW_LANES, _MANY_LANES / lanes, 1))
         self._readings, self._deviations = self._lane_chips.readings_and_deviations(shifts)
 
         measured, runs = self._lane_chips.unpack(shifts), short.read(values)
