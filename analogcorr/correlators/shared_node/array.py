@@ -5,7 +5,7 @@ its energy and settling, and for checking a whole mismatched chip.
 """
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
 from itertools import pairwise
 
@@ -24,6 +24,11 @@ from analogcorr.spice.listing import CELL_INSTANCE
 _TRANSIENT_OPTIONS = ".options method=gear reltol=1e-4 chgtol=1e-19 abstol=1e-12 vntol=1e-7"
 # A transient takes at least this many time steps in a read time.
 _STEPS_IN_A_READ_TIME = 40
+# A quick transient has no tolerance that a cell's femtocoulombs would reach, so its steps are set
+# by the clocks and by their longest length. It takes a third of the time, runs that differ a little
+# take the same steps, and readings move by about 0.1% of their span.
+_QUICK_OPTIONS = ".options method=gear reltol=1e-3 chgtol=1e-15 abstol=1e-11 vntol=1e-6"
+_QUICK_STEPS_IN_A_READ_TIME = 60
 # The inputs move to their next values in this share of the read time.
 _INPUT_EDGE_SHARE = 0.01
 # The natural logarithm of the ideal reset's conductance in siemens, when it is open and closed.
@@ -76,11 +81,16 @@ class LaneArray:
     timing: None for a DC sweep, with one point for each record. Otherwise the bench is a transient.
         An empty record, with no signal, then comes first, and each record's inputs arrive as soon
         as the one before has been read.
+    is_quick: whether a transient has loose tolerances and more steps of an even length.
+    has_forced_nodes: whether the caller's lines hold zp and zn, so that nothing may reset them.
     """
 
     circuit: Circuit
     inputs: Array
     timing: RecordTiming | None
+    _: KW_ONLY
+    is_quick: bool = False
+    has_forced_nodes: bool = False
 
     @property
     def lanes(self) -> int:
@@ -165,15 +175,19 @@ class LaneArray:
     ) -> Job:
         """The job that runs the lines of `bench` until the last record has been read."""
         definitions = self.circuit.definitions
-        if timing.clocks:
+        if timing.clocks and not self.has_forced_nodes:
             bench = [*bench, f".ic v(zp)={timing.reset_v!r} v(zn)={timing.reset_v!r}"]
             if timing.resets_ideally:
                 bench += self._ideal_reset(timing)
-                repeated = partial(self._repeated_clock, timing)
-                definitions = timing.clocks.definitions_with_sources(self.circuit, repeated)
-        deck = definitions.deck([*bench, _TRANSIENT_OPTIONS], die=die)
+        if timing.clocks and timing.resets_ideally:
+            repeated = partial(self._repeated_clock, timing)
+            definitions = timing.clocks.definitions_with_sources(self.circuit, repeated)
+        options, steps = _TRANSIENT_OPTIONS, _STEPS_IN_A_READ_TIME
+        if self.is_quick:
+            options, steps = _QUICK_OPTIONS, _QUICK_STEPS_IN_A_READ_TIME
+        deck = definitions.deck([*bench, options], die=die)
         first_step_s = EDGE_SHARE * timing.read_s
-        longest_step_s = timing.read_s / _STEPS_IN_A_READ_TIME
+        longest_step_s = timing.read_s / steps
         analysis = f"tran {first_step_s:.9g} {self.read_times[-1]:.12g} 0 {longest_step_s:.9g}"
         return Job(deck, (analysis,), ("time", *vectors))
 

@@ -1,0 +1,78 @@
+"""The guide: a few nominal lanes together, whose records give the paths of zp and zn."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from analogcorr.common.arrays import Array
+from analogcorr.correlators.shared_node.probes.schedule import Schedule
+from analogcorr.engine.engine import Engine
+
+# The standard deviation of x + y on five paths, in input levels, between which any more lie evenly.
+# That of x − y is the same in reverse order. The ends lie beyond R = ±1, since a short record can be
+# louder than the signal is on average.
+_PATH_STDS = np.array([0.3, 0.85, 2**0.5, 1.8, 2.4])
+# x + y and x − y of each of the guide's lanes, in standard deviations. Each has an rms of 1.
+_LANE_INPUTS = np.array([[0.3, -0.7, 1.0, -1.55], [-1.0, 1.55, 0.3, -0.7]])
+LANES = _LANE_INPUTS.shape[1]
+
+
+def guide_inputs(input_level: float, path_count: int = len(_PATH_STDS)) -> Array:
+    """x + y and x − y of the guide's lanes in the record of each path; (2, paths, lanes)."""
+    positions = np.linspace(0, len(_PATH_STDS) - 1, path_count)
+    stds = input_level * np.interp(positions, range(len(_PATH_STDS)), _PATH_STDS)
+    return np.array([stds, stds[::-1]])[:, :, None] * _LANE_INPUTS[:, None]
+
+
+@dataclass(frozen=True, eq=False)
+class Paths:
+    """zp and zn in volts at the knots of some records of the guide, each after an empty record.
+
+    inputs: those of the guide's lanes, shape (2, paths, lanes).
+    volts: shape (2, paths, knots).
+    emptied: the same for the empty record that follows each.
+    at_rest: an empty record after an empty one, shape (2, knots).
+    """
+
+    inputs: Array
+    volts: Array
+    emptied: Array
+    at_rest: Array
+
+    @property
+    def count(self) -> int:
+        """The number of paths, which is odd. The middle one is that of uncorrelated inputs."""
+        return int(self.inputs.shape[1])
+
+    @property
+    def readings(self) -> Array:
+        """zp and zn at the end of each path, shape (2, paths)."""
+        return self.volts[..., -1]
+
+    def along_run(self, schedule: Schedule, path_indices: Array) -> Array:
+        """The volts in every record of a run whose probes take these paths; (2, all slots, knots)."""
+        slots = schedule.slots(len(path_indices))
+        volts = np.repeat(self.at_rest[:, None], slots[-1] + 1, axis=1)
+        if schedule.rests:
+            volts[:, slots[:-1] + 1] = self.emptied[:, path_indices[:-1]]
+        volts[:, slots] = self.volts[:, path_indices]
+        return volts
+
+
+def find_paths(
+    schedule: Schedule, input_level: float, count: int, engine: Engine
+) -> Paths:
+    """Run the guide through the record of each of so many paths."""
+    inputs = guide_inputs(input_level, count)
+    # Each record is followed by an empty one, whatever the schedule has, and one more comes first.
+    spaced = np.zeros((2, 2 * count + 1, LANES))
+    spaced[:, 1::2] = inputs
+    schedule = replace(schedule, rests=False)
+    circuit = schedule.circuit
+    job = schedule.array(spaced).job()
+    time, *nodes = circuit.run(job, f"the paths of {circuit}", engine).values[0]
+    slots = schedule.slots(spaced.shape[1])
+    volts = np.array([schedule.sampled(time, node, slots, schedule.knots) for node in nodes])
+    # Rounding keeps the solver's noise out of the probes' decks, and so out of the cache's keys.
+    volts = np.round(volts, 6)
+    return Paths(inputs, volts[:, 1::2], volts[:, 2::2], volts[:, 0])

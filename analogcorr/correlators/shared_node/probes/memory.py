@@ -1,0 +1,53 @@
+"""Measuring what a cell keeps of the record before: the guide takes one record after several others."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from analogcorr.common.arrays import Array
+from analogcorr.correlators.benches.records import x_and_y
+from analogcorr.correlators.shared_node.probes.guide import guide_inputs
+from analogcorr.correlators.shared_node.probes.schedule import Schedule
+from analogcorr.engine.engine import Engine
+from analogcorr.theory.shared_node.memory import Memory, Reader
+
+# A record whose readings differ by less than this share of the span, whatever came before it, shows
+# no memory. That is about the error of the time steps.
+_NEGLIGIBLE_SHARE = 5e-4
+
+
+@dataclass(frozen=True, eq=False)
+class MemoryTest:
+    """One record, read after an empty one, after itself, after its negative, and after itself with y
+    negated. The first two differ by all the memory. The third has the same last readings as the
+    second and the opposite last samples, and the fourth tells x from y and zp from zn.
+
+    inputs: x + y and x − y of all the records, shape (2, records, lanes).
+    readings: their zp and zn, shape (2, records).
+    """
+
+    inputs: Array
+    readings: Array
+
+    # Which of the records are that one.
+    _IS_REPEAT = np.array([True, True, False, True, False, True])
+
+    @classmethod
+    def run(cls, schedule: Schedule, input_level: float, engine: Engine) -> "MemoryTest":
+        """Run the guide through those records, on a schedule without rests."""
+        record = guide_inputs(input_level)[:, -2]
+        inputs = np.stack([record, record, -record, record, record[::-1], record], axis=1)
+        circuit = schedule.circuit
+        job = schedule.array(inputs).job()
+        time, *nodes = circuit.run(job, f"the memory of {circuit}", engine).values[0]
+        slots = schedule.slots(inputs.shape[1])
+        readings = [schedule.sampled(time, z, slots, schedule.knots[-1:])[:, 0] for z in nodes]
+        return cls(inputs, np.array(readings))
+
+    def shows_memory(self, span_v: float) -> bool:
+        """Whether the record before matters, in a cell whose readings span so many volts."""
+        return bool(np.ptp(self.readings[:, self._IS_REPEAT], axis=1).max() > _NEGLIGIBLE_SHARE * span_v)
+
+    def fit(self, read: Reader) -> Memory:
+        """The memory that explains the readings, for lanes that `read` records without any."""
+        return Memory.fit(read, x_and_y(*self.inputs), self.readings, self._IS_REPEAT)

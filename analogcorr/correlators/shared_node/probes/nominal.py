@@ -1,0 +1,174 @@
+"""The nominal run of a cell by probes, refined until it passes the cell's trial."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from analogcorr.circuits.circuit import Circuit
+from analogcorr.common.arrays import Array
+from analogcorr.common.caching import cached_property
+from analogcorr.common.caveats import Caveat
+from analogcorr.correlators.shared_node.probes.bench import ProbeBench, Probes
+from analogcorr.correlators.shared_node.probes.guide import LANES, find_paths
+from analogcorr.correlators.shared_node.probes.memory import MemoryTest
+from analogcorr.correlators.shared_node.probes.periodic import warm_up_records
+from analogcorr.correlators.shared_node.probes.schedule import Schedule
+from analogcorr.correlators.shared_node.probes.weights import find_weights
+from analogcorr.correlators.shared_node.trial import LaneTrial
+from analogcorr.engine.engine import Engine
+from analogcorr.theory.numerics.axis import signal_points
+from analogcorr.theory.shared_node.lane import Lane
+from analogcorr.theory.shared_node.memory import Memory
+from analogcorr.theory.shared_node.probed import StarMesh, probed_lane
+
+
+class _Fineness(NamedTuple):
+    """How many probes a model is made from.
+
+    line_steps: the steps of the inputs to each side of zero, along each axis.
+    grid_stride: the grid off the axes has one in so many of those inputs.
+    """
+
+    paths: int
+    line_steps: int
+    grid_stride: int
+
+    def star(self, input_level: float) -> StarMesh:
+        """The inputs at which each path is probed."""
+        line = signal_points(input_level, self.line_steps)
+        return StarMesh(line, line[self.line_steps % self.grid_stride :: self.grid_stride])
+
+    @property
+    def probe_count(self) -> int:
+        return self.paths * self.star(1.0).points.shape[1]
+
+
+# From the coarsest to the finest. A DC probe costs so little that a steady state starts at the last.
+_FINENESSES = (_Fineness(5, 8, 3), _Fineness(9, 12, 3), _Fineness(9, 16, 2), _Fineness(17, 16, 1))
+# A finer model is made while the trial is missed by more than this share of its span, unless its
+# probes times the cell's elements would pass the next number.
+_REFINE_ABOVE = 4e-3
+_MOST_WORK = 6e4
+# A transient this much shorter than that is refined whatever the trial says.
+_LITTLE_WORK_SHARE = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class NominalProbes:
+    """The outcome of the nominal run of a shared-node cell by probes.
+
+    weights: volts at each output for a coulomb more from each lane, shape (paths, node, windows,
+        output).
+    star: the inputs at which each path was probed.
+    predictions: the reading that each probe predicts, shape (output, paths, probes).
+    memory_test: None if the cell keeps nothing of the record before.
+    """
+
+    bench: ProbeBench
+    trial: LaneTrial
+    weights: Array
+    star: StarMesh
+    predictions: Array
+    memory_test: MemoryTest | None
+    warnings: tuple[Caveat, ...] = ()
+
+    @property
+    def circuit(self) -> Circuit:
+        """The cell as ngspice loaded it."""
+        return self.bench.schedule.circuit
+
+    def _lane_from(self, star: StarMesh, predictions: Array, paths: slice) -> Lane:
+        """The lane from the full predictions on a star's mesh, and on some of the paths."""
+        readings = self.bench.paths.readings[:, paths]
+        lane = probed_lane(star.mesh, predictions[:, paths], readings, 4 * readings.shape[1] - 3)
+        return lane.with_midpoints()
+
+    @cached_property
+    def lane(self) -> Lane:
+        """The tables of a lane whose last record was empty."""
+        return self._lane_from(self.star, self.star.filled(self.predictions), slice(None))
+
+    @property
+    def thinned_lane(self) -> Lane:
+        """The lane as every other input would give it, which shows the error of interpolation."""
+        line = self.star.line[::2]
+        predictions = self.star.filled(self.predictions)[..., ::2, ::2]
+        return self._lane_from(StarMesh(line, line), predictions, slice(None))
+
+    @cached_property
+    def memory(self) -> Memory:
+        """What a reading keeps of the record before."""
+        return self.memory_test.fit(self.lane.sums) if self.memory_test else Memory()
+
+    @cached_property
+    def trial_error(self) -> float:
+        """How far the model misses the trial's worst record, as a share of the span."""
+        return self.trial.error_of(self.memory.in_turn(self.lane.sums, *self.trial.array.inputs))
+
+
+def volts_of(charges: Array, weights: Array) -> Array:
+    """What the charges of probes, shape (..., paths, probes, node, windows), add to each output if
+    every lane gives them; shape (..., output, paths, probes)."""
+    return np.asarray(np.einsum("...pinw,pnwo->...opi", charges, weights))
+
+
+def _schedule_for(
+    trial: LaneTrial, input_level: float, engine: Engine
+) -> tuple[Schedule, MemoryTest | None]:
+    """How a cell's records must follow each other, and the test of its memory if it has any."""
+    circuit, timing = trial.array.circuit, trial.timing
+    if timing is None:
+        return Schedule(circuit, None), None
+    schedule = Schedule(circuit, timing, warm_up_records(circuit, timing, input_level, engine))
+    test = MemoryTest.run(schedule, input_level, engine)
+    if test.shows_memory(trial.span_v):
+        return replace(schedule, rests=True), test
+    return schedule, None
+
+
+def _probe(
+    schedule: Schedule, fineness: _Fineness, input_level: float, engine: Engine
+) -> tuple[ProbeBench, Array, Array]:
+    """Find the paths, probe them, and weigh the charges. Returns the bench, and then the weights and
+    the predictions of a `NominalProbes`."""
+    paths = find_paths(schedule, input_level, fineness.paths, engine)
+    bench = ProbeBench(schedule, paths)
+    # Each path is probed with its own lanes too. Their charges add up to nothing but the errors of
+    # the time steps and the knots, which so cancel.
+    points = fineness.star(input_level).points[:, None].repeat(paths.count, axis=1)
+    inputs = np.concatenate([paths.inputs, points], axis=-1)
+    probes = Probes(inputs.reshape(2, -1), np.arange(paths.count).repeat(inputs.shape[-1]))
+    charges = bench.measure(probes, engine).reshape(paths.count, -1, 2, schedule.window_count)
+    of_guide, of_star = np.split(charges, [LANES], axis=1)
+    weights = find_weights(schedule, paths, of_guide.std(axis=1), engine)
+    departures = volts_of(of_star - of_guide.mean(axis=1, keepdims=True), weights)
+    return bench, weights, paths.readings[..., None] + departures
+
+
+def probe_nominal(trial: LaneTrial, input_level: float, engine: Engine) -> NominalProbes:
+    """Model the cell of a trial by probes, as finely as the trial calls for and time allows.
+
+    A cell that does not come to repeat itself from record to record raises InputError.
+    """
+    schedule, memory_test = _schedule_for(trial, input_level, engine)
+    elements = len(schedule.circuit.listing.elements)
+
+    def work(fineness: _Fineness) -> float:
+        """The share of the most work that is allowed, which a transient of this fineness takes."""
+        return fineness.probe_count * elements * (2 if schedule.rests else 1) / _MOST_WORK
+
+    finenesses = [each for each in _FINENESSES[1:] if work(each) <= 1]
+    if schedule.timing is None:
+        finenesses = [_FINENESSES[-1]]
+    else:
+        cheap = [each for each in finenesses if work(each) <= _LITTLE_WORK_SHARE]
+        finenesses = finenesses[len(cheap) - 1 :] if cheap else [_FINENESSES[0], *finenesses]
+    models = []
+    for fineness in finenesses:
+        bench, weights, predictions = _probe(schedule, fineness, input_level, engine)
+        star = fineness.star(input_level)
+        models.append(NominalProbes(bench, trial, weights, star, predictions, memory_test))
+        if models[-1].trial_error <= _REFINE_ABOVE:
+            break
+    return min(models, key=lambda model: model.trial_error)

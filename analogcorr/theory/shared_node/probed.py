@@ -1,0 +1,127 @@
+"""From what probes predict on a few paths, to the tables of a `Lane`.
+
+On each path, a lane with some inputs *predicts* a reading: the one that an array would give, to first
+order, if all its lanes departed from the path's own as this one does. The mean prediction of a
+record's lanes is best on the path that ends at that very reading. So a node's table holds the
+prediction less the level at which the path ends, and the reading is where the table's mean is zero:
+the steady state of a `Lane`, in whose "current" a volt stands for an amp.
+
+The package's docstring defines the array shapes.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from analogcorr.common.arrays import Array
+from analogcorr.theory.numerics.axis import Axis
+from analogcorr.theory.shared_node.lane import Lane
+from analogcorr.theory.shared_node.mesh import Mesh
+
+# Paths whose readings of a node are closer than this share of the widest span count as one.
+_LEAST_GAP_SHARE = 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class StarMesh:
+    """Few probes that stand for a full mesh: many along each axis, and a coarse grid off them.
+
+    A table is taken as a function of x + y, plus one of x − y, plus a smooth rest. That is exact for
+    margin propagation and for a product, since x·y = ((x + y)² − (x − y)²)/4.
+
+    line: the values of each input along its own axis, rising and with 0 in the middle.
+    grid: those among them, 0 included, that the coarse grid has for both inputs.
+    """
+
+    line: Array
+    grid: Array
+
+    @property
+    def mesh(self) -> Mesh:
+        """The full mesh that the probes stand for."""
+        return Mesh(self.line, self.line)
+
+    @cached_property
+    def _is_probed(self) -> Array:
+        """Which points of the full mesh are probed, shape (M, M)."""
+        on_grid, on_axis = np.isin(self.line, self.grid), self.line == 0
+        return np.asarray(np.outer(on_grid, on_grid) | np.logical_or.outer(on_axis, on_axis))
+
+    @property
+    def points(self) -> Array:
+        """x + y and x − y of each probe, shape (2, probes)."""
+        return np.asarray(self.line[np.array(np.nonzero(self._is_probed))])
+
+    def filled(self, values: Array) -> Array:
+        """Values at the probes, shape (..., probes), on the full mesh; shape (..., M, M)."""
+        table = np.zeros((*values.shape[:-1], *self._is_probed.shape))
+        table[..., self._is_probed] = values
+        zero = len(self.line) // 2
+        additive = table[..., :, zero, None] + table[..., None, zero, :]
+        additive -= table[..., zero, zero, None, None]
+        on_grid = np.flatnonzero(np.isin(self.line, self.grid))
+        rest = (table - additive)[..., on_grid[:, None], on_grid]
+        to_line = Axis(self.grid).matrix(self.line)
+        return np.asarray(additive + to_line @ rest @ to_line.T)
+
+
+def _distinct_paths(readings: Array, least_gap_v: float) -> list[int]:
+    """The indices of the paths along which one node's reading keeps moving one way from the middle
+    path's, in the order in which the readings rise."""
+    middle = len(readings) // 2
+    direction = 1.0 if readings[-1] >= readings[0] else -1.0
+    kept = [middle]
+    for outwards, indices in ((1, range(middle + 1, len(readings))), (-1, range(middle)[::-1])):
+        last = middle
+        for index in indices:
+            if outwards * direction * (readings[index] - readings[last]) > least_gap_v:
+                kept.append(index)
+                last = index
+    return sorted(kept, key=lambda index: readings[index])
+
+
+def paths_to_levels(readings: Array, z: Array) -> Array:
+    """For each node, the matrix that interpolates from the paths to the levels `z`; shape
+    (node, paths, Z). `readings` are where the paths end, shape (node, paths). Beyond them, a
+    prediction stays that of the last path."""
+    matrices = np.zeros((*readings.shape, len(z)))
+    least_gap_v = _LEAST_GAP_SHARE * np.ptp(readings, axis=1).max()
+    for matrix, node_readings in zip(matrices, readings, strict=True):
+        kept = _distinct_paths(node_readings, least_gap_v)
+        ends = node_readings[kept]
+        matrix[kept] = Axis(ends).matrix(np.clip(z, ends[0], ends[-1])).T
+    return matrices
+
+
+def levels_over(readings: Array, count: int) -> Array:
+    """So many levels that are evenly spread over the paths' readings of either node, shape
+    (node, paths). Two nodes that lie apart get that many each."""
+    by_node = sorted(zip(readings.min(axis=1), readings.max(axis=1), strict=True))
+    (low_v, first_high_v), (second_low_v, high_v) = by_node
+    span_v = np.ptp(readings, axis=1).max()
+    if second_low_v - first_high_v < span_v / 2:
+        return np.linspace(low_v, max(high_v, first_high_v), count)
+    return np.concatenate([np.linspace(start_v, start_v + span_v, count) for start_v in (first_high_v - span_v, second_low_v)])
+
+
+def by_level(predictions: Array, readings: Array, z: Array) -> Array:
+    """Predictions of shape (node, ..., paths, M, M), over x + y and x − y, at the points of a full
+    `Mesh` and at the levels `z`; shape (node, ..., M·M, Z)."""
+    of_zp, of_zn = predictions
+    # zn's own input is x − y.
+    own_first = np.array([of_zp, of_zn.swapaxes(-1, -2)])
+    by_point = np.moveaxis(own_first.reshape(*own_first.shape[:-2], -1), -2, -1)
+    matrices = paths_to_levels(readings, z)
+    return np.array([table @ matrix for table, matrix in zip(by_point, matrices, strict=True)])
+
+
+def probed_lane(mesh: Mesh, predictions: Array, readings: Array, level_count: int) -> Lane:
+    """The lane whose probes predict these readings, shape (node, paths, M, M), on paths that end at
+    `readings`, shape (node, paths)."""
+    z = levels_over(readings, level_count)
+    # Two more levels at each end let the table go on as the outermost path has it.
+    z = np.concatenate([z[0] - (z[1] - z[0]) * np.array([2, 1]), z, z[-1] + (z[-1] - z[-2]) * np.array([1, 2])])
+    current = by_level(predictions, readings, z) - z
+    table = np.concatenate([current, np.zeros_like(current)], axis=-1)
+    return Lane(mesh, z, table, coupling=np.zeros((2, 2)))
