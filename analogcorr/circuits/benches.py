@@ -72,15 +72,22 @@ def in_lane(text: str, lane: int) -> str:
 
 
 def timed_source(start: str, times: Array, values: Array) -> list[str]:
-    """The lines of a behavioural source that joins `values` at the rising `times` by straight lines.
+    """The lines of a behavioural source that joins `values` at the rising `times` by straight
+    lines.
 
     Unlike those of a `pwl_source`, its corners do not shorten a transient's steps. `start` is the
     text before its formula.
     """
     # The ends are repeated, so that the source stays level beyond them.
     length_s = times[-1] - times[0] or 1.0
-    times, values = np.r_[times[0] - length_s, times, times[-1] + length_s], np.pad(values, 1, "edge")
+    times, values = (
+        np.r_[times[0] - length_s, times, times[-1] + length_s],
+        np.pad(values, 1, "edge"),
+    )
     is_level = (values[1:-1] == values[:-2]) & (values[1:-1] == values[2:])
     is_kept = np.r_[True, ~is_level, True]
     kept = zip(times[is_kept].tolist(), values[is_kept].tolist(), strict=True)
-    return [f"{start}pwl(time", *_continuation_lines([f",{time:.9g},{value:.7g}" for time, value in kept])]
+    return [
+        f"{start}pwl(time",
+        *_continuation_lines([f",{time:.9g},{value:.7g}" for time, value in kept]),
+    ]

@@ -81,6 +81,7 @@ class Setup:
     degree: int | None = SHARED["degree"].default
     noise: bool = SHARED["noise"].default
     bandwidth: float | None = SHARED["bandwidth"].default
+    model: str | None = SHARED["model"].default
     seed: int = SHARED["seed"].default
     chips: int = SHARED["chips"].default
     exact: bool = SHARED["exact"].default

@@ -303,11 +303,15 @@ def train_to_tolerance(
     if training would take half as many runs, or if it fails and the cells are affordable.
     """
     block = draw_block(population, scorer.seed, 0, lanes)
+    stages = surrogate.STAGES
+    if population.estimates_by_model:
+        # Its training needs no runs, and its error is mostly the model's, which no stage mends.
+        cells, stages = math.inf, 1
     if cells > 2 * surrogate.MIN_RUNS:
         surrogate.expect_training(population, scorer.seed)
     model = None
     latest = None
-    for stage in range(surrogate.STAGES):
+    for stage in range(stages):
         runs = surrogate.training_runs(population, stage)
         if cells <= 2 * runs:
             return None

@@ -111,6 +111,8 @@ class Population(ABC):
     sides: ClassVar[int] = 1
     # The independent runs of a search of the far tail, and the chips in each level of a run.
     tail_runs: ClassVar[tuple[int, int]] = (16, 1000)
+    # Whether `estimate` takes cells from a model, because simulating them takes too long.
+    estimates_by_model: ClassVar[bool] = False
 
     circuits: Sequence[Circuit]
     variables: Sequence[MismatchVariables]
@@ -239,6 +241,16 @@ class Population(ABC):
         indices = range(len(self.circuits))
         return self.sample([self._simulate_circuit(index, z, name) for index in indices])
 
+    def estimate(self, z: Array, name: Callable[[int], str]) -> CellSample:
+        """The cells from which a surrogate learns. By default they are those of `simulate`."""
+        return self.simulate(z, name)
+
+    @property
+    def estimation_errors(self) -> Array:
+        """The moments from `simulate` less those from `estimate`, for some random cells; shape
+        (cells, F). By default there are none."""
+        return np.zeros((0, len(self.nominal)))
+
     @cached_property
     def owners(self) -> tuple[str, ...]:
         """The name of the device that each variable moves, or `die-to-die` for the die's."""
@@ -249,7 +261,7 @@ class Population(ABC):
         """Cells with one variable each at +√3σ, and cells with one at −√3σ; a row per variable."""
         count = len(self.owners)
         steps = AXIAL_STEP * np.eye(count)
-        up_then_down = self.simulate(
+        up_then_down = self.estimate(
             np.vstack([steps, -steps]),
             lambda row: f"the sensitivity run of {self.owners[row % count]}",
         )

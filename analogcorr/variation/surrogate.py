@@ -141,6 +141,7 @@ class Surrogate:
     held_out: the quadratic's errors on runs that a trial fit never saw, a row for each.
     held_out_error: the rms of `held_out` in the mean outputs, as a share of their spread between
         cells.
+    estimation_errors: those of `Population.estimate`, which the runs themselves cannot show.
     sample: the training runs, failed ones included. The arrays above leave those out.
     """
 
@@ -153,6 +154,7 @@ class Surrogate:
     higher_order: Array
     held_out: Array
     held_out_error: float
+    estimation_errors: Array
     sample: CellSample
 
     def chips(self, block: ChipBlock) -> Array:
@@ -193,6 +195,17 @@ class Surrogate:
         change = self.solver @ (signs * self.residuals)
         return replace(self, coefficients=self.coefficients + change)
 
+    def _drawn_estimation_errors(self, block: ChipBlock, rng: np.random.Generator) -> Array | float:
+        """Draw errors in a block's moments, as if each cell had a Gaussian error with the
+        covariance of `estimation_errors`. Without any, nothing is drawn."""
+        cells = len(self.estimation_errors)
+        if not cells:
+            return 0.0
+        weights = rng.standard_normal((BLOCK, block.sides, cells)) / np.sqrt(block.lanes)
+        if block.die.size:
+            weights += rng.standard_normal((BLOCK, 1, cells))
+        return np.asarray(weights @ self.estimation_errors / np.sqrt(cells))
+
     def gaussian_errors(self, block: ChipBlock, rng: np.random.Generator) -> Array:
         """Draw errors in a block's moments, shape (BLOCK, sides, F), as if each cell had a Gaussian
         error with the covariance of the held-out runs."""
@@ -200,7 +213,7 @@ class Surrogate:
         weights = rng.standard_normal((BLOCK, block.sides, runs)) / np.sqrt(block.lanes)
         if block.die.size:  # An error in the die's variables is the same in all of its cells.
             weights += rng.standard_normal((BLOCK, 1, runs))
-        return weights @ self.held_out / np.sqrt(runs)
+        return weights @ self.held_out / np.sqrt(runs) + self._drawn_estimation_errors(block, rng)
 
     def resampled_errors(
         self, block: ChipBlock, rng: np.random.Generator, *, refined: bool
@@ -217,7 +230,11 @@ class Surrogate:
         picks = rng.multinomial(block.lanes, np.full(runs, 1 / runs), (BLOCK, block.sides))
         die_errors = errors[rng.integers(runs, size=(BLOCK, 1))] if block.die.size else 0.0
         side_errors = picks.reshape(-1, runs) / block.lanes @ errors
-        return side_errors.reshape(BLOCK, block.sides, -1) + die_errors
+        return (
+            side_errors.reshape(BLOCK, block.sides, -1)
+            + die_errors
+            + self._drawn_estimation_errors(block, rng)
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -266,7 +283,7 @@ def _training_sample(
     done = len(earlier.sample.h) if earlier else 0
     runs = max(training_runs(population, stage), done)
     z = _training_draws(population, seed, runs)
-    new = population.simulate(z[done:], lambda row: f"training run {done + row}")
+    new = population.estimate(z[done:], lambda row: f"training run {done + row}")
     if earlier is None:
         return z, new
     old = earlier.sample
@@ -307,7 +324,10 @@ def train(population: Population, seed: int, stage: int, earlier: Surrogate | No
     held_out = _held_out_errors(terms, moments, quadratic_count)
     mean_outputs = slice(population.mean_output_count)
     cell_variance = moments[:, mean_outputs].var(0).mean()
-    held_out_error = np.sqrt(np.mean(held_out[:, mean_outputs] ** 2) / (cell_variance + _TINY))
+    mean_square = np.mean(held_out[:, mean_outputs] ** 2)
+    if population.estimation_errors.size:
+        mean_square += np.mean(population.estimation_errors[:, mean_outputs] ** 2)
+    held_out_error = np.sqrt(mean_square / (cell_variance + _TINY))
 
     solver = np.linalg.pinv(terms)
     coefficients = solver @ moments
@@ -324,5 +344,6 @@ def train(population: Population, seed: int, stage: int, earlier: Surrogate | No
         higher_order=terms[:, quadratic_count:] @ coefficients[quadratic_count:],
         held_out=held_out,
         held_out_error=float(held_out_error),
+        estimation_errors=population.estimation_errors,
         sample=sample,
     )

@@ -22,6 +22,7 @@ from analogcorr.correlators.descriptions import (
     Transient,
 )
 from analogcorr.correlators.shared_node.array import LaneArray
+from analogcorr.correlators.shared_node.choice import NominalLane, simulate_nominal
 from analogcorr.correlators.shared_node.coarse_table import CoarseTable
 from analogcorr.correlators.shared_node.costs import (
     NOISE_UNKNOWN,
@@ -30,47 +31,55 @@ from analogcorr.correlators.shared_node.costs import (
     measure_costs,
     start_lane_watts,
 )
+from analogcorr.correlators.shared_node.probes.cell_probes import CellProbes
 from analogcorr.correlators.shared_node.settling import record_timing
 from analogcorr.correlators.shared_node.staircase import DWELL_FOR_CHARGE, HELD_NODES, NODE_CURRENTS
-from analogcorr.correlators.shared_node.tables import NominalTables, simulate_nominal
+from analogcorr.correlators.shared_node.tables import NominalTables
 from analogcorr.correlators.shared_node.trial import declared_timing
 from analogcorr.correlators.simulated.whole_lane import WholeLaneCircuit
 from analogcorr.engine.engine import Engine
 from analogcorr.options.setup import Setup
 from analogcorr.processes.process import Condition
 from analogcorr.spice.cell import Cell
+from analogcorr.theory.shared_node.lane import Lane
 
 # A result keeps at most this many points of a chip's transient.
 _KEPT_POINTS = 1500
 
 
-def _alternating_ends(count: int) -> Array:
+def alternating_ends(count: int) -> Array:
     """The indices below `count` in the order last, first, last but one, second, and so on."""
     index = np.arange(count)
     return np.argsort(np.minimum(2 * index + 1, 2 * index[::-1]))
 
 
-class SharedNodeCircuit(WholeLaneCircuit[NominalTables]):
-    """A nominal run is a trial of a few lanes together, and then the tables of one lane."""
+class SharedNodeCircuit(WholeLaneCircuit[NominalLane]):
+    """A nominal run is a trial of a few lanes together, and then the tables or the probes of
+    one."""
 
     def __init__(self, cell: Cell, setup: Setup, engine: Engine) -> None:
         super().__init__(cell, setup, engine)
-        self._coarse_tables: dict[Condition, CoarseTable] = {}
+        self._coarse_tables: dict[Condition, CoarseTable | CellProbes] = {}
         self._metering: Callable[[], Array] | None = None
 
-    def _simulate_nominal(self, netlist: Circuit) -> NominalTables:
-        return simulate_nominal(netlist, self.setup.grid, self.engine)
+    def _simulate_nominal(self, netlist: Circuit) -> NominalLane:
+        return simulate_nominal(netlist, self.setup.grid, self.engine, model=self.setup.model)
 
-    def coarse_table(self, condition: Condition) -> CoarseTable:
+    def coarse_table(self, condition: Condition) -> CoarseTable | CellProbes:
         """The short bench on which mismatched cells are measured at a condition."""
         if condition not in self._coarse_tables:
             setup = self.setup
-            self._coarse_tables[condition] = CoarseTable(
-                self.nominal(condition, die_to_die=setup.die_to_die),
-                setup.grid,
-                self.engine,
-                design_lane=lambda: self.nominal(setup.design_condition).lane,
-            )
+            nominal = self.nominal(condition, die_to_die=setup.die_to_die)
+
+            def design_lane() -> Lane:
+                return self.nominal(setup.design_condition).lane
+
+            if isinstance(nominal, NominalTables):
+                table = CoarseTable(nominal, setup.grid, self.engine, design_lane)
+                self._coarse_tables[condition] = table
+            else:
+                probes = CellProbes(nominal, setup.grid, self.engine, design_lane)
+                self._coarse_tables[condition] = probes
         return self._coarse_tables[condition]
 
     @property
@@ -88,10 +97,9 @@ class SharedNodeCircuit(WholeLaneCircuit[NominalTables]):
         """The netlist with its clocks held as at the read time, and sources that hold zp and zn at
         their level for R = 0."""
         nominal = self.nominal(netlist.condition)
-        if nominal.bench.clocks:
-            netlist = replace(
-                netlist, definitions=nominal.bench.clocks.definitions_at_read_time(netlist)
-            )
+        if nominal.timing and nominal.timing.clocks:
+            definitions = nominal.timing.clocks.definitions_at_read_time(netlist)
+            netlist = replace(netlist, definitions=definitions)
         level_v = float(nominal.lane.response(self.setup.grid).at([0.0]).plus.mean[0])
         return netlist, [f"v{node} {node} 0 {level_v:.4g}" for node in ("zp", "zn")]
 
@@ -117,7 +125,7 @@ class SharedNodeCircuit(WholeLaneCircuit[NominalTables]):
 
     @property
     def speed_and_energy(self) -> SpeedAndEnergy:
-        timing = self.nominal(self.setup.operating_condition).bench.timing
+        timing = self.nominal(self.setup.operating_condition).timing
         if timing is None:
             return super().speed_and_energy
         return SpeedAndEnergy(timing.cycle_s, self.setup.n * self.power_w * timing.cycle_s)
@@ -178,7 +186,7 @@ class SharedNodeCircuit(WholeLaneCircuit[NominalTables]):
         variables = self.mismatch_variables(netlist)
         # The records rise in R. Taking the highest and the lowest in turn shows what one record
         # leaves behind for the next.
-        order = _alternating_ends(inputs.shape[1])
+        order = alternating_ends(inputs.shape[1])
         timing = record_timing(nominal, setup.input_level, self.engine)
         array = LaneArray(netlist, x_and_y(*inputs[:, order]), timing)
         job = array.mismatched_job(variables, self.draws_of_chip(netlist, variables, chip))

@@ -9,8 +9,9 @@ from analogcorr.common.arrays import Array
 from analogcorr.common.errors import InputError, SimulationError
 from analogcorr.correlators.benches.settling import SHORTEST_WINDOW_S, WINDOW_RATIO, settling_time
 from analogcorr.correlators.shared_node.array import RecordTiming
+from analogcorr.correlators.shared_node.choice import NominalLane
 from analogcorr.correlators.shared_node.staircase import DWELL_AFTER_JUMP, states_of
-from analogcorr.correlators.shared_node.tables import NominalTables
+from analogcorr.correlators.shared_node.table_bench import TableBench
 from analogcorr.engine.engine import Engine
 
 # The nodes have settled once their difference stays within this share of its span.
@@ -51,10 +52,10 @@ class NodeSettling:
         return RecordTiming(read_s=float(f"{self.seconds.max():.3g}"))
 
 
-def node_farads(nominal: NominalTables, input_level: float, engine: Engine) -> Array:
+def node_farads(nominal: NominalLane, input_level: float, engine: Engine) -> Array:
     """The capacitance that one lane puts on zp and on zn when the two move in opposite directions,
     at typical inputs; shape (2,)."""
-    bench = replace(nominal.bench, step_s=_CAPACITANCE_STEP_S)
+    bench = replace(TableBench.covering(nominal.trial), step_s=_CAPACITANCE_STEP_S)
     z = bench.middle_levels()
     typical_inputs = np.full(2, np.sqrt(2) * input_level)
     states = states_of(typical_inputs, zp=z, zn=z[::-1])
@@ -62,7 +63,7 @@ def node_farads(nominal: NominalTables, input_level: float, engine: Engine) -> A
     return np.asarray(np.abs(charge[:, 0, 1]) / (z[1] - z[0]))
 
 
-def _settling_within(nominal: NominalTables, window_s: float, engine: Engine) -> NodeSettling:
+def _settling_within(nominal: NominalLane, window_s: float, engine: Engine) -> NodeSettling:
     """Run the trial's records in a transient, for `window_s` seconds each. A record that has not
     settled by then has an infinite settling time."""
     circuit, steady_v = nominal.circuit, nominal.trial.differences
@@ -79,13 +80,10 @@ def _settling_within(nominal: NominalTables, window_s: float, engine: Engine) ->
     return NodeSettling(tolerance_v, seconds, slowest_time, slowest_error)
 
 
-def simulate_node_settling(nominal: NominalTables, farads: Array, engine: Engine) -> NodeSettling:
+def simulate_node_settling(nominal: NominalLane, farads: Array, engine: Engine) -> NodeSettling:
     """Time the settling of the trial's records, in a window that is found by trial. `farads` is one
     lane's capacitance on each node, which gives the first guess."""
-    lane = nominal.lane
-    # How far a reading moves for each amp of a lane's current is the nodes' resistance.
-    ohms = np.abs(lane.sensitivity(lane.record_means(*nominal.trial.array.inputs)).current).max()
-    window_s = _FIRST_WINDOW_TIME_CONSTANTS * farads.max() * ohms
+    window_s = _FIRST_WINDOW_TIME_CONSTANTS * farads.max() * nominal.node_ohms
     for _ in range(_ATTEMPTS):
         if window_s < SHORTEST_WINDOW_S or farads.max() < LEAST_FARADS:
             raise InputError(
@@ -105,13 +103,11 @@ def simulate_node_settling(nominal: NominalTables, farads: Array, engine: Engine
     )
 
 
-def record_timing(
-    nominal: NominalTables, input_level: float, engine: Engine
-) -> RecordTiming | None:
+def record_timing(nominal: NominalLane, input_level: float, engine: Engine) -> RecordTiming | None:
     """How fast records can follow each other: as the cell declares, or else as soon as its nodes
     have settled. None if they have no capacitance, so that a DC sweep serves."""
-    if nominal.bench.timing:
-        return nominal.bench.timing
+    if nominal.timing:
+        return nominal.timing
     farads = node_farads(nominal, input_level, engine)
     if farads.max() < LEAST_FARADS:
         return None

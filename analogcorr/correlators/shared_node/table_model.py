@@ -13,9 +13,11 @@ from analogcorr.common.arrays import Array
 from analogcorr.common.caching import cached_property
 from analogcorr.correlators.benches.records import x_and_y
 from analogcorr.correlators.descriptions import NodeTraces
-from analogcorr.correlators.shared_node.circuit import SharedNodeCircuit
+from analogcorr.correlators.shared_node.circuit import SharedNodeCircuit, alternating_ends
 from analogcorr.correlators.shared_node.ideal import SHARED_NODE_BATCH
 from analogcorr.correlators.shared_node.population import TablePopulation
+from analogcorr.correlators.shared_node.probes.cell_probes import CellProbes
+from analogcorr.correlators.shared_node.probes.population import ProbePopulation
 from analogcorr.correlators.shared_node.traces import NodeTracer
 from analogcorr.correlators.simulated.chips import (
     SimulatedChips,
@@ -184,7 +186,9 @@ class TableChips(SimulatedChips):
         netlists = [table.nominal.circuit for table in tables]
         variables = [find(netlist) for netlist in netlists]
         setup, engine = self.setup, self.circuit.engine
-        return TablePopulation(netlists, variables, setup.grid, engine, tables, setup.lanes)
+        arguments = netlists, variables, setup.grid, engine, tables, setup.lanes
+        probed = {index: each for index, each in enumerate(tables) if isinstance(each, CellProbes)}
+        return ProbePopulation(*arguments, probed=probed) if probed else TablePopulation(*arguments)
 
     def datapath(self, index: int) -> tuple[Datapath, Array]:
         chip = self.chip(index)
@@ -194,6 +198,16 @@ class TableChips(SimulatedChips):
         return self.model.datapath_of_cells(cells.moments, noise=self.setup.noise)
 
     def predicted_sums(self, index: int, inputs: Array) -> Array:
-        cells = self._simulate_chip(self._operating_population(), index).cells
-        lane_chips = self.model.lane_chips(self.setup.operating_condition)
-        return lane_chips.reader(cells.moments).sums(*x_and_y(*inputs))
+        population, condition = self._operating_population(), self.setup.operating_condition
+        if population.estimates_by_model and population.owners and not self.setup.exact:
+            # A Monte-Carlo's cells are estimated, so it is those that the array has to confirm.
+            draws = self.circuit.draws_of_chip(
+                population.circuits[0], population.variables[0], index
+            )
+            cells = population.estimate(draws, lambda row: f"chip {index}, cell {row}")
+        else:
+            cells = self._simulate_chip(population, index).cells
+        reader = self.model.lane_chips(condition).reader(cells.moments)
+        order = alternating_ends(inputs.shape[1])
+        memory = self.circuit.nominal(condition).memory
+        return memory.in_turn(reader.sums, *x_and_y(*inputs[:, order]))[:, np.argsort(order)]

@@ -4,6 +4,7 @@ The tables hold the lane's current and charge against its inputs and the node's 
 """
 
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 
@@ -11,17 +12,18 @@ from analogcorr.circuits.circuit import Circuit
 from analogcorr.common.caching import cached_property
 from analogcorr.common.caveats import Caveat
 from analogcorr.common.errors import NotInvertibleError
-from analogcorr.correlators.descriptions import MODEL_TOLERANCE
+from analogcorr.correlators.shared_node.array import RecordTiming
 from analogcorr.correlators.shared_node.causes import find_causes
 from analogcorr.correlators.shared_node.probe import LaneStructure, probe_lane
 from analogcorr.correlators.shared_node.table_bench import TableBench
-from analogcorr.correlators.shared_node.trial import TRIAL_LANES, LaneTrial, run_trial
+from analogcorr.correlators.shared_node.trial import TRIAL_LANES, LaneTrial
 from analogcorr.correlators.xy_model import gap_db
 from analogcorr.engine.engine import Engine
 from analogcorr.theory.calibration.estimators import invertible
 from analogcorr.theory.curves.response import Grid
 from analogcorr.theory.numerics.axis import signal_points
 from analogcorr.theory.shared_node.lane import Lane
+from analogcorr.theory.shared_node.memory import Memory
 from analogcorr.theory.shared_node.mesh import Mesh
 
 # The first tables have this many steps to each side: of the inputs, and of the usual range of z.
@@ -36,14 +38,6 @@ _MOST_WORK = 1.2e6
 _USELESS_ERROR = 0.1
 # Tables whose g(R) spans less than this share of the trial's do not see the signal.
 _LEAST_SIGNAL_SHARE = 0.05
-
-
-def _with_midpoints(lane: Lane) -> Lane:
-    """The lane with an input interpolated between each two. A variance interpolates the squares of
-    the table, which need more points than the table itself."""
-    inputs = lane.mesh.own
-    midpoints = (inputs[1:] + inputs[:-1]) / 2
-    return lane.on_mesh(lane.mesh.with_own(np.union1d(inputs, midpoints)))
 
 
 def _with_fewer_inputs(lane: Lane) -> Lane:
@@ -74,6 +68,8 @@ class NominalTables:
     measured_lane: the tables at just the inputs that ngspice was given. Compute with `lane`.
     """
 
+    name: ClassVar[str] = "tables"
+
     bench: TableBench
     trial: LaneTrial
     measured_lane: Lane
@@ -84,25 +80,37 @@ class NominalTables:
         """The cell as ngspice loaded it."""
         return self.bench.circuit
 
+    @property
+    def timing(self) -> RecordTiming | None:
+        """The timing that the cell declares; None if it is read at steady state."""
+        return self.trial.timing
+
+    @property
+    def memory(self) -> Memory:
+        """What a reading keeps of the record before, which in tables is nothing."""
+        return Memory()
+
+    @property
+    def node_ohms(self) -> float:
+        """The most that a reading at steady state moves for an amp more from each lane."""
+        means = self.lane.record_means(*self.trial.array.inputs)
+        return float(np.abs(self.lane.sensitivity(means).current).max())
+
     @cached_property
     def lane(self) -> Lane:
         """The lane's tables, interpolated to inputs that are fine enough for a variance."""
-        return _with_midpoints(self.measured_lane)
+        return self.measured_lane.with_midpoints()
 
     @property
     def thinned_lane(self) -> Lane:
         """The lane as every other measured input and level would give it, which shows the error of
         interpolation."""
-        return _with_midpoints(_with_fewer_levels(_with_fewer_inputs(self.measured_lane)))
+        return _with_fewer_levels(_with_fewer_inputs(self.measured_lane)).with_midpoints()
 
     @cached_property
     def trial_error(self) -> float:
-        """How far the tables miss zp − zn in the trial's worst record. It is a share of the widest
-        span over the records of zp, zn or their difference, and 1 if the tables give no answer."""
-        trial = self.trial
-        miss_of_zp, miss_of_zn = trial.readings - self.lane.sums(*trial.array.inputs)
-        span = max(np.ptp(trial.differences), np.ptp(trial.readings, axis=1).max())
-        return float(np.nan_to_num(np.abs(miss_of_zp - miss_of_zn).max() / span, nan=1.0))
+        """How far the tables miss the trial's worst record, as a share of the span."""
+        return self.trial.error_of(self.lane.sums(*self.trial.array.inputs))
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,10 +139,10 @@ class _Tabulator:
     def _refinement(self, lane: Lane) -> tuple[int, int]:
         """The factors by which a lane needs more inputs and more levels. Each is 2 if dropping
         every other one changes the response, and otherwise 1."""
-        response = _with_midpoints(lane).response(self.grid)
+        response = lane.with_midpoints().response(self.grid)
 
         def factor(thinned: Lane) -> int:
-            change_db = gap_db(response, _with_midpoints(thinned).response(self.grid), self.grid)
+            change_db = gap_db(response, thinned.with_midpoints().response(self.grid), self.grid)
             return 2 if change_db > _REFINE_DB else 1
 
         return factor(_with_fewer_inputs(lane)), factor(_with_fewer_levels(lane))
@@ -149,16 +157,15 @@ class _Tabulator:
         steps = 2 * states if self.bench.timing else states
         return steps * (len(self.bench.circuit.listing.elements) + 1)
 
-    def measure_finely(self) -> tuple[Lane, list[Caveat]]:
-        """The lane's tables, refined until that changes nothing or would take too long; and
-        ngspice's warnings on the first of them."""
+    def refined(self, lane: Lane) -> Lane:
+        """The first tables, measured more finely until that changes nothing or would take too
+        long."""
         input_steps, level_steps = _FIRST_INPUT_STEPS, _FIRST_LEVEL_STEPS
-        lane, warnings = self.measure(input_steps, level_steps)
         while True:
             input_factor, level_factor = self._refinement(lane)
             is_fine_enough = input_factor == level_factor == 1
             if is_fine_enough or self._work(lane, input_factor, level_factor) > _MOST_WORK:
-                return lane, warnings
+                return lane
             input_steps *= input_factor
             level_steps *= level_factor
             lane, _ = self.measure(input_steps, level_steps)
@@ -197,15 +204,24 @@ def _explain_missed_trial(nominal: NominalTables, grid: Grid, engine: Engine) ->
     return Caveat("model-misses-trial", f"{miss}, so the results may not hold. {reason}")
 
 
-def simulate_nominal(circuit: Circuit, grid: Grid, engine: Engine) -> NominalTables:
-    """Run a trial of a cell, tabulate one lane over the range that the trial's nodes took, and
-    check that the tables predict the trial."""
-    trial = run_trial(circuit, grid.input_level, engine)
+def with_miss_explained(nominal: NominalTables, grid: Grid, engine: Engine) -> NominalTables:
+    """Tables that miss their trial, with the caveat that says so. Useless ones may raise
+    instead."""
+    caveat = _explain_missed_trial(nominal, grid, engine)
+    return replace(nominal, warnings=(*nominal.warnings, caveat))
+
+
+def tabulate(trial: LaneTrial, grid: Grid, engine: Engine, *, gives_up: bool) -> NominalTables:
+    """Tabulate one lane over the range that the trial's nodes took.
+
+    gives_up: whether tables that miss the trial by far are left as coarse as they start.
+    """
     bench = TableBench.covering(trial)
-    structure = probe_lane(bench, grid.input_level, engine)
-    lane, of_ngspice = _Tabulator(bench, structure, grid, engine).measure_finely()
-    warnings = tuple(dict.fromkeys([*circuit.notes, *of_ngspice, *trial.warnings]))
-    nominal = NominalTables(bench, trial, lane, warnings)
-    if nominal.trial_error > MODEL_TOLERANCE:
-        return replace(nominal, warnings=(*warnings, _explain_missed_trial(nominal, grid, engine)))
-    return nominal
+    tabulator = _Tabulator(bench, probe_lane(bench, grid.input_level, engine), grid, engine)
+    lane, of_ngspice = tabulator.measure(_FIRST_INPUT_STEPS, _FIRST_LEVEL_STEPS)
+    warnings = tuple(dict.fromkeys([*bench.circuit.notes, *of_ngspice, *trial.warnings]))
+    first = NominalTables(bench, trial, lane, warnings)
+    if gives_up and first.trial_error > _USELESS_ERROR:
+        return first
+    refined = tabulator.refined(lane)
+    return first if refined is lane else replace(first, measured_lane=refined)

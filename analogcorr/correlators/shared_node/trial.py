@@ -85,6 +85,17 @@ class LaneTrial:
         """What a chip reads for each record, zp − zn in volts; shape (records,)."""
         return np.asarray(self.readings[0] - self.readings[1])
 
+    @property
+    def span_v(self) -> float:
+        """The widest span over the records of zp, zn or their difference."""
+        return float(max(np.ptp(self.differences), np.ptp(self.readings, axis=1).max()))
+
+    def error_of(self, predicted: Array) -> float:
+        """How far a model that predicts these `readings` misses zp − zn in the worst record, as a
+        share of `span_v`. It is 1 if the model gives no answer."""
+        miss_of_zp, miss_of_zn = self.readings - predicted
+        return float(np.nan_to_num(np.abs(miss_of_zp - miss_of_zn).max() / self.span_v, nan=1.0))
+
 
 def declared_timing(circuit: Circuit) -> RecordTiming | None:
     """The timing that a cell's `@read` and `@reset` comments and its clocks give; None if it has no

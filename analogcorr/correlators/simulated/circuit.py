@@ -93,7 +93,7 @@ class CellCircuit(ABC, Generic[RunT]):
     @abstractmethod
     def _simulate_nominal(self, netlist: Circuit) -> RunT:
         """Run the kind's test bench on the cell without mismatch. Other circuits share the
-        outcome, so it may depend on nothing in the setup but its grid."""
+        outcome, so it may depend on nothing in the setup but its grid and its model."""
 
     def nominal(self, condition: Condition, *, die_to_die: bool = False) -> RunT:
         """The simulation of the cell without mismatch at a condition."""

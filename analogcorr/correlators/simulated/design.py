@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, Self
 
+from analogcorr.common.errors import refuse_options
 from analogcorr.correlators.design import Design
 from analogcorr.options.provenance import path_word
 from analogcorr.options.setup import Setup
@@ -46,4 +47,6 @@ class CellDesign(Design[Cell]):
         return type(self)(replace(self.target, process=process.name.lower()))
 
     def check(self, setup: Setup) -> None:
-        """Accept the options of a circuit, which a design without transistors refuses."""
+        """Accept the options of a circuit, which a design without transistors refuses. Only shared
+        nodes have a choice of models, so that option is refused unless a subclass takes it."""
+        refuse_options(setup.given, ["model"], f"{self.name} has no shared nodes")

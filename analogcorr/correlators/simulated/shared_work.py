@@ -34,9 +34,9 @@ class SharedWork:
 
 
 def shared_work(kind: type, cell: Cell, setup: Setup, engine: Engine) -> SharedWork:
-    """The work of the engine's circuits of this class, with this cell, process and grid."""
+    """The work of the engine's circuits of this class, with this cell, process, grid and model."""
     try:
-        digest = digest_of([cell, setup.process, setup.grid])
+        digest = digest_of([cell, setup.process, setup.grid, setup.model])
     except UnpackableError:
         return SharedWork()
     work: SharedWork = engine.memory.get((kind, digest), SharedWork)

@@ -61,6 +61,7 @@ class TwoInputDesign(CellDesign):
 
     def check(self, setup: Setup) -> None:
         """Raise InputError for any readout but the difference, since the cell has one output."""
+        super().check(setup)
         if setup.readout != "difference":
             raise InputError(
                 f"the {setup.readout} readout needs two sums, and {self.name} has the one "

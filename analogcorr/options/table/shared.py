@@ -189,6 +189,17 @@ NOISE = (
         needs_circuit=True,
     ),
 )
+MODEL = Option(
+    "model",
+    "How a cell on shared nodes is modelled.",
+    details="'tables' are quick, and take every node inside a lane to have settled. 'probes' also "
+    "take samplers, slow nodes and feedback.",
+    choices=("tables", "probes"),
+    default_text="tables if they pass their trial, and else probes",
+    metavar="NAME",
+    needs_circuit=True,
+)
+
 SEED = Option(
     "seed",
     "The seed of everything random, such as the chips.",
@@ -395,7 +406,16 @@ RUNNING = (
 )
 
 # What describes a correlator at its operating condition, with no error outside its cells.
-CORRELATOR = (*CONDITIONS, *SIZE, *READING, *CALIBRATION_CONDITIONS, RECALIBRATE, *NOISE, SEED)
+CORRELATOR = (
+    *CONDITIONS,
+    *SIZE,
+    *READING,
+    *CALIBRATION_CONDITIONS,
+    RECALIBRATE,
+    *NOISE,
+    MODEL,
+    SEED,
+)
 # How chips are drawn and calibrated.
 CHIPS = (*POPULATION, *VARIATION, *TRIM)
 # The keywords of a function on the nominal correlator, and of one that may draw chips.

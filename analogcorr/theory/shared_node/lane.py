@@ -83,6 +83,13 @@ class Lane:
         """This lane with its tables interpolated to the inputs of another mesh."""
         return replace(self, mesh=mesh, table=self.mesh.resample(self.table, mesh))
 
+    def with_midpoints(self) -> "Lane":
+        """This lane with an input interpolated between each two. A variance interpolates the
+        squares of the table, which need more points than the table itself."""
+        inputs = self.mesh.own
+        midpoints = (inputs[1:] + inputs[:-1]) / 2
+        return self.on_mesh(self.mesh.with_own(np.union1d(inputs, midpoints)))
+
     # Averaging the tables over the inputs
 
     def weighted_means(self, mean_weights: Array) -> Array:

@@ -15,8 +15,8 @@ from analogcorr.common.arrays import Array
 from analogcorr.theory.curves.response import Grid
 from analogcorr.theory.shared_node.lane import Lane
 
-# Takes x and y of shape (records, n), and returns zp and zn for each record by itself, as if an empty
-# one had come before it; shape (2, records).
+# Takes x and y of shape (records, n), and returns zp and zn for each record by itself, as if an
+# empty one had come before it; shape (2, records).
 Reader = Callable[[Array, Array], Array]
 
 _FITTING_ROUNDS = 4
@@ -80,8 +80,8 @@ class Memory:
         return cls(shares[:2], shares[2:], empty_v)
 
     def variance(self, lane: Lane, grid: Grid, n: int) -> Array:
-        """n times the variance that the record before adds to zp and to zn, at each of `grid.nodes`;
-        shape (2, K). `lane` must have a full mesh.
+        """n times the variance that the record before adds to zp and to zn, at each of
+        `grid.nodes`; shape (2, K). `lane` must have a full mesh.
 
         That record is independent of this one, and equally likely to have any R of `grid.r`. The
         two nodes' variances are scaled so that they add up to that of zp − zn.

@@ -1,8 +1,8 @@
 """From what probes predict on a few paths, to the tables of a `Lane`.
 
-On each path, a lane with some inputs *predicts* a reading: the one that an array would give, to first
-order, if all its lanes departed from the path's own as this one does. The mean prediction of a
-record's lanes is best on the path that ends at that very reading. So a node's table holds the
+On each path, a lane with some inputs *predicts* a reading: the one that an array would give, to
+first order, if all its lanes departed from the path's own as this one does. The mean prediction of
+a record's lanes is best on the path that ends at that very reading. So a node's table holds the
 prediction less the level at which the path ends, and the reading is where the table's mean is zero:
 the steady state of a `Lane`, in whose "current" a volt stands for an amp.
 
@@ -20,15 +20,17 @@ from analogcorr.theory.shared_node.lane import Lane
 from analogcorr.theory.shared_node.mesh import Mesh
 
 # Paths whose readings of a node are closer than this share of the widest span count as one.
-_LEAST_GAP_SHARE = 0.02
+_LEAST_GAP_SHARE = 0.01
+# A lane has so many levels for each path, up to a limit.
+_LEVELS_FOR_A_PATH, _MOST_LEVELS = 3, 33
 
 
 @dataclass(frozen=True, eq=False)
 class StarMesh:
     """Few probes that stand for a full mesh: many along each axis, and a coarse grid off them.
 
-    A table is taken as a function of x + y, plus one of x − y, plus a smooth rest. That is exact for
-    margin propagation and for a product, since x·y = ((x + y)² − (x − y)²)/4.
+    A table is taken as a function of x + y, plus one of x − y, plus a smooth rest. That is exact
+    for margin propagation and for a product, since x·y = ((x + y)² − (x − y)²)/4.
 
     line: the values of each input along its own axis, rising and with 0 in the middle.
     grid: those among them, 0 included, that the coarse grid has for both inputs.
@@ -94,15 +96,15 @@ def paths_to_levels(readings: Array, z: Array) -> Array:
     return matrices
 
 
-def levels_over(readings: Array, count: int) -> Array:
-    """So many levels that are evenly spread over the paths' readings of either node, shape
-    (node, paths). Two nodes that lie apart get that many each."""
-    by_node = sorted(zip(readings.min(axis=1), readings.max(axis=1), strict=True))
-    (low_v, first_high_v), (second_low_v, high_v) = by_node
+def levels_over(readings: Array, count: int, *, margin: int) -> Array:
+    """So many levels that are evenly spread over the paths' `readings`, shape (node, paths), and a
+    `margin` of further ones at each end. Two nodes that lie far apart get all those each."""
     span_v = np.ptp(readings, axis=1).max()
-    if second_low_v - first_high_v < span_v / 2:
-        return np.linspace(low_v, max(high_v, first_high_v), count)
-    return np.concatenate([np.linspace(start_v, start_v + span_v, count) for start_v in (first_high_v - span_v, second_low_v)])
+    positions = np.arange(-margin, count + margin) / (count - 1)
+    lower_middle_v, upper_middle_v = np.sort((readings.min(axis=1) + readings.max(axis=1)) / 2)
+    if upper_middle_v - lower_middle_v > span_v * (np.ptp(positions) + 1 / count):
+        return np.add.outer([lower_middle_v, upper_middle_v], span_v * (positions - 0.5)).ravel()
+    return np.asarray(readings.min() + np.ptp(readings) * positions)
 
 
 def by_level(predictions: Array, readings: Array, z: Array) -> Array:
@@ -116,12 +118,11 @@ def by_level(predictions: Array, readings: Array, z: Array) -> Array:
     return np.array([table @ matrix for table, matrix in zip(by_point, matrices, strict=True)])
 
 
-def probed_lane(mesh: Mesh, predictions: Array, readings: Array, level_count: int) -> Lane:
+def probed_lane(mesh: Mesh, predictions: Array, readings: Array) -> Lane:
     """The lane whose probes predict these readings, shape (node, paths, M, M), on paths that end at
     `readings`, shape (node, paths)."""
-    z = levels_over(readings, level_count)
-    # Two more levels at each end let the table go on as the outermost path has it.
-    z = np.concatenate([z[0] - (z[1] - z[0]) * np.array([2, 1]), z, z[-1] + (z[-1] - z[-2]) * np.array([1, 2])])
+    # The margin lets the table go on as the outermost path has it.
+    z = levels_over(readings, min(_LEVELS_FOR_A_PATH * readings.shape[1], _MOST_LEVELS), margin=2)
     current = by_level(predictions, readings, z) - z
     table = np.concatenate([current, np.zeros_like(current)], axis=-1)
     return Lane(mesh, z, table, coupling=np.zeros((2, 2)))

@@ -7,7 +7,8 @@ parts. This model assumes neither. It rests on one fact: lanes meet only at zp a
 1. A small array, the *guide*, takes records from strongly correlated to strongly anticorrelated.
    Each record gives a path (`guide`).
 2. A *probe* is one lane through one record, with any inputs and any mismatch, while sources force
-   zp and zn along a path. It gives the charge that the lane delivers in each window of time (`bench`).
+   zp and zn along a path. It gives the charge that the lane delivers in each window of time
+   (`bench`).
 3. Test charges into the guide show how far a coulomb in each window moves the reading (`weights`).
    So a probe's charges become volts: the reading that an array would give if this lane's departure
    from the guide's lanes were its mean departure.

@@ -44,8 +44,8 @@ class ProbeBench:
     paths: Paths
 
     def job(self, probes: Probes, die: Iterable[float] = ()) -> Job:
-        """The run of a lane without mismatch, which is `xlane0`. It returns the time, zp, zn, and the
-        meter of each node."""
+        """The run of a lane without mismatch, which is `xlane0`. It returns the time, zp, zn, and
+        the meter of each node."""
         schedule, vectors, lines = self.schedule, [], []
         volts = self.paths.along_run(schedule, probes.paths)
         for node, node_volts in zip(NODES, volts, strict=True):

@@ -9,8 +9,8 @@ from analogcorr.correlators.shared_node.probes.schedule import Schedule
 from analogcorr.engine.engine import Engine
 
 # The standard deviation of x + y on five paths, in input levels, between which any more lie evenly.
-# That of x − y is the same in reverse order. The ends lie beyond R = ±1, since a short record can be
-# louder than the signal is on average.
+# That of x − y is the same in reverse order. The ends lie beyond R = ±1, since a short record can
+# be louder than the signal is on average.
 _PATH_STDS = np.array([0.3, 0.85, 2**0.5, 1.8, 2.4])
 # x + y and x − y of each of the guide's lanes, in standard deviations. Each has an rms of 1.
 _LANE_INPUTS = np.array([[0.3, -0.7, 1.0, -1.55], [-1.0, 1.55, 0.3, -0.7]])
@@ -50,7 +50,8 @@ class Paths:
         return self.volts[..., -1]
 
     def along_run(self, schedule: Schedule, path_indices: Array) -> Array:
-        """The volts in every record of a run whose probes take these paths; (2, all slots, knots)."""
+        """The volts in every record of a run whose probes take these paths; (2, all slots,
+        knots)."""
         slots = schedule.slots(len(path_indices))
         volts = np.repeat(self.at_rest[:, None], slots[-1] + 1, axis=1)
         if schedule.rests:
@@ -59,9 +60,7 @@ class Paths:
         return volts
 
 
-def find_paths(
-    schedule: Schedule, input_level: float, count: int, engine: Engine
-) -> Paths:
+def find_paths(schedule: Schedule, input_level: float, count: int, engine: Engine) -> Paths:
     """Run the guide through the record of each of so many paths."""
     inputs = guide_inputs(input_level, count)
     # Each record is followed by an empty one, whatever the schedule has, and one more comes first.

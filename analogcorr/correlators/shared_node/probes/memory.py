@@ -1,4 +1,5 @@
-"""Measuring what a cell keeps of the record before: the guide takes one record after several others."""
+"""Measuring what a cell keeps of the record before: the guide takes one record after several
+others."""
 
 from dataclasses import dataclass
 
@@ -18,8 +19,8 @@ _NEGLIGIBLE_SHARE = 5e-4
 
 @dataclass(frozen=True, eq=False)
 class MemoryTest:
-    """One record, read after an empty one, after itself, after its negative, and after itself with y
-    negated. The first two differ by all the memory. The third has the same last readings as the
+    """One record, read after an empty one, after itself, after its negative, and after itself with
+    y negated. The first two differ by all the memory. The third has the same last readings as the
     second and the opposite last samples, and the fourth tells x from y and zp from zn.
 
     inputs: x + y and x − y of all the records, shape (2, records, lanes).
@@ -46,7 +47,9 @@ class MemoryTest:
 
     def shows_memory(self, span_v: float) -> bool:
         """Whether the record before matters, in a cell whose readings span so many volts."""
-        return bool(np.ptp(self.readings[:, self._IS_REPEAT], axis=1).max() > _NEGLIGIBLE_SHARE * span_v)
+        return bool(
+            np.ptp(self.readings[:, self._IS_REPEAT], axis=1).max() > _NEGLIGIBLE_SHARE * span_v
+        )
 
     def fit(self, read: Reader) -> Memory:
         """The memory that explains the readings, for lanes that `read` records without any."""

@@ -1,7 +1,7 @@
 """The nominal run of a cell by probes, refined until it passes the cell's trial."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from analogcorr.circuits.circuit import Circuit
 from analogcorr.common.arrays import Array
 from analogcorr.common.caching import cached_property
 from analogcorr.common.caveats import Caveat
+from analogcorr.correlators.shared_node.array import RecordTiming
 from analogcorr.correlators.shared_node.probes.bench import ProbeBench, Probes
 from analogcorr.correlators.shared_node.probes.guide import LANES, find_paths
 from analogcorr.correlators.shared_node.probes.memory import MemoryTest
@@ -20,6 +21,7 @@ from analogcorr.engine.engine import Engine
 from analogcorr.theory.numerics.axis import signal_points
 from analogcorr.theory.shared_node.lane import Lane
 from analogcorr.theory.shared_node.memory import Memory
+from analogcorr.theory.shared_node.mesh import Mesh
 from analogcorr.theory.shared_node.probed import StarMesh, probed_lane
 
 
@@ -44,8 +46,9 @@ class _Fineness(NamedTuple):
         return self.paths * self.star(1.0).points.shape[1]
 
 
-# From the coarsest to the finest. A DC probe costs so little that a steady state starts at the last.
-_FINENESSES = (_Fineness(5, 8, 3), _Fineness(9, 12, 3), _Fineness(9, 16, 2), _Fineness(17, 16, 1))
+# From the coarsest to the finest: for a transient, and for a DC sweep, whose probes cost far less.
+_FINENESSES = (_Fineness(5, 8, 3), _Fineness(9, 12, 3), _Fineness(9, 16, 2), _Fineness(13, 16, 1))
+_DC_FINENESSES = (_Fineness(13, 12, 2), _Fineness(17, 16, 1))
 # A finer model is made while the trial is missed by more than this share of its span, unless its
 # probes times the cell's elements would pass the next number.
 _REFINE_ABOVE = 4e-3
@@ -65,6 +68,8 @@ class NominalProbes:
     memory_test: None if the cell keeps nothing of the record before.
     """
 
+    name: ClassVar[str] = "probes"
+
     bench: ProbeBench
     trial: LaneTrial
     weights: Array
@@ -78,23 +83,33 @@ class NominalProbes:
         """The cell as ngspice loaded it."""
         return self.bench.schedule.circuit
 
-    def _lane_from(self, star: StarMesh, predictions: Array, paths: slice) -> Lane:
-        """The lane from the full predictions on a star's mesh, and on some of the paths."""
-        readings = self.bench.paths.readings[:, paths]
-        lane = probed_lane(star.mesh, predictions[:, paths], readings, 4 * readings.shape[1] - 3)
+    @property
+    def timing(self) -> RecordTiming | None:
+        """The timing that the cell declares; None if it is read at steady state."""
+        return self.trial.timing
+
+    @property
+    def node_ohms(self) -> float:
+        """The most that a reading at steady state moves for an amp more from each lane."""
+        return float(np.abs(self.weights).max())
+
+    def _lane_from(self, mesh: Mesh, predictions: Array) -> Lane:
+        """The lane from the full predictions on a mesh."""
+        readings = self.bench.paths.readings
+        lane = probed_lane(mesh, predictions, readings)
         return lane.with_midpoints()
 
     @cached_property
     def lane(self) -> Lane:
         """The tables of a lane whose last record was empty."""
-        return self._lane_from(self.star, self.star.filled(self.predictions), slice(None))
+        return self._lane_from(self.star.mesh, self.star.filled(self.predictions))
 
     @property
     def thinned_lane(self) -> Lane:
         """The lane as every other input would give it, which shows the error of interpolation."""
         line = self.star.line[::2]
         predictions = self.star.filled(self.predictions)[..., ::2, ::2]
-        return self._lane_from(StarMesh(line, line), predictions, slice(None))
+        return self._lane_from(Mesh(line, line), predictions)
 
     @cached_property
     def memory(self) -> Memory:
@@ -107,7 +122,7 @@ class NominalProbes:
         return self.trial.error_of(self.memory.in_turn(self.lane.sums, *self.trial.array.inputs))
 
 
-def volts_of(charges: Array, weights: Array) -> Array:
+def _volts_of(charges: Array, weights: Array) -> Array:
     """What the charges of probes, shape (..., paths, probes, node, windows), add to each output if
     every lane gives them; shape (..., output, paths, probes)."""
     return np.asarray(np.einsum("...pinw,pnwo->...opi", charges, weights))
@@ -130,8 +145,8 @@ def _schedule_for(
 def _probe(
     schedule: Schedule, fineness: _Fineness, input_level: float, engine: Engine
 ) -> tuple[ProbeBench, Array, Array]:
-    """Find the paths, probe them, and weigh the charges. Returns the bench, and then the weights and
-    the predictions of a `NominalProbes`."""
+    """Find the paths, probe them, and weigh the charges. Returns the bench, and then the weights
+    and the predictions of a `NominalProbes`."""
     paths = find_paths(schedule, input_level, fineness.paths, engine)
     bench = ProbeBench(schedule, paths)
     # Each path is probed with its own lanes too. Their charges add up to nothing but the errors of
@@ -142,7 +157,7 @@ def _probe(
     charges = bench.measure(probes, engine).reshape(paths.count, -1, 2, schedule.window_count)
     of_guide, of_star = np.split(charges, [LANES], axis=1)
     weights = find_weights(schedule, paths, of_guide.std(axis=1), engine)
-    departures = volts_of(of_star - of_guide.mean(axis=1, keepdims=True), weights)
+    departures = _volts_of(of_star - of_guide.mean(axis=1, keepdims=True), weights)
     return bench, weights, paths.readings[..., None] + departures
 
 
@@ -160,7 +175,7 @@ def probe_nominal(trial: LaneTrial, input_level: float, engine: Engine) -> Nomin
 
     finenesses = [each for each in _FINENESSES[1:] if work(each) <= 1]
     if schedule.timing is None:
-        finenesses = [_FINENESSES[-1]]
+        finenesses = list(_DC_FINENESSES)
     else:
         cheap = [each for each in finenesses if work(each) <= _LITTLE_WORK_SHARE]
         finenesses = finenesses[len(cheap) - 1 :] if cheap else [_FINENESSES[0], *finenesses]

@@ -104,7 +104,11 @@ class Schedule:
         # In a transient, the array adds the first empty record itself.
         without_first = spaced if self.timing is None else spaced[:, 1:]
         return LaneArray(
-            self.circuit, without_first, self.timing, is_quick=True, has_forced_nodes=has_forced_nodes
+            self.circuit,
+            without_first,
+            self.timing,
+            is_quick=True,
+            has_forced_nodes=has_forced_nodes,
         )
 
     def run_times(self, slots: Array, within_s: Array) -> Array:

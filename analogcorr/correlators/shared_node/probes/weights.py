@@ -68,8 +68,8 @@ class _Tester:
         return schedule.array(inputs).job(vectors, lines)
 
     def responses(self, tests: dict[int, Array]) -> dict[int, Array]:
-        """For each path, how far zp and zn move in each of its tests, shape (tests, output), had the
-        test charges been delivered exactly. The tests are given as `_job` takes them."""
+        """For each path, how far zp and zn move in each of its tests, shape (tests, output), had
+        the test charges been delivered exactly. The tests are given as `_job` takes them."""
         schedule, circuit = self.schedule, self.schedule.circuit
         parts = [
             (path, part)
@@ -134,11 +134,13 @@ def _moves_on_middle_path(tester: _Tester) -> Array:
 def find_weights(schedule: Schedule, paths: Paths, charge_stds: Array, engine: Engine) -> Array:
     """Volts at each output for a coulomb more from each lane, shape (paths, node, windows, output).
 
-    `charge_stds`, shape (paths, node, windows), say how much a lane's charge varies with its inputs.
-    The weights are measured on the middle and the outer paths, and interpolated between.
+    `charge_stds`, shape (paths, node, windows), say how much a lane's charge varies with its
+    inputs. The weights are measured on the middle and the outer paths, and interpolated between.
     """
     least = _LEAST_TEST_SHARE * charge_stds.max(axis=(1, 2), keepdims=True)
-    charges = np.array([float(f"{charge:.2g}") for charge in np.maximum(charge_stds, least).ravel()])
+    charges = np.array(
+        [float(f"{charge:.2g}") for charge in np.maximum(charge_stds, least).ravel()]
+    )
     tester = _Tester(schedule, paths, _TEST_SHARE * charges.reshape(charge_stds.shape), engine)
     in_middle = _moves_on_middle_path(tester)
     counts = in_middle.any(axis=-1)
