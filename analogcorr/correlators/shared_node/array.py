@@ -27,7 +27,7 @@ _STEPS_IN_A_READ_TIME = 40
 # A quick transient has no tolerance that a cell's femtocoulombs would reach, so its steps are set
 # by the clocks and by their longest length. It takes a third of the time, runs that differ a little
 # take the same steps, and readings move by about 0.1% of their span.
-_QUICK_OPTIONS = ".options method=gear reltol=1e-3 chgtol=1e-15 abstol=1e-11 vntol=1e-6"
+_QUICK_OPTIONS = ".options method=gear reltol=1e-4 chgtol=1e-13 abstol=1e-11 vntol=1e-6"
 _QUICK_STEPS_IN_A_READ_TIME = 60
 # The inputs move to their next values in this share of the read time.
 _INPUT_EDGE_SHARE = 0.01
@@ -73,6 +73,16 @@ class RecordTiming:
         return 2 * self.cycle_s if self.resets_ideally else self.cycle_s
 
 
+def _weighted_lane(lane: int, weight: float) -> list[str]:
+    """The lines of a lane that counts for `weight` lanes. It meets each node through an ammeter, and a
+    controlled source adds the rest of its current."""
+    lines = [f"xlane{lane} x{lane} y{lane} zp{lane} zn{lane} vdd cell"]
+    for node in ("zp", "zn"):
+        lines.append(f"v{node}{lane} {node}{lane} {node} 0")
+        lines.append(f"f{node}{lane} 0 {node} v{node}{lane} {weight - 1:.9g}")
+    return lines
+
+
 @dataclass(frozen=True, eq=False)
 class LaneArray:
     """The bench of several lanes on the nodes zp and zn.
@@ -83,6 +93,7 @@ class LaneArray:
         as the one before has been read.
     is_quick: whether a transient has loose tolerances and more steps of an even length.
     has_forced_nodes: whether the caller's lines hold zp and zn, so that nothing may reset them.
+    lane_weights: how many lanes each one counts for, shape (lanes,). By default one.
     """
 
     circuit: Circuit
@@ -91,6 +102,7 @@ class LaneArray:
     _: KW_ONLY
     is_quick: bool = False
     has_forced_nodes: bool = False
+    lane_weights: Array | None = None
 
     @property
     def lanes(self) -> int:
@@ -130,7 +142,10 @@ class LaneArray:
         lines = list(circuit.global_port_sources.values())
         for lane, (x, y) in enumerate(self.inputs.transpose(2, 0, 1)):
             lines += [*self._driver(f"x{lane}", x), *self._driver(f"y{lane}", y)]
-            lines.append(f"xlane{lane} x{lane} y{lane} zp zn vdd cell")
+            if self.lane_weights is None:
+                lines.append(f"xlane{lane} x{lane} y{lane} zp zn vdd cell")
+            else:
+                lines += _weighted_lane(lane, self.lane_weights[lane])
         copies = {f"xlane{lane}.": f"{CELL_INSTANCE}." for lane in range(self.lanes)}
         return [*lines, *circuit.floating.tie_lines(copies)]
 

@@ -129,7 +129,7 @@ class CellProbes:
     def probabilities(self) -> Array:
         """Roughly how often the inputs of each probe of `whole` occur on its path."""
         paths, probes = self.nominal.bench.paths, self.whole.probes
-        stds = np.maximum(paths.inputs.std(axis=-1), self.grid.input_level)[:, probes.paths]
+        stds = np.maximum(paths.stds, self.grid.input_level)[:, probes.paths]
         density = np.exp(-((probes.inputs / stds) ** 2).sum(axis=0) / 2)
         return np.asarray(density / density.sum())
 

@@ -5,15 +5,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from analogcorr.common.arrays import Array
+from analogcorr.correlators.shared_node.array import LaneArray
 from analogcorr.correlators.shared_node.probes.schedule import Schedule
 from analogcorr.engine.engine import Engine
 
 # The standard deviation of x + y on five paths, in input levels, between which any more lie evenly.
 # That of x − y is the same in reverse order. The ends lie beyond R = ±1, since a short record can
 # be louder than the signal is on average.
-_PATH_STDS = np.array([0.3, 0.85, 2**0.5, 1.8, 2.4])
-# x + y and x − y of each of the guide's lanes, in standard deviations. Each has an rms of 1.
-_LANE_INPUTS = np.array([[0.3, -0.7, 1.0, -1.55], [-1.0, 1.55, 0.3, -0.7]])
+_PATH_STDS = np.array([0.15, 0.75, 1.35, 1.85, 2.4])
+# x + y and x − y of each of the guide's lanes in standard deviations, and the probability that each
+# stands for. They are near to the Gauss rule for |x + y| and |x − y|, with signs that leave no mean.
+_LANE_INPUTS = np.array([[0.25, -0.92, 1.9, 3.15], [0.92, -0.25, -1.9, 3.15]])
+LANE_SHARES = np.array([0.42, 0.42, 0.152, 0.008])
 LANES = _LANE_INPUTS.shape[1]
 
 
@@ -22,6 +25,11 @@ def guide_inputs(input_level: float, path_count: int = len(_PATH_STDS)) -> Array
     positions = np.linspace(0, len(_PATH_STDS) - 1, path_count)
     stds = input_level * np.interp(positions, range(len(_PATH_STDS)), _PATH_STDS)
     return np.array([stds, stds[::-1]])[:, :, None] * _LANE_INPUTS[:, None]
+
+
+def guide_array(schedule: Schedule, inputs: Array) -> LaneArray:
+    """The guide, taking records whose x + y and x − y have the shape (2, records, lanes)."""
+    return schedule.array(inputs, lane_weights=LANES * LANE_SHARES)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +51,11 @@ class Paths:
     def count(self) -> int:
         """The number of paths, which is odd. The middle one is that of uncorrelated inputs."""
         return int(self.inputs.shape[1])
+
+    @property
+    def stds(self) -> Array:
+        """The standard deviations of x + y and of x − y on each path, shape (2, paths)."""
+        return np.asarray(np.sqrt(self.inputs**2 @ LANE_SHARES))
 
     @property
     def readings(self) -> Array:
@@ -68,7 +81,7 @@ def find_paths(schedule: Schedule, input_level: float, count: int, engine: Engin
     spaced[:, 1::2] = inputs
     schedule = replace(schedule, rests=False)
     circuit = schedule.circuit
-    job = schedule.array(spaced).job()
+    job = guide_array(schedule, spaced).job()
     time, *nodes = circuit.run(job, f"the paths of {circuit}", engine).values[0]
     slots = schedule.slots(spaced.shape[1])
     volts = np.array([schedule.sampled(time, node, slots, schedule.knots) for node in nodes])

@@ -1,4 +1,4 @@
-"""Measuring what a cell keeps of the record before: the guide takes one record after several
+"""Measuring what a cell keeps of the record before: a few lanes take one record after several
 others."""
 
 from dataclasses import dataclass
@@ -7,11 +7,12 @@ import numpy as np
 
 from analogcorr.common.arrays import Array
 from analogcorr.correlators.benches.records import x_and_y
-from analogcorr.correlators.shared_node.probes.guide import guide_inputs
 from analogcorr.correlators.shared_node.probes.schedule import Schedule
 from analogcorr.engine.engine import Engine
 from analogcorr.theory.shared_node.memory import Memory, Reader
 
+# x + y and x − y of the record, in input levels, for four lanes. Its R is 0.6.
+_RECORD = np.array([[0.5, -1.3, 1.8, -2.8], [-0.9, 1.4, 0.3, -0.6]])
 # A record whose readings differ by less than this share of the span, whatever came before it, shows
 # no memory. That is about the error of the time steps.
 _NEGLIGIBLE_SHARE = 5e-4
@@ -35,8 +36,8 @@ class MemoryTest:
 
     @classmethod
     def run(cls, schedule: Schedule, input_level: float, engine: Engine) -> "MemoryTest":
-        """Run the guide through those records, on a schedule without rests."""
-        record = guide_inputs(input_level)[:, -2]
+        """Run the lanes through those records, on a schedule without rests."""
+        record = input_level * _RECORD
         inputs = np.stack([record, record, -record, record, record[::-1], record], axis=1)
         circuit = schedule.circuit
         job = schedule.array(inputs).job()

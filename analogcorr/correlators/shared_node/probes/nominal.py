@@ -11,7 +11,7 @@ from analogcorr.common.caching import cached_property
 from analogcorr.common.caveats import Caveat
 from analogcorr.correlators.shared_node.array import RecordTiming
 from analogcorr.correlators.shared_node.probes.bench import ProbeBench, Probes
-from analogcorr.correlators.shared_node.probes.guide import LANES, find_paths
+from analogcorr.correlators.shared_node.probes.guide import LANE_SHARES, LANES, find_paths
 from analogcorr.correlators.shared_node.probes.memory import MemoryTest
 from analogcorr.correlators.shared_node.probes.periodic import warm_up_records
 from analogcorr.correlators.shared_node.probes.schedule import Schedule
@@ -156,8 +156,10 @@ def _probe(
     probes = Probes(inputs.reshape(2, -1), np.arange(paths.count).repeat(inputs.shape[-1]))
     charges = bench.measure(probes, engine).reshape(paths.count, -1, 2, schedule.window_count)
     of_guide, of_star = np.split(charges, [LANES], axis=1)
-    weights = find_weights(schedule, paths, of_guide.std(axis=1), engine)
-    departures = _volts_of(of_star - of_guide.mean(axis=1, keepdims=True), weights)
+    mean = np.average(of_guide, axis=1, weights=LANE_SHARES, keepdims=True)
+    stds = np.sqrt(np.average((of_guide - mean) ** 2, axis=1, weights=LANE_SHARES))
+    weights = find_weights(schedule, paths, stds, engine)
+    departures = _volts_of(of_star - mean, weights)
     return bench, weights, paths.readings[..., None] + departures
 
 

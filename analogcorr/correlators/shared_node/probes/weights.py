@@ -11,14 +11,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from analogcorr.common.arrays import Array
-from analogcorr.correlators.shared_node.probes.guide import LANES, Paths
+from analogcorr.correlators.shared_node.probes.guide import LANES, Paths, guide_array
 from analogcorr.correlators.shared_node.probes.schedule import NODES, Schedule, clock_corners
 from analogcorr.engine.engine import Engine
 from analogcorr.engine.job import Job
 
 # A test charge is this share of the standard deviation of a lane's charge in its window. A window
 # whose charge hardly varies gets this share of the largest test charge.
-_TEST_SHARE = 0.1
+_TEST_SHARE = 0.3
 _LEAST_TEST_SHARE = 0.1
 # A test current rises and falls in this share of its window.
 _RAMP_SHARE = 0.1
@@ -65,7 +65,7 @@ class _Tester:
             lines += [f"vtest_{node} test_{node} {node} 0", *meter_lines]
             vectors.append(vector)
         inputs = np.repeat(self.paths.inputs[:, path, None], count, axis=1)
-        return schedule.array(inputs).job(vectors, lines)
+        return guide_array(schedule, inputs).job(vectors, lines)
 
     def responses(self, tests: dict[int, Array]) -> dict[int, Array]:
         """For each path, how far zp and zn move in each of its tests, shape (tests, output), had
