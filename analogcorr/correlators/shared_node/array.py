@@ -74,8 +74,8 @@ class RecordTiming:
 
 
 def _weighted_lane(lane: int, weight: float) -> list[str]:
-    """The lines of a lane that counts for `weight` lanes. It meets each node through an ammeter, and a
-    controlled source adds the rest of its current."""
+    """The lines of a lane that counts for `weight` lanes. It meets each node through an ammeter,
+    and a controlled source adds the rest of its current."""
     lines = [f"xlane{lane} x{lane} y{lane} zp{lane} zn{lane} vdd cell"]
     for node in ("zp", "zn"):
         lines.append(f"v{node}{lane} {node}{lane} {node} 0")

@@ -14,7 +14,8 @@ from analogcorr.engine.engine import Engine
 # be louder than the signal is on average.
 _PATH_STDS = np.array([0.15, 0.75, 1.35, 1.85, 2.4])
 # x + y and x − y of each of the guide's lanes in standard deviations, and the probability that each
-# stands for. They are near to the Gauss rule for |x + y| and |x − y|, with signs that leave no mean.
+# stands for. They are near to the Gauss rule for |x + y| and |x − y|, with signs that leave no
+# mean.
 _LANE_INPUTS = np.array([[0.25, -0.92, 1.9, 3.15], [0.92, -0.25, -1.9, 3.15]])
 LANE_SHARES = np.array([0.42, 0.42, 0.152, 0.008])
 LANES = _LANE_INPUTS.shape[1]

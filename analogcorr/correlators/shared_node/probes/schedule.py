@@ -95,7 +95,9 @@ class Schedule:
             return np.arange(count)
         return self.warm_up + (2 if self.rests else 1) * np.arange(count)
 
-    def array(self, inputs: Array, *, has_forced_nodes: bool = False, lane_weights: Array | None = None) -> LaneArray:
+    def array(
+        self, inputs: Array, *, has_forced_nodes: bool = False, lane_weights: Array | None = None
+    ) -> LaneArray:
         """The lanes that take these records, with empty ones where the schedule has them. `inputs`
         are x + y and x − y, shape (2, records, lanes)."""
         slots = self.slots(inputs.shape[1])
@@ -108,7 +110,8 @@ class Schedule:
             without_first,
             self.timing,
             is_quick=True,
-            has_forced_nodes=has_forced_nodes, lane_weights=lane_weights,
+            has_forced_nodes=has_forced_nodes,
+            lane_weights=lane_weights,
         )
 
     def run_times(self, slots: Array, within_s: Array) -> Array:
