@@ -165,13 +165,20 @@ class Correlator:
         )
         return builder.build(self.design_response, self._calibration_model)
 
-    def response_as_read(self, *, noise: bool) -> Response:
+    def _random_variance(self, *, noise: bool, memory: bool = True) -> Array:
+        """What device noise and the record before add to the per-sample variance of S₊ and S₋, as
+        far as they are switched on; shape (2, K) or (2, 1)."""
+        variance = self.circuit.noise_variance if noise and self.circuit else np.zeros((2, 1))
+        if memory and self.model.memory_variance is not None:
+            return np.asarray(variance + self.model.memory_variance)
+        return variance
+
+    def response_as_read(self, *, noise: bool, memory: bool = True) -> Response:
         """The nominal response as the calibration receives it: at the operating condition, with
-        device noise if `noise` is set, and after the errors outside the cells."""
-        response = self.model.response
-        if noise and self.circuit:
-            response = response.with_noise(self.circuit.noise_variance)
-        return self.outside(response)
+        device noise and with what is kept of the record before if those are set, and after the
+        errors outside the cells."""
+        variance = self._random_variance(noise=noise, memory=memory)
+        return self.outside(self.model.response.with_noise(variance))
 
     def scorer(
         self, levels: Sequence[str] = CALIBRATION_LEVELS, *, hdr_spec: bool = False
@@ -181,7 +188,6 @@ class Correlator:
         setup, design = self.setup, self.calibration_response
         theory = self.theory_response if "theory" in levels else design
         outside = self.outside
-        noise = self.circuit.noise_variance if setup.noise and self.circuit else np.zeros((2, 1))
         return ChipScorer(
             grid=setup.grid,
             n=setup.n,
@@ -190,7 +196,7 @@ class Correlator:
             design=design,
             theory=theory,
             outside=outside,
-            noise=noise,
+            noise=self._random_variance(noise=setup.noise),
             respond=self.model.respond,
             respond_trimmed=self.model.respond_trimmed,
             width=len(self.model.moments),

@@ -95,6 +95,18 @@ class NominalModel(ABC):
         x and y themselves. None if the model has a curve h, or cannot be saved."""
         return None
 
+    # What is kept of the record before.
+
+    @property
+    def memory_variance(self) -> Array | None:
+        """What the record before adds to the per-sample variance of S₊ and S₋, at each R of
+        `setup.grid.nodes`; shape (2, K). None if the cells keep nothing of it."""
+        return None
+
+    def with_memory(self, datapath: Datapath) -> Datapath:
+        """A datapath of these cells, as if a random record came before each one that it reads."""
+        return datapath
+
     # Beside the ideal.
 
     @property
@@ -128,6 +140,11 @@ class NominalModel(ABC):
         """How far the model misses several lanes that ngspice ran together, as a share of the span
         of their readings. None if the lanes do not act on each other."""
         return None
+
+    def for_whole_search(self) -> dict[str, str]:
+        """The options that hold all designs of a search to the model that this design has, so that
+        their figures change smoothly."""
+        return {}
 
     @property
     def input_reach(self) -> float:

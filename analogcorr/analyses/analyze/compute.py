@@ -43,7 +43,8 @@ def _snr_after_each_error(correlator: Correlator) -> dict[str, float]:
     """The SNR in dB as drift, and then each further error, is switched on. They come in the order
     in which the signal meets them: the converter's errors follow the device noise."""
     setup = correlator.setup
-    errors = [name for name in setup.outside_errors if not name.startswith("adc")]
+    errors = [] if correlator.model.memory_variance is None else ["memory"]
+    errors += [name for name in setup.outside_errors if not name.startswith("adc")]
     if setup.noise:
         errors.append("noise")
     errors += [name for name in setup.outside_errors if name.startswith("adc")]
@@ -51,9 +52,11 @@ def _snr_after_each_error(correlator: Correlator) -> dict[str, float]:
     snr_db_after = {}
     for count, name in enumerate(["drift", *errors]):
         switched_on, still_off = errors[:count], errors[count:]
-        resets = dict.fromkeys(error for error in still_off if error != "noise")
+        resets = dict.fromkeys(error for error in still_off if error in setup.outside_errors)
         with_errors_so_far = correlator.with_errors(**resets) if resets else correlator
-        response = with_errors_so_far.response_as_read(noise="noise" in switched_on)
+        response = with_errors_so_far.response_as_read(
+            noise="noise" in switched_on, memory="memory" in switched_on
+        )
         snr_db_after[name] = float(
             setup.accuracy(response, with_errors_so_far.calibration_response).snr_db
         )
@@ -66,7 +69,8 @@ def _budget_db(
     """The SNR budget: the Cramér–Rao bound, and then what each cause adds to it, in dB. The terms
     sum to `final_db`. `shape_db` is the SNR of the curve alone, calibrated on itself."""
     snr_db_after = {"sampling": bound_db, "shape": shape_db}
-    if correlator.setup.outside_errors or correlator.setup.noise:
+    has_memory = correlator.model.memory_variance is not None
+    if correlator.setup.outside_errors or correlator.setup.noise or has_memory:
         snr_db_after |= _snr_after_each_error(correlator)
     else:
         snr_db_after["drift"] = final_db
@@ -82,10 +86,12 @@ def nominal_hdr_db(correlator: Correlator) -> float:
     return float(hdr_db[0])
 
 
-def _is_disturbed(setup: Setup) -> bool:
-    """Whether drift, noise or an outside error makes the chip differ from its calibration."""
+def _is_disturbed(correlator: Correlator) -> bool:
+    """Whether drift, memory, noise or an outside error makes the chip differ from its
+    calibration."""
+    setup, has_memory = correlator.setup, correlator.model.memory_variance is not None
     has_drift = setup.operating_condition != setup.design_condition
-    return bool(setup.outside_errors or setup.noise or has_drift)
+    return bool(setup.outside_errors or setup.noise or has_drift or has_memory)
 
 
 def _cost_of(correlator: Correlator) -> Cost:
@@ -121,7 +127,7 @@ def analysis_of(
     response = correlator.response_as_read(noise=setup.noise)
     accuracy = setup.accuracy(response, correlator.calibration_response)
     final_db = float(accuracy.snr_db)
-    is_disturbed = _is_disturbed(setup)
+    is_disturbed = _is_disturbed(correlator)
     shape_db = (
         setup.self_calibrated_snr_db(correlator.design_response) if is_disturbed else final_db
     )

@@ -38,8 +38,9 @@ class Analysis(AnalysisData):
     hdr_db : float or None
         How closely it repeats the noiseless design, in dB. None if nothing sets the two apart.
     budget_db : dict of str to float
-        ``sampling`` is the bound in dB, and ``shape``, ``drift`` and any ``noise`` are the steps
-        from there to `snr_db`. Each error outside the cells has a step under its option's name.
+        ``sampling`` is the bound in dB, and ``shape``, ``drift`` and any ``memory`` and ``noise``
+        are the steps from there to `snr_db`. Each error outside the cells has a step under its
+        option's name.
     interpolation_error_db : float
         How far the spacing of the curve's points may move the SNR, in dB.
     r : ndarray

@@ -140,7 +140,8 @@ def _snr_table(analysis: AnalysisData) -> Table:
 
 
 def _outside_error_lines(analysis: AnalysisData) -> list[str]:
-    """A line on what each error outside the cells costs, and one on the HDR, where they apply."""
+    """Lines on what memory and each error outside the cells cost, and on the HDR, where they
+    apply."""
     errors = _ANALOG_ERRORS | _CONVERTER_ERRORS
     costs = [
         f"{errors[option].name.lower()} {number(change_db, '+.2f')} dB"
@@ -148,6 +149,9 @@ def _outside_error_lines(analysis: AnalysisData) -> list[str]:
         if option in errors
     ]
     lines = []
+    if "memory" in analysis.budget_db:
+        change_db = number(analysis.budget_db["memory"], "+.2f")
+        lines.append(f"memory of the record before: {change_db} dB")
     if costs:
         lines.append(f"outside the cells: {', '.join(costs)}")
     if analysis.hdr_db is not None:
@@ -225,6 +229,14 @@ def _drift_term(analysis: AnalysisData) -> BudgetTerm:
     return BudgetTerm("Drift", analysis.budget_db["drift"], meaning)
 
 
+def _memory_terms(analysis: AnalysisData) -> list[BudgetTerm]:
+    """The budget's term for what the lanes keep of the record before, if they keep anything."""
+    if "memory" not in analysis.budget_db:
+        return []
+    meaning = "what the lanes and the nodes keep of the record before, which has any R"
+    return [BudgetTerm("Memory", analysis.budget_db["memory"], meaning)]
+
+
 def _noise_term(analysis: AnalysisData) -> BudgetTerm:
     """The budget's term for device noise."""
     if analysis.cost and "noise" in analysis.budget_db:
@@ -258,6 +270,7 @@ def _budget_terms(analysis: AnalysisData, overlay: MismatchOverlay | None) -> li
         BudgetTerm("Sampling", budget_db["sampling"], sampling),
         BudgetTerm("Shape", budget_db["shape"], shape),
         _drift_term(analysis),
+        *_memory_terms(analysis),
         *_outside_terms(analysis, _ANALOG_ERRORS),
         _noise_term(analysis),
         *_outside_terms(analysis, _CONVERTER_ERRORS),

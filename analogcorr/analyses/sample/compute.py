@@ -144,7 +144,7 @@ def _prepare_experiment(
     """
     setup, level = correlator.setup, correlator.setup.calibration
     cells, moments = correlator.datapath(chip)
-    datapath = correlator.outside.after(cells)
+    datapath = correlator.outside.after(correlator.model.with_memory(cells))
     nominal = _hdr_reference(correlator, chip)
     scorer = correlator.scorer([level])
     accuracy = scorer(moments, chip or 0)[level]
@@ -176,7 +176,8 @@ def _prepare_experiment(
 
 
 def _hdr_reference(correlator: Correlator, chip: int | None) -> CalibratedDatapath | None:
-    """The nominal, noiseless correlator at its design condition, which the HDR is measured against.
+    """The nominal correlator at its design condition, without noise or memory, which the HDR is
+    measured against.
 
     It is None if the correlator that is sampled is that one itself.
     """
@@ -184,7 +185,7 @@ def _hdr_reference(correlator: Correlator, chip: int | None) -> CalibratedDatapa
     has_errors = (
         setup.outside_errors or setup.noise or setup.operating_condition != setup.design_condition
     )
-    if chip is None and not has_errors:
+    if chip is None and not has_errors and correlator.model.memory_variance is None:
         return None
     design_condition = vars(setup.design_condition) if correlator.circuit else {}
     datapath, _ = correlator.changed(**design_condition, noise=None, bandwidth=None).datapath()

@@ -14,8 +14,10 @@ from analogcorr.analyses.size.plan import SizingPlan
 from analogcorr.analyses.size.result import ConditionOutcome, FrontPoint, Sizing
 from analogcorr.analyses.size.search import EvaluatedDesign, Search
 from analogcorr.common.caveats import Caveat
+from analogcorr.common.errors import InputError, SimulationError
 from analogcorr.common.progress import progress_bar
 from analogcorr.common.text import count_noun
+from analogcorr.correlators.correlator import Correlator
 from analogcorr.correlators.kinds import Target, open_correlator
 from analogcorr.correlators.provenance import provenance_of
 from analogcorr.options import table
@@ -32,11 +34,22 @@ SPELLING = CommandSpelling("size", python_only=("exact",))
 _FRONT_FACTORS = (0.125, 0.25, 0.5, 0.7, 1.4, 2.0, 4.0, 8.0)
 
 
+def _conditions_to_search(plan: SizingPlan) -> list[Correlator]:
+    """The cell at each condition, held to the model that its starting values have where it is
+    calibrated. The confirmation chooses its model freely."""
+    try:
+        options = plan.axes.base.model.for_whole_search()
+    except (InputError, SimulationError):
+        # Other values may work, and the search reports it if none does.
+        options = {}
+    return [condition.changed(**options) for condition in plan.conditions()]
+
+
 def sizing_of(plan: SizingPlan) -> Sizing:
     """Search for the cheapest design, confirm it on fresh chips, and report on it."""
     with progress_bar("Sizing", None, plan.axes.base.engine.progress) as advance:
         search = Search(
-            conditions=plan.conditions(),
+            conditions=_conditions_to_search(plan),
             bounds=plan.bounds,
             goal=plan.goal,
             limits=plan.limits,

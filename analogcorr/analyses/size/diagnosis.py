@@ -35,6 +35,11 @@ _DIAGNOSES = {
         "drift from the calibration condition leaves {level} before any mismatch; "
         "calibrate there with --recalibrate, or narrow the conditions",
     ),
+    "memory": Diagnosis(
+        "memory",
+        "what the lanes keep of the record before leaves {level} before any mismatch; track and "
+        "reset for longer, or through wider switches",
+    ),
     "noise": Diagnosis(
         "noise",
         "device noise leaves {level} before any mismatch; lower the bandwidth or raise the signal",
@@ -76,10 +81,13 @@ def _diagnose_hdr(best: Mismatch, hdr_db: float, spec_db: float) -> Diagnosis:
     # The HDR is measured against the design's own readings, so sampling and shape do not count.
     errors = [name for name in nominal.budget_db if name not in ("sampling", "shape")]
     limit = max(errors, key=lambda name: abs(nominal.budget_db[name]))
+    remedy = "lower that, or calibrate where the chip works"
+    if limit == "memory":
+        remedy = "track and reset for longer"
     return Diagnosis(
         limit,
         f"even without mismatch the HDR is {plain_number(nominal.hdr_db)} dB, most of all from the "
-        f"{limit.replace('_', ' ')}; lower that, or calibrate where the chip works; {reached}",
+        f"{limit.replace('_', ' ')}; {remedy}; {reached}",
     )
 
 

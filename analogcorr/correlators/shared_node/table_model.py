@@ -5,7 +5,7 @@ that holds no charge of its own from earlier in the record.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -30,9 +30,8 @@ from analogcorr.theory.curves.curve import Curve
 from analogcorr.theory.curves.fit import ShapeFit, fit_form, fit_shape
 from analogcorr.theory.curves.response import Response
 from analogcorr.theory.curves.shapes import SHAPES, Empirical
-from analogcorr.theory.curves.tangent import Tangent
 from analogcorr.theory.sampling.trials import Datapath
-from analogcorr.theory.shared_node.chip_records import ChipReader
+from analogcorr.theory.shared_node.datapaths import NodeDatapath, NoisyNodes
 from analogcorr.theory.shared_node.lane import Lane
 from analogcorr.theory.shared_node.lane_chips import LaneChips
 from analogcorr.theory.shared_node.nodes import Motion
@@ -40,52 +39,6 @@ from analogcorr.variation.population import CellSample, Population
 
 # A cell that names no shape is taken for a multiplier if `Lane.share_of_other_input` is above this.
 _PRODUCT_SHARE = 0.5
-
-
-@dataclass(frozen=True, eq=False)
-class _NodeDatapath:
-    """Reads records by solving for the two nodes.
-
-    cell_moments: those of each lane of a mismatched chip; None for nominal lanes.
-    levels_v: the nominal zp and zn at each R of the grid, shape (2, K).
-    noise: N times each node's variance from device noise at those levels; None for no noise.
-    """
-
-    lane_chips: LaneChips
-    cell_moments: Array | None
-    levels_v: Array
-    noise: Array | None
-
-    @cached_property
-    def _lanes(self) -> Lane | ChipReader:
-        """What gives both nodes for each record, without noise."""
-        if self.cell_moments is None:
-            return self.lane_chips.nominal
-        return self.lane_chips.reader(self.cell_moments)
-
-    def sums(self, x: Array, y: Array, rng: np.random.Generator) -> Array:
-        """Both nodes when they are read, with any device noise, shape (2, records), for x and y of
-        shape (records, n)."""
-        volts = self._lanes.sums(x, y)
-        if self.noise is None:
-            return volts
-        std = np.sqrt(self._noise_at(volts) / x.shape[-1])
-        return volts + std * rng.standard_normal(volts.shape)
-
-    def _noise_at(self, volts: Array) -> Array:
-        """`noise`, interpolated to these voltages of zp and zn."""
-        assert self.noise is not None
-        rows = []
-        for node_volts, levels, noise in zip(volts, self.levels_v, self.noise, strict=True):
-            rising = np.argsort(levels)
-            rows.append(np.interp(node_volts, levels[rising], noise[rising]))
-        return np.array(rows)
-
-    def tangent(self, x: Array, y: Array, weight: Array) -> Tangent:
-        tangent = self.lane_chips.tangent(self.cell_moments, x, y, weight)
-        if self.noise is None:
-            return tangent
-        return replace(tangent, noise=self._noise_at(tangent.terms(x, y) @ weight))
 
 
 class TableModel(WholeLaneModel[SharedNodeCircuit]):
@@ -121,12 +74,28 @@ class TableModel(WholeLaneModel[SharedNodeCircuit]):
         """What reads records through lanes that have these moments, a row for each; or through
         nominal lanes if that is None."""
         lane_chips = self.lane_chips(self.setup.operating_condition)
-        levels_v = np.array([self.response.plus.mean, self.response.minus.mean])
         if cell_moments is not None:
             # Any further columns belong to the condition at which chips are trimmed.
             cell_moments = cell_moments[:, : lane_chips.width]
-        variance = self.circuit.noise_variance if noise else None
-        return _NodeDatapath(lane_chips, cell_moments, levels_v, variance)
+        datapath = NodeDatapath(lane_chips, cell_moments)
+        if noise:
+            return NoisyNodes(datapath, self.response, self.circuit.noise_variance)
+        return datapath
+
+    @cached_property
+    def memory_variance(self) -> Array | None:
+        nominal = self.circuit.nominal(self.setup.operating_condition)
+        if not nominal.memory:
+            return None
+        return nominal.memory.variance(nominal.lane, self.setup.grid, self.setup.n)
+
+    def with_memory(self, datapath: Datapath) -> Datapath:
+        if self.memory_variance is None:
+            return datapath
+        return NoisyNodes(datapath, self.response, self.memory_variance)
+
+    def for_whole_search(self) -> dict[str, str]:
+        return {"model": self.circuit.nominal(self.setup.design_condition).name}
 
     def _effective_curve(self, condition: Condition) -> Curve:
         of_both_nodes = self.lane_at(condition).effective_curves(self.setup.input_level)
