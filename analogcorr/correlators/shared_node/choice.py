@@ -32,7 +32,7 @@ def simulate_nominal(
         if model == NominalTables.name:
             return with_miss_explained(tables, grid, engine)
 
-    probes = probe_nominal(trial, grid.input_level, engine)
+    probes = probe_nominal(trial, grid, engine)
     probes = replace(probes, warnings=tuple(dict.fromkeys([*circuit.notes, *trial.warnings])))
     if probes.trial_error <= MODEL_TOLERANCE:
         return probes

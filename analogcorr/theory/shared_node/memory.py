@@ -1,7 +1,7 @@
 """What a correlator's reading keeps of the record before.
 
-Two things are kept. A sampler that has not settled holds x + ε·x′ in place of x, where x′ is its
-lane's last sample. And a node that was not quite reset starts with a share κ of its last reading.
+Two things are kept. A sampler that has not settled holds x + ε·x′ in place of x, where x′ is what
+it held last. And a node that was not quite reset starts with a share κ of its last reading.
 The package's docstring defines the array shapes.
 """
 
@@ -21,6 +21,12 @@ Reader = Callable[[Array, Array], Array]
 
 _FITTING_ROUNDS = 4
 _DIFFERENCE_STEP = 1e-3
+
+
+def _with_earlier_ones(share: Array) -> Array:
+    """The factor on the rms of what is kept of one record, for also keeping share² of the one
+    before, share³ of the one before that, and so on."""
+    return np.asarray(1 / np.sqrt(np.maximum(1 - share**2, 1e-3)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,9 +52,9 @@ class Memory:
 
     def in_turn(self, read: Reader, x: Array, y: Array) -> Array:
         """zp and zn, shape (2, records), of records that follow each other after an empty one."""
-        inputs = np.array([x, y])
-        held = inputs.copy()
-        held[:, 1:] += self.input_shares[:, None, None] * inputs[:, :-1]
+        held = np.array([x, y], float)
+        for record in range(1, len(x)):
+            held[:, record] += self.input_shares[:, None] * held[:, record - 1]
         volts = np.array(read(*held))
         for record in range(1, len(x)):
             volts[:, record] += self._kept_v(volts[:, record - 1])
@@ -93,7 +99,7 @@ class Memory:
         # What zp − zn keeps has a mean of its own at each R, and the scatter of the last reading.
         of_difference = n * np.mean((kept_v[0] - kept_v[1]) ** 2)
         of_difference += (own - other) ** 2 * last.var_f.mean()
-        return np.asarray(by_inputs + of_difference / 2)
+        return np.asarray(by_inputs + of_difference / 2 * _with_earlier_ones(own - other) ** 2)
 
     def _variances_from_inputs(self, lane: Lane, grid: Grid) -> Array:
         """The part of `variance` that comes from each lane's last sample."""
@@ -104,7 +110,8 @@ class Memory:
         effect = by_zp + by_zn.swapaxes(-1, -2)
         by_sum, by_difference = np.gradient(effect, mesh.own, mesh.own, axis=(-2, -1))
         slopes = np.array([by_sum + by_difference, by_sum - by_difference])
-        slopes *= grid.input_level * self.input_shares[:, None, None, None, None]
+        kept_stds = grid.input_level * self.input_shares * _with_earlier_ones(self.input_shares)
+        slopes *= kept_stds[:, None, None, None, None]
         weights = mesh.gaussian_weights(grid.std, grid.input_level)[0][0].reshape(-1, size, size)
         of_nodes = (weights * slopes**2).sum(axis=(0, -1, -2))
         of_difference = (weights * (slopes[:, 0] - slopes[:, 1]) ** 2).sum(axis=(0, -1, -2))

@@ -77,15 +77,16 @@ class Paths:
 def find_paths(schedule: Schedule, input_level: float, count: int, engine: Engine) -> Paths:
     """Run the guide through the record of each of so many paths."""
     inputs = guide_inputs(input_level, count)
-    # Each record is followed by an empty one, whatever the schedule has, and one more comes first.
-    spaced = np.zeros((2, 2 * count + 1, LANES))
-    spaced[:, 1::2] = inputs
-    schedule = replace(schedule, rests=False)
-    circuit = schedule.circuit
-    job = guide_array(schedule, spaced).job()
+    # An empty record comes first and last, and at least one lies between each two.
+    schedule = replace(schedule, rests=max(schedule.rests, 1))
+    circuit, padded = schedule.circuit, np.pad(inputs, ((0, 0), (1, 1), (0, 0)))
+    job = guide_array(schedule, padded).job()
     time, *nodes = circuit.run(job, f"the paths of {circuit}", engine).values[0]
-    slots = schedule.slots(spaced.shape[1])
-    volts = np.array([schedule.sampled(time, node, slots, schedule.knots) for node in nodes])
-    # Rounding keeps the solver's noise out of the probes' decks, and so out of the cache's keys.
-    volts = np.round(volts, 6)
-    return Paths(inputs, volts[:, 1::2], volts[:, 2::2], volts[:, 0])
+
+    def volts_in(slots: Array) -> Array:
+        """zp and zn at the knots of some records. Rounding keeps the solver's noise out of the
+        probes' decks, and so out of the cache's keys."""
+        return np.round([schedule.sampled(time, node, slots, schedule.knots) for node in nodes], 6)
+
+    first_slot, slots, _ = np.split(schedule.slots(count + 2), [1, -1])
+    return Paths(inputs, volts_in(slots), volts_in(slots + 1), volts_in(first_slot)[:, 0])

@@ -15,7 +15,8 @@ from analogcorr.theory.shared_node.memory import Memory, Reader
 _RECORD = np.array([[0.5, -1.3, 1.8, -2.8], [-0.9, 1.4, 0.3, -0.6]])
 # A record whose readings differ by less than this share of the span, whatever came before it, shows
 # no memory. That is about the error of the time steps.
-_NEGLIGIBLE_SHARE = 5e-4
+_NEGLIGIBLE_SHARE = 1e-3
+_MOST_RESTS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,11 +47,14 @@ class MemoryTest:
         readings = [schedule.sampled(time, z, slots, schedule.knots[-1:])[:, 0] for z in nodes]
         return cls(inputs, np.array(readings))
 
-    def shows_memory(self, span_v: float) -> bool:
-        """Whether the record before matters, in a cell whose readings span so many volts."""
-        return bool(
-            np.ptp(self.readings[:, self._IS_REPEAT], axis=1).max() > _NEGLIGIBLE_SHARE * span_v
-        )
+    def rests_needed(self, span_v: float) -> int:
+        """How many empty records it takes to forget one, in a cell whose readings span so many
+        volts. Each is taken to leave the same share of what the one before has left."""
+        share = float(np.ptp(self.readings[:, self._IS_REPEAT], axis=1).max() / span_v)
+        rests = 0
+        while share ** (rests + 1) > _NEGLIGIBLE_SHARE and rests < _MOST_RESTS:
+            rests += 1
+        return rests
 
     def fit(self, read: Reader) -> Memory:
         """The memory that explains the readings, for lanes that `read` records without any."""

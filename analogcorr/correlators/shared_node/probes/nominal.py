@@ -17,7 +17,9 @@ from analogcorr.correlators.shared_node.probes.periodic import warm_up_records
 from analogcorr.correlators.shared_node.probes.schedule import Schedule
 from analogcorr.correlators.shared_node.probes.weights import find_weights
 from analogcorr.correlators.shared_node.trial import LaneTrial
+from analogcorr.correlators.xy_model import gap_db
 from analogcorr.engine.engine import Engine
+from analogcorr.theory.curves.response import Grid
 from analogcorr.theory.numerics.axis import signal_points
 from analogcorr.theory.shared_node.lane import Lane
 from analogcorr.theory.shared_node.memory import Memory
@@ -49,12 +51,14 @@ class _Fineness(NamedTuple):
 # From the coarsest to the finest: for a transient, and for a DC sweep, whose probes cost far less.
 _FINENESSES = (_Fineness(5, 8, 3), _Fineness(9, 12, 3), _Fineness(9, 16, 2), _Fineness(13, 16, 1))
 _DC_FINENESSES = (_Fineness(13, 12, 2), _Fineness(17, 16, 1))
-# A finer model is made while the trial is missed by more than this share of its span, unless its
-# probes times the cell's elements would pass the next number.
-_REFINE_ABOVE = 4e-3
-_MOST_WORK = 6e4
-# A transient this much shorter than that is refined whatever the trial says.
-_LITTLE_WORK_SHARE = 0.25
+# A finer model is made if the trial is missed by more than this share of its span, and its work is
+# within this limit. Its work is its probes times the elements of the cell and of the bench.
+_REFINE_ABOVE, _MOST_WORK = 4e-3, 2.5e5
+# Within this lower limit, it is also made if half of the inputs give a result that is this far off.
+_REFINE_ABOVE_DB, _LITTLE_WORK = 0.15, 4e4
+_BENCH_ELEMENTS = 15
+# Refining has stalled if it leaves more than this share of the trial's error.
+_STALLED = 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,9 +141,8 @@ def _schedule_for(
         return Schedule(circuit, None), None
     schedule = Schedule(circuit, timing, warm_up_records(circuit, timing, input_level, engine))
     test = MemoryTest.run(schedule, input_level, engine)
-    if test.shows_memory(trial.span_v):
-        return replace(schedule, rests=True), test
-    return schedule, None
+    rests = test.rests_needed(trial.span_v)
+    return replace(schedule, rests=rests), test if rests else None
 
 
 def _probe(
@@ -163,29 +166,40 @@ def _probe(
     return bench, weights, paths.readings[..., None] + departures
 
 
-def probe_nominal(trial: LaneTrial, input_level: float, engine: Engine) -> NominalProbes:
-    """Model the cell of a trial by probes, as finely as the trial calls for and time allows.
+def _is_worth_refining(model: NominalProbes, finer: _Fineness, grid: Grid) -> bool:
+    """Whether a model is rough enough, and its cell small enough, to probe it again more finely."""
+    schedule = model.bench.schedule
+    work = finer.probe_count * (len(model.circuit.listing.elements) + _BENCH_ELEMENTS)
+    if schedule.timing is None:
+        work = 0
+    work *= 1 + schedule.rests
+    if model.trial_error > _REFINE_ABOVE:
+        return work <= _MOST_WORK
+    if work > _LITTLE_WORK:
+        return False
+    thinning_db = gap_db(model.lane.response(grid), model.thinned_lane.response(grid), grid)
+    return thinning_db > _REFINE_ABOVE_DB
+
+
+def probe_nominal(trial: LaneTrial, grid: Grid, engine: Engine) -> NominalProbes:
+    """Model the cell of a trial by probes, as finely as it calls for and time allows.
 
     A cell that does not come to repeat itself from record to record raises InputError.
     """
-    schedule, memory_test = _schedule_for(trial, input_level, engine)
-    elements = len(schedule.circuit.listing.elements)
+    level = grid.input_level
+    schedule, memory_test = _schedule_for(trial, level, engine)
 
-    def work(fineness: _Fineness) -> float:
-        """The share of the most work that is allowed, which a transient of this fineness takes."""
-        return fineness.probe_count * elements * (2 if schedule.rests else 1) / _MOST_WORK
+    def model_of(fineness: _Fineness) -> NominalProbes:
+        bench, weights, predictions = _probe(schedule, fineness, level, engine)
+        return NominalProbes(bench, trial, weights, fineness.star(level), predictions, memory_test)
 
-    finenesses = [each for each in _FINENESSES[1:] if work(each) <= 1]
-    if schedule.timing is None:
-        finenesses = list(_DC_FINENESSES)
-    else:
-        cheap = [each for each in finenesses if work(each) <= _LITTLE_WORK_SHARE]
-        finenesses = finenesses[len(cheap) - 1 :] if cheap else [_FINENESSES[0], *finenesses]
-    models = []
-    for fineness in finenesses:
-        bench, weights, predictions = _probe(schedule, fineness, input_level, engine)
-        star = fineness.star(input_level)
-        models.append(NominalProbes(bench, trial, weights, star, predictions, memory_test))
-        if models[-1].trial_error <= _REFINE_ABOVE:
+    coarsest, *finer_ones = _FINENESSES if schedule.timing else _DC_FINENESSES
+    model = model_of(coarsest)
+    for finer in finer_ones:
+        if not _is_worth_refining(model, finer, grid):
             break
-    return min(models, key=lambda model: model.trial_error)
+        coarser, model = model, model_of(finer)
+        if model.trial_error > _REFINE_ABOVE and model.trial_error > _STALLED * coarser.trial_error:
+            # What is left does not come from the spacing of the probes.
+            break
+    return model

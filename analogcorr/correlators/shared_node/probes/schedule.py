@@ -46,13 +46,13 @@ class Schedule:
 
     timing: None for a cell that is read at steady state.
     warm_up: the empty records, without a signal, that a run starts with. There is at least one.
-    rests: whether an empty record comes before each other one, for a cell that remembers.
+    rests: the empty records between each two others, in which a cell forgets the first.
     """
 
     circuit: Circuit
     timing: RecordTiming | None
     warm_up: int = 1
-    rests: bool = False
+    rests: int = 0
 
     @cached_property
     def window_edges(self) -> Array:
@@ -93,7 +93,7 @@ class Schedule:
         """The place of each of `count` records among all those of a run, empty ones included."""
         if self.timing is None:
             return np.arange(count)
-        return self.warm_up + (2 if self.rests else 1) * np.arange(count)
+        return self.warm_up + (1 + self.rests) * np.arange(count)
 
     def array(
         self, inputs: Array, *, has_forced_nodes: bool = False, lane_weights: Array | None = None

@@ -19,13 +19,16 @@ from analogcorr.engine.job import Job
 # A test charge is this share of the standard deviation of a lane's charge in its window. A window
 # whose charge hardly varies gets this share of the largest test charge.
 _TEST_SHARE = 0.3
-_LEAST_TEST_SHARE = 0.1
+_LEAST_TEST_SHARE = 0.2
 # A test current rises and falls in this share of its window.
 _RAMP_SHARE = 0.1
 # A test that moves the reading by less than this share of what all do together does not count.
 _NEGLIGIBLE_SHARE = 4e-3
 # The tests that one job makes.
 _TESTS_IN_A_JOB = 8
+# A job starts with so many records without a test. The tests are compared with the last of them,
+# which so follows the same kind of record as they do.
+_UNTESTED = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,20 +43,14 @@ class _Tester:
     charges: Array
     engine: Engine
 
-    @property
-    def _untested(self) -> int:
-        """The records without a test that a job starts with. The last of them is the one that the
-        tests are compared with, so it must follow the same kind of record as they do."""
-        return 1 if self.schedule.rests else 2
-
     def _job(self, path: int, chosen: Array) -> Job:
         """The guide's run through one path's record: without a test, and then with each. `chosen`
         says which nodes and windows get their charge in each test; shape (tests, node, windows)."""
         schedule, edges = self.schedule, self.schedule.window_edges
-        count = self._untested + len(chosen)
+        count = _UNTESTED + len(chosen)
         slots, lengths = schedule.slots(count), np.diff(edges)
         amps = np.zeros((slots[-1] + 1, *chosen.shape[1:]))
-        amps[slots[self._untested :]] = chosen * LANES * self.charges[path] / lengths
+        amps[slots[_UNTESTED:]] = chosen * LANES * self.charges[path] / lengths
         # Each window's current is a trapezoid. At steady state only its last value counts.
         shape = np.array([1.0, 1.0, 0.0] if schedule.timing else [1.0, 1.0, 1.0])
         within_s = edges[:-1, None] + lengths[:, None] * [_RAMP_SHARE, 1 - _RAMP_SHARE, 1.0]
@@ -81,7 +78,7 @@ class _Tester:
         moves: dict[int, list[Array]] = {path: [] for path in tests}
         for (path, part), outcome in zip(parts, outcomes, strict=True):
             time, zp, zn, *meters = outcome.values[0]
-            slots = schedule.slots(self._untested + len(part))[self._untested - 1 :]
+            slots = schedule.slots(_UNTESTED + len(part))[_UNTESTED - 1 :]
             read = [schedule.sampled(time, z, slots, schedule.knots[-1:])[:, 0] for z in (zp, zn)]
             # The time steps do not meet a trapezoid's corners, so its area is not quite as planned.
             delivered = sum(schedule.charges(time, meter, slots[1:]).sum(1) for meter in meters)
