@@ -214,6 +214,7 @@ def analyze(
     recalibrate: bool | None = None,
     noise: bool = False,
     bandwidth: float | str | None = None,
+    model: Literal['tables', 'probes'] | None = None,
     seed: int | None = None,
     cal_input_level: float | str | None = None,
     temp_difference: float | str | None = None,
@@ -283,6 +284,9 @@ def analyze(
         Include the devices' noise.
     bandwidth : float | str, default: the sample rate
         The bandwidth of the devices' noise, in Hz.
+    model : {'tables', 'probes'}, default: tables if they pass their trial, and else probes
+        How a cell on shared nodes is modelled. 'tables' are quick, and take every node inside a
+        lane to have settled. 'probes' also take samplers, slow nodes and feedback.
     seed : int, default 0
         The seed of everything random, such as the chips.
     cal_input_level : float | str, default: `input_level`
@@ -357,6 +361,7 @@ def calibrate(
     degree: int | None = None,
     noise: bool = False,
     bandwidth: float | str | None = None,
+    model: Literal['tables', 'probes'] | None = None,
     seed: int | None = None,
     temp_difference: float | str | None = None,
     gradient: float | str | None = None,
@@ -439,6 +444,9 @@ def calibrate(
         Include the devices' noise.
     bandwidth : float | str, default: the sample rate
         The bandwidth of the devices' noise, in Hz.
+    model : {'tables', 'probes'}, default: tables if they pass their trial, and else probes
+        How a cell on shared nodes is modelled. 'tables' are quick, and take every node inside a
+        lane to have settled. 'probes' also take samplers, slow nodes and feedback.
     seed : int, default 0
         The seed of everything random, such as the chips.
     temp_difference : float | str, default 0
@@ -519,6 +527,7 @@ def compare(
     recalibrate: bool | None = None,
     noise: bool = False,
     bandwidth: float | str | None = None,
+    model: Literal['tables', 'probes'] | None = None,
     seed: int | None = None,
     devices: Sequence[str] | str | None = None,
     die_to_die: bool = False,
@@ -599,6 +608,9 @@ def compare(
         Include the devices' noise.
     bandwidth : float | str, default: the sample rate
         The bandwidth of the devices' noise, in Hz.
+    model : {'tables', 'probes'}, default: tables if they pass their trial, and else probes
+        How a cell on shared nodes is modelled. 'tables' are quick, and take every node inside a
+        lane to have settled. 'probes' also take samplers, slow nodes and feedback.
     seed : int, default 0
         The seed of everything random, such as the chips.
     devices : Sequence[str] | str, default: all
@@ -673,6 +685,7 @@ def correlate(
     input_level: float | str | None = None,
     noise: bool = False,
     bandwidth: float | str | None = None,
+    model: Literal['tables', 'probes'] | None = None,
     seed: int | None = None,
     temp_difference: float | str | None = None,
     gradient: float | str | None = None,
@@ -787,6 +800,9 @@ def correlate(
         Include the devices' noise.
     bandwidth : float | str, default: the sample rate
         The bandwidth of the devices' noise, in Hz.
+    model : {'tables', 'probes'}, default: tables if they pass their trial, and else probes
+        How a cell on shared nodes is modelled. 'tables' are quick, and take every node inside a
+        lane to have settled. 'probes' also take samplers, slow nodes and feedback.
     seed : int, default 0
         The seed of everything random, such as the chips.
     temp_difference : float | str, default 0
@@ -863,6 +879,7 @@ def correlator(
     recalibrate: bool | None = None,
     noise: bool = False,
     bandwidth: float | str | None = None,
+    model: Literal['tables', 'probes'] | None = None,
     seed: int | None = None,
     cal_input_level: float | str | None = None,
     temp_difference: float | str | None = None,
@@ -941,6 +958,9 @@ def correlator(
         Include the devices' noise.
     bandwidth : float | str, default: the sample rate
         The bandwidth of the devices' noise, in Hz.
+    model : {'tables', 'probes'}, default: tables if they pass their trial, and else probes
+        How a cell on shared nodes is modelled. 'tables' are quick, and take every node inside a
+        lane to have settled. 'probes' also take samplers, slow nodes and feedback.
     seed : int, default 0
         The seed of everything random, such as the chips.
     cal_input_level : float | str, default: `input_level`
@@ -1021,6 +1041,7 @@ def cost(
     recalibrate: bool | None = None,
     noise: bool = False,
     bandwidth: float | str | None = None,
+    model: Literal['tables', 'probes'] | None = None,
     seed: int | None = None,
     cal_input_level: float | str | None = None,
     temp_difference: float | str | None = None,
@@ -1088,6 +1109,9 @@ def cost(
         Include the devices' noise.
     bandwidth : float | str, default: the sample rate
         The bandwidth of the devices' noise, in Hz.
+    model : {'tables', 'probes'}, default: tables if they pass their trial, and else probes
+        How a cell on shared nodes is modelled. 'tables' are quick, and take every node inside a
+        lane to have settled. 'probes' also take samplers, slow nodes and feedback.
     seed : int, default 0
         The seed of everything random, such as the chips.
     cal_input_level : float | str, default: `input_level`
@@ -1161,6 +1185,7 @@ def decompose(
     recalibrate: bool | None = None,
     noise: bool = False,
     bandwidth: float | str | None = None,
+    model: Literal['tables', 'probes'] | None = None,
     seed: int | None = None,
     cal_input_level: float | str | None = None,
     temp_difference: float | str | None = None,
@@ -1225,9 +1250,11 @@ def decompose(
 
     Other Parameters
     ----------------
-    lanes, cal_corner, cal_temp, cal_vdd, recalibrate, noise, bandwidth, seed, cal_input_level
+    lanes, cal_corner, cal_temp, cal_vdd, recalibrate, noise, bandwidth, model, seed
         These do not apply here: a value is either ignored or refused.
-    temp_difference, gradient, layout, gain_error, offset, adc_noise, adc_range, adc_bits, baseline
+    cal_input_level, temp_difference, gradient, layout, gain_error, offset, adc_noise, adc_range
+        These do not apply here: a value is either ignored or refused.
+    adc_bits, baseline
         These do not apply here: a value is either ignored or refused.
 
     Returns
@@ -1264,6 +1291,7 @@ def detect(
     input_level: float | str | None = None,
     noise: bool = False,
     bandwidth: float | str | None = None,
+    model: Literal['tables', 'probes'] | None = None,
     seed: int | None = None,
     temp_difference: float | str | None = None,
     gradient: float | str | None = None,
@@ -1342,6 +1370,9 @@ def detect(
         Include the devices' noise.
     bandwidth : float | str, default: the sample rate
         The bandwidth of the devices' noise, in Hz.
+    model : {'tables', 'probes'}, default: tables if they pass their trial, and else probes
+        How a cell on shared nodes is modelled. 'tables' are quick, and take every node inside a
+        lane to have settled. 'probes' also take samplers, slow nodes and feedback.
     seed : int, default 0
         The seed of everything random, such as the chips.
     temp_difference : float | str, default 0
@@ -1429,6 +1460,7 @@ def estimate(
     r: ArrayLike | None = None,
     noise: bool = False,
     bandwidth: float | str | None = None,
+    model: Literal['tables', 'probes'] | None = None,
     cal_input_level: float | str | None = None,
     temp_difference: float | str | None = None,
     gradient: float | str | None = None,
@@ -1519,9 +1551,9 @@ def estimate(
 
     Other Parameters
     ----------------
-    n, lanes, r, noise, bandwidth, cal_input_level, temp_difference, gradient, layout, gain_error
+    n, lanes, r, noise, bandwidth, model, cal_input_level, temp_difference, gradient, layout
         These do not apply here: a value is either ignored or refused.
-    offset, adc_noise, adc_range, adc_bits, baseline
+    gain_error, offset, adc_noise, adc_range, adc_bits, baseline
         These do not apply here: a value is either ignored or refused.
 
     Returns
@@ -1570,6 +1602,7 @@ def mismatch(
     recalibrate: bool | None = None,
     noise: bool = False,
     bandwidth: float | str | None = None,
+    model: Literal['tables', 'probes'] | None = None,
     seed: int | None = None,
     cal_input_level: float | str | None = None,
     temp_difference: float | str | None = None,
@@ -1674,6 +1707,9 @@ def mismatch(
         Include the devices' noise.
     bandwidth : float | str, default: the sample rate
         The bandwidth of the devices' noise, in Hz.
+    model : {'tables', 'probes'}, default: tables if they pass their trial, and else probes
+        How a cell on shared nodes is modelled. 'tables' are quick, and take every node inside a
+        lane to have settled. 'probes' also take samplers, slow nodes and feedback.
     seed : int, default 0
         The seed of everything random, such as the chips.
     cal_input_level : float | str, default: `input_level`
@@ -1748,6 +1784,7 @@ def netlist(
     recalibrate: bool | None = None,
     noise: bool = False,
     bandwidth: float | str | None = None,
+    model: Literal['tables', 'probes'] | None = None,
     seed: int | None = None,
     devices: Sequence[str] | str | None = None,
     die_to_die: bool = False,
@@ -1826,6 +1863,9 @@ def netlist(
         Include the devices' noise.
     bandwidth : float | str, default: the sample rate
         The bandwidth of the devices' noise, in Hz.
+    model : {'tables', 'probes'}, default: tables if they pass their trial, and else probes
+        How a cell on shared nodes is modelled. 'tables' are quick, and take every node inside a
+        lane to have settled. 'probes' also take samplers, slow nodes and feedback.
     seed : int, default 0
         The seed of everything random, such as the chips.
     devices : Sequence[str] | str, default: all
@@ -1885,6 +1925,7 @@ def replay(
     recalibrate: bool | None = None,
     noise: bool = False,
     bandwidth: float | str | None = None,
+    model: Literal['tables', 'probes'] | None = None,
     seed: int | None = None,
     cal_input_level: float | str | None = None,
     temp_difference: float | str | None = None,
@@ -1968,6 +2009,9 @@ def replay(
         Include the devices' noise.
     bandwidth : float | str, default: the sample rate
         The bandwidth of the devices' noise, in Hz.
+    model : {'tables', 'probes'}, default: tables if they pass their trial, and else probes
+        How a cell on shared nodes is modelled. 'tables' are quick, and take every node inside a
+        lane to have settled. 'probes' also take samplers, slow nodes and feedback.
     seed : int, default 0
         The seed of everything random, such as the chips.
     cal_input_level : float | str, default: `input_level`
@@ -2111,6 +2155,7 @@ def sample(
     recalibrate: bool | None = None,
     noise: bool = False,
     bandwidth: float | str | None = None,
+    model: Literal['tables', 'probes'] | None = None,
     seed: int | None = None,
     cal_input_level: float | str | None = None,
     temp_difference: float | str | None = None,
@@ -2199,6 +2244,9 @@ def sample(
         Include the devices' noise.
     bandwidth : float | str, default: the sample rate
         The bandwidth of the devices' noise, in Hz.
+    model : {'tables', 'probes'}, default: tables if they pass their trial, and else probes
+        How a cell on shared nodes is modelled. 'tables' are quick, and take every node inside a
+        lane to have settled. 'probes' also take samplers, slow nodes and feedback.
     seed : int, default 0
         The seed of everything random, such as the chips.
     cal_input_level : float | str, default: `input_level`
@@ -2297,6 +2345,7 @@ def size(
     recalibrate: bool | None = None,
     noise: bool = False,
     bandwidth: float | str | None = None,
+    model: Literal['tables', 'probes'] | None = None,
     seed: int | None = None,
     cal_input_level: float | str | None = None,
     temp_difference: float | str | None = None,
@@ -2410,6 +2459,9 @@ def size(
         Include the devices' noise.
     bandwidth : float | str, default: the sample rate
         The bandwidth of the devices' noise, in Hz.
+    model : {'tables', 'probes'}, default: tables if they pass their trial, and else probes
+        How a cell on shared nodes is modelled. 'tables' are quick, and take every node inside a
+        lane to have settled. 'probes' also take samplers, slow nodes and feedback.
     seed : int, default 0
         The seed of everything random, such as the chips.
     cal_input_level : float | str, default: `input_level`
@@ -2496,6 +2548,7 @@ def sweep(
     recalibrate: bool | None = None,
     noise: bool = False,
     bandwidth: float | str | None = None,
+    model: Literal['tables', 'probes'] | None = None,
     seed: int | None = None,
     cal_input_level: float | str | None = None,
     temp_difference: float | str | None = None,
@@ -2605,6 +2658,9 @@ def sweep(
         Include the devices' noise.
     bandwidth : float | str, default: the sample rate
         The bandwidth of the devices' noise, in Hz.
+    model : {'tables', 'probes'}, default: tables if they pass their trial, and else probes
+        How a cell on shared nodes is modelled. 'tables' are quick, and take every node inside a
+        lane to have settled. 'probes' also take samplers, slow nodes and feedback.
     seed : int, default 0
         The seed of everything random, such as the chips.
     cal_input_level : float | str, default: `input_level`
@@ -2688,6 +2744,7 @@ def tolerance(
     recalibrate: bool | None = None,
     noise: bool = False,
     bandwidth: float | str | None = None,
+    model: Literal['tables', 'probes'] | None = None,
     seed: int | None = None,
     cal_input_level: float | str | None = None,
     temp_difference: float | str | None = None,
@@ -2780,6 +2837,9 @@ def tolerance(
         Include the devices' noise.
     bandwidth : float | str, default: the sample rate
         The bandwidth of the devices' noise, in Hz.
+    model : {'tables', 'probes'}, default: tables if they pass their trial, and else probes
+        How a cell on shared nodes is modelled. 'tables' are quick, and take every node inside a
+        lane to have settled. 'probes' also take samplers, slow nodes and feedback.
     seed : int, default 0
         The seed of everything random, such as the chips.
     cal_input_level : float | str, default: `input_level`
@@ -2855,6 +2915,7 @@ def verify(
     recalibrate: bool | None = None,
     noise: bool = False,
     bandwidth: float | str | None = None,
+    model: Literal['tables', 'probes'] | None = None,
     seed: int | None = None,
     devices: Sequence[str] | str | None = None,
     die_to_die: bool = False,
@@ -2939,6 +3000,9 @@ def verify(
         Include the devices' noise.
     bandwidth : float | str, default: the sample rate
         The bandwidth of the devices' noise, in Hz.
+    model : {'tables', 'probes'}, default: tables if they pass their trial, and else probes
+        How a cell on shared nodes is modelled. 'tables' are quick, and take every node inside a
+        lane to have settled. 'probes' also take samplers, slow nodes and feedback.
     seed : int, default 0
         The seed of everything random, such as the chips.
     devices : Sequence[str] | str, default: all

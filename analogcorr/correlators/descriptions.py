@@ -20,6 +20,9 @@ from analogcorr.variation.population import CellSample
 # How far a whole chip in ngspice may be from its model, as a share of the span of g(R).
 MODEL_TOLERANCE = 0.01
 
+# The names of the two models of a cell on shared nodes.
+TABLES, PROBES = "tables", "probes"
+
 _empty_array = partial(np.zeros, 0)
 
 

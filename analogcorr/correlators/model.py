@@ -136,6 +136,12 @@ class NominalModel(ABC):
         return None
 
     @property
+    def chosen_name(self) -> str | None:
+        """Which model a circuit on shared nodes has at the operating condition: `tables` or
+        `probes`. None for any other kind, which has no choice."""
+        return None
+
+    @property
     def trial_error(self) -> float | None:
         """How far the model misses several lanes that ngspice ran together, as a share of the span
         of their readings. None if the lanes do not act on each other."""

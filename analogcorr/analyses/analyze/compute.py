@@ -175,6 +175,7 @@ def analysis_of(
         ideal_gain=characteristic.ideal_gain,
         surface=characteristic.surface,
         nodes=nodes,
+        model=model.chosen_name,
         model_error=model.trial_error,
     )
 

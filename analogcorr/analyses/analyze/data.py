@@ -6,7 +6,7 @@ import numpy as np
 
 from analogcorr.analyses.cost.result import Cost
 from analogcorr.common.arrays import Array
-from analogcorr.correlators.descriptions import NodeTraces, Transistor
+from analogcorr.correlators.descriptions import TABLES, NodeTraces, Transistor
 from analogcorr.results.result import Result
 from analogcorr.results.variables import SIGNAL_UNITS
 from analogcorr.theory.calibration.accuracy import Accuracy
@@ -51,6 +51,12 @@ class AnalysisData(Result):
     nodes: NodeTraces | None = None
     model_error: float | None = None
     left_out: tuple[Transistor, ...] = ()
+    model: str | None = None
+
+    def __post_init__(self) -> None:
+        # A stored result of shared nodes that names no model is from a release that had only one.
+        if self.model is None and self.model_error is not None:
+            object.__setattr__(self, "model", TABLES)
 
     @property
     def is_whole(self) -> bool:

@@ -82,9 +82,12 @@ class Analysis(AnalysisData):
         For a cell with two inputs, its output f(x, y) in signal units.
     nodes : NodeTraces or None
         For lanes on shared nodes, the levels of those nodes and their course in time.
+    model : str or None
+        For a circuit on shared nodes, how a lane is modelled at the operating condition:
+        ``"tables"`` or ``"probes"``.
     model_error : float or None
-        For shared nodes, how far one lane's tables miss several lanes that are simulated together,
-        as a share of the span of `g`.
+        How far that model misses several lanes that are simulated together, as a share of the span
+        of `g`.
 
     See Also
     --------
@@ -134,7 +137,7 @@ class Analysis(AnalysisData):
         if self.left_out:
             fields["left_out_of_area"] = self.left_out
         if self.nodes:
-            fields |= {"nodes": self.nodes, "model_error": self.model_error}
+            fields |= {"nodes": self.nodes, "model": self.model, "model_error": self.model_error}
         if self.cost:
             fields["cost"] = self.cost.to_dict()
         return fields

@@ -11,6 +11,7 @@ from analogcorr.analyses.analyze.panels import accuracy_panels, cell_panels, dra
 from analogcorr.analyses.cost.tables import cost_section
 from analogcorr.common.text import count_noun
 from analogcorr.common.units import format_si
+from analogcorr.correlators.descriptions import PROBES, TABLES
 from analogcorr.correlators.left_out import left_out_in_words
 from analogcorr.formats.curves.faults import describe_clips, find_clipped_ends, find_flat_ends
 from analogcorr.options.provenance import command_line_text
@@ -28,6 +29,10 @@ _EFFECTIVE_CURVE_MEANING = (
     "The effective curve is what one sample adds to the reading, among uncorrelated others. It "
     "stands where a cell with one input has its h."
 )
+_MODEL_MEANINGS = {
+    TABLES: "tables of one lane's current and charge",
+    PROBES: "probes of one lane along the paths of zp and zn",
+}
 
 
 class OutsideError(NamedTuple):
@@ -68,6 +73,7 @@ def nominal_brief(analysis: AnalysisData) -> list[str | Table]:
         *_outside_error_lines(analysis),
         _fit_in_words(fit) if fit.max_error and fit.shape in IDEALS else "",
         _misfit_remark(analysis),
+        model_in_words(analysis),
         _nodes_in_words(analysis),
         _area_in_words(analysis),
     ]
@@ -114,8 +120,8 @@ def _cell_section(analysis: AnalysisData, overlay: MismatchOverlay | None) -> Se
     sentences = [_EFFECTIVE_CURVE_MEANING]
     if fit.max_error:
         sentences.append(fit_text)
-    if nodes := _nodes_in_words(analysis):
-        sentences.append(sentence(nodes))
+    remarks = (model_in_words(analysis), _nodes_in_words(analysis))
+    sentences += [sentence(remark) for remark in remarks if remark]
     return Section("What a lane computes", [Panels(panels), " ".join(sentences)])
 
 
@@ -173,6 +179,16 @@ def _area_in_words(analysis: AnalysisData) -> str:
     return f"{text}; {left_out_in_words(analysis.left_out)}" if analysis.left_out else text
 
 
+def model_in_words(analysis: AnalysisData) -> str:
+    """Which model a circuit on shared nodes has; empty for other correlators."""
+    return f"model: {_MODEL_MEANINGS[analysis.model]}" if analysis.model else ""
+
+
+def trial_in_words(analysis: AnalysisData) -> str:
+    """How far the model of a circuit on shared nodes misses its trial, without a subject."""
+    return f"misses several lanes simulated together by {analysis.model_error:.2%} of span"
+
+
 def _nodes_in_words(analysis: AnalysisData) -> str:
     """The voltages of shared nodes and how well their model holds; empty for other correlators."""
     if not analysis.nodes or analysis.model_error is None:
@@ -181,7 +197,7 @@ def _nodes_in_words(analysis: AnalysisData) -> str:
     when = f"after {format_si(read_s, 's')}" if read_s else "at steady state"
     return (
         f"nodes: {number(levels.min(), '.3g')} to {number(levels.max(), '.3g')} V {when}; the "
-        f"model misses several lanes simulated together by {analysis.model_error:.2%} of span"
+        f"model {trial_in_words(analysis)}"
     )
 
 

@@ -65,6 +65,11 @@ class MismatchData(Result):
         return {level: enob(hdr_db) for level, hdr_db in self.hdr_db.items()}
 
     @property
+    def model(self) -> str | None:
+        """How a lane on shared nodes is modelled, `tables` or `probes`; None for other kinds."""
+        return self.nominal.model
+
+    @property
     def chips(self) -> int:
         """The number of chips, those that failed included."""
         return len(self.snr_db[self.calibration])

@@ -83,6 +83,9 @@ class Mismatch(MismatchData):
     method : str
         ``surrogate`` for a model fitted to SPICE runs, ``exact`` if every cell was simulated,
         ``resampled`` for a file's traces, or ``nominal`` if nothing has mismatch.
+    model : str or None
+        For a circuit on shared nodes, ``tables`` or ``probes``. With probes, the surrogate learns
+        from a sketch of the cell's mismatch, which needs far fewer SPICE runs.
     uncertainty_db, hdr_uncertainty_db : dict of str to float
         The standard error in dB that the method adds to a percentile of the SNR and of the HDR. The
         error from the finite number of chips is apart from that, and is in a yield's interval.
@@ -236,6 +239,8 @@ class Mismatch(MismatchData):
             "failed_runs": len(self.failures),
             "worst_chips": [{"chip": chip, "snr_db": snr} for chip, snr in self.worst().items()],
         }
+        if self.model:
+            fields |= {"model": self.model, "model_error": self.nominal.model_error}
         if self.nominal.left_out:
             fields["left_out_of_area"] = self.nominal.left_out
         if self.loss_db:

@@ -4,6 +4,7 @@ import math
 import shlex
 from collections.abc import Sequence
 
+from analogcorr.analyses.analyze.tables import model_in_words, trial_in_words
 from analogcorr.analyses.mismatch.data import MismatchData
 from analogcorr.analyses.mismatch.panels import (
     draw_device_areas,
@@ -16,6 +17,7 @@ from analogcorr.analyses.mismatch.scores import evidence_of, scores_of, spec_of
 from analogcorr.common.arrays import Array
 from analogcorr.common.errors import join_names
 from analogcorr.common.text import count_noun
+from analogcorr.correlators.descriptions import PROBES
 from analogcorr.options.setup import MAX_EXACT_LANES
 from analogcorr.theory.calibration.hdr import enob
 from analogcorr.variation.spec import LOSS_MARGIN, Verdict
@@ -33,6 +35,10 @@ LEVEL_MEANINGS = {
 _HDR_MEANING = (
     "HDR is how closely a chip repeats the nominal, noiseless correlator on the same record: "
     "−20·log₁₀ of the rms difference of their estimates. ENOB is (HDR − 1.76)/6.02."
+)
+_SKETCH_MEANING = (
+    "a run of all of a cell's probes is slow, so the surrogate learns from a sketch, which is "
+    "measured on the variables that matter most and checked on a few random cells"
 )
 # What `replay` takes in place of a chip's index, for the likeliest chip that fails a spec.
 LIKELIEST = "likeliest"
@@ -59,6 +65,7 @@ def mismatch_brief(result: MismatchData, worst_chips: Sequence[int]) -> list[str
     nominal, lanes = result.nominal, count_noun(result.provenance.settings["lanes"], "lane")
     return [
         f"{count_noun(result.chips, 'chip')} of {lanes}; {_method_in_words(result)}",
+        _model_and_trial_in_words(result),
         result.single_chip_note(),
         _unvaried_in_words(result),
         f"ideal {number(nominal.ideal_snr_db)} dB, nominal {number(nominal.snr_db)} dB",
@@ -108,14 +115,23 @@ def _method_in_words(result: MismatchData) -> str:
     if result.retried_runs:
         runs += f", {result.retried_runs:,} retried"
     surrogate = "a surrogate and its far tail" if result.far_tail else "a surrogate"
+    source = f"a sketch of {runs}" if result.model == PROBES else runs
     method = {
-        "surrogate": f"{surrogate} from {runs}",
+        "surrogate": f"{surrogate} from {source}",
         "exact": f"every cell simulated: {runs}",
         "resampled": "the file's traces, resampled",
     }[result.method]
     # An error that would be printed as 0.000 is rounded up.
     error_db = max(0.001, *(result.error_db(level) for level in result.snr_db))
     return f"{method}; standard error at most {error_db:.3f} dB"
+
+
+def _model_and_trial_in_words(result: MismatchData) -> str:
+    """Which model a circuit on shared nodes has, and how well that holds; empty for other
+    correlators."""
+    if not result.model:
+        return ""
+    return f"{model_in_words(result.nominal)}; it {trial_in_words(result.nominal)}"
 
 
 def _unvaried_in_words(result: MismatchData) -> str:
@@ -245,6 +261,8 @@ def _replay_blocks(result: MismatchData, worst_chip: int) -> list[Block]:
 def _method_paragraph(result: MismatchData) -> str:
     """The page's paragraph on how the chips were computed, and how far to trust them."""
     remarks = [_method_in_words(result)]
+    if result.method == "surrogate" and result.model == PROBES:
+        remarks.append(_SKETCH_MEANING)
     if result.held_out_error is not None:
         miss = result.held_out_error
         remarks.append(f"it misses held-out runs by {miss:.2%} of the cells' spread")

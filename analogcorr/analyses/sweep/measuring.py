@@ -67,6 +67,7 @@ def nominal_point(
         warnings=nominal.warnings,
         fit_shape=nominal.fit.shape,
         drift_advice=drift_advice(correlator, spec=spec) if spec else nominal.drift_advice,
+        model=nominal.model,
     )
 
 
@@ -97,4 +98,5 @@ def point_with_chips(
         verdict=verdict,
         fit_shape=chips.nominal.fit.shape,
         drift_advice=chips.drift_advice,
+        model=chips.model,
     )

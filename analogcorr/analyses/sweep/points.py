@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from analogcorr.common.caveats import Caveat, codes_of
 from analogcorr.common.text import count_noun
 from analogcorr.correlators.axes import AxisValue
+from analogcorr.correlators.descriptions import PROBES
 from analogcorr.engine.engine import Failure
 from analogcorr.options.provenance import command_line_text
 from analogcorr.variation.spec import (
@@ -71,6 +72,9 @@ class Point:
         The ideal shape that the metric `fit_parameter` belongs to.
     drift_advice : str
         What drift costs at this point and how to remove it; empty if it does not matter.
+    model : str or None
+        For a circuit on shared nodes, how it is modelled at this point: "tables" or "probes". It is
+        None in an older file, whose model is tables.
     """
 
     parameters: dict[str, float | str]
@@ -83,6 +87,7 @@ class Point:
     verdict: Verdict | None = None
     fit_shape: str = ""
     drift_advice: str = ""
+    model: str | None = None
 
     @property
     def label(self) -> str:
@@ -175,6 +180,11 @@ class Points:
         verdict, point = max(verdicts, key=lambda pair: pair[0].chips_needed or math.inf)
         others = f" and {len(verdicts) - 1:,} more" if len(verdicts) > 1 else ""
         return f"the yield is {NOT_SHOWN} at {point.label}{others}: {verdict.reason}"
+
+
+def has_probes(sweep: Points) -> bool:
+    """Whether any point is modelled by probes, so that each one's model is worth showing."""
+    return any(point.model == PROBES for point in sweep.points)
 
 
 def sweep_check(sweep: Points) -> Check:

@@ -211,6 +211,8 @@ def _point_json(point: Point) -> dict[str, Any]:
         "snr_db": point.snr_db,
         **point.metrics,
     }
+    if point.model:
+        fields["model"] = point.model
     if point.chips:
         fields["mismatch"] = point.chips
     if point.achieved is not None:

@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from analogcorr.analyses.sweep.points import Point, Points
+from analogcorr.analyses.sweep.points import Point, Points, has_probes
 from analogcorr.common.units import format_si
 from analogcorr.options.provenance import command_line_text
 from analogcorr.variation.spec import NOT_SHOWN
@@ -34,6 +34,8 @@ def point_table(sweep: Points) -> Table:
     value_texts = {axis: _value_texts(sweep, axis) for axis in sweep.axes}
     figures = _columns_with_values(sweep, _figure_columns(sweep))
     marks = _columns_with_values(sweep, {"Result": _verdict_cell, "Range": _range_cell})
+    if has_probes(sweep):
+        marks["Model"] = _model_cell
     rows = []
     for point in points[:MOST_ROWS]:
         swept = [value_texts[axis][value] for axis, value in point.parameters.items()]
@@ -150,6 +152,11 @@ def _chips_needed_cell(point: Point) -> str:
 def _verdict_cell(point: Point) -> Mark | str:
     """Whether a point failed, or else whether it meets the spec; empty without a spec."""
     return Mark("failed", good=False) if point.failure else state_mark(point.state)
+
+
+def _model_cell(point: Point) -> str:
+    """The model of a point's shared nodes; empty if the point failed."""
+    return point.model or ""
 
 
 def _range_cell(point: Point) -> Mark | str:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from analogcorr.analyses.sweep.points import Point, Points
+from analogcorr.analyses.sweep.points import Point, Points, has_probes
 from analogcorr.common.caveats import codes_of
 from analogcorr.common.text import printable_text
 from analogcorr.options.provenance import Provenance
@@ -120,6 +120,8 @@ def _verdict_columns(sweep: Points) -> dict[str, PointColumn]:
         add(
             "chips_needed", [_chips_needed(point) for point in points], "chips that would settle it"
         )
+    if has_probes(sweep):
+        add("model", [point.model or "" for point in points], "model of the shared nodes")
     add("out_of_range", [bool(point.out_of_range) for point in points], "out of range")
     failures = [point.failure for point in points]
     add("failure", [failure.reason if failure else "" for failure in failures], "why it failed")

@@ -133,6 +133,10 @@ class TableModel(WholeLaneModel[SharedNodeCircuit]):
         return tracer.of_lane(lane, self._noise_at_step if noise else None)
 
     @property
+    def chosen_name(self) -> str:
+        return self.circuit.nominal(self.setup.operating_condition).name
+
+    @property
     def trial_error(self) -> float:
         return self.circuit.nominal(self.setup.operating_condition).trial_error
 

@@ -198,6 +198,7 @@ MODEL = Option(
     default_text="tables if they pass their trial, and else probes",
     metavar="NAME",
     needs_circuit=True,
+    recorded_if_given=True,
 )
 
 SEED = Option(

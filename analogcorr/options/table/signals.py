@@ -22,6 +22,7 @@ from analogcorr.options.table.shared import (
     CORRELATOR,
     FOR_CHIPS,
     FOR_NOMINAL,
+    MODEL,
     NOISE,
     NUMBER,
     OUTSIDE_ERRORS,
@@ -58,7 +59,7 @@ _DISTRIBUTION = Option(
 )
 # A correlator that is used where it works, so that no calibration is held from elsewhere.
 _UNCALIBRATED = OptionSet.of(
-    CONDITIONS, SIZE, READING, NOISE, SEED, OUTSIDE_ERRORS, without=["cal_input_level"]
+    CONDITIONS, SIZE, READING, NOISE, MODEL, SEED, OUTSIDE_ERRORS, without=["cal_input_level"]
 ).applicable
 # A detector compares its reading with a threshold, and never turns it into R.
 _ONLY_FOR_ESTIMATING_R = ("r", "readout", "degree")
