@@ -62,6 +62,7 @@ nav:
   - Explanation:
       - explanation/correlator.md
       - explanation/whole.md
+      - explanation/probes.md
       - explanation/cells.md
       - explanation/chips.md
       - explanation/detection.md

@@ -17,14 +17,14 @@ CELLS = ("mp-charge", "lse-shared", "mp-lane", "gilbert", "triode")
 CHIPS = 1000
 
 
-def seconds_per_reading(name):
-    """What one more record costs a whole chip of 256 lanes in ngspice: a transient for shared
+def seconds_per_reading(name, lanes=256):
+    """What one more record costs a whole chip of so many lanes in ngspice: a transient for shared
     nodes, and a DC solution for the others."""
 
     def solving(records):
         with Engine(cache=False, timeout=1800) as engine:
-            correlator = correlator_of(name, Setup(), engine)
-            x, y = typical_inputs(DEFAULT_R[:: 39 // records][:records], 256, 1.0)
+            correlator = correlator_of(name, Setup.of({"n": lanes}), engine)
+            x, y = typical_inputs(DEFAULT_R[:: 39 // records][:records], lanes, 1.0)
             run, jobs = engine.run, []
             engine.run = lambda job, what: jobs.append(run(job, what)) or jobs[-1]
             correlator.circuit.run_array(0, x * [[[1]], [[1]]] + y * [[[1]], [[-1]]], None, None)

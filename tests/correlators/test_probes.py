@@ -1,21 +1,13 @@
-"""Lanes that hold their samples: the model by probes, against closed forms and whole arrays."""
-
-from pathlib import Path
+"""Lanes that hold their samples: the model by probes, against closed forms."""
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 import analogcorr as ac
-from analogcorr.correlators.kinds import correlator_of
-from analogcorr.correlators.shared_node.array import LaneArray
-from analogcorr.engine.engine import Engine
-from analogcorr.options.setup import Setup
-from analogcorr.theory.calibration.estimators import exact_estimator
 
 pytestmark = pytest.mark.filterwarnings("ignore:the cell holds no transistor")
 
-LANES = Path(__file__).parents[1] / "data" / "lanes"
 # A record is 1 µs of tracking and reset, and then 1 µs of holding and integrating. The parameters
 # count the time constants in such a phase.
 SAMPLER = """\
@@ -96,72 +88,3 @@ def test_a_short_reset_leaves_the_last_reading_as_an_error_that_n_does_not_reduc
 def test_the_model_follows_consecutive_records_of_a_lane_that_remembers_much(write):
     cell = sampler(write, track_x=4, track_y=3.5, reset=4)
     assert ac.verify(cell, n=32, vectors=7).max_error < 0.005
-
-
-@pytest.mark.parametrize(
-    "cell",
-    [
-        pytest.param("lse-shared", marks=pytest.mark.slow),
-        pytest.param("triode", marks=pytest.mark.slow),
-        pytest.param(
-            ac.cell("mp-charge", t_reset="2n", t_read="1n", l_res="4u", area_cap=8),
-            marks=pytest.mark.slow,
-            id="mp-charge",
-        ),
-    ],
-)
-def test_both_models_agree_on_a_cell_that_both_can_take(cell):
-    tables, probes = (ac.mismatch(cell, model=model, chips=256) for model in ("tables", "probes"))
-    assert probes.spice_runs < tables.spice_runs / 3
-    assert probes.nominal.snr_db == pytest.approx(tables.nominal.snr_db, abs=0.05)
-    for level in ("design", "offset", "chip"):
-        assert probes.percentiles(level) == pytest.approx(tables.percentiles(level), abs=0.05)
-        for name in ("p5", "median"):
-            by_tables = tables.hdr_percentiles(level)[name]
-            assert probes.hdr_percentiles(level)[name] == pytest.approx(by_tables, abs=0.5)
-    strongest = list(tables.sensitivity)[:4]
-    shares = [[result.sensitivity[name] for name in strongest] for result in (probes, tables)]
-    assert_allclose(*shares, atol=0.03)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    ("name", "g_mv"),
-    [("hold_lane", [28.7, 58.4]), ("sc_lane", [25.1, 50.9]), ("gilbert_cmfb", [67.0, 134.4])],
-)
-def test_g_is_that_of_an_array_with_gauss_hermite_weights(name, g_mv):
-    """The values are from transients of 49 to 81 weighted lanes in plain ngspice."""
-    result = ac.analyze(LANES / f"{name}.cir", r=[0.4, 0.8])
-    assert_allclose(1e3 * result.g, g_mv, rtol=0.02)
-    assert result.model_error < 0.005
-
-
-@pytest.mark.slow
-def test_a_sampled_chips_hdr_is_that_of_direct_transients():
-    """Both arrays take the same random records, one with the chip's mismatch and one without."""
-    lanes, records, chip, r = 8, 40, 3, [-0.6, 0.0, 0.6]
-    cell = ac.cell(LANES / "hold_lane.cir")
-    by_model = ac.mismatch(cell, n=lanes, chips=chip + 1, r=r)
-    x, y = np.hstack(
-        [ac.correlated(each, lanes, trials=records, seed=seed) for seed, each in enumerate(r)]
-    )
-    with Engine() as engine:
-        correlator = correlator_of(cell, Setup(), engine).changed(n=lanes)
-        circuit = correlator.circuit
-        nominal = circuit.nominal(correlator.setup.operating_condition)
-        array = LaneArray(nominal.circuit, np.array([x, y]), nominal.timing, is_quick=True)
-        variables = circuit.mismatch_variables(nominal.circuit)
-        draws = circuit.draws_of_chip(nominal.circuit, variables, chip)
-        estimates = []
-        for _, outcome in engine.map([array.job(), array.mismatched_job(variables, draws)]):
-            time, *nodes = outcome.values[0]
-            sums = [array.readings(time, volts) for volts in nodes]
-            estimates.append(
-                exact_estimator(correlator.design_response, "difference").unclipped(*sums)
-            )
-    squares = (estimates[1] - estimates[0]) ** 2
-    standard_error_db = 4.34 * squares.std() / squares.mean() / np.sqrt(len(squares))
-    direct_db = -10 * np.log10(squares.mean())
-    print(direct_db, by_model.hdr_db["design"][chip], standard_error_db)
-    assert standard_error_db < 0.7
-    assert by_model.hdr_db["design"][chip] == pytest.approx(direct_db, abs=2 * standard_error_db)

@@ -26,6 +26,7 @@ _RAMP_SHARE = 0.1
 _NEGLIGIBLE_SHARE = 4e-3
 # The tests that one job makes.
 _TESTS_IN_A_JOB = 8
+_EARLY_WINDOWS_AT_ONCE = 3
 # A job starts with so many records without a test. The tests are compared with the last of them,
 # which so follows the same kind of record as they do.
 _UNTESTED = 2
@@ -87,14 +88,6 @@ class _Tester:
             moves[path].append(moved * (planned / delivered)[:, None])
         return {path: np.vstack(by_part) for path, by_part in moves.items()}
 
-    def one_by_one(self, path: int, is_tested: Array) -> Array:
-        """How far each output moves for the test charge of each node and window, shape
-        (node, windows, output). It is 0 where `is_tested`, shape (node, windows), is not set."""
-        moves = np.zeros((*is_tested.shape, 2))
-        if is_tested.any():
-            moves[is_tested] = self.responses({path: _singly(is_tested)})[path]
-        return moves
-
 
 def _singly(is_tested: Array) -> Array:
     """A test for each node and window that is set in `is_tested`; shape (tests, node, windows)."""
@@ -110,22 +103,26 @@ def _first_late_window(schedule: Schedule) -> int:
 
 
 def _moves_on_middle_path(tester: _Tester) -> Array:
-    """`_Tester.one_by_one` for every node and window of the middle path, with 0 for those that do
-    not count. The early windows are first tested all at once."""
-    is_late = np.zeros((len(NODES), tester.schedule.window_count), bool)
-    is_late[:, _first_late_window(tester.schedule) :] = True
-    middle, tests = tester.paths.count // 2, _singly(is_late)
-    if not is_late.all():
-        tests = np.concatenate([tests, np.eye(len(NODES))[..., None] * ~is_late])
-    responses = tester.responses({middle: tests})[middle]
-    late_responses, early_responses = np.split(responses, [is_late.sum()])
-    moves = np.zeros((*is_late.shape, 2))
-    moves[is_late] = late_responses
-    least_v = _NEGLIGIBLE_SHARE * np.abs(moves).sum(axis=(0, 1)).max()
-    if np.abs(early_responses).max(initial=0) > least_v:
-        moves += tester.one_by_one(middle, ~is_late)
-    counts = np.abs(moves).max(axis=-1, keepdims=True) > least_v / tester.schedule.window_count
-    return moves * counts
+    """How far each output moves on the middle path for the test charge of each node and window,
+    shape (node, windows, output). It is 0 for the windows that do not count.
+
+    The windows are tested from the last backwards, a few at a time. Those before them are tested
+    all at once, and are left if that shows nothing.
+    """
+    middle, count = tester.paths.count // 2, tester.schedule.window_count
+    moves, windows = np.zeros((len(NODES), count, 2)), np.tile(np.arange(count), (len(NODES), 1))
+    first, end = _first_late_window(tester.schedule), count
+    while True:
+        is_tested = (first <= windows) & (windows < end)
+        tests = _singly(is_tested)
+        if first:
+            tests = np.concatenate([tests, np.eye(len(NODES))[..., None] * (windows < first)])
+        responses = tester.responses({middle: tests})[middle]
+        moves[is_tested], of_earlier = np.split(responses, [is_tested.sum()])
+        least_v = _NEGLIGIBLE_SHARE * np.abs(moves).sum(axis=(0, 1)).max()
+        if not first or np.abs(of_earlier).max() < least_v:
+            return moves * (np.abs(moves).max(axis=-1, keepdims=True) > least_v / count)
+        first, end = max(first - _EARLY_WINDOWS_AT_ONCE, 0), first
 
 
 def find_weights(schedule: Schedule, paths: Paths, charge_stds: Array, engine: Engine) -> Array:
