@@ -13,7 +13,7 @@ from analogcorr.common.caveats import Caveat
 from analogcorr.common.errors import InputError, join_names
 from analogcorr.common.units import format_si
 from analogcorr.spice.hierarchy import model_type
-from analogcorr.spice.listing import Element, plain_number
+from analogcorr.spice.listing import CELL_INSTANCE, Element, plain_number
 from analogcorr.spice.statements import Card
 
 # An edge of no length takes this share of the read time, which is also a transient's first step.
@@ -71,6 +71,15 @@ def _changing_elements(circuit: Circuit) -> list[Element]:
 def time_varying_cards(circuit: Circuit) -> list[Card]:
     """The statements of a cell whose value depends on the time, each once."""
     return list(dict.fromkeys(element.card for element in _changing_elements(circuit)))
+
+
+def clock_nodes(circuit: Circuit) -> list[str]:
+    """The node inside a cell that each of its clocks drives, as ngspice names it."""
+    nodes = []
+    for element in _changing_elements(circuit):
+        ends = element.listed.words[1:3]
+        nodes += [node for node in ends if node.startswith(f"{CELL_INSTANCE}.")][:1]
+    return list(dict.fromkeys(nodes))
 
 
 def _frozen_elements(circuit: Circuit) -> list[Element]:

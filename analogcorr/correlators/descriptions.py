@@ -1,7 +1,7 @@
 """What a correlator reports about itself, as plain data.
 
-Results store `Transistor`, `NodeTraces` and `Transient`, so their fields are part of the stored
-format.
+Results store `Transistor`, `NodeTraces`, `Waveforms` and `Transient`, so their fields are part of
+the stored format.
 """
 
 from dataclasses import dataclass, field
@@ -55,7 +55,8 @@ class Transistor:
 @dataclass(frozen=True, eq=False)
 class NodeTraces:
     """The voltages of the two shared nodes, zp and zn. For nodes that are read at steady state,
-    all but `levels` is empty.
+    all but `levels` is empty. A lane that is modelled by probes has only `levels` and `read_s`, and
+    its course in time is in `Waveforms`.
 
     Attributes
     ----------
@@ -81,6 +82,48 @@ class NodeTraces:
     read_times: Array = field(default_factory=_empty_array)
     snr_db: Array = field(default_factory=_empty_array)
     ideal_snr_db: Array = field(default_factory=_empty_array)
+
+
+@dataclass(frozen=True, eq=False)
+class Waveforms:
+    """The clocks and the nodes of twelve nominal lanes, as ngspice takes them through two records
+    in a row. Nodes have their names in the cell's netlist.
+
+    Attributes
+    ----------
+    time : ndarray
+        In seconds, from the start of the first record's clocks. The inputs of a record arrive as
+        soon as the one before is read, which may be before 0.
+    reads : ndarray, shape (2,)
+        The time at which each record is read.
+    r : ndarray, shape (2,)
+        The correlation of each record.
+    x, y : ndarray, shape (2,)
+        In each record, the inputs in signal units of the lane that `held` and `inner` belong to.
+    z : ndarray, shape (2, len(time))
+        zp and zn in volts.
+    clocks : dict of str to ndarray
+        The voltage of each clock, including those that the cell makes from others.
+    held : dict of str to ndarray
+        The voltages of up to six nodes that store the signal on a capacitor or a gate.
+    inner : dict of str to ndarray
+        The voltages of up to four other nodes that carry the signal.
+    """
+
+    time: Array
+    reads: Array
+    r: Array
+    x: Array
+    y: Array
+    z: Array
+    clocks: dict[str, Array]
+    held: dict[str, Array]
+    inner: dict[str, Array]
+
+    @property
+    def volts(self) -> dict[str, Array]:
+        """The voltage of every node by name: the clocks, zp and zn, and then the inner nodes."""
+        return self.clocks | {"zp": self.z[0], "zn": self.z[1]} | self.held | self.inner
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,7 +19,7 @@ import numpy as np
 
 from analogcorr.common.arrays import Array
 from analogcorr.common.caching import cached_property
-from analogcorr.correlators.descriptions import Characteristic, NodeTraces
+from analogcorr.correlators.descriptions import Characteristic, NodeTraces, Waveforms
 from analogcorr.options.setup import Setup
 from analogcorr.processes.process import Condition
 from analogcorr.theory.curves.response import Grid, Response
@@ -125,6 +125,10 @@ class NominalModel(ABC):
     def node_traces(self, *, noise: bool) -> NodeTraces | None:
         """What a picture of the shared nodes shows; None if the lanes share none. With `noise`, the
         SNRs in it include device noise."""
+        return None
+
+    def waveforms(self) -> Waveforms | None:
+        """The clocks and the nodes against time, for a timed lane that is modelled by probes."""
         return None
 
     # Its own errors.

@@ -5,6 +5,7 @@ import numpy as np
 from analogcorr.common.caveats import Caveat
 from analogcorr.common.errors import NotInvertibleError
 from analogcorr.correlators.correlator import Correlator
+from analogcorr.correlators.descriptions import PROBES
 from analogcorr.theory.calibration.accuracy import Accuracy
 from analogcorr.theory.calibration.estimators import require_invertible
 
@@ -81,6 +82,18 @@ def _idle_layout(correlator: Correlator) -> Caveat | None:
     return None
 
 
+def _coarse_probes(interpolation_error_db: float) -> Caveat | None:
+    """Warn if the inputs at which a lane is probed are too far apart for its SNR to be trusted."""
+    if interpolation_error_db <= _COARSE_CURVE_DB:
+        return None
+    amount = f"by {interpolation_error_db:.2f} dB" if np.isfinite(interpolation_error_db) else "far"
+    return Caveat(
+        "curve-coarse",
+        f"the lane bends sharply between the inputs at which it is probed, which may move the SNR "
+        f"{amount}; `verify` compares the model with whole records",
+    )
+
+
 def _coarse_curve(interpolation_error_db: float) -> Caveat | None:
     """Warn if the points of the curve are too far apart for its SNR to be trusted."""
     if not np.isfinite(interpolation_error_db):
@@ -102,12 +115,13 @@ def analysis_caveats(
     correlator: Correlator, accuracy: Accuracy, interpolation_error_db: float
 ) -> list[Caveat]:
     """Every warning that applies to a correlator whose estimates have this accuracy."""
+    too_coarse = _coarse_probes if correlator.model.chosen_name == PROBES else _coarse_curve
     caveats = [
         _faint_output(correlator),
         _not_invertible_when_operating(correlator),
         _rough_theory(correlator, accuracy),
         _coarse_converter(correlator),
         _idle_layout(correlator),
-        _coarse_curve(interpolation_error_db),
+        too_coarse(interpolation_error_db),
     ]
     return [caveat for caveat in caveats if caveat]

@@ -115,7 +115,7 @@ def analysis_of(
 ) -> Analysis:
     """Analyse a correlator. Its costs are measured if `with_cost` is set or device noise is on.
 
-    with_traces: whether it has `nodes`, which only an analysis that may be shown needs.
+    with_traces: whether it has `nodes` and `waveforms`, which only one that may be shown needs.
     """
     setup, model, circuit = correlator.setup, correlator.model, correlator.circuit
     r = setup.grid.r
@@ -175,6 +175,7 @@ def analysis_of(
         ideal_gain=characteristic.ideal_gain,
         surface=characteristic.surface,
         nodes=nodes,
+        waveforms=model.waveforms() if with_traces else None,
         model=model.chosen_name,
         model_error=model.trial_error,
     )

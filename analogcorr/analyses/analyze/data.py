@@ -6,7 +6,7 @@ import numpy as np
 
 from analogcorr.analyses.cost.result import Cost
 from analogcorr.common.arrays import Array
-from analogcorr.correlators.descriptions import TABLES, NodeTraces, Transistor
+from analogcorr.correlators.descriptions import TABLES, NodeTraces, Transistor, Waveforms
 from analogcorr.results.result import Result
 from analogcorr.results.variables import SIGNAL_UNITS
 from analogcorr.theory.calibration.accuracy import Accuracy
@@ -52,6 +52,7 @@ class AnalysisData(Result):
     model_error: float | None = None
     left_out: tuple[Transistor, ...] = ()
     model: str | None = None
+    waveforms: Waveforms | None = None
 
     def __post_init__(self) -> None:
         # A stored result of shared nodes that names no model is from a release that had only one.

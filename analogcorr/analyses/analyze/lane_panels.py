@@ -42,7 +42,7 @@ def lane_panels(analysis: AnalysisData) -> dict[str, Panel]:
     if not nodes:
         return {}
     panels: dict[str, Panel] = {}
-    if nodes.read_s:
+    if nodes.time.size:
         panels["node_waveforms"] = partial(_draw_node_waveforms, nodes=nodes, unit=unit)
         panels["read_time"] = partial(_draw_snr_by_read_time, nodes=nodes, unit=unit)
     panels["node_levels"] = partial(_draw_node_levels, nodes=nodes, r=analysis.r, unit=unit)

@@ -9,6 +9,7 @@ import numpy as np
 
 from analogcorr.analyses.analyze.data import AnalysisData, MismatchOverlay, within_signal_range
 from analogcorr.analyses.analyze.lane_panels import lane_panels
+from analogcorr.analyses.analyze.waveform_panels import waveform_panels
 from analogcorr.common.arrays import Array
 from analogcorr.views.axes import ERROR_LABEL, X_LABEL, label_r_axis, legend_above_data, r_marker
 from analogcorr.views.blocks import Panel
@@ -25,8 +26,10 @@ _VISIBLE_BIAS = 0.05
 def nominal_panels(
     analysis: AnalysisData, overlay: MismatchOverlay | None = None
 ) -> dict[str, Panel]:
-    """All the panels of the nominal correlator: those of its cell, and then g(R) and the error."""
-    return cell_panels(analysis, overlay) | accuracy_panels(analysis, overlay)
+    """All the panels of the nominal correlator: those of its cell, any against time, and then g(R)
+    and the error."""
+    in_time = waveform_panels(analysis.waveforms)
+    return cell_panels(analysis, overlay) | in_time | accuracy_panels(analysis, overlay)
 
 
 def cell_panels(analysis: AnalysisData, overlay: MismatchOverlay | None) -> dict[str, Panel]:

@@ -82,6 +82,9 @@ class Analysis(AnalysisData):
         For a cell with two inputs, its output f(x, y) in signal units.
     nodes : NodeTraces or None
         For lanes on shared nodes, the levels of those nodes and their course in time.
+    waveforms : Waveforms or None
+        For a lane that is modelled by probes and read at a set time, its clocks, zp, zn and inner
+        nodes in volts against time, through two records.
     model : str or None
         For a circuit on shared nodes, how a lane is modelled at the operating condition:
         ``"tables"`` or ``"probes"``.
@@ -96,7 +99,8 @@ class Analysis(AnalysisData):
     Notes
     -----
     The tables of `to_pandas` are ``"response"``, with a row for each R; ``"curve"``, with a row
-    for each x; ``"budget"``; and for a circuit ``"devices"``.
+    for each x; ``"budget"``; for a circuit ``"devices"``; and with `waveforms` a table of that
+    name, with a row for each time and a column like ``v(zp)`` for each node.
     """
 
     kind = "analysis"
@@ -185,8 +189,13 @@ class Analysis(AnalysisData):
                 "v": Variable("v", surface.nodes, SIGNAL_UNITS, "x − y"),
                 "f": Variable(("u", "v"), surface.f, SIGNAL_UNITS, "output of a lane"),
             }
+        if waveforms := self.waveforms:
+            variables = {"time": Variable("time", waveforms.time, "s", "time")}
+            for node, volts in waveforms.volts.items():
+                variables[f"v({node})"] = Variable("time", volts, "V", f"voltage of {node}")
+            return variables
         nodes = self.nodes
-        if not nodes or not nodes.read_s:
+        if not nodes or not nodes.time.size:
             return {}
         # An ideal form has no time scale.
         time_unit = "s" if self.provenance.process else DIMENSIONLESS
@@ -200,7 +209,7 @@ class Analysis(AnalysisData):
 
     def _tidy_tables(self) -> dict[str, TidyTable]:
         """The tables of `to_pandas`: the response, the curve, the SNR budget and, for a circuit,
-        its devices."""
+        its devices and any waveforms."""
         variables, changes_db = self._variables(), list(self.budget_db.values())
         budget = {
             "term": list(self.budget_db),
@@ -212,6 +221,8 @@ class Analysis(AnalysisData):
             "curve": TidyTable.along("x", variables),
             "budget": TidyTable(("term",), budget),
         }
+        if self.waveforms:
+            tables["waveforms"] = TidyTable.along("time", variables)
         if self.devices:
             rows = [
                 {

@@ -8,10 +8,11 @@ import numpy as np
 
 from analogcorr.analyses.analyze.data import AnalysisData, MismatchOverlay, within_signal_range
 from analogcorr.analyses.analyze.panels import accuracy_panels, cell_panels, draw_residual
+from analogcorr.analyses.analyze.waveform_panels import waveform_panels
 from analogcorr.analyses.cost.tables import cost_section
 from analogcorr.common.text import count_noun
 from analogcorr.common.units import format_si
-from analogcorr.correlators.descriptions import PROBES, TABLES
+from analogcorr.correlators.descriptions import PROBES, TABLES, Waveforms
 from analogcorr.correlators.left_out import left_out_in_words
 from analogcorr.formats.curves.faults import describe_clips, find_clipped_ends, find_flat_ends
 from analogcorr.options.provenance import command_line_text
@@ -98,6 +99,7 @@ def nominal_sections(
     error_panels = Panels(accuracy_panels(analysis, overlay))
     sections = [
         _cell_section(analysis, overlay),
+        *_waveform_sections(analysis.waveforms),
         Section("Response g(R), and error against the bound", [error_panels, error_text]),
         Section("SNR budget", [_budget_table(analysis, overlay)]),
         *after_budget,
@@ -123,6 +125,26 @@ def _cell_section(analysis: AnalysisData, overlay: MismatchOverlay | None) -> Se
     remarks = (model_in_words(analysis), _nodes_in_words(analysis))
     sentences += [sentence(remark) for remark in remarks if remark]
     return Section("What a lane computes", [Panels(panels), " ".join(sentences)])
+
+
+def _waveform_sections(waveforms: Waveforms | None) -> list[Section]:
+    """The page's section on the clocks and the nodes against time, if the analysis has those."""
+    if waveforms is None:
+        return []
+    text = (
+        "Nominal lanes take two records in a row, as ngspice simulates them. A reset that is too "
+        "short leaves some of the first record's zp − zn in the second."
+    )
+    if waveforms.held or waveforms.inner:
+        first, second = (
+            f"x = {number(x)} and y = {number(y)}"
+            for x, y in zip(waveforms.x, waveforms.y, strict=True)
+        )
+        text += (
+            f" The inner nodes are those of one lane, which takes {first}, and then {second}. A "
+            "held node should level off before its switch opens, and stay level until it is read."
+        )
+    return [Section("Clocks and nodes against time", [Panels(waveform_panels(waveforms)), text])]
 
 
 def _snr_table(analysis: AnalysisData) -> Table:

@@ -12,12 +12,14 @@ import numpy as np
 from analogcorr.common.arrays import Array
 from analogcorr.common.caching import cached_property
 from analogcorr.correlators.benches.records import x_and_y
-from analogcorr.correlators.descriptions import NodeTraces
+from analogcorr.correlators.descriptions import NodeTraces, Waveforms
 from analogcorr.correlators.shared_node.circuit import SharedNodeCircuit, alternating_ends
 from analogcorr.correlators.shared_node.ideal import SHARED_NODE_BATCH
 from analogcorr.correlators.shared_node.population import TablePopulation
 from analogcorr.correlators.shared_node.probes.cell_probes import CellProbes
+from analogcorr.correlators.shared_node.probes.nominal import NominalProbes
 from analogcorr.correlators.shared_node.probes.population import ProbePopulation
+from analogcorr.correlators.shared_node.probes.waveforms import waveforms_of
 from analogcorr.correlators.shared_node.traces import NodeTracer
 from analogcorr.correlators.simulated.chips import (
     SimulatedChips,
@@ -128,9 +130,15 @@ class TableModel(WholeLaneModel[SharedNodeCircuit]):
         return np.sum(list(by_source.values()), axis=0)
 
     def node_traces(self, *, noise: bool) -> NodeTraces:
-        lane = self.lane_at(self.setup.operating_condition)
+        nominal = self.circuit.nominal(self.setup.operating_condition)
         tracer = NodeTracer(self.setup, self.response, self.intended, self.ideal_gain)
-        return tracer.of_lane(lane, self._noise_at_step if noise else None)
+        if isinstance(nominal, NominalProbes):
+            return tracer.of_readings(nominal.timing.read_s if nominal.timing else 0.0)
+        return tracer.of_lane(nominal.lane, self._noise_at_step if noise else None)
+
+    def waveforms(self) -> Waveforms | None:
+        nominal = self.circuit.nominal(self.setup.operating_condition)
+        return waveforms_of(nominal.trial) if isinstance(nominal, NominalProbes) else None
 
     @property
     def chosen_name(self) -> str:

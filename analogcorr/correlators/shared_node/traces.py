@@ -97,6 +97,11 @@ class NodeTracer:
             ideal_snr_db=snr_db,
         )
 
+    def of_readings(self, read_s: float) -> NodeTraces:
+        """The traces of a lane whose model knows the nodes only when they are read, which is after
+        `read_s` seconds, or at steady state if that is 0."""
+        return NodeTraces(self._levels, read_s=read_s)
+
     def of_lane(self, lane: Lane, noise: NoiseAtStep | None) -> NodeTraces:
         """The traces of a tabulated lane, with device noise in the SNR if `noise` is given. Beyond
         the read time, the clocks stay as they are then."""

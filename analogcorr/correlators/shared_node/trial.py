@@ -10,7 +10,7 @@ import numpy as np
 
 from analogcorr.circuits.benches import in_lane, voltmeters
 from analogcorr.circuits.circuit import Circuit
-from analogcorr.circuits.clocks import find_clocks, time_varying_cards
+from analogcorr.circuits.clocks import clock_nodes, find_clocks, time_varying_cards
 from analogcorr.circuits.coupling import refuse_ac_coupling
 from analogcorr.circuits.regions import (
     range_warnings,
@@ -63,8 +63,8 @@ class LaneTrial:
     rails_v: the lowest and the highest supply.
     time: the time of each point of the run in seconds; at steady state, the index of its record.
     node_volts: zp and zn at those points, shape (2, points).
-    inner_volts: for each node inside the cell that stores charge, its voltage at those points,
-        shape (lanes, points).
+    inner_volts: for each node inside the cell that stores charge or has a clock, its voltage at
+        those points, shape (lanes, points).
     """
 
     array: LaneArray
@@ -229,7 +229,7 @@ def run_trial(circuit: Circuit, input_level: float, engine: Engine) -> LaneTrial
         refuse_ac_coupling(circuit)
     array = LaneArray(circuit, typical_inputs(TRIAL_R, TRIAL_LANES, input_level), timing)
     for_regions, region_meters = watched_vectors(circuit)
-    inner, inner_meters = voltmeters(_inner_nodes(circuit), "inner")
+    inner, inner_meters = voltmeters([*_inner_nodes(circuit), *clock_nodes(circuit)], "inner")
     time_and_nodes, traces = _run_lanes(
         array, inner | for_regions, [*region_meters, *inner_meters], engine
     )
