@@ -27,7 +27,6 @@ from analogcorr.correlators.shared_node.coarse_table import CoarseTable
 from analogcorr.correlators.shared_node.costs import (
     NOISE_UNKNOWN,
     CostsAndNoise,
-    NodeNoise,
     measure_costs,
     start_lane_watts,
 )
@@ -42,6 +41,7 @@ from analogcorr.options.setup import Setup
 from analogcorr.processes.process import Condition
 from analogcorr.spice.cell import Cell
 from analogcorr.theory.shared_node.lane import Lane
+from analogcorr.theory.shared_node.lane_noise import NodeNoise
 
 # A result keeps at most this many points of a chip's transient.
 _KEPT_POINTS = 1500

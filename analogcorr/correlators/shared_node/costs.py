@@ -12,7 +12,11 @@ from analogcorr.common.caveats import Caveat
 from analogcorr.correlators.benches.metered_records import metered_records
 from analogcorr.correlators.costs import Costs, energy_by_source
 from analogcorr.correlators.shared_node.array import LaneArray, RecordTiming
-from analogcorr.correlators.shared_node.noise import simulate_lane_noise, typical_density
+from analogcorr.correlators.shared_node.choice import NominalLane
+from analogcorr.correlators.shared_node.noise import (
+    tabulated_noise_at_read_time,
+    tabulated_noise_at_rest,
+)
 from analogcorr.correlators.shared_node.settling import (
     LEAST_FARADS,
     NodeSettling,
@@ -24,8 +28,7 @@ from analogcorr.correlators.shared_node.trial import TRIAL_R
 from analogcorr.engine.engine import Engine
 from analogcorr.options.setup import Setup
 from analogcorr.theory.curves.response import Grid
-from analogcorr.theory.shared_node.lane import TIME_STEPS
-from analogcorr.theory.shared_node.lane_noise import LaneNoise
+from analogcorr.theory.shared_node.lane_noise import NodeNoise
 
 NOISE_UNKNOWN = Caveat(
     "noise-unknown",
@@ -37,19 +40,6 @@ _IDEAL_RESET = Caveat(
     "the reset is ideal and takes no time; with a switch and a repeating clock in the cell, its "
     "time and the clock's energy would count too",
 )
-
-
-@dataclass(frozen=True, eq=False)
-class NodeNoise:
-    """The device noise of the two nodes when they are read.
-
-    of_lane: the noise currents of one lane.
-    variances: by source, n times the variance of zp and of zn in V², at each R of the grid's
-        nodes; shape (2, K).
-    """
-
-    of_lane: LaneNoise
-    variances: dict[str, Array]
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,8 +123,11 @@ def _with_steps(costs: Costs, settling: NodeSettling) -> Costs:
     )
 
 
-def _with_noise(costs: Costs, noise: NodeNoise, nominal: NominalTables, setup: Setup) -> Costs:
-    """The costs with the noise of a chip's reading filled in, as its rms over the grid's R."""
+def _with_noise(costs: Costs, noise: NodeNoise | None, setup: Setup) -> CostsAndNoise:
+    """The costs with the noise of a chip's reading filled in, as its rms over the grid's R; or with
+    a caveat if `noise` is None."""
+    if noise is None:
+        return CostsAndNoise(replace(costs, warnings=(*costs.warnings, NOISE_UNKNOWN)), None)
     grid = setup.grid
     # `grid.nodes` has more correlations than `grid.r`.
     at_r = np.searchsorted(grid.nodes, grid.r - 1e-12)
@@ -142,35 +135,23 @@ def _with_noise(costs: Costs, noise: NodeNoise, nominal: NominalTables, setup: S
         source: float(np.sqrt(variance.sum(axis=0)[at_r].mean() / setup.n))
         for source, variance in noise.variances.items()
     }
-    # The trial's last record is at R = 0.
-    zp_v = nominal.trial.readings[0, -1]
-    return replace(
+    costs = replace(
         costs,
         noise_rms=math.hypot(*rms_by_source.values()),
         noise_parts=rms_by_source,
-        frequency=noise.of_lane.frequency,
-        noise_density=typical_density(noise.of_lane, zp_v, setup.input_level),
+        frequency=noise.frequency,
+        noise_density=noise.density,
     )
-
-
-def _lane_noise(
-    nominal: NominalTables, timing: RecordTiming, setup: Setup, engine: Engine
-) -> LaneNoise | None:
-    """One lane's noise currents, up to two cycles in a read time; None if they cannot be found."""
-    return simulate_lane_noise(nominal, setup.input_level, 2 / timing.read_s, engine)
+    return CostsAndNoise(costs, noise)
 
 
 def _costs_at_read_time(
-    nominal: NominalTables, timing: RecordTiming, watts: Array, setup: Setup, engine: Engine
+    nominal: NominalLane, timing: RecordTiming, watts: Array, setup: Setup, engine: Engine
 ) -> CostsAndNoise:
     """The costs of a cell whose nodes integrate until a set time. `watts` is one lane's power."""
-    lane, grid = nominal.lane, setup.grid
-    lane_noise = _lane_noise(nominal, timing, setup, engine)
     warnings = list(nominal.warnings)
     if timing.resets_ideally:
         warnings.append(_IDEAL_RESET)
-    if lane_noise is None:
-        warnings.append(NOISE_UNKNOWN)
     costs = _costs_of_records(
         timing,
         watts,
@@ -180,17 +161,15 @@ def _costs_at_read_time(
         bandwidth_hz=0.5 / timing.read_s,
         warnings=tuple(warnings),
     )
-    if lane_noise is None:
-        return CostsAndNoise(costs, noise=None)
-
-    mean_weights, _ = lane.mesh.gaussian_weights(grid.std, setup.input_level)
-    motion = lane.motion(lane.weighted_means(mean_weights), lane.times(TIME_STEPS))
-    noise = NodeNoise(lane_noise, lane_noise.in_motion(motion, grid))
-    return CostsAndNoise(_with_noise(costs, noise, nominal, setup), noise)
+    if isinstance(nominal, NominalTables):
+        noise = tabulated_noise_at_read_time(nominal, timing, setup, engine)
+    else:
+        noise = None
+    return _with_noise(costs, noise, setup)
 
 
 def _costs_at_steady_state(
-    nominal: NominalTables, dc_watts: Array, setup: Setup, engine: Engine
+    nominal: NominalLane, dc_watts: Array, setup: Setup, engine: Engine
 ) -> CostsAndNoise:
     """The costs of a cell that is read once its nodes have settled. Its power is the DC power
     `dc_watts`, while its energy is metered on records that follow each other that fast."""
@@ -205,24 +184,20 @@ def _costs_at_steady_state(
         bandwidth_hz=setup.bandwidth or 2 / timing.read_s,
         warnings=nominal.warnings,
     )
-    costs = _with_steps(costs, settling)
-
-    lane_noise = _lane_noise(nominal, timing, setup, engine)
-    # Such a cell is tabulated at DC, so it has the DC state that a noise analysis needs.
-    assert lane_noise is not None
-    variances = lane_noise.at_rest(nominal.lane, farads + LEAST_FARADS, setup.grid, setup.bandwidth)
-    noise = NodeNoise(lane_noise, variances)
-    return CostsAndNoise(_with_noise(costs, noise, nominal, setup), noise)
+    if isinstance(nominal, NominalTables):
+        noise = tabulated_noise_at_rest(nominal, timing, farads + LEAST_FARADS, setup, engine)
+    else:
+        noise = None
+    return _with_noise(_with_steps(costs, settling), noise, setup)
 
 
 def measure_costs(
-    nominal: NominalTables, watts: Array, setup: Setup, engine: Engine
+    nominal: NominalLane, watts: Array, setup: Setup, engine: Engine
 ) -> CostsAndNoise:
     """The speed, energy and noise of a cell, with its areas left at 0.
 
     watts: a lane's power with the timing that the cell declares, or at DC if it has none.
     """
-    timing = nominal.bench.timing
-    if timing is None:
+    if nominal.timing is None:
         return _costs_at_steady_state(nominal, watts, setup, engine)
-    return _costs_at_read_time(nominal, timing, watts, setup, engine)
+    return _costs_at_read_time(nominal, nominal.timing, watts, setup, engine)

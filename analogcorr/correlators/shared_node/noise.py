@@ -8,12 +8,15 @@ from analogcorr.circuits.circuit import Circuit
 from analogcorr.common.arrays import Array
 from analogcorr.common.units import BOLTZMANN, ZERO_CELSIUS
 from analogcorr.correlators.benches.noise_spectra import SLOWEST_NOISE_HZ, simulate_noise
+from analogcorr.correlators.shared_node.array import RecordTiming
 from analogcorr.correlators.shared_node.staircase import HELD_NODES, STATE_SIZE, states_of
 from analogcorr.correlators.shared_node.table_bench import TableBench
 from analogcorr.correlators.shared_node.tables import NominalTables
 from analogcorr.engine.engine import Engine
+from analogcorr.options.setup import Setup
 from analogcorr.theory.numerics.axis import signal_points
-from analogcorr.theory.shared_node.lane_noise import LaneNoise
+from analogcorr.theory.shared_node.lane import TIME_STEPS
+from analogcorr.theory.shared_node.lane_noise import LaneNoise, NodeNoise, VarianceBySource
 from analogcorr.theory.shared_node.mesh import Mesh
 
 # The noise is tabulated with this many steps of the inputs to each side of zero, at these positions
@@ -47,7 +50,7 @@ def _with_ammeters(bench: TableBench) -> Circuit:
     return circuit
 
 
-def simulate_lane_noise(
+def _simulate_lane_noise(
     nominal: NominalTables, input_level: float, high_hz: float, engine: Engine
 ) -> LaneNoise | None:
     """The spectra of one lane's noise currents up to `high_hz`, with its nodes held. None if the
@@ -79,11 +82,39 @@ def simulate_lane_noise(
     return LaneNoise(mesh, z, frequency, np.array(densities), kt_joules)
 
 
-def typical_density(noise: LaneNoise, zp_v: float, input_level: float) -> Array:
-    """The density of the noise current into zp in A²/Hz, at each frequency. It is the mean over the
-    inputs at R = 0, at the tabulated level nearest to `zp_v`."""
+def _node_noise(
+    noise: LaneNoise, variances: VarianceBySource, nominal: NominalTables, input_level: float
+) -> NodeNoise:
+    """The nodes' `variances`, with the spectrum of a lane at R = 0."""
     mean_weights, _ = noise.mesh.gaussian_weights(np.sqrt([2.0]) * input_level, input_level)
     # Cubic weights are negative in places, which could make the mean of a steep table negative.
     weight = np.maximum(mean_weights[0, 0], 0)
-    nearest_level = np.abs(noise.z - zp_v).argmin()
-    return np.asarray(weight @ noise.density[0, :, nearest_level])
+    # The trial's last record is at R = 0.
+    nearest_level = np.abs(noise.z - nominal.trial.readings[0, -1]).argmin()
+    density = np.asarray(weight @ noise.density[0, :, nearest_level])
+    return NodeNoise(variances, noise.frequency, density, noise)
+
+
+def tabulated_noise_at_read_time(
+    nominal: NominalTables, timing: RecordTiming, setup: Setup, engine: Engine
+) -> NodeNoise | None:
+    """The noise of nodes that integrate until a set time; None if ngspice cannot find it."""
+    noise = _simulate_lane_noise(nominal, setup.input_level, 2 / timing.read_s, engine)
+    if noise is None:
+        return None
+    lane, grid = nominal.lane, setup.grid
+    mean_weights, _ = lane.mesh.gaussian_weights(grid.std, setup.input_level)
+    motion = lane.motion(lane.weighted_means(mean_weights), lane.times(TIME_STEPS))
+    return _node_noise(noise, noise.in_motion(motion, grid), nominal, setup.input_level)
+
+
+def tabulated_noise_at_rest(
+    nominal: NominalTables, timing: RecordTiming, farads: Array, setup: Setup, engine: Engine
+) -> NodeNoise:
+    """The noise of nodes that are read once they have settled, which takes `timing.read_s`.
+    `farads` is one lane's capacitance on each node."""
+    noise = _simulate_lane_noise(nominal, setup.input_level, 2 / timing.read_s, engine)
+    # Such a cell is tabulated at DC, so it has the DC state that a noise analysis needs.
+    assert noise is not None
+    variances = noise.at_rest(nominal.lane, farads, setup.grid, setup.bandwidth)
+    return _node_noise(noise, variances, nominal, setup.input_level)

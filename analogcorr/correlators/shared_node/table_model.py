@@ -126,7 +126,9 @@ class TableModel(WholeLaneModel[SharedNodeCircuit]):
 
     def _noise_at_step(self, motion: Motion, step: int) -> Array:
         """N times the nodes' variance from device noise, if they are read at that time step."""
-        by_source = self.circuit.require_noise().of_lane.in_motion(motion, self.setup.grid, step)
+        lane_noise = self.circuit.require_noise().of_lane
+        assert lane_noise is not None  # Only tables give a motion.
+        by_source = lane_noise.in_motion(motion, self.setup.grid, step)
         return np.sum(list(by_source.values()), axis=0)
 
     def node_traces(self, *, noise: bool) -> NodeTraces:

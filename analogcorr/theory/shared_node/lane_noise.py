@@ -140,3 +140,20 @@ class LaneNoise:
             "white": variance_from(white_density),
             "slow": (slow_volts**2).sum(axis=0),
         }
+
+
+@dataclass(frozen=True, eq=False)
+class NodeNoise:
+    """The device noise of the two nodes when they are read.
+
+    variances: by source, n times the variance of zp and of zn in V², at each R of the grid's
+        nodes; shape (2, K).
+    frequency, density: hertz, and the density of a lane's noise current into zp in A²/Hz, as its
+        mean over the inputs at R = 0.
+    of_lane: the noise currents of a tabulated lane, which give the noise at other read times too.
+    """
+
+    variances: VarianceBySource
+    frequency: Array
+    density: Array
+    of_lane: LaneNoise | None = None
