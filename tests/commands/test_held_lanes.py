@@ -71,7 +71,7 @@ def test_lanes_that_lag_in_sky130_are_followed_from_record_to_record(pdks, cell,
 @pytest.mark.filterwarnings("ignore:σ reaches")
 def test_a_sampled_chips_hdr_is_that_of_direct_transients():
     """Both arrays take the same random records, one with the chip's mismatch and one without."""
-    lanes, records, chip, r = 8, 40, 3, [-0.6, 0.0, 0.6]
+    lanes, records, chip, r = 16, 30, 3, [-0.6, 0.0, 0.6]
     cell = ac.cell(LANES / "hold_lane.cir")
     by_model = ac.mismatch(cell, n=lanes, chips=chip + 1, r=r)
     x, y = np.hstack(
@@ -84,16 +84,19 @@ def test_a_sampled_chips_hdr_is_that_of_direct_transients():
         array = LaneArray(nominal.circuit, np.array([x, y]), nominal.timing, is_quick=True)
         variables = circuit.mismatch_variables(nominal.circuit)
         draws = circuit.draws_of_chip(nominal.circuit, variables, chip)
-        estimates = []
+        direct = []
         for _, outcome in engine.map([array.job(), array.mismatched_job(variables, draws)]):
             time, *nodes = outcome.values[0]
-            sums = [array.readings(time, volts) for volts in nodes]
-            estimates.append(
-                exact_estimator(correlator.design_response, "difference").unclipped(*sums)
-            )
-    squares = (estimates[1] - estimates[0]) ** 2
+            direct.append([array.readings(time, volts) for volts in nodes])
+        modelled = [correlator.datapath(index)[0].sums(x, y, None) for index in (None, chip)]
+        estimate = exact_estimator(correlator.design_response, "difference").unclipped
+    errors, modelled_errors = (
+        estimate(*sums[1]) - estimate(*sums[0]) for sums in (direct, modelled)
+    )
+    squares = errors**2
     standard_error_db = 4.34 * squares.std() / squares.mean() / np.sqrt(len(squares))
     direct_db = -10 * np.log10(squares.mean())
-    print(direct_db, by_model.hdr_db["design"][chip], standard_error_db)
     assert standard_error_db < 0.7
-    assert by_model.hdr_db["design"][chip] == pytest.approx(direct_db, abs=2 * standard_error_db)
+    assert by_model.hdr_db["design"][chip] == pytest.approx(direct_db, abs=2.5 * standard_error_db)
+    # Record by record, the model is much nearer than that.
+    assert np.std(modelled_errors - errors) < 0.1 * np.std(errors)

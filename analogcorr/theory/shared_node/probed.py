@@ -21,6 +21,9 @@ from analogcorr.theory.shared_node.mesh import Mesh
 
 # Paths whose readings of a node are closer than this share of the widest span count as one.
 _LEAST_GAP_SHARE = 0.01
+# Beyond the last path, predictions follow their tangent for this share of that span. The tangent is
+# found over this share of the way.
+_TANGENT_SHARE, _TANGENT_STEP = 0.15, 1e-3
 # A lane has so many levels for each path, up to a limit.
 _LEVELS_FOR_A_PATH, _MOST_LEVELS = 3, 33
 
@@ -86,13 +89,19 @@ def _distinct_paths(readings: Array, least_gap_v: float) -> list[int]:
 def paths_to_levels(readings: Array, z: Array) -> Array:
     """For each node, the matrix that interpolates from the paths to the levels `z`; shape
     (node, paths, Z). `readings` are where the paths end, shape (node, paths). Beyond them, a
-    prediction stays that of the last path."""
+    prediction goes on straight for a while, and then stays as it is."""
     matrices = np.zeros((*readings.shape, len(z)))
-    least_gap_v = _LEAST_GAP_SHARE * np.ptp(readings, axis=1).max()
+    span_v = np.ptp(readings, axis=1).max()
+    least_gap_v, reach_v = _LEAST_GAP_SHARE * span_v, _TANGENT_SHARE * span_v
     for matrix, node_readings in zip(matrices, readings, strict=True):
         kept = _distinct_paths(node_readings, least_gap_v)
         ends = node_readings[kept]
-        matrix[kept] = Axis(ends).matrix(np.clip(z, ends[0], ends[-1])).T
+        inside = np.clip(z, ends[0], ends[-1])
+        beyond_v = np.clip(z - inside, -reach_v, reach_v)
+        # The tangent at an end, from a point just inside it, spares the table a kink there.
+        at_level = Axis(ends).matrix(inside)
+        just_inside = Axis(ends).matrix(inside - _TANGENT_STEP * beyond_v)
+        matrix[kept] = (at_level + (at_level - just_inside) / _TANGENT_STEP).T
     return matrices
 
 
@@ -122,7 +131,7 @@ def probed_lane(mesh: Mesh, predictions: Array, readings: Array) -> Lane:
     """The lane whose probes predict these readings, shape (node, paths, M, M), on paths that end at
     `readings`, shape (node, paths)."""
     # The margin lets the table go on as the outermost path has it.
-    z = levels_over(readings, min(_LEVELS_FOR_A_PATH * readings.shape[1], _MOST_LEVELS), margin=2)
+    z = levels_over(readings, min(_LEVELS_FOR_A_PATH * readings.shape[1], _MOST_LEVELS), margin=4)
     current = by_level(predictions, readings, z) - z
     table = np.concatenate([current, np.zeros_like(current)], axis=-1)
     return Lane(mesh, z, table, coupling=np.zeros((2, 2)))
