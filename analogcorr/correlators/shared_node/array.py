@@ -28,7 +28,7 @@ _STEPS_IN_A_READ_TIME = 40
 # by the clocks and by their longest length. It takes a third of the time, runs that differ a little
 # take the same steps, and readings move by about 0.1% of their span.
 _QUICK_OPTIONS = ".options method=gear reltol=1e-4 chgtol=1e-13 abstol=1e-11 vntol=1e-6"
-_QUICK_STEPS_IN_A_READ_TIME = 60
+_QUICK_STEPS_IN_A_READ_TIME = 48
 # The inputs move to their next values in this share of the read time.
 _INPUT_EDGE_SHARE = 0.01
 # The natural logarithm of the ideal reset's conductance in siemens, when it is open and closed.

@@ -49,7 +49,7 @@ class _Fineness(NamedTuple):
 
 
 # From the coarsest to the finest: for a transient, and for a DC sweep, whose probes cost far less.
-_FINENESSES = (_Fineness(5, 8, 3), _Fineness(9, 12, 3), _Fineness(9, 16, 2), _Fineness(13, 16, 1))
+_FINENESSES = (_Fineness(7, 8, 3), _Fineness(7, 12, 3), _Fineness(9, 16, 2), _Fineness(13, 16, 1))
 _DC_FINENESSES = (_Fineness(13, 12, 2), _Fineness(17, 16, 1))
 # A finer model is made if the trial is missed by more than this share of its span, and its work is
 # within this limit. Its work is its probes times the elements of the cell and of the bench.
