@@ -26,7 +26,7 @@ from analogcorr.common.packing import UnpackableError, pack, unpack
 from analogcorr.common.snapshots import Snapshot, source_is_current, source_snapshot
 from analogcorr.common.spelling import spelled
 from analogcorr.correlators.correlator import Correlator
-from analogcorr.correlators.identity import digest_of
+from analogcorr.correlators.identity import digest_of, kept_digest_of
 from analogcorr.engine.engine import Engine
 from analogcorr.engine.tasks import run_task
 from analogcorr.processes.process import ModelFile, Process, model_files, read_models
@@ -86,7 +86,7 @@ def _key_of(correlator: Correlator, call: object, source: Snapshot) -> tuple[str
     models = None
     if correlator.circuit:
         models = _models_snapshot(correlator)
-        parts += [setup.process, models.digest, engine.version, engine.has_osdi]
+        parts += [kept_digest_of(setup.process), models.digest, engine.version, engine.has_osdi]
     return digest_of(parts), models
 
 

@@ -102,11 +102,16 @@ class Setup:
     baseline: Mapping[str, float] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, options: Mapping[str, Any]) -> "Setup":
-        """Check each value, and the values against each other. None stands for the default."""
+    def of(cls, options: Mapping[str, Any], default_process: Process | None = None) -> "Setup":
+        """Check each value, and the values against each other. None stands for the default.
+
+        default_process: the process of a setup that names none, if the caller has loaded it.
+        """
         given = _parse_values(options)
         fields = {name: value for name, value in given.items() if name in cls.__dataclass_fields__}
         setup = cls(given, **fields)
+        if default_process and "process" not in given:
+            vars(setup)["process"] = default_process  # Where the cached property keeps it.
         setup._check_consistency()
         return setup
 
@@ -126,7 +131,8 @@ class Setup:
 
     def with_options(self, **options: Any) -> "Setup":
         """A checked copy in which these options are set, or back at their default if None."""
-        return Setup.of({**self.given, **options})
+        default_process = None if "process" in self.given else self.process
+        return Setup.of({**self.given, **options}, default_process)
 
     @cached_property
     def process(self) -> Process:

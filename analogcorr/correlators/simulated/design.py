@@ -44,6 +44,8 @@ class CellDesign(Design[Cell]):
         return type(self)(self.target.with_parameters(**parameters))
 
     def in_process(self, process: Process) -> Self:
+        if self.target.process == process.name.lower():
+            return self
         return type(self)(replace(self.target, process=process.name.lower()))
 
     def check(self, setup: Setup) -> None:

@@ -10,7 +10,7 @@ from typing import Any
 from analogcorr.circuits.circuit import Circuit
 from analogcorr.common.caching import RecentValues
 from analogcorr.common.packing import UnpackableError
-from analogcorr.correlators.identity import digest_of
+from analogcorr.correlators.identity import digest_of, kept_digest_of
 from analogcorr.engine.engine import Engine
 from analogcorr.options.setup import Setup
 from analogcorr.spice.cell import Cell
@@ -36,8 +36,8 @@ class SharedWork:
 def shared_work(kind: type, cell: Cell, setup: Setup, engine: Engine) -> SharedWork:
     """The work of the engine's circuits of this class, with this cell, process, grid and model."""
     try:
-        digest = digest_of([cell, setup.process, setup.grid, setup.model])
+        digests = kept_digest_of(cell), kept_digest_of(setup.process), digest_of(setup.grid)
     except UnpackableError:
         return SharedWork()
-    work: SharedWork = engine.memory.get((kind, digest), SharedWork)
+    work: SharedWork = engine.memory.get((kind, *digests, setup.model), SharedWork)
     return work
