@@ -16,6 +16,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from contextvars import ContextVar
 from functools import partial
+from types import FunctionType
 from typing import Any, Generic, ParamSpec, TypeVar
 
 from analogcorr.common.spelling import uses_flags
@@ -31,6 +32,8 @@ ValueT = TypeVar("ValueT")
 
 # How many tasks the running code is nested in, within this process.
 _depth = ContextVar("depth", default=0)
+# By file, the record in which `warnings` notes what it has shown, so as not to repeat it.
+_shown: dict[str, dict[Any, Any]] = {}
 
 
 def run_task(
@@ -102,8 +105,10 @@ def results_of(tasks: Sequence[BackgroundTask[ValueT]]) -> list[ValueT]:
 
 
 def _module_of(call: "partial[Any]") -> str:
-    """The module that a worker imports ahead of a call: that of the first function in it."""
-    function = call.args[0] if call.args and callable(call.args[0]) else call.func
+    """The module that a worker imports ahead of a call: that of its function, or of the function
+    that this one is given to call."""
+    is_wrapper = call.args and isinstance(call.args[0], FunctionType)
+    function = call.args[0] if is_wrapper else call.func
     module = getattr(function, "__module__", None) or ""
     return module if module.startswith("analogcorr.") else __name__
 
@@ -130,7 +135,9 @@ def _result_in(reply: TaskReply) -> TaskResult | None:
 def _deliver(result: TaskResult) -> Any:
     """Raise a finished task's warnings here, and return its value or raise its error."""
     for warning, file, line in result.warnings:
-        warnings.warn_explicit(warning, type(warning), file, line)
+        warnings.warn_explicit(
+            warning, type(warning), file, line, registry=_shown.setdefault(file, {})
+        )
     return result.outcome.result()
 
 
