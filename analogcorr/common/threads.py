@@ -2,11 +2,25 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from contextvars import ContextVar
+from threading import Event
 from typing import TypeVar
 
 InputT = TypeVar("InputT")
 OutputT = TypeVar("OutputT")
+
+# Once any of these is set, nobody wants the running code's result. Ctrl-C reaches only the main
+# thread, so this is how arithmetic in another learns of it.
+stop_signals: ContextVar[tuple[Event, ...]] = ContextVar("stop_signals", default=())
+
+
+def _until_stopped(items: Iterable[InputT]) -> Iterator[InputT]:
+    """Yield the items, but raise CancelledError once one of the `stop_signals` is set."""
+    for item in items:
+        if any(signal.is_set() for signal in stop_signals.get()):
+            raise CancelledError
+        yield item
 
 
 def map_ahead(
@@ -17,6 +31,7 @@ def map_ahead(
     The items are taken in the caller's thread, so a generator that draws random numbers draws the
     same for any number of threads. Only a few are held at a time.
     """
+    items = _until_stopped(items)
     if threads <= 1:
         yield from map(function, items)
         return

@@ -4,8 +4,10 @@ from collections import deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextvars import Context, ContextVar, copy_context
+from threading import Event
 from typing import TypeVar
 
+from analogcorr.common.threads import stop_signals
 from analogcorr.engine.engine import QUEUED_PER_THREAD, Engine
 from analogcorr.engine.pool import available_cores
 
@@ -66,6 +68,8 @@ def map_concurrently(
 
     is_outermost = calls_side_by_side() == 1
     context = context_among(len(all_items))
+    stopped = Event()
+    context.run(stop_signals.set, (*stop_signals.get(), stopped))
     thread_count = engine.slots + _SPARE_THREADS
     results: list[OutputT] = []
     pending: deque[Future[OutputT]] = deque()
@@ -78,6 +82,7 @@ def map_concurrently(
             while pending:
                 results.append(pending.popleft().result())
         except BaseException:
+            stopped.set()
             if is_outermost:
                 engine.abort()
             threads.shutdown(wait=False, cancel_futures=True)

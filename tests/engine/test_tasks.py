@@ -21,6 +21,7 @@ from analogcorr.analyses.sweep.compute import SweepPlan
 from analogcorr.common import spelling
 from analogcorr.common.caveats import Caveat, warn
 from analogcorr.common.errors import require_choice
+from analogcorr.common.threads import map_ahead
 from analogcorr.correlators.axes import SweepAxes
 from analogcorr.correlators.kinds import correlator_of
 from analogcorr.engine import task_pool
@@ -129,6 +130,22 @@ def test_tasks_that_wait_for_tasks_do_not_deadlock(jobs):
 
         table = map_concurrently(engine, partial(run_task, engine, row), range(9))
     assert table == [[a * b for b in range(9)] for a in range(9)]
+
+
+def test_an_error_stops_the_arithmetic_of_the_other_threads(two_jobs):
+    has_begun, steps = threading.Event(), []
+
+    def attempt(index):
+        if index == 0:
+            has_begun.wait(60)
+            raise KeyboardInterrupt
+        for _ in map_ahead(time.sleep, [0.01] * 3000, threads=1):
+            steps.append(index)
+            has_begun.set()
+
+    with pytest.raises(KeyboardInterrupt):
+        map_concurrently(two_jobs, attempt, range(2))
+    assert 0 < len(steps) < 3000
 
 
 def test_one_job_stays_in_this_process_and_runs_one_task_at_a_time(worker):
