@@ -28,6 +28,8 @@ from analogcorr.theory.shared_node.mesh import Mesh
 
 # The first tables have this many steps to each side: of the inputs, and of the usual range of z.
 _FIRST_INPUT_STEPS, _FIRST_LEVEL_STEPS = 16, 8
+# Rough tables with these steps show whether the first ones would be of any use.
+_ROUGH_INPUT_STEPS, _ROUGH_LEVEL_STEPS, _ROUGH_USELESS_ERROR = 4, 2, 0.25
 # Beyond the usual range, the levels go on for this share as many steps again.
 _OUTER_LEVELS_SHARE = 0.75
 # A table is refined while every other point of it gives a result that is further off than this.
@@ -217,11 +219,21 @@ def tabulate(trial: LaneTrial, grid: Grid, engine: Engine, *, gives_up: bool) ->
     gives_up: whether tables that miss the trial by far are left as coarse as they start.
     """
     bench = TableBench.covering(trial)
-    tabulator = _Tabulator(bench, probe_lane(bench, grid.input_level, engine), grid, engine)
-    lane, of_ngspice = tabulator.measure(_FIRST_INPUT_STEPS, _FIRST_LEVEL_STEPS)
-    warnings = tuple(dict.fromkeys([*bench.circuit.notes, *of_ngspice, *trial.warnings]))
-    first = NominalTables(bench, trial, lane, warnings)
+    structure = probe_lane(bench, grid.input_level, engine)
+    tabulator = _Tabulator(bench, structure, grid, engine)
+
+    def tables_with(input_steps: int, level_steps: int) -> NominalTables:
+        lane, of_ngspice = tabulator.measure(input_steps, level_steps)
+        warnings = tuple(dict.fromkeys([*bench.circuit.notes, *of_ngspice, *trial.warnings]))
+        return NominalTables(bench, trial, lane, warnings)
+
+    # A transient over both inputs takes long, and a clocked cell may well be a sampler.
+    if gives_up and bench.clocks and not structure.follows_own_input:
+        rough = tables_with(_ROUGH_INPUT_STEPS, _ROUGH_LEVEL_STEPS)
+        if rough.trial_error > _ROUGH_USELESS_ERROR:
+            return rough
+    first = tables_with(_FIRST_INPUT_STEPS, _FIRST_LEVEL_STEPS)
     if gives_up and first.trial_error > _USELESS_ERROR:
         return first
-    refined = tabulator.refined(lane)
-    return first if refined is lane else replace(first, measured_lane=refined)
+    refined = tabulator.refined(first.measured_lane)
+    return first if refined is first.measured_lane else replace(first, measured_lane=refined)
