@@ -100,3 +100,14 @@ def test_a_sampled_chips_hdr_is_that_of_direct_transients():
     assert by_model.hdr_db["design"][chip] == pytest.approx(direct_db, abs=2.5 * standard_error_db)
     # Record by record, the model is much nearer than that.
     assert np.std(modelled_errors - errors) < 0.1 * np.std(errors)
+
+
+@pytest.mark.filterwarnings("ignore:no mismatch is applied")
+def test_a_sampled_lane_is_sized_by_pelgroms_law():
+    """The followers' mismatch is the only error, so its power falls about as their width grows."""
+    cell, spec = LANES / "small_sampler.cir", {"hdr": 40, "yield_": 0.9}
+    sizing = ac.size(cell, vary={"w": "0.5u..8u"}, **spec)
+    assert sizing.ok
+    narrow = ac.mismatch(ac.cell(cell, w="0.5u"), chips=2000)
+    missing_db = 40 - np.percentile(narrow.hdr_db["design"], 10)
+    assert sizing.parameters["w"] == pytest.approx(0.5e-6 * 10 ** (missing_db / 10), rel=0.25)
