@@ -29,7 +29,7 @@ _SUBSTRATE_OHMS = 1.0
 _SUBSTRATE = "sub!"
 # The names that designers give to supplies.
 _RAIL = re.compile(r"[ad]?(vss|vcc|vee|vdd|gnd|vgnd|vpwr)[ad!]?")
-_VOLTAGE_PROBE = re.compile(r"\bv\(([^()]*)\)")
+VOLTAGE_PROBE = re.compile(r"\bv\(([^()]*)\)")
 _MOS_TERMINALS = ("drain", "gate", "source", "bulk")
 _BIPOLAR_TERMINALS = ("collector", "base", "emitter")
 
@@ -150,7 +150,7 @@ def _terminals(element: Element, mos_instances: Collection[str]) -> _Terminals:
     if letter == "n":  # Its last word is its model.
         return _Terminals(joined=[nodes[:-1]])
     if letter == "b" and not element.layers:
-        probes = _VOLTAGE_PROBE.findall(element.listed.text)
+        probes = VOLTAGE_PROBE.findall(element.listed.text)
         read = [node.strip() for pair in probes for node in pair.split(",")]
         return _Terminals(joined=[nodes[:2]], read=read)
     if letter in "rldvifhbw":

@@ -32,7 +32,8 @@ class Job:
     circuit: a self-contained netlist with a title line and no `.end`.
     commands: the analysis. With none, the job returns its targets' values or, if it has no
         targets either, the expanded listing.
-    vectors: the names of the results to return from each run, such as `v(h)`.
+    vectors: the names of the results to return from each run, such as `v(h)`. A complex one has
+        two points for each value: its real and its imaginary part.
     points: the length that every vector must have, or None for a single run of any length.
     targets: device parameters (`@name[parameter]`) or model parameters (`@@name[parameter]`).
     shifts: what each run adds to the targets' netlist values, shape (runs, targets).

@@ -318,10 +318,14 @@ class Session:
         return " | ".join(singular[:1] + lines[start : start + _REASON_LINES])
 
     def _read_vector(self, name: str) -> Array:
-        """The values of a vector of the last analysis, or of a parameter such as `@m1[w]`."""
+        """The values of a vector of the last analysis, or of a parameter such as `@m1[w]`. A
+        complex vector gives the real and the imaginary part of each value in turn."""
         # PySpice's own plot() copies every vector and costs forty times as much.
         info = self._ngspice._ngspice_shared.ngGet_Vec_Info(name.encode())
-        if info == ffi.NULL or info.v_realdata == ffi.NULL:
+        if info == ffi.NULL or info.v_realdata == info.v_compdata == ffi.NULL:
             raise _CommandFailed(f"ngspice returned no value for {name}")
+        data, doubles = info.v_realdata, info.v_length
+        if data == ffi.NULL:
+            data, doubles = info.v_compdata, 2 * info.v_length
         # Slicing copies the bytes, which ngspice may free at its next command.
-        return np.frombuffer(ffi.buffer(info.v_realdata, info.v_length * ffi.sizeof("double"))[:])
+        return np.frombuffer(ffi.buffer(data, doubles * ffi.sizeof("double"))[:])

@@ -17,6 +17,10 @@ from analogcorr.correlators.shared_node.noise import (
     tabulated_noise_at_read_time,
     tabulated_noise_at_rest,
 )
+from analogcorr.correlators.shared_node.probes.noise import (
+    probed_noise_at_read_time,
+    probed_noise_at_rest,
+)
 from analogcorr.correlators.shared_node.settling import (
     LEAST_FARADS,
     NodeSettling,
@@ -164,7 +168,7 @@ def _costs_at_read_time(
     if isinstance(nominal, NominalTables):
         noise = tabulated_noise_at_read_time(nominal, timing, setup, engine)
     else:
-        noise = None
+        noise = probed_noise_at_read_time(nominal, timing, setup, engine)
     return _with_noise(costs, noise, setup)
 
 
@@ -187,7 +191,7 @@ def _costs_at_steady_state(
     if isinstance(nominal, NominalTables):
         noise = tabulated_noise_at_rest(nominal, timing, farads + LEAST_FARADS, setup, engine)
     else:
-        noise = None
+        noise = probed_noise_at_rest(nominal, timing, setup, engine)
     return _with_noise(_with_steps(costs, settling), noise, setup)
 
 

@@ -23,6 +23,19 @@ from analogcorr.theory.shared_node.nodes import Motion, solve_steady_state
 VarianceBySource = dict[str, Array]
 
 
+def white_and_slow(frequency: Array, density: Array, corner_hz: float) -> tuple[Array, Array]:
+    """Split spectra, shape (..., frequencies), into a white density and the variance of slow noise.
+
+    The white density is that just above `corner_hz`, and the slow noise is whatever exceeds it
+    below.
+    """
+    slow_points = max(int(np.searchsorted(frequency, corner_hz)), 1)
+    slow_hz = frequency[:slow_points]
+    white = density[..., min(slow_points + 1, len(frequency) - 1)]
+    excess = np.maximum(density[..., :slow_points] - white[..., None], 0.0)
+    return white, np.asarray(np.trapezoid(excess * slow_hz, np.log(slow_hz)))
+
+
 def _switch_siemens(motion: Motion, path: Array) -> Array:
     """The conductance that the clocks' switches put on each node, at each point of a path.
 
@@ -57,15 +70,10 @@ class LaneNoise:
         """The logarithms of the white density in A²/Hz and of the slow noise's variance in A², each
         averaged over Gaussian inputs; shape (node, K, Z).
 
-        The white density is that just above `corner_hz`, and the slow noise is whatever exceeds it
-        below. They are logarithms to be interpolated, since weak inversion is exponential in z.
+        They are logarithms to be interpolated, since weak inversion is exponential in z.
         """
         weights, _ = self.mesh.gaussian_weights(grid.std, grid.input_level)
-        slow_points = max(int(np.searchsorted(self.frequency, corner_hz)), 1)
-        slow_hz = self.frequency[:slow_points]
-        white = self.density[..., min(slow_points + 1, len(self.frequency) - 1)]
-        excess = np.maximum(self.density[..., :slow_points] - white[..., None], 0.0)
-        slow = np.trapezoid(excess * slow_hz, np.log(slow_hz))
+        white, slow = white_and_slow(self.frequency, self.density, corner_hz)
 
         def log_mean(table: Array) -> Array:
             """The logarithm of a noise table's mean over the Gaussian inputs."""
