@@ -1,5 +1,6 @@
 """The sources of a cell that change with time."""
 
+import math
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -30,14 +31,19 @@ _PROBE = re.compile(r"\b[vi]\s*\([^()]*\)")
 _GENERATORS = ("sine", "square", "triangle", "oneshot", "filesource", "d_osc", "d_pwm", "d_source")
 # The number of arguments in pulse(low high delay rise fall width period).
 _PULSE_ARGUMENTS = 7
-# Each edge of a clock is cut into this many steps, and all clocks may have so many states in all.
-_STATES_ON_AN_EDGE = 8
-_MOST_STATES = 64
+# Each edge of a clock is cut into this many steps.
+STATES_ON_AN_EDGE = 8
+# A clock may pulse so many times in a record, and wait so many records for its first pulse.
+_MOST_PULSES, _MOST_DELAYED_RECORDS = 128, 32
 # Voltages, and times as shares of the read time, that agree to so many decimals are the same.
 _VOLT_DECIMALS = 7
 _TIME_DECIMALS = 9
 # A period is taken to equal a time if it is at least this share of it.
 _NEARLY_ONE = 1 - 1e-9
+# A time is a whole number of periods if it is within this share of one.
+_WHOLE_TOLERANCE = 1e-6
+# A pulse that its period cuts short jumps back in this share of its rise.
+_JUMP_SHARE = 1e-3
 
 
 def _waveform_of(card: Card) -> re.Match[str] | None:
@@ -129,7 +135,7 @@ def with_time_frozen(circuit: Circuit) -> Definitions:
 
 @dataclass(frozen=True, eq=False)
 class _Wave:
-    """A clock's first period: `values` in volts at the corners `times`, in seconds.
+    """A clock's first pulse, or all of it: `values` in volts at the corners `times`, in seconds.
 
     `period` is 0 if the clock does not repeat.
     """
@@ -141,20 +147,32 @@ class _Wave:
     def __call__(self, times: Array) -> Array:
         return np.asarray(np.interp(times, self.times, self.values))
 
+    def written_out(self, end_s: float, *, has_always_run: bool) -> "_Wave":
+        """The wave with all its pulses up to `end_s`. With `has_always_run` it also has those
+        before its delay, as it does in any record but the first."""
+        if not self.period:
+            return self
+        first = -math.ceil(self.times[-1] / self.period) if has_always_run else 0
+        last = max(math.floor((end_s - self.times[0]) / self.period), first)
+        starts = self.period * np.arange(first, last + 1)
+        # Rounding must not put the end of one pulse after the start of the next.
+        times = np.maximum.accumulate(np.add.outer(starts, self.times).ravel())
+        return _Wave(times, np.tile(self.values, len(starts)))
 
-def _pulse_wave(card: Card, arguments: list[float], read_s: float) -> _Wave:
-    """The wave of a `pulse(...)`, which must not repeat before the read time."""
+
+def _pulse_wave(arguments: list[float], read_s: float) -> _Wave:
+    """The wave of a `pulse(...)`."""
     padding = [0.0] * (_PULSE_ARGUMENTS - len(arguments))
     low, high, delay, rise, fall, width, period = arguments + padding
-    if 0 < period < read_s * _NEARLY_ONE:
-        raise InputError(
-            f"{card.where}: {card.keyword} repeats every {format_si(period, 's')}, before the "
-            f"nodes are read at {format_si(read_s, 's')}; give it a period of at least that"
-        )
-    shortest_edge = EDGE_SHARE * read_s
-    # A pulse without a width stays high until after the read.
-    durations = [delay, rise or shortest_edge, width or 2 * read_s, fall or shortest_edge]
-    return _Wave(np.cumsum(durations), np.array([low, high, high, low]), period)
+    rise, fall = rise or EDGE_SHARE * read_s, fall or EDGE_SHARE * read_s
+    # A pulse without a width stays high until its period is over, or until after the read.
+    times = np.cumsum([delay, rise, width or max(period, 2 * read_s), fall])
+    wave = _Wave(times, np.array([low, high, high, low]), max(period, 0.0))
+    if not 0 < period < _NEARLY_ONE * (times[-1] - delay):
+        return wave
+    # The next pulse cuts this one short.
+    times = np.append(times[times < delay + period], delay + period)
+    return _Wave(np.append(delay + _JUMP_SHARE * rise, times[1:]), wave(times), period)
 
 
 def _parse_wave(element: Element, read_s: float) -> _Wave:
@@ -168,7 +186,7 @@ def _parse_wave(element: Element, read_s: float) -> _Wave:
         if is_plain and waveform["shape"] == "pwl" and len(numbers) % 2 == 0:
             return _Wave(np.array(numbers[::2]), np.array(numbers[1::2]))
         if is_plain and waveform["shape"] == "pulse" and len(numbers) <= _PULSE_ARGUMENTS:
-            return _pulse_wave(card, numbers, read_s)
+            return _pulse_wave(numbers, read_s)
     raise InputError(
         f"{card.where}: {card.keyword} changes with time in a way that analogcorr cannot "
         "follow; write each clock as a voltage source with a plain pulse(...) or pwl(...)"
@@ -183,8 +201,14 @@ class Clocks:
     levels: each clock's voltage in each state, shape (states, clocks). State 0 is the one in which
         the cell is read.
     times, states: times in seconds, up to the clocks' last move, and the state at each.
-    period: the time in seconds after which all clocks repeat, and so reset the cell; 0 if they do
-        not share one.
+    period: the length of a record in seconds, after which all clocks repeat and so reset the cell.
+        It is 0 if they do not repeat, or all repeat before the read. The bench then starts them
+        anew in each record.
+    corners: the times at which any clock starts or stops moving, from 0 to the end of the period,
+        or without a period to the read.
+    regular_from_s: the time in a run from which no pulse is missing for its clock's delay.
+    conflict: the message for clocks that have no common period, and otherwise empty. `period` then
+        stands for the longest, which serves only to look at the cell.
     """
 
     cards: tuple[Card, ...]
@@ -192,6 +216,9 @@ class Clocks:
     times: Array
     states: Array
     period: float
+    corners: Array
+    regular_from_s: float
+    conflict: str
 
     def definitions_with_sources(
         self, circuit: Circuit, lines: Callable[[int, str], Sequence[str]]
@@ -242,42 +269,86 @@ def _voltages_at(waves: Sequence[_Wave], times: Array) -> Array:
     return voltages.reshape(-1, len(times)).T
 
 
+def _edges(waves: Sequence[_Wave], end_s: float) -> Array:
+    """The start and the end of each stretch before `end_s` in which some clock moves and none
+    turns, shape (edges, 2)."""
+    corners = np.concatenate([[0.0, end_s], *(wave.times for wave in waves)])
+    corners = end_s * np.unique(np.round(np.clip(corners / end_s, 0, 1), _TIME_DECIMALS))
+    # The corners have been rounded, so look just inside of them.
+    inside = corners[:-1] + np.diff(corners) * np.array([[0.25], [0.75]])
+    moves = (_voltages_at(waves, inside[0]) != _voltages_at(waves, inside[1])).any(axis=1)
+    return np.column_stack([corners[:-1], corners[1:]])[moves]
+
+
 def _state_times(waves: Sequence[_Wave], read_s: float) -> Array:
     """The start of the record, and evenly spaced times along every edge before the read."""
-    corners = np.concatenate([[0.0, read_s], *(wave.times for wave in waves)])
-    corners = read_s * np.unique(np.round(np.clip(corners / read_s, 0, 1), _TIME_DECIMALS))
-    edge_starts = np.flatnonzero(np.diff(_voltages_at(waves, corners), axis=0).any(axis=1))
-    edges = (
-        np.linspace(corners[start], corners[start + 1], _STATES_ON_AN_EDGE + 1)
-        for start in edge_starts
-    )
+    edges = (np.linspace(*edge, STATES_ON_AN_EDGE + 1) for edge in _edges(waves, read_s))
     return np.unique(np.concatenate([[0.0], *edges]))
 
 
-def _common_period(waves: Sequence[_Wave]) -> float:
-    """The period in seconds that all the waves have; 0 if they have none in common."""
-    periods = [wave.period for wave in waves]
-    if periods and min(periods) > _NEARLY_ONE * max(periods):
-        return max(periods)
-    return 0.0
+def _common_period(periods: Sequence[float], read_s: float) -> float | None:
+    """The shortest time in which each of the periods fits a whole number of times. None if there is
+    none up to the first multiple of the longest that reaches the read time."""
+    longest_s = max(periods)
+    for multiple in range(1, math.ceil(_NEARLY_ONE * read_s / longest_s) + 1):
+        counts = multiple * longest_s / np.array(periods)
+        if np.abs(counts - counts.round()).max() <= _WHOLE_TOLERANCE:
+            return multiple * longest_s
+    return None
+
+
+def _conflict_in_words(circuit: Circuit, periods: dict[Card, float]) -> str:
+    """The message for clocks with these periods, which have none in common."""
+    names = (f"{card.keyword} every {period:.7g} s" for card, period in periods.items())
+    return (
+        f"{circuit.cell.path}: its clocks have no common period that a record could last, so no "
+        f"two records are alike. They repeat: {join_names(names, 6)}. Give each the same period, "
+        "or an exact fraction of it such as {period/3}"
+    )
+
+
+def _refuse_extreme_pulses(card: Card, wave: _Wave, record_s: float) -> None:
+    """Raise if a repeating clock is too fast for records of this length, or starts too late."""
+    if record_s > _MOST_PULSES * wave.period / _NEARLY_ONE:
+        raise InputError(
+            f"{card.where}: {card.keyword} repeats every {format_si(wave.period, 's')}, which is "
+            f"over {_MOST_PULSES} times in a record of {format_si(record_s, 's')}; give it a "
+            "longer period, or read earlier"
+        )
+    if wave.times[0] > _MOST_DELAYED_RECORDS * record_s:
+        raise InputError(
+            f"{card.where}: {card.keyword} starts after {format_si(wave.times[0], 's')}, which is "
+            f"over {_MOST_DELAYED_RECORDS} records; give it a delay within its period"
+        )
 
 
 def find_clocks(circuit: Circuit, read_s: float) -> Clocks:
     """Find the clocks of a cell that is read `read_s` seconds into a record, and their states."""
     by_card = _waves_by_card(circuit, read_s)
-    waves = list(by_card.values())
+    periods = {card: wave.period for card, wave in by_card.items() if wave.period}
+    for card in periods:
+        _refuse_extreme_pulses(card, by_card[card], max(read_s, *periods.values()))
+    period, conflict = 0.0, ""
+    if periods:
+        common = _common_period(list(periods.values()), read_s)
+        if common is None:
+            common, conflict = max(periods.values()), _conflict_in_words(circuit, periods)
+        if len(periods) == len(by_card) and common >= _NEARLY_ONE * read_s:
+            period = common
+
+    end_s = period or read_s
+    waves = [wave.written_out(end_s, has_always_run=period > 0) for wave in by_card.values()]
     times = _state_times(waves, read_s)
     voltages = [tuple(row) for row in _voltages_at(waves, times).tolist()]
-    levels = list(dict.fromkeys([voltages[-1], *voltages]))
-    if len(levels) > _MOST_STATES:
-        raise InputError(
-            f"{circuit.cell.path}: its clocks turn more than {_MOST_STATES // _STATES_ON_AN_EDGE} "
-            "times before the nodes are read; give them fewer phases"
-        )
+    states = {row: state for state, row in enumerate(dict.fromkeys([voltages[-1], *voltages]))}
+    ends_of_missing = [wave.times[-1] - wave.period for wave in by_card.values() if period]
     return Clocks(
         cards=tuple(by_card),
-        levels=np.array(levels).reshape(len(levels), -1),
+        levels=np.array(list(states)).reshape(len(states), -1),
         times=times,
-        states=np.array([levels.index(row) for row in voltages]),
-        period=_common_period(waves),
+        states=np.array([states[row] for row in voltages]),
+        period=period,
+        corners=np.unique(_edges(waves, end_s)),
+        regular_from_s=float(max([0.0, *ends_of_missing])),
+        conflict=conflict,
     )

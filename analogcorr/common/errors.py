@@ -21,6 +21,11 @@ class NotInvertibleError(InputError):
     """g(R) is not monotonic on the R grid, so a reading does not determine R."""
 
 
+class NoModelError(InputError):
+    """A cell is a valid circuit, but no model describes it, as when it oscillates or a node runs to
+    a rail. It can still be simulated as it is."""
+
+
 class InapplicableError(InputError):
     """An option has no meaning for this target. `reason` says why, without the advice to leave out
     the option, which is given as the user would write it."""
@@ -61,6 +66,10 @@ class SimulationError(AnalogCorrError):
         super().__init__(f"{reason}\nReproduce it with: ngspice -b '{deck}'" if deck else reason)
         self.reason = reason
         self.deck = deck
+
+
+# What modelling a cell raises if it fails for what the circuit does, not for how it is written.
+MODEL_FAILURES = (NoModelError, NotInvertibleError, SimulationError)
 
 
 class AnalogCorrWarning(UserWarning):

@@ -127,7 +127,7 @@ MEANINGS = {
         "A device's count parameter lowers its mismatch without adding copies of it."
     ),
     "model-misses-trial": (
-        "The tables of one lane do not predict what several lanes read together, so the results "
+        "The model of one lane does not predict what several lanes read together, so the results "
         "may not hold."
     ),
     "model-parameter-ignored": "A vendor's label or tolerance on a .model card was left out.",
@@ -139,6 +139,7 @@ MEANINGS = {
     "ngspice-warning": "ngspice itself warned about the netlist or one of its models.",
     "no-mismatch": "No mismatch sets the cells apart, so a yield means little.",
     "no-transistor": "The cell holds no transistor.",
+    "no-model": "No model describes the cell, so it is only simulated as it is.",
     "node-at-rail": "A shared node reaches a supply rail at some R.",
     "node-floating": (
         "No direct current reaches a node, so it is held at 0 V through a very large resistance."

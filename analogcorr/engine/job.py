@@ -37,6 +37,7 @@ class Job:
     points: the length that every vector must have, or None for a single run of any length.
     targets: device parameters (`@name[parameter]`) or model parameters (`@@name[parameter]`).
     shifts: what each run adds to the targets' netlist values, shape (runs, targets).
+    fallback_options: `.options` lines to try in turn on a run that fails, after the usual ones.
     """
 
     circuit: str
@@ -45,6 +46,7 @@ class Job:
     points: int | None = None
     targets: tuple[str, ...] = ()
     shifts: Array = field(default_factory=lambda: np.zeros((1, 0)))
+    fallback_options: tuple[str, ...] = ()
 
     @property
     def runs(self) -> int:

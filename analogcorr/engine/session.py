@@ -192,8 +192,9 @@ class Session:
         return values
 
     def _solve_with_looser_options(self, job: Job, run: int) -> Array | None:
-        """Try a run with each of `_RETRY_OPTIONS`. Returns its vectors, or None if all fail."""
-        for options in _RETRY_OPTIONS:
+        """Try a run with each of `_RETRY_OPTIONS`, and then with the job's own fallbacks. Returns
+        its vectors, or None if all fail."""
+        for options in (*_RETRY_OPTIONS, *job.fallback_options):
             if self.corrupted:
                 break
             with contextlib.suppress(_CommandFailed):

@@ -1,4 +1,4 @@
-"""A lane that the tables cannot follow is told the true cause."""
+"""A lane that a model cannot follow is told the true cause."""
 
 import pytest
 
@@ -37,23 +37,16 @@ pytestmark = pytest.mark.filterwarnings("ignore::analogcorr.AnalogCorrWarning")
 
 
 def doubts(cell):
-    return [note for note in ac.analyze(cell).warnings if "may not hold" in note]
+    return [note for note in ac.analyze(cell, model="tables").warnings if "may not hold" in note]
 
 
-@pytest.mark.parametrize(
-    ("command", "path"),
-    [
-        (ac.analyze, "s1 in g track 0 gate"),
-        pytest.param(ac.verify, "s1 in g track 0 gate", marks=pytest.mark.slow),
-        (ac.analyze, "cc in g 1p\nrb g 0 20k"),
-    ],
-)
-def test_a_lane_that_holds_charge_is_refused_as_such(write, command, path):
+@pytest.mark.parametrize("path", ["s1 in g track 0 gate", "cc in g 1p\nrb g 0 20k"])
+def test_tables_refuse_a_lane_that_holds_charge_as_such(write, path):
     with pytest.raises(ac.InputError, match=r"holds charge on inner nodes \(xn.g, xp.g\)") as no:
-        command(write(LANE.format(path=path)))
+        ac.analyze(write(LANE.format(path=path)), model="tables")
     advice = str(no.value).partition(".cir")[2]
     assert "bias" not in advice
-    assert "verify" not in advice
+    assert "so that probes are tried" in advice
 
 
 def test_a_slow_node_is_named_and_a_fast_one_is_no_fault(write):

@@ -177,12 +177,18 @@ def test_verify_shows_an_incomplete_reset():
     good = ac.verify("mp-charge", n=8, vectors=4)
     assert good.ok
     with pytest.warns(ac.AnalogCorrWarning, match="reset"):
-        poor = ac.verify(ac.cell("mp-charge", share=0.05), n=8, vectors=4)
+        poor = ac.verify(ac.cell("mp-charge", share=0.05), n=8, vectors=4, model="tables")
     assert poor.max_error > 0.03
     assert poor.nominal.model_error > 0.03
     with pytest.warns(ac.AnalogCorrWarning, match="may not hold"):
         chips = ac.mismatch(
-            ac.cell("mp-charge", share=0.05), n=8, chips=50, snr=0, yield_=0.5, devices="xrep*"
+            ac.cell("mp-charge", share=0.05),
+            n=8,
+            chips=50,
+            snr=0,
+            yield_=0.5,
+            devices="xrep*",
+            model="tables",
         )
     assert (chips.verdict.achieved.estimate, chips.verdict.state) == (1, "not shown")
     assert "misses its trial" in chips.verdict.reason
@@ -243,7 +249,7 @@ def test_estimate_covers_the_truth_and_survives_saving(tmp_path):
         ("(1.8-v(zp))*(2+tanh(v(x)*v(y)))", "", "", "the node zp .* runs to a rail"),
         ("v(x)*v(y)", "", "vc c 0 pulse(0 1 1n)", "no steady state"),
         ("v(x)*v(y)", "* @read 1u", "vc c 0 sin(0 1 1meg)", "plain pulse"),
-        ("v(x)*v(y)", "* @read 1u", "vc c 0 pulse(0 1 0 1n 1n 9n 20n)", "repeats every 20 ns"),
+        ("v(x)*v(y)", "* @read 1u", "vc c 0 pulse(0 1 0 1p 1p 1n 2n)", "repeats every 2 ns"),
     ],
 )
 def test_a_cell_that_cannot_work_is_told_why(lanes, plus, comments, more, said):

@@ -22,7 +22,9 @@ def netlist(
 ) -> str:
     """Write one cell as a self-contained deck, which plain `ngspice -b` runs to print its curve.
 
-    The cell is the nominal one, or with `chip` one of that chip's mismatched cells.
+    The cell is the nominal one, or with `chip` one of that chip's mismatched cells. A cell on
+    shared nodes that tables do not model gets a deck of four lanes, which prints both nodes
+    through three records. With `chip`, those are the lanes from `cell` on.
 
     Returns
     -------

@@ -22,7 +22,7 @@ from analogcorr.views.axes import (
     ticks_in_percent,
     ticks_with_prefixes,
 )
-from analogcorr.views.blocks import Banner, Panels, Section, bind_panels
+from analogcorr.views.blocks import Banner, Panels, Section, Table, bind_panels
 from analogcorr.views.style import BLUE, ORANGE, ROLES
 from analogcorr.views.wording import sentence
 
@@ -63,8 +63,11 @@ class Verification(Result):
         The load on the outputs in ohms.
     transient : Transient or None
         For shared nodes, their voltages against time in seconds, over all the records.
-    nominal : Analysis
-        The correlator without mismatch.
+    nominal : Analysis or None
+        The correlator without mismatch; None if there is no prediction.
+    no_prediction : str
+        Why a cell on shared nodes has no model, and otherwise empty. `simulated` is then in volts,
+        and all that would rest on a model is NaN.
 
     See Also
     --------
@@ -77,7 +80,7 @@ class Verification(Result):
 
     kind = "verification"
 
-    nominal: Analysis
+    nominal: Analysis | None
     chip: int
     output: str
     load_ohm: float
@@ -91,6 +94,7 @@ class Verification(Result):
     max_error: float
     tolerance: float
     transient: Transient | None = None
+    no_prediction: str = ""
 
     @property
     def ok(self) -> bool:
@@ -99,6 +103,11 @@ class Verification(Result):
 
     def headline(self) -> str:
         """Return in one line how far the array is from its cells' curves."""
+        if self.nominal is None:
+            return (
+                f"the array ran {_test_in_words(self)}, but the cell has no model to compare it "
+                "with"
+            )
         return (
             f"an array of {self.transistors:,} transistors {_test_in_words(self)} "
             f"is off by at most {self.max_error:.3%} of span, "
@@ -121,12 +130,13 @@ class Verification(Result):
             "r_simulated": self.r_simulated,
             "r_predicted": self.r_predicted,
             "agrees": self.ok,
+            "no_prediction": self.no_prediction or None,
         }
 
     def _variables(self) -> dict[str, Variable]:
         """The sums and the estimates of R, simulated and predicted, and their largest disagreement,
         for `to_xarray`."""
-        dims, unit = ("side", "r"), self.nominal.reading_unit
+        dims, unit = ("side", "r"), self.nominal.reading_unit if self.nominal else "V"
         return {
             "max_error": scalar(self.max_error, DIMENSIONLESS, "largest disagreement over span"),
             "simulated": Variable(dims, self.simulated, unit, "sum from the whole array"),
@@ -154,6 +164,8 @@ class Verification(Result):
     def _view(self) -> View:
         """Whether the whole array agrees with its cells, with panels of the two and their
         difference."""
+        if self.nominal is None:
+            return _view_without_prediction(self)
         panels = bind_panels(self, estimates=_draw_estimates, disagreement=_draw_disagreement)
         if self.transient:
             panels |= bind_panels(self, records=_draw_first_records)
@@ -179,6 +191,33 @@ class Verification(Result):
         )
 
 
+def _view_without_prediction(result: Verification) -> View:
+    """What the array of a cell without a model did, and why it has none."""
+    panels = bind_panels(result, readings=_draw_readings)
+    if result.transient:
+        panels = (
+            bind_panels(result, transient=_draw_whole_transient, records=_draw_first_records)
+            | panels
+        )
+    rows = [
+        (f"{r:z.2f}", *(format_si(volts, "V") for volts in (zp, zn, zp - zn)))
+        for r, zp, zn in zip(result.r, *result.simulated, strict=True)
+    ]
+    readings = Table(("R", "zp", "zn", "zp − zn"), rows, align="rrrr")
+    text = (
+        f"The lanes of chip {result.chip} were simulated as one netlist on their shared nodes, "
+        "with the highest and the lowest R in turn. Each record has "
+        f"{count_noun(result.provenance.settings['n'], 'sample')}."
+    )
+    return View(
+        brief=[result.headline(), readings],
+        caption=[result.no_prediction.partition("\n")[0]],
+        panels=panels,
+        sections=[Section("The whole array", [Panels(panels), text, readings])],
+        banner=Banner("The cell has no model", result.no_prediction, good=False),
+    )
+
+
 def _test_in_words(result: Verification) -> str:
     """How the array was run, as a phrase: over how many records, or with which load."""
     if result.output == "shared":
@@ -186,21 +225,46 @@ def _test_in_words(result: Verification) -> str:
     return f"with a {format_si(result.load_ohm, 'Ω')} load"
 
 
-def _draw_first_records(ax: Axes, result: Verification) -> None:
-    """Draw the shared nodes over the first records, and what was predicted for each reading."""
+def _draw_nodes(ax: Axes, result: Verification, records: int) -> None:
+    """Draw the shared nodes until so many records have been read. Each reading is marked with its
+    prediction, or with its own value if there is none."""
     assert result.transient is not None
     time, read_times = result.transient.time, result.transient.reads
-    last_read = np.sort(read_times)[:_SHOWN_RECORDS][-1]
+    last_read = np.sort(read_times)[:records][-1]
     shown_times, shown_reads = time <= 1.03 * last_read, read_times <= last_read
     for node, z, color in zip(("zp", "zn"), result.transient.z, (BLUE, ORANGE), strict=True):
         ax.plot(time[shown_times], z[shown_times], color=color, linewidth=1.5, label=node)
-    # Each reading has a prediction for both nodes.
-    times, levels = np.tile(read_times[shown_reads], 2), result.predicted[:, shown_reads].ravel()
-    ax.plot(times, levels, "ko", label="predicted", fillstyle="none", markersize=7)
-    ax.set(title="The first records", xlabel="time", ylabel="node (V)")
+    marked, label = (
+        (result.predicted, "predicted") if result.nominal else (result.simulated, "read")
+    )
+    # Each reading has a mark for both nodes.
+    times, levels = np.tile(read_times[shown_reads], 2), marked[:, shown_reads].ravel()
+    ax.plot(times, levels, "ko", label=label, fillstyle="none", markersize=7)
+    ax.set(xlabel="time", ylabel="node (V)")
     ticks_with_prefixes(ax.xaxis, "s")
     ax.locator_params(axis="x", nbins=5)
     legend_above_data(ax, columns=3)
+
+
+def _draw_first_records(ax: Axes, result: Verification) -> None:
+    """Draw the shared nodes over the first records: one if the whole transient has a panel too."""
+    _draw_nodes(ax, result, _SHOWN_RECORDS if result.nominal else 1)
+    ax.set_title("The first records" if result.nominal else "Up to the first reading")
+
+
+def _draw_whole_transient(ax: Axes, result: Verification) -> None:
+    """Draw the shared nodes over all records."""
+    _draw_nodes(ax, result, len(result.r))
+    ax.set_title("All records")
+
+
+def _draw_readings(ax: Axes, result: Verification) -> None:
+    """Draw what each node read against the record's R."""
+    for node, volts, color in zip(("zp", "zn"), result.simulated, (BLUE, ORANGE), strict=True):
+        ax.plot(result.r, volts, "o-", color=color, label=node)
+    ax.set(title=f"Chip {result.chip}: one record at each R", ylabel="reading (V)")
+    label_r_axis(ax)
+    legend_above_data(ax, columns=2)
 
 
 def _draw_estimates(ax: Axes, result: Verification) -> None:

@@ -4,6 +4,7 @@ This is the circuit as it is, with no model in between. It serves for the first 
 its energy and settling, and for checking a whole mismatched chip.
 """
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
@@ -24,11 +25,19 @@ from analogcorr.spice.listing import CELL_INSTANCE
 _TRANSIENT_OPTIONS = ".options method=gear reltol=1e-4 chgtol=1e-19 abstol=1e-12 vntol=1e-7"
 # A transient takes at least this many time steps in a read time.
 _STEPS_IN_A_READ_TIME = 40
+# And this many if it only watches the nodes for a window of time.
+_STEPS_IN_A_WINDOW = 100
 # A quick transient has no tolerance that a cell's femtocoulombs would reach, so its steps are set
 # by the clocks and by their longest length. It takes a third of the time, runs that differ a little
 # take the same steps, and readings move by about 0.1% of their span.
 _QUICK_OPTIONS = ".options method=gear reltol=1e-4 chgtol=1e-13 abstol=1e-11 vntol=1e-6"
 _QUICK_STEPS_IN_A_READ_TIME = 48
+# What a transient tries in turn if its time step becomes too small: steps that follow the charges,
+# which a quick one does not have at first, and then looser tolerances with the other method.
+_FALLBACK_OPTIONS = (
+    f"{_TRANSIENT_OPTIONS} itl4=100",
+    ".options method=trap reltol=1e-3 chgtol=1e-16 abstol=1e-10 vntol=1e-5 itl4=100",
+)
 # The inputs move to their next values in this share of the read time.
 _INPUT_EDGE_SHARE = 0.01
 # The natural logarithm of the ideal reset's conductance in siemens, when it is open and closed.
@@ -42,8 +51,9 @@ class RecordTiming:
     """How one record runs in time. There are three cases.
 
     - The cell's clocks repeat. They then reset the nodes themselves, once in their period.
-    - Its clocks do not repeat, or it has none that move, and it is read at a set time. The bench
-      then resets the nodes through an ideal switch, for one more read time after each reading.
+    - Its clocks do not repeat once in a record, or it has none, and it is read at a set time. The
+      bench then resets the nodes through an ideal switch, for one more read time after each
+      reading, and starts the clocks anew.
     - `clocks` is None. The cell is read at steady state, and is given `read_s` to settle from the
       record before, with no reset.
 
@@ -72,6 +82,14 @@ class RecordTiming:
         """The seconds from one reading to the next in the simulation, any ideal reset included."""
         return 2 * self.cycle_s if self.resets_ideally else self.cycle_s
 
+    @property
+    def fewest_empty_records(self) -> int:
+        """How many empty records a run must start with, for every delayed clock to be running."""
+        if self.clocks is None:
+            return 1
+        late_records = (self.clocks.regular_from_s - self.read_s) / self.bench_period_s
+        return 1 + max(math.ceil(late_records - 1e-9), 0)
+
 
 def _weighted_lane(lane: int, weight: float) -> list[str]:
     """The lines of a lane that counts for `weight` lanes. It meets each node through an ammeter,
@@ -89,8 +107,9 @@ class LaneArray:
 
     inputs: x and y, shape (2, records, lanes).
     timing: None for a DC sweep, with one point for each record. Otherwise the bench is a transient.
-        An empty record, with no signal, then comes first, and each record's inputs arrive as soon
-        as the one before has been read.
+        Each record's inputs then arrive as soon as the one before has been read.
+    empty_records: how many records without a signal a transient starts with; at least one.
+    start_v: zp and zn at the start of a transient without clocks. By default their steady state.
     is_quick: whether a transient has loose tolerances and more steps of an even length.
     has_forced_nodes: whether the caller's lines hold zp and zn, so that nothing may reset them.
     lane_weights: how many lanes each one counts for, shape (lanes,). By default one.
@@ -100,6 +119,8 @@ class LaneArray:
     inputs: Array
     timing: RecordTiming | None
     _: KW_ONLY
+    empty_records: int = 1
+    start_v: tuple[float, float] | None = None
     is_quick: bool = False
     has_forced_nodes: bool = False
     lane_weights: Array | None = None
@@ -111,15 +132,21 @@ class LaneArray:
 
     @property
     def records(self) -> int:
-        """The number of records, without the empty one."""
+        """The number of records, without the empty ones."""
         return int(self.inputs.shape[1])
 
     @cached_property
-    def read_times(self) -> Array:
-        """The time of each reading of a transient in seconds, starting with that of the empty
-        record; shape (records + 1,)."""
+    def all_read_times(self) -> Array:
+        """The time of each reading of a transient in seconds, those of the empty records too."""
         assert self.timing is not None
-        return self.timing.read_s + self.timing.bench_period_s * np.arange(self.records + 1)
+        count = self.empty_records + self.records
+        return self.timing.read_s + self.timing.bench_period_s * np.arange(count)
+
+    @property
+    def read_times(self) -> Array:
+        """The time of each reading of a transient in seconds, starting with that of the last empty
+        record; shape (records + 1,)."""
+        return self.all_read_times[self.empty_records - 1 :]
 
     # The netlist.
 
@@ -149,6 +176,14 @@ class LaneArray:
         copies = {f"xlane{lane}.": f"{CELL_INSTANCE}." for lane in range(self.lanes)}
         return [*lines, *circuit.floating.tie_lines(copies)]
 
+    @property
+    def _start_lines(self) -> list[str]:
+        """The line that holds zp and zn at `start_v` until a transient starts, if that is given."""
+        if self.start_v is None:
+            return []
+        zp_v, zn_v = self.start_v
+        return [f".ic v(zp)={zp_v!r} v(zn)={zn_v!r}"]
+
     def _ideal_reset(self, timing: RecordTiming) -> list[str]:
         """The lines of a switch that ties both nodes to the reset level after each reading.
 
@@ -156,7 +191,7 @@ class LaneArray:
         whatever their capacitance. It opens just before the next record starts.
         """
         shares = np.array([0.0, 0.5, 1 - _OPENING_SHARE, 1.0])
-        times = self.read_times[:, None] + timing.read_s * shares
+        times = self.all_read_times[:, None] + timing.read_s * shares
         log_siemens = np.tile([_LOG_OPEN, _LOG_CLOSED, _LOG_CLOSED, _LOG_OPEN], len(times))
         lines = [f"vreset reset 0 {timing.reset_v!r}"]
         lines += pwl_source("vclosing closing 0", times.ravel(), log_siemens)
@@ -172,7 +207,7 @@ class LaneArray:
         # It keeps its last level, state 0, until just after the reading, and then starts over.
         times = np.append(clocks.times, timing.read_s * np.array([1.001, 1.01]))
         volts = clocks.levels[[*clocks.states, 0, clocks.states[0]], clock]
-        record_starts = self.read_times[:, None] - timing.read_s
+        record_starts = self.all_read_times[:, None] - timing.read_s
         return pwl_source(
             source, (record_starts + times).ravel(), np.tile(volts, len(record_starts))
         )
@@ -200,11 +235,11 @@ class LaneArray:
         options, steps = _TRANSIENT_OPTIONS, _STEPS_IN_A_READ_TIME
         if self.is_quick:
             options, steps = _QUICK_OPTIONS, _QUICK_STEPS_IN_A_READ_TIME
-        deck = definitions.deck([*bench, options], die=die)
+        deck = definitions.deck([*bench, *self._start_lines, options], die=die)
         first_step_s = EDGE_SHARE * timing.read_s
         longest_step_s = timing.read_s / steps
         analysis = f"tran {first_step_s:.9g} {self.read_times[-1]:.12g} 0 {longest_step_s:.9g}"
-        return Job(deck, (analysis,), ("time", *vectors))
+        return Job(deck, (analysis,), ("time", *vectors), fallback_options=_FALLBACK_OPTIONS)
 
     def job(
         self, vectors: Sequence[str] = (), meters: Iterable[str] = (), die: Iterable[float] = ()
@@ -221,18 +256,31 @@ class LaneArray:
             return self._dc_job(bench, saved, list(die))
         return self._transient_job(self.timing, bench, saved, list(die))
 
-    def mismatched_job(self, variables: MismatchVariables, draws: Array) -> Job:
+    def released_job(self, window_s: float) -> Job:
+        """For an array without a timing: the transient in which lanes without mismatch keep the
+        inputs of the first record, and zp and zn are let go from `start_v`. It returns the time,
+        zp and zn."""
+        bench = [*self._lane_lines(), "vstep step 0 0", *self._start_lines, ".save v(zp) v(zn)"]
+        deck = self.circuit.definitions.deck([*bench, _TRANSIENT_OPTIONS])
+        step_s = window_s / _STEPS_IN_A_WINDOW
+        analysis = f"tran {step_s:.3g} {window_s:.3g} 0 {step_s:.3g}"
+        return Job(deck, (analysis,), ("time", "v(zp)", "v(zn)"))
+
+    def mismatched_job(
+        self, variables: MismatchVariables, draws: Array, meters: Iterable[str] = ()
+    ) -> Job:
         """The run of one mismatched chip, which returns the time, zp and zn.
 
         draws: the standard normal variables of each lane, shape (lanes, variables). A lane's own
             variables come first, and then those of the die.
+        meters: further lines of the test bench.
         """
         of_lanes, of_die = draws[:, : len(variables)], draws[0, len(variables) :]
         targets = tuple(
             in_lane(target, lane) for lane in range(self.lanes) for target in variables.targets
         )
         shifts = np.reshape(of_lanes @ variables.matrix, (1, -1))
-        return replace(self.job(die=of_die.tolist()), targets=targets, shifts=shifts)
+        return replace(self.job(meters=meters, die=of_die.tolist()), targets=targets, shifts=shifts)
 
     # What a run shows.
 

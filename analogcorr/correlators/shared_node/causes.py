@@ -53,16 +53,35 @@ class MissCauses:
     carry_over: float = 0.0
     coupling_nodes: tuple[str, ...] = ()
 
+    @property
+    def _incomplete_reset(self) -> str:
+        """The words for a reset that leaves much; empty if it does not."""
+        if self.carry_over <= _NOTABLE_CARRY_OVER:
+            return ""
+        return (
+            f"the reset is incomplete, and leaves {self.carry_over:.1%} of one reading in the "
+            "next: lengthen it, or widen its switch"
+        )
+
+    def memory_in_words(self) -> str:
+        """The causes by which a lane may keep the records before, which is what troubles probes
+        too, and their remedies; empty if none was found."""
+        clauses = [self._incomplete_reset]
+        if slow_nodes := (*self.holding_nodes, *self.lagging_nodes):
+            clauses.append(
+                f"inner nodes ({join_names(slow_nodes, _MOST_NAMED)}) keep charge from the records "
+                "before: reset them in each record, or give them longer to settle"
+            )
+        return "; and ".join(filter(None, clauses))
+
     def in_words(self) -> str:
-        """The causes and their remedies; empty if none was found. Held charge outweighs all the
-        others, which are then not named."""
+        """The causes that trouble tables, and their remedies; empty if none was found. Held charge
+        outweighs all the others, which are then not named."""
         if self.holding_nodes:
             nodes = join_names(self.holding_nodes, _MOST_NAMED)
             return (
                 f"the lane holds charge on inner nodes ({nodes}), as a track-and-hold or a "
-                "switched or coupling capacitor does. The tables know only the present inputs, and "
-                "cannot model that memory. Drive those nodes directly from sources, with the "
-                "voltages that they would hold"
+                "switched or coupling capacitor does, and the tables know only the present inputs"
             )
         clauses = []
         if self.lagging_nodes:
@@ -72,11 +91,8 @@ class MissCauses:
                 "tables take them to follow at once: give them less resistance or capacitance, or "
                 "read later"
             )
-        if self.carry_over > _NOTABLE_CARRY_OVER:
-            clauses.append(
-                f"the reset is incomplete, and leaves {self.carry_over:.1%} of one reading in the "
-                "next: lengthen it, or widen its switch"
-            )
+        if self._incomplete_reset:
+            clauses.append(self._incomplete_reset)
         if self.coupling_nodes:
             nodes = join_names(self.coupling_nodes, _MOST_NAMED)
             clauses.append(
@@ -170,7 +186,11 @@ def _holding_and_lagging_nodes(
 def _carry_over(trial: LaneTrial, lane: Lane) -> float:
     """The share of one reading that the cell's own reset leaves in the next. It is how far the
     tables' readings move if the nodes start from a typical reading, not from the reset level."""
-    if trial.timing is None or trial.timing.resets_ideally:
+    timing = trial.timing
+    if timing is None or timing.clocks is None or timing.resets_ideally:
+        return 0.0
+    if (timing.clocks.corners > 1.001 * timing.read_s).any():
+        # The reset may come after the reading, where the tables do not see it.
         return 0.0
     offset_v = float(trial.readings.mean()) - lane.reset_v
     if abs(offset_v) < _LEAST_SWING_V:

@@ -6,10 +6,11 @@ from itertools import pairwise
 import numpy as np
 
 from analogcorr.common.arrays import Array
-from analogcorr.common.errors import InputError, SimulationError
+from analogcorr.common.errors import InputError, NoModelError
 from analogcorr.correlators.benches.settling import SHORTEST_WINDOW_S, WINDOW_RATIO, settling_time
 from analogcorr.correlators.shared_node.array import RecordTiming
 from analogcorr.correlators.shared_node.choice import NominalLane
+from analogcorr.correlators.shared_node.probes.stability import require_stable
 from analogcorr.correlators.shared_node.staircase import DWELL_AFTER_JUMP, states_of
 from analogcorr.correlators.shared_node.table_bench import TableBench
 from analogcorr.engine.engine import Engine
@@ -95,10 +96,11 @@ def simulate_node_settling(nominal: NominalLane, farads: Array, engine: Engine) 
         if _LEAST_WINDOW_RATIO * worst_s <= window_s <= _MOST_WINDOW_RATIO * worst_s:
             return settling
         if np.isinf(worst_s):
+            require_stable(nominal.trial, engine)
             window_s = 10 * window_s
         else:
             window_s = WINDOW_RATIO * max(worst_s, window_s / _WINDOW_RESOLUTION)
-    raise SimulationError(
+    raise NoModelError(
         f"{nominal.circuit} does not settle to its steady state; it may latch or oscillate"
     )
 

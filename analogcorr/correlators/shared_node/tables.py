@@ -9,9 +9,12 @@ from typing import ClassVar
 import numpy as np
 
 from analogcorr.circuits.circuit import Circuit
+from analogcorr.circuits.clocks import STATES_ON_AN_EDGE
+from analogcorr.common.arrays import Array
 from analogcorr.common.caching import cached_property
 from analogcorr.common.caveats import Caveat
-from analogcorr.common.errors import NotInvertibleError
+from analogcorr.common.errors import NoModelError
+from analogcorr.common.spelling import option
 from analogcorr.correlators.shared_node.array import RecordTiming
 from analogcorr.correlators.shared_node.causes import find_causes
 from analogcorr.correlators.shared_node.probe import LaneStructure, probe_lane
@@ -36,8 +39,10 @@ _OUTER_LEVELS_SHARE = 0.75
 _REFINE_DB = 0.05
 # It is not refined so far that its staircase's steps times the cell's elements would pass this.
 _MOST_WORK = 1.2e6
-# Tables that miss the trial by more than this share of its span do not describe the cell at all.
-_USELESS_ERROR = 0.1
+# A model that misses the trial by more than this share of its span is of no use.
+USELESS_ERROR = 0.1
+# The tables follow clocks through at most this many states.
+_MOST_CLOCK_STATES = 64
 # Tables whose g(R) spans less than this share of the trial's do not see the signal.
 _LEAST_SIGNAL_SHARE = 0.05
 
@@ -110,9 +115,14 @@ class NominalTables:
         return _with_fewer_levels(_with_fewer_inputs(self.measured_lane)).with_midpoints()
 
     @cached_property
+    def trial_prediction(self) -> Array:
+        """What the tables give for the trial's readings, shape (2, records)."""
+        return self.lane.sums(*self.trial.array.inputs)
+
+    @cached_property
     def trial_error(self) -> float:
         """How far the tables miss the trial's worst record, as a share of the span."""
-        return self.trial.error_of(self.lane.sums(*self.trial.array.inputs))
+        return self.trial.error_of(self.trial_prediction)
 
 
 @dataclass(frozen=True, eq=False)
@@ -173,10 +183,14 @@ class _Tabulator:
             lane, _ = self.measure(input_steps, level_steps)
 
 
-def _explain_missed_trial(nominal: NominalTables, grid: Grid, engine: Engine) -> Caveat:
-    """The caveat of a cell whose tables miss its trial, with the cause if one can be found.
+def with_miss_explained(
+    nominal: NominalTables, grid: Grid, engine: Engine, *, are_forced: bool
+) -> NominalTables:
+    """Tables that miss their trial, with a caveat that gives the cause if one can be found.
 
-    It raises NotInvertibleError instead if the tables are of no use, and the circuit shows why.
+    It raises NoModelError instead if the tables are of no use, and the circuit shows why.
+
+    are_forced: whether the user asked for tables. Otherwise probes have done no better.
     """
     circuit, error = nominal.circuit, nominal.trial_error
     causes = find_causes(nominal.trial, nominal.lane, nominal.bench, engine)
@@ -192,33 +206,38 @@ def _explain_missed_trial(nominal: NominalTables, grid: Grid, engine: Engine) ->
         f"{TRIAL_LANES} nominal lanes of {circuit} together read {error:.1%} of span away from "
         "what one lane's tables predict"
     )
-    if cause and error > _USELESS_ERROR and (causes.holding_nodes or not is_usable):
-        raise NotInvertibleError(f"{circuit.cell.path} cannot be modelled: {cause} ({miss})")
+    way_out = "Probes do no better; `verify` shows more"
+    if are_forced:
+        way_out = f"Leave out {option('model')}, so that probes are tried"
+    if error > USELESS_ERROR and (causes.holding_nodes or not is_usable):
+        problem = f"{cause} ({miss})" if cause else miss
+        raise NoModelError(
+            f"{circuit.cell.path} cannot be modelled by tables: {problem}. {way_out}"
+        )
     if cause:
         reason = f"The cause: {cause}"
     elif nominal.bench.timing:
         reason = "That happens if a node inside the cell is slow, or zp and zn act on each other"
     else:
         reason = "That happens if zp and zn act on each other through transistors"
-    # `verify` needs a g(R) that can be inverted.
-    if is_usable:
-        reason += ". `verify` shows more"
-    return Caveat("model-misses-trial", f"{miss}, so the results may not hold. {reason}")
-
-
-def with_miss_explained(nominal: NominalTables, grid: Grid, engine: Engine) -> NominalTables:
-    """Tables that miss their trial, with the caveat that says so. Useless ones may raise
-    instead."""
-    caveat = _explain_missed_trial(nominal, grid, engine)
-    return replace(nominal, warnings=(*nominal.warnings, caveat))
+    text = f"{miss}, so the results may not hold. {reason}. {way_out}"
+    return replace(nominal, warnings=(*nominal.warnings, Caveat("model-misses-trial", text)))
 
 
 def tabulate(trial: LaneTrial, grid: Grid, engine: Engine, *, gives_up: bool) -> NominalTables:
     """Tabulate one lane over the range that the trial's nodes took.
 
     gives_up: whether tables that miss the trial by far are left as coarse as they start.
+
+    Clocks with too many states raise NoModelError.
     """
     bench = TableBench.covering(trial)
+    if bench.clocks and len(bench.clocks.levels) > _MOST_CLOCK_STATES:
+        raise NoModelError(
+            f"{bench.circuit.cell.path} cannot be modelled by tables: its clocks have about "
+            f"{_MOST_CLOCK_STATES // STATES_ON_AN_EDGE} different edges or more before the nodes "
+            f"are read. Leave out {option('model')}, so that probes are tried"
+        )
     structure = probe_lane(bench, grid.input_level, engine)
     tabulator = _Tabulator(bench, structure, grid, engine)
 
@@ -233,7 +252,7 @@ def tabulate(trial: LaneTrial, grid: Grid, engine: Engine, *, gives_up: bool) ->
         if rough.trial_error > _ROUGH_USELESS_ERROR:
             return rough
     first = tables_with(_FIRST_INPUT_STEPS, _FIRST_LEVEL_STEPS)
-    if gives_up and first.trial_error > _USELESS_ERROR:
+    if gives_up and first.trial_error > USELESS_ERROR:
         return first
     refined = tabulator.refined(first.measured_lane)
     return first if refined is first.measured_lane else replace(first, measured_lane=refined)

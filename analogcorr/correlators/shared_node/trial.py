@@ -1,7 +1,7 @@
 """A first look at a shared-node cell: a few nominal lanes together, in ngspice.
 
-The trial shows where the nodes go, which the tables then have to cover. It refuses a cell whose
-nodes do not work, and gives the readings that the tables are checked against.
+The trial shows where the nodes go, which a model then has to cover. It refuses a cell whose nodes
+do not work, and gives the readings that each model is checked against.
 """
 
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ from analogcorr.circuits.regions import (
 from analogcorr.common.arrays import Array
 from analogcorr.common.caveats import Caveat
 from analogcorr.common.compiled.kernel import prepare_for_kernels
-from analogcorr.common.errors import InputError, SimulationError
+from analogcorr.common.errors import InputError, NoModelError, SimulationError
 from analogcorr.common.units import format_si
 from analogcorr.correlators.benches.records import typical_inputs
 from analogcorr.correlators.shared_node.array import LaneArray, RecordTiming
@@ -40,6 +40,8 @@ _STILL_V = 1e-4
 # A reading this near to a rail is at the rail, unless it is still this near to the reset level.
 _AT_RAIL_V = 0.02
 _NEAR_RESET_V = 5 * _AT_RAIL_V
+# A node is not reset if it comes back by less than this share of its way from the reset level.
+_LEAST_RETURN_SHARE = 0.1
 # No node of a working cell goes further beyond a rail. The limit rises with a large input level.
 _RUNAWAY_V = 10.0
 # A layout has thousands of nodes, and those of its transistors come first.
@@ -51,6 +53,11 @@ _REMEDY_AT_STEADY_STATE = (
 _REMEDY_AT_READ_TIME = (
     "read it earlier, or give it less current or more capacitance. If that rail is where it "
     "starts, say so with `* @reset VOLTS`, and read it later"
+)
+_REMEDY_WITHOUT_RESET = (
+    "its clocks never bring it back, so it never reaches a periodic state short of that rail. "
+    "Reset it once in a record. If that rail is where it starts, say so with `* @reset VOLTS`, and "
+    "read it later"
 )
 
 
@@ -132,11 +139,28 @@ def _is_at_rail(
     return is_at_rail
 
 
+def _is_never_reset(array: LaneArray, time: Array, volts: Array) -> bool:
+    """Whether the cell's own clocks should reset a node with this trace, which yet has left the
+    reset level and never comes back towards it."""
+    timing = array.timing
+    if timing is None or timing.resets_ideally:
+        return False
+    away_v = np.abs(volts[time >= array.read_times[0]] - timing.reset_v)
+    returned_v = np.maximum.accumulate(away_v) - away_v
+    return bool(returned_v.max() < _LEAST_RETURN_SHARE * away_v[0])
+
+
 def _check_node(
-    name: str, readings: Array, array: LaneArray, rails_v: tuple[float, float], input_level: float
+    name: str,
+    time: Array,
+    volts: Array,
+    array: LaneArray,
+    rails_v: tuple[float, float],
+    input_level: float,
 ) -> list[Caveat]:
-    """Raise InputError if a node's readings, one for each record, tell nothing of R. Returns a
+    """Raise NoModelError if the readings of a node with this trace tell nothing of R. Returns a
     caveat if the node reaches a rail in some of the records."""
+    readings = array.readings(time, volts)
     circuit, timing = array.circuit, array.timing
     node = f"the node {name} of {circuit}"
     span = " to ".join(dict.fromkeys(f"{end:z.3g}" for end in (readings.min(), readings.max())))
@@ -149,7 +173,9 @@ def _check_node(
     is_at_rail = _is_at_rail(readings, rails_v, timing)
     # A behavioural cell knows no rails, unless it is stuck at one.
     if runs_away or (is_at_rail.all() and (is_still or circuit.devices)):
-        raise InputError(f"{node} runs to a rail, and reads {span} V; {remedy}")
+        if _is_never_reset(array, time, volts):
+            remedy = _REMEDY_WITHOUT_RESET
+        raise NoModelError(f"{node} runs to a rail, and reads {span} V; {remedy}")
     if is_still:
         message = (
             f"{node} never moves: it reads {span} V at every R. Check that the inputs reach it, "
@@ -157,7 +183,7 @@ def _check_node(
         )
         if timing:
             message += f" when it starts at {timing.reset_v:g} V, which `* @reset` sets"
-        raise InputError("\n".join([message, *circuit.notes]))
+        raise NoModelError("\n".join([message, *circuit.notes]))
     if circuit.devices and is_at_rail.any():
         text = f"{node} reaches a rail at some R, reading {span} V; {remedy}"
         return [Caveat("node-at-rail", text)]
@@ -221,13 +247,21 @@ def _run_lanes(
     return outcome.values[0, :3], by_name
 
 
-def run_trial(circuit: Circuit, input_level: float, engine: Engine) -> LaneTrial:
+def run_trial(
+    circuit: Circuit, input_level: float, engine: Engine, empty_records: int = 1
+) -> LaneTrial:
     """Run a few nominal lanes together, and check their nodes and their devices' regions when each
-    record is read. A cell whose nodes tell nothing of R raises InputError."""
+    record is read. A cell whose nodes tell nothing of R raises NoModelError.
+
+    empty_records: how many records without a signal come first, unless the clocks need more.
+    """
     timing = declared_timing(circuit)
     if timing is None:
         refuse_ac_coupling(circuit)
-    array = LaneArray(circuit, typical_inputs(TRIAL_R, TRIAL_LANES, input_level), timing)
+    else:
+        empty_records = max(empty_records, timing.fewest_empty_records)
+    inputs = typical_inputs(TRIAL_R, TRIAL_LANES, input_level)
+    array = LaneArray(circuit, inputs, timing, empty_records=empty_records)
     for_regions, region_meters = watched_vectors(circuit)
     inner, inner_meters = voltmeters([*_inner_nodes(circuit), *clock_nodes(circuit)], "inner")
     time_and_nodes, traces = _run_lanes(
@@ -244,8 +278,8 @@ def run_trial(circuit: Circuit, input_level: float, engine: Engine) -> LaneTrial
     rails_v = supply_range(circuit, when_read)
     probability = np.tile(_RECORD_WEIGHTS, TRIAL_LANES) / TRIAL_LANES
     warnings = (
-        *_check_node("zp", readings[0], array, rails_v, input_level),
-        *_check_node("zn", readings[1], array, rails_v, input_level),
+        *_check_node("zp", time, node_volts[0], array, rails_v, input_level),
+        *_check_node("zn", time, node_volts[1], array, rails_v, input_level),
         *region_warnings(circuit, when_read, probability, np.full(len(probability), True)),
         *range_warnings(circuit, input_level),
     )

@@ -13,7 +13,6 @@ from analogcorr.correlators.shared_node.array import RecordTiming
 from analogcorr.correlators.shared_node.probes.bench import ProbeBench, Probes
 from analogcorr.correlators.shared_node.probes.guide import LANE_SHARES, LANES, find_paths
 from analogcorr.correlators.shared_node.probes.memory import MemoryTest
-from analogcorr.correlators.shared_node.probes.periodic import warm_up_records
 from analogcorr.correlators.shared_node.probes.schedule import Schedule
 from analogcorr.correlators.shared_node.probes.weights import find_weights
 from analogcorr.correlators.shared_node.trial import LaneTrial
@@ -139,7 +138,7 @@ def _schedule_for(
     circuit, timing = trial.array.circuit, trial.timing
     if timing is None:
         return Schedule(circuit, None), None
-    schedule = Schedule(circuit, timing, warm_up_records(circuit, timing, input_level, engine))
+    schedule = Schedule(circuit, timing, trial.array.empty_records)
     test = MemoryTest.run(schedule, input_level, engine)
     rests = test.rests_needed(trial.span_v)
     return replace(schedule, rests=rests), test if rests else None
@@ -184,7 +183,7 @@ def _is_worth_refining(model: NominalProbes, finer: _Fineness, grid: Grid) -> bo
 def probe_nominal(trial: LaneTrial, grid: Grid, engine: Engine) -> NominalProbes:
     """Model the cell of a trial by probes, as finely as it calls for and time allows.
 
-    A cell that does not come to repeat itself from record to record raises InputError.
+    The trial must have started with as many empty records as the cell needs to repeat itself.
     """
     level = grid.input_level
     schedule, memory_test = _schedule_for(trial, level, engine)

@@ -25,19 +25,21 @@ _WINDOWS_IN_A_RECORD = 8
 _FEWEST_LAST_WINDOWS = 5
 # A path is known at so many times in each window.
 _KNOTS_IN_A_WINDOW = 4
+# Corners of the clocks that are closer than this share of a record count as one.
+_SAME_TIME_SHARE = 1e-8
 # The capacitor on which a meter collects charge.
 _METER_FARADS = 1e-12
 
 
 def clock_corners(timing: RecordTiming) -> Array:
-    """The times within a record, in seconds, at which it starts and at which any clock starts or
-    stops moving."""
-    start_s, clocks = timing.bench_period_s - timing.read_s, timing.clocks
-    if clocks is None or len(clocks.times) < 2:
-        return np.array([start_s])
-    rates = np.diff(clocks.levels[clocks.states], axis=0) / np.diff(clocks.times)[:, None]
-    bends = np.abs(np.diff(rates, axis=0, prepend=0, append=0)).max(axis=1)
-    return start_s + np.union1d(0.0, clocks.times[bends > 1e-3 * bends.max()])
+    """The times within a record, in seconds, at which the clocks' period starts and at which any
+    clock starts or stops moving. Edges that follow one reading come first in the next record."""
+    period_s = timing.bench_period_s
+    corners = np.append(0.0, timing.clocks.corners if timing.clocks else [])
+    # A corner at the very reading starts the next record.
+    shares = np.sort(((corners - timing.read_s) / period_s + _SAME_TIME_SHARE) % 1)
+    shares = shares[np.diff(shares, prepend=-1.0) > _SAME_TIME_SHARE] - _SAME_TIME_SHARE
+    return np.asarray(period_s * np.where(shares < _SAME_TIME_SHARE, 0.0, shares))
 
 
 @dataclass(frozen=True, eq=False)
