@@ -1810,7 +1810,9 @@ def netlist(
 ) -> str:
     """Write one cell as a self-contained deck, which plain `ngspice -b` runs to print its curve.
 
-    The cell is the nominal one, or with `chip` one of that chip's mismatched cells.
+    The cell is the nominal one, or with `chip` one of that chip's mismatched cells. A cell on
+    shared nodes that tables do not model gets a deck of four lanes, which prints both nodes
+    through three records. With `chip`, those are the lanes from `cell` on.
 
     A keyword that is left at None takes the default that is stated below. Where a number may be
     text, it takes a SPICE suffix, as in "10n" or "1meg".
@@ -2943,7 +2945,8 @@ def verify(
 
     Every other analysis takes a chip's output for the sum of its cells' separate outputs. This
     checks that they still add up when they are wired together. Cells with shared nodes are
-    simulated in a transient, one record after another.
+    simulated in a transient, one record after another. Such a cell is run even if it has no
+    model, as when it oscillates. The result then says why in `no_prediction`, and is not `ok`.
 
     A keyword that is left at None takes the default that is stated below. Where a number may be
     text, it takes a SPICE suffix, as in "10n" or "1meg".
