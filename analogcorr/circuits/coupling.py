@@ -126,16 +126,25 @@ def _ac_coupling_error(
     if any(card.letter == "k" for card in barriers):
         through = f"coupled inductors or {through}" if names else "coupled inductors"
     subject = "x and y reach" if len(inputs) > 1 else f"{inputs[0]} reaches"
+    with_clocks = (
+        ". Or add `* @read TIME`, so that it runs in time" if "zp" in circuit.cell.ports else ""
+    )
     return NotInvertibleError(
         f"{circuit.cell.path}: {subject} the circuit only through {through}, and the cell is "
         "simulated with steady inputs, which do not pass them. Drive the nodes behind them "
         "directly, with a source that adds the input to their DC level, such as "
-        f"`e1 gate level {inputs[0]} 0 35m`"
+        f"`e1 gate level {inputs[0]} 0 35m`{with_clocks}"
     )
 
 
 def refuse_ac_coupling(circuit: Circuit) -> None:
     """Raise if x or y moves the output only while it changes, in a cell that is simulated at DC."""
+    if error := find_ac_coupling(circuit):
+        raise error
+
+
+def find_ac_coupling(circuit: Circuit) -> NotInvertibleError | None:
+    """If x or y moves the output only while it changes, the error that a DC simulation gives."""
     capacitors = {
         element.instance: part.name
         for part in circuit.passives
@@ -144,10 +153,10 @@ def refuse_ac_coupling(circuit: Circuit) -> None:
     }
     has_transformer = any(card.letter == "k" for card in circuit.listing.elements.values())
     if not capacitors and not has_transformer:
-        return
+        return None
     # A signal port that is a global node goes by another name inside, and cannot be followed.
     if set(circuit.global_port_sources) - {"vdd"}:
-        return
+        return None
     links = _links(circuit)
     ports, outputs = set(circuit.cell.ports), set(circuit.cell.outputs)
     inputs = sorted(ports & {"x", "y"})
@@ -163,7 +172,7 @@ def refuse_ac_coupling(circuit: Circuit) -> None:
         and not outputs & _reachable(name, conducting_links, held_nodes)
     ]
     if not blocked:
-        return
+        return None
     reached_at_dc = set().union(*(_reachable(name, dc_links, held_nodes) for name in blocked))
     barriers = [link.card for link in links if link.reads & reached_at_dc]
-    raise _ac_coupling_error(circuit, blocked, barriers, capacitors)
+    return _ac_coupling_error(circuit, blocked, barriers, capacitors)

@@ -11,7 +11,7 @@ import numpy as np
 from analogcorr.circuits.benches import in_lane, voltmeters
 from analogcorr.circuits.circuit import Circuit
 from analogcorr.circuits.clocks import clock_nodes, find_clocks, time_varying_cards
-from analogcorr.circuits.coupling import refuse_ac_coupling
+from analogcorr.circuits.coupling import find_ac_coupling, refuse_ac_coupling
 from analogcorr.circuits.regions import (
     range_warnings,
     region_warnings,
@@ -183,6 +183,12 @@ def _check_node(
         )
         if timing:
             message += f" when it starts at {timing.reset_v:g} V, which `* @reset` sets"
+            if find_ac_coupling(circuit):
+                message += (
+                    ". Its inputs are AC-coupled, and change only just after each reading, so a "
+                    "reset after that wipes them out. Switch the capacitor from a reference to the "
+                    "input once the reset is over"
+                )
         raise NoModelError("\n".join([message, *circuit.notes]))
     if circuit.devices and is_at_rail.any():
         text = f"{node} reaches a rail at some R, reading {span} V; {remedy}"

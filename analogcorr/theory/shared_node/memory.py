@@ -2,6 +2,7 @@
 
 Two things are kept. A sampler that has not settled holds x + ε·x′ in place of x, where x′ is what
 it held last. And a node that was not quite reset starts with a share κ of its last reading.
+Behind a coupling capacitor ε is negative, and what is kept fades more slowly than by ε.
 The package's docstring defines the array shapes.
 """
 
@@ -36,11 +37,20 @@ class Memory:
     input_shares: ε of x and of y.
     node_shares: κ of a node's own last reading, and of the other node's.
     empty_v: zp and zn of an empty record, from which those readings count.
+    high_pass_decay: the share of its charge that a coupling capacitor keeps from one record to the
+        next; 0 if there is none.
     """
 
     input_shares: Array = field(default_factory=partial(np.zeros, 2))
     node_shares: Array = field(default_factory=partial(np.zeros, 2))
     empty_v: Array = field(default_factory=partial(np.zeros, 2))
+    high_pass_decay: float = 0.0
+
+    @property
+    def _input_decays(self) -> Array:
+        """For x and y, the share of what is kept in one record that is still kept in the next."""
+        is_coupled = (self.input_shares < 0) & (self.high_pass_decay > 0)
+        return np.where(is_coupled, self.high_pass_decay, self.input_shares)
 
     def __bool__(self) -> bool:
         return bool(self.input_shares.any() or self.node_shares.any())
@@ -52,16 +62,29 @@ class Memory:
 
     def in_turn(self, read: Reader, x: Array, y: Array) -> Array:
         """zp and zn, shape (2, records), of records that follow each other after an empty one."""
-        held = np.array([x, y], float)
+        given = np.array([x, y], float)
+        kept, shares, decays = (
+            np.zeros_like(given),
+            self.input_shares[:, None],
+            self._input_decays[:, None],
+        )
         for record in range(1, len(x)):
-            held[:, record] += self.input_shares[:, None] * held[:, record - 1]
+            kept[:, record] = shares * given[:, record - 1] + decays * kept[:, record - 1]
+        held = given + kept
         volts = np.array(read(*held))
         for record in range(1, len(x)):
             volts[:, record] += self._kept_v(volts[:, record - 1])
         return volts
 
     @classmethod
-    def fit(cls, read: Reader, inputs: Array, readings: Array, is_repeat: Array) -> "Memory":
+    def fit(
+        cls,
+        read: Reader,
+        inputs: Array,
+        readings: Array,
+        is_repeat: Array,
+        high_pass_decay: float = 0.0,
+    ) -> "Memory":
         """The memory that explains how one record reads differently after different others.
 
         inputs: x and y of records that followed an empty one and then each other, shape
@@ -73,17 +96,19 @@ class Memory:
         empty_v = read(*np.zeros((2, 1, inputs.shape[-1])))[:, 0]
 
         def misses(shares: Array) -> Array:
-            memory = cls(shares[:2], shares[2:], empty_v)
+            memory = cls(shares[:2], shares[2:], empty_v, high_pass_decay)
             miss = (memory.in_turn(read, *inputs) - readings)[:, is_repeat]
             return np.ravel(miss - miss.mean(axis=1, keepdims=True))
 
         # The Gauss-Newton method. A share that does not show in the readings stays 0.
         shares = np.zeros(4)
+        if high_pass_decay:
+            shares[:2] = high_pass_decay - 1
         for _ in range(_FITTING_ROUNDS):
             miss = misses(shares)
             slopes = [misses(shares + step) - miss for step in _DIFFERENCE_STEP * np.eye(4)]
             shares -= _DIFFERENCE_STEP * np.linalg.lstsq(np.transpose(slopes), miss, rcond=1e-3)[0]
-        return cls(shares[:2], shares[2:], empty_v)
+        return cls(shares[:2], shares[2:], empty_v, high_pass_decay)
 
     def variance(self, lane: Lane, grid: Grid, n: int) -> Array:
         """n times the variance that the record before adds to zp and to zn, at each of
@@ -110,7 +135,7 @@ class Memory:
         effect = by_zp + by_zn.swapaxes(-1, -2)
         by_sum, by_difference = np.gradient(effect, mesh.own, mesh.own, axis=(-2, -1))
         slopes = np.array([by_sum + by_difference, by_sum - by_difference])
-        kept_stds = grid.input_level * self.input_shares * _with_earlier_ones(self.input_shares)
+        kept_stds = grid.input_level * self.input_shares * _with_earlier_ones(self._input_decays)
         slopes *= kept_stds[:, None, None, None, None]
         weights = mesh.gaussian_weights(grid.std, grid.input_level)[0][0].reshape(-1, size, size)
         of_nodes = (weights * slopes**2).sum(axis=(0, -1, -2))

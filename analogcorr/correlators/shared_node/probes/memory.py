@@ -27,17 +27,19 @@ class MemoryTest:
 
     inputs: x + y and x − y of all the records, shape (2, records, lanes).
     readings: their zp and zn, shape (2, records).
+    high_pass_decay: as in `Memory`, which another run has to find.
     """
 
     inputs: Array
     readings: Array
+    high_pass_decay: float = 0.0
 
     # Which of the records are that one.
     _IS_REPEAT = np.array([True, True, False, True, False, True])
 
     @classmethod
     def run(cls, schedule: Schedule, input_level: float, engine: Engine) -> "MemoryTest":
-        """Run the lanes through those records, on a schedule without rests."""
+        """Run the lanes through those records. Only a schedule without rests serves for `fit`."""
         record = input_level * _RECORD
         inputs = np.stack([record, record, -record, record, record[::-1], record], axis=1)
         circuit = schedule.circuit
@@ -58,4 +60,6 @@ class MemoryTest:
 
     def fit(self, read: Reader) -> Memory:
         """The memory that explains the readings, for lanes that `read` records without any."""
-        return Memory.fit(read, x_and_y(*self.inputs), self.readings, self._IS_REPEAT)
+        return Memory.fit(
+            read, x_and_y(*self.inputs), self.readings, self._IS_REPEAT, self.high_pass_decay
+        )

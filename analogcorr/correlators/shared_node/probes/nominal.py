@@ -12,6 +12,7 @@ from analogcorr.common.caveats import Caveat
 from analogcorr.correlators.shared_node.array import RecordTiming
 from analogcorr.correlators.shared_node.probes.bench import ProbeBench, Probes
 from analogcorr.correlators.shared_node.probes.guide import LANE_SHARES, LANES, find_paths
+from analogcorr.correlators.shared_node.probes.high_pass import high_pass_decay
 from analogcorr.correlators.shared_node.probes.memory import MemoryTest
 from analogcorr.correlators.shared_node.probes.schedule import Schedule
 from analogcorr.correlators.shared_node.probes.weights import find_weights
@@ -140,6 +141,11 @@ def _schedule_for(
         return Schedule(circuit, None), None
     schedule = Schedule(circuit, timing, trial.array.empty_records)
     test = MemoryTest.run(schedule, input_level, engine)
+    if decay := high_pass_decay(trial, input_level, engine):
+        # One rest undoes a record, and the cell's other memory may need more.
+        schedule = replace(schedule, rests=1, undoing_share=decay)
+        rests = 1 + MemoryTest.run(schedule, input_level, engine).rests_needed(trial.span_v)
+        return replace(schedule, rests=rests), replace(test, high_pass_decay=decay)
     rests = test.rests_needed(trial.span_v)
     return replace(schedule, rests=rests), test if rests else None
 

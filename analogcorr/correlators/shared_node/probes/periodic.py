@@ -26,7 +26,7 @@ _LEAST_SIGNAL_V = 1e-3
 # left of that record at the end.
 _REPEATING_SHARE = 1e-3
 _STEADY_STEP_SHARE = 1e-4
-_FORGOTTEN_SHARE = 1e-2
+_FORGOTTEN_SHARE = 3e-2
 # The reading of a signal may depend on the records before it by this share, and count as settled.
 _SAME_SIGNAL_SHARE = 3e-3
 # A change dies away if this share of it is left in the later half of the records that are watched.

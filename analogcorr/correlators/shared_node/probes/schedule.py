@@ -49,12 +49,15 @@ class Schedule:
     timing: None for a cell that is read at steady state.
     warm_up: the empty records, without a signal, that a run starts with. There is at least one.
     rests: the empty records between each two others, in which a cell forgets the first.
+    undoing_share: the first of those is not empty, but has the inputs of the record before times
+        minus this. That takes back what a coupling capacitor has kept of them; see `high_pass`.
     """
 
     circuit: Circuit
     timing: RecordTiming | None
     warm_up: int = 1
     rests: int = 0
+    undoing_share: float = 0.0
 
     @cached_property
     def window_edges(self) -> Array:
@@ -105,6 +108,8 @@ class Schedule:
         slots = self.slots(inputs.shape[1])
         spaced = np.zeros((2, slots[-1] + 1, inputs.shape[2]))
         spaced[:, slots] = np.round(x_and_y(*inputs), 7)
+        if self.undoing_share:
+            spaced[:, slots[:-1] + 1] = np.round(-self.undoing_share * spaced[:, slots[:-1]], 7)
         # In a transient, the array adds the first empty record itself.
         without_first = spaced if self.timing is None else spaced[:, 1:]
         return LaneArray(

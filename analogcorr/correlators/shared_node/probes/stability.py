@@ -83,8 +83,8 @@ def require_stable(trial: LaneTrial, engine: Engine) -> None:
         if hertz := max(_oscillation_hz(time, volts, _SETTLED_NUDGES * nudge_v) for volts in off_v):
             raise error(
                 f"oscillates at about {format_si(float(f'{hertz:.2g}'), 'Hz')}, so it never "
-                "reaches its steady state. Compensate the loop that drives zp and zn, such as "
-                "their common-mode feedback, or give it less gain",
+                "reaches its steady state. Look for a free-running oscillator, or a loop with too "
+                "much gain or delay, such as the common-mode feedback",
                 min(window_s, float(f"{10 / hertz:.1g}")),
             )
         has_left = late_off_v > _LEFT_NUDGES * nudge_v
