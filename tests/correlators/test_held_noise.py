@@ -1,5 +1,8 @@
 """The noise of lanes that probes model, against closed forms and against the tables."""
 
+from pathlib import Path
+
+import numpy as np
 import pytest
 
 import analogcorr as ac
@@ -113,3 +116,80 @@ def test_noise_that_both_nodes_share_cancels(write, read):
         lines += [f"b{z} 0 {z} i=100u*v(c){sign}1u*v(x)*v(y)", f"r{z} {z} 0 1meg", f"c{z} {z} 0 1p"]
     found = variances(write("\n".join([*lines, ".ends"])))
     assert sum(found.values()) == pytest.approx(2 * kt() / 1e-12, rel=5e-3, abs=0)
+
+
+@pytest.mark.slow
+def test_flicker_on_a_slow_bias_counts_from_before_the_record(write):
+    """A filter of a hundred records on the bias leaves its slow noise as it is."""
+    sampler = f"""{FORMULA.replace("hx", "held")}
+ch held 0 100f
+iref vdd ref 1u
+xref ref ref 0 0 nmos w=1u l=1u
+cref ref 0 {{farads}}
+bsum hx 0 v=v(held)+v(ref)"""
+    fast, slow = (
+        variances(write(LANE.format(sampler=sampler.format(farads=farads))))["slow"]
+        for farads in ("1p", "4n")
+    )
+    assert slow == pytest.approx(fast, rel=0.25, abs=0)
+
+
+FOLLOWERS = """\
+* Followers behind resistors, whose two nodes share no noise
+{read}
+.subckt cell x y zp zn vdd
+bp ap 0 v=0.6+0.06*sqrt(1+(v(x)+v(y))*(v(x)+v(y)))
+bn an 0 v=0.6+0.06*sqrt(1+(v(x)-v(y))*(v(x)-v(y)))
+rp ap gp 20k
+rn an gn 20k
+xp vdd gp zp 0 nmos w=1u l=0.3u
+xn vdd gn zn 0 nmos w=1u l=0.3u
+cp zp 0 50f
+cn zn 0 50f
+{more}
+.ends
+"""
+RESET = """\
+vreset reset 0 pulse(0 1.8 0 0.1n 0.1n 1.8n 5n)
+xrp zp reset 0 0 nmos w=1u l=0.18u
+xrn zn reset 0 0 nmos w=1u l=0.18u"""
+
+
+@pytest.mark.parametrize(
+    ("read", "more", "options"),
+    [
+        pytest.param("* @read 5n", RESET, {}, marks=pytest.mark.slow),
+        ("", "ip zp 0 1u\nin zn 0 1u", {"bandwidth": 3e7}),
+    ],
+    ids=["timed", "steady"],
+)
+def test_probes_and_tables_find_the_same_noise(write, read, more, options):
+    cell = write(FOLLOWERS.format(read=read, more=more))
+    tables, probes = (ac.cost(cell, model=model, **options) for model in ("tables", "probes"))
+    assert probes.noise_rms == pytest.approx(tables.noise_rms, rel=0.08)
+    assert probes.noise_parts == pytest.approx(tables.noise_parts, rel=0.2)
+    assert probes.energy_j == pytest.approx(tables.energy_j, rel=0.05, abs=0)
+    at_1_khz = [
+        np.interp(3, np.log10(c.frequency), np.log(c.noise_density)) for c in (tables, probes)
+    ]
+    assert at_1_khz[1] == pytest.approx(at_1_khz[0], abs=1)
+
+
+def test_the_noise_of_a_held_node_is_in_the_budget(write):
+    """It adds kT/C·y² to the variance 1 + R² of each product."""
+    farads = 1e-19  # A volt is a signal unit here, so only such a capacitor shows.
+    cell = write(LANE.format(sampler=f"bx x hx i=(1n*v(track)+1e-19)*v(x,hx)\nch hx 0 {farads}"))
+    result = ac.analyze(cell, noise=True)
+    stds = [np.sqrt(1 + result.r**2 + added).mean() for added in (0, kt() / farads)]
+    assert result.budget_db["noise"] == pytest.approx(20 * np.log10(stds[0] / stds[1]), rel=0.03)
+
+
+@pytest.mark.slow
+def test_a_held_lane_warms_as_its_halves_do(write):
+    """The idle transistor serves both nodes, so each device has to be warmed by itself. A shift
+    of its threshold matches its current, but not the charge in its channel."""
+    text = (Path(__file__).parents[1] / "data" / "lanes" / "small_sampler.cir").read_text()
+    cell = write(text.replace(".ends", "xidle vdd 0 0 0 nmos\n.ends"))
+    warm, cold = (ac.analyze(cell, temp=27 + rise).nodes.levels for rise in (2, -2))
+    found = ac.analyze(cell, temp_difference=4).g - ac.analyze(cell).g
+    assert found == pytest.approx(warm[0] - cold[1] - ac.analyze(cell).g, rel=0.15)

@@ -183,23 +183,29 @@ def _equivalent_threshold_rise(device: Device, cold: Array, warm: Array) -> floa
 
 
 def volts_per_kelvin(
-    circuit: Circuit, bench: Sequence[str], inputs: Array, engine: Engine
+    circuit: Circuit,
+    bench: Sequence[str],
+    states: Array,
+    engine: Engine,
+    *,
+    targets: tuple[str, ...] = ("@vx[dc]", "@vy[dc]"),
 ) -> Array:
     """For each transistor, the rise of its threshold that changes its current as a kelvin does.
 
     ngspice cannot give a BSIM device a temperature of its own. So the whole cell is warmed, at each
-    row (x, y) of `inputs`, and what the moving of a device's terminals explains is taken off.
-    `bench` holds any lines that the cell needs besides the sources of x and y.
+    row of `states`, and what the moving of a device's terminals explains is taken off. A row holds
+    the values of the `targets`, by default x and y. `bench` holds any lines that the cell needs
+    besides the sources of x and y.
     """
     by_device = [list(map(device.vector, _bias_figures(device))) for device in circuit.devices]
     vectors = tuple(vector for device_vectors in by_device for vector in device_vectors)
     lines = ["vx x 0 0", "vy y 0 0", *bench, *circuit.instance_lines]
 
     def job_at(rise: float) -> Job:
-        """The job that solves the cell at all `inputs`, when it is warmer by `rise` kelvin."""
+        """The job that solves the cell in all `states`, when it is warmer by `rise` kelvin."""
         condition = replace(circuit.condition, temp=circuit.condition.temp + rise)
         deck = replace(circuit.definitions, condition=condition).deck(lines, dc=True)
-        return Job(deck, ("op",), vectors, 1, targets=("@vx[dc]", "@vy[dc]"), shifts=inputs)
+        return Job(deck, ("op",), vectors, 1, targets=targets, shifts=states)
 
     outcomes = circuit.run_all(map(job_at, (-0.5, 0.5)), f"warming {circuit}", engine)
     cold, warm = (outcome.values[..., 0].T for outcome in outcomes)

@@ -38,6 +38,7 @@ from analogcorr.correlators.shared_node.probes.unmodelled import (
     deck_of_lanes,
     no_model_caveat,
 )
+from analogcorr.correlators.shared_node.probes.warming import probed_volts_per_kelvin
 from analogcorr.correlators.shared_node.settling import record_timing
 from analogcorr.correlators.shared_node.staircase import DWELL_FOR_CHARGE, HELD_NODES, NODE_CURRENTS
 from analogcorr.correlators.shared_node.tables import NominalTables
@@ -121,6 +122,12 @@ class SharedNodeCircuit(WholeLaneCircuit[NominalLane]):
         level_v = float(nominal.lane.response(self.setup.grid).at([0.0]).plus.mean[0])
         return netlist, [f"v{node} {node} 0 {level_v:.4g}" for node in ("zp", "zn")]
 
+    def thresholds_per_kelvin(self) -> Array:
+        nominal = self.nominal(self.setup.operating_condition)
+        if isinstance(nominal, NominalTables) or nominal.timing is None:
+            return super().thresholds_per_kelvin()
+        return probed_volts_per_kelvin(nominal, self.setup.input_level, self.engine)
+
     # Costs.
 
     @cached_property
@@ -160,7 +167,9 @@ class SharedNodeCircuit(WholeLaneCircuit[NominalLane]):
     def require_noise(self) -> NodeNoise:
         """The device noise of a lane and of the nodes. It is an error if ngspice cannot find it."""
         if self._costs_and_noise.noise is None:
-            raise InputError(f"{NOISE_UNKNOWN}; leave out {option('noise')}")
+            raise InputError(
+                f"{NOISE_UNKNOWN}; leave out {option('noise')}, or set {option('model')} to probes"
+            )
         return self._costs_and_noise.noise
 
     @property

@@ -42,8 +42,8 @@ _UNCORRELATED = 1
 _SNAPSHOT_POINTS_IN_A_DECADE, _ARRAY_POINTS_IN_A_DECADE = 2, 10
 # A snapshot's noise is left out if it is expected to give less than this share of the variance.
 _NEGLIGIBLE_SHARE = 3e-5
-# The lanes of the array at steady state.
-_ARRAY_LANES = 16
+# The lanes of the array at steady state. In weak inversion, the rare large inputs make much noise.
+_ARRAY_LANES = 64
 # In cycles in a settling time: the frequency up to which noise counts if the readout sets no limit,
 # and that below which it may count as slow.
 _HIGHEST_CYCLES, _SLOW_CYCLES = 1e4, 0.1
@@ -114,7 +114,7 @@ def probed_noise_at_read_time(
     by_record = []
     for index, of_record in enumerate(states):
         record = LinearRecord(
-            snapshots.lengths_s,
+            np.diff(snapshots.edges_s),
             LANE_SHARES,
             siemens[index],
             farads[index],

@@ -31,10 +31,10 @@ from analogcorr.spice.listing import Element, plain_number
 from analogcorr.spice.statements import Card
 
 # x + y and x − y of each lane in standard deviations, and the probability that each stands for.
-# They lie on two circles, by the Gauss rule for the radius, and between the axes of x, y and x ± y.
-_ANGLES = np.radians([22.5, 112.5, 202.5, 292.5, 67.5, 157.5, 247.5, 337.5])
-_LANE_INPUTS = np.repeat([0.773, 2.147], 4) * np.array([np.cos(_ANGLES), np.sin(_ANGLES)])
-LANE_SHARES = np.repeat([0.65, 0.35], 4) / 4
+# They lie on three circles, by the Gauss rule for the radius, and off the axes of x, y and x ± y.
+_ANGLES = np.radians(np.add.outer([22.5, 67.5, 22.5], [0, 90, 180, 270])).ravel()
+_LANE_INPUTS = np.repeat([0.535, 1.536, 2.866], 4) * np.array([np.cos(_ANGLES), np.sin(_ANGLES)])
+LANE_SHARES = np.repeat([0.379, 0.548, 0.073], 4) / 4
 # A stretch between two corners of the clocks has so many intervals for each record that it lasts,
 # and at least the next number.
 _INTERVALS_IN_A_RECORD, _FEWEST_INTERVALS = 16, 3
@@ -189,13 +189,13 @@ class Snapshots:
 
     bench, open_bench: of the cell, and of the cell without its switches.
     states: in the middle of each interval, shape (records, intervals, lanes, sources).
-    lengths_s: of the intervals.
+    edges_s: those of the intervals, as times within a record.
     """
 
     bench: SnapshotBench
     open_bench: SnapshotBench
     states: Array
-    lengths_s: Array
+    edges_s: Array
 
 
 def take_snapshots(
@@ -244,4 +244,4 @@ def take_snapshots(
     bench = SnapshotBench(with_switches_as_formulas(stopped), nodes, clock_names)
     clock_nodes = [node for node in controls if _is_clock(volts_of(node))]
     open_bench = replace(bench, circuit=without_switches(stopped, clock_nodes))
-    return Snapshots(bench, open_bench, states, np.diff(edges))
+    return Snapshots(bench, open_bench, states, edges)

@@ -1,7 +1,7 @@
 """The switches of a cell, whose thermal noise is what leaves kT/C on the nodes that they hold.
 
-A switch is an S or W element, or a transistor, a behavioural current or a code model of a switch
-that a clock controls.
+A switch is an S or W element, or a transistor, a behavioural conductance or a code model of a
+switch that a clock controls.
 """
 
 from collections.abc import Collection
@@ -18,15 +18,17 @@ from analogcorr.spice.statements import Card
 
 
 def _controls(element: Element, circuit: Circuit) -> list[str]:
-    """The nodes that control a behavioural current or a code model of a switch; none for any other
-    element."""
+    """The nodes that control a behavioural conductance or a code model of a switch; none for any
+    other element."""
     card = element.listed
     if element.layers:
         return []
     if card.letter == "b" and not is_voltage_source(card):
         pairs = VOLTAGE_PROBE.findall(card.text)
         read = [node.strip() for pair in pairs for node in pair.split(",")]
-        return [node for node in read if node not in card.words[1:3]]
+        ends = set(card.words[1:3])
+        # A current that does not depend on its own ends is no conductance.
+        return [node for node in read if node not in ends] if ends.intersection(read) else []
     model = circuit.listing.models.get(card.words[-1])
     if card.letter == "a" and model and model_type(model).endswith("switch"):
         return code_models.terminals(card, drives_last=False)[1]
