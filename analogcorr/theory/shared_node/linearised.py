@@ -218,4 +218,4 @@ class LinearRecord:
         squared = quadratic_form(switches, influence.mean)
         squared += (switches * influence.covariance).sum(axis=(-1, -2))
         at_start = self.lane_shares @ quadratic_form(self.farads[0], influence.at_start)
-        return float(self.white_variance(4 * kt * squared).sum() + kt * max(at_start, 0))
+        return float(self.white_variance(4 * kt * squared).sum() + kt * np.maximum(at_start, 0))
