@@ -282,7 +282,7 @@ def _edges(waves: Sequence[_Wave], end_s: float) -> Array:
 
 def _state_times(waves: Sequence[_Wave], read_s: float) -> Array:
     """The start of the record, and evenly spaced times along every edge before the read."""
-    edges = (np.linspace(*edge, STATES_ON_AN_EDGE + 1) for edge in _edges(waves, read_s))
+    edges = (np.linspace(start, end, STATES_ON_AN_EDGE + 1) for start, end in _edges(waves, read_s))
     return np.unique(np.concatenate([[0.0], *edges]))
 
 

@@ -29,26 +29,73 @@ def _missing_rows(shifts: Array) -> Array:
 
 
 @dataclass(eq=False)
-class TablePopulation(Population):
-    """Mismatched lanes. A cell's moments are departures from the nominal lane, and its `h` holds
-    its nodes' voltages at a few R and then their effective curves.
+class LanePopulation(Population):
+    """Mismatched lanes. A cell's `tables` are its shifts, and its moments are departures from the
+    nominal lane. Its `h` holds its nodes' voltages at a few R, and then their effective curves.
 
-    coarse_tables: one for each of `circuits`.
-    lanes: how many lanes a chip has.
+    lane_chips: what solves the nodes in each of `circuits`.
     """
 
     # Each chip's nodes have to be solved, which is some twenty times the work of other kinds.
     tail_runs = (8, 500)
 
+    lane_chips: Sequence[LaneChips]
+
+    def sample(self, tables: Sequence[Array]) -> CellSample:
+        """Work out mismatched lanes' moments at every condition, and their curves at the first,
+        from one array of `tables` for each condition."""
+        moments_by_condition, h_by_condition = [], []
+        for chips, shifts in zip(self.lane_chips, tables, strict=True):
+            moments, h = chips.moments_and_profiles(shifts)
+            moments_by_condition.append(moments)
+            h_by_condition.append(h)
+        return CellSample(np.hstack(moments_by_condition), h_by_condition[0])
+
+    def curves(self, h: Array) -> Curve:
+        return self.lane_chips[0].curves(h)
+
+    @property
+    def mean_output_count(self) -> int:
+        return COARSE_R_COUNT
+
+    @property
+    def weights(self) -> Array:
+        return self.lane_chips[0].profile_weights
+
+    @cached_property
+    def nominal(self) -> Array:
+        return np.zeros(sum(chips.width for chips in self.lane_chips))
+
+    def sweep_error(self, h: Array) -> Array:
+        """An estimate of what the coarse tables get wrong in the cells' mean moments, shape (F,).
+
+        The error grows at least with the square of the step, so it is at most a third of what
+        dropping every other point does to the cells' mean shift.
+        """
+        # With each variable at ±√3 in turn, (up + down)/6 is what it adds to the mean.
+        up, down = self.one_variable_runs
+        mean_moments = np.nansum(up.moments + down.moments, axis=0) / 6
+        widths = [chips.width for chips in self.lane_chips]
+        by_condition = np.split(mean_moments, np.cumsum(widths)[:-1])
+        lost = [
+            chips.lost_by_thinning(moments)
+            for chips, moments in zip(self.lane_chips, by_condition, strict=True)
+        ]
+        return np.concatenate(lost) / 3
+
+
+@dataclass(eq=False)
+class TablePopulation(LanePopulation):
+    """Mismatched lanes that tables model at every condition.
+
+    coarse_tables: one for each of `circuits`.
+    lanes: how many lanes a chip has.
+    """
+
     coarse_tables: Sequence[CoarseTable]
     lanes: int
     # The pilots in each of `circuits`, once many cells are expected.
     _pilots: list[Pilots] = field(default_factory=list, init=False)
-
-    @property
-    def _operating_chips(self) -> LaneChips:
-        """What solves the nodes at the operating condition, which is the first."""
-        return self.coarse_tables[0].lane_chips
 
     def jobs(self, index: int, z: Array) -> Iterator[Job]:
         return mismatched_jobs(self.coarse_tables[index].job, self.variables[index], z)
@@ -105,45 +152,3 @@ class TablePopulation(Population):
                 index, z[alone], lambda row: name(int(alone[row]))
             )
         return shifts
-
-    def sample(self, tables: Sequence[Array]) -> CellSample:
-        """Work out mismatched lanes' moments at every condition, and their curves at the first,
-        from one array of `tables` for each condition."""
-        moments_by_condition, h_by_condition = [], []
-        for coarse_table, shifts in zip(self.coarse_tables, tables, strict=True):
-            moments, h = coarse_table.lane_chips.moments_and_profiles(shifts)
-            moments_by_condition.append(moments)
-            h_by_condition.append(h)
-        return CellSample(np.hstack(moments_by_condition), h_by_condition[0])
-
-    def curves(self, h: Array) -> Curve:
-        return self._operating_chips.curves(h)
-
-    @property
-    def mean_output_count(self) -> int:
-        return COARSE_R_COUNT
-
-    @property
-    def weights(self) -> Array:
-        return self._operating_chips.profile_weights
-
-    @cached_property
-    def nominal(self) -> Array:
-        return np.zeros(sum(table.lane_chips.width for table in self.coarse_tables))
-
-    def sweep_error(self, h: Array) -> Array:
-        """An estimate of what the coarse tables get wrong in the cells' mean moments, shape (F,).
-
-        The error grows at least with the square of the step, so it is at most a third of what
-        dropping every other point does to the cells' mean shift.
-        """
-        # With each variable at ±√3 in turn, (up + down)/6 is what it adds to the mean.
-        up, down = self.one_variable_runs
-        mean_moments = np.nansum(up.moments + down.moments, axis=0) / 6
-        widths = [table.lane_chips.width for table in self.coarse_tables]
-        by_condition = np.split(mean_moments, np.cumsum(widths)[:-1])
-        lost = [
-            table.lane_chips.lost_by_thinning(moments)
-            for table, moments in zip(self.coarse_tables, by_condition, strict=True)
-        ]
-        return np.concatenate(lost) / 3

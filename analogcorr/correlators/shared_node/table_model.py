@@ -1,7 +1,6 @@
-"""The model of a shared-node lane by tables of its current and charge, and its chips.
+"""The model of a shared-node lane, and its chips.
 
-The tables take every node inside the lane to follow the present inputs at once, so they suit a lane
-that holds no charge of its own from earlier in the record.
+Its nominal run is by tables or by probes, and either gives a `Lane` at each condition.
 """
 
 from collections.abc import Sequence
@@ -14,9 +13,9 @@ from analogcorr.common.caching import cached_property
 from analogcorr.correlators.benches.records import x_and_y
 from analogcorr.correlators.descriptions import NodeTraces, Waveforms
 from analogcorr.correlators.shared_node.circuit import SharedNodeCircuit, alternating_ends
+from analogcorr.correlators.shared_node.coarse_table import CoarseTable
 from analogcorr.correlators.shared_node.ideal import SHARED_NODE_BATCH
 from analogcorr.correlators.shared_node.population import TablePopulation
-from analogcorr.correlators.shared_node.probes.cell_probes import CellProbes
 from analogcorr.correlators.shared_node.probes.nominal import NominalProbes
 from analogcorr.correlators.shared_node.probes.population import ProbePopulation
 from analogcorr.correlators.shared_node.probes.waveforms import waveforms_of
@@ -169,9 +168,11 @@ class TableChips(SimulatedChips):
         netlists = [table.nominal.circuit for table in tables]
         variables = [find(netlist) for netlist in netlists]
         setup, engine = self.setup, self.circuit.engine
-        arguments = netlists, variables, setup.grid, engine, tables, setup.lanes
-        probed = {index: each for index, each in enumerate(tables) if isinstance(each, CellProbes)}
-        return ProbePopulation(*arguments, probed=probed) if probed else TablePopulation(*arguments)
+        common = netlists, variables, setup.grid, engine, [table.lane_chips for table in tables]
+        tabulated = [table for table in tables if isinstance(table, CoarseTable)]
+        if len(tabulated) < len(tables):
+            return ProbePopulation(*common, tables)
+        return TablePopulation(*common, tabulated, setup.lanes)
 
     def datapath(self, index: int) -> tuple[Datapath, Array]:
         chip = self.chip(index)

@@ -1,43 +1,48 @@
 """Mismatched lanes of a cell that is modelled by probes at one of its conditions, or at all."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from analogcorr.common.arrays import Array
 from analogcorr.common.caching import cached_property
-from analogcorr.correlators.shared_node.population import TablePopulation
+from analogcorr.correlators.shared_node.coarse_table import CoarseTable
+from analogcorr.correlators.shared_node.population import LanePopulation
 from analogcorr.correlators.shared_node.probes.cell_probes import CellProbes, ProbeRun
-from analogcorr.correlators.shared_node.probes.sketch import Sketch, make_sketch
+from analogcorr.correlators.shared_node.probes.sketch import CHECKED_CELLS, Sketch, make_sketch
 from analogcorr.engine.job import Job, JobOutcome
-from analogcorr.variation.population import CellSample
+from analogcorr.variation.population import CellSample, mismatched_jobs
 
 
 @dataclass(eq=False)
-class ProbePopulation(TablePopulation):
+class ProbePopulation(LanePopulation):
     """`simulate` runs all the probes of every cell. `estimate` takes the cells from a sketch.
 
-    probed: how a cell is measured, by the index of each of `circuits` that is modelled by probes.
+    measures: how a cell is measured in each of `circuits`.
     """
 
     estimates_by_model = True
 
-    probed: dict[int, CellProbes] = field(kw_only=True)
+    measures: Sequence[CoarseTable | CellProbes]
+
+    @cached_property
+    def _probed(self) -> dict[int, CellProbes]:
+        """Those of `measures` that are probes, by their index."""
+        numbered = enumerate(self.measures)
+        return {index: measure for index, measure in numbered if isinstance(measure, CellProbes)}
 
     def jobs(self, index: int, z: Array) -> Iterator[Job]:
-        if index not in self.probed:
-            return super().jobs(index, z)
-        return self.probed[index].whole.jobs(self.variables[index], z)
+        measure = self.measures[index]
+        if isinstance(measure, CellProbes):
+            return measure.whole.jobs(self.variables[index], z)
+        return mismatched_jobs(measure.job, self.variables[index], z)
 
     def tables(self, index: int, outcome: JobOutcome) -> Array:
-        if index not in self.probed:
-            return super().tables(index, outcome)
-        probes = self.probed[index]
-        return probes.packed(probes.whole.shifts_v(outcome.values))
-
-    def expect(self, z: Array) -> None:
-        """Do nothing, since pilots serve only tables."""
+        measure = self.measures[index]
+        if isinstance(measure, CellProbes):
+            return measure.packed(measure.whole.shifts_v(outcome.values))
+        return measure.shifts(outcome.values)
 
     def _measure(self, index: int, run: ProbeRun, z: Array) -> Array:
         """The `ProbeRun.shifts_v` of the cells `z` in `circuits[index]`. A sketch cannot do without
@@ -53,7 +58,7 @@ class ProbePopulation(TablePopulation):
 
     def _sketch(self, index: int) -> Sketch:
         """Measure the sketch of the cell in `circuits[index]`."""
-        probes = self.probed[index]
+        probes = self._probed[index]
         with self.progress("Probing each variable", None):
             return make_sketch(
                 whole=lambda z: self._measure(index, probes.whole, z),
@@ -66,14 +71,14 @@ class ProbePopulation(TablePopulation):
 
     @cached_property
     def _sketches(self) -> dict[int, Sketch]:
-        return {index: self._sketch(index) for index in self.probed}
+        return {index: self._sketch(index) for index in self._probed}
 
     def estimate(self, z: Array, name: Callable[[int], str]) -> CellSample:
         """The cells `z`: from the sketch at a condition that has one, and else simulated."""
         tables = []
         for index in range(len(self.circuits)):
-            if index in self.probed:
-                tables.append(self.probed[index].packed(self._sketches[index](z)))
+            if index in self._probed:
+                tables.append(self._probed[index].packed(self._sketches[index](z)))
             else:
                 tables.append(self._simulate_circuit(index, z, name))
         return self.sample(tables)
@@ -83,15 +88,11 @@ class ProbePopulation(TablePopulation):
         """The true moments less the estimated ones, of the cells that the sketches were checked
         on."""
         errors = []
-        for index, table in enumerate(self.coarse_tables):
-            chips, checked_count = (
-                table.lane_chips,
-                len(next(iter(self._sketches.values())).checked_z),
-            )
-            if index not in self.probed:
-                errors.append(np.zeros((checked_count, chips.width)))
+        for index, chips in enumerate(self.lane_chips):
+            if index not in self._probed:
+                errors.append(np.zeros((CHECKED_CELLS, chips.width)))
                 continue
-            sketch, packed = self._sketches[index], self.probed[index].packed
+            sketch, packed = self._sketches[index], self._probed[index].packed
             true, _ = chips.moments_and_profiles(packed(sketch.checked_v))
             estimated, _ = chips.moments_and_profiles(packed(sketch(sketch.checked_z)))
             errors.append(true - estimated)

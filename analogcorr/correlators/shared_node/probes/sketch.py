@@ -35,7 +35,7 @@ _CURVED_SHARE = 0.04
 _ONE_NODE_SHARE = 0.02
 # A mixture leaves out the patterns that the leads show at less than this share of their strongest.
 _LEAST_PATTERN = 0.02
-_CHECKED_CELLS = 2
+CHECKED_CELLS = 2
 # The sketch's rms error may be this share of a cell's shifts. An independent error that large moves
 # the HDR by 0.2 dB.
 _TOLERANCE = 0.2
@@ -145,7 +145,7 @@ def make_sketch(
     linear, curvature = _leads_measured(whole, glances, *np.split(leads, [is_curved.sum()]))
 
     # The same cells check every design, so that a sizing's candidates are judged alike.
-    checked_z = np.random.default_rng(0).standard_normal((_CHECKED_CELLS, count))
+    checked_z = np.random.default_rng(0).standard_normal((CHECKED_CELLS, count))
     mixtures = _mixtures(glances, leads, linear[..., glanced])
     sketch = Sketch(mixtures, linear, curvature, checked_z, whole(checked_z))
     if sketch.error(probabilities) <= _TOLERANCE:

@@ -137,7 +137,7 @@ def find_weights(schedule: Schedule, paths: Paths, charge_stds: Array, engine: E
     )
     tester = _Tester(schedule, paths, _TEST_SHARE * charges.reshape(charge_stds.shape), engine)
     in_middle = _moves_on_middle_path(tester)
-    counts = in_middle.any(axis=-1)
+    counts = np.asarray(in_middle.any(axis=-1))
 
     on_other_node = np.abs(in_middle[[0, 1], :, [1, 0]]).sum()
     are_apart = on_other_node <= _NEGLIGIBLE_SHARE * np.abs(in_middle).sum()
