@@ -30,8 +30,7 @@ from analogcorr.variation.subsets import (
 )
 from analogcorr.variation.surrogate import Surrogate
 
-# A rate is confirmed by simulating about this many cells, in a number of chips within these bounds.
-_CONFIRMING_CELLS = 2048
+# A rate is confirmed by simulating a number of chips within these bounds.
 _FEWEST_CONFIRMING_CHIPS = 4
 _MOST_CONFIRMING_CHIPS = 256
 # Chips of more lanes than this are too costly to confirm.
@@ -308,7 +307,7 @@ class ChipSpace:
         by the surrogate. The result is empty if the chips are too large to simulate."""
         if self.lanes > _MOST_CONFIRMED_LANES:
             return np.zeros(0)
-        affordable = _CONFIRMING_CELLS // (self.population.sides * self.lanes)
+        affordable = self.population.confirming_cells // (self.population.sides * self.lanes)
         count = min(max(affordable, _FEWEST_CONFIRMING_CHIPS), _MOST_CONFIRMING_CHIPS)
         points, predicted_db = subsets.points_near(score_db, count)
         chips = self.simulate(points)

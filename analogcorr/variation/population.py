@@ -111,6 +111,8 @@ class Population(ABC):
     sides: ClassVar[int] = 1
     # The independent runs of a search of the far tail, and the chips in each level of a run.
     tail_runs: ClassVar[tuple[int, int]] = (16, 1000)
+    # About how many cells are simulated to confirm what that search finds.
+    confirming_cells: ClassVar[int] = 2048
     # Whether `estimate` takes cells from a model, because simulating them takes too long.
     estimates_by_model: ClassVar[bool] = False
 

@@ -114,10 +114,11 @@ def _method_in_words(result: MismatchData) -> str:
     runs = f"{count_noun(result.spice_runs, 'SPICE run')}, {len(result.failures)} failed"
     if result.retried_runs:
         runs += f", {result.retried_runs:,} retried"
-    surrogate = "a surrogate and its far tail" if result.far_tail else "a surrogate"
-    source = f"a sketch of {runs}" if result.model == PROBES else runs
+    surrogate = "a surrogate of a sketch" if result.model == PROBES else "a surrogate"
+    if result.far_tail:
+        surrogate += " and its far tail"
     method = {
-        "surrogate": f"{surrogate} from {source}",
+        "surrogate": f"{surrogate} from {runs}",
         "exact": f"every cell simulated: {runs}",
         "resampled": "the file's traces, resampled",
     }[result.method]

@@ -23,6 +23,7 @@ class ProbePopulation(LanePopulation):
     """
 
     estimates_by_model = True
+    confirming_cells = 256
 
     measures: Sequence[CoarseTable | CellProbes]
 
