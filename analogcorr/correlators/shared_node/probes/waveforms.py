@@ -46,8 +46,9 @@ def _is_same_in_all_lanes(volts: Array) -> bool:
 
 def _only_copies_inputs(trial: LaneTrial, volts: Array) -> bool:
     """Whether a node stays level from the arrival of a record's inputs until that is read."""
+    assert trial.timing is not None
     reads = trial.array.read_times
-    arrivals = reads[:-1] + _ARRIVAL_SHARE * reads[0]
+    arrivals = reads[:-1] + _ARRIVAL_SHARE * trial.timing.read_s
     moves_v = [
         np.ptp(volts[:, (trial.time >= arrival_s) & (trial.time <= read_s)], axis=1).max()
         for arrival_s, read_s in zip(arrivals, reads[1:], strict=True)
