@@ -52,6 +52,7 @@ nav:
       - guides/signals.md
       - guides/own-netlist.md
       - guides/whole.md
+      - guides/sampled.md
       - guides/pdk.md
       - guides/measurement.md
       - guides/compare.md

@@ -81,10 +81,23 @@ def detection() -> Figure:
     return ac.detect("mp", input_snr=-15, chips=1000).plot()
 
 
+def sampled_lane() -> Figure:
+    figure, grid = plt.subplots(2, 2, figsize=(10, 7))
+    path = Path(__file__).parents[2] / "examples/cells/switched_cap.cir"
+    for row, track_ns in zip(grid, (3, 1), strict=True):
+        found = ac.analyze(ac.cell(path, t_track=f"{track_ns}n"))
+        for ax, panel, name in zip(
+            row, ("held_nodes", "node_waveforms"), ("Held gates", "Shared nodes"), strict=True
+        ):
+            ax.set_prop_cycle(color=COLORS)
+            found.plot(panel, ax=ax).set_title(f"{name}, {track_ns} ns of tracking")
+    return figure
+
+
 if __name__ == "__main__":
     # The charts run into the cells' limits on purpose.
     warnings.simplefilter("ignore", ac.AnalogCorrWarning)
-    for draw in (shapes, readouts, input_level, detection):
+    for draw in (shapes, readouts, input_level, detection, sampled_lane):
         picture = io.BytesIO()
         with plt.rc_context(STYLE):
             draw().savefig(picture, format="png", dpi=125)

@@ -186,6 +186,14 @@ def test_one_device_may_vary_alone(chips):
 
 
 @pytest.mark.slow
+def test_dies_differ_as_simulated_ones_do(chips):
+    dies = ac.mismatch(SAMPLER, n=N, chips=20, die_to_die=True)
+    assert dies.sensitivity["die-to-die"] > 0
+    replayed = ac.replay(SAMPLER, n=N, chip=1, die_to_die=True)
+    assert dies.hdr_db["design"][1] == pytest.approx(replayed.hdr_db["design"], abs=0.5)
+
+
+@pytest.mark.slow
 def test_a_saved_calibration_estimates_as_the_cell_does(analysis, tmp_path):
     path = tmp_path / "calibration.json"
     ac.calibrate(SAMPLER, cal_samples=2**14).save(path)
