@@ -186,7 +186,8 @@ def test_one_device_may_vary_alone(chips):
 
 
 @pytest.mark.slow
-def test_dies_differ_as_simulated_ones_do(chips):
+@pytest.mark.filterwarnings("ignore:the surrogate leaves")
+def test_dies_differ_as_simulated_ones_do():
     dies = ac.mismatch(SAMPLER, n=N, chips=20, die_to_die=True)
     assert dies.sensitivity["die-to-die"] > 0
     replayed = ac.replay(SAMPLER, n=N, chip=1, die_to_die=True)
