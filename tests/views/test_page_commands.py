@@ -112,7 +112,8 @@ def test_no_keyword_becomes_a_flag_that_its_command_lacks(name):
         refused = OUTSIDE_OPTIONS if name == "verify" else ()
         for option in set(CHIP_OPTIONS) - {*RUN_OPTIONS, *refused}:
             setup = Setup.of({option: values.get(option, 2)})
+            target = "lse-shared" if option == "model" else "mp"
             origin = provenance_of(
-                correlator_of("mp", setup, engine), spelling, chips="--avt" in known
+                correlator_of(target, setup, engine), spelling, chips="--avt" in known
             )
             assert {word for word in origin.command.split() if word[0] == "-"} <= known
