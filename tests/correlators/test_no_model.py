@@ -153,3 +153,34 @@ def test_the_deck_of_a_chip_without_a_model_has_its_mismatch(write, plain_ngspic
     nominal = readings(plain_ngspice(ac.netlist(cell)))
     of_chip = readings(plain_ngspice(ac.netlist(cell, chip=1, cell=255)))
     assert 1e-6 < np.abs(of_chip - nominal).max() < 0.01
+
+
+def test_probes_take_a_cell_that_cannot_be_tabulated(write):
+    """The tables go to levels of zp at which the logarithm fails, and the lanes never do."""
+    cell = write(lane(plus="1e-6*ln(v(zp)+0.01)"))
+    with pytest.raises(ac.SimulationError):
+        ac.analyze(cell, model="tables")
+    result = ac.analyze(cell)
+    assert result.model == "probes"
+    assert_allclose(result.g, 0.12 * result.r, atol=5e-4)
+
+
+@pytest.mark.slow
+def test_a_cell_that_both_models_miss_by_far_is_refused(write):
+    """Its gain follows the power of the records before."""
+    gain = "bw 0 w i=0.25m*(1-v(rst))*((v(x)+v(y))**2-v(w))-1n*v(w)\ncw w 0 1p"
+    with pytest.raises(ac.InputError, match=r"probes predict, and .* tables.* inner nodes \(w\)"):
+        ac.analyze(write(lane(plus="v(w)*(v(x)-v(y))**2", more=gain)))
+
+
+def test_a_transient_whose_step_becomes_too_small_tries_its_fallbacks(engine):
+    from dataclasses import replace
+
+    from analogcorr.engine.job import Job
+
+    deck = "* RC\nv1 a 0 pwl(0 0 1p 1)\nr1 a b 1k\nc1 b 0 1n\n.options trtol=1e-30"
+    job = Job(deck, ("tran 10n 1u",), ("v(b)",))
+    with pytest.raises(ac.SimulationError, match="(?i)timestep too small"):
+        engine.run(job, "the charging")
+    outcome = engine.run(replace(job, fallback_options=(".options trtol=7",)), "the charging")
+    assert outcome.values[0, 0, -1] == pytest.approx(1 - np.exp(-1), rel=1e-3)
