@@ -42,8 +42,8 @@ _TIME_DECIMALS = 9
 _NEARLY_ONE = 1 - 1e-9
 # A time is a whole number of periods if it is within this share of one.
 _WHOLE_TOLERANCE = 1e-6
-# A pulse that its period cuts short jumps back in this share of its rise.
-_JUMP_SHARE = 1e-3
+# A pulse that its period cuts short jumps back in this share of the read time.
+_JUMP_SHARE = 1e-6
 
 
 def _waveform_of(card: Card) -> re.Match[str] | None:
@@ -137,12 +137,14 @@ def with_time_frozen(circuit: Circuit) -> Definitions:
 class _Wave:
     """A clock's first pulse, or all of it: `values` in volts at the corners `times`, in seconds.
 
-    `period` is 0 if the clock does not repeat.
+    period: 0 if the clock does not repeat.
+    is_cut_short: whether each pulse starts before the last is over.
     """
 
     times: Array
     values: Array
     period: float = 0.0
+    is_cut_short: bool = False
 
     def __call__(self, times: Array) -> Array:
         return np.asarray(np.interp(times, self.times, self.values))
@@ -172,7 +174,8 @@ def _pulse_wave(arguments: list[float], read_s: float) -> _Wave:
         return wave
     # The next pulse cuts this one short.
     times = np.append(times[times < delay + period], delay + period)
-    return _Wave(np.append(delay + _JUMP_SHARE * rise, times[1:]), wave(times), period)
+    jump_s = min(_JUMP_SHARE * read_s, rise / 2)
+    return _Wave(np.append(delay + jump_s, times[1:]), wave(times), period, is_cut_short=True)
 
 
 def _parse_wave(element: Element, read_s: float) -> _Wave:
@@ -206,6 +209,8 @@ class Clocks:
         anew in each record.
     corners: the times at which any clock starts or stops moving, from 0 to the end of the period,
         or without a period to the read.
+    has_cut_pulse: whether a clock's period cuts its pulse short. ngspice then puts no time steps at
+        its corners.
     regular_from_s: the time in a run from which no pulse is missing for its clock's delay.
     conflict: the message for clocks that have no common period, and otherwise empty. `period` then
         stands for the longest, which serves only to look at the cell.
@@ -217,6 +222,7 @@ class Clocks:
     states: Array
     period: float
     corners: Array
+    has_cut_pulse: bool
     regular_from_s: float
     conflict: str
 
@@ -349,6 +355,7 @@ def find_clocks(circuit: Circuit, read_s: float) -> Clocks:
         states=np.array([states[row] for row in voltages]),
         period=period,
         corners=np.unique(_edges(waves, end_s)),
+        has_cut_pulse=any(wave.is_cut_short for wave in by_card.values()),
         regular_from_s=float(max([0.0, *ends_of_missing])),
         conflict=conflict,
     )

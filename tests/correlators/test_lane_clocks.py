@@ -63,6 +63,11 @@ def test_a_pulse_may_be_cut_short_by_its_period(gated):
     assert_integrates_for(ac.analyze(cell), 2)
 
 
+def test_probes_take_edges_that_are_far_shorter_than_the_record(gated):
+    clocks = "vrst rst 0 pulse(0 1 0 1p 1p 0.2u 1u)", "vg g 0 pulse(0 1 0.5u 1p 20p 5n 1u)"
+    assert_integrates_for(ac.analyze(gated(*clocks, read="1u"), model="probes"), 5.01)
+
+
 @pytest.mark.slow
 def test_many_phases_go_to_probes(gated):
     phases = [f"vg{k} g{k} 0 pulse(0 1 {k}n 0.1n 0.1n 0.9n 12n)" for k in range(2, 10)]

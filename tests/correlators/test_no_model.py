@@ -180,7 +180,7 @@ def test_a_transient_whose_step_becomes_too_small_tries_its_fallbacks(engine):
 
     deck = "* RC\nv1 a 0 pwl(0 0 1p 1)\nr1 a b 1k\nc1 b 0 1n\n.options trtol=1e-30"
     job = Job(deck, ("tran 10n 1u",), ("v(b)",))
-    with pytest.raises(ac.SimulationError, match="(?i)timestep too small"):
+    with pytest.raises(ac.SimulationError, match=r"(?i)timestep too small"):
         engine.run(job, "the charging")
     outcome = engine.run(replace(job, fallback_options=(".options trtol=7",)), "the charging")
     assert outcome.values[0, 0, -1] == pytest.approx(1 - np.exp(-1), rel=1e-3)

@@ -212,6 +212,15 @@ class LaneArray:
             source, (record_starts + times).ravel(), np.tile(volts, len(record_starts))
         )
 
+    def _corner_source(self, timing: RecordTiming, clocks: Clocks) -> list[str]:
+        """The lines of a source that drives nothing, but puts a time step at each corner of clocks
+        that repeat."""
+        record_starts = self.all_read_times[:, None] - timing.read_s
+        times = np.ravel(
+            record_starts + clocks.corners[clocks.corners < clocks.period * (1 - 1e-9)]
+        )
+        return pwl_source("vcorners corners 0", times, np.arange(len(times)) % 2)
+
     def _dc_job(self, bench: list[str], vectors: tuple[str, ...], die: list[float]) -> Job:
         """The job that sweeps the lines of `bench` through the records at DC."""
         bench = [*bench, "vstep step 0 0", "vonce once 0 0", ".save v(step)"]
@@ -232,6 +241,8 @@ class LaneArray:
         if timing.clocks and timing.resets_ideally:
             repeated = partial(self._repeated_clock, timing)
             definitions = timing.clocks.definitions_with_sources(self.circuit, repeated)
+        elif timing.clocks and timing.clocks.has_cut_pulse and self.is_quick:
+            bench = [*bench, *self._corner_source(timing, timing.clocks)]
         options, steps = _TRANSIENT_OPTIONS, _STEPS_IN_A_READ_TIME
         if self.is_quick:
             options, steps = _QUICK_OPTIONS, _QUICK_STEPS_IN_A_READ_TIME

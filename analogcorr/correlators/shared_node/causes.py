@@ -55,8 +55,9 @@ class MissCauses:
 
     @property
     def _incomplete_reset(self) -> str:
-        """The words for a reset that leaves much; empty if it does not."""
-        if self.carry_over <= _NOTABLE_CARRY_OVER:
+        """The words for a reset that leaves much; empty if it does not. The share comes from the
+        tables, so it means nothing where those cannot describe the lane."""
+        if self.holding_nodes or not _NOTABLE_CARRY_OVER < self.carry_over <= 1:
             return ""
         return (
             f"the reset is incomplete, and leaves {self.carry_over:.1%} of one reading in the "

@@ -18,4 +18,7 @@ parts. This model assumes neither. It rests on one fact: lanes meet only at zp a
 What a lane keeps from the record before is measured on the guide (`memory`), and its mismatch by
 probes again (`population`). For a cell that is read at steady state, a path is one pair of
 voltages, and a current takes the place of the charges.
+
+All of this needs a cell that repeats itself (`periodic`) or stays at its steady state
+(`stability`). One that does not can still be run as it is (`unmodelled`).
 """

@@ -26,7 +26,7 @@ _FEWEST_LAST_WINDOWS = 5
 # A path is known at so many times in each window.
 _KNOTS_IN_A_WINDOW = 4
 # Corners of the clocks that are closer than this share of a record count as one.
-_SAME_TIME_SHARE = 1e-8
+_SAME_TIME_SHARE = 1e-5
 # The capacitor on which a meter collects charge.
 _METER_FARADS = 1e-12
 
