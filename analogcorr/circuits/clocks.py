@@ -43,7 +43,7 @@ _NEARLY_ONE = 1 - 1e-9
 # A time is a whole number of periods if it is within this share of one.
 _WHOLE_TOLERANCE = 1e-6
 # A pulse that its period cuts short jumps back in this share of the read time.
-_JUMP_SHARE = 1e-6
+_JUMP_SHARE = 1e-4
 
 
 def _waveform_of(card: Card) -> re.Match[str] | None:

@@ -40,6 +40,8 @@ _FALLBACK_OPTIONS = (
 )
 # The inputs move to their next values in this share of the read time.
 _INPUT_EDGE_SHARE = 0.01
+# A time step comes this share of the read time before a clock jumps.
+_BEFORE_CORNER_SHARE = 3e-4
 # The natural logarithm of the ideal reset's conductance in siemens, when it is open and closed.
 _LOG_OPEN, _LOG_CLOSED = -45.0, 7.0
 # The ideal reset opens again in this share of the read time.
@@ -214,11 +216,12 @@ class LaneArray:
 
     def _corner_source(self, timing: RecordTiming, clocks: Clocks) -> list[str]:
         """The lines of a source that drives nothing, but puts a time step at each corner of clocks
-        that repeat."""
-        record_starts = self.all_read_times[:, None] - timing.read_s
-        times = np.ravel(
-            record_starts + clocks.corners[clocks.corners < clocks.period * (1 - 1e-9)]
-        )
+        that repeat. Another comes just before, since rounding decides on which side of a jump the
+        corner itself lies."""
+        corners = clocks.corners[clocks.corners < clocks.period * (1 - 1e-9)]
+        corners = np.union1d(corners, corners - _BEFORE_CORNER_SHARE * timing.read_s)
+        times = np.ravel(self.all_read_times[:, None] - timing.read_s + corners)
+        times = np.unique(times[times >= 0])
         return pwl_source("vcorners corners 0", times, np.arange(len(times)) % 2)
 
     def _dc_job(self, bench: list[str], vectors: tuple[str, ...], die: list[float]) -> Job:
