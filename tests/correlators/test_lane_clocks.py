@@ -57,6 +57,7 @@ def test_a_clock_may_start_some_records_late(gated):
     assert_integrates_for(ac.analyze(cell), 2)
 
 
+@pytest.mark.slow
 def test_a_pulse_may_be_cut_short_by_its_period(gated):
     """It jumps back to 1 at 6 ns, and falls for 4 ns."""
     cell = gated(RESET, "vg g 0 pulse(1 0 6n 4n 0.1n 20n 12n)")

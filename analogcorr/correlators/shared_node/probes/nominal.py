@@ -59,6 +59,8 @@ _REFINE_ABOVE_DB, _LITTLE_WORK = 0.15, 4e4
 _BENCH_ELEMENTS = 15
 # Refining has stalled if it leaves more than this share of the trial's error.
 _STALLED = 0.7
+# No refining would save a model that misses the trial by this share of its span.
+_HOPELESS = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -179,7 +181,7 @@ def _is_worth_refining(model: NominalProbes, finer: _Fineness, grid: Grid) -> bo
         work = 0
     work *= 1 + schedule.rests
     if model.trial_error > _REFINE_ABOVE:
-        return work <= _MOST_WORK
+        return work <= _MOST_WORK and model.trial_error < _HOPELESS
     if work > _LITTLE_WORK:
         return False
     thinning_db = gap_db(model.lane.response(grid), model.thinned_lane.response(grid), grid)
