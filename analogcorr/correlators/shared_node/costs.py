@@ -177,8 +177,8 @@ def _costs_at_steady_state(
 ) -> CostsAndNoise:
     """The costs of a cell that is read once its nodes have settled. Its power is the DC power
     `dc_watts`, while its energy is metered on records that follow each other that fast."""
-    farads = node_farads(nominal, setup.input_level, engine)
-    settling = simulate_node_settling(nominal, farads, engine)
+    farads = node_farads(nominal, engine)
+    settling = simulate_node_settling(nominal, farads, setup.input_level, engine)
     timing = settling.timing
     costs = _costs_of_records(
         timing,
