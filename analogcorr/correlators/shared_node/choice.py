@@ -10,7 +10,7 @@ import numpy as np
 
 from analogcorr.circuits.circuit import Circuit
 from analogcorr.common.caveats import Caveat
-from analogcorr.common.errors import NoModelError, SimulationError
+from analogcorr.common.errors import NoModelError, NotInvertibleError, SimulationError
 from analogcorr.correlators.descriptions import MODEL_TOLERANCE
 from analogcorr.correlators.shared_node.causes import find_causes
 from analogcorr.correlators.shared_node.probes.nominal import NominalProbes, probe_nominal
@@ -131,7 +131,7 @@ def _why_probes_miss(probes: NominalProbes, tables: NominalTables | None, engine
 
 def choose_model(screening: Screening, grid: Grid, engine: Engine) -> NominalLane:
     """The first model that predicts a cell's trial, or else the nearer one with a caveat. If even
-    that is of no use, it raises NoModelError."""
+    that is of no use, it raises NotInvertibleError."""
     trial, tables = screening.trial, screening.tables
     if tables and screening.takes_tables:
         if tables.trial_error <= MODEL_TOLERANCE:
@@ -156,7 +156,7 @@ def choose_model(screening: Screening, grid: Grid, engine: Engine) -> NominalLan
     if probes.trial_error > USELESS_ERROR:
         if tables:
             miss += f", and {tables.trial_error:.1%} from its tables"
-        raise NoModelError(
+        raise NotInvertibleError(
             f"{circuit.cell.path} cannot be modelled: {miss}. {reason}. `verify` still runs it"
         )
     text = f"{miss}, so the results may not hold. {reason}. `verify` shows more"

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from analogcorr.common.arrays import Array
-from analogcorr.common.errors import InputError, NoModelError
+from analogcorr.common.errors import InputError, SimulationError
 from analogcorr.correlators.benches.settling import SHORTEST_WINDOW_S, WINDOW_RATIO, settling_time
 from analogcorr.correlators.shared_node.array import RecordTiming
 from analogcorr.correlators.shared_node.choice import NominalLane
@@ -172,7 +172,7 @@ def simulate_node_settling(
             window_s = 10 * window_s
         else:
             window_s = WINDOW_RATIO * max(worst_s, window_s / _WINDOW_RESOLUTION)
-    raise NoModelError(
+    raise SimulationError(
         f"{nominal.circuit} does not settle to its steady state; it may latch or oscillate"
     )
 

@@ -13,7 +13,7 @@ from analogcorr.circuits.clocks import STATES_ON_AN_EDGE
 from analogcorr.common.arrays import Array
 from analogcorr.common.caching import cached_property
 from analogcorr.common.caveats import Caveat
-from analogcorr.common.errors import NoModelError
+from analogcorr.common.errors import NoModelError, NotInvertibleError
 from analogcorr.common.spelling import option
 from analogcorr.correlators.shared_node.array import RecordTiming
 from analogcorr.correlators.shared_node.causes import find_causes
@@ -211,7 +211,7 @@ def with_miss_explained(
         way_out = f"Leave out {option('model')}, so that probes are tried"
     if error > USELESS_ERROR and (causes.holding_nodes or not is_usable):
         problem = f"{cause} ({miss})" if cause else miss
-        raise NoModelError(
+        raise NotInvertibleError(
             f"{circuit.cell.path} cannot be modelled by tables: {problem}. {way_out}"
         )
     if cause:
