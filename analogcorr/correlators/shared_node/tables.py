@@ -188,7 +188,7 @@ def with_miss_explained(
 ) -> NominalTables:
     """Tables that miss their trial, with a caveat that gives the cause if one can be found.
 
-    It raises NoModelError instead if the tables are of no use, and the circuit shows why.
+    It raises NotInvertibleError instead if the tables are of no use, and the circuit shows why.
 
     are_forced: whether the user asked for tables. Otherwise probes have done no better.
     """
