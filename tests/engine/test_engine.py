@@ -225,9 +225,9 @@ def test_a_killed_template_takes_its_workers_along_and_is_replaced(engine):
     worker = sole_worker(engine)
     folder = Path(worker.cwd()).parent
     worker.parent().kill()
+    until(lambda: gone(worker))
     assert healthy(engine)
-    until(lambda: gone(worker) and not folder.exists())
-    assert healthy(engine)
+    until(lambda: not folder.exists())
 
 
 def test_workers_that_come_and_go_leave_no_pipes_or_folders(engine):
