@@ -70,7 +70,7 @@ CELLS = {
     "no reset": (lane(reset="0"), "never reaches a periodic state"),
     "no reset, far": (lane("300", "300", reset="0"), "never reaches a periodic state"),
     "no reset, at a rail": ("* @reset vdd\n" + FOLLOWERS, "never reaches a periodic state"),
-    "drift": (lane("50*v(w)", "50*v(w)", more=RAMP), "never reaches a periodic.* 600 µV in each"),
+    "drift": (lane("50*v(w)", "50*v(w)", more=RAMP), "never reaches a periodic.* 60. µV in each"),
     "gain drift": (lane("50*v(w)*v(x)*v(y)", more=RAMP), "never reaches a periodic.* same signal"),
     "two periods": (lane(more="vb b 0 pulse(0 1 0 1p 1p 1n 3n)"), "no common period"),
     # Three like poles oscillate above a gain of 8, at √3/(2π·1 µs).

@@ -244,7 +244,7 @@ class LaneArray:
         if timing.clocks and timing.resets_ideally:
             repeated = partial(self._repeated_clock, timing)
             definitions = timing.clocks.definitions_with_sources(self.circuit, repeated)
-        elif timing.clocks and timing.clocks.has_cut_pulse and self.is_quick:
+        elif timing.clocks and timing.clocks.has_cut_pulse:
             bench = [*bench, *self._corner_source(timing, timing.clocks)]
         options, steps = _TRANSIENT_OPTIONS, _STEPS_IN_A_READ_TIME
         if self.is_quick:
