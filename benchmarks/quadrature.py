@@ -55,8 +55,8 @@ def main():
     curves = {name: ac.ideal(name) for name in ("rectifier", "mp", "lse")}
     curves["mp cell"] = ac.analyze("mp").curve
     for name, h in curves.items():
-        pilot = ac.sample(h, trials=300)
-        trials = math.ceil(pilot.trials * (Z_95 * pilot.snr_se_db / TOLERANCE_DB) ** 2)
+        short_run = ac.sample(h, trials=300)
+        trials = math.ceil(short_run.trials * (Z_95 * short_run.snr_se_db / TOLERANCE_DB) ** 2)
         exact, quick = best_of(30, by_quadrature, h)
         estimator = exact_estimator(Response.of(h, Grid()), "difference")
         sampled, slow = best_of(3, by_sampling, h, estimator, trials)

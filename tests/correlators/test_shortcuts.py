@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from analogcorr.correlators.kinds import open_correlator
-from analogcorr.correlators.shared_node.pilots import PILOT_COUNT
+from analogcorr.correlators.shared_node.scouts import SCOUT_COUNT
 from analogcorr.theory.shared_node.lane_chips import COARSE_R_COUNT
 
 # A resistor's mismatch moves the node `a`, which each test's `{more}` may read.
@@ -53,15 +53,15 @@ def error_of(readings, whole):
 )
 def test_short_runs_give_what_the_whole_staircase_gives(pdks, target, process):
     quick, plain = populations(target, process=process, cache=False)
-    z = draws(quick, 2 * PILOT_COUNT)
+    z = draws(quick, 2 * SCOUT_COUNT)
     quick.expect(z)
-    others = z[PILOT_COUNT : PILOT_COUNT + 12]
+    others = z[SCOUT_COUNT : SCOUT_COUNT + 12]
     readings, _ = runs_of(quick, others)
     whole, _ = runs_of(plain, others)
     assert 1e-8 < error_of(readings, whole) < 1e-4
     assert quick.runs == plain.runs == 12
 
-    # A pilot is not run again, and a cell from the far tail takes both staircases.
+    # A scout is not run again, and a cell from the far tail takes both staircases.
     assert runs_of(quick, z[:3])[1] == 0
     readings, runs = runs_of(quick, 8 * others[:1])
     assert runs == 2
@@ -72,18 +72,18 @@ def test_mismatch_that_the_short_run_cannot_see_takes_the_whole_staircase(write)
     """A second resistor matters only at inputs that lie beyond the spiral."""
     more = "ib 0 b 1u\nxb b 0 res w=0.35u l=15u\nbfar 0 zp i=1m*v(b)*uramp(v(x)+v(y)-5.2)"
     quick, plain = populations(write(LANE.format(more=more)), cache=False)
-    z = draws(quick, 2 * PILOT_COUNT)
+    z = draws(quick, 2 * SCOUT_COUNT)
     quick.expect(z)
     readings, runs = runs_of(quick, z)
-    assert runs == PILOT_COUNT
+    assert runs == SCOUT_COUNT
     assert error_of(readings, runs_of(plain, z)[0]) < 1e-8
 
 
-@pytest.mark.parametrize("bad_row", [3, PILOT_COUNT + 3])
+@pytest.mark.parametrize("bad_row", [3, SCOUT_COUNT + 3])
 def test_a_failed_cell_is_named_and_has_its_deck(write, plain_ngspice, bad_row):
-    """The logarithm fails if the resistor is far too large, in a pilot or in another cell."""
+    """The logarithm fails if the resistor is far too large, in a scout or in another cell."""
     quick, _ = populations(write(LANE.format(more="bfail 0 zp i=1p*ln(0.048-v(a))")))
-    z = draws(quick, 2 * PILOT_COUNT)
+    z = draws(quick, 2 * SCOUT_COUNT)
     z[bad_row] = -40
     quick.expect(z)
     cells = quick.simulate(z, lambda row: f"cell {row}")

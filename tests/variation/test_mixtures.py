@@ -1,4 +1,4 @@
-"""Mixtures of pilots, on cells whose figures are known functions of a few patterns."""
+"""Mixtures of scouts, on cells whose figures are known functions of a few patterns."""
 
 import numpy as np
 import pytest
@@ -25,15 +25,15 @@ def test_readings_give_the_figures_and_a_new_pattern_is_a_misfit(count):
 
 
 @pytest.mark.parametrize("count", [7, 30])
-def test_a_pilot_is_matched_by_the_others_alone(count):
+def test_a_scout_is_matched_by_the_others_alone(count):
     readings, figures = readings_and_figures(12, count)
     readings[0, 4, 2] += 0.01
-    mixtures = Mixer(readings).match_each_pilot()
+    mixtures = Mixer(readings).match_each_scout()
     assert np.abs(np.diagonal(mixtures.weights, axis1=1, axis2=2)).max() < 1e-12
     assert mixtures.misfit.argmax() == 4
     assert_allclose(mixtures.of(figures)[1], figures[1], atol=1e-6)
 
 
-def test_pilots_without_mismatch_mix_to_nothing():
+def test_scouts_without_mismatch_mix_to_nothing():
     mixtures = Mixer(np.zeros((2, 4, 3))).match(np.zeros((2, 1, 3)))
     assert not mixtures.weights.any() and not mixtures.misfit.any()

@@ -24,7 +24,7 @@ Module           Job
 `coarse_table`   A mismatched lane, on a staircase through every entry of a coarse table
 `pairs`          Two lanes in one such run, if each is off in only one half
 `short_run`      A staircase of a few dozen states, which shows how lanes differ
-`pilots`         Many lanes, from their short runs and the coarse tables of a few
+`scouts`         Many lanes, from their short runs and the coarse tables of a few
 `settling`       The speed of a cell that is read at steady state
 `noise`          The noise currents of a lane
 `costs`          Speed, energy and noise together

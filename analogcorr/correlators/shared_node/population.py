@@ -9,10 +9,10 @@ from analogcorr.common.arrays import Array
 from analogcorr.common.caching import cached_property
 from analogcorr.correlators.shared_node.coarse_table import CoarseTable
 from analogcorr.correlators.shared_node.pairs import shifts_in_pairs
-from analogcorr.correlators.shared_node.pilots import (
-    PILOT_COUNT,
-    Pilots,
-    measure_pilots,
+from analogcorr.correlators.shared_node.scouts import (
+    SCOUT_COUNT,
+    Scouts,
+    measure_scouts,
 )
 from analogcorr.engine.job import Job, JobOutcome
 from analogcorr.theory.curves.curve import Curve
@@ -20,7 +20,7 @@ from analogcorr.theory.shared_node.lane_chips import COARSE_R_COUNT, LaneChips
 from analogcorr.variation.population import CellSample, Population, mismatched_jobs
 
 # For fewer cells than this, short runs would save too little.
-_CELLS_WORTH_PILOTS = 2 * PILOT_COUNT
+_CELLS_WORTH_SCOUTS = 2 * SCOUT_COUNT
 
 
 def _missing_rows(shifts: Array) -> Array:
@@ -94,8 +94,8 @@ class TablePopulation(LanePopulation):
 
     coarse_tables: Sequence[CoarseTable]
     lanes: int
-    # The pilots in each of `circuits`, once many cells are expected.
-    _pilots: list[Pilots] = field(default_factory=list, init=False)
+    # The scouts in each of `circuits`, once many cells are expected.
+    _scouts: list[Scouts] = field(default_factory=list, init=False)
 
     def jobs(self, index: int, z: Array) -> Iterator[Job]:
         return mismatched_jobs(self.coarse_tables[index].job, self.variables[index], z)
@@ -104,12 +104,12 @@ class TablePopulation(LanePopulation):
         return self.coarse_tables[index].shifts(outcome.values)
 
     def expect(self, z: Array) -> None:
-        """Take the first of these cells as pilots, if there are none yet and enough cells follow.
-        Most cells then need only a short run. Pilots cannot stand for the cells of other dies."""
-        if self._pilots or len(z) < _CELLS_WORTH_PILOTS or self.die_count or not self.local_count:
+        """Take the first of these cells as scouts, if there are none yet and enough cells follow.
+        Most cells then need only a short run. Scouts cannot stand for the cells of other dies."""
+        if self._scouts or len(z) < _CELLS_WORTH_SCOUTS or self.die_count or not self.local_count:
             return
-        self._pilots = [
-            measure_pilots(table, variables, z[:PILOT_COUNT], self.lanes)
+        self._scouts = [
+            measure_scouts(table, variables, z[:SCOUT_COUNT], self.lanes)
             for table, variables in zip(self.coarse_tables, self.variables, strict=True)
         ]
 
@@ -119,30 +119,30 @@ class TablePopulation(LanePopulation):
         self.runs += count
         self.advance(count)
 
-    def _shifts_by_pilots(self, index: int, z: Array) -> Array:
-        """The shifts of those of the cells `z` that are pilots in `circuits[index]`, or that a
+    def _shifts_by_scouts(self, index: int, z: Array) -> Array:
+        """The shifts of those of the cells `z` that are scouts in `circuits[index]`, or that a
         mixture of those matches. The other rows are NaN."""
-        pilots = self._pilots[index]
+        scouts = self._scouts[index]
         unknown = np.full(self.coarse_tables[index].lane_chips.shift_count, np.nan)
-        shifts = np.array([pilots.shifts.get(cell.tobytes(), unknown) for cell in z])
+        shifts = np.array([scouts.shifts.get(cell.tobytes(), unknown) for cell in z])
         self._count_known(shifts)
-        if pilots.short is None:
+        if scouts.short is None:
             return shifts
         rows, start = _missing_rows(shifts), 0
-        for job, outcome in self.engine.map(pilots.short.jobs(self.variables[index], z[rows])):
-            of_job = pilots.short.shifts(outcome)
+        for job, outcome in self.engine.map(scouts.short.jobs(self.variables[index], z[rows])):
+            of_job = scouts.short.shifts(outcome)
             shifts[rows[start : start + job.runs]] = of_job
             start += job.runs
             self._count_known(of_job)
         return shifts
 
     def _simulate_circuit(self, index: int, z: Array, name: Callable[[int], str]) -> Array:
-        """The shifts of the cells `z` in `circuits[index]`. A cell that neither the pilots nor a
+        """The shifts of the cells `z` in `circuits[index]`. A cell that neither the scouts nor a
         shared run can give has a run of its own, and only such a run can count as a failure."""
         table = self.coarse_tables[index]
         shifts = np.full((len(z), table.lane_chips.shift_count), np.nan)
-        if self._pilots:
-            shifts = self._shifts_by_pilots(index, z)
+        if self._scouts:
+            shifts = self._shifts_by_scouts(index, z)
         to_pair = _missing_rows(shifts)
         shifts[to_pair] = shifts_in_pairs(table, self.variables[index], z[to_pair])
         self._count_known(shifts[to_pair])

@@ -1,10 +1,10 @@
-"""The tables of many mismatched cells, from short runs and the whole tables of a few pilot cells.
+"""The tables of many mismatched cells, from short runs and the whole tables of a few scout cells.
 
 A coarse table has hundreds of entries, but mismatch moves them in only a few dozen patterns. So the
-shifts of any cell are a mixture, or weighted sum, of those of the pilots. The weights are the ones
-that give the cell's own short run from the pilots' short runs.
+shifts of any cell are a mixture, or weighted sum, of those of the scouts. The weights are the ones
+that give the cell's own short run from the scouts' short runs.
 
-That is checked twice. Each pilot is predicted from the others, and unless the errors are too small
+That is checked twice. Each scout is predicted from the others, and unless the errors are too small
 to move a result, no mixture is used. And a cell whose short run no mixture matches, as in a far
 tail, is measured on the whole staircase.
 """
@@ -26,8 +26,8 @@ from analogcorr.theory.shared_node.shifts import TableShifts
 from analogcorr.variation.mixtures import Mixer, Mixtures
 from analogcorr.variation.population import mismatched_jobs
 
-PILOT_COUNT = 40
-_PILOTS_IN_A_JOB = 4
+SCOUT_COUNT = 40
+_SCOUTS_IN_A_JOB = 4
 # A cell's error is that of its reading, as a share of the rms by which cells deviate from the
 # nominal one. An rms error this large moves the HDR of the worst of many chips by about 0.0007 dB.
 _TOLERANCE = 2.5e-5
@@ -37,7 +37,7 @@ _FEW_LANES, _MANY_LANES = 32, 1024
 # The error that a single cell may be expected to have is the first of these multiples of the
 # tolerance that keeps the rms within it.
 _LIMITS = (5.0, 3.0, 2.0, 1.0)
-# At least this share of the pilots must be within that limit, or too many cells would run twice.
+# At least this share of the scouts must be within that limit, or too many cells would run twice.
 _LEAST_SHARE_WITHIN = 0.6
 # An error in a cell's deviation counts only this much, as it is not magnified by the lanes.
 _WEIGHT_OF_DEVIATION = 0.2
@@ -52,7 +52,7 @@ def _rms(values: Array, axis: int | None = None) -> Array:
 class _Predictor:
     """Gives the shifts of cells from their short runs, with no check.
 
-    shifts: those of the pilots.
+    shifts: those of the scouts.
     mixers: the one for the currents, by the spiral; and, unless the short run measures the clocks
         at every level, the one for the clocks, by the quiet part.
     """
@@ -63,7 +63,7 @@ class _Predictor:
 
     @classmethod
     def of(cls, short: ShortStaircase, shifts: TableShifts, runs: ShortRuns) -> "_Predictor":
-        """The predictor of the pilots that have these shifts and these short runs."""
+        """The predictor of the scouts that have these shifts and these short runs."""
         if short.has_whole_quiet_part:
             return cls(short, shifts, (Mixer(runs.spiral),))
         return cls(short, shifts, (Mixer(runs.spiral), Mixer(runs.quiet)))
@@ -90,9 +90,9 @@ def _expected_errors(mixtures: list[Mixtures], errors_per_misfit: Array) -> Arra
 
 @dataclass(frozen=True, eq=False)
 class ShortMeasurement:
-    """Measures mismatched cells by short runs, as far as the pilots have shown that to be accurate.
+    """Measures mismatched cells by short runs, as far as the scouts have shown that to be accurate.
 
-    errors_per_misfit: for each mixer, the pilots' error for each unit of its misfit.
+    errors_per_misfit: for each mixer, the scouts' error for each unit of its misfit.
     limit: the largest error that a cell may be expected to have.
     """
 
@@ -115,7 +115,7 @@ class ShortMeasurement:
 
 
 class _CrossCheck:
-    """Predicts each pilot from all the others, and compares that with its whole table."""
+    """Predicts each scout from all the others, and compares that with its whole table."""
 
     def __init__(self, short: ShortStaircase, shifts: Array, values: Array, lanes: int) -> None:
         self._lane_chips = short.table.lane_chips
@@ -124,7 +124,7 @@ class _CrossCheck:
 
         measured, runs = self._lane_chips.unpack(shifts), short.read(values)
         self._predictor = _Predictor.of(short, measured, runs)
-        mixtures = [mixer.match_each_pilot() for mixer in self._predictor.mixers]
+        mixtures = [mixer.match_each_scout() for mixer in self._predictor.mixers]
         self._predicted = self._predictor.predict(runs, mixtures)
         errors_by_mixer = [self._errors(replace(measured, current=self._predicted.current))]
         if not short.has_whole_quiet_part:
@@ -140,7 +140,7 @@ class _CrossCheck:
         self._expected_of_currents = _expected_errors(mixtures[:1], self._errors_per_misfit[:1])
 
     def _errors(self, shifts: TableShifts) -> Array:
-        """The error of each pilot if it is given these shifts."""
+        """The error of each scout if it is given these shifts."""
         readings, deviations = self._lane_chips.readings_and_deviations(shifts.packed())
         errors_v = np.hypot(
             readings - self._readings, _WEIGHT_OF_DEVIATION * (deviations - self._deviations)
@@ -148,7 +148,7 @@ class _CrossCheck:
         return _rms(errors_v, axis=1) / (_rms(self._deviations) + _TINY)
 
     def _limit(self, errors: Array, expected: Array) -> float | None:
-        """A limit on the expected error that most pilots are within, and that keeps the rms of
+        """A limit on the expected error that most scouts are within, and that keeps the rms of
         their actual errors within the tolerance; None if there is none."""
         for limit in self._tolerance * np.array(_LIMITS):
             is_within = expected <= limit
@@ -172,10 +172,10 @@ class _CrossCheck:
 
 
 @dataclass(frozen=True, eq=False)
-class Pilots:
+class Scouts:
     """Cells that were measured on the whole staircase, to learn how to measure others sooner.
 
-    shifts: the `TableShifts.packed` of each pilot, by the bytes of its row of variables.
+    shifts: the `TableShifts.packed` of each scout, by the bytes of its row of variables.
     short: the way to measure other cells; None if no short run is accurate enough.
     """
 
@@ -188,19 +188,19 @@ def _values(outcomes: Iterable[tuple[Job, JobOutcome]]) -> Array:
     values = []
     for _, outcome in outcomes:
         if outcome.failures or outcome.retried:
-            raise SimulationError("a pilot cell did not converge at once")
+            raise SimulationError("a scout cell did not converge at once")
         values.append(outcome.values)
     return np.concatenate(values)
 
 
-def _measure_pilots(
+def _measure_scouts(
     table: CoarseTable, variables: MismatchVariables, z: Array, lanes: int
-) -> Pilots:
+) -> Scouts:
     """Run the rows of `z` on both staircases, and check what the short one can give."""
     # The clocks move at the level nearest to the reset, which is where a record has them move.
     levels = table.lane_chips.z
     short = ShortStaircase(table, (int(np.abs(levels - table.nominal.lane.reset_v).argmin()),))
-    whole_jobs = list(mismatched_jobs(table.job, variables, z, job_runs=_PILOTS_IN_A_JOB))
+    whole_jobs = list(mismatched_jobs(table.job, variables, z, job_runs=_SCOUTS_IN_A_JOB))
     outcomes = table.engine.map(chain(whole_jobs, short.jobs(variables, z)))
     shifts = table.shifts(_values(islice(outcomes, len(whole_jobs))))
     check = _CrossCheck(short, shifts, _values(outcomes), lanes)
@@ -212,18 +212,18 @@ def _measure_pilots(
         values = _values(table.engine.map(short.jobs(variables, z)))
         measurement = _CrossCheck(short, shifts, values, lanes).measurement()
     by_cell = {cell.tobytes(): row for cell, row in zip(z, shifts, strict=True)}
-    return Pilots(by_cell, measurement)
+    return Scouts(by_cell, measurement)
 
 
-def measure_pilots(
+def measure_scouts(
     table: CoarseTable, variables: MismatchVariables, z: Array, lanes: int
-) -> Pilots:
-    """Measure the random cells `z` as pilots for chips of so many lanes, on the nominal die.
+) -> Scouts:
+    """Measure the random cells `z` as scouts for chips of so many lanes, on the nominal die.
 
-    If any run has trouble, there are no pilots. Every cell then takes the whole staircase, where
+    If any run has trouble, there are no scouts. Every cell then takes the whole staircase, where
     its failure is counted and named.
     """
     try:
-        return _measure_pilots(table, variables, z, lanes)
+        return _measure_scouts(table, variables, z, lanes)
     except SimulationError:
-        return Pilots({}, None)
+        return Scouts({}, None)
