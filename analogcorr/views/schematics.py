@@ -163,9 +163,17 @@ DRAWINGS: dict[str, Callable[[Sheet], None]] = {
 }
 
 
+def placement(name: str) -> Sheet:
+    """The sheet of a built-in cell."""
+    sheet = Sheet()
+    DRAWINGS[name](sheet)
+    return sheet
+
+
 @cache
 def schematic(name: str) -> str:
     """A built-in cell as SVG, on a white ground."""
-    sheet = Sheet()
-    DRAWINGS[name](sheet)
-    return sheet.finish()
+    # schemdraw takes long to import, and a placement alone does not need it.
+    from analogcorr.views.schematic_svg import sheet_as_svg
+
+    return sheet_as_svg(placement(name))
