@@ -29,6 +29,7 @@ Choose a design
     sweep           The SNR over parameters and conditions
     size            The least area, power or energy that meets a spec
     run             A whole study from a TOML file
+    export          A Verilog-A model, an xschem schematic and an array for LVS
 
 Find a code in noise
     detect          How often a correlator finds a code
@@ -53,7 +54,7 @@ Results
     Every `Result` has `summary()`, `plot()`, `to_pandas()`, `to_xarray()`, `to_dict()` and
     `save(path)`, and `provenance` says how to reproduce it. The classes describe their attributes:
     Analysis, Mismatch, Chip, Cost, Tolerance, Verification, Comparison, Sweep, Sizing, Study,
-    Detection, Correlation, Estimate, Sampling, Calibration and Decomposition.
+    Export, Detection, Correlation, Estimate, Sampling, Calibration and Decomposition.
 
 Other classes
     Make these with the functions above: Cell, Process, Shape, Mixture, SharedForm, Curve, Measured
@@ -122,6 +123,8 @@ _MODULES = {
     "Sizing": "analyses.size.result",
     "run": "analyses.run.compute",
     "Study": "analyses.run.result",
+    "export": "analyses.export.compute",
+    "Export": "analyses.export.result",
     "detect": "analyses.detect.compute",
     "Detection": "analyses.detect.result",
     "correlate": "analyses.correlate.compute",

@@ -30,6 +30,7 @@ Choose a design
     sweep           The SNR over parameters and conditions
     size            The least area, power or energy that meets a spec
     run             A whole study from a TOML file
+    export          A Verilog-A model, an xschem schematic and an array for LVS
 
 Find a code in noise
     detect          How often a correlator finds a code
@@ -54,7 +55,7 @@ Results
     Every `Result` has `summary()`, `plot()`, `to_pandas()`, `to_xarray()`, `to_dict()` and
     `save(path)`, and `provenance` says how to reproduce it. The classes describe their attributes:
     Analysis, Mismatch, Chip, Cost, Tolerance, Verification, Comparison, Sweep, Sizing, Study,
-    Detection, Correlation, Estimate, Sampling, Calibration and Decomposition.
+    Export, Detection, Correlation, Estimate, Sampling, Calibration and Decomposition.
 
 Other classes
     Make these with the functions above: Cell, Process, Shape, Mixture, SharedForm, Curve, Measured
@@ -94,6 +95,7 @@ from analogcorr.analyses.decompose.result import Decomposition as Decomposition
 from analogcorr.analyses.detect.result import Detection as Detection
 from analogcorr.analyses.doctor.compute import doctor as doctor
 from analogcorr.analyses.estimate.result import Estimate as Estimate
+from analogcorr.analyses.export.result import Export as Export
 from analogcorr.analyses.mismatch.result import Mismatch as Mismatch
 from analogcorr.analyses.replay.result import Chip as Chip
 from analogcorr.analyses.run.result import Study as Study
@@ -144,6 +146,7 @@ __all__ = [
     "Decomposition",
     "Detection",
     "Estimate",
+    "Export",
     "InputError",
     "Measured",
     "Mismatch",
@@ -176,6 +179,7 @@ __all__ = [
     "detect",
     "doctor",
     "estimate",
+    "export",
     "hadamard",
     "ideal",
     "install_pdk",
@@ -1568,6 +1572,171 @@ def estimate(
     >>> result = ac.estimate((x, y), using="ideal:mp")
     >>> print(f"{result.r:.2f}, from {result.interval[0]:.2f} to {result.interval[1]:.2f}")
     0.59, from 0.55 to 0.62
+    """
+
+def export(
+    target: str | PathLike[str] | Cell | Shape | SharedForm | Curve | Measured | Sizing,
+    out: str | PathLike[str],
+    *,
+    chip: int | None = None,
+    overwrite: bool = False,
+    process: str | PathLike[str] | Process | None = None,
+    corner: str | None = None,
+    temp: float | str | None = None,
+    vdd: float | str | None = None,
+    n: int | None = None,
+    lanes: int | None = None,
+    r: ArrayLike | None = None,
+    input_level: float | str | None = None,
+    readout: Literal['difference', 'ratio', 'joint'] | None = None,
+    degree: int | None = None,
+    cal_corner: str | None = None,
+    cal_temp: float | str | None = None,
+    cal_vdd: float | str | None = None,
+    recalibrate: bool | None = None,
+    noise: bool = False,
+    bandwidth: float | str | None = None,
+    model: Literal['tables', 'probes'] | None = None,
+    seed: int | None = None,
+    cal_input_level: float | str | None = None,
+    temp_difference: float | str | None = None,
+    gradient: float | str | None = None,
+    layout: Literal['side-by-side', 'interleaved'] | None = None,
+    gain_error: float | str | None = None,
+    offset: float | str | None = None,
+    adc_noise: float | str | None = None,
+    adc_range: float | str | None = None,
+    adc_bits: int | None = None,
+    devices: Sequence[str] | str | None = None,
+    die_to_die: bool = False,
+    jobs: int | None = None,
+    cache: bool = True,
+    scheduler: Any | None = None,
+    progress: bool | None = None,
+    timeout: float = 120.0,
+    baseline: Mapping[str, float | str] | None = None,
+    chips: int | None = None,
+    exact: bool = False,
+    cal_samples: int | None = None,
+    calibration: Literal['theory', 'design', 'offset', 'gain', 'chip'] | None = None,
+) -> Export:
+    """Write a design as a Verilog-A model, an xschem schematic and an array for LVS.
+
+    The folder gets the files that apply, and a README on how to use them. An ideal shape or a
+    measured curve has only the model. The folder gets all of its files or none, and its other files
+    stay. No tool but ngspice is needed.
+
+    A keyword that is left at None takes the default that is stated below. Where a number may be
+    text, it takes a SPICE suffix, as in "10n" or "1meg".
+
+    Parameters
+    ----------
+    target : str | PathLike | Cell | Shape | SharedForm | Curve | Measured | Sizing
+        The design. Give a built-in cell ("mp"), an ideal shape ("ideal:mp"), or the path of a
+        netlist or of a file of curves. To set parameters or columns, give what `ac.cell`,
+        `ac.ideal`, `ac.mixture`, `ac.curve` or `ac.read_curves` returns. Or give what `ac.size`
+        returns, or the path that it was saved to: its process, conditions and `n` are then the
+        defaults.
+    out : str | PathLike
+        The folder to write to, which is made if need be.
+    chip : int, optional
+        Model the mismatched chip of this index, from 0, not the nominal cells. With the same `seed`
+        and options, it is that chip of `ac.mismatch`.
+    overwrite : bool, default False
+        Replace files of the same names in that folder; others always stay.
+    process : str | PathLike | Process, default 'generic'
+        The device models: generic, sky130, gf180, sg13g2 or a TOML file. For other mismatch
+        coefficients, pass what `ac.process` returns.
+    corner : str, default: the typical one
+        The process corner at which the chip works, such as tt, ff, ss, fs or sf.
+    temp : float | str, default 27
+        The temperature at which the chip works, in °C.
+    vdd : float | str, default: the process's
+        The supply at which the chip works, in V.
+    n : int, default 256
+        The number of samples in one estimate of the correlation R.
+    lanes : int, default: `n`
+        The number of pairs of cells in a chip, which must divide `n`. Each lane takes n/lanes
+        samples in turn, and mismatch averages out over lanes.
+    r : ArrayLike, default: 39 points from -0.95 to 0.95
+        The true correlations at which the error is evaluated.
+    input_level : float | str, default 1
+        The standard deviation of the inputs x and y, in signal units.
+    readout : {'difference', 'ratio', 'joint'}, default 'difference'
+        How the two sums S+ and S− make one reading. 'difference' is S+ − S−, 'ratio' divides their
+        rises above the cell's output at rest, and 'joint' estimates R from each sum and weights the
+        two by inverse variance.
+    degree : int, optional
+        Turn a reading into R by a polynomial of this degree, not by interpolation.
+    cal_corner : str, default: the typical one
+        The corner of the calibration that all chips share.
+    cal_temp : float | str, default 27
+        The temperature at calibration, in °C.
+    cal_vdd : float | str, default: the process's
+        The supply at calibration, in V.
+    recalibrate : bool, default False
+        Calibrate at the corner, temperature and supply where the chip works. Otherwise the
+        calibration is held from `cal_corner`, `cal_temp` and `cal_vdd`, so that drift appears as
+        bias.
+    noise : bool, default False
+        Include the devices' noise.
+    bandwidth : float | str, default: the sample rate
+        The bandwidth of the devices' noise, in Hz.
+    model : {'tables', 'probes'}, default: tables if they pass their trial, and else probes
+        How a cell on shared nodes is modelled. 'tables' are quick, and take every node inside a
+        lane to have settled. 'probes' also take samplers, slow nodes and feedback.
+    seed : int, default 0
+        The seed of everything random, such as the chips.
+    cal_input_level : float | str, default: `input_level`
+        The input level at calibration, in signal units.
+    temp_difference : float | str, default 0
+        How much warmer the cells of S+ are than those of S−, in K.
+    gradient : float | str, default 0
+        The change of every threshold from one end of the array to the other, in V.
+    layout : {'side-by-side', 'interleaved'}, default 'side-by-side'
+        How the cells of S+ and S− lie along the `gradient`.
+    gain_error : float | str, default 0
+        The share by which the gains of S+ and S− differ, like 0.01 or 1%.
+    offset : float | str, default 0
+        An offset added to S+ − S−, in the reading's units or like 1mV or 0.3nA.
+    adc_noise : float | str, default 0
+        The rms noise of the converter, in the reading's units or like 1mV.
+    adc_range : float | str, default: all mean readings, and 4σ of their scatter
+        Half the range of the converter, in the reading's units or like 50mV.
+    adc_bits : int, optional
+        Quantise the reading by a converter of this many bits.
+    devices : Sequence[str] | str, default: all
+        Give mismatch to these devices alone; * in a name matches anything.
+    die_to_die : bool, default False
+        Add the variation that all cells of a chip share.
+    jobs : int, default: one for each core
+        The number of worker processes.
+    cache : bool, default True
+        Read and write cached simulations and results.
+    scheduler : Any, optional
+        Run the simulations on the Dask cluster at this address. A Dask client serves too.
+    progress : bool, default: on, unless the environment sets ANALOGCORR_PROGRESS=0
+        Show the progress of long work on stderr. A terminal gets bars, and a notebook or a log gets
+        a line now and then.
+    timeout : float, default 120
+        The time after which one ngspice job is given up, in seconds.
+
+    Other Parameters
+    ----------------
+    baseline, chips, exact, cal_samples, calibration
+        These do not apply here: a value is either ignored or refused.
+
+    Returns
+    -------
+    Export
+        `files` names what was written, and `left_out` what was not and why. `model_error` is how
+        far the model is from `correlator`, as a share of the reading's span.
+
+    Examples
+    --------
+    >>> result = ac.export("ideal:mp", "mp_model", n=16)
+    >>> "README.md" in result.files
+    True
     """
 
 def mismatch(

@@ -66,6 +66,9 @@ TASKS = {
             kind="sizing",
         ),
         CommandListing("run", "A whole study from a TOML file", "run study.toml", kind="study"),
+        CommandListing(
+            "export", "Verilog-A, an xschem schematic and an array for LVS", "export mp --out mp"
+        ),
     ),
     "Find a code in noise": (
         CommandListing(

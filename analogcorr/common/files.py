@@ -159,6 +159,12 @@ _WRITE_REMEDIES = {
 }
 
 
+def write_error(path: PathLike, error: OSError) -> InputError:
+    """The error for a file or a folder that could not be written, with a way out."""
+    remedy = _WRITE_REMEDIES.get(error.errno or 0, "choose another place")
+    return InputError(f"cannot write {path}: {error.strerror or error}; {remedy}")
+
+
 @contextmanager
 def atomic_replacement(path: PathLike) -> Iterator[Path]:
     """Yield a temporary file beside `path` that takes its place only if the block succeeds."""
@@ -174,8 +180,16 @@ def atomic_replacement(path: PathLike) -> Iterator[Path]:
         finally:
             temporary.unlink(missing_ok=True)
     except OSError as error:
-        remedy = _WRITE_REMEDIES.get(error.errno or 0, "choose another place")
-        raise InputError(f"cannot write {path}: {error.strerror or error}; {remedy}") from None
+        raise write_error(path, error) from None
+
+
+def write_synced(path: Path, data: bytes) -> None:
+    """Write a temporary file, and wait until it is on the disk."""
+    with path.open("wb") as file:
+        file.write(data)
+        file.flush()
+        # A network drive or a quota may report a lack of room only now.
+        os.fsync(file.fileno())
 
 
 def write_bytes(path: PathLike, data: bytes) -> None:
@@ -184,11 +198,8 @@ def write_bytes(path: PathLike, data: bytes) -> None:
     Every format is made in memory and written here, since HDF5 and matplotlib do not survive a
     disk that fills up under them.
     """
-    with atomic_replacement(path) as temporary, temporary.open("wb") as file:
-        file.write(data)
-        file.flush()
-        # A network drive or a quota may report a lack of room only now.
-        os.fsync(file.fileno())
+    with atomic_replacement(path) as temporary:
+        write_synced(temporary, data)
 
 
 def write_text(path: PathLike, text: str) -> None:

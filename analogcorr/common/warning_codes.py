@@ -82,6 +82,7 @@ MEANINGS = {
         "The calibration does not match the correlator's curve, so the estimate lies outside its "
         "interval."
     ),
+    "export-stale": ("An export's folder holds a file of a part that this export left out."),
     "faint-output": "g(R) spans so little that noise and mismatch may swamp it.",
     "few-chips": "The chips are too few for the yield that was asked for.",
     "few-samples": "The samples are so few that the confidence interval is rough.",
@@ -225,6 +226,8 @@ MEANINGS = {
     "simulators-differ": (
         "A netlist uses a power, a table or a model factor that other simulators read differently."
     ),
+    "sizing-outdated": ("The netlist of an exported sizing has changed since it was sized."),
+    "sizing-unmet": ("An exported sizing did not meet its spec, or was not shown to."),
     "source-frozen": (
         "A source changes with time, but is held at one value because the cell is simulated at DC."
     ),

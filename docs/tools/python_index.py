@@ -51,7 +51,7 @@ FUNCTIONS_BY_TASK = {
         "compare",
         "netlist",
     ],
-    "Choose a design": ["sweep", "size", "run"],
+    "Choose a design": ["sweep", "size", "run", "export"],
     "Find a code in noise": ["detect", "correlate", "correlator", "code"],
     "Work with samples": ["estimate", "sample", "calibrate", "decompose", "correlated", "hadamard"],
     "Load results, and set up": ["load", "doctor", "install_pdk"],

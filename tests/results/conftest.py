@@ -1,5 +1,6 @@
 """Results of every kind: the stored samples, and a few with chips or failures that they lack."""
 
+import tempfile
 import warnings
 from functools import cache
 from pathlib import Path
@@ -13,7 +14,15 @@ STORED = sorted(
     str(path.relative_to(SAMPLES)) for path in SAMPLES.rglob("*") if path.suffix in (".json", ".nc")
 )
 R = [-0.5, 0, 0.5]
+
+
+def exported():
+    with tempfile.TemporaryDirectory() as folder:
+        return ac.export("ideal:mp", folder, n=4)
+
+
 COMPUTED = {
+    "export": exported,
     "chips": lambda: ac.mismatch("lse", chips=50, seed=2, snr=24.085, r=R),
     # At gamma = 1000 the curve is flat, so those points fail. At n = 4 theory is rough.
     "grid": lambda: ac.sweep("ideal:mp", {"gamma": [1000, 1], "n": [4, 256]}, snr=20, r=R),

@@ -194,3 +194,30 @@ NETLIST = OptionSet.of(
     replace(OUT, help="Write the deck to this file, not to stdout.", form=FlagForm.VALUE),
     also_accepts=FOR_CHIPS,
 )
+
+EXPORT = OptionSet.of(
+    replace(
+        TARGET,
+        help="The design.",
+        details=f"{TARGET.details} Or give what `ac.size` returns, or the path that it was saved "
+        "to: its process, conditions and {n} are then the defaults.",
+        annotation=f"{TARGET.annotation} | Sizing",
+    ),
+    PARAMETERS,
+    replace(CHIP, help="Model the mismatched chip of this index, from 0, not the nominal cells."),
+    CORRELATOR,
+    OUTSIDE_ERRORS,
+    VARIATION,
+    MISMATCH_COEFFICIENTS,
+    CURVE_FILE,
+    RUNNING_AND_OUTPUT,
+    Option(
+        "out",
+        "The folder to write to, which is made if need be.",
+        annotation="str | PathLike",
+        metavar="FOLDER",
+        flag_required=True,
+    ),
+    switch("overwrite", "Replace files of the same names in that folder; others always stay."),
+    also_accepts=FOR_CHIPS,
+)

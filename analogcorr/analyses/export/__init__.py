@@ -1,0 +1,1 @@
+"""`export`: a design as files for other tools."""
