@@ -218,7 +218,7 @@ def analyze(
     recalibrate: bool | None = None,
     noise: bool = False,
     bandwidth: float | str | None = None,
-    model: Literal['tables', 'probes'] | None = None,
+    model: Literal['tables', 'probes', 'rough'] | None = None,
     seed: int | None = None,
     cal_input_level: float | str | None = None,
     temp_difference: float | str | None = None,
@@ -288,9 +288,10 @@ def analyze(
         Include the devices' noise.
     bandwidth : float | str, default: the sample rate
         The bandwidth of the devices' noise, in Hz.
-    model : {'tables', 'probes'}, default: tables if they pass their trial, and else probes
+    model : {'tables', 'probes', 'rough'}, default: tables if they pass their trial, and else probes
         How a cell on shared nodes is modelled. 'tables' are quick, and take every node inside a
-        lane to have settled. 'probes' also take samplers, slow nodes and feedback.
+        lane to have settled. 'probes' also take samplers, slow nodes and feedback. 'rough' is
+        probes from a third of the simulation, for a first look.
     seed : int, default 0
         The seed of everything random, such as the chips.
     cal_input_level : float | str, default: `input_level`
@@ -365,7 +366,7 @@ def calibrate(
     degree: int | None = None,
     noise: bool = False,
     bandwidth: float | str | None = None,
-    model: Literal['tables', 'probes'] | None = None,
+    model: Literal['tables', 'probes', 'rough'] | None = None,
     seed: int | None = None,
     temp_difference: float | str | None = None,
     gradient: float | str | None = None,
@@ -448,9 +449,10 @@ def calibrate(
         Include the devices' noise.
     bandwidth : float | str, default: the sample rate
         The bandwidth of the devices' noise, in Hz.
-    model : {'tables', 'probes'}, default: tables if they pass their trial, and else probes
+    model : {'tables', 'probes', 'rough'}, default: tables if they pass their trial, and else probes
         How a cell on shared nodes is modelled. 'tables' are quick, and take every node inside a
-        lane to have settled. 'probes' also take samplers, slow nodes and feedback.
+        lane to have settled. 'probes' also take samplers, slow nodes and feedback. 'rough' is
+        probes from a third of the simulation, for a first look.
     seed : int, default 0
         The seed of everything random, such as the chips.
     temp_difference : float | str, default 0
@@ -531,7 +533,7 @@ def compare(
     recalibrate: bool | None = None,
     noise: bool = False,
     bandwidth: float | str | None = None,
-    model: Literal['tables', 'probes'] | None = None,
+    model: Literal['tables', 'probes', 'rough'] | None = None,
     seed: int | None = None,
     devices: Sequence[str] | str | None = None,
     die_to_die: bool = False,
@@ -612,9 +614,10 @@ def compare(
         Include the devices' noise.
     bandwidth : float | str, default: the sample rate
         The bandwidth of the devices' noise, in Hz.
-    model : {'tables', 'probes'}, default: tables if they pass their trial, and else probes
+    model : {'tables', 'probes', 'rough'}, default: tables if they pass their trial, and else probes
         How a cell on shared nodes is modelled. 'tables' are quick, and take every node inside a
-        lane to have settled. 'probes' also take samplers, slow nodes and feedback.
+        lane to have settled. 'probes' also take samplers, slow nodes and feedback. 'rough' is
+        probes from a third of the simulation, for a first look.
     seed : int, default 0
         The seed of everything random, such as the chips.
     devices : Sequence[str] | str, default: all
@@ -689,7 +692,7 @@ def correlate(
     input_level: float | str | None = None,
     noise: bool = False,
     bandwidth: float | str | None = None,
-    model: Literal['tables', 'probes'] | None = None,
+    model: Literal['tables', 'probes', 'rough'] | None = None,
     seed: int | None = None,
     temp_difference: float | str | None = None,
     gradient: float | str | None = None,
@@ -804,9 +807,10 @@ def correlate(
         Include the devices' noise.
     bandwidth : float | str, default: the sample rate
         The bandwidth of the devices' noise, in Hz.
-    model : {'tables', 'probes'}, default: tables if they pass their trial, and else probes
+    model : {'tables', 'probes', 'rough'}, default: tables if they pass their trial, and else probes
         How a cell on shared nodes is modelled. 'tables' are quick, and take every node inside a
-        lane to have settled. 'probes' also take samplers, slow nodes and feedback.
+        lane to have settled. 'probes' also take samplers, slow nodes and feedback. 'rough' is
+        probes from a third of the simulation, for a first look.
     seed : int, default 0
         The seed of everything random, such as the chips.
     temp_difference : float | str, default 0
@@ -883,7 +887,7 @@ def correlator(
     recalibrate: bool | None = None,
     noise: bool = False,
     bandwidth: float | str | None = None,
-    model: Literal['tables', 'probes'] | None = None,
+    model: Literal['tables', 'probes', 'rough'] | None = None,
     seed: int | None = None,
     cal_input_level: float | str | None = None,
     temp_difference: float | str | None = None,
@@ -962,9 +966,10 @@ def correlator(
         Include the devices' noise.
     bandwidth : float | str, default: the sample rate
         The bandwidth of the devices' noise, in Hz.
-    model : {'tables', 'probes'}, default: tables if they pass their trial, and else probes
+    model : {'tables', 'probes', 'rough'}, default: tables if they pass their trial, and else probes
         How a cell on shared nodes is modelled. 'tables' are quick, and take every node inside a
-        lane to have settled. 'probes' also take samplers, slow nodes and feedback.
+        lane to have settled. 'probes' also take samplers, slow nodes and feedback. 'rough' is
+        probes from a third of the simulation, for a first look.
     seed : int, default 0
         The seed of everything random, such as the chips.
     cal_input_level : float | str, default: `input_level`
@@ -1045,7 +1050,7 @@ def cost(
     recalibrate: bool | None = None,
     noise: bool = False,
     bandwidth: float | str | None = None,
-    model: Literal['tables', 'probes'] | None = None,
+    model: Literal['tables', 'probes', 'rough'] | None = None,
     seed: int | None = None,
     cal_input_level: float | str | None = None,
     temp_difference: float | str | None = None,
@@ -1113,9 +1118,10 @@ def cost(
         Include the devices' noise.
     bandwidth : float | str, default: the sample rate
         The bandwidth of the devices' noise, in Hz.
-    model : {'tables', 'probes'}, default: tables if they pass their trial, and else probes
+    model : {'tables', 'probes', 'rough'}, default: tables if they pass their trial, and else probes
         How a cell on shared nodes is modelled. 'tables' are quick, and take every node inside a
-        lane to have settled. 'probes' also take samplers, slow nodes and feedback.
+        lane to have settled. 'probes' also take samplers, slow nodes and feedback. 'rough' is
+        probes from a third of the simulation, for a first look.
     seed : int, default 0
         The seed of everything random, such as the chips.
     cal_input_level : float | str, default: `input_level`
@@ -1189,7 +1195,7 @@ def decompose(
     recalibrate: bool | None = None,
     noise: bool = False,
     bandwidth: float | str | None = None,
-    model: Literal['tables', 'probes'] | None = None,
+    model: Literal['tables', 'probes', 'rough'] | None = None,
     seed: int | None = None,
     cal_input_level: float | str | None = None,
     temp_difference: float | str | None = None,
@@ -1295,7 +1301,7 @@ def detect(
     input_level: float | str | None = None,
     noise: bool = False,
     bandwidth: float | str | None = None,
-    model: Literal['tables', 'probes'] | None = None,
+    model: Literal['tables', 'probes', 'rough'] | None = None,
     seed: int | None = None,
     temp_difference: float | str | None = None,
     gradient: float | str | None = None,
@@ -1374,9 +1380,10 @@ def detect(
         Include the devices' noise.
     bandwidth : float | str, default: the sample rate
         The bandwidth of the devices' noise, in Hz.
-    model : {'tables', 'probes'}, default: tables if they pass their trial, and else probes
+    model : {'tables', 'probes', 'rough'}, default: tables if they pass their trial, and else probes
         How a cell on shared nodes is modelled. 'tables' are quick, and take every node inside a
-        lane to have settled. 'probes' also take samplers, slow nodes and feedback.
+        lane to have settled. 'probes' also take samplers, slow nodes and feedback. 'rough' is
+        probes from a third of the simulation, for a first look.
     seed : int, default 0
         The seed of everything random, such as the chips.
     temp_difference : float | str, default 0
@@ -1464,7 +1471,7 @@ def estimate(
     r: ArrayLike | None = None,
     noise: bool = False,
     bandwidth: float | str | None = None,
-    model: Literal['tables', 'probes'] | None = None,
+    model: Literal['tables', 'probes', 'rough'] | None = None,
     cal_input_level: float | str | None = None,
     temp_difference: float | str | None = None,
     gradient: float | str | None = None,
@@ -1771,7 +1778,7 @@ def mismatch(
     recalibrate: bool | None = None,
     noise: bool = False,
     bandwidth: float | str | None = None,
-    model: Literal['tables', 'probes'] | None = None,
+    model: Literal['tables', 'probes', 'rough'] | None = None,
     seed: int | None = None,
     cal_input_level: float | str | None = None,
     temp_difference: float | str | None = None,
@@ -1876,9 +1883,10 @@ def mismatch(
         Include the devices' noise.
     bandwidth : float | str, default: the sample rate
         The bandwidth of the devices' noise, in Hz.
-    model : {'tables', 'probes'}, default: tables if they pass their trial, and else probes
+    model : {'tables', 'probes', 'rough'}, default: tables if they pass their trial, and else probes
         How a cell on shared nodes is modelled. 'tables' are quick, and take every node inside a
-        lane to have settled. 'probes' also take samplers, slow nodes and feedback.
+        lane to have settled. 'probes' also take samplers, slow nodes and feedback. 'rough' is
+        probes from a third of the simulation, for a first look.
     seed : int, default 0
         The seed of everything random, such as the chips.
     cal_input_level : float | str, default: `input_level`
@@ -1953,7 +1961,7 @@ def netlist(
     recalibrate: bool | None = None,
     noise: bool = False,
     bandwidth: float | str | None = None,
-    model: Literal['tables', 'probes'] | None = None,
+    model: Literal['tables', 'probes', 'rough'] | None = None,
     seed: int | None = None,
     devices: Sequence[str] | str | None = None,
     die_to_die: bool = False,
@@ -2034,9 +2042,10 @@ def netlist(
         Include the devices' noise.
     bandwidth : float | str, default: the sample rate
         The bandwidth of the devices' noise, in Hz.
-    model : {'tables', 'probes'}, default: tables if they pass their trial, and else probes
+    model : {'tables', 'probes', 'rough'}, default: tables if they pass their trial, and else probes
         How a cell on shared nodes is modelled. 'tables' are quick, and take every node inside a
-        lane to have settled. 'probes' also take samplers, slow nodes and feedback.
+        lane to have settled. 'probes' also take samplers, slow nodes and feedback. 'rough' is
+        probes from a third of the simulation, for a first look.
     seed : int, default 0
         The seed of everything random, such as the chips.
     devices : Sequence[str] | str, default: all
@@ -2096,7 +2105,7 @@ def replay(
     recalibrate: bool | None = None,
     noise: bool = False,
     bandwidth: float | str | None = None,
-    model: Literal['tables', 'probes'] | None = None,
+    model: Literal['tables', 'probes', 'rough'] | None = None,
     seed: int | None = None,
     cal_input_level: float | str | None = None,
     temp_difference: float | str | None = None,
@@ -2180,9 +2189,10 @@ def replay(
         Include the devices' noise.
     bandwidth : float | str, default: the sample rate
         The bandwidth of the devices' noise, in Hz.
-    model : {'tables', 'probes'}, default: tables if they pass their trial, and else probes
+    model : {'tables', 'probes', 'rough'}, default: tables if they pass their trial, and else probes
         How a cell on shared nodes is modelled. 'tables' are quick, and take every node inside a
-        lane to have settled. 'probes' also take samplers, slow nodes and feedback.
+        lane to have settled. 'probes' also take samplers, slow nodes and feedback. 'rough' is
+        probes from a third of the simulation, for a first look.
     seed : int, default 0
         The seed of everything random, such as the chips.
     cal_input_level : float | str, default: `input_level`
@@ -2326,7 +2336,7 @@ def sample(
     recalibrate: bool | None = None,
     noise: bool = False,
     bandwidth: float | str | None = None,
-    model: Literal['tables', 'probes'] | None = None,
+    model: Literal['tables', 'probes', 'rough'] | None = None,
     seed: int | None = None,
     cal_input_level: float | str | None = None,
     temp_difference: float | str | None = None,
@@ -2415,9 +2425,10 @@ def sample(
         Include the devices' noise.
     bandwidth : float | str, default: the sample rate
         The bandwidth of the devices' noise, in Hz.
-    model : {'tables', 'probes'}, default: tables if they pass their trial, and else probes
+    model : {'tables', 'probes', 'rough'}, default: tables if they pass their trial, and else probes
         How a cell on shared nodes is modelled. 'tables' are quick, and take every node inside a
-        lane to have settled. 'probes' also take samplers, slow nodes and feedback.
+        lane to have settled. 'probes' also take samplers, slow nodes and feedback. 'rough' is
+        probes from a third of the simulation, for a first look.
     seed : int, default 0
         The seed of everything random, such as the chips.
     cal_input_level : float | str, default: `input_level`
@@ -2516,7 +2527,7 @@ def size(
     recalibrate: bool | None = None,
     noise: bool = False,
     bandwidth: float | str | None = None,
-    model: Literal['tables', 'probes'] | None = None,
+    model: Literal['tables', 'probes', 'rough'] | None = None,
     seed: int | None = None,
     cal_input_level: float | str | None = None,
     temp_difference: float | str | None = None,
@@ -2630,9 +2641,10 @@ def size(
         Include the devices' noise.
     bandwidth : float | str, default: the sample rate
         The bandwidth of the devices' noise, in Hz.
-    model : {'tables', 'probes'}, default: tables if they pass their trial, and else probes
+    model : {'tables', 'probes', 'rough'}, default: tables if they pass their trial, and else probes
         How a cell on shared nodes is modelled. 'tables' are quick, and take every node inside a
-        lane to have settled. 'probes' also take samplers, slow nodes and feedback.
+        lane to have settled. 'probes' also take samplers, slow nodes and feedback. 'rough' is
+        probes from a third of the simulation, for a first look.
     seed : int, default 0
         The seed of everything random, such as the chips.
     cal_input_level : float | str, default: `input_level`
@@ -2719,7 +2731,7 @@ def sweep(
     recalibrate: bool | None = None,
     noise: bool = False,
     bandwidth: float | str | None = None,
-    model: Literal['tables', 'probes'] | None = None,
+    model: Literal['tables', 'probes', 'rough'] | None = None,
     seed: int | None = None,
     cal_input_level: float | str | None = None,
     temp_difference: float | str | None = None,
@@ -2829,9 +2841,10 @@ def sweep(
         Include the devices' noise.
     bandwidth : float | str, default: the sample rate
         The bandwidth of the devices' noise, in Hz.
-    model : {'tables', 'probes'}, default: tables if they pass their trial, and else probes
+    model : {'tables', 'probes', 'rough'}, default: tables if they pass their trial, and else probes
         How a cell on shared nodes is modelled. 'tables' are quick, and take every node inside a
-        lane to have settled. 'probes' also take samplers, slow nodes and feedback.
+        lane to have settled. 'probes' also take samplers, slow nodes and feedback. 'rough' is
+        probes from a third of the simulation, for a first look.
     seed : int, default 0
         The seed of everything random, such as the chips.
     cal_input_level : float | str, default: `input_level`
@@ -2915,7 +2928,7 @@ def tolerance(
     recalibrate: bool | None = None,
     noise: bool = False,
     bandwidth: float | str | None = None,
-    model: Literal['tables', 'probes'] | None = None,
+    model: Literal['tables', 'probes', 'rough'] | None = None,
     seed: int | None = None,
     cal_input_level: float | str | None = None,
     temp_difference: float | str | None = None,
@@ -3008,9 +3021,10 @@ def tolerance(
         Include the devices' noise.
     bandwidth : float | str, default: the sample rate
         The bandwidth of the devices' noise, in Hz.
-    model : {'tables', 'probes'}, default: tables if they pass their trial, and else probes
+    model : {'tables', 'probes', 'rough'}, default: tables if they pass their trial, and else probes
         How a cell on shared nodes is modelled. 'tables' are quick, and take every node inside a
-        lane to have settled. 'probes' also take samplers, slow nodes and feedback.
+        lane to have settled. 'probes' also take samplers, slow nodes and feedback. 'rough' is
+        probes from a third of the simulation, for a first look.
     seed : int, default 0
         The seed of everything random, such as the chips.
     cal_input_level : float | str, default: `input_level`
@@ -3086,7 +3100,7 @@ def verify(
     recalibrate: bool | None = None,
     noise: bool = False,
     bandwidth: float | str | None = None,
-    model: Literal['tables', 'probes'] | None = None,
+    model: Literal['tables', 'probes', 'rough'] | None = None,
     seed: int | None = None,
     devices: Sequence[str] | str | None = None,
     die_to_die: bool = False,
@@ -3172,9 +3186,10 @@ def verify(
         Include the devices' noise.
     bandwidth : float | str, default: the sample rate
         The bandwidth of the devices' noise, in Hz.
-    model : {'tables', 'probes'}, default: tables if they pass their trial, and else probes
+    model : {'tables', 'probes', 'rough'}, default: tables if they pass their trial, and else probes
         How a cell on shared nodes is modelled. 'tables' are quick, and take every node inside a
-        lane to have settled. 'probes' also take samplers, slow nodes and feedback.
+        lane to have settled. 'probes' also take samplers, slow nodes and feedback. 'rough' is
+        probes from a third of the simulation, for a first look.
     seed : int, default 0
         The seed of everything random, such as the chips.
     devices : Sequence[str] | str, default: all

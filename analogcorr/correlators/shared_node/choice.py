@@ -23,6 +23,7 @@ from analogcorr.correlators.shared_node.tables import (
     with_miss_explained,
 )
 from analogcorr.correlators.shared_node.trial import (
+    ROUGH,
     TRIAL_LANES,
     LaneTrial,
     declared_timing,
@@ -50,21 +51,23 @@ class Screening:
     takes_tables: bool
 
 
-def _first_trial(circuit: Circuit, input_level: float, engine: Engine) -> LaneTrial:
+def _first_trial(
+    circuit: Circuit, input_level: float, engine: Engine, *, is_rough: bool
+) -> LaneTrial:
     """The cell's trial. If that refuses a node, the true cause may be that the cell does not repeat
     itself, or only needs more records to start."""
     timing = declared_timing(circuit)
     if timing and timing.clocks and timing.clocks.conflict:
         raise NoModelError(timing.clocks.conflict)
     try:
-        return run_trial(circuit, input_level, engine)
+        return run_trial(circuit, input_level, engine, is_rough=is_rough)
     except NoModelError:
         if timing is None:
             raise
         empty_records = warm_up_records(circuit, timing, input_level, engine)
         if empty_records == timing.fewest_empty_records:
             raise
-    return run_trial(circuit, input_level, engine, empty_records)
+    return run_trial(circuit, input_level, engine, empty_records, is_rough=is_rough)
 
 
 def _repeating_trial(trial: LaneTrial, input_level: float, engine: Engine) -> LaneTrial:
@@ -77,7 +80,7 @@ def _repeating_trial(trial: LaneTrial, input_level: float, engine: Engine) -> La
     empty_records = warm_up_records(circuit, trial.timing, input_level, engine)
     if empty_records <= trial.array.empty_records:
         return trial
-    return run_trial(circuit, input_level, engine, empty_records)
+    return run_trial(circuit, input_level, engine, empty_records, is_rough=trial.is_rough)
 
 
 def _may_not_repeat(tables: NominalTables) -> bool:
@@ -92,13 +95,15 @@ def _may_not_repeat(tables: NominalTables) -> bool:
 
 
 def screen(circuit: Circuit, grid: Grid, engine: Engine, *, model: str | None = None) -> Screening:
-    """Run a cell's trial, and try its tables. `model` is the `name` of the only model to try.
+    """Run a cell's trial, and try its tables. `model` is the only model to try, as the option of
+    that name gives it.
 
     A cell whose nodes do not work, or that never repeats itself, raises NoModelError.
     """
-    trial, tables = _first_trial(circuit, grid.input_level, engine), None
+    trial = _first_trial(circuit, grid.input_level, engine, is_rough=model == ROUGH)
+    tables = None
     wants_tables = model == NominalTables.name
-    if model != NominalProbes.name:
+    if model is None or wants_tables:
         try:
             tables = tabulate(trial, grid, engine, gives_up=not wants_tables)
         except (NoModelError, SimulationError):

@@ -20,6 +20,7 @@ from analogcorr.correlators.shared_node.probes.nominal import NominalProbes
 from analogcorr.correlators.shared_node.probes.population import ProbePopulation
 from analogcorr.correlators.shared_node.probes.waveforms import waveforms_of
 from analogcorr.correlators.shared_node.traces import NodeTracer
+from analogcorr.correlators.shared_node.trial import ROUGH
 from analogcorr.correlators.simulated.chips import (
     SimulatedChips,
     VariableFinder,
@@ -96,7 +97,8 @@ class TableModel(WholeLaneModel[SharedNodeCircuit]):
         return NoisyNodes(datapath, self.response, self.memory_variance)
 
     def for_whole_search(self) -> dict[str, str]:
-        return {"model": self.circuit.nominal(self.setup.design_condition).name}
+        name = self.circuit.nominal(self.setup.design_condition).name
+        return {"model": ROUGH if name == NominalProbes.name else name}
 
     def _effective_curve(self, condition: Condition) -> Curve:
         of_both_nodes = self.lane_at(condition).effective_curves(self.setup.input_level)

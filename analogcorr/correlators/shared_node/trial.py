@@ -4,7 +4,7 @@ The trial shows where the nodes go, which a model then has to cover. It refuses 
 do not work, and gives the readings that each model is checked against.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -27,6 +27,9 @@ from analogcorr.correlators.benches.records import typical_inputs
 from analogcorr.correlators.shared_node.array import LaneArray, RecordTiming
 from analogcorr.engine.engine import Engine
 from analogcorr.spice.listing import CELL_INSTANCE
+
+# The value of the option `model` that asks for probes from as few runs as will do.
+ROUGH = "rough"
 
 TRIAL_LANES = 12
 # The trial has one record at each of these correlations, in this order.
@@ -72,6 +75,7 @@ class LaneTrial:
     node_volts: zp and zn at those points, shape (2, points).
     inner_volts: for each node inside the cell that stores charge or has a clock, its voltage at
         those points, shape (lanes, points).
+    is_rough: whether the trial, and all that is measured after it, gives up accuracy for speed.
     """
 
     array: LaneArray
@@ -81,6 +85,7 @@ class LaneTrial:
     node_volts: Array
     inner_volts: dict[str, Array]
     warnings: tuple[Caveat, ...]
+    is_rough: bool = False
 
     @property
     def timing(self) -> RecordTiming | None:
@@ -254,7 +259,12 @@ def _run_lanes(
 
 
 def run_trial(
-    circuit: Circuit, input_level: float, engine: Engine, empty_records: int = 1
+    circuit: Circuit,
+    input_level: float,
+    engine: Engine,
+    empty_records: int = 1,
+    *,
+    is_rough: bool = False,
 ) -> LaneTrial:
     """Run a few nominal lanes together, and check their nodes and their devices' regions when each
     record is read. A cell whose nodes tell nothing of R raises NoModelError.
@@ -271,7 +281,10 @@ def run_trial(
     for_regions, region_meters = watched_vectors(circuit)
     inner, inner_meters = voltmeters([*_inner_nodes(circuit), *clock_nodes(circuit)], "inner")
     time_and_nodes, traces = _run_lanes(
-        array, inner | for_regions, [*region_meters, *inner_meters], engine
+        replace(array, is_quick=is_rough),
+        inner | for_regions,
+        [*region_meters, *inner_meters],
+        engine,
     )
     time, node_volts = time_and_nodes[0], time_and_nodes[1:]
 
@@ -290,4 +303,4 @@ def run_trial(
         *range_warnings(circuit, input_level),
     )
     inner_volts = {node: traces[node] for node in inner}
-    return LaneTrial(array, readings, rails_v, time, node_volts, inner_volts, warnings)
+    return LaneTrial(array, readings, rails_v, time, node_volts, inner_volts, warnings, is_rough)

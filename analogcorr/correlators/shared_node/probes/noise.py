@@ -19,11 +19,7 @@ from analogcorr.correlators.benches.noise_spectra import SLOWEST_NOISE_HZ, Noise
 from analogcorr.correlators.benches.records import typical_inputs
 from analogcorr.correlators.shared_node.array import LaneArray, RecordTiming
 from analogcorr.correlators.shared_node.probes.nominal import NominalProbes
-from analogcorr.correlators.shared_node.probes.snapshots import (
-    LANE_SHARES,
-    SnapshotBench,
-    take_snapshots,
-)
+from analogcorr.correlators.shared_node.probes.snapshots import SnapshotBench, take_snapshots
 from analogcorr.engine.engine import Engine
 from analogcorr.engine.job import Job
 from analogcorr.options.setup import Setup
@@ -35,7 +31,8 @@ from analogcorr.theory.shared_node.linearised import (
     resistive_part,
 )
 
-# The noise is found at these correlations, and a parabola gives it at the others.
+# The noise is found at these correlations, and a parabola gives it at the others. A rough model
+# takes that of uncorrelated inputs for all.
 _R = np.array([-0.8, 0.0, 0.8])
 _UNCORRELATED = 1
 # The frequencies in a decade, for a snapshot and for an array at steady state.
@@ -49,9 +46,9 @@ _ARRAY_LANES = 64
 _HIGHEST_CYCLES, _SLOW_CYCLES = 1e4, 0.1
 
 
-def _over_grid(by_record: list[VarianceBySource], grid: Grid) -> VarianceBySource:
-    """From variances of shape (2,) at each of _R, those at the grid's nodes; shape (2, K)."""
-    to_grid = np.vander(grid.nodes, len(_R)) @ np.linalg.inv(np.vander(_R))
+def _over_grid(r: Array, by_record: list[VarianceBySource], grid: Grid) -> VarianceBySource:
+    """From variances of shape (2,) at each of `r`, those at the grid's nodes; shape (2, K)."""
+    to_grid = np.vander(grid.nodes, len(r)) @ np.linalg.inv(np.vander(r))
     return {
         source: np.maximum(to_grid @ [variances[source] for variances in by_record], 0).T
         for source in by_record[0]
@@ -100,7 +97,8 @@ def probed_noise_at_read_time(
     nominal: NominalProbes, timing: RecordTiming, setup: Setup, engine: Engine
 ) -> NodeNoise:
     """The noise of nodes that are read at a set time, that of every held node included."""
-    snapshots = take_snapshots(nominal, _R, setup.input_level, engine)
+    r = _R[[_UNCORRELATED]] if nominal.trial.is_rough else _R
+    snapshots = take_snapshots(nominal, r, setup.input_level, engine)
     bench, states, hertz = snapshots.bench, snapshots.states, 1 / timing.cycle_s
     admittances = bench.admittances(states, hertz, engine)
     siemens, farads = admittances.real, admittances.imag / (2 * np.pi * hertz)
@@ -115,7 +113,7 @@ def probed_noise_at_read_time(
     for index, of_record in enumerate(states):
         record = LinearRecord(
             np.diff(snapshots.edges_s),
-            LANE_SHARES,
+            snapshots.lane_shares,
             siemens[index],
             farads[index],
             resets_ideally=timing.resets_ideally,
@@ -123,9 +121,9 @@ def probed_noise_at_read_time(
         by_record.append(
             _record_variances(record, switches[index], bench, of_record, sweep, corner_hz, engine)
         )
-    zp_alone = np.eye(len(bench.nodes))[[0] * len(LANE_SHARES)]
-    density = LANE_SHARES @ bench.noise(states[_UNCORRELATED, -1], zp_alone, sweep, engine)
-    return NodeNoise(_over_grid(by_record, setup.grid), sweep.frequency, density)
+    zp_alone = np.eye(len(bench.nodes))[[0] * len(snapshots.lane_shares)]
+    density = snapshots.lane_shares @ bench.noise(states[len(r) // 2, -1], zp_alone, sweep, engine)
+    return NodeNoise(_over_grid(r, by_record, setup.grid), sweep.frequency, density)
 
 
 def probed_noise_at_rest(
@@ -163,4 +161,4 @@ def probed_noise_at_rest(
         {"white": (total - slow_part) * shares, "slow": slow_part * shares}
         for total, slow_part, shares in zip(totals[2], slow, node_shares.T, strict=True)
     ]
-    return NodeNoise(_over_grid(by_record, setup.grid), frequency, of_current[0] / _ARRAY_LANES)
+    return NodeNoise(_over_grid(_R, by_record, setup.grid), frequency, of_current[0] / _ARRAY_LANES)

@@ -50,6 +50,7 @@ class _Fineness(NamedTuple):
 
 # From the coarsest to the finest: for a transient, and for a DC sweep, whose probes cost far less.
 _FINENESSES = (_Fineness(7, 8, 3), _Fineness(7, 12, 3), _Fineness(9, 16, 2), _Fineness(13, 16, 1))
+_ROUGH_FINENESS = _Fineness(5, 6, 3)
 _DC_FINENESSES = (_Fineness(13, 12, 2), _Fineness(17, 16, 1))
 # A finer model is made if the trial is missed by more than this share of its span, and its work is
 # within this limit. Its work is its probes times the elements of the cell and of the bench.
@@ -153,7 +154,7 @@ def _schedule_for(
 
 
 def _probe(
-    schedule: Schedule, fineness: _Fineness, input_level: float, engine: Engine
+    schedule: Schedule, fineness: _Fineness, input_level: float, engine: Engine, *, is_rough: bool
 ) -> tuple[ProbeBench, Array, Array]:
     """Find the paths, probe them, and weigh the charges. Returns the bench, and then the weights
     and the predictions of a `NominalProbes`."""
@@ -168,7 +169,7 @@ def _probe(
     of_guide, of_star = np.split(charges, [LANES], axis=1)
     mean = np.average(of_guide, axis=1, weights=LANE_SHARES, keepdims=True)
     stds = np.sqrt(np.average((of_guide - mean) ** 2, axis=1, weights=LANE_SHARES))
-    weights = find_weights(schedule, paths, stds, engine)
+    weights = find_weights(schedule, paths, stds, engine, is_rough=is_rough)
     departures = _volts_of(of_star - mean, weights)
     return bench, weights, paths.readings[..., None] + departures
 
@@ -197,9 +198,13 @@ def probe_nominal(trial: LaneTrial, grid: Grid, engine: Engine) -> NominalProbes
     schedule, memory_test = _schedule_for(trial, level, engine)
 
     def model_of(fineness: _Fineness) -> NominalProbes:
-        bench, weights, predictions = _probe(schedule, fineness, level, engine)
+        bench, weights, predictions = _probe(
+            schedule, fineness, level, engine, is_rough=trial.is_rough
+        )
         return NominalProbes(bench, trial, weights, fineness.star(level), predictions, memory_test)
 
+    if trial.is_rough:
+        return model_of(_ROUGH_FINENESS if schedule.timing else _DC_FINENESSES[0])
     coarsest, *finer_ones = _FINENESSES if schedule.timing else _DC_FINENESSES
     model = model_of(coarsest)
     for finer in finer_ones:

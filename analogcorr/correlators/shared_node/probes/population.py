@@ -68,6 +68,7 @@ class ProbePopulation(LanePopulation):
                 probabilities=probes.probabilities,
                 local_count=self.local_count,
                 die_count=self.die_count,
+                is_rough=probes.nominal.trial.is_rough,
             )
 
     @cached_property

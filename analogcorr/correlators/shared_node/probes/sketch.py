@@ -6,10 +6,10 @@ gate is one more shift of that gate's threshold. So:
 
 1. A glance of three probes shows how much each variable matters, and roughly what it does.
 2. The strongest variables, the *leads*, are measured on all probes: the very strongest to both
-sides. 3. Each other variable is taken for the mixture of leads that looks like it at a glance.
+   sides.
+3. Each other variable is taken for the mixture of leads that looks like it at a glance.
 4. A few random cells are measured whole. What the sketch gets wrong in them is its error, and if
-that
-   is too large, every variable becomes a lead.
+   that is too large, every variable becomes a lead.
 """
 
 from collections.abc import Callable
@@ -127,12 +127,14 @@ def make_sketch(
     probabilities: Array,
     local_count: int,
     die_count: int,
+    is_rough: bool = False,
 ) -> Sketch:
     """Measure a cell's variables, and check the sketch that they give.
 
     whole, glance: measure cells on all probes, and on those with the indices `glanced`.
     probabilities: how much each probe counts in the check.
     local_count, die_count: the cell's own variables, and those of its die that follow them.
+    is_rough: whether to keep the first sketch, however large its error.
     """
     count = local_count + die_count
     glances = glance(np.eye(count))
@@ -148,7 +150,7 @@ def make_sketch(
     checked_z = np.random.default_rng(0).standard_normal((CHECKED_CELLS, count))
     mixtures = _mixtures(glances, leads, linear[..., glanced])
     sketch = Sketch(mixtures, linear, curvature, checked_z, whole(checked_z))
-    if sketch.error(probabilities) <= _TOLERANCE:
+    if is_rough or sketch.error(probabilities) <= _TOLERANCE:
         return sketch
     linear, curvature = _leads_measured(whole, glances, np.arange(count), np.arange(0))
     return replace(sketch, mixtures=np.eye(count), linear=linear, curvature=curvature)

@@ -34,7 +34,10 @@ from analogcorr.spice.statements import Card
 # They lie on three circles, by the Gauss rule for the radius, and off the axes of x, y and x ± y.
 _ANGLES = np.radians(np.add.outer([22.5, 67.5, 22.5], [0, 90, 180, 270])).ravel()
 _LANE_INPUTS = np.repeat([0.535, 1.536, 2.866], 4) * np.array([np.cos(_ANGLES), np.sin(_ANGLES)])
-LANE_SHARES = np.repeat([0.379, 0.548, 0.073], 4) / 4
+_LANE_SHARES = np.repeat([0.379, 0.548, 0.073], 4) / 4
+# A rough model has only one circle.
+_ROUGH_INPUTS = np.sqrt(2) * np.array([np.cos(_ANGLES[:4]), np.sin(_ANGLES[:4])])
+_ROUGH_SHARES = np.full(4, 0.25)
 # A stretch between two corners of the clocks has so many intervals for each record that it lasts,
 # and at least the next number.
 _INTERVALS_IN_A_RECORD, _FEWEST_INTERVALS = 16, 3
@@ -190,12 +193,14 @@ class Snapshots:
     bench, open_bench: of the cell, and of the cell without its switches.
     states: in the middle of each interval, shape (records, intervals, lanes, sources).
     edges_s: those of the intervals, as times within a record.
+    lane_shares: the probability that each lane stands for.
     """
 
     bench: SnapshotBench
     open_bench: SnapshotBench
     states: Array
     edges_s: Array
+    lane_shares: Array
 
 
 def take_snapshots(
@@ -211,9 +216,12 @@ def take_snapshots(
     watched = [*nodes, *controls, *(node for ends in clock_ends for node in ends)]
     vectors, meters = voltmeters([node for node in watched if node != "0"], "held")
 
-    lanes = range(len(LANE_SHARES))
-    inputs = std_of_sum(np.array([r, -r]), input_level)[..., None] * _LANE_INPUTS[:, None]
-    job = schedule.array(inputs, lane_weights=len(lanes) * LANE_SHARES).job(
+    lane_inputs, shares = _LANE_INPUTS, _LANE_SHARES
+    if nominal.trial.is_rough:
+        lane_inputs, shares = _ROUGH_INPUTS, _ROUGH_SHARES
+    lanes = range(len(shares))
+    inputs = std_of_sum(np.array([r, -r]), input_level)[..., None] * lane_inputs[:, None]
+    job = schedule.array(inputs, lane_weights=len(lanes) * shares).job(
         vectors=[in_lane(vector, lane) for vector in vectors.values() for lane in lanes],
         meters=[in_lane(line, lane) for line in meters for lane in lanes],
     )
@@ -244,4 +252,4 @@ def take_snapshots(
     bench = SnapshotBench(with_switches_as_formulas(stopped), nodes, clock_names)
     clock_nodes = [node for node in controls if _is_clock(volts_of(node))]
     open_bench = replace(bench, circuit=without_switches(stopped, clock_nodes))
-    return Snapshots(bench, open_bench, states, edges)
+    return Snapshots(bench, open_bench, states, edges, shares)

@@ -125,11 +125,14 @@ def _moves_on_middle_path(tester: _Tester) -> Array:
         first, end = max(first - _EARLY_WINDOWS_AT_ONCE, 0), first
 
 
-def find_weights(schedule: Schedule, paths: Paths, charge_stds: Array, engine: Engine) -> Array:
+def find_weights(
+    schedule: Schedule, paths: Paths, charge_stds: Array, engine: Engine, *, is_rough: bool
+) -> Array:
     """Volts at each output for a coulomb more from each lane, shape (paths, node, windows, output).
 
     `charge_stds`, shape (paths, node, windows), say how much a lane's charge varies with its
     inputs. The weights are measured on the middle and the outer paths, and interpolated between.
+    With `is_rough`, those of the middle path serve for all.
     """
     least = _LEAST_TEST_SHARE * charge_stds.max(axis=(1, 2), keepdims=True)
     charges = np.array(
@@ -137,6 +140,9 @@ def find_weights(schedule: Schedule, paths: Paths, charge_stds: Array, engine: E
     )
     tester = _Tester(schedule, paths, _TEST_SHARE * charges.reshape(charge_stds.shape), engine)
     in_middle = _moves_on_middle_path(tester)
+    if is_rough:
+        weights = in_middle / tester.charges[paths.count // 2, ..., None]
+        return np.repeat(weights[None], paths.count, axis=0)
     counts = np.asarray(in_middle.any(axis=-1))
 
     on_other_node = np.abs(in_middle[[0, 1], :, [1, 0]]).sum()
