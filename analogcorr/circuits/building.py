@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from analogcorr.circuits import areas, bins, handles
+from analogcorr.circuits import areas, bins, handles, wiring
 from analogcorr.circuits.assembly import ENTRIES, Assembly, assemble
 from analogcorr.circuits.caveats import circuit_caveats
 from analogcorr.circuits.circuit import Circuit, Definitions, run_job
@@ -109,12 +109,14 @@ class _Builder:
         assembly: Assembly,
         *,
         die: bool,
+        wiring_f: float,
     ) -> None:
         self.cell = cell
         self.process = process
         self.condition = condition
         self.engine = engine
         self.die = die
+        self.wiring_f = wiring_f
         self.assembly = assembly
         self.modules = _compiled_modules(cell, process, self.assembly, engine)
         defined = set(map(defined_kind_and_name, self.assembly.items))
@@ -153,6 +155,8 @@ class _Builder:
         """Have ngspice list the cell, find its parts in that listing, and check their sizes."""
         assembly, process = self.assembly, self.process
         items = handles.with_probes(bins.with_stand_ins(assembly.items), assembly, process)
+        if self.wiring_f:
+            items = wiring.with_copy_probes(items, assembly.library)
         outline, _ = self.definitions_of(areas.with_area_probes(items, assembly.library, process))
         job = outline.survey(
             probes=[probe_statement(f"param_{name}", name) for name in self.derived_names]
@@ -190,11 +194,18 @@ class _Builder:
 
 
 def build_circuit(
-    cell: Cell, process: Process, condition: Condition, engine: Engine, *, die: bool = False
+    cell: Cell,
+    process: Process,
+    condition: Condition,
+    engine: Engine,
+    *,
+    die: bool = False,
+    wiring_f: float = 0.0,
 ) -> Circuit:
-    """Assemble and check the circuit. With `die`, the models carry die-to-die variables."""
+    """Assemble and check the circuit. With `die`, the models carry die-to-die variables.
+    `wiring_f` is the capacitance to ground that each device terminal adds to its net."""
     assembly = assemble(cell, process, condition.corner, die=die)
-    return _build(_Builder(cell, process, condition, engine, assembly, die=die))
+    return _build(_Builder(cell, process, condition, engine, assembly, die=die, wiring_f=wiring_f))
 
 
 def rebuild_circuit(
@@ -207,7 +218,10 @@ def rebuild_circuit(
     assembly = circuit.assembly
     reads_temperature = any("temper" in card.text.lower() for card in flatten(assembly.items))
     if reads_temperature or condition.vdd != circuit.condition.vdd:
-        return _build(_Builder(circuit.cell, circuit.process, condition, engine, assembly, die=die))
+        cell, process, wiring_f = circuit.cell, circuit.process, circuit.wiring_f
+        return _build(
+            _Builder(cell, process, condition, engine, assembly, die=die, wiring_f=wiring_f)
+        )
     # ngspice would list the same parts with the same values.
     return replace(
         circuit,
@@ -246,7 +260,10 @@ def _build(builder: _Builder) -> Circuit:
     circuit = _with_default_sizes(circuit, engine)
     circuit = replace(circuit, definitions=with_time_frozen(circuit))
     circuit_notes = circuit_caveats(circuit, inventory.elements, held_calls)
-    return replace(circuit, notes=(*cell.notes, *assembly.notes, *floating.notes, *circuit_notes))
+    circuit = replace(
+        circuit, notes=(*cell.notes, *assembly.notes, *floating.notes, *circuit_notes)
+    )
+    return wiring.with_wiring(circuit, builder.wiring_f) if builder.wiring_f else circuit
 
 
 def _with_default_sizes(circuit: Circuit, engine: Engine) -> Circuit:

@@ -143,6 +143,7 @@ class Circuit:
         node.
     derived_parameters: the values that ngspice gave to the parameters that the file computes.
     notes: the warnings about the cell, the process and their combination.
+    wiring_f: the farads that `definitions` have for each device terminal, on the `wired_nets`.
     driven_node: the node that a bench with one input drives.
     input_lines: the lines that take `driven_node` to the cell's inputs.
     """
@@ -161,6 +162,8 @@ class Circuit:
     global_port_sources: dict[str, str]
     derived_parameters: dict[str, float]
     notes: tuple[Caveat, ...] = ()
+    wiring_f: float = 0.0
+    wired_nets: tuple[str, ...] = ()
     driven_node: str = "x"
     input_lines: tuple[str, ...] = ()
 

@@ -18,6 +18,8 @@ from analogcorr.spice.statements import Card
 
 # The vector of the current through the bench's supply.
 SUPPLY = "vsupply#branch"
+# What stands for the vector of ground's voltage, which ngspice does not have.
+GROUND = ""
 
 
 def is_voltage_source(card: Card) -> bool:
@@ -33,35 +35,60 @@ def _current_vector(element: Element) -> str:
     return f"@{element.instance}[{figure}]"
 
 
-class _SourceVectors(NamedTuple):
-    """ngspice's vectors for a source's current and its nodes' voltages. Ground's is empty."""
+class MeteredSource(NamedTuple):
+    """An ideal source, as ngspice's vectors for its current and for its nodes' voltages.
 
+    name: what a designer calls it.
+    sets_voltage: whether it is a voltage source, and not a current source.
+    """
+
+    name: str
     current: str
     first_node: str
     second_node: str
+    sets_voltage: bool = True
+
+    def in_lane(self, lane: int) -> "MeteredSource":
+        """The same source in one copy of its cell in an array."""
+        return self._replace(
+            current=in_lane(self.current, lane),
+            first_node=in_lane(self.first_node, lane),
+            second_node=in_lane(self.second_node, lane),
+        )
+
+
+SUPPLY_SOURCE = MeteredSource("vdd", SUPPLY, "v(vdd)", GROUND)
 
 
 @dataclass(frozen=True)
 class Wattmeter:
     """What a simulation must record to give the power of the supply and of some other sources.
 
-    sources: the vectors of each source but the supply.
-    lines: what the test bench needs so that those vectors exist.
+    sources: each source but the supply.
+    lines: what the test bench needs so that their vectors exist.
     """
 
-    sources: tuple[_SourceVectors, ...] = ()
+    sources: tuple[MeteredSource, ...] = ()
     lines: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, circuit: Circuit) -> "Wattmeter":
         """Make the meter of the sources inside a cell, less those in its subcircuit `sense`."""
         elements = [source for source in circuit.sources if source.scope.definition.name != "sense"]
-        node_pairs = [element.listed.words[1:3] for element in elements]
+        # A port that is a global node goes by its own name inside the cell.
+        ports = {line.split()[1]: port for port, line in circuit.global_port_sources.items()}
+        node_pairs = [
+            [ports.get(node, node) for node in element.listed.words[1:3]] for element in elements
+        ]
         nodes = [node for pair in node_pairs for node in pair if node != "0"]
         voltages, lines = voltmeters(nodes, "power")
         sources = tuple(
-            _SourceVectors(
-                _current_vector(element), voltages.get(first, ""), voltages.get(second, "")
+            MeteredSource(
+                element.steps[-1],
+                _current_vector(element),
+                voltages.get(first, GROUND),
+                voltages.get(second, GROUND),
+                is_voltage_source(element.listed),
             )
             for element, (first, second) in zip(elements, node_pairs, strict=True)
         )
@@ -69,17 +96,14 @@ class Wattmeter:
 
     def in_lane(self, lane: int) -> "Wattmeter":
         """Rewrite the meter of a single cell for one copy of it in an array."""
-        sources = tuple(
-            _SourceVectors(*(in_lane(vector, lane) for vector in source)) for source in self.sources
-        )
+        sources = tuple(source.in_lane(lane) for source in self.sources)
         return Wattmeter(sources, tuple(in_lane(line, lane) for line in self.lines))
 
-    def with_drivers(self, **nodes: str) -> "Wattmeter":
-        """Add the bench's own voltage sources to the meter: `vx="x"` is `vx` from `x` to ground."""
-        drivers = tuple(
-            _SourceVectors(f"{name}#branch", f"v({node})", "") for name, node in nodes.items()
-        )
-        return Wattmeter(self.sources + drivers, self.lines)
+    def with_driver(self, source: str, node: str, name: str = "") -> "Wattmeter":
+        """Add one of the bench's own voltage sources, from `node` to ground. By default it has the
+        name of that node."""
+        driver = MeteredSource(name or node, f"{source}#branch", f"v({node})", GROUND)
+        return Wattmeter((*self.sources, driver), self.lines)
 
     def __add__(self, other: "Wattmeter") -> "Wattmeter":
         return Wattmeter(self.sources + other.sources, self.lines + other.lines)
@@ -87,7 +111,12 @@ class Wattmeter:
     @property
     def vectors(self) -> list[str]:
         """The vectors that `watts` reads, each once."""
-        of_sources = (vector for source in self.sources for vector in source if vector)
+        of_sources = (
+            vector
+            for source in self.sources
+            for vector in (source.current, source.first_node, source.second_node)
+            if vector != GROUND
+        )
         return [SUPPLY, *dict.fromkeys(of_sources)]
 
     def watts(self, values: Mapping[str, Array], vdd: float) -> Array:
@@ -108,14 +137,20 @@ def supply_and_rest(watts: Array) -> Array:
     return np.array([watts[0], watts[1:].sum(axis=0)])
 
 
-def joules_by_step(time: Array, watts: Array, corners: Array) -> Array:
-    """The energy in each time step of a transient, shape (..., steps).
+def step_means(time: Array, values: Array, corners: Array) -> Array:
+    """The mean of a current or a power in each time step of a transient, shape (..., steps).
 
     `corners` are the times at which a driver's slope changes. A capacitor's current jumps there, so
-    the power at the corner says nothing about the step after it. ngspice takes that step by
-    backward Euler, and so does this sum. The other steps follow the trapezoidal rule.
+    its value at the corner says nothing about the step after it. ngspice takes that step by
+    backward Euler, and so does this mean. The other steps follow the trapezoidal rule, so a current
+    that only rings from one time point to the next has a mean of 0.
     """
     corner_indices = np.rint(np.interp(corners, time, np.arange(len(time))))
     after_a_corner = np.isin(np.arange(len(time) - 1), corner_indices)
-    start, end = watts[..., :-1], watts[..., 1:]
-    return np.diff(time) * np.where(after_a_corner, end, (start + end) / 2)
+    start, end = values[..., :-1], values[..., 1:]
+    return np.where(after_a_corner, end, (start + end) / 2)
+
+
+def joules_by_step(time: Array, watts: Array, corners: Array) -> Array:
+    """The energy in each time step of a transient, shape (..., steps); see `step_means`."""
+    return np.diff(time) * step_means(time, watts, corners)

@@ -251,4 +251,6 @@ MEANINGS = {
     "unknown": "The warning is from a file that was saved before warnings had codes.",
     "value-not-held": "A parameter that was given a value was only the starting point of a sizing.",
     "where-approximate": "A selection matched readings that scatter about the value asked for.",
+    "wiring-twice": "Wiring was added to a cell that seems to be extracted from a layout already.",
+    "wiring-unused": "Wiring was asked for, but the cell has no device that it applies to.",
 }

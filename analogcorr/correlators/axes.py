@@ -176,6 +176,11 @@ class SweepAxes:
             return self.option_units[name]
         return self.base.design.declared[name.removeprefix(PARAMETER_PREFIX)].unit
 
+    def sets_option(self, keyword: str) -> bool:
+        """Whether the user gave an option, be it with one value or as an axis."""
+        is_swept = keyword in self.values and keyword in self.option_units
+        return is_swept or keyword in self.base.setup.given
+
     def points(self) -> list[dict[str, AxisValue]]:
         """Every combination of the values, with the last name varying fastest."""
         return [dict(zip(self.values, row, strict=True)) for row in product(*self.values.values())]

@@ -1,12 +1,24 @@
 """What a correlation costs, and the device noise that comes with it."""
 
-from dataclasses import dataclass, field
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from analogcorr.common.arrays import Array
 from analogcorr.common.caveats import Caveat
+from analogcorr.common.units import format_si
+from analogcorr.correlators.descriptions import SpeedAndEnergy
+from analogcorr.options.setup import Setup
+from analogcorr.options.table.shared import SUPPLY_ENERGY
 from analogcorr.theory.curves.curve import Curve
+
+# The part that raises the supply energy to the delivered one, in the rare cell where it is less.
+STACKED_SOURCES = "stacked sources"
+# A part below this share of the supply energy is the solver's noise, and is not listed.
+_NEGLIGIBLE_SHARE = 1e-6
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -30,6 +42,11 @@ class Costs:
     energy_parts_j : dict
         For a whole lane, the parts of `energy_j` that come from the "supply" and from all other
         "sources", such as the drivers and the clocks.
+    supply_energy_j : float
+        The energy of one correlation if every ideal source took its charge from vdd, in joules.
+        It is NaN in a file that was saved without it.
+    supply_energy_parts_j : dict
+        The parts of `supply_energy_j` by the name of the source that takes each, the largest first.
     settling_s : float
         The time that a sample takes, in seconds: the slowest of `step_seconds`. For shared nodes
         that are read at a set time, it is the time of one record, and there are no steps.
@@ -86,6 +103,8 @@ class Costs:
     noise_density: Array
     gate_area_um2: float | None = None
     energy_parts_j: dict[str, float] = field(default_factory=dict)
+    supply_energy_j: float = math.nan
+    supply_energy_parts_j: dict[str, float] = field(default_factory=dict)
     stepped: str = "x"
     noise_parts: dict[str, float] = field(default_factory=dict)
 
@@ -113,3 +132,44 @@ def energy_by_source(joules: Array) -> dict[str, float]:
     (2,), as `Costs.energy_parts_j` does."""
     from_supply, from_others = joules.tolist()
     return {"supply": from_supply, "sources": from_others}
+
+
+class SupplyEnergy(NamedTuple):
+    """The supply energy of one correlation in joules, and its parts, as `Costs` has them."""
+
+    total_j: float
+    parts_j: dict[str, float]
+
+    @classmethod
+    def of(cls, joules_by_source: Mapping[str, Any], *, delivered_j: float) -> "SupplyEnergy":
+        """Add up what each source takes from vdd, to no less than `delivered_j`.
+
+        The sources can take less than that where one of a stack delivers what another takes in.
+        """
+        parts = {name: max(float(joules), 0.0) for name, joules in joules_by_source.items()}
+        total_j = max(sum(parts.values()), delivered_j)
+        parts[STACKED_SOURCES] = total_j - sum(parts.values())
+        listed = [name for name in parts if parts[name] > _NEGLIGIBLE_SHARE * total_j]
+        # Rounding keeps the order of equal parts the same on every machine.
+        listed.sort(key=lambda name: -float(f"{parts[name]:.3g}"))
+        return cls(total_j, {name: parts[name] for name in listed})
+
+    def added_to(self, costs: Costs) -> Costs:
+        """The costs with this supply energy filled in."""
+        return replace(costs, supply_energy_j=self.total_j, supply_energy_parts_j=self.parts_j)
+
+
+def counted_energy_j(energies: Costs | SpeedAndEnergy, setup: Setup) -> float:
+    """The energy of one correlation that sweeps, sizings, studies and TOPS/W use, in joules."""
+    return energies.supply_energy_j if setup.energy == SUPPLY_ENERGY else energies.energy_j
+
+
+def energy_name(settings: Mapping[str, Any]) -> str:
+    """What a result with these settings calls the energy that counts."""
+    return "supply energy" if settings.get("energy") == SUPPLY_ENERGY else "energy"
+
+
+def energy_in_words(joules: float, settings: Mapping[str, Any]) -> str:
+    """The energy that counts in a result with these settings, as `5.1 pJ from the supply`."""
+    amount = format_si(joules, "J")
+    return f"{amount} from the supply" if settings.get("energy") == SUPPLY_ENERGY else amount

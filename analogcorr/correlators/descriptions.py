@@ -207,7 +207,9 @@ class ShiftsByCondition(NamedTuple):
 
 
 class SpeedAndEnergy(NamedTuple):
-    """The time that one sample takes in seconds, and the energy of one correlation in joules."""
+    """The time that one sample takes in seconds, and both energies of one correlation in joules,
+    as `Costs` has them."""
 
     settling_s: float
     energy_j: float
+    supply_energy_j: float

@@ -160,13 +160,13 @@ class Invocation:
     def take_swept_options(self, keywords: Collection[str]) -> dict[str, str]:
         """Remove those of these options that hold several values, and return their text."""
         from analogcorr.correlators.axes import is_range
-        from analogcorr.options.setup import OUTSIDE_OPTIONS
+        from analogcorr.options.setup import YIELDING_AXES
 
         axes = {}
         for name in keywords:
             if not is_range(self.options.get(name, "")):
                 continue
-            if name in OUTSIDE_OPTIONS and self._target_has_parameter(name):
+            if name in YIELDING_AXES and self._target_has_parameter(name):
                 raise InputError(f"the cell has a parameter {name}; rename it to sweep the option")
             axes[name] = self.options.pop(name)
         return axes

@@ -15,6 +15,7 @@ from analogcorr.common.units import (
     parse_count,
     parse_number,
     parse_share,
+    spice_number,
     unit_suffix,
 )
 from analogcorr.options.option import Parser
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 MAX_R_POINTS = 1001
 _MAX_ABS_R = 0.999
 _MAX_TEMP_DIFFERENCE_K = 100
+_MAX_WIRING_F = 1e-10
 
 
 def count_between(low: int, high: int) -> Parser:
@@ -127,6 +129,24 @@ def parse_temp_difference(value: object, keyword: str) -> float:
         value = value.strip().rstrip("K")
     parse = number_between(-_MAX_TEMP_DIFFERENCE_K, _MAX_TEMP_DIFFERENCE_K, " K")
     return float(parse(value, keyword))
+
+
+def parse_wiring(value: object, keyword: str) -> float:
+    """Parse the farads of one terminal's wiring. A value that has lost its prefix is refused."""
+    farads = parse_number(value, keyword)
+    if farads < 0:
+        raise InputError(
+            f"{keyword}={spice_number(farads)} is a capacitance, and cannot be negative"
+        )
+    if farads > _MAX_WIRING_F:
+        guess = (
+            f"did you mean {farads:g}f?" if 1e-3 <= farads <= 1e4 else "write femtofarads like 1.5f"
+        )
+        raise InputError(
+            f"{keyword}={spice_number(farads)} is {farads:g} farads for each terminal, and the "
+            f"limit is {spice_number(_MAX_WIRING_F)}; {guess}"
+        )
+    return farads
 
 
 def parse_r_grid(value: Any, keyword: str) -> Array:

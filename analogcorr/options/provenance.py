@@ -123,12 +123,15 @@ class CommandSpelling:
         Keywords that have no flag but change the result, so that no command reproduces it.
     shows_baselines
         Whether the command has a flag for `baseline`. If not, that keyword is idle too.
+    counts_energy
+        Whether it has a flag for `energy`, likewise.
     """
 
     name: str
     idle: Collection[str] = ()
     python_only: Collection[str] = ()
     shows_baselines: bool = False
+    counts_energy: bool = False
 
     def option_words(self, given: Mapping[str, Any]) -> list[str] | None:
         """The flags for the options that a user gave; None if no command line can state them."""
@@ -140,6 +143,8 @@ class CommandSpelling:
         idle = set(self.idle)
         if not self.shows_baselines:
             idle.add("baseline")
+        if not self.counts_energy:
+            idle.add("energy")
         return flag_words(
             {keyword: value for keyword, value in options.items() if keyword not in idle}
         )

@@ -49,18 +49,20 @@ OPTION_AXES = {
 CONDITION_AXES = _keywords(
     entry for entry in SHARED.values() if entry.sweepable is Sweepable.CONDITION
 )
+# The axes that leave their name to a cell's parameter of the same one.
+YIELDING_AXES = (*OUTSIDE_OPTIONS, "wiring", "energy")
 
 
 def option_axes(parameters: Collection[str]) -> dict[str, str]:
     """The unit of each option that a sweep can name, for a cell that has these parameters.
 
-    A parameter that is named like an error outside the cells, such as `offset`, keeps that name,
-    and the option is left out.
+    A parameter that is named like one of `YIELDING_AXES`, such as `offset`, keeps that name, and
+    the option is left out.
     """
     return {
         keyword: unit
         for keyword, unit in OPTION_AXES.items()
-        if not (keyword in OUTSIDE_OPTIONS and keyword in parameters)
+        if not (keyword in YIELDING_AXES and keyword in parameters)
     }
 
 
@@ -82,6 +84,8 @@ class Setup:
     noise: bool = SHARED["noise"].default
     bandwidth: float | None = SHARED["bandwidth"].default
     model: str | None = SHARED["model"].default
+    wiring: float = SHARED["wiring"].default
+    energy: str = SHARED["energy"].default
     seed: int = SHARED["seed"].default
     chips: int = SHARED["chips"].default
     exact: bool = SHARED["exact"].default

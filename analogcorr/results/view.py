@@ -5,9 +5,11 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from analogcorr.common.errors import InputError
+from analogcorr.common.units import format_si
 from analogcorr.correlators.descriptions import Transistor
 from analogcorr.engine.engine import Failure
 from analogcorr.options.provenance import Provenance
+from analogcorr.options.table.shared import SUPPLY_ENERGY
 from analogcorr.views.blocks import Banner, Block, Check, Panel, Panels, Section, Table
 from analogcorr.views.wording import quantity, sentence
 
@@ -165,12 +167,16 @@ class Description:
         }
         parts = [f"{provenance.process} process"] if provenance.process else []
         parts += [condition_in_words(provenance, varied=view.varied), view.more_conditions]
+        if fixed.get("wiring"):
+            parts.append(f"{format_si(fixed['wiring'], 'F')} of wiring")
         if "n" in fixed:
             parts.append(f"N = {fixed['n']:,}")
             if fixed.get("lanes", fixed["n"]) != fixed["n"]:
                 parts.append(f"lanes = {fixed['lanes']:,}")
         if "readout" in fixed:
             parts.append(f"{fixed['readout']} readout")
+        if fixed.get("energy") == SUPPLY_ENERGY:
+            parts.append("energy from the supply")
         operating = ", ".join(filter(None, parts))
         return "; ".join(filter(None, [operating, self.calibration]))
 

@@ -25,7 +25,7 @@ from analogcorr.processes.process import COEFFICIENTS
 from analogcorr.results.result import raise_warnings
 from analogcorr.theory.calibration.accuracy import cramer_rao, snr_db
 
-SPELLING = CommandSpelling("analyze", idle=COEFFICIENTS, shows_baselines=True)
+SPELLING = CommandSpelling("analyze", idle=COEFFICIENTS, shows_baselines=True, counts_energy=True)
 
 
 def _interpolation_error_db(correlator: Correlator, shape_snr_db: float) -> float:

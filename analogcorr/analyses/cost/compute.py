@@ -5,6 +5,7 @@ from typing import Any
 
 from analogcorr.analyses.cost.result import Cost
 from analogcorr.correlators.correlator import Correlator
+from analogcorr.correlators.costs import counted_energy_j
 from analogcorr.correlators.kinds import Target, open_correlator
 from analogcorr.correlators.provenance import provenance_of
 from analogcorr.correlators.requirements import require_circuit
@@ -16,7 +17,7 @@ from analogcorr.processes.process import COEFFICIENTS
 from analogcorr.results.result import raise_warnings
 from analogcorr.theory.baselines import constants_with, conversion_energy_j, digital_baselines
 
-SPELLING = CommandSpelling("cost", idle=COEFFICIENTS, shows_baselines=True)
+SPELLING = CommandSpelling("cost", idle=COEFFICIENTS, shows_baselines=True, counts_energy=True)
 
 
 def _nominal_snr_db(correlator: Correlator) -> float:
@@ -40,6 +41,7 @@ def cost_of(correlator: Correlator) -> Cost:
     return Cost(
         provenance=provenance_of(correlator, SPELLING),
         **vars(costs),
+        counted_energy_j=counted_energy_j(costs, setup),
         converter_bits=bits,
         converter_j=conversion_energy_j(bits, setup.baseline) * conversions,
         snr_db=snr_db,
@@ -60,8 +62,9 @@ def cost(target: Target, **options: Any) -> Cost:
     Returns
     -------
     Cost
-        `area_um2` and `power_w` are for one cell, and `energy_j` is for one correlation of `n`
-        samples. `settling_s` sets the sample rate, and `baselines` holds the digital correlators.
+        `area_um2` and `power_w` are for one cell, and `energy_j` and `supply_energy_j` are for one
+        correlation of `n` samples. `settling_s` sets the sample rate, and `baselines` holds the
+        digital correlators.
 
     Examples
     --------

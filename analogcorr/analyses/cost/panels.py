@@ -6,7 +6,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from analogcorr.analyses.cost.data import ENERGY_SOURCES, CostData, is_whole_lane, on_shared_nodes
+from analogcorr.analyses.cost.data import (
+    ENERGY_SOURCES,
+    CostData,
+    is_whole_lane,
+    largest_supply_parts,
+    on_shared_nodes,
+)
 from analogcorr.common.units import format_si
 from analogcorr.views.axes import (
     draw_bars,
@@ -24,10 +30,15 @@ if TYPE_CHECKING:
 
 
 def cost_panels(cost: CostData) -> dict[str, Panel]:
-    """The slowest step, or the energy of a cell that is read at a set time; and then the noise."""
+    """The slowest step, or the energy of a cell that is read at a set time; the noise; and the
+    supply energy, if several sources take it."""
     if cost.worst_step:
-        return bind_panels(cost, settling=_draw_slowest_step, noise=_draw_noise_spectrum)
-    return bind_panels(cost, energy=_draw_energy, noise=_draw_noise_spectrum)
+        panels = bind_panels(cost, settling=_draw_slowest_step, noise=_draw_noise_spectrum)
+    else:
+        panels = bind_panels(cost, energy=_draw_energy, noise=_draw_noise_spectrum)
+    if len(largest_supply_parts(cost)) > 1:
+        panels |= bind_panels(cost, supply=_draw_supply_energy)
+    return panels
 
 
 def _output_name(cost: CostData) -> str:
@@ -42,6 +53,14 @@ def _draw_energy(ax: Axes, result: CostData) -> None:
     }
     draw_bars(ax, picojoules, ".3g")
     ax.set(title=f"Energy: {format_si(result.energy_j, 'J')}", xlabel="for one correlation (pJ)")
+
+
+def _draw_supply_energy(ax: Axes, result: CostData) -> None:
+    """Draw a bar for each of the sources that take most of the supply energy."""
+    parts = largest_supply_parts(result)
+    draw_bars(ax, {name: 1e12 * joules for name, joules in parts.items()}, ".3g")
+    title = f"Supply energy: {format_si(result.supply_energy_j, 'J')}"
+    ax.set(title=title, xlabel="for one correlation (pJ)")
 
 
 def _draw_slowest_step(ax: Axes, result: CostData) -> None:

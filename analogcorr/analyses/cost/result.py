@@ -14,6 +14,8 @@ from analogcorr.analyses.cost.tables import (
     omissions_in_words,
 )
 from analogcorr.common.units import format_si
+from analogcorr.correlators.costs import energy_in_words
+from analogcorr.options.table.shared import DELIVERED_ENERGY
 from analogcorr.results.variables import DIMENSIONLESS, SIGNAL_UNITS, TidyTable, Variable, scalar
 from analogcorr.results.view import View
 from analogcorr.theory.baselines import tops_per_w
@@ -44,11 +46,18 @@ class Cost(CostData):
     sample_rate_hz : float
         The inverse of `settling_s`, in hertz.
     energy_j : float
-        The energy of one correlation in joules.
+        The energy of one correlation in joules, as the supply and the ideal sources deliver it.
     energy_parts_j : dict of str to float
         For a whole lane, the joules from the ``supply`` and from other ``sources``.
+    supply_energy_j : float
+        The joules of one correlation if each ideal source took all its charge from vdd.
+    supply_energy_parts_j : dict of str to float
+        Those joules by the name of the source that takes them, the largest first. ``vdd`` is what
+        the circuit draws itself.
+    counted_energy_j : float
+        The one of those two energies that the option `energy` chose.
     tops_per_w : float
-        2N operations over `energy_j`, in TOPS/W.
+        2N operations over `counted_energy_j`, in TOPS/W.
     converter_bits : int
         The bits that a converter of the reading needs.
     converter_j : float
@@ -90,15 +99,17 @@ class Cost(CostData):
     Notes
     -----
     The tables of `to_pandas` are ``"costs"``, with a single row, so that several results can be
-    concatenated; ``"rivals"``; ``"steps"``; and ``"noise"``, with a row for each frequency.
+    concatenated; ``"rivals"``; ``"steps"``; ``"noise"``, with a row for each frequency; and
+    ``"sources"``, with the supply energy of each.
     """
 
     kind = "cost"
 
     def headline(self) -> str:
         """Return the energy, the sample rate, the area and the power in one line."""
+        energy = energy_in_words(self.counted_energy_j, self.provenance.settings)
         return (
-            f"{format_si(self.energy_j, 'J')} for a correlation at "
+            f"{energy} for a correlation at "
             f"{format_si(self.sample_rate_hz, 'Hz')}, {self.area_um2:.3g} µm² and "
             f"{format_si(self.power_w, 'W')} for a cell"
         )
@@ -111,6 +122,8 @@ class Cost(CostData):
         """The keys that `to_dict` and `--json` give for the costs."""
         n = self.provenance.settings["n"]
         fields = self._figures() | {
+            "energy": self.provenance.settings.get("energy", DELIVERED_ENERGY),
+            "supply_energy_parts_j": self.supply_energy_parts_j,
             "worst_step": self.worst_step,
             "left_out": omissions_in_words(self),
             "baselines": [
@@ -151,6 +164,8 @@ class Cost(CostData):
                 self.flicker_factor, DIMENSIONLESS, "weight of noise in a sum"
             ),
             "tops_per_w": scalar(self.tops_per_w, "TOPS/W", "efficiency"),
+            "supply_energy_j": scalar(self.supply_energy_j, "J", "supply energy of a correlation"),
+            "counted_energy_j": scalar(self.counted_energy_j, "J", "energy that counts"),
         }
 
     def _variables(self) -> dict[str, Variable]:
@@ -169,8 +184,8 @@ class Cost(CostData):
         }
 
     def _tidy_tables(self) -> dict[str, TidyTable]:
-        """The tables of `to_pandas`: the costs, the rival correlators, the settling steps and the
-        noise spectrum."""
+        """The tables of `to_pandas`: the costs, the rival correlators, the settling steps, the
+        noise spectrum and the sources."""
         n = self.provenance.settings["n"]
         costs = {"target": self.provenance.target, **self._figures()}
         rivals = [
@@ -191,6 +206,8 @@ class Cost(CostData):
             "settling_s": self.step_seconds.ravel(),
         }
         noise = {"frequency_hz": self.frequency, "noise_density": self.noise_density}
+        parts = self.supply_energy_parts_j
+        sources = {"source": list(parts), "supply_energy_j": np.array(list(parts.values()))}
         return {
             "costs": TidyTable.of_rows(("target",), [costs]),
             "rivals": TidyTable.of_rows(
@@ -198,6 +215,7 @@ class Cost(CostData):
             ),
             "steps": TidyTable(("x_from", "x_to"), steps),
             "noise": TidyTable(("frequency_hz",), noise),
+            "sources": TidyTable(("source",), sources),
         }
 
     def _view(self) -> View:

@@ -1,10 +1,18 @@
 """A cell's costs in tables and words: on the terminal, and in a section of a page."""
 
+import math
 from typing import NamedTuple
 
-from analogcorr.analyses.cost.data import ENERGY_SOURCES, CostData, is_whole_lane, on_shared_nodes
+from analogcorr.analyses.cost.data import (
+    ENERGY_SOURCES,
+    CostData,
+    is_whole_lane,
+    largest_supply_parts,
+    on_shared_nodes,
+)
 from analogcorr.analyses.cost.panels import cost_panels
 from analogcorr.common.units import format_si
+from analogcorr.correlators.costs import energy_name
 from analogcorr.theory.baselines import Baseline, tops_per_w
 from analogcorr.views.blocks import Block, Panels, Section, Table
 from analogcorr.views.wording import number, quantity
@@ -12,7 +20,8 @@ from analogcorr.views.wording import number, quantity
 # What the costs leave out, for a cell with one input and for a whole lane.
 LEFT_OUT = (
     "Ideal sources have no area, noise or delay, and cost only the current that they draw from "
-    "vdd. Forming x + y and x − y, voltage drivers, references and the readout are left out."
+    "vdd. Forming x + y and x − y, voltage drivers, references and the readout are left out. "
+    "Only the supply energy counts the charge of drivers and references."
 )
 WHOLE_LEFT_OUT = (
     "The area is that of gates, resistors and capacitors, without contacts or wiring. Drivers, "
@@ -95,6 +104,20 @@ def _noise_row(cost: CostData) -> CostRow:
     return CostRow("noise", cell=rms, remark=f"signal units, {band}")
 
 
+def _supply_energy_rows(cost: CostData) -> list[CostRow]:
+    """The row of the supply energy, and one for each of the sources that take most of it."""
+    if math.isnan(cost.supply_energy_j):
+        return []
+    amount = format_si(cost.supply_energy_j, "J")
+    rows = [CostRow("supply energy", chip=amount, remark="with all charge from vdd")]
+    parts = largest_supply_parts(cost)
+    if len(parts) > 1 or "vdd" not in parts:
+        rows += [
+            CostRow(f"  {name}", chip=format_si(joules, "J")) for name, joules in parts.items()
+        ]
+    return rows
+
+
 def _cost_table(cost: CostData) -> Table:
     """Area, power, speed, energy and noise, for one cell and for a chip."""
     gates = "" if cost.gate_area_um2 is None else f"gates {quantity(cost.gate_area_um2, 'µm²')}"
@@ -115,7 +138,7 @@ def _cost_table(cost: CostData) -> Table:
     ]
     for source, joules in cost.energy_parts_j.items():
         rows.append(CostRow(f"  {ENERGY_SOURCES[source]}", chip=format_si(joules, "J")))
-    rows.append(_noise_row(cost))
+    rows += [*_supply_energy_rows(cost), _noise_row(cost)]
     return Table(("", "One cell", f"Chip of {cost.cells:,} cells", ""), rows, "lrrl")
 
 
@@ -123,7 +146,7 @@ def contenders(cost: CostData) -> list[Baseline]:
     """The simulated correlator itself, and then its digital rivals, all in the same terms."""
     simulated = Baseline(
         name=cost.provenance.target,
-        energy_j=cost.energy_j,
+        energy_j=cost.counted_energy_j,
         converters_j=cost.converter_j,
         snr_db=cost.snr_db,
         enob=None,
@@ -153,7 +176,8 @@ def _rival_blocks(cost: CostData) -> list[str | Table]:
         )
         for contender in contenders(cost)
     ]
-    heads = ("Correlator", "SNR (dB)", "Energy", "TOPS/W", "With converters", "TOPS/W", "Source")
+    energy = energy_name(cost.provenance.settings).capitalize()
+    heads = ("Correlator", "SNR (dB)", energy, "TOPS/W", "With converters", "TOPS/W", "Source")
     joules_per_step, source = cost.constants["walden"]
     text = (
         f"A digital correlator converts all {2 * n:,} inputs. This one converts its reading alone, "

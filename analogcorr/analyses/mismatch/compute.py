@@ -31,7 +31,7 @@ from analogcorr.variation.chips import MonteCarloChips
 from analogcorr.variation.spec import Loss, Spec, parse_spec
 from analogcorr.variation.yields import PERCENTILES
 
-SPELLING = CommandSpelling("mismatch", shows_baselines=True)
+SPELLING = CommandSpelling("mismatch", shows_baselines=True, counts_energy=True)
 
 _NO_SPEC = Spec()
 # For the advice on drift, a spec without a yield is missed if a smaller share reaches it.

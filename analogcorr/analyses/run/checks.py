@@ -19,7 +19,7 @@ _FIGURE_OF_LIMIT = {
     "area": "area_um2",
     "power": "power_w",
     "settling": "settling_s",
-    "energy": "energy_j",
+    "energy": "counted_energy_j",
 }
 
 

@@ -51,7 +51,7 @@ def draw_energy_against_bits(
             ax.plot(enob(front[:, 0]), front[:, 1], color=color, linewidth=1.2)
         else:
             hdr_db = reached_db(chips, 1 - chips.tail_share, Spec(hdr=0.0), chips.calibration)
-            energy_j = cost.energy_j
+            energy_j = cost.counted_energy_j
         label = f" {style.safe_label(name, 16)}"
         ax.plot(enob(hdr_db), energy_j, marker, color=color, markersize=7, label=label)
     *_, first_cost = cells[0]

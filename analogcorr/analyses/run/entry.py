@@ -81,5 +81,7 @@ class StudyEntry:
             "settling_s": cost.settling_s if cost else None,
             "energy_j": cost.energy_j if cost else None,
             "tops_per_w": cost.tops_per_w if cost else None,
+            "supply_energy_j": cost.supply_energy_j if cost else None,
+            "counted_energy_j": cost.counted_energy_j if cost else None,
         }
         return {name: math.nan if value is None else value for name, value in figures.items()}

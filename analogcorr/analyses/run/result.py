@@ -33,6 +33,8 @@ _FIGURES = {
     "settling_s": ("s", "worst settling time"),
     "energy_j": ("J", "energy of a correlation"),
     "tops_per_w": ("TOPS/W", "efficiency"),
+    "supply_energy_j": ("J", "supply energy of a correlation"),
+    "counted_energy_j": ("J", "energy that counts"),
 }
 
 

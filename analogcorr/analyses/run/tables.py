@@ -12,6 +12,7 @@ from analogcorr.analyses.run.panels import EFFICIENCY_PANEL
 from analogcorr.common.text import count_noun
 from analogcorr.common.units import format_si
 from analogcorr.engine.engine import Failure
+from analogcorr.options.table.shared import SUPPLY_ENERGY
 from analogcorr.results.report import body_sections, provenance_section
 from analogcorr.results.result import describe
 from analogcorr.results.view import condition_in_words
@@ -41,13 +42,17 @@ _COLUMNS = {
     "area_um2": FigureColumn("Area (µm²)", partial(number, spec=".4g")),
     "power_w": FigureColumn("Power", partial(format_si, unit="W")),
     "settling_s": FigureColumn("Settling", partial(format_si, unit="s")),
-    "energy_j": FigureColumn("Energy", partial(format_si, unit="J")),
+    "counted_energy_j": FigureColumn("Energy", partial(format_si, unit="J")),
 }
 
 
 def study_brief(entries: Sequence[StudyEntry]) -> list[str | Table]:
     """What the terminal prints before a study's headline: the table, drift, checks and failures."""
-    brief: list[str | Table] = [_figure_table(entries), *_drift_lines(entries)]
+    brief: list[str | Table] = [
+        _figure_table(entries),
+        *_energy_lines(entries),
+        *_drift_lines(entries),
+    ]
     for entry in entries:
         for check in entry.checks:
             brief.append(f"{_CHECK_PREFIXES[check.state]}  {entry.name}: {check.text}")
@@ -60,10 +65,22 @@ def study_sections(entries: Sequence[StudyEntry], panels: Mapping[str, Panel]) -
     blocks: list[Block] = [_figure_table(entries)]
     if any(entry.cost for entry in entries):
         blocks.append("Area and power are for one cell, and energy is for one correlation.")
+    blocks += _energy_lines(entries)
     blocks.append(Panels(panels))
     if EFFICIENCY_PANEL in panels:
         blocks.append(EFFICIENCY_NOTE)
     return [Section("Side by side", blocks), *map(_entry_section, entries)]
+
+
+def _energy_lines(entries: Sequence[StudyEntry]) -> list[str]:
+    """A sentence on the entries whose energy is counted from the supply, if there are any."""
+    settings = {entry.name: entry.cost.provenance.settings for entry in entries if entry.cost}
+    names = [name for name, used in settings.items() if used.get("energy") == SUPPLY_ENERGY]
+    if not names:
+        return []
+    if len(names) == len(settings):
+        return ["Energy is counted from the supply."]
+    return [f"Energy is counted from the supply for {', '.join(names)}, and else as delivered."]
 
 
 def _failed_runs(entry: StudyEntry) -> list[Failure]:

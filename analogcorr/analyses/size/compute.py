@@ -28,7 +28,7 @@ from analogcorr.results.result import raise_warnings
 from analogcorr.variation.spec import MET, MISSED, NOT_SHOWN, Limits, Spec, joint_state, parse_spec
 from analogcorr.views.wording import plain_number
 
-SPELLING = CommandSpelling("size", python_only=("exact",))
+SPELLING = CommandSpelling("size", python_only=("exact",), counts_energy=True)
 
 # The trade-off is shown at these multiples of the answer's cost.
 _FRONT_FACTORS = (0.125, 0.25, 0.5, 0.7, 1.4, 2.0, 4.0, 8.0)

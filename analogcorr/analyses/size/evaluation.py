@@ -10,6 +10,7 @@ from analogcorr.analyses.sweep.points import MODEL_MISSES_TRIAL, OUT_OF_RANGE
 from analogcorr.common.arrays import Array
 from analogcorr.common.caveats import codes_of
 from analogcorr.correlators.correlator import Correlator
+from analogcorr.correlators.costs import counted_energy_j
 from analogcorr.correlators.requirements import (
     require_circuit,
     require_invertible,
@@ -79,7 +80,9 @@ def costs_of(correlator: Correlator, *, with_timing: bool) -> dict[str, float]:
         # A cost of 0 would read as one that was not measured.
         costs[MODEL_ERROR] = max(correlator.model.trial_error, 1e-9)
     if with_timing:
-        costs["settling"], costs["energy"] = circuit.speed_and_energy
+        figures = circuit.speed_and_energy
+        costs["settling"] = figures.settling_s
+        costs["energy"] = counted_energy_j(figures, correlator.setup)
     return costs
 
 

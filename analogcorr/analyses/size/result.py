@@ -16,6 +16,7 @@ from analogcorr.analyses.mismatch.result import Mismatch
 from analogcorr.analyses.mismatch.scores import reached_db
 from analogcorr.common.text import shell_safe_command
 from analogcorr.common.units import format_si, spice_number
+from analogcorr.correlators.costs import energy_in_words
 from analogcorr.correlators.left_out import left_out_in_words
 from analogcorr.results.report import at_bound
 from analogcorr.results.result import Result, describe
@@ -96,7 +97,8 @@ class FrontPoint:
         The worst SNR over the limiting conditions, in dB. If the SNR has no spec, it is the HDR, or
         else the margin to the spec on the loss.
     energy_j : float or None
-        The energy of one correlation in joules, if that was simulated.
+        The energy of one correlation in joules, if that was simulated. It is the one that counts,
+        which the option `energy` chooses.
     """
 
     parameters: dict[str, float]
@@ -217,7 +219,7 @@ class Sizing(Result):
         text = f"{self.area_um2:.4g} µm² and {format_si(self.power_w, 'W')} for a cell"
         if "settling" in self.costs:
             time = format_si(self.costs["settling"], "s")
-            energy = format_si(self.costs["energy"], "J")
+            energy = energy_in_words(self.costs["energy"], self.provenance.settings)
             text += f", settling in {time}, at {energy} for a correlation"
         return f"{text}; {self.verdict}"
 

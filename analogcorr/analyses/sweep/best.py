@@ -29,7 +29,7 @@ class _CostMetric(NamedTuple):
 
 # The first of these metrics that differs between the designs is their cost.
 _COSTS = {
-    "energy_j": _CostMetric("energy", "energy of a correlation", "J"),
+    "counted_energy_j": _CostMetric("energy", "energy of a correlation", "J"),
     "area_um2": _CostMetric("area", "area of a cell", "µm²"),
     "power_w": _CostMetric("power", "power of a cell", "W"),
 }

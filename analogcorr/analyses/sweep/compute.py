@@ -29,7 +29,7 @@ from analogcorr.results.result import raise_warnings
 from analogcorr.results.variables import reading_unit_of
 from analogcorr.variation.spec import Spec, parse_spec
 
-SPELLING = CommandSpelling("sweep")
+SPELLING = CommandSpelling("sweep", counts_energy=True)
 
 # This many points from all over the grid run first. If they all fail, the sweep stops.
 _PROBES = 8
@@ -227,5 +227,6 @@ def sweep(
     # Only its points have to suit the target, so the base is not checked.
     base = correlator_of(target, *parse_options(options, table.SWEEP.keywords), check=False)
     with base.engine:
-        plan = SweepPlan(SweepAxes.of(base, over), spec, with_cost=bool(cost))
+        axes = SweepAxes.of(base, over)
+        plan = SweepPlan(axes, spec, with_cost=bool(cost) or axes.sets_option("energy"))
         return raise_warnings(plan.run())

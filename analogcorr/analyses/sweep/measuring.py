@@ -16,7 +16,15 @@ from analogcorr.variation.spec import Spec
 
 # The attributes of an Analysis, and of its Cost, that a point keeps under the same names.
 _SNR_METRICS = ("snr_db", "recalibrated_snr_db", "ideal_snr_db", "crb_snr_db")
-_COST_METRICS = ("settling_s", "sample_rate_hz", "energy_j", "noise_rms", "tops_per_w")
+_COST_METRICS = (
+    "settling_s",
+    "sample_rate_hz",
+    "energy_j",
+    "noise_rms",
+    "tops_per_w",
+    "supply_energy_j",
+    "counted_energy_j",
+)
 
 
 def _nominal_metrics(correlator: Correlator, nominal: Analysis, spec: Spec) -> dict[str, float]:

@@ -186,7 +186,7 @@ def _changing_circuit_metrics(sweep: Points) -> list[Metric]:
         Metric("area", "Area", "area of a cell", "µm²", stored("area_um2")),
         Metric("power", "Power", "power of a cell", "W", stored("power_w")),
         Metric("settling", "Settling", "worst settling time", "s", stored("settling_s")),
-        Metric("energy", "Energy", "energy of a correlation", "J", stored("energy_j")),
+        Metric("energy", "Energy", "energy of a correlation", "J", stored("counted_energy_j")),
     ]
     return [metric for metric in metrics if _changes(sweep, metric)]
 

@@ -89,6 +89,11 @@ class Point:
     drift_advice: str = ""
     model: str | None = None
 
+    def __post_init__(self) -> None:
+        """A file that was saved without the counted energy counts the delivered one."""
+        if "energy_j" in self.metrics:
+            self.metrics.setdefault("counted_energy_j", self.metrics["energy_j"])
+
     @property
     def label(self) -> str:
         """The swept values as text, such as `gamma=1, temp=85`."""

@@ -105,7 +105,7 @@ def _figure_columns(sweep: Points) -> dict[str, Column]:
         "Area (µm²)": partial(_metric_cell, "area_um2", ".4g"),
         "Power": partial(_prefixed_cell, "power_w", "W"),
         "Settling": partial(_prefixed_cell, "settling_s", "s"),
-        "Energy": partial(_prefixed_cell, "energy_j", "J"),
+        "Energy": partial(_prefixed_cell, "counted_energy_j", "J"),
     }
 
 

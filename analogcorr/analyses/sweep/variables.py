@@ -35,6 +35,8 @@ _METRICS: dict[str, tuple[str | None, str]] = {
     "settling_s": ("s", "worst settling time"),
     "sample_rate_hz": ("Hz", "sample rate"),
     "energy_j": ("J", "energy of a correlation"),
+    "supply_energy_j": ("J", "supply energy of a correlation"),
+    "counted_energy_j": ("J", "energy that counts"),
     "noise_rms": (None, "rms noise"),
     "tops_per_w": ("TOPS/W", "efficiency"),
     "hdr_db": ("dB", "HDR without mismatch"),

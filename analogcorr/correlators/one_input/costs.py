@@ -2,9 +2,14 @@
 
 import numpy as np
 
+from analogcorr.circuits.circuit import Circuit
+from analogcorr.circuits.power import Wattmeter
+from analogcorr.circuits.supply import supply_watts
 from analogcorr.common.arrays import Array
 from analogcorr.common.caveats import Caveat
 from analogcorr.correlators.benches.line_sweep import DcSweep, NominalCurve
+from analogcorr.correlators.benches.metered_records import metered_records
+from analogcorr.correlators.benches.metered_samples import meter_samples, rounded_period
 from analogcorr.correlators.benches.records import std_of_sum
 from analogcorr.correlators.benches.sampled_costs import (
     NoiseOverSignal,
@@ -13,7 +18,8 @@ from analogcorr.correlators.benches.sampled_costs import (
     simulate_sampled_noise,
 )
 from analogcorr.correlators.benches.settling import simulate_settling
-from analogcorr.correlators.costs import Costs
+from analogcorr.correlators.costs import Costs, SupplyEnergy
+from analogcorr.correlators.curve_model import FINE
 from analogcorr.engine.engine import Engine
 from analogcorr.options.setup import Setup
 from analogcorr.theory.curves.curve import Curve
@@ -34,6 +40,37 @@ def supply_power(nominal: NominalCurve, grid: Grid) -> float:
     """The power in watts that one cell draws from vdd, averaged over the signal."""
     amps = _mean_over_signal(nominal.curve.x, nominal.supply_current, grid)
     return float(amps) * nominal.circuit.condition.vdd
+
+
+def _dc_supply_watts(circuit: Circuit, grid: Grid, engine: Engine) -> dict[str, Curve]:
+    """The DC power that each source would take from vdd against the input, by the source's name."""
+    sweep = DcSweep(grid.input_level, FINE)
+    meter = Wattmeter.of(circuit).with_driver("bsweep", "x")
+    job = sweep.job(circuit, tuple(meter.vectors), meters=meter.lines)
+    swept = sweep.ordered(circuit.run(job, f"the power of {circuit}", engine).values[0])
+    values = dict(zip(meter.vectors, swept, strict=True))
+    by_source = supply_watts(meter, values, circuit.condition.vdd)
+    return {name: Curve(sweep.x, watts) for name, watts in by_source.items()}
+
+
+def _sample_supply_joules(
+    circuit: Circuit, grid: Grid, period_s: float, engine: Engine
+) -> dict[str, float]:
+    """The mean energy that each source of one cell would take from vdd for a sample: its DC power
+    over the whole signal, and what a transient takes beyond the DC power of its own samples."""
+    # One cell takes x + y of each metered lane in turn, and then x − y.
+    x, y = metered_records(grid.r, grid.input_level).transpose(0, 2, 1)
+    samples = np.ravel([x + y, x - y])
+    # Each lane's first sample only sets the state that its second starts from.
+    is_counted = np.arange(len(samples)) % x.shape[-1] > 0
+    metered_s = rounded_period(period_s)
+    metered = meter_samples(circuit, {"x": samples}, metered_s, engine).from_supply
+    mean_joules = {name: float(joules[is_counted].mean()) for name, joules in metered.items()}
+    for name, power in _dc_supply_watts(circuit, grid, engine).items():
+        of_signal = period_s * float(_mean_over_signal(power.x, power.h, grid))
+        of_samples = metered_s * float(power(samples)[is_counted].mean())
+        mean_joules[name] = mean_joules.get(name, 0.0) + of_signal - of_samples
+    return mean_joules
 
 
 def _power_warnings(nominal: NominalCurve, power_w: float) -> list[Caveat]:
@@ -59,19 +96,26 @@ def _noise_over_signal(x: Array, noise: SampledNoise, grid: Grid) -> NoiseOverSi
 
 def measure_costs(nominal: NominalCurve, setup: Setup, engine: Engine) -> Costs:
     """The costs of a cell, from its step response and a noise analysis. Each of a record's n
-    samples keeps two cells on for one settling time, which gives the energy."""
+    samples keeps two cells on for one settling time, which gives the energy. The supply energy is
+    metered in a transient at that rate."""
     circuit, level = nominal.circuit, setup.input_level
     power_w = supply_power(nominal, setup.grid)
     settling = simulate_settling(nominal, level, SETTLING_TOLERANCE * level, engine)
     x = DcSweep(level).x[::2]
     noise = simulate_sampled_noise(circuit, {"x": x}, settling.worst_s, setup, engine)
-    return sampled_costs(
+    energy_j = 2 * setup.n * power_w * settling.worst_s
+    of_sample = _sample_supply_joules(circuit, setup.grid, settling.worst_s, engine)
+    supply = SupplyEnergy.of(
+        {name: 2 * setup.n * joules for name, joules in of_sample.items()}, delivered_j=energy_j
+    )
+    costs = sampled_costs(
         settling,
         noise,
         _noise_over_signal(x, noise, setup.grid),
         cells=2 * setup.lanes,
         area_um2=circuit.area_um2,
         power_w=power_w,
-        energy_j=2 * setup.n * power_w * settling.worst_s,
+        energy_j=energy_j,
         warnings=(*nominal.warnings, *noise.warnings, *_power_warnings(nominal, power_w)),
     )
+    return supply.added_to(costs)

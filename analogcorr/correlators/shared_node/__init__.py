@@ -27,6 +27,7 @@ Module           Job
 `scouts`         Many lanes, from their short runs and the coarse tables of a few
 `settling`       The speed of a cell that is read at steady state
 `noise`          The noise currents of a lane
+`power`          A lane's power, metered in an array
 `costs`          Speed, energy and noise together
 ===============  ==============================================================================
 

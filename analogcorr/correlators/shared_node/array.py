@@ -8,7 +8,6 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
-from itertools import pairwise
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from analogcorr.circuits.benches import in_lane, lookup_source, pwl_source
 from analogcorr.circuits.circuit import Circuit
 from analogcorr.circuits.clocks import EDGE_SHARE, Clocks
 from analogcorr.circuits.mismatch.variables import MismatchVariables
-from analogcorr.circuits.power import Wattmeter, joules_by_step, supply_and_rest
+from analogcorr.circuits.power import Wattmeter
 from analogcorr.common.arrays import Array
 from analogcorr.common.caching import cached_property
 from analogcorr.engine.job import Job
@@ -310,37 +309,28 @@ class LaneArray:
         """The meter of every source in the array: the cells' own, the drivers, and the reset."""
         of_one_cell, meter = Wattmeter.of(self.circuit), Wattmeter()
         for lane in range(self.lanes):
-            drivers = {self._driver_name(node): node for node in (f"x{lane}", f"y{lane}")}
-            meter += of_one_cell.in_lane(lane).with_drivers(**drivers)
+            meter += of_one_cell.in_lane(lane)
+            for name in ("x", "y"):
+                node = f"{name}{lane}"
+                meter = meter.with_driver(self._driver_name(node), node, name)
         if self.timing and self.timing.resets_ideally:
-            return meter.with_drivers(vreset="reset")
+            return meter.with_driver("vreset", "reset")
         return meter
 
-    def lane_watts(self, vectors: dict[str, Array]) -> Array:
-        """The mean power of one lane in each record, shape (2, records): from the supply, and from
-        all other sources. `vectors` holds those of the wattmeter by name, and the time."""
-        by_source = self.wattmeter.watts(vectors, self.circuit.condition.vdd)
-        if self.timing is None:
-            return supply_and_rest(by_source) / self.lanes
-        joules = [
-            _record_joules(self.timing, vectors["time"], by_source, start_s, end_s)
-            for start_s, end_s in pairwise(self.read_times)
-        ]
-        return np.transpose(joules) / self.timing.cycle_s / self.lanes
+    def corners_after(self, read_s: float) -> tuple[Array, Array]:
+        """The times at which a source's slope changes between the reading at `read_s` and the next:
+        those of the inputs, and those of the clocks."""
+        timing = self.timing
+        assert timing is not None
+        of_inputs = read_s + np.array([0.0, _INPUT_EDGE_SHARE * timing.read_s])
+        if timing.clocks is None:
+            return of_inputs, np.zeros(0)
+        record_starts = read_s - timing.read_s + np.array([[0.0], [timing.bench_period_s]])
+        return of_inputs, np.ravel(record_starts + timing.clocks.corners)
 
-
-def _record_joules(
-    timing: RecordTiming, time: Array, by_source: Array, start_s: float, end_s: float
-) -> Array:
-    """The energy between one reading and the next, shape (2,): from the supply, and from all other
-    sources. `by_source` is each source's power over the whole run, shape (sources, len(time))."""
-    is_inside = (time >= start_s * (1 - 1e-9)) & (time <= end_s * (1 + 1e-9))
-    time, watts = time[is_inside], by_source[:, is_inside]
-    if timing.resets_ideally:
-        # That reset takes no time, so what flows steadily while it lasts does not count. The steady
-        # power is that at the last point before the switch opens.
-        is_resetting = time < start_s + (1 - 0.999 * _OPENING_SHARE) * timing.read_s
-        steady_watts = watts[:, is_resetting][:, -1:]
-        watts = np.maximum(watts - np.where(is_resetting, steady_watts, 0.0), 0.0)
-    input_edge = start_s + np.array([0.0, _INPUT_EDGE_SHARE * timing.read_s])
-    return supply_and_rest(joules_by_step(time, watts, input_edge).sum(axis=-1))
+    def reset_ends_after(self, read_s: float) -> float | None:
+        """The time just before the ideal reset that follows the reading at `read_s` lets go; None
+        if there is no such reset."""
+        if self.timing is None or not self.timing.resets_ideally:
+            return None
+        return read_s + (1 - 0.999 * _OPENING_SHARE) * self.timing.read_s

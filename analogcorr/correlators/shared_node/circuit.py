@@ -30,8 +30,8 @@ from analogcorr.correlators.shared_node.costs import (
     NOISE_UNKNOWN,
     CostsAndNoise,
     measure_costs,
-    start_lane_watts,
 )
+from analogcorr.correlators.shared_node.power import LaneWatts, start_lane_watts
 from analogcorr.correlators.shared_node.probes.cell_probes import CellProbes
 from analogcorr.correlators.shared_node.probes.unmodelled import (
     array_without_model,
@@ -71,7 +71,7 @@ class SharedNodeCircuit(WholeLaneCircuit[NominalLane]):
     def __init__(self, cell: Cell, setup: Setup, engine: Engine) -> None:
         super().__init__(cell, setup, engine)
         self._coarse_tables: dict[Condition, CoarseTable | CellProbes] = {}
-        self._metering: Callable[[], Array] | None = None
+        self._metering: Callable[[], LaneWatts] | None = None
         self._screenings: dict[Circuit, Screening] = {}
 
     def _screened(self, netlist: Circuit) -> Screening:
@@ -131,9 +131,8 @@ class SharedNodeCircuit(WholeLaneCircuit[NominalLane]):
     # Costs.
 
     @cached_property
-    def _watts(self) -> Array:
-        """One lane's power from the supply and from the other sources, shape (2,). It is the DC
-        power unless the cell is read at a set time."""
+    def _watts(self) -> LaneWatts:
+        """One lane's power. It is the DC power unless the cell is read at a set time."""
         self.nominal(self.setup.operating_condition)  # It explains a cell that does not work.
         self.start_metering()
         assert self._metering is not None
@@ -146,14 +145,15 @@ class SharedNodeCircuit(WholeLaneCircuit[NominalLane]):
 
     @property
     def power_w(self) -> float:
-        return float(self._watts.sum())
+        return float(self._watts.delivered.sum())
 
     @property
     def speed_and_energy(self) -> SpeedAndEnergy:
         timing = self.nominal(self.setup.operating_condition).timing
         if timing is None:
             return super().speed_and_energy
-        return SpeedAndEnergy(timing.cycle_s, self.setup.n * self.power_w * timing.cycle_s)
+        joules, supply = self._watts.energies(self.setup.n, timing.cycle_s)
+        return SpeedAndEnergy(timing.cycle_s, float(joules.sum()), supply.total_j)
 
     @cached_property
     def _costs_and_noise(self) -> CostsAndNoise:

@@ -1,22 +1,19 @@
 """The speed, energy and noise of a shared-node cell."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from analogcorr.circuits.circuit import Circuit
-from analogcorr.common.arrays import Array
 from analogcorr.common.caveats import Caveat
-from analogcorr.correlators.benches.metered_records import metered_records
 from analogcorr.correlators.costs import Costs, energy_by_source
-from analogcorr.correlators.shared_node.array import LaneArray, RecordTiming
+from analogcorr.correlators.shared_node.array import RecordTiming
 from analogcorr.correlators.shared_node.choice import NominalLane
 from analogcorr.correlators.shared_node.noise import (
     tabulated_noise_at_read_time,
     tabulated_noise_at_rest,
 )
+from analogcorr.correlators.shared_node.power import LaneWatts, start_lane_watts
 from analogcorr.correlators.shared_node.probes.noise import (
     probed_noise_at_read_time,
     probed_noise_at_rest,
@@ -31,7 +28,6 @@ from analogcorr.correlators.shared_node.tables import NominalTables
 from analogcorr.correlators.shared_node.trial import TRIAL_R
 from analogcorr.engine.engine import Engine
 from analogcorr.options.setup import Setup
-from analogcorr.theory.curves.response import Grid
 from analogcorr.theory.shared_node.lane_noise import NodeNoise
 
 NOISE_UNKNOWN = Caveat(
@@ -54,38 +50,18 @@ class CostsAndNoise:
     noise: NodeNoise | None
 
 
-def start_lane_watts(
-    circuit: Circuit, timing: RecordTiming | None, grid: Grid, engine: Engine
-) -> Callable[[], Array]:
-    """Start to meter a lane, and return the function that waits for its mean power.
-
-    That power is over independent records, shape (2,): from the supply, and from all other sources.
-    Without `timing` it is the DC power, with nothing for switching.
-    """
-    array = LaneArray(circuit, metered_records(grid.r, grid.input_level), timing)
-    job = array.job(array.wattmeter.vectors, array.wattmeter.lines)
-    outcome = circuit.start(job, f"the power of {circuit}", engine)
-
-    def watts() -> Array:
-        by_record = array.lane_watts(dict(zip(job.vectors, outcome().values[0], strict=True)))
-        # The first record only sets the state that the second starts from.
-        return np.asarray(by_record[:, 1:].mean(axis=1))
-
-    return watts
-
-
 def _costs_of_records(
     timing: RecordTiming,
-    watts: Array,
+    watts: LaneWatts,
     *,
     n: int,
     power_w: float,
     bandwidth_hz: float,
     warnings: tuple[Caveat, ...],
 ) -> Costs:
-    """The costs of n lanes that each take `watts`, shape (2,), for the time of a record. They have
+    """The costs of n lanes that each take `watts` for the time of a record. They have
     no area, no steps and no known noise yet."""
-    joules = n * watts * timing.cycle_s
+    joules, supply = watts.energies(n, timing.cycle_s)
     return Costs(
         warnings=warnings,
         cells=n,
@@ -93,6 +69,8 @@ def _costs_of_records(
         power_w=power_w,
         energy_j=float(joules.sum()),
         energy_parts_j=energy_by_source(joules),
+        supply_energy_j=supply.total_j,
+        supply_energy_parts_j=supply.parts_j,
         settling_s=timing.cycle_s,
         mean_settling_s=timing.cycle_s,
         settling_tolerance=0.0,
@@ -150,7 +128,7 @@ def _with_noise(costs: Costs, noise: NodeNoise | None, setup: Setup) -> CostsAnd
 
 
 def _costs_at_read_time(
-    nominal: NominalLane, timing: RecordTiming, watts: Array, setup: Setup, engine: Engine
+    nominal: NominalLane, timing: RecordTiming, watts: LaneWatts, setup: Setup, engine: Engine
 ) -> CostsAndNoise:
     """The costs of a cell whose nodes integrate until a set time. `watts` is one lane's power."""
     warnings = list(nominal.warnings)
@@ -160,7 +138,7 @@ def _costs_at_read_time(
         timing,
         watts,
         n=setup.n,
-        power_w=float(watts.sum()),
+        power_w=float(watts.delivered.sum()),
         # Integrating for a time T passes the noise of a band of 1/(2·T).
         bandwidth_hz=0.5 / timing.read_s,
         warnings=tuple(warnings),
@@ -173,7 +151,7 @@ def _costs_at_read_time(
 
 
 def _costs_at_steady_state(
-    nominal: NominalLane, dc_watts: Array, setup: Setup, engine: Engine
+    nominal: NominalLane, dc_watts: LaneWatts, setup: Setup, engine: Engine
 ) -> CostsAndNoise:
     """The costs of a cell that is read once its nodes have settled. Its power is the DC power
     `dc_watts`, while its energy is metered on records that follow each other that fast."""
@@ -184,7 +162,7 @@ def _costs_at_steady_state(
         timing,
         start_lane_watts(nominal.circuit, timing, setup.grid, engine)(),
         n=setup.n,
-        power_w=float(dc_watts.sum()),
+        power_w=float(dc_watts.delivered.sum()),
         bandwidth_hz=setup.bandwidth or 2 / timing.read_s,
         warnings=nominal.warnings,
     )
@@ -196,7 +174,7 @@ def _costs_at_steady_state(
 
 
 def measure_costs(
-    nominal: NominalLane, watts: Array, setup: Setup, engine: Engine
+    nominal: NominalLane, watts: LaneWatts, setup: Setup, engine: Engine
 ) -> CostsAndNoise:
     """The speed, energy and noise of a cell, with its areas left at 0.
 

@@ -202,11 +202,12 @@ def _check_node(
 
 
 def _inner_nodes(circuit: Circuit) -> list[str]:
-    """The nodes inside the cell at which a transistor or a capacitor stores charge."""
+    """The nodes inside the cell at which a transistor, a capacitor or wiring stores charge."""
     nodes = [node for device in circuit.devices for node in device.nodes]
     for part in circuit.passives:
         if part.kind == "capacitor":
             nodes += [node for element in part.elements for node in element.listed.words[1:3]]
+    nodes += circuit.wired_nets
 
     # What lies inside a device of the process means nothing to the designer.
     device_paths = []

@@ -74,9 +74,12 @@ class CellCircuit(ABC, Generic[RunT]):
 
     def _build_netlist(self, condition: Condition, *, die: bool) -> Circuit:
         """Build the netlist for a condition, from the first one of its corner if there is one."""
+        process, wiring_f = self.setup.process, self.setup.wiring
         of_corner = self._shared.first_netlists.get(
             (condition.corner, die),
-            lambda: build_circuit(self.cell, self.setup.process, condition, self.engine, die=die),
+            lambda: build_circuit(
+                self.cell, process, condition, self.engine, die=die, wiring_f=wiring_f
+            ),
         )
         return rebuild_circuit(of_corner, condition, self.engine, die=die)
 
@@ -188,8 +191,9 @@ class CellCircuit(ABC, Generic[RunT]):
 
     @property
     def speed_and_energy(self) -> SpeedAndEnergy:
-        """Two figures of `costs`, which some kinds can find with fewer simulations."""
-        return SpeedAndEnergy(self.costs.settling_s, self.costs.energy_j)
+        """Three figures of `costs`, which some kinds can find with fewer simulations."""
+        costs = self.costs
+        return SpeedAndEnergy(costs.settling_s, costs.energy_j, costs.supply_energy_j)
 
     @property
     @abstractmethod

@@ -34,10 +34,11 @@ class SharedWork:
 
 
 def shared_work(kind: type, cell: Cell, setup: Setup, engine: Engine) -> SharedWork:
-    """The work of the engine's circuits of this class, with this cell, process, grid and model."""
+    """The work of the engine's circuits of this class, with this cell, process, grid, model and
+    wiring."""
     try:
         digests = kept_digest_of(cell), kept_digest_of(setup.process), digest_of(setup.grid)
     except UnpackableError:
         return SharedWork()
-    work: SharedWork = engine.memory.get((kind, *digests, setup.model), SharedWork)
+    work: SharedWork = engine.memory.get((kind, *digests, setup.model, setup.wiring), SharedWork)
     return work

@@ -4,12 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from analogcorr.circuits.benches import pwl_source
 from analogcorr.circuits.circuit import Circuit
-from analogcorr.circuits.power import Wattmeter, joules_by_step, supply_and_rest
 from analogcorr.common.arrays import Array
 from analogcorr.correlators.benches.line_sweep import DcSweep, NominalCurve
 from analogcorr.correlators.benches.metered_records import metered_records
+from analogcorr.correlators.benches.metered_samples import (
+    SampleJoules,
+    meter_samples,
+    rounded_period,
+)
 from analogcorr.correlators.benches.records import x_and_y
 from analogcorr.correlators.benches.sampled_costs import (
     NoiseOverSignal,
@@ -18,17 +21,15 @@ from analogcorr.correlators.benches.sampled_costs import (
     simulate_sampled_noise,
 )
 from analogcorr.correlators.benches.settling import (
-    TRANSIENT_OPTIONS,
     WINDOW_RATIO,
     Settling,
     simulate_settling,
     slowest_long_step,
 )
-from analogcorr.correlators.costs import Costs, energy_by_source
+from analogcorr.correlators.costs import Costs, SupplyEnergy, energy_by_source
 from analogcorr.correlators.curve_model import FINE
 from analogcorr.correlators.two_inputs.dc_sweep import NominalSurface
 from analogcorr.engine.engine import Engine
-from analogcorr.engine.job import Job
 from analogcorr.options.setup import Setup
 from analogcorr.theory.curves.curve import Curve
 from analogcorr.theory.curves.response import DEFAULT_R, Grid
@@ -41,10 +42,6 @@ SETTLING_TOLERANCE = 0.009
 
 # Steps in x − y are searched in full only if a quick look finds them this much slower than x + y.
 _WORTH_A_SEARCH = 1.05
-# The metered transient has at least this many time steps in a sample, and each input's edge takes
-# this share of a sample.
-_STEPS_IN_A_SAMPLE = 20
-_EDGE_SHARE = 0.01
 # Noise is simulated on a square of x + y and x − y, with this many steps to each side of zero.
 _NOISE_STEPS = 4
 
@@ -96,52 +93,33 @@ def _slower_settling(
 # Energy.
 
 
-def _joules_by_sample(
-    circuit: Circuit, x: Array, y: Array, period_s: float, engine: Engine
-) -> Array:
-    """The energy that one cell takes during each of consecutive samples, in a transient. The
-    result has the shape (2, samples): from the supply, and from all other sources."""
-    # Each sample has two corners: where its edge ends, and where the next sample's begins.
-    sample_corners = period_s * (np.arange(len(x))[:, None] + [_EDGE_SHARE, 1.0]).ravel()
-    corners = np.append(0.0, sample_corners)
-    meter = Wattmeter.of(circuit).with_drivers(vx="x", vy="y")
-    bench = [
-        *circuit.instance_lines,
-        *meter.lines,
-        *(f".save {vector}" for vector in meter.vectors),
-    ]
-    for node, samples in (("x", x), ("y", y)):
-        at_corners = np.append(samples[0], np.repeat(samples, 2))
-        bench += pwl_source(f"v{node} {node} 0", corners, at_corners)
-    step_s = period_s / _STEPS_IN_A_SAMPLE
-    job = Job(
-        circuit.definitions.deck([*bench, TRANSIENT_OPTIONS]),
-        commands=(f"tran {step_s:.9g} {corners[-1]:.12g} 0 {step_s:.9g}",),
-        vectors=("time", *meter.vectors),
-    )
-    time, *metered = circuit.run(job, f"the transient of {circuit}", engine).values[0]
-
-    by_source = meter.watts(dict(zip(meter.vectors, metered, strict=True)), circuit.condition.vdd)
-    by_step = joules_by_step(time, supply_and_rest(by_source), corners=corners)
-    sample_of_step = ((time[1:] + time[:-1]) / (2 * period_s)).astype(int)
-    return np.array([np.bincount(sample_of_step, joules, len(x)) for joules in by_step])
-
-
-def _switching_energy(
+def _sample_energy(
     nominal: NominalSurface, grid: Grid, period_s: float, engine: Engine
-) -> Array:
-    """The mean energy of a sample beyond its DC power, in joules. The result has the shape (2,):
-    from the supply, and from all other sources."""
+) -> SampleJoules:
+    """The mean energy of a sample: its DC power over the whole signal, and what a transient takes
+    beyond the DC power of its own samples."""
     # One cell takes the samples of each metered lane in turn.
     by_lane = metered_records(grid.r, grid.input_level).transpose(0, 2, 1)
     x, y = by_lane.reshape(2, -1)
     # Each lane's first sample only sets the state that its second starts from.
     is_counted = np.arange(len(x)) % by_lane.shape[-1] > 0
-    # Three digits keep the deck, and so the cache key, clear of rounding noise.
-    period_s = float(f"{period_s:.3g}")
-    joules = _joules_by_sample(nominal.circuit, x, y, period_s, engine)
-    dc_watts = np.array([Surface(nominal.power.nodes, table)(x, y) for table in nominal.power.f])
-    return np.asarray((joules - period_s * dc_watts)[:, is_counted].mean(axis=1))
+    metered_s = rounded_period(period_s)
+    metered = meter_samples(nominal.circuit, {"x": x, "y": y}, metered_s, engine)
+
+    def mean_joules(joules: Array, dc_watts: Array) -> Array:
+        """The mean for one source, from its metered samples and its table of DC power."""
+        power = Surface(nominal.power.nodes, dc_watts)
+        switching = (joules - metered_s * power(x, y))[is_counted].mean()
+        return np.asarray(mean_over_signal(power, grid) * period_s + switching)
+
+    no_watts = np.zeros_like(nominal.power.f[0])
+    return SampleJoules(
+        np.array(list(map(mean_joules, metered.delivered, nominal.power.f))),
+        {
+            name: mean_joules(joules, nominal.supply_watts.get(name, no_watts))
+            for name, joules in metered.from_supply.items()
+        },
+    )
 
 
 # Noise.
@@ -184,8 +162,12 @@ def measure_costs(nominal: NominalSurface, setup: Setup, engine: Engine) -> tupl
     period_s = settling.worst_s
 
     dc_watts = mean_over_signal(nominal.power, grid)
-    sample_joules = dc_watts * period_s + _switching_energy(nominal, grid, period_s, engine)
-    joules = setup.n * np.maximum(sample_joules, 0)
+    of_sample = _sample_energy(nominal, grid, period_s, engine)
+    joules = setup.n * np.maximum(of_sample.delivered, 0)
+    supply = SupplyEnergy.of(
+        {name: setup.n * part for name, part in of_sample.from_supply.items()},
+        delivered_j=float(joules.sum()),
+    )
 
     nodes = signal_points(level, _NOISE_STEPS)
     noise = simulate_sampled_noise(circuit, _square_of_inputs(nodes), period_s, setup, engine)
@@ -200,4 +182,4 @@ def measure_costs(nominal: NominalSurface, setup: Setup, engine: Engine) -> tupl
         warnings=(*nominal.warnings, *noise.warnings),
     )
     costs = replace(costs, stepped=stepped_input, energy_parts_j=energy_by_source(joules))
-    return costs, _surface_on(nodes, noise.variance_in_sum)
+    return supply.added_to(costs), _surface_on(nodes, noise.variance_in_sum)

@@ -19,6 +19,7 @@ from analogcorr.circuits.regions import (
     region_warnings,
     watched_vectors,
 )
+from analogcorr.circuits.supply import supply_watts
 from analogcorr.common.arrays import Array
 from analogcorr.common.caching import cached_property
 from analogcorr.common.caveats import Caveat
@@ -135,11 +136,13 @@ class NominalSurface:
 
     surface: f(x, y).
     power: a batch of two surfaces in watts, that of the supply and that of all other sources.
+    supply_watts: on the same square, what each source would take from vdd, by its name.
     """
 
     circuit: Circuit
     surface: Surface
     power: Surface
+    supply_watts: dict[str, Array]
     warnings: tuple[Caveat, ...]
 
     @property
@@ -202,7 +205,7 @@ def simulate_nominal(circuit: Circuit, grid: Grid, engine: Engine) -> NominalSur
     refuse_open_inputs(circuit, QuadrantSweep(level, COARSE_STEPS).job(circuit), engine)
 
     sweep = QuadrantSweep(level, _FINE_STEPS)
-    wattmeter = Wattmeter.of(circuit).with_drivers(bx="x", by="y")
+    wattmeter = Wattmeter.of(circuit).with_driver("bx", "x").with_driver("by", "y")
     watched, meters = watched_vectors(circuit)
     vectors = list(dict.fromkeys(["f", *wattmeter.vectors, *watched.values()]))
     squares, warnings = _run_in_parts(circuit, sweep, vectors, [*meters, *wattmeter.lines], engine)
@@ -214,5 +217,6 @@ def simulate_nominal(circuit: Circuit, grid: Grid, engine: Engine) -> NominalSur
         circuit,
         surface=_refine(circuit, Surface(sweep.nodes, squares["f"]), grid, engine),
         power=Surface(sweep.nodes, watts),
+        supply_watts=supply_watts(wattmeter, squares, circuit.condition.vdd),
         warnings=tuple(dict.fromkeys([*circuit.notes, *warnings])),
     )

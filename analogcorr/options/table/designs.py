@@ -16,6 +16,7 @@ from analogcorr.options.table.files import (
 from analogcorr.options.table.shared import (
     CHIPS,
     CORRELATOR,
+    ENERGY,
     FOR_CHIPS,
     NUMBER,
     OUTSIDE_ERRORS,
@@ -47,6 +48,7 @@ SWEEP = OptionSet.of(
         form=FlagForm.NONE,
     ),
     switch("cost", "Add the settling time, the energy and the noise at each point."),
+    replace(ENERGY, help="Add the costs, and count this energy in them."),
     SPEC,
     CHIPS,
     variant(
@@ -114,6 +116,7 @@ SIZE = OptionSet.of(
         unit="J",
         metavar="JOULES",
     ),
+    ENERGY,
     CHIPS,
     variant(
         "chips",

@@ -16,6 +16,8 @@ MAX_JOBS = 1024
 ROOM_TEMP = 27.0
 SIDE_BY_SIDE = "side-by-side"
 INTERLEAVED = "interleaved"
+DELIVERED_ENERGY = "delivered"
+SUPPLY_ENERGY = "supply"
 
 # The annotation of a number that may also be text with a SPICE suffix, such as "10n".
 NUMBER = "float | str"
@@ -75,6 +77,19 @@ CONDITIONS = (
         sweepable=Sweepable.CONDITION,
         needs_circuit=True,
     ),
+)
+WIRING = Option(
+    "wiring",
+    "The capacitance to ground that each device terminal adds to its net, like 1.5f.",
+    details="It stands for a layout's wires. It is part of the circuit, at the calibration too.",
+    annotation=NUMBER,
+    parser=parsers.parse_wiring,
+    default=0.0,
+    unit="F",
+    metavar="FARADS",
+    sweepable=Sweepable.CONDITION,
+    needs_circuit=True,
+    recorded_if_given=True,
 )
 
 SIZE = (
@@ -308,6 +323,18 @@ OUTSIDE_ERRORS = (
     ),
 )
 
+ENERGY = Option(
+    "energy",
+    "The energy that counts in TOPS/W, sweeps and sizings.",
+    details="'delivered' is what the ideal sources deliver. 'supply' charges each of them vdd for "
+    "all the charge that it gives, as a perfect class-B driver would take.",
+    choices=(DELIVERED_ENERGY, SUPPLY_ENERGY),
+    default=DELIVERED_ENERGY,
+    metavar="NAME",
+    sweepable=Sweepable.CONDITION,
+    needs_circuit=True,
+    recorded_if_given=True,
+)
 BASELINE = Option(
     "baseline",
     "Replace a constant of the digital correlators that the cost is compared with: multiply, add, "
@@ -410,6 +437,7 @@ RUNNING = (
 # What describes a correlator at its operating condition, with no error outside its cells.
 CORRELATOR = (
     *CONDITIONS,
+    WIRING,
     *SIZE,
     *READING,
     *CALIBRATION_CONDITIONS,
@@ -421,7 +449,7 @@ CORRELATOR = (
 # How chips are drawn and calibrated.
 CHIPS = (*POPULATION, *VARIATION, *TRIM)
 # The keywords of a function on the nominal correlator, and of one that may draw chips.
-FOR_NOMINAL = (*RUNNING, *CORRELATOR, *OUTSIDE_ERRORS, BASELINE)
+FOR_NOMINAL = (*RUNNING, *CORRELATOR, *OUTSIDE_ERRORS, ENERGY, BASELINE)
 FOR_CHIPS = (*FOR_NOMINAL, *CHIPS)
 
 SHARED = {option.keyword: option for option in FOR_CHIPS}

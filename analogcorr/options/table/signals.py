@@ -35,6 +35,7 @@ from analogcorr.options.table.shared import (
     SIZE,
     TRIM,
     VARIATION,
+    WIRING,
     switch,
     variant,
 )
@@ -59,7 +60,15 @@ _DISTRIBUTION = Option(
 )
 # A correlator that is used where it works, so that no calibration is held from elsewhere.
 _UNCALIBRATED = OptionSet.of(
-    CONDITIONS, SIZE, READING, NOISE, MODEL, SEED, OUTSIDE_ERRORS, without=["cal_input_level"]
+    CONDITIONS,
+    WIRING,
+    SIZE,
+    READING,
+    NOISE,
+    MODEL,
+    SEED,
+    OUTSIDE_ERRORS,
+    without=["cal_input_level"],
 ).applicable
 # A detector compares its reading with a threshold, and never turns it into R.
 _ONLY_FOR_ESTIMATING_R = ("r", "readout", "degree")
