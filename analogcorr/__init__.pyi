@@ -206,6 +206,7 @@ def analyze(
     corner: str | None = None,
     temp: float | str | None = None,
     vdd: float | str | None = None,
+    wiring: float | str | None = None,
     n: int | None = None,
     lanes: int | None = None,
     r: ArrayLike | None = None,
@@ -229,6 +230,7 @@ def analyze(
     adc_noise: float | str | None = None,
     adc_range: float | str | None = None,
     adc_bits: int | None = None,
+    energy: Literal['delivered', 'supply'] | None = None,
     baseline: Mapping[str, float | str] | None = None,
     jobs: int | None = None,
     cache: bool = True,
@@ -259,6 +261,9 @@ def analyze(
         The temperature at which the chip works, in °C.
     vdd : float | str, default: the process's
         The supply at which the chip works, in V.
+    wiring : float | str, default 0
+        The capacitance to ground that each device terminal adds to its net, like 1.5f, in F. It
+        stands for a layout's wires. It is part of the circuit, at the calibration too.
     n : int, default 256
         The number of samples in one estimate of the correlation R.
     lanes : int, default: `n`
@@ -312,6 +317,10 @@ def analyze(
         Half the range of the converter, in the reading's units or like 50mV.
     adc_bits : int, optional
         Quantise the reading by a converter of this many bits.
+    energy : {'delivered', 'supply'}, default 'delivered'
+        The energy that counts in TOPS/W, sweeps and sizings. 'delivered' is what the ideal sources
+        deliver. 'supply' charges each of them vdd for all the charge that it gives, as a perfect
+        class-B driver would take.
     baseline : Mapping[str, float | str], optional
         Replace a constant of the digital correlators that the cost is compared with: multiply, add,
         xnor or walden in joules, or bits. For example, {"walden": "90f"}.
@@ -358,6 +367,7 @@ def calibrate(
     corner: str | None = None,
     temp: float | str | None = None,
     vdd: float | str | None = None,
+    wiring: float | str | None = None,
     n: int | None = None,
     lanes: int | None = None,
     r: ArrayLike | None = None,
@@ -388,6 +398,7 @@ def calibrate(
     cal_vdd: float | str | None = None,
     recalibrate: bool | None = None,
     cal_input_level: float | str | None = None,
+    energy: Literal['delivered', 'supply'] | None = None,
     baseline: Mapping[str, float | str] | None = None,
     chips: int | None = None,
     exact: bool = False,
@@ -430,6 +441,9 @@ def calibrate(
         The temperature at which the chip works, in °C.
     vdd : float | str, default: the process's
         The supply at which the chip works, in V.
+    wiring : float | str, default 0
+        The capacitance to ground that each device terminal adds to its net, like 1.5f, in F. It
+        stands for a layout's wires. It is part of the circuit, at the calibration too.
     n : int, default 256
         The number of samples in one estimate of the correlation R.
     lanes : int, default: `n`
@@ -489,7 +503,9 @@ def calibrate(
 
     Other Parameters
     ----------------
-    cal_corner, cal_temp, cal_vdd, recalibrate, cal_input_level, baseline, chips, exact, calibration
+    cal_corner, cal_temp, cal_vdd, recalibrate, cal_input_level, energy, baseline, chips, exact
+        These do not apply here: a value is either ignored or refused.
+    calibration
         These do not apply here: a value is either ignored or refused.
 
     Returns
@@ -521,6 +537,7 @@ def compare(
     corner: str | None = None,
     temp: float | str | None = None,
     vdd: float | str | None = None,
+    wiring: float | str | None = None,
     n: int | None = None,
     lanes: int | None = None,
     r: ArrayLike | None = None,
@@ -551,6 +568,7 @@ def compare(
     adc_noise: float | str | None = None,
     adc_range: float | str | None = None,
     adc_bits: int | None = None,
+    energy: Literal['delivered', 'supply'] | None = None,
     baseline: Mapping[str, float | str] | None = None,
     chips: int | None = None,
     exact: bool = False,
@@ -585,6 +603,9 @@ def compare(
         The temperature at which the chip works, in °C.
     vdd : float | str, default: the process's
         The supply at which the chip works, in V.
+    wiring : float | str, default 0
+        The capacitance to ground that each device terminal adds to its net, like 1.5f, in F. It
+        stands for a layout's wires. It is part of the circuit, at the calibration too.
     n : int, default 256
         The number of samples in one estimate of the correlation R.
     lanes : int, default: `n`
@@ -640,7 +661,7 @@ def compare(
     ----------------
     cal_input_level, temp_difference, gradient, layout, gain_error, offset, adc_noise, adc_range
         These do not apply here: a value is either ignored or refused.
-    adc_bits, baseline, chips, exact, cal_samples, calibration
+    adc_bits, energy, baseline, chips, exact, cal_samples, calibration
         These do not apply here: a value is either ignored or refused.
 
     Returns
@@ -687,6 +708,7 @@ def correlate(
     corner: str | None = None,
     temp: float | str | None = None,
     vdd: float | str | None = None,
+    wiring: float | str | None = None,
     n: int | None = None,
     lanes: int | None = None,
     input_level: float | str | None = None,
@@ -717,6 +739,7 @@ def correlate(
     cal_vdd: float | str | None = None,
     recalibrate: bool | None = None,
     cal_input_level: float | str | None = None,
+    energy: Literal['delivered', 'supply'] | None = None,
     baseline: Mapping[str, float | str] | None = None,
     chips: int | None = None,
     exact: bool = False,
@@ -796,6 +819,9 @@ def correlate(
         The temperature at which the chip works, in °C.
     vdd : float | str, default: the process's
         The supply at which the chip works, in V.
+    wiring : float | str, default 0
+        The capacitance to ground that each device terminal adds to its net, like 1.5f, in F. It
+        stands for a layout's wires. It is part of the circuit, at the calibration too.
     n : int, default: 256, or the code's length if that is less
         The number of samples in one reading.
     lanes : int, default: `n`
@@ -847,9 +873,9 @@ def correlate(
 
     Other Parameters
     ----------------
-    r, readout, degree, cal_corner, cal_temp, cal_vdd, recalibrate, cal_input_level, baseline
+    r, readout, degree, cal_corner, cal_temp, cal_vdd, recalibrate, cal_input_level, energy
         These do not apply here: a value is either ignored or refused.
-    chips, exact, cal_samples
+    baseline, chips, exact, cal_samples
         These do not apply here: a value is either ignored or refused.
 
     Returns
@@ -875,6 +901,7 @@ def correlator(
     corner: str | None = None,
     temp: float | str | None = None,
     vdd: float | str | None = None,
+    wiring: float | str | None = None,
     n: int | None = None,
     lanes: int | None = None,
     r: ArrayLike | None = None,
@@ -907,6 +934,7 @@ def correlator(
     scheduler: Any | None = None,
     progress: bool | None = None,
     timeout: float = 120.0,
+    energy: Literal['delivered', 'supply'] | None = None,
     baseline: Mapping[str, float | str] | None = None,
     chips: int | None = None,
     exact: bool = False,
@@ -937,6 +965,9 @@ def correlator(
         The temperature at which the chip works, in °C.
     vdd : float | str, default: the process's
         The supply at which the chip works, in V.
+    wiring : float | str, default 0
+        The capacitance to ground that each device terminal adds to its net, like 1.5f, in F. It
+        stands for a layout's wires. It is part of the circuit, at the calibration too.
     n : int, default 256
         The number of samples in one estimate of the correlation R.
     lanes : int, default: `n`
@@ -1014,7 +1045,7 @@ def correlator(
 
     Other Parameters
     ----------------
-    baseline, chips, exact
+    energy, baseline, chips, exact
         These do not apply here: a value is either ignored or refused.
 
     Returns
@@ -1038,6 +1069,7 @@ def cost(
     corner: str | None = None,
     temp: float | str | None = None,
     vdd: float | str | None = None,
+    wiring: float | str | None = None,
     n: int | None = None,
     lanes: int | None = None,
     r: ArrayLike | None = None,
@@ -1061,6 +1093,7 @@ def cost(
     adc_noise: float | str | None = None,
     adc_range: float | str | None = None,
     adc_bits: int | None = None,
+    energy: Literal['delivered', 'supply'] | None = None,
     baseline: Mapping[str, float | str] | None = None,
     jobs: int | None = None,
     cache: bool = True,
@@ -1089,6 +1122,9 @@ def cost(
         The temperature at which the chip works, in °C.
     vdd : float | str, default: the process's
         The supply at which the chip works, in V.
+    wiring : float | str, default 0
+        The capacitance to ground that each device terminal adds to its net, like 1.5f, in F. It
+        stands for a layout's wires. It is part of the circuit, at the calibration too.
     n : int, default 256
         The number of samples in one estimate of the correlation R.
     lanes : int, default: `n`
@@ -1142,6 +1178,10 @@ def cost(
         Half the range of the converter, in the reading's units or like 50mV.
     adc_bits : int, optional
         Quantise the reading by a converter of this many bits.
+    energy : {'delivered', 'supply'}, default 'delivered'
+        The energy that counts in TOPS/W, sweeps and sizings. 'delivered' is what the ideal sources
+        deliver. 'supply' charges each of them vdd for all the charge that it gives, as a perfect
+        class-B driver would take.
     baseline : Mapping[str, float | str], optional
         Replace a constant of the digital correlators that the cost is compared with: multiply, add,
         xnor or walden in joules, or bits. For example, {"walden": "90f"}.
@@ -1160,8 +1200,9 @@ def cost(
     Returns
     -------
     Cost
-        `area_um2` and `power_w` are for one cell, and `energy_j` is for one correlation of `n`
-        samples. `settling_s` sets the sample rate, and `baselines` holds the digital correlators.
+        `area_um2` and `power_w` are for one cell, and `energy_j` and `supply_energy_j` are for one
+        correlation of `n` samples. `settling_s` sets the sample rate, and `baselines` holds the
+        digital correlators.
 
     Examples
     --------
@@ -1188,6 +1229,7 @@ def decompose(
     scheduler: Any | None = None,
     progress: bool | None = None,
     timeout: float = 120.0,
+    wiring: float | str | None = None,
     lanes: int | None = None,
     cal_corner: str | None = None,
     cal_temp: float | str | None = None,
@@ -1206,6 +1248,7 @@ def decompose(
     adc_noise: float | str | None = None,
     adc_range: float | str | None = None,
     adc_bits: int | None = None,
+    energy: Literal['delivered', 'supply'] | None = None,
     baseline: Mapping[str, float | str] | None = None,
 ) -> Decomposition:
     """Fit a curve with a piecewise-linear mixture, h = ½ Σ wₗ(|x − αₗ| + |x + αₗ|).
@@ -1260,11 +1303,11 @@ def decompose(
 
     Other Parameters
     ----------------
-    lanes, cal_corner, cal_temp, cal_vdd, recalibrate, noise, bandwidth, model, seed
+    wiring, lanes, cal_corner, cal_temp, cal_vdd, recalibrate, noise, bandwidth, model, seed
         These do not apply here: a value is either ignored or refused.
     cal_input_level, temp_difference, gradient, layout, gain_error, offset, adc_noise, adc_range
         These do not apply here: a value is either ignored or refused.
-    adc_bits, baseline
+    adc_bits, energy, baseline
         These do not apply here: a value is either ignored or refused.
 
     Returns
@@ -1296,6 +1339,7 @@ def detect(
     corner: str | None = None,
     temp: float | str | None = None,
     vdd: float | str | None = None,
+    wiring: float | str | None = None,
     n: int | None = None,
     lanes: int | None = None,
     input_level: float | str | None = None,
@@ -1326,6 +1370,7 @@ def detect(
     cal_vdd: float | str | None = None,
     recalibrate: bool | None = None,
     cal_input_level: float | str | None = None,
+    energy: Literal['delivered', 'supply'] | None = None,
     baseline: Mapping[str, float | str] | None = None,
     cal_samples: int | None = None,
     calibration: Literal['theory', 'design', 'offset', 'gain', 'chip'] | None = None,
@@ -1369,6 +1414,9 @@ def detect(
         The temperature at which the chip works, in °C.
     vdd : float | str, default: the process's
         The supply at which the chip works, in V.
+    wiring : float | str, default 0
+        The capacitance to ground that each device terminal adds to its net, like 1.5f, in F. It
+        stands for a layout's wires. It is part of the circuit, at the calibration too.
     n : int, default: the length of `code`, or 256
         The number of samples in one reading.
     lanes : int, default: `n`
@@ -1420,9 +1468,9 @@ def detect(
 
     Other Parameters
     ----------------
-    r, readout, degree, cal_corner, cal_temp, cal_vdd, recalibrate, cal_input_level, baseline
+    r, readout, degree, cal_corner, cal_temp, cal_vdd, recalibrate, cal_input_level, energy
         These do not apply here: a value is either ignored or refused.
-    cal_samples, calibration
+    baseline, cal_samples, calibration
         These do not apply here: a value is either ignored or refused.
 
     Returns
@@ -1466,6 +1514,7 @@ def estimate(
     scheduler: Any | None = None,
     progress: bool | None = None,
     timeout: float = 120.0,
+    wiring: float | str | None = None,
     n: int | None = None,
     lanes: int | None = None,
     r: ArrayLike | None = None,
@@ -1481,6 +1530,7 @@ def estimate(
     adc_noise: float | str | None = None,
     adc_range: float | str | None = None,
     adc_bits: int | None = None,
+    energy: Literal['delivered', 'supply'] | None = None,
     baseline: Mapping[str, float | str] | None = None,
 ) -> Estimate:
     """Estimate the correlation R of your own samples through a correlator, with a 95% interval.
@@ -1562,9 +1612,9 @@ def estimate(
 
     Other Parameters
     ----------------
-    n, lanes, r, noise, bandwidth, model, cal_input_level, temp_difference, gradient, layout
+    wiring, n, lanes, r, noise, bandwidth, model, cal_input_level, temp_difference, gradient
         These do not apply here: a value is either ignored or refused.
-    gain_error, offset, adc_noise, adc_range, adc_bits, baseline
+    layout, gain_error, offset, adc_noise, adc_range, adc_bits, energy, baseline
         These do not apply here: a value is either ignored or refused.
 
     Returns
@@ -1591,6 +1641,7 @@ def export(
     corner: str | None = None,
     temp: float | str | None = None,
     vdd: float | str | None = None,
+    wiring: float | str | None = None,
     n: int | None = None,
     lanes: int | None = None,
     r: ArrayLike | None = None,
@@ -1603,7 +1654,7 @@ def export(
     recalibrate: bool | None = None,
     noise: bool = False,
     bandwidth: float | str | None = None,
-    model: Literal['tables', 'probes'] | None = None,
+    model: Literal['tables', 'probes', 'rough'] | None = None,
     seed: int | None = None,
     cal_input_level: float | str | None = None,
     temp_difference: float | str | None = None,
@@ -1621,6 +1672,7 @@ def export(
     scheduler: Any | None = None,
     progress: bool | None = None,
     timeout: float = 120.0,
+    energy: Literal['delivered', 'supply'] | None = None,
     baseline: Mapping[str, float | str] | None = None,
     chips: int | None = None,
     exact: bool = False,
@@ -1660,6 +1712,9 @@ def export(
         The temperature at which the chip works, in °C.
     vdd : float | str, default: the process's
         The supply at which the chip works, in V.
+    wiring : float | str, default 0
+        The capacitance to ground that each device terminal adds to its net, like 1.5f, in F. It
+        stands for a layout's wires. It is part of the circuit, at the calibration too.
     n : int, default 256
         The number of samples in one estimate of the correlation R.
     lanes : int, default: `n`
@@ -1689,9 +1744,10 @@ def export(
         Include the devices' noise.
     bandwidth : float | str, default: the sample rate
         The bandwidth of the devices' noise, in Hz.
-    model : {'tables', 'probes'}, default: tables if they pass their trial, and else probes
+    model : {'tables', 'probes', 'rough'}, default: tables if they pass their trial, and else probes
         How a cell on shared nodes is modelled. 'tables' are quick, and take every node inside a
-        lane to have settled. 'probes' also take samplers, slow nodes and feedback.
+        lane to have settled. 'probes' also take samplers, slow nodes and feedback. 'rough' is
+        probes from a third of the simulation, for a first look.
     seed : int, default 0
         The seed of everything random, such as the chips.
     cal_input_level : float | str, default: `input_level`
@@ -1730,7 +1786,7 @@ def export(
 
     Other Parameters
     ----------------
-    baseline, chips, exact, cal_samples, calibration
+    energy, baseline, chips, exact, cal_samples, calibration
         These do not apply here: a value is either ignored or refused.
 
     Returns
@@ -1766,6 +1822,7 @@ def mismatch(
     corner: str | None = None,
     temp: float | str | None = None,
     vdd: float | str | None = None,
+    wiring: float | str | None = None,
     n: int | None = None,
     lanes: int | None = None,
     r: ArrayLike | None = None,
@@ -1789,6 +1846,7 @@ def mismatch(
     adc_noise: float | str | None = None,
     adc_range: float | str | None = None,
     adc_bits: int | None = None,
+    energy: Literal['delivered', 'supply'] | None = None,
     baseline: Mapping[str, float | str] | None = None,
     jobs: int | None = None,
     cache: bool = True,
@@ -1854,6 +1912,9 @@ def mismatch(
         The temperature at which the chip works, in °C.
     vdd : float | str, default: the process's
         The supply at which the chip works, in V.
+    wiring : float | str, default 0
+        The capacitance to ground that each device terminal adds to its net, like 1.5f, in F. It
+        stands for a layout's wires. It is part of the circuit, at the calibration too.
     n : int, default 256
         The number of samples in one estimate of the correlation R.
     lanes : int, default: `n`
@@ -1907,6 +1968,10 @@ def mismatch(
         Half the range of the converter, in the reading's units or like 50mV.
     adc_bits : int, optional
         Quantise the reading by a converter of this many bits.
+    energy : {'delivered', 'supply'}, default 'delivered'
+        The energy that counts in TOPS/W, sweeps and sizings. 'delivered' is what the ideal sources
+        deliver. 'supply' charges each of them vdd for all the charge that it gives, as a perfect
+        class-B driver would take.
     baseline : Mapping[str, float | str], optional
         Replace a constant of the digital correlators that the cost is compared with: multiply, add,
         xnor or walden in joules, or bits. For example, {"walden": "90f"}.
@@ -1949,6 +2014,7 @@ def netlist(
     corner: str | None = None,
     temp: float | str | None = None,
     vdd: float | str | None = None,
+    wiring: float | str | None = None,
     n: int | None = None,
     lanes: int | None = None,
     r: ArrayLike | None = None,
@@ -1979,6 +2045,7 @@ def netlist(
     adc_noise: float | str | None = None,
     adc_range: float | str | None = None,
     adc_bits: int | None = None,
+    energy: Literal['delivered', 'supply'] | None = None,
     baseline: Mapping[str, float | str] | None = None,
     chips: int | None = None,
     exact: bool = False,
@@ -2013,6 +2080,9 @@ def netlist(
         The temperature at which the chip works, in °C.
     vdd : float | str, default: the process's
         The supply at which the chip works, in V.
+    wiring : float | str, default 0
+        The capacitance to ground that each device terminal adds to its net, like 1.5f, in F. It
+        stands for a layout's wires. It is part of the circuit, at the calibration too.
     n : int, default 256
         The number of samples in one estimate of the correlation R.
     lanes : int, default: `n`
@@ -2068,7 +2138,7 @@ def netlist(
     ----------------
     cal_input_level, temp_difference, gradient, layout, gain_error, offset, adc_noise, adc_range
         These do not apply here: a value is either ignored or refused.
-    adc_bits, baseline, chips, exact, cal_samples, calibration
+    adc_bits, energy, baseline, chips, exact, cal_samples, calibration
         These do not apply here: a value is either ignored or refused.
 
     Returns
@@ -2093,6 +2163,7 @@ def replay(
     corner: str | None = None,
     temp: float | str | None = None,
     vdd: float | str | None = None,
+    wiring: float | str | None = None,
     n: int | None = None,
     lanes: int | None = None,
     r: ArrayLike | None = None,
@@ -2125,6 +2196,7 @@ def replay(
     scheduler: Any | None = None,
     progress: bool | None = None,
     timeout: float = 120.0,
+    energy: Literal['delivered', 'supply'] | None = None,
     baseline: Mapping[str, float | str] | None = None,
     chips: int | None = None,
     exact: bool = False,
@@ -2160,6 +2232,9 @@ def replay(
         The temperature at which the chip works, in °C.
     vdd : float | str, default: the process's
         The supply at which the chip works, in V.
+    wiring : float | str, default 0
+        The capacitance to ground that each device terminal adds to its net, like 1.5f, in F. It
+        stands for a layout's wires. It is part of the circuit, at the calibration too.
     n : int, default 256
         The number of samples in one estimate of the correlation R.
     lanes : int, default: `n`
@@ -2237,7 +2312,7 @@ def replay(
 
     Other Parameters
     ----------------
-    baseline, chips, exact
+    energy, baseline, chips, exact
         These do not apply here: a value is either ignored or refused.
 
     Returns
@@ -2324,6 +2399,7 @@ def sample(
     corner: str | None = None,
     temp: float | str | None = None,
     vdd: float | str | None = None,
+    wiring: float | str | None = None,
     n: int | None = None,
     lanes: int | None = None,
     r: ArrayLike | None = None,
@@ -2356,6 +2432,7 @@ def sample(
     scheduler: Any | None = None,
     progress: bool | None = None,
     timeout: float = 120.0,
+    energy: Literal['delivered', 'supply'] | None = None,
     baseline: Mapping[str, float | str] | None = None,
     chips: int | None = None,
     exact: bool = False,
@@ -2396,6 +2473,9 @@ def sample(
         The temperature at which the chip works, in °C.
     vdd : float | str, default: the process's
         The supply at which the chip works, in V.
+    wiring : float | str, default 0
+        The capacitance to ground that each device terminal adds to its net, like 1.5f, in F. It
+        stands for a layout's wires. It is part of the circuit, at the calibration too.
     n : int, default 256
         The number of samples in one estimate of the correlation R.
     lanes : int, default: `n`
@@ -2473,7 +2553,7 @@ def sample(
 
     Other Parameters
     ----------------
-    baseline, chips, exact
+    energy, baseline, chips, exact
         These do not apply here: a value is either ignored or refused.
 
     Returns
@@ -2505,6 +2585,7 @@ def size(
     max_power: float | str | None = None,
     max_settling: float | str | None = None,
     max_energy: float | str | None = None,
+    energy: Literal['delivered', 'supply'] | None = None,
     chips: int | None = None,
     exact: bool | None = None,
     devices: Sequence[str] | str | None = None,
@@ -2515,6 +2596,7 @@ def size(
     corner: str | None = None,
     temp: float | str | None = None,
     vdd: float | str | None = None,
+    wiring: float | str | None = None,
     n: int | None = None,
     lanes: int | None = None,
     r: ArrayLike | None = None,
@@ -2581,14 +2663,18 @@ def size(
         as in {"w": ("1u", "20u")}. The default leaves out any bias that has been set on the cell.
     over : Mapping[str, object], optional
         The conditions at all of which the spec must hold. For example, {"temp": [-40, 125]}. A name
-        is one of `corner`, `temp`, `vdd`, `input_level`, `cal_input_level`, `temp_difference`,
-        `gradient`, `gain_error`, `offset`.
+        is one of `corner`, `temp`, `vdd`, `wiring`, `input_level`, `cal_input_level`,
+        `temp_difference`, `gradient`, `gain_error`, `offset`, `energy`.
     max_power : float | str, optional
         A limit on one cell's supply power, in W.
     max_settling : float | str, optional
         A limit on the worst settling time, in seconds.
     max_energy : float | str, optional
         A limit on the energy of one correlation, in J.
+    energy : {'delivered', 'supply'}, default 'delivered'
+        The energy that counts in TOPS/W, sweeps and sizings. 'delivered' is what the ideal sources
+        deliver. 'supply' charges each of them vdd for all the charge that it gives, as a perfect
+        class-B driver would take.
     chips : int, default: as many as `yield_` needs
         The number of chips on which the answer is confirmed.
     exact : bool, default False
@@ -2612,6 +2698,9 @@ def size(
         The temperature at which the chip works, in °C.
     vdd : float | str, default: the process's
         The supply at which the chip works, in V.
+    wiring : float | str, default 0
+        The capacitance to ground that each device terminal adds to its net, like 1.5f, in F. It
+        stands for a layout's wires. It is part of the circuit, at the calibration too.
     n : int, default 256
         The number of samples in one estimate of the correlation R.
     lanes : int, default: `n`
@@ -2709,6 +2798,7 @@ def sweep(
     input_snr: float | str | None = None,
     pfa: float | str | None = None,
     interferer: float | str | None = None,
+    energy: Literal['delivered', 'supply'] | None = None,
     chips: int | None = None,
     exact: bool = False,
     devices: Sequence[str] | str | None = None,
@@ -2719,6 +2809,7 @@ def sweep(
     corner: str | None = None,
     temp: float | str | None = None,
     vdd: float | str | None = None,
+    wiring: float | str | None = None,
     n: int | None = None,
     lanes: int | None = None,
     r: ArrayLike | None = None,
@@ -2768,8 +2859,9 @@ def sweep(
         The values to try, by name. For example, {"gamma": [1, 2], "temp": "0:80:5"}. Values are a
         list, or text like "1,2,5", "0.5:2:4" (start, stop and points) or "1n:1u:4:log"; `corner`
         also takes "all". A name is a parameter of the target, or one of `corner`, `temp`, `vdd`,
-        `n`, `lanes`, `input_level`, `readout`, `cal_input_level`, `temp_difference`, `gradient`,
-        `layout`, `gain_error`, `offset`, `adc_noise`, `adc_range`, `adc_bits`.
+        `wiring`, `n`, `lanes`, `input_level`, `readout`, `cal_input_level`, `temp_difference`,
+        `gradient`, `layout`, `gain_error`, `offset`, `adc_noise`, `adc_range`, `adc_bits`,
+        `energy`.
     cost : bool, default False
         Add the settling time, the energy and the noise at each point.
     snr : float | str, optional
@@ -2789,6 +2881,10 @@ def sweep(
         The false-alarm rate of the detection.
     interferer : float | str, optional
         Add to the detector's input a tone of this power over that of the noise, in dB.
+    energy : {'delivered', 'supply'}, default 'delivered'
+        Add the costs, and count this energy in them. 'delivered' is what the ideal sources deliver.
+        'supply' charges each of them vdd for all the charge that it gives, as a perfect class-B
+        driver would take.
     chips : int, default: no mismatch, or 1000 with `yield_` or another option of chips
         Add the mismatch of this many chips at each point.
     exact : bool, default False
@@ -2812,6 +2908,9 @@ def sweep(
         The temperature at which the chip works, in °C.
     vdd : float | str, default: the process's
         The supply at which the chip works, in V.
+    wiring : float | str, default 0
+        The capacitance to ground that each device terminal adds to its net, like 1.5f, in F. It
+        stands for a layout's wires. It is part of the circuit, at the calibration too.
     n : int, default 256
         The number of samples in one estimate of the correlation R.
     lanes : int, default: `n`
@@ -2916,6 +3015,7 @@ def tolerance(
     corner: str | None = None,
     temp: float | str | None = None,
     vdd: float | str | None = None,
+    wiring: float | str | None = None,
     n: int | None = None,
     lanes: int | None = None,
     r: ArrayLike | None = None,
@@ -2944,6 +3044,7 @@ def tolerance(
     scheduler: Any | None = None,
     progress: bool | None = None,
     timeout: float = 120.0,
+    energy: Literal['delivered', 'supply'] | None = None,
     baseline: Mapping[str, float | str] | None = None,
 ) -> Tolerance:
     """Find the largest of each error outside the cells, alone, with which a spec still holds.
@@ -2992,6 +3093,9 @@ def tolerance(
         The temperature at which the chip works, in °C.
     vdd : float | str, default: the process's
         The supply at which the chip works, in V.
+    wiring : float | str, default 0
+        The capacitance to ground that each device terminal adds to its net, like 1.5f, in F. It
+        stands for a layout's wires. It is part of the circuit, at the calibration too.
     n : int, default 256
         The number of samples in one estimate of the correlation R.
     lanes : int, default: `n`
@@ -3059,7 +3163,7 @@ def tolerance(
 
     Other Parameters
     ----------------
-    baseline
+    energy, baseline
         These do not apply here: a value is either ignored or refused.
 
     Returns
@@ -3088,6 +3192,7 @@ def verify(
     corner: str | None = None,
     temp: float | str | None = None,
     vdd: float | str | None = None,
+    wiring: float | str | None = None,
     n: int | None = None,
     lanes: int | None = None,
     r: ArrayLike | None = None,
@@ -3118,6 +3223,7 @@ def verify(
     adc_noise: float | str | None = None,
     adc_range: float | str | None = None,
     adc_bits: int | None = None,
+    energy: Literal['delivered', 'supply'] | None = None,
     baseline: Mapping[str, float | str] | None = None,
     chips: int | None = None,
     exact: bool = False,
@@ -3157,6 +3263,9 @@ def verify(
         The temperature at which the chip works, in °C.
     vdd : float | str, default: the process's
         The supply at which the chip works, in V.
+    wiring : float | str, default 0
+        The capacitance to ground that each device terminal adds to its net, like 1.5f, in F. It
+        stands for a layout's wires. It is part of the circuit, at the calibration too.
     n : int, default 256
         The number of samples in one estimate of the correlation R.
     lanes : int, default: `n`
@@ -3212,7 +3321,7 @@ def verify(
     ----------------
     cal_input_level, temp_difference, gradient, layout, gain_error, offset, adc_noise, adc_range
         These do not apply here: a value is either ignored or refused.
-    adc_bits, baseline, chips, exact, cal_samples, calibration
+    adc_bits, energy, baseline, chips, exact, cal_samples, calibration
         These do not apply here: a value is either ignored or refused.
 
     Returns

@@ -40,7 +40,8 @@ def test_a_result_opens_whole_and_saves_again(root, tmp_path, name):
 def test_a_study_file_and_its_cell_give_what_they_gave(root):
     folder = root / "tests/data/format1"
     then, now = ac.load(folder / "study.json")["own"], ac.run(folder / "study.toml")["own"]
-    stored = {k: v for k, v in then.figures().items() if k not in ("hdr_p5_db", "loss_p95_db")}
+    later = ("hdr_p5_db", "loss_p95_db", "supply_energy_j")
+    stored = {k: v for k, v in then.figures().items() if k not in later}
     for name, value in stored.items():
         tolerance = {"abs": 0.005} if name.endswith("_db") else {"rel": 0.005}
         assert now.figures()[name] == pytest.approx(value, **tolerance), name
