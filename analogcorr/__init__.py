@@ -44,6 +44,7 @@ Work with samples, and with the theory
     decompose       A curve as a sum of straight pieces
     correlated      Random signals of a given correlation
     hadamard        The transform that makes any samples nearly Gaussian
+    pilot_record    The known samples from which a chip finds its offset and gain
 
 Files and the installation
     load            A result that was saved
@@ -143,6 +144,7 @@ _MODULES = {
     "code": "theory.detection.codes",
     "correlated": "theory.sampling.signals",
     "hadamard": "theory.numerics.hadamard",
+    "pilot_record": "theory.sampling.pilot",
     # Files and the installation
     "load": "loading",
     "doctor": "analyses.doctor.compute",

@@ -178,6 +178,10 @@ MEANINGS = {
         "The record is so short that the false-alarm rate at the threshold is poorly known."
     ),
     "plots-skipped": "Some plots of a simulator's file were not read.",
+    "pilot-clipped": (
+        "A record of the pilot reads beyond the converter's range, so the gain that a chip finds "
+        "from it is wrong."
+    ),
     "point-failed": "A point of a sweep could not be computed.",
     "power-incomplete": (
         "Power and energy count the vdd port alone, and the cell takes power from elsewhere."

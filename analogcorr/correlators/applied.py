@@ -168,11 +168,9 @@ def correlator(target: Target, *, chip: int | None = None, **options: Any) -> Sa
         index = setup.parse_chip_index(chip)
         name = f"{source.name}, chip {index}"
     with source.engine:
-        cells, moments = source.datapath(index)
         scorer = source.scorer([setup.calibration])
-        *_, estimators = scorer.calibrate(
-            scorer.cell_responses(moments), scorer.calibration_noise(index or 0, 1)
-        )
+        cells, moments, learning = source.datapath_and_learning(scorer, index)
+        *_, estimators = scorer.calibrate(scorer.cell_responses(moments), learning)
         datapath = source.outside.after(cells)
         advice = drift_advice(source, setup.calibration)
     for caveat in source.warnings:

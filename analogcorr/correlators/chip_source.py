@@ -1,7 +1,7 @@
 """Where a correlator's mismatched chips come from: simulated cells, or a file of many traces."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from analogcorr.common.arrays import Array
@@ -11,6 +11,7 @@ from analogcorr.options.setup import Setup
 from analogcorr.theory.calibration.estimators import CALIBRATION_LEVELS
 from analogcorr.theory.sampling.trials import Datapath
 from analogcorr.variation.chips import MonteCarloChips
+from analogcorr.variation.pilot_lanes import PilotLanes
 from analogcorr.variation.population import CellSample, Population
 from analogcorr.variation.scoring import ChipScorer
 
@@ -44,8 +45,17 @@ class ChipSource(ABC):
         """Every cell of the chip with that index."""
 
     @abstractmethod
-    def datapath(self, index: int) -> tuple[Datapath, Array]:
-        """What reads records through the chip with that index, and the chip's moments."""
+    def datapath(self, chip: OneChip) -> Datapath:
+        """What reads records through a chip that the method `chip` has given."""
+
+    @abstractmethod
+    def calibration_noise(self, scorer: ChipScorer, chip: OneChip, index: int) -> Array | None:
+        """What is random in the calibration of the `chip` with that index, as a scorer takes it."""
+
+    @abstractmethod
+    def with_pilot_lanes(self, scorer: ChipScorer, population: Population | None) -> ChipScorer:
+        """The scorer for many of these chips, which knows what their mismatch does to the records
+        of any pilot. Their cells come from `population`, or are measured if that is None."""
 
     @abstractmethod
     def datapath_of_cells(self, population: Population | None, cells: CellSample) -> Datapath:
@@ -64,6 +74,24 @@ class ChipSource(ABC):
         return None
 
 
+def pilot_lanes_of(
+    setup: Setup,
+    cells: Population | CellSample,
+    sides: int,
+    datapath_of: Callable[[CellSample], Datapath],
+) -> PilotLanes:
+    """The `PilotLanes` of the setup's chips. The other arguments are its fields of those names."""
+    return PilotLanes(
+        n=setup.n,
+        lanes=setup.lanes,
+        sides=sides,
+        input_level=setup.input_level,
+        seed=setup.seed,
+        datapath_of=datapath_of,
+        cells=cells,
+    )
+
+
 def no_chips_error(name: str) -> InputError:
     """The error for a request for one chip of a design that has none."""
     return InputError(f"{name} has no chips; give a cell, or a file of many traces")
@@ -71,8 +99,8 @@ def no_chips_error(name: str) -> InputError:
 
 def refuse_identical_chips(name: str, setup: Setup) -> None:
     """Refuse a Monte-Carlo of a design without mismatch, unless each chip learns its calibration
-    from random samples, which sets the chips apart."""
-    if not setup.cal_samples:
+    from random samples or from a noisy pilot, which sets the chips apart."""
+    if not (setup.cal_samples or (setup.has_pilot and setup.adc_noise)):
         raise InputError(
             f"{name} has nothing to mismatch; give a cell, or a file of at least "
             f"{MIN_TRACES} traces"

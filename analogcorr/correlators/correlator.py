@@ -28,17 +28,20 @@ from analogcorr.common.arrays import Array
 from analogcorr.common.caching import cached_property
 from analogcorr.common.caveats import Caveat
 from analogcorr.common.errors import InputError
+from analogcorr.common.spelling import flag_of
 from analogcorr.correlators.chip_source import ChipSource, no_chips_error
 from analogcorr.correlators.design import Design
-from analogcorr.correlators.model import NominalModel
+from analogcorr.correlators.model import NominalModel, nominal_chip_moments
 from analogcorr.correlators.outside import OutsideBuilder
 from analogcorr.correlators.remedies import remedy_for_calibration
 from analogcorr.engine.concurrency import numpy_threads
 from analogcorr.engine.engine import Engine
-from analogcorr.options.setup import Setup
-from analogcorr.theory.calibration.estimators import CALIBRATION_LEVELS
+from analogcorr.options.setup import PILOT_OPTIONS, Setup
+from analogcorr.theory.calibration.accuracy import Accuracy
+from analogcorr.theory.calibration.estimators import PILOT
 from analogcorr.theory.curves.response import Response
 from analogcorr.theory.sampling.outside import OutsideErrors
+from analogcorr.theory.sampling.pilot import Pilot, gaussian_sums, pilot_inputs
 from analogcorr.theory.sampling.trials import Datapath
 from analogcorr.variation.scoring import ChipScorer
 
@@ -47,6 +50,19 @@ if TYPE_CHECKING:
 
 # A model's tables hold for input levels up to this many times the one that they were made for.
 _LEVELS_COVERED = 1.25
+# A pilot's record of this many samples reads like any longer one.
+_LONGEST_PILOT = 2**16
+
+
+def _idle_pilot_options(setup: Setup) -> list[Caveat]:
+    """A caveat for each option of a pilot that was given without one."""
+    if setup.has_pilot:
+        return []
+    return [
+        Caveat("option-idle", f"{flag_of(keyword)} has no effect without --calibration pilot")
+        for keyword in PILOT_OPTIONS
+        if keyword in setup.given
+    ]
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +116,7 @@ class Correlator:
     def warnings(self) -> tuple[Caveat, ...]:
         """The caveats of the design, and of every nominal simulation that has run so far."""
         of_circuit = self.circuit.warnings if self.circuit else ()
-        return (*self.design.warnings(self.setup), *of_circuit)
+        return (*self.design.warnings(self.setup), *of_circuit, *_idle_pilot_options(self.setup))
 
     def changed(self, parameters: Mapping[str, Any] | None = None, /, **options: Any) -> Correlator:
         """A new correlator with other parameter values or options, and warnings of its own."""
@@ -180,12 +196,48 @@ class Correlator:
         variance = self._random_variance(noise=noise, memory=memory)
         return self.outside(self.model.response.with_noise(variance))
 
-    def scorer(
-        self, levels: Sequence[str] = CALIBRATION_LEVELS, *, hdr_spec: bool = False
-    ) -> ChipScorer:
+    @cached_property
+    def pilot(self) -> Pilot:
+        """How a chip reads the two known records of a pilot, where it works.
+
+        The records are made on the chip at the setup's input level, and the design knows what its
+        nominal cells read from them. So an error in the signal's level does not reach them.
+        """
+        setup, model = self.setup, self.model
+        x, y = pilot_inputs(min(setup.n, _LONGEST_PILOT), setup.input_level)
+        operating_sums = model.sums_at(setup.operating_condition, x, y)[:, None]
+        design_sums = model.sums_at(setup.design_condition, x, y)[:, None]
+
+        def std_of_a_reading(variance: Array) -> Array:
+            """From per-sample variances at the grid's nodes, which end at R = ∓1, the σ of each sum
+            of each record."""
+            at_ends = np.broadcast_to(variance, (2, len(setup.grid.nodes)))[:, None, [0, -1]]
+            return np.asarray(np.sqrt(np.maximum(at_ends, 0.0) / setup.n))
+
+        slow_variance = np.zeros((2, 1))
+        if setup.noise and self.circuit:
+            slow_variance = self.circuit.slow_noise_variance(setup.pilots)
+        return Pilot(
+            readings=setup.pilots,
+            outside=self.outside,
+            operating_excess=operating_sums - gaussian_sums(model.response),
+            design_excess=design_sums - gaussian_sums(self.calibration_response),
+            slow_std=std_of_a_reading(slow_variance),
+            white_std=std_of_a_reading(self._random_variance(noise=setup.noise) - slow_variance),
+        )
+
+    def nominal_accuracy(self) -> Accuracy:
+        """The bias, scatter and HDR of a chip without mismatch: with its pilot if it has one, and
+        else with the calibration that all chips share."""
+        level = self.setup.nominal_level
+        return self.scorer([level]).mean_accuracy(nominal_chip_moments(self.model), level)
+
+    def scorer(self, levels: Sequence[str] | None = None, *, hdr_spec: bool = False) -> ChipScorer:
         """A scorer, which turns the moments of chips into their SNR and HDR at each of these
-        calibration levels. With `hdr_spec`, the HDR at the setup's level is held to a spec."""
+        calibration levels, by default the setup's. With `hdr_spec`, the HDR at the setup's level is
+        held to a spec. For mismatched chips it still needs `ChipSource.with_pilot_lanes`."""
         setup, design = self.setup, self.calibration_response
+        levels = levels or setup.levels
         theory = self.theory_response if "theory" in levels else design
         outside = self.outside
         return ChipScorer(
@@ -203,6 +255,7 @@ class Correlator:
             cal_samples=setup.cal_samples,
             seed=setup.seed,
             levels=levels,
+            pilot=self.pilot if PILOT in levels else None,
             hdr_level=setup.calibration if hdr_spec else None,
             threads=numpy_threads(self.engine),
         )
@@ -217,4 +270,16 @@ class Correlator:
             return self.model.datapath(noise=self.setup.noise)
         if self.chips is None:
             raise no_chips_error(self.name)
-        return self.chips.datapath(chip)
+        cells = self.chips.chip(chip)
+        return self.chips.datapath(cells), cells.moments
+
+    def datapath_and_learning(
+        self, scorer: ChipScorer, chip: int | None = None
+    ) -> tuple[Datapath, Array, Array | None]:
+        """The two results of `datapath`, and what is random in those cells' calibration, as the
+        scorer takes it. Nominal cells have the noise of chip 0."""
+        if chip is None or self.chips is None:
+            return *self.datapath(chip), scorer.calibration_noise(0, 1)
+        cells = self.chips.chip(chip)
+        learning = self.chips.calibration_noise(scorer, cells, chip)
+        return self.chips.datapath(cells), cells.moments, learning

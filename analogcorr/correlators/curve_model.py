@@ -141,6 +141,10 @@ class CurveModel(NominalModel):
         moments = np.concatenate([self._moments_at(condition) for condition in conditions])
         return CurveDatapath(h, h, noise_curve), np.tile(moments, (1, 2, 1))
 
+    def sums_at(self, condition: Condition, x: Array, y: Array) -> Array:
+        h = self.h(condition)
+        return np.array([h(x + y).mean(axis=-1), h(x - y).mean(axis=-1)])
+
     def datapath_of_chip(self, chip: OneChip, *, noise: bool) -> Datapath:
         """What reads records through a chip whose curves are those of S₊ and then those of S₋."""
         halves = (Curve(chip.curves.x, h) for h in np.split(chip.curves.h, 2))

@@ -5,12 +5,11 @@ calibration and those at which the chip works.
 """
 
 import math
-from dataclasses import replace
 
 from analogcorr.correlators.correlator import Correlator
 from analogcorr.correlators.model import nominal_chip_moments
 from analogcorr.options.provenance import recalibrating_flags
-from analogcorr.theory.calibration.estimators import UNTRIMMED_LEVELS
+from analogcorr.theory.calibration.estimators import TESTED_LEVELS, UNTRIMMED_LEVELS
 from analogcorr.variation.spec import Spec
 
 # Drift that costs more SNR than this is worth naming, even if every spec is met.
@@ -21,14 +20,15 @@ def _nominal_snr_and_hdr_db(correlator: Correlator, level: str) -> tuple[float, 
     """The SNR and the HDR in dB of a chip without mismatch, at one calibration level. The theory
     level is scored as the design level, so that the ideal form's misfit does not count as drift."""
     if level in UNTRIMMED_LEVELS:
-        level, moments = "design", nominal_chip_moments(correlator.model)
-    else:
+        level = "design"
+    if level in TESTED_LEVELS:
         # These moments also cover the condition at which the chip is trimmed.
         _, moments = correlator.datapath()
-    exact_scorer = replace(correlator.scorer([level]), cal_samples=None)
-    accuracy = exact_scorer(moments)[level]
+    else:
+        moments = nominal_chip_moments(correlator.model)
+    accuracy = correlator.scorer([level]).mean_accuracy(moments, level)
     assert accuracy.hdr_db is not None
-    return float(accuracy.snr_db[0]), float(accuracy.hdr_db[0])
+    return float(accuracy.snr_db), float(accuracy.hdr_db)
 
 
 def _explains_missed_snr(spec: Spec | None, snr_db: float, cost_db: float) -> bool:
@@ -40,13 +40,14 @@ def _explains_missed_snr(spec: Spec | None, snr_db: float, cost_db: float) -> bo
 
 def drift_advice(
     correlator: Correlator,
-    level: str = "design",
+    level: str | None = None,
     spec: Spec | None = None,
     reached_db: float = math.inf,
 ) -> str:
     """A sentence on what drift costs at a calibration level, with the options that remove it. It is
     empty if drift is neither notable nor the main reason for missing the spec.
 
+    level: by default that of a chip without mismatch.
     reached_db: the SNR that the result holds against the spec, mismatch included.
     """
     setup = correlator.setup
@@ -55,7 +56,9 @@ def drift_advice(
     drift_alone = correlator.with_errors(
         noise=None, bandwidth=None, **dict.fromkeys(setup.outside_errors)
     )
-    drifted_snr_db, drifted_hdr_db = _nominal_snr_and_hdr_db(drift_alone, level)
+    drifted_snr_db, drifted_hdr_db = _nominal_snr_and_hdr_db(
+        drift_alone, level or setup.nominal_level
+    )
     recalibrated_snr_db = setup.self_calibrated_snr_db(drift_alone.model.response)
     cost_db = recalibrated_snr_db - drifted_snr_db
     if not math.isfinite(cost_db):

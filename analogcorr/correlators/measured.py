@@ -6,6 +6,7 @@ Many traces are taken as a population of cells, and their mean as the nominal ce
 import math
 from collections.abc import Collection
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +18,12 @@ from analogcorr.common.errors import InputError
 from analogcorr.common.spelling import option, spelled
 from analogcorr.common.text import count_noun
 from analogcorr.common.units import parse_number, spice_number
-from analogcorr.correlators.chip_source import MIN_TRACES, ChipSource, refuse_identical_chips
+from analogcorr.correlators.chip_source import (
+    MIN_TRACES,
+    ChipSource,
+    pilot_lanes_of,
+    refuse_identical_chips,
+)
 from analogcorr.correlators.curve_model import CurveModel
 from analogcorr.correlators.descriptions import OneChip
 from analogcorr.correlators.design import Design, Parts
@@ -205,6 +211,7 @@ class MeasuredChips(ChipSource):
             refuse_identical_chips(self.name, self.setup)
 
     def monte_carlo(self, scorer: ChipScorer, *, explained: bool = True) -> MonteCarloChips:
+        scorer = self.with_pilot_lanes(scorer, None)
         chips = resampled_chips(self.curves, scorer, self.setup.chips, self.setup.lanes)
         if curves_differ(self.traces):
             return replace(chips, no_mismatch_reason="")
@@ -221,9 +228,20 @@ class MeasuredChips(ChipSource):
         by_side = moments.reshape(1, 2, setup.lanes, -1).mean(axis=2)
         return OneChip(Curve(self.curves.x, self.traces[chosen]), by_side)
 
-    def datapath(self, index: int) -> tuple[Datapath, Array]:
-        chip = self.chip(index)
-        return self.model.datapath_of_chip(chip, noise=False), chip.moments
+    def datapath(self, chip: OneChip) -> Datapath:
+        return self.model.datapath_of_chip(chip, noise=False)
+
+    def calibration_noise(self, scorer: ChipScorer, chip: OneChip, index: int) -> Array | None:
+        """What is random in the calibration of the chip with that index. Its lanes are sorted by
+        trace, as no real chip's are, so a pilot's lane error is drawn for a random order."""
+        return self.with_pilot_lanes(scorer, None).calibration_noise(index, 1)
+
+    def with_pilot_lanes(self, scorer: ChipScorer, population: Population | None) -> ChipScorer:
+        if not scorer.pilot:
+            return scorer
+        cells = CellSample(np.zeros(0), self.traces)
+        lanes = pilot_lanes_of(self.setup, cells, 2, partial(self.datapath_of_cells, None))
+        return replace(scorer, pilot_lanes=lanes)
 
     def datapath_of_cells(self, population: Population | None, cells: CellSample) -> Datapath:
         return self.model.datapath_of_curves(Curve(self.curves.x, cells.h), noise=False)

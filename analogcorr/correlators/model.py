@@ -89,6 +89,12 @@ class NominalModel(ABC):
         them, shape (1, cells_per_lane, F). If chips are trimmed at another condition than the
         operating one, the moments at that condition follow."""
 
+    def sums_at(self, condition: Condition, x: Array, y: Array) -> Array:
+        """S₊ and S₋ of nominal cells without noise at any condition, shape (2, records), for x and
+        y of shape (records, n). A model that depends on the condition overrides this."""
+        datapath, _ = self.datapath(noise=False)
+        return datapath.sums(x, y, np.random.default_rng(0))
+
     @property
     def portable_lane(self) -> XYLane | None:
         """The nominal lane as plain data that a saved calibration can hold, for a model that takes

@@ -17,6 +17,7 @@ from analogcorr.options.setup import OUTSIDE_OPTIONS, Setup
 from analogcorr.processes.process import Condition
 from analogcorr.theory.curves.response import Deviation, Response
 from analogcorr.theory.sampling.outside import Converter, OutsideErrors, ResponseShift
+from analogcorr.theory.sampling.pilot import PILOT_R
 
 if TYPE_CHECKING:
     from analogcorr.correlators.simulated.chips import SimulatedChips
@@ -122,6 +123,7 @@ class OutsideBuilder:
             bits=setup.adc_bits,
             half_range=half_range,
             noise=self._in_reading_units("adc_noise"),
+            also_holds=design_response.at(PILOT_R) if setup.has_pilot else None,
         )
 
     def _in_reading_units(self, name: str) -> float:

@@ -12,7 +12,7 @@ from analogcorr.options.provenance import (
     recorded_settings,
     software_versions,
 )
-from analogcorr.options.setup import NOMINAL_OPTIONS, PARAMETER_PREFIX, option_axes
+from analogcorr.options.setup import PARAMETER_PREFIX, option_axes
 
 
 def provenance_of(
@@ -36,7 +36,7 @@ def provenance_of(
     fixed_options = {
         name: value
         for name, value in setup.given.items()
-        if (chips or name in NOMINAL_OPTIONS) and name not in swept_options
+        if (chips or name in setup.nominal_options) and name not in swept_options
     }
     option_words = command.option_words(fixed_options)
     line = ""

@@ -95,6 +95,9 @@ class XYModel(NominalModel):
     def response_on(self, grid: Grid, condition: Condition) -> Response:
         return self.lane_at(condition).response(grid)
 
+    def sums_at(self, condition: Condition, x: Array, y: Array) -> Array:
+        return self.lane_at(condition).sums(x, y)
+
     def _ideal_on(self, grid: Grid) -> Response:
         form = self.intended
         return form.response(grid) if isinstance(form, SharedForm) else Response.of(form, grid)

@@ -11,7 +11,7 @@ from analogcorr.common.spelling import flag_of
 from analogcorr.common.units import NumberWithUnit, spice_number
 from analogcorr.common.version import __version__
 from analogcorr.engine.engine import Engine
-from analogcorr.options.setup import CHIP_OPTIONS, NOMINAL_OPTIONS, Setup
+from analogcorr.options.setup import CHIP_OPTIONS, PILOT_OPTIONS, Setup
 from analogcorr.options.table.shared import SHARED
 from analogcorr.processes.process import Process
 
@@ -161,12 +161,13 @@ def recorded_settings(setup: Setup, *, circuit: bool, chips: bool) -> dict[str, 
     The process's conditions are among them if a `circuit` was simulated, and the options of the
     Monte-Carlo if `chips` were drawn.
     """
-    relevant = CHIP_OPTIONS if chips else NOMINAL_OPTIONS
+    relevant = CHIP_OPTIONS if chips else setup.nominal_options
     values = {}
     for keyword in (setup_field.name for setup_field in fields(setup)):
         if keyword not in relevant:
             continue
-        if keyword in setup.given or not SHARED[keyword].recorded_if_given:
+        is_in_use = setup.has_pilot and keyword in PILOT_OPTIONS
+        if keyword in setup.given or is_in_use or not SHARED[keyword].recorded_if_given:
             values[keyword] = _storable(getattr(setup, keyword))
     values["lanes"] = setup.lanes
     if circuit:

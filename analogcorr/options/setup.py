@@ -16,7 +16,12 @@ from analogcorr.options.table.shared import MAX_CHIPS, SHARED
 from analogcorr.processes.choosing import process
 from analogcorr.processes.process import Condition, Process
 from analogcorr.theory.calibration.accuracy import Accuracy, first_order_accuracy
-from analogcorr.theory.calibration.estimators import exact_estimator, invertible
+from analogcorr.theory.calibration.estimators import (
+    CALIBRATION_LEVELS,
+    PILOT,
+    exact_estimator,
+    invertible,
+)
 from analogcorr.theory.curves.response import DEFAULT_R, Grid, Response
 
 # In a sweep, this marks a cell's parameter whose name is also an option's.
@@ -36,6 +41,9 @@ def _keywords(options: Iterable[Option]) -> tuple[str, ...]:
 RUN_OPTIONS = _keywords(shared.RUNNING)
 NOMINAL_OPTIONS = _keywords(shared.FOR_NOMINAL)
 CHIP_OPTIONS = _keywords(shared.FOR_CHIPS)
+# The keywords that say how a pilot is read; and those that bear on a nominal chip which has one.
+PILOT_OPTIONS = _keywords(shared.PILOT_READINGS)
+WITH_PILOT_OPTIONS = (*NOMINAL_OPTIONS, *_keywords(shared.NOMINAL_CALIBRATION))
 CAL_CONDITIONS = _keywords(shared.CALIBRATION_CONDITIONS)
 # The keywords that mean something only for a simulated cell.
 CIRCUIT_OPTIONS = _keywords(entry for entry in SHARED.values() if entry.needs_circuit)
@@ -93,6 +101,8 @@ class Setup:
     die_to_die: bool = SHARED["die_to_die"].default
     cal_samples: int | None = SHARED["cal_samples"].default
     calibration: str = SHARED["calibration"].default
+    pilots: int = SHARED["pilots"].default
+    pilot_interval: int = SHARED["pilot_interval"].default
     recalibrate: bool = SHARED["recalibrate"].default
     cal_input_level: float | None = SHARED["cal_input_level"].default
     offset: float = SHARED["offset"].default
@@ -169,6 +179,26 @@ class Setup:
         return [name for name in OUTSIDE_OPTIONS if name not in harmless and getattr(self, name)]
 
     @property
+    def has_pilot(self) -> bool:
+        """Whether each chip finds an offset and a gain in service, from known records."""
+        return self.calibration == PILOT
+
+    @property
+    def levels(self) -> tuple[str, ...]:
+        """The calibration levels at which chips are scored. The pilot is one only if asked for."""
+        return (*CALIBRATION_LEVELS, PILOT) if self.has_pilot else CALIBRATION_LEVELS
+
+    @property
+    def nominal_level(self) -> str:
+        """The calibration level at which a chip without mismatch is judged."""
+        return PILOT if self.has_pilot else "design"
+
+    @property
+    def nominal_options(self) -> tuple[str, ...]:
+        """The keywords that bear on a chip without mismatch. Those of a pilot do if it has one."""
+        return WITH_PILOT_OPTIONS if self.has_pilot else NOMINAL_OPTIONS
+
+    @property
     def max_chips(self) -> int:
         """The most chips that one Monte-Carlo run may have."""
         if self.exact:
@@ -188,10 +218,12 @@ class Setup:
         return float(self.accuracy(response, response).snr_db)
 
     def wants_chips(self, yield_: float | None) -> bool:
-        """Whether a sweep or a study draws chips: a yield or any option of chips asks for them."""
+        """Whether a sweep or a study draws chips: a yield or any option of chips asks for them.
+        A pilot does not, since it serves a nominal chip too."""
         if yield_ is not None:
             return True
-        return any(value for name, value in self.given.items() if name not in NOMINAL_OPTIONS)
+        without_chips = (*self.nominal_options, *PILOT_OPTIONS)
+        return any(value for name, value in self.given.items() if name not in without_chips)
 
     def parse_chip_index(self, chip: object) -> int:
         """Parse the index of a chip, which must be small enough to simulate cell by cell."""

@@ -116,10 +116,16 @@ class _ScoredBlock(NamedTuple):
     accuracies: dict[str, Accuracy]
 
 
-def _score_block(scorer: ChipScorer, number: int, moments: Array) -> _ScoredBlock:
-    """Score the first chips of a block, which have these packed moments."""
-    learning = scorer.calibration_noise(number * BLOCK, len(moments))
+def _score_block(
+    scorer: ChipScorer, number: int, moments: Array, pilot_sums: Array | None = None
+) -> _ScoredBlock:
+    """Score the first chips of a block, which have these packed moments. `pilot_sums` are those of
+    `PilotLanes.read`, if the pilot's records have been passed through their cells."""
     responses = scorer.cell_responses(moments)
+    if pilot_sums is None:
+        learning = scorer.calibration_noise(number * BLOCK, len(moments))
+    else:
+        learning = scorer.noise_of_read_chips(number * BLOCK, responses, pilot_sums)
     return _ScoredBlock(number, moments, responses, learning, scorer.accuracy(responses, learning))
 
 
@@ -128,18 +134,23 @@ def _score_chips(
     chips: int,
     block_moments: Callable[[int, int], Array],
     repair: Callable[[int, Array, Array], None] | None = None,
+    pilot_sums: Callable[[int], Array | None] = lambda number: None,
 ) -> _Scores:
     """Score a seed's first `chips` chips, a block at a time so that the memory is bounded.
 
     `block_moments(number, count)` returns the packed moments of at least the first `count` chips
     of a block. `repair(number, moments, offsets)` may overwrite the moments of the chips at
-    `offsets`, which have come out without an SNR at some level.
+    `offsets`, which have come out without an SNR at some level. `pilot_sums(number)` is called
+    after `block_moments`, and returns that argument of `_score_block`.
     """
     snr_db: dict[str, list[Array]] = {level: [] for level in scorer.levels}
     hdr_db: dict[str, list[Array]] = {level: [] for level in scorer.levels}
     error: dict[str, list[Array]] = {level: [] for level in scorer.levels}
-    numbered = ((number, block_moments(number, count)[:count]) for number, count in blocks(chips))
-    for block in map_ahead(lambda pair: _score_block(scorer, *pair), numbered, scorer.threads):
+    numbered = (
+        (number, block_moments(number, count)[:count], pilot_sums(number))
+        for number, count in blocks(chips)
+    )
+    for block in map_ahead(lambda block: _score_block(scorer, *block), numbered, scorer.threads):
         first_chip = block.number * BLOCK
         has_snr = np.isfinite(list(_snr_by_level(block.accuracies).values())).all(axis=0)
         if repair and not has_snr.all():
@@ -177,14 +188,17 @@ def _name_cell(chip_numbers: Array, cells_per_chip: int, row: int) -> str:
     return f"chip {chip_numbers[chip]}, cell {cell}"
 
 
+class _SimulatedBatch(NamedTuple):
+    """Some chips: their packed moments, shape (chips, sides, F), and all their cells in turn."""
+
+    moments: Array
+    cells: CellSample
+
+
 def _simulate_chips(
     population: Population, block: ChipBlock, offsets: Array
-) -> Iterator[CellSample]:
-    """Simulate every cell of the chips at `offsets` in a block, and yield them batch by batch.
-
-    A batch's `moments` are those of its chips, shape (chips, sides, F). Its `h` holds the curves
-    of some of its cells.
-    """
+) -> Iterator[_SimulatedBatch]:
+    """Simulate every cell of the chips at `offsets` in a block, and yield them batch by batch."""
     cells_per_chip = block.sides * block.lanes
     most_cells = min(_CELLS_PER_BATCH, _MOMENTS_PER_BATCH // len(population.nominal))
     chips_per_batch = max(most_cells // cells_per_chip, 1)
@@ -194,7 +208,7 @@ def _simulate_chips(
         population.expect(z)
         cells = population.simulate(z, name)
         moments = cells.moments.reshape(len(batch), block.sides, block.lanes, -1).mean(axis=2)
-        yield CellSample(moments, cells.h[cells.ok][:_CURVES_KEPT])
+        yield _SimulatedBatch(moments, cells)
 
 
 def exact_chips(
@@ -202,20 +216,25 @@ def exact_chips(
 ) -> MonteCarloChips:
     """Simulate every cell of every chip. A chip with a failed cell is NaN."""
     first_curves: Array | None = None
+    pilot_sums: dict[int, Array] = {}
 
     def simulate_block(number: int, count: int) -> Array:
         """Simulate a block's first `count` chips, and return their packed moments."""
         nonlocal first_curves
         block = draw_block(population, scorer.seed, number, lanes)
-        moments = []
-        for batch in _simulate_chips(population, block, np.arange(count)):
-            moments.append(batch.moments)
+        moments, sums = [], []
+        for of_chips, cells in _simulate_chips(population, block, np.arange(count)):
+            moments.append(of_chips)
+            if scorer.pilot_lanes:
+                sums += map(scorer.pilot_lanes.read, cells.split(len(of_chips)))
             if first_curves is None:
-                first_curves = batch.h
+                first_curves = cells.h[cells.ok][:_CURVES_KEPT]
+        if sums:
+            pilot_sums[number] = np.hstack(sums)
         return np.concatenate(moments)
 
     with population.progress("Simulating cells", population.sides * lanes * chips):
-        scores = _score_chips(scorer, chips, simulate_block)
+        scores = _score_chips(scorer, chips, simulate_block, pilot_sums=pilot_sums.get)
     assert first_curves is not None
     return MonteCarloChips("exact", *scores, h=first_curves, uncertainty_db=_no_uncertainty(scorer))
 
@@ -380,7 +399,7 @@ def resampled_chips(traces: Curve, scorer: ChipScorer, chips: int, lanes: int) -
 def identical_chips(nominal: Array, scorer: ChipScorer, chips: int) -> MonteCarloChips:
     """Score chips without mismatch, whose cells all have the packed moments `nominal`.
 
-    Only the noise of a learned calibration makes them differ.
+    Only the noise of a learned calibration or of a pilot makes them differ.
     """
     scores = _score_chips(scorer, chips, lambda _, count: np.tile(nominal, (count, 2, 1)))
     return MonteCarloChips(

@@ -37,6 +37,7 @@ class Stream(IntEnum):
     COMPARISON = 8
     CODE = 9
     NOISE = 10
+    PILOT = 11
 
 
 def generator(seed: int, stream: Stream, index: int = 0) -> np.random.Generator:

@@ -14,7 +14,6 @@ import numpy as np
 from analogcorr.common.arrays import Array
 from analogcorr.common.caching import cached_property
 from analogcorr.common.progress import progress_bar
-from analogcorr.theory.curves.response import DEFAULT_R
 from analogcorr.variation.chips import CHIPS_AT_ONCE
 from analogcorr.variation.draws import BLOCK, ChipBlock, Stream, generator
 from analogcorr.variation.population import CellSample, Population
@@ -120,7 +119,7 @@ class _ChipVariables(NamedTuple):
     factor: the corner of Bartlett's factor that the surrogate reads, in `ChipSpace._basis`, shape
         (chips, sides, rows, columns).
     die: the die's variables, shape (chips, G).
-    learning: the noise of learned calibrations, shape (2, chips, known R); None without those.
+    learning: what is random in their calibrations, as `ChipScorer` takes it; None if nothing is.
     """
 
     mean: Array
@@ -192,7 +191,7 @@ class ChipSpace:
             mean=population.sides * population.local_count,
             factor=population.sides * triangle_entries,
             die=population.die_count,
-            learning=2 * len(DEFAULT_R) if self.scorer.cal_samples else 0,
+            learning=2 * self.scorer.learning_width,
         )
 
     @property
@@ -213,7 +212,9 @@ class ChipSpace:
         for row, chi in enumerate(self._chi_tables):
             factor[..., row, row] = np.interp(factor[..., row, row], _NORMAL_GRID, chi)
 
-        learning = noise.reshape(chips, 2, -1).swapaxes(0, 1) if noise.size else None
+        learning = None
+        if noise.size:
+            learning = self.scorer.learning_from(noise.reshape(chips, 2, -1).swapaxes(0, 1))
         return _ChipVariables(mean, factor, die, learning)
 
     def moments(self, points: Array) -> tuple[Array, Array | None]:

@@ -96,6 +96,10 @@ class CellSample:
         """Whether each cell's runs succeeded, shape (cells,)."""
         return np.asarray(np.isfinite(self.moments).all(axis=1))
 
+    def split(self, parts: int) -> list[CellSample]:
+        """These cells in so many equal runs, such as the chips of a batch or a chip's sides."""
+        return list(map(CellSample, np.split(self.moments, parts), np.split(self.h, parts)))
+
 
 @dataclass(eq=False)
 class Population(ABC):

@@ -1,7 +1,7 @@
 """The accuracy of chips at each calibration level, from the moments of their cells."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,17 +11,24 @@ from analogcorr.common.caching import cached_property
 from analogcorr.theory.calibration.accuracy import Accuracy, first_order_accuracy
 from analogcorr.theory.calibration.estimators import (
     CALIBRATION_LEVELS,
+    PILOT,
     Estimator,
     exact_estimator,
     invertible,
 )
-from analogcorr.theory.calibration.hdr import HdrReference
+from analogcorr.theory.calibration.hdr import HdrReference, hdr_db_of
 from analogcorr.theory.curves.response import DEFAULT_R, Grid, Response
+from analogcorr.theory.numerics.hadamard import transform
 from analogcorr.theory.sampling.outside import OutsideErrors
+from analogcorr.theory.sampling.pilot import PILOT_DRAWS, Pilot, PilotDraws
 from analogcorr.variation.draws import BLOCK, Stream, generator
+from analogcorr.variation.pilot_lanes import PilotLanes
 
 # What chips' cells give at the operating condition, and at the condition of their calibration.
 CellResponses = tuple[Response, Response]
+
+# The noise of a nominal chip's pilot is averaged over so many orthogonal patterns of ±1σ.
+_NOISE_PATTERNS = 16
 
 
 class CalibratedChips(NamedTuple):
@@ -36,6 +43,11 @@ class CalibratedChips(NamedTuple):
     estimators: dict[str, Estimator]
 
 
+def _pilot_draws(learning: Array) -> PilotDraws:
+    """The pilot's part of some chips' `learning`, as views of it."""
+    return PilotDraws.unpack(learning[..., -PILOT_DRAWS:])
+
+
 @dataclass(frozen=True, eq=False)
 class ChipScorer:
     """Works out the bias, scatter and HDR of chips at each calibration level.
@@ -43,6 +55,10 @@ class ChipScorer:
     It holds the calibrations that all chips share, and makes those that each chip has of its own.
     Chips come as packed moments, shape (chips, sides, F), the plus side first. F holds the moments
     at the operating condition, and after them those at the calibration condition if that differs.
+
+    What is random in chips' own calibrations is called `learning`, and has the shape
+    (2, chips, `learning_width`). For each sum it holds the sampling noise at each known R, if there
+    are `cal_samples`, and then the `PilotDraws`, if there is a pilot.
 
     n: the samples in one correlation.
     degree: that of a polynomial calibration; None for the exact inverse.
@@ -53,6 +69,8 @@ class ChipScorer:
     respond_trimmed: turns the other moments into their response at the calibration condition.
     cal_samples: the samples at each known R from which a chip's own calibration is learned; None
         if that calibration is exact.
+    pilot: how chips read their pilot; None unless that is one of the `levels`.
+    pilot_lanes: what mismatch does to the pilot's records; None for chips whose lanes are alike.
     with_hdr: whether chips get an HDR too.
     hdr_level: the level, if any, whose HDR has a spec.
     hdr_step: the HDR is taken at every so many R of the grid.
@@ -75,6 +93,8 @@ class ChipScorer:
     cal_samples: int | None = None
     seed: int = 0
     levels: Sequence[str] = CALIBRATION_LEVELS
+    pilot: Pilot | None = None
+    pilot_lanes: PilotLanes | None = None
     with_hdr: bool = True
     hdr_level: str | None = None
     hdr_step: int = 1
@@ -95,16 +115,68 @@ class ChipScorer:
         nominal = self.outside.nominal.at(self.grid.r[:: self.hdr_step])
         return HdrReference.of(nominal, self._shared_estimators["design"], self.n)
 
-    def calibration_noise(self, first_chip: int, count: int) -> Array | None:
-        """Draw the sampling noise with which `count` chips of one block learn their calibrations.
+    @property
+    def _widths_by_stream(self) -> dict[Stream, int]:
+        """How many columns of `learning` each stream of random numbers supplies, in their order."""
+        widths = {}
+        if self.cal_samples:
+            widths[Stream.CALIBRATION] = len(DEFAULT_R)
+        if self.pilot:
+            widths[Stream.PILOT] = PILOT_DRAWS
+        return widths
 
-        It is standard normal, shape (2, count, known R). None if calibrations are exact.
+    @property
+    def learning_width(self) -> int:
+        """How many random numbers a chip's calibration takes for each sum; 0 if it is exact."""
+        return sum(self._widths_by_stream.values())
+
+    def learning_from(self, normal: Array, first_chip: int | None = None) -> Array:
+        """The `learning` of chips, from standard normal numbers of the same shape.
+
+        first_chip: if they are consecutive chips of one block of the seed, the index of the first.
         """
-        if self.cal_samples is None:
+        if not self.pilot:
+            return normal
+        learning = normal.copy()
+        lane_error = _pilot_draws(learning).lane_error
+        if self.pilot_lanes is None:
+            lane_error[:] = 0.0
+        elif first_chip is None:
+            lane_error[:] = self.pilot_lanes.gaussian_errors(lane_error)
+        else:
+            lane_error[:] = self.pilot_lanes.errors_of_chips(first_chip, lane_error)
+        return learning
+
+    def calibration_noise(self, first_chip: int, count: int) -> Array | None:
+        """Draw the `learning` of `count` of the seed's chips, which lie in one block. None if
+        calibrations are exact."""
+        if not self.learning_width:
             return None
         block, start = divmod(first_chip, BLOCK)
-        rng = generator(self.seed, Stream.CALIBRATION, block)
-        return rng.standard_normal((2, BLOCK, len(DEFAULT_R)))[:, start : start + count]
+        by_stream = [
+            generator(self.seed, stream, block).standard_normal((2, BLOCK, width))
+            for stream, width in self._widths_by_stream.items()
+        ]
+        normal = np.concatenate(by_stream, axis=-1)[:, start : start + count]
+        return self.learning_from(normal, first_chip)
+
+    def noise_of_read_chips(self, first_chip: int, cells: CellResponses, sums: Array) -> Array:
+        """`calibration_noise` for chips through whose lanes the pilot's records have been passed.
+
+        `sums` are the noiseless sums which that gave, shape (2, chips, 2).
+        """
+        learning = replace(self, pilot_lanes=None).calibration_noise(first_chip, sums.shape[1])
+        assert self.pilot is not None
+        assert learning is not None
+        operating_cells, _ = cells
+        lane_error = _pilot_draws(learning).lane_error
+        lane_error[:] = sums - self.pilot.sums_without_lane_error(operating_cells)
+        return learning
+
+    def without_chance(self) -> "ChipScorer":
+        """This scorer with calibrations that follow smoothly from a chip's moments alone."""
+        pilot = self.pilot.smooth() if self.pilot else None
+        return replace(self, cal_samples=None, pilot=pilot, pilot_lanes=None)
 
     def cell_responses(self, packed: Array) -> CellResponses:
         """The responses of chips' cells, with device noise, where they work and where they were
@@ -113,6 +185,14 @@ class ChipScorer:
         if packed.shape[-1] <= self.width:
             return operating, operating
         return operating, self.respond_trimmed(packed[..., self.width :]).with_noise(self.noise)
+
+    def _pilot_estimator(self, operating_cells: Response, learning: Array | None) -> Estimator:
+        """The calibration of chips that read their pilot through cells with this response."""
+        assert self.pilot is not None
+        assert learning is not None
+        read = self.pilot.mean_readings(operating_cells, _pilot_draws(learning))
+        expected = self.pilot.expected_sums(self.design)
+        return self._shared_estimators["design"].through_two_records(expected, read)
 
     def _estimator(self, level: str, measured: Response) -> Estimator:
         """The calibration at one level, of chips whose response was `measured` to calibrate."""
@@ -139,8 +219,14 @@ class ChipScorer:
             at_calibration = self.outside(calibration_cells, trimmed=True)
         measured = at_calibration
         if learning is not None and self.cal_samples:
-            measured = at_calibration.at(DEFAULT_R).with_sampling_error(self.cal_samples, learning)
-        estimators = {level: self._estimator(level, measured) for level in self.levels}
+            normal = learning[..., : len(DEFAULT_R)]
+            measured = at_calibration.at(DEFAULT_R).with_sampling_error(self.cal_samples, normal)
+        estimators = {}
+        for level in self.levels:
+            if level == PILOT:
+                estimators[level] = self._pilot_estimator(operating_cells, learning)
+            else:
+                estimators[level] = self._estimator(level, measured)
         on_grid = operating.at(self.grid.r)
         if at_calibration is operating:
             return CalibratedChips(on_grid, on_grid, estimators)
@@ -178,3 +264,24 @@ class ChipScorer:
         if learning is None:
             learning = self.calibration_noise(first_chip, len(packed))
         return self.accuracy(self.cell_responses(packed), learning)
+
+    def mean_accuracy(self, packed: Array, level: str) -> Accuracy:
+        """The accuracy at one level of a chip whose lanes are all alike, with no axis of chips.
+
+        Its calibration is not learned from samples, and the noise of any pilot counts by its mean
+        square: it adds to σ, and takes from the HDR.
+        """
+        scorer = replace(self, levels=(level,), cal_samples=None, pilot_lanes=None, with_hdr=True)
+        learning = None
+        if level == PILOT:
+            # Without its first row, a Hadamard matrix has means of 0 and no correlations.
+            signs = np.sign(transform(np.eye(_NOISE_PATTERNS)))[1 : 1 + 2 * PILOT_DRAWS]
+            learning = scorer.learning_from(signs.reshape(2, PILOT_DRAWS, -1).swapaxes(1, 2))
+            packed = np.repeat(packed, _NOISE_PATTERNS, axis=0)
+        each = scorer(packed, learning=learning)[level]
+        assert each.hdr_db is not None
+        if learning is None:
+            return Accuracy(each.bias[0], each.sigma[0], each.hdr_db[0])
+        sigma = np.sqrt(np.mean(each.sigma**2, axis=0) + each.bias.var(axis=0))
+        hdr_db = hdr_db_of(np.mean(10 ** (-each.hdr_db / 10)))
+        return Accuracy(each.bias.mean(axis=0), sigma, hdr_db)

@@ -206,5 +206,5 @@ def sweep_error_db(population: Population, scorer: ChipScorer, h: Array) -> floa
     # Two chips of two sides: the nominal one, and one whose moments have the sweep's error.
     shifts = np.array([0.0, 1.0])[:, None, None] * population.sweep_error(h)
     chips = np.repeat(population.nominal + shifts, 2, axis=1)
-    by_level = replace(scorer, cal_samples=None, with_hdr=False)(chips)
+    by_level = replace(scorer.without_chance(), with_hdr=False)(chips)
     return max(float(np.nan_to_num(np.ptp(accuracy.snr_db))) for accuracy in by_level.values())

@@ -29,7 +29,14 @@ class Rival(NamedTuple):
 
 RIVALS = {"pearson": Rival("sample Pearson", GREEN), "sign": Rival("sign correlator", PURPLE)}
 # The colour of each calibration level.
-LEVEL_COLORS = {"theory": PURPLE, "design": ORANGE, "offset": GREEN, "gain": SKY, "chip": BLACK}
+LEVEL_COLORS = {
+    "theory": PURPLE,
+    "design": ORANGE,
+    "offset": GREEN,
+    "gain": SKY,
+    "chip": BLACK,
+    "pilot": VERMILION,
+}
 
 # Keyword arguments of `Axes.plot`. Each role has its own dashes too, for print in grey.
 ROLES: dict[str, dict[str, Any]] = {

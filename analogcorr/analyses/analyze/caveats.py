@@ -75,6 +75,17 @@ def _coarse_converter(correlator: Correlator) -> Caveat | None:
     )
 
 
+def _clipped_pilot(correlator: Correlator) -> Caveat | None:
+    """Warn if a pilot's records, which are the largest readings of all, overrun the converter."""
+    if not correlator.setup.has_pilot or not correlator.pilot.is_clipped(correlator.model.response):
+        return None
+    return Caveat(
+        "pilot-clipped",
+        "the pilot's readings at R = ±1 lie beyond the converter's range, so the gain that it "
+        "finds is wrong; widen --adc-range",
+    )
+
+
 def _idle_layout(correlator: Correlator) -> Caveat | None:
     """Warn of a layout that was given without the gradient on which it acts."""
     if "layout" in correlator.setup.given and not correlator.setup.gradient:
@@ -121,6 +132,7 @@ def analysis_caveats(
         _not_invertible_when_operating(correlator),
         _rough_theory(correlator, accuracy),
         _coarse_converter(correlator),
+        _clipped_pilot(correlator),
         _idle_layout(correlator),
         too_coarse(interpolation_error_db),
     ]

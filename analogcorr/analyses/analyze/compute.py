@@ -1,7 +1,6 @@
 """From a correlator to its g(R), its error and its SNR, without mismatch."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,9 +12,8 @@ from analogcorr.common.caveats import Caveat
 from analogcorr.correlators.correlator import Correlator
 from analogcorr.correlators.drift import drift_advice
 from analogcorr.correlators.kinds import Target, open_correlator
-from analogcorr.correlators.model import nominal_chip_moments
 from analogcorr.correlators.provenance import provenance_of
-from analogcorr.correlators.requirements import require_invertible
+from analogcorr.correlators.requirements import require_invertible, require_nominal_calibration
 from analogcorr.correlators.reuse import reused
 from analogcorr.options import table
 from analogcorr.options.provenance import CommandSpelling
@@ -24,6 +22,7 @@ from analogcorr.options.signatures import takes_options
 from analogcorr.processes.process import COEFFICIENTS
 from analogcorr.results.result import raise_warnings
 from analogcorr.theory.calibration.accuracy import cramer_rao, snr_db
+from analogcorr.theory.calibration.estimators import PILOT
 
 SPELLING = CommandSpelling("analyze", idle=COEFFICIENTS, shows_baselines=True, counts_energy=True)
 
@@ -79,11 +78,11 @@ def _budget_db(
 
 
 def nominal_hdr_db(correlator: Correlator) -> float:
-    """The HDR in dB of a chip without mismatch, with the calibration that all chips share."""
-    scorer = replace(correlator.scorer(["design"]), cal_samples=None)
-    hdr_db = scorer(nominal_chip_moments(correlator.model))["design"].hdr_db
+    """The HDR in dB of a chip without mismatch, with the calibration that all chips share and any
+    pilot."""
+    hdr_db = correlator.nominal_accuracy().hdr_db
     assert hdr_db is not None
-    return float(hdr_db[0])
+    return float(hdr_db)
 
 
 def _is_disturbed(correlator: Correlator) -> bool:
@@ -134,6 +133,10 @@ def analysis_of(
     bound_sigma = cramer_rao(r, setup.n)
     bound_db = float(snr_db(bound_sigma))
     budget_db = _budget_db(correlator, bound_db=bound_db, shape_db=shape_db, final_db=final_db)
+    if setup.has_pilot:
+        accuracy = correlator.nominal_accuracy()
+        budget_db[PILOT] = float(accuracy.snr_db) - final_db
+        final_db = float(accuracy.snr_db)
 
     ideal_label, ideal = model.ideal
     characteristic = model.characteristic()
@@ -186,7 +189,7 @@ def analyze(target: Target, **options: Any) -> Analysis:
     """Find the curve, g(R), the error and the SNR of one nominal correlator.
 
     The calibration is made at `cal_corner`, `cal_temp` and `cal_vdd`, and held while the chip works
-    at `corner`, `temp` and `vdd`. So drift appears as bias.
+    at `corner`, `temp` and `vdd`. So drift appears as bias, unless a pilot follows it.
 
     Returns
     -------
@@ -207,5 +210,6 @@ def analyze(target: Target, **options: Any) -> Analysis:
     array([0.033, 0.032, 0.033])
     """
     correlator = open_correlator(target, options, table.ANALYZE.keywords)
+    require_nominal_calibration(correlator)
     with correlator.engine:
         return raise_warnings(reused(analysis_of, correlator))

@@ -40,7 +40,7 @@ class Analysis(AnalysisData):
     budget_db : dict of str to float
         ``sampling`` is the bound in dB, and ``shape``, ``drift`` and any ``memory`` and ``noise``
         are the steps from there to `snr_db`. Each error outside the cells has a step under its
-        option's name.
+        option's name, and the last step is ``pilot`` if there is one.
     interpolation_error_db : float
         How far the spacing of the curve's points may move the SNR, in dB.
     r : ndarray

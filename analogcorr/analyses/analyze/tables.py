@@ -159,11 +159,14 @@ def _snr_table(analysis: AnalysisData) -> Table:
     name = "this cell" if provenance.process else "this curve"
     if "noise" in budget_db:
         name += ", with device noise"
+    without_pilot_db = analysis.snr_db - budget_db.get("pilot", 0.0)
     if abs(budget_db["drift"]) > 0 or budget_db.keys() & _ANALOG_ERRORS.keys():
         rows.append((f"{name}, recalibrated here", analysis.recalibrated_snr_db))
-        rows.append((f"{name}, calibration held", analysis.snr_db))
+        rows.append((f"{name}, calibration held", without_pilot_db))
     else:
-        rows.append((name, analysis.snr_db))
+        rows.append((name, without_pilot_db))
+    if "pilot" in budget_db:
+        rows.append((f"{name}, with a pilot", analysis.snr_db))
     return Table(["", "SNR (dB)"], [(label, number(snr_db)) for label, snr_db in rows], "lr")
 
 
@@ -284,6 +287,15 @@ def _noise_term(analysis: AnalysisData) -> BudgetTerm:
     return BudgetTerm("Noise", None, f"device noise is not in any SNR here; {remark}")
 
 
+def _pilot_terms(analysis: AnalysisData) -> list[BudgetTerm]:
+    """The budget's term for what a pilot wins back, less its own noise, if there is one."""
+    if "pilot" not in analysis.budget_db:
+        return []
+    readings = count_noun(analysis.provenance.settings["pilots"], "reading")
+    meaning = f"an offset and a gain from {readings} of each of two known records"
+    return [BudgetTerm("Pilot", analysis.budget_db["pilot"], meaning)]
+
+
 def _outside_terms(analysis: AnalysisData, errors: dict[str, OutsideError]) -> list[BudgetTerm]:
     """The budget's terms for those of these errors outside the cells that are switched on."""
     terms = []
@@ -312,6 +324,7 @@ def _budget_terms(analysis: AnalysisData, overlay: MismatchOverlay | None) -> li
         *_outside_terms(analysis, _ANALOG_ERRORS),
         _noise_term(analysis),
         *_outside_terms(analysis, _CONVERTER_ERRORS),
+        *_pilot_terms(analysis),
         mismatch,
     ]
 

@@ -25,6 +25,8 @@ def _nominal_snr_db(correlator: Correlator) -> float:
     setup = correlator.setup
     if math.isnan(setup.self_calibrated_snr_db(correlator.design_response)):
         return math.nan
+    if setup.has_pilot:
+        return float(correlator.nominal_accuracy().snr_db)
     response = correlator.response_as_read(noise=setup.noise)
     return float(setup.accuracy(response, correlator.calibration_response).snr_db)
 

@@ -24,7 +24,6 @@ from analogcorr.options import table
 from analogcorr.options.provenance import CommandSpelling, flag_words
 from analogcorr.options.signatures import takes_options
 from analogcorr.results.result import raise_warnings
-from analogcorr.theory.calibration.estimators import CALIBRATION_LEVELS
 from analogcorr.theory.curves.curve import Curve
 from analogcorr.theory.detection.task import DetectionTask
 from analogcorr.variation.chips import MonteCarloChips
@@ -114,14 +113,14 @@ def mismatch_of(
     *,
     with_cost: bool = False,
     with_traces: bool = True,
-    levels: Sequence[str] = CALIBRATION_LEVELS,
+    levels: Sequence[str] | None = None,
     search_far_tail: bool | None = None,
 ) -> Mismatch:
     """Run a correlator's Monte-Carlo, and give a verdict if there is a spec.
 
     with_cost, with_traces: whether the nominal analysis includes the costs, and the traces of any
         shared nodes.
-    levels: the calibration levels at which chips are scored.
+    levels: the calibration levels at which chips are scored; by default all of the setup's.
     search_far_tail: whether to search it; by default only if the chips cannot resolve the yield.
     """
     setup = correlator.setup

@@ -31,6 +31,7 @@ LEVEL_MEANINGS = {
     "offset": "design, offset trimmed",
     "gain": "design, offset and gain trimmed",
     "chip": "each chip's own inverse",
+    "pilot": "design, offset and gain from a pilot",
 }
 _HDR_MEANING = (
     "HDR is how closely a chip repeats the nominal, noiseless correlator on the same record: "

@@ -6,6 +6,7 @@ from analogcorr.analyses.mismatch.result import Mismatch
 from analogcorr.analyses.mismatch.scores import evidence_of
 from analogcorr.correlators.correlator import Correlator
 from analogcorr.correlators.descriptions import MODEL_TOLERANCE
+from analogcorr.correlators.requirements import require_chips
 from analogcorr.options.setup import Setup
 from analogcorr.variation.chips import MonteCarloChips, train_to_tolerance
 from analogcorr.variation.far_tail import ChipSpace, estimate_far_tail
@@ -31,6 +32,7 @@ def chip_space(
     """The space of a correlator's chips in which the far tail is searched, at the setup's
     calibration level. A surrogate is trained for it unless one is given."""
     setup = correlator.setup
+    scorer = require_chips(correlator).with_pilot_lanes(scorer, population)
     if surrogate is None:
         training = train_to_tolerance(population, scorer, setup.lanes)
         assert training is not None

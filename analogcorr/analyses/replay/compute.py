@@ -21,7 +21,6 @@ from analogcorr.options import table
 from analogcorr.options.provenance import CommandSpelling, flag_words
 from analogcorr.options.signatures import takes_options
 from analogcorr.results.result import raise_warnings
-from analogcorr.theory.calibration.estimators import CALIBRATION_LEVELS
 from analogcorr.variation.spec import Spec, parse_spec
 
 SPELLING = CommandSpelling("replay", idle=("chips", "exact"))
@@ -34,7 +33,7 @@ _NO_INDEX = -1
 class _ChosenChip(NamedTuple):
     """The chip to report on.
 
-    learning_noise: the noise with which it learns its calibration; None for that of the seed.
+    learning_noise: the noise with which it learns its calibration; None if that is exact.
     sigmas: for the likeliest failure, its distance from the nominal chip in standard deviations.
     """
 
@@ -55,7 +54,7 @@ def _likeliest_failure(correlator: Correlator, spec: Spec) -> _ChosenChip:
     population = require_simulated_chips(correlator, option("chip", LIKELIEST)).population()
     if not population.has_mismatch:
         raise InputError(f"no mismatch moves {correlator.name}, so it has no likeliest failure")
-    scorer = correlator.scorer(CALIBRATION_LEVELS, hdr_spec=spec.hdr is not None)
+    scorer = correlator.scorer(hdr_spec=spec.hdr is not None)
     space = chip_space(correlator, scorer, spec, population)
     point = space.likeliest_failure()
     if point is None:
@@ -114,11 +113,14 @@ def replay(
         )
     with correlator.engine:
         nominal = analysis_of(correlator)
+        scorer = correlator.scorer()
         if wants_likeliest:
             chosen = _likeliest_failure(correlator, spec)
         else:
-            chosen = _ChosenChip(require_chips(correlator).chip(index))
-        by_level = correlator.scorer()(chosen.cells.moments, index, chosen.learning_noise)
+            chips = require_chips(correlator)
+            cells = chips.chip(index)
+            chosen = _ChosenChip(cells, chips.calibration_noise(scorer, cells, index))
+        by_level = scorer(chosen.cells.moments, index, chosen.learning_noise)
         curves = chosen.cells.curves
         arguments = flag_words(spec.flags | {"chip": LIKELIEST if wants_likeliest else index})
         result = Chip(

@@ -28,7 +28,7 @@ from analogcorr.options.signatures import takes_options
 from analogcorr.results.result import raise_warnings
 from analogcorr.results.variables import reading_unit_of
 from analogcorr.theory.calibration.accuracy import cramer_rao, snr_db
-from analogcorr.theory.calibration.estimators import UNTRIMMED_LEVELS, exact_estimator
+from analogcorr.theory.calibration.estimators import TESTED_LEVELS, exact_estimator
 from analogcorr.theory.calibration.hdr import hdr_db_of
 from analogcorr.theory.sampling.signals import REFERENCES, Sampler, distribution_name
 from analogcorr.theory.sampling.trials import RecordSource
@@ -80,7 +80,7 @@ def sample(
     setup, engine = parse_options(options, table.SAMPLE.keywords)
     chip_index = None if chip is None else setup.parse_chip_index(chip)
     refuse_unused_options(setup, chip_index)
-    if setup.calibration in UNTRIMMED_LEVELS:
+    if setup.calibration not in TESTED_LEVELS:
         reason = f"the {setup.calibration} calibration is not learned from samples"
         refuse_options(setup.given, ["cal_samples"], reason)
     source = random_record_source(setup, distribution, hadamard=hadamard)
@@ -143,14 +143,13 @@ def _prepare_experiment(
     Returns the experiment that samples them, and the fields of a `Sampling` that theory predicts.
     """
     setup, level = correlator.setup, correlator.setup.calibration
-    cells, moments = correlator.datapath(chip)
+    scorer = correlator.scorer([level])
+    cells, moments, learning = correlator.datapath_and_learning(scorer, chip)
     datapath = correlator.outside.after(correlator.model.with_memory(cells))
     nominal = _hdr_reference(correlator, chip)
-    scorer = correlator.scorer([level])
-    accuracy = scorer(moments, chip or 0)[level]
-    response, _, estimators = scorer.calibrate(
-        scorer.cell_responses(moments), scorer.calibration_noise(chip or 0, 1)
-    )
+    responses = scorer.cell_responses(moments)
+    accuracy = scorer.accuracy(responses, learning)[level]
+    response, _, estimators = scorer.calibrate(responses, learning)
     experiment = Experiment(
         source=replace(source, batch=correlator.model.batch),
         tested=CalibratedDatapath(datapath, estimators[level]),

@@ -44,6 +44,11 @@ _DIAGNOSES = {
         "noise",
         "device noise leaves {level} before any mismatch; lower the bandwidth or raise the signal",
     ),
+    "pilot": Diagnosis(
+        "pilot",
+        "the pilot's own error leaves {level} before any mismatch; raise --pilots, or give the "
+        "converter more range or bits",
+    ),
     "mismatch": Diagnosis(
         "mismatch",
         "mismatch limits it, as the nominal cell gives {level}; widen the bounds or calibrate more",
@@ -77,6 +82,13 @@ def _diagnose_hdr(best: Mismatch, hdr_db: float, spec_db: float) -> Diagnosis:
     if nominal.hdr_db is None or nominal.hdr_db >= spec_db:
         return Diagnosis(
             "mismatch", f"mismatch limits it; widen the bounds or calibrate more; {reached}"
+        )
+    if "pilot" in nominal.budget_db:
+        return Diagnosis(
+            "pilot",
+            f"even without mismatch the HDR is {plain_number(nominal.hdr_db)} dB, from what a "
+            "pilot cannot remove: noise, the converter, memory, and drift of the curve's shape; "
+            f"`analyze` with fewer of them shows which; {reached}",
         )
     # The HDR is measured against the design's own readings, so sampling and shape do not count.
     errors = [name for name in nominal.budget_db if name not in ("sampling", "shape")]

@@ -105,7 +105,12 @@ class Evaluator:
         require_invertible(correlator)
         levels = [setup.calibration]
         scorer = replace(correlator.scorer(levels), with_hdr=self.spec.hdr is not None)
-        population = require_simulated_chips(correlator, "size").population(levels)
+        chips = require_simulated_chips(correlator, "size")
+        population = chips.population(levels)
+        scorer = chips.with_pilot_lanes(scorer, population)
+        if scorer.pilot_lanes:
+            # Only the distribution of the chips matters here, and not which one is which.
+            scorer = replace(scorer, pilot_lanes=replace(scorer.pilot_lanes, follows_cells=False))
         score_db = self._tail_score_db(correlator, scorer, population)
         population.require_no_failure()
         # The model's own error is limited like a cost, so its warning does not count here.

@@ -16,6 +16,7 @@ from analogcorr.correlators.monte_carlo import check_monte_carlo, monte_carlo
 from analogcorr.theory.curves.response import Grid, Response
 from analogcorr.theory.sampling.outside import ResponseShift
 from analogcorr.variation.chips import CHIPS_AT_ONCE
+from analogcorr.variation.draws import BLOCK
 from analogcorr.variation.population import Population
 from analogcorr.variation.scoring import ChipScorer
 from analogcorr.variation.spec import Spec
@@ -140,8 +141,11 @@ def keep_chips(correlator: Correlator, spec: Spec) -> KeptChips:
     setup, scorer = correlator.setup, _scorer_for(correlator, spec)
     if spec.yield_ is None:
         _, moments = correlator.datapath()
-        nominal = (scorer.cell_responses(moments), scorer.calibration_noise(0, 1))
-        return KeptChips(correlator, spec, [nominal], np.ones(1))
+        # One draw of a pilot's noise would say little, so the median of many is judged.
+        count = BLOCK if setup.has_pilot else 1
+        cells = scorer.cell_responses(np.repeat(moments, count, axis=0))
+        nominal = (cells, scorer.calibration_noise(0, count))
+        return KeptChips(correlator, spec, [nominal], np.ones(count))
 
     check_monte_carlo(correlator)
     failing = 1 - spec.yield_

@@ -21,7 +21,7 @@ from analogcorr.correlators.reuse import reused
 from analogcorr.engine.concurrency import map_concurrently
 from analogcorr.options import table
 from analogcorr.options.provenance import CommandSpelling, flag_words
-from analogcorr.options.setup import CHIP_OPTIONS, NOMINAL_OPTIONS
+from analogcorr.options.setup import CHIP_OPTIONS, WITH_PILOT_OPTIONS
 from analogcorr.options.signatures import takes_options
 from analogcorr.results.result import raise_warnings
 from analogcorr.variation.spec import Spec, parse_spec
@@ -180,7 +180,7 @@ def tolerance(
     spec = parse_spec(snr, yield_, hdr)
     correlator = open_correlator(target, options, table.TOLERANCE.keywords)
     if spec.yield_ is None:
-        of_nominal = (*NOMINAL_OPTIONS, "calibration", "cal_samples")
+        of_nominal = (*WITH_PILOT_OPTIONS, "cal_samples")
         of_chips = [name for name in CHIP_OPTIONS if name not in of_nominal]
         reason = f"without {option('yield_')} the correlator is the nominal one"
         refuse_options(correlator.setup.given, of_chips, reason)

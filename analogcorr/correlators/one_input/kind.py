@@ -16,7 +16,7 @@ from analogcorr.common.files import PathLike
 from analogcorr.correlators.benches.line_sweep import DcSweep, NominalCurve, simulate_nominal
 from analogcorr.correlators.costs import Costs
 from analogcorr.correlators.curve_model import FINE, CurveModel
-from analogcorr.correlators.descriptions import ArrayRun
+from analogcorr.correlators.descriptions import ArrayRun, OneChip
 from analogcorr.correlators.design import Parts
 from analogcorr.correlators.left_out import left_out_in_words
 from analogcorr.correlators.one_input.population import OneInputPopulation
@@ -154,9 +154,8 @@ class OneInputChips(SimulatedChips):
     def _population(self, conditions: Sequence[Condition], find: VariableFinder) -> Population:
         return OneInputPopulation.of(self.circuit, conditions, find)
 
-    def datapath(self, index: int) -> tuple[Datapath, Array]:
-        chip = self.chip(index)
-        return self.model.datapath_of_chip(chip, noise=self.setup.noise), chip.moments
+    def datapath(self, chip: OneChip) -> Datapath:
+        return self.model.datapath_of_chip(chip, noise=self.setup.noise)
 
     def datapath_of_cells(self, population: Population | None, cells: CellSample) -> Datapath:
         assert population is not None

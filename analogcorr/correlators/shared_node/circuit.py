@@ -176,6 +176,10 @@ class SharedNodeCircuit(WholeLaneCircuit[NominalLane]):
     def noise_variance(self) -> Array:
         return np.asarray(np.sum(list(self.require_noise().variances.values()), axis=0))
 
+    def slow_noise_variance(self, readings: int) -> Array:
+        """The noise that is slower than a record, all of which is taken to outlast the readings."""
+        return self.require_noise().variances["slow"]
+
     # Netlists.
 
     def deck(self, chip: int | None, cell: int) -> tuple[str, tuple[Caveat, ...]]:

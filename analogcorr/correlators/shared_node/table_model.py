@@ -11,7 +11,7 @@ import numpy as np
 from analogcorr.common.arrays import Array
 from analogcorr.common.caching import cached_property
 from analogcorr.correlators.benches.records import x_and_y
-from analogcorr.correlators.descriptions import NodeTraces, Waveforms
+from analogcorr.correlators.descriptions import NodeTraces, OneChip, SimulatedChip, Waveforms
 from analogcorr.correlators.shared_node.circuit import SharedNodeCircuit, alternating_ends
 from analogcorr.correlators.shared_node.coarse_table import CoarseTable
 from analogcorr.correlators.shared_node.ideal import SHARED_NODE_BATCH
@@ -176,9 +176,9 @@ class TableChips(SimulatedChips):
             return ProbePopulation(*common, tables)
         return TablePopulation(*common, tabulated, setup.lanes)
 
-    def datapath(self, index: int) -> tuple[Datapath, Array]:
-        chip = self.chip(index)
-        return self.datapath_of_cells(None, chip.cells), chip.moments
+    def datapath(self, chip: OneChip) -> Datapath:
+        assert isinstance(chip, SimulatedChip)
+        return self.datapath_of_cells(None, chip.cells)
 
     def datapath_of_cells(self, population: Population | None, cells: CellSample) -> Datapath:
         return self.model.datapath_of_cells(cells.moments, noise=self.setup.noise)

@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,17 +15,18 @@ from analogcorr.circuits.mismatch.variables import MismatchVariables
 from analogcorr.common.arrays import Array
 from analogcorr.common.errors import InapplicableError, InputError
 from analogcorr.common.spelling import option
-from analogcorr.correlators.chip_source import ChipSource
-from analogcorr.correlators.descriptions import ShiftsByCondition, SimulatedChip
+from analogcorr.correlators.chip_source import ChipSource, pilot_lanes_of
+from analogcorr.correlators.descriptions import OneChip, ShiftsByCondition, SimulatedChip
 from analogcorr.correlators.model import NominalModel
 from analogcorr.correlators.simulated.circuit import CellCircuit
 from analogcorr.correlators.simulated.whole_lane import WholeLaneCircuit
 from analogcorr.options.setup import MAX_EXACT_CELLS, MAX_EXACT_LANES, Setup
 from analogcorr.options.table.shared import INTERLEAVED
 from analogcorr.processes.process import Condition
-from analogcorr.theory.calibration.estimators import CALIBRATION_LEVELS, UNTRIMMED_LEVELS
+from analogcorr.theory.calibration.estimators import CALIBRATION_LEVELS, TESTED_LEVELS
 from analogcorr.theory.sampling.outside import ResponseShift
 from analogcorr.variation.chips import MonteCarloChips, adaptive_chips, exact_chips, identical_chips
+from analogcorr.variation.pilot_lanes import PilotLanes
 from analogcorr.variation.population import Population
 from analogcorr.variation.scoring import ChipScorer
 from analogcorr.variation.sensitivity import sensitivity
@@ -37,7 +39,7 @@ VariableFinder = Callable[[Circuit], MismatchVariables]
 def conditions_of_chip(setup: Setup, levels: Sequence[str] = CALIBRATION_LEVELS) -> list[Condition]:
     """The operating condition; and the one at which chips are trimmed, if that is another and one
     of these calibration levels trims them."""
-    is_trimmed = any(level not in UNTRIMMED_LEVELS for level in levels)
+    is_trimmed = any(level in TESTED_LEVELS for level in levels)
     if is_trimmed and setup.trim_condition != setup.operating_condition:
         return [setup.operating_condition, setup.trim_condition]
     return [setup.operating_condition]
@@ -111,6 +113,7 @@ class SimulatedChips(ChipSource):
         find each device's share of their error too. Without mismatch variables, every chip is the
         nominal one."""
         setup, population = self.setup, self.population(scorer.levels)
+        scorer = self.with_pilot_lanes(scorer, population)
         if not population.owners:
             chips = identical_chips(population.nominal, scorer, setup.chips)
         elif setup.exact:
@@ -160,6 +163,29 @@ class SimulatedChips(ChipSource):
         population.require_no_failure()
         by_lane = cells.moments.reshape(1, self.circuit.cells_per_lane, self.setup.lanes, -1)
         return SimulatedChip(population.curves(cells.h), by_lane.mean(axis=2), cells)
+
+    def calibration_noise(self, scorer: ChipScorer, chip: OneChip, index: int) -> Array | None:
+        """What is random in the calibration of the `chip` with that index. The records of any
+        pilot are passed through its cells."""
+        if not scorer.pilot:
+            return scorer.calibration_noise(index, 1)
+        assert isinstance(chip, SimulatedChip)
+        sums = self._pilot_lanes(self._operating_population()).read(chip.cells)
+        return scorer.noise_of_read_chips(index, scorer.cell_responses(chip.moments), sums)
+
+    # A pilot.
+
+    def _pilot_lanes(self, population: Population) -> PilotLanes:
+        """What the mismatch of a population's cells does to the records of a pilot."""
+        quiet = replace(self, setup=self.setup.with_options(noise=None))
+        datapath_of = partial(quiet.datapath_of_cells, population)
+        return pilot_lanes_of(self.setup, population, population.sides, datapath_of)
+
+    def with_pilot_lanes(self, scorer: ChipScorer, population: Population | None) -> ChipScorer:
+        assert population is not None
+        if not (scorer.pilot and population.local_count):
+            return scorer
+        return replace(scorer, pilot_lanes=self._pilot_lanes(population))
 
     # Errors that move the thresholds of whole halves.
 

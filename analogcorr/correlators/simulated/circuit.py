@@ -25,6 +25,7 @@ from analogcorr.engine.job import Job
 from analogcorr.options.setup import Setup
 from analogcorr.processes.process import Condition
 from analogcorr.spice.cell import Cell
+from analogcorr.theory.sampling.sampled_noise import sample_variance
 from analogcorr.variation.draws import chip_variables
 from analogcorr.variation.population import mismatched_jobs
 
@@ -200,6 +201,19 @@ class CellCircuit(ABC, Generic[RunT]):
     def noise_variance(self) -> Array:
         """What device noise adds to the per-sample variance of S₊ and S₋, at each R of
         `setup.grid.nodes`; shape (2, K)."""
+
+    def slow_noise_variance(self, readings: int) -> Array:
+        """The part of `noise_variance` that counts as the same in so many readings in a row, and so
+        does not average over them; shape (2, K). It follows from the spectrum of the noise."""
+        costs, in_lane = self.costs, self.setup.n // self.setup.lanes
+        spectrum = costs.frequency, costs.noise_density[None], costs.bandwidth_hz
+        of_one, of_all = (
+            sample_variance(*spectrum, costs.sample_rate_hz, samples)[0]
+            for samples in (in_lane, readings * in_lane)
+        )
+        # White noise has the same variance per sample in both, and slow noise `readings` times it.
+        slow_share = (of_all / of_one - 1) / max(readings - 1, 1)
+        return np.asarray(np.clip(slow_share, 0.0, 1.0) * self.noise_variance)
 
     @cached_property
     def reading_unit(self) -> tuple[float, str]:

@@ -17,7 +17,13 @@ from analogcorr.common.files import PathLike
 from analogcorr.common.spelling import option
 from analogcorr.correlators.benches.records import x_and_y
 from analogcorr.correlators.costs import Costs
-from analogcorr.correlators.descriptions import MODEL_TOLERANCE, ArrayRun, Characteristic
+from analogcorr.correlators.descriptions import (
+    MODEL_TOLERANCE,
+    ArrayRun,
+    Characteristic,
+    OneChip,
+    SimulatedChip,
+)
 from analogcorr.correlators.design import Parts
 from analogcorr.correlators.simulated.chips import (
     SimulatedChips,
@@ -196,10 +202,9 @@ class TwoInputChips(SimulatedChips):
             self.circuit.noise_surface if noise else None,
         )
 
-    def datapath(self, index: int) -> tuple[Datapath, Array]:
-        population = self.population()
-        chip = self._simulate_chip(population, index)
-        return self._lanes(population, chip.cells, noise=self.setup.noise), chip.moments
+    def datapath(self, chip: OneChip) -> Datapath:
+        assert isinstance(chip, SimulatedChip)
+        return self.datapath_of_cells(self._operating_population(), chip.cells)
 
     def datapath_of_cells(self, population: Population | None, cells: CellSample) -> Datapath:
         return self._lanes(population, cells, noise=self.setup.noise)

@@ -13,6 +13,7 @@ from analogcorr.options.option import FlagForm, Option, Sweepable
 MAX_N = 2**30
 MAX_CHIPS = 1_000_000
 MAX_JOBS = 1024
+MAX_PILOTS = 1_000_000
 ROOM_TEMP = 27.0
 SIDE_BY_SIDE = "side-by-side"
 INTERLEAVED = "interleaved"
@@ -22,7 +23,7 @@ SUPPLY_ENERGY = "supply"
 # The annotation of a number that may also be text with a SPICE suffix, such as "10n".
 NUMBER = "float | str"
 
-_CALIBRATION_LEVELS = ("theory", "design", "offset", "gain", "chip")
+_CALIBRATION_LEVELS = ("theory", "design", "offset", "gain", "chip", "pilot")
 _parse_temp = parsers.number_between(-200, 300, " °C")
 _parse_vdd = parsers.number_between(0.05, 100, " V")
 _parse_input_level = parsers.number_between(1e-3, 1e3)
@@ -374,6 +375,28 @@ VARIATION = (
     ),
     switch("die_to_die", "Add the variation that all cells of a chip share.", needs_circuit=True),
 )
+PILOT_READINGS = (
+    Option(
+        "pilots",
+        "How often each of the two known records of the pilot calibration is read.",
+        annotation="int",
+        parser=parsers.count_between(1, MAX_PILOTS),
+        default=16,
+        metavar="P",
+        sweepable=Sweepable.CHOICE,
+        recorded_if_given=True,
+    ),
+    Option(
+        "pilot_interval",
+        "The number of correlations that one pilot calibration serves, and that share its energy.",
+        annotation="int",
+        parser=parse_count,
+        default=1000,
+        metavar="COUNT",
+        sweepable=Sweepable.CHOICE,
+        recorded_if_given=True,
+    ),
+)
 TRIM = (
     Option(
         "cal_samples",
@@ -387,12 +410,15 @@ TRIM = (
         "How each chip is calibrated.",
         details="'theory' inverts the ideal shape and 'design' the nominal simulated curve, with "
         "no trim. 'offset' trims each chip's reading at R = 0, and 'gain' also its span between "
-        "R = ±0.5. 'chip' inverts each chip's own response.",
+        "R = ±0.5. 'chip' inverts each chip's own response. 'pilot' is 'design' with an offset "
+        "and a gain that each chip finds in service, from two known records.",
         choices=_CALIBRATION_LEVELS,
         parser=parsers.one_of("calibration level", _CALIBRATION_LEVELS),
         default="design",
         metavar="LEVEL",
+        sweepable=Sweepable.CHOICE,
     ),
+    *PILOT_READINGS,
 )
 
 # How simulations run. None of these changes a result.
@@ -458,3 +484,16 @@ SHARED = {option.keyword: option for option in FOR_CHIPS}
 def variant(keyword: str, **changes: Any) -> Option:
     """A shared option with the wording or the default that it has in one command."""
     return replace(SHARED[keyword], **changes)
+
+
+# The calibrations that a nominal chip can have, and the options of its pilot.
+NOMINAL_CALIBRATION = (
+    variant(
+        "calibration",
+        help="How the chip is calibrated.",
+        details="'design' inverts the nominal curve. 'pilot' adds an offset and a gain that the "
+        "chip finds in service, from two known records.",
+        choices=("design", "pilot"),
+    ),
+    *PILOT_READINGS,
+)

@@ -20,6 +20,11 @@ from analogcorr.theory.curves.response import DEFAULT_R, Response
 CALIBRATION_LEVELS = ("theory", "design", "offset", "gain", "chip")
 # The levels at which all chips share one calibration, and none is trimmed.
 UNTRIMMED_LEVELS = ("theory", "design")
+# The levels at which each chip is measured once, on a tester.
+TESTED_LEVELS = ("offset", "gain", "chip")
+# The design's calibration, with an offset and a gain that each chip finds in service from two known
+# records. It costs energy, so chips are scored at this level only if it is asked for.
+PILOT = "pilot"
 
 # The correlations at which a chip is measured to trim it: the middle one for its offset, and the
 # outer two for its gain.
@@ -103,6 +108,22 @@ class Estimator:
                 span = high - low
                 scale = (target_high - target_low) / np.where(span != 0, span, np.nan)
             channels.append(replace(channel, gain=scale, shift=target_middle - scale * middle))
+        return replace(self, channels=tuple(channels))
+
+    def through_two_records(self, expected: Array, read: Array) -> "Estimator":
+        """This estimator with the trims that move each chip's readings of two records onto the
+        expected ones. A chip that reads both alike gets NaN.
+
+        `expected` and `read` hold S₊ and S₋ of both records, shape (2, ..., 2).
+        """
+        targets = form_readings(self.readout, expected[0], expected[1], self.baselines)
+        readings = form_readings(self.readout, read[0], read[1], self.baselines)
+        channels = []
+        for channel, target, reading in zip(self.channels, targets, readings, strict=True):
+            span = np.diff(reading)
+            gain = np.diff(target) / np.where(span != 0, span, np.nan)
+            shift = (target - gain * reading).mean(axis=-1, keepdims=True)
+            channels.append(replace(channel, gain=gain, shift=shift))
         return replace(self, channels=tuple(channels))
 
     def __call__(self, plus: Array, minus: Array) -> Array:

@@ -17,6 +17,8 @@ from analogcorr.theory.sampling.trials import Datapath, RecordReader
 
 # A converter's default range holds this many standard deviations of a reading, at every R.
 _HEADROOM = 4.0
+# Readings that it must also hold, such as a pilot's, get this share of their span to either side.
+_HELD_MARGIN = 0.05
 # A limit that is further than this from a reading's mean changes it by less than rounding does.
 _NEGLIGIBLE_SIGMAS = 9.0
 
@@ -95,6 +97,14 @@ def _lower_tail(t: Array) -> tuple[Array, Array]:
     return probability, density
 
 
+def _converted_moments(response: Response, *, reads_each_sum: bool) -> tuple[Array, Array]:
+    """The mean and the per-sample variance of what a converter reads: of S₊ and of S₋, or else of
+    their difference; shape (readings, K)."""
+    if reads_each_sum:
+        return _means(response), np.array([response.plus.variance, response.minus.variance])
+    return response.g[None], response.var_f[None]
+
+
 class _ConvertedReading(NamedTuple):
     """One reading after a converter.
 
@@ -132,18 +142,22 @@ class Converter:
         bits: int | None,
         half_range: float | None,
         noise: float,
+        also_holds: Response | None = None,
     ) -> "Converter":
         """A converter whose range is centred on the design's readings, over all of `design.r`.
 
         Unless it `reads_each_sum`, it reads S₊ − S₋. If `half_range` is None, the range holds the
-        readings of records of n samples out to 4σ.
+        readings of records of n samples out to 4σ, and the mean readings of `also_holds` with a
+        margin.
         """
-        if reads_each_sum:
-            mean, variance = _means(design), np.array([design.plus.variance, design.minus.variance])
-        else:
-            mean, variance = design.g[None], design.var_f[None]
+        mean, variance = _converted_moments(design, reads_each_sum=reads_each_sum)
         headroom = _HEADROOM * np.sqrt(variance / n)
         low, high = (mean - headroom).min(axis=1), (mean + headroom).max(axis=1)
+        if also_holds is not None and half_range is None:
+            held, _ = _converted_moments(also_holds, reads_each_sum=reads_each_sum)
+            margin = _HELD_MARGIN * np.ptp(held, axis=1)
+            low = np.minimum(low, held.min(axis=1) - margin)
+            high = np.maximum(high, held.max(axis=1) + margin)
         half = (high - low) / 2 if half_range is None else np.full(len(mean), half_range)
         return cls((low + high)[:, None] / 2 + half[:, None] * [-1, 1], bits, noise)
 
@@ -237,12 +251,20 @@ class Converter:
         readings = sums if self.reads_each_sum else sums[:1] - sums[1:]
         if self.noise:
             readings = readings + self.noise * rng.standard_normal(readings.shape)
+        return self.as_sums(self.digitise(readings))
+
+    def digitise(self, readings: Array) -> Array:
+        """Readings of the shape (len(limits), records), clipped and quantised without noise."""
         low, high = self.limits.T[..., None]
         readings = np.clip(readings, low, high)
         if self.bits:
             step = self.step[:, None]
             output_code = np.minimum((readings - low) // step, 2**self.bits - 1)
             readings = low + step * (output_code + 0.5)
+        return readings
+
+    def as_sums(self, readings: Array) -> Array:
+        """Converted readings as S₊ and S₋. A difference becomes S₊, with zeros as S₋."""
         if self.reads_each_sum:
             return readings
         return np.array([readings[0], 0 * readings[0]])
