@@ -45,6 +45,7 @@ Work with samples, and with the theory
     decompose       A curve as a sum of straight pieces
     correlated      Random signals of a given correlation
     hadamard        The transform that makes any samples nearly Gaussian
+    pilot_record    The known samples from which a chip finds its offset and gain
 
 Files and the installation
     load            A result that was saved
@@ -130,6 +131,7 @@ from analogcorr.theory.curves.shapes import ideal as ideal
 from analogcorr.theory.curves.shared_forms import SharedForm as SharedForm
 from analogcorr.theory.detection.codes import code as code
 from analogcorr.theory.numerics.hadamard import hadamard as hadamard
+from analogcorr.theory.sampling.pilot import pilot_record as pilot_record
 from analogcorr.theory.sampling.signals import correlated as correlated
 
 __all__ = [
@@ -187,6 +189,7 @@ __all__ = [
     "mismatch",
     "mixture",
     "netlist",
+    "pilot_record",
     "process",
     "read_curves",
     "replay",
@@ -221,6 +224,9 @@ def analyze(
     bandwidth: float | str | None = None,
     model: Literal['tables', 'probes', 'rough'] | None = None,
     seed: int | None = None,
+    calibration: Literal['design', 'pilot'] | None = None,
+    pilots: int | None = None,
+    pilot_interval: int | None = None,
     cal_input_level: float | str | None = None,
     temp_difference: float | str | None = None,
     gradient: float | str | None = None,
@@ -241,7 +247,7 @@ def analyze(
     """Find the curve, g(R), the error and the SNR of one nominal correlator.
 
     The calibration is made at `cal_corner`, `cal_temp` and `cal_vdd`, and held while the chip works
-    at `corner`, `temp` and `vdd`. So drift appears as bias.
+    at `corner`, `temp` and `vdd`. So drift appears as bias, unless a pilot follows it.
 
     A keyword that is left at None takes the default that is stated below. Where a number may be
     text, it takes a SPICE suffix, as in "10n" or "1meg".
@@ -299,6 +305,13 @@ def analyze(
         probes from a third of the simulation, for a first look.
     seed : int, default 0
         The seed of everything random, such as the chips.
+    calibration : {'design', 'pilot'}, default 'design'
+        How the chip is calibrated. 'design' inverts the nominal curve. 'pilot' adds an offset and a
+        gain that the chip finds in service, from two known records.
+    pilots : int, default 16
+        How often each of the two known records of the pilot calibration is read.
+    pilot_interval : int, default 1000
+        The number of correlations that one pilot calibration serves, and that share its energy.
     cal_input_level : float | str, default: `input_level`
         The input level at calibration, in signal units.
     temp_difference : float | str, default 0
@@ -402,7 +415,9 @@ def calibrate(
     baseline: Mapping[str, float | str] | None = None,
     chips: int | None = None,
     exact: bool = False,
-    calibration: Literal['theory', 'design', 'offset', 'gain', 'chip'] | None = None,
+    calibration: Literal['theory', 'design', 'offset', 'gain', 'chip', 'pilot'] | None = None,
+    pilots: int | None = None,
+    pilot_interval: int | None = None,
 ) -> Calibration:
     """Learn R as a polynomial in a correlator's reading, from readings at known R.
 
@@ -505,7 +520,7 @@ def calibrate(
     ----------------
     cal_corner, cal_temp, cal_vdd, recalibrate, cal_input_level, energy, baseline, chips, exact
         These do not apply here: a value is either ignored or refused.
-    calibration
+    calibration, pilots, pilot_interval
         These do not apply here: a value is either ignored or refused.
 
     Returns
@@ -573,7 +588,9 @@ def compare(
     chips: int | None = None,
     exact: bool = False,
     cal_samples: int | None = None,
-    calibration: Literal['theory', 'design', 'offset', 'gain', 'chip'] | None = None,
+    calibration: Literal['theory', 'design', 'offset', 'gain', 'chip', 'pilot'] | None = None,
+    pilots: int | None = None,
+    pilot_interval: int | None = None,
 ) -> Comparison:
     """Lay measured curves over their design, and say whether the process explains the difference.
 
@@ -661,7 +678,7 @@ def compare(
     ----------------
     cal_input_level, temp_difference, gradient, layout, gain_error, offset, adc_noise, adc_range
         These do not apply here: a value is either ignored or refused.
-    adc_bits, energy, baseline, chips, exact, cal_samples, calibration
+    adc_bits, energy, baseline, chips, exact, cal_samples, calibration, pilots, pilot_interval
         These do not apply here: a value is either ignored or refused.
 
     Returns
@@ -703,7 +720,7 @@ def correlate(
     decimal: Literal['.', ',', 'point', 'comma'] | None = None,
     sheet: str | int | None = None,
     where: Mapping[str, float | str | Sequence[float | str]] | None = None,
-    calibration: Literal['theory', 'design', 'offset', 'gain', 'chip'] | None = None,
+    calibration: Literal['theory', 'design', 'offset', 'gain', 'chip', 'pilot'] | None = None,
     process: str | PathLike[str] | Process | None = None,
     corner: str | None = None,
     temp: float | str | None = None,
@@ -744,6 +761,8 @@ def correlate(
     chips: int | None = None,
     exact: bool = False,
     cal_samples: int | None = None,
+    pilots: int | None = None,
+    pilot_interval: int | None = None,
 ) -> Correlation:
     """Search a recording for a code over all lags, through a nominal correlator or one `chip`.
 
@@ -807,7 +826,7 @@ def correlate(
     where : Mapping[str, float | str | Sequence[float | str]], optional
         Take only the rows or blocks of the file that match, such as temp=27. Write it like {"temp":
         27, "die": [1, 2]}.
-    calibration : {'theory', 'design', 'offset', 'gain', 'chip'}, default 'offset'
+    calibration : {'theory', 'design', 'offset', 'gain', 'chip', 'pilot'}, default 'offset'
         Which offset is taken off; theory and design take the design's, and the other levels the
         chip's own.
     process : str | PathLike | Process, default 'generic'
@@ -875,7 +894,7 @@ def correlate(
     ----------------
     r, readout, degree, cal_corner, cal_temp, cal_vdd, recalibrate, cal_input_level, energy
         These do not apply here: a value is either ignored or refused.
-    baseline, chips, exact, cal_samples
+    baseline, chips, exact, cal_samples, pilots, pilot_interval
         These do not apply here: a value is either ignored or refused.
 
     Returns
@@ -926,7 +945,9 @@ def correlator(
     adc_range: float | str | None = None,
     adc_bits: int | None = None,
     cal_samples: int | None = None,
-    calibration: Literal['theory', 'design', 'offset', 'gain', 'chip'] | None = None,
+    calibration: Literal['theory', 'design', 'offset', 'gain', 'chip', 'pilot'] | None = None,
+    pilots: int | None = None,
+    pilot_interval: int | None = None,
     devices: Sequence[str] | str | None = None,
     die_to_die: bool = False,
     jobs: int | None = None,
@@ -1023,10 +1044,15 @@ def correlator(
         Quantise the reading by a converter of this many bits.
     cal_samples : int, optional
         Learn each chip's calibration from this many samples at each known R, not exactly.
-    calibration : {'theory', 'design', 'offset', 'gain', 'chip'}, default 'design'
+    calibration : {'theory', 'design', 'offset', 'gain', 'chip', 'pilot'}, default 'design'
         How each chip is calibrated. 'theory' inverts the ideal shape and 'design' the nominal
         simulated curve, with no trim. 'offset' trims each chip's reading at R = 0, and 'gain' also
-        its span between R = ±0.5. 'chip' inverts each chip's own response.
+        its span between R = ±0.5. 'chip' inverts each chip's own response. 'pilot' is 'design' with
+        an offset and a gain that each chip finds in service, from two known records.
+    pilots : int, default 16
+        How often each of the two known records of the pilot calibration is read.
+    pilot_interval : int, default 1000
+        The number of correlations that one pilot calibration serves, and that share its energy.
     devices : Sequence[str] | str, default: all
         Give mismatch to these devices alone; * in a name matches anything.
     die_to_die : bool, default False
@@ -1084,6 +1110,9 @@ def cost(
     bandwidth: float | str | None = None,
     model: Literal['tables', 'probes', 'rough'] | None = None,
     seed: int | None = None,
+    calibration: Literal['design', 'pilot'] | None = None,
+    pilots: int | None = None,
+    pilot_interval: int | None = None,
     cal_input_level: float | str | None = None,
     temp_difference: float | str | None = None,
     gradient: float | str | None = None,
@@ -1160,6 +1189,13 @@ def cost(
         probes from a third of the simulation, for a first look.
     seed : int, default 0
         The seed of everything random, such as the chips.
+    calibration : {'design', 'pilot'}, default 'design'
+        How the chip is calibrated. 'design' inverts the nominal curve. 'pilot' adds an offset and a
+        gain that the chip finds in service, from two known records.
+    pilots : int, default 16
+        How often each of the two known records of the pilot calibration is read.
+    pilot_interval : int, default 1000
+        The number of correlations that one pilot calibration serves, and that share its energy.
     cal_input_level : float | str, default: `input_level`
         The input level at calibration, in signal units.
     temp_difference : float | str, default 0
@@ -1373,7 +1409,9 @@ def detect(
     energy: Literal['delivered', 'supply'] | None = None,
     baseline: Mapping[str, float | str] | None = None,
     cal_samples: int | None = None,
-    calibration: Literal['theory', 'design', 'offset', 'gain', 'chip'] | None = None,
+    calibration: Literal['theory', 'design', 'offset', 'gain', 'chip', 'pilot'] | None = None,
+    pilots: int | None = None,
+    pilot_interval: int | None = None,
 ) -> Detection:
     """Find how often a correlator detects a code in noise, at the false-alarm rate `pfa`.
 
@@ -1470,7 +1508,7 @@ def detect(
     ----------------
     r, readout, degree, cal_corner, cal_temp, cal_vdd, recalibrate, cal_input_level, energy
         These do not apply here: a value is either ignored or refused.
-    baseline, cal_samples, calibration
+    baseline, cal_samples, calibration, pilots, pilot_interval
         These do not apply here: a value is either ignored or refused.
 
     Returns
@@ -1677,7 +1715,9 @@ def export(
     chips: int | None = None,
     exact: bool = False,
     cal_samples: int | None = None,
-    calibration: Literal['theory', 'design', 'offset', 'gain', 'chip'] | None = None,
+    calibration: Literal['theory', 'design', 'offset', 'gain', 'chip', 'pilot'] | None = None,
+    pilots: int | None = None,
+    pilot_interval: int | None = None,
 ) -> Export:
     """Write a design as a Verilog-A model, an xschem schematic and an array for LVS.
 
@@ -1786,7 +1826,7 @@ def export(
 
     Other Parameters
     ----------------
-    energy, baseline, chips, exact, cal_samples, calibration
+    energy, baseline, chips, exact, cal_samples, calibration, pilots, pilot_interval
         These do not apply here: a value is either ignored or refused.
 
     Returns
@@ -1817,7 +1857,9 @@ def mismatch(
     devices: Sequence[str] | str | None = None,
     die_to_die: bool = False,
     cal_samples: int | None = None,
-    calibration: Literal['theory', 'design', 'offset', 'gain', 'chip'] | None = None,
+    calibration: Literal['theory', 'design', 'offset', 'gain', 'chip', 'pilot'] | None = None,
+    pilots: int | None = None,
+    pilot_interval: int | None = None,
     process: str | PathLike[str] | Process | None = None,
     corner: str | None = None,
     temp: float | str | None = None,
@@ -1899,10 +1941,15 @@ def mismatch(
         Add the variation that all cells of a chip share.
     cal_samples : int, optional
         Learn each chip's calibration from this many samples at each known R, not exactly.
-    calibration : {'theory', 'design', 'offset', 'gain', 'chip'}, default 'design'
+    calibration : {'theory', 'design', 'offset', 'gain', 'chip', 'pilot'}, default 'design'
         How each chip is calibrated. 'theory' inverts the ideal shape and 'design' the nominal
         simulated curve, with no trim. 'offset' trims each chip's reading at R = 0, and 'gain' also
-        its span between R = ±0.5. 'chip' inverts each chip's own response.
+        its span between R = ±0.5. 'chip' inverts each chip's own response. 'pilot' is 'design' with
+        an offset and a gain that each chip finds in service, from two known records.
+    pilots : int, default 16
+        How often each of the two known records of the pilot calibration is read.
+    pilot_interval : int, default 1000
+        The number of correlations that one pilot calibration serves, and that share its energy.
     process : str | PathLike | Process, default 'generic'
         The device models: generic, sky130, gf180, sg13g2 or a TOML file. For other mismatch
         coefficients, pass what `ac.process` returns.
@@ -2050,7 +2097,9 @@ def netlist(
     chips: int | None = None,
     exact: bool = False,
     cal_samples: int | None = None,
-    calibration: Literal['theory', 'design', 'offset', 'gain', 'chip'] | None = None,
+    calibration: Literal['theory', 'design', 'offset', 'gain', 'chip', 'pilot'] | None = None,
+    pilots: int | None = None,
+    pilot_interval: int | None = None,
 ) -> str:
     """Write one cell as a self-contained deck, which plain `ngspice -b` runs to print its curve.
 
@@ -2138,7 +2187,7 @@ def netlist(
     ----------------
     cal_input_level, temp_difference, gradient, layout, gain_error, offset, adc_noise, adc_range
         These do not apply here: a value is either ignored or refused.
-    adc_bits, energy, baseline, chips, exact, cal_samples, calibration
+    adc_bits, energy, baseline, chips, exact, cal_samples, calibration, pilots, pilot_interval
         These do not apply here: a value is either ignored or refused.
 
     Returns
@@ -2188,7 +2237,9 @@ def replay(
     adc_range: float | str | None = None,
     adc_bits: int | None = None,
     cal_samples: int | None = None,
-    calibration: Literal['theory', 'design', 'offset', 'gain', 'chip'] | None = None,
+    calibration: Literal['theory', 'design', 'offset', 'gain', 'chip', 'pilot'] | None = None,
+    pilots: int | None = None,
+    pilot_interval: int | None = None,
     devices: Sequence[str] | str | None = None,
     die_to_die: bool = False,
     jobs: int | None = None,
@@ -2290,10 +2341,15 @@ def replay(
         Quantise the reading by a converter of this many bits.
     cal_samples : int, optional
         Learn each chip's calibration from this many samples at each known R, not exactly.
-    calibration : {'theory', 'design', 'offset', 'gain', 'chip'}, default 'design'
+    calibration : {'theory', 'design', 'offset', 'gain', 'chip', 'pilot'}, default 'design'
         How each chip is calibrated. 'theory' inverts the ideal shape and 'design' the nominal
         simulated curve, with no trim. 'offset' trims each chip's reading at R = 0, and 'gain' also
-        its span between R = ±0.5. 'chip' inverts each chip's own response.
+        its span between R = ±0.5. 'chip' inverts each chip's own response. 'pilot' is 'design' with
+        an offset and a gain that each chip finds in service, from two known records.
+    pilots : int, default 16
+        How often each of the two known records of the pilot calibration is read.
+    pilot_interval : int, default 1000
+        The number of correlations that one pilot calibration serves, and that share its energy.
     devices : Sequence[str] | str, default: all
         Give mismatch to these devices alone; * in a name matches anything.
     die_to_die : bool, default False
@@ -2424,7 +2480,9 @@ def sample(
     adc_range: float | str | None = None,
     adc_bits: int | None = None,
     cal_samples: int | None = None,
-    calibration: Literal['theory', 'design', 'offset', 'gain', 'chip'] | None = None,
+    calibration: Literal['theory', 'design', 'offset', 'gain', 'chip', 'pilot'] | None = None,
+    pilots: int | None = None,
+    pilot_interval: int | None = None,
     devices: Sequence[str] | str | None = None,
     die_to_die: bool = False,
     jobs: int | None = None,
@@ -2531,10 +2589,15 @@ def sample(
         Quantise the reading by a converter of this many bits.
     cal_samples : int, optional
         Learn each chip's calibration from this many samples at each known R, not exactly.
-    calibration : {'theory', 'design', 'offset', 'gain', 'chip'}, default 'design'
+    calibration : {'theory', 'design', 'offset', 'gain', 'chip', 'pilot'}, default 'design'
         How each chip is calibrated. 'theory' inverts the ideal shape and 'design' the nominal
         simulated curve, with no trim. 'offset' trims each chip's reading at R = 0, and 'gain' also
-        its span between R = ±0.5. 'chip' inverts each chip's own response.
+        its span between R = ±0.5. 'chip' inverts each chip's own response. 'pilot' is 'design' with
+        an offset and a gain that each chip finds in service, from two known records.
+    pilots : int, default 16
+        How often each of the two known records of the pilot calibration is read.
+    pilot_interval : int, default 1000
+        The number of correlations that one pilot calibration serves, and that share its energy.
     devices : Sequence[str] | str, default: all
         Give mismatch to these devices alone; * in a name matches anything.
     die_to_die : bool, default False
@@ -2591,7 +2654,9 @@ def size(
     devices: Sequence[str] | str | None = None,
     die_to_die: bool = False,
     cal_samples: int | None = None,
-    calibration: Literal['theory', 'design', 'offset', 'gain', 'chip'] | None = None,
+    calibration: Literal['theory', 'design', 'offset', 'gain', 'chip', 'pilot'] | None = None,
+    pilots: int | None = None,
+    pilot_interval: int | None = None,
     process: str | PathLike[str] | Process | None = None,
     corner: str | None = None,
     temp: float | str | None = None,
@@ -2685,10 +2750,15 @@ def size(
         Add the variation that all cells of a chip share.
     cal_samples : int, optional
         Learn each chip's calibration from this many samples at each known R, not exactly.
-    calibration : {'theory', 'design', 'offset', 'gain', 'chip'}, default 'design'
+    calibration : {'theory', 'design', 'offset', 'gain', 'chip', 'pilot'}, default 'design'
         How each chip is calibrated. 'theory' inverts the ideal shape and 'design' the nominal
         simulated curve, with no trim. 'offset' trims each chip's reading at R = 0, and 'gain' also
-        its span between R = ±0.5. 'chip' inverts each chip's own response.
+        its span between R = ±0.5. 'chip' inverts each chip's own response. 'pilot' is 'design' with
+        an offset and a gain that each chip finds in service, from two known records.
+    pilots : int, default 16
+        How often each of the two known records of the pilot calibration is read.
+    pilot_interval : int, default 1000
+        The number of correlations that one pilot calibration serves, and that share its energy.
     process : str | PathLike | Process, default 'generic'
         The device models: generic, sky130, gf180, sg13g2 or a TOML file. For other mismatch
         coefficients, pass what `ac.process` returns.
@@ -2804,7 +2874,9 @@ def sweep(
     devices: Sequence[str] | str | None = None,
     die_to_die: bool = False,
     cal_samples: int | None = None,
-    calibration: Literal['theory', 'design', 'offset', 'gain', 'chip'] | None = None,
+    calibration: Literal['theory', 'design', 'offset', 'gain', 'chip', 'pilot'] | None = None,
+    pilots: int | None = None,
+    pilot_interval: int | None = None,
     process: str | PathLike[str] | Process | None = None,
     corner: str | None = None,
     temp: float | str | None = None,
@@ -2861,7 +2933,7 @@ def sweep(
         also takes "all". A name is a parameter of the target, or one of `corner`, `temp`, `vdd`,
         `wiring`, `n`, `lanes`, `input_level`, `readout`, `cal_input_level`, `temp_difference`,
         `gradient`, `layout`, `gain_error`, `offset`, `adc_noise`, `adc_range`, `adc_bits`,
-        `energy`.
+        `energy`, `calibration`, `pilots`, `pilot_interval`.
     cost : bool, default False
         Add the settling time, the energy and the noise at each point.
     snr : float | str, optional
@@ -2895,10 +2967,15 @@ def sweep(
         Add the variation that all cells of a chip share.
     cal_samples : int, optional
         Learn each chip's calibration from this many samples at each known R, not exactly.
-    calibration : {'theory', 'design', 'offset', 'gain', 'chip'}, default 'design'
+    calibration : {'theory', 'design', 'offset', 'gain', 'chip', 'pilot'}, default 'design'
         How each chip is calibrated. 'theory' inverts the ideal shape and 'design' the nominal
         simulated curve, with no trim. 'offset' trims each chip's reading at R = 0, and 'gain' also
-        its span between R = ±0.5. 'chip' inverts each chip's own response.
+        its span between R = ±0.5. 'chip' inverts each chip's own response. 'pilot' is 'design' with
+        an offset and a gain that each chip finds in service, from two known records.
+    pilots : int, default 16
+        How often each of the two known records of the pilot calibration is read.
+    pilot_interval : int, default 1000
+        The number of correlations that one pilot calibration serves, and that share its energy.
     process : str | PathLike | Process, default 'generic'
         The device models: generic, sky130, gf180, sg13g2 or a TOML file. For other mismatch
         coefficients, pass what `ac.process` returns.
@@ -3010,7 +3087,9 @@ def tolerance(
     devices: Sequence[str] | str | None = None,
     die_to_die: bool = False,
     cal_samples: int | None = None,
-    calibration: Literal['theory', 'design', 'offset', 'gain', 'chip'] | None = None,
+    calibration: Literal['theory', 'design', 'offset', 'gain', 'chip', 'pilot'] | None = None,
+    pilots: int | None = None,
+    pilot_interval: int | None = None,
     process: str | PathLike[str] | Process | None = None,
     corner: str | None = None,
     temp: float | str | None = None,
@@ -3080,10 +3159,15 @@ def tolerance(
         Add the variation that all cells of a chip share.
     cal_samples : int, optional
         Learn each chip's calibration from this many samples at each known R, not exactly.
-    calibration : {'theory', 'design', 'offset', 'gain', 'chip'}, default 'design'
+    calibration : {'theory', 'design', 'offset', 'gain', 'chip', 'pilot'}, default 'design'
         How each chip is calibrated. 'theory' inverts the ideal shape and 'design' the nominal
         simulated curve, with no trim. 'offset' trims each chip's reading at R = 0, and 'gain' also
-        its span between R = ±0.5. 'chip' inverts each chip's own response.
+        its span between R = ±0.5. 'chip' inverts each chip's own response. 'pilot' is 'design' with
+        an offset and a gain that each chip finds in service, from two known records.
+    pilots : int, default 16
+        How often each of the two known records of the pilot calibration is read.
+    pilot_interval : int, default 1000
+        The number of correlations that one pilot calibration serves, and that share its energy.
     process : str | PathLike | Process, default 'generic'
         The device models: generic, sky130, gf180, sg13g2 or a TOML file. For other mismatch
         coefficients, pass what `ac.process` returns.
@@ -3228,7 +3312,9 @@ def verify(
     chips: int | None = None,
     exact: bool = False,
     cal_samples: int | None = None,
-    calibration: Literal['theory', 'design', 'offset', 'gain', 'chip'] | None = None,
+    calibration: Literal['theory', 'design', 'offset', 'gain', 'chip', 'pilot'] | None = None,
+    pilots: int | None = None,
+    pilot_interval: int | None = None,
 ) -> Verification:
     """Simulate a whole mismatched chip as one netlist, and compare it with its cells' curves.
 
@@ -3321,7 +3407,7 @@ def verify(
     ----------------
     cal_input_level, temp_difference, gradient, layout, gain_error, offset, adc_noise, adc_range
         These do not apply here: a value is either ignored or refused.
-    adc_bits, energy, baseline, chips, exact, cal_samples, calibration
+    adc_bits, energy, baseline, chips, exact, cal_samples, calibration, pilots, pilot_interval
         These do not apply here: a value is either ignored or refused.
 
     Returns

@@ -13,6 +13,7 @@ from analogcorr.common.units import format_si
 from analogcorr.correlators.descriptions import SpeedAndEnergy
 from analogcorr.options.setup import Setup
 from analogcorr.options.table.shared import SUPPLY_ENERGY
+from analogcorr.theory.calibration.estimators import PILOT
 from analogcorr.theory.curves.curve import Curve
 
 # The part that raises the supply energy to the delivered one, in the rare cell where it is less.
@@ -159,9 +160,23 @@ class SupplyEnergy(NamedTuple):
         return replace(costs, supply_energy_j=self.total_j, supply_energy_parts_j=self.parts_j)
 
 
-def counted_energy_j(energies: Costs | SpeedAndEnergy, setup: Setup) -> float:
-    """The energy of one correlation that sweeps, sizings, studies and TOPS/W use, in joules."""
+def _chosen_energy_j(energies: Costs | SpeedAndEnergy, setup: Setup) -> float:
+    """The joules of one reading: as delivered or from the supply, whichever the setup chooses."""
     return energies.supply_energy_j if setup.energy == SUPPLY_ENERGY else energies.energy_j
+
+
+def pilot_energy_j(energies: Costs | SpeedAndEnergy, setup: Setup) -> float:
+    """One correlation's share of the energy of a pilot in joules, or 0 without one. A reading of
+    either known record is taken to cost as much as a correlation."""
+    if not setup.has_pilot:
+        return 0.0
+    return 2 * setup.pilots / setup.pilot_interval * _chosen_energy_j(energies, setup)
+
+
+def counted_energy_j(energies: Costs | SpeedAndEnergy, setup: Setup) -> float:
+    """The energy of one correlation that sweeps, sizings, studies and TOPS/W use, in joules. It
+    includes the share of any pilot."""
+    return _chosen_energy_j(energies, setup) + pilot_energy_j(energies, setup)
 
 
 def energy_name(settings: Mapping[str, Any]) -> str:
@@ -172,4 +187,8 @@ def energy_name(settings: Mapping[str, Any]) -> str:
 def energy_in_words(joules: float, settings: Mapping[str, Any]) -> str:
     """The energy that counts in a result with these settings, as `5.1 pJ from the supply`."""
     amount = format_si(joules, "J")
-    return f"{amount} from the supply" if settings.get("energy") == SUPPLY_ENERGY else amount
+    if settings.get("energy") == SUPPLY_ENERGY:
+        amount += " from the supply"
+    if settings.get("calibration") == PILOT:
+        amount += " with the pilot"
+    return amount

@@ -5,10 +5,10 @@ from typing import Any
 
 from analogcorr.analyses.cost.result import Cost
 from analogcorr.correlators.correlator import Correlator
-from analogcorr.correlators.costs import counted_energy_j
+from analogcorr.correlators.costs import counted_energy_j, pilot_energy_j
 from analogcorr.correlators.kinds import Target, open_correlator
 from analogcorr.correlators.provenance import provenance_of
-from analogcorr.correlators.requirements import require_circuit
+from analogcorr.correlators.requirements import require_circuit, require_nominal_calibration
 from analogcorr.correlators.reuse import reused
 from analogcorr.options import table
 from analogcorr.options.provenance import CommandSpelling
@@ -44,6 +44,7 @@ def cost_of(correlator: Correlator) -> Cost:
         provenance=provenance_of(correlator, SPELLING),
         **vars(costs),
         counted_energy_j=counted_energy_j(costs, setup),
+        pilot_energy_j=pilot_energy_j(costs, setup),
         converter_bits=bits,
         converter_j=conversion_energy_j(bits, setup.baseline) * conversions,
         snr_db=snr_db,
@@ -75,5 +76,6 @@ def cost(target: Target, **options: Any) -> Cost:
     56 µm², 559 nW
     """
     correlator = open_correlator(target, options, table.COST.keywords)
+    require_nominal_calibration(correlator)
     with correlator.engine:
         return raise_warnings(reused(cost_of, correlator))

@@ -19,6 +19,7 @@ class CostData(Result, Costs):
     """A cell's costs and those of its rivals. The public class `Cost` describes each field."""
 
     counted_energy_j: float = math.nan
+    pilot_energy_j: float = 0.0
     converter_bits: int = 0
     converter_j: float = 0.0
     snr_db: float | None = None

@@ -55,7 +55,9 @@ class Cost(CostData):
         Those joules by the name of the source that takes them, the largest first. ``vdd`` is what
         the circuit draws itself.
     counted_energy_j : float
-        The one of those two energies that the option `energy` chose.
+        The one of those two energies that the option `energy` chose, plus `pilot_energy_j`.
+    pilot_energy_j : float
+        A correlation's share of the readings of a pilot, in joules. It is 0 without one.
     tops_per_w : float
         2N operations over `counted_energy_j`, in TOPS/W.
     converter_bits : int
@@ -149,7 +151,7 @@ class Cost(CostData):
     def _csv_variables(self) -> dict[str, Variable]:
         """The variables of a CSV file: the costs that are single numbers."""
         output_unit = "V" if on_shared_nodes(self) else SIGNAL_UNITS
-        return {
+        variables = {
             "cells": scalar(self.cells, DIMENSIONLESS, "cells in a chip"),
             "area_um2": scalar(self.area_um2, "µm²", "area of a cell"),
             "power_w": scalar(self.power_w, "W", "power of a cell"),
@@ -167,6 +169,9 @@ class Cost(CostData):
             "supply_energy_j": scalar(self.supply_energy_j, "J", "supply energy of a correlation"),
             "counted_energy_j": scalar(self.counted_energy_j, "J", "energy that counts"),
         }
+        if self.pilot_energy_j:
+            variables["pilot_energy_j"] = scalar(self.pilot_energy_j, "J", "share of the pilot")
+        return variables
 
     def _variables(self) -> dict[str, Variable]:
         """The single costs, the settling time of each step, and the noise spectrum, for

@@ -11,6 +11,7 @@ from analogcorr.analyses.cost.data import (
     on_shared_nodes,
 )
 from analogcorr.analyses.cost.panels import cost_panels
+from analogcorr.common.text import count_noun
 from analogcorr.common.units import format_si
 from analogcorr.correlators.costs import energy_name
 from analogcorr.theory.baselines import Baseline, tops_per_w
@@ -118,6 +119,19 @@ def _supply_energy_rows(cost: CostData) -> list[CostRow]:
     return rows
 
 
+def _pilot_rows(cost: CostData) -> list[CostRow]:
+    """The row of a pilot's share of the energy, and that of the sum; none without a pilot."""
+    if not cost.pilot_energy_j:
+        return []
+    settings = cost.provenance.settings
+    served = count_noun(settings["pilot_interval"], "correlation")
+    share = f"{2 * settings['pilots']:,} readings for every {served}"
+    return [
+        CostRow("pilot", chip=format_si(cost.pilot_energy_j, "J"), remark=share),
+        CostRow(f"{energy_name(settings)} with pilot", chip=format_si(cost.counted_energy_j, "J")),
+    ]
+
+
 def _cost_table(cost: CostData) -> Table:
     """Area, power, speed, energy and noise, for one cell and for a chip."""
     gates = "" if cost.gate_area_um2 is None else f"gates {quantity(cost.gate_area_um2, 'µm²')}"
@@ -138,7 +152,7 @@ def _cost_table(cost: CostData) -> Table:
     ]
     for source, joules in cost.energy_parts_j.items():
         rows.append(CostRow(f"  {ENERGY_SOURCES[source]}", chip=format_si(joules, "J")))
-    rows += [*_supply_energy_rows(cost), _noise_row(cost)]
+    rows += [*_supply_energy_rows(cost), *_pilot_rows(cost), _noise_row(cost)]
     return Table(("", "One cell", f"Chip of {cost.cells:,} cells", ""), rows, "lrrl")
 
 
