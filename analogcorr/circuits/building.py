@@ -12,6 +12,7 @@ from analogcorr.circuits.circuit import Circuit, Definitions, run_job
 from analogcorr.circuits.clocks import with_time_frozen
 from analogcorr.circuits.devices import Device, Part, check_size, find_parts, with_sizes
 from analogcorr.circuits.floating import find_floating
+from analogcorr.circuits.limiters import with_quick_limiters
 from analogcorr.common.errors import InputError, SetupError
 from analogcorr.engine.engine import Engine
 from analogcorr.engine.job import Job
@@ -180,6 +181,7 @@ class _Builder:
         The second result holds the random calls that no variable stands for, by name and card.
         """
         items = bins.with_used_bins(self.assembly.items, inventory.devices)
+        items = with_quick_limiters(items, self.condition.vdd)
         definitions, held_calls = self.definitions_of(items)
         if self.die and not definitions.die_count:
             raise InputError(
