@@ -1838,8 +1838,8 @@ def export(
     Examples
     --------
     >>> result = ac.export("ideal:mp", "mp_model", n=16)
-    >>> "README.md" in result.files
-    True
+    >>> list(result.files)
+    ['model.va', 'model.cir', 'README.md']
     """
 
 def mismatch(

@@ -82,6 +82,13 @@ MEANINGS = {
         "The calibration does not match the correlator's curve, so the estimate lies outside its "
         "interval."
     ),
+    "export-model-rough": (
+        "An exported Verilog-A model misses analogcorr's own readings by over 1% of their span."
+    ),
+    "export-no-model": ("An export has no Verilog-A model, though it has other files."),
+    "export-noiseless": (
+        "An exported Verilog-A model leaves out the noise or the converter that was asked for."
+    ),
     "export-stale": ("An export's folder holds a file of a part that this export left out."),
     "faint-output": "g(R) spans so little that noise and mismatch may swamp it.",
     "few-chips": "The chips are too few for the yield that was asked for.",

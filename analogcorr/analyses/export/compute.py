@@ -1,6 +1,5 @@
 """Making every part of an export, and then writing them all."""
 
-import math
 import os
 from collections.abc import Callable
 from pathlib import Path
@@ -11,6 +10,7 @@ from analogcorr.analyses.export.part import ExportPart, Origin
 from analogcorr.analyses.export.readme import README, readme_text
 from analogcorr.analyses.export.result import Export
 from analogcorr.analyses.export.sized import SizedCell, is_saved_result
+from analogcorr.analyses.export.veriloga.part import MODEL_FILES, model_part
 from analogcorr.analyses.size.result import Sizing
 from analogcorr.common.caveats import Caveat
 from analogcorr.common.errors import InputError, refuse_options
@@ -85,8 +85,8 @@ def export(
     Examples
     --------
     >>> result = ac.export("ideal:mp", "mp_model", n=16)
-    >>> "README.md" in result.files
-    True
+    >>> list(result.files)
+    ['model.va', 'model.cir', 'README.md']
     """
     require_path(out, "name the folder to write to")
     if not os.fspath(out):
@@ -102,19 +102,24 @@ def export(
     folder = ExportFolder(
         Path(out), table.EXPORT["overwrite"].parse(overwrite), _input_files(correlator)
     )
-    folder.check([README])
+    folder.check([*MODEL_FILES, README])
 
     with correlator.engine:
         arguments = flag_words({"chip": index, "out": path_word(folder.path)})
         provenance = provenance_of(correlator, SPELLING, arguments, chips=index is not None)
         origin = Origin(provenance, index)
         parts = [make_part(correlator, origin) for make_part in PARTS]
+        folder.check([name for part in parts for name in part.files])
+        model = model_part(correlator, origin)
+    parts.insert(0, model.part)
 
     left_out = {name: reason for part in parts for name, reason in part.left_out.items()}
     warnings += correlator.warnings
     warnings += [caveat for part in parts for caveat in part.warnings]
     warnings = list(dict.fromkeys([*warnings, *_stale_files(folder, left_out)]))
     files = {name: text for part in parts for name, text in part.files.items()}
+    if not files:
+        raise InputError(f"there is nothing to export: {model.part.left_out[MODEL_FILES[0]]}")
     folder.write(files | {README: readme_text(origin, parts, left_out, warnings)})
     titles = {name: part.title for part in parts for name in part.files}
     result = Export(
@@ -124,6 +129,6 @@ def export(
         files=titles | {README: "Instructions"},
         left_out=left_out,
         chip=index,
-        model_error=math.nan,
+        model_error=model.error,
     )
     return raise_warnings(result)

@@ -34,13 +34,13 @@ class ChipReader:
         return self.layout.mesh.node_tables(self.shifts.current)
 
     @cached_property
-    def _mean_charge_shift(self) -> Array:
+    def mean_charge_shift(self) -> Array:
         """What mismatch adds to the mean charge at the nominal levels, shape (node, 1, Z)."""
         mean = self.shifts.charge.mean(axis=1, keepdims=True)
         return np.asarray(mean @ self.layout.to_nominal_levels)
 
     @cached_property
-    def _lane(self) -> Lane:
+    def lane(self) -> Lane:
         """The nominal lane, with the mean of the cells' clock tables."""
         return self.layout.with_clock_shifts(self.layout.nominal, self.shifts.mean_clocked)
 
@@ -55,8 +55,8 @@ class ChipReader:
         for node, (own, other) in enumerate(inputs_by_node(x, y)):
             current_shift = self._current_shifts[node].means(own, other)
             means[node, :, :levels] += current_shift @ self.layout.to_nominal_levels
-        means[..., levels:] += self._mean_charge_shift
-        return self._lane.read(means, nominal.record_times)
+        means[..., levels:] += self.mean_charge_shift
+        return self.lane.read(means, nominal.record_times)
 
 
 @dataclass(frozen=True, eq=False)

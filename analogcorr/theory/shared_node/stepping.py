@@ -7,6 +7,8 @@ A step in time from z₀ to z₁ solves  Q(z₁) − late_s·I(z₁) = Q(z₀) +
 and late_s add up to its length. So it conserves charge. If it is short against the node's time
 constant τ, it is the trapezoidal rule: early_s = late_s. As it grows long, early_s tends to τ and
 the rule to backward Euler, so that a closed switch does not ring.
+
+The Verilog-A templates of `analyses/export` repeat the forward loops, so change both together.
 """
 
 import math
@@ -31,8 +33,8 @@ from analogcorr.theory.numerics.lookup import (
 Pair: TypeAlias = tuple[float, float]
 
 # The most rounds of Newton's method for a steady state, and the rounds in every time step.
-_STEADY_ROUNDS = 8
-_STEP_ROUNDS = 2
+STEADY_ROUNDS = 8
+STEP_ROUNDS = 2
 # A steady state is found once a round moves it by less than this share of the longest move.
 _SETTLED_SHARE = 1e-9
 
@@ -195,7 +197,7 @@ def find_steady_states(
         zp = _first_guess_v(levels, lane.current[0, case])
         zn = _first_guess_v(levels, lane.current[1, case])
         diagonal = (0.0, 0.0)
-        for _ in range(_STEADY_ROUNDS):
+        for _ in range(STEADY_ROUNDS):
             into_zp, zp_slope = _table_at(levels, lane.current[0, case], zp)
             into_zn, zn_slope = _table_at(levels, lane.current[1, case], zn)
             diagonal = (siemens[0] - zp_slope, siemens[1] - zn_slope)
@@ -318,7 +320,7 @@ def step_forwards(
                 zp, zn = _point_on(zp_cubics, zp.z), _point_on(zn_cubics, zn.z)
             zp_step = _begin_step(lane, 0, zp_before, zp, zn.z, length_s)
             zn_step = _begin_step(lane, 1, zn_before, zn, zp.z, length_s)
-            for _ in range(_STEP_ROUNDS):
+            for _ in range(STEP_ROUNDS):
                 move = _solve_pair(
                     (_end_slope(zp_step, zp), _end_slope(zn_step, zn)),
                     (zp_step.cross, zn_step.cross),
