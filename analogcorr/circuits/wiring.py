@@ -16,7 +16,13 @@ from analogcorr.circuits.devices import Device, Part
 from analogcorr.common.caveats import Caveat
 from analogcorr.common.spelling import option
 from analogcorr.spice.hierarchy import Item, Subcircuit, flatten, global_nodes, nest
-from analogcorr.spice.listing import CELL_INSTANCE, parallel_copies, probe_statement
+from analogcorr.spice.listing import (
+    CELL_INSTANCE,
+    Element,
+    parallel_copies,
+    probe_statement,
+    with_inner_letter,
+)
 from analogcorr.spice.multipliers import COPIES_PARAMETER
 from analogcorr.spice.names import MARK
 from analogcorr.spice.statements import Card
@@ -68,6 +74,13 @@ class _Nets:
             self._ports[path] = dict(zip(callee.definition.ports, nets, strict=True))
         return self._ports[path]
 
+    def lies_in(self, path: str, subcircuit: str) -> bool:
+        """Whether the instance at a path, or one around it, is of the subcircuit of this name."""
+        self.on_ports(path)
+        if self._scopes[path].definition.name == subcircuit:
+            return True
+        return path != CELL_INSTANCE and self.lies_in(path.rpartition(".")[0], subcircuit)
+
     def of_node(self, node: str, path: str) -> str:
         """The net of a node as it is written inside the instance at a path."""
         if node == "gnd":
@@ -77,11 +90,20 @@ class _Nets:
         return self.on_ports(path).get(node, f"{path}.{node}")
 
 
+def _instance_path(element: Element) -> str:
+    """The path of the process's device that an element is part of, or else of the instance in which
+    it stands."""
+    if element.layers:
+        _, path = element.layers[0]
+        return path
+    return with_inner_letter(element.instance, "").partition(".")[2].rpartition(".")[0]
+
+
 def _terminals(part: Part, nets: _Nets) -> list[str]:
     """The net on each terminal of a part."""
     element = part.elements[0]
+    path = _instance_path(element)
     if element.layers:
-        _, path = element.layers[0]
         return list(nets.on_ports(path).values())
     if isinstance(part, Device):
         return list(part.nodes)
@@ -92,25 +114,24 @@ def _terminals(part: Part, nets: _Nets) -> list[str]:
         nodes = card.words[1:4]
     else:
         nodes = card.words[1:3]
-    return [nets.of_node(node, element.owner) for node in nodes]
+    return [nets.of_node(node, path) for node in nodes]
 
 
 def _copies(part: Part, circuit: Circuit) -> float:
     """How many devices a part stands for: its `m=`, times that of each instance around it."""
     element = part.elements[0]
     if element.layers:
-        _, path = element.layers[0]
-        return circuit.listing.probe_value(path, _PROBE) or 1.0
+        return circuit.listing.probe_value(_instance_path(element), _PROBE) or 1.0
     return parallel_copies(element.listed)
 
 
-def _wired_parts(circuit: Circuit) -> list[Part]:
+def _wired_parts(circuit: Circuit, nets: _Nets) -> list[Part]:
     """The cell's devices, without the readout in `sense` and the wires of an extracted layout. A
     subcircuit of the process counts once, even if it holds several transistors."""
     by_path: dict[str, Part] = {}
     for part in (*circuit.devices, *circuit.passives):
         element = part.elements[0]
-        if element.scope.definition.name == "sense":
+        if nets.lies_in(_instance_path(element), "sense"):
             continue
         if element.layers and "parasitic" in element.layers[0][0]:
             continue
@@ -129,7 +150,7 @@ def terminals_by_net(circuit: Circuit) -> dict[str, float]:
     # A pin that its subcircuit leaves unused is on no net of the listing.
     listed = {word for card in circuit.listing.elements.values() for word in card.words[1:]}
     counts: dict[str, float] = defaultdict(float)
-    for part in _wired_parts(circuit):
+    for part in _wired_parts(circuit, nets):
         for net in _terminals(part, nets):
             if net in listed and net not in rails:
                 counts[net] += max(_copies(part, circuit), 1.0)

@@ -12,6 +12,7 @@ from analogcorr.analyses.mismatch.result import Mismatch
 from analogcorr.analyses.mismatch.scores import reached_db
 from analogcorr.analyses.size.result import Sizing
 from analogcorr.common.units import format_si
+from analogcorr.correlators.costs import energy_name
 from analogcorr.theory.baselines import PUBLISHED
 from analogcorr.theory.calibration.hdr import enob
 from analogcorr.variation.spec import Spec
@@ -57,10 +58,11 @@ def draw_energy_against_bits(
     *_, first_cost = cells[0]
     _draw_digital_rivals(ax, first_cost)
     _draw_published_chips(ax, first_cost.provenance.settings["n"])
+    names = {energy_name(cost.provenance.settings) for *_, cost in cells}
     ax.set(
         title="Energy against bits",
         xlabel="ENOB (bits)",
-        ylabel="energy of a correlation",
+        ylabel=f"{names.pop() if len(names) == 1 else 'energy'} of a correlation",
         yscale="log",
     )
     ax.yaxis.set_major_formatter(lambda value, _: format_si(value, "J"))

@@ -81,7 +81,7 @@ def _power_warnings(nominal: NominalCurve, power_w: float) -> list[Caveat]:
     for volts in nominal.other_rails_v:
         texts.append(
             "power and energy count the vdd port alone, and leave out the cell's own supply at "
-            f"{volts:.3g} V"
+            f"{volts:.3g} V; the supply energy counts it"
         )
     return [Caveat("power-incomplete", text) for text in texts]
 

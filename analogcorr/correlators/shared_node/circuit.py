@@ -42,7 +42,7 @@ from analogcorr.correlators.shared_node.probes.warming import probed_volts_per_k
 from analogcorr.correlators.shared_node.settling import record_timing
 from analogcorr.correlators.shared_node.staircase import DWELL_FOR_CHARGE, HELD_NODES, NODE_CURRENTS
 from analogcorr.correlators.shared_node.tables import NominalTables
-from analogcorr.correlators.shared_node.trial import TRIAL_R, declared_timing
+from analogcorr.correlators.shared_node.trial import ROUGH, TRIAL_R, declared_timing
 from analogcorr.correlators.simulated.whole_lane import WholeLaneCircuit
 from analogcorr.engine.engine import Engine
 from analogcorr.options.setup import Setup
@@ -141,7 +141,13 @@ class SharedNodeCircuit(WholeLaneCircuit[NominalLane]):
     def start_metering(self) -> None:
         if self._metering is None:
             netlist, grid = self.netlist(self.setup.operating_condition), self.setup.grid
-            self._metering = start_lane_watts(netlist, declared_timing(netlist), grid, self.engine)
+            self._metering = start_lane_watts(
+                netlist,
+                declared_timing(netlist),
+                grid,
+                self.engine,
+                is_quick=self.setup.model == ROUGH,
+            )
 
     @property
     def power_w(self) -> float:

@@ -87,11 +87,17 @@ def _lane_watts(array: LaneArray, vectors: dict[str, Array]) -> LaneWatts:
 
 
 def start_lane_watts(
-    circuit: Circuit, timing: RecordTiming | None, grid: Grid, engine: Engine
+    circuit: Circuit,
+    timing: RecordTiming | None,
+    grid: Grid,
+    engine: Engine,
+    *,
+    is_quick: bool = False,
 ) -> Callable[[], LaneWatts]:
     """Start to meter a lane, and return the function that waits for its mean power over independent
-    records. Without `timing` it is the DC power, with nothing for switching."""
-    array = LaneArray(circuit, metered_records(grid.r, grid.input_level), timing)
+    records. Without `timing` it is the DC power, with nothing for switching. `is_quick` is as
+    for a `LaneArray`."""
+    array = LaneArray(circuit, metered_records(grid.r, grid.input_level), timing, is_quick=is_quick)
     job = array.job(array.wattmeter.vectors, array.wattmeter.lines)
     outcome = circuit.start(job, f"the power of {circuit}", engine)
     return lambda: _lane_watts(array, dict(zip(job.vectors, outcome().values[0], strict=True)))
