@@ -54,6 +54,7 @@ nav:
       - guides/whole.md
       - guides/sampled.md
       - guides/pdk.md
+      - guides/export.md
       - guides/measurement.md
       - guides/compare.md
       - guides/estimate.md

@@ -9,7 +9,7 @@ from common import MISSED
 from same_output import ROOT
 
 NAMES = ("rival", "engine", "commands", "signoff", "netlists", "memory", "surrogate", "whole")
-NAMES += ("probes", "signals", "quadrature")
+NAMES += ("probes", "exported", "signals", "quadrature")
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

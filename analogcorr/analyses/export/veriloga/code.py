@@ -19,7 +19,7 @@ def real(value: float) -> str:
     return f"{text}.0" if text.lstrip("-").isdigit() else text
 
 
-def joined_terms(terms: Iterable[str]) -> str:
+def _wrapped_sum(terms: Iterable[str]) -> str:
     """The sum of terms, which may start with a minus, on as many lines as it needs."""
     words = []
     for term in terms:
@@ -35,11 +35,16 @@ def joined_terms(terms: Iterable[str]) -> str:
 def linear(coefficients: Iterable[float], names: Iterable[str]) -> str:
     """The sum of each coefficient times its variable. An empty name stands for 1, and terms whose
     coefficient is 0 are left out."""
-    return joined_terms(
+    return _wrapped_sum(
         f"{real(coefficient)}*{name}" if name else real(coefficient)
         for coefficient, name in zip(coefficients, names, strict=True)
         if coefficient
     )
+
+
+def product(name: str, expression: str) -> str:
+    """A variable times an expression. An empty name stands for 1."""
+    return f"{name}*({expression})" if name else f"({expression})"
 
 
 def polynomial(coefficients: Sequence[float], variable: str) -> str:

@@ -12,6 +12,7 @@ from analogcorr.analyses.export.veriloga.ideals import (
     ShapeFormulas,
     SharedMPFormulas,
 )
+from analogcorr.analyses.export.veriloga.separable import TabulatedFormulas
 from analogcorr.analyses.export.veriloga.shared_nodes import NodeReduction
 from analogcorr.analyses.export.veriloga.summed import curve_formulas, surface_formulas
 from analogcorr.common.arrays import Array
@@ -24,10 +25,11 @@ from analogcorr.theory.sampling.signals import draw_pairs
 from analogcorr.theory.sampling.trials import CellRow, CurveDatapath, Datapath
 from analogcorr.theory.shared_node.datapaths import NodeDatapath
 
-# The rms errors of one lane that are tried in turn, and the error of any record that ends the
-# trials. All are shares of the reading's span.
+# The rms errors of one lane that are tried in turn, as shares of the reading's span.
 _TOLERANCES = (1e-3, 3e-4, 1e-4, 3e-5)
-_GOAL = 2.5e-3
+# The trials end once no record is off by more than this share. A lane with many products is slow
+# to compile, and is allowed more.
+_GOAL, _GOAL_IF_LARGE, _MANY_PRODUCTS = 1e-3, 5e-3, 50
 # A set of records has about so many samples, within these limits on its records.
 _SAMPLES, _FEWEST_RECORDS, _MOST_RECORDS = 2**14, 3, 201
 
@@ -67,7 +69,7 @@ def _ideal_formulas(cells: object) -> ModelFormulas | None:
 
 def _formulas_by_tolerance(
     cells: object, records: Array, input_level: float, span: float
-) -> Callable[[float], ModelFormulas] | None:
+) -> Callable[[float], TabulatedFormulas] | None:
     """What makes a model of tabulated cells to a given tolerance; None for an unknown kind."""
     if isinstance(cells, NodeDatapath):
         return NodeReduction(cells, records[0], records[1], input_level, span).formulas
@@ -98,7 +100,8 @@ def fitted_formulas(
         formulas = formulas_within(tolerance)
         plus_error, minus_error = formulas.sums(x, y) - wanted
         error = np.abs(plus_error - minus_error).max() / span
-        if error <= _GOAL:
+        is_large = formulas.lane.product_count >= _MANY_PRODUCTS
+        if error <= (_GOAL_IF_LARGE if is_large else _GOAL):
             return formulas
         tried.append((error, formulas))
     return min(tried, key=lambda trial: trial[0])[1]

@@ -15,10 +15,11 @@ from analogcorr.analyses.export.veriloga.formulas import ModelFormulas
 from analogcorr.analyses.export.veriloga.piecewise import Piecewise
 from analogcorr.common.arrays import Array
 from analogcorr.common.caveats import Caveat
-from analogcorr.common.errors import MODEL_FAILURES
+from analogcorr.common.errors import NoModelError, NotInvertibleError
 from analogcorr.common.spelling import option
 from analogcorr.common.text import count_noun
 from analogcorr.correlators.correlator import Correlator
+from analogcorr.options.provenance import command_line_text
 from analogcorr.options.setup import MAX_EXACT_LANES
 from analogcorr.results.variables import reading_unit_of
 from analogcorr.theory.sampling.outside import OutsideErrors
@@ -30,6 +31,7 @@ _TITLE = "Verilog-A model"
 _NOTABLE_ERROR = 0.01
 # The options of what is random, and of the converter, which belongs to the user's receiver.
 _UNMODELLED_OPTIONS = ("noise", "bandwidth", "adc_bits", "adc_range", "adc_noise")
+_MODELLED_ERRORS = ("temp_difference", "gradient", "gain_error", "offset")
 _LINE_WIDTH = 96
 
 _README = """\
@@ -111,8 +113,9 @@ def _description(
         " An input is a volt for each signal unit, and draws no current. out is the reading before "
         f"any calibration, {_unit_in_words(correlator)}, from an ideal source."
     )
-    if setup.outside_errors:
-        what += f" It includes {', '.join(setup.outside_errors)}."
+    if errors := [name for name in _MODELLED_ERRORS if getattr(setup, name)]:
+        values = (f"{name}={command_line_text(getattr(setup, name))}" for name in errors)
+        what += f" It includes these errors outside the cells: {', '.join(values)}."
     static = (
         "The model is static. It has no clock and no delay: out is at once what the circuit would "
         "read at the end of a record with these inputs. Sample it with your own clock."
@@ -227,7 +230,7 @@ def model_part(correlator: Correlator, origin: Origin) -> ModelPart:
     modelled = correlator.with_errors(**dict.fromkeys(_UNMODELLED_OPTIONS))
     try:
         span = float(np.ptp(modelled.model.response.g))
-    except MODEL_FAILURES as error:
+    except (NoModelError, NotInvertibleError) as error:
         return _left_out(str(error))
     if not span > 0:
         return _left_out(f"the reading of {correlator.name} does not move with R")

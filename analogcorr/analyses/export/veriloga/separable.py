@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analogcorr.analyses.export.veriloga.code import linear, numbered
+from analogcorr.analyses.export.veriloga.code import linear, numbered, product
 from analogcorr.analyses.export.veriloga.formulas import ModelFormulas
 from analogcorr.analyses.export.veriloga.piecewise import Piecewise, needed_corners
 from analogcorr.common.arrays import Array
@@ -213,31 +213,42 @@ class SeparableLane:
         names = iter(numbered("s", sum(group.tables.shape[-1] for group in self.groups)))
         return [[next(names) for _ in range(group.tables.shape[-1])] for group in self.groups]
 
+    @property
+    def product_count(self) -> int:
+        """How many products of an a_p and a b_q the wires' sums have in all."""
+        return sum(np.count_nonzero(group.tables.any(axis=0)) for group in self.groups)
+
     def terms_by_wire(self) -> dict[str, list[str]]:
-        """The terms of each wire's sum as Verilog-A, one for each product of an a_p and a b_q."""
-        of_u, of_v = self.functions
-        a_names, b_names = ["", *numbered("a", of_u.count)], ["", *numbered("b", of_v.count)]
+        """The terms of each wire's sum as Verilog-A, one for each a_p that it has."""
+        a_names = ["", *numbered("a", self.functions[0].count)]
         terms, modes_before = {}, 0
         for (coefficients, amounts), wires in zip(self.groups, self.wires_by_group, strict=True):
             d_names = ["", *numbered("d", amounts.shape[1], start=modes_before + 1)]
             modes_before += amounts.shape[1]
-            for wire, of_wire in zip(wires, np.moveaxis(coefficients, -1, 0), strict=True):
+            for wire, of_wire in zip(wires, coefficients.transpose(3, 1, 2, 0), strict=True):
                 terms[wire] = [
-                    "*".join(
-                        filter(
-                            None, [a_names[p], b_names[q], f"({linear(of_wire[:, p, q], d_names)})"]
-                        )
-                    )
-                    for p, q in np.argwhere(of_wire.any(axis=0))
+                    product(a_name, _sum_over_v(of_a, d_names))
+                    for a_name, of_a in zip(a_names, of_wire, strict=True)
+                    if of_a.any()
                 ]
         return terms
+
+
+def _sum_over_v(coefficients: Array, d_names: Sequence[str]) -> str:
+    """The Verilog-A of Σ c[q, m]·d_m·b_q, with a line for each b_q."""
+    b_names = ["", *numbered("b", len(coefficients) - 1)]
+    return "\n  + ".join(
+        product(b_name, linear(of_b, d_names))
+        for b_name, of_b in zip(b_names, coefficients, strict=True)
+        if of_b.any()
+    )
 
 
 @dataclass(frozen=True, eq=False)
 class TabulatedFormulas(ModelFormulas):
     """A model whose lanes come from tables. A subclass supplies the readout.
 
-    covered: the inputs that the tables cover, in words such as `x + y and x - y from -8 to 8`.
+    covered: the inputs that the tables cover, in words such as `x+y and x-y from -8 to 8`.
     """
 
     lane: SeparableLane

@@ -221,4 +221,4 @@ class NodeReduction:
         inputs = sum_and_difference(mesh.own, mesh.own_axis)
         lane = SeparableLane.of(inputs, groups, self.input_level, tolerance)
         kind = TimedNodeFormulas if nodes.read_s else NodeFormulas
-        return kind(lane, range_covered("x + y and x - y", mesh.own), nodes, rebuilding)
+        return kind(lane, range_covered("x+y and x-y", mesh.own), nodes, rebuilding)

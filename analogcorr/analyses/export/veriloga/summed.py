@@ -69,7 +69,7 @@ def curve_formulas(
         cells = h.cells
         weights = input_weights(cells.x, input_level)[:, None]
         modes = WireTables.of_lanes(cells.h[..., None, None] / span, weights, tolerance)
-        common = (h.detail(points) if h.detail else np.zeros(len(points))) - baseline
+        common = (np.zeros(len(points)) if h.detail is None else h.detail(points)) - baseline
         refined = Curve(cells.x, modes.tables[..., 0, 0])(points)
         return modes.added_to(common[:, None, None] / span, refined[..., None, None])
 
@@ -77,7 +77,7 @@ def curve_formulas(
     groups = [wire_tables(plus), WireTables(of_minus.tables.swapaxes(1, 2), of_minus.amounts)]
     lane = SeparableLane.of(sum_and_difference(points), groups, input_level, tolerance)
     covered = points if isinstance(plus, Mixture) else bends
-    return SummedFormulas(lane, range_covered("x + y and x - y", covered), baseline, span)
+    return SummedFormulas(lane, range_covered("x+y and x-y", covered), baseline, span)
 
 
 def surface_formulas(
@@ -99,4 +99,4 @@ def surface_formulas(
         group = modes.added_to(nominal, (to_points @ modes.tables[..., 0] @ to_points.T)[..., None])
     inputs = sum_and_difference(points, Axis(points))
     lane = SeparableLane.of(inputs, [group], input_level, tolerance)
-    return SummedFormulas(lane, range_covered("x + y and x - y", points), baseline, span)
+    return SummedFormulas(lane, range_covered("x+y and x-y", points), baseline, span)
