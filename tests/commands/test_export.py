@@ -94,7 +94,7 @@ def test_noise_and_the_converter_are_said_to_be_left_out(tmp_path):
 
 
 def test_a_model_that_misses_says_by_how_much(tmp_path):
-    x = np.linspace(-6, 6, 6001)
+    x = np.linspace(-8, 8, 6001)
     jagged = ac.curve(x, np.abs(x) + 0.1 * (-1) ** np.arange(len(x)))
     with pytest.warns(ac.warning_class("export-model-rough")):
         result = ac.export(jagged, tmp_path, n=1)

@@ -24,7 +24,7 @@ KINDS = {
     "mp-shared": (ac.ideal("mp-shared", gamma=0.3), {}),
     "mp-charge": (ac.ideal("mp-charge", time=20), {}),
     "measured": (
-        ac.read_curves(ROOT / "examples/data/dies.csv", x_unit="35m", y_unit="35m"),
+        ac.read_curves(ROOT / "examples/data/dies.csv", x_center=0.9, x_unit="50m", y_unit="10n"),
         {"chip": 2, "n": 2},
     ),
     "one input": ("mp", {"chip": 1, "lanes": 2, "temp": 85, "seed": 4, **OUTSIDE}),
