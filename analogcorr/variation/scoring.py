@@ -239,12 +239,15 @@ class ChipScorer:
         `chip`.
         """
         chips, at_calibration, estimators = self.calibrate(cells, learning)
-        at_hdr_points = chips if self.hdr_step == 1 else chips.at(chips.r[:: self.hdr_step])
+        hdr_by_level = {}
+        if self.with_hdr:
+            at_hdr_points = chips if self.hdr_step == 1 else chips.at(chips.r[:: self.hdr_step])
+            hdrs_db = self._hdr_reference.hdrs_db(at_hdr_points, estimators.values())
+            hdr_by_level = dict(zip(estimators, hdrs_db, strict=True))
         by_level = {}
         for level, estimator in estimators.items():
             accuracy = first_order_accuracy(chips, estimator, self.n)
-            sigma = accuracy.sigma
-            hdr_db = self._hdr_reference.hdr_db(at_hdr_points, estimator) if self.with_hdr else None
+            sigma, hdr_db = accuracy.sigma, hdr_by_level.get(level)
             if level == "chip":
                 usable = np.asarray(invertible(at_calibration, self.readout).all(axis=-1))
                 sigma = np.where(usable[..., None], sigma, np.nan)

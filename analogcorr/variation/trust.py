@@ -4,7 +4,7 @@ The estimates here work on a table of scores in dB, shape (rows, chips). It has 
 at each calibration level, and then one for the HDR at each level if the scorer gives that.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -125,21 +125,28 @@ class SurrogateCheck:
         self._block = block
         self._rng = generator(scorer.seed, Stream.BOOTSTRAP)
         self._moments = model.chips(block)
-        self._unexplained_moments = model.gaussian_errors(block, self._rng)
-        self._fitted_db = _scores_db(self._scorer, self._moments)
-        refits = (model.bootstrap_fit(self._rng) for _ in range(_SURROGATE_REPLICATES))
-        # Shape (replicates, rows, chips).
-        self._refitted_db = _scores_of_blocks_db(self._scorer, (fit.chips(block) for fit in refits))
+        scores_db = _scores_of_blocks_db(self._scorer, self._versions_of_chips())
+        self._fitted_db = scores_db[0]
+        # Both have the shape (versions, rows, chips).
+        self._widened_db, self._refitted_db = scores_db[1:3], scores_db[3:]
+
+    def _versions_of_chips(self) -> Iterator[Array]:
+        """Yield the block's moments: as fitted, twice with what the fit does not explain, and then
+        from each fit that other training runs might have given."""
+        yield self._moments
+        # The unexplained part is added with both signs, so that it widens without shifting.
+        unexplained = self._model.gaussian_errors(self._block, self._rng)
+        yield self._moments + unexplained
+        yield self._moments - unexplained
+        for _ in range(_SURROGATE_REPLICATES):
+            yield self._model.bootstrap_fit(self._rng).chips(self._block)
 
     def uncertainty_db(self) -> ErrorsDb:
         """The standard error that the surrogate leaves in a percentile of the chips."""
         reference = _smooth_percentiles(self._fitted_db)
         refitted = np.array([_smooth_percentiles(scores) for scores in self._refitted_db])
         fit_variance = np.mean((refitted - reference) ** 2, axis=0)
-        # The unexplained part is added with both signs, so that it widens without shifting.
-        widened = (self._moments + sign * self._unexplained_moments for sign in (1, -1))
-        widened_db = list(_scores_of_blocks_db(self._scorer, widened))
-        widening = _smooth_percentiles(np.hstack(widened_db)) - reference
+        widening = _smooth_percentiles(np.hstack(list(self._widened_db))) - reference
         return _largest_standard_errors(self._scorer.levels, fit_variance + widening**2)
 
     def _scores_with_cell_errors(self, *, refined: bool) -> Array:

@@ -57,13 +57,16 @@ def first_order_accuracy(chip: Response, estimator: Estimator, n: int) -> Accura
     estimate = estimator.from_readings([reading.mean for reading in readings])
     shares = estimator.channel_shares(chip.r)
     variance = np.zeros_like(estimate)
-    signed_slopes = []
+    slopes = []
     for channel, reading, share in zip(estimator.channels, readings, shares, strict=True):
         inverse_slope = channel.inverse.sensitivity(channel.trim(reading.mean), chip.r)
         slope = share * channel.gain * inverse_slope
-        variance += slope**2 * reading.variance / n
-        signed_slopes.append(slope * reading.direction)
+        variance += slope**2 / n * reading.variance
+        slopes.append(slope)
     if len(readings) > 1 and chip.covariance is not None:
         # The two readings are S₊ and S₋, which are correlated here, so their variances do not add.
-        variance = chip.variance_of(*signed_slopes) / n
+        signed = (
+            slope * reading.direction for slope, reading in zip(slopes, readings, strict=True)
+        )
+        variance = chip.variance_of(*signed) / n
     return Accuracy(estimate - chip.r, np.sqrt(variance))

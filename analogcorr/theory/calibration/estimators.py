@@ -102,7 +102,7 @@ class Estimator:
         channels = []
         for channel, target, reading in zip(self.channels, targets, readings, strict=True):
             target_low, target_middle, target_high = target.mean
-            low, middle, high = np.split(reading.mean, len(TRIM_R), axis=-1)
+            low, middle, high = (reading.mean[..., point, None] for point in range(len(TRIM_R)))
             scale = 1.0
             if gain:
                 span = high - low
@@ -192,6 +192,8 @@ def _information(reading: Reading) -> Array:
 def _first_share(r: Array, readings: list[Reading]) -> Array:
     """The first reading's share of an estimate at each of `r`, which is its share of the
     information. That gives the least variance if the readings are independent."""
+    if len(readings) == 1:
+        return np.ones_like(r)
     information = [_information(reading) for reading in readings]
     share = information[0] / np.maximum(sum(information), 1e-300)
     # On MP's flat bottom the smaller sum seems to say nothing, though it is what shows that |R| is

@@ -8,6 +8,7 @@ independent rest. The first is evaluated for two records, whose nominal readings
 side of the mean. That is exact where the estimators are linear, and allows for their bending.
 """
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -34,18 +35,21 @@ def enob(hdr_db: ArrayLike) -> Array:
     return (np.asarray(hdr_db) - 1.76) / 6.02
 
 
-def _estimates_either_side(estimator: Estimator, response: Response, step: Array) -> Array:
-    """The unclipped estimates from the mean sums plus `step`, and from those minus `step`.
+def _sums_either_side(response: Response, steps: Iterable[Array]) -> list[Array]:
+    """S₊ and S₋, each at its mean plus its step and then at its mean minus that; shape
+    (..., 2·K)."""
+    means = (response.plus.mean, response.minus.mean)
+    return [
+        np.concatenate([mean + step, mean - step], axis=-1)
+        for mean, step in zip(means, steps, strict=True)
+    ]
 
-    `step` holds the change of S₊ and then that of S₋. The result has shape (2, ..., K).
-    """
-    plus, minus = response.plus.mean, response.minus.mean
-    plus_step, minus_step = step
-    estimates = estimator.unclipped(
-        np.concatenate([plus + plus_step, plus - plus_step], axis=-1),
-        np.concatenate([minus + minus_step, minus - minus_step], axis=-1),
-    )
-    return np.array(np.split(estimates, 2, axis=-1))
+
+def _estimates_either_side(estimator: Estimator, sums: list[Array]) -> tuple[Array, Array]:
+    """The unclipped estimates from `_sums_either_side`: those above, and those below."""
+    estimates = estimator.unclipped(*sums)
+    count = estimates.shape[-1] // 2
+    return estimates[..., :count], estimates[..., count:]
 
 
 def _sum_weights(nominal: Response, estimator: Estimator, variances: Array) -> Array:
@@ -58,7 +62,9 @@ def _sum_weights(nominal: Response, estimator: Estimator, variances: Array) -> A
         return np.array([[1.0], [-1.0]]) * np.ones_like(nominal.r)
     weights = []
     for step_of_one_sum in 1e-4 * np.sqrt(variances.max()) * np.eye(2)[..., None]:
-        above, below = _estimates_either_side(estimator, nominal, step_of_one_sum)
+        above, below = _estimates_either_side(
+            estimator, _sums_either_side(nominal, step_of_one_sum)
+        )
         weights.append(above - below)
     return np.array(weights)
 
@@ -72,14 +78,14 @@ class HdrReference:
     variance: the per-sample variance of that reading, shape (K,).
     step: how far S₊ and S₋ lie from their means, on average, in a record whose reading is one σ
         high; shape (2, K).
-    estimates: the nominal estimates for that record and for its opposite, shape (2, K).
+    estimates: the nominal estimates for that record and for its opposite, each of shape (K,).
     """
 
     n: int
     weights: Array
     variance: Array
     step: Array
-    estimates: Array
+    estimates: tuple[Array, Array]
 
     @classmethod
     def of(cls, nominal: Response, estimator: Estimator, n: int) -> "HdrReference":
@@ -90,10 +96,12 @@ class HdrReference:
         covariance = 0.0 if nominal.covariance is None else nominal.covariance
         # Each sum's covariance with the reading, over the reading's σ.
         step = (sum_variances * weights + covariance * weights[::-1]) / np.sqrt(n * variance)
-        return cls(n, weights, variance, step, _estimates_either_side(estimator, nominal, step))
+        estimates = _estimates_either_side(estimator, _sums_either_side(nominal, step))
+        return cls(n, weights, variance, step, estimates)
 
-    def hdr_db(self, chip: Response, estimator: Estimator) -> Array:
-        """The HDR in dB of each chip of a batch with its own `estimator`, shape (...)."""
+    def hdrs_db(self, chip: Response, estimators: Iterable[Estimator]) -> Iterator[Array]:
+        """Yield the HDR in dB of each chip of a batch, shape (...), with each of these
+        calibrations in turn."""
         # A chip's reading is the nominal one plus a deviation. Their three variances give the
         # covariance of the two, and so the chip's regression on the nominal reading.
         chip_variance = chip.variance_of(*self.weights)
@@ -103,9 +111,12 @@ class HdrReference:
         gain = np.where(np.abs(gain) < _LEAST_GAIN, _LEAST_GAIN, gain)
         independent_variance = np.maximum(deviation - covariance**2 / self.variance, 0.0)
 
-        chip_step = np.array([gain * self.step[0], gain * self.step[1]])
-        above, below = _estimates_either_side(estimator, chip, chip_step)
-        following_error = ((above - self.estimates[0]) ** 2 + (below - self.estimates[1]) ** 2) / 2
-        estimate_per_sigma = (above - below) / (2 * gain)
-        independent_error = estimate_per_sigma**2 * independent_variance / self.variance
-        return hdr_db_of((following_error + independent_error).mean(axis=-1))
+        # This turns the squared gap between the two estimates into the independent error.
+        independent_share = independent_variance / self.variance / (2 * gain) ** 2
+        sums = _sums_either_side(chip, (gain * step for step in self.step))
+        nominal_above, nominal_below = self.estimates
+        for estimator in estimators:
+            above, below = _estimates_either_side(estimator, sums)
+            following_error = ((above - nominal_above) ** 2 + (below - nominal_below) ** 2) / 2
+            independent_error = (above - below) ** 2 * independent_share
+            yield hdr_db_of((following_error + independent_error).mean(axis=-1))

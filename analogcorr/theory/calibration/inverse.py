@@ -2,6 +2,9 @@
 
 Both kinds are batched: tables of shape (..., K) take readings of shape (..., records). Both go on
 straight beyond the readings that they were made from.
+
+`Response.at` gives arrays in Fortran's order, and numpy is several times slower on two arrays whose
+orders differ. So the interpolant's own arrays take that order too.
 """
 
 from collections.abc import Sequence
@@ -28,15 +31,19 @@ def _pick_each(tables: Sequence[Array], index: Array) -> list[Array]:
     if batch_shape:
         row_starts = np.arange(0, tables[0].size, length).reshape(*batch_shape, 1)
         index = row_starts + index
-    return [table.take(index) for table in tables]
+    return [table.ravel()[index] for table in tables]
 
 
 def interpolate(points: Array, nodes: Array, table: Array) -> Array:
     """`np.interp` at `points`, for a batch of tables of shape (..., K) that share their `nodes`."""
     position = np.interp(points, nodes, np.arange(len(nodes)))
-    index = np.clip(np.nan_to_num(position).astype(int), 0, len(nodes) - 2)
+    # A NaN takes the last piece, and stays NaN through `share`.
+    index = np.fmin(position, len(nodes) - 2).astype(int)
     share = position - index
-    before, after = _pick_each([table[..., :-1], table[..., 1:]], index)
+    if index.ndim == 1:
+        before, after = table[..., index], table[..., index + 1]
+    else:
+        before, after = _pick_each([table[..., :-1], table[..., 1:]], index)
     return (1 - share) * before + share * after
 
 
@@ -84,10 +91,15 @@ class Interpolant:
         return cls(r, table, np.maximum(direction * reading.slope, _TINY), direction)
 
     @cached_property
+    def _widths(self) -> Array:
+        """The step of R over each piece."""
+        return np.diff(self.r)
+
+    @cached_property
     def _pieces(self) -> _HermitePieces:
         """The monotone cubic for R against the reading, between each pair of neighbouring nodes."""
         rise = np.maximum(np.diff(self.reading), _TINY)
-        chord_slope = rise / np.diff(self.r)
+        chord_slope = rise / self._widths
         # End slopes of up to three times the chord's keep a cubic monotone (Fritsch-Carlson).
         start_excess = np.minimum(chord_slope / self.slope[..., :-1], 3.0) - 1
         end_excess = np.minimum(chord_slope / self.slope[..., 1:], 3.0) - 1
@@ -97,16 +109,19 @@ class Interpolant:
         """The piece in which each rising reading lies, or the outermost one if it lies beyond."""
         joints = self.reading[..., 1:-1]
         if joints.ndim == 1:
-            return np.searchsorted(joints, value)
-        # Counting over a leading axis adds whole rows at a time.
-        is_below = np.moveaxis(joints, -1, 0)[..., None] < value
-        return is_below.sum(axis=0, dtype=np.int16)
+            return joints.searchsorted(value.T).T
+        # In this order, the count adds all readings at once, joint after joint.
+        is_below = np.less(np.asfortranarray(joints)[..., None, :], value[..., None], order="F")
+        return is_below.sum(axis=-1, dtype=np.int16).astype(np.intp)
 
     def __call__(self, reading: Array) -> Array:
         """R for each reading. Beyond the table, it follows the chord of the outermost piece."""
-        value = self.direction * reading
+        return self._of_rising(self.direction * reading)
+
+    def _of_rising(self, value: Array) -> Array:
+        """R for each reading that has been multiplied by `direction`."""
         piece = self._piece_of(value)
-        start_r, width = self.r.take(piece), np.diff(self.r).take(piece)
+        start_r, width = self.r[piece], self._widths[piece]
         start, rise, start_excess, excess_sum = _pick_each(self._pieces, piece)
         position = (value - start) / rise
         t = np.clip(position, 0.0, 1.0)
@@ -124,10 +139,11 @@ class Interpolant:
         The slope of the last piece rests on a sliver of the curve around 0, which says little of a
         record's reading.
         """
-        r, value = self(reading), self.direction * reading
+        value = self.direction * reading
+        r = self._of_rising(value)
         inner = np.searchsorted(self.r, self.r[0] + _OUTER_R)
         for end, inside, outwards in ((0, inner, -1), (-1, -1 - inner, 1)):
-            at_end, at_inside = self.reading[..., [end]], self.reading[..., [inside]]
+            at_end, at_inside = self.reading[..., end, None], self.reading[..., inside, None]
             is_beyond = value > at_end if outwards > 0 else value < at_end
             if is_beyond.any():
                 rise = np.maximum(outwards * (at_end - at_inside), _TINY)

@@ -50,9 +50,7 @@ def form_readings(readout: str, plus: Array, minus: Array, baselines: Baselines)
 def _gradients(
     readout: str, response: Response, baselines: Baselines
 ) -> list[tuple[Array | float, Array | float]]:
-    """For each of a readout's readings, its derivatives by S₊ and by S₋ at the mean sums."""
-    if readout == "difference":
-        return [(1.0, -1.0)]
+    """For each reading of `ratio` or of `joint`, its derivatives by S₊ and by S₋ at the mean sums."""
     if readout == "ratio":
         a, b = response.plus.mean - baselines[0], response.minus.mean - baselines[1]
         divisor = _contrast_divisor(a, b)
@@ -62,6 +60,8 @@ def _gradients(
 
 def reading_statistics(readout: str, response: Response, baselines: Baselines) -> list[Reading]:
     """The statistics of each of a readout's readings, to first order in the scatter of the sums."""
+    if readout == "difference":
+        return [Reading(response.g, response.var_f, response.dg_dr)]
     plus, minus = response.plus, response.minus
     means = form_readings(readout, plus.mean, minus.mean, baselines)
     gradients = _gradients(readout, response, baselines)

@@ -5,7 +5,6 @@ Every kind of correlator is reduced to a `Response`. Calibration, SNR and HDR ne
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
-from functools import cached_property
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -13,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from analogcorr.common.arrays import Array
+from analogcorr.common.caching import cached_property
 from analogcorr.theory.curves.transfer import Moments, Transfer
 
 DEFAULT_R = np.round(np.linspace(-0.95, 0.95, 39), 12)
@@ -228,17 +228,17 @@ class Response:
         variance = plus_weight**2 * deviation.plus + minus_weight**2 * deviation.minus
         return np.maximum(variance + 2 * plus_weight * minus_weight * deviation.covariance, 0.0)
 
-    @property
+    @cached_property
     def g(self) -> Array:
         """g(R) = E S₊ − E S₋, shape (..., K)."""
         return self.plus.mean - self.minus.mean
 
-    @property
+    @cached_property
     def dg_dr(self) -> Array:
         """The slope of g with R, shape (..., K)."""
         return self.plus.slope - self.minus.slope
 
-    @property
+    @cached_property
     def var_f(self) -> Array:
         """n times the variance of S₊ − S₋, shape (..., K). For curves it is Var h₊ + Var h₋."""
         return self.variance_of(1.0, -1.0)
