@@ -37,7 +37,7 @@ COARSE_R_COUNT = len(_ANGLES)
 # The time steps of the coarse solution, and the steps of its mesh to each side of zero.
 _TIME_STEPS = 12
 _MESH_STEPS = 16
-_POINTS_AT_ONCE = 2**13
+_POINTS_AT_ONCE = 2**14
 
 # The columns of a cell's moments, after its `COARSE_R_COUNT` readings. See `LaneChips`.
 _SHIFT_VARIANCES = slice(COARSE_R_COUNT, 3 * COARSE_R_COUNT)
