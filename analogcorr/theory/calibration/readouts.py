@@ -50,7 +50,7 @@ def form_readings(readout: str, plus: Array, minus: Array, baselines: Baselines)
 def _gradients(
     readout: str, response: Response, baselines: Baselines
 ) -> list[tuple[Array | float, Array | float]]:
-    """For each reading of `ratio` or of `joint`, its derivatives by S₊ and by S₋ at the mean sums."""
+    """For each reading of `ratio` or `joint`, its derivatives by S₊ and S₋ at the mean sums."""
     if readout == "ratio":
         a, b = response.plus.mean - baselines[0], response.minus.mean - baselines[1]
         divisor = _contrast_divisor(a, b)
