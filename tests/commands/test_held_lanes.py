@@ -111,3 +111,12 @@ def test_a_sampled_lane_is_sized_by_pelgroms_law():
     narrow = ac.mismatch(ac.cell(cell, w="0.5u"), chips=2000)
     missing_db = 40 - np.percentile(narrow.hdr_db["design"], 10)
     assert sizing.parameters["w"] == pytest.approx(0.5e-6 * 10 ** (missing_db / 10), rel=0.25)
+
+
+@pytest.mark.filterwarnings("ignore:no mismatch is applied", "ignore:the area leaves out")
+def test_the_rough_model_is_near_the_full_one():
+    cell, options = LANES / "small_sampler.cir", {"noise": True, "chips": 200}
+    full, rough = (ac.mismatch(cell, model=model, **options) for model in ("probes", "rough"))
+    assert rough.nominal.snr_db == pytest.approx(full.nominal.snr_db, abs=0.1)
+    assert_allclose(rough.hdr_db["design"], full.hdr_db["design"], atol=0.3)
+    assert rough.nominal.snr_db != full.nominal.snr_db

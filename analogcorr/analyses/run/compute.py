@@ -12,10 +12,11 @@ from analogcorr.analyses.analyze.compute import analysis_of
 from analogcorr.analyses.mismatch.compute import mismatch_of
 from analogcorr.analyses.run.checks import entry_checks, sizing_covers, with_confirmed_verdicts
 from analogcorr.analyses.run.entry import StudyEntry
-from analogcorr.analyses.run.plan import CellPlan, plan_cell
+from analogcorr.analyses.run.plan import CellPlan, plan_table
 from analogcorr.analyses.run.result import Study
 from analogcorr.analyses.run.study_file import StudyTable, read_study
-from analogcorr.analyses.size.compute import sizing_of
+from analogcorr.analyses.size.compute import sizings_in_turn
+from analogcorr.analyses.size.result import Sizing
 from analogcorr.analyses.tolerance.compute import tolerance_of
 from analogcorr.common.caveats import Caveat
 from analogcorr.common.errors import InputError, SimulationError
@@ -31,7 +32,7 @@ from analogcorr.options.provenance import Provenance, path_word, software_versio
 from analogcorr.options.setup import parse_options
 from analogcorr.options.signatures import takes_options
 from analogcorr.results.result import raise_warnings
-from analogcorr.variation.spec import Spec
+from analogcorr.variation.spec import MISSED, Spec
 
 _MAX_CELLS = 1000
 
@@ -60,9 +61,9 @@ def run(path: PathLike, *, tolerances: bool = False, **options: Any) -> Study:
     """
     _, engine = parse_options(options, table.RUN.keywords)
     plan = StudyPlan.of(Path(path), engine)
-    with engine, progress_bar("Running cells", len(plan.cells), engine.progress) as advance:
-        run_one = partial(run_cell, with_tolerances=bool(tolerances))
-        study = plan.study_with(map_concurrently(engine, run_one, plan.cells, advance))
+    with engine, progress_bar("Running cells", len(plan.tables), engine.progress) as advance:
+        run_one = partial(run_table, with_tolerances=bool(tolerances))
+        study = plan.study_with(map_concurrently(engine, run_one, plan.tables, advance))
     return raise_warnings(study)
 
 
@@ -71,27 +72,29 @@ class StudyPlan:
     """A study that has been checked and not yet run.
 
     file, sha256, caveats: the study's file, the hash of what it held, and the warnings about it.
+    tables: the plans of each `[[cell]]`, as `plan_table` gives them.
     """
 
     file: Path
     sha256: str
     caveats: list[Caveat]
     title: str
-    cells: list[CellPlan]
+    tables: list[list[CellPlan]]
 
     @classmethod
     def of(cls, file: Path, engine: Engine) -> "StudyPlan":
         """Read and check a study's file. Raises InputError for any mistake in it."""
         caveats: list[Caveat] = []
         study_table = read_study(file, caveats)
-        cells = _plan_cells(study_table, file, engine)
+        tables = _plan_tables(study_table, file, engine)
         # The file may be edited while its study runs, so its hash is taken first.
         sha256 = hashlib.sha256(read_bytes(file)).hexdigest()
-        return cls(file, sha256, caveats, study_table.title or printable_text(file.stem), cells)
+        return cls(file, sha256, caveats, study_table.title or printable_text(file.stem), tables)
 
-    def study_with(self, entries: list[StudyEntry]) -> Study:
-        """The study's result, given what `run_cell` returned for each of its cells."""
-        simulated = [cell.correlator for cell in self.cells if cell.correlator.circuit]
+    def study_with(self, by_table: list[list[StudyEntry]]) -> Study:
+        """The study's result, given what `run_table` returned for each of its tables."""
+        entries = [entry for of_table in by_table for entry in of_table]
+        simulated = [cell.correlator for cell, *_ in self.tables if cell.correlator.circuit]
         provenance = Provenance(
             command=shlex.join(["analogcorr", "run", path_word(self.file)]),
             target=self.title,
@@ -107,35 +110,49 @@ class StudyPlan:
         )
 
 
-def _plan_cells(study: StudyTable, path: Path, engine: Engine) -> list[CellPlan]:
+def _plan_tables(study: StudyTable, path: Path, engine: Engine) -> list[list[CellPlan]]:
     """Check every cell of the study that was read from `path`. An error names the cell's number."""
     if not 1 <= len(study.cell) <= _MAX_CELLS:
         raise InputError(f"{path} has {len(study.cell)} [[cell]] tables; give 1 to {_MAX_CELLS:,}")
-    plans: dict[str, CellPlan] = {}
+    tables, names = [], set()
     for number, cell in enumerate(study.cell, start=1):
         try:
-            plan = plan_cell(cell, study, path.parent, engine)
+            tables.append(plan_table(cell, study, path.parent, engine))
         except InputError as error:
             raise InputError(f"{path}, cell {number}: {error}") from None
-        if plan.name in plans:
-            raise InputError(
-                f"{path}, cell {number}: the name {plan.name} is taken; give this cell a `name` of "
-                "its own"
-            )
-        plans[plan.name] = plan
-    return list(plans.values())
+        for plan in tables[-1]:
+            if plan.name in names:
+                raise InputError(
+                    f"{path}, cell {number}: the name {plan.name} is taken; give this cell a "
+                    "`name` of its own"
+                )
+            names.add(plan.name)
+    return tables
 
 
-def run_cell(plan: CellPlan, *, with_tolerances: bool) -> StudyEntry:
+def run_table(plans: list[CellPlan], *, with_tolerances: bool) -> list[StudyEntry]:
+    """Run the plans of one `[[cell]]` in turn. A ladder of bits ends with the first sizing that
+    fails or is missed."""
+    sizings = sizings_in_turn(plan.sizing for plan in plans if plan.sizing)
+    entries = []
+    for plan in plans:
+        entry = _run_cell(plan, sizings, with_tolerances=with_tolerances)
+        entries.append(replace(entry, ladder=plan.ladder))
+        if entry.sizing is None or entry.sizing.state == MISSED:
+            break
+    return entries
+
+
+def _run_cell(plan: CellPlan, sizings: Iterator[Sizing], *, with_tolerances: bool) -> StudyEntry:
     """Run one cell's analyses in turn, and check the results against its requirements.
 
-    Any sizing comes first, and the others are of the sized cell. If an analysis fails, the entry
-    keeps the results so far, with the failure.
+    Any sizing, which is the next of `sizings`, comes first, and the others are of the sized cell.
+    If an analysis fails, the entry keeps the results so far, with the failure.
     """
     entry, correlator = StudyEntry(plan.name), plan.correlator
     try:
         if plan.sizing:
-            sizing = sizing_of(plan.sizing)
+            sizing = next(sizings)
             entry = replace(entry, sizing=sizing)
             sized_parameters = {name: sizing.parameters[name] for name in sizing.bounds}
             correlator = correlator.changed(sized_parameters)

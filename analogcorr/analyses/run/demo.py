@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from analogcorr.analyses.run.compute import StudyPlan, run_cell
+from analogcorr.analyses.run.compute import StudyPlan, run_table
 from analogcorr.analyses.run.result import Study
 from analogcorr.analyses.sweep.compute import SweepPlan
 from analogcorr.common.progress import progress_bar
@@ -24,21 +24,21 @@ def demo_study(file: Path, conditions: Mapping[str, object], options: Mapping[st
     engine = engine_for(options)
     plan = StudyPlan.of(file, engine)
     # The last cell takes longest, so it starts first. The sweeps' short points then fill the gaps.
-    cells = plan.cells[::-1]
+    cells = [cell for (cell,) in plan.tables[::-1]]
     work: list[Callable[[], Any]] = [
-        partial(run_cell, cell, with_tolerances=True) for cell in cells
+        partial(run_table, [cell], with_tolerances=True) for cell in cells
     ]
     for cell in cells:
         axes = SweepAxes.of(correlator_of(cell.name, Setup.of({}), engine), conditions)
         work.append(SweepPlan(axes, Spec(), with_cost=False).run)
     with engine, progress_bar("Running cells and corners", len(work), engine.progress) as advance:
         results = map_concurrently(engine, lambda run: run(), work, advance)
-        entries, sweeps = results[: len(cells)][::-1], results[len(cells) :][::-1]
-        study = plan.study_with(entries)
+        by_table, sweeps = results[: len(cells)][::-1], results[len(cells) :][::-1]
+        study = plan.study_with(by_table)
     raise_warnings(study)
     with_corners = [
         replace(entry, sweep=raise_warnings(sweep))
-        for entry, sweep in zip(entries, sweeps, strict=True)
+        for entry, sweep in zip(study.entries, sweeps, strict=True)
     ]
     provenance = replace(study.provenance, command="analogcorr demo", source="")
     return replace(study, entries=tuple(with_corners), provenance=provenance)

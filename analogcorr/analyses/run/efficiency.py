@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from analogcorr.analyses.cost.result import Cost
-from analogcorr.analyses.mismatch.result import Mismatch
 from analogcorr.analyses.mismatch.scores import reached_db
+from analogcorr.analyses.run.entry import StudyEntry
 from analogcorr.analyses.size.result import Sizing
 from analogcorr.common.units import format_si
 from analogcorr.correlators.costs import energy_name
@@ -26,39 +26,65 @@ if TYPE_CHECKING:
 EFFICIENCY_NOTE = (
     "Energy against bits leaves the converters out, for the cells and for their digital rivals "
     "alike; each cell's cost has both. A cell's bits are the ENOB that the required share of its "
-    "chips reach, and a line is the front of its sizing. The sign correlator has no analog error, "
-    "and so no ENOB. Published chips are drawn from their abstracts at the same N: "
+    "chips reach, and a line joins its sizings or is the front of its one sizing. The sign "
+    "correlator has no analog error, and so no ENOB. Published chips are drawn from their "
+    "abstracts at the same N: "
     + "; ".join(f"{chip.name}, {chip.tops_per_w:,g} TOPS/W" for chip in PUBLISHED)
     + ". Their processes are newer, and their bits may be defined otherwise."
 )
 
 
-def draw_energy_against_bits(
-    ax: Axes, cells: Sequence[tuple[str, Mismatch, Sizing | None, Cost]]
-) -> None:
-    """Draw each cell's energy for one correlation against its ENOB, beside its rivals.
+def has_energy_and_bits(entry: StudyEntry) -> bool:
+    """Whether an entry has what its point in the picture takes."""
+    return bool(entry.cost and entry.mismatch and entry.mismatch.hdr_db)
 
-    `cells` has the name, the Monte-Carlo, any sizing and the cost of each entry of a study. The
-    rivals are drawn for the record length and the constants of the first.
+
+def _sizing_for_bits(entry: StudyEntry) -> Sizing | None:
+    """The entry's sizing, if it has the energy and a spec on the HDR alone."""
+    sizing = entry.sizing
+    if sizing and sizing.verdict.spec.figure == "HDR" and "energy" in sizing.costs:
+        return sizing
+    return None
+
+
+def _bits_and_energy(entry: StudyEntry) -> tuple[float, float]:
+    """The ENOB that the required share of an entry's chips reach, and its energy in joules. Those
+    of a sizing are at its worst conditions."""
+    if sizing := _sizing_for_bits(entry):
+        return float(enob(sizing.hdr_db)), sizing.costs["energy"]
+    chips, cost = entry.mismatch, entry.cost
+    assert chips is not None and cost is not None
+    hdr_db = reached_db(chips, 1 - chips.tail_share, Spec(hdr=0.0), chips.calibration)
+    return float(enob(hdr_db)), cost.counted_energy_j
+
+
+def draw_energy_against_bits(ax: Axes, entries: Sequence[StudyEntry]) -> None:
+    """Draw each entry's energy for one correlation against its ENOB, beside its rivals.
+
+    The entries of a ladder are joined by a line. The rivals are drawn for the record length and the
+    constants of the first entry.
     """
+    by_name: dict[str, list[StudyEntry]] = {}
+    for entry in entries:
+        by_name.setdefault(entry.ladder or entry.name, []).append(entry)
     # The last colour is black, which is kept for the digital rival.
     colors = style.CYCLE[:-1]
-    for index, (name, chips, sizing, cost) in enumerate(cells):
+    for index, (name, members) in enumerate(by_name.items()):
         color, marker = colors[index % len(colors)], style.MARKERS[index % len(style.MARKERS)]
-        if sizing and sizing.verdict.spec.figure == "HDR" and "energy" in sizing.costs:
-            hdr_db, energy_j = sizing.hdr_db, sizing.costs["energy"]
+        bits, energies_j = np.transpose([_bits_and_energy(entry) for entry in members])
+        if members[0].ladder:
+            ax.plot(bits, energies_j, color=color, linewidth=1.2)
+        elif sizing := _sizing_for_bits(members[0]):
             # For a spec on the HDR alone, a point's `snr_db` holds its HDR.
             front = np.array([(point.snr_db, point.energy_j) for point in sizing.front])
             ax.plot(enob(front[:, 0]), front[:, 1], color=color, linewidth=1.2)
-        else:
-            hdr_db = reached_db(chips, 1 - chips.tail_share, Spec(hdr=0.0), chips.calibration)
-            energy_j = cost.counted_energy_j
         label = f" {style.safe_label(name, 16)}"
-        ax.plot(enob(hdr_db), energy_j, marker, color=color, markersize=7, label=label)
-    *_, first_cost = cells[0]
+        ax.plot(bits, energies_j, marker, color=color, markersize=7, label=label)
+    first_cost = entries[0].cost
+    assert first_cost is not None
     _draw_digital_rivals(ax, first_cost)
     _draw_published_chips(ax, first_cost.provenance.settings["n"])
-    names = {energy_name(cost.provenance.settings) for *_, cost in cells}
+    names = {energy_name(cost.provenance.settings) for entry in entries if (cost := entry.cost)}
     ax.set(
         title="Energy against bits",
         xlabel="ENOB (bits)",

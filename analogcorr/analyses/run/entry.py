@@ -33,6 +33,8 @@ class StudyEntry:
         Why the entry did not run to its end.
     power_w : float or None
         The power of one cell in watts.
+    ladder : str or None
+        If one ``[[cell]]`` is sized for several numbers of bits, the name that its entries share.
     """
 
     name: str
@@ -45,6 +47,7 @@ class StudyEntry:
     failure: Failure | None = None
     power_w: float | None = None
     tolerance: Tolerance | None = None
+    ladder: str | None = None
 
     @property
     def results(self) -> list[Result]:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from analogcorr.analyses.run.efficiency import draw_energy_against_bits
+from analogcorr.analyses.run.efficiency import draw_energy_against_bits, has_energy_and_bits
 from analogcorr.analyses.run.entry import StudyEntry
 from analogcorr.variation.spec import MISSED
 from analogcorr.views import style
@@ -47,13 +47,8 @@ def study_panels(entries: Sequence[StudyEntry]) -> dict[str, Panel]:
         members = entries[start : start + _ENTRIES_IN_A_PANEL]
         panels[f"snr{suffix}"] = partial(_draw_snr, entries=members)
         panels[f"error{suffix}"] = partial(_draw_error, entries=members)
-    cells = [
-        (entry.name, entry.mismatch, entry.sizing, entry.cost)
-        for entry in entries
-        if entry.cost and entry.mismatch and entry.mismatch.hdr_db
-    ]
-    if cells:
-        panels[EFFICIENCY_PANEL] = partial(draw_energy_against_bits, cells=cells)
+    if efficient := [entry for entry in entries if has_energy_and_bits(entry)]:
+        panels[EFFICIENCY_PANEL] = partial(draw_energy_against_bits, entries=efficient)
     return panels
 
 

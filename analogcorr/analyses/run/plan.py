@@ -1,15 +1,16 @@
 """Checking one `[[cell]]` of a study, without simulating anything."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from analogcorr.analyses.run.study_file import CellTable, StudyTable
 from analogcorr.analyses.size.plan import SizingPlan
 from analogcorr.analyses.sweep.compute import SweepPlan
-from analogcorr.common.errors import unknown_name_error
+from analogcorr.common.errors import InputError, quote, unknown_name_error
 from analogcorr.common.text import printable_text
+from analogcorr.common.units import parse_positive
 from analogcorr.correlators.axes import SweepAxes
 from analogcorr.correlators.correlator import Correlator
 from analogcorr.correlators.kinds import Target, correlator_of, load_target
@@ -19,10 +20,12 @@ from analogcorr.engine.engine import Engine
 from analogcorr.options.setup import CHIP_OPTIONS, RUN_OPTIONS, Setup
 from analogcorr.processes.choosing import process
 from analogcorr.processes.process import COEFFICIENTS
+from analogcorr.theory.calibration.hdr import hdr_db_of_bits
 from analogcorr.variation.spec import Limits, Spec, parse_spec
 
 # The options that a study file may set. Those that say only how to run belong to its caller.
 _FILE_OPTIONS = (*(name for name in CHIP_OPTIONS if name not in RUN_OPTIONS), *COEFFICIENTS)
+_MOST_BITS = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +36,7 @@ class CellPlan:
     spec, limits: the accuracy that is required, and the limits on the costs.
     with_cost: whether its settling time and energy are simulated.
     sizing, sweep: the plans of those analyses, if the file asks for them.
+    ladder: if the table is sized for several numbers of bits, the name that those plans share.
     """
 
     name: str
@@ -42,14 +46,40 @@ class CellPlan:
     with_cost: bool
     sizing: SizingPlan | None
     sweep: SweepPlan | None
+    ladder: str | None = None
 
 
-def plan_cell(cell: CellTable, study: StudyTable, folder: Path, engine: Engine) -> CellPlan:
-    """Plan one cell of a study whose file is in `folder`. Raises InputError for any mistake."""
+def plan_table(cell: CellTable, study: StudyTable, folder: Path, engine: Engine) -> list[CellPlan]:
+    """Plan one `[[cell]]` of a study whose file is in `folder`: once, or once for each number of
+    bits that it is sized for. Raises InputError for any mistake."""
     target = _load_cell_target(cell, folder)
     setup = _parse_options(study.options | cell.options, folder)
     correlator = correlator_of(target, setup, engine, check=False)
-    spec, limits = _parse_requirements(cell, study)
+    if cell.size is None or cell.size.bits is None:
+        return [_plan_cell(cell, correlator, *_parse_requirements(cell, study))]
+    if cell.spec and cell.spec.hdr is not None:
+        raise InputError("size.bits sets the HDR of each sizing; leave out this cell's spec.hdr")
+    plans = []
+    for bits in _parse_bits(cell.size.bits):
+        requirements = _parse_requirements(cell, study, hdr=round(hdr_db_of_bits(bits), 6))
+        plan = _plan_cell(cell, correlator, *requirements)
+        plans.append(replace(plan, name=f"{plan.name}, {bits:g} bits", ladder=plan.name))
+    return plans
+
+
+def _parse_bits(written: Sequence[object]) -> list[float]:
+    """The numbers of bits of a ladder, rising."""
+    bits = sorted({parse_positive(value, "size.bits") for value in written})
+    if not bits or bits[-1] > _MOST_BITS:
+        raise InputError(
+            f"size.bits={quote(written)} must list numbers up to {_MOST_BITS}, such as [5, 6, 7]"
+        )
+    return bits
+
+
+def _plan_cell(cell: CellTable, correlator: Correlator, spec: Spec, limits: Limits) -> CellPlan:
+    """Check that a cell's analyses suit its correlator and its requirements."""
+    setup = correlator.setup
     with_cost = cell.cost or limits.need_timing
     if with_cost or limits.values:
         require_circuit(correlator, "a cost")
@@ -93,11 +123,13 @@ def _parse_options(options: Mapping[str, Any], folder: Path) -> Setup:
     return Setup.of(setup_options)
 
 
-def _parse_requirements(cell: CellTable, study: StudyTable) -> tuple[Spec, Limits]:
-    """The spec and the cost limits of a cell: the study's, with any keys that the cell sets."""
+def _parse_requirements(cell: CellTable, study: StudyTable, **keys: float) -> tuple[Spec, Limits]:
+    """The spec and the cost limits of a cell: the study's, with any keys that the cell sets, and
+    then with `keys`."""
     required = study.spec.model_dump()
     if cell.spec:
         required |= cell.spec.model_dump(exclude_none=True)
+    required |= keys
     limit_keys = {key: value for key, value in required.items() if key.startswith("max_")}
     spec_keys = {key: value for key, value in required.items() if key not in limit_keys}
     return parse_spec(**spec_keys), Limits.of(**limit_keys)

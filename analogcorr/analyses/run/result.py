@@ -47,9 +47,9 @@ class Study(Result):
     title : str
         The study's title, or else the name of its file.
     entries : tuple of StudyEntry
-        One for each ``[[cell]]`` table. Each has a `name`, its `checks`, any `failure`, and the
-        results `analysis`, `mismatch`, `sweep`, `sizing`, `cost` and `tolerance`, which are None
-        unless the study asked for them.
+        One for each ``[[cell]]`` table, or for each number of bits that it is sized for. Each has a
+        `name`, its `checks`, any `failure`, and the results `analysis`, `mismatch`, `sweep`,
+        `sizing`, `cost` and `tolerance`, which are None unless the study asked for them.
 
     See Also
     --------

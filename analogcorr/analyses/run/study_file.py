@@ -38,11 +38,13 @@ class SpecTable(TomlTable):
 
 
 class SizeTable(TomlTable):
-    """`[cell.size]`: the cost to minimise, the parameters to vary, and the conditions to cover."""
+    """`[cell.size]`: the cost to minimise, the parameters to vary, the conditions to cover, and any
+    numbers of bits to size for in turn."""
 
     minimize: str = "area"
     vary: dict[str, Any] = Field(default_factory=dict)
     over: dict[str, Any] = Field(default_factory=dict)
+    bits: list[Number] | None = None
 
 
 class ColumnsTable(TomlTable):

@@ -1,7 +1,7 @@
 """A sizing in its three steps: search, confirm, report."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,7 +12,9 @@ from analogcorr.analyses.size.diagnosis import Diagnosis, diagnose
 from analogcorr.analyses.size.evaluation import MODEL_ERROR, Evaluator
 from analogcorr.analyses.size.plan import SizingPlan
 from analogcorr.analyses.size.result import ConditionOutcome, FrontPoint, Sizing
+from analogcorr.analyses.size.rough_search import RoughSearch
 from analogcorr.analyses.size.search import EvaluatedDesign, Search
+from analogcorr.common.arrays import Array
 from analogcorr.common.caveats import Caveat
 from analogcorr.common.errors import InputError, SimulationError
 from analogcorr.common.progress import progress_bar
@@ -20,6 +22,7 @@ from analogcorr.common.text import count_noun
 from analogcorr.correlators.correlator import Correlator
 from analogcorr.correlators.kinds import Target, open_correlator
 from analogcorr.correlators.provenance import provenance_of
+from analogcorr.correlators.shared_node.trial import ROUGH
 from analogcorr.options import table
 from analogcorr.options.provenance import CommandSpelling, command_line_text
 from analogcorr.options.setup import CONDITION_AXES, Setup
@@ -45,22 +48,46 @@ def _conditions_to_search(plan: SizingPlan) -> list[Correlator]:
     return [condition.changed(**options) for condition in plan.conditions()]
 
 
+def _search_for(
+    plan: SizingPlan, advance: Callable[[int], None], earlier: tuple[Search, Array] | None
+) -> Search:
+    """The search that suits a plan's cell. It goes on from an `earlier` one and its best point."""
+    conditions = _conditions_to_search(plan)
+    kind = RoughSearch if conditions[0].setup.model == ROUGH else Search
+    search = kind(
+        conditions=conditions,
+        bounds=plan.bounds,
+        goal=plan.goal,
+        limits=plan.limits,
+        evaluator=Evaluator(plan.spec, plan.failing_share, with_timing=plan.with_timing),
+        advance=advance,
+    )
+    if earlier:
+        earlier_search, search.start = earlier
+        # Only a spec on nothing else has a score that does not depend on the HDR that it asks for.
+        if plan.spec.snr is None and plan.spec.loss is None:
+            search.evaluations, search.active = earlier_search.evaluations, earlier_search.active
+    return search
+
+
+def sizings_in_turn(plans: Iterable[SizingPlan]) -> Iterator[Sizing]:
+    """Yield the sizing of each of some plans, which differ only in the HDR that they ask for. Each
+    search goes on from the one before."""
+    earlier = None
+    for plan in plans:
+        with progress_bar("Sizing", None, plan.axes.base.engine.progress) as advance:
+            search = _search_for(plan, advance, earlier)
+            u, model = search.best()
+            confirmer = Confirmer(plan, search)
+            confirmation = confirmer.settle(u, model)
+            front = search.front(confirmation.u, model, _FRONT_FACTORS)
+        earlier = search, u
+        yield _report(plan, search, confirmation, front, confirmer.spice_runs + search.spice_runs)
+
+
 def sizing_of(plan: SizingPlan) -> Sizing:
     """Search for the cheapest design, confirm it on fresh chips, and report on it."""
-    with progress_bar("Sizing", None, plan.axes.base.engine.progress) as advance:
-        search = Search(
-            conditions=_conditions_to_search(plan),
-            bounds=plan.bounds,
-            goal=plan.goal,
-            limits=plan.limits,
-            evaluator=Evaluator(plan.spec, plan.failing_share, with_timing=plan.with_timing),
-            advance=advance,
-        )
-        u, model = search.best()
-        confirmer = Confirmer(plan, search)
-        confirmation = confirmer.settle(u, model)
-        front = search.front(confirmation.u, model, _FRONT_FACTORS)
-    return _report(plan, search, confirmation, front, confirmer.spice_runs + search.spice_runs)
+    return next(sizings_in_turn([plan]))
 
 
 def condition_of(setup: Setup) -> str:

@@ -66,6 +66,8 @@ class Search:
         each step.
     spice_runs: the mismatched cells simulated so far.
     errors: those of the designs that did not work.
+    evaluations: all so far. One is None if the design does not work at that condition.
+    start: the point to start from, in place of the cell's own values.
     """
 
     conditions: Sequence[Correlator]
@@ -77,7 +79,8 @@ class Search:
     active: list[int] = field(default_factory=list)
     spice_runs: int = 0
     errors: list[SimulationError | InputError] = field(default_factory=list)
-    _evaluations: dict[_Key, Evaluation | None] = field(default_factory=dict)
+    evaluations: dict[_Key, Evaluation | None] = field(default_factory=dict)
+    start: Array | None = None
     # The conditions at which the cell starts in range, and at which it must therefore stay so.
     _must_stay_in_range: set[int] = field(default_factory=set)
 
@@ -111,17 +114,17 @@ class Search:
         designs = [tuple(self.parameters_at(u).values()) for u in points]
         keys = [[(design, condition) for condition in conditions] for design in designs]
         distinct = dict.fromkeys(key for row in keys for key in row)
-        new = [key for key in distinct if key not in self._evaluations]
+        new = [key for key in distinct if key not in self.evaluations]
         outcomes = map_concurrently(self.conditions[0].engine, self._attempt, new, self.advance)
         for (design, condition), outcome in zip(new, outcomes, strict=True):
-            self._evaluations[design, condition] = None
+            self.evaluations[design, condition] = None
             if not isinstance(outcome, Evaluation):
                 self.errors.append(outcome)
                 continue
             self.spice_runs += outcome.spice_runs
             if outcome.in_range or condition not in self._must_stay_in_range:
-                self._evaluations[design, condition] = outcome
-        return [[self._evaluations[key] for key in row] for row in keys]
+                self.evaluations[design, condition] = outcome
+        return [[self.evaluations[key] for key in row] for row in keys]
 
     def _at_every_condition(self, u: Array) -> list[Evaluation | None]:
         """The evaluations of one point at all conditions, active or not."""
@@ -192,8 +195,10 @@ class Search:
 
     @property
     def _start(self) -> Array:
-        """The cell's own values as a point. One that is not a positive number starts in the middle
-        of its bounds."""
+        """`start`, or else the cell's own values as a point. One that is not a positive number
+        starts in the middle of its bounds."""
+        if self.start is not None:
+            return self.start
         cell_values = self.conditions[0].design.parameters
         middles = np.exp((self.low + self.high) / 2)
         values = []
@@ -242,21 +247,28 @@ class Search:
         """Whether a point meets the spec and the limits, on the search's own chips."""
         return optimize.violation(self.rows([u])[0]) <= optimize.CONSTRAINT_TOLERANCE
 
-    def moved(self, u: Array, model: optimize.ConvexModel, by_db: float) -> Array:
-        """The best point whose worst score lies `by_db` above that of `u`."""
+    def _loads_allowed_after_move(self, u: Array, by_db: float) -> Array:
+        """The most that each load of a row may be, for a worst score `by_db` above that of `u`."""
         allowed = np.ones((len(self.active), self._loads_per_condition))
         worst_error_power = self.rows([u])[0, 1:].reshape(allowed.shape)[:, 0].max()
         allowed[:, 0] = worst_error_power * 10 ** (-by_db / 10)
+        return allowed.ravel()
 
-        def relative_rows(points: Sequence[Array]) -> Array:
-            return self.rows(points) / np.append(1.0, allowed)
+    def _rows_for_move(self, u: Array, by_db: float) -> optimize.Evaluate:
+        """`rows`, with the loads as shares of those that are allowed after that move."""
+        scale = np.append(1.0, self._loads_allowed_after_move(u, by_db))
+        return lambda points: self.rows(points) / scale
 
+    def moved(self, u: Array, model: optimize.ConvexModel, by_db: float) -> Array:
+        """The best point whose worst score lies `by_db` above that of `u`."""
+        allowed = self._loads_allowed_after_move(u, by_db)
+        relative_rows = self._rows_for_move(u, by_db)
         point = u
         for _ in range(_CORRECTIONS):
             # The model is shifted so that it is right at the last point tried.
             shifted = replace(model, values=model.values + self.rows([point])[0] - model(point))
             box = self._trusted_box(point, reach=1.0, energy_reach=abs(by_db) / 10 + 0.01)
-            point = shifted.solve(*box, allowed.ravel())
+            point = shifted.solve(*box, allowed)
             violation = optimize.violation(relative_rows([point])[0])
             if violation <= optimize.CONSTRAINT_TOLERANCE:
                 return point
@@ -287,6 +299,12 @@ class Search:
         box = self._trusted_box(u, reach=math.inf, energy_reach=abs(math.log(factor)) / 3)
         return model.solve(*box, np.delete(allowed, worst), goal=worst)
 
+    def _front_points(
+        self, u: Array, model: optimize.ConvexModel, factors: Sequence[float]
+    ) -> list[Array]:
+        """The points other than `u` that may lie on the front."""
+        return [self._most_accurate_point(u, model, factor) for factor in factors]
+
     def front(
         self, u: Array, model: optimize.ConvexModel, factors: Sequence[float]
     ) -> list[EvaluatedDesign]:
@@ -295,7 +313,7 @@ class Search:
         They are returned from the cheapest on. Beside `u` itself, a design is kept only if it is
         within the limits and no cheaper one beats it.
         """
-        points = [u, *(self._most_accurate_point(u, model, factor) for factor in factors)]
+        points = [u, *self._front_points(u, model, factors)]
         designs = []
         for point, row in zip(points, self._evaluations_at(points, self.active), strict=True):
             working = [evaluation for evaluation in row if evaluation]

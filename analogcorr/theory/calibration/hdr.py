@@ -35,6 +35,11 @@ def enob(hdr_db: ArrayLike) -> Array:
     return (np.asarray(hdr_db) - 1.76) / 6.02
 
 
+def hdr_db_of_bits(bits: float) -> float:
+    """The HDR in dB whose `enob` is so many bits."""
+    return 6.02 * bits + 1.76
+
+
 def _sums_either_side(response: Response, steps: Iterable[Array]) -> list[Array]:
     """S₊ and S₋, each at its mean plus its step and then at its mean minus that; shape
     (..., 2·K)."""
