@@ -4,6 +4,7 @@ Tables come first, since they are many times quicker. Probes take the cells that
 """
 
 from dataclasses import dataclass, replace
+from functools import cache, partial
 from typing import TypeAlias
 
 import numpy as np
@@ -13,6 +14,7 @@ from analogcorr.common.caveats import Caveat
 from analogcorr.common.errors import NoModelError, NotInvertibleError, SimulationError
 from analogcorr.correlators.descriptions import MODEL_TOLERANCE
 from analogcorr.correlators.shared_node.causes import find_causes
+from analogcorr.correlators.shared_node.probes.jump_scan import inputs_steep_at_zero
 from analogcorr.correlators.shared_node.probes.nominal import NominalProbes, probe_nominal
 from analogcorr.correlators.shared_node.probes.periodic import hints_at_drift, warm_up_records
 from analogcorr.correlators.shared_node.probes.stability import require_stable
@@ -36,6 +38,7 @@ NominalLane: TypeAlias = NominalTables | NominalProbes
 
 # Nodes are in a feedback loop if one that rises pulls the other down by more than this share.
 _FEEDBACK_SHARE = 0.05
+_JUMPS_ELSEWHERE = "jumps with a mixture of x and y"
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,11 +47,13 @@ class Screening:
 
     tables: None if they were not tried, or could not be measured.
     takes_tables: whether they are the cell's model, so that it needs no probes.
+    steep_inputs: those of x and y with which a lane that needs probes seems to jump.
     """
 
     trial: LaneTrial
     tables: NominalTables | None
     takes_tables: bool
+    steep_inputs: tuple[str, ...] = ()
 
 
 def _first_trial(
@@ -103,16 +108,25 @@ def screen(circuit: Circuit, grid: Grid, engine: Engine, *, model: str | None = 
     trial = _first_trial(circuit, grid.input_level, engine, is_rough=model == ROUGH)
     tables = None
     wants_tables = model == NominalTables.name
+    steep_inputs = cache(partial(inputs_steep_at_zero, trial, grid.input_level, engine))
     if model is None or wants_tables:
         try:
-            tables = tabulate(trial, grid, engine, gives_up=not wants_tables)
+            tables = tabulate(
+                trial,
+                grid,
+                engine,
+                gives_up=not wants_tables,
+                seems_to_jump=lambda: bool(steep_inputs()),
+            )
         except (NoModelError, SimulationError):
             if wants_tables:
                 raise
     tables_pass = tables is not None and tables.trial_error <= MODEL_TOLERANCE
     if tables is None or not tables_pass or _may_not_repeat(tables):
         trial = _repeating_trial(trial, grid.input_level, engine)
-    return Screening(trial, tables, takes_tables=tables_pass or wants_tables)
+    if tables_pass or wants_tables:
+        return Screening(trial, tables, takes_tables=True)
+    return Screening(trial, tables, takes_tables=False, steep_inputs=steep_inputs())
 
 
 def _miss_in_words(probes: NominalProbes) -> str:
@@ -126,12 +140,12 @@ def _miss_in_words(probes: NominalProbes) -> str:
 def _why_probes_miss(probes: NominalProbes, tables: NominalTables | None, engine: Engine) -> str:
     """A sentence on what is likely to keep probes from predicting the trial."""
     if probes.timing is None:
-        return "That happens if a lane jumps with its inputs, or has several steady states"
+        return f"That happens if a lane has several steady states, or {_JUMPS_ELSEWHERE}"
     if tables and probes.memory_test:
         causes = find_causes(tables.trial, tables.lane, tables.bench, engine)
         if cause := causes.memory_in_words():
             return f"The likely cause: {cause}"
-    return "That happens if a lane keeps much of the records before, or jumps with its inputs"
+    return f"That happens if a lane keeps much of the records before, or {_JUMPS_ELSEWHERE}"
 
 
 def choose_model(screening: Screening, grid: Grid, engine: Engine) -> NominalLane:
@@ -145,7 +159,7 @@ def choose_model(screening: Screening, grid: Grid, engine: Engine) -> NominalLan
 
     rough_tables = tables if tables and tables.trial_error <= USELESS_ERROR else None
     try:
-        probes = probe_nominal(trial, grid, engine)
+        probes = probe_nominal(trial, grid, engine, steep_inputs=screening.steep_inputs)
     except SimulationError:
         if rough_tables is None:
             raise

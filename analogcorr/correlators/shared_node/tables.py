@@ -3,6 +3,7 @@
 The tables hold the lane's current and charge against its inputs and the node's voltage z.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
@@ -49,7 +50,7 @@ _LEAST_SIGNAL_SHARE = 0.05
 
 def _with_fewer_inputs(lane: Lane) -> Lane:
     """The lane at every other one of its inputs."""
-    return lane.on_mesh(lane.mesh.with_own(lane.mesh.own[::2]))
+    return lane.on_mesh(lane.mesh.coarser())
 
 
 def _with_fewer_levels(lane: Lane) -> Lane:
@@ -224,12 +225,20 @@ def with_miss_explained(
     return replace(nominal, warnings=(*nominal.warnings, Caveat("model-misses-trial", text)))
 
 
-def tabulate(trial: LaneTrial, grid: Grid, engine: Engine, *, gives_up: bool) -> NominalTables:
+def tabulate(
+    trial: LaneTrial,
+    grid: Grid,
+    engine: Engine,
+    *,
+    gives_up: bool,
+    seems_to_jump: Callable[[], bool],
+) -> NominalTables:
     """Tabulate one lane over the range that the trial's nodes took.
 
     gives_up: whether tables that miss the trial by far are left as coarse as they start.
+    seems_to_jump: finds out whether the lane jumps with x or y, which takes a run.
 
-    Clocks with too many states raise NoModelError.
+    Clocks with too many states raise NoModelError, and with `gives_up` so does such a jump.
     """
     bench = TableBench.covering(trial)
     if bench.clocks and len(bench.clocks.levels) > _MOST_CLOCK_STATES:
@@ -239,6 +248,8 @@ def tabulate(trial: LaneTrial, grid: Grid, engine: Engine, *, gives_up: bool) ->
             f"are read. Leave out {option('model')}, so that probes are tried"
         )
     structure = probe_lane(bench, grid.input_level, engine)
+    if gives_up and not structure.follows_own_input and seems_to_jump():
+        raise NoModelError(f"{bench.circuit.cell.path} jumps between the points of its tables")
     tabulator = _Tabulator(bench, structure, grid, engine)
 
     def tables_with(input_steps: int, level_steps: int) -> NominalTables:

@@ -4,7 +4,7 @@ The trial shows where the nodes go, which a model then has to cover. It refuses 
 do not work, and gives the readings that each model is checked against.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -27,6 +27,7 @@ from analogcorr.correlators.benches.records import typical_inputs
 from analogcorr.correlators.shared_node.array import LaneArray, RecordTiming
 from analogcorr.engine.engine import Engine
 from analogcorr.spice.listing import CELL_INSTANCE
+from analogcorr.theory.shared_node.jumps import Jumps
 
 # The value of the option `model` that asks for probes from as few runs as will do.
 ROUGH = "rough"
@@ -76,6 +77,7 @@ class LaneTrial:
     inner_volts: for each node inside the cell that stores charge or has a clock, its voltage at
         those points, shape (lanes, points).
     is_rough: whether the trial, and all that is measured after it, gives up accuracy for speed.
+    jumps: where the lane is known to jump with its inputs. The trial's own keep clear of that.
     """
 
     array: LaneArray
@@ -86,6 +88,7 @@ class LaneTrial:
     inner_volts: dict[str, Array]
     warnings: tuple[Caveat, ...]
     is_rough: bool = False
+    jumps: Jumps = field(default_factory=Jumps)
 
     @property
     def timing(self) -> RecordTiming | None:
@@ -266,6 +269,7 @@ def run_trial(
     empty_records: int = 1,
     *,
     is_rough: bool = False,
+    jumps: Jumps | None = None,
 ) -> LaneTrial:
     """Run a few nominal lanes together, and check their nodes and their devices' regions when each
     record is read. A cell whose nodes tell nothing of R raises NoModelError.
@@ -277,7 +281,8 @@ def run_trial(
         refuse_ac_coupling(circuit)
     else:
         empty_records = max(empty_records, timing.fewest_empty_records)
-    inputs = typical_inputs(TRIAL_R, TRIAL_LANES, input_level)
+    jumps = jumps or Jumps()
+    inputs = jumps.clear(typical_inputs(TRIAL_R, TRIAL_LANES, input_level))
     array = LaneArray(circuit, inputs, timing, empty_records=empty_records)
     for_regions, region_meters = watched_vectors(circuit)
     inner, inner_meters = voltmeters([*_inner_nodes(circuit), *clock_nodes(circuit)], "inner")
@@ -304,4 +309,6 @@ def run_trial(
         *range_warnings(circuit, input_level),
     )
     inner_volts = {node: traces[node] for node in inner}
-    return LaneTrial(array, readings, rails_v, time, node_volts, inner_volts, warnings, is_rough)
+    return LaneTrial(
+        array, readings, rails_v, time, node_volts, inner_volts, warnings, is_rough, jumps
+    )

@@ -23,6 +23,7 @@ class Tangent:
     sums: the correlator itself without noise, from records to their two sums. None if the terms
         are exact.
     noise: the per-sample variance that device noise adds to each sum, shape (2,).
+    bends_in_x: further bends, which x itself must not cross.
     """
 
     terms: Callable[[Array, Array], Array]
@@ -31,3 +32,4 @@ class Tangent:
     degree: int
     sums: Callable[[Array, Array], Array] | None = None
     noise: Array = field(default_factory=lambda: np.zeros(2))
+    bends_in_x: Array = field(default_factory=lambda: np.zeros(0))

@@ -68,19 +68,35 @@ class AxisPieces(NamedTuple):
     coefficients: Annotated[Array, ".pieces 4 4"]
 
 
+def _stencils(nodes: Array, breaks: tuple[float, ...]) -> tuple[Array, Array]:
+    """For each piece of an axis, the index of the first node that it is interpolated from, and how
+    many it takes. They are the nearest four on its own side of every break."""
+    piece = np.arange(len(nodes) + 1)
+    broken = np.unique(np.searchsorted(nodes, breaks))
+    bounds, side = np.array([0, *broken, len(nodes)]), np.searchsorted(broken, piece)
+    first, stop = bounds[side], bounds[side + 1]
+    widths = np.minimum(stop - first, 4)
+    starts = np.clip(piece - 2, first, stop - widths)
+    starts[broken], widths[broken] = broken - 1, 2
+    return starts, widths
+
+
 @lru_cache(maxsize=256)
-def _pieces_of(node_bytes: bytes) -> AxisPieces:
+def _pieces_of(node_bytes: bytes, breaks: tuple[float, ...]) -> AxisPieces:
     """`Axis.pieces`, with the nodes given as bytes so that the result can be cached. The Lagrange
     polynomials of each piece come from the inverse of its Vandermonde matrix."""
     nodes = np.frombuffer(node_bytes)
     count = len(nodes)
     width = min(count, 4)
-    piece = np.arange(count + 1)
-    first_node = np.clip(piece - 2, 0, count - width)
-    origin = nodes[np.maximum(piece - 1, 0)]
-    offsets = nodes[first_node[:, None] + np.arange(width)] - origin[:, None]
+    starts, widths = _stencils(nodes, breaks)
+    first_node = np.minimum(starts, count - width)
+    origin = nodes[np.maximum(np.arange(count + 1) - 1, 0)]
     coefficients = np.zeros((count + 1, 4, 4))
-    coefficients[:, :width, :width] = np.linalg.inv(offsets[..., None] ** np.arange(width))
+    for used, unused in set(zip(widths.tolist(), (starts - first_node).tolist(), strict=True)):
+        pieces = np.flatnonzero((widths == used) & (starts - first_node == unused))
+        offsets = nodes[starts[pieces, None] + np.arange(used)] - origin[pieces, None]
+        vandermonde = offsets[..., None] ** np.arange(used)
+        coefficients[pieces, :used, unused : unused + used] = np.linalg.inv(vandermonde)
     if count > 1:
         # The two outer pieces continue the line through their two nearest nodes.
         secant_weights = np.array([-1.0, 1.0]) / np.diff(nodes)[[0, -1], None]
@@ -108,14 +124,54 @@ class Axis:
     Fewer than four nodes give a lower degree, and one gives a constant.
 
     The methods give matrices of weights. `lookup` applies the same `pieces` to single points.
+
+    breaks: the places, each between two nodes, at which a table may jump. It is a straight line
+        between those two, and no cubic takes nodes from both sides.
     """
 
     nodes: Array
+    breaks: tuple[float, ...] = ()
 
     @cached_property
     def pieces(self) -> AxisPieces:
         """The weights of the nodes, as polynomials in the point that is interpolated."""
-        return _pieces_of(self.nodes.astype(float).tobytes())
+        return _pieces_of(self._node_bytes, self.breaks)
+
+    @property
+    def _node_bytes(self) -> bytes:
+        """The nodes in a form that can be the key of a cache."""
+        return self.nodes.astype(float).tobytes()
+
+    @property
+    def _is_broken(self) -> Array:
+        """For each interval between two nodes, whether it holds a break; shape (M − 1,)."""
+        return np.isin(np.arange(1, len(self.nodes)), np.searchsorted(self.nodes, self.breaks))
+
+    def finer_nodes(self, longest: float) -> Array:
+        """The nodes, with each interval cut into two or more that are no longer than `longest`.
+        One that holds a break stays as it is."""
+        parts = np.where(self._is_broken, 1, np.maximum(np.ceil(np.diff(self.nodes) / longest), 2))
+        intervals = zip(self.nodes[:-1], self.nodes[1:], parts.astype(int), strict=True)
+        cut = [np.linspace(start, end, count, endpoint=False) for start, end, count in intervals]
+        return np.concatenate([*cut, self.nodes[-1:]])
+
+    def fewer_nodes(self) -> Array:
+        """Every other node, and also the last and those beside a break."""
+        is_kept = np.arange(len(self.nodes)) % 2 == 0
+        is_kept[:-1] |= self._is_broken
+        is_kept[1:] |= self._is_broken
+        is_kept[-1] = True
+        return np.asarray(self.nodes[is_kept])
+
+    def slopes(self, table: Array, axis: int) -> Array:
+        """The slope of a table at the nodes, along its `axis`. A jump at a break does not count."""
+        sides = np.flatnonzero(self._is_broken) + 1
+        parts = zip(np.split(table, sides, axis), np.split(self.nodes, sides), strict=True)
+        by_side = [
+            np.gradient(values, nodes, axis=axis) if len(nodes) > 1 else np.zeros_like(values)
+            for values, nodes in parts
+        ]
+        return np.concatenate(by_side, axis)
 
     def stencil(self, points: Array) -> tuple[Array, Array]:
         """The indices of the nodes that each of `points` is interpolated from, and their weights.
@@ -144,7 +200,7 @@ class Axis:
         """The matrix from values at the nodes to values at `points`; read-only, with the shape
         (*points.shape, M)."""
         point_bytes = points.astype(float).tobytes()
-        rows = _interpolation_matrix(self.nodes.astype(float).tobytes(), point_bytes)
+        rows = _interpolation_matrix(self._node_bytes, self.breaks, point_bytes)
         return rows.reshape(*points.shape, -1)
 
     def gaussian(self, std: Array) -> tuple[Array, Array]:
@@ -152,13 +208,15 @@ class Axis:
 
         `std` has shape (K,), and both results have shape (K, M).
         """
-        return _gaussian_weights(self.nodes.astype(float).tobytes(), std.astype(float).tobytes())
+        return _gaussian_weights(self._node_bytes, self.breaks, std.astype(float).tobytes())
 
 
 @lru_cache(maxsize=64)
-def _interpolation_matrix(node_bytes: bytes, point_bytes: bytes) -> Array:
+def _interpolation_matrix(
+    node_bytes: bytes, breaks: tuple[float, ...], point_bytes: bytes
+) -> Array:
     """`Axis.matrix`, with its two arrays given as bytes so that the result can be cached."""
-    axis, points = Axis(np.frombuffer(node_bytes)), np.frombuffer(point_bytes)
+    axis, points = Axis(np.frombuffer(node_bytes), breaks), np.frombuffer(point_bytes)
     indices, weights = axis.stencil(points)
     matrix = axis._accumulate(indices, weights, np.arange(points.size), points.size)
     matrix.flags.writeable = False
@@ -166,14 +224,16 @@ def _interpolation_matrix(node_bytes: bytes, point_bytes: bytes) -> Array:
 
 
 @lru_cache(maxsize=64)
-def _gaussian_weights(node_bytes: bytes, std_bytes: bytes) -> tuple[Array, Array]:
+def _gaussian_weights(
+    node_bytes: bytes, breaks: tuple[float, ...], std_bytes: bytes
+) -> tuple[Array, Array]:
     """`Axis.gaussian`, with its two arrays given as bytes so that the result can be cached.
 
     It integrates over z = u/std by Gauss-Legendre panels, which end at every node because the
     interpolant has a kink there. The derivative is Stein's E[f·(z² − 1)]/(2·std²), which needs no
     derivative of f.
     """
-    axis = Axis(np.frombuffer(node_bytes))
+    axis = Axis(np.frombuffer(node_bytes), breaks)
     least_std = _LEAST_STD * (np.ptp(axis.nodes) or 1.0)
     std = np.maximum(np.frombuffer(std_bytes), least_std)[:, None]
     kinks = np.clip(axis.nodes / std, _PANEL_EDGES[0], _PANEL_EDGES[-1])

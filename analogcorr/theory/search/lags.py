@@ -140,8 +140,9 @@ class LagReader:
             return np.asarray((for_plus + for_minus) / 2 + 0.5j * (for_plus - for_minus) / level)
 
         # A term bends where x + y or x − y crosses one of the tangent's bends.
-        reach = max(_REACH * level, 2 * np.abs(tangent.bends).max() + 2 * level)
-        edges = np.sort([*(tangent.bends - level), *(tangent.bends + level), -reach, reach])
+        bends, bends_in_x = tangent.bends, tangent.bends_in_x
+        reach = max(_REACH * level, 2 * np.abs([*bends, *bends_in_x]).max() + 2 * level)
+        edges = np.sort([*(bends - level), *(bends + level), *bends_in_x, -reach, reach])
         edges = edges[np.diff(edges, prepend=-np.inf) > 1e-9 * level]
         return PiecewisePolynomial.fit(even_and_odd, tangent.lanes, edges, tangent.degree)
 

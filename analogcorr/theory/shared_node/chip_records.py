@@ -13,7 +13,7 @@ from analogcorr.common.arrays import Array
 from analogcorr.theory.curves.tangent import Tangent
 from analogcorr.theory.numerics.pair_tables import PairTables
 from analogcorr.theory.shared_node.lane import Lane
-from analogcorr.theory.shared_node.mesh import inputs_by_node
+from analogcorr.theory.shared_node.mesh import Mesh
 from analogcorr.theory.shared_node.shifts import ShiftLayout, TableShifts
 
 # To find what one cell's clock shifts do, they are made this many times smaller, which is little
@@ -52,7 +52,7 @@ class ChipReader:
         """
         nominal, levels = self.layout.nominal, len(self.layout.nominal.z)
         means = nominal.record_means(x, y)
-        for node, (own, other) in enumerate(inputs_by_node(x, y)):
+        for node, (own, other) in enumerate(self.layout.mesh.inputs_by_node(x, y)):
             current_shift = self._current_shifts[node].means(own, other)
             means[node, :, :levels] += current_shift @ self.layout.to_nominal_levels
         means[..., levels:] += self.mean_charge_shift
@@ -63,12 +63,14 @@ class ChipReader:
 class _LinearTerms:
     """Each sample's term in a linearised chip, whose outputs are the means of the terms, in volts.
 
+    mesh: the nominal lane's, which says what the tables' two inputs are.
     effects: sets of tables that hold what a sample adds to each output, with one `PairTables` for
         each node. The first set is the nominal lane's, and any second one that of each cell's
         shift.
     constants: what each cell gives whatever its inputs are, shape (output, cells).
     """
 
+    mesh: Mesh
     effects: list[list[PairTables]]
     constants: Array
 
@@ -76,7 +78,7 @@ class _LinearTerms:
         """The terms, shape (output, *x.shape). Sample i of the last axis is in cell i mod cells."""
         cell = np.arange(x.shape[-1]) % self.constants.shape[1]
         total = np.zeros((*x.shape, 2)) + self.constants.T[cell]
-        for node, (own, other) in enumerate(inputs_by_node(x, y)):
+        for node, (own, other) in enumerate(self.mesh.inputs_by_node(x, y)):
             for tables_by_node in self.effects:
                 total += tables_by_node[node].values(own, other)
         return np.moveaxis(total, -1, 0)
@@ -148,10 +150,16 @@ def linearise_chip(
         if lane.clocking:
             constants += _clock_shift_effects(layout, shifts, typical.chip)
 
+    bends, bends_in_x = np.union1d(lane.mesh.own, layout.mesh.own), np.zeros(0)
+    if lane.mesh.is_over_xy:
+        bends, bends_in_x = bends_in_x, bends
+    else:
+        bends = np.union1d(bends, layout.mesh.other)
     return Tangent(
-        _LinearTerms(effects, constants),
+        _LinearTerms(lane.mesh, effects, constants),
         lanes=cells.cell_count,
-        bends=np.unique(np.concatenate([lane.mesh.own, layout.mesh.own, layout.mesh.other])),
+        bends=bends,
+        bends_in_x=bends_in_x,
         degree=3,
         sums=lane.sums if shifts is None else ChipReader(layout, shifts).sums,
     )

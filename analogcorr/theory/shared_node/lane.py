@@ -86,9 +86,7 @@ class Lane:
     def with_midpoints(self) -> "Lane":
         """This lane with an input interpolated between each two. A variance interpolates the
         squares of the table, which need more points than the table itself."""
-        inputs = self.mesh.own
-        midpoints = (inputs[1:] + inputs[:-1]) / 2
-        return self.on_mesh(self.mesh.with_own(np.union1d(inputs, midpoints)))
+        return self.on_mesh(self.mesh.finer())
 
     # Averaging the tables over the inputs
 
@@ -266,12 +264,10 @@ class Lane:
 
         A node's effect on itself is averaged over the other input, and shifted to have the mean z.
         """
-        std = np.full(1, np.sqrt(2) * input_level)
-        (own_weights,), _ = self.mesh.own_axis.gaussian(std)
-        (other_weights,), _ = self.mesh.other_axis.gaussian(std)
-        on_itself = effects[[0, 1], [0, 1]]
-        h = on_itself.reshape(*on_itself.shape[:-1], len(own_weights), -1) @ other_weights
-        return Curve(self.mesh.own, h + (z - h @ own_weights)[..., None])
+        inputs = self.mesh.curve_inputs(input_level)
+        (weights,), _ = Axis(inputs).gaussian(np.full(1, np.sqrt(2) * input_level))
+        h = self.mesh.curves(effects[[0, 1], [0, 1]], input_level)
+        return Curve(inputs, h + (z - h @ weights)[..., None])
 
     def share_of_other_input(self, input_level: float) -> float:
         """How far zp falls with the size of x − y, as a share of its rise with that of x + y.
@@ -281,14 +277,13 @@ class Lane:
         """
         if not self.mesh.is_full:
             return 0.0
-        std = np.full(1, np.sqrt(2) * input_level)
 
         def zp(own_gain: float, other_gain: float) -> float:
             """The level of zp in volts at R = 0, with its own and its other input scaled by
             these."""
-            own_weights, _ = self.mesh.own_axis.gaussian(std * own_gain)
-            other_weights, _ = self.mesh.other_axis.gaussian(std * other_gain)
-            means = np.outer(own_weights, other_weights).ravel() @ self.table
+            stds = np.sqrt(2) * input_level * np.array([own_gain, other_gain])
+            weights, _ = self.mesh.gaussian_weights(stds, np.hypot(*stds) / 2)
+            means = weights[0, 0] @ self.table
             return float(self.read(means[:, None])[0, 0])
 
         usual = zp(1.0, 1.0)

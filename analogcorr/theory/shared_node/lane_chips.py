@@ -138,6 +138,9 @@ class LaneChips:
     @cached_property
     def _coarse_lane(self) -> Lane:
         """The nominal lane, on a mesh that is just fine enough for a difference."""
+        if self.mesh.is_over_xy:
+            # The difference from a design that jumps elsewhere lies between the two jumps.
+            return self.nominal.on_mesh(self.nominal.mesh.with_jumps_of(self.design().mesh))
         own_inputs = signal_points(self.grid.input_level, _MESH_STEPS)
         if self.mesh.is_full:
             return self.nominal.on_mesh(Mesh(own_inputs, own_inputs))
@@ -286,11 +289,16 @@ class LaneChips:
         """The shifts that `TableShifts.packed` has put in rows."""
         return self._layout.unpack(packed)
 
+    @property
+    def _curve_inputs(self) -> Array:
+        """The inputs at which a profile holds the effective curves."""
+        return self._coarse_lane.mesh.curve_inputs(self.grid.input_level)
+
     def curves(self, profiles: Array) -> Curve:
         """The effective curves in the profiles from `moments_and_profiles`: all those of zp, then
         those of zn."""
         zp_curves, zn_curves = np.split(profiles[:, 2 * COARSE_R_COUNT :], 2, axis=1)
-        return Curve(self._coarse_lane.mesh.own, np.vstack([zp_curves, zn_curves]))
+        return Curve(self._curve_inputs, np.vstack([zp_curves, zn_curves]))
 
     @property
     def profile_weights(self) -> Array:
@@ -299,7 +307,7 @@ class LaneChips:
 
         All R count alike, and a point of a curve counts as often as x + y falls on it at R = 1.
         """
-        sigmas = self._coarse_lane.mesh.own / (2 * self.grid.input_level)
+        sigmas = self._curve_inputs / (2 * self.grid.input_level)
         density = np.gradient(sigmas) * np.exp(-sigmas * sigmas / 2)
         curve_weights = density / density.sum()
         return np.concatenate(

@@ -128,16 +128,14 @@ class Memory:
 
     def _variances_from_inputs(self, lane: Lane, grid: Grid) -> Array:
         """The part of `variance` that comes from each lane's last sample."""
-        mesh, size = lane.mesh, len(lane.mesh.own)
+        mesh, shape = lane.mesh, (len(grid.nodes), len(lane.mesh.own), len(lane.mesh.other))
         effects = lane.effects(lane.sensitivity(lane.gaussian_means(grid)))
-        by_zp, by_zn = effects.reshape(2, 2, len(grid.nodes), size, size)
-        # Axes: the output, R, x + y and x − y.
-        effect = by_zp + by_zn.swapaxes(-1, -2)
-        by_sum, by_difference = np.gradient(effect, mesh.own, mesh.own, axis=(-2, -1))
-        slopes = np.array([by_sum + by_difference, by_sum - by_difference])
+        by_zp, by_zn = effects.reshape(2, 2, *shape)
+        # Axes: x or y, the output, R, and the mesh's two inputs.
+        slopes = mesh.slopes_by_x_and_y(by_zp + mesh.in_order_of_zn(by_zn))
         kept_stds = grid.input_level * self.input_shares * _with_earlier_ones(self._input_decays)
         slopes *= kept_stds[:, None, None, None, None]
-        weights = mesh.gaussian_weights(grid.std, grid.input_level)[0][0].reshape(-1, size, size)
+        weights = mesh.gaussian_weights(grid.std, grid.input_level)[0][0].reshape(shape)
         of_nodes = (weights * slopes**2).sum(axis=(0, -1, -2))
         of_difference = (weights * (slopes[:, 0] - slopes[:, 1]) ** 2).sum(axis=(0, -1, -2))
         of_nodes = np.maximum(of_nodes, 0.0) + 1e-300

@@ -1,7 +1,7 @@
 """The inputs at which a lane's tables are known, and the weights that average a table over them."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Annotated
 
@@ -9,22 +9,22 @@ import numpy as np
 
 from analogcorr.common.arrays import Array, times_matrix
 from analogcorr.common.compiled.kernel import kernel
-from analogcorr.theory.numerics.axis import Axis, tensor_weights
+from analogcorr.theory.numerics.axis import Axis, signal_points, tensor_weights
+from analogcorr.theory.numerics.correlated import correlated_weights
 from analogcorr.theory.numerics.pair_tables import PairTables, pair_weights
 
 _SAMPLES_AT_ONCE = 2**14
+# A finer mesh over x and y cuts each axis into at least so many intervals.
+_FEWEST_XY_INTERVALS = 12
+# The effective curves of such a mesh have so many steps to each side of zero. Each point is a mean
+# over these values of the other input, in standard deviations.
+_CURVE_STEPS, _ACROSS_CURVE = 16, np.linspace(-4.5, 4.5, 600)
 
 
 def record_batches(x: Array) -> Iterator[slice]:
     """Slices of the rows of x, shape (records, n), each small enough for the processor's cache."""
     step = max(_SAMPLES_AT_ONCE // x.shape[-1], 1)
     return (slice(start, start + step) for start in range(0, len(x), step))
-
-
-def inputs_by_node(x: Array, y: Array) -> list[tuple[Array, Array]]:
-    """The own input and the other input of zp, which are x + y and x − y; and then those of zn."""
-    u, v = x + y, x - y
-    return [(u, v), (v, u)]
 
 
 @kernel
@@ -58,6 +58,15 @@ def _add_covariances(
                 totals[2, chip, case] += covariance
 
 
+@dataclass(frozen=True)
+class Breaks:
+    """The values of x and of y at which a lane jumps, as `Axis.breaks` takes them. A lane that is
+    only steep has none."""
+
+    x: tuple[float, ...]
+    y: tuple[float, ...]
+
+
 @dataclass(frozen=True, eq=False)
 class Mesh:
     """The grid of inputs at which a node's table is known, in signal units.
@@ -68,15 +77,24 @@ class Mesh:
     own: the values of the node's own input, which is x + y for zp and x − y for zn; shape (M,).
     other: the values of the other input, shape (O,). A node that follows its own input alone needs
         few, or just one.
+    breaks: given for a lane that jumps with x or y, which would cut across such a grid. The mesh is
+        then *over x and y*: the own input of both nodes is x, and the other is y.
     """
 
     own: Array
     other: Array
+    breaks: Breaks | None = None
+
+    @property
+    def is_over_xy(self) -> bool:
+        """Whether the two inputs are x and y themselves, and not their sum and difference."""
+        return self.breaks is not None
 
     @property
     def is_full(self) -> bool:
-        """Whether both inputs have the same values, as they do if each node depends on both."""
-        return len(self.other) == len(self.own)
+        """Whether each node depends on both inputs in full. x + y and x − y then have the same
+        values."""
+        return self.is_over_xy or len(self.other) == len(self.own)
 
     @property
     def point_count(self) -> int:
@@ -85,22 +103,64 @@ class Mesh:
 
     def with_own(self, own: Array) -> "Mesh":
         """The mesh with these values of the own input. A full mesh takes them for the other too."""
+        assert not self.is_over_xy
         return Mesh(own, own if self.is_full else self.other)
+
+    def finer(self) -> "Mesh":
+        """The mesh with an input between each two, or several if they are far apart in x or y."""
+        if not self.is_over_xy:
+            return self.with_own(np.union1d(self.own, (self.own[1:] + self.own[:-1]) / 2))
+        x, y = (
+            axis.finer_nodes(np.ptp(axis.nodes) / _FEWEST_XY_INTERVALS)
+            for axis in (self.own_axis, self.other_axis)
+        )
+        return replace(self, own=x, other=y)
+
+    def coarser(self) -> "Mesh":
+        """The mesh with every other input."""
+        if not self.is_over_xy:
+            return self.with_own(self.own[::2])
+        return replace(self, own=self.own_axis.fewer_nodes(), other=self.other_axis.fewer_nodes())
+
+    def with_jumps_of(self, mesh: "Mesh") -> "Mesh":
+        """This mesh over x and y, with the further points and breaks that it needs to hold a table
+        that jumps as one on `mesh` does."""
+        if self.breaks is None or mesh.breaks is None:
+            return self
+        x, y = {*self.breaks.x, *mesh.breaks.x}, {*self.breaks.y, *mesh.breaks.y}
+        # Rounding merges the points that differ only by how they were computed.
+        own = np.unique(np.round(np.append(self.own, mesh.own), 12))
+        other = np.unique(np.round(np.append(self.other, mesh.other), 12))
+        return Mesh(own, other, Breaks(tuple(sorted(x)), tuple(sorted(y))))
+
+    def inputs_by_node(self, x: Array, y: Array) -> list[tuple[Array, Array]]:
+        """The own input and the other input of zp, and then those of zn."""
+        if self.is_over_xy:
+            return [(x, y), (x, y)]
+        u, v = x + y, x - y
+        return [(u, v), (v, u)]
+
+    def in_order_of_zn(self, table: Array) -> Array:
+        """A table on a full mesh, shape (..., M, O), with its points moved from the places that
+        they have for zp to those that they have for zn, or back."""
+        return table if self.is_over_xy else table.swapaxes(-1, -2)
 
     @cached_property
     def own_axis(self) -> Axis:
         """Interpolates along the own input."""
-        return Axis(self.own)
+        return Axis(self.own, self.breaks.x if self.breaks else ())
 
     @cached_property
     def other_axis(self) -> Axis:
         """Interpolates along the other input."""
-        return Axis(self.other)
+        return Axis(self.other, self.breaks.y if self.breaks else ())
 
     @property
     def inputs(self) -> Array:
         """The pair (x + y, x − y) at each point of each node's table, shape (node, M·O, 2)."""
         pairs = np.stack(np.meshgrid(self.own, self.other, indexing="ij"), -1).reshape(-1, 2)
+        if self.is_over_xy:
+            return np.array([pairs @ [[1, 1], [1, -1]]] * 2)
         return np.array([pairs, pairs[:, ::-1]])
 
     def gaussian_weights(self, std: Array, input_level: float) -> tuple[Array, Array]:
@@ -110,11 +170,22 @@ class Mesh:
         `std` is the standard deviation of x + y at K correlations, which must be symmetric about 0.
         Then zn at R has the inputs that zp has at −R.
         """
+        if self.is_over_xy:
+            r = std**2 / (2 * input_level**2) - 1
+            mean, slope = correlated_weights(self.own_axis, self.other_axis, r, input_level)
+            return np.array([mean, mean]), np.array([slope, slope])
         mean, slope = tensor_weights(self.own_axis, self.other_axis, std, 2 * input_level**2)
         return np.array([mean, mean[::-1]]), np.array([slope, -slope[::-1]])
 
     def resample(self, table: Array, mesh: "Mesh") -> Array:
-        """A table of shape (..., M·O, columns) on this mesh, interpolated to another `mesh`."""
+        """A table of shape (..., M·O, columns) on this mesh, interpolated to another `mesh`.
+
+        If only one of the two is over x and y, the table's first axis must be the node.
+        """
+        if self.is_over_xy != mesh.is_over_xy:
+            u, v = np.moveaxis(mesh.inputs, -1, 0)
+            by_node = self.sample_weights((u + v)[..., None] / 2, (u - v)[..., None] / 2, 1.0)
+            return np.array([by_node[node, node] @ table[node] for node in range(2)])
         *batch, _, columns = table.shape
         table = table.reshape(*batch, len(self.own), -1)
         table = self.own_axis.matrix(mesh.own) @ table
@@ -140,9 +211,40 @@ class Mesh:
         of the mean. The result has shape (node, ..., M·O).
         """
         axes = self.own_axis, self.other_axis
-        return np.array(
-            [pair_weights(*axes, own, other, probabilities) for own, other in inputs_by_node(x, y)]
+        inputs = self.inputs_by_node(x, y)
+        return np.array([pair_weights(*axes, own, other, probabilities) for own, other in inputs])
+
+    def slopes_by_x_and_y(self, table: Array) -> Array:
+        """The slopes with x and with y of a table of zp on a full mesh, shape (..., M, O), stacked
+        along a new first axis. A jump does not count."""
+        by_own, by_other = self.own_axis.slopes(table, -2), self.other_axis.slopes(table, -1)
+        if self.is_over_xy:
+            return np.array([by_own, by_other])
+        return np.array([by_own + by_other, by_own - by_other])
+
+    # A table as a curve against x + y for zp, and against x − y for zn
+
+    def curve_inputs(self, input_level: float) -> Array:
+        """The inputs at which `curves` are known."""
+        return signal_points(input_level, _CURVE_STEPS) if self.is_over_xy else self.own
+
+    def curves(self, tables: Array, input_level: float) -> Array:
+        """Each node's table, shape (node, ..., M·O), at `curve_inputs`. It is averaged over x − y
+        for zp and over x + y for zn, as they are at R = 0."""
+        std = np.sqrt(2) * input_level
+        if not self.is_over_xy:
+            (weights,), _ = self.other_axis.gaussian(np.full(1, std))
+            return np.asarray(tables.reshape(*tables.shape[:-1], len(self.own), -1) @ weights)
+        along, across = np.broadcast_arrays(
+            self.curve_inputs(input_level)[:, None], std * _ACROSS_CURVE
         )
+        density = np.exp(-(_ACROSS_CURVE**2) / 2)
+        x, y = (along + across) / 2, (along - across) / 2
+        axes, shares = (self.own_axis, self.other_axis), density / density.sum()
+        of_zp, of_zn = pair_weights(*axes, np.array([x, x]), np.array([y, -y]), shares)
+        return np.array([tables[0] @ of_zp.T, tables[1] @ of_zn.T])
+
+    # Variances
 
     def _by_independent_input(self, effects: Array) -> Array:
         """Effects of shape (node, ..., M·O), with a first axis of parts that are independent.
@@ -152,9 +254,8 @@ class Mesh:
         """
         if not self.is_full:
             return effects
-        # Exchanging the two inputs puts zn's points in the order of zp's.
         by_zp, by_zn = effects.reshape(*effects.shape[:-1], len(self.own), -1)
-        return np.reshape(by_zp + by_zn.swapaxes(-1, -2), (1, *effects.shape[1:]))
+        return np.reshape(by_zp + self.in_order_of_zn(by_zn), (1, *effects.shape[1:]))
 
     def covariance(self, effects: Array, mean_weights: Array, offset: Array | float = 0.0) -> Array:
         """The per-sample variance of zp, that of zn, and their covariance; shape (3, ..., K).

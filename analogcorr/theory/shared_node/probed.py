@@ -116,22 +116,21 @@ def levels_over(readings: Array, count: int, *, margin: int) -> Array:
     return np.asarray(readings.min() + np.ptp(readings) * positions)
 
 
-def by_level(predictions: Array, readings: Array, z: Array) -> Array:
-    """Predictions of shape (node, ..., paths, M, M), over x + y and x − y, at the points of a full
-    `Mesh` and at the levels `z`; shape (node, ..., M·M, Z)."""
+def by_level(mesh: Mesh, predictions: Array, readings: Array, z: Array) -> Array:
+    """Predictions of shape (node, ..., paths, M, O), both in the order of zp's inputs, at the
+    points of a full mesh and at the levels `z`; shape (node, ..., M·O, Z)."""
     of_zp, of_zn = predictions
-    # zn's own input is x − y.
-    own_first = np.array([of_zp, of_zn.swapaxes(-1, -2)])
+    own_first = np.array([of_zp, mesh.in_order_of_zn(of_zn)])
     by_point = np.moveaxis(own_first.reshape(*own_first.shape[:-2], -1), -2, -1)
     matrices = paths_to_levels(readings, z)
     return np.array([table @ matrix for table, matrix in zip(by_point, matrices, strict=True)])
 
 
 def probed_lane(mesh: Mesh, predictions: Array, readings: Array) -> Lane:
-    """The lane whose probes predict these readings, shape (node, paths, M, M), on paths that end at
+    """The lane whose probes predict these readings, shape (node, paths, M, O), on paths that end at
     `readings`, shape (node, paths)."""
     # The margin lets the table go on as the outermost path has it.
     z = levels_over(readings, min(_LEVELS_FOR_A_PATH * readings.shape[1], _MOST_LEVELS), margin=4)
-    current = by_level(predictions, readings, z) - z
+    current = by_level(mesh, predictions, readings, z) - z
     table = np.concatenate([current, np.zeros_like(current)], axis=-1)
     return Lane(mesh, z, table, coupling=np.zeros((2, 2)))

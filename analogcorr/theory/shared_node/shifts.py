@@ -103,7 +103,7 @@ class ShiftLayout:
     def thinned(self, shifts: TableShifts) -> TableShifts:
         """The shifts as they would be if their currents were interpolated from every other input
         and every other level. The difference measures the error of interpolation."""
-        thin_mesh = self.mesh.with_own(self.mesh.own[::2])
+        thin_mesh = self.mesh.coarser()
         current = thin_mesh.resample(self.mesh.resample(shifts.current, thin_mesh), self.mesh)
         current = current[..., ::2] @ Axis(self.z[::2]).matrix(self.z).T
         return replace(shifts, current=current)

@@ -16,6 +16,7 @@ from analogcorr.correlators.shared_node.probes.nominal import NominalProbes
 from analogcorr.engine.engine import Engine
 from analogcorr.engine.job import Job
 from analogcorr.theory.curves.response import Grid
+from analogcorr.theory.shared_node.jumps import JumpGrid
 from analogcorr.theory.shared_node.lane import Lane
 from analogcorr.theory.shared_node.lane_chips import LaneChips
 from analogcorr.theory.shared_node.probed import StarMesh, by_level, levels_over
@@ -30,6 +31,10 @@ _PATHS, _DC_PATHS = 3, 5
 # A glance is these three probes on the middle path. They drive each node's own input up, down and
 # not at all.
 _GLANCED_INPUTS = np.array([[2.0, -2.0, 0.0], [0.0, 2.0, -2.0]])
+# A lane that jumps with x or y has these values of an input with which it does not. Its glance is
+# the probes nearest to these x + y and x − y, which give x and y all four pairs of signs.
+_INPUTS_BESIDE_A_JUMP = np.array([-2.5, -1.1, 0.0, 1.1, 2.5])
+_GLANCED_AROUND_JUMPS = np.array([[2.0, -2.0, 0.0, 0.0], [0.0, 0.0, 2.0, -2.0]])
 _LEVEL_COUNT = 5
 
 
@@ -90,8 +95,11 @@ class CellProbes:
     design_lane: Callable[[], Lane]
 
     @cached_property
-    def _star(self) -> StarMesh:
+    def _star(self) -> StarMesh | JumpGrid:
         """The inputs at which each path is probed."""
+        if jumps := self.nominal.trial.jumps:
+            level = self.grid.input_level
+            return jumps.for_mismatch(level).grid(level * _INPUTS_BESIDE_A_JUMP)
         inputs = self.grid.input_level * _INPUTS
         if self.nominal.timing:
             return StarMesh(np.sort(inputs), np.sort(inputs[:3]))
@@ -114,9 +122,10 @@ class CellProbes:
     def glanced(self) -> Array:
         """The indices among the probes of `whole` of the few that a glance takes."""
         probes, middle = self.whole.probes, self.nominal.bench.paths.count // 2
-        wanted = self.grid.input_level * _GLANCED_INPUTS
-        has_inputs = (probes.inputs[:, None] == wanted[..., None]).all(axis=0)
-        return np.asarray((has_inputs & (probes.paths == middle)).argmax(axis=1))
+        wanted = _GLANCED_AROUND_JUMPS if self.nominal.trial.jumps else _GLANCED_INPUTS
+        offsets = probes.inputs[:, None] - self.grid.input_level * wanted[..., None]
+        distances = np.where(probes.paths == middle, np.hypot(*offsets), np.inf)
+        return np.asarray(distances.argmin(axis=1))
 
     @cached_property
     def glance(self) -> ProbeRun:
@@ -148,6 +157,6 @@ class CellProbes:
         """`TableShifts.packed` of the cells with these `ProbeRun.shifts_v` of `whole`."""
         cells, z = len(shifts_v), self.lane_chips.z
         by_path = shifts_v.swapaxes(0, 1).reshape(2, cells, len(self._path_indices), -1)
-        current = by_level(self._star.filled(by_path), self._readings, z)
+        current = by_level(self._star.mesh, self._star.filled(by_path), self._readings, z)
         no_charge, no_clocks = np.zeros((2, cells, len(z))), np.zeros((2, cells, 2, 0, len(z)))
         return TableShifts(current, no_charge, no_clocks).packed()

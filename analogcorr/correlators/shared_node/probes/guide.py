@@ -74,9 +74,9 @@ class Paths:
         return volts
 
 
-def find_paths(schedule: Schedule, input_level: float, count: int, engine: Engine) -> Paths:
-    """Run the guide through the record of each of so many paths."""
-    inputs = guide_inputs(input_level, count)
+def find_paths(schedule: Schedule, inputs: Array, engine: Engine) -> Paths:
+    """Run the guide through the record of each path, whose `inputs` are like `guide_inputs`."""
+    count = inputs.shape[1]
     # An empty record comes first and last, and at least one lies between each two.
     schedule = replace(schedule, rests=max(schedule.rests, 1))
     circuit, padded = schedule.circuit, np.pad(inputs, ((0, 0), (1, 1), (0, 0)))

@@ -137,7 +137,8 @@ def probed_noise_at_rest(
     # The deck of a transient has all capacitors, and sources whose DC values can be set.
     array = LaneArray(circuit, np.zeros((2, 1, _ARRAY_LANES)), timing)
     targets = tuple(f"@v{name}{lane}[dc]" for name in "xy" for lane in lanes)
-    inputs = np.hstack(list(typical_inputs(_R, _ARRAY_LANES, setup.input_level)))
+    x, y = nominal.trial.jumps.clear(typical_inputs(_R, _ARRAY_LANES, setup.input_level))
+    inputs = np.hstack([x, y])
 
     def job_of(output: str, lines: list[str], shifts: Array) -> Job:
         """The noise analysis of the array with further lines, at each row of inputs."""

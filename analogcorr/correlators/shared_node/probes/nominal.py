@@ -9,21 +9,28 @@ from analogcorr.circuits.circuit import Circuit
 from analogcorr.common.arrays import Array
 from analogcorr.common.caching import cached_property
 from analogcorr.common.caveats import Caveat
+from analogcorr.correlators.descriptions import MODEL_TOLERANCE
 from analogcorr.correlators.shared_node.array import RecordTiming
 from analogcorr.correlators.shared_node.probes.bench import ProbeBench, Probes
-from analogcorr.correlators.shared_node.probes.guide import LANE_SHARES, LANES, find_paths
+from analogcorr.correlators.shared_node.probes.guide import (
+    LANE_SHARES,
+    LANES,
+    find_paths,
+    guide_inputs,
+)
 from analogcorr.correlators.shared_node.probes.high_pass import high_pass_decay
+from analogcorr.correlators.shared_node.probes.jump_scan import INPUTS, find_jumps
 from analogcorr.correlators.shared_node.probes.memory import MemoryTest
 from analogcorr.correlators.shared_node.probes.schedule import Schedule
 from analogcorr.correlators.shared_node.probes.weights import find_weights
-from analogcorr.correlators.shared_node.trial import LaneTrial
+from analogcorr.correlators.shared_node.trial import LaneTrial, run_trial
 from analogcorr.correlators.xy_model import gap_db
 from analogcorr.engine.engine import Engine
 from analogcorr.theory.curves.response import Grid
 from analogcorr.theory.numerics.axis import signal_points
+from analogcorr.theory.shared_node.jumps import JumpGrid, Jumps
 from analogcorr.theory.shared_node.lane import Lane
 from analogcorr.theory.shared_node.memory import Memory
-from analogcorr.theory.shared_node.mesh import Mesh
 from analogcorr.theory.shared_node.probed import StarMesh, probed_lane
 
 
@@ -38,14 +45,16 @@ class _Fineness(NamedTuple):
     line_steps: int
     grid_stride: int
 
-    def star(self, input_level: float) -> StarMesh:
+    def star(self, input_level: float, jumps: Jumps) -> StarMesh | JumpGrid:
         """The inputs at which each path is probed."""
+        if jumps:
+            # x and y spread less widely than their sum does.
+            return jumps.grid(0.6 * signal_points(input_level, 3 * self.line_steps // 4))
         line = signal_points(input_level, self.line_steps)
         return StarMesh(line, line[self.line_steps % self.grid_stride :: self.grid_stride])
 
-    @property
-    def probe_count(self) -> int:
-        return self.paths * self.star(1.0).points.shape[1]
+    def probe_count(self, jumps: Jumps) -> int:
+        return self.paths * self.star(1.0, jumps).points.shape[1]
 
 
 # From the coarsest to the finest: for a transient, and for a DC sweep, whose probes cost far less.
@@ -80,7 +89,7 @@ class NominalProbes:
     bench: ProbeBench
     trial: LaneTrial
     weights: Array
-    star: StarMesh
+    star: StarMesh | JumpGrid
     predictions: Array
     memory_test: MemoryTest | None
     warnings: tuple[Caveat, ...] = ()
@@ -100,23 +109,21 @@ class NominalProbes:
         """The most that a reading at steady state moves for an amp more from each lane."""
         return float(np.abs(self.weights).max())
 
-    def _lane_from(self, mesh: Mesh, predictions: Array) -> Lane:
-        """The lane from the full predictions on a mesh."""
-        readings = self.bench.paths.readings
-        lane = probed_lane(mesh, predictions, readings)
-        return lane.with_midpoints()
+    @property
+    def _measured_lane(self) -> Lane:
+        """The lane at just the inputs of the star's mesh."""
+        star = self.star
+        return probed_lane(star.mesh, star.filled(self.predictions), self.bench.paths.readings)
 
     @cached_property
     def lane(self) -> Lane:
         """The tables of a lane whose last record was empty."""
-        return self._lane_from(self.star.mesh, self.star.filled(self.predictions))
+        return self._measured_lane.with_midpoints()
 
     @property
     def thinned_lane(self) -> Lane:
         """The lane as every other input would give it, which shows the error of interpolation."""
-        line = self.star.line[::2]
-        predictions = self.star.filled(self.predictions)[..., ::2, ::2]
-        return self._lane_from(Mesh(line, line), predictions)
+        return self._measured_lane.on_mesh(self.star.mesh.coarser()).with_midpoints()
 
     @cached_property
     def memory(self) -> Memory:
@@ -154,22 +161,23 @@ def _schedule_for(
 
 
 def _probe(
-    schedule: Schedule, fineness: _Fineness, input_level: float, engine: Engine, *, is_rough: bool
+    trial: LaneTrial, schedule: Schedule, fineness: _Fineness, input_level: float, engine: Engine
 ) -> tuple[ProbeBench, Array, Array]:
     """Find the paths, probe them, and weigh the charges. Returns the bench, and then the weights
     and the predictions of a `NominalProbes`."""
-    paths = find_paths(schedule, input_level, fineness.paths, engine)
+    of_guide = trial.jumps.clear_sums(guide_inputs(input_level, fineness.paths))
+    paths = find_paths(schedule, of_guide, engine)
     bench = ProbeBench(schedule, paths)
     # Each path is probed with its own lanes too. Their charges add up to nothing but the errors of
     # the time steps and the knots, which so cancel.
-    points = fineness.star(input_level).points[:, None].repeat(paths.count, axis=1)
+    points = fineness.star(input_level, trial.jumps).points[:, None].repeat(paths.count, axis=1)
     inputs = np.concatenate([paths.inputs, points], axis=-1)
     probes = Probes(inputs.reshape(2, -1), np.arange(paths.count).repeat(inputs.shape[-1]))
     charges = bench.measure(probes, engine).reshape(paths.count, -1, 2, schedule.window_count)
     of_guide, of_star = np.split(charges, [LANES], axis=1)
     mean = np.average(of_guide, axis=1, weights=LANE_SHARES, keepdims=True)
     stds = np.sqrt(np.average((of_guide - mean) ** 2, axis=1, weights=LANE_SHARES))
-    weights = find_weights(schedule, paths, stds, engine, is_rough=is_rough)
+    weights = find_weights(schedule, paths, stds, engine, is_rough=trial.is_rough)
     departures = _volts_of(of_star - mean, weights)
     return bench, weights, paths.readings[..., None] + departures
 
@@ -177,7 +185,8 @@ def _probe(
 def _is_worth_refining(model: NominalProbes, finer: _Fineness, grid: Grid) -> bool:
     """Whether a model is rough enough, and its cell small enough, to probe it again more finely."""
     schedule = model.bench.schedule
-    work = finer.probe_count * (len(model.circuit.listing.elements) + _BENCH_ELEMENTS)
+    work = finer.probe_count(model.trial.jumps)
+    work *= len(model.circuit.listing.elements) + _BENCH_ELEMENTS
     if schedule.timing is None:
         work = 0
     work *= 1 + schedule.rests
@@ -189,19 +198,16 @@ def _is_worth_refining(model: NominalProbes, finer: _Fineness, grid: Grid) -> bo
     return thinning_db > _REFINE_ABOVE_DB
 
 
-def probe_nominal(trial: LaneTrial, grid: Grid, engine: Engine) -> NominalProbes:
-    """Model the cell of a trial by probes, as finely as it calls for and time allows.
-
-    The trial must have started with as many empty records as the cell needs to repeat itself.
-    """
+def _refined_model(
+    trial: LaneTrial, schedule: Schedule, memory_test: MemoryTest | None, grid: Grid, engine: Engine
+) -> NominalProbes:
+    """Probe the cell of a trial as finely as it calls for and time allows."""
     level = grid.input_level
-    schedule, memory_test = _schedule_for(trial, level, engine)
 
     def model_of(fineness: _Fineness) -> NominalProbes:
-        bench, weights, predictions = _probe(
-            schedule, fineness, level, engine, is_rough=trial.is_rough
-        )
-        return NominalProbes(bench, trial, weights, fineness.star(level), predictions, memory_test)
+        bench, weights, predictions = _probe(trial, schedule, fineness, level, engine)
+        star = fineness.star(level, trial.jumps)
+        return NominalProbes(bench, trial, weights, star, predictions, memory_test)
 
     if trial.is_rough:
         return model_of(_ROUGH_FINENESS if schedule.timing else _DC_FINENESSES[0])
@@ -215,3 +221,41 @@ def probe_nominal(trial: LaneTrial, grid: Grid, engine: Engine) -> NominalProbes
             # What is left does not come from the spacing of the probes.
             break
     return model
+
+
+def probe_nominal(
+    trial: LaneTrial, grid: Grid, engine: Engine, *, steep_inputs: tuple[str, ...]
+) -> NominalProbes:
+    """Model the cell of a trial by probes.
+
+    The trial must have started with as many empty records as the cell needs to repeat itself.
+
+    steep_inputs: those with which the lane seems to jump, which are scanned first. If the model
+        then misses the trial, the others are scanned too, for a jump that is small or not at 0.
+    """
+    level, array = grid.input_level, trial.array
+    schedule, memory_test = _schedule_for(trial, level, engine)
+
+    def model_with(jumps: Jumps) -> NominalProbes:
+        clear_trial = trial
+        if jumps:
+            clear_trial = run_trial(
+                array.circuit,
+                level,
+                engine,
+                array.empty_records,
+                is_rough=trial.is_rough,
+                jumps=jumps,
+            )
+        return _refined_model(clear_trial, schedule, memory_test, grid, engine)
+
+    jumps = find_jumps(schedule, steep_inputs, trial.span_v, level, engine)
+    model = model_with(jumps)
+    if model.trial_error <= MODEL_TOLERANCE:
+        return model
+    others = tuple(name for name in INPUTS if name not in steep_inputs)
+    further = find_jumps(schedule, others, trial.span_v, level, engine)
+    if not further:
+        return model
+    with_further = model_with(Jumps(jumps.x or further.x, jumps.y or further.y))
+    return min(model, with_further, key=lambda probes: probes.trial_error)

@@ -221,6 +221,7 @@ def take_snapshots(
         lane_inputs, shares = _ROUGH_INPUTS, _ROUGH_SHARES
     lanes = range(len(shares))
     inputs = std_of_sum(np.array([r, -r]), input_level)[..., None] * lane_inputs[:, None]
+    inputs = nominal.trial.jumps.clear_sums(inputs)
     job = schedule.array(inputs, lane_weights=len(lanes) * shares).job(
         vectors=[in_lane(vector, lane) for vector in vectors.values() for lane in lanes],
         meters=[in_lane(line, lane) for line in meters for lane in lanes],

@@ -20,6 +20,8 @@ from analogcorr.engine.job import Job
 # whose charge hardly varies gets this share of the largest test charge.
 _TEST_SHARE = 0.3
 _LEAST_TEST_SHARE = 0.2
+# The lanes of a path are alike if their charges vary by less than this share of another path's.
+_ALIKE_SHARE = 0.02
 # A test current rises and falls in this share of its window.
 _RAMP_SHARE = 0.1
 # A test that moves the reading by less than this share of what all do together does not count.
@@ -134,7 +136,10 @@ def find_weights(
     inputs. The weights are measured on the middle and the outer paths, and interpolated between.
     With `is_rough`, those of the middle path serve for all.
     """
-    least = _LEAST_TEST_SHARE * charge_stds.max(axis=(1, 2), keepdims=True)
+    largest = charge_stds.max(axis=(1, 2), keepdims=True)
+    # Lanes that take only signs all give the same charge on the outer paths.
+    largest = np.where(largest > _ALIKE_SHARE * largest.max(), largest, largest.max())
+    least = _LEAST_TEST_SHARE * largest
     charges = np.array(
         [float(f"{charge:.2g}") for charge in np.maximum(charge_stds, least).ravel()]
     )

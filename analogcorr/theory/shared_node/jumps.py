@@ -1,0 +1,238 @@
+"""Lanes that jump with x or with y, as when the sign of y throws a switch.
+
+On a mesh over x + y and x − y, such a jump would run diagonally between the points. So the lane
+gets a mesh over x and y themselves. A *scan* along the input that jumps decides its points: they
+crowd in a steep step, and a hard jump gets a break between two of them.
+
+Lengths in the constants are in input levels. A scan's `curves` are readings against the input,
+shape (curves, points), each divided by its usual range.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from analogcorr.common.arrays import Array
+from analogcorr.theory.numerics.axis import Axis
+from analogcorr.theory.shared_node.mesh import Breaks, Mesh
+
+# A scan starts at these inputs and their negatives.
+_FIRST_POINTS = np.array([1e-3, 0.3, 0.8, 1.5, 2.5, 4.0])
+# A curve's usual range is that over the inputs up to this size.
+_USUAL_INPUTS = 1.6
+# An interval over which a curve moves by more than this is cut into so many, unless it is already
+# as short as a break.
+_LARGEST_MOVE, _PARTS, _BREAK_LENGTH = 0.12, 4, 2.5e-3
+# A curve is steep where it moves by more than this in an input level. tanh(y/0.25) just does.
+_STEEP_SLOPE = 2.0
+# A steep stretch counts if the curve moves by this much in it.
+_LEAST_JUMP = 0.03
+# The points that are kept give the curves to this much, where the inputs are most frequent.
+_TOLERANCE = 3e-3
+# Lanes that stand for many keep this far from a steep stretch.
+_MARGIN = 0.03
+# A jump of at least this much within one break is hard. Mismatched cells are probed so far from it.
+_HARD_JUMP, _HARD_JUMP_MARGIN = 0.25, 0.1
+
+
+def _moves(curves: Array) -> Array:
+    """The most that any curve moves over each interval, shape (points − 1,)."""
+    return np.asarray(np.abs(np.diff(curves)).max(axis=0))
+
+
+def _in_usual_ranges(volts: Array, points: Array, least_range_v: float) -> Array:
+    """Readings of shape (curves, points) as a scan's `curves`. `points` are in input levels."""
+    ranges_v = np.ptp(volts[:, np.abs(points) <= _USUAL_INPUTS], axis=1, keepdims=True)
+    return np.asarray(volts / np.maximum(ranges_v, least_range_v))
+
+
+def is_steep(volts: Array, points: Array, least_range_v: float) -> Array:
+    """For each interval between rising `points` in input levels, whether any of the readings
+    `volts`, shape (curves, points), is steep in it. A curve's range counts as `least_range_v` at
+    the least, so that the solver's noise in a level one does not look steep."""
+    curves = _in_usual_ranges(volts, points, least_range_v)
+    return np.asarray(_moves(curves) > _STEEP_SLOPE * np.diff(points))
+
+
+@dataclass(frozen=True, eq=False)
+class ProbedAxis:
+    """One input's axis, and where to probe it; in signal units.
+
+    probed_at: for each node, the input whose probe gives its value. Nodes may share a probe.
+    steep: the start and the end of each stretch in which the lane is steep, with a margin.
+    hard_jumps: those of the axis's breaks at which it jumps far.
+    """
+
+    axis: Axis
+    probed_at: Array
+    steep: tuple[tuple[float, float], ...] = ()
+    hard_jumps: tuple[float, ...] = ()
+
+    def clear_of_jumps(self, values: Array) -> Array:
+        """Values of this input, with each that lies in a steep stretch moved to its nearer end."""
+        for start, end in self.steep:
+            nearer_end = np.where(values < (start + end) / 2, start, end)
+            values = np.where((start < values) & (values < end), nearer_end, values)
+        return values
+
+    def for_mismatch(self, input_level: float) -> "ProbedAxis":
+        """This axis with its probes further from every hard jump. Mismatch that moved the jump
+        past a probe would seem to change the lane all the way to the next one."""
+        margin = _HARD_JUMP_MARGIN * input_level
+        widened = replace(self, steep=tuple((at - margin, at + margin) for at in self.hard_jumps))
+        return replace(self, probed_at=widened.clear_of_jumps(self.probed_at))
+
+
+def _scan(measure: Callable[[Array], Array], least_range_v: float) -> tuple[Array, Array]:
+    """The points of a scan in input levels, and its curves. It measures more points wherever a
+    curve moves far, until that place is as narrow as a break."""
+    points = np.concatenate([-_FIRST_POINTS[::-1], _FIRST_POINTS])
+    volts = measure(points)
+    while True:
+        curves, lengths = _in_usual_ranges(volts, points, least_range_v), np.diff(points)
+        is_cut = (_moves(curves) > _LARGEST_MOVE) & (lengths > _BREAK_LENGTH)
+        is_cut &= np.minimum(np.abs(points[:-1]), np.abs(points[1:])) < _USUAL_INPUTS
+        if not is_cut.any():
+            return points, curves
+        added = points[:-1][is_cut, None] + np.outer(lengths[is_cut], range(1, _PARTS)) / _PARTS
+        added = np.round(added.ravel(), 6)
+        order = np.argsort(np.append(points, added))
+        points, volts = (
+            np.append(points, added)[order],
+            np.hstack([volts, measure(added)])[:, order],
+        )
+
+
+def _steep_stretches(points: Array, curves: Array) -> list[tuple[float, float]]:
+    """The start and the end of each run of steep intervals over which a curve moves far enough."""
+    moves = _moves(curves)
+    changes = np.diff(moves > _STEEP_SLOPE * np.diff(points), prepend=False, append=False)
+    runs = np.flatnonzero(changes).reshape(-1, 2)
+    return [
+        (points[first], points[last])
+        for first, last in runs
+        if moves[first:last].sum() > _LEAST_JUMP
+    ]
+
+
+def _fewest_nodes(points: Array, curves: Array, breaks: tuple[float, ...]) -> Array:
+    """The indices of a few points from which all of a scan can be interpolated. Starting with its
+    ends and both sides of each break, the point that is missed most is added in turn."""
+    after_breaks = np.searchsorted(points, breaks)
+    kept = np.unique([0, *(after_breaks - 1), *after_breaks, len(points) - 1])
+    while True:
+        interpolated = curves[:, kept] @ Axis(points[kept], breaks).matrix(points).T
+        misses = np.abs(interpolated - curves).max(axis=0) * np.exp(-(points**2) / 4)
+        misses[kept] = -1.0
+        if misses.max() < _TOLERANCE and len(kept) >= 4:
+            return kept
+        kept = np.union1d(kept, [misses.argmax()])
+
+
+def _probed_at(nodes: Array, curves: Array, breaks: tuple[float, ...]) -> Array:
+    """`ProbedAxis.probed_at` in input levels, for the curves at these nodes. Where they stay level
+    from one break to the next, as behind a comparator, one probe serves."""
+    probed_at = nodes.copy()
+    for first, stop in pairwise([0, *np.searchsorted(nodes, breaks), len(nodes)]):
+        if np.ptp(curves[:, first:stop], axis=1).max() < _TOLERANCE:
+            # The middle of its part within two input levels is far from any jump, and not rare.
+            middle = np.clip(nodes[[first, stop - 1]], -2.0, 2.0).mean()
+            probed_at[first:stop] = np.clip(middle, nodes[first], nodes[stop - 1])
+    return probed_at
+
+
+def scan_input(
+    measure: Callable[[Array], Array], least_range_v: float, input_level: float
+) -> ProbedAxis | None:
+    """Find where a lane jumps with one of its inputs; None if it does not.
+
+    measure: takes values of the input in input levels, and returns some readings at each in volts;
+        shape (curves, points).
+    least_range_v: as in `is_steep`.
+    """
+    points, curves = _scan(measure, least_range_v)
+    stretches = _steep_stretches(points, curves)
+    if not stretches:
+        return None
+    moves, middles = _moves(curves), (points[1:] + points[:-1]) / 2
+    is_break = (np.diff(points) <= _BREAK_LENGTH) & (moves > _LEAST_JUMP)
+    breaks = tuple(middles[is_break].tolist())
+    kept = _fewest_nodes(points, curves, breaks)
+    return ProbedAxis(
+        axis=Axis(input_level * points[kept], tuple(input_level * at for at in breaks)),
+        probed_at=input_level * _probed_at(points[kept], curves[:, kept], breaks),
+        steep=tuple(
+            (input_level * (start - _MARGIN), input_level * (end + _MARGIN))
+            for start, end in stretches
+        ),
+        hard_jumps=tuple((input_level * middles[is_break & (moves > _HARD_JUMP)]).tolist()),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class JumpGrid:
+    """The probes of a lane that jumps: every pair of some x and some y. It serves as a `StarMesh`
+    does."""
+
+    x: ProbedAxis
+    y: ProbedAxis
+
+    @property
+    def mesh(self) -> Mesh:
+        """The mesh over x and y that the probes stand for."""
+        x, y = self.x.axis, self.y.axis
+        return Mesh(x.nodes, y.nodes, Breaks(x.breaks, y.breaks))
+
+    @property
+    def points(self) -> Array:
+        """x + y and x − y of each probe, shape (2, probes)."""
+        x, y = np.meshgrid(np.unique(self.x.probed_at), np.unique(self.y.probed_at), indexing="ij")
+        return np.array([x + y, x - y]).reshape(2, -1)
+
+    def filled(self, values: Array) -> Array:
+        """Values at the probes, shape (..., probes), on the mesh; shape (..., M, O)."""
+        _, rows = np.unique(self.x.probed_at, return_inverse=True)
+        probed_y, columns = np.unique(self.y.probed_at, return_inverse=True)
+        return np.asarray(values[..., rows[:, None] * len(probed_y) + columns])
+
+
+@dataclass(frozen=True, eq=False)
+class Jumps:
+    """How a lane jumps with x and with y. Each is None if it does not, and then this is false."""
+
+    x: ProbedAxis | None = None
+    y: ProbedAxis | None = None
+
+    def __bool__(self) -> bool:
+        return self.x is not None or self.y is not None
+
+    def grid(self, line: Array) -> JumpGrid:
+        """The lane's probes. An input with which it does not jump takes the values `line`."""
+        smooth = ProbedAxis(Axis(line), line)
+        return JumpGrid(self.x or smooth, self.y or smooth)
+
+    def for_mismatch(self, input_level: float) -> "Jumps":
+        """These jumps with the probes that suit a mismatched cell."""
+        return Jumps(
+            *(axis.for_mismatch(input_level) if axis else None for axis in (self.x, self.y))
+        )
+
+    def clear(self, inputs: Array) -> Array:
+        """x and y, shape (2, ...), moved off every jump. A lane that stands for many must not sit
+        on one, where few real samples are."""
+        return np.array(
+            [
+                axis.clear_of_jumps(values) if axis else values
+                for axis, values in zip((self.x, self.y), inputs, strict=True)
+            ]
+        )
+
+    def clear_sums(self, inputs: Array) -> Array:
+        """`clear`, for x + y and x − y."""
+        if not self:
+            return inputs
+        u, v = inputs
+        x, y = self.clear(np.array([u + v, u - v]) / 2)
+        return np.array([x + y, x - y])
