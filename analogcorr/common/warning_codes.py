@@ -134,6 +134,10 @@ MEANINGS = {
     "mismatch-understated": (
         "A device's count parameter lowers its mismatch without adding copies of it."
     ),
+    "jump-moves": (
+        "Mismatch moves the input at which a lane jumps, as a comparator's offset does. The chips' "
+        "figures leave that out."
+    ),
     "model-misses-trial": (
         "The model of one lane does not predict what several lanes read together, so the results "
         "may not hold."

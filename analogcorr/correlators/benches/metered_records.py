@@ -27,7 +27,7 @@ _PASSES = 3
 _MIXTURE_WEIGHTS = (0.4, -0.4)
 
 
-def _step_statistics(u: Array, v: Array) -> Array:
+def _step_statistics(u: Array, v: Array, *, with_signs: bool) -> Array:
     """The means that decide a lane's energy, from u = x + y and v = x − y of shape
     (..., records, lanes). The result has the shape (..., statistics).
 
@@ -35,6 +35,8 @@ def _step_statistics(u: Array, v: Array) -> Array:
     of x² that goes with it. A resistor takes x². The signal x may be any of x, y, u and v, another
     mixture of x and y, or an output that follows the product or the size of an input. The factors
     of 4 and 2 make a miss in those two statistics weigh more in the search.
+
+    with_signs: whether the sign of x or of y may throw switches, and so steer the other input.
     """
     x, y = x_and_y(u, v)
     per_step = []
@@ -49,17 +51,23 @@ def _step_statistics(u: Array, v: Array) -> Array:
             per_step.append(np.abs(np.diff(mixture, axis=-2)))
     for output in (x * y, np.abs(u), np.abs(v)):
         per_step.append(np.abs(np.diff(output, axis=-2)))
+    if with_signs:
+        for signal in (x, y, x * y):
+            per_step += [np.sign(signal[..., 1:, :]), 2 * np.abs(np.diff(np.sign(signal), axis=-2))]
+        for output in (x * np.sign(y), y * np.sign(x)):
+            per_step.append(2 * np.abs(np.diff(output, axis=-2)))
     return np.stack([values.mean(axis=(-1, -2)) for values in per_step], axis=-1)
 
 
-def _gaussian_statistics(r_values: Array) -> Array:
+def _gaussian_statistics(r_values: Array, *, with_signs: bool) -> Array:
     """The step statistics of many lanes with independent Gaussian inputs, which take one record at
     each of `r_values` in turn; shape (statistics,)."""
     draws = np.random.default_rng(0).standard_normal((2, len(r_values), _REFERENCE_LANES))
     draws /= draws.std(axis=-1, keepdims=True)
     u, v = std_of_sum(np.array([r_values, -r_values]), 1.0)[..., None] * draws
     # The mirrored inputs are as likely, and averaging with them cancels part of the sampling error.
-    return (_step_statistics(u, v) + _step_statistics(-u, -v)) / 2
+    mirrored = _step_statistics(-u, -v, with_signs=with_signs)
+    return (_step_statistics(u, v, with_signs=with_signs) + mirrored) / 2
 
 
 def _lane_exchanges() -> Array:
@@ -73,32 +81,36 @@ def _lane_exchanges() -> Array:
 
 
 @cache
-def _matched_records(r_values: tuple[float, ...]) -> Array:
+def _matched_records(r_values: tuple[float, ...], *, with_signs: bool) -> Array:
     """x and y at an input level of 1, shape (2, len(r_values), METERED_LANES), whose steps from
     record to record have nearly the statistics of independent Gaussian ones.
 
     The search is greedy: for u = x + y and for v = x − y of each record in turn, it makes the one
     exchange of two lanes that brings the statistics nearest.
     """
-    target = _gaussian_statistics(np.array(r_values))
+    target = _gaussian_statistics(np.array(r_values), with_signs=with_signs)
     x, y = typical_inputs(np.array(r_values), METERED_LANES, 1.0)
     u_and_v = np.random.default_rng(0).permuted([x + y, x - y], axis=-1)
     exchanges = _lane_exchanges()
     for _, signal, record in product(range(_PASSES), range(2), range(len(r_values))):
         candidates = np.repeat(u_and_v[:, None], len(exchanges), axis=1)
         candidates[signal, :, record] = u_and_v[signal, record][exchanges]
-        misses = np.linalg.norm(_step_statistics(*candidates) - target, axis=-1)
+        statistics = _step_statistics(*candidates, with_signs=with_signs)
+        misses = np.linalg.norm(statistics - target, axis=-1)
         # Rounding makes every machine break a tie in the same way.
         u_and_v = candidates[:, np.round(misses, 9).argmin()]
     return x_and_y(*u_and_v)
 
 
-def metered_records(r_grid: Array, input_level: float) -> Array:
+def metered_records(r_grid: Array, input_level: float, *, with_signs: bool = False) -> Array:
     """x and y of consecutive records to meter the energy on, shape (2, records, METERED_LANES).
 
     The first record only sets the state that the second starts from, so leave its energy out. The
     others count equally, and lie at even quantiles of `r_grid`.
+
+    with_signs: whether the signs of x and y must also change as often as in random records.
     """
     quantiles = (np.array(_R_ORDER) + 0.5) / len(_R_ORDER)
     r_values = np.quantile(r_grid, quantiles, method="inverted_cdf").tolist()
-    return np.round(input_level * _matched_records((r_values[-1], *r_values)), 6)
+    records = _matched_records((r_values[-1], *r_values), with_signs=with_signs)
+    return np.round(input_level * records, 6)

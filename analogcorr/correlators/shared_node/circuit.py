@@ -48,6 +48,7 @@ from analogcorr.engine.engine import Engine
 from analogcorr.options.setup import Setup
 from analogcorr.processes.process import Condition
 from analogcorr.spice.cell import Cell
+from analogcorr.theory.shared_node.jumps import Jumps
 from analogcorr.theory.shared_node.lane import Lane
 from analogcorr.theory.shared_node.lane_noise import NodeNoise
 
@@ -133,21 +134,24 @@ class SharedNodeCircuit(WholeLaneCircuit[NominalLane]):
     @cached_property
     def _watts(self) -> LaneWatts:
         """One lane's power. It is the DC power unless the cell is read at a set time."""
-        self.nominal(self.setup.operating_condition)  # It explains a cell that does not work.
+        # The nominal run explains a cell that does not work.
+        trial = self.nominal(self.setup.operating_condition).trial
+        if trial.jumps and not trial.is_rough:
+            # Metering that started before that run knows of no jumps.
+            return self._start_watts(trial.jumps)()
         self.start_metering()
         assert self._metering is not None
         return self._metering()
 
+    def _start_watts(self, jumps: Jumps) -> Callable[[], LaneWatts]:
+        """`start_lane_watts` at the operating condition."""
+        netlist, grid = self.netlist(self.setup.operating_condition), self.setup.grid
+        timing, is_quick = declared_timing(netlist), self.setup.model == ROUGH
+        return start_lane_watts(netlist, timing, grid, jumps, self.engine, is_quick=is_quick)
+
     def start_metering(self) -> None:
         if self._metering is None:
-            netlist, grid = self.netlist(self.setup.operating_condition), self.setup.grid
-            self._metering = start_lane_watts(
-                netlist,
-                declared_timing(netlist),
-                grid,
-                self.engine,
-                is_quick=self.setup.model == ROUGH,
-            )
+            self._metering = self._start_watts(Jumps())
 
     @property
     def power_w(self) -> float:

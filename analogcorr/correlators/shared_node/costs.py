@@ -160,7 +160,7 @@ def _costs_at_steady_state(
     timing = settling.timing
     costs = _costs_of_records(
         timing,
-        start_lane_watts(nominal.circuit, timing, setup.grid, engine)(),
+        start_lane_watts(nominal.circuit, timing, setup.grid, nominal.trial.jumps, engine)(),
         n=setup.n,
         power_w=float(dc_watts.delivered.sum()),
         bandwidth_hz=setup.bandwidth or 2 / timing.read_s,

@@ -15,6 +15,7 @@ from analogcorr.correlators.costs import SupplyEnergy
 from analogcorr.correlators.shared_node.array import LaneArray, RecordTiming
 from analogcorr.engine.engine import Engine
 from analogcorr.theory.curves.response import Grid
+from analogcorr.theory.shared_node.jumps import Jumps
 
 
 class LaneWatts(NamedTuple):
@@ -90,6 +91,7 @@ def start_lane_watts(
     circuit: Circuit,
     timing: RecordTiming | None,
     grid: Grid,
+    jumps: Jumps,
     engine: Engine,
     *,
     is_quick: bool = False,
@@ -97,7 +99,8 @@ def start_lane_watts(
     """Start to meter a lane, and return the function that waits for its mean power over independent
     records. Without `timing` it is the DC power, with nothing for switching. `is_quick` is as
     for a `LaneArray`."""
-    array = LaneArray(circuit, metered_records(grid.r, grid.input_level), timing, is_quick=is_quick)
+    records = metered_records(grid.r, grid.input_level, with_signs=bool(jumps))
+    array = LaneArray(circuit, jumps.clear(records), timing, is_quick=is_quick)
     job = array.job(array.wattmeter.vectors, array.wattmeter.lines)
     outcome = circuit.start(job, f"the power of {circuit}", engine)
     return lambda: _lane_watts(array, dict(zip(job.vectors, outcome().values[0], strict=True)))

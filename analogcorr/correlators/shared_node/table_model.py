@@ -173,7 +173,9 @@ class TableChips(SimulatedChips):
         common = netlists, variables, setup.grid, engine, [table.lane_chips for table in tables]
         tabulated = [table for table in tables if isinstance(table, CoarseTable)]
         if len(tabulated) < len(tables):
-            return ProbePopulation(*common, tables)
+            population = ProbePopulation(*common, tables)
+            self.circuit.add_warnings(population.warnings)
+            return population
         return TablePopulation(*common, tabulated, setup.lanes)
 
     def datapath(self, chip: OneChip) -> Datapath:

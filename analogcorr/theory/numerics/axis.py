@@ -155,14 +155,6 @@ class Axis:
         cut = [np.linspace(start, end, count, endpoint=False) for start, end, count in intervals]
         return np.concatenate([*cut, self.nodes[-1:]])
 
-    def fewer_nodes(self) -> Array:
-        """Every other node, and also the last and those beside a break."""
-        is_kept = np.arange(len(self.nodes)) % 2 == 0
-        is_kept[:-1] |= self._is_broken
-        is_kept[1:] |= self._is_broken
-        is_kept[-1] = True
-        return np.asarray(self.nodes[is_kept])
-
     def slopes(self, table: Array, axis: int) -> Array:
         """The slope of a table at the nodes, along its `axis`. A jump at a break does not count."""
         sides = np.flatnonzero(self._is_broken) + 1

@@ -182,8 +182,8 @@ class JumpGrid:
     @property
     def mesh(self) -> Mesh:
         """The mesh over x and y that the probes stand for."""
-        x, y = self.x.axis, self.y.axis
-        return Mesh(x.nodes, y.nodes, Breaks(x.breaks, y.breaks))
+        breaks = (each.axis.breaks if each.steep else None for each in (self.x, self.y))
+        return Mesh(self.x.axis.nodes, self.y.axis.nodes, Breaks(*breaks))
 
     @property
     def points(self) -> Array:
@@ -218,6 +218,20 @@ class Jumps:
         return Jumps(
             *(axis.for_mismatch(input_level) if axis else None for axis in (self.x, self.y))
         )
+
+    def beside_hard_jumps(self, input_level: float) -> Array:
+        """x + y and x − y on both sides of every hard jump, with the other input at one input
+        level; shape (2, 2, places). The second axis has the nodes next to the jump, and then the
+        places where mismatched cells are probed in their stead."""
+        pairs = [np.zeros((2, 2, 0))]
+        for axis, sign in ((self.x, 1), (self.y, -1)):
+            if axis and axis.hard_jumps:
+                after = np.searchsorted(axis.axis.nodes, axis.hard_jumps)
+                beside = np.append(after - 1, after)
+                values = np.array([axis.axis.nodes, axis.for_mismatch(input_level).probed_at])
+                values = values[:, beside]
+                pairs.append(np.array([values + input_level, sign * (values - input_level)]))
+        return np.concatenate(pairs, axis=-1)
 
     def clear(self, inputs: Array) -> Array:
         """x and y, shape (2, ...), moved off every jump. A lane that stands for many must not sit

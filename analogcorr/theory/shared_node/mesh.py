@@ -60,11 +60,11 @@ def _add_covariances(
 
 @dataclass(frozen=True)
 class Breaks:
-    """The values of x and of y at which a lane jumps, as `Axis.breaks` takes them. A lane that is
-    only steep has none."""
+    """The values of x and of y at which a lane jumps, as `Axis.breaks` takes them. They are empty
+    for an input with which it is only steep, and None for one with which it is smooth."""
 
-    x: tuple[float, ...]
-    y: tuple[float, ...]
+    x: tuple[float, ...] | None = None
+    y: tuple[float, ...] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,17 +117,21 @@ class Mesh:
         return replace(self, own=x, other=y)
 
     def coarser(self) -> "Mesh":
-        """The mesh with every other input."""
-        if not self.is_over_xy:
+        """The mesh with every other input. Those of an input with a jump are all kept, since they
+        were chosen as the fewest that will do."""
+        if self.breaks is None:
             return self.with_own(self.own[::2])
-        return replace(self, own=self.own_axis.fewer_nodes(), other=self.other_axis.fewer_nodes())
+        x = self.own[::2] if self.breaks.x is None else self.own
+        y = self.other[::2] if self.breaks.y is None else self.other
+        return replace(self, own=x, other=y)
 
     def with_jumps_of(self, mesh: "Mesh") -> "Mesh":
         """This mesh over x and y, with the further points and breaks that it needs to hold a table
         that jumps as one on `mesh` does."""
         if self.breaks is None or mesh.breaks is None:
             return self
-        x, y = {*self.breaks.x, *mesh.breaks.x}, {*self.breaks.y, *mesh.breaks.y}
+        x = {*self.own_axis.breaks, *mesh.own_axis.breaks}
+        y = {*self.other_axis.breaks, *mesh.other_axis.breaks}
         # Rounding merges the points that differ only by how they were computed.
         own = np.unique(np.round(np.append(self.own, mesh.own), 12))
         other = np.unique(np.round(np.append(self.other, mesh.other), 12))
@@ -148,12 +152,12 @@ class Mesh:
     @cached_property
     def own_axis(self) -> Axis:
         """Interpolates along the own input."""
-        return Axis(self.own, self.breaks.x if self.breaks else ())
+        return Axis(self.own, (self.breaks or Breaks()).x or ())
 
     @cached_property
     def other_axis(self) -> Axis:
         """Interpolates along the other input."""
-        return Axis(self.other, self.breaks.y if self.breaks else ())
+        return Axis(self.other, (self.breaks or Breaks()).y or ())
 
     @property
     def inputs(self) -> Array:
