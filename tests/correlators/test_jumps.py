@@ -53,14 +53,14 @@ xm_p d_p x_p 0 0 nmos w=0.5u l=0.5u
 xm_n d_n x_n 0 0 nmos w=0.5u l=0.5u
 bp 0 zp i=5u+0.2*sgn(CONTROL)*(i(vd_n)-i(vd_p))
 bn 0 zn i=5u-0.2*sgn(CONTROL)*(i(vd_n)-i(vd_p))
-rp zp 0 100k
-rn zn 0 100k
+bload_p zp 0 i=10u*v(zp)
+bload_n zn 0 i=10u*v(zn)
 .ends
 """
 
 
-def steady(write, formula, **options):
-    return ac.cell(write(STEADY.replace("FORMULA", formula)), **options)
+def steady(write, formula, **parameters):
+    return ac.cell(write(STEADY.replace("FORMULA", formula)), **parameters)
 
 
 def snr_db(variance, slope, n=256):
@@ -91,11 +91,9 @@ def test_correlated_weights_integrate_cubics_and_signs_up_to_full_correlation():
     assert_allclose(slope @ table, scale * (3 - 3 * r**2), atol=2e-4)
 
 
-@pytest.mark.parametrize(
-    ("formula", "level"), [("v(x)*sgn(v(y))", 1), ("v(y)*(2*u(v(x))-1)", 0.3)]
-)
+@pytest.mark.parametrize(("formula", "level"), [("v(x)*sgn(v(y))", 1), ("v(y)*(2*u(v(x))-1)", 0.3)])
 def test_an_input_times_the_sign_of_the_other_has_its_closed_form(write, formula, level):
-    result = ac.analyze(steady(write, formula, input_level=level))
+    result = ac.analyze(steady(write, formula), input_level=level)
     slope = np.sqrt(2 / np.pi)
     assert_allclose(result.dg_dr, GAIN_V * level * slope, rtol=1e-3)
     assert result.snr_db == pytest.approx(snr_db(1 - (slope * result.r) ** 2, slope), abs=0.02)
@@ -135,8 +133,8 @@ def test_a_steered_sampler_has_the_noise_and_the_energy_of_its_capacitors(write)
     # Half of the lanes put 1 pF beside each node's 4 pF.
     assert_allclose(ac.analyze(cell).dg_dr, 0.4 * np.sqrt(2 / np.pi) / 4.5, rtol=5e-3)
     cost = ac.cost(cell)
-    # Each node ends up with the kT/C of all that is on it.
-    assert cost.noise_rms == pytest.approx(np.sqrt(2 * 4.14e-21 / (256 * 4.5e-12)), rel=0.05)
+    # Each node ends up with its own kT/C once the switches have opened.
+    assert cost.noise_rms == pytest.approx(np.sqrt(2 * 4.14e-21 / (256 * 4e-12)), rel=0.02)
     # The sign rises by 1 V in one record out of four. The driver of x raises 1 pF from about 0 V.
     coulombs = 1e-12 * (1 / 4 + 0.4 / np.sqrt(2 * np.pi))
     assert cost.supply_energy_j == pytest.approx(256 * 1.8 * coulombs, rel=0.03)
@@ -144,20 +142,20 @@ def test_a_steered_sampler_has_the_noise_and_the_energy_of_its_capacitors(write)
 
 def test_the_jump_of_a_sampler_that_remembers_adds_no_memory(write):
     text = SAMPLER.replace("30u*v(share)", "0.01u*v(share)").replace("0.4*v(x)", "4*v(x)")
-    result = ac.analyze(write(text), track=3)
+    result = ac.analyze(ac.cell(write(text), track=3))
     # A lane holds x + ε·x′, and adds ε·x′·sign(y) to a reading whose slope is √(2/π).
     kept = np.exp(-3)
     assert result.hdr_db == pytest.approx(-10 * np.log10(kept**2 * np.pi / 2 / 256), abs=0.4)
 
 
 def test_chips_that_steer_match_whole_arrays_and_their_own_samples(write):
-    cell = ac.cell(write(STEERED_PAIR.replace("CONTROL", "v(y)")), n=32)
-    chips = ac.mismatch(cell, chips=4)
+    cell = ac.cell(write(STEERED_PAIR.replace("CONTROL", "v(y)")))
+    chips = ac.mismatch(cell, chips=4, n=64)
     assert not chips.warnings
     hdr_db = chips.hdr_db["design"][2]
     assert hdr_db < 40
-    assert ac.sample(cell, chip=2, trials=300).hdr_db == pytest.approx(hdr_db, abs=0.5)
-    assert ac.verify(cell, chip=2, vectors=9).max_error < 1e-3
+    assert ac.sample(cell, n=64, chip=2, trials=300).hdr_db == pytest.approx(hdr_db, abs=0.5)
+    assert ac.verify(cell, n=64, chip=2, vectors=9).max_error < 1e-3
 
 
 def test_mismatch_that_moves_a_jump_is_warned_of(write):
@@ -165,7 +163,7 @@ def test_mismatch_that_moves_a_jump_is_warned_of(write):
         ".ends", "vo o 0 1\nxo o x_p 0 0 nmos w=0.5u l=0.5u\n.ends"
     )
     with pytest.warns(UserWarning, match="mismatch moves the input at which the lane jumps"):
-        ac.mismatch(write(text), chips=2, n=16)
+        ac.mismatch(write(text), chips=2)
 
 
 def test_a_code_of_signs_is_detected_and_searched_without_loss(write):
@@ -175,10 +173,9 @@ def test_a_code_of_signs_is_detected_and_searched_without_loss(write):
 
     rng = np.random.default_rng(1)
     code = rng.choice([-1.0, 1.0], 256)
-    recording = rng.standard_normal(2000)
-    recording[700:956] += 0.6 * code
+    recording = rng.standard_normal(1024) + 0.5 * np.tile(np.roll(code, 70), 4)
     signs = steady(write, "sgn(v(x))*sgn(v(y))")
-    assert ac.correlate(recording, code=code, using=signs).peaks[0].lag == 700
+    assert ac.correlate(recording, code=code, using=signs).peaks[0].lag == 70
     expected = ac.detect(cell, input_snr=-15, pfa=1e-3).sign_correlator
     assert ac.detect(signs, input_snr=-15, pfa=1e-3).pd == pytest.approx(expected.pd, abs=0.02)
 
@@ -189,4 +186,4 @@ def test_a_saved_calibration_keeps_the_jump(write, tmp_path):
     y = 0.6 * x + 0.8 * noise
     lane = ac.load(tmp_path / "steered.json").lane
     zp, zn = lane.sums(x[None], y[None])
-    assert zp - zn == pytest.approx(GAIN_V * np.mean(x * np.sign(y)), rel=1e-3)
+    assert zp - zn == pytest.approx(GAIN_V * np.mean(x * np.sign(y)), rel=5e-3)

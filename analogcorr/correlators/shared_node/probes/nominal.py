@@ -12,12 +12,7 @@ from analogcorr.common.caveats import Caveat
 from analogcorr.correlators.descriptions import MODEL_TOLERANCE
 from analogcorr.correlators.shared_node.array import RecordTiming
 from analogcorr.correlators.shared_node.probes.bench import ProbeBench, Probes
-from analogcorr.correlators.shared_node.probes.guide import (
-    LANE_SHARES,
-    LANES,
-    find_paths,
-    guide_inputs,
-)
+from analogcorr.correlators.shared_node.probes.guide import LANES, Guide, find_paths
 from analogcorr.correlators.shared_node.probes.high_pass import high_pass_decay
 from analogcorr.correlators.shared_node.probes.jump_scan import INPUTS, find_jumps
 from analogcorr.correlators.shared_node.probes.memory import MemoryTest
@@ -165,18 +160,18 @@ def _probe(
 ) -> tuple[ProbeBench, Array, Array]:
     """Find the paths, probe them, and weigh the charges. Returns the bench, and then the weights
     and the predictions of a `NominalProbes`."""
-    of_guide = trial.jumps.clear_sums(guide_inputs(input_level, fineness.paths))
-    paths = find_paths(schedule, of_guide, engine)
+    guide = Guide.of(trial.jumps, input_level, fineness.paths)
+    paths = find_paths(schedule, guide, engine)
     bench = ProbeBench(schedule, paths)
     # Each path is probed with its own lanes too. Their charges add up to nothing but the errors of
     # the time steps and the knots, which so cancel.
     points = fineness.star(input_level, trial.jumps).points[:, None].repeat(paths.count, axis=1)
-    inputs = np.concatenate([paths.inputs, points], axis=-1)
+    inputs = np.concatenate([guide.inputs, points], axis=-1)
     probes = Probes(inputs.reshape(2, -1), np.arange(paths.count).repeat(inputs.shape[-1]))
     charges = bench.measure(probes, engine).reshape(paths.count, -1, 2, schedule.window_count)
     of_guide, of_star = np.split(charges, [LANES], axis=1)
-    mean = np.average(of_guide, axis=1, weights=LANE_SHARES, keepdims=True)
-    stds = np.sqrt(np.average((of_guide - mean) ** 2, axis=1, weights=LANE_SHARES))
+    mean = guide.mean(of_guide)
+    stds = np.sqrt(guide.mean((of_guide - mean) ** 2)[:, 0])
     weights = find_weights(schedule, paths, stds, engine, is_rough=trial.is_rough)
     departures = _volts_of(of_star - mean, weights)
     return bench, weights, paths.readings[..., None] + departures

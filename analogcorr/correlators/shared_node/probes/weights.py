@@ -64,8 +64,9 @@ class _Tester:
             vector, meter_lines = schedule.meter(f"vtest_{node}")
             lines += [f"vtest_{node} test_{node} {node} 0", *meter_lines]
             vectors.append(vector)
-        inputs = np.repeat(self.paths.inputs[:, path, None], count, axis=1)
-        return guide_array(schedule, inputs).job(vectors, lines)
+        guide = self.paths.guide
+        inputs = np.repeat(guide.inputs[:, path, None], count, axis=1)
+        return guide_array(schedule, inputs, guide.shares[path]).job(vectors, lines)
 
     def responses(self, tests: dict[int, Array]) -> dict[int, Array]:
         """For each path, how far zp and zn move in each of its tests, shape (tests, output), had
