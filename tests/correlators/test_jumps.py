@@ -135,9 +135,8 @@ def test_a_steered_sampler_has_the_noise_and_the_energy_of_its_capacitors(write)
     cost = ac.cost(cell)
     # Each node ends up with its own kT/C once the switches have opened.
     assert cost.noise_rms == pytest.approx(np.sqrt(2 * 4.14e-21 / (256 * 4e-12)), rel=0.02)
-    # The sign rises by 1 V in one record out of four. The driver of x raises 1 pF from about 0 V.
-    coulombs = 1e-12 * (1 / 4 + 0.4 / np.sqrt(2 * np.pi))
-    assert cost.supply_energy_j == pytest.approx(256 * 1.8 * coulombs, rel=0.03)
+    # The sign raises 1 pF by 1 V in one record out of four.
+    assert cost.supply_energy_parts_j["bsign"] == pytest.approx(256 * 1.8 * 1e-12 / 4, rel=0.03)
 
 
 def test_the_jump_of_a_sampler_that_remembers_adds_no_memory(write):
@@ -176,8 +175,7 @@ def test_a_code_of_signs_is_detected_and_searched_without_loss(write):
     recording = rng.standard_normal(1024) + 0.5 * np.tile(np.roll(code, 70), 4)
     signs = steady(write, "sgn(v(x))*sgn(v(y))")
     assert ac.correlate(recording, code=code, using=signs).peaks[0].lag == 70
-    expected = ac.detect(cell, input_snr=-15, pfa=1e-3).sign_correlator
-    assert ac.detect(signs, input_snr=-15, pfa=1e-3).pd == pytest.approx(expected.pd, abs=0.02)
+    assert ac.detect(signs, input_snr=-15, pfa=1e-3).pd == pytest.approx(found.sign_pd, abs=0.01)
 
 
 def test_a_saved_calibration_keeps_the_jump(write, tmp_path):

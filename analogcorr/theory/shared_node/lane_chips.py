@@ -40,8 +40,8 @@ _MESH_STEPS = 16
 _POINTS_AT_ONCE = 2**14
 
 # The columns of a cell's moments, after its `COARSE_R_COUNT` readings. See `LaneChips`.
-_SHIFT_VARIANCES = slice(COARSE_R_COUNT, 3 * COARSE_R_COUNT)
-_SHIFTS = slice(3 * COARSE_R_COUNT, None)
+_SHIFT_VARIANCES = slice(COARSE_R_COUNT, 4 * COARSE_R_COUNT)
+_SHIFTS = slice(4 * COARSE_R_COUNT, None)
 
 
 class _CoarseGrid(Grid):
@@ -94,8 +94,8 @@ class LaneChips:
     over its cells:
 
     - `COARSE_R_COUNT` readings zp − zn of a chip made only of this cell, less the nominal lane's;
-    - at each of those R, the per-sample variance of what the cell's shift adds to zp, and then to
-      zn;
+    - at each of those R, the per-sample variance of what the cell's shift adds to zp, then that of
+      what it adds to zn, and then their covariance;
     - the shift itself, as `TableShifts.packed` gives it.
 
     nominal: the lane without mismatch.
@@ -118,7 +118,7 @@ class LaneChips:
     @property
     def width(self) -> int:
         """The length of a cell's moments."""
-        return 3 * COARSE_R_COUNT + self._layout.size
+        return _SHIFT_VARIANCES.stop + self._layout.size
 
     @property
     def shift_count(self) -> int:
@@ -248,9 +248,21 @@ class LaneChips:
         return self.mesh.resample_rows(by_level, self._coarse_lane.mesh)[:, None]
 
     def _variances(self, effects: Array, offset: Array | float = 0.0) -> Array:
-        """The per-sample variances of zp and zn for the effects of some cells, with an `offset`
-        that all of them share; shape (output, cells, COARSE_R_COUNT)."""
-        return self._coarse_lane.mesh.covariance(effects, self._mean_weights, offset)[:2]
+        """The per-sample variances of zp and zn and their covariance, for the effects of some
+        cells with an `offset` that all of them share; shape (3, cells, COARSE_R_COUNT)."""
+        return self._coarse_lane.mesh.covariance(effects, self._mean_weights, offset)
+
+    def _correlation(self, variances: Array) -> Array:
+        """The correlation of zp and zn that goes with these `_variances`.
+
+        A multiplier's mismatch can take from one node what it gives to the other. Nodes that each
+        follow their own input are taken to be independent.
+        """
+        of_zp, of_zn, covariance = variances
+        if not self.mesh.is_full:
+            return np.zeros_like(covariance)
+        most = np.sqrt(np.maximum(of_zp, 0.0) * np.maximum(of_zn, 0.0))
+        return np.asarray(np.clip(covariance, -most, most) / (most + 1e-300))
 
     # Cells
 
@@ -282,8 +294,10 @@ class LaneChips:
         and the per-sample rms by which they deviate from the nominal lane there. Both are in
         volts, with the shape (cells, COARSE_R_COUNT)."""
         moments, _ = self.moments_and_profiles(packed)
-        of_zp, of_zn = np.split(moments[:, _SHIFT_VARIANCES], 2, axis=1)
-        return moments[:, :COARSE_R_COUNT], np.sqrt(of_zp + of_zn)
+        variances = np.array(np.split(moments[:, _SHIFT_VARIANCES], 3, axis=1))
+        of_zp, of_zn, _ = variances
+        covariance = self._correlation(variances) * np.sqrt(of_zp * of_zn)
+        return moments[:, :COARSE_R_COUNT], np.sqrt(np.maximum(of_zp + of_zn - 2 * covariance, 0.0))
 
     def unpack(self, packed: Array) -> TableShifts:
         """The shifts that `TableShifts.packed` has put in rows."""
@@ -318,7 +332,7 @@ class LaneChips:
         """How one cell's moments, shape (width,), change if its currents are known at only every
         other input and level. Only the shift is worked out again; the other changes are zero."""
         thinned = self._layout.thinned(self._shifts_in(moments[None])).packed()[0]
-        return np.append(np.zeros(3 * COARSE_R_COUNT), thinned - moments[_SHIFTS])
+        return np.append(np.zeros(_SHIFT_VARIANCES.stop), thinned - moments[_SHIFTS])
 
     # Chips
 
@@ -339,11 +353,12 @@ class LaneChips:
 
         # The cells' mean variance, less that of their mean shift, is their scatter about that mean.
         mean_effects = self._volts_per_amp @ currents
-        cell_variances = np.array(np.split(moments[:, _SHIFT_VARIANCES], 2, axis=1))
+        cell_variances = np.array(np.split(moments[:, _SHIFT_VARIANCES], 3, axis=1))
         scatter = cell_variances - self._variances(mean_effects)
         first_order = self._variances(mean_effects, self._nominal_effects)
         zp_added, zp_log = _with_scatter(chips.plus, nominal.plus, scatter[0], first_order[0])
         zn_added, zn_log = _with_scatter(chips.minus, nominal.minus, scatter[1], first_order[1])
+        added_covariance = self._correlation(scatter) * np.sqrt(zp_added * zn_added)
         return _Departures(
             zp_mean=chips.plus.mean - nominal.plus.mean,
             zp_slope=chips.plus.slope - nominal.plus.slope,
@@ -351,10 +366,10 @@ class LaneChips:
             zn_mean=chips.minus.mean - nominal.minus.mean,
             zn_slope=chips.minus.slope - nominal.minus.slope,
             zn_log_variance=zn_log,
-            covariance=chips.covariance - nominal.covariance,
+            covariance=chips.covariance + added_covariance - nominal.covariance,
             zp_deviation=deviation.plus + zp_added,
             zn_deviation=deviation.minus + zn_added,
-            deviation_covariance=deviation.covariance,
+            deviation_covariance=deviation.covariance + added_covariance,
         )
 
     @cached_property
