@@ -40,6 +40,7 @@ class MeteredSource(NamedTuple):
 
     name: what a designer calls it.
     sets_voltage: whether it is a voltage source, and not a current source.
+    lane: which copy of its cell it is in.
     """
 
     name: str
@@ -47,10 +48,12 @@ class MeteredSource(NamedTuple):
     first_node: str
     second_node: str
     sets_voltage: bool = True
+    lane: int = 0
 
     def in_lane(self, lane: int) -> "MeteredSource":
         """The same source in one copy of its cell in an array."""
         return self._replace(
+            lane=lane,
             current=in_lane(self.current, lane),
             first_node=in_lane(self.first_node, lane),
             second_node=in_lane(self.second_node, lane),

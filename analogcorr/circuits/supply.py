@@ -8,7 +8,8 @@ to ground. The rules follow the nets and not the sources, so it does not matter 
   loads of its own. Nodes that a source of 0 V joins are one net.
 - Voltage sources that nothing ties to ground take their lowest net for it.
 - A current source that lifts charge from ground is a driver too. Any other takes charge that has
-  been paid for, and costs only the power that it delivers.
+  been paid for, and costs only the power that it delivers. Those of one cell that are in
+  parallel count as one, so a signal may be drawn as a second source beside its standing current.
 - Charge that is given above vdd, or taken below ground, also costs the volts beyond that rail, as
   through a perfect charge pump.
 """
@@ -118,9 +119,14 @@ class _Bill:
                 amps = np.where(height > 0, amps_from(net), 0.0)
                 self._add_driver(net.name or group[1].name, amps, height)
 
-    def add_current_source(self, source: MeteredSource) -> None:
-        """Charge a current source, whose current flows from its first node to its second."""
-        amps, rise = self._values[source.current], self._rise(source)
+    def add_current_sources(self, parallel: Sequence[MeteredSource]) -> None:
+        """Charge current sources between the same two nodes, under the name of the first. The
+        current of each flows from its first node to its second."""
+        source = parallel[0]
+        amps, rise = self._zero, self._rise(source)
+        for each in parallel:
+            direction = 1 if each.first_node == source.first_node else -1
+            amps = amps + direction * self._values[each.current]
         if GROUND not in (source.first_node, source.second_node):
             self._add(source.name, np.maximum(amps * rise, 0.0))
             return
@@ -139,7 +145,10 @@ def supply_watts(meter: Wattmeter, values: Mapping[str, Array], vdd: float) -> d
     bill = _Bill(values, vdd)
     voltage_sources = [source for source in meter.sources if source.sets_voltage]
     bill.add_voltage_sources([SUPPLY_SOURCE, *voltage_sources])
+    by_nodes = defaultdict(list)
     for source in meter.sources:
         if not source.sets_voltage:
-            bill.add_current_source(source)
+            by_nodes[source.lane, frozenset((source.first_node, source.second_node))].append(source)
+    for parallel in by_nodes.values():
+        bill.add_current_sources(parallel)
     return bill.watts

@@ -130,6 +130,8 @@ def _engineering(value: float, digits: int) -> tuple[str, int]:
     """
     rounded = Decimal(f"{value:.{digits - 1}e}")
     exponent = 3 * (rounded.adjusted() // 3) if rounded else 0
+    if exponent == -18:  # Designers write 0.5f, and SPICE has no suffix for atto.
+        exponent = -15
     if exponent not in _PREFIXES:
         return f"{value:.{digits}g}", 0
     return f"{rounded.scaleb(-exponent).normalize():f}", exponent

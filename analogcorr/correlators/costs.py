@@ -17,7 +17,7 @@ from analogcorr.theory.calibration.estimators import PILOT
 from analogcorr.theory.curves.curve import Curve
 
 # The part that raises the supply energy to the delivered one, in the rare cell where it is less.
-STACKED_SOURCES = "stacked sources"
+OPPOSED_SOURCES = "opposed sources"
 # A part below this share of the supply energy is the solver's noise, and is not listed.
 _NEGLIGIBLE_SHARE = 1e-6
 
@@ -145,11 +145,12 @@ class SupplyEnergy(NamedTuple):
     def of(cls, joules_by_source: Mapping[str, Any], *, delivered_j: float) -> "SupplyEnergy":
         """Add up what each source takes from vdd, to no less than `delivered_j`.
 
-        The sources can take less than that where one of a stack delivers what another takes in.
+        The sources can take less than that where one delivers what another, in series or in
+        parallel with it, takes in.
         """
         parts = {name: max(float(joules), 0.0) for name, joules in joules_by_source.items()}
         total_j = max(sum(parts.values()), delivered_j)
-        parts[STACKED_SOURCES] = total_j - sum(parts.values())
+        parts[OPPOSED_SOURCES] = total_j - sum(parts.values())
         listed = [name for name in parts if parts[name] > _NEGLIGIBLE_SHARE * total_j]
         # Rounding keeps the order of equal parts the same on every machine.
         listed.sort(key=lambda name: -float(f"{parts[name]:.3g}"))

@@ -46,8 +46,9 @@ bfloating high low v=0.8+0.1*v(x)
 cfloating high low 100f
 rlow low 0 1k
 """
-# Steady currents, each of 10 µA.
+# Steady currents, each of 10 µA on average.
 CURRENTS = """ifromvdd vdd a 10u
+bsignal a vdd i=1u*v(x)
 ra a 0 10k
 ifromground 0 b 10u
 rb b 0 10k

@@ -27,7 +27,7 @@ LEFT_OUT = (
 WHOLE_LEFT_OUT = (
     "The area is that of gates, resistors and capacitors, without contacts or wiring. Drivers, "
     "clocks and references are ideal: they have no area, noise or delay, and cost the energy that "
-    "they deliver. The readout is left out."
+    "they deliver, or in the supply energy vdd for their charge. The readout is left out."
 )
 # A flicker factor up to this is not worth a remark.
 _NOTABLE_FLICKER = 1.05

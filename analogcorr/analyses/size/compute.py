@@ -95,6 +95,8 @@ def condition_of(setup: Setup) -> str:
     parts = [str(setup.operating_condition)]
     if setup.input_level != 1:
         parts.append(f"input level {setup.input_level:g}")
+    if setup.wiring:
+        parts.append(f"wiring={command_line_text(setup.wiring)}")
     for name in setup.outside_errors:
         if name in CONDITION_AXES:
             parts.append(f"{name}={command_line_text(getattr(setup, name))}")

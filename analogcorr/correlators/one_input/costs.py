@@ -3,7 +3,7 @@
 import numpy as np
 
 from analogcorr.circuits.circuit import Circuit
-from analogcorr.circuits.power import Wattmeter
+from analogcorr.circuits.power import SUPPLY_SOURCE, Wattmeter
 from analogcorr.circuits.supply import supply_watts
 from analogcorr.common.arrays import Array
 from analogcorr.common.caveats import Caveat
@@ -58,9 +58,11 @@ def _sample_supply_joules(
 ) -> dict[str, float]:
     """The mean energy that each source of one cell would take from vdd for a sample: its DC power
     over the whole signal, and what a transient takes beyond the DC power of its own samples."""
-    # One cell takes x + y of each metered lane in turn, and then x − y.
+    # One cell takes x + y of each metered lane in turn, and then x − y. On a symmetric grid,
+    # x − y would only repeat the statistics of x + y.
     x, y = metered_records(grid.r, grid.input_level).transpose(0, 2, 1)
-    samples = np.ravel([x + y, x - y])
+    is_symmetric = np.abs(grid.r + grid.r[::-1]).max() < 1e-9
+    samples = np.ravel([x + y] if is_symmetric else [x + y, x - y])
     # Each lane's first sample only sets the state that its second starts from.
     is_counted = np.arange(len(samples)) % x.shape[-1] > 0
     metered_s = rounded_period(period_s)
@@ -97,25 +99,30 @@ def _noise_over_signal(x: Array, noise: SampledNoise, grid: Grid) -> NoiseOverSi
 def measure_costs(nominal: NominalCurve, setup: Setup, engine: Engine) -> Costs:
     """The costs of a cell, from its step response and a noise analysis. Each of a record's n
     samples keeps two cells on for one settling time, which gives the energy. The supply energy is
-    metered in a transient at that rate."""
+    left to `measure_supply_energy`."""
     circuit, level = nominal.circuit, setup.input_level
     power_w = supply_power(nominal, setup.grid)
     settling = simulate_settling(nominal, level, SETTLING_TOLERANCE * level, engine)
     x = DcSweep(level).x[::2]
     noise = simulate_sampled_noise(circuit, {"x": x}, settling.worst_s, setup, engine)
-    energy_j = 2 * setup.n * power_w * settling.worst_s
-    of_sample = _sample_supply_joules(circuit, setup.grid, settling.worst_s, engine)
-    supply = SupplyEnergy.of(
-        {name: 2 * setup.n * joules for name, joules in of_sample.items()}, delivered_j=energy_j
-    )
-    costs = sampled_costs(
+    return sampled_costs(
         settling,
         noise,
         _noise_over_signal(x, noise, setup.grid),
         cells=2 * setup.lanes,
         area_um2=circuit.area_um2,
         power_w=power_w,
-        energy_j=energy_j,
+        energy_j=2 * setup.n * power_w * settling.worst_s,
         warnings=(*nominal.warnings, *noise.warnings, *_power_warnings(nominal, power_w)),
     )
-    return supply.added_to(costs)
+
+
+def measure_supply_energy(
+    circuit: Circuit, costs: Costs, setup: Setup, engine: Engine
+) -> SupplyEnergy:
+    """The supply energy of a cell, metered in a transient at the rate that its `costs` give."""
+    of_sample = _sample_supply_joules(circuit, setup.grid, costs.settling_s, engine)
+    joules = {name: 2 * setup.n * part for name, part in of_sample.items()}
+    # The cell's own current counts for no less than at DC, which is all that `energy_j` holds.
+    joules[SUPPLY_SOURCE.name] = max(joules[SUPPLY_SOURCE.name], costs.energy_j)
+    return SupplyEnergy.of(joules, delivered_j=costs.energy_j)

@@ -16,7 +16,7 @@ from analogcorr.common.files import PathLike
 from analogcorr.correlators.benches.line_sweep import DcSweep, NominalCurve, simulate_nominal
 from analogcorr.correlators.costs import Costs
 from analogcorr.correlators.curve_model import FINE, CurveModel
-from analogcorr.correlators.descriptions import ArrayRun, OneChip
+from analogcorr.correlators.descriptions import ArrayRun, OneChip, SpeedAndEnergy
 from analogcorr.correlators.design import Parts
 from analogcorr.correlators.left_out import left_out_in_words
 from analogcorr.correlators.one_input.population import OneInputPopulation
@@ -26,6 +26,7 @@ from analogcorr.correlators.simulated.dc_chip import run_dc_chip
 from analogcorr.correlators.simulated.design import CellDesign
 from analogcorr.engine.engine import Engine
 from analogcorr.options.setup import Setup
+from analogcorr.options.table.shared import SUPPLY_ENERGY
 from analogcorr.processes.process import Condition
 from analogcorr.spice.cell import Cell
 from analogcorr.spice.comments import ONE_INPUT
@@ -69,12 +70,28 @@ class OneInputCircuit(CellCircuit[NominalCurve]):
         return supply_power(self.nominal(self.setup.operating_condition), self.setup.grid)
 
     @cached_property
+    def costs_but_supply_energy(self) -> Costs:
+        """The nominal cell's power, speed and noise, without the transient that meters it."""
+        from analogcorr.correlators.one_input.costs import measure_costs
+
+        return measure_costs(self.nominal(self.setup.operating_condition), self.setup, self.engine)
+
+    @property
+    def speed_and_energy(self) -> SpeedAndEnergy:
+        """Three figures of `costs`. The supply energy is NaN unless it is the one that counts."""
+        if self.setup.energy == SUPPLY_ENERGY:
+            return super().speed_and_energy
+        costs = self.costs_but_supply_energy
+        return SpeedAndEnergy(costs.settling_s, costs.energy_j, costs.supply_energy_j)
+
+    @cached_property
     def costs(self) -> Costs:
         """Measure the nominal cell's costs, with a caveat if its area leaves out parts of known
         size."""
-        from analogcorr.correlators.one_input.costs import measure_costs
+        from analogcorr.correlators.one_input.costs import measure_supply_energy
 
-        costs = measure_costs(self.nominal(self.setup.operating_condition), self.setup, self.engine)
+        netlist, costs = self.netlist(self.setup.operating_condition), self.costs_but_supply_energy
+        costs = measure_supply_energy(netlist, costs, self.setup, self.engine).added_to(costs)
         sized = [part for part in self.left_out_of_area if part.area_um2]
         if not sized:
             return costs
@@ -84,7 +101,7 @@ class OneInputCircuit(CellCircuit[NominalCurve]):
     @property
     def noise_variance(self) -> Array:
         # x − y at R has the spread of x + y at −R, and the grid is symmetric.
-        of_plus = self.costs.noise_variance(self.setup.grid.std)
+        of_plus = self.costs_but_supply_energy.noise_variance(self.setup.grid.std)
         return np.array([of_plus, of_plus[::-1]])
 
     def deck(self, chip: int | None, cell: int) -> tuple[str, tuple[Caveat, ...]]:
@@ -137,7 +154,8 @@ class OneInputModel(CurveModel):
     def noise_curve(self, *, noise: bool) -> Curve | None:
         if not noise:
             return None
-        return Curve(self.circuit.costs.noise_x, self.circuit.costs.noise_by_x)
+        costs = self.circuit.costs_but_supply_energy
+        return Curve(costs.noise_x, costs.noise_by_x)
 
     @property
     def input_reach(self) -> float:
