@@ -120,5 +120,6 @@ def test_a_supply_that_the_power_leaves_out_is_named(write):
     with pytest.warns(ac.AnalogCorrWarning, match="leave out the cell's own supply at -1.5 V"):
         cost = ac.cost(cell)
     assert cost.power_w == pytest.approx(1.8 * 1e-6, rel=0.02)
-    assert cost.supply_energy_j == pytest.approx(cost.energy_j * (1.8 + 1.5) / 1.8, rel=0.05)
+    below_ground_j = cost.supply_energy_parts_j["beyond the rails"]
+    assert below_ground_j == pytest.approx(cost.energy_j * 1.5 / 1.8, rel=0.03)
     assert "power-incomplete" in cost.warning_codes

@@ -10,6 +10,7 @@ from analogcorr.circuits.power import step_means
 from analogcorr.correlators.shared_node.power import start_lane_watts
 from analogcorr.correlators.shared_node.trial import declared_timing
 from analogcorr.theory.curves.response import DEFAULT_R, Grid
+from analogcorr.theory.shared_node.jumps import Jumps
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore:.*the cell holds no transistor",
@@ -168,7 +169,8 @@ def test_a_sampled_lane_takes_what_a_plain_array_takes(write, circuit, engine, p
     }
 
     built = circuit(write(STEERED))
-    found = start_lane_watts(built, declared_timing(built), Grid(DEFAULT_R, 1.0), engine)()
+    grid = Grid(DEFAULT_R, 1.0)
+    found = start_lane_watts(built, declared_timing(built), grid, Jumps(), engine)()
     assert {name: found.from_supply[name] for name in sources} == pytest.approx(wanted, rel=0.1)
     assert sum(found.from_supply.values()) == pytest.approx(sum(wanted.values()), rel=0.05)
 

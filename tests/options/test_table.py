@@ -57,9 +57,9 @@ def test_every_shared_option_is_a_field_of_the_setup_or_feeds_a_property():
 def test_a_sweep_keeps_the_order_of_its_axes():
     """The order of the table is that of a stored sweep's points, and of the SNR budget."""
     assert list(OPTION_AXES) == [
-        *("corner", "temp", "vdd", "n", "lanes", "input_level", "readout", "cal_input_level"),
-        *("temp_difference", "gradient", "layout", "gain_error", "offset"),
-        *("adc_noise", "adc_range", "adc_bits"),
+        *("corner", "temp", "vdd", "wiring", "n", "lanes", "input_level", "readout"),
+        *("cal_input_level", "temp_difference", "gradient", "layout", "gain_error", "offset"),
+        *("adc_noise", "adc_range", "adc_bits", "energy"),
     ]
     choices = {"n", "lanes", "readout", "layout", "adc_noise", "adc_range", "adc_bits"}
     assert set(OPTION_AXES) - set(CONDITION_AXES) == choices

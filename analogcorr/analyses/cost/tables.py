@@ -21,13 +21,15 @@ from analogcorr.views.wording import number, quantity
 # What the costs leave out, for a cell with one input and for a whole lane.
 LEFT_OUT = (
     "Ideal sources have no area, noise or delay, and cost only the current that they draw from "
-    "vdd. Forming x + y and x − y, voltage drivers, references and the readout are left out. "
-    "Only the supply energy counts the charge of drivers and references."
+    "vdd. Forming x + y and x − y, voltage drivers, references and the readout are left out."
 )
 WHOLE_LEFT_OUT = (
     "The area is that of gates, resistors and capacitors, without contacts or wiring. Drivers, "
     "clocks and references are ideal: they have no area, noise or delay, and cost the energy that "
-    "they deliver, or in the supply energy vdd for their charge. The readout is left out."
+    "they deliver. The readout is left out."
+)
+_SUPPLY_ENERGY_NOTE = (
+    "In the supply energy, each ideal source costs vdd for all the charge that it gives."
 )
 # A flicker factor up to this is not worth a remark.
 _NOTABLE_FLICKER = 1.05
@@ -44,14 +46,14 @@ class CostRow(NamedTuple):
 
 def cost_brief(cost: CostData) -> list[str | Table]:
     """What the terminal prints: the costs, what they leave out, and the digital rivals."""
-    return [_cost_table(cost), omissions_in_words(cost), *_rival_blocks(cost)]
+    return [_cost_table(cost), _scope_in_words(cost), *_rival_blocks(cost)]
 
 
 def cost_section(cost: CostData) -> Section:
     """The page's section on the costs."""
     blocks: list[Block] = [
         _cost_table(cost),
-        omissions_in_words(cost),
+        _scope_in_words(cost),
         Panels(cost_panels(cost)),
         *_rival_blocks(cost),
     ]
@@ -66,6 +68,13 @@ def cost_section(cost: CostData) -> Section:
 def omissions_in_words(cost: CostData) -> str:
     """A paragraph on the parts of a real chip that the costs leave out."""
     return WHOLE_LEFT_OUT if is_whole_lane(cost) else LEFT_OUT
+
+
+def _scope_in_words(cost: CostData) -> str:
+    """A paragraph on what the costs leave out, and on what any supply energy counts."""
+    if math.isnan(cost.supply_energy_j):
+        return omissions_in_words(cost)
+    return f"{omissions_in_words(cost)} {_SUPPLY_ENERGY_NOTE}"
 
 
 def _speed_rows(cost: CostData) -> list[CostRow]:
