@@ -52,6 +52,11 @@ _COMMAND_BATCH = re.compile(rb"(.{1,1000}|[^;]+)(?:;|$)")
 # line, and asks the system for the time at each step in order to show its progress.
 _SILENCE = ("set noinit", "set norefvalue")
 
+# Reading a parameter leaves a vector behind until the next command, and each read indexes all of
+# them anew. Without a command now and then, the reads of a whole array take longer than its run.
+_READS_BETWEEN_COMMANDS = 32
+_IDLE_COMMAND = _SILENCE[0]
+
 # First more iterations, then a tolerance that still leaves h good to about 1e-5.
 _RETRY_OPTIONS = (
     ".options itl1=1000 itl2=1000 itl4=100",
@@ -212,9 +217,8 @@ class Session:
 
     def _verify_targets(self, targets: tuple[str, ...], values: list[float]) -> None:
         """Raise unless ngspice holds these values for these targets."""
-        for target, expected in zip(targets, values, strict=True):
-            _, name = alter_command(target)
-            (actual,) = self._read_vector(name).tolist()
+        held = self._read_targets(targets).tolist()
+        for target, expected, actual in zip(targets, values, held, strict=True):
             if not math.isclose(actual, expected, rel_tol=1e-9, abs_tol=1e-30):
                 raise _CommandFailed(f"{target} was set to {expected:.9g}, but holds {actual:.9g}")
 
@@ -250,7 +254,7 @@ class Session:
             if alters:
                 self._send_ignoring_errors(FILL_DEFAULTS)
                 self._send_ignoring_errors("destroy all")
-            self._netlist_values = np.array([self._read_vector(name)[0] for _, name in alters])
+            self._netlist_values = self._read_targets(targets)
         except _CommandFailed as error:
             self.corrupted = True
             raise _CircuitRejected(str(error)) from None
@@ -317,6 +321,16 @@ class Session:
         # This line names the floating node or the loop, but comes long before the error.
         singular = [line for line in lines[:start] if "singular matrix" in line]
         return " | ".join(singular[:1] + lines[start : start + _REASON_LINES])
+
+    def _read_targets(self, targets: tuple[str, ...]) -> Array:
+        """The values that ngspice holds for device or model parameters, shape (targets,)."""
+        values = np.zeros(len(targets))
+        for index, target in enumerate(targets):
+            _, name = alter_command(target)
+            values[index] = self._read_vector(name)[0]
+            if (index + 1) % _READS_BETWEEN_COMMANDS == 0:
+                self._send_ignoring_errors(_IDLE_COMMAND)
+        return values
 
     def _read_vector(self, name: str) -> Array:
         """The values of a vector of the last analysis, or of a parameter such as `@m1[w]`. A
