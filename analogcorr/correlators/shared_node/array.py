@@ -34,9 +34,15 @@ _QUICK_STEPS_IN_A_READ_TIME = 48
 # What a transient tries in turn if its time step becomes too small: steps that follow the charges,
 # which a quick one does not have at first, and then looser tolerances with the other method.
 _FALLBACK_OPTIONS = (
-    f"{_TRANSIENT_OPTIONS} itl4=100",
-    ".options method=trap reltol=1e-3 chgtol=1e-16 abstol=1e-10 vntol=1e-5 itl4=100",
+    f"{_TRANSIENT_OPTIONS} itl4=100 pivrel=1e-3",
+    ".options method=trap reltol=1e-3 chgtol=1e-16 abstol=1e-10 vntol=1e-5 itl4=100 pivrel=1e-3",
 )
+# ngspice chooses its pivots at the operating point, where a node behind open switches has next to
+# no conductance. Refusing that node as a pivot couples all lanes in the factored matrix, and 64
+# lanes then take three times as long. So a chip of many lanes accepts small pivots, which the
+# nodes' capacitances make large in the transient. The fallbacks return to ngspice's default.
+_SMALL_PIVOTS = ".options pivrel=1e-10"
+_FEWEST_LANES_FOR_SMALL_PIVOTS = 32
 # The inputs move to their next values in this share of the read time.
 _INPUT_EDGE_SHARE = 0.01
 # A time step comes this share of the read time before a clock jumps.
@@ -293,6 +299,8 @@ class LaneArray:
             in_lane(target, lane) for lane in range(self.lanes) for target in variables.targets
         )
         shifts = np.reshape(of_lanes @ variables.matrix, (1, -1))
+        if self.timing and self.lanes >= _FEWEST_LANES_FOR_SMALL_PIVOTS:
+            meters = [*meters, _SMALL_PIVOTS]
         return replace(self.job(meters=meters, die=of_die.tolist()), targets=targets, shifts=shifts)
 
     # What a run shows.
