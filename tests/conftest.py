@@ -1,4 +1,4 @@
-"""Every test runs real ngspice, with a cache of its own so that no old answer can stand in."""
+"""Every test runs real ngspice, with a new cache so that no old answer can stand in."""
 
 import os
 import re
@@ -21,6 +21,8 @@ from analogcorr.engine.cache import Cache
 from analogcorr.engine.engine import Engine
 from analogcorr.processes.process import Condition
 
+pytest_plugins = ["scheduling"]
+
 # Replaced before any test is imported, so that none can reach the originals by oversight.
 pytest.approx = tolerances.approx
 np.testing.assert_allclose = tolerances.assert_allclose
@@ -32,12 +34,53 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+# The folders and files whose subject is what ngspice makes of a deck.
+CIRCUIT_TESTS = (
+    "spice",
+    "processes",
+    "circuits",
+    "correlators",
+    "engine/test_engine.py",
+    "commands/test_cost.py",
+    "commands/test_verify.py",
+    "formats/test_spice_files.py",
+    "release/test_formats.py",
+)
+
+
+def pytest_itemcollected(item):
+    """Mark the tests that CI repeats on the newer ngspice."""
+    path = item.path.relative_to(Path(__file__).parent)
+    is_circuit_test = any(path.is_relative_to(place) for place in CIRCUIT_TESTS)
+    if is_circuit_test and not item.get_closest_marker("one_ngspice"):
+        item.add_marker("every_ngspice")
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--python",
+        default=sys.executable,
+        help="the interpreter whose analogcorr the fixture `command` runs",
+    )
+
+
+@pytest.fixture(scope="session")
+def simulations(tmp_path_factory):
+    """The folder of finished simulations, which all of xdist's workers share. It starts empty,
+    unless `.ci/run` names one in order to share it between its steps."""
+    if chosen := os.environ.get("ANALOGCORR_TEST_SIMULATIONS"):
+        return Path(chosen)
+    own = tmp_path_factory.getbasetemp()
+    return (own.parent if "PYTEST_XDIST_WORKER" in os.environ else own) / "simulations"
+
+
 @pytest.fixture(scope="session", autouse=True)
-def private_cache(tmp_path_factory):
+def private_cache(tmp_path_factory, simulations):
     """Only the downloaded PDKs are shared with the user's cache."""
-    shared, private = cache_folder() / "pdk", tmp_path_factory.mktemp("cache")
-    shared.mkdir(parents=True, exist_ok=True)
-    (private / "pdk").symlink_to(shared)
+    private = tmp_path_factory.mktemp("cache")
+    for name, shared in (("pdk", cache_folder() / "pdk"), ("runs-1", simulations)):
+        shared.mkdir(parents=True, exist_ok=True)
+        (private / name).symlink_to(shared)
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("ANALOGCORR_CACHE", str(private))
         patch.delenv("PDK_ROOT", raising=False)
@@ -99,12 +142,12 @@ def plain_ngspice(tmp_path):
 
 
 @pytest.fixture
-def command(tmp_path):
+def command(tmp_path, pytestconfig):
     """Run the command line as a user does, in a process of its own."""
 
     def run(*words, env=None):
         return subprocess.run(
-            [sys.executable, "-m", "analogcorr", *map(str, words)],
+            [pytestconfig.getoption("python"), "-m", "analogcorr", *map(str, words)],
             cwd=tmp_path,
             env=os.environ | (env or {}),
             capture_output=True,

@@ -63,6 +63,7 @@ def samples(root, tmp_path):
     (tmp_path / "samples.csv").write_bytes((root / "examples/data/samples.csv").read_bytes())
 
 
+@pytest.mark.all_cores
 @pytest.mark.parametrize("line", list(map(case, COMMANDS)))
 def test_a_command_and_the_one_that_it_records_give_one_result(command, tmp_path, line):
     keys, said = COMMANDS[line]
@@ -78,6 +79,7 @@ def test_a_command_and_the_one_that_it_records_give_one_result(command, tmp_path
 
 
 @pytest.mark.examples
+@pytest.mark.demo
 def test_the_demo_compares_both_cells_and_ends_with_the_report(command, tmp_path):
     done = command("demo")
     assert done.returncode == 0
@@ -88,6 +90,7 @@ def test_the_demo_compares_both_cells_and_ends_with_the_report(command, tmp_path
         assert nominal >= median > tail > 21
         assert (tmp_path / f"demo-output/{name}.png").read_bytes().startswith(b"\x89PNG")
     assert done.stderr.splitlines()[-1] == "wrote demo-output/report.html"
+    assert (tmp_path / "demo-output/report.html").stat().st_size > 0
 
 
 def test_a_copied_cell_and_its_deck_run(command, tmp_path, plain_ngspice):

@@ -13,7 +13,10 @@ import xarray as xr
 import analogcorr as ac
 from analogcorr.results.result import SUFFIXES
 
-pytestmark = pytest.mark.filterwarnings("ignore::analogcorr.AnalogCorrWarning")
+pytestmark = [
+    pytest.mark.all_cores,
+    pytest.mark.filterwarnings("ignore::analogcorr.AnalogCorrWarning"),
+]
 
 NAME = os.fsdecode(b"caf\xe9 100%")
 OUTPUTS = [word for suffix in SUFFIXES for word in ("--out", f"f{suffix}")]

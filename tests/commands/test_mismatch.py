@@ -106,6 +106,7 @@ def test_offsets_average_over_lanes():
     assert bias_power(4) / bias_power(64) == pytest.approx(16, rel=0.15)
 
 
+@pytest.mark.all_cores
 def test_one_seed_gives_one_result_for_any_jobs(mp):
     for jobs in (1, 3):
         again = ac.mismatch("mp", chips=300, seed=1, jobs=jobs, cache=False)

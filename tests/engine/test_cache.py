@@ -16,6 +16,8 @@ from analogcorr.engine.cache import Cache
 from analogcorr.engine.engine import Engine
 from analogcorr.options.setup import Setup
 
+pytestmark = pytest.mark.all_cores
+
 SWEEP = ["sweep", "mp", "-p", "gamma=0.8:1.2:6", "--chips", "100", "--seed", "5", "--json"]
 
 

@@ -19,7 +19,7 @@ from distributed import Client, LocalCluster
 import analogcorr as ac
 from analogcorr.spice.cell import NETLISTS
 
-pytestmark = pytest.mark.filterwarnings("ignore::ResourceWarning")
+pytestmark = [pytest.mark.all_cores, pytest.mark.filterwarnings("ignore::ResourceWarning")]
 
 
 @pytest.fixture
@@ -159,7 +159,8 @@ def test_another_analogcorr_on_a_worker_is_refused(tmp_path, edit, message):
 def test_no_scheduler_at_the_address(command):
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
-        done = command("analyze", "mp", "--scheduler", f"tcp://127.0.0.1:{closed.getsockname()[1]}")
+        address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
+        done = command("analyze", "mp", "--scheduler", address, "--timeout", 1)
     assert done.returncode == 2
     assert "no Dask scheduler answers" in done.stderr
     assert "Traceback" not in done.stderr

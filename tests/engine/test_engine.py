@@ -21,6 +21,8 @@ from analogcorr.engine import locate, pool
 from analogcorr.engine.engine import Engine
 from analogcorr.engine.job import Job
 
+pytestmark = pytest.mark.all_cores
+
 DIVIDER = Job("* divider\nv1 a 0 3\nr1 a b 2k\nr2 b 0 1k", ("op",), ("b",), 1)
 # An RC filter watched for 1e10 steps, of which none is stored.
 ENDLESS = Job(

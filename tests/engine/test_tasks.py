@@ -32,6 +32,8 @@ from analogcorr.engine.tasks import results_of, run_task, submit_task
 from analogcorr.options.setup import Setup
 from analogcorr.variation.spec import Spec
 
+pytestmark = pytest.mark.all_cores
+
 # A cell with no operating point if its `trap` is positive, since v² + trap = 0 has no solution.
 TRAP = "xsense out h vdd sense\nbt 0 t i=(v(t)*v(t)+trap)*1u\nrt t 0 1g"
 

@@ -12,6 +12,8 @@ from analogcorr.frontend.report_extras import ReportPart, compute_parts, parts_f
 from analogcorr.results.result import describe
 from analogcorr.views.pictures import FigureFile, Pictures, file_content
 
+pytestmark = pytest.mark.all_cores
+
 
 def test_a_worker_draws_the_same_file(results):
     panels, title = describe(results("sampling")).figure
