@@ -175,6 +175,7 @@ def test_rails_come_from_the_cells_own_sources(nominal, write, supply, top, shor
     assert ["x1, x2: out of headroom" in note for note in found] == ([True] if short else [])
 
 
+@pytest.mark.slow
 def test_shared_nodes_may_sit_below_ground(write):
     """Moving the gates, the tails and the nodes down by 2 V changes no current."""
 

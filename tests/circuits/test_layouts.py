@@ -52,6 +52,8 @@ def test_an_input_coupled_by_a_capacitor_has_no_dc_curve(pair_with, nominal):
         nominal(pair_with("c1 in_p fg 10f\nxfg 0 fg out vdd pmos"))
 
 
+@pytest.mark.one_ngspice
+@pytest.mark.slow
 def test_thousands_of_parasitics(pair_with, nominal, engine):
     rng = random.Random(0)
     nodes = ["out", "in_p", "in_n", "vsubs", *(f"a_{k}_n40#" for k in range(300))]

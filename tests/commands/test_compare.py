@@ -77,6 +77,7 @@ def test_the_snr_under_each_calibration_is_that_of_sampled_records():
     assert result.snr_db["design"] < result.snr_db["input_offset"] < result.snr_db["gain"]
 
 
+@pytest.mark.slow
 def test_the_command_on_a_cell(command, printed_curve, tmp_path):
     nominal = printed_curve()
     volts, amps = 0.9 + 0.05 * X, 1e-8 * (0.8 * nominal(X - 0.4) + 0.25)
@@ -182,6 +183,7 @@ def test_readings_at_known_r(tmp_path):
     assert "gain" in [cause.name for cause in result.process.causes if not cause.ruled_out]
 
 
+@pytest.mark.slow
 def test_the_mean_readings_of_short_records_on_shared_nodes():
     name, r = "ideal:mp-charge", np.linspace(-0.9, 0.9, 7)
     apply = ac.correlator(name, n=4)

@@ -91,6 +91,7 @@ def run_script(folder, gain=2, operator="*", **env):
     return done.stdout.strip() or done.stderr
 
 
+@pytest.mark.slow
 def test_a_later_process_loads_a_kernel_without_numba_unless_its_code_has_changed(tmp_path):
     assert run_script(tmp_path, NUMBA_DISABLE_JIT="1") == "6.0 compiled"
     assert run_script(tmp_path) == "6.0 loaded"

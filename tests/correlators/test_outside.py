@@ -161,6 +161,7 @@ SIZED = {
         ("mp", {"offset": "1nA"}, 20),
     ],
 )
+@pytest.mark.one_ngspice
 def test_yields_of_an_independent_check(pdks, name, errors, percent):
     """That took plain ngspice cells and sampled records. Each cell is at its worst temperature."""
     cell, temp = SIZED[name]

@@ -24,6 +24,8 @@ from analogcorr.engine.engine import Engine
 from analogcorr.engine.job import Job
 from analogcorr.options.setup import Setup
 
+pytestmark = pytest.mark.one_ngspice
+
 FEW_R = [-0.5, 0, 0.5]
 PROCESS = 'library = "models.lib"\nvdd = 1.8\ncorners.tt = "tt"\ncorners.ss = "ss"\n'
 PROCESS += 'devices.nmos = {name = "generic_nch", avt = 3, abeta = 1}\n'

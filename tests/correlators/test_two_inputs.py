@@ -71,6 +71,7 @@ def test_a_step_is_refined_until_it_matches_the_arcsine_law(behavioural):
 
 
 @pytest.mark.slow
+@pytest.mark.one_ngspice
 def test_a_cell_that_wraps_mp_gives_the_results_of_mp(wrapped_mp):
     whole, half = (ac.mismatch(target, chips=4000) for target in (wrapped_mp, "mp"))
     assert whole.nominal.snr_db == pytest.approx(half.nominal.snr_db, abs=0.005)

@@ -29,6 +29,7 @@ def test_ideal_sources_take_one_input_each(root, name):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("process", ["generic", "sky130"])
+@pytest.mark.one_ngspice
 def test_mp_charge_meets_its_figures(pdks, process):
     chips = ac.mismatch("mp-charge", process=process, chips=300)
     assert chips.percentiles()["median"] > 23.6
@@ -38,12 +39,13 @@ def test_mp_charge_meets_its_figures(pdks, process):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["lse-shared", "gilbert"])
+@pytest.mark.one_ngspice
 def test_the_fast_monte_carlo_is_the_exact_one(name):
-    options = {"n": 16, "chips": 40, "seed": 1}
-    fast, exact = ac.mismatch(name, **options), ac.mismatch(name, exact=True, **options)
-    assert fast.method == "surrogate"
+    fast = ac.mismatch(name, n=16, chips=40, seed=1)
+    exact = ac.mismatch(name, n=16, chips=8, seed=1, exact=True)
+    assert (fast.method, exact.method) == ("surrogate", "exact")
     for level in fast.snr_db:
-        assert fast.percentiles(level) == pytest.approx(exact.percentiles(level), abs=0.05)
+        assert_allclose(fast.snr_db[level][:8], exact.snr_db[level], atol=0.02, rtol=0)
 
 
 @pytest.mark.parametrize("name", ["lse-shared", "gilbert"])

@@ -84,6 +84,7 @@ def test_a_seed_names_the_same_monte_carlo():
         assert now.snr_db[level] == pytest.approx(snr_db, abs=0.002)
 
 
+@pytest.mark.slow
 def test_a_study_file_gives_what_it_gave():
     then, now = ac.load(FOLDER / "study.nc"), ac.run(FOLDER / "study.toml")
     for name in ("lane", "search"):

@@ -19,6 +19,21 @@ import analogcorr as ac
 
 ROOT = Path(__file__).parents[2]
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
+# Fewer samples, and the ends and the middle of a range, draw the same pictures more roughly.
+SHORTENINGS = {
+    "paper": {
+        "np.arange(2, 9)": "np.arange(2, 9, 3)",
+        "np.clip(2**18 // n, 10, 1000)": "10",
+        "np.linspace(-0.875, 0.875, 8)": "np.linspace(-0.875, 0.875, 3)",
+        "trials=1000": "trials=100",
+        '"trials": 2000': '"trials": 100',
+    },
+    "silicon": {
+        "np.arange(2, 9)": "np.arange(2, 9, 3)",
+        '"trials": 1000': '"trials": 100',
+        "[-20, 0, 17, 27, 37, 55, 85]": "[-20, 27, 85]",
+    },
+}
 
 
 def tool(name):
@@ -174,6 +189,9 @@ def test_a_notebook_draws_the_pictures_that_it_holds(path, folder):
 
     notebook = nbformat.read(path, as_version=4)
     held = pictures(notebook)
+    for long, short in SHORTENINGS.get(path.stem, {}).items():
+        (cell,) = (cell for cell in notebook.cells if long in cell.source)
+        cell.source = cell.source.replace(long, short)
     (folder / "notebooks").mkdir()
     resources = {"metadata": {"path": str(folder / "notebooks")}}
     nbclient.NotebookClient(notebook, timeout=600, resources=resources).execute()

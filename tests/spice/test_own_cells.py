@@ -447,8 +447,9 @@ def test_a_second_definition_draws_ngspices_warning(pair, write, nominal):
     assert warning.startswith("ngspice warns: redefinition of .subckt load")
 
 
-@pytest.mark.parametrize("extra", [".option sqrnoise", ".option interp", ".option defw=1u tnom=27"])
-def test_a_cells_options_reach_neither_our_analyses_nor_the_next_job(root, write, extra):
+def test_a_cells_options_reach_neither_our_analyses_nor_the_next_job(root, write):
+    extra = ".option sqrnoise\n.option interp\n.option defw=1u tnom=27"
+
     def measured(target):
         with warnings.catch_warnings(action="ignore", category=ac.AnalogCorrWarning):
             found = ac.cost(target, jobs=1, cache=False)
@@ -483,6 +484,7 @@ def test_a_bare_a_is_not_guessed():
         ac.cell("mp", gamma="5a")
 
 
+@pytest.mark.one_ngspice
 def test_a_long_file_is_read_or_refused_in_one_pass(pair, write, nominal):
     unused = "".join(
         f".subckt s{k} a\nr1 a 0 1\n.ends\n.param p{k}={k} ; [V]\n" for k in range(9000)
