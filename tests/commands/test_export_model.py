@@ -159,8 +159,8 @@ def test_names_and_comments_stay_text(compiled, simulate, write, tmp_path):
     compiled(cell, n=1)
     assert description.partition("µ")[0] in (tmp_path / "model.va").read_text()
     assert not re.search(r"^\.end$", (tmp_path / "README.md").read_text(), re.MULTILINE)
-    wanted = ac.correlator(cell, n=1)([1.0], [0.5])
-    assert operating_points(simulate, [[1.0, 0.5]]) == pytest.approx([wanted], rel=5e-3)
+    wanted = ac.correlator(cell, n=1)([[1.0]], [[0.5]])
+    assert operating_points(simulate, [[1.0, 0.5]]) == pytest.approx(wanted, rel=5e-3)
 
 
 def test_the_guides_receiver_runs(compiled, plain_ngspice, tmp_path):
