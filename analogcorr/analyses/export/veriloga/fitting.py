@@ -12,7 +12,7 @@ from analogcorr.analyses.export.veriloga.ideals import (
     ShapeFormulas,
     SharedMPFormulas,
 )
-from analogcorr.analyses.export.veriloga.separable import TabulatedFormulas
+from analogcorr.analyses.export.veriloga.separable import STRONGEST_LEVELS, TabulatedFormulas
 from analogcorr.analyses.export.veriloga.shared_nodes import NodeReduction
 from analogcorr.analyses.export.veriloga.summed import curve_formulas, surface_formulas
 from analogcorr.common.arrays import Array
@@ -44,14 +44,17 @@ def random_records(n: int, input_level: float, rng: np.random.Generator) -> Arra
 def _varied_records(n: int, input_level: float) -> Array:
     """x and y of the records that a model is fitted to, shape (2, records, n).
 
-    A receiver's signals need not be Gaussian. So besides such records there are weak ones, ones
-    whose y is a code of ±1, and ones in which all samples are alike, so that no error averages out.
+    A receiver's signals need not be Gaussian. So besides such records there are weak and strong
+    ones, ones whose y is a code of ±1, and ones in which all samples are alike, so that no error
+    averages out.
     """
     rng = np.random.default_rng(0)
     x, y = gaussian = random_records(n, input_level, rng)
+    # x + y and x − y stay within the tables.
+    strong = np.clip(STRONGEST_LEVELS * gaussian, -4 * input_level, 4 * input_level)
     coded = np.array([x, input_level * np.sign(y)])
     constant = input_level * rng.uniform(-1.5, 1.5, (2, len(x), 1)) * np.ones(n)
-    x, y = np.concatenate([gaussian, gaussian / 4, coded, constant], axis=1)
+    x, y = np.concatenate([gaussian, gaussian / 4, strong, coded, constant], axis=1)
     # With each record's mirror image, a symmetric cell gets a symmetric model.
     return np.array([np.vstack([x, x]), np.vstack([y, -y])])
 

@@ -28,6 +28,8 @@ _LEAST_DENSITY = 1e-9
 # A table goes on straight up to this many times its reach. An input is held there, so that the
 # numbers stay small enough for the simulator's tolerances.
 HELD_AT_REACHES = 4.0
+# The strongest records that a model is fitted to, in input levels.
+STRONGEST_LEVELS = 1.5
 
 
 def kept_count(singular_values: Array, tolerance: float, most: int) -> int:
@@ -265,8 +267,8 @@ class TabulatedFormulas(ModelFormulas):
     @property
     def range_in_words(self) -> str:
         return (
-            f"The tables cover {self.covered}. Beyond that they go on straight for a while, and "
-            "then stay as they are: the model still converges, but does not follow the circuit."
+            f"It is fitted for signals of up to {STRONGEST_LEVELS:g} times that level, and its "
+            f"tables cover {self.covered}. Beyond either it still converges, but may be far off."
         )
 
 
