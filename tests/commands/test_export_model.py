@@ -13,6 +13,36 @@ pytestmark = [pytest.mark.osdi, pytest.mark.filterwarnings("ignore::analogcorr.A
 
 ROOT = Path(__file__).parents[2]
 OUTSIDE = {"gain_error": 0.05, "offset": 0.1, "gradient": "30m", "temp_difference": 20}
+COUPLED = """\
+* Two unequal followers charge nodes that a resistor and a capacitor join. It has no clock.
+* @read 2n
+.subckt cell x y zp zn vdd
+bgate_p gate_p 0 v=0.55+0.06*sqrt(1+(v(x)+v(y))*(v(x)+v(y)))
+bgate_n gate_n 0 v=0.6+0.06*sqrt(1+(v(x)-v(y))*(v(x)-v(y)))
+xfollow_p vdd gate_p zp 0 nmos w=1u l=0.5u
+xfollow_n vdd gate_n zn 0 nmos w=1u l=0.5u
+cnode_p zp 0 20f
+cnode_n zn 0 30f
+cacross zp zn 10f
+racross zp zn 100k
+.ends
+"""
+LOADS = "rload_p zp 0 200k\nrload_n zn 0 100k\n.ends"
+JUMPING = """\
+* Two transistors turn x into a current, which the sign of y steers.
+.subckt cell x y zp zn vdd
+bx_p x_p 0 v=0.9+0.05*v(x)
+bx_n x_n 0 v=0.9-0.05*v(x)
+vd_p d_p 0 1
+vd_n d_n 0 1
+xm_p d_p x_p 0 0 nmos w=0.5u l=0.5u
+xm_n d_n x_n 0 0 nmos w=0.5u l=0.5u
+bp 0 zp i=5u+0.2*sgn(v(y))*(i(vd_n)-i(vd_p))
+bn 0 zn i=5u-0.2*sgn(v(y))*(i(vd_n)-i(vd_p))
+bload_p zp 0 i=10u*v(zp)
+bload_n zn 0 i=10u*v(zn)
+.ends
+"""
 # The target and the options of each kind. Those with a chip are told from the nominal correlator.
 KINDS = {
     "empirical": ("ideal:empirical", {}),
@@ -31,6 +61,9 @@ KINDS = {
     "two inputs": ("gilbert", {"chip": 2, "input_level": 0.5}),
     "steady tables": ("lse-shared", {"chip": 0}),
     "timed tables": ("mp-charge", {"chip": 1}),
+    "coupled in time": (COUPLED, {}),
+    "coupled at rest": (COUPLED.replace("* @read 2n", "").replace(".ends", LOADS), {}),
+    "jumping": (JUMPING, {"chip": 0}),
     "sampled": (
         ROOT / "tests/data/lanes/small_sampler.cir",
         {"chip": 1, "process": ac.process(avt=20), "model": "rough"},
@@ -101,8 +134,10 @@ def transient(simulate, records):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_the_model_reads_what_the_correlator_reads(kind, compiled, simulate):
+def test_the_model_reads_what_the_correlator_reads(kind, compiled, simulate, write):
     target, options = KINDS[kind]
+    if ".subckt" in str(target):
+        target = write(target)
     options = {"n": 4} | options
     n, level = options["n"], options.get("input_level", 1)
     result = compiled(target, **options)

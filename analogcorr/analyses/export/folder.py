@@ -37,6 +37,8 @@ class ExportFolder:
             nearest = _nearest_existing(file.parent)
             if not os.path.isdir(nearest):  # noqa: PTH112
                 raise InputError(f"cannot write {file}: {nearest} is no folder; choose another")
+            if not os.access(nearest, os.W_OK):
+                raise InputError(f"cannot write {file}: {nearest} is read-only; choose another")
             if os.path.isdir(file):  # noqa: PTH112
                 raise InputError(f"cannot write {file}: it is a folder; choose another place")
             if os.path.realpath(file) in real_inputs:

@@ -1,10 +1,12 @@
 """A lane's tables over two inputs and over all lanes of a chip, as a short sum of products.
 
-What lane i gives a wire is  Σ c[m, p, q] · d_m(i) · a_p(u) · b_q(v),  where u and v are its two
-inputs, and d₀ = a₀ = b₀ = 1. The other a_p and b_q are the principal components of the tables along
-each input, and the other d_m those of the lanes' mismatch. All are orthonormal when inputs are
-weighted by how often they occur. So leaving out a term adds c² to the mean square error, and the
-smallest are left out. Every `tolerance` is such an rms error, in the unit of the wires.
+What lane i gives a wire is  Σ c[m, p, q] · d_m(i) · a_p(u) · b_q(v),  where d₀ = a₀ = b₀ = 1.
+Its inputs u and v are x + y and x − y, or x and y themselves for a lane that jumps.
+
+The other a_p and b_q are the principal components of the tables along each input, and the other
+d_m those of the lanes' mismatch. All are orthonormal when inputs are weighted by how often they
+occur. So leaving out a term adds c² to the mean square error, and the smallest are left out. Every
+`tolerance` is such an rms error, in the unit of the wires.
 """
 
 from collections.abc import Sequence

@@ -16,6 +16,7 @@ import numpy as np
 
 from analogcorr.analyses.export.veriloga.code import search_tree
 from analogcorr.analyses.export.veriloga.separable import (
+    LaneInput,
     SeparableLane,
     TabulatedFormulas,
     WireTables,
@@ -125,6 +126,15 @@ def _point_weights(mesh: Mesh, input_level: float) -> Array:
     return np.outer(input_weights(mesh.own, input_level), input_weights(mesh.other, input_level))
 
 
+def _inputs_of(mesh: Mesh) -> tuple[list[LaneInput], str]:
+    """The two inputs of a full mesh, and what they cover in words."""
+    if not mesh.is_over_xy:
+        return sum_and_difference(mesh.own, mesh.own_axis), range_covered("x+y and x-y", mesh.own)
+    x = LaneInput(1.0, 0.0, mesh.own, mesh.own_axis)
+    y = LaneInput(0.0, 1.0, mesh.other, mesh.other_axis)
+    return [x, y], f"{range_covered('x', x.points)} and {range_covered('y', y.points)}"
+
+
 class _Balancing(NamedTuple):
     """A node's departures from its mean table and their effects on the reading, in directions
     that are sorted by how much they matter.
@@ -162,6 +172,10 @@ class NodeReduction:
         if cells.cell_moments is not None:
             self.chip = cells.lane_chips.reader(cells.cell_moments)
         lane = self.nominal
+        # The model's own mesh has both inputs in full, even if a node follows only one.
+        self.mesh = lane.mesh if lane.mesh.is_full else Mesh(lane.mesh.own, lane.mesh.own)
+        if self.chip is not None:
+            self.mesh = self.mesh.with_jumps_of(self.chip.layout.mesh)
         weights = _point_weights(lane.mesh, input_level).ravel()
         self.mean_tables = weights @ lane.table
         sensitivity = lane.sensitivity(lane.record_means(x, y), lane.record_times)
@@ -185,11 +199,10 @@ class NodeReduction:
     def _over_both_inputs(self, tables: Array, mesh: Mesh, node: int) -> Array:
         """A node's tables on `mesh`, shape (..., M·O, wires), at every pair of the model's two
         inputs; shape (..., u, v, wires)."""
-        points = self.nominal.mesh.own
-        full = mesh.resample(tables, Mesh(points, points))
-        full = full.reshape(*tables.shape[:-2], len(points), len(points), -1)
-        # zn's own input is x − y.
-        return full.swapaxes(-2, -3) if node else full
+        full = mesh.resample(tables, self.mesh)
+        full = full.reshape(*tables.shape[:-2], len(self.mesh.own), len(self.mesh.other), -1)
+        # zn's own input is x − y, unless the mesh is over x and y.
+        return full.swapaxes(-2, -3) if node and not mesh.is_over_xy else full
 
     def _wire_tables(self, node: int, to_wires: Array, tolerance: float) -> WireTables:
         """What the lanes give to the wires of one node."""
@@ -217,8 +230,7 @@ class NodeReduction:
             count = max(kept_count(balancing.sizes, tolerance, _MOST_WIRES), 1)
             groups.append(self._wire_tables(node, balancing.to_wires[:, :count], tolerance))
             rebuilding.append(np.vstack([at_rest[node], balancing.from_wires[:count]]))
-        mesh = self.nominal.mesh
-        inputs = sum_and_difference(mesh.own, mesh.own_axis)
+        inputs, covered = _inputs_of(self.mesh)
         lane = SeparableLane.of(inputs, groups, self.input_level, tolerance)
         kind = TimedNodeFormulas if nodes.read_s else NodeFormulas
-        return kind(lane, range_covered("x+y and x-y", mesh.own), nodes, rebuilding)
+        return kind(lane, covered, nodes, rebuilding)
