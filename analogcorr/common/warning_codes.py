@@ -109,6 +109,7 @@ MEANINGS = {
         "A process's subcircuit gives a transistor a very different gate area from the one asked "
         "for."
     ),
+    "ideal-left-out": "An exported array leaves out an ideal resistor, capacitor or switch.",
     "ideal-reset": (
         "The nodes are reset by an ideal switch, whose time and clock energy are not counted."
     ),
@@ -241,6 +242,8 @@ MEANINGS = {
     "simulators-differ": (
         "A netlist uses a power, a table or a model factor that other simulators read differently."
     ),
+    "size-below-rule": "An exported resistor or capacitor is smaller than the foundry can make.",
+    "size-off-grid": "An exported device has a size that a layout must round to the grid.",
     "sizing-outdated": ("The netlist of an exported sizing has changed since it was sized."),
     "sizing-unmet": ("An exported sizing did not meet its spec, or was not shown to."),
     "source-frozen": (

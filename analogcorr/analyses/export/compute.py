@@ -1,12 +1,12 @@
 """Making every part of an export, and then writing them all."""
 
 import os
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from analogcorr.analyses.export.folder import ExportFolder
-from analogcorr.analyses.export.part import ExportPart, Origin
+from analogcorr.analyses.export.layout import layout_parts
+from analogcorr.analyses.export.part import Origin
 from analogcorr.analyses.export.readme import README, readme_text
 from analogcorr.analyses.export.result import Export
 from analogcorr.analyses.export.sized import SizedCell, is_saved_result
@@ -26,9 +26,6 @@ from analogcorr.results.result import raise_warnings
 from analogcorr.spice.hierarchy import flatten
 
 SPELLING = CommandSpelling("export", idle=[entry.keyword for entry in table.EXPORT.inapplicable])
-
-# What makes each part but the model. These come first, since they are quick and may refuse.
-PARTS: tuple[Callable[[Correlator, Origin], ExportPart], ...] = ()
 
 
 def _input_files(correlator: Correlator) -> list[Path]:
@@ -108,7 +105,8 @@ def export(
         arguments = flag_words({"chip": index, "out": path_word(folder.path)})
         provenance = provenance_of(correlator, SPELLING, arguments, chips=index is not None)
         origin = Origin(provenance, index)
-        parts = [make_part(correlator, origin) for make_part in PARTS]
+        # These come before the model, since they are quick and may refuse.
+        parts = layout_parts(correlator, origin)
         folder.check([name for part in parts for name in part.files])
         model = model_part(correlator, origin)
     parts.insert(0, model.part)

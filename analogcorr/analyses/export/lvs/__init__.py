@@ -1,0 +1,1 @@
+"""The array of lanes as a netlist for LVS."""

@@ -1,0 +1,1 @@
+"""The cell and its bench as schematics for xschem."""
