@@ -2,7 +2,7 @@
 
 Such a driver is written `v=min(max(FORMULA,0),v(vdd))`. For each node in it, ngspice works out
 FORMULA twice more in every iteration, to see which branch to differentiate. Four drivers then take
-a fifth of a lane's time. The supply is ideal, so a `pwl` of FORMULA is the same function.
+a sixth of a lane's time. The supply is ideal, so a `pwl` of FORMULA is the same function.
 """
 
 import re

@@ -23,6 +23,7 @@ _THREADS_HERE = 3
 _SHORT_QUEUE_S, _LONG_QUEUE_S = 0.25, 1.0
 # How often a task that waits for a place looks whether a worker has become ready.
 _POLL_S = 0.05
+_LONGEST_PAUSE_POLLS = 20
 
 
 class Cores:
@@ -130,7 +131,7 @@ class Places:
             with self._lock:
                 self._queue.append(claim)
             self.assign()
-            while not claim.granted.wait(_POLL_S) and not self._aborted:
+            while not self._aborted and not claim.granted.wait(self._pause_s(claim)):
                 if self._queue[:1] == [claim]:
                     self.assign()
             if self._aborted:
@@ -139,6 +140,13 @@ class Places:
             broken = False
         finally:
             self._release(claim, broken=broken)
+
+    def _pause_s(self, claim: Claim) -> float:
+        """How long a claim waits before it looks again. Only the first in the queue has to look
+        often, and a report's dozens of pictures would hold up the thread that draws."""
+        with self._lock:
+            ahead = self._queue.index(claim) if claim in self._queue else 0
+        return _POLL_S * min(1 + ahead, _LONGEST_PAUSE_POLLS)
 
     def _release(self, claim: Claim, *, broken: bool) -> None:
         """Free a claim's place, or withdraw it from the queue, and let the next task have it."""
@@ -197,5 +205,7 @@ class Places:
         """Stop the tasks in workers at once, and give no more places."""
         with self._lock:
             self._aborted = True
+            for claim in self._queue:
+                claim.granted.set()  # It wakes, and finds that it has been aborted.
             for worker in self._busy_workers:
                 worker.process.kill()

@@ -13,6 +13,7 @@ import numpy as np
 
 from analogcorr.common.arrays import Array
 from analogcorr.common.caching import cached_property
+from analogcorr.common.threads import map_ahead
 from analogcorr.theory.calibration.accuracy import Accuracy
 from analogcorr.theory.curves.response import Deviation, Response, SumStatistics
 from analogcorr.variation.draws import BLOCK, blocks
@@ -30,7 +31,8 @@ def _mixed(weights: Array, response: Response) -> Response:
     """Weighted sums of the responses of some chips, for `weights` of shape (sums, chips)."""
 
     def mix(by_chip: Array) -> Array:
-        return np.asarray(weights @ by_chip)
+        # This gives Fortran's order, in which chips are scored soonest.
+        return np.asarray((by_chip.T @ weights.T).T)
 
     def of_sum(side: SumStatistics) -> SumStatistics:
         return SumStatistics(*map(mix, (side.mean, side.variance, side.slope, side.baseline)))
@@ -83,18 +85,19 @@ class ChipScreen:
         solver = np.linalg.pinv(terms[:BLOCK])
         fits = [_mixed(solver, response) for response in first_responses]
         is_one_condition = first_responses[0] is first_responses[1]
-        scores_db = []
-        for chips in self._blocks:
+
+        def of_block(chips: Array) -> Array:
             operating = _mixed(terms[chips], fits[0])
             at_calibration = operating if is_one_condition else _mixed(terms[chips], fits[1])
             # A linear variance can be negative. Such a chip gets the lowest score, and is solved.
             with np.errstate(all="ignore"):
-                scores_db.append(self._scores_db((operating, at_calibration), chips))
-        return np.concatenate(scores_db)
+                return self._scores_db((operating, at_calibration), chips)
+
+        return np.concatenate(list(map_ahead(of_block, self._blocks, self.scorer.threads)))
 
     def all_scores_db(self) -> Array:
         """The true score of every chip, without any screening."""
-        return np.concatenate([self._solved_db(chips) for chips in self._blocks])
+        return np.concatenate(list(map_ahead(self._solved_db, self._blocks, self.scorer.threads)))
 
     def lowest_db(self, count: int) -> Array:
         """The `count` lowest of the chips' true scores, rising."""

@@ -21,6 +21,8 @@ from analogcorr.variation.population import CellSample, Population, mismatched_j
 
 # For fewer cells than this, short runs would save too little.
 _CELLS_WORTH_SCOUTS = 2 * SCOUT_COUNT
+# So few cells have a job each, or one worker would run them all.
+_FEW_CELLS = 8
 
 
 def _missing_rows(shifts: Array) -> Array:
@@ -98,7 +100,9 @@ class TablePopulation(LanePopulation):
     _scouts: list[Scouts] = field(default_factory=list, init=False)
 
     def jobs(self, index: int, z: Array) -> Iterator[Job]:
-        return mismatched_jobs(self.coarse_tables[index].job, self.variables[index], z)
+        job_runs = 1 if len(z) <= _FEW_CELLS else None
+        job = self.coarse_tables[index].job
+        return mismatched_jobs(job, self.variables[index], z, job_runs=job_runs)
 
     def tables(self, index: int, outcome: JobOutcome) -> Array:
         return self.coarse_tables[index].shifts(outcome.values)
