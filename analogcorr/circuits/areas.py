@@ -6,6 +6,7 @@ from dataclasses import replace
 from analogcorr.circuits.circuit import Circuit
 from analogcorr.circuits.devices import Part
 from analogcorr.processes.process import Process
+from analogcorr.processes.wrappers import WRAPPERS_FILE
 from analogcorr.spice.hierarchy import Item, Subcircuit
 from analogcorr.spice.listing import Element, parallel_copies, plain_number, probe_statement
 from analogcorr.spice.multipliers import COPIES_PARAMETER
@@ -32,7 +33,9 @@ def _area_formula(subcircuit: Subcircuit, process: Process) -> str | None:
     for width, length in (*process_size_names, *_SIZE_NAMES):
         if {width, length} <= subcircuit.parameters:
             repeats = [name for name in _REPEATS if name in subcircuit.parameters]
-            um2_per_square_unit = (process.length_unit * 1e6) ** 2
+            # The portable `res` and `cap` take metres in every process.
+            unit_m = 1.0 if subcircuit.header.file == WRAPPERS_FILE else process.length_unit
+            um2_per_square_unit = (unit_m * 1e6) ** 2
             return "*".join([width, length, *repeats, f"{um2_per_square_unit:.9g}"])
     return None
 

@@ -206,6 +206,8 @@ def test_shared_nodes_may_sit_below_ground(write):
         ("gf180", "vdd 0 cap_mim_1f5_m4m5_noshield c_width=5u c_length=6u m=2", 60),
         ("gf180", "vdd 0 cap_nmos_03v3 c_width=2u c_length=3u", 6),
         ("generic", "vdd 0 res w=2u l=7u m=2", 28),
+        ("sky130", "vdd 0 res w=2u l=7u m=2", 28),
+        ("sky130", "vdd 0 cap w=2u l=3u", 6),
     ],
 )
 def test_the_area_of_a_passive(circuit, structure, process, line, um2):
