@@ -27,6 +27,9 @@ _LEAST_SIGNAL_V = 1e-3
 _REPEATING_SHARE = 1e-3
 _STEADY_STEP_SHARE = 1e-4
 _FORGOTTEN_SHARE = 3e-2
+# The solver takes different time steps in each record, so its readings scatter. A scatter is put
+# down to that if it is below both these shares, of a node's voltage and of the signal.
+_SCATTER_SHARE_OF_LEVEL, _SCATTER_SHARE_OF_SIGNAL = 2e-3, 1e-2
 # The reading of a signal may depend on the records before it by this share, and count as settled.
 _SAME_SIGNAL_SHARE = 3e-3
 # A change dies away if this share of it is left in the later half of the records that are watched.
@@ -115,10 +118,25 @@ class _Watch:
         return np.diff(self._before[self._node, 1:])
 
     @property
+    def _most_scatter_v(self) -> float:
+        """The most that the solver's time steps could make like records differ by."""
+        level_v = float(np.abs(self._before).max())
+        return min(_SCATTER_SHARE_OF_LEVEL * level_v, _SCATTER_SHARE_OF_SIGNAL * self._signal_v)
+
+    def _tolerance_v(self, share: float) -> float:
+        """How far two readings may differ and count as alike: by this share of the signal, or by
+        the solver's scatter if the later empty records show more of that."""
+        later = self._before[self._node, self.count // 2 :]
+        steps_v, scatter_v = np.diff(later), float(np.ptp(later))
+        if steps_v.min() < 0 < steps_v.max() and scatter_v < self._most_scatter_v:
+            return max(share * self._signal_v, 2 * scatter_v)
+        return share * self._signal_v
+
+    @property
     def records_off(self) -> int:
         """How many records at the start are unlike the last one before the signal."""
         distances_v = np.abs(self._before - self._before[:, -1:]).max(axis=0)
-        is_off = distances_v > _REPEATING_SHARE * self._signal_v
+        is_off = distances_v > self._tolerance_v(_REPEATING_SHARE)
         return int(np.flatnonzero(is_off).max(initial=-1)) + 1
 
     @property
@@ -155,7 +173,7 @@ class _Watch:
         # Where the time steps of two records differ, each edge of a clock leaves a narrow spike.
         change = later - earlier
         is_broad = np.ptp(np.quantile(change, [0.1, 0.9])) > _SWING_SHARE * np.ptp(change)
-        is_large = np.ptp(change) > _REPEATING_SHARE * self._signal_v
+        is_large = np.ptp(change) > max(_REPEATING_SHARE * self._signal_v, self._most_scatter_v)
         return bool(is_broad and is_large and _count_swings(change) >= _FEWEST_SWINGS)
 
     def records_until_signal_repeats(self, engine: Engine) -> int:
@@ -170,7 +188,7 @@ class _Watch:
 
         records = self.array.empty_records + max(self.records_off - 1, 0)
         change_v = np.abs(self._readings[:, self.count] - reading_after(records)).max()
-        while change_v > _SAME_SIGNAL_SHARE * self._signal_v:
+        while change_v > self._tolerance_v(_SAME_SIGNAL_SHARE):
             if 4 * records > _WATCHED_RECORDS[-1]:
                 raise NoModelError(
                     f"{self.array.circuit.cell.path} never reaches a periodic state: after "
