@@ -7,6 +7,7 @@ a whole lane in `whole_schematics`.
 from collections.abc import Callable
 from functools import cache, partial
 
+from analogcorr.views import sampled_schematics as sampled
 from analogcorr.views import whole_schematics as whole
 from analogcorr.views.schematic_sheet import CENTER, LEFT, RIGHT, Branch, Point, Sheet, opposite
 
@@ -160,6 +161,9 @@ DRAWINGS: dict[str, Callable[[Sheet], None]] = {
     "mp-lane": whole.mp_lane,
     "gilbert": whole.gilbert,
     "triode": whole.triode,
+    "mp-sampled": sampled.mp_sampled,
+    "triode-sampled": sampled.triode_sampled,
+    "gilbert-sampled": sampled.gilbert_sampled,
 }
 
 

@@ -16,13 +16,14 @@ _RAIL = 3.5
 _HALVES = (5.25, 17.25)
 
 
-def _drivers(
+def draw_drivers(
     sheet: Sheet,
     biases: tuple[str, str] = ("V(ref) + v_over", "V(ref) + v_over"),
     top: float = 14,
     swings: tuple[str, str] = ("v_unit", "v_unit"),
+    pitch: float = _PITCH,
 ) -> None:
-    """Draw the four ideal drivers in a row at the height `top`.
+    """Draw the four ideal drivers in a row at the height `top`, each `pitch` from the next.
 
     `biases` and `swings` label them, and each holds the text for x and then that for y.
     """
@@ -31,7 +32,7 @@ def _drivers(
         which = ("x", "y").index(signal)
         sign = "+" if half == "p" else "−"
         value = f"{biases[which]}\n{sign} {signal}·{swings[which]}"
-        x = _PITCH * column - 1
+        x = pitch * column - 1
         sheet.ideal(f"b{name}", value, (x, top), RIGHT, like="e")
         sheet.port(name, (x, top), LEFT)
         sheet.ground((x, top - 2))
@@ -60,7 +61,7 @@ def _bridge(sheet: Sheet, nodes: tuple[str, str], *, diodes: bool = False) -> No
         sheet.port(node, (middle + 4.5, _RAIL), RIGHT)
 
 
-def _diode(sheet: Sheet, name: str, current: str, x: float) -> None:
+def draw_diode(sheet: Sheet, name: str, current: str, x: float) -> None:
     """Draw the transistor that turns the reference current into the voltage `ref`."""
     sheet.transistor(name, "nmos", (x, 1), LEFT)
     sheet.ideal("iref", current, (x, 4.25), LEFT)
@@ -83,19 +84,19 @@ def _tails(sheet: Sheet) -> None:
     """Draw the tail transistor under each half of a bridge, and the diode that biases both."""
     for side, middle in zip("pn", _HALVES, strict=True):
         _sink(sheet, f"xtail_{side}", "ref", middle)
-    _diode(sheet, "xref", "share·i_tail", -2.5)
+    draw_diode(sheet, "xref", "share·i_tail", -2.5)
 
 
 def mp_charge(sheet: Sheet) -> None:
     """Draw `mp-charge`: a bridge of followers that charges two capacitors between resets."""
-    _drivers(sheet)
+    draw_drivers(sheet)
     _bridge(sheet, ("zp", "zn"))
     for side, middle in zip("pn", _HALVES, strict=True):
         _sink(sheet, f"xreset_{side}", "clock", middle - 1.5)
         sheet.passive(f"xcap_{side}", "cap", (middle + 2, 2), (middle + 2, 0), RIGHT)
         sheet.wire((middle + 2, 2), (middle + 2, _RAIL))
         sheet.ground((middle + 2, 0))
-    _diode(sheet, "xreplica", "i_ref", -2.5)
+    draw_diode(sheet, "xreplica", "i_ref", -2.5)
     sheet.ideal("vphase", "1 until\nt_reset", (24.5, 14), RIGHT)
     sheet.port("phase", (24.5, 14), LEFT)
     sheet.ground((24.5, 12))
@@ -107,7 +108,7 @@ def mp_charge(sheet: Sheet) -> None:
 
 def lse_shared(sheet: Sheet) -> None:
     """Draw `lse-shared`: a bridge of followers on two shared nodes, each with a tail."""
-    _drivers(sheet)
+    draw_drivers(sheet)
     _bridge(sheet, ("zp", "zn"))
     _tails(sheet)
     sheet.key(-5, "N lanes share zp and zn. The reading is V(zp) − V(zn).", "devices")
@@ -115,7 +116,7 @@ def lse_shared(sheet: Sheet) -> None:
 
 def mp_lane(sheet: Sheet) -> None:
     """Draw `mp-lane`: a bridge of diodes on two outputs of its own, each with a tail."""
-    _drivers(sheet)
+    draw_drivers(sheet)
     _bridge(sheet, ("out_p", "out_n"), diodes=True)
     _tails(sheet)
     sheet.key(-5, "f = 2·(V(out_p) − V(out_n))/v_unit", "devices")
@@ -123,7 +124,7 @@ def mp_lane(sheet: Sheet) -> None:
 
 def gilbert(sheet: Sheet) -> None:
     """Draw `gilbert`: two upper pairs with crossed drains, on a lower pair and its tail."""
-    _drivers(sheet, ("V(ref) + v_upper", "V(ref) + v_lower"), top=16)
+    draw_drivers(sheet, ("V(ref) + v_upper", "V(ref) + v_lower"), top=16)
     for half, other_half, x in (("p", "n", 4.0), ("n", "p", 14.0)):
         for driver, column in ((half, x - 2.5), (other_half, x + 2.5)):
             sheet.transistor(f"xupper_{half}{driver}", "nmos", (column, 7), LEFT)
@@ -146,13 +147,13 @@ def gilbert(sheet: Sheet) -> None:
     sheet.net("tail", (9, 2.5), CENTER)
     sheet.port("ref", (7.75, 1), LEFT)
     sheet.ground((9, 0))
-    _diode(sheet, "xref", "share·i_tail", -1)
+    draw_diode(sheet, "xref", "share·i_tail", -1)
     sheet.key(-4, "f = (V(out_p) − V(out_n))/v_out", "devices")
 
 
 def triode(sheet: Sheet) -> None:
     """Draw `triode`: four transistors with x on their gates, from y to two capacitors."""
-    _drivers(sheet, ("V(ref) + v_cm\n+ v_over", "v_cm"), top=9.5, swings=("v_x", "v_y"))
+    draw_drivers(sheet, ("V(ref) + v_cm\n+ v_over", "v_cm"), top=9.5, swings=("v_x", "v_y"))
     rail = 4.5
     for side, left, pairs in (("p", 3.5, ("pp", "nn")), ("n", 14.5, ("pn", "np"))):
         for signs, x in zip(pairs, (left, left + 3.75), strict=True):
@@ -169,5 +170,5 @@ def triode(sheet: Sheet) -> None:
         sheet.ground((cap, 0))
         sheet.wire((left, rail), (cap + 1, rail))
         sheet.port(f"z{side}", (cap + 1, rail), RIGHT)
-    _diode(sheet, "xreplica", "i_ref", -1.5)
+    draw_diode(sheet, "xreplica", "i_ref", -1.5)
     sheet.key(-4, "N lanes share zp and zn. The reading is V(zp) − V(zn).", "devices")
