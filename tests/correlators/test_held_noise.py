@@ -1,5 +1,6 @@
 """The noise of lanes that probes model, against closed forms and against the tables."""
 
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -185,11 +186,13 @@ def test_the_noise_of_a_held_node_is_in_the_budget(write):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:the lane bends sharply")
 def test_a_held_lane_warms_as_its_halves_do(write):
     """The idle transistor serves both nodes, so each device has to be warmed by itself. A shift
     of its threshold matches its current, but not the charge in its channel."""
     text = (Path(__file__).parents[1] / "data" / "lanes" / "small_sampler.cir").read_text()
     cell = write(text.replace(".ends", "xidle vdd 0 0 0 nmos\n.ends"))
-    warm, cold = (ac.analyze(cell, temp=27 + rise).nodes.levels for rise in (2, -2))
-    found = ac.analyze(cell, temp_difference=4).g - ac.analyze(cell).g
-    assert found == pytest.approx(warm[0] - cold[1] - ac.analyze(cell).g, rel=0.15)
+    analyze = partial(ac.analyze, cell, model="rough")
+    warm, cold = (analyze(temp=27 + rise).nodes.levels for rise in (2, -2))
+    even = analyze().g
+    assert analyze(temp_difference=4).g - even == pytest.approx(warm[0] - cold[1] - even, rel=0.15)

@@ -19,7 +19,7 @@ import analogcorr as ac
 
 ROOT = Path(__file__).parents[2]
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
-# Fewer samples, and the ends and the middle of a range, draw the same pictures more roughly.
+# Fewer samples, points and parameters to vary draw the same pictures more roughly.
 SHORTENINGS = {
     "paper": {
         "np.arange(2, 9)": "np.arange(2, 9, 3)",
@@ -33,6 +33,7 @@ SHORTENINGS = {
         '"trials": 1000': '"trials": 100',
         "[-20, 0, 17, 27, 37, 55, 85]": "[-20, 27, 85]",
     },
+    "walkthrough": {"yield_=0.95,": 'yield_=0.95, vary={"area_out": "1..30", "pedestal": "1..2"},'},
 }
 
 
