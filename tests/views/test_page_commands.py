@@ -104,7 +104,7 @@ def test_no_keyword_becomes_a_flag_that_its_command_lacks(name):
     values = {"process": PROCESS, "corner": "tt", "cal_corner": "tt", "readout": "ratio"}
     values |= {"calibration": "gain", "devices": "xout", "r": [0.5], "lanes": 2}
     values |= {"layout": "interleaved", "baseline": {"bits": 4}, "gain_error": 0.1, "gradient": 0.1}
-    values["model"] = "probes"
+    values |= {"model": "probes", "wiring": "1f", "energy": "supply"}
     values |= dict.fromkeys(("noise", "exact", "die_to_die", "recalibrate"), True)
     known = {flag for option in cli.commands[name].params for flag in option.opts}
     spelling = import_module(f"analogcorr.analyses.{name}.compute").SPELLING
