@@ -93,7 +93,8 @@ def export(
     warnings: list[Caveat] = []
     if isinstance(target, SizedCell):
         warnings += target.warnings
-        target, options = target.cell, target.options(options)
+        options = target.options(options)
+        target = target.cell
     correlator = open_correlator(target, options, table.EXPORT.keywords)
     index = _chip_index(correlator, chip)
     folder = ExportFolder(

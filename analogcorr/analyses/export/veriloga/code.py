@@ -21,7 +21,7 @@ def real(value: float) -> str:
 
 def _wrapped_sum(terms: Iterable[str]) -> str:
     """The sum of terms, which may start with a minus, on as many lines as it needs."""
-    words = []
+    words: list[str] = []
     for term in terms:
         if words:
             term = f"- {term[1:]}" if term.startswith("-") else f"+ {term}"

@@ -220,7 +220,7 @@ class SeparableLane:
     @property
     def product_count(self) -> int:
         """How many products of an a_p and a b_q the wires' sums have in all."""
-        return sum(np.count_nonzero(group.tables.any(axis=0)) for group in self.groups)
+        return sum(int(group.tables.any(axis=0).sum()) for group in self.groups)
 
     def terms_by_wire(self) -> dict[str, list[str]]:
         """The terms of each wire's sum as Verilog-A, one for each a_p that it has."""

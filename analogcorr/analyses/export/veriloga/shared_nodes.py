@@ -102,7 +102,7 @@ class TimedNodeFormulas(NodeFormulas):
         else:
             shares = clocking.state_weights(times)
             gates = shares @ clocking.gate.T
-        have_moved = [True, *np.diff(shares, axis=0).any(axis=1)]
+        have_moved = np.append(True, np.diff(shares, axis=0).any(axis=1))
         return list(map(ClockStep, np.diff(times, prepend=times[0]), gates, shares, have_moved))
 
     @property
@@ -193,7 +193,7 @@ class NodeReduction:
             return np.zeros((0, 2 * levels))
         layout, shifts = self.chip.layout, self.chip.shifts.current[node, :_SAMPLED_LANES]
         weights = _point_weights(layout.mesh, self.input_level).reshape(-1, 1) / len(shifts)
-        factor = np.linalg.qr(np.vstack(np.sqrt(weights) * shifts), mode="r")
+        factor = np.linalg.qr((np.sqrt(weights) * shifts).reshape(-1, len(layout.z)), mode="r")
         return np.pad(factor @ layout.to_nominal_levels, ((0, 0), (0, levels)))
 
     def _over_both_inputs(self, tables: Array, mesh: Mesh, node: int) -> Array:
