@@ -43,6 +43,15 @@ class CalibratedChips(NamedTuple):
     estimators: dict[str, Estimator]
 
 
+def joined_responses(batches: Sequence[CellResponses]) -> CellResponses:
+    """The responses of all the chips of these batches."""
+    operating, trimmed = zip(*batches, strict=True)
+    all_operating = Response.joined(operating)
+    if trimmed[0] is operating[0]:
+        return all_operating, all_operating
+    return all_operating, Response.joined(trimmed)
+
+
 def _pilot_draws(learning: Array) -> PilotDraws:
     """The pilot's part of some chips' `learning`, as views of it."""
     return PilotDraws.unpack(learning[..., -PILOT_DRAWS:])

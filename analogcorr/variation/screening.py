@@ -17,7 +17,7 @@ from analogcorr.common.threads import map_ahead
 from analogcorr.theory.calibration.accuracy import Accuracy
 from analogcorr.theory.curves.response import Deviation, Response, SumStatistics
 from analogcorr.variation.draws import BLOCK, blocks
-from analogcorr.variation.scoring import CellResponses, ChipScorer
+from analogcorr.variation.scoring import CellResponses, ChipScorer, joined_responses
 from analogcorr.variation.yields import sortable_db
 
 # A chip is left unsolved if its rough score is so many times the screen's largest error above the
@@ -75,9 +75,14 @@ class ChipScreen:
         learning = None if self._learning is None else self._learning[:, chips]
         return sortable_db(self.score_db(self.scorer.accuracy(responses, learning), chips))
 
-    def _solved_db(self, chips: Array) -> Array:
-        """The true scores of the chips with these numbers."""
-        return self._scores_db(self.scorer.cell_responses(self.moments(chips)), chips)
+    def _solve(self, chips: Array) -> CellResponses:
+        """The true responses of the chips with these numbers."""
+        return self.scorer.cell_responses(self.moments(chips))
+
+    def _solve_in_halves(self, chips: Array) -> CellResponses:
+        """`_solve`, with two halves side by side, since a search waits for nothing else."""
+        halves = np.array_split(chips, min(2, len(chips)))
+        return joined_responses(list(map_ahead(self._solve, halves, self.scorer.threads)))
 
     def _rough_db(self, first_responses: CellResponses) -> Array:
         """A rough score for every chip, from the responses of the first block."""
@@ -97,7 +102,11 @@ class ChipScreen:
 
     def all_scores_db(self) -> Array:
         """The true score of every chip, without any screening."""
-        return np.concatenate(list(map_ahead(self._solved_db, self._blocks, self.scorer.threads)))
+
+        def of_block(chips: Array) -> Array:
+            return self._scores_db(self._solve(chips), chips)
+
+        return np.concatenate(list(map_ahead(of_block, self._blocks, self.scorer.threads)))
 
     def lowest_db(self, count: int) -> Array:
         """The `count` lowest of the chips' true scores, rising."""
@@ -105,14 +114,14 @@ class ChipScreen:
         if chip_count <= 2 * BLOCK or 2 * feature_count > BLOCK:
             return np.sort(self.all_scores_db())[:count]
         first_block = np.arange(BLOCK)
-        first_responses = self.scorer.cell_responses(self.moments(first_block))
+        first_responses = self._solve_in_halves(first_block)
         true_db = self._scores_db(first_responses, first_block)
         rough_db = self._rough_db(first_responses)
         waiting = BLOCK + np.argsort(rough_db[BLOCK:], kind="stable")
         largest_error_db = 0.0
         while waiting.size:
             chips, waiting = np.split(waiting, [_CHIPS_AT_ONCE])
-            solved_db = self._solved_db(chips)
+            solved_db = self._scores_db(self._solve_in_halves(chips), chips)
             largest_error_db = max(largest_error_db, np.abs(solved_db - rough_db[chips]).max())
             true_db = np.sort(np.append(true_db, solved_db))
             if waiting.size and len(true_db) >= count:

@@ -18,7 +18,7 @@ from analogcorr.theory.sampling.outside import ResponseShift
 from analogcorr.variation.chips import CHIPS_AT_ONCE
 from analogcorr.variation.draws import BLOCK
 from analogcorr.variation.population import Population
-from analogcorr.variation.scoring import ChipScorer
+from analogcorr.variation.scoring import ChipScorer, joined_responses
 from analogcorr.variation.spec import Spec
 from analogcorr.variation.subsets import weighted_quantiles
 from analogcorr.variation.yields import sortable_db
@@ -41,10 +41,7 @@ Batch = tuple[tuple[Response, Response], Array | None]
 def _joined(batches: Sequence[Batch]) -> Batch:
     """One batch of all the chips of these batches."""
     cells, noises = zip(*batches, strict=True)
-    operating, trimmed = zip(*cells, strict=True)
-    all_operating = Response.joined(operating)
-    all_trimmed = all_operating if trimmed[0] is operating[0] else Response.joined(trimmed)
-    return (all_operating, all_trimmed), None if noises[0] is None else np.hstack(noises)
+    return joined_responses(cells), None if noises[0] is None else np.hstack(noises)
 
 
 def _scorer_for(correlator: Correlator, spec: Spec) -> ChipScorer:
