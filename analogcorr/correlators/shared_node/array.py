@@ -118,6 +118,7 @@ class LaneArray:
     empty_records: how many records without a signal a transient starts with; at least one.
     start_v: zp and zn at the start of a transient without clocks. By default their steady state.
     is_quick: whether a transient has loose tolerances and more steps of an even length.
+    is_fine: whether it takes shorter steps, so that like records read alike to a few microvolts.
     has_forced_nodes: whether the caller's lines hold zp and zn, so that nothing may reset them.
     lane_weights: how many lanes each one counts for, shape (lanes,). By default one.
     """
@@ -129,6 +130,7 @@ class LaneArray:
     empty_records: int = 1
     start_v: tuple[float, float] | None = None
     is_quick: bool = False
+    is_fine: bool = False
     has_forced_nodes: bool = False
     lane_weights: Array | None = None
 
@@ -252,6 +254,8 @@ class LaneArray:
         elif timing.clocks and timing.clocks.has_cut_pulse:
             bench = [*bench, *self._corner_source(timing, timing.clocks)]
         options, steps = _TRANSIENT_OPTIONS, _STEPS_IN_A_READ_TIME
+        if self.is_fine:
+            options += " trtol=1"
         if self.is_quick:
             options, steps = _QUICK_OPTIONS, _QUICK_STEPS_IN_A_READ_TIME
         deck = definitions.deck([*bench, *self._start_lines, options], die=die)

@@ -121,7 +121,7 @@ class ProbePopulation(LanePopulation):
                 errors.append(np.zeros((CHECKED_CELLS, chips.width)))
                 continue
             sketch, packed = self._sketches[index], self._probed[index].packed
-            true, _ = chips.moments_and_profiles(packed(sketch.checked_v))
+            true, _ = chips.moments_and_profiles(packed(sketch.measure_checked()))
             estimated, _ = chips.moments_and_profiles(packed(sketch(sketch.checked_z)))
             errors.append(true - estimated)
         return np.hstack(errors)

@@ -14,6 +14,7 @@ gate is one more shift of that gate's threshold. So:
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cache, partial
 from itertools import zip_longest
 
 import numpy as np
@@ -47,15 +48,15 @@ class Sketch:
 
     mixtures: how much of each lead each variable stands for, shape (variables, leads).
     linear, curvature: in volts, shape (leads, output, probes).
-    checked_z, checked_v: the variables and the true shifts of the random cells that it was checked
-        on.
+    checked_z: the variables of the random cells that it is checked on.
+    measure_checked: gives their true shifts. It simulates them only when it is first called.
     """
 
     mixtures: Array
     linear: Array
     curvature: Array
     checked_z: Array
-    checked_v: Array
+    measure_checked: Callable[[], Array]
 
     def __call__(self, z: Array) -> Array:
         """The shifts in volts of the cells whose variables are the rows of `z`."""
@@ -65,8 +66,9 @@ class Sketch:
     def error(self, probabilities: Array) -> float:
         """Its rms error in the checked cells as a share of their shifts, where each probe counts
         with its probability."""
-        mean_square = np.mean((self(self.checked_z) - self.checked_v) ** 2 @ probabilities)
-        return float(np.sqrt(mean_square / (np.mean(self.checked_v**2 @ probabilities) + 1e-300)))
+        true_v = self.measure_checked()
+        mean_square = np.mean((self(self.checked_z) - true_v) ** 2 @ probabilities)
+        return float(np.sqrt(mean_square / (np.mean(true_v**2 @ probabilities) + 1e-300)))
 
 
 def _strongest(variances: Array) -> Array:
@@ -134,7 +136,8 @@ def make_sketch(
     whole, glance: measure cells on all probes, and on those with the indices `glanced`.
     probabilities: how much each probe counts in the check.
     local_count, die_count: the cell's own variables, and those of its die that follow them.
-    is_rough: whether to keep the first sketch, however large its error.
+    is_rough: whether to measure each lead to one side only, and to keep the sketch whatever its
+        error.
     """
     count = local_count + die_count
     glances = glance(np.eye(count))
@@ -142,14 +145,16 @@ def make_sketch(
     # A die's variables do not average out over the lanes, so they are not ranked with the cell's.
     of_cell, of_die = np.split(variances, [local_count])
     leads = np.append(_strongest(of_cell), local_count + _strongest(of_die))
-    is_curved = (leads >= local_count) | (variances[leads] >= _CURVED_SHARE * of_cell.sum())
+    is_curved = leads >= local_count
+    if not is_rough:
+        is_curved |= variances[leads] >= _CURVED_SHARE * of_cell.sum()
     leads = np.append(leads[is_curved], leads[~is_curved])
     linear, curvature = _leads_measured(whole, glances, *np.split(leads, [is_curved.sum()]))
 
     # The same cells check every design, so that a sizing's candidates are judged alike.
     checked_z = np.random.default_rng(0).standard_normal((CHECKED_CELLS, count))
     mixtures = _mixtures(glances, leads, linear[..., glanced])
-    sketch = Sketch(mixtures, linear, curvature, checked_z, whole(checked_z))
+    sketch = Sketch(mixtures, linear, curvature, checked_z, cache(partial(whole, checked_z)))
     if is_rough or sketch.error(probabilities) <= _TOLERANCE:
         return sketch
     linear, curvature = _leads_measured(whole, glances, np.arange(count), np.arange(0))
