@@ -98,11 +98,24 @@ def test_a_wrong_passive_share_or_port_is_found(process, pdks, tmp_path):
         (r"^(r?xsum_px_3 .*? (l|r_length)=)", r"\g<1>1"),
         (r"^(c?xcap_p_3 .*? (w|c_width)=)", r"\g<1>1"),
         (r"^m?xreset_p_1 .*\n", ""),
+        # This is under 1% of the width of all replicas, which are in parallel.
+        (r"^(m?xreplica_3 .*? w=)593", r"\g<1>620"),
     ):
         assert lvs_verdict(tmp_path, replaced_once(layout, pattern, replacement)) != "equal"
     header, body = layout.split(" vss\n", 1)
     crossed = body.replace("x_p[2]", "#").replace("x_p[5]", "x_p[2]").replace("#", "x_p[5]")
     assert lvs_verdict(tmp_path, f"{header} vss\n{crossed}") == "wiring differs"
+
+
+@pytest.mark.eda
+def test_a_layout_may_have_a_device_for_each_finger(write, pdks, tmp_path):
+    model = "sky130_fd_pr__nfet_01v8"
+    cell = write(f".subckt cell x y zp zn vdd\nx1 zp x y 0 {model} w=4 l=1 nf=2\nr1 zn 0 1\n.ends")
+    write_layout_files(cell, tmp_path, process="sky130", n=2)
+    fingers = [f"x{k}{f} zp x[{k}] y[{k}] vss {model} w=2 l=1" for k in (0, 1) for f in "ab"]
+    layout = "\n".join(["*", ".subckt array x[0] x[1] y[0] y[1] zp vss", *fingers, ".ends", ""])
+    assert lvs_verdict(tmp_path, layout) == "equal"
+    assert lvs_verdict(tmp_path, layout.replace("w=2", "w=3", 1)) == "sizes differ"
 
 
 @pytest.mark.parametrize(

@@ -75,8 +75,9 @@ class Export(Result):
     def _view(self) -> View:
         names_by_part: dict[str, list[str]] = {}
         for name, part in self.files.items():
-            names_by_part.setdefault(part, []).append(name)
-        rows = [(part, ", ".join(names)) for part, names in names_by_part.items()]
+            folder, slash, _ = name.partition("/")  # A subfolder stands for its files.
+            names_by_part.setdefault(part, []).append(folder + slash)
+        rows = [(part, ", ".join(dict.fromkeys(names))) for part, names in names_by_part.items()]
         return View(
             brief=[
                 Table(("Part", "Files"), rows, "lt"),

@@ -7,22 +7,24 @@ from analogcorr.analyses.export.flat.elements import MOS_KINDS, FlatElement
 from analogcorr.analyses.export.lvs.array import NOT_COMPARED
 from analogcorr.spice.listing import plain_number
 
-# The first argument is a device, which either netlist may lack.
+_FINGERS = ("nf", "ng")
+_IGNORED = (*NOT_COMPARED, *_FINGERS)
 _PREAMBLE = f"""\
-# How netgen compares the devices of array.spice. With a whole PDK, use its own setup instead.
-# Sizes must agree within 1%. Devices in parallel, with equal lengths, count as one wider one.
-proc compare_device {{device pins width length sizes}} {{
+# How netgen compares the devices of array.spice. With a whole PDK, you can use its setup instead.
+# Each device's sizes must agree within 1%. Widths in parallel add only for the models that
+# array.spice gives fingers, since a sum over all lanes would hide one wrong device.
+proc compare_device {{device pins sizes has_fingers}} {{
     foreach circuit {{-circuit1 -circuit2}} {{
         if {{[lsearch -exact -nocase [cells list -all $circuit] $device] < 0}} continue
         set cell [list $circuit $device]
         if {{$pins ne {{}}}} {{permute $cell {{*}}$pins}}
         property $cell parallel enable
-        if {{$width ne {{}}}} {{
-            property $cell parallel [list $length critical]
-            property $cell parallel [list $width add]
+        foreach size $sizes {{
+            property $cell tolerance [list $size 0.01]
+            set rule [expr {{$has_fingers && $size eq "w" ? "add" : "critical"}}]
+            property $cell parallel [list $size $rule]
         }}
-        foreach size $sizes {{property $cell tolerance [list $size 0.01]}}
-        property $cell delete {" ".join(NOT_COMPARED)} nf
+        property $cell delete {" ".join(_IGNORED)}
     }}
 }}
 """
@@ -54,10 +56,11 @@ def setup_text(devices: Iterable[FlatElement]) -> str:
             name
             for device in alike
             for name, value in device.values.items()
-            if name not in (*NOT_COMPARED, "m", "nf") and plain_number(value) is not None
+            if name not in (*_IGNORED, "m") and plain_number(value) is not None
         )
-        is_scalable = alike[0].kind in MOS_KINDS and {"w", "l"} <= sizes.keys()
-        sides = "w l" if is_scalable else "{} {}"
-        pins = _swappable_pins(alike[0])
-        lines.append(f"compare_device {_tcl_word(model)} {{{pins}}} {sides} {{{' '.join(sizes)}}}")
+        has_fingers = any(
+            device.values.get(name, "1") != "1" for device in alike for name in _FINGERS
+        )
+        lists = f"{{{_swappable_pins(alike[0])}}} {{{' '.join(sizes)}}}"
+        lines.append(f"compare_device {_tcl_word(model)} {lists} {int(has_fingers)}")
     return "\n".join([_PREAMBLE, *lines, ""])
