@@ -1674,6 +1674,7 @@ def export(
     out: str | PathLike[str],
     *,
     chip: int | None = None,
+    only: Literal['model', 'layout'] | None = None,
     overwrite: bool = False,
     process: str | PathLike[str] | Process | None = None,
     corner: str | None = None,
@@ -1741,6 +1742,9 @@ def export(
     chip : int, optional
         Model the mismatched chip of this index, from 0, not the nominal cells. With the same `seed`
         and options, it is that chip of `ac.mismatch`.
+    only : {'model', 'layout'}, default: both
+        Write only the Verilog-A model, or only the files for layout. The model takes any `n`, and
+        the layout's files need little simulation.
     overwrite : bool, default False
         Replace files of the same names in that folder; others always stay.
     process : str | PathLike | Process, default 'generic'

@@ -52,10 +52,11 @@ def test_the_cell_itself_is_never_replaced(tmp_path, root):
         ("file/below", {}, "is no folder"),
         ("", {}, "name of the folder is empty"),
         ("new/deep", {"chip": 0}, "has no chips"),
+        ("new/deep", {"only": "layout"}, "nothing to export.*no transistors"),
         ("new/deep", {"n": 2**20}, "nothing to export.*smaller n"),
         ("x" * 300, {}, "choose a shorter name"),
     ],
-    ids=["a file", "below a file", "empty", "no chips", "too wide", "too long"],
+    ids=["a file", "below a file", "empty", "no chips", "no layout", "too wide", "too long"],
 )
 def test_a_refused_export_leaves_nothing(tmp_path, monkeypatch, write, out, options, said):
     monkeypatch.chdir(tmp_path)
@@ -85,6 +86,16 @@ def test_a_full_disk_leaves_not_even_the_folder(tmp_path):
     )
     assert (done.returncode, "ulimit -f" in done.stderr) == (2, True)
     assert contents(tmp_path) == {}
+
+
+def test_one_part_alone_and_what_it_leaves_of_an_earlier_export(tmp_path):
+    with pytest.raises(ac.InputError, match=r"multiple of 4.*only='model'"):
+        ac.export("gilbert", tmp_path, n=7)
+    model = ac.export("gilbert", tmp_path, n=7, only="model")
+    assert set(model.files) == set(contents(tmp_path)) == {"model.va", "model.cir", "README.md"}
+    with pytest.warns(ac.warning_class("export-stale"), match=r"holds model\.va, model\.cir,"):
+        layout = ac.export("gilbert", tmp_path, n=8, only="layout", overwrite=True)
+    assert ("array.spice" in layout.files, "model.va" in layout.files) == (True, False)
 
 
 def test_noise_and_the_converter_are_said_to_be_left_out(tmp_path):
@@ -129,7 +140,7 @@ def test_a_sizing_finds_its_own_cell_and_process_from_another_folder(root, tmp_p
     sizing.save("sized.json")
     monkeypatch.chdir(tmp_path)
 
-    made_from = ac.export("project/sized.json", "first").provenance
+    made_from = ac.export("project/sized.json", "first", only="model").provenance
     assert made_from.parameters == sizing.parameters
     assert made_from.process == process.name
     assert [made_from.settings[name] for name in ("temp", "n", "avt")] == [60, 64, 7]
@@ -139,7 +150,7 @@ def test_a_sizing_finds_its_own_cell_and_process_from_another_folder(root, tmp_p
     cell = project / "mine.cir"
     cell.write_text(cell.read_text().replace(".ends", "rextra vdd 0 1g\n.ends"))
     with pytest.warns(ac.warning_class("sizing-outdated")):
-        ac.export("project/sized.json", "second", n=4)
+        ac.export("project/sized.json", "second", n=4, only="model")
     cell.unlink()
     with pytest.raises(ac.InputError, match=r"cannot find mine\.cir"):
         ac.export(sizing, "third")

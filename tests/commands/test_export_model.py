@@ -80,8 +80,8 @@ def compiler(private_cache):
 def compiled(compiler, tmp_path):
     """Export a target to the folder in which `plain_ngspice` runs, and compile its model."""
 
-    def export(target, **options):
-        result = ac.export(target, tmp_path, **options)
+    def export(target, only="model", **options):
+        result = ac.export(target, tmp_path, only=only, **options)
         done = subprocess.run([compiler, "model.va"], cwd=tmp_path, capture_output=True, text=True)
         assert done.returncode == 0, done.stderr
         assert "warning" not in done.stderr
@@ -191,7 +191,7 @@ def test_names_and_comments_stay_text(compiled, simulate, write, tmp_path):
     description = "`include \"none\" */ /* {w} bus<0>[1] 'q' µ \\"
     body = (ROOT / "examples/cells/pair.cir").read_text()
     cell = write(f"* {description}\n{body}", "in/a `b` {c}\n.end\n`define \\.cir")
-    compiled(cell, n=1)
+    compiled(cell, only=None, n=1)
     assert description.partition("µ")[0] in (tmp_path / "model.va").read_text()
     assert not re.search(r"^\.end$", (tmp_path / "README.md").read_text(), re.MULTILINE)
     wanted = ac.correlator(cell, n=1)([[1.0]], [[0.5]])

@@ -1,12 +1,16 @@
 """Making every part of an export, and then writing them all."""
 
+import math
 import os
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
 from analogcorr.analyses.export.folder import ExportFolder
 from analogcorr.analyses.export.layout import layout_parts
-from analogcorr.analyses.export.part import Origin
+from analogcorr.analyses.export.lvs.part import ARRAY_FILE
+from analogcorr.analyses.export.lvs.shares import FractionalShareError
+from analogcorr.analyses.export.part import ExportPart, Origin
 from analogcorr.analyses.export.readme import README, readme_text
 from analogcorr.analyses.export.result import Export
 from analogcorr.analyses.export.sized import SizedCell, is_saved_result
@@ -15,6 +19,7 @@ from analogcorr.analyses.size.result import Sizing
 from analogcorr.common.caveats import Caveat
 from analogcorr.common.errors import InputError, refuse_options
 from analogcorr.common.files import PathLike, require_path
+from analogcorr.common.spelling import option
 from analogcorr.correlators.correlator import Correlator
 from analogcorr.correlators.kinds import Target, open_correlator
 from analogcorr.correlators.provenance import provenance_of
@@ -26,6 +31,7 @@ from analogcorr.results.result import raise_warnings
 from analogcorr.spice.hierarchy import flatten
 
 SPELLING = CommandSpelling("export", idle=[entry.keyword for entry in table.EXPORT.inapplicable])
+_MAIN_FILES = (*MODEL_FILES, "cell.sch", ARRAY_FILE)
 
 
 def _input_files(correlator: Correlator) -> list[Path]:
@@ -37,18 +43,41 @@ def _input_files(correlator: Correlator) -> list[Path]:
     return [Path(name) for name in names if os.path.isfile(name)]  # noqa: PTH113
 
 
-def _chip_index(correlator: Correlator, chip: object) -> int | None:
+def _chip_index(correlator: Correlator, chip: object, only: str | None) -> int | None:
     """The checked index of the chip to model; None for nominal cells."""
     if chip is None:
         refuse_options(correlator.setup.given, ("devices", "die_to_die"), "no chip is chosen")
         return None
+    if only == "layout":
+        raise InputError(f"only the model has a chip's mismatch; leave out {option('chip')}")
     require_chips(correlator)
     return correlator.setup.parse_chip_index(chip)
 
 
-def _stale_files(folder: ExportFolder, left_out: dict[str, str]) -> list[Caveat]:
-    """A warning if the folder holds a file that this export leaves out."""
-    stale = folder.existing(left_out)
+def _make_parts(
+    correlator: Correlator, origin: Origin, folder: ExportFolder, only: str | None
+) -> tuple[list[ExportPart], float]:
+    """The parts that were asked for, and the model's error; NaN without a model.
+
+    The model may take minutes. So the other parts come first, and all that can be refused is.
+    """
+    parts = []
+    if only != "model":
+        try:
+            parts = layout_parts(correlator, origin)
+        except FractionalShareError as error:
+            remedy = f"{option('only', 'model')} writes the model alone, for any N"
+            raise InputError(f"{error}. {remedy}") from None
+    if only == "layout":
+        return parts, math.nan
+    folder.check([*MODEL_FILES, *(name for part in parts for name in part.files), README])
+    model = model_part(correlator, origin)
+    return [model.part, *parts], model.error
+
+
+def _stale_files(folder: ExportFolder, written: Collection[str]) -> list[Caveat]:
+    """A warning if the folder holds the main file of a part that this export does not write."""
+    stale = folder.existing(name for name in _MAIN_FILES if name not in written)
     if not stale:
         return []
     text = (
@@ -64,6 +93,7 @@ def export(
     out: PathLike,
     *,
     chip: int | None = None,
+    only: str | None = None,
     overwrite: bool = False,
     **options: Any,
 ) -> Export:
@@ -96,29 +126,25 @@ def export(
         options = target.options(options)
         target = target.cell
     correlator = open_correlator(target, options, table.EXPORT.keywords)
-    index = _chip_index(correlator, chip)
-    folder = ExportFolder(
-        Path(out), table.EXPORT["overwrite"].parse(overwrite), _input_files(correlator)
-    )
-    folder.check([*MODEL_FILES, README])
+    if only is not None:
+        only = table.EXPORT["only"].parse(only)
+    index = _chip_index(correlator, chip, only)
+    overwrite = table.EXPORT["overwrite"].parse(overwrite)
+    folder = ExportFolder(Path(out), overwrite, _input_files(correlator))
 
     with correlator.engine:
-        arguments = flag_words({"chip": index, "out": path_word(folder.path)})
+        arguments = flag_words({"chip": index, "only": only, "out": path_word(folder.path)})
         provenance = provenance_of(correlator, SPELLING, arguments, chips=index is not None)
         origin = Origin(provenance, index)
-        # These come before the model, since they are quick and may refuse.
-        parts = layout_parts(correlator, origin)
-        folder.check([name for part in parts for name in part.files])
-        model = model_part(correlator, origin)
-    parts.insert(0, model.part)
+        parts, model_error = _make_parts(correlator, origin, folder, only)
 
+    files = {name: text for part in parts for name, text in part.files.items()}
     left_out = {name: reason for part in parts for name, reason in part.left_out.items()}
+    if not files:
+        raise InputError(f"there is nothing to export: {next(iter(left_out.values()))}")
     warnings += correlator.warnings
     warnings += [caveat for part in parts for caveat in part.warnings]
-    warnings = list(dict.fromkeys([*warnings, *_stale_files(folder, left_out)]))
-    files = {name: text for part in parts for name, text in part.files.items()}
-    if not files:
-        raise InputError(f"there is nothing to export: {model.part.left_out[MODEL_FILES[0]]}")
+    warnings = list(dict.fromkeys([*warnings, *_stale_files(folder, files)]))
     folder.write(files | {README: readme_text(origin, parts, left_out, warnings)})
     titles = {name: part.title for part in parts for name in part.files}
     result = Export(
@@ -128,6 +154,6 @@ def export(
         files=titles | {README: "Instructions"},
         left_out=left_out,
         chip=index,
-        model_error=model.error,
+        model_error=model_error,
     )
     return raise_warnings(result)

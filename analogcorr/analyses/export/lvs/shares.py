@@ -13,6 +13,10 @@ from analogcorr.spice.listing import plain_number
 _TOLERANCE = 2e-6
 
 
+class FractionalShareError(InputError):
+    """The lanes' shares of a device do not add up to a whole number of devices."""
+
+
 def copies_of(device: FlatElement) -> Fraction:
     """A device's `m`, as the simplest fraction that is near enough."""
     copies = Fraction(plain_number(device.values.get("m")) or 1.0)
@@ -41,7 +45,7 @@ def require_whole(
     choices = " or ".join(str(count) for count in (below, below + step) if count)
     first = broken[0]
     total = float(copies_of(first) * cells_per_lane * lanes)
-    raise InputError(
+    raise FractionalShareError(
         f"{lanes} lanes make no whole number of {join_names(share.name for share in broken)}: "
         f"{first.name} has m={first.values['m']}, which gives {total:g} devices. Set "
         f"{option(keyword)} to a multiple of {step}, such as {choices}, or change that share"
