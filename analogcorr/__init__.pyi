@@ -1743,8 +1743,8 @@ def export(
         Model the mismatched chip of this index, from 0, not the nominal cells. With the same `seed`
         and options, it is that chip of `ac.mismatch`.
     only : {'model', 'layout'}, default: both
-        Write only the Verilog-A model, or only the files for layout. The model takes any `n`, and
-        the layout's files need little simulation.
+        Write one part alone. 'model' is the Verilog-A, which takes any `n`. 'layout' is the
+        schematic and the array, which need little simulation.
     overwrite : bool, default False
         Replace files of the same names in that folder; others always stay.
     process : str | PathLike | Process, default 'generic'

@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from analogcorr.common.errors import InputError
+from analogcorr.common.errors import InputError, join_names
 from analogcorr.common.files import write_error, write_synced
 from analogcorr.common.spelling import option
 from analogcorr.common.text import printable_text
@@ -46,7 +46,7 @@ class ExportFolder:
         existing = self.existing(names)
         if existing and not self.overwrite:
             raise InputError(
-                f"{self.path} already holds {', '.join(existing)}; choose another folder, or add "
+                f"{self.path} already holds {join_names(existing)}; choose another folder, or add "
                 f"{option('overwrite', True)}"
             )
 

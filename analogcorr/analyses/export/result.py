@@ -1,5 +1,6 @@
 """The result of `export`: which files were written, and which were left out."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +9,8 @@ from analogcorr.results.result import Result
 from analogcorr.results.variables import DIMENSIONLESS, TidyTable, Variable, scalar
 from analogcorr.results.view import View
 from analogcorr.views.blocks import Table
+
+_LEAST_SHOWN_ERROR = 1e-4
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -49,9 +52,10 @@ class Export(Result):
     def headline(self) -> str:
         """Return what was written, and how close the model is, in one line."""
         text = f"wrote {count_noun(len(self.files), 'file')} to {self.folder}"
-        if self.model_error >= 0:
-            text += f"; the model is within {self.model_error:.2%} of span on random records"
-        return text
+        if math.isnan(self.model_error):
+            return text
+        error = max(self.model_error, _LEAST_SHOWN_ERROR)
+        return f"{text}; the model is within {error:.2%} of span on random records"
 
     def _json_fields(self) -> dict[str, Any]:
         return {

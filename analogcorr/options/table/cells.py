@@ -225,8 +225,9 @@ EXPORT = OptionSet.of(
     replace(CHIP, help="Model the mismatched chip of this index, from 0, not the nominal cells."),
     Option(
         "only",
-        "Write only the Verilog-A model, or only the files for layout.",
-        details="The model takes any {n}, and the layout's files need little simulation.",
+        "Write one part alone.",
+        details="'model' is the Verilog-A, which takes any {n}. 'layout' is the schematic and the "
+        "array, which need little simulation.",
         choices=("model", "layout"),
         default_text="both",
         metavar="PART",

@@ -31,7 +31,7 @@ _TOLERANCES = (1e-3, 3e-4, 1e-4, 3e-5)
 # to compile, and is allowed more.
 _GOAL, _GOAL_IF_LARGE, _MANY_PRODUCTS = 1e-3, 5e-3, 50
 # A set of records has about so many samples, within these limits on its records.
-_SAMPLES, _FEWEST_RECORDS, _MOST_RECORDS = 2**14, 3, 201
+_SAMPLES, _FEWEST_RECORDS, _MOST_RECORDS = 2**14, 9, 201
 
 
 def random_records(n: int, input_level: float, rng: np.random.Generator) -> Array:

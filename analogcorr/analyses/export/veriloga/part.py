@@ -36,9 +36,11 @@ _LINE_WIDTH = 96
 
 _README = """\
 `model.va` holds a lane and a readout in Verilog-A. `model.cir` wires them up as
-`.subckt chip x0 … x{last} y0 … y{last} out`. An input is a volt for each signal unit, and `out` is
-the reading, {unit}. The model is static: hold a record on the inputs, and sample `out` with your
-own clock. The header of `model.va` says what it leaves out, and how close it is.
+`.subckt chip x0 … x{last} y0 … y{last} out`. An input is a volt for each signal unit, and
+`out` is the reading, {unit}.
+
+The model is static: hold a record on the inputs, and sample `out` with your own clock. The header
+of `model.va` says what it leaves out, and how close it is.
 
 For ngspice with OSDI, run `openvaf-r model.va` (or `openvaf`), and put this in your deck:
 

@@ -21,6 +21,7 @@ from analogcorr.analyses.export.veriloga.formulas import ModelFormulas
 from analogcorr.analyses.export.veriloga.piecewise import Piecewise, needed_corners
 from analogcorr.common.arrays import Array
 from analogcorr.theory.numerics.axis import Axis
+from analogcorr.theory.shared_node.mesh import record_batches
 
 _MOST_FUNCTIONS = 24
 _MOST_MODES = 48
@@ -199,6 +200,11 @@ class SeparableLane:
 
     def wire_means(self, x: Array, y: Array) -> list[Array]:
         """The wires of each group, shape (records, wires), for x and y of shape (records, n)."""
+        batches = [self._batch_means(x[rows], y[rows]) for rows in record_batches(x)]
+        return [np.vstack(of_group) for of_group in zip(*batches, strict=True)]
+
+    def _batch_means(self, x: Array, y: Array) -> list[Array]:
+        """`wire_means` for so few records that all their products fit in memory."""
         a, b = (
             np.insert(functions(lane_input.of(x, y)), 0, 1.0, axis=-1)
             for lane_input, functions in zip(self.inputs, self.functions, strict=True)
