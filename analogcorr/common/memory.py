@@ -1,4 +1,4 @@
-"""Keeping freed memory for the next array, and sparing the garbage collector idle work."""
+"""Keeping freed memory for the next array in any thread, and sparing the garbage collector work."""
 
 import gc
 from functools import cache
