@@ -15,9 +15,9 @@ from analogcorr.options import table
 def command(**flags: Any) -> None:
     """SNR over a grid of parameters and conditions.
 
-    Give -p, --corner, --temp, --vdd, -n, --lanes, --input-level, --readout or an error outside the
-    cells several values: a list (1,2,5), a range (START:STOP:POINTS), a log range (1n:1u:4:log),
-    or `--corner all`. --chips adds mismatch at each point.
+    Give -p, --corner, --temp, --vdd, -n, --lanes, --input-level, --readout, --calibration, --pilots
+    or an error outside the cells several values: a list (1,2,5), a range (START:STOP:POINTS), a
+    log range (1n:1u:4:log), or `--corner all`. --chips adds mismatch at each point.
     """
     invocation = Invocation(flags)
     from analogcorr.options.setup import OPTION_AXES

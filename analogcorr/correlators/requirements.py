@@ -76,7 +76,7 @@ def require_invertible(correlator: Correlator) -> None:
 def require_nominal_calibration(correlator: Correlator) -> None:
     """Refuse a calibration level that means something only for mismatched chips."""
     setup = correlator.setup
-    if setup.calibration != setup.nominal_level:
+    if setup.calibration not in estimators.NOMINAL_LEVELS:
         command = spelled(command_line="`mismatch`", python="ac.mismatch")
         raise InputError(
             f"{option('calibration', setup.calibration)} belongs to {command}; a nominal chip has "

@@ -32,12 +32,14 @@ class ReportPart(NamedTuple):
 def parts_for_cell(target: Target, options: Mapping[str, Any], result: Result) -> list[ReportPart]:
     """The tolerances of the spec in a run's options and, if its `result` is of a simulated cell,
     that cell's corners and costs."""
-    from analogcorr.options.setup import NOMINAL_OPTIONS
+    from analogcorr.options.setup import NOMINAL_OPTIONS, WITH_PILOT_OPTIONS
 
     parts = parts_for_spec(target, options)
     is_simulated = bool(result.provenance.process)
     if is_simulated:
-        nominal = {name: value for name, value in options.items() if name in NOMINAL_OPTIONS}
+        has_pilot = result.provenance.settings.get("calibration") == "pilot"
+        keywords = WITH_PILOT_OPTIONS if has_pilot else NOMINAL_OPTIONS
+        nominal = {name: value for name, value in options.items() if name in keywords}
         parts.append(ReportPart("corners", partial(_corners, target, nominal)))
         parts.append(ReportPart("costs", partial(_costs, target, nominal)))
     return parts
@@ -45,7 +47,7 @@ def parts_for_cell(target: Target, options: Mapping[str, Any], result: Result) -
 
 def parts_for_spec(target: Target, options: Mapping[str, Any]) -> list[ReportPart]:
     """The tolerances of the SNR or HDR in a run's options; an empty list if it has neither."""
-    from analogcorr.options.setup import NOMINAL_OPTIONS
+    from analogcorr.options.setup import WITH_PILOT_OPTIONS
 
     if options.get("snr") is None and options.get("hdr") is None:
         return []
@@ -54,7 +56,7 @@ def parts_for_spec(target: Target, options: Mapping[str, Any]) -> list[ReportPar
     }
     if options.get("yield_") is None:
         # The spec is then for the nominal correlator, which has no options of chips.
-        for_nominal = (*NOMINAL_OPTIONS, "snr", "hdr", "calibration")
+        for_nominal = (*WITH_PILOT_OPTIONS, "snr", "hdr")
         tolerance_options = {
             name: value for name, value in tolerance_options.items() if name in for_nominal
         }
@@ -81,10 +83,10 @@ def _corners(target: Target, options: Mapping[str, Any], engine: Engine) -> Resu
     from analogcorr.analyses.sweep.compute import SweepPlan
     from analogcorr.correlators.axes import SweepAxes
     from analogcorr.correlators.kinds import correlator_of
-    from analogcorr.options.setup import NOMINAL_OPTIONS, parse_setup
+    from analogcorr.options.setup import WITH_PILOT_OPTIONS, parse_setup
     from analogcorr.variation.spec import Spec
 
-    base = correlator_of(target, parse_setup(options, NOMINAL_OPTIONS), engine, check=False)
+    base = correlator_of(target, parse_setup(options, WITH_PILOT_OPTIONS), engine, check=False)
     return SweepPlan(SweepAxes.of(base, REPORT_CONDITIONS), Spec(), with_cost=False).run()
 
 
@@ -93,9 +95,9 @@ def _costs(target: Target, options: Mapping[str, Any], engine: Engine) -> Result
     from analogcorr.analyses.cost.compute import cost_of
     from analogcorr.correlators.kinds import correlator_of
     from analogcorr.correlators.reuse import reused
-    from analogcorr.options.setup import NOMINAL_OPTIONS, parse_setup
+    from analogcorr.options.setup import WITH_PILOT_OPTIONS, parse_setup
 
-    return reused(cost_of, correlator_of(target, parse_setup(options, NOMINAL_OPTIONS), engine))
+    return reused(cost_of, correlator_of(target, parse_setup(options, WITH_PILOT_OPTIONS), engine))
 
 
 def compute_parts(

@@ -195,8 +195,8 @@ class Setup:
 
     @property
     def nominal_options(self) -> tuple[str, ...]:
-        """The keywords that bear on a chip without mismatch. Those of a pilot do if it has one."""
-        return WITH_PILOT_OPTIONS if self.has_pilot else NOMINAL_OPTIONS
+        """The keywords that need no mismatched chips. `calibration` is one if it is a pilot."""
+        return WITH_PILOT_OPTIONS if self.has_pilot else (*NOMINAL_OPTIONS, *PILOT_OPTIONS)
 
     @property
     def max_chips(self) -> int:
@@ -222,8 +222,7 @@ class Setup:
         A pilot does not, since it serves a nominal chip too."""
         if yield_ is not None:
             return True
-        without_chips = (*self.nominal_options, *PILOT_OPTIONS)
-        return any(value for name, value in self.given.items() if name not in without_chips)
+        return any(value for name, value in self.given.items() if name not in self.nominal_options)
 
     def parse_chip_index(self, chip: object) -> int:
         """Parse the index of a chip, which must be small enough to simulate cell by cell."""

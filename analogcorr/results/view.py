@@ -126,6 +126,8 @@ def calibration_in_words(provenance: Provenance, varied: Collection[str] = ()) -
     corner = differing.get("corner")
     if is_trimmed and corner and ("corner" in varied or corner != provenance.settings["corner"]):
         text += ", with each chip trimmed in its own corner"
+    if provenance.settings.get("calibration") == "pilot":
+        text += ", with a pilot in service"
     return text
 
 

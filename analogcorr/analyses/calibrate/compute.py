@@ -11,7 +11,7 @@ from analogcorr.common.errors import InputError, refuse_options
 from analogcorr.correlators.kinds import Target, correlator_of
 from analogcorr.formats.pairs import Pairs
 from analogcorr.options import table
-from analogcorr.options.setup import CAL_CONDITIONS, Setup, parse_options
+from analogcorr.options.setup import CAL_CONDITIONS, PILOT_OPTIONS, Setup, parse_options
 from analogcorr.options.signatures import takes_options
 from analogcorr.results.result import raise_warnings
 from analogcorr.theory.sampling.signals import Sampler, distribution_name
@@ -83,7 +83,11 @@ def _training_plan(
         [*CAL_CONDITIONS, "cal_input_level", "recalibrate"],
         "the calibration is learned at corner, temp and vdd",
     )
-    refuse_options(setup.given, ["calibration"], "the whole inverse is learned from these cells")
+    refuse_options(
+        setup.given,
+        ["calibration", *PILOT_OPTIONS],
+        "the whole inverse is learned from these cells",
+    )
     source = random_record_source(setup, distribution, hadamard=hadamard)
     require_enough_points(setup.grid.r, degree)
     min_samples = setup.cal_samples or table.CALIBRATE["cal_samples"].default

@@ -33,7 +33,7 @@ from analogcorr.theory.curves.curve import Curve
 SPELLING = CommandSpelling("compare")
 
 # A comparison chooses its own chips, and shows every calibration.
-_UNUSED_OPTIONS = ("chips", "exact", "cal_samples", "calibration")
+_UNUSED_OPTIONS = ("chips", "exact", "cal_samples", "calibration", "pilots", "pilot_interval")
 # The fit and the process's verdict take the readings as they are, so these caveats do not apply.
 _SMOOTHING_CODES = ("noise-smoothed", "noise-left-in")
 # The result keeps the traces of at most so many dies, for its plots.

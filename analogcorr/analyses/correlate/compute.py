@@ -1,5 +1,6 @@
 """`correlate`: a search of a recording through a correlator, beside an exact multiplier's."""
 
+import math
 import os
 import shlex
 from collections.abc import Iterator
@@ -39,7 +40,7 @@ from analogcorr.options.provenance import CommandSpelling, Provenance, flag_word
 from analogcorr.options.setup import CAL_CONDITIONS, Setup
 from analogcorr.options.signatures import takes_options
 from analogcorr.results.result import raise_warnings
-from analogcorr.theory.calibration.estimators import UNTRIMMED_LEVELS
+from analogcorr.theory.calibration.estimators import PILOT, UNTRIMMED_LEVELS
 from analogcorr.theory.detection.codes import SpreadingCode
 from analogcorr.theory.detection.front_end import FrontEnd
 from analogcorr.variation.spec import parse_pfa
@@ -125,11 +126,10 @@ def correlate(
     arguments = {"code": code, **vars(storage), **vars(search_options)}
     arguments |= {"pfa": None if pfa is None else str(pfa), "chip": chip_index, **columns}
     with correlator.engine:
-        cells, _ = correlator.datapath(chip_index)
-        chip_front_end = front_end_of(correlator, cells)
+        chip_front_end, offset = _front_end_and_offset(correlator, chip_index)
         provenance = _provenance(correlator, samples, arguments)
 
-    fields, search_caveats = _run_search(plan, correlator, chip_front_end, allowed_pfa)
+    fields, search_caveats = _run_search(plan, correlator, chip_front_end, offset, allowed_pfa)
     result = Correlation(
         provenance=provenance,
         warnings=tuple(dict.fromkeys([*caveats, *search_caveats])),
@@ -161,6 +161,7 @@ def _check_setup(setup: Setup, chip: int | None, template_length: int) -> None:
     """Raise InputError for an option that a search does not use, or a record that is too long."""
     refuse_unused_options(setup, chip)
     unused = (*CAL_CONDITIONS, "cal_input_level", "recalibrate", "cal_samples", "chips", "exact")
+    unused += ("pilot_interval",)
     refuse_options(
         setup.given, unused, "a search needs no calibration but that of one chip's offset"
     )
@@ -172,9 +173,10 @@ def _check_setup(setup: Setup, chip: int | None, template_length: int) -> None:
 
 
 def _run_search(
-    plan: SearchPlan, correlator: Correlator, chip: FrontEnd, pfa: float
+    plan: SearchPlan, correlator: Correlator, chip: FrontEnd, offset: float, pfa: float
 ) -> tuple[dict[str, Any], list[Caveat]]:
-    """Carry out the plan through `chip`. Returns the fields of its `Correlation`, and caveats."""
+    """Carry out the plan through `chip`, with this `offset` taken off every reading. Returns the
+    fields of its `Correlation`, and caveats."""
     setup = correlator.setup
     # Shared nodes read only whole records.
     multiple = setup.n if correlator.model.shares_nodes else 1
@@ -184,7 +186,7 @@ def _run_search(
         raise InputError(
             f"a converter is modelled for a real code that repeats; leave out the {prefix} options"
         )
-    search = CodeSearch(plan, templates, chip, correlator, _offset_trim(correlator, chip))
+    search = CodeSearch(plan, templates, chip, correlator, offset)
     findings = search_sliding(search, pfa) if plan.slides else search_ring(search, pfa)
     fields = result_fields(search, findings, pfa)
     caveats = [
@@ -216,6 +218,26 @@ def _search_caveats(
 def _calibration_level(setup: Setup) -> str:
     """The calibration level of a search, which by default trims the offset, unlike other work."""
     return str(setup.given.get("calibration", table.CORRELATE["calibration"].default))
+
+
+def _front_end_and_offset(correlator: Correlator, chip: int | None) -> tuple[FrontEnd, float]:
+    """What reads records through nominal cells or those of a `chip`, and the offset to take off its
+    readings. With a pilot, that is the reading which stands for the design's at R = 0."""
+    if not correlator.setup.has_pilot:
+        front_end = front_end_of(correlator, correlator.datapath(chip)[0])
+        return front_end, _offset_trim(correlator, front_end)
+    scorer = correlator.scorer([PILOT])
+    cells, moments, learning = correlator.datapath_and_learning(scorer, chip)
+    front_end = front_end_of(correlator, cells)
+    *_, estimators = scorer.calibrate(scorer.cell_responses(moments), learning)
+    (channel,) = estimators[PILOT].channels
+    offset = channel.untrim(correlator.calibration_response.at([0.0]).g).item()
+    if math.isnan(offset):
+        raise InputError(
+            f"{correlator.name} reads both records of its pilot alike, and so finds no offset; "
+            f"check {option('adc_range')} and {option('offset')}"
+        )
+    return front_end, front_end.direction * offset
 
 
 def _offset_trim(correlator: Correlator, chip: FrontEnd) -> float:

@@ -29,7 +29,7 @@ from analogcorr.correlators.provenance import provenance_of
 from analogcorr.formats.signals.code_files import read_templates
 from analogcorr.options import table
 from analogcorr.options.provenance import CommandSpelling, Provenance, flag_words
-from analogcorr.options.setup import CAL_CONDITIONS, Setup
+from analogcorr.options.setup import CAL_CONDITIONS, PILOT_OPTIONS, Setup
 from analogcorr.options.signatures import takes_options
 from analogcorr.results.result import raise_warnings
 from analogcorr.results.variables import reading_unit_of
@@ -82,7 +82,9 @@ def detect(
     setup = correlator.setup
     calibrating = (*CAL_CONDITIONS, "cal_input_level", "recalibrate", "calibration", "cal_samples")
     refuse_options(
-        setup.given, calibrating, "a threshold is set on the chip's own output, where it works"
+        setup.given,
+        (*calibrating, *PILOT_OPTIONS),
+        "a threshold is set on the chip's own output, where it works",
     )
     chip_index = None if chip is None else setup.parse_chip_index(chip)
     many_chips = chip_index is None and setup.wants_chips(None)

@@ -51,6 +51,7 @@ def study_brief(entries: Sequence[StudyEntry]) -> list[str | Table]:
     brief: list[str | Table] = [
         _figure_table(entries),
         *_energy_lines(entries),
+        *_pilot_lines(entries),
         *_drift_lines(entries),
     ]
     for entry in entries:
@@ -65,7 +66,7 @@ def study_sections(entries: Sequence[StudyEntry], panels: Mapping[str, Panel]) -
     blocks: list[Block] = [_figure_table(entries)]
     if any(entry.cost for entry in entries):
         blocks.append("Area and power are for one cell, and energy is for one correlation.")
-    blocks += _energy_lines(entries)
+    blocks += _energy_lines(entries) + _pilot_lines(entries)
     blocks.append(Panels(panels))
     if EFFICIENCY_PANEL in panels:
         blocks.append(EFFICIENCY_NOTE)
@@ -81,6 +82,15 @@ def _energy_lines(entries: Sequence[StudyEntry]) -> list[str]:
     if len(names) == len(settings):
         return ["Energy is counted from the supply."]
     return [f"Energy is counted from the supply for {', '.join(names)}, and else as delivered."]
+
+
+def _pilot_lines(entries: Sequence[StudyEntry]) -> list[str]:
+    """A sentence on the entries whose energy includes a pilot's share, if there are any."""
+    names = [entry.name for entry in entries if entry.cost and entry.cost.pilot_energy_j]
+    if not names:
+        return []
+    whose = "" if len(names) == len(entries) else f" of {', '.join(names)}"
+    return [f"The energy{whose} includes the share of a pilot."]
 
 
 def _failed_runs(entry: StudyEntry) -> list[Failure]:

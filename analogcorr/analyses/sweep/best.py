@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from analogcorr.analyses.sweep.points import Point, Points, label_of, nominal_score
+from analogcorr.analyses.sweep.points import Point, Points, judged_figures, label_of, nominal_score
 from analogcorr.common.units import format_si
 from analogcorr.options.setup import CONDITION_AXES
 from analogcorr.variation.spec import MET
@@ -59,7 +59,7 @@ def accuracy_db(sweep: Points, point: Point) -> float:
     chips if it has any. Without a yield, the tail is the worst 5%."""
     if not point.chips:
         return nominal_score(sweep.spec, point.metrics)
-    figures = point.chips[sweep.calibration]
+    figures = judged_figures(sweep, point)
     if "tail" in figures:
         return float(figures["tail"])
     snr_db, hdr_db, loss_db = (figures.get(key, math.nan) for key in ("p5", "hdr_p5", "loss_p95"))

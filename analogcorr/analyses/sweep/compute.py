@@ -27,6 +27,7 @@ from analogcorr.options.setup import PARAMETER_PREFIX, parse_options
 from analogcorr.options.signatures import takes_options
 from analogcorr.results.result import raise_warnings
 from analogcorr.results.variables import reading_unit_of
+from analogcorr.theory.calibration.estimators import NOMINAL_LEVELS
 from analogcorr.variation.spec import Spec, parse_spec
 
 SPELLING = CommandSpelling("sweep", counts_energy=True)
@@ -68,7 +69,11 @@ class SweepPlan:
 
     @property
     def with_chips(self) -> bool:
-        """Whether each point has a Monte-Carlo."""
+        """Whether each point has a Monte-Carlo. A swept calibration level asks for one, unless a
+        nominal chip can have it."""
+        swept_levels = set(self.axes.values.get("calibration", ()))
+        if not swept_levels <= set(NOMINAL_LEVELS):
+            return True
         return self.axes.base.setup.wants_chips(self.spec.yield_)
 
     def _measure(self, parameters: dict[str, AxisValue]) -> Point:

@@ -24,7 +24,13 @@ from analogcorr.analyses.sweep.layout import (
     set_up_x_axis,
     value_label,
 )
-from analogcorr.analyses.sweep.points import Point, Points
+from analogcorr.analyses.sweep.points import (
+    Point,
+    Points,
+    calibration_name,
+    judged_level,
+    levels_of,
+)
 from analogcorr.common.arrays import Array
 from analogcorr.theory.curves.shapes import IDEALS, parameter_names
 from analogcorr.variation.spec import LOSS_MARGIN, NOT_SHOWN
@@ -99,7 +105,12 @@ def _nominal_value(name: str, point: Point) -> float:
 
 def _chip_value(level: str, key: str, point: Point) -> float:
     """One of the figures of a point's chips at a calibration level, or NaN if it lacks that."""
-    return point.chips[level].get(key, math.nan) if point.chips else math.nan
+    return point.chips.get(level, {}).get(key, math.nan)
+
+
+def _judged_value(sweep: Points, key: str, point: Point) -> float:
+    """One figure of a point's chips at the level by which it is judged, or NaN if it lacks that."""
+    return _chip_value(judged_level(sweep, point), key, point)
 
 
 def _yield_value(field: str, point: Point) -> float:
@@ -131,10 +142,10 @@ def _chip_tail(sweep: Points) -> Metric:
     figure = "SNR" if key == "p5" else sweep.spec.figure
     return Metric(
         name=figure_key(figure),
-        title=f"{percentile}, {sweep.calibration} calibration",
+        title=f"{percentile}, {calibration_name(sweep)}",
         label=figure,
         unit="dB",
-        value_at=partial(_chip_value, sweep.calibration, key),
+        value_at=partial(_judged_value, sweep, key),
         spec={"SNR": sweep.spec_snr_db, "HDR": sweep.spec_hdr_db, LOSS_MARGIN: 0.0}[figure],
     )
 
@@ -145,7 +156,7 @@ def _yield_metric(sweep: Points) -> Metric:
     subject = f"Yield at {sweep.spec}" if is_snr_alone else "Yield"
     return Metric(
         name="yield",
-        title=f"{subject}, {sweep.calibration} calibration",
+        title=f"{subject}, {calibration_name(sweep)}",
         label="chips that pass",
         unit="",
         value_at=partial(_yield_value, "estimate"),
@@ -255,13 +266,13 @@ def _draw_snr_in_context(ax: Axes, layout: Layout, metric: Metric) -> None:
     if layout.x == "n":
         draw_nominal("crb_snr_db", "Cramér–Rao", ROLES["bound"] | {"marker": reference_marker})
     if any(point.chips for point in sweep.points):
-        level = sweep.calibration
         low, median, high = (
-            layout.values(partial(_chip_value, level, key))[0] for key in ("p5", "median", "p95")
+            layout.values(partial(_judged_value, sweep, key))[0] for key in ("p5", "median", "p95")
         )
-        color = LEVEL_COLORS[level]
+        color = LEVEL_COLORS[sweep.calibration]
+        label = "median" if "calibration" in sweep.axes else f"median, {sweep.calibration}"
         look: dict[str, Any] = {"color": color, "marker": "s", **line_style}
-        ax.plot(x, median, label=f"median, {level}", **look)
+        ax.plot(x, median, label=label, **look)
         if is_joined:
             ax.fill_between(x, low, high, color=color, label="5–95% of chips", **BAND)
         else:
@@ -272,7 +283,7 @@ def _draw_snr_in_context(ax: Axes, layout: Layout, metric: Metric) -> None:
 def _draw_levels(ax: Axes, layout: Layout, metric: Metric) -> None:
     """Draw the chips' tail along a single swept axis, with a line for each calibration level."""
     x, line_style = set_up_x_axis(ax, layout)
-    levels = next(point.chips for point in layout.sweep.points if point.chips)
+    levels = levels_of(layout.sweep)
     key, percentile = _tail_percentile(layout.sweep)
     for level, marker in zip(levels, style.MARKERS, strict=False):
         look: dict[str, Any] = {"color": LEVEL_COLORS[level], "marker": marker, **line_style}

@@ -187,6 +187,28 @@ class Points:
         return f"the yield is {NOT_SHOWN} at {point.label}{others}: {verdict.reason}"
 
 
+def levels_of(sweep: Points) -> list[str]:
+    """The calibration levels at which any point's chips were scored; none without mismatch."""
+    return list(dict.fromkeys(level for point in sweep.points for level in point.chips))
+
+
+def judged_level(sweep: Points, point: Point) -> str:
+    """The calibration level by which a point is judged: its own, if the level is swept."""
+    return str(point.parameters.get("calibration", sweep.calibration))
+
+
+def judged_figures(sweep: Points, point: Point) -> dict[str, float]:
+    """The figures of a point's chips at its `judged_level`; empty if it has no chips."""
+    return point.chips.get(judged_level(sweep, point), {})
+
+
+def calibration_name(sweep: Points) -> str:
+    """The calibration by which a sweep's chips are judged, in words like `offset calibration`."""
+    return (
+        "swept calibration" if "calibration" in sweep.axes else f"{sweep.calibration} calibration"
+    )
+
+
 def has_probes(sweep: Points) -> bool:
     """Whether any point is modelled by probes, so that each one's model is worth showing."""
     return any(point.model == PROBES for point in sweep.points)

@@ -13,7 +13,13 @@ from analogcorr.analyses.sweep.best import (
     designs,
 )
 from analogcorr.analyses.sweep.panels import sweep_panels
-from analogcorr.analyses.sweep.points import Point, Points, grouped_warnings, sweep_check
+from analogcorr.analyses.sweep.points import (
+    Point,
+    Points,
+    calibration_name,
+    grouped_warnings,
+    sweep_check,
+)
 from analogcorr.analyses.sweep.tables import point_table, recalibration_matters, truncation_remark
 from analogcorr.analyses.sweep.variables import (
     PointColumn,
@@ -196,7 +202,7 @@ class Sweep(Result, Points):
             banner=Banner(sentence(headline), why_no_verdict),
             remarks=[sentence(remark) for remark in remarks if remark],
             varied=varied,
-            more_conditions=f"{self.calibration} calibration" if has_chips else "",
+            more_conditions=calibration_name(self) if has_chips else "",
             failures=[point.failure for point in self.points if point.failure],
             warnings=grouped_warnings(self.points, MOST_LISTED),
             context_line=partial(_lowest_snr_in_words, self),

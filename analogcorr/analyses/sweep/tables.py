@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from analogcorr.analyses.sweep.points import Point, Points, has_probes
+from analogcorr.analyses.sweep.points import Point, Points, has_probes, judged_figures
 from analogcorr.common.units import format_si
 from analogcorr.options.provenance import command_line_text
 from analogcorr.variation.spec import NOT_SHOWN
@@ -86,19 +86,19 @@ def _columns_with_values(sweep: Points, columns: Mapping[str, Column]) -> dict[s
 
 def _figure_columns(sweep: Points) -> dict[str, Column]:
     """The columns of numbers that bear on this sweep, by their headings."""
-    level, has_hdr_spec = sweep.calibration, sweep.spec_hdr_db is not None
+    has_hdr_spec = sweep.spec_hdr_db is not None
     columns: dict[str, Column] = {"Nominal (dB)": partial(_metric_cell, "snr_db", ".2f")}
     if recalibration_matters(sweep):
         columns["Recalibrated (dB)"] = partial(_metric_cell, "recalibrated_snr_db", ".2f")
-    columns["Median (dB)"] = partial(_chip_cell, level, "median")
-    columns["5th pct. (dB)"] = partial(_chip_cell, level, "p5")
+    columns["Median (dB)"] = partial(_chip_cell, sweep, "median")
+    columns["5th pct. (dB)"] = partial(_chip_cell, sweep, "p5")
     if has_hdr_spec and any(point.chips for point in sweep.points):
-        columns["HDR, 5th pct. (dB)"] = partial(_chip_cell, level, "hdr_p5")
+        columns["HDR, 5th pct. (dB)"] = partial(_chip_cell, sweep, "hdr_p5")
     elif has_hdr_spec:
         columns["HDR (dB)"] = partial(_metric_cell, "hdr_db", ".1f")
     return columns | {
         "Loss (dB)": partial(_metric_cell, "loss_db", ".2f"),
-        "Loss, 95th pct. (dB)": partial(_chip_cell, level, "loss_p95"),
+        "Loss, 95th pct. (dB)": partial(_chip_cell, sweep, "loss_p95"),
         "Yield": partial(_yield_cell, sweep.spec_yield),
         "95% interval": partial(_interval_cell, sweep.spec_yield),
         "Chips needed": _chips_needed_cell,
@@ -119,9 +119,9 @@ def _prefixed_cell(name: str, unit: str, point: Point) -> str:
     return format_si(point.metrics.get(name, math.nan), unit)
 
 
-def _chip_cell(level: str, key: str, point: Point) -> str:
-    """One of the figures of a point's chips at a calibration level."""
-    return number(point.chips[level].get(key)) if point.chips else MISSING
+def _chip_cell(sweep: Points, key: str, point: Point) -> str:
+    """One of the figures of a point's chips, at the level by which it is judged."""
+    return number(judged_figures(sweep, point).get(key)) if point.chips else MISSING
 
 
 def _yield_cell(required: float | None, point: Point) -> str:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from analogcorr.analyses.sweep.points import Point, Points, has_probes
+from analogcorr.analyses.sweep.points import Point, Points, has_probes, judged_level, levels_of
 from analogcorr.common.caveats import codes_of
 from analogcorr.common.text import printable_text
 from analogcorr.options.provenance import Provenance
@@ -56,11 +56,6 @@ class PointColumn(NamedTuple):
     by_level: bool = False
 
 
-def _levels(sweep: Points) -> list[str]:
-    """The calibration levels of the points' chips; empty for a sweep without mismatch."""
-    return next((list(point.chips) for point in sweep.points if point.chips), [])
-
-
 def _metric_columns(sweep: Points, reading_unit: str) -> dict[str, PointColumn]:
     """Every figure of the nominal correlator that some point has."""
     columns = {}
@@ -73,14 +68,12 @@ def _metric_columns(sweep: Points, reading_unit: str) -> dict[str, PointColumn]:
 
 def _at_each_level(point: Point, key: str, levels: list[str]) -> list[float]:
     """One figure of a point's chips at each calibration level, with NaN for what it lacks."""
-    if not point.chips:
-        return [math.nan] * len(levels)
-    return [point.chips[level].get(key, math.nan) for level in levels]
+    return [point.chips.get(level, {}).get(key, math.nan) for level in levels]
 
 
 def _chip_columns(sweep: Points) -> dict[str, PointColumn]:
     """The percentiles of the chips at each calibration level; none without mismatch."""
-    levels = _levels(sweep)
+    levels = levels_of(sweep)
     if not levels:
         return {}
 
@@ -174,7 +167,7 @@ def grid_variables(
         dims = tuple(sweep.axes)
         if column.by_level:
             dims += ("level",)
-            variables.setdefault("level", level_coordinate(_levels(sweep)))
+            variables.setdefault("level", level_coordinate(levels_of(sweep)))
         array = np.array([printable_text(v) if isinstance(v, str) else v for v in column.values])
         variables[_unclashing(name, sweep)] = Variable(
             dims, array.reshape(shape + array.shape[1:]), column.units, column.long_name
@@ -184,13 +177,17 @@ def grid_variables(
 
 def sweep_tables(sweep: Points, columns: Mapping[str, PointColumn]) -> dict[str, TidyTable]:
     """The table with a row for each point and, with mismatch, that with one for each level too."""
-    levels = _levels(sweep)
+    levels = levels_of(sweep)
     swept = {name: [point.parameters[name] for point in sweep.points] for name in sweep.axes}
     by_point: dict[str, Any] = dict(swept)
+    judged_levels = [judged_level(sweep, point) for point in sweep.points]
     for name, column in columns.items():
         values = column.values
         if column.by_level:
-            values = [of_levels[levels.index(sweep.calibration)] for of_levels in values]
+            values = [
+                of_levels[levels.index(level)] if level in levels else math.nan
+                for of_levels, level in zip(values, judged_levels, strict=True)
+            ]
         by_point[_unclashing(name, sweep)] = values
     failed = [point.failure is not None for point in sweep.points]
     by_point[_unclashing("failed", sweep)] = failed

@@ -36,7 +36,9 @@ from analogcorr.results.result import raise_warnings
 from analogcorr.theory.calibration.estimators import exact_estimator
 from analogcorr.variation.draws import Stream, generator
 
-SPELLING = CommandSpelling("verify", idle=("chips", "exact", "calibration", "cal_samples"))
+SPELLING = CommandSpelling(
+    "verify", idle=("chips", "exact", "calibration", "cal_samples", "pilots", "pilot_interval")
+)
 
 MAX_LANES = 1024
 

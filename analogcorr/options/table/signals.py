@@ -196,11 +196,12 @@ CORRELATE = OptionSet.of(
     CHIP,
     variant(
         "calibration",
-        help="Which offset is taken off; theory and design take the design's, and the other "
-        "levels the chip's own.",
+        help="Which offset is taken off; theory and design take the design's, pilot that "
+        "which a pilot finds, and the other levels the chip's own.",
         details="",
         default="offset",
     ),
+    SHARED["pilots"],
     _UNCALIBRATED,
     variant(
         "n",

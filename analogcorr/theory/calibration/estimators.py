@@ -25,6 +25,8 @@ TESTED_LEVELS = ("offset", "gain", "chip")
 # The design's calibration, with an offset and a gain that each chip finds in service from two known
 # records. It costs energy, so chips are scored at this level only if it is asked for.
 PILOT = "pilot"
+# The levels by which a chip without mismatch is judged.
+NOMINAL_LEVELS = ("design", PILOT)
 
 # The correlations at which a chip is measured to trim it: the middle one for its offset, and the
 # outer two for its gain.
@@ -58,6 +60,10 @@ class Channel:
     def trim(self, reading: Array) -> Array:
         """The reading after this chip's gain and offset trims."""
         return self.gain * reading + self.shift
+
+    def untrim(self, trimmed: Array | float) -> Array:
+        """The reading that this chip's trims turn into `trimmed`."""
+        return np.asarray((trimmed - self.shift) / self.gain)
 
 
 @dataclass(frozen=True, eq=False)
