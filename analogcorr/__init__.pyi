@@ -721,6 +721,7 @@ def correlate(
     sheet: str | int | None = None,
     where: Mapping[str, float | str | Sequence[float | str]] | None = None,
     calibration: Literal['theory', 'design', 'offset', 'gain', 'chip', 'pilot'] | None = None,
+    pilots: int | None = None,
     process: str | PathLike[str] | Process | None = None,
     corner: str | None = None,
     temp: float | str | None = None,
@@ -761,7 +762,6 @@ def correlate(
     chips: int | None = None,
     exact: bool = False,
     cal_samples: int | None = None,
-    pilots: int | None = None,
     pilot_interval: int | None = None,
 ) -> Correlation:
     """Search a recording for a code over all lags, through a nominal correlator or one `chip`.
@@ -827,8 +827,10 @@ def correlate(
         Take only the rows or blocks of the file that match, such as temp=27. Write it like {"temp":
         27, "die": [1, 2]}.
     calibration : {'theory', 'design', 'offset', 'gain', 'chip', 'pilot'}, default 'offset'
-        Which offset is taken off; theory and design take the design's, and the other levels the
-        chip's own.
+        Which offset is taken off; theory and design take the design's, pilot that which a pilot
+        finds, and the other levels the chip's own.
+    pilots : int, default 16
+        How often each of the two known records of the pilot calibration is read.
     process : str | PathLike | Process, default 'generic'
         The device models: generic, sky130, gf180, sg13g2 or a TOML file. For other mismatch
         coefficients, pass what `ac.process` returns.
@@ -894,7 +896,7 @@ def correlate(
     ----------------
     r, readout, degree, cal_corner, cal_temp, cal_vdd, recalibrate, cal_input_level, energy
         These do not apply here: a value is either ignored or refused.
-    baseline, chips, exact, cal_samples, pilots, pilot_interval
+    baseline, chips, exact, cal_samples, pilot_interval
         These do not apply here: a value is either ignored or refused.
 
     Returns

@@ -16,7 +16,7 @@ from analogcorr.theory.calibration.estimators import (
     exact_estimator,
     invertible,
 )
-from analogcorr.theory.calibration.hdr import HdrReference, hdr_db_of
+from analogcorr.theory.calibration.hdr import HdrReference, hdr_db_of, hdr_db_sum_by_sum
 from analogcorr.theory.curves.response import DEFAULT_R, Grid, Response
 from analogcorr.theory.numerics.hadamard import transform
 from analogcorr.theory.sampling.outside import OutsideErrors
@@ -241,6 +241,17 @@ class ChipScorer:
             return CalibratedChips(on_grid, on_grid, estimators)
         return CalibratedChips(on_grid, at_calibration.at(self.grid.r), estimators)
 
+    def _hdr_by_level(self, chips: Response, estimators: dict[str, Estimator]) -> dict[str, Array]:
+        """The HDR of chips in dB, at each calibration level of their `estimators`."""
+        if self.hdr_step > 1:
+            chips = chips.at(chips.r[:: self.hdr_step])
+        hdrs_db = self._hdr_reference.hdrs_db(chips, estimators.values())
+        by_level = dict(zip(estimators, hdrs_db, strict=True))
+        if PILOT in estimators and self.readout != "difference":
+            nominal, design = self.outside.nominal.at(chips.r), self._shared_estimators["design"]
+            by_level[PILOT] = hdr_db_sum_by_sum(chips, estimators[PILOT], nominal, design, self.n)
+        return by_level
+
     def accuracy(self, cells: CellResponses, learning: Array | None) -> dict[str, Accuracy]:
         """The chips' accuracy by calibration level, for the same arguments as `calibrate` takes.
 
@@ -248,11 +259,7 @@ class ChipScorer:
         `chip`.
         """
         chips, at_calibration, estimators = self.calibrate(cells, learning)
-        hdr_by_level = {}
-        if self.with_hdr:
-            at_hdr_points = chips if self.hdr_step == 1 else chips.at(chips.r[:: self.hdr_step])
-            hdrs_db = self._hdr_reference.hdrs_db(at_hdr_points, estimators.values())
-            hdr_by_level = dict(zip(estimators, hdrs_db, strict=True))
+        hdr_by_level = self._hdr_by_level(chips, estimators) if self.with_hdr else {}
         by_level = {}
         for level, estimator in estimators.items():
             accuracy = first_order_accuracy(chips, estimator, self.n)

@@ -125,3 +125,59 @@ class HdrReference:
             following_error = ((above - nominal_above) ** 2 + (below - nominal_below) ** 2) / 2
             independent_error = (above - below) ** 2 * independent_share
             yield hdr_db_of((following_error + independent_error).mean(axis=-1))
+
+
+def _covariance_roots(response: Response, n: int) -> Array:
+    """Two steps of (S₊, S₋) whose outer products add up to the covariance of the sums of a record
+    of n samples; shape (step, sum, K)."""
+    plus_std = np.sqrt(response.plus.variance)
+    covariance = 0.0 if response.covariance is None else response.covariance
+    following = covariance / (plus_std + 1e-150)
+    rest = np.sqrt(np.maximum(response.minus.variance - following**2, 0.0))
+    return np.asarray(np.array([[plus_std, following], [0 * rest, rest]]) / np.sqrt(n))
+
+
+def hdr_db_sum_by_sum(
+    chip: Response, estimator: Estimator, nominal: Response, design: Estimator, n: int
+) -> Array:
+    """The HDR in dB of each chip of a batch, with each of its sums following the nominal one.
+
+    `HdrReference` takes a chip's estimate to weigh S₊ and S₋ as the nominal one does. With
+    `ratio` or `joint` it does not once the sums have drifted, and a record's power then moves it.
+    That is small beside such a chip's bias, and so matters only after a pilot has removed the bias.
+
+    design: the estimator of the `nominal` correlator.
+    """
+    deviation = chip.deviation_or_zero
+    gains, rests = [], []
+    for of_chip, of_nominal, of_difference in (
+        (chip.plus, nominal.plus, deviation.plus),
+        (chip.minus, nominal.minus, deviation.minus),
+    ):
+        variance = of_nominal.variance + 1e-300
+        excess_gain = (of_chip.variance - variance - of_difference) / (2 * variance)
+        gains.append(1 + excess_gain)
+        rests.append(np.maximum(of_difference - excess_gain**2 * variance, 0.0))
+    rest_covariance = deviation.covariance
+    if nominal.covariance is not None:
+        rest_covariance = rest_covariance - (gains[0] - 1) * (gains[1] - 1) * nominal.covariance
+
+    # Four records, √2 steps to either side, have the covariance of all records.
+    following_error = 0.0
+    for step in np.sqrt(2) * _covariance_roots(nominal, n):
+        chip_step = gains[0] * step[0], gains[1] * step[1]
+        above, below = _estimates_either_side(estimator, _sums_either_side(chip, chip_step))
+        nominal_above, nominal_below = _estimates_either_side(
+            design, _sums_either_side(nominal, step)
+        )
+        following_error += ((above - nominal_above) ** 2 + (below - nominal_below) ** 2) / 4
+
+    # The rest of each sum moves the estimate by half the difference between ±1σ of it.
+    plus_std, minus_std = np.sqrt(np.array(rests) / n)
+    by_plus, by_minus = (
+        np.subtract(*_estimates_either_side(estimator, _sums_either_side(chip, step))) / 2
+        for step in ((plus_std, 0 * minus_std), (0 * plus_std, minus_std))
+    )
+    correlation = np.clip(rest_covariance / (np.sqrt(rests[0] * rests[1]) + 1e-300), -1.0, 1.0)
+    independent_error = by_plus**2 + by_minus**2 + 2 * correlation * by_plus * by_minus
+    return hdr_db_of((following_error + independent_error).mean(axis=-1))
