@@ -222,7 +222,8 @@ def exact_chips(
         """Simulate a block's first `count` chips, and return their packed moments."""
         nonlocal first_curves
         block = draw_block(population, scorer.seed, number, lanes)
-        moments, sums = [], []
+        moments = []
+        sums: list[Array] = []
         for of_chips, cells in _simulate_chips(population, block, np.arange(count)):
             moments.append(of_chips)
             if scorer.pilot_lanes:

@@ -12,6 +12,8 @@ PURPLE = "#CC79A7"
 SKY = "#56B4E9"
 VERMILION = "#D55E00"
 BLACK = "#000000"
+# One colour beyond that palette, all of whose dark ones have a meaning already.
+WINE = "#882255"
 GREY = "#767676"
 
 # For series with no meaning of their own. Yellow is left out, as it vanishes on white.
@@ -35,7 +37,7 @@ LEVEL_COLORS = {
     "offset": GREEN,
     "gain": SKY,
     "chip": BLACK,
-    "pilot": VERMILION,
+    "pilot": WINE,
 }
 
 # Keyword arguments of `Axes.plot`. Each role has its own dashes too, for print in grey.

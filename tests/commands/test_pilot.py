@@ -84,7 +84,7 @@ def test_the_record_is_the_documented_one_for_good():
     ("cell", "shared"),
     [
         ("mp", {"n": 64}),
-        ("mp", {"n": 128, "lanes": 8, "readout": "ratio"}),
+        ("mp", {"n": 512, "lanes": 8, "readout": "ratio"}),
         ("mp", {"n": 128, "lanes": 8, "readout": "joint"}),
         pytest.param("mp-charge", {"n": 32}, marks=pytest.mark.slow),
     ],
