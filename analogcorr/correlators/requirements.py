@@ -6,7 +6,6 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from analogcorr.common.errors import InputError, NotInvertibleError
-from analogcorr.common.spelling import option, spelled
 from analogcorr.correlators.chip_source import ChipSource, no_chips_error
 from analogcorr.correlators.correlator import Correlator
 from analogcorr.correlators.curve_model import CurveModel
@@ -71,14 +70,3 @@ def require_invertible(correlator: Correlator) -> None:
         estimators.require_invertible(response, setup.readout, remedy)
     except NotInvertibleError as error:
         raise NotInvertibleError("\n".join([str(error), *correlator.warnings])) from None
-
-
-def require_nominal_calibration(correlator: Correlator) -> None:
-    """Refuse a calibration level that means something only for mismatched chips."""
-    setup = correlator.setup
-    if setup.calibration not in estimators.NOMINAL_LEVELS:
-        command = spelled(command_line="`mismatch`", python="ac.mismatch")
-        raise InputError(
-            f"{option('calibration', setup.calibration)} belongs to {command}; a nominal chip has "
-            "the calibration design or pilot"
-        )

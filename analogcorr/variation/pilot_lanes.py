@@ -7,6 +7,7 @@ lane, and a chip's mean variables do not decide it.
 A lane error has four numbers: S₊ and then S₋, each for the records y = −x and y = x.
 """
 
+import threading
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -61,6 +62,7 @@ class PilotLanes:
     cells: Population | CellSample
     follows_cells: bool = True
     _errors_by_block: dict[tuple[int, int, int], Array] = field(default_factory=dict, init=False)
+    _lock: threading.Lock = field(default_factory=threading.Lock, init=False)
 
     # Chips whose cells have all been simulated.
 
@@ -153,6 +155,8 @@ class PilotLanes:
         """
         cells_before_block = first_chip // BLOCK * BLOCK * self.sides * self.lanes
         is_affordable = self.n <= _LONGEST_RECORD and cells_before_block < _MOST_DRAWN_CELLS
-        if self.follows_cells and is_affordable and isinstance(self.cells, Population):
-            return self._errors_of_cells(self.cells, first_chip, normal.shape[1])
-        return self.gaussian_errors(normal)
+        # Blocks are scored in threads, of which only the first should simulate the slopes.
+        with self._lock:
+            if self.follows_cells and is_affordable and isinstance(self.cells, Population):
+                return self._errors_of_cells(self.cells, first_chip, normal.shape[1])
+            return self.gaussian_errors(normal)

@@ -266,7 +266,7 @@ def test_a_pilot_places_a_threshold_nearly_as_well_as_a_tester():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: ac.analyze("ideal:mp", calibration="gain"), "belongs to ac.mismatch"),
+        (lambda: ac.analyze("ideal:mp", calibration="gain"), "of a nominal chip.*design, pilot"),
         (lambda: ac.analyze("ideal:mp", calibration="pilot", pilots=0), "pilots=0"),
         (lambda: ac.detect("ideal:mp", input_snr=-15, pilots=4), "pilots"),
         (lambda: ac.calibrate("ideal:mp", calibration="pilot"), "the whole inverse"),

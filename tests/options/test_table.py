@@ -13,7 +13,7 @@ from analogcorr.options.option import Option, OptionSet
 from analogcorr.options.setup import CONDITION_AXES, OPTION_AXES, RUN_OPTIONS, Setup
 from analogcorr.options.table import files, shared
 from analogcorr.options.wording import docstring_entry, flag_help
-from analogcorr.theory.calibration.estimators import CALIBRATION_LEVELS
+from analogcorr.theory.calibration.estimators import CALIBRATION_LEVELS, NOMINAL_LEVELS, PILOT
 from analogcorr.theory.calibration.readouts import READOUTS
 from analogcorr.theory.sampling.signals import DISTRIBUTIONS
 from analogcorr.variation.spec import parse_task
@@ -34,7 +34,8 @@ def test_flags_that_go_to_another_function_are_its_keywords(function, group):
 
 def test_the_choices_are_those_that_the_theory_has():
     assert shared.SHARED["readout"].choices == tuple(READOUTS)
-    assert shared.SHARED["calibration"].choices == tuple(CALIBRATION_LEVELS)
+    assert shared.SHARED["calibration"].choices == (*CALIBRATION_LEVELS, PILOT)
+    assert table.ANALYZE["calibration"].choices == NOMINAL_LEVELS
     assert table.SAMPLE["distribution"].choices == tuple(DISTRIBUTIONS)
 
 
@@ -60,8 +61,10 @@ def test_a_sweep_keeps_the_order_of_its_axes():
         *("corner", "temp", "vdd", "wiring", "n", "lanes", "input_level", "readout"),
         *("cal_input_level", "temp_difference", "gradient", "layout", "gain_error", "offset"),
         *("adc_noise", "adc_range", "adc_bits", "energy"),
+        *("calibration", "pilots", "pilot_interval"),
     ]
     choices = {"n", "lanes", "readout", "layout", "adc_noise", "adc_range", "adc_bits"}
+    choices |= {"calibration", "pilots", "pilot_interval"}
     assert set(OPTION_AXES) - set(CONDITION_AXES) == choices
 
 

@@ -13,7 +13,7 @@ from analogcorr.correlators.correlator import Correlator
 from analogcorr.correlators.drift import drift_advice
 from analogcorr.correlators.kinds import Target, open_correlator
 from analogcorr.correlators.provenance import provenance_of
-from analogcorr.correlators.requirements import require_invertible, require_nominal_calibration
+from analogcorr.correlators.requirements import require_invertible
 from analogcorr.correlators.reuse import reused
 from analogcorr.options import table
 from analogcorr.options.provenance import CommandSpelling
@@ -209,7 +209,8 @@ def analyze(target: Target, **options: Any) -> Analysis:
     >>> result.sigma.round(3)
     array([0.033, 0.032, 0.033])
     """
+    if options.get("calibration") is not None:
+        table.ANALYZE["calibration"].parse(options["calibration"])
     correlator = open_correlator(target, options, table.ANALYZE.keywords)
-    require_nominal_calibration(correlator)
     with correlator.engine:
         return raise_warnings(reused(analysis_of, correlator))

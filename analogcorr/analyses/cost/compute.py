@@ -8,7 +8,7 @@ from analogcorr.correlators.correlator import Correlator
 from analogcorr.correlators.costs import counted_energy_j, pilot_energy_j
 from analogcorr.correlators.kinds import Target, open_correlator
 from analogcorr.correlators.provenance import provenance_of
-from analogcorr.correlators.requirements import require_circuit, require_nominal_calibration
+from analogcorr.correlators.requirements import require_circuit
 from analogcorr.correlators.reuse import reused
 from analogcorr.options import table
 from analogcorr.options.provenance import CommandSpelling
@@ -75,7 +75,8 @@ def cost(target: Target, **options: Any) -> Cost:
     >>> print(f"{result.area_um2:.0f} µm², {result.power_w * 1e9:.0f} nW")
     56 µm², 559 nW
     """
+    if options.get("calibration") is not None:
+        table.COST["calibration"].parse(options["calibration"])
     correlator = open_correlator(target, options, table.COST.keywords)
-    require_nominal_calibration(correlator)
     with correlator.engine:
         return raise_warnings(reused(cost_of, correlator))

@@ -24,6 +24,7 @@ SUPPLY_ENERGY = "supply"
 NUMBER = "float | str"
 
 _CALIBRATION_LEVELS = ("theory", "design", "offset", "gain", "chip", "pilot")
+_NOMINAL_LEVELS = ("design", "pilot")
 _parse_temp = parsers.number_between(-200, 300, " °C")
 _parse_vdd = parsers.number_between(0.05, 100, " V")
 _parse_input_level = parsers.number_between(1e-3, 1e3)
@@ -493,7 +494,8 @@ NOMINAL_CALIBRATION = (
         help="How the chip is calibrated.",
         details="'design' inverts the nominal curve. 'pilot' adds an offset and a gain that the "
         "chip finds in service, from two known records.",
-        choices=("design", "pilot"),
+        choices=_NOMINAL_LEVELS,
+        parser=parsers.one_of("calibration of a nominal chip", _NOMINAL_LEVELS),
     ),
     *PILOT_READINGS,
 )

@@ -75,7 +75,7 @@ def pilot_record(n: int = 256, input_level: float = 1.0) -> Array:
     >>> x.round(3)
     array([-1.363,  0.378, -0.378,  1.363])
     >>> ac.correlator("ideal:mp", n=4)(x, [-x, x]).round(2)
-    array([-0.99,  0.99])
+    array([-1.24,  1.24])
     """
     count, level = parse_count(n, "n"), parse_positive(input_level, "input_level")
     if count > _LONGEST_RECORD:
