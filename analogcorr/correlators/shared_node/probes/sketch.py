@@ -136,8 +136,7 @@ def make_sketch(
     whole, glance: measure cells on all probes, and on those with the indices `glanced`.
     probabilities: how much each probe counts in the check.
     local_count, die_count: the cell's own variables, and those of its die that follow them.
-    is_rough: whether to measure each lead to one side only, and to keep the sketch whatever its
-        error.
+    is_rough: whether to keep the first sketch whatever its error, and so not to check it yet.
     """
     count = local_count + die_count
     glances = glance(np.eye(count))
@@ -145,9 +144,7 @@ def make_sketch(
     # A die's variables do not average out over the lanes, so they are not ranked with the cell's.
     of_cell, of_die = np.split(variances, [local_count])
     leads = np.append(_strongest(of_cell), local_count + _strongest(of_die))
-    is_curved = leads >= local_count
-    if not is_rough:
-        is_curved |= variances[leads] >= _CURVED_SHARE * of_cell.sum()
+    is_curved = (leads >= local_count) | (variances[leads] >= _CURVED_SHARE * of_cell.sum())
     leads = np.append(leads[is_curved], leads[~is_curved])
     linear, curvature = _leads_measured(whole, glances, *np.split(leads, [is_curved.sum()]))
 
