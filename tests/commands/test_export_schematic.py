@@ -98,10 +98,11 @@ def test_a_built_in_cell_comes_back_element_by_element(name, process, circuit, e
         ("examples/cells/mp_extracted.spice", "sky130"),
         ("tests/data/every_element.cir", "generic"),
         ("netlists/gilbert.cir", "gf180"),
+        ("netlists/lse.cir", "examples/process/demo.toml"),
     ],
 )
 def test_the_netlisted_schematic_has_the_same_snr(target, process, root, pdks, tmp_path):
-    options = {"process": process, "temp": 60}
+    options = {"process": root / process if "/" in process else process, "temp": 60}
     write_layout_files(root / target, tmp_path, **options)
     original, returned = (ac.analyze(t, **options) for t in (root / target, netlisted(tmp_path)))
     assert returned.snr_db == pytest.approx(original.snr_db, abs=1e-3)

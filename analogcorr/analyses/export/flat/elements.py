@@ -70,14 +70,16 @@ class FlatCell:
 
     ports: those of its kind, such as `x h vdd`.
     statements: the user's own `.model`, `.option` and `.nodeset` lines.
-    net_by_node: each net's name, by the name of its node in a simulation of the original cell.
+    floating: one net of each island that no direct current reaches.
+    substrates: the nets that nothing drives, and that a simulation grounds as the substrate.
     respelled: the new spelling of each of the user's names that xschem would misread.
     """
 
     ports: tuple[str, ...]
     elements: tuple[FlatElement, ...]
     statements: tuple[str, ...]
-    net_by_node: Mapping[str, str]
+    floating: tuple[str, ...]
+    substrates: tuple[str, ...]
     respelled: Mapping[str, str]
 
     @property

@@ -6,7 +6,7 @@ process's subcircuits are not opened.
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -83,8 +83,9 @@ class _Flattener:
         cell = top.children["cell"]
         ports = dict(zip(cell.definition.ports, circuit.cell.ports, strict=True))
         self.globals = {node: ports.get(node, node) for node in global_nodes(top.items)}
+        # All that is kept of a file's own test bench are its ties from a global node to ground.
         for card in top.items:
-            if isinstance(card, Card) and card.keyword.startswith(f"v{MARK}ground"):
+            if isinstance(card, Card) and card.letter == "v" and not is_of_process(card, circuit):
                 self.globals[card.words[1]] = GROUND
         self.globals |= {"0": GROUND, "gnd": GROUND}
 
@@ -256,6 +257,10 @@ class _Flattener:
         node = self._node(instance, name)
         return self.nets.get(node) or plain_name(self.restore(node))
 
+    def nets_of(self, nodes: Iterable[str]) -> tuple[str, ...]:
+        """The nets of some of ngspice's nodes. A node within a process's device has none."""
+        return tuple(self.nets[node] for node in nodes if node in self.nets)
+
     def _sensed(self, instance: _Instance, name: str) -> str:
         """The netlist's name for the element that an instance calls `name`."""
         flat_name = self.names.get(f"{instance.path}.{name}") or plain_name(self.restore(name))
@@ -336,6 +341,7 @@ def flatten_cell(circuit: Circuit, engine: Engine) -> FlatCell:
         ports=circuit.cell.ports,
         elements=tuple(map(flattener.element, flattener.elements)),
         statements=tuple(map(flattener.statement, flattener.dot_cards)),
-        net_by_node=flattener.nets,
+        floating=flattener.nets_of(circuit.floating.ties),
+        substrates=flattener.nets_of(circuit.floating.substrates),
         respelled=flattener.respelled,
     )

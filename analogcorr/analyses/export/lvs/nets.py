@@ -116,11 +116,11 @@ def _reached_by_inputs(
     return reached
 
 
-def lane_nets(cell: FlatCell, substrates: Collection[str], *, has_current_output: bool) -> LaneNets:
-    """Sort the nets of a cell's devices. `substrates` are nets that nothing in the cell drives."""
+def lane_nets(cell: FlatCell, *, has_current_output: bool) -> LaneNets:
+    """Sort the nets of a cell's devices."""
     elements = _without_wires(cell)
     roots = [net for net in (*_SHARED_NETS, *_INPUTS) if net in (GROUND, *cell.ports)]
-    held = _held_nets(elements, [*roots, *substrates])
+    held = _held_nets(elements, [*roots, *cell.substrates])
     sensed = {name for element in elements for name in element.senses}
     metered = {net for e in elements if e.spice_name in sensed for net in e.nodes} - set(roots)
     reached = _reached_by_inputs(elements, held, metered)
@@ -128,7 +128,9 @@ def lane_nets(cell: FlatCell, substrates: Collection[str], *, has_current_output
 
     devices = [element for element in elements if element.is_device]
     on_devices = dict.fromkeys(net for device in devices for net in device.nodes)
-    attached: dict[str, list[FlatElement]] = {net: [] for net in (GROUND, *cell.ports, *substrates)}
+    attached: dict[str, list[FlatElement]] = {
+        net: [] for net in (GROUND, *cell.ports, *cell.substrates)
+    }
     for element in elements:
         # An ideal capacitor is a load or a parasitic, and feeds nothing.
         if not element.is_device and element.letter != "c":

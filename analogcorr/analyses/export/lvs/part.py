@@ -48,9 +48,7 @@ def array_part(
     """The array of `setup.lanes` lanes. Raises InputError if its shares are not whole devices."""
     if not cell.devices:
         return ExportPart(TITLE, left_out={ARRAY_FILE: "the cell has only ideal elements"})
-    floating = (cell.net_by_node.get(node) for node in circuit.floating.substrates)
-    substrates = [net for net in floating if net]
-    nets = lane_nets(cell, substrates, has_current_output=circuit.cell.tags.output == "current")
+    nets = lane_nets(cell, has_current_output=circuit.cell.tags.output == "current")
     array = LaneArrayNetlist(nets, setup.lanes, cells_per_lane)
     for share in array.shares:
         if own_nets := [net for net in share.nodes if net in nets.varying or net in nets.summed]:

@@ -38,16 +38,10 @@ def models_text(circuit: Circuit, heading: Sequence[str]) -> str:
     return "\n".join([*lines, ""])
 
 
-def _tie_lines(circuit: Circuit, cell: FlatCell) -> list[str]:
-    """The resistors that hold the cell's floating nets and substrates at 0 V."""
-    ohms_by_node = dict.fromkeys(circuit.floating.ties, "100g")
-    ohms_by_node |= dict.fromkeys(circuit.floating.substrates, "1")
-    lines: list[str] = []
-    for node, ohms in ohms_by_node.items():
-        if net := cell.net_by_node.get(node):
-            outer_name = net if net in cell.ports else f"{CELL_INSTANCE}.{net}"
-            lines.append(f"rtie{len(lines)} {outer_name} 0 {ohms}")
-    return lines
+def _tie_lines(cell: FlatCell) -> list[str]:
+    """The resistors that hold the cell's floating nets at 0 V."""
+    nodes = (net if net in cell.ports else f"{CELL_INSTANCE}.{net}" for net in cell.floating)
+    return [f"rtie{index} {node} 0 100g" for index, node in enumerate(nodes)]
 
 
 def _dc_commands(ports: Sequence[str], input_level: float) -> list[str]:
@@ -87,7 +81,7 @@ def _transient_commands(timing: RecordTiming, input_level: float) -> list[str]:
 def _simulation_lines(circuit: Circuit, cell: FlatCell, input_level: float) -> list[str]:
     """The models, the settings and the commands of the bench."""
     lines = [f".include {MODELS_FILE}", f".temp {circuit.condition.temp:g}"]
-    lines += _tie_lines(circuit, cell)
+    lines += _tie_lines(cell)
     timing = declared_timing(circuit) if "zp" in cell.ports else None
     if timing:
         reset = spice_number(timing.reset_v, 12)

@@ -3,8 +3,10 @@
 import re
 import textwrap
 from collections.abc import Sequence
+from dataclasses import replace
 
-from analogcorr.analyses.export.flat.elements import FlatCell
+from analogcorr.analyses.export.flat.elements import GROUND, FlatCell, FlatElement
+from analogcorr.analyses.export.flat.naming import UniqueNames
 from analogcorr.analyses.export.flat.values import DIGITS
 from analogcorr.analyses.export.part import ExportPart, Origin, one_line
 from analogcorr.analyses.export.xschem.automatic import place_automatically
@@ -87,6 +89,15 @@ def _tag_lines(circuit: Circuit, cell: FlatCell) -> list[str]:
     return lines
 
 
+def _with_grounded_substrates(cell: FlatCell) -> FlatCell:
+    """The cell with a resistor of 1 Ω from each substrate that nothing drives to ground."""
+    names = UniqueNames(element.spice_name for element in cell.elements)
+    ties = (
+        FlatElement(names.take("rsubstrate"), "r", (net, GROUND), "1") for net in cell.substrates
+    )
+    return replace(cell, elements=(*cell.elements, *ties))
+
+
 def _write_heading(page: Page, title: str, lines: Sequence[str], bottom_left: Position) -> None:
     """Write a title and lines of text in a frame, upwards from its corner."""
     wrapped = [part for line in lines for part in textwrap.wrap(line, _HEADING_WIDTH)]
@@ -137,6 +148,7 @@ def schematic_part(
     circuit: Circuit, cell: FlatCell, origin: Origin, input_level: float
 ) -> ExportPart:
     """The schematics of a flat cell and of its bench, whose sweep scales with `input_level`."""
+    cell = _with_grounded_substrates(cell)
     symbols = SymbolFolder()
     cell_page, bench_page = Page(symbols, cell.elements), Page(symbols)
     _draw_cell(cell_page, circuit, cell, origin)
