@@ -39,7 +39,7 @@ class NetName(NamedTuple):
     side: int
 
 
-class Port(NamedTuple):
+class PortMark(NamedTuple):
     """A named terminal at the end of a wire, with its name on one side."""
 
     name: str
@@ -54,7 +54,7 @@ class Rail(NamedTuple):
     point: Point
 
 
-class Transistor(NamedTuple):
+class TransistorMark(NamedTuple):
     """An `nmos`, `pmos` or `npn`, with its gate on one side and its name on the other."""
 
     name: str
@@ -63,7 +63,7 @@ class Transistor(NamedTuple):
     gate: Side
 
 
-class Passive(NamedTuple):
+class PassiveMark(NamedTuple):
     """A `res` or `cap` of the process between two pins, with its name on one side."""
 
     name: str
@@ -73,7 +73,7 @@ class Passive(NamedTuple):
     side: Side
 
 
-class Ideal(NamedTuple):
+class IdealMark(NamedTuple):
     """An ideal source or capacitor, with its name and value on one side.
 
     letter: the kind of SPICE element whose symbol it has.
@@ -104,7 +104,9 @@ class Key(NamedTuple):
     devices: str
 
 
-Mark: TypeAlias = Wire | NetName | Port | Rail | Transistor | Passive | Ideal | Note | Key
+Mark: TypeAlias = (
+    Wire | NetName | PortMark | Rail | TransistorMark | PassiveMark | IdealMark | Note | Key
+)
 
 
 def opposite(side: Side) -> Side:
@@ -139,7 +141,7 @@ class Sheet:
     @property
     def nets(self) -> list[tuple[str, Point]]:
         """The points that carry a net's name. Points of one name are joined."""
-        named = (mark for mark in self.marks if isinstance(mark, NetName | Port | Rail))
+        named = (mark for mark in self.marks if isinstance(mark, NetName | PortMark | Rail))
         return [(mark.name, mark.point) for mark in named]
 
     def text(self, point: Point, text: str, side: int = RIGHT, color: str | None = None) -> None:
@@ -156,7 +158,7 @@ class Sheet:
 
     def port(self, name: str, point: Point, side: Side) -> None:
         """End a wire in a named terminal."""
-        self.marks.append(Port(name, point, side))
+        self.marks.append(PortMark(name, point, side))
 
     def ground(self, *points: Point) -> None:
         """Tie each point to ground."""
@@ -174,12 +176,12 @@ class Sheet:
         x, y = center
         top, control, bottom = (x, y + 1), (x + 1.25 * gate, y), (x, y - 1)
         self.pins[name] = (bottom, control, top) if kind == "pmos" else (top, control, bottom)
-        self.marks.append(Transistor(name, kind, center, gate))
+        self.marks.append(TransistorMark(name, kind, center, gate))
 
     def passive(self, name: str, kind: str, first: Point, second: Point, side: Side) -> None:
         """Place a `res` or `cap` of the process upright between two pins, named on that side."""
         self.pins[name] = (first, second)
-        self.marks.append(Passive(name, kind, first, second, side))
+        self.marks.append(PassiveMark(name, kind, first, second, side))
 
     def ideal(self, name: str, value: str, top: Point, side: Side, like: str = "") -> None:
         """Place an ideal source or capacitor from `top` to 2 below, labelled on that side.
@@ -189,7 +191,7 @@ class Sheet:
         """
         bottom = (top[0], top[1] - 2)
         self.pins[name] = (top, bottom)
-        self.marks.append(Ideal(name, like or name[0], value, top, bottom, side))
+        self.marks.append(IdealMark(name, like or name[0], value, top, bottom, side))
 
     def key(self, left: float, output: str, devices: str = "transistors") -> None:
         """Write below the drawing, from x = `left`, what the output is and what colours mean."""

@@ -48,7 +48,7 @@ class _Picture:
                 self.drawing.add(elements.Line().endpoints(start, end))
             case marks.NetName(name, (x, y), side):
                 self._text((x + 0.15 * side, y + 0.3), name, side, GREY)
-            case marks.Port(name, (x, y), side):
+            case marks.PortMark(name, (x, y), side):
                 self.place(elements.Dot(open=True), (x, y))
                 self._text((x + 0.25 * side, y), name, side, GREY)
             case marks.Rail("0", point):
@@ -56,13 +56,13 @@ class _Picture:
             case marks.Rail(name, (x, y)):
                 self.place(elements.Vdd(), (x, y))
                 self._text((x, y + 0.75), name, CENTER, GREY)
-            case marks.Transistor():
+            case marks.TransistorMark():
                 self._transistor(mark)
-            case marks.Passive(name, kind, first, second, side):
+            case marks.PassiveMark(name, kind, first, second, side):
                 symbol = elements.Resistor() if kind == "res" else elements.Capacitor()
                 self.drawing.add(symbol.endpoints(first, second))
                 self._text((first[0] + 0.45 * side, (first[1] + second[1]) / 2), name, side)
-            case marks.Ideal():
+            case marks.IdealMark():
                 self._ideal(mark)
             case marks.Note(point, text, side, color):
                 self._text(point, text, side, color or BLACK)
@@ -81,7 +81,7 @@ class _Picture:
             rise = _LINE_HEIGHT * ((len(lines) - 1) / 2 - row)
             self.place(label, (point[0] - _LABEL_SHIFT, point[1] + rise - 0.05))
 
-    def _transistor(self, mark: marks.Transistor) -> None:
+    def _transistor(self, mark: marks.TransistorMark) -> None:
         """Draw a transistor, with leads from its symbol to the sheet's pins."""
         name, kind, (x, y), gate = mark
         symbol: elements.Element
@@ -99,7 +99,7 @@ class _Picture:
             self.drawing.add(elements.Line().endpoints(symbol.absanchors[end], pin))
         self._text((x - 0.2 * gate, y), name, -gate)
 
-    def _ideal(self, mark: marks.Ideal) -> None:
+    def _ideal(self, mark: marks.IdealMark) -> None:
         """Draw an ideal source or capacitor, with its name and value."""
         name, letter, value, top, bottom, side = mark
         # schemdraw puts the positive terminal of a voltage source at its second end.

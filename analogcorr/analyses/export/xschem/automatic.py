@@ -134,6 +134,9 @@ def _stacks(elements: Sequence[FlatElement]) -> list[_Stack]:
     # By a net and a direction, the elements that lead from that net in that direction.
     leading: dict[tuple[str, int], list[_Slot]] = defaultdict(list)
     for slot in slots:
+        # A layout's parasitic capacitors would tangle the stacks, so they stand alone.
+        if slot.element.letter == "c" and not slot.element.is_device:
+            continue
         for direction, net in slot.net_towards.items():
             if net not in (GROUND, SUPPLY):
                 leading[net, -direction].append(slot)

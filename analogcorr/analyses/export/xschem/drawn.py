@@ -16,7 +16,7 @@ _X_SCALE, _Y_SCALE = 60, 40
 # The height on a sheet of the line that says what the output is.
 _KEY_Y = -1.25
 
-_ElementMark = marks.Transistor | marks.Passive | marks.Ideal
+_ElementMark = marks.TransistorMark | marks.PassiveMark | marks.IdealMark
 
 
 def _position(point: Point) -> Position:
@@ -93,7 +93,7 @@ class DrawnCell:
     @staticmethod
     def _is_mirrored(mark: _ElementMark) -> bool:
         """Whether an element has its text on the left."""
-        return mark.gate == RIGHT if isinstance(mark, marks.Transistor) else mark.side == LEFT
+        return mark.gate == RIGHT if isinstance(mark, marks.TransistorMark) else mark.side == LEFT
 
     def _net_at(self, point: Point) -> str | None:
         """The net at a point of the sheet; None if no element is wired to it."""
@@ -115,14 +115,14 @@ class DrawnCell:
             points_left = pin[0] < x or (pin[0] == x and self._is_mirrored(mark))
             page.label(net, pin, leftwards=points_left)
 
-    def _draw_name(self, page: Page, mark: marks.NetName | marks.Port | marks.Rail) -> None:
+    def _draw_name(self, page: Page, mark: marks.NetName | marks.PortMark | marks.Rail) -> None:
         """Name a net as the flat cell does."""
         net, position = self._net_at(mark.point), _position(mark.point)
         if net is None:
             return
         if isinstance(mark, marks.Rail):
             page.end(net, position, is_top=mark.name != GROUND)
-        elif isinstance(mark, marks.Port):
+        elif isinstance(mark, marks.PortMark):
             page.label(net, position, leftwards=mark.side == LEFT)
         else:
             page.wire_label(net, position, leftwards=mark.side == LEFT)
@@ -139,7 +139,7 @@ class DrawnCell:
             match mark:
                 case marks.Wire(start, end):
                     page.wire(_position(start), _position(end))
-                case marks.NetName() | marks.Port() | marks.Rail():
+                case marks.NetName() | marks.PortMark() | marks.Rail():
                     self._draw_name(page, mark)
                 case marks.Note(point, text, side):
                     x, y = _position(point)

@@ -31,8 +31,8 @@ Stroke: TypeAlias = Sequence[tuple[float, float]]
 HALF_HEIGHT = 30
 # A law is shown in lines of about this many characters, if it fits in this many lines.
 _LAW_WIDTH, _LAW_LINES = 52, 3
-# Where a law's line may break: after a space, or between a bracket and an operator.
-_BREAK = re.compile(r"(?<= )|(?<=\))(?=[-+*/,])")
+# Where a law's line may break: after a space, or after a bracket and an operator.
+_BREAK = re.compile(r"(?<= )|(?<=[)}][-+*/,])(?!\*)")
 # The values that a device shows beside it, besides its width and length.
 _COUNTS = ("nf", "ng", "m")
 _SIZE_NAME = re.compile(r"[wl]|\w*(width|length)")
