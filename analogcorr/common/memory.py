@@ -5,6 +5,8 @@ from functools import cache
 
 # Just under the most that glibc adapts to.
 _BLOCK_BYTES = 30 * 2**20
+# glibc's M_ARENA_MAX.
+_MOST_HEAPS_OPTION = -8
 
 _is_starting = False
 
@@ -21,6 +23,20 @@ def keep_freed_memory() -> None:
     bytes(_BLOCK_BYTES)
 
 
+def share_one_heap() -> None:
+    """Make the threads that start from here on take their memory from one heap.
+
+    glibc gives each thread a heap of its own, and each keeps what it has freed. That adds a quarter
+    to a study's memory, and gains nothing, since threads allocate under the interpreter's lock.
+    Only a program may call this, and never a library.
+    """
+    import ctypes  # `--help` does not need it.
+
+    set_option = getattr(ctypes.CDLL(None), "mallopt", None)
+    if set_option:
+        set_option(_MOST_HEAPS_OPTION, 1)
+
+
 def begin_start_up() -> None:
     """Collect no garbage until `end_start_up`. Imports make many objects, and all of them stay.
 
@@ -32,9 +48,11 @@ def begin_start_up() -> None:
 
 
 def end_start_up() -> None:
-    """After `begin_start_up`, collect garbage again, but only among the objects yet to be made."""
+    """After `begin_start_up`, collect garbage again, but only among the objects yet to be made.
+    The program's threads then share one heap."""
     global _is_starting
     if _is_starting:
         _is_starting = False
         gc.freeze()
         gc.enable()
+        share_one_heap()

@@ -22,6 +22,7 @@ from typing import Any
 
 from analogcorr.common import client, spelling
 from analogcorr.common.caching import RecentValues
+from analogcorr.common.memory import share_one_heap
 from analogcorr.engine.concurrency import context_among
 from analogcorr.engine.engine import Counts, Engine
 from analogcorr.engine.job import Job, JobOutcome
@@ -159,6 +160,7 @@ def _run(request: TaskRequest, engine: Engine) -> TaskReply:
 
 def main() -> None:
     """Serve the parent. The arguments are those that `task_pool.TaskWorker` gives."""
+    share_one_heap()
     parent = _Parent(int(sys.argv[1]), Connection(int(sys.argv[2])))
     threading.Thread(target=parent.listen, daemon=True).start()
     # What the imports make lives as long as the process, so no collection need look at it.
