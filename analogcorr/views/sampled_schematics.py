@@ -1,6 +1,6 @@
 """Schematics of the built-in cells that hold their samples. Numbers are positions on a `Sheet`."""
 
-from analogcorr.views.schematic_sheet import LEFT, RIGHT, Point, Sheet
+from analogcorr.views.schematic_sheet import CENTER, LEFT, RIGHT, Point, Sheet
 from analogcorr.views.whole_schematics import draw_diode, draw_drivers
 
 _READING = "N lanes share zp and zn. The reading is V(zp) − V(zn)."
@@ -111,4 +111,44 @@ def mp_sampled(sheet: Sheet) -> None:
         draw_switch(sheet, f"xreset_{half}", "clock_y", (15, rail - 2))
         sheet.wire((15, rail - 1), (15, rail))
         sheet.ground((15, rail - 3))
+    sheet.key(_KEY_LEFT, _READING, "devices")
+
+
+def switch_sampled(sheet: Sheet) -> None:
+    """Draw `switch-sampled`: y picks x or −x for a capacitor, which then joins the two nodes."""
+    drivers = {
+        "bx_p": "x_level\n+ x·v_x",
+        "bx_n": "x_level\n− x·v_x",
+        "by_p": "high\nif y > 0",
+        "by_n": "low\nif y > 0",
+    }
+    clocks = {
+        "vtracking": "1 until\nt_track",
+        "btrack": "follows\ntracking",
+        "vjoining": "1 after\nt_track",
+        "bjoin": "follows\njoining",
+    }
+    for top, sources in ((21, drivers), (17, clocks)):
+        for column, (name, value) in enumerate(sources.items()):
+            draw_source(sheet, name, value, (7 * column - 1, top))
+    draw_diode(sheet, "xreplica", "share·i_ref", _LEFT_COLUMN)
+
+    for half, x in (("p", 5.5), ("n", 12.5)):
+        draw_switch(sheet, f"xsteer_{half}", f"y_{half}", (x, 12))
+        sheet.port(f"x_{half}", (x, 13), RIGHT)
+        sheet.wire((x, 11), (x, 10), (9, 10))
+    sheet.net("product", (9, 10), CENTER)
+    sheet.wire((9, 10), (9, 9.5))
+    draw_switch(sheet, "xtrack", "track", (9, 8.5))
+    sheet.wire((9, 7.5), (9, 6.5))
+    sheet.wire((9, 7), (17, 7), (17, 6.5))
+    sheet.net("held", (13, 7), CENTER)
+    draw_switch(sheet, "xjoin", "join", (9, 5.5))
+    sheet.passive("xhold", "cap", (17, 6.5), (17, 4.5), RIGHT)
+    for half, x in (("p", 9.0), ("n", 17.0)):
+        sheet.wire((x, 4.5), (x, 2))
+        sheet.wire((x, 3.25), (x + 2, 3.25))
+        sheet.port(f"z{half}", (x + 2, 3.25), RIGHT)
+        draw_switch(sheet, f"xreset_{half}", "track", (x, 1))
+        sheet.ground((x, 0))
     sheet.key(_KEY_LEFT, _READING, "devices")

@@ -164,6 +164,7 @@ DRAWINGS: dict[str, Callable[[Sheet], None]] = {
     "mp-sampled": sampled.mp_sampled,
     "triode-sampled": sampled.triode_sampled,
     "gilbert-sampled": sampled.gilbert_sampled,
+    "switch-sampled": sampled.switch_sampled,
 }
 
 
