@@ -4,7 +4,7 @@ of the schematic and from what each test says of the nets."""
 import re
 
 import pytest
-from eda_tools import lvs_verdict, netlisted, write_layout_files
+from eda_tools import lvs_verdict, netlisted, warnings_by_code, write_layout_files
 
 import analogcorr as ac
 
@@ -180,7 +180,7 @@ def test_only_nets_that_the_inputs_cannot_reach_are_common(write, tmp_path):
     own = {f"{net}[{lane}]" for net in ("gate", "joined", "tail") for lane in range(2)}
     assert set(ports) == own | {"clock", "common", "tracking", "vdd", "vss", "zp", "zn"}
     assert "mxdiode tracking tracking vss vss generic_nch w=1u l=1u m=3" in array
-    assert "cload" in written.warnings["ideal-left-out"]
+    assert "cload" in warnings_by_code(written)["ideal-left-out"]
 
 
 def test_a_share_of_a_device_that_carries_the_signal_leaves_the_array_out(write, tmp_path):
@@ -191,15 +191,14 @@ def test_a_share_of_a_device_that_carries_the_signal_leaves_the_array_out(write,
 
 def test_a_cell_without_devices_has_a_schematic_and_no_array(write, tmp_path):
     cell = write(".subckt cell x y f vdd\nb1 f 0 v=v(x)*v(y)\n.ends\n")
-    assert list(write_layout_files(cell, tmp_path).left_out) == ["array.spice"]
+    assert "only ideal" in write_layout_files(cell, tmp_path).left_out["array.spice"]
     assert (tmp_path / "cell.sch").exists()
 
 
 def test_sizes_that_the_foundry_cannot_make_are_named(pdks, tmp_path):
-    small = write_layout_files(ac.cell("triode", w="0.4237u"), tmp_path, process="gf180").warnings
-    assert "xcap_p, xcap_n with an area of 1 µm², below 25 µm²" in small["size-below-rule"]
-    assert "xpp" in small["size-off-grid"]
-    assert "0.31%" in small["size-off-grid"]
-    assert not write_layout_files(
-        ac.cell("triode", area_cap=25), tmp_path, process="gf180"
-    ).warnings
+    odd, large = ac.cell("triode", w="0.4237u"), ac.cell("triode", area_cap=25)
+    found = warnings_by_code(write_layout_files(odd, tmp_path, process="gf180"))
+    assert "xcap_p, xcap_n with an area of 1 µm², below 25 µm²" in found["size-below-rule"]
+    assert "xpp" in found["size-off-grid"]
+    assert "0.31%" in found["size-off-grid"]
+    assert not write_layout_files(large, tmp_path, process="gf180").warnings

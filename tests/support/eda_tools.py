@@ -1,33 +1,21 @@
 """Running xschem and netgen on the files of an export."""
 
 import subprocess
-from typing import NamedTuple
+import warnings
 
-from analogcorr.analyses.export.compute import SPELLING
-from analogcorr.analyses.export.layout import layout_parts
-from analogcorr.analyses.export.part import Origin
-from analogcorr.correlators.kinds import open_correlator
-from analogcorr.correlators.provenance import provenance_of
-from analogcorr.options import table
-
-
-class Written(NamedTuple):
-    warnings: dict
-    left_out: dict
+import analogcorr as ac
 
 
 def write_layout_files(target, folder, **options):
-    """Write an export without its Verilog-A model, which would take most of the time."""
-    correlator = open_correlator(target, options, table.EXPORT.keywords)
-    with correlator.engine:
-        origin = Origin(provenance_of(correlator, SPELLING, [], chips=False))
-        parts = layout_parts(correlator, origin)
-    for part in parts:
-        for name, text in part.files.items():
-            (folder / name).parent.mkdir(parents=True, exist_ok=True)
-            (folder / name).write_text(text)
-    warnings = {caveat.code: str(caveat) for part in parts for caveat in part.warnings}
-    return Written(warnings, {name: why for part in parts for name, why in part.left_out.items()})
+    """Export without the Verilog-A model, which would take most of the time."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ac.AnalogCorrWarning)
+        return ac.export(target, folder, only="layout", overwrite=True, **options)
+
+
+def warnings_by_code(result):
+    """The text of each warning of a result, by its code."""
+    return {caveat.code: str(caveat) for caveat in result.warnings}
 
 
 def run(folder, *words):

@@ -152,7 +152,6 @@ class Symbol:
     pins: where each of the element's nodes is, in their order.
     axis: the x of its upper and lower pins.
     reach: how far its text reaches to the right of `axis`.
-    is_box: whether it is a plain box, with all its pins on the left.
     """
 
     stem: str
@@ -160,7 +159,6 @@ class Symbol:
     pins: tuple[Position, ...]
     axis: int
     reach: int
-    is_box: bool
 
 
 def _box(pin_count: int) -> _Shape:
@@ -256,7 +254,7 @@ def symbol_of(element: FlatElement) -> tuple[Symbol, dict[str, str]]:
     reach = 10 * math.ceil((shape.text_x - shape.axis) / 10) + text_width(as_shown)
     pins = tuple(shape.pins.values())
     text = "\n".join([*records, ""])
-    return Symbol(stem, text, pins, shape.axis, reach, is_box=shape_name == "box"), values
+    return Symbol(stem, text, pins, shape.axis, reach), values
 
 
 def _label_symbol(kind: str, strokes: Sequence[Stroke], corner: Position | None) -> str:
