@@ -25,8 +25,8 @@ def _sources(sheet: Sheet, top: float) -> None:
     """Draw the four drivers at the height `top`, and in a row below them the clocks of x and y."""
     draw_drivers(sheet, ("V(ref) + x_level", "y_level"), top, swings=("v_x", "v_y"), pitch=7)
     draw_source(sheet, "vphase", "1 until\nt_track", (-1, top - 4))
-    draw_source(sheet, "bclock_x", "follows phase,\nabove x", (6, top - 4))
-    draw_source(sheet, "bclock_y", "follows phase,\nabove y", (13, top - 4))
+    draw_source(sheet, "bclock_x", "V(ref) + low_x\n+ V(phase)·swing_x", (6, top - 4))
+    draw_source(sheet, "bclock_y", "v_off\n+ V(phase)·swing_y", (13, top - 4))
 
 
 def _left_column(sheet: Sheet, heights: tuple[float, float]) -> None:
@@ -49,11 +49,14 @@ def _crossed_pairs(sheet: Sheet, held: str) -> dict[str, Point]:
             sheet.transistor(f"x{of_x}{of_y}", "nmos", (x, 6.5), LEFT)
             sheet.port(f"gate_{of_x}", (x - 1.25, 6.5), LEFT)
             sheet.wire((x, 7.5), (x, rails["p" if of_x == of_y else "n"]))
-            sheet.wire((x, 5.5), (x, 4.5), (middle, 4.5))
-        sheet.wire((middle, 4.5), (middle, 3))
+            sheet.wire((x, 5.5), (x, 4.5))
+        sheet.wire((middle - 2.5, 4.5), (middle + 2.5, 4.5))
+        # The switch hangs from the left of the pair, which leaves room for a capacitor.
+        switch = middle - 2.5
+        sheet.wire((switch, 4.5), (switch, 3))
         sheet.net(f"{held}_{of_y}", (middle, 4.5))
-        draw_switch(sheet, f"xtrack_y{of_y}", "clock_y", (middle, 2))
-        sheet.port(f"y_{of_y}", (middle, 1), RIGHT)
+        draw_switch(sheet, f"xtrack_y{of_y}", "clock_y", (switch, 2))
+        sheet.port(f"y_{of_y}", (switch, 1), RIGHT)
     resets = {"p": (9.5, 11.0), "n": (20.0, 11.0)}
     for half, start in (("p", 7.0), ("n", 12.0)):
         sheet.wire((start, rails[half]), (24, rails[half]))
@@ -70,6 +73,9 @@ def triode_sampled(sheet: Sheet) -> None:
     for half, (x, y) in _crossed_pairs(sheet, "held").items():
         draw_switch(sheet, f"xreset_{half}", "clock_y", (x, y + 1))
         sheet.port("level", (x, y + 2), RIGHT)
+        sheet.wire((x + 2.5, 4.5), (x + 2.5, 3))
+        sheet.passive(f"xcap_{half}", "cap", (x + 2.5, 3), (x + 2.5, 1), RIGHT)
+        sheet.ground((x + 2.5, 1))
     sheet.key(_KEY_LEFT, _READING, "devices")
 
 
@@ -102,6 +108,7 @@ def _mp_leg(sheet: Sheet, leg: str, of_x: str, of_y: str, foot: Point) -> None:
 def mp_sampled(sheet: Sheet) -> None:
     """Draw `mp-sampled`: for each shared node, two followers on the capacitors that hold y."""
     _sources(sheet, top=30.5)
+    draw_source(sheet, "vlevel", "y_level", (20, 26.5))
     _left_column(sheet, (19.5, 14.5))
     for half, name, rail, of_y in (("p", "sum", 15.0, "np"), ("n", "diff", 3.0, "pn")):
         _mp_leg(sheet, f"{name}_p", "p", of_y[0], (11, rail))
@@ -110,7 +117,7 @@ def mp_sampled(sheet: Sheet) -> None:
         sheet.port(f"z{half}", (24, rail), RIGHT)
         draw_switch(sheet, f"xreset_{half}", "clock_y", (15, rail - 2))
         sheet.wire((15, rail - 1), (15, rail))
-        sheet.ground((15, rail - 3))
+        sheet.port("level", (15, rail - 3), RIGHT)
     sheet.key(_KEY_LEFT, _READING, "devices")
 
 
