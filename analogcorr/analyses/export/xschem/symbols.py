@@ -201,7 +201,7 @@ def _device_fields(element: FlatElement) -> tuple[dict[str, str], str, list[str]
     values |= {"flags": element.law, "others": " ".join(others)}
     words = ["@model", *(["@flags"] if element.law else []), *(f"{n}=@{n}" for n in shown)]
     texts = [f"{_SHORT_NAMES.get(name, name)}=@{name}" for name in shown]
-    return values, " ".join([*words, "@others"]), [*texts[:2], " ".join(texts[2:])]
+    return values, " ".join([*words, "@others"]), [*texts[:1], " ".join(texts[1:])]
 
 
 def _ideal_fields(element: FlatElement) -> tuple[dict[str, str], str, list[str]]:
