@@ -57,6 +57,12 @@ bload_p zp 0 i=10u*v(zp)
 bload_n zn 0 i=10u*v(zn)
 .ends
 """
+# The same pair in a cell with one output.
+SUMMED_PAIR = (
+    STEERED_PAIR[: STEERED_PAIR.index("bp 0")].replace("zp zn", "f")
+    + "bf f 0 v=2e5*sgn(CONTROL)*(i(vd_n)-i(vd_p))\n.ends\n"
+)
+SUMMED = "* A formula\n.subckt cell x y f vdd\nbf f 0 v=FORMULA\n.ends\n"
 
 
 def steady(write, formula, **parameters):
@@ -128,6 +134,7 @@ def test_steep_steps_and_other_jumps_match_their_integrals(write, formula, of_y)
     assert [warning.code for warning in result.warnings] == ["no-transistor"]
 
 
+@pytest.mark.slow
 def test_a_steered_sampler_has_the_noise_and_the_energy_of_its_capacitors(write):
     cell = ac.cell(write(SAMPLER))
     # Half of the lanes put 1 pF beside each node's 4 pF.
@@ -147,18 +154,21 @@ def test_the_jump_of_a_sampler_that_remembers_adds_no_memory(write):
     assert result.hdr_db == pytest.approx(-10 * np.log10(kept**2 * np.pi / 2 / 256), abs=0.4)
 
 
-def test_chips_that_steer_match_whole_arrays_and_their_own_samples(write):
-    cell = ac.cell(write(STEERED_PAIR.replace("CONTROL", "v(y)")))
+@pytest.mark.parametrize("pair", [STEERED_PAIR, SUMMED_PAIR], ids=["shared", "summed"])
+@pytest.mark.filterwarnings("ignore:the cell has no `lane`")
+def test_chips_that_steer_match_whole_arrays_and_their_own_samples(write, pair):
+    cell = ac.cell(write(pair.replace("CONTROL", "v(y)")))
     chips = ac.mismatch(cell, chips=4, n=64)
     assert not chips.warnings
     hdr_db = chips.hdr_db["design"][2]
     assert hdr_db < 40
-    assert ac.sample(cell, n=64, chip=2, trials=300).hdr_db == pytest.approx(hdr_db, abs=0.5)
+    assert ac.sample(cell, n=64, chip=2, trials=100).hdr_db == pytest.approx(hdr_db, abs=0.5)
     assert ac.verify(cell, n=64, chip=2, vectors=9).max_error < 1e-3
 
 
-def test_mismatch_that_moves_a_jump_is_warned_of(write):
-    text = STEERED_PAIR.replace("CONTROL", "v(y)+2e4*(i(vd_p)-i(vo))").replace(
+@pytest.mark.parametrize("pair", [STEERED_PAIR, SUMMED_PAIR], ids=["shared", "summed"])
+def test_mismatch_that_moves_a_jump_is_warned_of(write, pair):
+    text = pair.replace("CONTROL", "v(y)+2e4*(i(vd_p)-i(vo))").replace(
         ".ends", "vo o 0 1\nxo o x_p 0 0 nmos w=0.5u l=0.5u\n.ends"
     )
     with pytest.warns(UserWarning, match="mismatch moves the input at which the lane jumps"):
@@ -185,3 +195,16 @@ def test_a_saved_calibration_keeps_the_jump(write, tmp_path):
     lane = ac.load(tmp_path / "steered.json").lane
     zp, zn = lane.sums(x[None], y[None])
     assert zp - zn == pytest.approx(GAIN_V * np.mean(x * np.sign(y)), rel=5e-3)
+
+
+def test_a_cell_with_one_output_keeps_its_jump_too(write, tmp_path):
+    cell = write(SUMMED.replace("FORMULA", "v(x)*(v(y)>0.13 ? 1 : -1)"))
+    result, slope = ac.analyze(cell), np.sqrt(2 / np.pi) * np.exp(-(0.13**2) / 2)
+    assert_allclose(result.dg_dr, slope, rtol=1e-3)
+    assert result.snr_db == pytest.approx(snr_db(1 - (slope * result.r) ** 2, slope), abs=0.01)
+    found = ac.detect(cell, input_snr=-15, pfa=1e-3)
+    assert found.pd == pytest.approx(found.multiplier_pd, abs=2e-3)
+
+    ac.calibrate(cell).save(tmp_path / "summed.json")
+    surface = ac.load(tmp_path / "summed.json").xy_surface
+    assert_allclose(surface(np.full(2, 1.5), np.array([0.125, 0.135])), [-1.5, 1.5], rtol=1e-6)

@@ -10,7 +10,7 @@ from analogcorr.circuits.power import step_means
 from analogcorr.correlators.shared_node.power import start_lane_watts
 from analogcorr.correlators.shared_node.trial import declared_timing
 from analogcorr.theory.curves.response import DEFAULT_R, Grid
-from analogcorr.theory.shared_node.jumps import Jumps
+from analogcorr.theory.numerics.jumps import Jumps
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore:.*the cell holds no transistor",

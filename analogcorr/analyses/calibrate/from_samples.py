@@ -22,6 +22,7 @@ from analogcorr.theory.calibration.estimators import Estimator
 from analogcorr.theory.calibration.readouts import form_readings
 from analogcorr.theory.curves.shared_forms import SharedForm
 from analogcorr.theory.curves.surface import Surface
+from analogcorr.theory.curves.xy_surface import XYSurface
 from analogcorr.theory.sampling.signals import distribution_name
 from analogcorr.theory.sampling.trials import RecordReader, RecordSource
 from analogcorr.theory.shared_node.lane import Lane
@@ -140,6 +141,8 @@ def _model_fields(correlator: Correlator) -> dict[str, Any]:
     lane = correlator.model.portable_lane
     if isinstance(lane, SharedForm):
         return {"form": (lane.name, *lane.parameters.values())}
+    if isinstance(lane, XYSurface):
+        return {"xy_surface": lane}
     if isinstance(lane, Surface):
         return {"surface": lane}
     if isinstance(lane, Lane):

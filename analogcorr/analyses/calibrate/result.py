@@ -31,6 +31,7 @@ from analogcorr.theory.curves.curve import Curve
 from analogcorr.theory.curves.shapes import ideal, parameter_names
 from analogcorr.theory.curves.surface import Surface
 from analogcorr.theory.curves.transfer import Transfer
+from analogcorr.theory.curves.xy_surface import XYSurface
 from analogcorr.theory.sampling.trials import XYLane
 from analogcorr.theory.shared_node.lane import Lane
 from analogcorr.views.axes import R_LABEL, legend_above_data
@@ -92,6 +93,8 @@ class Calibration(Result):
         The curve that it was learned through, in signal units, if `estimate` can use that.
     surface : Surface or None
         In place of that curve, the table of a cell with two inputs.
+    xy_surface : XYSurface or None
+        In place of that curve, the table of a cell with two inputs that jumps with one of them.
     lane : Lane or None
         In place of that curve, the tables of a cell on shared nodes.
     form : tuple of (str, float) or None
@@ -128,6 +131,7 @@ class Calibration(Result):
     lane: Lane | None = None
     form: tuple[str, float] | None = None
     reading_unit: str = ""
+    xy_surface: XYSurface | None = None
 
     @property
     def degree(self) -> int:
@@ -237,7 +241,7 @@ class Calibration(Result):
             return DIMENSIONLESS
         if self.lane:
             return "V"
-        if self.h is not None or self.surface:
+        if self.h is not None or self.surface or self.xy_surface:
             return SIGNAL_UNITS
         return self.reading_unit or infer_reading_unit(self.provenance)
 
@@ -321,7 +325,7 @@ def stored_model(calibration: Calibration) -> Transfer | XYLane | None:
         name, parameter = calibration.form
         form: XYLane = ideal(name, **dict.fromkeys(parameter_names(name), parameter))
         return form
-    return calibration.surface or calibration.lane
+    return calibration.surface or calibration.xy_surface or calibration.lane
 
 
 def _draw_inverse(ax: Axes, result: Calibration) -> None:

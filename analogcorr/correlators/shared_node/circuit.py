@@ -48,7 +48,7 @@ from analogcorr.engine.engine import Engine
 from analogcorr.options.setup import Setup
 from analogcorr.processes.process import Condition
 from analogcorr.spice.cell import Cell
-from analogcorr.theory.shared_node.jumps import Jumps
+from analogcorr.theory.numerics.jumps import Jumps
 from analogcorr.theory.shared_node.lane import Lane
 from analogcorr.theory.shared_node.lane_noise import NodeNoise
 

@@ -15,7 +15,7 @@ from analogcorr.correlators.costs import SupplyEnergy
 from analogcorr.correlators.shared_node.array import LaneArray, RecordTiming
 from analogcorr.engine.engine import Engine
 from analogcorr.theory.curves.response import Grid
-from analogcorr.theory.shared_node.jumps import Jumps
+from analogcorr.theory.numerics.jumps import Jumps
 
 
 class LaneWatts(NamedTuple):

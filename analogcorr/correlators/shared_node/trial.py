@@ -27,7 +27,7 @@ from analogcorr.correlators.benches.records import typical_inputs
 from analogcorr.correlators.shared_node.array import LaneArray, RecordTiming
 from analogcorr.engine.engine import Engine
 from analogcorr.spice.listing import CELL_INSTANCE
-from analogcorr.theory.shared_node.jumps import Jumps
+from analogcorr.theory.numerics.jumps import Jumps
 
 # The value of the option `model` that asks for probes from as few runs as will do.
 ROUGH = "rough"

@@ -23,6 +23,24 @@ from analogcorr.theory.numerics.axis import signal_points
 # all four combinations of signs.
 _PAIRS_FOR_TEMPERATURE = 6
 _SIGNS = ((1, 1), (1, -1), (-1, 1), (-1, -1))
+# A jump has moved past a probe if mismatch changes that by this share of the reading's span.
+_MOVED_SHARE = 0.1
+
+
+def moved_jump_caveats(shifts: Array, span: float) -> tuple[Caveat, ...]:
+    """A caveat if mismatch moves a hard jump of a lane whose reading has this span.
+
+    shifts: what mismatch adds to the outputs of some random cells at the inputs of
+        `Jumps.beside_hard_jumps`, which are flattened to the last axis.
+    """
+    beside, clear = np.split(shifts, 2, axis=-1)
+    if not (np.abs(beside - clear) > _MOVED_SHARE * span).any():
+        return ()
+    text = (
+        "mismatch moves the input at which the lane jumps, as a comparator's offset does. That is "
+        "left out, so the chips look better than they are; `verify` includes it"
+    )
+    return (Caveat("jump-moves", text),)
 
 
 class WholeLaneCircuit(CellCircuit[RunT]):

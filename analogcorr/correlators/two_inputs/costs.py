@@ -35,6 +35,7 @@ from analogcorr.theory.curves.curve import Curve
 from analogcorr.theory.curves.response import DEFAULT_R, Grid
 from analogcorr.theory.curves.surface import Surface
 from analogcorr.theory.numerics.axis import signal_points
+from analogcorr.theory.numerics.jumps import Jumps
 
 # The output has settled once it stays within this share of the span of g(R) of its DC value. For
 # MP that is what a cell with one input is held to.
@@ -99,7 +100,8 @@ def _sample_energy(
     """The mean energy of a sample: its DC power over the whole signal, and what a transient takes
     beyond the DC power of its own samples."""
     # One cell takes the samples of each metered lane in turn.
-    by_lane = metered_records(grid.r, grid.input_level).transpose(0, 2, 1)
+    records = metered_records(grid.r, grid.input_level, with_signs=bool(nominal.jumps))
+    by_lane = nominal.jumps.clear(records).transpose(0, 2, 1)
     x, y = by_lane.reshape(2, -1)
     # Each lane's first sample only sets the state that its second starts from.
     is_counted = np.arange(len(x)) % by_lane.shape[-1] > 0
@@ -125,10 +127,11 @@ def _sample_energy(
 # Noise.
 
 
-def _square_of_inputs(nodes: Array) -> dict[str, Array]:
-    """x and y where x + y and x − y each take all of `nodes`, with x − y varying fastest."""
+def _square_of_inputs(nodes: Array, jumps: Jumps) -> dict[str, Array]:
+    """x and y where x + y and x − y each take all of `nodes`, with x − y varying fastest. Those
+    that would lie on a jump are moved off it."""
     u, v = np.meshgrid(nodes, nodes, indexing="ij")
-    x, y = x_and_y(u.ravel(), v.ravel())
+    x, y = jumps.clear(x_and_y(u.ravel(), v.ravel()))
     return {"x": x, "y": y}
 
 
@@ -170,7 +173,9 @@ def measure_costs(nominal: NominalSurface, setup: Setup, engine: Engine) -> tupl
     )
 
     nodes = signal_points(level, _NOISE_STEPS)
-    noise = simulate_sampled_noise(circuit, _square_of_inputs(nodes), period_s, setup, engine)
+    noise = simulate_sampled_noise(
+        circuit, _square_of_inputs(nodes, nominal.jumps), period_s, setup, engine
+    )
     costs = sampled_costs(
         settling,
         noise,

@@ -5,7 +5,7 @@ The sweep covers a square of u = x + y and v = x − y, since those two are inde
 
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -24,12 +24,14 @@ from analogcorr.common.arrays import Array
 from analogcorr.common.caching import cached_property
 from analogcorr.common.caveats import Caveat
 from analogcorr.correlators.benches.cell_checks import bypass_option, refuse_open_inputs
+from analogcorr.correlators.two_inputs.jump_sweep import JumpSweep, find_jumps
 from analogcorr.correlators.xy_model import gap_db
 from analogcorr.engine.engine import Engine
 from analogcorr.engine.job import Job
 from analogcorr.theory.curves.response import Grid
 from analogcorr.theory.curves.surface import Surface
 from analogcorr.theory.numerics.axis import signal_points
+from analogcorr.theory.numerics.jumps import INPUTS, Jumps, scan_inputs, smooth_line
 
 # Steps to each side of zero: for a mismatched cell, and at the least for the nominal one.
 COARSE_STEPS, _FINE_STEPS = 8, 32
@@ -42,6 +44,8 @@ _POINTS_IN_A_JOB = 600
 _REFINE_DB = 0.03
 # It is not refined so far that its points times the cell's elements would pass this.
 _MOST_WORK = 1.5e6
+# A g(R) that spans less than this share of the input level shows no jump, but only rounding.
+_LEAST_SPAN = 1e-6
 
 
 @dataclass(frozen=True)
@@ -137,6 +141,7 @@ class NominalSurface:
     surface: f(x, y).
     power: a batch of two surfaces in watts, that of the supply and that of all other sources.
     supply_watts: on the same square, what each source would take from vdd, by its name.
+    jumps: where the cell jumps with x or y. If it does, `surface` is over those two.
     """
 
     circuit: Circuit
@@ -144,6 +149,7 @@ class NominalSurface:
     power: Surface
     supply_watts: dict[str, Array]
     warnings: tuple[Caveat, ...]
+    jumps: Jumps = field(default_factory=Jumps)
 
     @property
     def coarse(self) -> Surface:
@@ -184,11 +190,27 @@ def _operating_warnings(
     ]
 
 
+def _is_coarse(surface: Surface, grid: Grid) -> bool:
+    """Whether dropping every other point of a surface changes its response."""
+    return gap_db(surface.response(grid), surface.every(2).response(grid), grid) > _REFINE_DB
+
+
+def _jumps_in(circuit: Circuit, first: Surface, grid: Grid, engine: Engine) -> Jumps:
+    """Where a cell jumps. ngspice scans it only if its `first` surface is steep or coarse."""
+    level, span = grid.input_level, float(np.ptp(first.mean(grid)))
+    if span < _LEAST_SPAN * level:
+        return Jumps()
+    seems_to_jump = scan_inputs(lambda inputs: first(*(level * inputs))[None], INPUTS, span, level)
+    if seems_to_jump or _is_coarse(first, grid):
+        return find_jumps(circuit, span, level, engine)
+    return Jumps()
+
+
 def _refine(circuit: Circuit, surface: Surface, grid: Grid, engine: Engine) -> Surface:
     """Sweep again with twice the steps, for as long as dropping every other point of the surface
     changes the response, and the work stays within its limit."""
     steps = len(surface.nodes) // 2
-    while gap_db(surface.response(grid), surface.every(2).response(grid), grid) > _REFINE_DB:
+    while _is_coarse(surface, grid):
         steps *= 2
         sweep = QuadrantSweep(grid.input_level, steps)
         if len(sweep.nodes) ** 2 * (len(circuit.listing.elements) + 1) > _MOST_WORK:
@@ -213,10 +235,18 @@ def simulate_nominal(circuit: Circuit, grid: Grid, engine: Engine) -> NominalSur
     watts = supply_and_rest(wattmeter.watts(squares, circuit.condition.vdd))
     watched_values = {name: squares[vector].ravel() for name, vector in watched.items()}
     warnings += _operating_warnings(circuit, sweep, watched_values)
+    surface = Surface(sweep.nodes, squares["f"])
+    if jumps := _jumps_in(circuit, surface, grid, engine):
+        over_xy = JumpSweep(*jumps.finer().axes(smooth_line(level, _FINE_STEPS)))
+        outcome = circuit.run(over_xy.job(circuit), f"the sweep of {circuit}", engine)
+        surface = over_xy.surface(outcome.values[0, 0])
+    else:
+        surface = _refine(circuit, surface, grid, engine)
     return NominalSurface(
         circuit,
-        surface=_refine(circuit, Surface(sweep.nodes, squares["f"]), grid, engine),
+        surface=surface,
         power=Surface(sweep.nodes, watts),
         supply_watts=supply_watts(wattmeter, squares, circuit.condition.vdd),
         warnings=tuple(dict.fromkeys([*circuit.notes, *warnings])),
+        jumps=jumps,
     )

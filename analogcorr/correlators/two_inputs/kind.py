@@ -40,7 +40,7 @@ from analogcorr.correlators.two_inputs.dc_sweep import (
     QuadrantSweep,
     simulate_nominal,
 )
-from analogcorr.correlators.two_inputs.population import TwoInputPopulation
+from analogcorr.correlators.two_inputs.population import JumpingPopulation, TwoInputPopulation
 from analogcorr.engine.engine import Engine
 from analogcorr.options.setup import Setup
 from analogcorr.processes.process import Condition
@@ -51,6 +51,7 @@ from analogcorr.theory.curves.fit import ShapeFit, fit_shape
 from analogcorr.theory.curves.response import Response
 from analogcorr.theory.curves.surface import Surface, SurfaceLanes, one_output_response
 from analogcorr.theory.curves.transfer import Moments
+from analogcorr.theory.numerics.axis import signal_points
 from analogcorr.theory.sampling.trials import Datapath
 from analogcorr.variation.population import CellSample, Population
 
@@ -155,7 +156,7 @@ class TwoInputModel(WholeLaneModel[TwoInputCircuit]):
 
     def characteristic(self) -> Characteristic:
         surface = self.lane_at(self.setup.operating_condition)
-        shown = surface.every(len(surface.nodes) // (2 * _SHOWN_STEPS))
+        shown = surface.over_sum_and_difference(signal_points(self.setup.input_level, _SHOWN_STEPS))
         return replace(super().characteristic(), surface=shown)
 
     @property
@@ -189,7 +190,12 @@ class TwoInputChips(SimulatedChips):
     circuit: TwoInputCircuit
 
     def _population(self, conditions: Sequence[Condition], find: VariableFinder) -> Population:
-        return TwoInputPopulation.of(self.circuit, conditions, find)
+        runs = (self.circuit.nominal(each, die_to_die=self.setup.die_to_die) for each in conditions)
+        if not any(run.jumps for run in runs):
+            return TwoInputPopulation.of(self.circuit, conditions, find)
+        population = JumpingPopulation.of(self.circuit, conditions, find)
+        self.circuit.add_warnings(population.warnings)
+        return population
 
     def _lanes(
         self, population: Population | None, cells: CellSample, *, noise: bool

@@ -45,13 +45,37 @@ class Surface:
     def _axis(self) -> Axis:
         return Axis(self.nodes)
 
+    @property
+    def axes(self) -> tuple[Axis, Axis]:
+        """What interpolates along each of the table's two axes."""
+        return self._axis, self._axis
+
+    def _coordinates(self, x: Array, y: Array) -> tuple[Array, Array]:
+        """Where x and y lie along the table's two axes."""
+        return np.add(x, y), np.subtract(x, y)
+
+    @property
+    def _bends(self) -> tuple[Array, Array]:
+        """The `bends` and the `bends_in_x` of a `Tangent`."""
+        return self.nodes, np.zeros(0)
+
     @cached_property
     def _tables(self) -> PairTables:
-        return PairTables(self._axis, self._axis, self.f.reshape(-1, len(self.nodes) ** 2, 1))
+        rows, columns = self.f.shape[-2:]
+        return PairTables(*self.axes, self.f.reshape(-1, rows * columns, 1))
+
+    def over_sum_and_difference(self, nodes: Array) -> "Surface":
+        """This surface, interpolated to where x + y and x − y each take the values `nodes`."""
+        to_nodes = self._axis.matrix(nodes)
+        return Surface(nodes, to_nodes @ self.f @ to_nodes.T)
+
+    def _less(self, design: "Surface") -> "Surface":
+        """The difference between this surface and a single other one."""
+        return Surface(self.nodes, self.f - design.over_sum_and_difference(self.nodes).f)
 
     def __call__(self, x: Array, y: Array, rows: Array | int = 0) -> Array:
         """f at each pair of x and y. Of a batch, surface number `rows[i]` takes `x[..., i]`."""
-        u, v = np.add(x, y), np.subtract(x, y)
+        u, v = self._coordinates(x, y)
         return self._tables.values(np.atleast_1d(u), np.atleast_1d(v), rows).reshape(u.shape)
 
     def mean(self, grid: Grid) -> Array:
@@ -86,9 +110,7 @@ class Surface:
         """
         deviation = None
         if design is not None:
-            to_nodes = design._axis.matrix(self.nodes)
-            difference = Surface(self.nodes, self.f - to_nodes @ design.f @ to_nodes.T)
-            deviation = difference.moments(grid).variance
+            deviation = self._less(design).moments(grid).variance
         return replace(self.moments(grid), deviation=deviation).pack()
 
     def response(self, grid: Grid) -> Response:
@@ -104,7 +126,7 @@ class Surface:
 
     def _record_means(self, x: Array, y: Array) -> Array:
         """The mean of f over the last axis. Of a batch, surface i mod surfaces takes sample i."""
-        return self._tables.means(x + y, x - y)[..., 0]
+        return self._tables.means(*self._coordinates(x, y))[..., 0]
 
     def every(self, step: int) -> "Surface":
         """The coarser surface that keeps one node in `step` along each axis."""
@@ -179,7 +201,10 @@ class SurfaceLanes:
             return np.array([self.outputs(x, y), np.zeros_like(x)])
 
         noise = 0.0 if self.noise is None else max(self.noise(x, y) @ weight, 0.0)
-        lanes, bends = 1, self.nominal.nodes
+        lanes, (bends, bends_in_x) = 1, self.nominal._bends
         if self.shifts is not None:
-            lanes, bends = len(self.shifts.f), np.union1d(bends, self.shifts.nodes)
-        return Tangent(terms, lanes, bends, _DEGREE_IN_X, noise=np.array([noise, 0.0]))
+            lanes = len(self.shifts.f)
+            bends, bends_in_x = map(np.union1d, self.nominal._bends, self.shifts._bends)
+        return Tangent(
+            terms, lanes, bends, _DEGREE_IN_X, noise=np.array([noise, 0.0]), bends_in_x=bends_in_x
+        )

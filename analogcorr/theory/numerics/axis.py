@@ -25,6 +25,8 @@ _PANEL_EDGES = np.linspace(-8.0, 8.0, 17)
 _LEAST_STD = 1e-6
 # The bins by which a point's piece is found. So few stay in the processor's fastest cache.
 _BINS = 1024
+# A finer axis has at least so many intervals.
+_FEWEST_FINER_INTERVALS = 12
 
 
 @lru_cache(maxsize=32)
@@ -147,9 +149,16 @@ class Axis:
         """For each interval between two nodes, whether it holds a break; shape (M − 1,)."""
         return np.isin(np.arange(1, len(self.nodes)), np.searchsorted(self.nodes, self.breaks))
 
-    def finer_nodes(self, longest: float) -> Array:
-        """The nodes, with each interval cut into two or more that are no longer than `longest`.
-        One that holds a break stays as it is."""
+    def with_jumps_of(self, other: "Axis") -> "Axis":
+        """The axis with the nodes and the breaks of both this one and the `other`."""
+        # Rounding merges the nodes that differ only by how they were computed.
+        nodes = np.unique(np.round(np.append(self.nodes, other.nodes), 12))
+        return Axis(nodes, tuple(sorted({*self.breaks, *other.breaks})))
+
+    def finer_nodes(self) -> Array:
+        """The nodes, with each interval cut in two, or a long one into more. One that holds a break
+        stays as it is."""
+        longest = np.ptp(self.nodes) / _FEWEST_FINER_INTERVALS
         parts = np.where(self._is_broken, 1, np.maximum(np.ceil(np.diff(self.nodes) / longest), 2))
         intervals = zip(self.nodes[:-1], self.nodes[1:], parts.astype(int), strict=True)
         cut = [np.linspace(start, end, count, endpoint=False) for start, end, count in intervals]

@@ -14,10 +14,8 @@ from analogcorr.theory.numerics.correlated import correlated_weights
 from analogcorr.theory.numerics.pair_tables import PairTables, pair_weights
 
 _SAMPLES_AT_ONCE = 2**14
-# A finer mesh over x and y cuts each axis into at least so many intervals.
-_FEWEST_XY_INTERVALS = 12
-# The effective curves of such a mesh have so many steps to each side of zero. Each point is a mean
-# over these values of the other input, in standard deviations.
+# The effective curves of a mesh over x and y have so many steps to each side of zero. Each point is
+# a mean over these values of the other input, in standard deviations.
 _CURVE_STEPS, _ACROSS_CURVE = 16, np.linspace(-4.5, 4.5, 600)
 
 
@@ -110,11 +108,7 @@ class Mesh:
         """The mesh with an input between each two, or several if they are far apart in x or y."""
         if not self.is_over_xy:
             return self.with_own(np.union1d(self.own, (self.own[1:] + self.own[:-1]) / 2))
-        x, y = (
-            axis.finer_nodes(np.ptp(axis.nodes) / _FEWEST_XY_INTERVALS)
-            for axis in (self.own_axis, self.other_axis)
-        )
-        return replace(self, own=x, other=y)
+        return replace(self, own=self.own_axis.finer_nodes(), other=self.other_axis.finer_nodes())
 
     def coarser(self) -> "Mesh":
         """The mesh with every other input. Those of an input with a jump are all kept, since they
@@ -130,12 +124,9 @@ class Mesh:
         that jumps as one on `mesh` does."""
         if self.breaks is None or mesh.breaks is None:
             return self
-        x = {*self.own_axis.breaks, *mesh.own_axis.breaks}
-        y = {*self.other_axis.breaks, *mesh.other_axis.breaks}
-        # Rounding merges the points that differ only by how they were computed.
-        own = np.unique(np.round(np.append(self.own, mesh.own), 12))
-        other = np.unique(np.round(np.append(self.other, mesh.other), 12))
-        return Mesh(own, other, Breaks(tuple(sorted(x)), tuple(sorted(y))))
+        x = self.own_axis.with_jumps_of(mesh.own_axis)
+        y = self.other_axis.with_jumps_of(mesh.other_axis)
+        return Mesh(x.nodes, y.nodes, Breaks(x.breaks, y.breaks))
 
     def inputs_by_node(self, x: Array, y: Array) -> list[tuple[Array, Array]]:
         """The own input and the other input of zp, and then those of zn."""

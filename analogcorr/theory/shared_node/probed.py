@@ -16,8 +16,9 @@ import numpy as np
 
 from analogcorr.common.arrays import Array
 from analogcorr.theory.numerics.axis import Axis
+from analogcorr.theory.numerics.jumps import ProbedAxis
 from analogcorr.theory.shared_node.lane import Lane
-from analogcorr.theory.shared_node.mesh import Mesh
+from analogcorr.theory.shared_node.mesh import Breaks, Mesh
 
 # Paths whose readings of a node are closer than this share of the widest span count as one.
 _LEAST_GAP_SHARE = 0.01
@@ -69,6 +70,33 @@ class StarMesh:
         rest = (table - additive)[..., on_grid[:, None], on_grid]
         to_line = Axis(self.grid).matrix(self.line)
         return np.asarray(additive + to_line @ rest @ to_line.T)
+
+
+@dataclass(frozen=True, eq=False)
+class JumpGrid:
+    """The probes of a lane that jumps: every pair of some x and some y. It serves as a `StarMesh`
+    does."""
+
+    x: ProbedAxis
+    y: ProbedAxis
+
+    @property
+    def mesh(self) -> Mesh:
+        """The mesh over x and y that the probes stand for."""
+        breaks = Breaks(self.x.breaks_if_steep, self.y.breaks_if_steep)
+        return Mesh(self.x.axis.nodes, self.y.axis.nodes, breaks)
+
+    @property
+    def points(self) -> Array:
+        """x + y and x − y of each probe, shape (2, probes)."""
+        x, y = np.meshgrid(np.unique(self.x.probed_at), np.unique(self.y.probed_at), indexing="ij")
+        return np.array([x + y, x - y]).reshape(2, -1)
+
+    def filled(self, values: Array) -> Array:
+        """Values at the probes, shape (..., probes), on the mesh; shape (..., M, O)."""
+        _, rows = np.unique(self.x.probed_at, return_inverse=True)
+        probed_y, columns = np.unique(self.y.probed_at, return_inverse=True)
+        return np.asarray(values[..., rows[:, None] * len(probed_y) + columns])
 
 
 def _distinct_paths(readings: Array, least_gap_v: float) -> list[int]:

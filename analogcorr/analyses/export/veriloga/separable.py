@@ -288,3 +288,12 @@ def sum_and_difference(points: Array, axis: Axis | None = None) -> list[LaneInpu
 def range_covered(names: str, points: Array) -> str:
     """Words for `TabulatedFormulas.covered`."""
     return f"{names} from {points[0]:.3g} to {points[-1]:.3g}"
+
+
+def inputs_along(first: Axis, second: Axis, *, is_over_xy: bool) -> tuple[list[LaneInput], str]:
+    """The inputs of a table with these axes, and what they cover in words. They are x and y if
+    `is_over_xy`, and otherwise x + y and x − y on the same axis."""
+    if not is_over_xy:
+        return sum_and_difference(first.nodes, first), range_covered("x+y and x-y", first.nodes)
+    x, y = LaneInput(1.0, 0.0, first.nodes, first), LaneInput(0.0, 1.0, second.nodes, second)
+    return [x, y], f"{range_covered('x', x.points)} and {range_covered('y', y.points)}"

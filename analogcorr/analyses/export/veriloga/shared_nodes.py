@@ -16,14 +16,12 @@ import numpy as np
 
 from analogcorr.analyses.export.veriloga.code import search_tree
 from analogcorr.analyses.export.veriloga.separable import (
-    LaneInput,
     SeparableLane,
     TabulatedFormulas,
     WireTables,
     input_weights,
+    inputs_along,
     kept_count,
-    range_covered,
-    sum_and_difference,
 )
 from analogcorr.common.arrays import Array
 from analogcorr.theory.shared_node import stepping
@@ -126,15 +124,6 @@ def _point_weights(mesh: Mesh, input_level: float) -> Array:
     return np.outer(input_weights(mesh.own, input_level), input_weights(mesh.other, input_level))
 
 
-def _inputs_of(mesh: Mesh) -> tuple[list[LaneInput], str]:
-    """The two inputs of a full mesh, and what they cover in words."""
-    if not mesh.is_over_xy:
-        return sum_and_difference(mesh.own, mesh.own_axis), range_covered("x+y and x-y", mesh.own)
-    x = LaneInput(1.0, 0.0, mesh.own, mesh.own_axis)
-    y = LaneInput(0.0, 1.0, mesh.other, mesh.other_axis)
-    return [x, y], f"{range_covered('x', x.points)} and {range_covered('y', y.points)}"
-
-
 class _Balancing(NamedTuple):
     """A node's departures from its mean table and their effects on the reading, in directions
     that are sorted by how much they matter.
@@ -230,7 +219,9 @@ class NodeReduction:
             count = max(kept_count(balancing.sizes, tolerance, _MOST_WIRES), 1)
             groups.append(self._wire_tables(node, balancing.to_wires[:, :count], tolerance))
             rebuilding.append(np.vstack([at_rest[node], balancing.from_wires[:count]]))
-        inputs, covered = _inputs_of(self.mesh)
+        inputs, covered = inputs_along(
+            self.mesh.own_axis, self.mesh.other_axis, is_over_xy=self.mesh.is_over_xy
+        )
         lane = SeparableLane.of(inputs, groups, self.input_level, tolerance)
         kind = TimedNodeFormulas if nodes.read_s else NodeFormulas
         return kind(lane, covered, nodes, rebuilding)

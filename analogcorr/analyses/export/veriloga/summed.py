@@ -1,6 +1,6 @@
 """The models of tabulated cells whose outputs are simply averaged: one input or two."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from analogcorr.analyses.export.veriloga.separable import (
     TabulatedFormulas,
     WireTables,
     input_weights,
+    inputs_along,
     range_covered,
     sum_and_difference,
 )
@@ -17,6 +18,7 @@ from analogcorr.common.arrays import Array
 from analogcorr.theory.curves.curve import Curve
 from analogcorr.theory.curves.mixture import Mixture
 from analogcorr.theory.curves.surface import SurfaceLanes
+from analogcorr.theory.curves.xy_surface import XYSurface
 from analogcorr.theory.numerics.axis import Axis
 from analogcorr.theory.sampling.trials import CellRow
 
@@ -85,18 +87,21 @@ def surface_formulas(
 ) -> SummedFormulas:
     """The model of cells with two inputs and one output. The `tolerance` is a share of the
     reading's `span`."""
-    points, shifts = cells.nominal.nodes, cells.shifts
+    (first, second), shifts = cells.nominal.axes, cells.shifts
     baseline = float(cells.nominal(np.zeros(1), np.zeros(1))[0])
     nominal = (cells.nominal.f - baseline)[..., None] / span
     if shifts is None:
         group = WireTables.of_alike_lanes(nominal)
     else:
-        weights = input_weights(shifts.nodes, input_level)
-        modes = WireTables.of_lanes(
-            shifts.f[..., None] / span, np.outer(weights, weights), tolerance
-        )
-        to_points = Axis(shifts.nodes).matrix(points)
-        group = modes.added_to(nominal, (to_points @ modes.tables[..., 0] @ to_points.T)[..., None])
-    inputs = sum_and_difference(points, Axis(points))
+        weights = np.outer(*(input_weights(axis.nodes, input_level) for axis in shifts.axes))
+        modes = WireTables.of_lanes(shifts.f[..., None] / span, weights, tolerance)
+        tables = replace(shifts, f=modes.tables[..., 0])
+        if isinstance(shifts, XYSurface) == isinstance(cells.nominal, XYSurface):
+            to_rows, to_columns = map(Axis.matrix, shifts.axes, (first.nodes, second.nodes))
+            refined = to_rows @ tables.f @ to_columns.T
+        else:  # The cell jumps only where it is trimmed.
+            refined = tables.over_sum_and_difference(first.nodes).f
+        group = modes.added_to(nominal, refined[..., None])
+    inputs, covered = inputs_along(first, second, is_over_xy=isinstance(cells.nominal, XYSurface))
     lane = SeparableLane.of(inputs, [group], input_level, tolerance)
-    return SummedFormulas(lane, range_covered("x+y and x-y", points), baseline, span)
+    return SummedFormulas(lane, covered, baseline, span)

@@ -16,10 +16,9 @@ from analogcorr.correlators.shared_node.probes.nominal import NominalProbes
 from analogcorr.engine.engine import Engine
 from analogcorr.engine.job import Job
 from analogcorr.theory.curves.response import Grid
-from analogcorr.theory.shared_node.jumps import JumpGrid
 from analogcorr.theory.shared_node.lane import Lane
 from analogcorr.theory.shared_node.lane_chips import LaneChips
-from analogcorr.theory.shared_node.probed import StarMesh, by_level, levels_over
+from analogcorr.theory.shared_node.probed import JumpGrid, StarMesh, by_level, levels_over
 from analogcorr.theory.shared_node.shifts import TableShifts
 from analogcorr.variation.population import mismatched_jobs
 
@@ -99,7 +98,7 @@ class CellProbes:
         """The inputs at which each path is probed."""
         if jumps := self.nominal.trial.jumps:
             level = self.grid.input_level
-            return jumps.for_mismatch(level).grid(level * _INPUTS_BESIDE_A_JUMP)
+            return JumpGrid(*jumps.for_mismatch(level).axes(level * _INPUTS_BESIDE_A_JUMP))
         inputs = self.grid.input_level * _INPUTS
         if self.nominal.timing:
             return StarMesh(np.sort(inputs), np.sort(inputs[:3]))

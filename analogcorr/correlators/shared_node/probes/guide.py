@@ -9,7 +9,7 @@ from analogcorr.common.arrays import Array
 from analogcorr.correlators.shared_node.array import LaneArray
 from analogcorr.correlators.shared_node.probes.schedule import Schedule
 from analogcorr.engine.engine import Engine
-from analogcorr.theory.shared_node.jumps import Jumps
+from analogcorr.theory.numerics.jumps import Jumps
 
 # The standard deviation of x + y on five paths, in input levels, between which any more lie evenly.
 # That of x − y is the same in reverse order. The ends lie beyond R = ±1, since a short record can

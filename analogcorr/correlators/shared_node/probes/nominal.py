@@ -14,7 +14,7 @@ from analogcorr.correlators.shared_node.array import RecordTiming
 from analogcorr.correlators.shared_node.probes.bench import ProbeBench, Probes
 from analogcorr.correlators.shared_node.probes.guide import LANES, Guide, find_paths
 from analogcorr.correlators.shared_node.probes.high_pass import high_pass_decay
-from analogcorr.correlators.shared_node.probes.jump_scan import INPUTS, find_jumps
+from analogcorr.correlators.shared_node.probes.jump_scan import find_jumps
 from analogcorr.correlators.shared_node.probes.memory import MemoryTest
 from analogcorr.correlators.shared_node.probes.schedule import Schedule
 from analogcorr.correlators.shared_node.probes.weights import find_weights
@@ -23,10 +23,10 @@ from analogcorr.correlators.xy_model import gap_db
 from analogcorr.engine.engine import Engine
 from analogcorr.theory.curves.response import Grid
 from analogcorr.theory.numerics.axis import signal_points
-from analogcorr.theory.shared_node.jumps import JumpGrid, Jumps
+from analogcorr.theory.numerics.jumps import INPUTS, Jumps, smooth_line
 from analogcorr.theory.shared_node.lane import Lane
 from analogcorr.theory.shared_node.memory import Memory
-from analogcorr.theory.shared_node.probed import StarMesh, probed_lane
+from analogcorr.theory.shared_node.probed import JumpGrid, StarMesh, probed_lane
 
 
 class _Fineness(NamedTuple):
@@ -43,8 +43,7 @@ class _Fineness(NamedTuple):
     def star(self, input_level: float, jumps: Jumps) -> StarMesh | JumpGrid:
         """The inputs at which each path is probed."""
         if jumps:
-            # x and y spread less widely than their sum does.
-            return jumps.grid(0.6 * signal_points(input_level, 3 * self.line_steps // 4))
+            return JumpGrid(*jumps.axes(smooth_line(input_level, 3 * self.line_steps // 4)))
         line = signal_points(input_level, self.line_steps)
         return StarMesh(line, line[self.line_steps % self.grid_stride :: self.grid_stride])
 
@@ -252,5 +251,5 @@ def probe_nominal(
     further = find_jumps(schedule, others, trial.span_v, level, engine)
     if not further:
         return model
-    with_further = model_with(Jumps(jumps.x or further.x, jumps.y or further.y))
+    with_further = model_with(jumps.joined(further))
     return min(model, with_further, key=lambda probes: probes.trial_error)

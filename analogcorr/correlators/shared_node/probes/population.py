@@ -13,16 +13,9 @@ from analogcorr.correlators.shared_node.population import LanePopulation
 from analogcorr.correlators.shared_node.probes.bench import Probes
 from analogcorr.correlators.shared_node.probes.cell_probes import CellProbes, ProbeRun
 from analogcorr.correlators.shared_node.probes.sketch import CHECKED_CELLS, Sketch, make_sketch
+from analogcorr.correlators.simulated.whole_lane import moved_jump_caveats
 from analogcorr.engine.job import Job, JobOutcome
 from analogcorr.variation.population import CellSample, mismatched_jobs
-
-# A jump has moved past a probe if mismatch changes that by this share of the trial's span.
-_MOVED_SHARE = 0.1
-_JUMP_MOVES = Caveat(
-    "jump-moves",
-    "mismatch moves the input at which the lane jumps, as a comparator's offset does. That is left "
-    "out, so the chips look better than they are; `verify` includes it",
-)
 
 
 @dataclass(eq=False)
@@ -72,15 +65,16 @@ class ProbePopulation(LanePopulation):
         """A caveat if mismatch moves a hard jump of the lane, which its probes keep clear of."""
         for index, probes in self._probed.items():
             trial = probes.nominal.trial
-            inputs = trial.jumps.beside_hard_jumps(probes.grid.input_level).reshape(2, -1)
-            if not inputs.size or not self.owners:
+            x, y = trial.jumps.beside_hard_jumps(probes.grid.input_level).reshape(2, -1)
+            if not x.size or not self.owners:
                 continue
             middle = [probes.nominal.bench.paths.count // 2]
-            run = ProbeRun(probes.nominal, Probes.on_paths(inputs, middle), self.engine)
+            run = ProbeRun(
+                probes.nominal, Probes.on_paths(np.array([x + y, x - y]), middle), self.engine
+            )
             z = np.random.default_rng(0).standard_normal((CHECKED_CELLS, len(self.owners)))
-            beside_v, clear_v = np.split(self._measure(index, run, z), 2, axis=-1)
-            if np.abs(beside_v - clear_v).max() > _MOVED_SHARE * trial.span_v:
-                return (_JUMP_MOVES,)
+            if caveats := moved_jump_caveats(self._measure(index, run, z), trial.span_v):
+                return caveats
         return ()
 
     def _sketch(self, index: int) -> Sketch:

@@ -1,7 +1,7 @@
 """Lanes that jump with x or with y, as when the sign of y throws a switch.
 
-On a mesh over x + y and x − y, such a jump would run diagonally between the points. So the lane
-gets a mesh over x and y themselves. A *scan* along the input that jumps decides its points: they
+In a table over x + y and x − y, such a jump would run diagonally between the points. So the lane
+gets a table over x and y themselves. A *scan* along the input that jumps decides its points: they
 crowd in a steep step, and a hard jump gets a break between two of them.
 
 Lengths in the constants are in input levels. A scan's `curves` are readings against the input,
@@ -15,9 +15,17 @@ from itertools import pairwise
 import numpy as np
 
 from analogcorr.common.arrays import Array
-from analogcorr.theory.numerics.axis import Axis
-from analogcorr.theory.shared_node.mesh import Breaks, Mesh
+from analogcorr.theory.numerics.axis import Axis, signal_points
 
+INPUTS = ("x", "y")
+
+# The values of the input that is not scanned, of which a first look takes only the first; and the
+# values that a first look gives to the scanned one.
+_OTHER_INPUT = (1.1, -0.7)
+_FIRST_LOOK = np.array([-1.0, -0.02, 0.02, 1.0])
+# A curve's range counts as at least this share of the reading's span, so that the solver's noise in
+# a level curve does not look steep.
+_LEAST_RANGE_SHARE = 0.25
 # A scan starts at these inputs and their negatives.
 _FIRST_POINTS = np.array([1e-3, 0.3, 0.8, 1.5, 2.5, 4.0])
 # A curve's usual range is that over the inputs up to this size.
@@ -36,24 +44,30 @@ _MARGIN = 0.03
 # A jump of at least this much within one break is hard. Mismatched cells are probed so far from it.
 _HARD_JUMP, _HARD_JUMP_MARGIN = 0.25, 0.1
 
+# Takes x and y in input levels, shape (2, points), and returns some of the lane's outputs for each
+# pair; shape (outputs, points).
+Reader = Callable[[Array], Array]
+
+
+def smooth_line(input_level: float, steps: int) -> Array:
+    """`signal_points` for x or y, which spread less widely than their sum does."""
+    return 0.6 * signal_points(input_level, steps)
+
+
+def _along(name: str, values: Array, other: float) -> Array:
+    """x and y, shape (2, len(values)), where the input `name` takes `values`."""
+    return np.array([values if name == each else np.full(len(values), other) for each in INPUTS])
+
 
 def _moves(curves: Array) -> Array:
     """The most that any curve moves over each interval, shape (points − 1,)."""
     return np.asarray(np.abs(np.diff(curves)).max(axis=0))
 
 
-def _in_usual_ranges(volts: Array, points: Array, least_range_v: float) -> Array:
-    """Readings of shape (curves, points) as a scan's `curves`. `points` are in input levels."""
-    ranges_v = np.ptp(volts[:, np.abs(points) <= _USUAL_INPUTS], axis=1, keepdims=True)
-    return np.asarray(volts / np.maximum(ranges_v, least_range_v))
-
-
-def is_steep(volts: Array, points: Array, least_range_v: float) -> Array:
-    """For each interval between rising `points` in input levels, whether any of the readings
-    `volts`, shape (curves, points), is steep in it. A curve's range counts as `least_range_v` at
-    the least, so that the solver's noise in a level one does not look steep."""
-    curves = _in_usual_ranges(volts, points, least_range_v)
-    return np.asarray(_moves(curves) > _STEEP_SLOPE * np.diff(points))
+def _in_usual_ranges(outputs: Array, points: Array, least_range: float) -> Array:
+    """Outputs of shape (curves, points) as a scan's `curves`. `points` are in input levels."""
+    ranges_v = np.ptp(outputs[:, np.abs(points) <= _USUAL_INPUTS], axis=1, keepdims=True)
+    return np.asarray(outputs / np.maximum(ranges_v, least_range))
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +84,23 @@ class ProbedAxis:
     steep: tuple[tuple[float, float], ...] = ()
     hard_jumps: tuple[float, ...] = ()
 
+    @property
+    def breaks_if_steep(self) -> tuple[float, ...] | None:
+        """The axis's breaks; None if the lane is smooth with this input."""
+        return self.axis.breaks if self.steep else None
+
+    def finer(self) -> "ProbedAxis":
+        """This axis with a probe at each of `Axis.finer_nodes`."""
+        nodes = self.axis.finer_nodes()
+        return replace(self, axis=Axis(nodes, self.axis.breaks), probed_at=nodes)
+
+    def joined(self, other: "ProbedAxis") -> "ProbedAxis":
+        """An axis for the jumps of this one and of the `other`, with a probe at each node."""
+        axis = self.axis.with_jumps_of(other.axis)
+        steep = tuple(sorted({*self.steep, *other.steep}))
+        hard_jumps = tuple(sorted({*self.hard_jumps, *other.hard_jumps}))
+        return ProbedAxis(axis, axis.nodes, steep, hard_jumps)
+
     def clear_of_jumps(self, values: Array) -> Array:
         """Values of this input, with each that lies in a steep stretch moved to its nearer end."""
         for start, end in self.steep:
@@ -85,13 +116,13 @@ class ProbedAxis:
         return replace(self, probed_at=widened.clear_of_jumps(self.probed_at))
 
 
-def _scan(measure: Callable[[Array], Array], least_range_v: float) -> tuple[Array, Array]:
+def _scan(measure: Callable[[Array], Array], least_range: float) -> tuple[Array, Array]:
     """The points of a scan in input levels, and its curves. It measures more points wherever a
     curve moves far, until that place is as narrow as a break."""
     points = np.concatenate([-_FIRST_POINTS[::-1], _FIRST_POINTS])
-    volts = measure(points)
+    outputs = measure(points)
     while True:
-        curves, lengths = _in_usual_ranges(volts, points, least_range_v), np.diff(points)
+        curves, lengths = _in_usual_ranges(outputs, points, least_range), np.diff(points)
         is_cut = (_moves(curves) > _LARGEST_MOVE) & (lengths > _BREAK_LENGTH)
         is_cut &= np.minimum(np.abs(points[:-1]), np.abs(points[1:])) < _USUAL_INPUTS
         if not is_cut.any():
@@ -99,9 +130,9 @@ def _scan(measure: Callable[[Array], Array], least_range_v: float) -> tuple[Arra
         added = points[:-1][is_cut, None] + np.outer(lengths[is_cut], range(1, _PARTS)) / _PARTS
         added = np.round(added.ravel(), 6)
         order = np.argsort(np.append(points, added))
-        points, volts = (
+        points, outputs = (
             np.append(points, added)[order],
-            np.hstack([volts, measure(added)])[:, order],
+            np.hstack([outputs, measure(added)])[:, order],
         )
 
 
@@ -143,16 +174,16 @@ def _probed_at(nodes: Array, curves: Array, breaks: tuple[float, ...]) -> Array:
     return probed_at
 
 
-def scan_input(
-    measure: Callable[[Array], Array], least_range_v: float, input_level: float
+def _scanned_axis(
+    measure: Callable[[Array], Array], least_range: float, input_level: float
 ) -> ProbedAxis | None:
     """Find where a lane jumps with one of its inputs; None if it does not.
 
-    measure: takes values of the input in input levels, and returns some readings at each in volts;
+    measure: takes values of the input in input levels, and returns some outputs at each;
         shape (curves, points).
-    least_range_v: as in `is_steep`.
+    least_range: the least that a curve's range counts as.
     """
-    points, curves = _scan(measure, least_range_v)
+    points, curves = _scan(measure, least_range)
     stretches = _steep_stretches(points, curves)
     if not stretches:
         return None
@@ -172,33 +203,6 @@ def scan_input(
 
 
 @dataclass(frozen=True, eq=False)
-class JumpGrid:
-    """The probes of a lane that jumps: every pair of some x and some y. It serves as a `StarMesh`
-    does."""
-
-    x: ProbedAxis
-    y: ProbedAxis
-
-    @property
-    def mesh(self) -> Mesh:
-        """The mesh over x and y that the probes stand for."""
-        breaks = (each.axis.breaks if each.steep else None for each in (self.x, self.y))
-        return Mesh(self.x.axis.nodes, self.y.axis.nodes, Breaks(*breaks))
-
-    @property
-    def points(self) -> Array:
-        """x + y and x − y of each probe, shape (2, probes)."""
-        x, y = np.meshgrid(np.unique(self.x.probed_at), np.unique(self.y.probed_at), indexing="ij")
-        return np.array([x + y, x - y]).reshape(2, -1)
-
-    def filled(self, values: Array) -> Array:
-        """Values at the probes, shape (..., probes), on the mesh; shape (..., M, O)."""
-        _, rows = np.unique(self.x.probed_at, return_inverse=True)
-        probed_y, columns = np.unique(self.y.probed_at, return_inverse=True)
-        return np.asarray(values[..., rows[:, None] * len(probed_y) + columns])
-
-
-@dataclass(frozen=True, eq=False)
 class Jumps:
     """How a lane jumps with x and with y. Each is None if it does not, and then this is false."""
 
@@ -208,10 +212,19 @@ class Jumps:
     def __bool__(self) -> bool:
         return self.x is not None or self.y is not None
 
-    def grid(self, line: Array) -> JumpGrid:
-        """The lane's probes. An input with which it does not jump takes the values `line`."""
+    def axes(self, line: Array) -> tuple[ProbedAxis, ProbedAxis]:
+        """The axes of x and of y. One without a jump has the nodes `line`."""
         smooth = ProbedAxis(Axis(line), line)
-        return JumpGrid(self.x or smooth, self.y or smooth)
+        return self.x or smooth, self.y or smooth
+
+    def finer(self) -> "Jumps":
+        """These jumps with a probe at each of `Axis.finer_nodes`."""
+        return Jumps(*(axis.finer() if axis else None for axis in (self.x, self.y)))
+
+    def joined(self, other: "Jumps") -> "Jumps":
+        """These jumps and the `other` ones together."""
+        pairs = (self.x, other.x), (self.y, other.y)
+        return Jumps(*(a.joined(b) if a and b else a or b for a, b in pairs))
 
     def for_mismatch(self, input_level: float) -> "Jumps":
         """These jumps with the probes that suit a mismatched cell."""
@@ -220,17 +233,17 @@ class Jumps:
         )
 
     def beside_hard_jumps(self, input_level: float) -> Array:
-        """x + y and x − y on both sides of every hard jump, with the other input at one input
+        """x and y on both sides of every hard jump, with the other input at one input
         level; shape (2, 2, places). The second axis has the nodes next to the jump, and then the
         places where mismatched cells are probed in their stead."""
         pairs = [np.zeros((2, 2, 0))]
-        for axis, sign in ((self.x, 1), (self.y, -1)):
+        for name, axis in zip(INPUTS, (self.x, self.y), strict=True):
             if axis and axis.hard_jumps:
                 after = np.searchsorted(axis.axis.nodes, axis.hard_jumps)
                 beside = np.append(after - 1, after)
                 values = np.array([axis.axis.nodes, axis.for_mismatch(input_level).probed_at])
                 values = values[:, beside]
-                pairs.append(np.array([values + input_level, sign * (values - input_level)]))
+                pairs.append(_along(name, values.ravel(), input_level).reshape(2, 2, -1))
         return np.concatenate(pairs, axis=-1)
 
     def clear(self, inputs: Array) -> Array:
@@ -250,3 +263,29 @@ class Jumps:
         u, v = inputs
         x, y = self.clear(np.array([u + v, u - v]) / 2)
         return np.array([x + y, x - y])
+
+
+def steep_at_zero(read: Reader, span: float) -> tuple[str, ...]:
+    """Those of `INPUTS` with which a lane seems to jump at 0, from a first look of eight points.
+    `span` is that of its reading over R."""
+    outputs = read(np.hstack([_along(name, _FIRST_LOOK, _OTHER_INPUT[0]) for name in INPUTS]))
+    names = []
+    for name, of_input in zip(INPUTS, np.split(outputs, len(INPUTS), axis=1), strict=True):
+        curves = _in_usual_ranges(of_input, _FIRST_LOOK, _LEAST_RANGE_SHARE * span)
+        if (_moves(curves) > _STEEP_SLOPE * np.diff(_FIRST_LOOK)).any():
+            names.append(name)
+    return tuple(names)
+
+
+def scan_inputs(read: Reader, names: tuple[str, ...], span: float, input_level: float) -> Jumps:
+    """Find the jumps of a lane with those of `INPUTS` that are among `names`. `span` is that of its
+    reading over R."""
+
+    def scanned(name: str) -> ProbedAxis | None:
+        def measure(values: Array) -> Array:
+            inputs = np.hstack([_along(name, values, other) for other in _OTHER_INPUT])
+            return read(inputs).reshape(-1, len(values))
+
+        return _scanned_axis(measure, _LEAST_RANGE_SHARE * span, input_level)
+
+    return Jumps(*(scanned(name) if name in names else None for name in INPUTS))
