@@ -28,7 +28,7 @@ class CommandListing(NamedTuple):
 # The commands under the headings of `--help`.
 TASKS = {
     "Get started": (
-        CommandListing("demo", "Three simulated correlators against theory", "demo"),
+        CommandListing("demo", "Four simulated correlators against theory", "demo"),
         CommandListing("doctor", "Check the set-up, and say how to mend it", "doctor"),
         CommandListing("cells", "List the built-in cells, or print one to copy", "cells mp"),
     ),

@@ -1,4 +1,4 @@
-"""`demo`: simulated MP, LSE and charge-domain correlators against theory."""
+"""`demo`: simulated MP, LSE, charge-domain and sampled correlators against theory."""
 
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,7 @@ from analogcorr.options import table
 @click.command()
 @add_flags(table.DEMO)
 def command(out: str | None, **flags: Any) -> None:
-    """Compare simulated MP, LSE and charge-domain correlators with theory."""
+    """Compare simulated MP, LSE, charge-domain and sampled correlators with theory."""
     folder = Path(table.DEMO["out"].default if out is None else out)
     invocation = Invocation(flags | {"out": (str(folder / "report.html"),)})
     from analogcorr.analyses.run.demo import demo_study

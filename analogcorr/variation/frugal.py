@@ -77,7 +77,8 @@ class _Samples:
         excess = failed - np.clip(failed, working.min(axis=0), working.max(axis=0))
         # A variable that has caused a failure before needs no further proof.
         for variable in sorted(
-            np.flatnonzero(excess), key=lambda k: (k not in self._culprits, -abs(excess[k]))
+            np.flatnonzero(excess).tolist(),
+            key=lambda k: (k not in self._culprits, -abs(excess[k])),
         ):
             if variable not in self._culprits:
                 moved_alone = center.copy()

@@ -89,6 +89,7 @@ def test_the_demo_compares_both_cells_and_ends_with_the_report(command, tmp_path
         assert (theory, nominal) == pytest.approx((ideal, ideal), abs=0.1)
         assert nominal >= median > tail > 21
         assert (tmp_path / f"demo-output/{name}.png").read_bytes().startswith(b"\x89PNG")
+    assert float(rows["mp-sampled"][3]) >= 23
     assert done.stderr.splitlines()[-1] == "wrote demo-output/report.html"
     assert (tmp_path / "demo-output/report.html").stat().st_size > 0
 

@@ -17,19 +17,24 @@ from analogcorr.options.setup import Setup, engine_for
 from analogcorr.results.result import raise_warnings
 from analogcorr.variation.spec import Spec
 
+# A sampled cell takes transients at each condition. So it gets no tolerances, and only these.
+_SAMPLED_SUFFIX, _SAMPLED_CONDITIONS = "-sampled", {"temp": (-40, 27, 125)}
+
 
 def demo_study(file: Path, conditions: Mapping[str, object], options: Mapping[str, Any]) -> Study:
     """Run a study of built-in cells with their tolerances, and give each entry a sweep of its
-    nominal cell over `conditions`. `options` say how to run."""
+    nominal cell over `conditions`. A sampled cell gets less of both. `options` say how to run."""
     engine = engine_for(options)
     plan = StudyPlan.of(file, engine)
     # The last cell takes longest, so it starts first. The sweeps' short points then fill the gaps.
     cells = [cell for (cell,) in plan.tables[::-1]]
     work: list[Callable[[], Any]] = [
-        partial(run_table, [cell], with_tolerances=True) for cell in cells
+        partial(run_table, [cell], with_tolerances=not cell.name.endswith(_SAMPLED_SUFFIX))
+        for cell in cells
     ]
     for cell in cells:
-        axes = SweepAxes.of(correlator_of(cell.name, Setup.of({}), engine), conditions)
+        over = _SAMPLED_CONDITIONS if cell.name.endswith(_SAMPLED_SUFFIX) else conditions
+        axes = SweepAxes.of(correlator_of(cell.name, Setup.of({}), engine), over)
         work.append(SweepPlan(axes, Spec(), with_cost=False).run)
     with engine, progress_bar("Running cells and corners", len(work), engine.progress) as advance:
         results = map_concurrently(engine, lambda run: run(), work, advance)
