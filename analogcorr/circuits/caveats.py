@@ -7,6 +7,7 @@ from analogcorr.circuits.clocks import frozen_source_caveat
 from analogcorr.common.caveats import Caveat
 from analogcorr.common.errors import join_names
 from analogcorr.processes.ratings import rated_supply
+from analogcorr.spice.expressions import grouping_braces
 from analogcorr.spice.listing import Element, parallel_copies, plain_number
 from analogcorr.spice.statements import Card
 
@@ -177,6 +178,20 @@ def _overvoltage(circuit: Circuit) -> Iterator[Caveat]:
     yield Caveat("overvoltage", f"vdd={vdd:g} is far above the {limit}")
 
 
+def _dropped_braces(circuit: Circuit) -> Iterator[Caveat]:
+    """Warn of the first of the user's B sources whose braces ngspice drops, although they group."""
+    for card in circuit.definitions.cards:
+        if card.letter != "b" or card.file in circuit.assembly.trusted or "pwl" in card.text:
+            continue
+        if braces := grouping_braces(card.text):
+            yield Caveat(
+                "braces-dropped",
+                f"{card.where}: ngspice drops the braces of {braces[0]} in a B source, so they do "
+                f"not group; write ({braces[0][1:-1]})",
+            )
+            return
+
+
 def circuit_caveats(
     circuit: Circuit, elements: list[Element], held_calls: list[tuple[str, Card]]
 ) -> list[Caveat]:
@@ -194,6 +209,7 @@ def circuit_caveats(
         *_typical_passives(circuit),
         *_pinned_temperatures(circuit, elements),
         *_overvoltage(circuit),
+        *_dropped_braces(circuit),
     ]
     if frozen := frozen_source_caveat(circuit):
         caveats.append(frozen)

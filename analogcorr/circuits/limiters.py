@@ -8,7 +8,7 @@ a sixth of a lane's time. The supply is ideal, so a `pwl` of FORMULA is the same
 import re
 from dataclasses import replace
 
-from analogcorr.spice.expressions import call_arguments
+from analogcorr.spice.expressions import call_arguments, grouping_braces
 from analogcorr.spice.hierarchy import Item, Subcircuit, flatten
 from analogcorr.spice.statements import Card
 
@@ -22,7 +22,8 @@ def _with_limits_as_table(card: Card, supply_node: str, vdd: float) -> Card:
         return card
     formula = _SPACES_AT_MARKS.sub(r"\1", card.values["v"])
     limiter = re.fullmatch(rf"min\(max\((.+),0\),v\({re.escape(supply_node)}\)\)", formula)
-    if not limiter:
+    # ngspice drops braces from a formula, except from one with a `pwl`.
+    if not limiter or grouping_braces(formula):
         return card
     # The brackets that the pattern took for a pair may belong to different calls.
     arguments, _ = call_arguments(card, formula, len("min(max("))

@@ -15,6 +15,7 @@ MEANINGS = {
     "beyond-rail": (
         "A transistor's terminal goes beyond a supply rail for a notable share of the inputs."
     ),
+    "braces-dropped": "Braces group a part of a B source's formula, and ngspice drops them.",
     "bulk-floating": "Nothing drives a transistor's bulk, so leakage sets its voltage.",
     "cache-unwritable": (
         "The cache could not be written, so simulations are not kept for next time."

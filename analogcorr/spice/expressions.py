@@ -21,6 +21,10 @@ _DEPTH_STEP = {"(": 1, "{": 1, ")": -1, "}": -1}
 _ARITHMETIC_START = re.compile(r"[={']")
 # A formula among a model's values: `{2*is}` or `'2*is'`.
 _QUOTED_FORMULA = re.compile(r"\{.*\}|'[^']*'")
+# A pair of braces in a formula without spaces, with the characters on both sides: `*{a+b})`.
+_BRACES = re.compile(r"(?P<before>\*\*|.?)\{(?P<inside>[^{}]*)\}(?=(?P<after>\*\*|.?))")
+# What holds together without braces: the innermost brackets, and a number such as `1e-3`.
+_ATOM = re.compile(r"\([^()]*\)|\d\.?e[+-]\d")
 # The power operator, `**` or `^`, with any spaces around it.
 _POWER_OPERATOR = re.compile(r" ?(?:\*\*|\^) ?")
 # A number or a name: `1.5e-3`, `10k` or `gain`.
@@ -204,3 +208,20 @@ def as_operand(value: str) -> str:
 def without_delimiters(formula: str) -> str:
     """A formula with round brackets for its braces, and no quotes: `{a}+'b'` gives `(a)+b`."""
     return formula.replace("{", "(").replace("}", ")").replace("'", "")
+
+
+def grouping_braces(formula: str) -> list[str]:
+    """The pairs of braces without which a formula would mean something else, such as the `{a+b}` of
+    `2*{a+b}`."""
+    found = []
+    for match in _BRACES.finditer(formula.replace(" ", "")):
+        inside, before, after = match["inside"], match["before"], match["after"]
+        while _ATOM.search(inside):
+            inside = _ATOM.sub("a", inside)
+        is_sum = re.search(r"\w[+-]", inside)
+        is_product = is_sum or re.search(r"[*/]", inside)
+        splits_sum = before in ("*", "-") or after in ("*", "/")
+        splits_product = before in ("/", "^", "**") or after in ("^", "**")
+        if (is_sum and splits_sum) or (is_product and splits_product):
+            found.append(f"{{{match['inside']}}}")
+    return found

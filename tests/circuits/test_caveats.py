@@ -9,6 +9,7 @@ from analogcorr.circuits.areas import drawn_area_um2
 from analogcorr.circuits.coupling import refuse_ac_coupling
 from analogcorr.common.errors import NotInvertibleError
 from analogcorr.results.result import describe
+from analogcorr.spice.expressions import grouping_braces
 
 PAIR = """\
 .subckt cell x h vdd
@@ -251,3 +252,29 @@ def test_a_whole_lane_names_what_has_no_size(write):
 def test_a_warning_reaches_the_result_with_its_code(write, head, lines, options, code):
     assert code not in analyzed(write(PAIR)).warning_codes
     assert code in analyzed(write(with_lines(lines, head)), **options).warning_codes
+
+
+@pytest.mark.parametrize(
+    "formula",
+    ["2*{a+b}", "{a-b}*3", "1-{a+b}", "6/{a*b}", "{a*b}**2", "{a}*{a + b}", "{a+b}/{a}"],
+)
+def test_braces_are_found_just_if_ngspice_gives_another_value(formula, plain_ngspice):
+    harmless = ["1+{a+b}-{a*b}", "2*{(a+b)}", "2*{max(a,-b)}", "{1e-3*a}*2", "{-a}*2", "2*{a/b}"]
+    for each in (formula, *harmless[len(formula) % 2 :: 2]):
+        brackets = each.translate(str.maketrans("{}", "()"))
+        printed = plain_ngspice(
+            f"t\n.param a=2 b=3\nb1 one 0 v={each}\nb2 two 0 v={brackets}\n"
+            ".control\nop\nprint abs(v(one)-v(two))\nquit\n.endc\n.end\n"
+        )
+        difference = float(printed.split("abs(v(one)-v(two)) =")[1].split()[0])
+        assert bool(grouping_braces(each)) == (difference > 1e-9) == (each == formula)
+
+
+def test_a_driver_keeps_the_meaning_that_ngspice_gives_its_braces(write):
+    def cell(level):
+        drivers = f"b1 a 0 v=min(max({level}+0.035*v(x),0),v(vdd))\ne2 b c 0 x 35m\n"
+        return write(".param p=0.3\n" + PAIR.replace(DRIVERS, drivers))
+
+    with pytest.warns(ac.AnalogCorrWarning, match=r"line 4: .* write \(p\+p\)"):
+        in_braces = ac.analyze(cell("2*{p+p}"))
+    assert in_braces.snr_db == pytest.approx(ac.analyze(cell("0.9")).snr_db, abs=1e-3)
