@@ -33,6 +33,8 @@ _USUAL_INPUTS = 1.6
 # An interval over which a curve moves by more than this is cut into so many, unless it is already
 # as short as a break.
 _LARGEST_MOVE, _PARTS, _BREAK_LENGTH = 0.12, 4, 2.5e-3
+# A scan that needs more points than this shows scatter, and not a few jumps. It is given up.
+_MOST_POINTS = 200
 # A curve is steep where it moves by more than this in an input level. tanh(y/0.25) just does.
 _STEEP_SLOPE = 2.0
 # A steep stretch counts if the curve moves by this much in it.
@@ -125,7 +127,7 @@ def _scan(measure: Callable[[Array], Array], least_range: float) -> tuple[Array,
         curves, lengths = _in_usual_ranges(outputs, points, least_range), np.diff(points)
         is_cut = (_moves(curves) > _LARGEST_MOVE) & (lengths > _BREAK_LENGTH)
         is_cut &= np.minimum(np.abs(points[:-1]), np.abs(points[1:])) < _USUAL_INPUTS
-        if not is_cut.any():
+        if not is_cut.any() or len(points) > _MOST_POINTS:
             return points, curves
         added = points[:-1][is_cut, None] + np.outer(lengths[is_cut], range(1, _PARTS)) / _PARTS
         added = np.round(added.ravel(), 6)
@@ -185,7 +187,7 @@ def _scanned_axis(
     """
     points, curves = _scan(measure, least_range)
     stretches = _steep_stretches(points, curves)
-    if not stretches:
+    if not stretches or len(points) > _MOST_POINTS:
         return None
     moves, middles = _moves(curves), (points[1:] + points[:-1]) / 2
     is_break = (np.diff(points) <= _BREAK_LENGTH) & (moves > _LEAST_JUMP)
