@@ -65,6 +65,7 @@ nav:
       - explanation/correlator.md
       - explanation/whole.md
       - explanation/probes.md
+      - explanation/switch-sampled.md
       - explanation/cells.md
       - explanation/chips.md
       - explanation/detection.md
