@@ -67,6 +67,7 @@ nav:
       - explanation/probes.md
       - explanation/switch-sampled.md
       - explanation/cells.md
+      - explanation/sampled-cells.md
       - explanation/chips.md
       - explanation/detection.md
       - explanation/comparison.md

@@ -381,6 +381,6 @@ def cells() -> list[Cell]:
     Examples
     --------
     >>> [cell.name for cell in ac.cells() if cell.name.startswith("mp")]
-    ['mp', 'mp-charge', 'mp-lane', 'mp-mirrored']
+    ['mp', 'mp-charge', 'mp-lane', 'mp-mirrored', 'mp-sampled']
     """
     return [cell(name) for name in built_in_names()]
