@@ -55,7 +55,8 @@ def simulate(definitions: str, inputs: np.ndarray, period_s: float) -> np.ndarra
         currents += [f"{name[0]}.xlane{lane}.{name}#branch" for name in sources]
     lines += [f".save {vector}" for vector in ("v(zp)", "v(zn)", *currents)]
     lines += [
-        ".options method=gear reltol=1e-4 chgtol=1e-19 abstol=1e-12 vntol=1e-7",
+        # A smaller chgtol would stop the run where a driver jumps.
+        ".options method=gear reltol=1e-4 chgtol=1e-14 abstol=1e-11 vntol=1e-6 trtol=1",
         ".control",
         "set num_threads=1",
         f"tran {period_s / 1000:.9g} {period_s * inputs.shape[1]:.9g} 0 {period_s / 50:.9g}",
@@ -66,13 +67,19 @@ def simulate(definitions: str, inputs: np.ndarray, period_s: float) -> np.ndarra
     ]
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "array.cir").write_text("\n".join(lines) + "\n")
-        subprocess.run(
-            ["ngspice", "-n", "-b", "array.cir"], cwd=folder, check=True, capture_output=True
+        done = subprocess.run(
+            ["ngspice", "-n", "-b", "array.cir"],
+            cwd=folder,
+            check=True,
+            capture_output=True,
+            text=True,
         )
         header, data = Path(folder, "array.raw").read_bytes().split(b"Binary:\n", 1)
     # The header lists the vectors in lines such as `\t3\ti(vsupply)\tcurrent`.
     names = re.findall(r"^\t\d+\t(\S+)\t", header.decode(), re.MULTILINE)
     vectors = dict(zip(names, np.frombuffer(data).reshape(-1, len(names)).T, strict=True))
+    if vectors["time"][-1] < 0.9999 * period_s * inputs.shape[1]:
+        raise RuntimeError(f"ngspice stopped early: {done.stderr[-300:]}")
     given = [-vectors[f"i({current.removesuffix('#branch')})"] for current in currents]
     return np.array([vectors["time"], vectors["v(zp)"] - vectors["v(zn)"], *given])
 
