@@ -140,6 +140,10 @@ MEANINGS = {
         "Mismatch moves the input at which a lane jumps, as a comparator's offset does. The chips' "
         "figures leave that out."
     ),
+    "model-misses-shape": (
+        "The probes bend g(R) wrongly by over 0.005 in R, so a drift of its shape that is no "
+        "larger may be the model's."
+    ),
     "model-misses-trial": (
         "The model of one lane does not predict what several lanes read together, so the results "
         "may not hold."

@@ -157,6 +157,12 @@ class NominalModel(ABC):
         of their readings. None if the lanes do not act on each other."""
         return None
 
+    @property
+    def shape_error(self) -> float | None:
+        """How far the model bends g(R) away from that of several lanes that ngspice ran together,
+        in units of R. None unless it is the full model by probes."""
+        return None
+
     def for_whole_search(self) -> dict[str, str]:
         """The options that hold all designs of a search to the model that this design has, so that
         their figures change smoothly."""

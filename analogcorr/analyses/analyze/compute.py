@@ -181,6 +181,7 @@ def analysis_of(
         waveforms=model.waveforms() if with_traces else None,
         model=model.chosen_name,
         model_error=model.trial_error,
+        shape_error=model.shape_error,
     )
 
 

@@ -53,6 +53,7 @@ class AnalysisData(Result):
     left_out: tuple[Transistor, ...] = ()
     model: str | None = None
     waveforms: Waveforms | None = None
+    shape_error: float | None = None
 
     def __post_init__(self) -> None:
         # A stored result of shared nodes that names no model is from a release that had only one.

@@ -91,6 +91,9 @@ class Analysis(AnalysisData):
     model_error : float or None
         How far that model misses several lanes that are simulated together, as a share of the span
         of `g`.
+    shape_error : float or None
+        For the full model by probes, how far it bends `g` away from that of such lanes, in units of
+        R. A drift of the shape that is no larger may be the model's, and not the circuit's.
 
     See Also
     --------
@@ -142,6 +145,8 @@ class Analysis(AnalysisData):
             fields["left_out_of_area"] = self.left_out
         if self.nodes:
             fields |= {"nodes": self.nodes, "model": self.model, "model_error": self.model_error}
+        if self.shape_error is not None:
+            fields["shape_error"] = self.shape_error
         if self.cost:
             fields["cost"] = self.cost.to_dict()
         return fields

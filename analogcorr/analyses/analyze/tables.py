@@ -211,7 +211,10 @@ def model_in_words(analysis: AnalysisData) -> str:
 
 def trial_in_words(analysis: AnalysisData) -> str:
     """How far the model of a circuit on shared nodes misses its trial, without a subject."""
-    return f"misses several lanes simulated together by {analysis.model_error:.2%} of span"
+    words = f"misses several lanes simulated together by {analysis.model_error:.2%} of span"
+    if analysis.shape_error is not None:
+        words += f", and the shape of their g(R) by {analysis.shape_error:.4f} in R"
+    return words
 
 
 def _nodes_in_words(analysis: AnalysisData) -> str:

@@ -241,6 +241,8 @@ class Mismatch(MismatchData):
         }
         if self.model:
             fields |= {"model": self.model, "model_error": self.nominal.model_error}
+        if self.nominal.shape_error is not None:
+            fields["shape_error"] = self.nominal.shape_error
         if self.nominal.left_out:
             fields["left_out_of_area"] = self.nominal.left_out
         if self.loss_db:

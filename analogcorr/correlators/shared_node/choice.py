@@ -38,6 +38,8 @@ NominalLane: TypeAlias = NominalTables | NominalProbes
 
 # Nodes are in a feedback loop if one that rises pulls the other down by more than this share.
 _FEEDBACK_SHARE = 0.05
+# Probes get a caveat if they miss the shape of g(R) by more than this, in units of R.
+_SHAPE_TOLERANCE = 5e-3
 _JUMPS_ELSEWHERE = "jumps with a mixture of x and y"
 
 
@@ -148,6 +150,19 @@ def _why_probes_miss(probes: NominalProbes, tables: NominalTables | None, engine
     return f"That happens if a lane keeps much of the records before, or {_JUMPS_ELSEWHERE}"
 
 
+def _with_shape_caveat(probes: NominalProbes) -> NominalProbes:
+    """The probes, with a caveat if they miss the shape of g(R) by enough to limit a good HDR."""
+    error = probes.shape_error
+    if error is None or error <= _SHAPE_TOLERANCE:
+        return probes
+    text = (
+        f"the probes of {probes.circuit} give the shape of g(R) only to {error:.3f} in R. Between "
+        f"corners or temperatures, an HDR near {-20 * np.log10(error):.0f} dB or above may show "
+        "the model's drift and not the circuit's; `verify` runs the circuit itself"
+    )
+    return replace(probes, warnings=(*probes.warnings, Caveat("model-misses-shape", text)))
+
+
 def choose_model(screening: Screening, grid: Grid, engine: Engine) -> NominalLane:
     """The first model that predicts a cell's trial, or else the nearer one with a caveat. If even
     that is of no use, it raises NotInvertibleError."""
@@ -167,7 +182,7 @@ def choose_model(screening: Screening, grid: Grid, engine: Engine) -> NominalLan
     circuit = probes.circuit
     probes = replace(probes, warnings=tuple(dict.fromkeys([*circuit.notes, *trial.warnings])))
     if probes.trial_error <= MODEL_TOLERANCE:
-        return probes
+        return _with_shape_caveat(probes)
     if rough_tables and rough_tables.trial_error < probes.trial_error:
         return with_miss_explained(rough_tables, grid, engine, are_forced=False)
 

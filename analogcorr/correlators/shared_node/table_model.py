@@ -152,6 +152,11 @@ class TableModel(WholeLaneModel[SharedNodeCircuit]):
         return self.circuit.nominal(self.setup.operating_condition).trial_error
 
     @property
+    def shape_error(self) -> float | None:
+        nominal = self.circuit.nominal(self.setup.operating_condition)
+        return nominal.shape_error if isinstance(nominal, NominalProbes) else None
+
+    @property
     def coarse_response(self) -> Response:
         return self.circuit.nominal(self.setup.design_condition).thinned_lane.response(
             self.setup.grid

@@ -24,7 +24,7 @@ Array shapes use these names:
 node     2: zp and then zn, as the place where a current or a charge acts. It is the first axis.
 output   2: zp and then zn, as the voltage that is read. They differ because the nodes are coupled.
 M·O      The points of a `Mesh`: M values of the node's own input times O of the other input.
-         For a lane that jumps (`numerics.jumps`), those are x and y.
+         For a lane that jumps (`numerics.jumps`) or multiplies (`frame`), those are x and y.
 Z        The *levels*, which are the voltages at which the tables are known.
 2·Z      The current at each level, followed by the charge at each level.
 cases    Mean lanes that are solved side by side: K values of R, or some records.

@@ -103,6 +103,7 @@ class LaneChips:
     mesh, z: the inputs and the levels at which the shifts are known.
     design: gives the lane that deviations are measured from. It is a function because that lane may
         need a simulation of its own, at another temperature or corner.
+    chip_mesh: the inputs at which chips are solved. By default they suit a lane's finest detail.
     """
 
     nominal: Lane
@@ -110,6 +111,7 @@ class LaneChips:
     mesh: Mesh
     z: Array
     design: Callable[[], Lane]
+    chip_mesh: Mesh | None = None
 
     @cached_property
     def _layout(self) -> ShiftLayout:
@@ -138,6 +140,8 @@ class LaneChips:
     @cached_property
     def _coarse_lane(self) -> Lane:
         """The nominal lane, on a mesh that is just fine enough for a difference."""
+        if self.chip_mesh:
+            return self.nominal.on_mesh(self.chip_mesh)
         if self.mesh.is_over_xy:
             # The difference from a design that jumps elsewhere lies between the two jumps.
             return self.nominal.on_mesh(self.nominal.mesh.with_jumps_of(self.design().mesh))

@@ -73,9 +73,9 @@ class StarMesh:
 
 
 @dataclass(frozen=True, eq=False)
-class JumpGrid:
-    """The probes of a lane that jumps: every pair of some x and some y. It serves as a `StarMesh`
-    does."""
+class XYGrid:
+    """Probes at every pair of some x and some y, for a lane that jumps or multiplies. It serves as
+    a `StarMesh` does."""
 
     x: ProbedAxis
     y: ProbedAxis

@@ -16,9 +16,12 @@ from analogcorr.correlators.shared_node.probes.nominal import NominalProbes
 from analogcorr.engine.engine import Engine
 from analogcorr.engine.job import Job
 from analogcorr.theory.curves.response import Grid
+from analogcorr.theory.numerics.axis import signal_points
+from analogcorr.theory.shared_node.frame import Frame, product_line
 from analogcorr.theory.shared_node.lane import Lane
 from analogcorr.theory.shared_node.lane_chips import LaneChips
-from analogcorr.theory.shared_node.probed import JumpGrid, StarMesh, by_level, levels_over
+from analogcorr.theory.shared_node.mesh import Breaks, Mesh
+from analogcorr.theory.shared_node.probed import StarMesh, XYGrid, by_level, levels_over
 from analogcorr.theory.shared_node.shifts import TableShifts
 from analogcorr.variation.population import mismatched_jobs
 
@@ -30,10 +33,14 @@ _PATHS, _DC_PATHS = 3, 5
 # A glance is these three probes on the middle path. They drive each node's own input up, down and
 # not at all.
 _GLANCED_INPUTS = np.array([[2.0, -2.0, 0.0], [0.0, 2.0, -2.0]])
-# A lane that jumps with x or y has these values of an input with which it does not. Its glance is
-# the probes nearest to these x + y and x − y, which give x and y all four pairs of signs.
-_INPUTS_BESIDE_A_JUMP = np.array([-2.5, -1.1, 0.0, 1.1, 2.5])
-_GLANCED_AROUND_JUMPS = np.array([[2.0, -2.0, 0.0, 0.0], [0.0, 0.0, 2.0, -2.0]])
+# A lane that is probed over x and y has these values of an input with which it does not jump, or
+# in a DC sweep so many steps to each side of zero. Its glance is the probes nearest to these x + y
+# and x − y, which give x and y all four pairs of signs.
+_XY_INPUTS, _XY_DC_STEPS = np.array([-2.5, -1.1, 0.0, 1.1, 2.5]), 6
+_GLANCED_OVER_XY = np.array([[2.0, -2.0, 0.0, 0.0], [0.0, 0.0, 2.0, -2.0]])
+# The mesh on which chips are solved has so many steps to each side of zero: over x + y and x − y,
+# and over x and y.
+_CHIP_STEPS, _XY_CHIP_STEPS = 8, 9
 _LEVEL_COUNT = 5
 
 
@@ -94,11 +101,14 @@ class CellProbes:
     design_lane: Callable[[], Lane]
 
     @cached_property
-    def _star(self) -> StarMesh | JumpGrid:
-        """The inputs at which each path is probed."""
-        if jumps := self.nominal.trial.jumps:
-            level = self.grid.input_level
-            return JumpGrid(*jumps.for_mismatch(level).axes(level * _INPUTS_BESIDE_A_JUMP))
+    def _star(self) -> StarMesh | XYGrid:
+        """The inputs at which the paths are probed."""
+        if self.nominal.frame is not Frame.SUMS:
+            jumps, level = self.nominal.trial.jumps, self.grid.input_level
+            line = level * _XY_INPUTS
+            if not (jumps or self.nominal.timing):
+                line = product_line(level, _XY_DC_STEPS)
+            return XYGrid(*jumps.for_mismatch(level).axes(line))
         inputs = self.grid.input_level * _INPUTS
         if self.nominal.timing:
             return StarMesh(np.sort(inputs), np.sort(inputs[:3]))
@@ -112,16 +122,39 @@ class CellProbes:
         return np.linspace(0, self.nominal.bench.paths.count - 1, count).round().astype(int)
 
     @cached_property
+    def _is_left_out(self) -> Array:
+        """Which inputs are not probed on each path, shape (paths, points).
+
+        A transient of a multiplier spares its two outer paths those whose product has the wrong
+        sign, since they are rare there.
+        """
+        u, v = self._star.points
+        is_left_out = np.zeros((len(self._path_indices), len(u)), dtype=bool)
+        nominal = self.nominal
+        if nominal.timing and nominal.frame is not Frame.SUMS and not nominal.trial.jumps:
+            is_left_out[0], is_left_out[-1] = np.abs(u) > np.abs(v), np.abs(u) < np.abs(v)
+        return is_left_out
+
+    def _on_all_paths(self, shifts_v: Array) -> Array:
+        """Shifts of shape (..., probes of `whole`) as (..., paths, points). One that was left out
+        continues the line through the other two paths."""
+        shifts = np.zeros((*shifts_v.shape[:-1], *self._is_left_out.shape))
+        shifts[..., ~self._is_left_out] = shifts_v
+        on_middle_path = shifts[..., len(self._path_indices) // 2, None, :]
+        return np.where(self._is_left_out, 2 * on_middle_path - shifts[..., ::-1, :], shifts)
+
+    @cached_property
     def whole(self) -> ProbeRun:
         """The run that measures all of a cell's shifts."""
-        probes = Probes.on_paths(self._star.points, self._path_indices)
+        paths, points = np.nonzero(~self._is_left_out)
+        probes = Probes(self._star.points[:, points], self._path_indices[paths])
         return ProbeRun(self.nominal, probes, self.engine)
 
     @cached_property
     def glanced(self) -> Array:
         """The indices among the probes of `whole` of the few that a glance takes."""
         probes, middle = self.whole.probes, self.nominal.bench.paths.count // 2
-        wanted = _GLANCED_AROUND_JUMPS if self.nominal.trial.jumps else _GLANCED_INPUTS
+        wanted = _GLANCED_OVER_XY if self._star.mesh.is_over_xy else _GLANCED_INPUTS
         offsets = probes.inputs[:, None] - self.grid.input_level * wanted[..., None]
         distances = np.where(probes.paths == middle, np.hypot(*offsets), np.inf)
         return np.asarray(distances.argmin(axis=1))
@@ -146,16 +179,29 @@ class CellProbes:
         """Where the probed paths end, shape (node, paths)."""
         return self.nominal.bench.paths.readings[:, self._path_indices]
 
+    @property
+    def _chip_mesh(self) -> Mesh | None:
+        """`LaneChips.chip_mesh`. A lane that jumps needs all of its own points."""
+        level = self.grid.input_level
+        if self.nominal.trial.jumps:
+            return None
+        if self.nominal.frame is Frame.SUMS:
+            return Mesh(*[signal_points(level, _CHIP_STEPS)] * 2)
+        line = product_line(level, _XY_CHIP_STEPS)
+        return Mesh(line, line, Breaks())
+
     @cached_property
     def lane_chips(self) -> LaneChips:
         """What solves the nodes of chips from their cells' shifts."""
         z = levels_over(self._readings, _LEVEL_COUNT, margin=1)
-        return LaneChips(self.nominal.lane, self.grid, self._star.mesh, z, self.design_lane)
+        return LaneChips(
+            self.nominal.lane, self.grid, self._star.mesh, z, self.design_lane, self._chip_mesh
+        )
 
     def packed(self, shifts_v: Array) -> Array:
         """`TableShifts.packed` of the cells with these `ProbeRun.shifts_v` of `whole`."""
         cells, z = len(shifts_v), self.lane_chips.z
-        by_path = shifts_v.swapaxes(0, 1).reshape(2, cells, len(self._path_indices), -1)
+        by_path = self._on_all_paths(shifts_v.swapaxes(0, 1))
         current = by_level(self._star.mesh, self._star.filled(by_path), self._readings, z)
         no_charge, no_clocks = np.zeros((2, cells, len(z))), np.zeros((2, cells, 2, 0, len(z)))
         return TableShifts(current, no_charge, no_clocks).packed()
