@@ -175,6 +175,19 @@ def test_mismatch_that_moves_a_jump_is_warned_of(write, pair):
         ac.mismatch(write(text), chips=2)
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:σ reaches")  # Few lanes keep the exact chips cheap.
+def test_mismatch_that_only_shifts_a_steep_step_counts(write):
+    text = STEERED_PAIR.replace("sgn(CONTROL)", "tanh((v(y)+2e4*(i(va)-i(vb)))/0.07)")
+    shifters = (
+        f"v{each} {each} 0 1\nx{each} {each} {each} 0 0 nmos w=0.5u l=0.5u\n" for each in "ab"
+    )
+    cell = write(text.replace(".ends", "".join(shifters) + ".ends"))
+    options = {"chips": 2, "n": 16, "model": "rough"}
+    sketched, exact = (ac.mismatch(cell, exact=is_exact, **options) for is_exact in (False, True))
+    assert_allclose(sketched.hdr_db["chip"], exact.hdr_db["chip"], atol=0.2)
+
+
 def test_a_code_of_signs_is_detected_and_searched_without_loss(write):
     cell = steady(write, "v(x)*sgn(v(y))")
     found = ac.detect(cell, input_snr=-15, pfa=1e-3)

@@ -91,6 +91,17 @@ class ProbedAxis:
         """The axis's breaks; None if the lane is smooth with this input."""
         return self.axis.breaks if self.steep else None
 
+    @property
+    def step_middles(self) -> Array:
+        """The middle of each steep stretch that has no hard jump."""
+        return np.array(
+            [
+                (start + end) / 2
+                for start, end in self.steep
+                if not any(start < at < end for at in self.hard_jumps)
+            ]
+        )
+
     def finer(self) -> "ProbedAxis":
         """This axis with a probe at each of `Axis.finer_nodes`."""
         nodes = self.axis.finer_nodes()
@@ -247,6 +258,15 @@ class Jumps:
                 values = values[:, beside]
                 pairs.append(_along(name, values.ravel(), input_level).reshape(2, 2, -1))
         return np.concatenate(pairs, axis=-1)
+
+    def within_steps(self, input_level: float) -> Array:
+        """x and y in the middle of every steep stretch that has no hard jump, with the other input
+        at plus and minus one input level; shape (2, places)."""
+        pairs = [np.zeros((2, 0))]
+        for name, axis in zip(INPUTS, (self.x, self.y), strict=True):
+            if axis:
+                pairs += [_along(name, axis.step_middles, sign * input_level) for sign in (1, -1)]
+        return np.hstack(pairs)
 
     def clear(self, inputs: Array) -> Array:
         """x and y, shape (2, ...), moved off every jump. A lane that stands for many must not sit

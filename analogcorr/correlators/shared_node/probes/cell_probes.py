@@ -155,7 +155,10 @@ class CellProbes:
         """The indices among the probes of `whole` of the few that a glance takes."""
         probes, middle = self.whole.probes, self.nominal.bench.paths.count // 2
         wanted = _GLANCED_OVER_XY if self._star.mesh.is_over_xy else _GLANCED_INPUTS
-        offsets = probes.inputs[:, None] - self.grid.input_level * wanted[..., None]
+        # Mismatch that shifts a steep step shows nowhere but in that step.
+        x, y = self.nominal.trial.jumps.within_steps(self.grid.input_level)
+        wanted = np.hstack([self.grid.input_level * wanted, [x + y, x - y]])
+        offsets = probes.inputs[:, None] - wanted[..., None]
         distances = np.where(probes.paths == middle, np.hypot(*offsets), np.inf)
         return np.asarray(distances.argmin(axis=1))
 
