@@ -66,6 +66,7 @@ nav:
       - explanation/whole.md
       - explanation/probes.md
       - explanation/switch-sampled.md
+      - explanation/divider-sampled.md
       - explanation/cells.md
       - explanation/sampled-cells.md
       - explanation/chips.md

@@ -121,14 +121,10 @@ def mp_sampled(sheet: Sheet) -> None:
     sheet.key(_KEY_LEFT, _READING, "devices")
 
 
-def switch_sampled(sheet: Sheet) -> None:
-    """Draw `switch-sampled`: y picks x or −x for a capacitor, which then joins the two nodes."""
-    drivers = {
-        "bx_p": "x_level\n+ x·v_x",
-        "bx_n": "x_level\n− x·v_x",
-        "by_p": "high\nif y > 0",
-        "by_n": "low\nif y > 0",
-    }
+def _steered_sampler(sheet: Sheet, y_p: str, y_n: str) -> None:
+    """Draw a lane in which y picks x or −x for a capacitor, which then joins the two nodes. `y_p`
+    and `y_n` say what the drivers of y give."""
+    drivers = {"bx_p": "x_level\n+ x·v_x", "bx_n": "x_level\n− x·v_x", "by_p": y_p, "by_n": y_n}
     clocks = {
         "vtracking": "1 until\nt_track",
         "btrack": "follows\ntracking",
@@ -159,3 +155,13 @@ def switch_sampled(sheet: Sheet) -> None:
         draw_switch(sheet, f"xreset_{half}", "track", (x, 1))
         sheet.ground((x, 0))
     sheet.key(_KEY_LEFT, _READING, "devices")
+
+
+def switch_sampled(sheet: Sheet) -> None:
+    """Draw `switch-sampled`, in which y is two logic levels."""
+    _steered_sampler(sheet, "high\nif y > 0", "low\nif y > 0")
+
+
+def divider_sampled(sheet: Sheet) -> None:
+    """Draw `divider-sampled`, in which y is analog."""
+    _steered_sampler(sheet, "V(ref) + y_level\n+ y·v_y", "V(ref) + y_level\n− y·v_y")

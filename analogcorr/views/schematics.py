@@ -165,6 +165,7 @@ DRAWINGS: dict[str, Callable[[Sheet], None]] = {
     "triode-sampled": sampled.triode_sampled,
     "gilbert-sampled": sampled.gilbert_sampled,
     "switch-sampled": sampled.switch_sampled,
+    "divider-sampled": sampled.divider_sampled,
 }
 
 

@@ -93,7 +93,7 @@ def test_a_lane_multiplies_what_it_holds(
     assert abs(tracked["alike"]) < 0.08 * signal
 
 
-@pytest.mark.parametrize("name", CELLS)
+@pytest.mark.parametrize("name", [*CELLS, "switch-sampled", "divider-sampled"])
 def test_sky130_can_make_the_smallest_sizes_that_sizing_may_choose(build, root, name):
     text = (root / f"netlists/{name}.cir").read_text()
     size_lines = " ".join(re.findall(r"@size .*", text))

@@ -1,4 +1,4 @@
-"""The built-in cell `switch-sampled`, in plain ngspice and by its model."""
+"""The built-in cells that steer x before they sample, in plain ngspice and by their models."""
 
 import re
 
@@ -16,7 +16,8 @@ bturn_y turned_y 0 v=v(y)*v(turn)
 xcore """
 
 
-def test_no_driver_reaches_the_lane_after_tracking(write, plain_ngspice, pdks):
+@pytest.mark.parametrize("name", ["switch-sampled", "divider-sampled"])
+def test_no_driver_reaches_the_lane_after_tracking(write, plain_ngspice, pdks, name):
     def readings_v(cell):
         """zp − zn of four lanes at R = 0.95, −0.95 and 0, where the switches leak most."""
         deck = ac.netlist(cell, process="sky130", corner="ff_ll", temp=125, model="rough")
@@ -24,9 +25,9 @@ def test_no_driver_reaches_the_lane_after_tracking(write, plain_ngspice, pdks):
         zp, zn = np.array(found, float).reshape(3, 2).T
         return zp - zn
 
-    text = ac.cell("switch-sampled").path.read_text()
+    text = ac.cell(name).path.read_text()
     turned = text.replace("v(x)", "v(turned_x)").replace("v(y)", "v(turned_y)")
-    usual_v = readings_v("switch-sampled")
+    usual_v = readings_v(name)
     span_v = usual_v[0] - usual_v[1]
     assert span_v > 0.03
     turned_v = readings_v(write(turned.replace("xcore ", _TURNING)))
@@ -35,7 +36,7 @@ def test_no_driver_reaches_the_lane_after_tracking(write, plain_ngspice, pdks):
 
 
 @pytest.mark.slow
-def test_it_multiplies_x_by_the_sign_of_y_and_remembers_nothing():
+def test_switch_sampled_multiplies_x_by_the_sign_of_y_and_remembers_nothing():
     result = ac.analyze("switch-sampled", corner="ss", temp=125, recalibrate=True)
     slope = np.sqrt(2 / np.pi)
     sigma = np.sqrt((1 - (slope * result.r) ** 2) / 256) / slope
