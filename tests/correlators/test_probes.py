@@ -88,3 +88,23 @@ def test_a_short_reset_leaves_the_last_reading_as_an_error_that_n_does_not_reduc
 def test_the_model_follows_consecutive_records_of_a_lane_that_remembers_much(write):
     cell = sampler(write, track_x=4, track_y=3.5, reset=4)
     assert ac.verify(cell, n=32, vectors=7).max_error < 0.005
+
+
+@pytest.mark.filterwarnings("ignore:the lane bends sharply")
+@pytest.mark.parametrize(("model", "imbalance"), [("probes", 0), ("rough", 0), ("probes", 0.1)])
+def test_a_multiplier_that_saturates_has_the_shape_of_its_gaussian_mean(write, model, imbalance):
+    product = "tanh(0.8*v(hx))*tanh(0.5*v(hy))"
+    netlist = SAMPLER.replace("(v(hx)+v(hy))*(v(hx)+v(hy))/4", f"(1+{product})")
+    netlist = netlist.replace("(v(hx)-v(hy))*(v(hx)-v(hy))/4", f"(1-{1 - imbalance}*{product})")
+    r = np.array([-0.9, -0.5, 0.0, 0.5, 0.9])
+    result = ac.analyze(ac.cell(write(netlist)), model=model, r=r)
+
+    points, weights = np.polynomial.hermite_e.hermegauss(40)
+    x, other = np.meshgrid(points, points, indexing="ij")
+    y = r[:, None, None] * x + np.sqrt(1 - r**2)[:, None, None] * other
+    mean = np.tanh(0.8 * x) * np.tanh(0.5 * y) @ weights @ weights
+    assert_allclose(0.9 * result.g / result.g[-1], 0.9 * mean / mean[-1], atol=1.5e-3)
+    if model == "rough":
+        assert result.shape_error is None
+    else:
+        assert 0 < result.shape_error < 3e-3
