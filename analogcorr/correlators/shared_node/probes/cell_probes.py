@@ -189,7 +189,8 @@ class CellProbes:
         if self.nominal.trial.jumps:
             return None
         if self.nominal.frame is Frame.SUMS:
-            return Mesh(*[signal_points(level, _CHIP_STEPS)] * 2)
+            line = signal_points(level, _CHIP_STEPS)
+            return Mesh(line, line)
         line = product_line(level, _XY_CHIP_STEPS)
         return Mesh(line, line, Breaks())
 

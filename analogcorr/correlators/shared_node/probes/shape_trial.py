@@ -60,7 +60,8 @@ class ShapeTrial:
     def error_of(self, lane: Lane) -> float:
         """How far a lane's tables miss the middle records, in units of R, once the outer two have
         set their offset and gain. It is 1 if they give no answer."""
-        zp, zn = lane.read(lane.mesh.sample_weights(*self.inputs, self.shares) @ lane.table)
+        x, y = self.inputs
+        zp, zn = lane.read(lane.mesh.sample_weights(x, y, self.shares) @ lane.table)
         low, *_, high = self.differences
         misses = zp - zn - self.differences
         line = misses[0] + (misses[-1] - misses[0]) * (self.differences - low) / (high - low)
