@@ -54,7 +54,7 @@ _LEVELS_COVERED = 1.25
 _LONGEST_PILOT = 2**16
 
 
-def _idle_pilot_options(setup: Setup) -> list[Caveat]:
+def idle_pilot_options(setup: Setup) -> list[Caveat]:
     """A caveat for each option of a pilot that was given without one."""
     if setup.has_pilot:
         return []
@@ -116,7 +116,7 @@ class Correlator:
     def warnings(self) -> tuple[Caveat, ...]:
         """The caveats of the design, and of every nominal simulation that has run so far."""
         of_circuit = self.circuit.warnings if self.circuit else ()
-        return (*self.design.warnings(self.setup), *of_circuit, *_idle_pilot_options(self.setup))
+        return (*self.design.warnings(self.setup), *of_circuit, *idle_pilot_options(self.setup))
 
     def changed(self, parameters: Mapping[str, Any] | None = None, /, **options: Any) -> Correlator:
         """A new correlator with other parameter values or options, and warnings of its own."""

@@ -245,6 +245,17 @@ def test_a_sweep_follows_drift_without_chips_and_counts_the_energy(tmp_path):
     assert "32 readings for every 1,000 correlations" in cost.summary()
 
 
+def test_cost_warns_of_pilots_without_a_pilot():
+    with pytest.warns(ac.warning_class("option-idle"), match="--pilots has no effect"):
+        result = ac.cost("lse", pilots=4)
+    assert result.counted_energy_j == result.energy_j
+
+
+def test_a_result_without_the_pilot_level_says_how_to_get_it():
+    with pytest.raises(ac.InputError, match="run it again with calibration='pilot'"):
+        ac.mismatch("lse", chips=10).yield_at(22, "pilot")
+
+
 def test_a_sweep_judges_each_point_at_its_own_level():
     result = ac.sweep("lse", {"calibration": "offset,pilot"}, n=16, temp=85, hdr=30, chips=100)
     frame = result.to_pandas().reset_index()

@@ -1,10 +1,11 @@
 """Measuring the costs of a cell."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 from analogcorr.analyses.cost.result import Cost
-from analogcorr.correlators.correlator import Correlator
+from analogcorr.correlators.correlator import Correlator, idle_pilot_options
 from analogcorr.correlators.costs import counted_energy_j, pilot_energy_j
 from analogcorr.correlators.kinds import Target, open_correlator
 from analogcorr.correlators.provenance import provenance_of
@@ -79,4 +80,6 @@ def cost(target: Target, **options: Any) -> Cost:
         table.COST["calibration"].parse(options["calibration"])
     correlator = open_correlator(target, options, table.COST.keywords)
     with correlator.engine:
-        return raise_warnings(reused(cost_of, correlator))
+        result = reused(cost_of, correlator)
+    warnings = (*result.warnings, *idle_pilot_options(correlator.setup))
+    return raise_warnings(replace(result, warnings=warnings))

@@ -6,7 +6,7 @@ import numpy as np
 
 from analogcorr.analyses.analyze.result import Analysis
 from analogcorr.common.arrays import Array
-from analogcorr.common.errors import require_choice
+from analogcorr.common.errors import InputError, require_choice
 from analogcorr.common.text import count_noun
 from analogcorr.engine.engine import Failure
 from analogcorr.results.result import Result
@@ -90,6 +90,11 @@ class MismatchData(Result):
         """The calibration level that a user named, or the result's own for None."""
         if level is None:
             return self.calibration
+        if level == "pilot" and level not in self.snr_db:
+            raise InputError(
+                "this result has no pilot level, which is computed only on request; run it again "
+                "with calibration='pilot'"
+            )
         return require_choice("calibration level", level, self.snr_db)
 
     def percentiles(self, level: str | None = None) -> dict[str, float]:
