@@ -26,6 +26,7 @@ _NUMBER = re.compile(
 _LIST_OR_RANGE = re.compile(r"(, ?|:|\.\.)-?\d")
 # A Python integer above this may overflow a float.
 _LARGEST_FLOAT = 1e308
+_LARGEST_COUNT = 2**53
 _NUMBER_EXAMPLES = "1.5, 2e-6, 10n or 1meg"
 
 
@@ -114,12 +115,12 @@ def parse_positive(value: object, name: str) -> float:
     return number
 
 
-def parse_count(value: object, name: str, low: int = 1, high: int = 2**53) -> int:
+def parse_count(value: object, name: str, low: int = 1, high: int = _LARGEST_COUNT) -> int:
     """Parse a whole number from `low` to `high`, by default the last that a float holds exactly."""
-    examples = spelled(command_line=_NUMBER_EXAMPLES, python=f"{low} or {low + 1}, a whole number")
-    number = parse_number(value, name, examples=examples)
+    number = parse_number(value, name, examples=f"{low} or {low + 1}, a whole number")
     if number != int(number) or not low <= number <= high:
-        raise InputError(f"{name}={number:.15g} must be a whole number from {low} to {high:,}")
+        end = "up" if number <= high == _LARGEST_COUNT else f"to {high:,}"
+        raise InputError(f"{name}={number:.15g} must be a whole number from {low} {end}")
     return int(number)
 
 

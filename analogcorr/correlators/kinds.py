@@ -53,7 +53,10 @@ def _advice_for_other_file(path: str) -> str:
             python="a study goes to ac.run, and a process to process=",
         )
     if suffix in (".json", ".nc"):
-        return "a saved result opens with ac.load in Python"
+        return (
+            "a saved result opens with ac.load in Python, and a saved sizing also goes to "
+            "`export`. Here, give its cell and its parameters"
+        )
     return ""
 
 

@@ -35,8 +35,12 @@ def test_what_is_no_number_is_refused(value):
 def test_counts_are_whole():
     assert parse_count("2k", "n") == 2000
     for value in (0, 1.5):
-        with pytest.raises(InputError, match="whole number from 1"):
+        with pytest.raises(InputError, match=r"whole number from 1 up$"):
             parse_count(value, "n")
+    with pytest.raises(InputError, match="from 1 to 9,007,199,254,740,992"):
+        parse_count(1e16, "n")
+    with pytest.raises(InputError, match="from 1 to 8"):
+        parse_count(0, "n", high=8)
 
 
 def test_rounding_carries_into_the_prefix():

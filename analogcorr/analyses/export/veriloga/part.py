@@ -49,8 +49,8 @@ For ngspice with OSDI, run `openvaf-r model.va` (or `openvaf`), and put this in 
     pre_osdi model.osdi
     .endc
 
-Another simulator reads `model.va` itself, as with `.hdl` or `ahdl_include`. There, write the `N`
-lines of `model.cir` as instances of the two modules, and drop its `.model` lines.
+Another simulator reads `model.va` itself, as with `.hdl` or `ahdl_include`. There, write the lines
+of `model.cir` that start with `n` as instances of the two modules, and drop its `.model` lines.
 """
 
 
