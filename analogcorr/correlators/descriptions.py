@@ -22,6 +22,8 @@ MODEL_TOLERANCE = 0.01
 
 # The names of the two models of a cell on shared nodes.
 TABLES, PROBES = "tables", "probes"
+# The value of the option `model` that asks for probes from as few runs as will do.
+ROUGH = "rough"
 
 _empty_array = partial(np.zeros, 0)
 

@@ -194,5 +194,7 @@ def test_a_held_lane_warms_as_its_halves_do(write):
     cell = write(text.replace(".ends", "xidle vdd 0 0 0 nmos\n.ends"))
     analyze = partial(ac.analyze, cell, model="rough")
     warm, cold = (analyze(temp=27 + rise).nodes.levels for rise in (2, -2))
-    even = analyze().g
+    nominal = analyze()
+    assert "model: rough probes" in nominal.summary()
+    even = nominal.g
     assert analyze(temp_difference=4).g - even == pytest.approx(warm[0] - cold[1] - even, rel=0.15)

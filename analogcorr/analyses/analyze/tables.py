@@ -12,7 +12,7 @@ from analogcorr.analyses.analyze.waveform_panels import waveform_panels
 from analogcorr.analyses.cost.tables import cost_section
 from analogcorr.common.text import count_noun
 from analogcorr.common.units import format_si
-from analogcorr.correlators.descriptions import PROBES, TABLES, Waveforms
+from analogcorr.correlators.descriptions import PROBES, ROUGH, TABLES, Waveforms
 from analogcorr.correlators.left_out import left_out_in_words
 from analogcorr.formats.curves.faults import describe_clips, find_clipped_ends, find_flat_ends
 from analogcorr.options.provenance import command_line_text
@@ -206,7 +206,11 @@ def _area_in_words(analysis: AnalysisData) -> str:
 
 def model_in_words(analysis: AnalysisData) -> str:
     """Which model a circuit on shared nodes has; empty for other correlators."""
-    return f"model: {_MODEL_MEANINGS[analysis.model]}" if analysis.model else ""
+    if not analysis.model:
+        return ""
+    if analysis.provenance.settings.get("model") == ROUGH:
+        return f"model: rough {_MODEL_MEANINGS[analysis.model]}"
+    return f"model: {_MODEL_MEANINGS[analysis.model]}"
 
 
 def trial_in_words(analysis: AnalysisData) -> str:

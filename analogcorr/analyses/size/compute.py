@@ -20,9 +20,9 @@ from analogcorr.common.errors import InputError, SimulationError
 from analogcorr.common.progress import progress_bar
 from analogcorr.common.text import count_noun
 from analogcorr.correlators.correlator import Correlator
+from analogcorr.correlators.descriptions import ROUGH
 from analogcorr.correlators.kinds import Target, open_correlator
 from analogcorr.correlators.provenance import provenance_of
-from analogcorr.correlators.shared_node.trial import ROUGH
 from analogcorr.options import table
 from analogcorr.options.provenance import CommandSpelling, command_line_text
 from analogcorr.options.setup import CONDITION_AXES, Setup

@@ -12,7 +12,7 @@ import numpy as np
 from analogcorr.circuits.circuit import Circuit
 from analogcorr.common.caveats import Caveat
 from analogcorr.common.errors import NoModelError, NotInvertibleError, SimulationError
-from analogcorr.correlators.descriptions import MODEL_TOLERANCE
+from analogcorr.correlators.descriptions import MODEL_TOLERANCE, ROUGH
 from analogcorr.correlators.shared_node.causes import find_causes
 from analogcorr.correlators.shared_node.probes.jump_scan import inputs_steep_at_zero
 from analogcorr.correlators.shared_node.probes.nominal import NominalProbes, probe_nominal
@@ -25,7 +25,6 @@ from analogcorr.correlators.shared_node.tables import (
     with_miss_explained,
 )
 from analogcorr.correlators.shared_node.trial import (
-    ROUGH,
     TRIAL_LANES,
     LaneTrial,
     declared_timing,

@@ -19,6 +19,7 @@ from analogcorr.correlators.benches.records import typical_inputs, x_and_y
 from analogcorr.correlators.costs import Costs
 from analogcorr.correlators.descriptions import (
     MODEL_TOLERANCE,
+    ROUGH,
     ArrayRun,
     SpeedAndEnergy,
     Transient,
@@ -42,7 +43,7 @@ from analogcorr.correlators.shared_node.probes.warming import probed_volts_per_k
 from analogcorr.correlators.shared_node.settling import record_timing
 from analogcorr.correlators.shared_node.staircase import DWELL_FOR_CHARGE, HELD_NODES, NODE_CURRENTS
 from analogcorr.correlators.shared_node.tables import NominalTables
-from analogcorr.correlators.shared_node.trial import ROUGH, TRIAL_R, declared_timing
+from analogcorr.correlators.shared_node.trial import TRIAL_R, declared_timing
 from analogcorr.correlators.simulated.whole_lane import WholeLaneCircuit
 from analogcorr.engine.engine import Engine
 from analogcorr.options.setup import Setup

@@ -11,7 +11,7 @@ import numpy as np
 from analogcorr.common.arrays import Array
 from analogcorr.common.caching import cached_property
 from analogcorr.correlators.benches.records import x_and_y
-from analogcorr.correlators.descriptions import NodeTraces, OneChip, SimulatedChip, Waveforms
+from analogcorr.correlators.descriptions import ROUGH, NodeTraces, OneChip, SimulatedChip, Waveforms
 from analogcorr.correlators.shared_node.circuit import SharedNodeCircuit, alternating_ends
 from analogcorr.correlators.shared_node.coarse_table import CoarseTable
 from analogcorr.correlators.shared_node.ideal import SHARED_NODE_BATCH
@@ -20,7 +20,6 @@ from analogcorr.correlators.shared_node.probes.nominal import NominalProbes
 from analogcorr.correlators.shared_node.probes.population import ProbePopulation
 from analogcorr.correlators.shared_node.probes.waveforms import waveforms_of
 from analogcorr.correlators.shared_node.traces import NodeTracer
-from analogcorr.correlators.shared_node.trial import ROUGH
 from analogcorr.correlators.simulated.chips import (
     SimulatedChips,
     VariableFinder,

@@ -29,9 +29,6 @@ from analogcorr.engine.engine import Engine
 from analogcorr.spice.listing import CELL_INSTANCE
 from analogcorr.theory.numerics.jumps import Jumps
 
-# The value of the option `model` that asks for probes from as few runs as will do.
-ROUGH = "rough"
-
 TRIAL_LANES = 12
 # The trial has one record at each of these correlations, in this order.
 TRIAL_R = np.array([0.95, -0.95, 0.0])
