@@ -302,7 +302,7 @@ def analyze(
     model : {'tables', 'probes', 'rough'}, default: tables if they pass their trial, and else probes
         How a cell on shared nodes is modelled. 'tables' are quick, and take every node inside a
         lane to have settled. 'probes' also take samplers, slow nodes and feedback. 'rough' is
-        probes from a third of the simulation, for a first look.
+        probes from half of the simulation, for a first look.
     seed : int, default 0
         The seed of everything random, such as the chips.
     calibration : {'design', 'pilot'}, default 'design'
@@ -481,7 +481,7 @@ def calibrate(
     model : {'tables', 'probes', 'rough'}, default: tables if they pass their trial, and else probes
         How a cell on shared nodes is modelled. 'tables' are quick, and take every node inside a
         lane to have settled. 'probes' also take samplers, slow nodes and feedback. 'rough' is
-        probes from a third of the simulation, for a first look.
+        probes from half of the simulation, for a first look.
     seed : int, default 0
         The seed of everything random, such as the chips.
     temp_difference : float | str, default 0
@@ -655,7 +655,7 @@ def compare(
     model : {'tables', 'probes', 'rough'}, default: tables if they pass their trial, and else probes
         How a cell on shared nodes is modelled. 'tables' are quick, and take every node inside a
         lane to have settled. 'probes' also take samplers, slow nodes and feedback. 'rough' is
-        probes from a third of the simulation, for a first look.
+        probes from half of the simulation, for a first look.
     seed : int, default 0
         The seed of everything random, such as the chips.
     devices : Sequence[str] | str, default: all
@@ -857,7 +857,7 @@ def correlate(
     model : {'tables', 'probes', 'rough'}, default: tables if they pass their trial, and else probes
         How a cell on shared nodes is modelled. 'tables' are quick, and take every node inside a
         lane to have settled. 'probes' also take samplers, slow nodes and feedback. 'rough' is
-        probes from a third of the simulation, for a first look.
+        probes from half of the simulation, for a first look.
     seed : int, default 0
         The seed of everything random, such as the chips.
     temp_difference : float | str, default 0
@@ -1023,7 +1023,7 @@ def correlator(
     model : {'tables', 'probes', 'rough'}, default: tables if they pass their trial, and else probes
         How a cell on shared nodes is modelled. 'tables' are quick, and take every node inside a
         lane to have settled. 'probes' also take samplers, slow nodes and feedback. 'rough' is
-        probes from a third of the simulation, for a first look.
+        probes from half of the simulation, for a first look.
     seed : int, default 0
         The seed of everything random, such as the chips.
     cal_input_level : float | str, default: `input_level`
@@ -1188,7 +1188,7 @@ def cost(
     model : {'tables', 'probes', 'rough'}, default: tables if they pass their trial, and else probes
         How a cell on shared nodes is modelled. 'tables' are quick, and take every node inside a
         lane to have settled. 'probes' also take samplers, slow nodes and feedback. 'rough' is
-        probes from a third of the simulation, for a first look.
+        probes from half of the simulation, for a first look.
     seed : int, default 0
         The seed of everything random, such as the chips.
     calibration : {'design', 'pilot'}, default 'design'
@@ -1471,7 +1471,7 @@ def detect(
     model : {'tables', 'probes', 'rough'}, default: tables if they pass their trial, and else probes
         How a cell on shared nodes is modelled. 'tables' are quick, and take every node inside a
         lane to have settled. 'probes' also take samplers, slow nodes and feedback. 'rough' is
-        probes from a third of the simulation, for a first look.
+        probes from half of the simulation, for a first look.
     seed : int, default 0
         The seed of everything random, such as the chips.
     temp_difference : float | str, default 0
@@ -1793,7 +1793,7 @@ def export(
     model : {'tables', 'probes', 'rough'}, default: tables if they pass their trial, and else probes
         How a cell on shared nodes is modelled. 'tables' are quick, and take every node inside a
         lane to have settled. 'probes' also take samplers, slow nodes and feedback. 'rough' is
-        probes from a third of the simulation, for a first look.
+        probes from half of the simulation, for a first look.
     seed : int, default 0
         The seed of everything random, such as the chips.
     cal_input_level : float | str, default: `input_level`
@@ -2000,7 +2000,7 @@ def mismatch(
     model : {'tables', 'probes', 'rough'}, default: tables if they pass their trial, and else probes
         How a cell on shared nodes is modelled. 'tables' are quick, and take every node inside a
         lane to have settled. 'probes' also take samplers, slow nodes and feedback. 'rough' is
-        probes from a third of the simulation, for a first look.
+        probes from half of the simulation, for a first look.
     seed : int, default 0
         The seed of everything random, such as the chips.
     cal_input_level : float | str, default: `input_level`
@@ -2170,7 +2170,7 @@ def netlist(
     model : {'tables', 'probes', 'rough'}, default: tables if they pass their trial, and else probes
         How a cell on shared nodes is modelled. 'tables' are quick, and take every node inside a
         lane to have settled. 'probes' also take samplers, slow nodes and feedback. 'rough' is
-        probes from a third of the simulation, for a first look.
+        probes from half of the simulation, for a first look.
     seed : int, default 0
         The seed of everything random, such as the chips.
     devices : Sequence[str] | str, default: all
@@ -2324,7 +2324,7 @@ def replay(
     model : {'tables', 'probes', 'rough'}, default: tables if they pass their trial, and else probes
         How a cell on shared nodes is modelled. 'tables' are quick, and take every node inside a
         lane to have settled. 'probes' also take samplers, slow nodes and feedback. 'rough' is
-        probes from a third of the simulation, for a first look.
+        probes from half of the simulation, for a first look.
     seed : int, default 0
         The seed of everything random, such as the chips.
     cal_input_level : float | str, default: `input_level`
@@ -2572,7 +2572,7 @@ def sample(
     model : {'tables', 'probes', 'rough'}, default: tables if they pass their trial, and else probes
         How a cell on shared nodes is modelled. 'tables' are quick, and take every node inside a
         lane to have settled. 'probes' also take samplers, slow nodes and feedback. 'rough' is
-        probes from a third of the simulation, for a first look.
+        probes from half of the simulation, for a first look.
     seed : int, default 0
         The seed of everything random, such as the chips.
     cal_input_level : float | str, default: `input_level`
@@ -2809,7 +2809,7 @@ def size(
     model : {'tables', 'probes', 'rough'}, default: tables if they pass their trial, and else probes
         How a cell on shared nodes is modelled. 'tables' are quick, and take every node inside a
         lane to have settled. 'probes' also take samplers, slow nodes and feedback. 'rough' is
-        probes from a third of the simulation, for a first look.
+        probes from half of the simulation, for a first look.
     seed : int, default 0
         The seed of everything random, such as the chips.
     cal_input_level : float | str, default: `input_level`
@@ -3026,7 +3026,7 @@ def sweep(
     model : {'tables', 'probes', 'rough'}, default: tables if they pass their trial, and else probes
         How a cell on shared nodes is modelled. 'tables' are quick, and take every node inside a
         lane to have settled. 'probes' also take samplers, slow nodes and feedback. 'rough' is
-        probes from a third of the simulation, for a first look.
+        probes from half of the simulation, for a first look.
     seed : int, default 0
         The seed of everything random, such as the chips.
     cal_input_level : float | str, default: `input_level`
@@ -3218,7 +3218,7 @@ def tolerance(
     model : {'tables', 'probes', 'rough'}, default: tables if they pass their trial, and else probes
         How a cell on shared nodes is modelled. 'tables' are quick, and take every node inside a
         lane to have settled. 'probes' also take samplers, slow nodes and feedback. 'rough' is
-        probes from a third of the simulation, for a first look.
+        probes from half of the simulation, for a first look.
     seed : int, default 0
         The seed of everything random, such as the chips.
     cal_input_level : float | str, default: `input_level`
@@ -3390,7 +3390,7 @@ def verify(
     model : {'tables', 'probes', 'rough'}, default: tables if they pass their trial, and else probes
         How a cell on shared nodes is modelled. 'tables' are quick, and take every node inside a
         lane to have settled. 'probes' also take samplers, slow nodes and feedback. 'rough' is
-        probes from a third of the simulation, for a first look.
+        probes from half of the simulation, for a first look.
     seed : int, default 0
         The seed of everything random, such as the chips.
     devices : Sequence[str] | str, default: all

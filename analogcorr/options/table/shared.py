@@ -210,7 +210,7 @@ MODEL = Option(
     "model",
     "How a cell on shared nodes is modelled.",
     details="'tables' are quick, and take every node inside a lane to have settled. 'probes' also "
-    "take samplers, slow nodes and feedback. 'rough' is probes from a third of the simulation, for "
+    "take samplers, slow nodes and feedback. 'rough' is probes from half of the simulation, for "
     "a first look.",
     choices=("tables", "probes", "rough"),
     default_text="tables if they pass their trial, and else probes",

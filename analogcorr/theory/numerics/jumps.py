@@ -288,13 +288,19 @@ class Jumps:
 
 
 def steep_at_zero(read: Reader, span: float) -> tuple[str, ...]:
-    """Those of `INPUTS` with which a lane seems to jump at 0, from a first look of eight points.
+    """Those of `INPUTS` with which a lane seems to jump at 0, from a first look of ten points.
     `span` is that of its reading over R."""
-    outputs = read(np.hstack([_along(name, _FIRST_LOOK, _OTHER_INPUT[0]) for name in INPUTS]))
+    # The look crosses 0 and comes back. A jump comes back with it, while what a lane keeps of the
+    # earlier points goes on fading.
+    low, below, above, high = _FIRST_LOOK
+    points = np.array([low, high, above, below, above])
+    outputs = read(np.hstack([_along(name, points, _OTHER_INPUT[0]) for name in INPUTS]))
     names = []
     for name, of_input in zip(INPUTS, np.split(outputs, len(INPUTS), axis=1), strict=True):
-        curves = _in_usual_ranges(of_input, _FIRST_LOOK, _LEAST_RANGE_SHARE * span)
-        if (_moves(curves) > _STEEP_SLOPE * np.diff(_FIRST_LOOK)).any():
+        curves = _in_usual_ranges(of_input, points, _LEAST_RANGE_SHARE * span)
+        steps = curves[:, [2, 4]] - curves[:, [3]]
+        lasting_step = np.maximum(steps.min(axis=1), -steps.max(axis=1))
+        if (lasting_step > _STEEP_SLOPE * (above - below)).any():
             names.append(name)
     return tuple(names)
 

@@ -92,6 +92,7 @@ _BENCH_ELEMENTS = 15
 _STALLED = 0.7
 # No refining would save a model that misses the trial by this share of its span.
 _HOPELESS = 0.3
+_MOST_RESTS_IN_A_SCAN = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -304,7 +305,8 @@ def probe_nominal(
 
     jumps = find_jumps(schedule, steep_inputs, trial.span_v, level, engine)
     model = model_with(jumps)
-    if model.trial_error <= MODEL_TOLERANCE:
+    # Much memory explains a miss by itself, and would make a scan both slow and unsure.
+    if model.trial_error <= MODEL_TOLERANCE or schedule.rests > _MOST_RESTS_IN_A_SCAN:
         return model
     others = tuple(name for name in INPUTS if name not in steep_inputs)
     further = find_jumps(schedule, others, trial.span_v, level, engine)
