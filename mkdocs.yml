@@ -65,10 +65,10 @@ nav:
       - explanation/correlator.md
       - explanation/whole.md
       - explanation/probes.md
-      - explanation/switch-sampled.md
-      - explanation/divider-sampled.md
       - explanation/cells.md
       - explanation/sampled-cells.md
+      - explanation/switch-sampled.md
+      - explanation/divider-sampled.md
       - explanation/chips.md
       - explanation/detection.md
       - explanation/comparison.md

@@ -34,6 +34,8 @@ ROUNDS = 5
 ROW_BUDGET_S = 150
 # "No slower" allows for this much noise in a median.
 NO_SLOWER = 0.97
+# The demo's sampled cell may take this share of the time of a demo that has none.
+SAMPLED_SHARE = 1 / 3
 
 
 @dataclass(frozen=True)
@@ -52,8 +54,8 @@ class Row:
 
 ROWS = {
     "mp-charge": Row("mismatch mp-charge --chips 1000", 4),
-    "demo": Row("demo", 4),
-    "first-demo": Row("demo", 3, is_first_run=True),
+    "demo": Row("demo", 1 / (1 / 4 + SAMPLED_SHARE)),
+    "first-demo": Row("demo", 1 / (1 / 3 + SAMPLED_SHARE), is_first_run=True),
     "size": Row("size mp-charge --hdr 36 --yield 0.99 --minimize energy", 5),
     "sample": Row("sample mp-charge --chip 0 --trials 1000", 4),
     "page": Row("mismatch mp --snr 21 --yield 0.95 --out page.html", 2.5),
@@ -173,6 +175,9 @@ def moves_db(old: Any, new: Any, path: str = "") -> Iterator[tuple[float, str]]:
     if isinstance(old, dict) and isinstance(new, dict):
         for key, value in old.items():
             yield from moves_db(value, new.get(key), f"{path}.{key}")
+    elif path == ".cells" and len(new) > len(old):
+        # The demo has gained cells at its end.
+        yield from moves_db(old, new[: len(old)], path)
     elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
         for index, pair in enumerate(zip(old, new, strict=True)):
             yield from moves_db(*pair, f"{path}[{index}]")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -26,9 +26,9 @@ if TYPE_CHECKING:
 EFFICIENCY_NOTE = (
     "Energy against bits leaves the converters out, for the cells and for their digital rivals "
     "alike; each cell's cost has both. A cell's bits are the ENOB that the required share of its "
-    "chips reach, and a line joins its sizings or is the front of its one sizing. The sign "
-    "correlator has no analog error, and so no ENOB. Published chips are drawn from their "
-    "abstracts at the same N: "
+    "chips reach, and a line joins its sizings or is the front of its one sizing. An open mark is "
+    "a sizing that missed its spec. The sign correlator has no analog error, and so no ENOB. "
+    "Published chips are drawn from their abstracts at the same N: "
     + "; ".join(f"{chip.name}, {chip.tops_per_w:,g} TOPS/W" for chip in PUBLISHED)
     + ". Their processes are newer, and their bits may be defined otherwise."
 )
@@ -79,7 +79,15 @@ def draw_energy_against_bits(ax: Axes, entries: Sequence[StudyEntry]) -> None:
             front = np.array([(point.snr_db, point.energy_j) for point in sizing.front])
             ax.plot(enob(front[:, 0]), front[:, 1], color=color, linewidth=1.2)
         label = f" {style.safe_label(name, 16)}"
-        ax.plot(bits, energies_j, marker, color=color, markersize=7, label=label)
+        look: dict[str, Any] = {
+            "color": color,
+            "marker": marker,
+            "markersize": 7,
+            "linestyle": "none",
+        }
+        is_met = np.array([entry.sizing is None or entry.sizing.ok for entry in members])
+        ax.plot(bits[is_met], energies_j[is_met], label=label, **look)
+        ax.plot(bits[~is_met], energies_j[~is_met], markerfacecolor="white", **look)
     first_cost = entries[0].cost
     assert first_cost is not None
     _draw_digital_rivals(ax, first_cost)
