@@ -114,6 +114,7 @@ def test_a_sampled_lane_is_sized_by_pelgroms_law():
 
 
 @pytest.mark.filterwarnings("ignore:no mismatch is applied", "ignore:the area leaves out")
+@pytest.mark.filterwarnings("ignore:the lane bends sharply")
 def test_the_rough_model_is_near_the_full_one():
     cell, options = LANES / "small_sampler.cir", {"noise": True, "chips": 200}
     full, rough = (ac.mismatch(cell, model=model, **options) for model in ("probes", "rough"))

@@ -26,8 +26,9 @@ _FIRST_LOOK = np.array([-1.0, -0.02, 0.02, 1.0])
 # A curve's range counts as at least this share of the reading's span, so that the solver's noise in
 # a level curve does not look steep.
 _LEAST_RANGE_SHARE = 0.25
-# A scan starts at these inputs and their negatives.
-_FIRST_POINTS = np.array([1e-3, 0.3, 0.8, 1.5, 2.5, 4.0])
+# A scan starts at these inputs and their negatives. A sample between the innermost two would be
+# read as partly on the wrong side of a jump at 0, so those are very close.
+_FIRST_POINTS = np.array([2e-5, 0.3, 0.8, 1.5, 2.5, 4.0])
 # A curve's usual range is that over the inputs up to this size.
 _USUAL_INPUTS = 1.6
 # An interval over which a curve moves by more than this is cut into so many, unless it is already
