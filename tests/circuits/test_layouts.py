@@ -69,6 +69,7 @@ def test_thousands_of_parasitics(pair_with, nominal, engine):
 
 
 @pytest.mark.slow
+@pytest.mark.one_ngspice
 def test_the_extracted_cell_goes_to_a_report_and_spreads_as_the_foundry_says(
     root, command, tmp_path, circuit, spread, foundry_draws
 ):

@@ -166,6 +166,7 @@ def test_probes_take_a_cell_that_cannot_be_tabulated(write):
 
 
 @pytest.mark.slow
+@pytest.mark.one_ngspice
 def test_a_cell_that_both_models_miss_by_far_is_refused(write):
     """Its gain follows the power of the records before."""
     gain = "bw 0 w i=0.25m*(1-v(rst))*((v(x)+v(y))**2-v(w))-1n*v(w)\ncw w 0 1p"

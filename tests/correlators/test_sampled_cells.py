@@ -106,6 +106,7 @@ def test_sky130_can_make_the_smallest_sizes_that_sizing_may_choose(build, root, 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["triode-sampled", "gilbert-sampled"])
+@pytest.mark.one_ngspice
 def test_the_multipliers_pass_their_trial_without_a_warning(name):
     result = ac.analyze(name)
     assert 23.1 < result.snr_db < 24.6
@@ -116,6 +117,7 @@ def test_the_multipliers_pass_their_trial_without_a_warning(name):
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:the lane bends sharply")  # A rough model has few probes.
 @pytest.mark.parametrize("process", ["generic", "sky130"])
+@pytest.mark.one_ngspice
 def test_untrimmed_chips_of_mp_sampled_reach_23_db_with_noise(pdks, process):
     chips = ac.mismatch("mp-sampled", process=process, noise=True, chips=100, model="rough")
     assert np.median(chips.snr_db["design"]) > 23

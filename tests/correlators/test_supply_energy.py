@@ -207,6 +207,7 @@ def test_a_sweep_picks_its_best_design_by_that_energy(write):
 
 
 @pytest.mark.slow
+@pytest.mark.one_ngspice
 def test_a_sizing_minimises_that_energy(write):
     path = write(TRADE)
     goal = {"snr": 10, "yield_": 0.9, "minimize": "energy", "vary": {"level": (0.5, 1.5)}}

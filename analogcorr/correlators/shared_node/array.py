@@ -34,8 +34,11 @@ _QUICK_STEPS_IN_A_READ_TIME = 48
 # What a transient tries in turn if its time step becomes too small: steps that follow the charges,
 # which a quick one does not have at first, and then looser tolerances with the other method.
 _FALLBACK_OPTIONS = (
-    f"{_TRANSIENT_OPTIONS} itl4=100 pivrel=1e-3",
-    ".options method=trap reltol=1e-3 chgtol=1e-16 abstol=1e-10 vntol=1e-5 itl4=100 pivrel=1e-3",
+    f"{_TRANSIENT_OPTIONS} trtol=7 itl4=100 pivrel=1e-3",
+    ".options method=trap reltol=1e-3 chgtol=1e-16 abstol=1e-10 vntol=1e-5 trtol=7 "
+    "itl4=100 pivrel=1e-3",
+    # A source that jumps, as a comparator does, meets no tolerance for so small a charge.
+    f"{_QUICK_OPTIONS} itl4=100",
 )
 # ngspice chooses its pivots at the operating point, where a node behind open switches has next to
 # no conductance. Refusing that node as a pivot couples all lanes in the factored matrix, and 64
