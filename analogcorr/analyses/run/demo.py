@@ -34,7 +34,8 @@ def demo_study(file: Path, conditions: Mapping[str, object], options: Mapping[st
     ]
     for cell in cells:
         over = _SAMPLED_CONDITIONS if cell.name.endswith(_SAMPLED_SUFFIX) else conditions
-        axes = SweepAxes.of(correlator_of(cell.name, Setup.of({}), engine), over)
+        setup = Setup.of({"model": cell.correlator.setup.model})
+        axes = SweepAxes.of(correlator_of(cell.name, setup, engine), over)
         work.append(SweepPlan(axes, Spec(), with_cost=False).run)
     with engine, progress_bar("Running cells and corners", len(work), engine.progress) as advance:
         results = map_concurrently(engine, lambda run: run(), work, advance)
