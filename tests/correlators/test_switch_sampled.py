@@ -45,3 +45,13 @@ def test_switch_sampled_multiplies_x_by_the_sign_of_y_and_remembers_nothing():
     assert_allclose(result.dg_dr, 0.94 * 0.03 * slope, rtol=0.04)
     assert result.model_error < 0.01
     assert "memory" not in result.budget_db
+
+
+@pytest.mark.slow
+@pytest.mark.one_ngspice
+@pytest.mark.filterwarnings("ignore:.*out of headroom", "ignore:12 nominal lanes")
+def test_a_lane_that_starts_slowly_is_not_taken_to_oscillate():
+    """In `generic`, its start needs the longer watch, in which long time steps would scatter."""
+    result = ac.analyze("divider-sampled", model="rough")
+    # A rounded sign of y does a little better than the 23.2 dB of the sign itself.
+    assert 23.2 < result.snr_db < 23.8

@@ -74,20 +74,14 @@ class _Watch:
 
     @classmethod
     def run(
-        cls,
-        circuit: Circuit,
-        timing: RecordTiming,
-        count: int,
-        input_level: float,
-        engine: Engine,
-        *,
-        is_fine: bool,
+        cls, circuit: Circuit, timing: RecordTiming, count: int, input_level: float, engine: Engine
     ) -> "_Watch":
         """Run the lane."""
         inputs = np.zeros((2, 2 * count, 1))
         inputs[:, count - 1, 0] = np.round(x_and_y(*(input_level * _SIGNAL)), 7)
-        array = LaneArray(circuit, inputs, timing, empty_records=timing.fewest_empty_records)
-        array = replace(array, is_fine=is_fine)
+        array = LaneArray(
+            circuit, inputs, timing, empty_records=timing.fewest_empty_records, is_fine=True
+        )
         values = _run_lane(array, engine)
         return cls(array, count, values[0], values[1:])
 
@@ -239,10 +233,7 @@ def warm_up_records(
     A cell that oscillates, drifts on, or never forgets a record raises NoModelError.
     """
     for count in _WATCHED_RECORDS:
-        # Long time steps make like records differ a little. Only the shortest watch can afford
-        # more.
-        is_fine = count == _WATCHED_RECORDS[0]
-        watch = _Watch.run(circuit, timing, count, input_level, engine, is_fine=is_fine)
+        watch = _Watch.run(circuit, timing, count, input_level, engine)
         if watch.repeats and watch.left_share <= _FORGOTTEN_SHARE:
             return watch.records_until_signal_repeats(engine)
         is_improving = watch.is_forgetting if watch.repeats else watch.is_calming
