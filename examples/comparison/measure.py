@@ -21,6 +21,8 @@ import plain_array
 
 import analogcorr as ac
 from analogcorr.analyses.run.entry import StudyEntry
+from analogcorr.common.files import write_text
+from analogcorr.theory.calibration.hdr import enob
 
 STUDY = Path(__file__).parents[1] / "studies" / "sampled.toml"
 RESULTS = Path(__file__).with_name("results.json")
@@ -45,7 +47,7 @@ def design_row(entry: StudyEntry, options: dict[str, Any]) -> Row:
         raise SystemExit(f"error: {entry.failure}")
     row = {
         "cell": entry.ladder,
-        "bits": round((sizing.verdict.spec.hdr - 1.76) / 6.02, 3),
+        "bits": round(float(enob(sizing.verdict.spec.hdr)), 3),
         "met": sizing.ok,
         "obstacle": sizing.explanation,
         "parameters": {name: sizing.parameters[name] for name in sizing.bounds},
@@ -119,15 +121,9 @@ def measure(path: Path) -> Row:
     }
 
 
-def write(results: Row, path: Path) -> None:
-    """Save the results, so that the file is either whole or as it was."""
-    partial = path.with_suffix(".part")
-    partial.write_text(json.dumps(results, indent=1, ensure_ascii=False) + "\n", encoding="utf-8")
-    partial.replace(path)
-
-
 if __name__ == "__main__":
     # Each design's warnings are kept in its row.
     warnings.simplefilter("ignore", ac.AnalogCorrWarning)
     study_path = Path(sys.argv[1]) if len(sys.argv) > 1 else STUDY
-    write(measure(study_path), Path(sys.argv[2]) if len(sys.argv) > 2 else RESULTS)
+    results_path = Path(sys.argv[2]) if len(sys.argv) > 2 else RESULTS
+    write_text(results_path, json.dumps(measure(study_path), indent=1, ensure_ascii=False) + "\n")

@@ -26,9 +26,9 @@ if TYPE_CHECKING:
 EFFICIENCY_NOTE = (
     "Energy against bits leaves the converters out, for the cells and for their digital rivals "
     "alike; each cell's cost has both. A cell's bits are the ENOB that the required share of its "
-    "chips reach, and a line joins its sizings or is the front of its one sizing. An open mark is "
-    "a sizing that missed its spec. The sign correlator has no analog error, and so no ENOB. "
-    "Published chips are drawn from their abstracts at the same N: "
+    "chips reach, and a line joins its sizings or is the front of its one sizing. A cell's mark "
+    "is open if its sizing missed the spec. The sign correlator has no analog error, and so no "
+    "ENOB. Published chips are drawn from their abstracts at the same N: "
     + "; ".join(f"{chip.name}, {chip.tops_per_w:,g} TOPS/W" for chip in PUBLISHED)
     + ". Their processes are newer, and their bits may be defined otherwise."
 )
